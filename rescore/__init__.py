@@ -1,0 +1,1 @@
+"""Topic-adaptive language-model rescoring for speech recognition."""

@@ -1,0 +1,1 @@
+"""Snippets, their evidence, and one file per method."""

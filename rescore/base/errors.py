@@ -1,0 +1,34 @@
+"""The one exception for a user's mistake."""
+
+from __future__ import annotations
+
+import importlib
+import os
+from types import ModuleType
+from typing import Union
+
+PathLike = Union[str, "os.PathLike[str]"]
+
+
+class RescoreError(Exception):
+    """Bad input or a wrong option. The message names the place, the cause and the remedy."""
+
+
+def bad_input(place: object, problem: str, remedy: str, line: int | None = None) -> RescoreError:
+    where = f"{place}:{line}" if line is not None else str(place)
+    return RescoreError(f"{where}: {problem}; {remedy}")
+
+
+def excerpt(text: object, length: int = 40) -> str:
+    """A piece of a user's file, quoted, short and on one line."""
+    text = str(text)
+    return repr(text if len(text) <= length else text[:length] + "...")
+
+
+def import_extra(module: str, extra: str) -> ModuleType:
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise RescoreError(
+            f"this needs the package '{module}' ({error}); install topic-rescore with its extra [{extra}]"
+        ) from error

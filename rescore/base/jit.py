@@ -1,0 +1,40 @@
+"""How kernels are compiled."""
+
+from __future__ import annotations
+
+from typing import Any, Callable, TypeVar
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def _compile(function: Function, **options: Any) -> Function:
+    try:
+        return numba.njit(cache=True, nogil=True, error_model="numpy", **options)(function)
+    except RuntimeError:  # no writable cache folder anywhere: compile in each process
+        return numba.njit(nogil=True, error_model="numpy", **options)(function)
+
+
+def kernel(function: Function) -> Function:
+    """A kernel that checks its indices, so that a bad one is an IndexError and never a wild read."""
+    return _compile(function, boundscheck=True)
+
+
+def leaf(function: Function) -> Function:
+    """A checked kernel that allocates nothing, and so can skip reference counts when called in a loop."""
+    return _compile(function, boundscheck=True, _nrt=False)
+
+
+def unchecked(function: Function) -> Function:
+    """A hot kernel whose indices are its own, or are clamped in its body."""
+    return _compile(function, boundscheck=False)
+
+
+def unchecked_leaf(function: Function) -> Function:
+    return _compile(function, boundscheck=False, _nrt=False)
+
+
+def vectorised(function: Function) -> Function:
+    """An unchecked kernel that may reorder sums, for SIMD."""
+    return _compile(function, boundscheck=False, fastmath={"reassoc", "contract", "nsz", "arcp"})

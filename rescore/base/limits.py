@@ -1,0 +1,39 @@
+"""Bounds on input, far above real use. RESCORE_MAX_<NAME> in the environment moves one."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import dataclass
+
+from rescore.base.errors import bad_input
+
+
+@dataclass(frozen=True)
+class Limit:
+    name: str
+    default: int
+    what: str
+
+    @property
+    def value(self) -> int:
+        given = os.environ.get(f"RESCORE_MAX_{self.name}", str(self.default))
+        if not given.isdecimal():
+            raise bad_input(f"RESCORE_MAX_{self.name}", "not a whole number", "correct it or unset it")
+        return int(given)
+
+    def check(self, size: float, place: object, line: int | None = None) -> None:
+        if size > self.value:
+            raise bad_input(
+                place,
+                f"over the limit of {self.value:,} {self.what}",
+                f"if the file is sound, split it or raise RESCORE_MAX_{self.name}",
+                line,
+            )
+
+
+LINE = Limit("LINE", 64 << 20, "characters in a line")
+ARCS = Limit("ARCS", 20_000_000, "arcs or states in a lattice")
+RECORD = Limit("RECORD", 1 << 30, "bytes in one lattice, batch or manifest")
+EXPANSION = Limit("EXPANSION", 200, "times the compressed size")
+NGRAMS = Limit("NGRAMS", 1_000_000_000, "n-grams in an ARPA file")
+TOKENS = Limit("TOKENS", 20_000, "tokens in an utterance")

@@ -1,0 +1,150 @@
+"""A part of a model: a folder of flat arrays and string lists, sealed by a manifest that is written last."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import mmap
+import os
+import shutil
+import zlib
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from rescore.base.atomic import write_json
+from rescore.base.errors import RescoreError, bad_input
+
+MANIFEST = "part.json"
+_SAMPLES, _SAMPLE_BYTES = 64, 16384
+
+
+def fingerprint(*facts: Any) -> str:
+    return hashlib.sha256(json.dumps(facts, sort_keys=True, default=str).encode()).hexdigest()[:24]
+
+
+def damaged(place: object, problem: str) -> RescoreError:
+    return bad_input(place, f"the model folder is damaged ({problem})", "copy it again or rebuild it")
+
+
+def checksum(path: Path, whole: bool) -> int:
+    """CRC of a file, or of evenly spaced samples of a large one, which keeps opening quick."""
+    size, crc = path.stat().st_size, 0
+    with open(path, "rb") as file:
+        if whole or size <= _SAMPLES * _SAMPLE_BYTES:
+            while block := file.read(1 << 22):
+                crc = zlib.crc32(block, crc)
+            return crc
+        for sample in range(_SAMPLES):
+            file.seek((size - _SAMPLE_BYTES) * sample // (_SAMPLES - 1))
+            crc = zlib.crc32(file.read(_SAMPLE_BYTES), crc)
+    return crc
+
+
+def map_file(path: Path, dtype: Any, shared: bool = False) -> np.ndarray:
+    """Copy-on-write unless `shared`: that works on a read-only folder, and gives kernels their usual array type."""
+    if path.stat().st_size == 0:
+        return np.zeros(0, dtype)
+    with open(path, "r+b" if shared else "rb") as file:
+        mapping = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_WRITE if shared else mmap.ACCESS_COPY)
+    return np.ndarray(len(mapping) // np.dtype(dtype).itemsize, dtype, mapping)
+
+
+def release(*arrays: np.ndarray) -> None:
+    """Hand the pages of mapped arrays back to the system. They are read again when touched."""
+    for array in arrays:
+        owner: Any = array
+        while isinstance(owner, np.ndarray):
+            owner = owner.base
+        if isinstance(owner, mmap.mmap) and hasattr(mmap, "MADV_DONTNEED"):
+            owner.madvise(mmap.MADV_DONTNEED)
+
+
+class PartWriter:
+    def __init__(self, folder: Path) -> None:
+        shutil.rmtree(folder, ignore_errors=True)
+        folder.mkdir(parents=True)
+        self.folder = folder
+        self.facts: dict[str, Any] = {}
+        self._files: dict[str, dict[str, Any]] = {}
+
+    def append(self, name: str, array: np.ndarray) -> None:
+        """Add rows to an array, which the first call starts."""
+        self._files.setdefault(name, {"dtype": array.dtype.str, "row": list(array.shape[1:])})
+        with open(self.folder / name, "ab") as file:
+            file.write(np.ascontiguousarray(array, self._files[name]["dtype"]).reshape(-1).data)
+
+    def allocate(self, name: str, dtype: Any, size: int) -> np.ndarray:
+        """A zeroed array to fill in place. Its space is claimed now: a full disk under a mapping is fatal."""
+        self._files[name] = {"dtype": np.dtype(dtype).str, "row": []}
+        with open(self.folder / name, "wb") as file:
+            if size and hasattr(os, "posix_fallocate"):
+                os.posix_fallocate(file.fileno(), 0, size * np.dtype(dtype).itemsize)
+            file.truncate(size * np.dtype(dtype).itemsize)
+        return self.edit(name)
+
+    def edit(self, name: str) -> np.ndarray:
+        return map_file(self.folder / name, self._files[name]["dtype"], shared=True)
+
+    def strings(self, name: str, lines: Iterable[str]) -> None:
+        self.append(name, np.frombuffer("".join(line + "\n" for line in lines).encode(), np.uint8))
+
+    def seal(self, key: str = "", scratch: bool = False) -> Part:
+        """Write the manifest. A `scratch` part is short-lived, and is spared the checksum of every byte."""
+        for name, entry in self._files.items():
+            path = self.folder / name
+            entry.update(bytes=path.stat().st_size, sample_crc=checksum(path, whole=False))
+            if not scratch:
+                entry.update(crc=checksum(path, whole=True))
+        body = {"key": key, "facts": self.facts, "files": self._files}
+        write_json(self.folder / MANIFEST, {**body, "digest": fingerprint(self.facts, self._files)})
+        return Part(self.folder)
+
+
+class Part:
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        try:
+            manifest = json.loads((folder / MANIFEST).read_text(encoding="utf-8"))
+            self.key: str = manifest["key"]
+            self.digest: str = manifest["digest"]
+            self.facts: dict[str, Any] = manifest["facts"]
+            self.files: dict[str, dict[str, Any]] = manifest["files"]
+        except (OSError, ValueError, KeyError, TypeError) as error:
+            raise damaged(folder / MANIFEST, "missing or unreadable") from error
+        if self.digest != fingerprint(self.facts, self.files):
+            raise damaged(folder / MANIFEST, "its content has changed")
+        for name, entry in self.files.items():
+            if not (folder / name).is_file() or (folder / name).stat().st_size != entry["bytes"]:
+                raise damaged(folder / name, f"missing, or not {entry['bytes']} bytes long")
+
+    @classmethod
+    def finished(cls, folder: Path, key: str) -> Part | None:
+        """The part in `folder`, if it is whole and was made from the same inputs and options."""
+        try:
+            part = cls(folder)
+        except RescoreError:
+            return None
+        return part if part.key == key else None
+
+    @property
+    def bytes(self) -> int:
+        return sum(entry["bytes"] for entry in self.files.values())
+
+    def verify(self, name: str, whole: bool) -> None:
+        if name not in self.files:
+            raise damaged(self.folder / name, "not in the manifest")
+        if checksum(self.folder / name, whole) != self.files[name]["crc" if whole else "sample_crc"]:
+            raise damaged(self.folder / name, "wrong checksum")
+
+    def array(self, name: str) -> np.ndarray:
+        self.verify(name, whole=False)
+        entry = self.files[name]
+        flat = map_file(self.folder / name, entry["dtype"])
+        return flat.reshape(len(flat) // max(entry["row"][0], 1), *entry["row"]) if entry["row"] else flat
+
+    def strings(self, name: str) -> list[str]:
+        self.verify(name, whole=True)
+        return (self.folder / name).read_bytes().decode().split("\n")[:-1]

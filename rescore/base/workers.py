@@ -1,0 +1,92 @@
+"""Running tasks here, in local processes or on a dask cluster, behind `concurrent.futures.Executor`."""
+
+from __future__ import annotations
+
+import contextlib
+import multiprocessing
+import os
+import sys
+import threading
+from collections import deque
+from collections.abc import Iterable, Iterator
+from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
+from dataclasses import dataclass
+from typing import Any, Callable, TypeVar
+
+from threadpoolctl import threadpool_limits
+
+from rescore.base.errors import bad_input, import_extra
+
+Answer = TypeVar("Answer")
+
+
+def available_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@dataclass(frozen=True)
+class Workers:
+    """`executor` takes tasks, `width` of them at once; `cores` is how many local threads a kernel may use."""
+
+    executor: Executor | None = None
+    width: int = 1
+    cores: int = 1
+
+    def map(self, function: Callable[..., Answer], tasks: Iterable[tuple[Any, ...]]) -> Iterator[Answer]:
+        """Answers in the order of the tasks. Few are in flight, so a stream of tasks stays a stream."""
+        if self.executor is None:
+            for task in tasks:
+                yield function(*task)
+            return
+        pending: deque[Future[Answer]] = deque()
+        try:
+            for task in tasks:
+                pending.append(self.executor.submit(function, *task))
+                if len(pending) > 2 * self.width:
+                    yield pending.popleft().result()
+            while pending:
+                yield pending.popleft().result()
+        finally:
+            for future in pending:
+                future.cancel()
+
+    def in_threads(self, function: Callable[..., Answer], tasks: Iterable[tuple[Any, ...]]) -> Iterator[Answer]:
+        """The same on local threads, for kernels that share memory and release the GIL."""
+        if self.cores == 1:
+            yield from Workers().map(function, tasks)
+            return
+        with ThreadPoolExecutor(self.cores) as threads:
+            yield from Workers(threads, self.cores).map(function, tasks)
+
+
+def _start_worker() -> None:
+    """One BLAS thread, and no life after a killed parent."""
+    threadpool_limits(1)
+    parent = multiprocessing.parent_process()
+
+    def follow() -> None:
+        if parent is not None:
+            parent.join()
+            os._exit(1)
+
+    threading.Thread(target=follow, daemon=True).start()
+
+
+@contextlib.contextmanager
+def open_workers(jobs: int | None = None, scheduler: str | None = None) -> Iterator[Workers]:
+    cores = jobs or min(available_cores(), 8)
+    if scheduler:
+        distributed = import_extra("distributed", "dask")
+        try:
+            client = distributed.Client(scheduler, timeout=10)
+        except (OSError, ValueError) as error:
+            raise bad_input(scheduler, "no dask scheduler answers", "start it, or correct --scheduler") from error
+        with client:
+            yield Workers(client.get_executor(pure=False), max(sum(client.nthreads().values()), cores), cores)
+    elif cores == 1:
+        yield Workers()
+    else:
+        context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
+        with ProcessPoolExecutor(cores, context, _start_worker) as pool:
+            pool.submit(int).result()  # fork now, while this process is small and has no threads
+            yield Workers(pool, cores, cores)

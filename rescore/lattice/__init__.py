@@ -1,0 +1,1 @@
+"""The word graph and its algorithms."""

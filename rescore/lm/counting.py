@@ -1,0 +1,136 @@
+"""Counting the n-grams that start with a range of tokens. Shards of ranges are independent of each other."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rescore.base.jit import unchecked, unchecked_leaf
+from rescore.text.vocabulary import BOS, EOS
+
+BYTES_PER_TOKEN_AND_ORDER = 20  # a shard's peak memory
+_ROW = 0xFFFFFFFF
+
+
+class Level(NamedTuple):
+    """The n-grams of one order in a shard, sorted."""
+
+    word: np.ndarray
+    counts: np.ndarray  # Kneser-Ney's adjusted counts, negated where the n-gram is to be pruned
+    fanout: np.ndarray  # how many of them each n-gram of the order below has
+
+
+@unchecked
+def _windows(tokens: np.ndarray, low: int, sizes: np.ndarray, order: int) -> tuple[np.ndarray, np.ndarray]:
+    """For each place of a token in the range, grouped by token: the token before it and the order - 1 after."""
+    bounds = np.zeros(len(sizes) + 1, np.int64)
+    for token in range(len(sizes)):
+        bounds[token + 1] = bounds[token] + (sizes[token] if token + low != EOS else 0)
+    windows, filled = np.empty((bounds[-1], order), np.int32), bounds.copy()
+    places, last = np.empty(4097, np.int64), len(tokens) - 1
+    for block in range(0, len(tokens), 4096):
+        found = np.uint64(0)
+        for i in range(np.uint64(block), np.uint64(min(block + 4096, len(tokens)))):
+            places[found] = i
+            found += np.uint64((np.uint64(tokens[i] - low) < np.uint64(len(sizes))) & (tokens[i] != EOS))
+        for place in places[:found]:
+            row = filled[tokens[place] - low]
+            filled[tokens[place] - low] += 1
+            windows[row, 0] = tokens[max(place - 1, 0)]
+            for k in range(1, order):
+                windows[row, k] = tokens[min(place + k, last)]
+    return windows, bounds
+
+
+@unchecked_leaf
+def _sort(keys: np.ndarray, first: int, end: int, spare: np.ndarray, bins: np.ndarray, token_bits: int) -> None:
+    """By the token in the high half: insertion sort for the many short runs, radix sort for the others."""
+    if end - first <= 32:
+        for i in range(first + 1, end):
+            key, j = keys[i], i
+            while j > first and keys[j - 1] > key:
+                keys[j] = keys[j - 1]
+                j -= 1
+            keys[j] = key
+        return
+    passes = 2 if token_bits <= 16 or (token_bits <= 24 and end - first > 2048) else 4
+    width = (token_bits + passes - 1) // passes
+    mask, source, target = (1 << width) - 1, keys[first:end], spare[: end - first]
+    for step in range(passes):
+        shift = 32 + step * width
+        for digit in range(mask + 2):
+            bins[digit] = 0
+        for key in source:
+            bins[np.uint64((key >> shift & mask) + 1)] += 1
+        for digit in range(mask):
+            bins[digit + 1] += bins[digit]
+        for key in source:
+            index = np.uint64(key >> shift & mask)
+            target[np.uint64(bins[index])] = key
+            bins[index] += 1
+        source, target = target, source
+
+
+@unchecked
+def _next_level(
+    windows: np.ndarray, keys: np.ndarray, bounds: np.ndarray, level: int, starts: tuple[int, int], size: int, prune: int
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """Split each group of equal (level - 1)-grams by its next token. Rows in `starts` begin with <s>."""
+    token_bits, longest = 1, 0
+    while 1 << token_bits < size:
+        token_bits += 1
+    for group in range(len(bounds) - 1):
+        longest = max(longest, bounds[group + 1] - bounds[group])
+    for i in range(bounds[-1]):
+        row = keys[i] & _ROW
+        keys[i] = np.int64(windows[np.uint64(row), level - 1]) << 32 | row
+    word, counts = np.empty(bounds[-1], np.int32), np.empty(bounds[-1], np.int32)
+    fanout, split = np.zeros(len(bounds) - 1, np.int32), np.zeros(bounds[-1] + 1, np.int64)
+    spare, bins, seen = np.empty(longest, np.int64), np.empty(4098, np.int64), np.full(size, -1, np.int64)
+    made, kept, is_top = 0, 0, level == windows.shape[1]
+    for group in range(len(bounds) - 1):
+        i, end = bounds[group], bounds[group + 1]
+        if end - i > 1:
+            _sort(keys, i, end, spare, bins, token_bits)
+        while i < end:
+            first, token = i, keys[i] >> 32
+            while i < end and keys[i] >> 32 == token:
+                i += 1
+            count = i - first
+            if count > 1 and not is_top and not starts[0] <= keys[first] & _ROW < starts[1]:
+                count = 0  # the number of distinct tokens to the left
+                for j in range(first, i):
+                    left = np.uint64(windows[np.uint64(keys[j] & _ROW), 0])
+                    count += seen[left] != made
+                    seen[left] = made
+            word[made], counts[made] = token, count if i - first > prune else -count
+            fanout[group] += 1
+            made += 1
+            if token != EOS:
+                for j in range(first, i):
+                    keys[kept] = keys[j]
+                    kept += 1
+            split[made] = kept
+    return word[:made], counts[:made], fanout, split[: made + 1]
+
+
+def count_shard(tokens: np.ndarray, frequency: np.ndarray, low: int, high: int, prune: list[int]) -> list[Level]:
+    """Orders 2 and up of the n-grams whose first token is in low:high. `prune` has one threshold per order."""
+    order = len(prune)
+    windows, bounds = _windows(tokens, low, frequency[low:high], order)
+    starts = (int(bounds[BOS - low]), int(bounds[BOS - low + 1])) if low <= BOS < high else (0, 0)
+    keys, levels = np.arange(len(windows)), []
+    for level in range(2, order + 1):
+        word, counts, fanout, bounds = _next_level(windows, keys, bounds, level, starts, len(frequency), prune[level - 1])
+        levels.append(Level(word, counts, fanout))
+    return levels
+
+
+def shard_ranges(frequency: np.ndarray, most_tokens: int) -> list[tuple[int, int]]:
+    """Ranges of tokens with about `most_tokens` occurrences each. A commoner token gets a range to itself."""
+    ends, cuts = np.cumsum(np.where(np.arange(len(frequency)) == EOS, 0, frequency)), [0]
+    while cuts[-1] < len(frequency):
+        before = ends[cuts[-1] - 1] if cuts[-1] else 0
+        cuts.append(max(int(np.searchsorted(ends, before + most_tokens, side="right")), cuts[-1] + 1))
+    return list(zip(cuts, cuts[1:]))

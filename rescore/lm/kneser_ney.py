@@ -1,0 +1,146 @@
+"""Interpolated modified Kneser-Ney smoothing (Chen and Goodman, 1998), with the conventions of KenLM's lmplz.
+
+    p(w|h) = (a(hw) - D(a(hw))) / sum_v a(hv) + gamma(h) p(w|h')
+
+a is the adjusted count and gamma the discounted mass. Unigrams are interpolated with the uniform distribution
+over the whole vocabulary, so that models of different texts treat unseen words alike.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any, Callable
+
+import numpy as np
+
+from rescore.base.errors import RescoreError
+from rescore.base.jit import unchecked
+from rescore.base.storage import release
+from rescore.base.workers import Workers
+from rescore.lm.backoff import NEVER, Backoff, find_children
+from rescore.lm.counting import Level, count_shard
+from rescore.text.vocabulary import BOS
+
+Allocate = Callable[[str, Any, int], np.ndarray]
+FALLBACK_DISCOUNTS = np.array([0, 0.5, 1, 1.5])
+_NODES_PER_TASK = 1 << 21
+
+
+def in_memory(name: str, dtype: Any, size: int) -> np.ndarray:
+    return np.zeros(size, dtype)
+
+
+@unchecked
+def _count_of_counts(counts: np.ndarray) -> np.ndarray:
+    histogram = np.zeros(6, np.int64)
+    for count in counts:
+        histogram[np.uint64(min(abs(count), 5))] += 1
+    return histogram
+
+
+def discounts(histogram: np.ndarray) -> np.ndarray:
+    """D(k) = k - (k + 1) Y n(k+1) / n(k), with Y = n(1) / (n(1) + 2 n(2)); the fallback where that fails."""
+    if not histogram[1:4].all():
+        return FALLBACK_DISCOUNTS
+    k = np.arange(1, 4)
+    found = k - (k + 1) * histogram[1] / (histogram[1] + 2 * histogram[2]) * histogram[2:5] / histogram[1:4]
+    return np.append(0, found) if (found > 0).all() else FALLBACK_DISCOUNTS
+
+
+@unchecked
+def _interpolate(model: tuple[np.ndarray, ...], suffix: np.ndarray, discount: np.ndarray, first: int, end: int) -> None:
+    """Turn the counts that the children of contexts first:end hold in `logp` into log probabilities."""
+    word, logp, backoff, start = model
+    counts = logp.view(np.int32)
+    for block in range(first, end, 2048):
+        last = min(block + 2048, end)
+        low, high = np.int64(start[block]), np.int64(start[last])
+        shorter = np.empty(high - low, np.int64)
+        for context in range(block, last):
+            for child in range(np.int64(start[context]), np.int64(start[context + 1])):
+                shorter[child - low] = suffix[context]
+        shorter = find_children(word, start, shorter, word[low:high])
+        lower = np.empty(high - low, np.float32)
+        for i in range(high - low):
+            lower[i] = logp[shorter[i]]
+        if high <= len(suffix):
+            for i in range(high - low):
+                suffix[low + i] = shorter[i]
+        for context in range(block, last):
+            total, spare = 0.0, 0.0
+            for child in range(np.int64(start[context]), np.int64(start[context + 1])):
+                total += abs(counts[child])
+                spare += discount[min(counts[child], 3)] if counts[child] > 0 else -counts[child]
+            backoff[context] = np.log(np.float32(spare / total)) if total else 0
+            for child in range(np.int64(start[context]), np.int64(start[context + 1])):
+                count = counts[child]
+                if count > 0:
+                    mass = count - discount[min(count, 3)] + spare * np.exp(lower[child - low])
+                    logp[child] = np.log(np.float32(mass / total))
+                else:
+                    logp[child] = np.nan  # pruned
+
+
+def _lay_out(shards: Sequence[Sequence[Level]], frequency: np.ndarray, allocate: Allocate) -> tuple[Backoff, list[Any]]:
+    """The trie with counts in place of probabilities, and each order's count of counts."""
+    size, order = len(frequency), len(shards[0]) + 1
+    levels = np.cumsum([0, 1, size, *(sum(len(shard[k].word) for shard in shards) for k in range(order - 1))]).tolist()
+    if levels[-1] >= 2**32:
+        raise RescoreError(f"the text has {levels[-1]:,} n-grams and a model holds 2^32; use a lower --order")
+    shapes = {"word": (np.int32, levels[-1]), "logp": (np.float32, levels[-1]), "backoff": (np.float32, levels[-2])}
+    word, logp, backoff = (allocate(name, *shape) for name, shape in shapes.items())
+    start, counts = allocate("start", np.uint32, levels[-2] + 1), logp.view(np.int32)
+    word[1 : size + 1], start[:2] = np.arange(size), (1, size + 1)
+    counts[1 : size + 1] = frequency if order == 1 else 0
+    node, context, histograms = size + 1, 1, [np.zeros(6, np.int64) for _ in range(order)]
+    for k in range(order - 1):
+        for level in (shard[k] for shard in shards):
+            word[node : node + len(level.word)], counts[node : node + len(level.word)] = level.word, level.counts
+            start[context + 1 : context + 1 + len(level.fanout)] = node + np.cumsum(level.fanout, dtype=np.int64)
+            histograms[k + 1] += _count_of_counts(level.counts)
+            if k == 0:
+                counts[1 : size + 1] += np.bincount(level.word, minlength=size).astype(np.int32)
+            node, context = node + len(level.word), context + len(level.fanout)
+            release(word, logp, start, *level)
+    counts[1 + BOS] = 0
+    histograms[0] = _count_of_counts(counts[1 : size + 1])
+    return Backoff(word, logp, backoff, start, levels), histograms
+
+
+def smooth(
+    shards: Sequence[Sequence[Level]],
+    frequency: np.ndarray,
+    allocate: Allocate = in_memory,
+    scratch: Allocate = in_memory,
+    workers: Workers = Workers(),  # noqa: B008
+    memory: float = np.inf,
+) -> Backoff:
+    """The model of counted shards, with NaN for pruned n-grams. Mapped pages are released to stay in `memory`."""
+    model, histograms = _lay_out(shards, frequency, allocate)
+    counts = model.unigrams.view(np.int32)
+    taken = discounts(histograms[0])[np.minimum(counts, 3)]
+    total = counts.sum(dtype=np.int64)
+    uniform = (taken.sum() / total if total else 1) / (len(counts) - 1)
+    model.unigrams[:] = np.log((counts - taken) / max(total, 1) + uniform)
+    model.unigrams[BOS] = NEVER
+    suffix = scratch("suffix", np.uint32, model.levels[-2])
+    is_tight = sum(array.nbytes for array in model.arrays) + suffix.nbytes > memory / 2
+    for order in range(2, model.order + 1):
+        first, end = model.levels[order - 1 : order + 1]
+        marks = np.arange(model.levels[order], model.levels[order + 1], _NODES_PER_TASK, dtype=np.uint32)[1:]
+        cuts = [first, *(first + np.searchsorted(model.start[first:end], marks)).tolist(), end]
+        discount = discounts(histograms[order - 1])
+        tasks = ((model.arrays, suffix, discount, low, high) for low, high in zip(cuts, cuts[1:]))
+        for done, _ in enumerate(workers.in_threads(_interpolate, tasks)):
+            if is_tight and done % 16 == 0:
+                release(*model.arrays, suffix)
+    return model
+
+
+def estimate(tokens: np.ndarray, vocabulary_size: int, order: int) -> Backoff:
+    """The model of a token stream that fits in memory."""
+    tokens = np.ascontiguousarray(tokens, np.int32)
+    frequency = np.bincount(tokens, minlength=vocabulary_size)
+    if len(frequency) > vocabulary_size:
+        raise IndexError("a token is outside the vocabulary")
+    return smooth([count_shard(tokens, frequency, 0, vocabulary_size, [0] * order)], frequency)

@@ -1,0 +1,166 @@
+"""A batch of distinct n-grams, which is what every LM scores."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Protocol
+
+import numpy as np
+
+from rescore.base.jit import unchecked, unchecked_leaf
+from rescore.text.vocabulary import BOS
+
+PARENT, WORD, SUFFIX, DEPTH = range(4)
+
+
+@unchecked
+def new_table(capacity: int) -> tuple[np.ndarray, np.ndarray]:
+    """A hash table, and rows for `capacity` nodes. While they fill, the root's PARENT counts them."""
+    size = 16
+    while size < 2 * capacity:
+        size *= 2
+    nodes = np.empty((capacity, 4), np.int32)
+    nodes[0, PARENT], nodes[0, WORD], nodes[0, SUFFIX], nodes[0, DEPTH] = 1, 0, 0, 0
+    return np.zeros(size, np.int32), nodes
+
+
+@unchecked_leaf
+def slot_of(table: np.ndarray, nodes: np.ndarray, parent: int, word: int) -> int:
+    """The slot that holds the node (parent, word), or the empty one where it would go."""
+    code = (np.uint64(parent) << np.uint64(24) ^ np.uint64(word)) * np.uint64(0x9E3779B97F4A7C15)
+    slot = np.int64(code >> np.uint64(32)) & (len(table) - 1)
+    while table[slot] and (nodes[table[slot], PARENT] != parent or nodes[table[slot], WORD] != word):
+        slot = (slot + 1) & (len(table) - 1)
+    return slot
+
+
+@unchecked_leaf
+def extend(table: np.ndarray, nodes: np.ndarray, history: int, word: int) -> int:
+    """The node of history + word, added with its suffixes if new. There must be room for depth + 1 more nodes."""
+    missing, context = 0, history
+    known = np.int64(table[slot_of(table, nodes, context, word)])
+    while not known:
+        missing += 1
+        if not context:
+            break
+        context = np.int64(nodes[context, SUFFIX])
+        known = np.int64(table[slot_of(table, nodes, context, word)])
+    if not missing:
+        return known
+    first, context = np.int64(nodes[0, PARENT]), history
+    for node in range(first + missing - 1, first - 1, -1):
+        table[slot_of(table, nodes, context, word)] = node
+        nodes[node, PARENT], nodes[node, WORD], nodes[node, DEPTH] = context, word, nodes[context, DEPTH] + 1
+        nodes[node, SUFFIX] = node - 1 if node > first else known
+        context = np.int64(nodes[context, SUFFIX])
+    nodes[0, PARENT] += missing
+    return first + missing - 1
+
+
+@unchecked
+def _grow(table: np.ndarray, nodes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    table, grown = new_table(2 * len(nodes))
+    for node in range(nodes[0, PARENT]):
+        for column in range(4):
+            grown[node, column] = nodes[node, column]
+        if node:
+            table[slot_of(table, grown, np.int64(nodes[node, PARENT]), np.int64(nodes[node, WORD]))] = node
+    return table, grown
+
+
+@unchecked_leaf
+def _add_tokens(
+    table: np.ndarray, nodes: np.ndarray, tokens: np.ndarray, fresh: np.ndarray, order: int, ids: np.ndarray, at: int
+) -> int:
+    while at < len(tokens) and nodes[0, PARENT] + order < len(nodes):
+        history = 0 if fresh[at] or not at else np.int64(ids[at - 1])
+        if nodes[history, DEPTH] == order:
+            history = np.int64(nodes[history, SUFFIX])
+        ids[at] = extend(table, nodes, history, np.int64(tokens[at]))
+        at += 1
+    return at
+
+
+@unchecked_leaf
+def _add_nodes(table: np.ndarray, nodes: np.ndarray, others: np.ndarray, ids: np.ndarray) -> None:
+    for node in range(1, len(others)):
+        ids[node] = extend(table, nodes, np.int64(ids[others[node, PARENT]]), np.int64(others[node, WORD]))
+
+
+@unchecked
+def _subset(nodes: np.ndarray, wanted: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    keep = np.zeros(len(nodes), np.bool_)
+    for node in wanted:
+        keep[node] = True
+    keep[0], size = True, 1
+    for node in range(len(nodes) - 1, 0, -1):
+        if keep[node]:
+            keep[nodes[node, PARENT]] = keep[nodes[node, SUFFIX]] = True
+            size += 1
+    ids, kept, size = np.zeros(len(nodes), np.int32), np.zeros((size, 4), np.int32), 1
+    for node in range(1, len(nodes)):
+        if keep[node]:
+            kept[size, PARENT], kept[size, SUFFIX] = ids[nodes[node, PARENT]], ids[nodes[node, SUFFIX]]
+            kept[size, WORD], kept[size, DEPTH] = nodes[node, WORD], nodes[node, DEPTH]
+            ids[node] = size
+            size += 1
+    return kept, ids
+
+
+class Ngrams:
+    """A trie of n-grams in rows of PARENT (the history), WORD, SUFFIX (less the oldest token) and DEPTH.
+
+    Row 0 is the empty n-gram. Every parent and suffix is present, in an earlier row, so a model looks each
+    sub-n-gram up once however many n-grams share it.
+    """
+
+    def __init__(self, nodes: np.ndarray) -> None:
+        self.nodes = nodes
+        self.parent, self.word, self.suffix, self.depth = nodes.T
+
+    def __len__(self) -> int:
+        return len(self.nodes)
+
+    @classmethod
+    def filled(cls, nodes: np.ndarray) -> Ngrams:
+        """The batch that `extend` has built in rows from `new_table`."""
+        nodes = nodes[: nodes[0, PARENT]].copy()
+        nodes[0, PARENT] = 0
+        return cls(nodes)
+
+    @classmethod
+    def of_tokens(cls, tokens: np.ndarray, order: int, fresh: np.ndarray | None = None) -> tuple[Ngrams, np.ndarray]:
+        """The n-gram that ends at each token, and its row. History restarts where `fresh`, by default at <s>."""
+        tokens = np.ascontiguousarray(tokens, np.int32)
+        fresh = tokens == BOS if fresh is None else fresh
+        table, nodes = new_table(len(tokens) + 4 * order + 16)
+        ids, done = np.empty(len(tokens), np.int32), 0
+        while (done := _add_tokens(table, nodes, tokens, fresh, order, ids, done)) < len(tokens):
+            table, nodes = _grow(table, nodes)
+        return cls.filled(nodes), ids
+
+    @classmethod
+    def of_rows(cls, rows: np.ndarray) -> tuple[Ngrams, np.ndarray]:
+        """From an array of shape (n-grams, order), oldest token first."""
+        order = rows.shape[1]
+        ngrams, ids = cls.of_tokens(rows.ravel(), order, np.arange(rows.size) % order == 0)
+        return ngrams, ids[order - 1 :: order]
+
+    @classmethod
+    def union(cls, batches: Sequence[Ngrams]) -> tuple[Ngrams, list[np.ndarray]]:
+        """One batch with all their n-grams, and where each one's rows went."""
+        table, nodes = new_table(sum(map(len, batches)) + 1)
+        places = [np.zeros(len(batch), np.int32) for batch in batches]
+        for batch, ids in zip(batches, places):
+            _add_nodes(table, nodes, batch.nodes, ids)
+        return cls.filled(nodes), places
+
+    def subset(self, wanted: np.ndarray) -> tuple[Ngrams, np.ndarray]:
+        """The wanted rows with their parents and suffixes, and the new place of every old row (0 if dropped)."""
+        nodes, ids = _subset(self.nodes, wanted.astype(np.int32, copy=False))
+        return Ngrams(nodes), ids
+
+
+class LanguageModel(Protocol):
+    def score(self, ngrams: Ngrams) -> np.ndarray:
+        """ln p(word | history) for each row, as float32; 0 for row 0."""

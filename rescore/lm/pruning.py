@@ -1,0 +1,49 @@
+"""Removing the n-grams that smoothing marked as pruned."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from rescore.base.jit import leaf
+from rescore.lm.backoff import Backoff
+from rescore.lm.kneser_ney import Allocate
+
+
+@leaf
+def _count_kept(logp: np.ndarray) -> int:
+    kept = 0
+    for value in logp:
+        kept += not np.isnan(value)
+    return kept
+
+
+@leaf
+def _copy_kept(source: tuple[np.ndarray, ...], target: tuple[np.ndarray, ...]) -> None:
+    word, logp, backoff, start = source
+    new_word, new_logp, new_backoff, new_start = target
+    kept, child, kept_children = 0, 0, 0
+    for node in range(len(word)):
+        if np.isnan(logp[node]):
+            continue
+        new_word[kept], new_logp[kept] = word[node], logp[node]
+        if node < len(backoff):
+            while child < start[node]:
+                kept_children += not np.isnan(logp[child])
+                child += 1
+            new_backoff[kept], new_start[kept] = backoff[node], kept_children
+        kept += 1
+    new_start[-1] = kept
+
+
+def drop_pruned(model: Backoff, allocate: Allocate) -> Backoff:
+    kept = [_count_kept(model.logp[low:high]) for low, high in zip(model.levels, model.levels[1:])]
+    levels = np.cumsum([0, *kept]).tolist()
+    pruned = Backoff(
+        allocate("word", np.int32, levels[-1]),
+        allocate("logp", np.float32, levels[-1]),
+        allocate("backoff", np.float32, levels[-2]),
+        allocate("start", np.uint32, levels[-2] + 1),
+        levels,
+    )
+    _copy_kept(model.arrays, pruned.arrays)
+    return pruned

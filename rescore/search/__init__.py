@@ -1,0 +1,1 @@
+"""Finding the documents that match a snippet of speech."""

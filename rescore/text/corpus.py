@@ -1,0 +1,70 @@
+"""The normalised collection as it is stored: word ids by document, and each word's LM tokens."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from rescore.base.ragged import Ragged
+from rescore.base.storage import Part, release
+from rescore.text.features import LOWEST_CLASS
+from rescore.text.vocabulary import Vocabulary
+
+_CHUNK = 2_000_000  # words handled at once
+
+
+class Corpus:
+    """Documents are streams of words: <s> words </s> for each sentence.
+
+    Words are the segmenter's, and are what topics and search see. `spelling` gives each word's tokens in the LM.
+    """
+
+    def __init__(self, part: Part) -> None:
+        self.part = part
+        self.documents = Ragged(part.array("words"), part.array("word_offsets"))
+        self.spelling = Ragged(part.array("spelling"), part.array("spelling_offsets"))
+        self.classes = part.array("classes")
+        self.document_frequency = part.array("document_frequency")
+
+    def __len__(self) -> int:
+        return self.documents.size
+
+    @cached_property
+    def lexicon(self) -> Vocabulary:
+        return Vocabulary(self.part.strings("lexicon"))
+
+    @cached_property
+    def _descriptions(self) -> list[str]:
+        return self.part.strings("descriptions")
+
+    @cached_property
+    def labels(self) -> list[str]:
+        return [self.describe(document)["label"] for document in range(len(self))]
+
+    def describe(self, document: int) -> dict[str, Any]:
+        return dict(zip(("id", "title", "label"), json.loads(self._descriptions[document])))
+
+    def tokens(self, documents: np.ndarray) -> np.ndarray:
+        """The LM token stream of some documents."""
+        return self.spelling.take(self.documents.take(documents).values).values
+
+    def chunks(self, documents: np.ndarray | None = None) -> Iterator[np.ndarray]:
+        """The documents in batches of bounded size."""
+        documents = np.arange(len(self)) if documents is None else documents
+        batch = np.cumsum(self.documents.lengths[documents]) // _CHUNK
+        for chunk in np.split(documents, np.flatnonzero(np.diff(batch)) + 1):
+            yield chunk
+            release(self.documents.values)
+
+    def feature_words(self, features: str, most: int = 60_000, fewest_documents: int = 3) -> np.ndarray:
+        """Ids of the commonest words of a class. A collection too small for the filter keeps what it has."""
+        wanted = self.classes >= LOWEST_CLASS[features]
+        for chosen in (wanted & (self.document_frequency >= fewest_documents), wanted, self.classes >= 0):
+            if chosen.any():
+                break
+        ids = np.flatnonzero(chosen)
+        return np.sort(ids[np.argsort(-self.document_frequency[ids], kind="stable")[:most]]).astype(np.int32)

@@ -1,0 +1,66 @@
+"""Reading a collection: JSON lines, folders of text files, or plain text."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from rescore.base.errors import PathLike, bad_input
+from rescore.text.files import files_under, json_records, lines_of, looks_like_json, text_chunks
+
+_PASSAGE = 6000  # characters at which unbroken plain text is cut into documents
+_PARAGRAPH = 200  # characters below which a blank line does not end a document
+
+
+class Document(NamedTuple):
+    id: str
+    text: str
+    title: str = ""
+    label: str = ""
+
+
+def _optional(record: dict[str, Any], key: str) -> str:
+    return "" if record.get(key) is None else str(record[key])
+
+
+def _from_json(lines: Iterable[tuple[int, str]], path: Path, field: str) -> Iterator[Document]:
+    for number, record in json_records(((n, line) for n, line in lines if line), path):
+        if not isinstance(record.get(field), str):
+            remedy = f"give each document a string {field!r}, or name another key with --text-field"
+            raise bad_input(path, f"no {field!r} string among the keys {sorted(record)[:8]}", remedy, number)
+        name = _optional(record, "id") or f"{path.name}:{number}"
+        yield Document(name, record[field], _optional(record, "title"), _optional(record, "label"))
+
+
+def _passages(lines: Iterable[tuple[int, str]], name: str, label: str, whole: bool) -> Iterator[Document]:
+    """A file in a folder is one document, unless it is very long. A file on its own is cut at blank lines."""
+    held: list[str] = []
+    size, start = 0, 1
+    for number, line in lines:
+        held.append(line)
+        size += len(line)
+        if size >= _PASSAGE * (10 if whole else 1) or (not whole and not line and size >= _PARAGRAPH):
+            yield Document(f"{name}:{start}", "\n".join(held), label=label)
+            held, size, start = [], 0, number + 1
+    if size:
+        yield Document(name if whole and start == 1 else f"{name}:{start}", "\n".join(held), label=label)
+
+
+def read_documents(paths: Sequence[PathLike], field: str = "text") -> Iterator[Document]:
+    """A text file in a subfolder takes the subfolder's name as its label."""
+    for root in map(Path, paths):
+        for path in files_under(root):
+            lines = lines_of(text_chunks(path), keep_blank=True)
+            first = next((entry for entry in lines if entry[1]), None)
+            if first is None:
+                continue
+            if looks_like_json(first[1]):
+                yield from _from_json(chain([first], lines), path, field)
+            elif root.is_dir():
+                inside = path.relative_to(root)
+                label = inside.parts[0] if len(inside.parts) > 1 else ""
+                yield from _passages(chain([first], lines), inside.as_posix(), label, whole=True)
+            else:
+                yield from _passages(chain([first], lines), path.name, "", whole=False)

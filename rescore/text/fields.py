@@ -1,0 +1,142 @@
+"""Whitespace-separated fields of a large text, parsed in bulk. Lattice and ARPA readers are built on this."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from rescore.base.errors import RescoreError, bad_input, excerpt
+from rescore.base.jit import kernel, leaf
+
+_POWERS = 10.0 ** np.arange(309)
+
+
+@kernel
+def _scan(data: np.ndarray, is_gap: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    count, inside = 0, False
+    for byte in data:
+        count += not inside and not is_gap[byte]
+        inside = not is_gap[byte]
+    start, end, line = np.empty(count, np.int64), np.empty(count, np.int64), np.empty(count, np.int64)
+    field, number, inside = -1, 0, False
+    for i in range(len(data)):
+        if not is_gap[data[i]]:
+            if not inside:
+                field += 1
+                start[field], line[field] = i, number
+            end[field] = i + 1
+        inside = not is_gap[data[i]]
+        number += data[i] == 10
+    return start, end, line
+
+
+@leaf
+def _number(data: np.ndarray, i: int, end: int) -> float:
+    sign, value, digits, shift, in_fraction = 1.0, 0.0, 0, 0, False
+    if i < end and (data[i] == 45 or data[i] == 43):
+        sign = -1.0 if data[i] == 45 else 1.0
+        i += 1
+    if end - i in (3, 8) and data[i] | 32 == 105 and data[i + 1] | 32 == 110 and data[i + 2] | 32 == 102:
+        return sign * np.inf
+    while i < end and (48 <= data[i] <= 57 or (data[i] == 46 and not in_fraction)):
+        if data[i] == 46:
+            in_fraction = True
+        else:
+            value = value * 10 + (data[i] - 48.0)
+            digits += 1
+            shift -= in_fraction
+        i += 1
+    if digits and i + 1 < end and data[i] | 32 == 101:
+        direction, exponent = -1 if data[i + 1] == 45 else 1, 0
+        i += 2 if (data[i + 1] == 45 or data[i + 1] == 43) and i + 2 < end else 1
+        while i < end and 48 <= data[i] <= 57:
+            exponent = min(exponent * 10 + np.int64(data[i]) - 48, 9999)
+            i += 1
+        shift += direction * exponent
+    if i < end or not digits:
+        return np.nan
+    return sign * (value / _POWERS[min(-shift, 308)] if shift < 0 else value * _POWERS[min(shift, 308)])
+
+
+@kernel
+def _numbers(data: np.ndarray, start: np.ndarray, end: np.ndarray) -> np.ndarray:
+    values = np.empty(len(start))
+    for i in range(len(start)):
+        values[i] = _number(data, start[i], end[i])
+    return values
+
+
+@kernel
+def _intern(data: np.ndarray, start: np.ndarray, end: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    size = 4
+    while size < 2 * len(start):
+        size *= 2
+    table = np.full(size, -1, np.int32)
+    ids, first, count = np.empty(len(start), np.int32), np.empty(len(start), np.int64), 0
+    for i in range(len(start)):
+        code, length = 0, end[i] - start[i]
+        for k in range(start[i], end[i]):
+            code = (code * 1000003 + np.int64(data[k])) & 0xFFFFFFFFF
+        slot = (code * 40503 >> 7) & (size - 1)
+        while table[slot] >= 0:
+            other, same = first[table[slot]], 0
+            if end[other] - start[other] == length:
+                while same < length and data[start[other] + same] == data[start[i] + same]:
+                    same += 1
+                if same == length:
+                    break
+            slot = (slot + 1) & (size - 1)
+        if table[slot] < 0:
+            table[slot], first[count] = count, i
+            count += 1
+        ids[i] = table[slot]
+    return ids, first[:count]
+
+
+class Fields:
+    """Field i spans bytes start[i]:end[i]. Row r, a non-blank line, has width[r] fields from first[r] on."""
+
+    def __init__(self, text: str, place: object, first_line: int = 1) -> None:
+        self.place, self.first_line = place, first_line
+        self.bytes = text.replace("\u3000", " ").replace("\xa0", " ").encode()
+        self.data = np.frombuffer(self.bytes, np.uint8)
+        is_gap = np.zeros(256, np.bool_)
+        is_gap[list(b" \t\n\v\f\x1a")] = True
+        self.start, self.end, self.line = _scan(self.data, is_gap)
+        self.first = np.flatnonzero(np.diff(self.line, prepend=-1))
+        self.width = np.diff(self.first, append=len(self.line))
+
+    def text(self, field: int) -> str:
+        return self.bytes[self.start[field] : self.end[field]].decode(errors="replace")
+
+    def error(self, field: int, problem: str, remedy: str = "mend the line or write the file again") -> RescoreError:
+        return bad_input(self.place, problem, remedy, self.first_line + int(self.line[field]))
+
+    def require(self, good: np.ndarray, fields: np.ndarray, problem: str) -> None:
+        """Stop at the first of `fields` that is not `good`; `{}` in the problem stands for its text."""
+        if not good.all():
+            field = int(fields[np.argmin(good)])
+            raise self.error(field, problem.format(excerpt(self.text(field))))
+
+    def find(self, byte: str, start: np.ndarray, end: np.ndarray) -> np.ndarray:
+        """Where the byte first stands in each span, or the span's end."""
+        places = np.append(np.flatnonzero(self.data == ord(byte)), len(self.data))
+        return np.minimum(places[np.searchsorted(places, start)], end)
+
+    def numbers(self, fields: np.ndarray, start: np.ndarray | None = None, end: np.ndarray | None = None) -> np.ndarray:
+        """The fields, or the given spans within them, as numbers. Infinities pass; NaN does not."""
+        start, end = self.start[fields] if start is None else start, self.end[fields] if end is None else end
+        values = _numbers(self.data, start, end)
+        self.require(~np.isnan(values), fields, "{} is not a number")
+        return values
+
+    def integers(self, fields: np.ndarray, start: np.ndarray | None = None, lowest: int = 0) -> np.ndarray:
+        values = self.numbers(fields, start)
+        whole = (values == np.floor(values)) & (values >= lowest) & (values < 2**31)
+        self.require(whole, fields, f"{{}} is not a whole number from {lowest} up")
+        return values.astype(np.int64)
+
+    def strings(self, start: np.ndarray, end: np.ndarray) -> tuple[np.ndarray, list[str]]:
+        """The spans as indices into a list of the distinct ones."""
+        ids, first = _intern(self.data, start, end)
+        spans = zip(start[first].tolist(), end[first].tolist())
+        return ids, [self.bytes[a:b].decode(errors="replace") for a, b in spans]

@@ -1,0 +1,173 @@
+"""The one way in for every file: compression and encoding are recognised by content."""
+
+from __future__ import annotations
+
+import bz2
+import codecs
+import gzip
+import json
+import lzma
+import re
+import zlib
+from collections.abc import Iterable, Iterator
+from itertools import chain
+from pathlib import Path
+from typing import IO, Any, Callable
+
+from rescore.base import limits
+from rescore.base.errors import PathLike, bad_input
+from rescore.text.encodings import narrow_encoding, wide_encoding
+
+_BLOCK = 1 << 20
+_ALWAYS_ALLOWED = 64 << 20  # bytes that any archive may unpack to
+_ARCHIVES: tuple[tuple[bytes, Callable[..., Any]], ...] = (
+    (rb"\x1f\x8b", gzip.open),
+    (rb"BZh[1-9](1AY&SY|\x17rE8P)", bz2.open),
+    (rb"\xfd7zXZ\x00", lzma.open),
+)
+_SURROGATE = re.compile(r"\\u[dD][89a-fA-F]")
+
+
+def natural_key(name: str) -> list[Any]:
+    """Orders utt2 before utt10."""
+    parts: list[Any] = re.split(r"([0-9]{1,50})", name)
+    parts[1::2] = map(int, parts[1::2])
+    return parts
+
+
+def files_under(path: PathLike) -> list[Path]:
+    """The file itself, or a folder's visible files in natural order."""
+    path = Path(path)
+    if not path.exists():
+        raise bad_input(path, "no such file or folder", "check the path")
+    if not path.is_dir():
+        return [path]
+    visible = (p for p in path.rglob("*") if not any(part.startswith(".") for part in p.relative_to(path).parts))
+    return sorted((p for p in visible if p.is_file()), key=lambda p: natural_key(str(p)))
+
+
+def bare_name(path: Path, *endings: str) -> str:
+    """A file's name without its compression ending, and without one of `endings`."""
+    name = re.sub(r"\.(gz|bz2|xz)$", "", path.name)
+    return next((name[: -len(ending)] for ending in endings if name.lower().endswith(ending)), name)
+
+
+def read_blocks(path: PathLike) -> Iterator[bytes]:
+    """The file's bytes, decompressed."""
+    total = 0
+    try:
+        with open(path, "rb") as raw:
+            magic = raw.peek(10)
+            opener = next((opener for mark, opener in _ARCHIVES if re.match(mark, magic)), None)
+            stream: IO[bytes] = opener(raw) if opener else raw
+            while block := stream.read(_BLOCK):
+                total += len(block)
+                if opener and total > _ALWAYS_ALLOWED and raw.seekable():
+                    limits.EXPANSION.check(total / raw.tell(), path)
+                yield block
+    except (EOFError, zlib.error, lzma.LZMAError, OSError) as error:
+        if isinstance(error, OSError) and error.errno:
+            raise bad_input(path, f"cannot read ({error.strerror})", "check the path and permissions") from error
+        problem = f"the archive is cut short or damaged after {total:,} bytes"
+        raise bad_input(path, problem, "copy or write it again") from error
+
+
+def join_blocks(blocks: Iterable[bytes], place: object) -> bytes:
+    whole = bytearray()
+    for block in blocks:
+        whole += block
+        limits.RECORD.check(len(whole), place)
+    return bytes(whole)
+
+
+def _decoded(blocks: Iterable[bytes], path: PathLike) -> Iterator[str]:
+    decoder, line, first = None, 1, True
+    for block in chain(blocks, [b""]):
+        encoding = wide_encoding(block) if first else None
+        first = False
+        if encoding is None and decoder is None:
+            if b"\0" in block:
+                break
+            encoding = None if block.isascii() else narrow_encoding(block, path, line)
+        if encoding:
+            decoder = codecs.getincrementaldecoder(encoding)()
+        try:
+            text = decoder.decode(block, final=not block) if decoder else block.decode("ascii")
+        except UnicodeDecodeError as error:
+            line += block.count(b"\n", 0, error.start)
+            problem = f"not valid {error.encoding}, unlike the rest"
+            raise bad_input(path, problem, "save the whole file in one encoding", line) from error
+        if "\0" in text:
+            break
+        line += text.count("\n")
+        yield text.replace("\ufeff", "")
+    else:
+        return
+    raise bad_input(path, "binary data where text was expected", "check that this is the right file", line)
+
+
+def text_chunks(path: PathLike, blocks: Iterable[bytes] | None = None) -> Iterator[tuple[int, str]]:
+    """Runs of whole lines with Unix line ends, each with the number of its first line."""
+    line, rest = 1, ""
+    for text in _decoded(read_blocks(path) if blocks is None else blocks, path):
+        text = rest + text
+        held = "\r" if text.endswith("\r") else ""  # perhaps half of a CRLF
+        if "\r" in text:
+            text = re.sub(r"\r+\n|\r", "\n", text[: len(text) - len(held)])
+        end = text.rfind("\n") + 1
+        rest = text[end:] + held
+        limits.LINE.check(max(len(rest), text.find("\n")), path, line)
+        if end:
+            yield line, text[:end]
+            line += text.count("\n")
+    if rest:
+        yield line, rest.rstrip("\r") + "\n"
+
+
+def lines_of(chunks: Iterable[tuple[int, str]], keep_blank: bool = False) -> Iterator[tuple[int, str]]:
+    for first, chunk in chunks:
+        for number, line in enumerate(chunk.split("\n")[:-1], first):
+            line = line.strip().rstrip("\x1a")
+            if line or keep_blank:
+                yield number, line
+
+
+def read_lines(path: PathLike) -> Iterator[tuple[int, str]]:
+    """The non-blank lines of a text file, stripped and numbered."""
+    return lines_of(text_chunks(path))
+
+
+def parse_json(text: str, path: PathLike, line: int = 1) -> Any:
+    try:
+        value = json.loads(text, strict=False)
+        if _SURROGATE.search(text):
+            json.dumps(value, ensure_ascii=False).encode()
+        return value
+    except json.JSONDecodeError as error:
+        problem = f"not valid JSON ({error.msg}, column {error.colno})"
+        raise bad_input(path, problem, "mend the line or write the file again", line + error.lineno - 1) from error
+    except (ValueError, RecursionError) as error:
+        raise bad_input(path, "JSON with a broken character or too much nesting", "mend it", line) from error
+
+
+def json_records(lines: Iterable[tuple[int, str]], path: PathLike) -> Iterator[tuple[int, dict[str, Any]]]:
+    """The objects of a JSON-lines file, or of one JSON array or indented object."""
+    lines = iter(lines)
+    for number, line in lines:
+        if line.startswith("[") or line == "{":
+            whole, last = [line], number
+            size = 0
+            for later, text in lines:
+                whole.append("\n" * (later - last) + text)
+                last, size = later, size + len(text)
+                limits.RECORD.check(size, path)
+            line = "".join(whole)
+        value = parse_json(line, path, number)
+        for record in value if isinstance(value, list) else [value]:
+            if not isinstance(record, dict):
+                raise bad_input(path, "expected a JSON object", "write one {...} per line", number)
+            yield number, record
+
+
+def looks_like_json(line: str) -> bool:
+    return bool(re.match(r"""\[?\s*\{\s*(["'}]|$)|\[\s*\]?$""", line))

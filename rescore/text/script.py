@@ -1,0 +1,59 @@
+"""Letter case, width and Chinese script: the differences that are no difference in speech."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from functools import cached_property
+
+HAN = "\u3007\u3400-\u9fff\uf900-\ufaff\U00020000-\U0003134f"
+HAN_CHARACTER = re.compile(f"[{HAN}]")
+_APOSTROPHES = {ord(mark): "'" for mark in "’‘ʼ"}
+_INVISIBLE = {ord(mark): "" for mark in "\xad\u200b\u2060\ufeff"}
+_IN_BOTH_SCRIPTS = "乾"  # OpenCC rewrites it as 干, yet Simplified text keeps it in 乾隆 and 乾坤
+
+
+class _ScriptTable(dict[int, str]):
+    """A table for `str.translate` that asks OpenCC about each character when it first occurs."""
+
+    def __init__(self, conversion: str, fixed: dict[int, str]) -> None:
+        super().__init__(fixed)
+        self._conversion = conversion
+
+    @cached_property
+    def _converter(self):  # type: ignore[no-untyped-def]
+        import opencc
+
+        return opencc.OpenCC(self._conversion)
+
+    def __missing__(self, code: int) -> str:
+        character = chr(code)
+        convert = HAN_CHARACTER.match(character) and character not in _IN_BOTH_SCRIPTS
+        self[code] = self._converter.convert(character) if convert else character
+        return self[code]
+
+
+_SIMPLIFIED = _ScriptTable("t2s", {**_APOSTROPHES, **_INVISIBLE})
+_TRADITIONAL = _ScriptTable("s2t", {})
+
+
+def fold_script(text: str) -> str:
+    """Half-width, Simplified, plain apostrophes; the letter case stays."""
+    return text if text.isascii() else unicodedata.normalize("NFKC", text).translate(_SIMPLIFIED)
+
+
+def fold(text: str) -> str:
+    return fold_script(text).lower()
+
+
+def in_style_of(text: str, sample: str) -> str:
+    """Folded `text` in the case and script of `sample`."""
+    if sample.isupper():
+        text = text.upper()
+    han = "".join(HAN_CHARACTER.findall(sample))
+    is_traditional = 10 * sum(a != b for a, b in zip(han, han.translate(_SIMPLIFIED))) > len(han)
+    return text.translate(_TRADITIONAL) if is_traditional else text
+
+
+def has_han(text: str) -> bool:
+    return not text.isascii() and HAN_CHARACTER.search(text) is not None

@@ -1,0 +1,1 @@
+"""Topic models over bags of words: clustering, LDA and a classifier."""
