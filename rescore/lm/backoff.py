@@ -151,6 +151,12 @@ class Backoff:
         _score_tokens(self.arrays, self.order, np.ascontiguousarray(tokens, np.int32), scores)
         return scores
 
+    def truncated(self, order: int) -> Backoff:
+        """A view of the lower orders alone."""
+        levels = self.levels[: order + 2]
+        nodes, contexts = levels[-1], levels[-2]
+        return Backoff(self.word[:nodes], self.logp[:nodes], self.backoff[:contexts], self.start[: contexts + 1], levels)
+
     def parents(self, order: int) -> np.ndarray:
         """The parent of each node of an order."""
         first, end = self.levels[order - 1], self.levels[order]

@@ -58,9 +58,10 @@ def extend(table: np.ndarray, nodes: np.ndarray, history: int, word: int) -> int
 
 
 @unchecked
-def _grow(table: np.ndarray, nodes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    table, grown = new_table(2 * len(nodes))
-    for node in range(nodes[0, PARENT]):
+def rehash(nodes: np.ndarray, count: int, capacity: int) -> tuple[np.ndarray, np.ndarray]:
+    """A new table that holds the first `count` nodes."""
+    table, grown = new_table(capacity)
+    for node in range(count):
         for column in range(4):
             grown[node, column] = nodes[node, column]
         if node:
@@ -136,7 +137,7 @@ class Ngrams:
         table, nodes = new_table(len(tokens) + 4 * order + 16)
         ids, done = np.empty(len(tokens), np.int32), 0
         while (done := _add_tokens(table, nodes, tokens, fresh, order, ids, done)) < len(tokens):
-            table, nodes = _grow(table, nodes)
+            table, nodes = rehash(nodes, int(nodes[0, PARENT]), 2 * len(nodes))
         return cls.filled(nodes), ids
 
     @classmethod

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 import unicodedata
 from functools import cached_property
+from typing import Any
 
 HAN = "\u3007\u3400-\u9fff\uf900-\ufaff\U00020000-\U0003134f"
 HAN_CHARACTER = re.compile(f"[{HAN}]")
@@ -21,7 +22,7 @@ class _ScriptTable(dict[int, str]):
         self._conversion = conversion
 
     @cached_property
-    def _converter(self):  # type: ignore[no-untyped-def]
+    def _converter(self) -> Any:
         import opencc
 
         return opencc.OpenCC(self._conversion)

@@ -51,7 +51,7 @@ class Tokeniser:
     def _pieces(self, word: str) -> tuple[list[str], list[int]]:
         """The word's text in pieces, the first led by a space, and each piece's token id; -1 stands for none."""
         if is_non_speech(word) or _UNKNOWN.fullmatch(word):
-            return [" " + word], [-1 if is_non_speech(word) else UNK]
+            return ([""], [-1]) if is_non_speech(word) else ([" " + word], [UNK])
         tokens = self._tokens(word)
         if sum(map(len, tokens)) == len(word) and "".join(tokens) == fold(word):
             ends = np.cumsum(list(map(len, tokens))).tolist() if len(tokens) < len(word) else None

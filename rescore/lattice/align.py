@@ -1,0 +1,113 @@
+"""Edit distances between paths, for minimum-risk decoding, confidences and oracles."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from rescore.base.jit import kernel, unchecked, unchecked_leaf
+from rescore.base.ragged import Ragged
+from rescore.lattice.graph import Graph
+
+
+@unchecked_leaf
+def _common_ends(a: np.ndarray, b: np.ndarray) -> tuple[int, int]:
+    head, tail, shorter = 0, 0, min(len(a), len(b))
+    while head < shorter and a[head] == b[head]:
+        head += 1
+    while head + tail < shorter and a[len(a) - 1 - tail] == b[len(b) - 1 - tail]:
+        tail += 1
+    return head, tail
+
+
+@unchecked
+def _distances(sequence: np.ndarray, values: np.ndarray, offsets: np.ndarray) -> np.ndarray:
+    distances, row = np.empty(len(offsets) - 1, np.int64), np.empty(len(sequence) + 1, np.int64)
+    for k in range(len(distances)):
+        other = values[offsets[k] : offsets[k + 1]]
+        head, tail = _common_ends(sequence, other)
+        width = len(sequence) - head - tail
+        for j in range(width + 1):
+            row[j] = j
+        for i in range(head, len(other) - tail):
+            diagonal = row[0]
+            row[0] += 1
+            for j in range(width):
+                cost = min(diagonal + (sequence[head + j] != other[i]), min(row[j], row[j + 1]) + 1)
+                diagonal, row[j + 1] = row[j + 1], cost
+        distances[k] = row[width]
+    return distances
+
+
+def distances(sequence: np.ndarray, others: Ragged) -> np.ndarray:
+    return _distances(sequence, others.values, others.offsets)
+
+
+@unchecked
+def _matches(pivot: np.ndarray, values: np.ndarray, offsets: np.ndarray) -> np.ndarray:
+    matched = np.full(len(values), -1, np.int64)
+    for k in range(len(offsets) - 1):
+        other, out = values[offsets[k] : offsets[k + 1]], matched[offsets[k] : offsets[k + 1]]
+        head, tail = _common_ends(pivot, other)
+        for i in range(head):
+            out[i] = i
+        for i in range(1, tail + 1):
+            out[len(other) - i] = len(pivot) - i
+        a, b = other[head : len(other) - tail], pivot[head : len(pivot) - tail]
+        cost = np.empty((len(a) + 1, len(b) + 1), np.uint16)
+        for i in range(len(a) + 1):
+            for j in range(len(b) + 1):
+                if i and j:
+                    cost[i, j] = min(cost[i - 1, j - 1] + (a[i - 1] != b[j - 1]), min(cost[i - 1, j], cost[i, j - 1]) + 1)
+                else:
+                    cost[i, j] = i + j
+        i, j = len(a), len(b)
+        while i and j:
+            if cost[i, j] == cost[i - 1, j - 1] + (a[i - 1] != b[j - 1]):
+                i, j = i - 1, j - 1
+                out[head + i] = head + j if a[i] == b[j] else -1
+            elif cost[i, j] == cost[i - 1, j] + 1:
+                i -= 1
+            else:
+                j -= 1
+    return matched
+
+
+def matches(pivot: np.ndarray, others: Ragged) -> np.ndarray:
+    """For each item of the other sequences, the place of the equal pivot item that it aligns to, or -1."""
+    return _matches(pivot, others.values, others.offsets)
+
+
+def agreement(pivot: np.ndarray, others: Ragged, probabilities: np.ndarray) -> np.ndarray:
+    """For each item of the pivot, the total probability of the sequences that have it there."""
+    matched = matches(pivot, others)
+    return np.bincount(matched + 1, probabilities[others.row_ids], len(pivot) + 1)[1:].clip(0, 1)
+
+
+def least_risk(sequences: Ragged, probabilities: np.ndarray, candidates: int = 10) -> int:
+    """Among the likeliest sequences, the one with the least expected edit distance to all."""
+    likeliest = np.argsort(-probabilities, kind="stable")[:candidates]
+    if probabilities[likeliest[0]] > 0.5:  # then the triangle inequality lets no other win
+        return int(likeliest[0])
+    return int(min(likeliest, key=lambda k: round(distances(sequences.row(k), sequences) @ probabilities, 9)))
+
+
+@kernel
+def _oracle(first: np.ndarray, dst: np.ndarray, token: np.ndarray, reference: np.ndarray) -> int:
+    cost = np.full((len(first) - 1, len(reference) + 1), 65000, np.uint16)
+    cost[0, 0] = 0
+    for node in range(len(first) - 1):
+        here = cost[node]
+        for j in range(len(reference)):
+            here[j + 1] = min(here[j + 1], here[j] + 1)
+        for arc in range(first[node], first[node + 1]):
+            there, is_word = cost[dst[arc]], token[arc] >= 0
+            for j in range(len(reference) + 1):
+                there[j] = min(there[j], here[j] + is_word)
+                if is_word and j:
+                    there[j] = min(there[j], here[j - 1] + (token[arc] != reference[j - 1]))
+    return cost[-1, -1]
+
+
+def oracle_errors(graph: Graph, token: np.ndarray, reference: np.ndarray) -> int:
+    """The least edit distance of any path to the reference. `token` is given by arc, and is negative for none."""
+    return int(_oracle(graph.first_arcs, graph.dst, token, reference))

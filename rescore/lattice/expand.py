@@ -1,0 +1,174 @@
+"""Expanding a graph by n-gram history, under a beam and a hard cap on its size."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from rescore.base.jit import unchecked
+from rescore.lattice.graph import Graph, Weights, group_by
+from rescore.lattice.paths import posteriors, prune, slack
+from rescore.lm.backoff import Backoff, score_rows
+from rescore.lm.ngrams import DEPTH, PARENT, SUFFIX, Ngrams, extend, new_table
+from rescore.text.vocabulary import BOS, EOS
+
+FROM, TO, ARC, NGRAM = range(4)
+
+
+@dataclass(frozen=True)
+class Expanded:
+    """A graph in which each arc has one history. `ngram` is its row in `ngrams` (0 without a token)."""
+
+    graph: Graph
+    ngrams: Ngrams
+    ngram: np.ndarray
+    arc: np.ndarray  # the arc of the unexpanded graph
+
+    def scored(self, columns: dict[str, np.ndarray]) -> Expanded:
+        """With features that are given by n-gram."""
+        by_arc = {name: column[self.ngram] for name, column in columns.items()}
+        return replace(self, graph=self.graph.with_features(by_arc))
+
+    def expected_counts(self, weights: Weights) -> np.ndarray:
+        counts = np.bincount(self.ngram, posteriors(self.graph, self.graph.total(weights)), len(self.ngrams))
+        counts[0] = 0
+        return counts
+
+
+@unchecked
+def _search(
+    src: np.ndarray,
+    dst: np.ndarray,
+    token: np.ndarray,
+    score: np.ndarray,
+    behind: np.ndarray,
+    guide: tuple[np.ndarray, ...],
+    guide_weight: float,
+    order: int,
+    beam: float,
+    most_states: int,
+    most_arcs: int,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Rows of FROM, TO, ARC and NGRAM, the n-grams, and the guide's scores. No rows if `most_arcs` is too few.
+
+    A history is dropped when its distance to the node's best, plus how far `behind` the arc is thought to be,
+    passes the beam. Each node keeps its best history, so the best path of that estimate always gets through.
+    """
+    size = src[-1] + 2
+    offsets, incoming = group_by(dst, size)
+    table, nodes = new_table(2 * most_arcs + 2 * order + 2)
+    found, logp, slot = np.empty(len(nodes), np.int64), np.empty(len(nodes), np.float32), np.empty(len(nodes), np.int64)
+    rows, reached = np.empty((most_arcs, 4), np.int32), np.empty(most_arcs)
+    history, forward = np.empty(most_arcs + 1, np.int64), np.empty(most_arcs + 1)
+    renumbered, states, best = np.empty(most_arcs + 1, np.int64), np.zeros(size + 1, np.int64), np.zeros(size)
+    found[0], logp[0], slot[0], slot[1] = 0, 0, -1, -1
+    history[0], forward[0], states[1] = extend(table, nodes, 0, BOS) if order > 1 else 0, 0, 1
+    score_rows(guide, nodes, 1, np.int64(nodes[0, PARENT]), found, logp)
+    made, count = 0, 1
+    for node in range(1, size):
+        first_row, first_state, top, least_behind = made, count, -np.inf, np.inf
+        for arc in incoming[offsets[node] : offsets[node + 1]]:
+            least_behind = min(least_behind, behind[arc])
+            for state in range(states[src[arc]], states[src[arc] + 1]):
+                if best[src[arc]] - forward[state] + behind[arc] > beam:
+                    continue
+                known = np.int64(nodes[0, PARENT])
+                if made == most_arcs or known + order > len(nodes):
+                    return rows[:0], nodes, logp
+                ngram, after = 0, history[state]
+                if token[arc] >= 0:
+                    ngram = extend(table, nodes, history[state], np.int64(token[arc]))
+                    if ngram >= known:
+                        score_rows(guide, nodes, known, ngram + 1, found, logp)
+                        for new in range(known, ngram + 1):
+                            slot[new] = -1
+                    after = 0 if token[arc] == EOS else nodes[ngram, SUFFIX] if nodes[ngram, DEPTH] == order else ngram
+                total = forward[state] + score[arc] + guide_weight * logp[ngram]
+                target = slot[after]
+                if not (first_state <= target < count and history[target] == after):
+                    target = slot[after] = count
+                    history[target], forward[target] = after, total
+                    count += 1
+                forward[target], top = max(forward[target], total), max(top, total)
+                rows[made, FROM], rows[made, TO], rows[made, ARC], rows[made, NGRAM] = state, target, arc, ngram
+                reached[made] = total
+                made += 1
+        floor = top - max(beam - least_behind, 0.0)
+        cut = floor
+        if count - first_state > most_states:
+            cut = max(cut, np.sort(forward[first_state:count])[-most_states])
+        end, count = count, first_state
+        ties = most_states
+        for state in range(first_state, end):
+            ties -= forward[state] > cut
+        for state in range(first_state, end):
+            renumbered[state] = -1
+            if forward[state] > cut or (forward[state] == cut and ties > 0):
+                ties -= forward[state] == cut
+                history[count], forward[count], renumbered[state] = history[state], forward[state], count
+                count += 1
+        end, made = made, first_row
+        for row in range(first_row, end):
+            if renumbered[rows[row, TO]] >= 0 and reached[row] >= floor:
+                rows[made, FROM], rows[made, TO] = rows[row, FROM], renumbered[rows[row, TO]]
+                rows[made, ARC], rows[made, NGRAM] = rows[row, ARC], rows[row, NGRAM]
+                made += 1
+        states[node + 1], best[node] = count, top
+    return rows[:made], nodes, logp
+
+
+def _estimated_slack(graph: Graph, score: np.ndarray, guide: Backoff, weight: float, order: int) -> np.ndarray:
+    """The backward estimate: each arc's LM score is the best that it gets after the two best histories."""
+    token, anywhere = graph.tokens[graph.label], np.zeros(len(graph))
+    room = 2 * len(graph)
+    while True:
+        rows, _, logp = _search(graph.src, graph.dst, token, score, anywhere, guide.arrays, weight, order, np.inf, 2, room)
+        if len(rows):
+            break
+        room *= 2
+    estimate = np.where(token < 0, 0, guide.unigrams[token]).astype(np.float32)
+    estimate[rows[:, ARC]] = -np.inf
+    np.maximum.at(estimate, rows[:, ARC], logp[rows[:, NGRAM]])
+    return slack(graph, score + weight * estimate)
+
+
+def expand(
+    graph: Graph, score: np.ndarray, guide: Backoff, guide_weight: float, order: int, beam: float, most_arcs: int
+) -> Expanded:
+    """Expand a tokenised graph whose paths are ranked by `score` + `guide_weight` * the guide's log probability.
+
+    The result has at most `most_arcs` arcs, or a single path. With room and an infinite beam it is exact.
+    """
+    token = graph.tokens[graph.label]
+    rough = score + guide_weight * np.where(token < 0, 0, guide.unigrams[token])
+    old_arcs = np.arange(len(graph))
+    if len(graph) > most_arcs:
+        graph, old_arcs = prune(graph, rough, np.inf, most_arcs)
+        score, token = score[old_arcs], token[old_arcs]
+    behind = _estimated_slack(graph, score, guide, guide_weight, order)
+    most_arcs = max(most_arcs, len(graph))
+    room, most_states, beam = min(8 * len(graph) + 256, most_arcs), most_arcs, max(float(beam), 1e-3)
+    while True:
+        rows, nodes, logp = _search(
+            graph.src, graph.dst, token, score, behind, guide.arrays, guide_weight, order, beam, most_states, room
+        )
+        if len(rows):
+            break
+        if room < most_arcs or most_states == 1:  # one history a node fits, but for its n-grams' suffixes
+            room = min(4 * room, most_arcs) if room < most_arcs else 2 * room
+        else:
+            beam, most_states = max(min(beam, 30) * 0.8, 1e-3), max(min(most_states // 2, 8 * room // len(graph)), 1)
+    times = None
+    if graph.times is not None:
+        times = np.full(rows[-1, TO] + 1, graph.times[0])
+        times[rows[:, TO]] = graph.times[graph.dst[rows[:, ARC]]]
+    # Prune before the scores of the arcs are copied: most arcs go.
+    arcs = rows[:, ARC]
+    totals = score[arcs] + guide_weight * logp[rows[:, NGRAM]]
+    bare = Graph(rows[:, FROM].copy(), rows[:, TO].copy(), arcs.copy(), totals[:, None], origin=rows[:, NGRAM], times=times)
+    bare = bare.tidied(0, int(rows[-1, TO]))[0]
+    bare = prune(bare, bare.scores[:, 0], beam)[0]
+    ngrams, place = Ngrams(nodes[: nodes[0, PARENT]]).subset(bare.origin)
+    expanded = graph.rewired(bare.label, bare.src, bare.dst, times=bare.times)
+    return Expanded(expanded, ngrams, place[bare.origin], old_arcs[bare.label])

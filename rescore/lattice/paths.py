@@ -1,0 +1,127 @@
+"""Best paths, posteriors and pruning."""
+
+from __future__ import annotations
+
+import heapq
+
+import numpy as np
+
+from rescore.base.jit import kernel
+from rescore.base.ragged import Ragged
+from rescore.lattice.graph import Graph
+
+
+@kernel
+def _sweep(
+    src: np.ndarray, dst: np.ndarray, score: np.ndarray, nodes: int, summed: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """Forward and backward scores by node: of the best path, or `summed` over all paths."""
+    forward, backward = np.full(nodes, -np.inf), np.full(nodes, -np.inf)
+    forward[0] = backward[-1] = 0
+    for arc in range(len(src)):
+        old, new = forward[dst[arc]], forward[src[arc]] + score[arc]
+        forward[dst[arc]] = np.logaddexp(old, new) if summed else max(old, new)
+    for arc in range(len(src) - 1, -1, -1):
+        old, new = backward[src[arc]], backward[dst[arc]] + score[arc]
+        backward[src[arc]] = np.logaddexp(old, new) if summed else max(old, new)
+    return forward, backward
+
+
+def _through(graph: Graph, score: np.ndarray, summed: bool) -> np.ndarray:
+    if not len(graph):
+        return np.zeros(0)
+    forward, backward = _sweep(graph.src, graph.dst, score, graph.nodes, summed)
+    return forward[graph.src] + score + backward[graph.dst] - backward[0]
+
+
+def posteriors(graph: Graph, score: np.ndarray) -> np.ndarray:
+    return np.exp(np.minimum(_through(graph, score, True), 0))
+
+
+def slack(graph: Graph, score: np.ndarray) -> np.ndarray:
+    """How far the best path through each arc is behind the best path."""
+    return np.maximum(-_through(graph, score, False), 0)
+
+
+@kernel
+def _best_path(src: np.ndarray, dst: np.ndarray, score: np.ndarray, nodes: int) -> np.ndarray:
+    best, leaving = np.full(nodes, -np.inf), np.zeros(nodes, np.int64)
+    best[-1] = 0
+    for arc in range(len(src) - 1, -1, -1):
+        if score[arc] + best[dst[arc]] >= best[src[arc]]:  # a tie goes to the earlier arc
+            best[src[arc]], leaving[src[arc]] = score[arc] + best[dst[arc]], arc
+    path, node, length = np.empty(nodes, np.int64), 0, 0
+    while node != nodes - 1:
+        path[length], node = leaving[node], dst[leaving[node]]
+        length += 1
+    return path[:length]
+
+
+def best_path(graph: Graph, score: np.ndarray) -> np.ndarray:
+    return _best_path(graph.src, graph.dst, score, graph.nodes) if len(graph) else np.zeros(0, np.int64)
+
+
+def prune(graph: Graph, score: np.ndarray, beam: float, most_arcs: float = np.inf) -> tuple[Graph, np.ndarray]:
+    """The paths within `beam` of the best, cut further to `most_arcs`; the best path always stays."""
+    behind = slack(graph, score)
+    behind[best_path(graph, score)] = -1
+    keep = behind <= beam
+    if keep.all() and len(graph) <= most_arcs:
+        return graph, np.arange(len(graph))
+    if keep.sum() > most_arcs:
+        keep = (behind < np.partition(behind, int(most_arcs))[int(most_arcs)]) | (behind < 0)
+    return graph.only(np.flatnonzero(keep))
+
+
+@kernel
+def _best_distinct(
+    first: np.ndarray, dst: np.ndarray, label: np.ndarray, regret: np.ndarray, count: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """A* with the exact cost to go. A node is entered once for each distinct text, and `count` times at most."""
+    final = len(first) - 2
+    visits, entered = np.zeros(final + 1, np.int64), {np.int64(0)}
+    arc_of, previous, ends = [-1], [-1], [0]
+    heap = [(0.0, 0, 0, np.int64(1))]  # regret, minus the step's number (ties go deep first), node, hash of text
+    while heap and len(ends) <= count:
+        cost, step, node, code = heapq.heappop(heap)
+        key = code * 1000003 + node
+        if visits[node] >= count or key in entered:
+            continue
+        visits[node] += 1
+        entered.add(key)
+        if node == final:
+            ends.append(-step)
+        for arc in range(first[node + 1] - 1, first[node] - 1, -1):
+            if visits[dst[arc]] < count:
+                longer = (code ^ code >> 29 ^ label[arc]) * 6364136223846793005 + 1 if label[arc] else code
+                heapq.heappush(heap, (cost + regret[arc], -len(arc_of), np.int64(dst[arc]), longer))
+                arc_of.append(arc)
+                previous.append(-step)
+    offsets = np.zeros(len(ends), np.int64)
+    for path in range(1, len(ends)):
+        step, offsets[path] = ends[path], offsets[path - 1]
+        while step:
+            step, offsets[path] = previous[step], offsets[path] + 1
+    arcs = np.empty(offsets[-1], np.int64)
+    for path in range(1, len(ends)):
+        step = ends[path]
+        for at in range(offsets[path] - 1, offsets[path - 1] - 1, -1):
+            arcs[at], step = arc_of[step], previous[step]
+    return arcs, offsets
+
+
+def best_paths(graph: Graph, score: np.ndarray, count: int) -> Ragged:
+    """The arcs of the best path of each of the `count` best label sequences, best first."""
+    to_go = _sweep(graph.src, graph.dst, score, graph.nodes, False)[1]
+    regret = to_go[graph.src] - (to_go[graph.dst] + score)
+    return Ragged(*_best_distinct(graph.first_arcs, graph.dst, graph.label, regret, count))
+
+
+def path_sums(values: np.ndarray, paths: Ragged) -> np.ndarray:
+    """Each path's sum of a value, or a row of values, by arc."""
+    return np.add.reduceat(values[paths.values], paths.offsets[:-1])
+
+
+def softmax(scores: np.ndarray) -> np.ndarray:
+    shifted = np.exp(scores - scores.max())
+    return shifted / shifted.sum()

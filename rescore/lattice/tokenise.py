@@ -1,0 +1,83 @@
+"""Cutting a graph's words into tokens, one on each arc."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Callable
+
+import numpy as np
+
+from rescore.base.ragged import Ragged, offsets_of
+from rescore.lattice.graph import Graph
+from rescore.text.vocabulary import EOS, UNK
+
+Cutter = Callable[[str], tuple[Sequence[str], Sequence[int]]]
+END = 1  # the label of the last arc of a tokenised graph
+
+
+def chain_ends(src: np.ndarray, dst: np.ndarray, offsets: np.ndarray, free: int) -> tuple[np.ndarray, np.ndarray]:
+    """Sources and destinations of chains of arcs: chain i leads from src[i] to dst[i] through new nodes."""
+    starts = free + np.arange(offsets[-1])
+    ends = starts + 1
+    starts[offsets[:-1]], ends[offsets[1:] - 1] = src, dst
+    return starts, ends
+
+
+def chain_times(times: np.ndarray | None, src: np.ndarray, dst: np.ndarray, chains: Ragged) -> np.ndarray | None:
+    """`times` with the new nodes of `chain_ends`, spread evenly."""
+    if times is None:
+        return None
+    row = chains.row_ids
+    share = (np.arange(len(row)) - chains.offsets[row]) / chains.lengths[row]
+    return np.concatenate([times, times[src[row]] + share * (times[dst] - times[src])[row]])
+
+
+def tokenise(graph: Graph, cut: Cutter) -> Graph:
+    """Each word becomes a chain of its pieces, with the scores on the first. One last arc carries </s>."""
+    index = {("", -1): 0, ("", EOS): END}
+    pieces = [[index.setdefault(p, len(index)) for p in zip(*cut(word.strip()))] for word in graph.words[1:]]
+    chains = Ragged.of([[0], *pieces, [END]]).take(np.append(graph.label, len(graph.words)))
+    src, dst = np.append(graph.src, graph.nodes - 1), np.append(graph.dst, graph.nodes)
+    scores, origin = np.zeros((len(chains.values), len(graph.features))), np.full(len(chains.values), -1, np.int32)
+    scores[chains.offsets[:-2]], origin[chains.offsets[:-2]] = graph.scores, graph.origin
+    times = chain_times(None if graph.times is None else np.append(graph.times, graph.times[-1]), src, dst, chains)
+    starts, ends = (nodes.astype(np.int32) for nodes in chain_ends(src, dst, chains.offsets, graph.nodes + 1))
+    words, tokens = [piece for piece, _ in index], np.array([token for _, token in index], np.int32)
+    loose = Graph(starts, ends, chains.values, scores, graph.features, words, origin, times, tokens)
+    return loose.tidied(0, graph.nodes)[0]
+
+
+def with_counts(graph: Graph) -> Graph:
+    """Adds the features that penalties weigh: words, tokens, and tokens unknown to the LM."""
+    starts_word = np.array([word.startswith(" ") for word in graph.words])
+    token = graph.tokens[graph.label]
+    counts = {"words": starts_word[graph.label], "tokens": (token == UNK) | (token > EOS), "unknown": token == UNK}
+    return graph.with_features(counts)
+
+
+def add_chains(
+    graph: Graph, src: np.ndarray, dst: np.ndarray, labels: Ragged, scores: np.ndarray, origin: np.ndarray
+) -> Graph:
+    """New paths from src[i] to dst[i] with the labels of row i, which must not be empty."""
+    starts, ends = chain_ends(src, dst, labels.offsets, graph.nodes)
+    spread = np.zeros((len(starts), len(graph.features)))
+    spread[labels.offsets[:-1]] = scores
+    loose = replace(
+        graph,
+        src=np.concatenate([graph.src, starts], dtype=np.int32),
+        dst=np.concatenate([graph.dst, ends], dtype=np.int32),
+        label=np.concatenate([graph.label, labels.values], dtype=np.int32),
+        scores=np.concatenate([graph.scores, spread]),
+        origin=np.concatenate([graph.origin, origin[labels.row_ids]], dtype=np.int32),
+        times=chain_times(graph.times, src, dst, labels),
+    )
+    return loose.tidied(0, graph.nodes - 1)[0]
+
+
+def chain_of(labels: np.ndarray, scores: np.ndarray, like: Graph) -> Graph:
+    """A single path, with `scores` on its last arc."""
+    nodes, spread = offsets_of(np.ones(len(labels), int)).astype(np.int32), np.zeros((len(labels), len(scores)))
+    spread[-1] = scores
+    origin = np.full(len(labels), -1, np.int32)
+    return replace(like, src=nodes[:-1], dst=nodes[1:], label=labels, scores=spread, origin=origin, times=None)

@@ -1,0 +1,81 @@
+"""Writing a back-off model as an ARPA file."""
+
+from __future__ import annotations
+
+import gzip
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from rescore.base.atomic import atomic_file
+from rescore.base.errors import PathLike
+from rescore.base.jit import leaf
+from rescore.base.ragged import offsets_of
+from rescore.lm.backoff import Backoff
+
+_LINES_AT_ONCE = 1 << 18
+_NUMBER_BYTES = 12  # -999.9999999
+
+
+@leaf
+def _put_number(out: np.ndarray, at: int, natural_log: float) -> int:
+    scaled = np.int64(min(abs(natural_log) / np.log(10), 999) * 1e7 + 0.5)
+    if natural_log < 0 and scaled:
+        out[at] = 45
+        at += 1
+    unit = 10**9 if scaled >= 10**9 else 10**8 if scaled >= 10**8 else 10**7
+    while unit:
+        out[at] = 48 + scaled // unit % 10
+        at += 1
+        if unit == 10**7:
+            out[at] = 46
+            at += 1
+        unit //= 10
+    return at
+
+
+@leaf
+def _put_lines(
+    out: np.ndarray, tokens: np.ndarray, logp: np.ndarray, backoff: np.ndarray, text: np.ndarray, offsets: np.ndarray
+) -> int:
+    at = 0
+    for line in range(len(tokens)):
+        at = _put_number(out, at, logp[line])
+        for k in range(tokens.shape[1]):
+            out[at] = 32 if k else 9
+            at += 1
+            for i in range(offsets[tokens[line, k]], offsets[tokens[line, k] + 1]):
+                out[at] = text[i]
+                at += 1
+        if len(backoff):
+            out[at] = 9
+            at = _put_number(out, at + 1, backoff[line])
+        out[at] = 10
+        at += 1
+    return at
+
+
+def _blocks(model: Backoff, words: Sequence[str]) -> Iterator[bytes]:
+    encoded = [word.encode() for word in words]
+    text, lengths = np.frombuffer(b"".join(encoded), np.uint8), np.array(list(map(len, encoded)))
+    sizes = [size for size in np.diff(model.levels)[1:] if size]
+    yield ("\\data\\\n" + "".join(f"ngram {k}={size}\n" for k, size in enumerate(sizes, 1))).encode()
+    for order in range(1, len(sizes) + 1):
+        yield f"\n\\{order}-grams:\n".encode()
+        for first in range(model.levels[order], model.levels[order + 1], _LINES_AT_ONCE):
+            end = min(first + _LINES_AT_ONCE, model.levels[order + 1])
+            nodes, tokens = np.arange(first, end, dtype=np.uint32), np.empty((end - first, order), np.int32)
+            for k in reversed(range(order)):
+                tokens[:, k] = model.word[nodes]
+                nodes = (np.searchsorted(model.start, nodes, side="right") - 1).astype(np.uint32)
+            out = np.empty(lengths[tokens].sum() + len(tokens) * (2 * _NUMBER_BYTES + order + 2), np.uint8)
+            backoff = model.backoff[first : end if order < len(sizes) else first]
+            yield out[: _put_lines(out, tokens, model.logp[first:end], backoff, text, offsets_of(lengths))].tobytes()
+    yield b"\n\\end\\\n"
+
+
+def write_arpa(path: PathLike, model: Backoff, words: Sequence[str]) -> None:
+    """Compressed if the name ends in .gz."""
+    with atomic_file(path, binary=True) as file:
+        for block in _blocks(model, words):
+            file.write(gzip.compress(block, 1, mtime=0) if str(path).endswith(".gz") else block)

@@ -1,0 +1,87 @@
+"""Cache LMs: the n-gram counts of many utterances, weighted anew for each one that is scored."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from rescore.base.jit import kernel, leaf
+from rescore.lm.ngrams import DEPTH, PARENT, SUFFIX, WORD, Ngrams, rehash, slot_of
+
+
+@kernel
+def _with_suffixes(nodes: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    """An n-gram's occurrences are also its suffixes'."""
+    total = counts.copy()
+    for row in range(len(nodes) - 1, 0, -1):
+        total[nodes[row, SUFFIX]] += total[row]
+    total[0] = 0
+    return total
+
+
+@leaf
+def _weighted(matrix: tuple[np.ndarray, np.ndarray, np.ndarray], row: int, weights: np.ndarray) -> float:
+    offsets, utterances, counts = matrix
+    total = 0.0
+    for i in range(offsets[row], offsets[row + 1]):
+        total += weights[utterances[i]] * counts[i]
+    return total
+
+
+@kernel
+def _score(
+    table: np.ndarray,
+    known: np.ndarray,
+    seen: tuple[np.ndarray, np.ndarray, np.ndarray],
+    followed: tuple[np.ndarray, np.ndarray, np.ndarray],
+    weights: np.ndarray,
+    unigrams: np.ndarray,
+    priors: np.ndarray,
+    nodes: np.ndarray,
+) -> np.ndarray:
+    found, totals, p = np.full(len(nodes), -1), np.full(len(nodes), -1.0), np.ones(len(nodes))
+    found[0] = 0
+    for row in range(1, len(nodes)):
+        parent, depth, word = nodes[row, PARENT], nodes[row, DEPTH], np.int64(nodes[row, WORD])
+        p[row] = p[nodes[row, SUFFIX]] if depth > 1 else np.exp(np.float64(unigrams[word]))
+        if depth <= len(priors) and found[parent] >= 0:
+            if totals[parent] < 0:
+                totals[parent] = _weighted(followed, found[parent], weights)
+            node = np.int64(table[slot_of(table, known, found[parent], word)])
+            found[row] = node if node else -1
+            count = _weighted(seen, node, weights)
+            p[row] = (count + priors[depth - 1] * p[row]) / (totals[parent] + priors[depth - 1])
+    return np.log(p).astype(np.float32)
+
+
+class CountTable:
+    """Expected n-gram counts, by utterance."""
+
+    def __init__(self, utterances: Sequence[tuple[Ngrams, np.ndarray]]) -> None:
+        merged, places = Ngrams.union([ngrams for ngrams, _ in utterances])
+        self.table, self.nodes = rehash(merged.nodes, len(merged), len(merged))
+        counts = np.concatenate([_with_suffixes(ngrams.nodes, counts) for ngrams, counts in utterances])
+        rows, owners = np.concatenate(places), np.repeat(np.arange(len(places)), list(map(len, places)))
+        shape = len(merged), len(places)
+        matrices = (sparse.csr_matrix((counts, (r, owners)), shape) for r in (rows, merged.parent[rows]))
+        self.seen, self.followed = ((m.indptr, m.indices, m.data) for m in matrices)
+
+
+@dataclass(frozen=True)
+class CacheLM:
+    """p(w|h) = (c(hw) + a p(w|h')) / (c(h) + a), down to the background's unigrams.
+
+    c weighs each utterance's counts by `weights`; `priors` holds a for each order.
+    """
+
+    counts: CountTable
+    weights: np.ndarray
+    unigrams: np.ndarray
+    priors: np.ndarray
+
+    def score(self, ngrams: Ngrams) -> np.ndarray:
+        c = self.counts
+        return _score(c.table, c.nodes, c.seen, c.followed, self.weights, self.unigrams, self.priors, ngrams.nodes)

@@ -1,0 +1,54 @@
+"""A KenLM binary as a language model."""
+
+from __future__ import annotations
+
+import mmap
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from rescore.base.errors import PathLike, bad_input, import_extra
+from rescore.lm.ngrams import Ngrams
+from rescore.text.files import read_blocks
+from rescore.text.vocabulary import BOS, SPECIALS, Vocabulary
+
+_MAGIC = b"mmap lm "
+
+
+def is_kenlm_binary(path: PathLike) -> bool:
+    with closing(read_blocks(path)) as blocks:  # type: ignore[type-var]
+        return next(blocks, b"").startswith(_MAGIC)
+
+
+def stored_vocabulary(path: PathLike) -> Vocabulary:
+    """KenLM cannot list its words, but keeps them at the end of the file, from <unk> on, each ended by a zero."""
+    with open(path, "rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data:
+        start = data.rfind(b"<unk>\0")
+        if start < 0:
+            raise bad_input(path, "the KenLM binary has no word list", "unpack it, or run build_binary without -v")
+        words = data[start:].decode(errors="replace").split("\0")[:-1]
+    return Vocabulary([*SPECIALS, *(word for word in words if word not in SPECIALS)], folded=False)
+
+
+class KenLM:
+    def __init__(self, path: Path, vocabulary: Vocabulary) -> None:
+        self._kenlm = import_extra("kenlm", "kenlm")
+        config = self._kenlm.Config()
+        config.show_progress, config.load_method = False, self._kenlm.LoadMethod.LAZY
+        try:
+            self._model = self._kenlm.Model(str(path), config)
+        except OSError as error:
+            raise bad_input(path, "KenLM cannot load this binary", "run build_binary again, or give the ARPA") from error
+        self._words = vocabulary.words
+        self.order: int = self._model.order
+
+    def score(self, ngrams: Ngrams) -> np.ndarray:
+        """The kenlm module has no batch query, so this is one call for each n-gram."""
+        states: list[Any] = [self._kenlm.State() for _ in range(len(ngrams))]
+        self._model.NullContextWrite(states[0])
+        scores, query = [0.0], self._model.BaseScore
+        for row, (parent, word) in enumerate(zip(ngrams.parent[1:].tolist(), ngrams.word[1:].tolist()), 1):
+            scores.append(query(states[parent], self._words[word], states[row]))
+        return (np.where(ngrams.word == BOS, -99, scores) * np.log(10)).astype(np.float32)

@@ -1,0 +1,145 @@
+"""A back-off model with each word's probability rescaled: p(w|h) = scale(w) p_base(w|h) / Z(h).
+
+Marginal adaptation and the topic features of a maximum-entropy model both have this form. Normalisers are
+computed for the histories in a batch and no others.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from rescore.base.jit import kernel, leaf
+from rescore.lm.backoff import Backoff, find_child
+from rescore.lm.ngrams import PARENT, SUFFIX, WORD, Ngrams
+
+
+@leaf
+def _walk(
+    model: tuple[np.ndarray, ...],
+    nodes: np.ndarray,
+    found: np.ndarray,
+    listed_factor: np.ndarray,
+    backoff: np.ndarray,
+    history: int,
+    token: int,
+) -> float:
+    """p(token | history), given for each history a factor on its listed n-grams and a back-off weight."""
+    word, logp, _, start = model
+    factor = 1.0
+    while True:
+        node = find_child(word, start, found[history], token)
+        if node >= 0:
+            return factor * listed_factor[history] * np.exp(logp[node])
+        if history == 0:
+            return 0.0
+        factor *= backoff[history]
+        history = np.int64(nodes[history, SUFFIX])
+
+
+@kernel
+def _corrections(
+    model: tuple[np.ndarray, ...], nodes: np.ndarray, found: np.ndarray, offsets: np.ndarray, backoff: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """p(w|h) - backoff(h) p(w|h') for each listed w of each history."""
+    word, logp, _, start = model
+    tokens, excess, ones = np.empty(offsets[-1], np.int32), np.empty(offsets[-1]), np.ones(len(nodes))
+    for row in range(len(nodes)):
+        for i in range(offsets[row], offsets[row + 1]):
+            child = start[found[row]] + i - offsets[row]
+            tokens[i], excess[i] = word[child], np.exp(logp[child])
+            if not 0 <= tokens[i] < start[1] - 1:
+                raise IndexError("a token is outside the vocabulary")
+            if row:
+                shorter = np.int64(nodes[row, SUFFIX])
+                excess[i] -= backoff[row] * _walk(model, nodes, found, ones, backoff, shorter, np.int64(tokens[i]))
+    return tokens, excess
+
+
+@kernel
+def _mass_preserving(
+    model: tuple[np.ndarray, ...], nodes: np.ndarray, found: np.ndarray, fanout: np.ndarray, scale: np.ndarray
+) -> np.ndarray:
+    """Listed n-grams keep their total mass, and back-off weights are made anew (Kneser, Peters and Klakow, 1997)."""
+    word, logp, _, start = model
+    listed_factor, backoff, scores = np.ones(len(nodes)), np.ones(len(nodes)), np.zeros(len(nodes), np.float32)
+    for row in range(len(nodes)):
+        if row:
+            token = np.int64(nodes[row, WORD])
+            p = _walk(model, nodes, found, listed_factor, backoff, np.int64(nodes[row, PARENT]), token)
+            scores[row] = np.log(scale[token] * p + 1e-45)
+        mass, scaled, below, shorter = 0.0, 0.0, 0.0, np.int64(nodes[row, SUFFIX])
+        for k in range(fanout[row]):
+            child = start[found[row]] + k
+            p, token = np.exp(logp[child]), np.int64(word[child])
+            mass, scaled = mass + p, scaled + scale[token] * p
+            if row:
+                below += scale[token] * _walk(model, nodes, found, listed_factor, backoff, shorter, token)
+        if scaled > 0:
+            listed_factor[row], backoff[row] = mass / scaled, max(1 - mass, 1e-9) / max(1 - below, 1e-9)
+    return scores
+
+
+@leaf
+def _add_from_suffixes(values: np.ndarray, nodes: np.ndarray, backoff: np.ndarray) -> None:
+    for row in range(1, len(nodes)):
+        values[row] += backoff[row] * values[nodes[row, SUFFIX]]
+
+
+@leaf
+def _add_to_suffixes(values: np.ndarray, nodes: np.ndarray, backoff: np.ndarray) -> None:
+    for row in range(len(nodes) - 1, 0, -1):
+        values[nodes[row, SUFFIX]] += backoff[row] * values[row]
+
+
+def _histories(base: Backoff, ngrams: Ngrams, found: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For rows that are histories in the batch and in the model: how many words they list, and their back-off."""
+    rows = np.flatnonzero((np.bincount(ngrams.parent, minlength=len(ngrams)) > 0) & (found >= 0))
+    rows = rows[found[rows] < len(base.backoff)]
+    fanout, backoff = np.zeros(len(ngrams), np.int64), np.ones(len(ngrams))
+    fanout[rows] = base.start[found[rows] + 1].astype(np.int64) - base.start[found[rows]]
+    backoff[rows] = np.exp(base.backoff[found[rows]])
+    if fanout.min() < 0 or fanout.max() > len(base.unigrams):
+        raise IndexError("the trie is out of order")
+    return fanout, backoff
+
+
+class Normalisers:
+    """Z(h) = sum over listed w of scale(w) (p(w|h) - backoff(h) p(w|h')) + backoff(h) Z(h'): linear in `scale`."""
+
+    def __init__(self, base: Backoff, ngrams: Ngrams) -> None:
+        self.scores, found = base.locate(ngrams)
+        fanout, self._backoff = _histories(base, ngrams, found)
+        offsets, self._nodes = np.append(0, np.cumsum(fanout)), ngrams.nodes
+        tokens, excess = _corrections(base.arrays, ngrams.nodes, found, offsets, self._backoff)
+        self._excess = sparse.csr_matrix((excess, tokens, offsets), (len(ngrams), len(base.unigrams)))
+
+    def of(self, scale: np.ndarray) -> np.ndarray:
+        totals = self._excess @ scale
+        _add_from_suffixes(totals, self._nodes, self._backoff)
+        return totals
+
+    def expected_counts(self, scale: np.ndarray, history_counts: np.ndarray) -> np.ndarray:
+        """sum_h history_counts(h) p(w|h) for every word, under the rescaled model."""
+        mass = history_counts / self.of(scale)
+        _add_to_suffixes(mass, self._nodes, self._backoff)
+        return scale * (self._excess.T @ mass)
+
+
+@dataclass(frozen=True)
+class ScaledLM:
+    base: Backoff
+    scale: np.ndarray  # float64, one for each token
+    exact: bool = True
+
+    def score(self, ngrams: Ngrams) -> np.ndarray:
+        if not self.exact:
+            found = self.base.locate(ngrams)[1]
+            fanout = _histories(self.base, ngrams, found)[0]
+            return _mass_preserving(self.base.arrays, ngrams.nodes, found, fanout, self.scale)
+        normalisers = Normalisers(self.base, ngrams)
+        scores = normalisers.scores + np.log(self.scale[ngrams.word] / normalisers.of(self.scale)[ngrams.parent])
+        scores[0] = 0
+        return scores.astype(np.float32)
