@@ -1,68 +1,139 @@
-"""From a frame-level lattice to a word graph, by removing the arcs without a word."""
+"""From a frame-level lattice to a word graph: pruned determinisation (Mohri, 1997; Povey and others, 2012).
+
+Merely removing the wordless arcs makes CTC lattices larger, since a word can start on almost any frame.
+"""
 
 from __future__ import annotations
 
-from dataclasses import replace
+import heapq
 
 import numpy as np
 
-from rescore.base.jit import kernel
+from rescore.base.jit import unchecked
 from rescore.lattice.graph import Graph, Weights
+from rescore.lattice.paths import best_to_go
 
-_FRAME_LEVEL = 0.6  # the share of wordless arcs above which collapsing pays
-_WORK_PER_ARC = 400
+_FRAME_LEVEL = 0.6  # the share of wordless arcs from which a graph counts as frame-level
+_WORK_PER_ARC = 300
+_TOLERANCE = 0.01  # sets of nodes whose scores differ by less become one state
+_ATTEMPTS = 3
 
 
-@kernel
-def _collapse(
-    first: np.ndarray, dst: np.ndarray, label: np.ndarray, scores: np.ndarray, total: np.ndarray, budget: int
+@unchecked
+def _determinise(
+    first: np.ndarray,
+    dst: np.ndarray,
+    label: np.ndarray,
+    scores: np.ndarray,
+    to_go: np.ndarray,
+    beam: float,
+    room: int,
+    budget: int,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """For each word arc, the best wordless way on to each node where a word starts. No arcs if over budget."""
+    """Rows of (source, destination, label), their scores, and for each state the node where its best word starts.
+
+    A state is a set of nodes with the scores that they lag by. Column 0 of `scores` ranks paths; the others are
+    carried along. State 0 is final and state 1 starts. No rows if `room` or `budget` runs out.
+    """
     nodes, width = len(first) - 1, scores.shape[1]
-    is_stop = np.zeros(nodes, np.bool_)
-    for node in range(nodes):
-        for arc in range(first[node], first[node + 1]):
-            is_stop[node] |= label[arc] != 0
-    is_stop[-1] = True
-    best, carried = np.full(nodes, -np.inf), np.zeros((nodes, width))
-    arcs, ends, sums, made = np.empty(len(dst), np.int64), np.empty(len(dst), np.int64), np.empty_like(scores), 0
-    for arc in range(len(dst)):
-        if not label[arc] and arc >= first[1]:
-            continue
-        node = last = dst[arc]
-        best[node] = 0
-        for k in range(width):
-            carried[node, k] = scores[arc, k]
-        while node <= last:
-            budget -= 1
-            if best[node] > -np.inf:
-                if budget < 0 or made == len(dst):
-                    return arcs[:0], ends[:0], sums[:0]
-                if is_stop[node]:
-                    arcs[made], ends[made] = arc, node
-                    for k in range(width):
-                        sums[made, k] = carried[node, k]
-                    made += 1
-                for step in range(first[node], first[node + 1]):
-                    if not label[step] and best[node] + total[step] > best[dst[step]]:
-                        best[dst[step]], last = best[node] + total[step], max(last, dst[step])
+    member, lag = np.zeros(8 * room, np.int64), np.empty((8 * room, width))
+    bounds, forward, anchor = np.zeros(room + 3, np.int64), np.zeros(room + 2), np.full(room + 2, nodes - 1)
+    rows, sums = np.empty((room, 3), np.int32), np.empty((room, width))
+    reached, carried = np.zeros(nodes, np.bool_), np.empty((nodes, width))
+    leaving, leaves_from = np.empty(len(dst), np.int64), np.empty(len(dst), np.int64)
+    for k in range(width):
+        lag[0, k] = 0
+    bounds[2], states, made = 1, 2, 0
+    known, heap = {np.int64(0): 1}, [(0.0, 1)]
+    while heap:
+        state = heapq.heappop(heap)[1]
+        node, last, best, count = member[bounds[state]], member[bounds[state + 1] - 1], -np.inf, 0
+        for i in range(bounds[state], bounds[state + 1]):
+            reached[member[i]], best = True, max(best, lag[i, 0] + to_go[member[i]])
+            for k in range(width):
+                carried[member[i], k] = lag[i, k]
+        budget -= last - node
+        best_word, floor = -np.inf, to_go[0] - beam - forward[state]
+        while node <= last:  # follow wordless arcs, and note the word arcs that leave
+            if reached[node]:
+                reached[node] = False
+                for arc in range(first[node], first[node + 1]):
+                    total, target = carried[node, 0] + scores[arc, 0], dst[arc]
+                    budget -= 1
+                    if total + to_go[target] < best - beam:
+                        continue
+                    if label[arc]:
+                        leaving[count], leaves_from[arc] = np.int64(label[arc]) << 32 | arc, node
+                        count += 1
+                        if total + to_go[target] > best_word:
+                            best_word, anchor[state] = total + to_go[target], node
+                    elif not reached[target] or total > carried[target, 0]:
+                        reached[target], last = True, max(last, target)
                         for k in range(width):
-                            carried[dst[step], k] = carried[node, k] + scores[step, k]
-                best[node] = -np.inf
+                            carried[target, k] = carried[node, k] + scores[arc, k]
             node += 1
-    return arcs[:made], ends[:made], sums[:made]
+        if budget < 0 or made == room:
+            return rows[:0], sums, anchor
+        if last == nodes - 1:
+            rows[made, 0], rows[made, 1], rows[made, 2] = state, 0, 0
+            for k in range(width):
+                sums[made, k] = carried[last, k]
+            made += 1
+        arcs, end = np.sort(leaving[:count]) & 0xFFFFFFFF, 0
+        while end < count:  # one new arc for each word
+            start, top, top_arc = end, -np.inf, 0
+            while end < count and label[arcs[end]] == label[arcs[start]]:
+                arc = arcs[end]
+                total = carried[leaves_from[arc], 0] + scores[arc, 0] + to_go[dst[arc]]
+                if total > top:
+                    top, top_arc = total, arc
+                end += 1
+            if top < floor:
+                continue
+            if made == room or bounds[states] + end - start > len(member):
+                return rows[:0], sums, anchor
+            for k in range(width):
+                sums[made, k] = carried[leaves_from[top_arc], k] + scores[top_arc, k]
+            same_word, at = arcs[start:end], bounds[states]
+            for i in range(len(same_word)):
+                same_word[i] |= np.int64(dst[same_word[i]]) << 32
+            for key in np.sort(same_word):
+                arc, target = key & 0xFFFFFFFF, key >> 32
+                behind = carried[leaves_from[arc], 0] + scores[arc, 0] - sums[made, 0]
+                if at == bounds[states] or member[at - 1] != target:
+                    at += 1
+                elif behind <= lag[at - 1, 0]:
+                    continue
+                member[at - 1] = target
+                for k in range(width):
+                    lag[at - 1, k] = carried[leaves_from[arc], k] + scores[arc, k] - sums[made, k]
+            code = np.int64(1)
+            for i in range(bounds[states], at):
+                code = (code ^ code >> 29 ^ member[i] ^ np.int64(lag[i, 0] / _TOLERANCE) << 32) * 6364136223846793005 + 1
+            if code not in known:
+                known[code], forward[states], bounds[states + 1] = states, forward[state] + sums[made, 0], at
+                heapq.heappush(heap, (-forward[state] - top, states))
+                states += 1
+            forward[known[code]] = max(forward[known[code]], forward[state] + sums[made, 0])
+            rows[made, 0], rows[made, 1], rows[made, 2] = state, known[code], label[top_arc]
+            made += 1
+    return rows[:made], sums[:made], anchor[:states]
 
 
-def collapse(graph: Graph, weights: Weights) -> Graph:
-    """Every word sequence keeps its best alignment under `weights`. A graph that would only grow stays as it is."""
+def collapse(graph: Graph, weights: Weights, beam: float) -> Graph:
+    """One path for each word sequence within `beam` of the best, with its best alignment's scores.
+
+    Where that is no smaller than the lattice, even at half the beam, the lattice stays as it is.
+    """
     if np.count_nonzero(graph.label) >= (1 - _FRAME_LEVEL) * len(graph):
         return graph
-    budget = _WORK_PER_ARC * len(graph)
-    arcs, ends, scores = _collapse(graph.first_arcs, graph.dst, graph.label, graph.scores, graph.total(weights), budget)
-    if not len(arcs):
-        return graph
-    words = replace(graph.rewired(arcs, graph.src[arcs], ends), scores=scores)
-    order = np.lexsort((-words.total(weights), words.label, words.dst, words.src))
-    triples = np.stack([words.src, words.dst, words.label])[:, order]
-    best = order[np.diff(triples, prepend=-1).any(axis=0)]
-    return words.rewired(best, words.src[best], words.dst[best]).tidied(0, graph.nodes - 1)[0]
+    total = graph.total(weights)
+    arrays = graph.first_arcs, graph.dst, graph.label, np.column_stack([total, graph.scores]), best_to_go(graph, total)
+    for narrowed in np.geomspace(beam, beam / 2, _ATTEMPTS):
+        rows, sums, anchor = _determinise(*arrays, narrowed, len(graph), _WORK_PER_ARC * len(graph))
+        if len(rows):
+            src, dst, label = np.ascontiguousarray(rows.T)
+            times = None if graph.times is None else graph.times[anchor]
+            origin = np.full(len(rows), -1, np.int32)
+            return Graph(src, dst, label, sums[:, 1:], graph.features, graph.words, origin, times).tidied(1, 0)[0]
+    return graph

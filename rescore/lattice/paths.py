@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import heapq
+from dataclasses import replace
 
 import numpy as np
 
@@ -32,6 +33,11 @@ def _through(graph: Graph, score: np.ndarray, summed: bool) -> np.ndarray:
         return np.zeros(0)
     forward, backward = _sweep(graph.src, graph.dst, score, graph.nodes, summed)
     return forward[graph.src] + score + backward[graph.dst] - backward[0]
+
+
+def best_to_go(graph: Graph, score: np.ndarray) -> np.ndarray:
+    """For each node, the score of the best path from it to the end."""
+    return _sweep(graph.src, graph.dst, score, graph.nodes, False)[1]
 
 
 def posteriors(graph: Graph, score: np.ndarray) -> np.ndarray:
@@ -112,7 +118,7 @@ def _best_distinct(
 
 def best_paths(graph: Graph, score: np.ndarray, count: int) -> Ragged:
     """The arcs of the best path of each of the `count` best label sequences, best first."""
-    to_go = _sweep(graph.src, graph.dst, score, graph.nodes, False)[1]
+    to_go = best_to_go(graph, score)
     regret = to_go[graph.src] - (to_go[graph.dst] + score)
     return Ragged(*_best_distinct(graph.first_arcs, graph.dst, graph.label, regret, count))
 
@@ -125,3 +131,10 @@ def path_sums(values: np.ndarray, paths: Ragged) -> np.ndarray:
 def softmax(scores: np.ndarray) -> np.ndarray:
     shifted = np.exp(scores - scores.max())
     return shifted / shifted.sum()
+
+
+def with_times(graph: Graph, durations: np.ndarray) -> Graph:
+    """Node times from the arcs' durations, if there are any."""
+    if not durations.any():
+        return graph
+    return replace(graph, times=_sweep(graph.src, graph.dst, durations.astype(np.float64), graph.nodes, False)[0])

@@ -11,6 +11,7 @@ HAN = "\u3007\u3400-\u9fff\uf900-\ufaff\U00020000-\U0003134f"
 HAN_CHARACTER = re.compile(f"[{HAN}]")
 _APOSTROPHES = {ord(mark): "'" for mark in "’‘ʼ"}
 _INVISIBLE = {ord(mark): "" for mark in "\xad\u200b\u2060\ufeff"}
+_HALF_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 _IN_BOTH_SCRIPTS = "乾"  # OpenCC rewrites it as 干, yet Simplified text keeps it in 乾隆 and 乾坤
 
 
@@ -36,6 +37,11 @@ class _ScriptTable(dict[int, str]):
 
 _SIMPLIFIED = _ScriptTable("t2s", {**_APOSTROPHES, **_INVISIBLE})
 _TRADITIONAL = _ScriptTable("s2t", {})
+
+
+def fold_width(text: str) -> str:
+    """Full-width ASCII as ASCII, and nothing else changed: for ids and numbers."""
+    return text if text.isascii() else text.translate(_HALF_WIDTH)
 
 
 def fold_script(text: str) -> str:

@@ -1,0 +1,88 @@
+"""Recognising decoder output by its content."""
+
+from __future__ import annotations
+
+import io
+import re
+from collections.abc import Iterator
+from itertools import chain, islice
+from pathlib import Path
+
+from rescore.base.errors import PathLike, RescoreError, bad_input
+from rescore.base.progress import log
+from rescore.formats import k2_text, kaldi_binary, kaldi_text, slf
+from rescore.formats.espnet import find_shards, read_espnet
+from rescore.formats.k2_batch import read_k2_batch
+from rescore.formats.nbest import read_nbest
+from rescore.formats.records import Record, Unreadable
+from rescore.formats.symbols import ReadOptions
+from rescore.formats.torch_file import HOW_TO_SAVE, load_torch_file
+from rescore.text.files import files_under, join_blocks, lines_of, looks_like_json, read_blocks, text_chunks
+
+_KNOWN = "give n-best JSON lines, HTK SLF, k2 or Kaldi lattices, or an ESPnet folder"
+_LATTICE_NAME = re.compile(r"(^lat\.[0-9]+|\.(slf|lat|pt|ark|nbest\.jsonl))(\.(gz|bz2|xz))?$")
+_LINES_TO_TELL = 60
+
+
+class _UnknownFormat(RescoreError):
+    pass
+
+
+def _unknown(path: Path, problem: str, remedy: str = _KNOWN) -> _UnknownFormat:
+    return _UnknownFormat(str(bad_input(path, problem, remedy, 1)))
+
+
+def _read_text(chunks: Iterator[tuple[int, str]], path: Path, options: ReadOptions) -> Iterator[Record]:
+    head = list(islice(chunks, 1))
+    lines = list(islice((line for _, line in lines_of(head) if not line.startswith("#")), _LINES_TO_TELL))
+    chunks = chain(head, chunks)
+    if not lines:
+        raise _unknown(path, "the file is empty")
+    if looks_like_json(lines[0]):
+        return read_nbest(lines_of(chunks), path)
+    if slf.SIGNATURE.match(lines[0]):
+        return slf.read_slf(chunks, path)
+    arcs = [line for line in lines if line[0].isdigit() and len(line.split()) > 1]
+    has_key, has_comma = not k2_text.ARC.fullmatch(lines[0]), any("," in line for line in arcs)
+    if arcs and not has_comma and k2_text.ARC.fullmatch(arcs[0]) and (not has_key or re.search(r"\s-1\s|\.|\[", "\n".join(arcs))):
+        return k2_text.read_k2_text(chunks, path, options)
+    if arcs and has_key and len(lines[0].split()) <= 2 and kaldi_text.ARC.fullmatch(arcs[0]):
+        return kaldi_text.read_kaldi_text(chunks, path, options)
+    raise _unknown(path, "not decoder output in a known format")
+
+
+def read_file(path: Path, options: ReadOptions) -> Iterator[Record]:
+    blocks = read_blocks(path)
+    head = next(blocks, b"")
+    blocks = chain([head], blocks)
+    if head.startswith(b"PK\x03\x04"):
+        yield from read_k2_batch(load_torch_file(io.BytesIO(join_blocks(blocks, path)), path), str(path), options)
+    elif kaldi_binary.SIGNATURE.match(head):
+        yield from kaldi_binary.read_kaldi_binary(blocks, path, options)
+    elif re.match(rb"\x80[\x02-\x05]", head):
+        raise _unknown(path, "a plain pickle, which is refused unrun", f"use torch 1.6 or later and {HOW_TO_SAVE}")
+    elif head[257:262] == b"ustar":
+        raise _unknown(path, "a tar archive", "unpack it and give the folder")
+    else:
+        yield from _read_text(text_chunks(path, blocks), path, options)
+
+
+def read_input(path: PathLike, options: ReadOptions) -> Iterator[Record]:
+    """A file or a folder. Other kinds of file in a folder, such as logs and tables, are passed over with a warning."""
+    path = Path(path)
+    if path.is_dir() and (shards := find_shards(path)):
+        yield from read_espnet(shards)
+        return
+    files, others = files_under(path), []
+    for file in files:
+        try:
+            yield from read_file(file, options)
+        except RescoreError as error:
+            if isinstance(error, _UnknownFormat) and file != path and not _LATTICE_NAME.search(file.name):
+                others.append(file.name)
+            else:
+                yield Unreadable("", error)
+    if len(others) == len(files):
+        raise bad_input(path, "the folder holds no decoder output", _KNOWN)
+    if others:
+        log.warning("%s: passed over %d files that are not decoder output (%s)", path, len(others), ", ".join(others[:3]))

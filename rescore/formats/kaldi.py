@@ -1,0 +1,31 @@
+"""What Kaldi's text and binary lattices share."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from rescore.base import limits
+from rescore.lattice.graph import make_graph
+from rescore.lattice.paths import with_times
+from rescore.lattice.utterance import Utterance
+
+FINAL = -1  # as a destination: the row is a final weight
+_USUAL_LM_WEIGHT = 10.0
+
+
+def kaldi_utterance(
+    name: str,
+    ends: np.ndarray,
+    labels: tuple[np.ndarray, list[str]],
+    costs: np.ndarray,
+    seconds: np.ndarray,
+    start: int,
+    place: str,
+) -> Utterance:
+    """`ends` has rows of (source, destination), and `costs` of (graph, acoustic): negative natural logs."""
+    limits.ARCS.check(len(ends), place)
+    final = max(int(ends.max(initial=0)), start) + 1
+    dst = np.where(ends[:, 1] == FINAL, final, ends[:, 1])
+    graph = make_graph(ends[:, 0], dst, *labels, {"acoustic": -costs[:, 1], "lm": -costs[:, 0]}, start, final)
+    first_pass = {"acoustic": 1.0, "lm": _USUAL_LM_WEIGHT}
+    return Utterance(name, with_times(graph, seconds[graph.origin]), "kaldi", first_pass, place)

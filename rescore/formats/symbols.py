@@ -1,0 +1,83 @@
+"""Symbol tables: words.txt, or tokens.txt with characters or SentencePiece pieces."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from rescore.base.errors import PathLike, bad_input, excerpt
+from rescore.text.files import read_lines
+from rescore.text.script import fold_width, has_han
+from rescore.text.tokens import is_non_speech
+
+WORD_START = "▁"
+_SPACES = ("<space>", "|")
+_NOT_WORDS = ("<eps>", "<s>", "</s>", "<blk>", "<blank>", "<sos/eos>")
+_DISAMBIGUATION = re.compile(r"#[0-9]+")
+
+
+class Symbols:
+    def __init__(self, table: Mapping[int, str] | None, name: str) -> None:
+        """Without a table, ids stand for themselves."""
+        self.table, self.name = table, name
+        symbols = set(table.values()) if table else set()
+        spells_letters = not symbols.isdisjoint(_SPACES) and sum(len(s) == 1 for s in symbols) > len(symbols) / 2
+        self.has_pieces = spells_letters or any(symbol.startswith(WORD_START) for symbol in symbols)
+
+    def _piece(self, symbol: str) -> str:
+        if symbol in _NOT_WORDS:
+            return ""
+        if not self.has_pieces:
+            return " " + symbol
+        if symbol in _SPACES or symbol.startswith(WORD_START):
+            return " " + symbol[1:] * (symbol not in _SPACES)
+        # A Chinese character is a word of its own, so that a sentence does not become one long word.
+        return " " + symbol if has_han(symbol) or is_non_speech(symbol) or symbol == "<unk>" else symbol
+
+    def labels(self, ids: np.ndarray, place: object) -> tuple[np.ndarray, list[str]]:
+        """The ids as indices into a list of graph words. Ids up to 0 are no word."""
+        used, labels = np.unique(np.maximum(ids, 0), return_inverse=True)
+        words = []
+        for number in used.tolist():
+            symbol = "<eps>" if not number else str(number) if self.table is None else self.table.get(number)
+            if symbol is None or _DISAMBIGUATION.fullmatch(symbol):
+                found = "is not in" if symbol is None else f"is the disambiguation symbol {symbol} in"
+                remedy = "give the words.txt or tokens.txt of the graph that made this lattice"
+                raise bad_input(place, f"word id {number} {found} {self.name}", remedy)
+            words.append(self._piece(symbol))
+        return labels, words
+
+
+def read_symbols(path: PathLike) -> Symbols:
+    table: dict[int, str] = {}
+    for line, text in read_lines(path):
+        fields = text.split()
+        fields = ["<space>", *fields] if len(fields) == 1 and table else fields  # a symbol that is itself a space
+        number = fold_width(fields[-1])
+        if len(fields) != 2 or not re.fullmatch("[0-9]{1,10}", number):
+            raise bad_input(path, f"expected a symbol and its id, not {excerpt(text)}", "give words.txt", line)
+        if table.setdefault(int(number), fields[0]) != fields[0]:
+            raise bad_input(path, f"the id {number} has two symbols", "give each symbol its own id", line)
+    if not table:
+        raise bad_input(path, "the symbol table is empty", "give the graph's words.txt or tokens.txt")
+    return Symbols(table, str(path))
+
+
+def detokenise(text: str) -> str:
+    """SentencePiece pieces as words; other text as it is."""
+    return "".join(text.split()).replace(WORD_START, " ").strip() if WORD_START in text else text
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    symbols: Symbols | None = None
+    frame_shift: float = 0.01  # seconds in a Kaldi frame
+    graph_scale: float = 1.0  # what the k2 graph was multiplied by before decoding
+
+    def need_symbols(self, place: object) -> Symbols:
+        if self.symbols is None:
+            raise bad_input(place, "the lattice holds ids, not words", "give its words.txt or tokens.txt with --words")
+        return self.symbols

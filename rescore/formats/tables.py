@@ -1,0 +1,56 @@
+"""Kaldi-style tables: an id, white space, and the rest of the line."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from rescore.base.errors import PathLike, bad_input, excerpt
+from rescore.text.files import read_lines
+from rescore.text.script import fold_width
+
+_TENSOR = re.compile(r"(?:tensor|np\.float[0-9]+)\(\[?([^,\])]*).*\)")
+
+
+class Row(NamedTuple):
+    value: str
+    line: int
+
+
+def clean_id(name: object) -> str:
+    """An id as it can stand in a table."""
+    return "_".join(fold_width(str(name)).split())
+
+
+def keyed(rows: Iterable[tuple[int, str, str]], path: PathLike) -> dict[str, Row]:
+    table: dict[str, Row] = {}
+    for line, name, value in rows:
+        name = clean_id(name)
+        if name in table:
+            problem = f"the id {excerpt(name)} is already on line {table[name].line}"
+            raise bad_input(path, problem, "keep one line for each id", line)
+        table[name] = Row(value, line)
+    return table
+
+
+def parse_table(lines: Iterable[tuple[int, str]], path: PathLike) -> dict[str, Row]:
+    split = ((number, [*line.split(None, 1), ""]) for number, line in lines)
+    return keyed(((number, fields[0], fields[1]) for number, fields in split), path)
+
+
+def read_table(path: PathLike) -> dict[str, Row]:
+    return parse_table(read_lines(path), path)
+
+
+def parse_number(value: object, what: str, path: PathLike, line: int | None) -> float:
+    """A finite number, also where Python has printed it as `tensor(-1.2)`."""
+    text = fold_width(str(value)).strip().replace("−", "-")
+    wrapped = _TENSOR.fullmatch(text)
+    try:
+        number = float(wrapped[1] if wrapped else text)
+    except ValueError:
+        number = float("nan")
+    if not abs(number) < 1e100:
+        raise bad_input(path, f"the {what} {excerpt(value)} is not a finite number", "write it like -1.25", line)
+    return number
