@@ -42,3 +42,18 @@ def write_json(path: PathLike, value: Any) -> None:
     with atomic_file(path) as file:
         json.dump(value, file, ensure_ascii=False, indent=1)
         file.write("\n")
+
+
+@contextlib.contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """Keep a second process out of a folder, where the system can lock one. The lock dies with its holder."""
+    with open(folder / ".lock", "w") as file:
+        try:
+            import fcntl
+
+            fcntl.lockf(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except (BlockingIOError, PermissionError) as error:
+            raise bad_input(folder.parent, "another process is writing here", "wait for it to end") from error
+        except (ImportError, OSError):
+            pass
+        yield

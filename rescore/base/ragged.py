@@ -56,3 +56,8 @@ class Ragged(NamedTuple):
 
     def through(self, table: np.ndarray) -> Ragged:
         return Ragged(table[self.values], self.offsets)
+
+    def spell(self, rows: Ragged) -> Ragged:
+        """`rows` with each value replaced by the values of the row that it names here."""
+        spelt = self.take(rows.values)
+        return Ragged(spelt.values, spelt.offsets[rows.offsets])

@@ -121,10 +121,12 @@ class Part:
                 raise damaged(folder / name, f"missing, or not {entry['bytes']} bytes long")
 
     @classmethod
-    def finished(cls, folder: Path, key: str) -> Part | None:
+    def finished(cls, folder: Path, key: str, whole: bool = False) -> Part | None:
         """The part in `folder`, if it is whole and was made from the same inputs and options."""
         try:
             part = cls(folder)
+            for name in part.files if part.key == key else ():
+                part.verify(name, whole)
         except RescoreError:
             return None
         return part if part.key == key else None

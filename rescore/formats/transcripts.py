@@ -10,6 +10,7 @@ from rescore.formats.icefall import RECOGS_LINE, read_recogs
 from rescore.formats.lhotse import segments_of
 from rescore.formats.tables import keyed, parse_table
 from rescore.text.files import json_records, looks_like_json, read_lines
+from rescore.text.script import has_han
 
 _TRN = re.compile(r"(.*)\(([^()\s]+)\)")
 
@@ -35,3 +36,13 @@ def require_ids(names: Iterable[str], table: dict[str, str], path: PathLike, rem
     missing = [name for name in names if name not in table]
     if missing:
         raise bad_input(path, f"no line for {excerpt(missing[0], 80)} ({len(missing)} missing in all)", remedy)
+
+
+def read_sentences(path: PathLike) -> list[str]:
+    """Training transcripts: any of the above, or plain sentences, told apart by whether first fields look like ids."""
+    lines = [line for _, line in read_lines(path)]
+    firsts = [line.split(None, 1)[0] for line in lines]
+    has_ids = 2 * sum(bool(re.search(r"[0-9_]", first)) and not has_han(first) for first in firsts) > len(lines)
+    if lines and not (has_ids or looks_like_json(lines[0]) or _TRN.fullmatch(lines[0])):
+        return lines
+    return list(read_transcripts(path).values())

@@ -51,6 +51,11 @@ class Graph:
         """The arcs that leave node n are first_arcs[n]:first_arcs[n + 1]."""
         return offsets_of(np.bincount(self.src, minlength=self.nodes))
 
+    @property
+    def starts_word(self) -> np.ndarray:
+        """By label."""
+        return np.array([word.startswith(" ") for word in self.words])
+
     def total(self, weights: Weights) -> np.ndarray:
         """Each arc's score. A feature without a weight counts for nothing."""
         return self.scores @ np.array([weights.get(name, 0.0) for name in self.features])

@@ -13,7 +13,7 @@ _MOST_ARCS = 400_000
 
 
 def has_pieces(graph: Graph) -> bool:
-    return any(not word.startswith(" ") for word in graph.words[1:])
+    return any(word[:1] not in ("", " ") for word in graph.words)
 
 
 @kernel
@@ -54,10 +54,9 @@ def _track_words(
 
 def join_pieces(graph: Graph, weights: Weights) -> Graph:
     """A word lands on the arc where the next one starts. Too many spellings are pruned, the worst first."""
-    starts_word = np.array([word.startswith(" ") for word in graph.words])
     while True:
         most = min(max(_MOST_ARCS, 2 * len(graph)), 100 * len(graph) + 1000)
-        rows, spelling = _track_words(graph.first_arcs, graph.dst, graph.label, starts_word, most)
+        rows, spelling = _track_words(graph.first_arcs, graph.dst, graph.label, graph.starts_word, most)
         if len(rows):
             break
         graph = prune(graph, graph.total(weights), np.inf, len(graph) * 0.7)[0]

@@ -50,9 +50,8 @@ def tokenise(graph: Graph, cut: Cutter) -> Graph:
 
 def with_counts(graph: Graph) -> Graph:
     """Adds the features that penalties weigh: words, tokens, and tokens unknown to the LM."""
-    starts_word = np.array([word.startswith(" ") for word in graph.words])
     token = graph.tokens[graph.label]
-    counts = {"words": starts_word[graph.label], "tokens": (token == UNK) | (token > EOS), "unknown": token == UNK}
+    counts = {"words": graph.starts_word[graph.label], "tokens": (token == UNK) | (token > EOS), "unknown": token == UNK}
     return graph.with_features(counts)
 
 

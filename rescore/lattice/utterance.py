@@ -22,6 +22,7 @@ class Utterance:
     kind: str
     first_pass: dict[str, float] = field(default_factory=lambda: {"acoustic": 1.0})
     place: str = ""  # the file that it came from
+    worst: float | None = None  # once a list is being widened: its last hypothesis's score
 
     def first_pass_text(self) -> str:
         return self.graph.text(best_path(self.graph, self.graph.total(self.first_pass)))

@@ -41,16 +41,21 @@ class Corpus:
     def _descriptions(self) -> list[str]:
         return self.part.strings("descriptions")
 
-    @cached_property
-    def labels(self) -> list[str]:
-        return [self.describe(document)["label"] for document in range(len(self))]
+    def label_ids(self) -> tuple[list[str], np.ndarray]:
+        """The labels in use, and each document's index among them, or -1."""
+        labels = [self.describe(document)["label"] for document in range(len(self))]
+        index = {label: k for k, label in enumerate(sorted(set(labels) - {""}))}
+        return list(index), np.array([index.get(label, -1) for label in labels])
 
     def describe(self, document: int) -> dict[str, Any]:
         return dict(zip(("id", "title", "label"), json.loads(self._descriptions[document])))
 
+    def token_rows(self, documents: np.ndarray) -> Ragged:
+        """Each document's stream of LM tokens."""
+        return self.spelling.spell(self.documents.take(documents))
+
     def tokens(self, documents: np.ndarray) -> np.ndarray:
-        """The LM token stream of some documents."""
-        return self.spelling.take(self.documents.take(documents).values).values
+        return self.token_rows(documents).values
 
     def chunks(self, documents: np.ndarray | None = None) -> Iterator[np.ndarray]:
         """The documents in batches of bounded size."""

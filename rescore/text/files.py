@@ -5,11 +5,14 @@ from __future__ import annotations
 import bz2
 import codecs
 import gzip
+import hashlib
 import json
 import lzma
+import os
 import re
+import uuid
 import zlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain
 from pathlib import Path
 from typing import IO, Any, Callable
@@ -52,13 +55,13 @@ def bare_name(path: Path, *endings: str) -> str:
     return next((name[: -len(ending)] for ending in endings if name.lower().endswith(ending)), name)
 
 
-def read_blocks(path: PathLike) -> Iterator[bytes]:
+def read_blocks(path: PathLike, unpack: bool = True) -> Iterator[bytes]:
     """The file's bytes, decompressed."""
     total = 0
     try:
         with open(path, "rb") as raw:
             magic = raw.peek(10)
-            opener = next((opener for mark, opener in _ARCHIVES if re.match(mark, magic)), None)
+            opener = next((opener for mark, opener in _ARCHIVES if unpack and re.match(mark, magic)), None)
             stream: IO[bytes] = opener(raw) if opener else raw
             while block := stream.read(_BLOCK):
                 total += len(block)
@@ -70,6 +73,19 @@ def read_blocks(path: PathLike) -> Iterator[bytes]:
             raise bad_input(path, f"cannot read ({error.strerror})", "check the path and permissions") from error
         problem = f"the archive is cut short or damaged after {total:,} bytes"
         raise bad_input(path, problem, "copy or write it again") from error
+
+
+def content_key(paths: Sequence[PathLike]) -> str:
+    """Stands for the files' names and bytes. A pipe cannot be read twice, so it matches nothing."""
+    digest = hashlib.sha256()
+    for root in paths:
+        for path in files_under(root):
+            if not path.is_file():
+                return uuid.uuid4().hex
+            digest.update(os.fsencode(f"{path.relative_to(Path(root).parent)}\0{path.stat().st_size}\0"))
+            for block in read_blocks(path, unpack=False):
+                digest.update(block)
+    return digest.hexdigest()
 
 
 def join_blocks(blocks: Iterable[bytes], place: object) -> bytes:

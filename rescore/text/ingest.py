@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rescore.base.errors import RescoreError
+from rescore.base.errors import bad_input
 from rescore.base.progress import track
 from rescore.base.ragged import Ragged, offsets_of
 from rescore.base.storage import PartWriter
@@ -59,6 +59,19 @@ def normalise_batch(documents: list[Document], language: str) -> Batch:
     return Batch(list(numbers), ragged, frequency, capitalised, descriptions)
 
 
+def _in_vocabulary(spellings: list[list[str]], vocabulary: Vocabulary) -> Ragged:
+    return Ragged(vocabulary.ids([token for tokens in spellings for token in tokens]), offsets_of(list(map(len, spellings))))
+
+
+def batch_tokens(batch: Batch, unit: str, vocabulary: Vocabulary) -> Ragged:
+    """Each document's stream of LM tokens."""
+    return _in_vocabulary([word_tokens(word, unit) for word in batch.words], vocabulary).spell(batch.documents)
+
+
+def token_stream(documents: list[Document], unit: str, language: str, vocabulary: Vocabulary) -> Ragged:
+    return batch_tokens(normalise_batch(documents, language), unit, vocabulary)
+
+
 def _batches(documents: Iterable[Document]) -> Iterator[list[Document]]:
     batch, size = [], 0
     for document in documents:
@@ -85,6 +98,7 @@ def write_corpus(
     workers: Workers,
     vocabulary: Vocabulary | None = None,
     names: Iterable[str] = (),
+    place: str = "the documents",
 ) -> None:
     """Without a `vocabulary`, the LM's tokens are those of the text, and are stored too."""
     numbers, capitalised = _numbering(), Counter[str]()
@@ -100,14 +114,12 @@ def write_corpus(
         capitalised.update(batch.capitalised)
     lexicon = list(numbers)
     if len(lexicon) == len(SPECIALS):
-        raise RescoreError("the documents hold no words")
+        raise bad_input(place, "no words in any document", "give text files, or JSON lines with a 'text' string")
     spellings = [word_tokens(word, unit) for word in lexicon]
     if vocabulary is None:
         vocabulary = Vocabulary(list(dict.fromkeys(token for tokens in spellings for token in tokens)))
         out.strings("vocabulary", vocabulary.words)
-    spelling = Ragged(
-        vocabulary.ids([token for tokens in spellings for token in tokens]), offsets_of(list(map(len, spellings)))
-    )
+    spelling = _in_vocabulary(spellings, vocabulary)
     named = {word for word, n in capitalised.items() if word in numbers and 3 * n > occurrences[numbers[word]]}
     out.strings("lexicon", lexicon)
     out.append("word_offsets", offsets_of(np.concatenate(lengths)))

@@ -3,6 +3,9 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
+
+import numpy as np
 
 from rescore.text.numbers import spell_numbers
 from rescore.text.script import HAN, HAN_CHARACTER, fold, has_han
@@ -73,3 +76,12 @@ def document_words(text: str, language: str = "auto") -> list[str]:
 def utterance_words(text: str, language: str = "auto") -> list[str]:
     """The words of one utterance, segmented as documents are."""
     return [word for word in document_words(text, language) if word != BREAK]
+
+
+def segment_all(texts: Sequence[str]) -> tuple[list[str], np.ndarray]:
+    """The words of many hypotheses, end to end, and where each hypothesis starts. Numbers are left as they are."""
+    text = _SPACED_HAN.sub("", fold(BREAK.join(texts))) + BREAK
+    words = np.array(segment(text), object)
+    words = words[words != " "]
+    breaks = np.flatnonzero(words == BREAK)
+    return np.delete(words, breaks).tolist(), np.append(0, breaks - np.arange(len(breaks)))

@@ -1,0 +1,1 @@
+"""The methods, one in each file. `rescore.adapt.registry` lists them."""

@@ -1,0 +1,101 @@
+"""An LM from the documents that hold most of the snippet's search keys."""
+
+from __future__ import annotations
+
+import os
+from collections import Counter
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from rescore.adapt.method import BuildJob, Columns, Method
+from rescore.adapt.settings import Setting
+from rescore.adapt.snippets import Snippet
+from rescore.lm.kneser_ney import estimate
+from rescore.search.index import Index, write_index
+from rescore.search.keys import Key, search_keys
+from rescore.search.ranking import Hit, Query, best_hits
+from rescore.search.web import WebOptions, WebSearch
+from rescore.text.corpus import Corpus
+from rescore.text.features import STOP
+from rescore.text.ingest import batch_tokens, normalise_batch
+from rescore.text.vocabulary import EOS
+
+ADDED = "added"  # the prefix of the parts that `build --add` makes
+
+
+class Search(Method):
+    name = part = "search"
+    run_settings = {
+        "search.documents": Setting(20, "documents that the LM is estimated from", least=1),
+        "search.per_key": Setting(800, "documents kept for each key", least=1),
+        "search.key_words": Setting(2, "most words in a key", least=1),
+        "search.confidence": Setting(0.3, "a word less sure than this is doubtful, and ends a key", most=1),
+        "search.fewest_hits": Setting(2, "a document with fewer hits is not similar", least=1),
+        "search.rank": Setting("hits", "count each hit as one, or by the rarity of its words", ("hits", "rarity")),
+        "search.order": Setting(4, "order of the search LM", least=1),
+        "web.url": Setting("", "a SearXNG instance to search as well (--web)"),
+        "web.allow": Setting("", "hosts with a private address that pages may come from, with commas (--web-allow)"),
+        "web.cache": Setting("", "where answers and pages are kept (--web-cache); by default in the user's cache folder"),
+        "web.keys": Setting(4, "keys sent for each snippet, the rarest first", least=1),
+        "web.pages": Setting(10, "pages fetched for each snippet", least=1),
+        "web.page_bytes": Setting(2_000_000, "largest page", least=1),
+        "web.timeout": Setting(10.0, "seconds for one request", least=0.01),
+        "web.interval": Setting(1.0, "seconds between requests to one host"),
+    }
+    priors = {"search": 0.15}
+
+    @classmethod
+    def build(cls, job: BuildJob) -> None:
+        write_index(job.out, job.resources.corpus)
+
+    @cached_property
+    def indexes(self) -> list[Index]:
+        part = self.resources.part
+        added = [name for name in self.resources.facts["parts"] if name.startswith(ADDED) and name.endswith("corpus")]
+        later = [Index(Corpus(part(name)), part(name.replace("corpus", "search"))) for name in added]
+        return [Index(self.resources.corpus, part(self.part)), *later]
+
+    @cached_property
+    def _web(self) -> WebSearch:
+        web = {name[4:]: value for name, value in self.settings.items() if name.startswith("web.")}
+        cache = web["cache"] or Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "topic-rescore" / "web"
+        limits = web["pages"], web["timeout"], web["page_bytes"], web["interval"]
+        return WebSearch(WebOptions(web["url"], Path(cache), web["allow"].split(","), *limits))
+
+    def keys(self, snippet: Snippet) -> list[Key]:
+        keys: list[Key] = []
+        for evidence, _ in snippet.evidence:
+            words = evidence.words
+            usable = (words.confidence >= self.settings["search.confidence"]).tolist()
+            stop = (self.resources.corpus.classes[words.ids] == STOP).tolist()
+            keys += search_keys(words.text, usable, words.pause_after.tolist(), stop, self.settings["search.key_words"])
+        return list(dict.fromkeys(keys))
+
+    def _web_hits(self, query: Query) -> list[Hit]:
+        resources, hits = self.resources, []
+        for document in self._web.documents(query.rarest(self.settings["web.keys"])):
+            batch = normalise_batch([document], resources.language)
+            is_term = resources.corpus.classes[resources.corpus.lexicon.ids(batch.words)] != STOP
+            ids = batch.documents.values
+            words = Counter(map(batch.words.__getitem__, ids[is_term[ids] & (ids > EOS)].tolist()))
+            tokens = batch_tokens(batch, resources.unit, resources.vocabulary).values
+            hits.append(query.rate(words, {"id": document.id, "title": document.title, "label": "web"}, tokens))
+        return hits
+
+    def adapt(self, snippet: Snippet) -> Columns:
+        settings, keys = self.settings, self.keys(snippet)
+        snippet.notes.update(keys=[" ".join(key) for key in keys], documents=[])
+        if not keys:
+            return {}
+        query = Query(keys, self.indexes, settings["search.rank"] == "rarity")
+        hits = query.local(settings["search.per_key"], settings["search.documents"])
+        hits += self._web_hits(query) if settings["web.url"] else []
+        hits = best_hits(hits, settings["search.documents"], min(settings["search.fewest_hits"], len(keys)))
+        if not hits:
+            return {}
+        snippet.notes["documents"] = [{**hit.description, "hits": hit.hits} for hit in hits]
+        snippet.retrieved = [hit.tokens for hit in hits]
+        order = min(settings["search.order"], self.resources.order)
+        return {self.name: [estimate(np.concatenate(snippet.retrieved), len(self.resources.vocabulary), order)]}

@@ -1,0 +1,54 @@
+"""Every method, in the order in which they run."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+from rescore.adapt.method import Method
+from rescore.adapt.methods import (
+    biglm,
+    cache,
+    classifier,
+    cluster,
+    companion,
+    lda,
+    marginal,
+    maxent,
+    ratio,
+    recombine,
+    search,
+    sound,
+    wordlm,
+)
+from rescore.base.errors import bad_input
+
+STATIC = "static"
+METHODS: dict[str, type[Method]] = {
+    method.name: method
+    for method in (
+        cluster.Cluster,
+        lda.Lda,
+        search.Search,
+        classifier.Classifier,
+        biglm.BigLM,
+        marginal.Marginal,
+        maxent.Maxent,
+        companion.Companion,
+        cache.Cache,
+        ratio.Ratio,
+        wordlm.WordLM,
+        recombine.Recombine,
+        sound.Sound,
+    )
+}
+# The best combination measured (docs/results.md). Those that a model or an input cannot serve are left out.
+DEFAULT = ("lda", "search", "companion", "cache", "ratio", "wordlm", "recombine", "sound")
+
+
+def parse_methods(names: str | Iterable[str]) -> tuple[str, ...]:
+    """A comma list, in running order. `static` is always on, so it is not listed."""
+    asked = {name.strip().lower() for name in (names.split(",") if isinstance(names, str) else names)}
+    unknown = sorted(asked - {STATIC, *METHODS})
+    if unknown:
+        raise bad_input("--method", f"no method {unknown[0]!r}", f"choose among {', '.join([STATIC, *METHODS])}")
+    return tuple(name for name in METHODS if name in asked)

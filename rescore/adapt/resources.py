@@ -1,0 +1,78 @@
+"""What a model folder offers to the methods."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from rescore.base.storage import Part, damaged
+from rescore.lm.assembly import all_unigrams
+from rescore.lm.backoff import Backoff, load_models
+from rescore.lm.kenlm_binary import KenLM
+from rescore.lm.ngrams import LanguageModel, Ngrams
+from rescore.text.corpus import Corpus
+from rescore.text.tokens import Tokeniser
+from rescore.text.vocabulary import Vocabulary
+
+
+class Resources:
+    """`facts` is model.json. Its `parts` maps each part's name to its subfolder and its digest."""
+
+    def __init__(self, folder: Path, facts: dict[str, Any]) -> None:
+        self.folder, self.facts = folder, facts
+        self.unit: str = facts["unit"]
+        self.language: str = facts["language"]
+        self._parts: dict[str, Part] = {}
+
+    def has(self, name: str) -> bool:
+        return name in self.facts["parts"]
+
+    def put(self, name: str, folder: str, part: Part) -> None:
+        self.facts["parts"][name], self._parts[name] = {"folder": folder, "digest": part.digest}, part
+
+    def part(self, name: str) -> Part:
+        if name not in self._parts:
+            entry = self.facts["parts"][name]
+            part = Part(self.folder / entry["folder"])
+            if part.digest != entry["digest"]:
+                raise damaged(part.folder, "this part is from another build")
+            self._parts[name] = part
+        return self._parts[name]
+
+    @cached_property
+    def corpus(self) -> Corpus:
+        return Corpus(self.part("corpus"))
+
+    @cached_property
+    def vocabulary(self) -> Vocabulary:
+        is_outside = self.has("outside")
+        return Vocabulary(self.part("outside" if is_outside else "corpus").strings("vocabulary"), folded=not is_outside)
+
+    @cached_property
+    def tokeniser(self) -> Tokeniser:
+        return Tokeniser(self.vocabulary, self.unit, self.language)
+
+    @property
+    def is_kenlm(self) -> bool:
+        return self.has("outside") and "kenlm" in self.part("outside").files
+
+    @cached_property
+    def ngram_model(self) -> Backoff:
+        """The background LM's own arrays. Those of a KenLM binary are closed to us, so the documents' LM stands in."""
+        return load_models(self.part("background" if self.has("background") else "outside"))[0]
+
+    @cached_property
+    def background(self) -> LanguageModel:
+        if not self.is_kenlm:
+            return self.ngram_model
+        self.part("outside").verify("kenlm", whole=False)
+        return KenLM(self.part("outside").folder / "kenlm", self.vocabulary)
+
+    @cached_property
+    def every_token(self) -> Ngrams:
+        return all_unigrams(len(self.vocabulary))
+
+    @property
+    def order(self) -> int:
+        return self.facts["order"]

@@ -1,0 +1,49 @@
+"""Named options, which `--set name=value` changes."""
+
+from __future__ import annotations
+
+import difflib
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from rescore.base.errors import bad_input
+
+Settings = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Setting:
+    default: Any
+    help: str
+    choices: tuple[str, ...] = ()
+    least: float = 0
+    most: float = float("inf")
+
+    def parse(self, name: str, value: Any) -> Any:
+        kind, text = type(self.default), str(value)
+        if kind is str and (not self.choices or text in self.choices):
+            return text
+        if kind is bool and text.lower() in ("true", "false"):
+            return text.lower() == "true"
+        if kind in (int, float):
+            try:
+                if self.least <= kind(text) <= min(self.most, 1e15):
+                    return kind(text)
+            except ValueError:
+                pass
+        number = f"{'a whole' if kind is int else 'a'} number from {self.least:g}"
+        number += f" to {self.most:g}" if self.most < float("inf") else " up"
+        allowed = " or ".join(self.choices) if kind is str else "true or false" if kind is bool else number
+        raise bad_input(f"the setting {name}", f"cannot be {text!r}", f"give {allowed}")
+
+
+def resolve(known: Mapping[str, Setting], given: Mapping[str, Any]) -> Settings:
+    settings = {name: setting.default for name, setting in known.items()}
+    for name, value in given.items():
+        if name not in known:
+            similar = difflib.get_close_matches(name, known, 1)
+            hint = f"did you mean {similar[0]}? " if similar else ""
+            raise bad_input(f"the setting {name}", "does not exist for this command", hint + "`rescore settings` lists all")
+        settings[name] = known[name].parse(name, value)
+    return settings

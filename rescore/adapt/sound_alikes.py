@@ -1,0 +1,181 @@
+"""Candidates to replace stretches of a hypothesis, from every source of phrases."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rescore.adapt.method import RunInputs
+from rescore.adapt.resources import Resources
+from rescore.adapt.snippets import Snippet
+from rescore.base.jit import kernel
+from rescore.base.progress import log
+from rescore.base.ragged import Ragged, offsets_of, ranges
+from rescore.base.storage import PartWriter
+from rescore.lattice.graph import Graph
+from rescore.lm.backoff import load_models
+from rescore.search.by_sound import DIFFERENCES, Matches, PhraseIndex, RunningText, Spans, cores, differences, spans_of
+from rescore.text.lexicon import read_lexicon
+from rescore.text.normalise import utterance_words
+from rescore.text.script import fold
+from rescore.text.sounds import SHIFT, sound_table
+from rescore.text.tokens import word_tokens
+from rescore.text.vocabulary import BOS, EOS, UNK, bracket
+
+SOURCES = ("hotword", "neighbours", "documents", "collection")
+FEATURES = (*SOURCES, *DIFFERENCES, "added", "tokens", "fit", "familiar")
+_LONGEST = 4  # tokens in a phrase, hot words apart
+_FIT_ORDER = 3
+_FEWEST_OCCURRENCES = 3
+
+
+def _collection_phrases(resources: Resources) -> tuple[Ragged, np.ndarray]:
+    """Every token, then the collection's words of several tokens; each kind commonest first. Also their counts."""
+    corpus, size = resources.corpus, len(resources.vocabulary)
+    occurrences, lengths = corpus.part.array("occurrences"), corpus.spelling.lengths
+    tokens = np.argsort(-resources.ngram_model.unigrams, kind="stable").astype(np.int32)
+    words = np.flatnonzero((lengths > 1) & (lengths <= _LONGEST) & (occurrences >= _FEWEST_OCCURRENCES))
+    words = words[np.argsort(-occurrences[words], kind="stable")]
+    spelt = corpus.spelling.take(words)
+    phrases = Ragged(np.append(tokens, spelt.values), np.append(np.arange(size), size + spelt.offsets))
+    return phrases, np.append(np.zeros(size), occurrences[words])
+
+
+def write_phrases(out: PartWriter, resources: Resources) -> None:
+    table = sound_table(list(map(fold, resources.vocabulary.words)), {})
+    phrases, counts = _collection_phrases(resources)
+    keys, items, _ = PhraseIndex.of(table, phrases)
+    arrays = {"keys": keys, "items": items, "phrases": phrases.values, "offsets": phrases.offsets, "counts": counts}
+    for name, array in {"table": table.reshape(len(table), -1), **arrays}.items():
+        out.append(name, array)
+
+
+@kernel
+def _windows(tokens: np.ndarray, rows: np.ndarray, values: np.ndarray, reach: int) -> tuple[np.ndarray, np.ndarray]:
+    """Each replacement with `reach` tokens of context on each side, and the bounds of all but the left context."""
+    stream = np.empty((rows[:, 3] - rows[:, 2] + 2 * reach).sum() + 1, np.int32)
+    bounds, at = np.empty((len(rows), 2), np.int64), 0
+    for k in range(len(rows)):
+        start, end = rows[k, 0] + 1, rows[k, 1] + 1  # `tokens` starts with <s>
+        for i in range(max(start - reach, 0), start):
+            stream[at], at = tokens[i], at + 1
+        bounds[k, 0] = at
+        for i in range(rows[k, 2], rows[k, 3]):
+            stream[at], at = values[i], at + 1
+        for i in range(end, min(end + reach, len(tokens))):
+            stream[at], at = tokens[i], at + 1
+        bounds[k, 1] = at
+    return stream[:at], bounds
+
+
+def _running_sum(values: np.ndarray) -> np.ndarray:
+    return np.append(0, np.cumsum(values, dtype=np.float64))
+
+
+class Candidates(NamedTuple):
+    """Phrase i may replace tokens start[i]:end[i]. The columns of `features` are FEATURES.
+
+    A source's feature tells how long or common its match is. `fit` is the change in the background's log
+    probability near by, and `familiar` the change in that of the recogniser's training transcripts.
+    """
+
+    start: np.ndarray
+    end: np.ndarray
+    phrases: Ragged
+    features: np.ndarray
+
+    def source(self, k: int) -> str:
+        return next((name for name, value in zip(SOURCES, self.features[k].tolist()) if value), "homophone")
+
+
+class SoundAlikes:
+    """Works on `words`: the vocabulary, then the hot words' tokens that it lacks."""
+
+    def __init__(self, resources: Resources, inputs: RunInputs) -> None:
+        self.resources, vocabulary = resources, resources.vocabulary
+        lexicon = read_lexicon(inputs.lexicon) if inputs.lexicon else {}
+        hotwords = [
+            [token for word in utterance_words(phrase, resources.language) for token in word_tokens(word, resources.unit)]
+            for phrase in inputs.hotwords
+        ]
+        new = list(dict.fromkeys(token for tokens in hotwords for token in tokens if token not in vocabulary.index))
+        self.words = vocabulary.words + new
+        if lexicon:
+            self.table = sound_table(list(map(fold, self.words)), lexicon)
+            phrases, self._counts = _collection_phrases(resources)
+            self._collection = PhraseIndex.of(self.table, phrases)
+        else:
+            array, of_new = resources.part("sound").array, sound_table(new, {})
+            self.table = np.concatenate([array("table").reshape(-1, *of_new.shape[1:]), of_new])
+            self._collection = PhraseIndex(array("keys"), array("items"), Ragged(array("phrases"), array("offsets")))
+            self._counts = array("counts")
+        index = {**dict(zip(new, range(len(vocabulary), len(self.words)))), **(vocabulary.index if hotwords else {})}
+        self._hotwords = PhraseIndex.of(self.table, Ragged.of([[index[token] for token in tokens] for tokens in hotwords]))
+        mute = [inputs.hotwords[k] for k in np.setdiff1d(np.arange(len(hotwords)), self._hotwords.items)]
+        if mute:
+            log.warning("no pronunciation for %d hot words, such as %r; add them to --lexicon", len(mute), mute[0])
+        self._longest = max([_LONGEST, *(len(tokens) + 1 for tokens in hotwords)])
+        self._guide = resources.ngram_model.truncated(_FIT_ORDER)
+        self._familiar = np.zeros(len(vocabulary), np.float32)
+        if resources.has("ratio"):
+            self._familiar = load_models(resources.part("ratio"))[0].unigrams
+
+    def _neighbours(self, spans: Spans, snippet: Snippet, place: int) -> tuple[Matches, np.ndarray]:
+        group = snippet.group
+        if "spoken" not in group.shared:
+            tokens = [evidence.tokens for evidence in group.evidence]
+            stream = bracket(Ragged(np.concatenate(tokens), offsets_of(list(map(len, tokens)))))
+            group.shared["spoken"] = RunningText(self.table, stream.values), stream.row_ids
+        text, owners = group.shared["spoken"]
+        matches = text.find(spans, _LONGEST)
+        owner = owners[matches.item]
+        nearness = (snippet.visible[owner] & (owner != place)) * (0.3 + 0.7 * (abs(owner - place) <= 8))
+        return matches, nearness * (matches.phrases.lengths - 1)
+
+    def _matches(self, tokens: np.ndarray, snippet: Snippet, place: int) -> dict[str, tuple[Matches, np.ndarray]]:
+        """By source: the matches, and the value of the source's feature for each."""
+        spans = spans_of(self.table, tokens, self._longest)
+        common = self._collection.find(spans)
+        found = {"collection": (common, np.log1p(self._counts[common.item]) / 5)}
+        found["neighbours"] = self._neighbours(spans, snippet, place)
+        if len(self._hotwords.keys):
+            hot = self._hotwords.find(spans)
+            found["hotword"] = hot, np.clip(hot.phrases.lengths - (self.resources.unit == "char"), 1, 3) + (self.resources.unit == "word")
+        if snippet.retrieved:
+            if snippet.group.shared.get("retrieved", [None])[0] is not snippet:
+                snippet.group.shared["retrieved"] = snippet, RunningText(self.table, np.concatenate(snippet.retrieved))
+            read = snippet.group.shared["retrieved"][1].find(spans, _LONGEST)
+            found["documents"] = read, read.phrases.lengths - 1
+        return found
+
+    def find(self, graph: Graph, arcs: np.ndarray, snippet: Snippet, place: int) -> Candidates | None:
+        """For the path whose tokens are on `arcs`."""
+        tokens = graph.tokens[graph.label[arcs]]
+        if not self.table[tokens, 0, SHIFT].any():
+            return None
+        found = self._matches(tokens, snippet, place)
+        matches, support = zip(*found.values())
+        source = np.repeat(list(map(SOURCES.index, found)), list(map(len, support)))
+        start, end = np.concatenate([m.start for m in matches]), np.concatenate([m.end for m in matches])
+        values, strength = np.concatenate([m.phrases.values for m in matches]), np.concatenate(support)
+        rows = cores(tokens, start, end, values, offsets_of(np.concatenate([m.phrases.lengths for m in matches])))
+        useful = np.flatnonzero((rows[:, 4] != 0) & ((strength > 0) | (source == SOURCES.index("collection"))))
+        if not len(useful):
+            return None
+        _, first, same = np.unique(rows[useful, 4], return_index=True, return_inverse=True)
+        by_source = np.zeros((len(first), len(SOURCES)))
+        np.maximum.at(by_source.ravel(), same * len(SOURCES) + source[useful], strength[useful])
+        rows = rows[useful[first]]
+        start, end, lengths = rows[:, 0], rows[:, 1], rows[:, 3] - rows[:, 2]
+
+        known, sentence = np.where(values < len(self._familiar), values, UNK), np.array([BOS, *tokens, EOS], np.int32)
+        reach = self._guide.order - 1
+        stream, bounds = _windows(sentence, rows, known, reach)
+        new, old = (_running_sum(self._guide.score_tokens(s)) for s in (stream, sentence))
+        fit = new[bounds[:, 1]] - new[bounds[:, 0]] - old[np.minimum(end + 1 + reach, len(sentence))] + old[start + 1]
+        new, old = (_running_sum(self._familiar[s]) for s in (known, tokens))
+        familiar = new[rows[:, 3]] - new[rows[:, 2]] - old[end] + old[start]
+        changes = differences(self.table, tokens, values, rows)
+        features = np.column_stack([by_source, changes, np.ones(len(rows)), lengths - 1, fit, familiar])
+        return Candidates(start, end, Ragged(values[ranges(rows[:, 2], lengths)], offsets_of(lengths)), features)

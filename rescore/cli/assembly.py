@@ -1,0 +1,76 @@
+"""From the shared options to the objects that they describe."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from rescore.adapt.method import RunInputs
+from rescore.adapt.resources import Resources
+from rescore.base.errors import RescoreError, bad_input
+from rescore.base.progress import log
+from rescore.formats.grouping import Grouping, read_grouping
+from rescore.formats.symbols import ReadOptions, read_symbols
+from rescore.formats.transcripts import read_transcripts, require_ids
+from rescore.inputs.intake import read_inputs
+from rescore.model import open_model
+from rescore.pipeline.plan import Plan, Request, draft_plan, fit_plan
+from rescore.runner import Job
+from rescore.scoring.units import usual_unit
+from rescore.text.lexicon import read_hotwords
+
+Options = Mapping[str, Any]
+
+
+def read_options(options: Options) -> ReadOptions:
+    return ReadOptions(options["words"] and read_symbols(options["words"]), options["frame_shift"], options["graph_scale"])
+
+
+def request_of(options: Options) -> Request:
+    flags = {
+        "first_pass_lm": options["first_pass_lm"],
+        "causal": options["causal"],
+        "web.url": options["web"],
+        "web.allow": ",".join(options["web_allow"]),
+        "web.cache": options["web_cache"] and str(Path(options["web_cache"]).resolve()),
+    }
+    settings = {**{name: value for name, value in flags.items() if value}, **options["settings"]}
+    hotwords = tuple(read_hotwords(options["hotwords"])) if options["hotwords"] else ()
+    lexicon = str(Path(options["lexicon"]).resolve()) if options["lexicon"] else ""
+    if options.get("supervised") and not options["ref"]:
+        raise RescoreError("--supervised adapts on the references; give them with --ref")
+    inputs = RunInputs(hotwords, lexicon, has_companions=bool(options["companion"]))
+    return Request(options["method"], options.get("weights"), settings, inputs, bool(options.get("supervised")))
+
+
+def grouping_of(options: Options) -> Grouping:
+    return read_grouping(options["cuts"], options["segments"], options["groups"], options["group_by"])
+
+
+def read_companions(options: Options, ids: set[str]) -> dict[str, str]:
+    companions = read_transcripts(options["companion"], "hyp") if options["companion"] else {}
+    if options["companion"] and ids.isdisjoint(companions):
+        raise bad_input(options["companion"], "no id here is an utterance's or a group's", "start each line with one")
+    return companions
+
+
+def prepare(options: Options, reading: ReadOptions) -> tuple[Resources, Job, Plan]:
+    """The quick checks come first, so that a slip is reported before the lattices are read."""
+    model = open_model(options["model"])
+    plan, tuned = draft_plan(model, request_of(options))
+    grouping, references = grouping_of(options), read_transcripts(options["ref"]) if options.get("ref") else None
+    intake = read_inputs(options["inputs"], reading, options["old_lm"], options.get("skip_bad", False))
+    if references is not None:
+        for name in intake.spool if intake.skip_bad else ():
+            if name not in references:
+                intake.skip(name, bad_input(options["ref"], f"no line for {name!r}", "it is left out of the scores"))
+        if not intake.skip_bad:
+            require_ids(intake.spool, references, options["ref"], "give every utterance a reference")
+        plan = replace(plan, wants=replace(plan.wants, unit=options["unit"] or usual_unit(references.values())))
+    job = Job(intake, grouping, references)
+    job.companions = read_companions(options, {*intake.spool, *job.groups})
+    if grouping.table is None and grouping.pattern is None and plan.methods:
+        log.info("no grouping given: all utterances are one group, in the order of their ids")
+    return model, job, fit_plan(model, plan, tuned, intake)

@@ -1,0 +1,73 @@
+"""The `rescore` command. Commands import their machinery only when they run, so that --help is quick."""
+
+from __future__ import annotations
+
+import gc
+import logging
+import os
+import sys
+from collections.abc import Sequence
+from concurrent.futures import BrokenExecutor
+
+import click
+
+from rescore.base.errors import RescoreError
+from rescore.base.version import VERSION
+from rescore.cli import best, build, demo, export, info, perplexity, run, score, settings, topics, tune
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110, "show_default": True})
+@click.version_option(VERSION, prog_name="rescore")
+def cli() -> None:
+    """Topic-adaptive language-model rescoring of lattices and n-best lists.
+
+    Start with `rescore demo`, or with build, tune and run.
+    """
+
+
+for module in (build, tune, run, best, score, perplexity, export, topics, info, settings, demo):
+    cli.add_command(module.command)
+
+
+class _Messages(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        print(("warning: " if record.levelno >= logging.WARNING else "") + record.getMessage(), file=sys.stderr)
+
+
+def invoke(arguments: Sequence[str] | None = None) -> int:
+    """Run a command and return its exit status: 2 for a user's mistake, with one message and no traceback."""
+    log, messages, environment = logging.getLogger("rescore"), _Messages(), os.environ.get("RESCORE_ENCODING")
+    log.addHandler(messages)
+    log.setLevel(logging.DEBUG if os.environ.get("RESCORE_DEBUG") else logging.INFO)
+    try:
+        return cli.main(arguments, "rescore", standalone_mode=False) or 0
+    except click.ClickException as error:
+        error.show()
+        return error.exit_code
+    except click.Abort:
+        print("interrupted; the same command resumes", file=sys.stderr)
+        return 130
+    except (RescoreError, OSError, MemoryError, BrokenExecutor) as error:
+        if os.environ.get("RESCORE_DEBUG"):
+            raise
+        print("error: " + " ".join(_explain(error).splitlines()), file=sys.stderr)
+        return 2
+    finally:
+        log.removeHandler(messages)
+        log.setLevel(logging.NOTSET)
+        os.environ.pop("RESCORE_ENCODING", None) if environment is None else os.environ.update(RESCORE_ENCODING=environment)
+
+
+def _explain(error: Exception) -> str:
+    if isinstance(error, OSError):
+        return f"{error.filename or 'a file'}: {error.strerror or error}; check the path, its permissions and the free space"
+    if isinstance(error, RescoreError):
+        return str(error)
+    return "out of memory, or a worker was killed; lower --jobs, --memory or --set max_arcs, and the same command resumes"
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        stream.reconfigure(encoding="utf-8", errors="backslashreplace")  # type: ignore[union-attr]
+    gc.set_threshold(50_000)  # numba's many long-lived objects make frequent collections slow
+    sys.exit(invoke())

@@ -1,0 +1,80 @@
+"""Options that several commands share."""
+
+from __future__ import annotations
+
+import os
+from typing import Any, Callable
+
+import click
+
+Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
+
+
+def together(*decorators: Decorator) -> Decorator:
+    def apply(function: Callable[..., Any]) -> Callable[..., Any]:
+        for decorator in reversed(decorators):
+            function = decorator(function)
+        return function
+
+    return apply
+
+
+def pairs(context: click.Context, option: click.Parameter, values: tuple[str, ...]) -> dict[str, str]:
+    if not all("=" in value for value in values):
+        raise click.BadParameter(f"write it as {option.metavar}")
+    return dict(value.split("=", 1) for value in values)
+
+
+def _set_encoding(context: click.Context, option: click.Parameter, value: str | None) -> None:
+    if value:
+        os.environ["RESCORE_ENCODING"] = value
+
+
+def file_option(name: str, text: str, **extra: Any) -> Decorator:
+    return click.option(name, type=click.Path(), metavar="FILE", help=text, **extra)
+
+
+model = click.argument("model", type=click.Path())
+inputs = click.argument("inputs", nargs=-1, required=True, type=click.Path(), metavar="INPUT...")
+encoding = click.option(
+    "--encoding", metavar="NAME", expose_value=False, callback=_set_encoding, help="Of files that are not Unicode, if it is unclear."
+)
+settings = click.option(
+    "--set", "settings", multiple=True, metavar="NAME=VALUE", callback=pairs, help="Change a setting; see `rescore settings`."
+)
+workers = together(
+    click.option("--jobs", type=click.IntRange(1, 1024), help="Worker processes.  [default: the cores, up to 8]"),
+    click.option("--scheduler", metavar="ADDRESS", help="Run on this dask.distributed cluster."),
+)
+reading = together(
+    file_option("--words", "words.txt or tokens.txt, for k2 and Kaldi lattices."),
+    click.option("--frame-shift", type=click.FloatRange(1e-4, 10), default=0.01, help="Seconds in a Kaldi frame; 0.03 for chain models."),
+    click.option("--graph-scale", type=click.FloatRange(1e-6, 1e6), default=1.0, help="What the k2 graph was scaled by (--hlg-scale)."),
+    encoding,
+)
+grouping = together(
+    file_option("--cuts", "Group and order by a lhotse manifest of cuts or supervisions."),
+    file_option("--segments", "Group and order by a Kaldi segments file."),
+    file_option("--groups", "Group by a table like utt2spk."),
+    click.option("--group-by", metavar="REGEX", help="Group by the first capture in the id."),
+)
+adapting = together(
+    click.option("--method", metavar="M", help="Comma list: static, cluster, lda, search, classifier, marginal, maxent, cache, ..."),
+    grouping,
+    reading,
+    file_option("--old-lm", "The first pass's ARPA LM, to separate from the graph scores."),
+    click.option("--first-pass-lm", type=click.Choice(["keep", "replace", "mix"]), help="Its weight stays, is 0, or is fitted (the default)."),
+    file_option("--hotwords", "Names and phrases to favour where the speech sounds like them."),
+    file_option("--lexicon", "Pronunciations, for sound-alikes in languages other than Chinese."),
+    file_option("--companion", "The same content in another language, by utterance or group id."),
+    click.option("--causal", is_flag=True, help="Adapt to the speech so far only."),
+    click.option("--web", metavar="URL", help="Also search this SearXNG instance. Phrases of the transcript are sent to it."),
+    click.option("--web-allow", multiple=True, metavar="HOST", help="Fetch pages from this host though it is not public."),
+    click.option("--web-cache", metavar="DIR", help="Where web answers and pages are kept."),
+    settings,
+)
+scoring = together(
+    click.option("--supervised", is_flag=True, help="Adapt on the references: an upper bound, not a result."),
+    click.option("--unit", type=click.Choice(["char", "word", "mixed"]), help="In which errors are counted.  [default: by the language]"),
+)
+weights = file_option("--weights", "From `rescore tune`.")

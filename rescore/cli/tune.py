@@ -1,0 +1,37 @@
+"""rescore tune"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import click
+
+from rescore.cli import options
+
+
+@click.command("tune")
+@options.together(options.model, options.inputs)
+@options.file_option("--ref", "The development set's references.", required=True)
+@click.option("--out", required=True, type=click.Path(dir_okay=False), metavar="WEIGHTS.json")
+@click.option("--metric", type=click.Choice(["errors", "bleu"]), default="errors", help="What to tune for.")
+@options.together(options.adapting, options.scoring, options.workers)
+def command(**given: Any) -> None:
+    """Fit weights on a development set, and report a cross-validated figure."""
+    from rescore.base.workers import open_workers
+    from rescore.cli.assembly import prepare, read_options
+    from rescore.outputs.summary import SUPERVISED
+    from rescore.tuning.tuner import tune
+
+    with open_workers(given["jobs"], given["scheduler"]) as workers:
+        tuned = tune(*prepare(given, read_options(given)), workers, given["metric"])
+    tuned.save(given["out"])
+    facts = tuned.tuning
+    figures = ", ".join(f"{stage.replace('_', ' ')} {value:.2f}" for stage, value in facts["cross_validated"].items())
+    if facts["supervised"]:
+        click.echo(SUPERVISED)
+    click.echo(f"{facts['metric']}, cross-validated in {facts['folds']} folds: {figures}")
+    if facts["keeps_first_pass"]:
+        click.echo("no clear gain on held-out speech, so these weights keep the first pass")
+    else:
+        dropped = f"; dropped as no help: {','.join(facts['dropped'])}" if facts["dropped"] else ""
+        click.echo(f"method: {','.join(tuned.method)}{dropped}")

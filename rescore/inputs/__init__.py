@@ -1,0 +1,1 @@
+"""Taking in decoder output: holding it on disk, and checking it against the model."""

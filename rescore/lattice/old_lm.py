@@ -1,0 +1,35 @@
+"""Separating the first pass's LM from the rest of a graph score."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from rescore.lattice.expand import expand
+from rescore.lattice.tokenise import END, tokenise
+from rescore.lattice.utterance import Utterance
+from rescore.lm.backoff import Backoff
+from rescore.text.script import fold
+from rescore.text.tokens import is_non_speech
+from rescore.text.vocabulary import UNK, Vocabulary
+
+_MOST_ARCS = 1_000_000
+
+
+def separate_lm(utterance: Utterance, old: Backoff, vocabulary: Vocabulary) -> Utterance:
+    """`lm` becomes the old LM's own score, and `graph` what is left: pronunciations and transitions."""
+    if not len(utterance.graph):
+        return utterance
+
+    def whole(word: str) -> tuple[list[str], list[int]]:
+        known = vocabulary.index.get(word, vocabulary.index.get(fold(word)))
+        return [" " + word], [known if known is not None else -1 if is_non_speech(word) else UNK]
+
+    graph, scale = tokenise(utterance.graph, whole), utterance.first_pass["lm"]
+    expanded = expand(graph, graph.total(utterance.first_pass) / scale, old, 0.0, old.order, np.inf, _MOST_ARCS)
+    graph, lm = expanded.graph, old.score(expanded.ngrams)[expanded.ngram]
+    graph = graph.with_features({"lm": lm, "graph": graph.total({"lm": 1}) - lm})
+    label = np.where(graph.label > END, graph.label - 1, 0).astype(np.int32)
+    graph = replace(graph, label=label, words=["", *graph.words[END + 1 :]])
+    return replace(utterance, graph=graph, first_pass={**utterance.first_pass, "graph": scale})

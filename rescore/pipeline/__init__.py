@@ -1,0 +1,1 @@
+"""Rescoring one group of utterances, from graphs to results."""

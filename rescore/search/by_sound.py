@@ -1,0 +1,162 @@
+"""Finding phrases that sound like a stretch of a hypothesis."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rescore.base.jit import kernel, leaf, unchecked
+from rescore.base.ragged import Ragged, ranges
+from rescore.text.sounds import EXACT, NEAR, PLAIN, READINGS, SHIFT
+
+_MOST_PER_SOUND = 100
+DIFFERENCES = ("tone", "near", "rare_reading")
+
+
+class Spans(NamedTuple):
+    """Stretches start:end of a token sequence, sorted by the hash of their near sound."""
+
+    key: np.ndarray
+    start: np.ndarray
+    end: np.ndarray
+
+
+class Matches(NamedTuple):
+    """Phrase i sounds like tokens start[i]:end[i], and is the `item`th of its source."""
+
+    start: np.ndarray
+    end: np.ndarray
+    phrases: Ragged
+    item: np.ndarray
+
+
+@leaf
+def _hash(table: np.ndarray, tokens: np.ndarray, start: int, end: int, other: int, level: int) -> int:
+    """The sound of start:end, with the second reading at place `other`; 0 if a token has no such reading."""
+    code = 0
+    for i in range(start, end):
+        reading = 1 if i == other else 0
+        if not table[tokens[i], reading, SHIFT]:
+            return 0
+        code = code * table[tokens[i], reading, SHIFT] + table[tokens[i], reading, level]
+    return code
+
+
+@kernel
+def _spans(table: np.ndarray, tokens: np.ndarray, start: np.ndarray, end: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The distinct sounds of each stretch: its usual one, and those with one token read the other way."""
+    keys, owners, made = np.empty((end - start + 1).sum(), np.int64), np.empty((end - start + 1).sum(), np.int64), 0
+    for k in range(len(start)):
+        usual = _hash(table, tokens, start[k], end[k], -1, NEAR)
+        for other in range(start[k] - 1, end[k]):
+            code = usual if other < start[k] else _hash(table, tokens, start[k], end[k], other, NEAR)
+            if code and (other < start[k] or code != usual):
+                keys[made], owners[made] = code, k
+                made += 1
+    return keys[:made], owners[:made]
+
+
+def spans_of(table: np.ndarray, tokens: np.ndarray, longest: int) -> Spans:
+    start, length = np.divmod(np.arange(len(tokens) * longest), longest)
+    start, end = (places[start + length < len(tokens)] for places in (start, start + length + 1))
+    keys, owners = _spans(table, tokens, start, end)
+    order = np.argsort(keys, kind="stable")
+    return Spans(keys[order], start[owners[order]], end[owners[order]])
+
+
+class PhraseIndex(NamedTuple):
+    """A fixed list of phrases, the commonest first, by sound."""
+
+    keys: np.ndarray
+    items: np.ndarray
+    phrases: Ragged
+
+    @classmethod
+    def of(cls, table: np.ndarray, phrases: Ragged) -> PhraseIndex:
+        keys, items = _spans(table, phrases.values, phrases.offsets[:-1], phrases.offsets[1:])
+        order = np.argsort(keys, kind="stable")
+        return cls(keys[order], items[order], phrases)
+
+    def find(self, spans: Spans) -> Matches:
+        low = np.searchsorted(self.keys, spans.key)
+        count = np.minimum(np.searchsorted(self.keys, spans.key, side="right") - low, _MOST_PER_SOUND)
+        items = self.items[ranges(low, count)]
+        return Matches(np.repeat(spans.start, count), np.repeat(spans.end, count), self.phrases.take(items), items)
+
+
+@unchecked
+def _scan(sounds: np.ndarray, keys: np.ndarray, longest: int, room: int) -> np.ndarray:
+    """Rows of (key's index, start, length). `sounds` has the near hash and the shift of each token of a text."""
+    maybe, rows, made = np.zeros(1 << 14, np.bool_), np.empty((room, 3), np.int64), 0
+    for key in keys:
+        maybe[np.uint64(key) >> np.uint64(50)] = True
+    for start in range(len(sounds) - 1):
+        code = sounds[start, 0]
+        for last in range(start + 1, min(start + longest, len(sounds)) if code else 0):
+            if not sounds[last, 1]:
+                break
+            code = code * sounds[last, 1] + sounds[last, 0]
+            if maybe[np.uint64(code) >> np.uint64(50)]:
+                at = np.searchsorted(keys, code)
+                while at < len(keys) and keys[at] == code and made < room:
+                    rows[made, 0], rows[made, 1], rows[made, 2] = at, start, last - start + 1
+                    at, made = at + 1, made + 1
+    return rows[:made]
+
+
+class RunningText:
+    """A token stream in which every stretch of two tokens or more is a phrase. A match's item is its place."""
+
+    def __init__(self, table: np.ndarray, tokens: np.ndarray) -> None:
+        self.tokens, self._sounds = tokens, np.ascontiguousarray(table[tokens, 0][:, [NEAR, SHIFT]])
+
+    def find(self, spans: Spans, longest: int) -> Matches:
+        span, start, length = _scan(self._sounds, spans.key, longest, 20_000).T
+        phrases = Ragged(self.tokens[ranges(start, length)], np.append(0, np.cumsum(length)))
+        return Matches(spans.start[span], spans.end[span], phrases, start)
+
+
+@kernel
+def cores(tokens: np.ndarray, start: np.ndarray, end: np.ndarray, values: np.ndarray, offsets: np.ndarray) -> np.ndarray:
+    """Each match less the tokens at its ends that change nothing: rows of (start, end, from, to, hash).
+
+    from:to is the part of `values` that replaces tokens start:end. The hash is 0 if no replacement is left.
+    """
+    rows = np.zeros((len(start), 5), np.int64)
+    for k in range(len(start)):
+        a, b, low, high = start[k], end[k], offsets[k], offsets[k + 1]
+        while a < b and low < high and tokens[a] == values[low]:
+            a, low = a + 1, low + 1
+        while a < b and low < high and tokens[b - 1] == values[high - 1]:
+            b, high = b - 1, high - 1
+        code = a << 20 | b
+        for i in range(low, high):
+            code = (code ^ code >> 29) * 6364136223846793005 + values[i]
+        rows[k, 0], rows[k, 1], rows[k, 2], rows[k, 3], rows[k, 4] = a, b, low, high, code * (a < b and low < high)
+    return rows
+
+
+@kernel
+def differences(table: np.ndarray, tokens: np.ndarray, values: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """For each row of `cores`, the DIFFERENCES: tokens that change tone, change sound, or need a rarer reading."""
+    found = np.zeros((len(rows), len(DIFFERENCES)))
+    for k in range(len(rows)):
+        start, end, low, high = rows[k, 0], rows[k, 1], rows[k, 2], rows[k, 3]
+        if end - start != high - low:
+            for level in (EXACT, PLAIN):
+                found[k, level] = _hash(table, tokens, start, end, -1, level) != _hash(table, values, low, high, -1, level)
+            continue
+        for i in range(end - start):
+            old, new, least = tokens[start + i], values[low + i], 99
+            for a in range(READINGS):
+                for b in range(READINGS):
+                    if table[old, a, SHIFT] and table[new, b, SHIFT]:
+                        same_plain = table[old, a, PLAIN] == table[new, b, PLAIN]
+                        same_tone = table[old, a, EXACT] - table[old, a, PLAIN] == table[new, b, EXACT] - table[new, b, PLAIN]
+                        same_near = table[old, a, NEAR] == table[new, b, NEAR]
+                        least = min(least, (not same_near) * 8 + (not same_plain) * 4 + (not same_tone) * 2 + (a + b > 0))
+            found[k, 0] += least >> 1 & 1
+            found[k, 1] += least >> 2 & 1
+            found[k, 2] += least & 1
+    return found

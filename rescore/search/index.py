@@ -1,0 +1,82 @@
+"""An inverted index with SMART lnc weights.
+
+Those need no idf on the documents' side, so documents added later get an index of their own and rank on equal terms.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import sparse
+
+from rescore.base.jit import kernel
+from rescore.base.ragged import Ragged, offsets_of, ranges
+from rescore.base.storage import Part, PartWriter, release
+from rescore.text.corpus import Corpus
+from rescore.text.features import STOP
+
+
+def write_index(out: PartWriter, corpus: Corpus) -> None:
+    is_term = corpus.classes > STOP
+    offsets = offsets_of(np.where(is_term, corpus.document_frequency, 0))
+    postings, weights = (out.allocate(n, t, int(offsets[-1])) for n, t in (("postings", np.int32), ("weights", np.float32)))
+    filled = offsets[:-1].copy()
+    for chunk in corpus.chunks():
+        words = corpus.documents.take(chunk)
+        words = words.where(is_term[words.values])
+        counts = sparse.csc_matrix((np.ones(len(words.values)), (words.row_ids, words.values)), (len(chunk), len(is_term)))
+        weight, lengths = 1 + np.log(counts.data), np.diff(counts.indptr)
+        places = ranges(filled, lengths)
+        postings[places] = chunk[counts.indices]
+        weights[places] = weight / np.sqrt(np.bincount(counts.indices, weight**2))[counts.indices]
+        filled += lengths
+        release(postings, weights)
+    out.append("posting_offsets", offsets)
+
+
+@kernel
+def _search(
+    index: tuple[np.ndarray, np.ndarray, np.ndarray], terms: np.ndarray, bounds: np.ndarray, idf: np.ndarray, most: int
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    postings, weights, offsets = index
+    room = 0
+    for key in range(len(bounds) - 1):
+        room += min(most, offsets[terms[bounds[key]] + 1] - offsets[terms[bounds[key]]])
+    keys, documents, scores, made = np.empty(room, np.int64), np.empty(room, np.int64), np.empty(room), 0
+    for key in range(len(bounds) - 1):
+        rarest = bounds[key]
+        for i in range(bounds[key], bounds[key + 1]):
+            if offsets[terms[i] + 1] - offsets[terms[i]] < offsets[terms[rarest] + 1] - offsets[terms[rarest]]:
+                rarest = i
+        low, high = offsets[terms[rarest]], offsets[terms[rarest] + 1]
+        found, score = postings[low:high].copy(), weights[low:high] * idf[rarest]
+        for i in range(bounds[key], bounds[key + 1]):
+            if i == rarest:
+                continue
+            at, end, kept = offsets[terms[i]], offsets[terms[i] + 1], 0
+            for j in range(len(found)):
+                while at < end and postings[at] < found[j]:
+                    at += 1
+                if at < end and postings[at] == found[j]:
+                    found[kept], score[kept] = found[j], score[j] + weights[at] * idf[i]
+                    kept += 1
+            found, score = found[:kept], score[:kept]
+        cut, ties = -np.inf, 0
+        if len(found) > most:
+            cut = np.partition(score, len(score) - most)[len(score) - most]
+            ties = most - (score > cut).sum()
+        for j in range(len(found)):
+            if score[j] > cut or (score[j] == cut and ties > 0):
+                ties -= score[j] == cut
+                keys[made], documents[made], scores[made] = key, found[j], score[j]
+                made += 1
+    return keys[:made], documents[:made], scores[:made]
+
+
+class Index:
+    def __init__(self, corpus: Corpus, part: Part) -> None:
+        self.corpus = corpus
+        self._arrays = part.array("postings"), part.array("weights"), part.array("posting_offsets")
+
+    def search(self, keys: Ragged, idf: np.ndarray, most: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """For each key, the `most` best documents that hold all its words, as arrays of key, document and score."""
+        return _search(self._arrays, keys.values, keys.offsets, idf, most)

@@ -1,0 +1,72 @@
+"""Ranking documents by hit rate: the number of a snippet's keys that they hold."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from rescore.base.ragged import Ragged, offsets_of
+from rescore.search.index import Index
+from rescore.search.keys import Key
+from rescore.text.vocabulary import UNK
+
+
+@dataclass(frozen=True)
+class Hit:
+    hits: int
+    merit: float  # what documents are ranked by
+    description: dict[str, Any]
+    tokens: np.ndarray
+
+
+class Query:
+    """A snippet's keys. With `by_rarity` a hit counts by its words' idf; without, all count the same."""
+
+    def __init__(self, keys: Sequence[Key], indexes: Sequence[Index], by_rarity: bool) -> None:
+        self.keys, self.indexes = keys, indexes
+        words = [word for key in keys for word in key]
+        self._offsets = offsets_of(list(map(len, keys)))
+        self._ids = [index.corpus.lexicon.ids(words) for index in indexes]
+        frequency = sum(np.where(ids == UNK, 0, i.corpus.document_frequency[ids]) for i, ids in zip(indexes, self._ids))
+        self.idf = np.log((sum(len(index.corpus) for index in indexes) + 1) / (frequency + 0.5))
+        self.worth = np.maximum.reduceat(self.idf, self._offsets[:-1]) if by_rarity else np.ones(len(keys))
+        self._by_rarity = by_rarity
+
+    def _merit(self, worth: Any, score: Any) -> Any:
+        """The vector-space score only breaks ties between equal hit rates."""
+        return worth + (RANK * score if self._by_rarity else score / (1 + score))
+
+    def rarest(self, count: int) -> list[Key]:
+        order = np.argsort(-np.add.reduceat(self.idf, self._offsets[:-1]), kind="stable")
+        return [self.keys[k] for k in order[:count]]
+
+    def local(self, per_key: int, count: int) -> list[Hit]:
+        found = []
+        for index, ids in zip(self.indexes, self._ids):
+            keys, documents, scores = index.search(Ragged(ids, self._offsets), self.idf, per_key)
+            hits = np.bincount(documents)
+            holders = np.flatnonzero(hits)
+            merit = self._merit(np.bincount(documents, self.worth[keys])[holders], np.bincount(documents, scores)[holders])
+            good = np.flatnonzero(merit >= np.partition(merit, -count)[-count]) if len(merit) > count else np.arange(len(merit))
+            for k in good[np.argsort(-merit[good], kind="stable")[:count]]:
+                document = int(holders[k])
+                tokens = index.corpus.tokens(holders[k : k + 1])
+                found.append(Hit(int(hits[document]), float(merit[k]), index.corpus.describe(document), tokens))
+        return found
+
+    def rate(self, words: Counter[str], description: dict[str, Any], tokens: np.ndarray) -> Hit:
+        """A document from outside the indexes, by its counts of words that are not stop words."""
+        norm = np.linalg.norm(1 + np.log(list(words.values()))) if words else 1.0
+        counts = np.array([words[word] for key in self.keys for word in key])
+        holds = np.minimum.reduceat(counts, self._offsets[:-1]) > 0
+        scores = np.add.reduceat((1 + np.log(np.maximum(counts, 1))) / norm * self.idf, self._offsets[:-1])
+        return Hit(int(holds.sum()), float(self._merit(self.worth[holds].sum(), scores[holds].sum())), description, tokens)
+
+
+def best_hits(hits: Sequence[Hit], count: int, fewest_hits: int) -> list[Hit]:
+    return sorted((hit for hit in hits if hit.hits >= fewest_hits), key=lambda hit: -hit.merit)[:count]
+import os; RANK = float(os.environ.get("RANK", 5))

@@ -1,0 +1,136 @@
+"""Documents from the web, through the JSON API of a SearXNG instance."""
+
+from __future__ import annotations
+
+import contextlib
+import json
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import zip_longest
+from pathlib import Path
+from typing import Any, Callable
+from urllib.parse import urlencode, urlsplit
+from urllib.robotparser import RobotFileParser
+
+from rescore.base.atomic import write_json
+from rescore.base.errors import bad_input, import_extra
+from rescore.base.progress import log
+from rescore.base.storage import fingerprint
+from rescore.search.http import AGENT, Client, FetchError, Refused, Response
+from rescore.search.keys import Key
+from rescore.text.documents import Document
+
+_DECLARED = re.compile(rb"""<meta[^>]+charset\s*=\s*["']?([\w-]+)""", re.IGNORECASE)
+_SUPERSETS = {"gb2312": "gb18030", "gbk": "gb18030", "big5": "cp950", "iso-8859-1": "cp1252"}
+
+
+@dataclass(frozen=True)
+class WebOptions:
+    url: str
+    cache: Path
+    allowed: Sequence[str] = ()
+    pages: int = 10  # for one snippet
+    timeout: float = 10.0
+    page_bytes: int = 2_000_000
+    interval: float = 1.0  # seconds between requests to one host
+
+
+def query_text(key: Key) -> str:
+    """Words alone. SearXNG reads a leading !, : or < as an order to change engine, language or time-out."""
+    return " ".join(re.findall(r"\w[\w']*", " ".join(key)))
+
+
+def _page_text(response: Response) -> str:
+    content: bytes | str = response.body
+    meta = _DECLARED.search(response.body[:4096])
+    for charset in ("utf-8", response.headers.get_content_charset(), meta and meta[1].decode().lower()):
+        with contextlib.suppress(LookupError, ValueError, TypeError):
+            content = response.body.decode(_SUPERSETS.get(charset, charset))  # type: ignore[arg-type]
+            break
+    trafilatura = import_extra("trafilatura", "web")
+    if response.headers.get_content_type() == "text/plain" and "Content-Type" in response.headers:
+        return content if isinstance(content, str) else trafilatura.utils.decode_file(content)
+    return trafilatura.extract(content, include_comments=False, favor_recall=True) or ""  # it detects an undeclared encoding
+
+
+def check_web(url: str) -> None:
+    import_extra("trafilatura", "web")
+    if not re.fullmatch(r"https?://[\w.:\[\]-]+(/[^?#\s]*)?", url):
+        raise bad_input("--web", f"{url!r} is not the address of a SearXNG instance", "give one like http://localhost:8888")
+
+
+class WebSearch:
+    def __init__(self, options: WebOptions) -> None:
+        self.options = options
+        self._server = Client([urlsplit(options.url).hostname or ""], options.timeout, options.page_bytes, options.interval)
+        self._sites = Client([host.lower() for host in options.allowed], options.timeout, options.page_bytes, options.interval)
+        self._robots: dict[str, RobotFileParser | FetchError] = {}
+        self._is_down, self._has_warned = False, False
+
+    def _cached(self, name: str, produce: Callable[[], Any]) -> Any:
+        """Failures are not kept, so that a later run tries again."""
+        path = self.options.cache / f"{fingerprint(name)}.json"
+        with contextlib.suppress(OSError, ValueError):
+            return json.loads(path.read_text(encoding="utf-8"))
+        value = produce()
+        write_json(path, value)
+        return value
+
+    def _ask(self, url: str) -> list[list[str]]:
+        if self._is_down:
+            raise FetchError("given up")
+        response = self._server.get(url)
+        if response.status == 403:
+            raise FetchError("JSON output is switched off there: add json to search.formats in its settings.yml")
+        try:
+            results = json.loads(response.body)["results"]
+            clean = [[str(r.get(k, "")).encode(errors="replace").decode() for k in ("url", "title")] for r in results]
+        except (ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:
+            raise FetchError(f"HTTP {response.status} without SearXNG's JSON: check the address") from error
+        return clean
+
+    def _links(self, key: Key) -> list[list[str]]:
+        base = re.sub(r"(/search)?/*$", "", self.options.url)
+        url = f"{base}/search?{urlencode({'q': query_text(key), 'format': 'json'})}"
+        try:
+            return self._cached(url, lambda: self._ask(url))
+        except FetchError as error:
+            if not self._is_down:
+                log.warning("%s: %s; going on with the local index and cached pages", self.options.url, error)
+            self._is_down = True
+            return []
+
+    def _obey_robots(self, url: str) -> None:
+        """As RFC 9309 has it: no robots.txt allows all, and an unreachable one allows nothing."""
+        site = re.match(r"[^/?#]*(//[^/?#]*)?", url)[0]  # type: ignore[index]
+        if site not in self._robots:
+            try:
+                response, rules = self._sites.get(site + "/robots.txt"), RobotFileParser()
+                rules.parse(response.body.decode("utf-8-sig", "replace").splitlines() if response.status == 200 else [])
+                self._robots[site] = rules
+            except FetchError as error:
+                self._robots[site] = error
+        known = self._robots[site]
+        if isinstance(known, FetchError):
+            raise known
+        if not known.can_fetch(AGENT, url):
+            raise Refused("robots.txt forbids it")
+
+    def _fetch(self, url: str) -> str:
+        response = self._sites.get(url, self._obey_robots)
+        is_text = response.headers.get_content_type() in ("text/html", "application/xhtml+xml", "text/plain")
+        return _page_text(response) if response.status == 200 and is_text else ""
+
+    def documents(self, keys: Sequence[Key]) -> list[Document]:
+        """The pages that most keys lead to; among equals, those that came first in the results."""
+        links = [link for rank in zip_longest(*map(self._links, keys)) for link in rank if link]
+        titles, urls = {url: title for url, title in links}, [url for url, _ in links]  # noqa: C416
+        found = []
+        for url in sorted(titles, key=urls.count, reverse=True)[: self.options.pages]:
+            try:
+                found.append(Document(url, self._cached(url, lambda url=url: self._fetch(url)), titles[url]))  # type: ignore[misc]
+            except FetchError as error:
+                (log.debug if self._has_warned else log.warning)("passing over %r and any such pages: %s", url[:200], error)
+                self._has_warned = True
+        return [document for document in found if document.text]

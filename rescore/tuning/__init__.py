@@ -1,0 +1,1 @@
+"""Fitting weights on a development set."""
