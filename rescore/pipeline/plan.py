@@ -123,12 +123,12 @@ def draft_plan(model: Resources, request: Request) -> tuple[Plan, Tuned | None]:
     return replace(plan, supervised=request.supervised, is_tuned=bool(tuned)), tuned
 
 
-def fit_plan(model: Resources, plan: Plan, tuned: Tuned | None, intake: Intake) -> Plan:
+def fit_plan(model: Resources, plan: Plan, tuned: Tuned | None, intake: Intake, check: bool = True) -> Plan:
     """The plan for this input, once the two have been checked against each other."""
     typical = intake.typical
     if typical is None:
         return plan
-    if plan.settings["checks"]:
+    if check and plan.settings["checks"]:
         check_match(model, intake.overview(_CHECKED_UTTERANCES), typical)
     if any(METHODS[name].needs_overview for name in plan.methods):
         plan = replace(plan, inputs=replace(plan.inputs, overview=tuple(intake.overview(_OVERVIEW_UTTERANCES))))

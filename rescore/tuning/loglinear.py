@@ -60,8 +60,8 @@ class Lists:
     def utterances(self, chosen: np.ndarray) -> Lists:
         return self.of_rows(self._rows.take(np.flatnonzero(chosen)))
 
-    def losses(self, weights: np.ndarray) -> np.ndarray:
-        return _losses(self.features @ weights, self.errors, self.offsets, _LIKELIHOOD_SHARE)[0]
+    def expected_errors(self, weights: np.ndarray) -> np.ndarray:
+        return _losses(self.features @ weights, self.errors, self.offsets, 0.0)[0]
 
     def winners(self, weights: np.ndarray) -> np.ndarray:
         """Each list's best-scored hypothesis."""

@@ -46,7 +46,7 @@ def _owner(feature: str) -> str:
 @dataclass(frozen=True)
 class _Fitted:
     weights: dict[str, float]
-    held_out_losses: np.ndarray  # by utterance
+    held_out_risks: np.ndarray  # by utterance
     held_out_costs: np.ndarray
     held_out_texts: list[str]
 
@@ -81,15 +81,15 @@ class _Problem:
         return {name: round(float(w), 6) for name, w in zip(self.lists.names, found) if _owner(name) not in off}
 
     def cross_validate(self, start: Weights, workers: Workers, off: Collection[str] = ()) -> _Fitted:
-        (lists, numbers), losses, winners = self._without(off), np.zeros(len(self.folds)), np.zeros(len(self.folds), int)
+        (lists, numbers), risks, winners = self._without(off), np.zeros(len(self.folds)), np.zeros(len(self.folds), int)
         vectors = self._vector(start, off), self._vector(self.anchor, off), self._basis(off)
 
         def hold_out(held: np.ndarray) -> None:
             weights = fit(lists.utterances(~held), *vectors) if not held.all() else vectors[0]
-            losses[held], winners[held] = lists.losses(weights)[held], lists.winners(weights)[held]
+            risks[held], winners[held] = lists.expected_errors(weights)[held], lists.winners(weights)[held]
 
         list(workers.in_threads(hold_out, ((self.folds == fold,) for fold in np.unique(self.folds))))
-        return _Fitted(self.fit(start, off), losses, lists.errors[winners], [self.texts[k] for k in numbers[winners]])
+        return _Fitted(self.fit(start, off), risks, lists.errors[winners], [self.texts[k] for k in numbers[winners]])
 
 
 class _Tuner:
@@ -130,15 +130,15 @@ class _Tuner:
         return dict(zip(names, fit_weights(p, np.ones(p.shape[1]), prior / prior.sum(), 20, steps=100).round(5).tolist()))
 
     def drop_unhelpful(self, problem: _Problem, plan: Plan, weights: Weights) -> tuple[set[str], _Fitted]:
-        """A method stays if held-out loss rises without it. The mixture is judged as a whole, and a member of it
+        """A method stays if held-out expected error rises without it. The mixture is judged as a whole, and a member of it
         is dropped alone only if it has next to no weight there."""
         mixed = {name for name in plan.methods if METHODS[name].priors}
         trials = [{name} for name in plan.methods if sum(plan.priors[c] for c in METHODS[name].priors) < _NEGLIGIBLE_PRIOR]
         off, best = set[str](), problem.cross_validate(weights, self.workers)
         for trial in [*trials, *([mixed | {ADAPTED}] if mixed else [])]:
             without = problem.cross_validate(weights, self.workers, off | trial)
-            rise = without.held_out_losses.sum() - best.held_out_losses.sum()
-            log.debug("without %s: held-out loss %+.1f, cost %+.1f", ",".join(sorted(trial)), rise, without.held_out_costs.sum() - best.held_out_costs.sum())
+            rise = without.held_out_risks.sum() - best.held_out_risks.sum()
+            log.debug("without %s: held-out expected error %+.1f, cost %+.1f", ",".join(sorted(trial)), rise, without.held_out_costs.sum() - best.held_out_costs.sum())
             if rise <= 0:
                 off, best = off | trial, without
         return off, best

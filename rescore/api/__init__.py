@@ -1,0 +1,1 @@
+"""The Python interface. `rescore.__all__` lists what is public."""

@@ -1,0 +1,108 @@
+"""Between k2's and icefall's objects in memory and ours. The user's objects are only read."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from rescore.base.errors import bad_input, import_extra
+from rescore.formats.k2_batch import read_k2_batch
+from rescore.formats.nbest import list_utterance
+from rescore.formats.records import Record
+from rescore.formats.symbols import ReadOptions, Symbols
+from rescore.formats.tables import parse_number
+from rescore.lattice.graph import Graph, Weights
+from rescore.text.tokens import is_non_speech
+
+PLACE = "the batch"
+
+
+def is_fsa(batch: Any) -> bool:
+    return hasattr(batch, "as_dict") and hasattr(batch, "arcs")
+
+
+def _array(value: Any) -> Any:
+    if hasattr(value, "detach"):
+        return value.detach().cpu().numpy()
+    return _array(value.shape.row_splits(1)), "row_ids1", _array(value.values)  # a RaggedTensor's state
+
+
+def read_fsa(lattice: Any, ids: Sequence[str], options: ReadOptions) -> Iterator[Record]:
+    count = lattice.shape[0] if len(lattice.shape) == 3 else 1
+    if count != len(ids):
+        raise bad_input(PLACE, f"{count} lattices and {len(ids)} cuts", "give one cut for each, in the lattices' order")
+    contents = lattice.as_dict()
+    arrays = {key: _array(contents[key]) for key in ("arcs", "aux_labels", "lm_scores") if key in contents}
+    return read_k2_batch({**arrays, "ids": list(ids)}, PLACE, options)
+
+
+def _hypothesis(entry: Any, options: ReadOptions) -> tuple[str, Any]:
+    if hasattr(entry, "ys"):  # icefall's Hypothesis; the padding in front is blanks or -1, which are no tokens
+        labels, pieces = options.need_symbols(PLACE).labels(np.array(entry.ys, np.int64), PLACE)
+        words = "".join(pieces[label] for label in labels).split()
+        return " ".join(word for word in words if not is_non_speech(word)), entry.log_prob
+    text, score = (entry["text"], entry["score"]) if isinstance(entry, Mapping) else entry
+    return text if isinstance(text, str) else " ".join(text), score
+
+
+def read_lists(lists: Sequence[Any], ids: Sequence[str], options: ReadOptions) -> Iterator[Record]:
+    if len(lists) != len(ids):
+        raise bad_input(PLACE, f"{len(lists)} lists and {len(ids)} cuts", "give one cut for each, in the lists' order")
+    for name, hypotheses in zip(ids, lists):
+        try:
+            entries = [_hypothesis(entry, options) for entry in hypotheses]
+            scores = [parse_number(float(score), "score", f"{PLACE}: {name}", None) for _, score in entries]
+        except (KeyError, TypeError, ValueError) as error:
+            remedy = "give a k2.Fsa, or for each utterance a list of (text, score) or of icefall's Hypothesis"
+            raise bad_input(f"{PLACE}: {name}", "not a list of hypotheses", remedy) from error
+        yield list_utterance(name, [text for text, _ in entries], scores, PLACE)
+
+
+def symbols_of(table: Any) -> Symbols:
+    """From a k2.SymbolTable, a SentencePiece processor, or a mapping of ids to symbols."""
+    if hasattr(table, "id_to_piece"):
+        table = {k: table.id_to_piece(k) for k in range(table.get_piece_size())}
+    elif not isinstance(table, Mapping):
+        table = {k: table[k] for k in table.ids}
+    if not all(isinstance(k, int) for k in table):
+        raise bad_input("words=", "the mapping must lead from ids to symbols", "invert it, or give the path of words.txt")
+    return Symbols(dict(table), "the symbol table")
+
+
+def _rows(graph: Graph, first_arc: int, labels: np.ndarray, weights: Weights) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """k2's arc rows for a rescored graph, the input arc behind each (or -1), and its LM score.
+
+    An arc that rescoring added is a blank; a last one enters the final state with the label -1, as k2 demands.
+    """
+    origin = np.append(np.where(graph.origin >= 0, graph.origin + first_arc, -1), -1)
+    label = np.where(origin >= 0, np.maximum(labels[origin], 0), 0)
+    label[-1] = -1
+    total = np.append(graph.total(weights) / max(weights.get("acoustic", 0.0), 1e-3), 0).astype(np.float32)
+    src, dst = np.append(graph.src, graph.nodes - 1), np.append(graph.dst, graph.nodes)
+    lm = total - np.append(graph.total({"acoustic": 1}), 0)
+    is_inner = labels[origin] >= 0  # the attributes of the input's final arc are -1, which only a last arc may be
+    return np.column_stack([src, dst, label, total.view(np.int32)]), np.where(is_inner, origin, -1), lm
+
+
+def rescored_fsa(lattice: Any, graphs: Sequence[Graph | None], weights: Weights) -> Any:
+    """The lattice expanded by history, with its own labels and attributes, and new `scores` and `lm_scores`."""
+    k2, torch = import_extra("k2", "k2"), import_extra("torch", "k2")
+    lattice = lattice if len(lattice.shape) == 3 else k2.create_fsa_vec([lattice])
+    shape, labels = lattice.arcs.shape(), _array(lattice.labels)
+    first_arcs = _array(shape.row_splits(2))[_array(shape.row_splits(1))]
+    nothing = np.zeros((0, 4), np.int32), np.zeros(0, np.int32), np.zeros(0)
+    rows, origins, lm_scores = zip(*(_rows(g, first, labels, weights) if g else nothing for g, first in zip(graphs, first_arcs)))
+    counts = [np.cumsum([0, *(g.nodes + 1 if g else 0 for g in graphs)]), np.cumsum([0, *map(len, rows)])]
+    flat = np.concatenate([[len(graphs), 0], *counts, np.concatenate(rows).ravel()]).astype(np.int32)
+    result = k2.Fsa.from_dict({"arcs": torch.from_numpy(flat)}).to(lattice.device)
+    origin = torch.from_numpy(np.concatenate(origins).astype(np.int32)).to(lattice.device)
+    for name, value in lattice.named_tensor_attr(include_scores=False):
+        if isinstance(value, k2.RaggedTensor):
+            setattr(result, name, value.index(origin, axis=0, need_value_indexes=False)[0])
+        else:
+            taken = k2.index_select(value.detach().contiguous(), origin)
+            setattr(result, name, taken.masked_fill(result.labels == -1, -1) if taken.dtype == torch.int32 and taken.dim() == 1 else taken)
+    result.lm_scores = torch.from_numpy(np.concatenate(lm_scores).astype(np.float32)).to(lattice.device)
+    return result

@@ -1,0 +1,162 @@
+"""Rescoring from inside a recipe."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping, Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from rescore.adapt.method import RunInputs
+from rescore.api import k2_bridge
+from rescore.base.errors import PathLike, bad_input
+from rescore.base.progress import log
+from rescore.base.workers import Workers, available_cores
+from rescore.formats.grouping import Grouping, read_grouping
+from rescore.formats.lhotse import segments_of
+from rescore.formats.symbols import ReadOptions, read_symbols
+from rescore.formats.tables import clean_id
+from rescore.inputs.intake import Intake
+from rescore.model import open_model
+from rescore.pipeline.engine import engine_for, graph_weights
+from rescore.pipeline.plan import Plan, Request, Wants, draft_plan, fit_plan
+from rescore.runner import Job, run, unpack
+
+_ENOUGH_TO_CHECK = 50  # utterances; after a batch or two has matched the model, later ones are not checked
+
+
+@dataclass(frozen=True)
+class Result:
+    """One rescored utterance. `words` has one entry for each of `confidences`; unspaced Chinese goes by character."""
+
+    id: str
+    text: str
+    words: list[str]
+    confidences: list[float]
+    first_pass: str
+
+
+def _describe(cut: Any) -> dict[str, Any]:
+    """What grouping needs from a lhotse cut, in the shape of its manifest entry."""
+    if hasattr(cut, "tracks"):
+        return {"id": cut.id, "tracks": [{"cut": _describe(track.cut)} for track in cut.tracks]}
+    supervisions = [{"speaker": s.speaker, "start": s.start, "recording_id": s.recording_id} for s in cut.supervisions]
+    recording = cut.recording_id if getattr(cut, "has_recording", False) else None
+    return {"id": cut.id, "start": cut.start, "recording_id": recording, "supervisions": supervisions}
+
+
+class _Collection:
+    """Utterances with their cuts."""
+
+    def __init__(self) -> None:
+        self.intake, self.cuts = Intake(), list[dict[str, Any]]()
+        self.ids: dict[str, str] = {}  # ours, to the user's spelling
+
+    def add(self, batch: Any, cuts: Sequence[Any], options: ReadOptions) -> None:
+        cuts = list(cuts)
+        names = [cut if isinstance(cut, str) else cut.id for cut in cuts]
+        ids = list(map(clean_id, names))
+        records = list((k2_bridge.read_fsa if k2_bridge.is_fsa(batch) else k2_bridge.read_lists)(batch, ids, options))
+        Intake().add(records)  # a bad batch is refused whole, and leaves what was collected as it was
+        if again := [name for name in ids if name in self.ids]:
+            raise bad_input(k2_bridge.PLACE, f"the cut {again[0]!r} was collected before", "call finish() after each test set")
+        self.intake.add(records)
+        self.ids.update(zip(ids, names))
+        self.cuts += [_describe(cut) for cut in cuts if not isinstance(cut, str)]
+
+    def job(self, group_by: str | None) -> Job:
+        self.intake.warn_of_empty()
+        if group_by is not None or len(self.cuts) < len(self.ids):
+            return Job(self.intake, read_grouping(group_by=group_by))
+        return Job(self.intake, Grouping(segments_of(((None, cut) for cut in self.cuts), "the cuts"), source="the cuts"))
+
+
+class Rescorer:
+    """Made by `rescore.load`.
+
+    A `batch` is a `k2.Fsa` of lattices, or for each utterance a list of hypotheses: (text, score) pairs, or
+    icefall's `Hypothesis` objects. `cuts` are the batch's lhotse cuts, or ids, in the batch's order.
+    """
+
+    def __init__(self, model: PathLike, request: Request, options: ReadOptions, group_by: str | None, executor: Executor | None) -> None:
+        self._model, self._options, self._group_by = open_model(model), options, group_by
+        self._draft, self._tuned = draft_plan(self._model, request)
+        self._workers = Workers(executor, max(getattr(executor, "_max_workers", 32), available_cores()))
+        self._collected, self._checked = _Collection(), 0
+        read_grouping(group_by=group_by)
+        if not self._tuned:
+            log.warning("rescore is untuned; give load() the weights that `rescore tune` fits on a dev set")
+
+    def _plan(self, intake: Intake, wants: Wants) -> Plan:
+        plan = fit_plan(self._model, self._draft, self._tuned, intake, check=self._checked < _ENOUGH_TO_CHECK)
+        self._checked += len(intake.spool)
+        return replace(plan, wants=wants)
+
+    def _results(self, collection: _Collection) -> dict[str, Result]:
+        results = run(collection.job(self._group_by), self._plan(collection.intake, Wants(nbest=0)), self._workers)
+        found = {}
+        for ours, name in collection.ids.items():
+            result = results[ours]
+            words, confidences = ([word[key] for word in result["words"]] for key in ("word", "confidence"))
+            found[name] = Result(name, result["text"], words, confidences, result["first_pass"])
+        return found
+
+    def _batch(self, batch: Any, cuts: Sequence[Any]) -> _Collection:
+        collection = _Collection()
+        collection.add(batch, cuts, self._options)
+        return collection
+
+    def decode(self, batch: Any, cuts: Sequence[Any]) -> dict[str, list[list[str]]]:
+        """What icefall's `decode_one_batch` returns: {"rescore": a word list for each utterance}."""
+        return {"rescore": [result.words for result in self._results(self._batch(batch, cuts)).values()]}
+
+    def collect(self, batch: Any, cuts: Sequence[Any]) -> None:
+        """Keep a batch, on disk, for `finish`. Batches come sorted by duration, so only then do neighbours meet."""
+        self._collected.add(batch, cuts, self._options)
+
+    def finish(self) -> dict[str, Result]:
+        """Rescore all that was collected, and start afresh. The results are by cut id."""
+        results, self._collected = self._results(self._collected), _Collection()
+        return results
+
+    def lattices(self, lattice: Any, cuts: Sequence[Any]) -> Any:
+        """A new `k2.Fsa` with the same paths, labels and attributes, less those outside the beam.
+
+        `scores - lm_scores` is still the acoustic score. No words are added: they would have no tokens or frames.
+        """
+        if not k2_bridge.is_fsa(lattice):
+            raise bad_input(k2_bridge.PLACE, "lattices() takes a k2.Fsa", "use decode() for lists")
+        collection = self._batch(lattice, cuts)
+        job, plan = collection.job(self._group_by), self._plan(collection.intake, Wants(input_arcs=True))
+        snippets = (snippet for block in job.blocks() for snippet in engine_for(plan).rescore(unpack(job.pack(*block))))
+        graphs = {rescored.item.utterance.id: rescored.graph for _, members in snippets for rescored in members}
+        return k2_bridge.rescored_fsa(lattice, [graphs[name] for name in collection.ids], graph_weights(plan.weights))
+
+
+def load(
+    model: PathLike,
+    *,
+    weights: PathLike | None = None,
+    words: Any = None,
+    method: str | None = None,
+    group_by: str | None = None,
+    hotwords: Sequence[str] = (),
+    lexicon: PathLike | None = None,
+    graph_scale: float = 1.0,
+    settings: Mapping[str, Any] | None = None,
+    executor: Executor | None = None,
+) -> Rescorer:
+    """Open a model folder. The arguments are those of `rescore run`.
+
+    `words` is the path of words.txt or tokens.txt, a `k2.SymbolTable`, a SentencePiece processor, or a mapping from
+    id to symbol. `executor` takes the groups, as in lhotse: a `concurrent.futures` executor or a dask `Client`.
+    """
+    symbols = None if words is None else read_symbols(words) if isinstance(words, (str, os.PathLike)) else k2_bridge.symbols_of(words)
+    if isinstance(hotwords, str) or not graph_scale > 0:
+        raise bad_input("load()", "hotwords must be a list of phrases, and graph_scale above 0", "correct the argument")
+    inputs = RunInputs(tuple(hotwords), str(Path(lexicon).resolve()) if lexicon else "")
+    executor = executor.get_executor(pure=False) if hasattr(executor, "get_executor") else executor  # type: ignore[union-attr]
+    request = Request(method, weights, settings or {}, inputs)
+    return Rescorer(model, request, ReadOptions(symbols, graph_scale=graph_scale), group_by, executor)
