@@ -21,15 +21,17 @@ FORMAT = 1
 
 @dataclass(frozen=True)
 class Tuned:
-    """`static` weighs the first stage, which uses the background alone, and `weights` the adapted one.
+    """`static` weighs the first stage, with the background alone; `graph` the adapted graph; and `weights` the
+    hypotheses drawn from that, which have further features.
 
-    Both are scaled so that a path's total is its log probability, up to a constant.
+    All are scaled so that a path's total is its log probability, up to a constant.
     """
 
     model: str  # the model's id
     kind: str  # of the input
     method: list[str]
     static: dict[str, float]
+    graph: dict[str, float]
     weights: dict[str, float]
     priors: dict[str, float]
     settings: dict[str, Any] = field(default_factory=dict)
@@ -56,6 +58,7 @@ def read_weights(path: PathLike) -> Tuned:
         "kind": isinstance(facts.get("kind"), str),
         "method": isinstance(facts.get("method"), list) and all(name in ("static", *METHODS) for name in facts["method"]),
         "static": _are_numbers(facts.get("static")),
+        "graph": _are_numbers(facts.get("graph")),
         "weights": _are_numbers(facts.get("weights")),
         "priors": _are_numbers(facts.get("priors"), least=0),
         "settings": isinstance(facts.get("settings"), dict),

@@ -12,10 +12,11 @@ from rescore.adapt.evidence import Hypotheses
 from rescore.adapt.resources import Resources
 from rescore.adapt.settings import Setting, Settings
 from rescore.adapt.snippets import Snippet
+from rescore.base.ragged import Ragged
 from rescore.base.storage import PartWriter
 from rescore.base.workers import Workers
 from rescore.lattice.graph import Graph, Weights
-from rescore.lattice.utterance import Utterance
+from rescore.lattice.utterance import Listed, Utterance
 from rescore.lm.ngrams import LanguageModel
 from rescore.text.documents import Document
 
@@ -35,6 +36,16 @@ class Replacement(NamedTuple):
     old: str
     new: str
     source: str
+
+
+class Drawn(NamedTuple):
+    """Hypotheses from a rescored graph."""
+
+    texts: Sequence[str]
+    tokens: Ragged
+    features: dict[str, np.ndarray]
+    listed: Listed
+    behind: np.ndarray  # how far the first pass has, or would have, each one behind its best
 
 
 @dataclass(frozen=True)
@@ -77,7 +88,7 @@ class Method:
     run_settings: ClassVar[dict[str, Setting]] = {}
     priors: ClassVar[dict[str, float]] = {}  # by column: the weight in the mixture before tuning, if the background's is 1
     mark: ClassVar[str] = ""  # if it widens the graph: the feature that counts its additions
-    log_probabilities: ClassVar[tuple[str, ...]] = ()  # its features that rise and fall with the background's
+    log_probabilities: ClassVar[tuple[str, ...]] = ()  # its token features that rise and fall with the background
     needs_overview: ClassVar[bool] = False  # whether it reads first-pass text from all over the input
 
     def __init__(self, resources: Resources, settings: Settings, inputs: RunInputs) -> None:
@@ -127,10 +138,6 @@ class Method:
         """LMs whose log probabilities are features, outside the mixture."""
         return {}
 
-    @classmethod
-    def scores_sentences(cls) -> bool:
-        return cls.sentence_features is not Method.sentence_features
-
-    def sentence_features(self, texts: Sequence[str]) -> dict[str, np.ndarray]:
+    def sentence_features(self, drawn: Drawn) -> dict[str, np.ndarray]:
         """Features of whole hypotheses, for the list that is drawn from the rescored graph."""
         return {}

@@ -8,16 +8,19 @@ from rescore.adapt.method import Method
 from rescore.adapt.methods import (
     biglm,
     cache,
+    calibrate,
     classifier,
     cluster,
     companion,
     lda,
+    lower,
     marginal,
     maxent,
     ratio,
     recombine,
     search,
     sound,
+    transcripts,
     wordlm,
 )
 from rescore.base.errors import bad_input
@@ -35,14 +38,17 @@ METHODS: dict[str, type[Method]] = {
         maxent.Maxent,
         companion.Companion,
         cache.Cache,
+        transcripts.Transcripts,
         ratio.Ratio,
+        lower.Lower,
+        calibrate.Calibrate,
         wordlm.WordLM,
         recombine.Recombine,
         sound.Sound,
     )
 }
 # The best combination measured (docs/results.md). Those that a model or an input cannot serve are left out.
-DEFAULT = ("lda", "search", "companion", "cache", "ratio", "wordlm", "recombine", "sound")
+DEFAULT = ("lda", "search", "companion", "cache", "transcripts", "ratio", "lower", "calibrate", "wordlm", "recombine", "sound")
 
 
 def parse_methods(names: str | Iterable[str]) -> tuple[str, ...]:

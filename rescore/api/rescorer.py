@@ -20,7 +20,7 @@ from rescore.formats.symbols import ReadOptions, read_symbols
 from rescore.formats.tables import clean_id
 from rescore.inputs.intake import Intake
 from rescore.model import open_model
-from rescore.pipeline.engine import engine_for, graph_weights
+from rescore.pipeline.engine import engine_for
 from rescore.pipeline.plan import Plan, Request, Wants, draft_plan, fit_plan
 from rescore.runner import Job, run, unpack
 
@@ -132,7 +132,7 @@ class Rescorer:
         job, plan = collection.job(self._group_by), self._plan(collection.intake, Wants(input_arcs=True))
         snippets = (snippet for block in job.blocks() for snippet in engine_for(plan).rescore(unpack(job.pack(*block))))
         graphs = {rescored.item.utterance.id: rescored.graph for _, members in snippets for rescored in members}
-        return k2_bridge.rescored_fsa(lattice, [graphs[name] for name in collection.ids], graph_weights(plan.weights))
+        return k2_bridge.rescored_fsa(lattice, [graphs[name] for name in collection.ids], plan.graph)
 
 
 def load(

@@ -24,7 +24,7 @@ def command(out: str) -> None:
 
     click.echo(f"{_SIMULATED}\nThe first run also compiles the kernels, which takes about a minute.")
     write_demo_data(Path(out))
-    grouping, methods = ["--group-by", "(.*)-"], ",".join(name for name in DEFAULT if name not in ("ratio", "companion"))
+    grouping, methods = ["--group-by", "(.*)-"], ",".join(name for name in DEFAULT if name not in ("ratio", "transcripts", "companion"))
     steps = [
         (build, [at("docs.jsonl"), "--unit", "char", "--methods", methods, "--out", at("model")]),
         (tune, [at("model"), at("tune.nbest.jsonl"), "--ref", at("tune.text"), *grouping, "--out", at("weights.json")]),

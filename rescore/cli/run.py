@@ -18,7 +18,7 @@ from rescore.cli import options
 @options.weights
 @options.file_option("--ref", "References, to report error rates. They do not change the text.")
 @options.together(options.adapting, options.scoring)
-@click.option("--nbest", type=click.IntRange(0, 100_000), default=10, help="Hypotheses in nbest.jsonl.")
+@click.option("--nbest", type=click.IntRange(0, 100_000), default=10, help="Hypotheses in nbest.jsonl, up to the setting `list`.")
 @click.option("--lattices", is_flag=True, help="Also write Kaldi text lattices.")
 @click.option("--name", default="test", help="The test set's name in icefall's files.")
 @click.option("--skip-bad", is_flag=True, help="List utterances that cannot be read, and go on.")

@@ -4,13 +4,23 @@ from __future__ import annotations
 
 import json
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
+from rescore.base.ragged import Ragged
 from rescore.lattice.graph import Graph
 from rescore.lattice.paths import best_path
 
 _ARRAYS = {"src": np.int32, "dst": np.int32, "label": np.int32, "origin": np.int32, "scores": float, "times": float}
+
+
+class Listed(NamedTuple):
+    """The first pass's own best hypotheses, best first, on a scale on which its LM has weight one."""
+
+    tokens: Ragged
+    scores: np.ndarray
+    weights: dict[str, float]
 
 
 @dataclass(frozen=True)
@@ -22,7 +32,7 @@ class Utterance:
     kind: str
     first_pass: dict[str, float] = field(default_factory=lambda: {"acoustic": 1.0})
     place: str = ""  # the file that it came from
-    worst: float | None = None  # once a list is being widened: its last hypothesis's score
+    listed: Listed | None = None  # once the graph is tokenised
 
     def first_pass_text(self) -> str:
         return self.graph.text(best_path(self.graph, self.graph.total(self.first_pass)))

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rescore.adapt.combination import BACKGROUND, AdaptedLM, Batch
-from rescore.adapt.evidence import Evidence, Hypotheses
+from rescore.adapt.evidence import Evidence, Hypotheses, spoken_arcs
 from rescore.adapt.method import Columns, Replacement
 from rescore.adapt.registry import METHODS
 from rescore.adapt.resources import Resources
@@ -20,13 +20,15 @@ from rescore.base.storage import fingerprint
 from rescore.lattice.collapse import collapse
 from rescore.lattice.expand import Expanded, expand
 from rescore.lattice.graph import Graph, Weights
-from rescore.lattice.paths import best_path, slack
+from rescore.lattice.paths import best_paths, path_sums
 from rescore.lattice.pieces import has_pieces, join_pieces
 from rescore.lattice.tokenise import tokenise, with_counts
-from rescore.lattice.utterance import Utterance
+from rescore.lattice.utterance import Listed, Utterance
 from rescore.model import open_model
 from rescore.pipeline.plan import Plan
 from rescore.weights import first_pass_weights
+
+_WHOLE_LIST, _LIST_OF_A_LATTICE = 1000, 10
 
 
 class Item(NamedTuple):
@@ -50,6 +52,7 @@ class Rescored:
 
     item: Item
     graph: Graph | None
+    listed: Listed | None = None
     static: Graph | None = None  # without adaptation or widening
     replacements: Sequence[Replacement] = ()
     probe: Probe | None = None
@@ -68,7 +71,7 @@ class Engine:
         self.model, self.plan, self.settings = model, plan, plan.settings
         methods = [METHODS[name] for name in plan.methods]
         self.methods = [m(model, plan.settings, plan.inputs) for m in methods if not (m.mark and plan.wants.input_arcs)]
-        self._marks = {method.mark: plan.weights.get(method.mark, 0.0) for method in methods if method.mark}
+        self._marks = {method.mark: plan.graph.get(method.mark, 0.0) for method in methods if method.mark}
 
     def _word_graph(self, utterance: Utterance) -> Utterance:
         graph, weights = utterance.graph, first_pass_weights(utterance)
@@ -77,11 +80,11 @@ class Engine:
         if has_pieces(graph):
             graph = join_pieces(graph, weights)
         graph = tokenise(graph, self.model.tokeniser.pieces)
-        total = graph.total(weights)
-        best = best_path(graph, total)
-        limits.TOKENS.check(np.count_nonzero(graph.label[best]), f"{utterance.place}: {utterance.id}")
-        worst = total[best].sum() - slack(graph, total).max() if utterance.kind == "nbest" else None
-        return replace(utterance, graph=graph, worst=worst)
+        total, count = graph.total(weights), _WHOLE_LIST if utterance.kind == "nbest" else _LIST_OF_A_LATTICE
+        paths = best_paths(graph, total, count if self.methods else 1)
+        tokens = spoken_arcs(graph, paths).through(graph.tokens[graph.label])
+        limits.TOKENS.check(tokens.lengths.max(), f"{utterance.place}: {utterance.id}")
+        return replace(utterance, graph=graph, listed=Listed(tokens, path_sums(total, paths), weights))
 
     def _expand(self, graph: Graph, weights: Weights) -> Expanded:
         """The background guides the beam in place of all the LMs that have yet to be asked."""
@@ -118,11 +121,11 @@ class Engine:
     def _widened(self, stage: _Stage, snippet: Snippet, place: int) -> tuple[Expanded, list[Replacement]]:
         utterance, replacements = stage.utterance, []
         for method in self.methods:
-            graph, added = method.widen(utterance, stage.hypotheses, snippet, place, self.plan.weights)
+            graph, added = method.widen(utterance, stage.hypotheses, snippet, place, self.plan.graph)
             utterance, replacements = replace(utterance, graph=graph), replacements + added
         if utterance.graph is stage.utterance.graph:
             return stage.hypotheses.expanded, []
-        return self._expand(utterance.graph, self.plan.weights), replacements
+        return self._expand(utterance.graph, self.plan.graph), replacements
 
     def _snippet(self, snippet: Snippet, items: Sequence[Item], stages: Sequence[_Stage | None]) -> dict[int, tuple[Expanded, Rescored]]:
         columns = self.offered(snippet)
@@ -140,7 +143,7 @@ class Engine:
             for method in self.methods:
                 features.update({name: model.score(expanded.ngrams) for name, model in method.token_features().items()})
             scored = expanded.scored(features)
-            done[k] = scored, Rescored(items[k], scored.graph, stages[k].static, replacements, probes.get(k))  # type: ignore[union-attr]
+            done[k] = scored, Rescored(items[k], scored.graph, stages[k].utterance.listed, stages[k].static, replacements, probes.get(k))  # type: ignore[union-attr]
         return done
 
     def _first_evidence(self, items: Sequence[Item], stages: Sequence[_Stage | None]) -> list[Evidence]:
@@ -164,7 +167,7 @@ class Engine:
             yield from (({}, [self._rescore_statically(item)]) for item in items)
             return
         stages = self._stages(items)
-        evidence, weights = self._first_evidence(items, stages), graph_weights(self.plan.weights)
+        evidence, weights = self._first_evidence(items, stages), self.plan.graph
         for _ in range(0 if self.plan.supervised else self.settings["passes"] - 1):
             earlier, evidence = evidence, list(evidence)
             for snippet in self.snippets(items, earlier):
@@ -177,18 +180,13 @@ class Engine:
     def _rescore_statically(self, item: Item) -> Rescored:
         if not len(item.utterance.graph):
             return Rescored(item, None)
-        graph, probe = self._static(self._word_graph(item.utterance).graph, self.plan.weights).graph, None
+        utterance, probe = self._word_graph(item.utterance), None
+        graph = self._static(utterance.graph, self.plan.graph).graph
         if item.reference is not None:
             reference = self.text_evidence(item.reference)
             logp = self.model.background.score(reference.ngrams)[reference.rows]
             probe = Probe({BACKGROUND: np.exp(logp, dtype=np.float64)}, logp)
-        return Rescored(item, graph, graph, probe=probe)
-
-
-def graph_weights(weights: Weights) -> dict[str, float]:
-    """Weights for a rescored graph: the background stands in for the LMs that only score whole hypotheses."""
-    later = sum(weights.get(name, 0.0) for method in METHODS.values() if method.scores_sentences() for name in method.log_probabilities)
-    return {**weights, BACKGROUND: weights.get(BACKGROUND, 0.0) + later}
+        return Rescored(item, graph, utterance.listed, graph, probe=probe)
 
 
 _open_once = lru_cache(maxsize=2)(lambda folder, digest: open_model(folder))

@@ -53,6 +53,7 @@ class Plan:
     methods: tuple[str, ...]
     settings: Settings
     static: dict[str, float]
+    graph: dict[str, float]
     weights: dict[str, float]
     priors: dict[str, float]
     inputs: RunInputs = field(default_factory=RunInputs)
@@ -63,6 +64,10 @@ class Plan:
     @property
     def method(self) -> str:
         return ",".join(self.methods) or STATIC
+
+    def starting_from(self, static: dict[str, float]) -> Plan:
+        weights = start_weights(static, self.methods)
+        return replace(self, static=static, graph=weights, weights=weights)
 
     @property
     def columns(self) -> list[str]:
@@ -117,9 +122,10 @@ def draft_plan(model: Resources, request: Request) -> tuple[Plan, Tuned | None]:
     settings = resolve(SETTINGS, {**(tuned.settings if tuned else {}), **request.settings})
     methods = _choose_methods(model, request, tuned, settings)
     static, priors = dict(tuned.static) if tuned else {}, {**start_priors(methods), **(tuned.priors if tuned else {})}
-    weights = {**start_weights(static, set(methods) - set(tuned.method)), **tuned.weights} if tuned else {}
+    added = start_weights(static, set(methods) - set(tuned.method)) if tuned else {}
+    graph, weights = ({**added, **tuned.graph}, {**added, **tuned.weights}) if tuned else ({}, {})
     digest = str(sorted((name, part["digest"]) for name, part in model.facts["parts"].items()))
-    plan = Plan(str(model.folder.resolve()), digest, methods, settings, static, weights, priors, request.inputs)
+    plan = Plan(str(model.folder.resolve()), digest, methods, settings, static, graph, weights, priors, request.inputs)
     return replace(plan, supervised=request.supervised, is_tuned=bool(tuned)), tuned
 
 
@@ -134,7 +140,7 @@ def fit_plan(model: Resources, plan: Plan, tuned: Tuned | None, intake: Intake, 
         plan = replace(plan, inputs=replace(plan.inputs, overview=tuple(intake.overview(_OVERVIEW_UTTERANCES))))
     if tuned is None:
         static = untuned_static(typical, plan.settings["first_pass_lm"])
-        return replace(plan, static=static, weights=start_weights(static, plan.methods))
+        return plan.starting_from(static)
     lacking = [name for name in ("lm", "posterior", "graph") if tuned.static.get(name) and name not in typical.graph.features]
     if tuned.kind != typical.kind or lacking:
         problem = f"the weights are for {tuned.kind} input" + "".join(f" with {name} scores" for name in lacking[:1])

@@ -18,7 +18,7 @@ from rescore.lattice.pieces import has_pieces, join_pieces
 from rescore.lattice.tokenise import tokenise
 from rescore.lattice.utterance import Utterance
 from rescore.lm.mixture import TINY
-from rescore.pipeline.engine import Engine, Rescored, graph_weights
+from rescore.pipeline.engine import Engine, Rescored
 from rescore.pipeline.listing import Listing
 from rescore.scoring.error_rates import count_errors
 from rescore.scoring.units import split, units
@@ -105,7 +105,7 @@ def result_of(engine: Engine, rescored: Rescored) -> Result:
     first_pass = " ".join(word for word in utterance.first_pass_text().split() if not is_non_speech(word))
     result: Result = {"id": utterance.id, "text": "", "first_pass": first_pass, "words": [], "replacements": [], "hyps": []}
     if graph is not None:
-        listing = Listing.of(graph, plan.weights, engine.methods, max(size, plan.wants.nbest))
+        listing = Listing.of(graph, plan.graph, size).with_sentence_features(engine.methods, rescored.listed)
         chosen, scores = listing.choose(plan.weights, decode), listing.scores(plan.weights)
         result["text"] = text = listing.texts[chosen]
         result["words"] = _words(listing, chosen, plan.weights, utterance.kind == "nbest" and " " not in text)
@@ -114,11 +114,11 @@ def result_of(engine: Engine, rescored: Rescored) -> Result:
             parts = {name: value for name, value in zip(listing.names, listing.features[k].round(4).tolist()) if value}
             result["hyps"].append({"text": listing.texts[k], "score": round(scores[k], 4), "components": parts})
     if plan.wants.lattice:
-        result["lattice"] = _kaldi_lattice(utterance.id, graph or Graph(), graph_weights(plan.weights), plan.wants.frame_shift)
+        result["lattice"] = _kaldi_lattice(utterance.id, graph or Graph(), plan.graph, plan.wants.frame_shift)
     if reference is not None:
         result["static"] = result["text"]
         if rescored.static is not None and plan.methods:
-            listing = Listing.of(rescored.static, plan.static, (), size)
+            listing = Listing.of(rescored.static, plan.static, size)
             result["static"] = listing.texts[listing.choose(plan.static, decode)]
         unit = plan.wants.unit
         errors = {stage: count_errors(reference, result[key], unit) for stage, key in STAGES.items()}

@@ -160,3 +160,14 @@ def differences(table: np.ndarray, tokens: np.ndarray, values: np.ndarray, rows:
             found[k, 1] += least >> 2 & 1
             found[k, 2] += least & 1
     return found
+
+
+@kernel
+def sentence_sounds(table: np.ndarray, tokens: np.ndarray, offsets: np.ndarray) -> np.ndarray:
+    """The EXACT, PLAIN and NEAR hash of each row. A token without a reading sounds like itself alone."""
+    hashes = np.zeros((3, len(offsets) - 1), np.int64)
+    for level in range(3):
+        for row in range(len(offsets) - 1):
+            for token in tokens[offsets[row] : offsets[row + 1]]:
+                hashes[level, row] = hashes[level, row] * 1000003 + (table[token, 0, level] or token + 1)
+    return hashes

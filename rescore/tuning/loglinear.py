@@ -14,8 +14,8 @@ from rescore.base.ragged import Ragged
 # Expected error alone would make the distribution ever sharper. A share of the log likelihood of each list's best
 # hypotheses keeps it a usable probability, for confidences and minimum risk, and smooths the search.
 import os
-_LIKELIHOOD_SHARE = float(os.environ.get("LS", 0.3))
-_PULL = float(os.environ.get("PULL", 1.0))
+_LIKELIHOOD_SHARE = float(os.environ.get("LS", 0.2))
+_PULL = float(os.environ.get("PULL", 0.5))
 
 
 @vectorised

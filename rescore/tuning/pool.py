@@ -11,6 +11,7 @@ from rescore.adapt.method import Method
 from rescore.base.ragged import Ragged, offsets_of
 from rescore.lattice.align import distances
 from rescore.lattice.graph import Graph, Weights
+from rescore.lattice.utterance import Listed
 from rescore.model import blaming_damage
 from rescore.pipeline.engine import Probe, engine_for
 from rescore.pipeline.listing import Listing
@@ -28,6 +29,7 @@ class Scored(NamedTuple):
     reference: str
     first_pass: str
     graph: Graph | None
+    listed: Listed | None
     probe: Probe | None
 
 
@@ -35,7 +37,7 @@ def score_task(plan: Plan, task: Task) -> list[Scored]:
     engine = engine_for(plan)
     with blaming_damage(engine.model):
         return [
-            Scored(group, r.item.reference or "", r.item.utterance.first_pass_text(), r.graph, r.probe)
+            Scored(group, r.item.reference or "", r.item.utterance.first_pass_text(), r.graph, r.listed, r.probe)
             for group, block in task
             for _, members in engine.rescore(unpack(block))
             for r in members
@@ -67,14 +69,16 @@ class Pool:
     def __init__(self, scored: Sequence[Scored], methods: Sequence[Method], cost: Cost, size: int) -> None:
         self.scored = [entry for entry in scored if entry.graph is not None]
         self.methods, self.cost, self.size = methods, cost, size
+        self.on_arcs = {name for entry in self.scored for name in entry.graph.features}  # type: ignore[union-attr]
         self.names: dict[str, int] = {}
         self._seen: list[dict[tuple[str, bytes], tuple[tuple[str, ...], np.ndarray, float]]] = [{} for _ in self.scored]
 
-    def draw(self, weights: Weights) -> float:
+    def draw(self, graph_weights: Weights, weights: Weights) -> float:
         """Add each graph's best hypotheses under these weights. Returns the share of utterances whose winner is new."""
         new_winners = 0
         for entry, seen in zip(self.scored, self._seen):
-            listing = Listing.of(entry.graph, weights, self.methods, self.size)  # type: ignore[arg-type]
+            listing = Listing.of(entry.graph, graph_weights, self.size)  # type: ignore[arg-type]
+            listing = listing.with_sentence_features(self.methods, entry.listed)
             for name in listing.names:
                 self.names.setdefault(name, len(self.names))
             # One text can be reached by paths with different scores, and weights decide which of them is best.

@@ -39,16 +39,16 @@ def _folds(groups: Sequence[str]) -> np.ndarray:
     return numbers % _MOST_FOLDS if numbers.max() >= 2 else np.arange(len(groups)) * 4 // len(groups)
 
 
-def _owner(feature: str) -> str:
-    return feature.partition(".")[0]
+def _is_off(feature: str, off: Collection[str]) -> bool:
+    """`off` holds methods and single features."""
+    return feature in off or feature.partition(".")[0] in off
 
 
 @dataclass(frozen=True)
-class _Fitted:
-    weights: dict[str, float]
-    held_out_risks: np.ndarray  # by utterance
-    held_out_costs: np.ndarray
-    held_out_texts: list[str]
+class _HeldOut:
+    risks: np.ndarray  # by utterance
+    costs: np.ndarray
+    texts: list[str]
 
 
 class _Problem:
@@ -57,15 +57,16 @@ class _Problem:
     def __init__(self, pool: Pool, anchor: Weights, first_pass: Weights, first_pass_lm: str) -> None:
         self.lists, self._absolute = pool.lists()
         self.texts, self.anchor, self.first_pass, self.first_pass_lm = pool.texts(), anchor, first_pass, first_pass_lm
+        self.of_sentences = set(pool.names) - pool.on_arcs
         self.folds = _folds([entry.group for entry in pool.scored])
 
     def _vector(self, weights: Weights, off: Collection[str]) -> np.ndarray:
-        return np.array([0.0 if _owner(name) in off else weights.get(name, 0.0) for name in self.lists.names])
+        return np.array([0.0 if _is_off(name, off) else weights.get(name, 0.0) for name in self.lists.names])
 
     def _basis(self, off: Collection[str]) -> np.ndarray:
         names, old = self.lists.names, ("lm", "posterior")
         held = {"keep": {"acoustic", "graph", *old}, "replace": set(old), "mix": set()}[self.first_pass_lm]
-        basis = np.eye(len(names))[:, [name not in held and _owner(name) not in off for name in names]]
+        basis = np.eye(len(names))[:, [name not in held and not _is_off(name, off) for name in names]]
         return np.column_stack([basis, self._vector(self.first_pass, ())]) if self.first_pass_lm == "keep" else basis
 
     def _without(self, off: Collection[str]) -> tuple[Lists, np.ndarray]:
@@ -78,9 +79,13 @@ class _Problem:
 
     def fit(self, start: Weights, off: Collection[str] = ()) -> dict[str, float]:
         found = fit(self._without(off)[0], self._vector(start, off), self._vector(self.anchor, off), self._basis(off))
-        return {name: round(float(w), 6) for name, w in zip(self.lists.names, found) if _owner(name) not in off}
+        return {name: round(float(w), 6) for name, w in zip(self.lists.names, found) if not _is_off(name, off)}
 
-    def cross_validate(self, start: Weights, workers: Workers, off: Collection[str] = ()) -> _Fitted:
+    def refit(self, plan: Plan, off: Collection[str] = ()) -> Plan:
+        weights = self.fit(plan.weights, off)
+        return replace(plan, weights=weights, graph=self.fit(plan.graph, {*off, *self.of_sentences}) if self.of_sentences else weights)
+
+    def cross_validate(self, start: Weights, workers: Workers, off: Collection[str] = ()) -> _HeldOut:
         (lists, numbers), risks, winners = self._without(off), np.zeros(len(self.folds)), np.zeros(len(self.folds), int)
         vectors = self._vector(start, off), self._vector(self.anchor, off), self._basis(off)
 
@@ -89,7 +94,7 @@ class _Problem:
             risks[held], winners[held] = lists.expected_errors(weights)[held], lists.winners(weights)[held]
 
         list(workers.in_threads(hold_out, ((self.folds == fold,) for fold in np.unique(self.folds))))
-        return _Fitted(self.fit(start, off), risks, lists.errors[winners], [self.texts[k] for k in numbers[winners]])
+        return _HeldOut(risks, lists.errors[winners], [self.texts[k] for k in numbers[winners]])
 
 
 class _Tuner:
@@ -109,18 +114,17 @@ class _Tuner:
         self.scored = []  # the last round's graphs go first
         self.scored = [entry for answer in self.job.each(score_task, plan, self.workers, "rescoring") for entry in answer]
 
-    def converge(self, plan: Plan) -> tuple[_Problem, dict[str, float]]:
+    def converge(self, plan: Plan) -> tuple[_Problem, Plan]:
         """Rescore, then draw lists from the graphs and refit until the winners are ones that the fit has seen."""
         self.score(plan)
-        pool, weights = Pool(self.scored, Engine(self.model, plan).methods, self.cost, plan.settings["list"]), plan.weights
-        anchor = start_weights({}, plan.methods)
-        pool.draw(weights)
+        pool = Pool(self.scored, Engine(self.model, plan).methods, self.cost, plan.settings["list"])
         for _ in range(_MOST_DRAWS):
-            weights = _Problem(pool, anchor, self.first_pass, self.first_pass_lm).fit(weights)
-            if pool.draw(weights) <= _STABLE:
+            is_stable = pool.draw(plan.graph, plan.weights) <= _STABLE
+            problem = _Problem(pool, start_weights({}, plan.methods), self.first_pass, self.first_pass_lm)
+            plan = problem.refit(plan)
+            if is_stable:
                 break
-        problem = _Problem(pool, anchor, self.first_pass, self.first_pass_lm)
-        return problem, problem.fit(weights)
+        return problem, plan
 
     def priors(self, plan: Plan) -> dict[str, float]:
         """The mixture weights that suit the references best, over all snippets."""
@@ -129,16 +133,16 @@ class _Tuner:
         prior = np.array([plan.priors[name] for name in names])
         return dict(zip(names, fit_weights(p, np.ones(p.shape[1]), prior / prior.sum(), 20, steps=100).round(5).tolist()))
 
-    def drop_unhelpful(self, problem: _Problem, plan: Plan, weights: Weights) -> tuple[set[str], _Fitted]:
+    def drop_unhelpful(self, problem: _Problem, plan: Plan) -> tuple[set[str], _HeldOut]:
         """A method stays if held-out expected error rises without it. The mixture is judged as a whole, and a member of it
         is dropped alone only if it has next to no weight there."""
         mixed = {name for name in plan.methods if METHODS[name].priors}
         trials = [{name} for name in plan.methods if sum(plan.priors[c] for c in METHODS[name].priors) < _NEGLIGIBLE_PRIOR]
-        off, best = set[str](), problem.cross_validate(weights, self.workers)
+        off, best = set[str](), problem.cross_validate(plan.weights, self.workers)
         for trial in [*trials, *([mixed | {ADAPTED}] if mixed else [])]:
-            without = problem.cross_validate(weights, self.workers, off | trial)
-            rise = without.held_out_risks.sum() - best.held_out_risks.sum()
-            log.debug("without %s: held-out expected error %+.1f, cost %+.1f", ",".join(sorted(trial)), rise, without.held_out_costs.sum() - best.held_out_costs.sum())
+            without = problem.cross_validate(plan.weights, self.workers, off | trial)
+            rise = without.risks.sum() - best.risks.sum()
+            log.debug("without %s: held-out expected error %+.1f, cost %+.1f", ",".join(sorted(trial)), rise, without.costs.sum() - best.costs.sum())
             if rise <= 0:
                 off, best = off | trial, without
         return off, best
@@ -168,22 +172,23 @@ def _tune(tuner: _Tuner, plan: Plan) -> Tuned:
     static = plan.static
     # The untuned scale may be far out, so a list is first seen whole, and a lattice twice.
     for beam in (1e9,) if typical.kind == "nbest" else (settings["beam"],) * 2:
-        problem, static = tuner.converge(replace(plan, methods=(), settings={**settings, "beam": beam}, static=static, weights=static))
+        problem, fitted = tuner.converge(replace(plan, methods=(), settings={**settings, "beam": beam}).starting_from(static))
+        static = fitted.weights
     best = static_fit = problem.cross_validate(static, tuner.workers)
-    plan, off = replace(plan, static=static, weights=start_weights(static, plan.methods)), set[str]()
+    plan, off = plan.starting_from(static), set[str]()
     if plan.methods:
         log.info("fitting %s", plan.method)
-        plan = replace(plan, weights=tuner.converge(plan)[1])
-        plan = replace(plan, priors=tuner.priors(plan))
-        problem, weights = tuner.converge(plan)
-        off, best = tuner.drop_unhelpful(problem, plan, weights)
-        if best.held_out_costs.sum() > static_fit.held_out_costs.sum():
-            off, best = set(asked), static_fit
+        plan = tuner.converge(plan)[1]
+        problem, plan = tuner.converge(replace(plan, priors=tuner.priors(plan)))
+        off, best = tuner.drop_unhelpful(problem, plan)
+        plan = problem.refit(plan, off)
+        if best.costs.sum() > static_fit.costs.sum() or off >= set(asked):
+            off, best, plan = set(asked), static_fit, replace(plan, methods=()).starting_from(static)
 
     spoken = [entry for entry in tuner.scored if entry.graph is not None]
     first_texts = [entry.first_pass for entry in spoken]
     first_costs = np.array([tuner.cost(entry.reference, [entry.first_pass])[0] for entry in spoken])
-    figures = {"first_pass": first_texts, "static": static_fit.held_out_texts, "adapted": best.held_out_texts}
+    figures = {"first_pass": first_texts, "static": static_fit.texts, "adapted": best.texts}
     facts: dict[str, Any] = {
         "metric": "BLEU" if tuner.bleu else METRICS[tuner.unit],
         "utterances": len(tuner.scored),
@@ -191,13 +196,12 @@ def _tune(tuner: _Tuner, plan: Plan) -> Tuned:
         "cross_validated": {stage: tuner.figure(texts) for stage, texts in figures.items()},
         "asked": asked,
         "supervised": plan.supervised,
-        "keeps_first_pass": not _is_clear_gain(first_costs, best.held_out_costs),
+        "keeps_first_pass": not _is_clear_gain(first_costs, best.costs),
     }
-    weights = best.weights
     if facts["keeps_first_pass"]:
-        off, static, weights, settings["decode"] = set(asked), tuner.first_pass, tuner.first_pass, "best"
+        off, plan, settings["decode"] = set(asked), replace(plan, methods=()).starting_from(tuner.first_pass), "best"
     facts["dropped"] = [name for name in asked if name in off]
     methods = [name for name in asked if name not in off] or [STATIC]
     # Sending speech to a server is asked for on each run, and never inherited from a file.
     kept = {name: value for name, value in settings.items() if not name.startswith("web.") and name != "checks"}
-    return Tuned(tuner.model.facts["id"], typical.kind, methods, static, weights, plan.priors, kept, facts)
+    return Tuned(tuner.model.facts["id"], typical.kind, methods, plan.static, plan.graph, plan.weights, plan.priors, kept, facts)

@@ -2,18 +2,32 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from functools import cached_property
+
+import numpy as np
 
 from rescore.adapt.method import BuildInputs, BuildJob, Method, RunInputs
 from rescore.adapt.resources import Resources
 from rescore.base.ragged import Ragged
 from rescore.lm.backoff import load_models
 from rescore.lm.kneser_ney import estimate
-from rescore.lm.ngrams import LanguageModel
+from rescore.lm.ngrams import LanguageModel, Ngrams
 from rescore.text.vocabulary import bracket
 
 _ORDERS = (1, 2, 4)
 _REMEDY = "build with --transcripts FILE"
+_FLOOR = np.log(1e-5)
+
+
+@dataclass(frozen=True)
+class _Floored:
+    """Under a negative weight, a token that the transcripts never had would otherwise get a huge bonus."""
+
+    model: LanguageModel
+
+    def score(self, ngrams: Ngrams) -> np.ndarray:
+        return np.where(ngrams.depth > 0, np.logaddexp(self.model.score(ngrams), _FLOOR), 0).astype(np.float32)
 
 
 class Ratio(Method):
@@ -42,7 +56,7 @@ class Ratio(Method):
 
     @cached_property
     def _models(self) -> dict[str, LanguageModel]:
-        return {f"ratio.{model.order}": model for model in load_models(self.resources.part(self.part))}
+        return {f"ratio.{model.order}": _Floored(model) for model in load_models(self.resources.part(self.part))}
 
     def token_features(self) -> dict[str, LanguageModel]:
         return self._models

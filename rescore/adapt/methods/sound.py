@@ -13,7 +13,7 @@ from functools import cached_property
 import numpy as np
 
 from rescore.adapt.evidence import Hypotheses, spoken_arcs
-from rescore.adapt.method import BuildInputs, BuildJob, Method, Replacement, RunInputs
+from rescore.adapt.method import BuildInputs, BuildJob, Drawn, Method, Replacement, RunInputs
 from rescore.adapt.resources import Resources
 from rescore.adapt.settings import Setting
 from rescore.adapt.snippets import Snippet
@@ -21,14 +21,14 @@ from rescore.adapt.sound_alikes import FEATURES, Candidates, SoundAlikes, write_
 from rescore.base.ragged import Ragged
 from rescore.lattice.align import agreement
 from rescore.lattice.graph import Graph, Weights
-from rescore.lattice.paths import best_paths, path_sums, softmax
+from rescore.lattice.paths import softmax
 from rescore.lattice.tokenise import add_chains
 from rescore.lattice.utterance import Utterance
+from rescore.search.by_sound import sentence_sounds
 from rescore.text.script import has_han, in_style_of
 from rescore.text.tokens import join_words
 from rescore.text.vocabulary import UNK
 
-_LIST_LENGTH = 10  # how many of the first pass's paths make the list that a new hypothesis must come after
 _OF_THE_PATH = ("gap", "doubt", "first_doubt")
 NAMES = tuple(f"sound.{name}" for name in (*FEATURES, *_OF_THE_PATH))
 
@@ -80,13 +80,11 @@ class Sound(Method):
         graph = utterance.graph.with_features(dict.fromkeys(NAMES, np.zeros(len(utterance.graph))))
         token, paths = graph.tokens[graph.label], hypotheses.paths.through(hypotheses.expanded.arc)
         arcs = spoken_arcs(graph, paths)
-        # The first pass's own view, on a scale on which its scores are log probabilities.
-        first = graph.total(utterance.first_pass) / max(utterance.first_pass.get("lm", 1.0), 1.0)
-        listed = best_paths(graph, first, _LIST_LENGTH)
-        listed_scores, listed_tokens = path_sums(first, listed), spoken_arcs(graph, listed).through(token)
-        floor = utterance.worst if utterance.worst is not None else listed_scores[-1]
+        listed = utterance.listed
+        assert listed is not None
+        first = graph.total(listed.weights)
         sequences, vector = arcs.through(token), np.array([weights.get(name, 0.0) for name in NAMES])
-        additions = _Additions(graph, self._alikes, [*map(sequences.row, range(arcs.size)), *map(listed_tokens.row, range(listed.size))])
+        additions = _Additions(graph, self._alikes, [*map(sequences.row, range(arcs.size)), *map(listed.tokens.row, range(listed.tokens.size))])
         for k in range(min(self.settings["sound.hypotheses"], arcs.size)):
             if k and hypotheses.probabilities[k] < 0.05:
                 break
@@ -94,8 +92,8 @@ class Sound(Method):
             if found is None:
                 continue
             sure = agreement(sequences.row(k), sequences, hypotheses.probabilities)
-            first_sure = agreement(sequences.row(k), listed_tokens, softmax(listed_scores))
-            gap = np.full(len(found.start), np.clip(floor - first[paths.row(k)].sum(), -20, 0))
+            first_sure = agreement(sequences.row(k), listed.tokens, softmax(listed.scores))
+            gap = np.full(len(found.start), np.clip(listed.scores[-1] - first[paths.row(k)].sum(), -20, 0))
             doubts = [np.log(1.0001 - _least(s, found.start, found.end)) for s in (sure, first_sure)]
             features = np.column_stack([found.features, gap, *doubts])
             promise = features @ vector + weights["background"] * found.features[:, FEATURES.index("fit")]
@@ -105,6 +103,16 @@ class Sound(Method):
             best = np.argsort(-promise, kind="stable")[: self.settings["sound.arcs"]]
             additions.add(paths.row(k), arcs.row(k), found, features, best[promise[best] > -self.settings["beam"]])
         return additions.widened(), additions.replacements
+
+    def sentence_features(self, drawn: Drawn) -> dict[str, np.ndarray]:
+        """How much better the first pass scored another hypothesis with the same sound.
+
+        Between two such hypotheses it chose by its own LM and not by ear, so that part of its score counts for less.
+        """
+        ours, theirs = (sentence_sounds(self._alikes.table, *rows) for rows in (drawn.tokens, drawn.listed.tokens))
+        lead = drawn.behind[:, None] - (drawn.listed.scores[0] - drawn.listed.scores)
+        same = (ours[:, :, None] == theirs[:, None, :]) * lead
+        return dict(zip(("sound.same_tones", "sound.same_sounds", "sound.near_sounds"), same.max(axis=2).clip(0)))
 
 
 class _Additions:

@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
 
-from rescore.adapt.method import BuildInputs, BuildJob, Method, RunInputs
+from rescore.adapt.method import BuildInputs, BuildJob, Drawn, Method, RunInputs
 from rescore.adapt.resources import Resources
 from rescore.base.ragged import Ragged
 from rescore.lm.backoff import Backoff, load_models
@@ -25,7 +24,6 @@ def _lacks_characters(resources: Resources) -> str:
 
 class WordLM(Method):
     name = part = "wordlm"
-    log_probabilities = ("wordlm",)
 
     @classmethod
     def cannot_build(cls, resources: Resources, inputs: BuildInputs) -> str:
@@ -45,8 +43,8 @@ class WordLM(Method):
     def _model(self) -> Backoff:
         return load_models(self.resources.part(self.part))[0]
 
-    def sentence_features(self, texts: Sequence[str]) -> dict[str, np.ndarray]:
-        words, offsets = segment_all(texts)
+    def sentence_features(self, drawn: Drawn) -> dict[str, np.ndarray]:
+        words, offsets = segment_all(drawn.texts)
         stream = bracket(Ragged(self.resources.corpus.lexicon.ids(words), offsets))
         columns = np.column_stack([self._model.score_tokens(stream.values), stream.values == UNK]).astype(np.float64)
         logp, unknown = np.add.reduceat(columns, stream.offsets[:-1]).T

@@ -1,0 +1,29 @@
+import os
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from tests.support.tools import BY_TALK, ROOT, rescore
+from tests.support.world import write_world
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None, suppress_health_check=list(HealthCheck))
+settings.load_profile("seeded")
+os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [str(ROOT), os.environ.get("PYTHONPATH")]))
+
+
+def _world(folder, language, unit):
+    """docs.jsonl; tune and test as .jsonl and .text; a full `model`; and weights.json for the default method."""
+    write_world(folder, language)
+    rescore("build", folder / "docs.jsonl", "--unit", unit, "--transcripts", folder / "train.text", "--out", folder / "model")
+    rescore("tune", folder / "model", folder / "tune.jsonl", "--ref", folder / "tune.text", *BY_TALK, "--out", folder / "weights.json")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def en(tmp_path_factory):
+    return _world(tmp_path_factory.mktemp("en"), "en", "word")
+
+
+@pytest.fixture(scope="session")
+def zh(tmp_path_factory):
+    return _world(tmp_path_factory.mktemp("zh"), "zh", "char")
