@@ -35,6 +35,11 @@ BLOCK_UTTERANCES, _BLOCK_BYTES = 500, 64 << 20
 _TASK_UTTERANCES = 25  # small groups travel together
 
 
+def _allowed(workers: Workers, plan: Plan) -> Workers:
+    """Web search stays in this process, so that its rate limit holds for the whole run."""
+    return Workers() if plan.settings["web.url"] else workers
+
+
 @dataclass
 class Job:
     """The input of a run, in groups."""
@@ -86,7 +91,7 @@ class Job:
         return ([(group, self.pack(group, names)) for group, names in batch] for batch in self.batches())
 
     def each(self, function: Callable[[Plan, Task], Answer], plan: Plan, workers: Workers, what: str) -> Iterator[Answer]:
-        return track(workers.map(function, ((plan, task) for task in self.tasks())), what, len(self.batches()))
+        return track(_allowed(workers, plan).map(function, ((plan, task) for task in self.tasks())), what, len(self.batches()))
 
 
 def unpack(block: Sequence[Packed]) -> list[Item]:
@@ -168,7 +173,7 @@ def run(job: Job, plan: Plan, workers: Workers, finished: Path | None = None) ->
             recalled += answer is not None
             yield plan, task if answer is None else [], answer
 
-    for answer in track(workers.map(_run_or_recall, tasks()), "rescoring (batches of groups)", len(job.batches())):
+    for answer in track(_allowed(workers, plan).map(_run_or_recall, tasks()), "rescoring (batches of groups)", len(job.batches())):
         if path := unsaved.popleft():
             with atomic_file(path) as file:
                 file.write(f"{fingerprint(answer)}\n{answer}")

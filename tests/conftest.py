@@ -11,19 +11,20 @@ settings.load_profile("seeded")
 os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [str(ROOT), os.environ.get("PYTHONPATH")]))
 
 
-def _world(folder, language, unit):
+def _world(folder, language, *options):
     """docs.jsonl; tune and test as .jsonl and .text; a full `model`; and weights.json for the default method."""
     write_world(folder, language)
-    rescore("build", folder / "docs.jsonl", "--unit", unit, "--transcripts", folder / "train.text", "--out", folder / "model")
+    rescore("build", folder / "docs.jsonl", *options, "--transcripts", folder / "train.text", "--out", folder / "model")
     rescore("tune", folder / "model", folder / "tune.jsonl", "--ref", folder / "tune.text", *BY_TALK, "--out", folder / "weights.json")
     return folder
 
 
 @pytest.fixture(scope="session")
 def en(tmp_path_factory):
-    return _world(tmp_path_factory.mktemp("en"), "en", "word")
+    return _world(tmp_path_factory.mktemp("en"), "en", "--unit", "word")
 
 
 @pytest.fixture(scope="session")
 def zh(tmp_path_factory):
-    return _world(tmp_path_factory.mktemp("zh"), "zh", "char")
+    # The made-up sentences are so regular that a topic LM needs the background's full order to compete.
+    return _world(tmp_path_factory.mktemp("zh"), "zh", "--unit", "char", "--set", "topics.order=5", "--set", "lda.topics=4")

@@ -40,7 +40,7 @@ class AdaptedLM:
         if core:
             counts = np.concatenate([evidence.counts for _, evidence in core])
             seen = np.hstack(scored[len(batches) :])[:, counts > 0]
-            self.weights = fit_weights(seen, counts[counts > 0], self.weights, strength)
+            self.weights = fit_weights(seen, counts[counts > 0], self.weights, strength, family=column)
 
     def _score(self, batches: Sequence[Batch]) -> list[np.ndarray]:
         """Arrays of shape (components, n-grams). An LM that the batches share sees each distinct n-gram once."""

@@ -94,7 +94,7 @@ class SoundAlikes:
 
     def __init__(self, resources: Resources, inputs: RunInputs) -> None:
         self.resources, vocabulary = resources, resources.vocabulary
-        lexicon = read_lexicon(inputs.lexicon) if inputs.lexicon else {}
+        self._lexicon = lexicon = read_lexicon(inputs.lexicon) if inputs.lexicon else {}
         hotwords = [
             [token for word in utterance_words(phrase, resources.language) for token in word_tokens(word, resources.unit)]
             for phrase in inputs.hotwords
@@ -133,9 +133,8 @@ class SoundAlikes:
         nearness = (snippet.visible[owner] & (owner != place)) * (0.3 + 0.7 * (abs(owner - place) <= 8))
         return matches, nearness * (matches.phrases.lengths - 1)
 
-    def _matches(self, tokens: np.ndarray, snippet: Snippet, place: int) -> dict[str, tuple[Matches, np.ndarray]]:
+    def _matches(self, spans: Spans, snippet: Snippet, place: int) -> dict[str, tuple[Matches, np.ndarray]]:
         """By source: the matches, and the value of the source's feature for each."""
-        spans = spans_of(self.table, tokens, self._longest)
         common = self._collection.find(spans)
         found = {"collection": (common, np.log1p(self._counts[common.item]) / 5)}
         found["neighbours"] = self._neighbours(spans, snippet, place)
@@ -151,10 +150,14 @@ class SoundAlikes:
 
     def find(self, graph: Graph, arcs: np.ndarray, snippet: Snippet, place: int) -> Candidates | None:
         """For the path whose tokens are on `arcs`."""
-        tokens = graph.tokens[graph.label[arcs]]
-        if not self.table[tokens, 0, SHIFT].any():
+        in_lm = graph.tokens[graph.label[arcs]]
+        table, tokens, unknown = self.table, in_lm.copy(), np.flatnonzero(in_lm == UNK)
+        if len(unknown):  # a token that the LM lacks still has a sound
+            tokens[unknown] = len(table) + np.arange(len(unknown))
+            table = np.concatenate([table, sound_table([fold(graph.text(arcs[k : k + 1])) for k in unknown], self._lexicon)])
+        if not table[tokens, 0, SHIFT].any():
             return None
-        found = self._matches(tokens, snippet, place)
+        found = self._matches(spans_of(table, tokens, self._longest), snippet, place)
         matches, support = zip(*found.values())
         source = np.repeat(list(map(SOURCES.index, found)), list(map(len, support)))
         start, end = np.concatenate([m.start for m in matches]), np.concatenate([m.end for m in matches])
@@ -169,13 +172,13 @@ class SoundAlikes:
         rows = rows[useful[first]]
         start, end, lengths = rows[:, 0], rows[:, 1], rows[:, 3] - rows[:, 2]
 
-        known, sentence = np.where(values < len(self._familiar), values, UNK), np.array([BOS, *tokens, EOS], np.int32)
+        known, sentence = np.where(values < len(self._familiar), values, UNK), np.array([BOS, *in_lm, EOS], np.int32)
         reach = self._guide.order - 1
         stream, bounds = _windows(sentence, rows, known, reach)
         new, old = (_running_sum(self._guide.score_tokens(s)) for s in (stream, sentence))
         fit = new[bounds[:, 1]] - new[bounds[:, 0]] - old[np.minimum(end + 1 + reach, len(sentence))] + old[start + 1]
-        new, old = (_running_sum(self._familiar[s]) for s in (known, tokens))
+        new, old = (_running_sum(self._familiar[s]) for s in (known, in_lm))
         familiar = new[rows[:, 3]] - new[rows[:, 2]] - old[end] + old[start]
-        changes = differences(self.table, tokens, values, rows)
+        changes = differences(table, tokens, values, rows)
         features = np.column_stack([by_source, changes, np.ones(len(rows)), lengths - 1, fit, familiar])
         return Candidates(start, end, Ragged(values[ranges(rows[:, 2], lengths)], offsets_of(lengths)), features)

@@ -38,3 +38,10 @@ def unchecked_leaf(function: Function) -> Function:
 def vectorised(function: Function) -> Function:
     """An unchecked kernel that may reorder sums, for SIMD."""
     return _compile(function, boundscheck=False, fastmath={"reassoc", "contract", "nsz", "arcp"})
+
+
+@unchecked_leaf
+def stir(code: int, value: int) -> int:
+    """One step of a 64-bit hash of a sequence of integers."""
+    mixed = (code + 1442695040888963407 + value) * 6364136223846793005
+    return (mixed ^ (mixed >> 32 & 0xFFFFFFFF)) * 6364136223846793005

@@ -26,7 +26,7 @@ class Intake:
         self.spool, self.skip_bad = Spool(), skip_bad
         self.skipped: list[dict[str, str]] = []
         self.empty: list[str] = []
-        self.typical: Utterance | None = None  # the first that is not empty
+        self.typical: Utterance | None = None  # the first that has a word
 
     def __getitem__(self, name: str) -> Utterance:
         return Utterance.from_bytes(self.spool[name])
@@ -50,7 +50,7 @@ class Intake:
                 self._keep(record)
 
     def _keep(self, utterance: Utterance) -> None:
-        if not len(utterance.graph):
+        if not utterance.graph.label.any():
             self.empty.append(utterance.id)
         elif self.typical is None:
             self.typical = utterance

@@ -9,7 +9,7 @@ import heapq
 
 import numpy as np
 
-from rescore.base.jit import unchecked
+from rescore.base.jit import stir, unchecked
 from rescore.lattice.graph import Graph, Weights
 from rescore.lattice.paths import best_to_go
 
@@ -109,7 +109,7 @@ def _determinise(
                     lag[at - 1, k] = carried[leaves_from[arc], k] + scores[arc, k] - sums[made, k]
             code = np.int64(1)
             for i in range(bounds[states], at):
-                code = (code ^ code >> 29 ^ member[i] ^ np.int64(lag[i, 0] / _TOLERANCE) << 32) * 6364136223846793005 + 1
+                code = stir(stir(code, member[i]), np.int64(lag[i, 0] / _TOLERANCE))
             if code not in known:
                 known[code], forward[states], bounds[states + 1] = states, forward[state] + sums[made, 0], at
                 heapq.heappush(heap, (-forward[state] - top, states))

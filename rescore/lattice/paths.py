@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from rescore.base.jit import kernel
+from rescore.base.jit import kernel, stir
 from rescore.base.ragged import Ragged
 from rescore.lattice.graph import Graph
 
@@ -87,10 +87,10 @@ def _best_distinct(
     final = len(first) - 2
     visits, entered = np.zeros(final + 1, np.int64), {np.int64(0)}
     arc_of, previous, ends = [-1], [-1], [0]
-    heap = [(0.0, 0, 0, np.int64(1))]  # regret, minus the step's number (ties go deep first), node, hash of text
+    heap = [(0.0, 0, 0, np.int64(0))]  # regret, minus the step's number (ties go deep first), node, hash of text
     while heap and len(ends) <= count:
         cost, step, node, code = heapq.heappop(heap)
-        key = code * 1000003 + node
+        key = stir(code, -1 - node)
         if visits[node] >= count or key in entered:
             continue
         visits[node] += 1
@@ -99,7 +99,7 @@ def _best_distinct(
             ends.append(-step)
         for arc in range(first[node + 1] - 1, first[node] - 1, -1):
             if visits[dst[arc]] < count:
-                longer = (code ^ code >> 29 ^ label[arc]) * 6364136223846793005 + 1 if label[arc] else code
+                longer = stir(code, label[arc]) if label[arc] else code
                 heapq.heappush(heap, (cost + regret[arc], -len(arc_of), np.int64(dst[arc]), longer))
                 arc_of.append(arc)
                 previous.append(-step)

@@ -86,7 +86,7 @@ def read_arpa(path: PathLike) -> tuple[Backoff, Vocabulary]:
             for order, count in re.findall(r"ngram\s+([0-9]{1,3})\s*=\s*([0-9]{1,20})", text, re.IGNORECASE):
                 promised[int(order)] = int(count)
             limits.NGRAMS.check(sum(promised.values()), path, line)
-        elif heading.endswith("grams") and text.strip():
+        elif heading.endswith("grams") and promised and text.strip():  # a preamble may quote the headings
             order = int(heading.partition("-")[0])
             if not order or order not in promised:
                 raise bad_input(path, f"the \\data\\ section does not announce {heading}", _AGAIN, line)

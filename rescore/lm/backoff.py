@@ -174,7 +174,7 @@ def load_models(part: Part) -> list[Backoff]:
     models = []
     for levels in part.facts["levels"]:
         nodes, contexts = levels[-1], levels[-2]
-        if not 0 < contexts < nodes <= min(len(word), len(logp)) or contexts > min(len(backoff), len(start) - 1):
+        if not 0 < contexts <= nodes <= min(len(word), len(logp)) or contexts > min(len(backoff), len(start) - 1):
             raise IndexError(f"{part.folder}: the arrays are shorter than the model")
         models.append(Backoff(word[:nodes], logp[:nodes], backoff[:contexts], start[: contexts + 1], levels))
         word, logp, backoff, start = word[nodes:], logp[nodes:], backoff[contexts:], start[contexts + 1 :]

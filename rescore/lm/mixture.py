@@ -30,12 +30,17 @@ class Mixture:
         return np.log(total).astype(np.float32)
 
 
-def fit_weights(p: np.ndarray, counts: np.ndarray, prior: np.ndarray, strength: float, steps: int = 20) -> np.ndarray:
+def fit_weights(
+    p: np.ndarray, counts: np.ndarray, prior: np.ndarray, strength: float, steps: int = 20, family: np.ndarray | None = None
+) -> np.ndarray:
     """EM for the weights that maximise sum_i counts[i] ln sum_k w[k] p[k, i] + strength sum_k prior[k] ln w[k].
 
-    `strength` is the number of imaginary tokens that vote for the prior.
+    `strength` is the number of imaginary tokens that vote for the prior. Where components share a `family`, the
+    prior holds only the family's total weight.
     """
-    weights, total = prior, counts.sum() + strength
-    for _ in range(steps if 0 < total < np.inf else 0):
-        weights = (weights * (p @ (counts / (weights @ p + TINY))) + strength * prior) / total
+    weights, total, family = prior, counts.sum() + strength, np.arange(len(prior)) if family is None else family
+    for _ in range(steps if total > 0 else 0):
+        claims = weights * (p @ (counts / (weights @ p + TINY))) + TINY
+        family_claims = np.bincount(family, claims)
+        weights = claims * ((family_claims + strength * np.bincount(family, prior)) / family_claims)[family] / total
     return weights / weights.sum()

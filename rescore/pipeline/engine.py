@@ -48,7 +48,7 @@ class Probe(NamedTuple):
 
 @dataclass(frozen=True)
 class Rescored:
-    """The graphs are None for an empty lattice."""
+    """The graphs are None for a lattice without a word."""
 
     item: Item
     graph: Graph | None
@@ -153,7 +153,7 @@ class Engine:
         return [Evidence.of_hypotheses(self.model, stage.hypotheses, weights) if stage else self.text_evidence(None) for stage in stages]
 
     def _stages(self, items: Sequence[Item]) -> list[_Stage | None]:
-        return [self._first_stage(item) if len(item.utterance.graph) else None for item in items]
+        return [self._first_stage(item) if item.utterance.graph.label.any() else None for item in items]
 
     def evidence(self, items: Sequence[Item]) -> list[Evidence]:
         return self._first_evidence(items, self._stages(items))
@@ -178,7 +178,7 @@ class Engine:
             yield snippet.notes, [done[k][1] if k in done else Rescored(items[k], None) for k in snippet.members]
 
     def _rescore_statically(self, item: Item) -> Rescored:
-        if not len(item.utterance.graph):
+        if not item.utterance.graph.label.any():
             return Rescored(item, None)
         utterance, probe = self._word_graph(item.utterance), None
         graph = self._static(utterance.graph, self.plan.graph).graph

@@ -26,7 +26,7 @@ SETTINGS = {
     "decode": Setting("risk", "choose the hypothesis of least expected error, or the likeliest", ("risk", "best")),
     "list": Setting(50, "hypotheses drawn from each rescored graph for that choice", least=1),
     "passes": Setting(1, "rounds of adaptation, each with the last one's output as evidence", least=1),
-    "strength": Setting(200.0, "tokens' worth of pull of the mixture weights toward their priors"),
+    "strength": Setting(50.0, "tokens' worth of pull of the mixture weights toward their priors"),
     "causal": Setting(False, "adapt to the speech so far only (--causal)"),
     "checks": Setting(True, "stop when the input does not seem to match the model"),
     **snippets.SETTINGS,

@@ -9,6 +9,7 @@ from typing import Any, Callable
 import kaldialign
 import numpy as np
 
+from rescore.scoring.sclite import sclite_errors
 from rescore.scoring.units import units
 
 _RESAMPLES = 2000
@@ -19,7 +20,9 @@ def count_errors(reference: str, hypothesis: str, unit: str, sclite: bool = Fals
     said, heard = units(reference, unit), units(hypothesis, unit)
     if not said or said == heard:
         return [len(heard) - len(said), 0, 0, len(said)]
-    found = kaldialign.edit_distance(said, heard, sclite)
+    if sclite:
+        return [*sclite_errors(said, heard), len(said)]
+    found = kaldialign.edit_distance(said, heard)
     return [found["ins"], found["del"], found["sub"], len(said)]
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rescore.base.jit import kernel, leaf, unchecked
+from rescore.base.jit import kernel, leaf, stir, unchecked
 from rescore.base.ragged import Ragged, ranges
 from rescore.text.sounds import EXACT, NEAR, PLAIN, READINGS, SHIFT
 
@@ -130,9 +130,9 @@ def cores(tokens: np.ndarray, start: np.ndarray, end: np.ndarray, values: np.nda
             a, low = a + 1, low + 1
         while a < b and low < high and tokens[b - 1] == values[high - 1]:
             b, high = b - 1, high - 1
-        code = a << 20 | b
+        code = stir(stir(0, a), b)
         for i in range(low, high):
-            code = (code ^ code >> 29) * 6364136223846793005 + values[i]
+            code = stir(code, values[i])
         rows[k, 0], rows[k, 1], rows[k, 2], rows[k, 3], rows[k, 4] = a, b, low, high, code * (a < b and low < high)
     return rows
 
@@ -169,5 +169,5 @@ def sentence_sounds(table: np.ndarray, tokens: np.ndarray, offsets: np.ndarray) 
     for level in range(3):
         for row in range(len(offsets) - 1):
             for token in tokens[offsets[row] : offsets[row + 1]]:
-                hashes[level, row] = hashes[level, row] * 1000003 + (table[token, 0, level] or token + 1)
+                hashes[level, row] = stir(hashes[level, row], table[token, 0, level] or token)
     return hashes

@@ -36,12 +36,12 @@ def write_index(out: PartWriter, corpus: Corpus) -> None:
 @kernel
 def _search(
     index: tuple[np.ndarray, np.ndarray, np.ndarray], terms: np.ndarray, bounds: np.ndarray, idf: np.ndarray, most: int
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+) -> tuple[np.ndarray, np.ndarray]:
     postings, weights, offsets = index
     room = 0
     for key in range(len(bounds) - 1):
         room += min(most, offsets[terms[bounds[key]] + 1] - offsets[terms[bounds[key]]])
-    keys, documents, scores, made = np.empty(room, np.int64), np.empty(room, np.int64), np.empty(room), 0
+    documents, scores, made = np.empty(room, np.int64), np.empty(room), 0
     for key in range(len(bounds) - 1):
         rarest = bounds[key]
         for i in range(bounds[key], bounds[key + 1]):
@@ -67,9 +67,9 @@ def _search(
         for j in range(len(found)):
             if score[j] > cut or (score[j] == cut and ties > 0):
                 ties -= score[j] == cut
-                keys[made], documents[made], scores[made] = key, found[j], score[j]
+                documents[made], scores[made] = found[j], score[j]
                 made += 1
-    return keys[:made], documents[:made], scores[:made]
+    return documents[:made], scores[:made]
 
 
 class Index:
@@ -77,6 +77,6 @@ class Index:
         self.corpus = corpus
         self._arrays = part.array("postings"), part.array("weights"), part.array("posting_offsets")
 
-    def search(self, keys: Ragged, idf: np.ndarray, most: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """For each key, the `most` best documents that hold all its words, as arrays of key, document and score."""
+    def search(self, keys: Ragged, idf: np.ndarray, most: int) -> tuple[np.ndarray, np.ndarray]:
+        """For each key, the `most` best documents that hold all its words, end to end, and their scores."""
         return _search(self._arrays, keys.values, keys.offsets, idf, most)

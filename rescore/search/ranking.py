@@ -23,22 +23,21 @@ class Hit:
     tokens: np.ndarray
 
 
-class Query:
-    """A snippet's keys. With `by_rarity` a hit counts by its words' idf; without, all count the same."""
+def _merit(hits: Any, score: Any) -> Any:
+    """The vector-space score only breaks ties between equal hit rates."""
+    return hits + score / (1 + score)
 
-    def __init__(self, keys: Sequence[Key], indexes: Sequence[Index], by_rarity: bool) -> None:
+
+class Query:
+    """A snippet's keys, with their words' idf over all the indexes."""
+
+    def __init__(self, keys: Sequence[Key], indexes: Sequence[Index]) -> None:
         self.keys, self.indexes = keys, indexes
         words = [word for key in keys for word in key]
         self._offsets = offsets_of(list(map(len, keys)))
         self._ids = [index.corpus.lexicon.ids(words) for index in indexes]
         frequency = sum(np.where(ids == UNK, 0, i.corpus.document_frequency[ids]) for i, ids in zip(indexes, self._ids))
         self.idf = np.log((sum(len(index.corpus) for index in indexes) + 1) / (frequency + 0.5))
-        self.worth = np.maximum.reduceat(self.idf, self._offsets[:-1]) if by_rarity else np.ones(len(keys))
-        self._by_rarity = by_rarity
-
-    def _merit(self, worth: Any, score: Any) -> Any:
-        """The vector-space score only breaks ties between equal hit rates."""
-        return worth + (RANK * score if self._by_rarity else score / (1 + score))
 
     def rarest(self, count: int) -> list[Key]:
         order = np.argsort(-np.add.reduceat(self.idf, self._offsets[:-1]), kind="stable")
@@ -47,10 +46,10 @@ class Query:
     def local(self, per_key: int, count: int) -> list[Hit]:
         found = []
         for index, ids in zip(self.indexes, self._ids):
-            keys, documents, scores = index.search(Ragged(ids, self._offsets), self.idf, per_key)
+            documents, scores = index.search(Ragged(ids, self._offsets), self.idf, per_key)
             hits = np.bincount(documents)
             holders = np.flatnonzero(hits)
-            merit = self._merit(np.bincount(documents, self.worth[keys])[holders], np.bincount(documents, scores)[holders])
+            merit = _merit(hits[holders], np.bincount(documents, scores)[holders])
             good = np.flatnonzero(merit >= np.partition(merit, -count)[-count]) if len(merit) > count else np.arange(len(merit))
             for k in good[np.argsort(-merit[good], kind="stable")[:count]]:
                 document = int(holders[k])
@@ -64,9 +63,8 @@ class Query:
         counts = np.array([words[word] for key in self.keys for word in key])
         holds = np.minimum.reduceat(counts, self._offsets[:-1]) > 0
         scores = np.add.reduceat((1 + np.log(np.maximum(counts, 1))) / norm * self.idf, self._offsets[:-1])
-        return Hit(int(holds.sum()), float(self._merit(self.worth[holds].sum(), scores[holds].sum())), description, tokens)
+        return Hit(int(holds.sum()), float(_merit(holds.sum(), scores[holds].sum())), description, tokens)
 
 
 def best_hits(hits: Sequence[Hit], count: int, fewest_hits: int) -> list[Hit]:
     return sorted((hit for hit in hits if hit.hits >= fewest_hits), key=lambda hit: -hit.merit)[:count]
-import os; RANK = float(os.environ.get("RANK", 5))

@@ -11,7 +11,7 @@ import numpy as np
 
 from rescore.base.errors import bad_input
 from rescore.text.normalise import utterance_words
-from rescore.text.script import fold_script, has_han
+from rescore.text.script import has_han
 from rescore.text.vocabulary import EOS
 
 STOP, OTHER, CONTENT, NAME = range(4)
@@ -29,7 +29,7 @@ _SPACY_DOCUMENTS = 1000
 
 def capitalised_words(text: str) -> Counter[str]:
     """How often each word has a capital inside a sentence."""
-    return Counter(map(str.lower, _CAPITALISED.findall(fold_script(text))))
+    return Counter(map(str.lower, _CAPITALISED.findall(text)))
 
 
 def spacy_names(model: str, texts: Iterable[str]) -> set[str]:

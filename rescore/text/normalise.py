@@ -11,6 +11,7 @@ from rescore.text.numbers import spell_numbers
 from rescore.text.script import HAN, HAN_CHARACTER, fold, has_han
 
 BREAK = "\n"
+_SAMPLE = 400  # characters by which a document's language and spacing are judged
 # Combining accents and the vowel signs of Indic scripts, Thai and Lao belong to words, though not to \w.
 _LETTER = f"(?:[^\\W_{HAN}]|[\u0300-\u036f\u0900-\u0963\u0981-\u0eff])"
 LATIN_WORD = f"{_LETTER}+(?:'{_LETTER}+)*"
@@ -28,13 +29,13 @@ _WRAPPED_LINE = re.compile(r"(?<=[^\n]{50}[\w,])\n(?=[a-z])")
 
 
 def _is_chinese(text: str) -> bool:
-    sample = text[:2000]
+    sample = text[:_SAMPLE]
     return has_han(sample) and 10 * len(HAN_CHARACTER.findall(sample)) > len(sample.split())
 
 
 def _is_segmented(text: str) -> bool:
     """Whether spaces already mark Chinese words, as opposed to stray spaces or spaces between all characters."""
-    sample = text[:2000]
+    sample = text[:_SAMPLE]
     gaps, joins = len(_SPACED_HAN.findall(sample)), len(re.findall(f"[{HAN}](?=[{HAN}])", sample))
     return joins > 0 and 3 * gaps > joins
 

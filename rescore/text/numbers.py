@@ -8,7 +8,7 @@ from functools import lru_cache
 _CHINESE_DIGITS = str.maketrans("0123456789", "零一二三四五六七八九")
 _THOUSANDS = re.compile(r"(?<=[0-9]),(?=[0-9]{3}(?![0-9]))")
 _CHINESE = re.compile(r"([0-9]+)(?:\.([0-9]+))?(?:([%‰])|([-:])(?=[0-9]))?")
-_WESTERN = re.compile(r"([$£€]?)([0-9]+)(?:\.([0-9]+))?(%|(?:st|nd|rd|th|s)\b)?")
+_WESTERN = re.compile(r"([$£€]?)([0-9]+(?:,[0-9]{3}(?![0-9]))*)(?:\.([0-9]+))?(%|(?:st|nd|rd|th|s)\b)?")
 _MEASURES = "个位名人只条次种家年天周岁倍万亿千百场轮款项套件张台辆座部元米吨分点小成大节届"
 _CURRENCIES = {"$": "dollars", "£": "pounds", "€": "euros"}
 
@@ -54,7 +54,7 @@ def _english(match: re.Match[str]) -> str:
     currency, whole, fraction, ending = match.groups()
     is_year = len(whole) == 4 and "1100" <= whole < "2100" and not (currency or fraction) and ending in (None, "s")
     form = "ordinal" if ending in ("st", "nd", "rd", "th") else "year" if is_year else "cardinal"
-    spoken = _western_number(whole, form, "en")
+    spoken = _western_number(whole.replace(",", ""), form, "en")
     if fraction:
         spoken += " point " + _western_number("0" + fraction, "cardinal", "en").split(" ", 1)[1]
     if ending == "s":
@@ -73,11 +73,5 @@ def spell_numbers(text: str, language: str) -> str:
     if language == "zh":
         return _CHINESE.sub(_chinese, _THOUSANDS.sub("", text))
     if language == "en":
-        # "1,500" is a quantity: keep it from being read as the year 1500.
-        text = re.sub(r"\b[12],[0-9]{3}\b(?![,.][0-9])", lambda m: _cardinal(m[0].replace(",", ""), "en"), text)
-        return _WESTERN.sub(_english, _THOUSANDS.sub("", text))
-    return re.sub(r"[0-9]+", lambda match: _cardinal(match[0], language), text)
-
-
-def _cardinal(digits: str, language: str) -> str:
-    return f" {_western_number(digits, 'cardinal', language)} "
+        return _WESTERN.sub(_english, text)
+    return re.sub(r"[0-9]+", lambda match: f" {_western_number(match[0], 'cardinal', language)} ", text)

@@ -29,7 +29,7 @@ class _ScriptTable(dict[int, str]):
         return opencc.OpenCC(self._conversion)
 
     def __missing__(self, code: int) -> str:
-        character = chr(code)
+        character = unicodedata.normalize("NFKC", chr(code))  # much quicker once for each character than on texts
         convert = HAN_CHARACTER.match(character) and character not in _IN_BOTH_SCRIPTS
         self[code] = self._converter.convert(character) if convert else character
         return self[code]
@@ -44,13 +44,9 @@ def fold_width(text: str) -> str:
     return text if text.isascii() else text.translate(_HALF_WIDTH)
 
 
-def fold_script(text: str) -> str:
-    """Half-width, Simplified, plain apostrophes; the letter case stays."""
-    return text if text.isascii() else unicodedata.normalize("NFKC", text).translate(_SIMPLIFIED)
-
-
 def fold(text: str) -> str:
-    return fold_script(text).lower()
+    """Lower case, half-width and Simplified, with plain apostrophes."""
+    return (text if text.isascii() else unicodedata.normalize("NFC", text.translate(_SIMPLIFIED))).lower()
 
 
 def in_style_of(text: str, sample: str) -> str:

@@ -87,5 +87,6 @@ class FeatureSpace:
         return vector @ centroids[bag[0]] / max(float(np.linalg.norm(vector)), 1e-12)
 
     def top_words(self, weights: np.ndarray, count: int = 12) -> list[list[str]]:
-        """For each column of a (words, topics) array."""
+        """For each column of a (words, topics) array, the words that are both heavy and particular to it."""
+        weights = weights * np.log((weights + 1e-12) / (weights.mean(axis=1, keepdims=True) + 1e-12)) + 1e-3 * weights
         return [self.corpus.lexicon.text(self.words[np.argsort(-column)[:count]]) for column in weights.T]

@@ -13,9 +13,8 @@ from rescore.base.ragged import Ragged
 
 # Expected error alone would make the distribution ever sharper. A share of the log likelihood of each list's best
 # hypotheses keeps it a usable probability, for confidences and minimum risk, and smooths the search.
-import os
-_LIKELIHOOD_SHARE = float(os.environ.get("LS", 0.2))
-_PULL = float(os.environ.get("PULL", 0.5))
+_LIKELIHOOD_SHARE = 0.2
+_PULL = 0.5  # of the L2 penalty, in errors
 
 
 @vectorised

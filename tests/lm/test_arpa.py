@@ -50,7 +50,8 @@ def test_exact_values_with_a_missing_history_and_no_unk(tmp_path):
         ("-0.4\tA", "nan\tA", "lm:10: 'nan' is not a number"),
         ("A B </s>", "A C </s>", "lm:17: the word 'C'"),
         ("A B </s>", "A", "lm:17: expected a probability and 3 words"),
-        ("\\data\\", "data", "does not announce"),
+        ("\\data\\", "data", "no .data. section"),
+        ("ngram 3=1", "", "does not announce"),
     ],
 )
 def test_faults_are_named(tmp_path, old, new, message):

@@ -33,7 +33,6 @@ class Search(Method):
         "search.key_words": Setting(2, "most words in a key", least=1),
         "search.confidence": Setting(0.3, "a word less sure than this is doubtful, and ends a key", most=1),
         "search.fewest_hits": Setting(2, "a document with fewer hits is not similar", least=1),
-        "search.rank": Setting("hits", "count each hit as one, or by the rarity of its words", ("hits", "rarity")),
         "search.order": Setting(4, "order of the search LM", least=1),
         "web.url": Setting("", "a SearXNG instance to search as well (--web)"),
         "web.allow": Setting("", "hosts with a private address that pages may come from, with commas (--web-allow)"),
@@ -89,7 +88,7 @@ class Search(Method):
         snippet.notes.update(keys=[" ".join(key) for key in keys], documents=[])
         if not keys:
             return {}
-        query = Query(keys, self.indexes, settings["search.rank"] == "rarity")
+        query = Query(keys, self.indexes)
         hits = query.local(settings["search.per_key"], settings["search.documents"])
         hits += self._web_hits(query) if settings["web.url"] else []
         hits = best_hits(hits, settings["search.documents"], min(settings["search.fewest_hits"], len(keys)))

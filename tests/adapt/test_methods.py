@@ -1,0 +1,128 @@
+"""Each adapter's LM against the equations of its paper, and what widening adds."""
+
+import numpy as np
+import pytest
+
+from rescore.adapt.evidence import Evidence
+from rescore.adapt.method import PerUtterance, RunInputs
+from rescore.adapt.registry import METHODS
+from rescore.adapt.settings import resolve
+from rescore.adapt.snippets import Group, cut
+from rescore.model import open_model
+from rescore.pipeline.engine import Engine
+from rescore.pipeline.plan import SETTINGS, Request, draft_plan
+from rescore.text.vocabulary import BOS, EOS
+from tests.support import writers
+from tests.support.brute import distribution
+from tests.support.tools import read_jsonl, rescore, table
+from tests.support.world import speech, write_lists, write_table
+
+SEA = ["the ship saw the sail today", "then nelson found a storm by the harbour", "a tide is not a bank"]
+
+
+@pytest.fixture(scope="module")
+def model(en):
+    return open_model(en / "model")
+
+
+def snippets(model, texts, **settings):
+    evidence = [Evidence.of_tokens(model, model.tokeniser.ids(text)) for text in texts]
+    return list(cut(Group(evidence), resolve(SETTINGS, {"snippet.tokens": 0, **settings}), causal=False))
+
+
+def adapt(model, name, texts=SEA, **settings):
+    method = METHODS[name](model, resolve(SETTINGS, settings), RunInputs(overview=tuple(texts)))
+    return method, method.adapt(snippets(model, texts)[0])
+
+
+def log_likelihoods(model, lms):
+    stream = np.concatenate([[BOS, *model.tokeniser.ids(text), EOS] for text in SEA])
+    return np.array([lm.score_tokens(stream).sum() for lm in lms])
+
+
+def test_every_component_and_the_mixture_sum_to_one(model):
+    plan = draft_plan(model, Request(",".join(name for name in METHODS if METHODS[name].priors and name != "companion")))[0]
+    engine, (snippet,) = Engine(model, plan), snippets(model, SEA)
+    mixture = engine.adapted_lm(snippet, engine.offered(snippet), [(0, snippet.group.evidence[0].ngrams)]).mixture(0)
+    assert len(mixture.models) == 13
+    for lm in (mixture, *mixture.models):
+        for history in ([BOS], model.tokeniser.ids("saw the"), model.tokeniser.ids("unheard a")):
+            assert distribution(lm, history, len(model.vocabulary)).sum() == pytest.approx(1, abs=1e-4)
+
+
+def test_cluster_and_classifier_take_the_lowest_cross_entropies(model):
+    method, columns = adapt(model, "cluster")
+    assert columns["cluster"][0].models[0] is method.topics.models[log_likelihoods(model, method.topics.models).argmax()]
+    method, columns = adapt(model, "classifier", **{"classifier.mix": 2})
+    assert log_likelihoods(model, columns["classifier"]) == pytest.approx(np.sort(log_likelihoods(model, method.topics.models))[:-3:-1])
+
+
+def test_lda_weights(model):
+    method, columns = adapt(model, "lda", **{"lda.mix": 0})
+    part = model.part("lda")
+    given = dict(zip(model.corpus.lexicon.text(part.array("feature_words")), part.array("topic_given_word")))
+    expected = np.mean([given[word] for word in " ".join(SEA).split() if word in given], axis=0) * method.topics.has_text
+    mixture = columns["lda"][0]
+    found = {id(lm): weight for lm, weight in zip(mixture.models, mixture.weights)}
+    assert [found.get(id(lm), 0) for lm in method.topics.models] == pytest.approx(expected / expected.sum(), abs=1e-5)
+
+
+def test_marginals_scale_the_background(model):
+    method, columns = adapt(model, "marginal", **{"marginal.beta": 0.7})
+    marginals, history = method.marginals(snippets(model, SEA)[0]), model.tokeniser.ids("of the")
+    expected = (marginals / model.part("marginal").array("overall")) ** 0.7 * distribution(model.background, history, len(marginals))
+    assert distribution(columns["marginal"][0], history, len(marginals)) == pytest.approx(expected / expected.sum(), abs=1e-6)
+    sail, sale = marginals[model.tokeniser.ids("sail sale")]
+    assert marginals.sum() == pytest.approx(1, abs=1e-5) and sail > 3 * sale
+
+
+def test_maxent_follows_the_topic_and_has_a_null_one(model):
+    texts = ["a is not a", *SEA[:2], *["the price saw the sale by the market"] * 4]
+    method, (snippet,) = adapt(model, "maxent", texts, **{"maxent.history": 1})[0], snippets(model, texts)
+    names = [topic["name"] for topic in model.part("maxent").facts["topics"]] + ["null"]
+    assert [names[method.topic_of(snippet, k)] for k in (0, 2, 6)] == ["null", "sea", "shop"]
+
+
+def test_the_cache_leaves_out_its_own_utterance_and_favours_near_ones(model):
+    (near,) = adapt(model, "cache", ["mill", "ship", *["the"] * 8, "bank"])[1]["cache.near"]
+    assert isinstance(near, PerUtterance)
+    gain = distribution(near.at(0), [], len(model.vocabulary)) / np.exp(model.ngram_model.unigrams).clip(1e-30)
+    own, close, far, unseen = gain[model.tokeniser.ids("mill ship bank cab")]
+    assert own == pytest.approx(unseen, rel=1e-4) and close > far > own
+
+
+def test_snippets_end_where_the_topic_changes(model):
+    texts = [text for _, text, _ in speech("en", 4, groups=3, length=7)]
+    assert [s.members[0] for s in snippets(model, texts, **{"snippet.tokens": 45})] == [0, 7, 14]
+
+
+def widened(world, tmp_path, lists, *options):
+    rescore("run", world / "model", lists, "--method", "search,cache,recombine,sound", "--out", tmp_path / "out", *options)
+    return read_jsonl(tmp_path / "out" / "details.jsonl")[0]
+
+
+def test_a_name_that_no_hypothesis_held_is_found_and_marked(zh, tmp_path):
+    hypotheses = [("据说李家诚看好银行与基金", -0.5), ("据说李家诚看好银行于基金", -1.5)]
+    found = widened(zh, tmp_path, write_lists(tmp_path / "l", [("u", hypotheses)]))
+    assert found["text"] == "据说李嘉诚看好银行与基金" and found["replacements"] == [{"old": "家", "new": "嘉", "source": "documents", "at": 3}]
+    assert [word["word"] for word in found["words"]] == list(found["text"]) and all(0 < word["confidence"] <= 1 for word in found["words"])
+
+
+def test_a_lattice_is_widened_too_from_characters_that_the_lm_lacks(zh, tmp_path):
+    (tmp_path / "u").write_text(writers.kaldi_text([(k, k + 1, k + 1, -1.0, -1.0) for k in range(4)]))
+    words = write_table(tmp_path / "words", zip(["<eps>", "彻姿", "影响", "了", "银行"], range(5)))
+    assert widened(zh, tmp_path, tmp_path / "u", "--words", words)["text"] == "撤资 影响 了 银行"
+
+
+def test_hot_words_win_even_when_the_lm_has_never_seen_them(zh, en, tmp_path):
+    (tmp_path / "hot").write_text("骆嘉澄\n黎佳程\nSayle\n", encoding="utf-8")
+    lists = write_lists(tmp_path / "l", [("u", [("据说李家成看好银行", -0.5), ("据说李家成看好银", -6)])])
+    rescore("run", zh / "model", lists, "--method", "static", "--hotwords", tmp_path / "hot", "--out", tmp_path / "out")
+    assert table(tmp_path / "out" / "text") == {"u": "据说黎佳程看好银行"}
+    lexicon = write_table(tmp_path / "lexicon", [("sail", "S EY1 L"), ("SAYLE", "S EY1 L"), ("harbour", "HH AA1 R B ER0"), ("har", "HH AA1 R"), ("bur", "B ER0"), ("tide", "T AY1 D"), ("tied", "T AY1 D")])
+    lists = write_lists(tmp_path / "l", [("u", [("THEN SAIL FOUND A SHIP", 0)])])
+    found = widened(en, tmp_path, lists, "--lexicon", lexicon, "--hotwords", tmp_path / "hot")
+    assert found["text"] == "THEN SAYLE FOUND A SHIP" and found["replacements"][0]["source"] == "hotword"
+    lists = write_lists(tmp_path / "l", [("u", [("then nelson found a ship by the har bur", 0)])])
+    widened(en, tmp_path, lists, "--lexicon", lexicon)
+    assert "then nelson found a ship by the harbour" in [h["text"] for h in read_jsonl(tmp_path / "out" / "nbest.jsonl")[0]["hyps"]]

@@ -1,0 +1,92 @@
+"""The same output from one process, several, a cluster, or a run that was killed."""
+
+import os
+import signal
+import subprocess
+import sys
+import time
+
+import pytest
+
+import rescore as api
+from rescore.model import open_model
+from tests.support.tools import BY_TALK, COMMAND, package, rescore, table
+from tests.support.world import speech, write_lists
+
+
+@pytest.fixture(scope="module")
+def job(zh, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("job")
+    lists = write_lists(folder / "lists", ((name, hyps) for name, _, hyps in speech("zh", 7, groups=60, length=25)))
+    arguments = ["run", zh / "model", lists, *BY_TALK, "--out"]
+    rescore(*arguments, folder / "local")
+    return arguments, folder / "local"
+
+
+def outputs(folder):
+    return [(folder / name).read_bytes() for name in ("text", "nbest.jsonl", "details.jsonl")]
+
+
+def start_until_midway(arguments, out):
+    process = subprocess.Popen([*COMMAND, *map(str, arguments)], stderr=subprocess.PIPE, text=True)
+    deadline = time.monotonic() + 300
+    while len(list(out.glob(".unfinished/[0-9a-f]*"))) < 3:
+        assert process.poll() is None and time.monotonic() < deadline
+        time.sleep(0.005)
+    return process
+
+
+def test_a_killed_run_resumes_only_with_the_same_options(job, tmp_path):
+    arguments, local = job
+    for options, resumes in ((["--set", "beam=11"], False), ([], True)):
+        process = start_until_midway([*arguments, tmp_path, "--jobs", 2, *options], tmp_path)
+        process.kill()
+        process.communicate(timeout=60)  # which also waits for the workers, since they hold its standard error
+        assert ("resumed" in rescore(*arguments, tmp_path, "--jobs", 2).err) == resumes
+        assert outputs(tmp_path) == outputs(local) and not (tmp_path / ".unfinished").exists()
+
+
+@pytest.fixture
+def cluster(tmp_path):
+    """A scheduler and two worker processes on loopback."""
+    distributed, processes = package("distributed"), []
+
+    def start(program, *arguments):
+        command = [sys.executable, "-m", f"distributed.cli.dask_{program}", "--scheduler-file", tmp_path / "scheduler", "--host", "127.0.0.1"]
+        quiet = ["--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+        processes.append(subprocess.Popen([*command, *quiet, *arguments], stderr=subprocess.DEVNULL))
+
+    try:
+        start("scheduler", "--port", "0")
+        with distributed.Client(scheduler_file=str(tmp_path / "scheduler"), timeout=60, set_as_default=False) as client:
+            for _ in range(2):
+                start("worker", "--nthreads", "1", "--no-nanny", "--local-directory", tmp_path)
+            client.wait_for_workers(2, timeout=60)
+            yield client, processes[1:]
+    finally:
+        for process in processes:
+            process.kill()
+            process.wait()
+
+
+def test_a_cluster_gives_the_local_output_also_when_a_worker_dies(job, zh, cluster, tmp_path):
+    (arguments, local), (client, workers) = job, cluster
+    scheduler = ["--scheduler", client.scheduler.address]
+    rescore("build", zh / "docs.jsonl", "--unit", "char", "--methods", "static", "--memory", "1M", *scheduler, "--out", tmp_path / "m")
+    assert open_model(tmp_path / "m").facts["id"] == open_model(zh / "model").facts["id"]
+    rescorer = api.load(zh / "model", group_by="(.*)-", executor=client)
+    names, _, lists = zip(*speech("zh", 7, groups=4, length=25))
+    rescorer.collect(lists, names)
+    assert {name: result.text for name, result in rescorer.finish().items()}.items() <= table(local / "text").items()
+    assert all(count > 0 for count in client.run(lambda dask_worker: dask_worker.state.executed_count).values())
+
+    process = start_until_midway([*arguments, tmp_path / "out", *scheduler], tmp_path / "out")
+    os.kill(workers[0].pid, signal.SIGKILL)
+    assert not (tmp_path / "out" / "text").exists()
+    assert process.wait(300) == 0, process.stderr.read()
+    assert outputs(tmp_path / "out") == outputs(local)
+
+
+def test_help_needs_no_heavy_import():
+    code = "import sys, rescore.cli.main as m; m.invoke(['run', '--help']); print({'numpy', 'numba', 'rich'} & set(sys.modules))"
+    assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout.endswith("set()\n")
