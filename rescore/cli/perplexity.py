@@ -29,6 +29,7 @@ def _lines(facts: dict[str, Any], caveat: str) -> Iterator[str]:
 @click.option("--evidence", type=click.Choice(["self", "held-out", "companion"]), default="self", help="What the LM adapts to.")
 @click.option("--first-pass", "inputs", multiple=True, type=click.Path(), metavar="INPUT", help="Adapt to this decoder output instead.")
 @click.option("--weight", type=click.FloatRange(0, 1), help="A fixed weight for the adapted LMs, in place of EM.")
+@click.option("--oov-sizes/--no-oov-sizes", default=True, help="Also rank the vocabulary, for OOV rates at smaller sizes.")
 @click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 @options.together(options.weights, options.adapting, options.workers)
 def command(**given: Any) -> None:
@@ -37,7 +38,7 @@ def command(**given: Any) -> None:
     from rescore.cli.passages import read_passages
     from rescore.perplexity import EVIDENCE, Protocol, measure
 
-    protocol = Protocol("first-pass" if given["inputs"] else given["evidence"], given["weight"])
+    protocol = Protocol("first-pass" if given["inputs"] else given["evidence"], given["weight"], given["oov_sizes"])
     with open_workers(given["jobs"], given["scheduler"]) as workers:
         facts = measure(*read_passages(given), protocol, workers)
     caveat = EVIDENCE[protocol.evidence] if facts["method"] != "static" else "no evidence is used"

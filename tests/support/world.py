@@ -68,7 +68,7 @@ def write_table(path, rows):
 
 
 def write_world(folder, language):
-    write_jsonl(folder / "docs.jsonl", documents(language))
+    write_jsonl(folder / "docs.jsonl", documents(language, {"en": 80, "zh": 320}[language]))
     for seed, part in enumerate(("tune", "test", "train"), 1):
         utterances = list(speech(language, seed))
         write_lists(folder / f"{part}.jsonl", ((name, hyps) for name, _, hyps in utterances))

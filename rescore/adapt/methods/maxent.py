@@ -22,7 +22,7 @@ from rescore.topics.learning import cluster_corpus, topic_count
 
 _ORDER = 3
 _MOST_JOINT_TOKENS = 2_000_000
-_SAMPLE_WORDS = 300_000  # of each topic, when its features are fitted over the background
+_SAMPLE_WORDS = 4_000_000  # shared among the topics, when their features are fitted over the background
 
 
 def _fit_jointly(job: BuildJob, members: list[np.ndarray], topic_free: bool) -> list[TopicFeatures]:
@@ -41,7 +41,7 @@ def _fit_over_background(job: BuildJob, members: list[np.ndarray], topic_free: b
 
     def fit(documents: np.ndarray) -> TopicFeatures:
         shuffled = np.random.default_rng(0).permutation(documents)
-        stream = corpus.tokens(shuffled[offsets_of(corpus.documents.lengths[shuffled])[:-1] < _SAMPLE_WORDS])
+        stream = corpus.tokens(shuffled[offsets_of(corpus.documents.lengths[shuffled])[:-1] < _SAMPLE_WORDS / len(members)])
         threshold = np.inf if topic_free else job.settings["maxent.threshold"]
         return fit_over(base, stream, topic_words(np.bincount(stream, minlength=size), overall, threshold))
 
