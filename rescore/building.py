@@ -74,9 +74,15 @@ class _Builder:
         self.settings = resolve(SETTINGS, options.settings)
         self.asked = None if options.methods is None else parse_methods(options.methods)
         fields = options.parallel_fields if options.parallel else ()
-        target = options.parallel_target or (options.text_field if options.text_field in fields else "".join(fields[-1:]))
+        target = options.parallel_target or (
+            options.text_field if options.text_field in fields else "".join(fields[-1:])
+        )
         if options.parallel and (len(set(fields)) < 2 or target not in fields):
-            raise bad_input("--parallel", "needs the keys of two languages or more, the LM's among them", "try --parallel-fields zh,en")
+            raise bad_input(
+                "--parallel",
+                "needs the keys of two languages or more, the LM's among them",
+                "try --parallel-fields zh,en",
+            )
         self.inputs = BuildInputs(
             read_sentences(options.transcripts) if options.transcripts else [],
             {name: list(read_documents([path], options.text_field)) for name, path in options.named_texts.items()},
@@ -130,7 +136,14 @@ class _Builder:
             place = ", ".join(map(str, options.documents[:3]))
             write_corpus(out, documents(), model.unit, model.language, self.workers, vocabulary, names, place)
 
-        described = content_key(options.documents), model.unit, model.language, options.text_field, options.spacy, tokens_of
+        described = (
+            content_key(options.documents),
+            model.unit,
+            model.language,
+            options.text_field,
+            options.spacy,
+            tokens_of,
+        )
         return Corpus(self.make(name, described, write))
 
     def background(self) -> None:
@@ -145,7 +158,9 @@ class _Builder:
     def methods(self) -> None:
         model = self.model
         with_inputs = [name for name, method in METHODS.items() if method.uses(self.inputs)]
-        for part in dict.fromkeys(METHODS[name].part for name in (METHODS if self.asked is None else (*self.asked, *with_inputs))):
+        for part in dict.fromkeys(
+            METHODS[name].part for name in (METHODS if self.asked is None else (*self.asked, *with_inputs))
+        ):
             if not part:
                 continue
             method = METHODS[part]
@@ -165,7 +180,9 @@ class _Builder:
 def _check_outside_unit(model: Resources, path: PathLike) -> None:
     words = model.vocabulary.words
     if 5 * sum(word.startswith("▁") for word in words) > len(words):
-        raise bad_input(path, "an LM over word pieces", "give one over words or characters; pieces in lattices are joined")
+        raise bad_input(
+            path, "an LM over word pieces", "give one over words or characters; pieces in lattices are joined"
+        )
     if model.unit == "char" and 5 * sum(len(word) > 1 and has_han(word) for word in words) > len(words):
         raise bad_input(path, "an LM over Chinese words, but --unit is char", "use --unit word")
 

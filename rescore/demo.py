@@ -52,7 +52,12 @@ class _Recogniser:
             options = {character: 0.0}
             if character in self.sound and self.random.random() < _DOUBTFUL_SHARE:
                 rivals = [rival for rival in self.homophones[self.sound[character]][:5] if rival != character]
-                options.update({r: self.random.normal(-3 + 0.3 * np.log(self.counts[r] / self.counts[character]), 2.5) for r in rivals})
+                options.update(
+                    {
+                        r: self.random.normal(-3 + 0.3 * np.log(self.counts[r] / self.counts[character]), 2.5)
+                        for r in rivals
+                    }
+                )
             longer = ((text + heard, score + gain) for text, score in beam for heard, gain in options.items())
             beam = sorted(longer, key=lambda hypothesis: -hypothesis[1])[:_HYPOTHESES]
         return [{"text": text, "score": round(score - beam[0][1], 3)} for text, score in beam]
@@ -64,12 +69,22 @@ def write_demo_data(folder: Path) -> None:
     long = [article for article in articles if len(article[1]) > 600]
     held = dict(long[:: len(long) // (2 * _HELD_OUT_ARTICLES)][: 2 * _HELD_OUT_ARTICLES])
     with atomic_file(folder / "docs.jsonl") as file:
-        file.writelines(json.dumps({"id": n, "text": text}, ensure_ascii=False) + "\n" for n, text in articles if n not in held)
+        file.writelines(
+            json.dumps({"id": n, "text": text}, ensure_ascii=False) + "\n" for n, text in articles if n not in held
+        )
     recogniser = _Recogniser("".join(text for name, text in articles if name not in held))
     for part, names in (("tune", list(held)[0::2]), ("test", list(held)[1::2])):
         with atomic_file(folder / f"{part}.text") as references, atomic_file(folder / f"{part}.nbest.jsonl") as lists:
             for name in names:
-                clauses = ("".join(words) for is_break, words in groupby(document_words(held[name]), BREAK.__eq__) if not is_break)
-                for k, clause in enumerate([clause for clause in clauses if 5 <= len(clause) <= 30][:_CLAUSES_PER_ARTICLE]):
+                clauses = (
+                    "".join(words)
+                    for is_break, words in groupby(document_words(held[name]), BREAK.__eq__)
+                    if not is_break
+                )
+                for k, clause in enumerate(
+                    [clause for clause in clauses if 5 <= len(clause) <= 30][:_CLAUSES_PER_ARTICLE]
+                ):
                     references.write(f"{name}-{k} {clause}\n")
-                    lists.write(json.dumps({"id": f"{name}-{k}", "hyps": recogniser.hear(clause)}, ensure_ascii=False) + "\n")
+                    lists.write(
+                        json.dumps({"id": f"{name}-{k}", "hyps": recogniser.hear(clause)}, ensure_ascii=False) + "\n"
+                    )

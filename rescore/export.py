@@ -78,4 +78,6 @@ def snippet_lm(job: Job, plan: Plan, name: str) -> LanguageModel:
         raise bad_input("--utterance", f"{name!r} is not in the input", "give the id of an utterance")
     engine, items, place = engine_for(plan), unpack(job.pack(group, names)), names.index(name)
     snippet = next(s for s in engine.snippets(items, engine.evidence(items)) if place in s.members)
-    return engine.adapted_lm(snippet, engine.offered(snippet), [(place, snippet.group.evidence[place].ngrams)]).mixture(place)
+    return engine.adapted_lm(snippet, engine.offered(snippet), [(place, snippet.group.evidence[place].ngrams)]).mixture(
+        place
+    )

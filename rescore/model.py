@@ -54,7 +54,7 @@ def verify(model: Resources) -> None:
 
 @contextlib.contextmanager
 def blaming_damage(model: Resources) -> Iterator[None]:
-    """Kernels check the indices that they take from a model. When one is out of range, see if the files are at fault."""
+    """Kernels check the indices that they take from a model. When one is bad, see if the files are at fault."""
     try:
         yield
     except (IndexError, ValueError, MemoryError):

@@ -50,7 +50,9 @@ class Protocol:
 
 def document_passage(model: Resources, document: Document, companion: str) -> Passage:
     stream = token_stream([document], model.unit, model.language, model.vocabulary).values
-    sentences = [stream[start + 1 : end] for start, end in zip(np.flatnonzero(stream == BOS), np.flatnonzero(stream == EOS))]
+    sentences = [
+        stream[start + 1 : end] for start, end in zip(np.flatnonzero(stream == BOS), np.flatnonzero(stream == EOS))
+    ]
     return Passage(sentences, [companion] * len(sentences))
 
 
@@ -76,7 +78,9 @@ def _missed(unigrams: np.ndarray, tokens: np.ndarray) -> np.ndarray:
     return (np.where(tokens == UNK, np.inf, rank)[:, None] > _VOCABULARY_SIZES).sum(axis=0)
 
 
-def _score_snippet(engine: Engine, snippet: Snippet, texts: Sequence[Evidence], protocol: Protocol) -> tuple[np.ndarray, np.ndarray]:
+def _score_snippet(
+    engine: Engine, snippet: Snippet, texts: Sequence[Evidence], protocol: Protocol
+) -> tuple[np.ndarray, np.ndarray]:
     model = engine.model
     columns = engine.offered(snippet) if snippet.weights.any() else {}
     batches = [(k, texts[k].ngrams) for k in snippet.members]
@@ -86,7 +90,11 @@ def _score_snippet(engine: Engine, snippet: Snippet, texts: Sequence[Evidence], 
     rows, missed = [], np.zeros((2, len(_VOCABULARY_SIZES)))
     for batch, k in enumerate(snippet.members):
         scores = np.log(lm.by_column(batch)[BACKGROUND] + TINY), lm.log_probabilities(batch)
-        rows.append(np.column_stack([np.append(texts[k].tokens, EOS), _topic_tokens(texts[k]), *(s[texts[k].rows] for s in scores)]))
+        rows.append(
+            np.column_stack(
+                [np.append(texts[k].tokens, EOS), _topic_tokens(texts[k]), *(s[texts[k].rows] for s in scores)]
+            )
+        )
     if protocol.by_rank:
         tokens = np.concatenate([texts[k].tokens for k in snippet.members])
         for row, ranking in enumerate((model.background, lm.mixture(snippet.members[0]))):
@@ -108,15 +116,23 @@ def _score_task(plan: Plan, protocol: Protocol, passages: Sequence[Passage]) -> 
     return scored
 
 
-def measure(model: Resources, plan: Plan, passages: Sequence[Passage], protocol: Protocol, workers: Workers) -> dict[str, Any]:
+def measure(
+    model: Resources, plan: Plan, passages: Sequence[Passage], protocol: Protocol, workers: Workers
+) -> dict[str, Any]:
     """Unknown tokens are counted apart, and left out of the perplexities."""
     passages = [passage for passage in passages if passage.sentences]
-    tasks = [(plan, protocol, passages[k : k + _PASSAGES_PER_TASK]) for k in range(0, len(passages), _PASSAGES_PER_TASK)]
+    tasks = [
+        (plan, protocol, passages[k : k + _PASSAGES_PER_TASK]) for k in range(0, len(passages), _PASSAGES_PER_TASK)
+    ]
     scored = [entry for answer in track(workers.map(_score_task, tasks), "scoring", len(tasks)) for entry in answer]
-    rows, missed = np.concatenate([entry[0] for entry in scored]), sum(entry[1] for entry in scored)
-    known, spoken = rows[:, 0] != UNK, max(np.count_nonzero(rows[:, 0] != EOS), 1)
+    rows, missed = np.concatenate([entry[0] for entry in scored]), np.sum([entry[1] for entry in scored], axis=0)
+    known, spoken = rows[:, 0] != UNK, max(int((rows[:, 0] != EOS).sum()), 1)
     facts: dict[str, Any] = {"method": plan.method, "evidence": protocol.evidence, "perplexity": {}}
-    for name, chosen in (("all", known), ("topic words", known & (rows[:, 1] == 1)), ("other words", known & (rows[:, 1] == 0))):
+    for name, chosen in (
+        ("all", known),
+        ("topic words", known & (rows[:, 1] == 1)),
+        ("other words", known & (rows[:, 1] == 0)),
+    ):
         if chosen.any():
             static, adapted = np.exp(-rows[chosen, 2:].mean(axis=0)).tolist()
             facts["perplexity"][name] = {"tokens": int(chosen.sum()), "static": static, "adapted": adapted}

@@ -90,8 +90,12 @@ class Job:
     def tasks(self) -> Iterator[Task]:
         return ([(group, self.pack(group, names)) for group, names in batch] for batch in self.batches())
 
-    def each(self, function: Callable[[Plan, Task], Answer], plan: Plan, workers: Workers, what: str) -> Iterator[Answer]:
-        return track(_allowed(workers, plan).map(function, ((plan, task) for task in self.tasks())), what, len(self.batches()))
+    def each(
+        self, function: Callable[[Plan, Task], Answer], plan: Plan, workers: Workers, what: str
+    ) -> Iterator[Answer]:
+        return track(
+            _allowed(workers, plan).map(function, ((plan, task) for task in self.tasks())), what, len(self.batches())
+        )
 
 
 def unpack(block: Sequence[Packed]) -> list[Item]:
@@ -99,10 +103,16 @@ def unpack(block: Sequence[Packed]) -> list[Item]:
 
 
 def _change(result: Result) -> dict[str, Any]:
-    change = {"id": result["id"], "diff": difference(result["first_pass"], result["text"]), "replacements": result["replacements"]}
+    change = {
+        "id": result["id"],
+        "diff": difference(result["first_pass"], result["text"]),
+        "replacements": result["replacements"],
+    }
     if "errors" in result:
         before, after = (sum(result["errors"][stage][:3]) for stage in ("first_pass", "adapted"))
-        change.update(reference=result["reference"], verdict="fixed" if after < before else "broken" if after > before else "even")
+        change.update(
+            reference=result["reference"], verdict="fixed" if after < before else "broken" if after > before else "even"
+        )
     return change
 
 
@@ -114,7 +124,12 @@ def run_task(plan: Plan, task: Task) -> str:
             for notes, members in engine.rescore(unpack(block)):
                 results = [result_of(engine, rescored) for rescored in members]
                 changes = [_change(result) for result in results if result["text"] != result["first_pass"]]
-                snippet = {"group": group, "utterances": [result["id"] for result in results], **notes, "changes": changes}
+                snippet = {
+                    "group": group,
+                    "utterances": [result["id"] for result in results],
+                    **notes,
+                    "changes": changes,
+                }
                 lines.append(json.dumps([snippet, results], ensure_ascii=False))
     return "\n".join(lines)
 
@@ -173,7 +188,9 @@ def run(job: Job, plan: Plan, workers: Workers, finished: Path | None = None) ->
             recalled += answer is not None
             yield plan, task if answer is None else [], answer
 
-    for answer in track(_allowed(workers, plan).map(_run_or_recall, tasks()), "rescoring (batches of groups)", len(job.batches())):
+    for answer in track(
+        _allowed(workers, plan).map(_run_or_recall, tasks()), "rescoring (batches of groups)", len(job.batches())
+    ):
         if path := unsaved.popleft():
             with atomic_file(path) as file:
                 file.write(f"{fingerprint(answer)}\n{answer}")

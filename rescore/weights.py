@@ -42,7 +42,9 @@ class Tuned:
 
 
 def _are_numbers(table: Any, least: float = -math.inf) -> bool:
-    return isinstance(table, dict) and all(type(v) in (int, float) and least <= v and abs(v) < 1e12 for v in table.values())
+    return isinstance(table, dict) and all(
+        type(v) in (int, float) and least <= v and abs(v) < 1e12 for v in table.values()
+    )
 
 
 def read_weights(path: PathLike) -> Tuned:
@@ -56,7 +58,8 @@ def read_weights(path: PathLike) -> Tuned:
     checks = {
         "model": isinstance(facts.get("model"), str),
         "kind": isinstance(facts.get("kind"), str),
-        "method": isinstance(facts.get("method"), list) and all(name in ("static", *METHODS) for name in facts["method"]),
+        "method": isinstance(facts.get("method"), list)
+        and all(name in ("static", *METHODS) for name in facts["method"]),
         "static": _are_numbers(facts.get("static")),
         "graph": _are_numbers(facts.get("graph")),
         "weights": _are_numbers(facts.get("weights")),
@@ -82,7 +85,11 @@ def untuned_static(utterance: Utterance, first_pass_lm: str) -> dict[str, float]
     if utterance.kind == "nbest" or (utterance.kind == "k2" and "lm" not in weights):
         return {"acoustic": 1.0, BACKGROUND: 0.25, "tokens": 1.25, "unknown": 0.0}
     if "lm" not in features:  # an HMM's acoustic scores, which need an LM weight of about ten
-        old = {"posterior": 0.3, "acoustic": 0.07} if "posterior" in features and first_pass_lm != "replace" else {"acoustic": 0.1}
+        old = (
+            {"posterior": 0.3, "acoustic": 0.07}
+            if "posterior" in features and first_pass_lm != "replace"
+            else {"acoustic": 0.1}
+        )
         return {**old, BACKGROUND: 0.8, "tokens": 0.0, "unknown": 0.0}
     share = {"keep": 0.3, "mix": 0.5, "replace": 1.0}[first_pass_lm]
     new = share * weights["lm"]

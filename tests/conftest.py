@@ -6,7 +6,9 @@ from hypothesis import HealthCheck, settings
 from tests.support.tools import BY_TALK, ROOT, rescore
 from tests.support.world import write_world
 
-settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None, suppress_health_check=list(HealthCheck))
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, max_examples=60, database=None, suppress_health_check=list(HealthCheck)
+)
 settings.load_profile("seeded")
 os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [str(ROOT), os.environ.get("PYTHONPATH")]))
 
@@ -15,7 +17,16 @@ def _world(folder, language, *options):
     """docs.jsonl; tune and test as .jsonl and .text; a full `model`; and weights.json for the default method."""
     write_world(folder, language)
     rescore("build", folder / "docs.jsonl", *options, "--transcripts", folder / "train.text", "--out", folder / "model")
-    rescore("tune", folder / "model", folder / "tune.jsonl", "--ref", folder / "tune.text", *BY_TALK, "--out", folder / "weights.json")
+    rescore(
+        "tune",
+        folder / "model",
+        folder / "tune.jsonl",
+        "--ref",
+        folder / "tune.text",
+        *BY_TALK,
+        "--out",
+        folder / "weights.json",
+    )
     return folder
 
 
@@ -27,4 +38,6 @@ def en(tmp_path_factory):
 @pytest.fixture(scope="session")
 def zh(tmp_path_factory):
     # The made-up sentences are so regular that a topic LM needs the background's full order to compete.
-    return _world(tmp_path_factory.mktemp("zh"), "zh", "--unit", "char", "--set", "topics.order=5", "--set", "lda.topics=4")
+    return _world(
+        tmp_path_factory.mktemp("zh"), "zh", "--unit", "char", "--set", "topics.order=5", "--set", "lda.topics=4"
+    )

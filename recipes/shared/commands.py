@@ -37,7 +37,9 @@ def write_lines(path: Path, lines: Iterable[Any]) -> Path:
     """Strings as they are, and anything else as JSON."""
     path.parent.mkdir(parents=True, exist_ok=True)
     with open(path, "w", encoding="utf-8") as file:
-        file.writelines((line if isinstance(line, str) else json.dumps(line, ensure_ascii=False)) + "\n" for line in lines)
+        file.writelines(
+            (line if isinstance(line, str) else json.dumps(line, ensure_ascii=False)) + "\n" for line in lines
+        )
     return path
 
 

@@ -18,7 +18,9 @@ def thucnews(data: Path, exp: Path) -> None:
 
     def row(name: str, method: str, weight: float, *changed: str) -> None:
         options = ["--method", method, "--weight", weight, *settings(*changed)]
-        print_row(name, *(change(perplexity(model, test, "--evidence", evidence, *options)["all"]) for evidence in EVIDENCE))
+        print_row(
+            name, *(change(perplexity(model, test, "--evidence", evidence, *options)["all"]) for evidence in EVIDENCE)
+        )
 
     print_row("background", *[f"{perplexity(model, test, '--method', 'static')['all']['static']:.1f}"] * 2)
     row("one of 20 clusters, by cross-entropy", "cluster", 0.5)
@@ -40,8 +42,23 @@ def switchboard(data: Path, exp: Path) -> None:
     train, tune, test = (data / f"switchboard/{part}.jsonl.xz" for part in ("train", "tune", "test"))
     topical, free, maxent = exp / "topics", exp / "topic-free", ["--method", "maxent", "--weight", 1]
     rescore("build", train, "--unit", "word", "--order", 3, "--methods", "maxent,classifier", "--out", topical)
-    rescore("build", train, "--unit", "word", "--order", 3, "--methods", "maxent", *settings("maxent.topics=1"), "--out", free)
-    history = min((3, 30, 1000), key=lambda n: perplexity(topical, tune, *maxent, *settings(f"maxent.history={n}"))["all"]["adapted"])
+    rescore(
+        "build",
+        train,
+        "--unit",
+        "word",
+        "--order",
+        3,
+        "--methods",
+        "maxent",
+        *settings("maxent.topics=1"),
+        "--out",
+        free,
+    )
+    history = min(
+        (3, 30, 1000),
+        key=lambda n: perplexity(topical, tune, *maxent, *settings(f"maxent.history={n}"))["all"]["adapted"],
+    )
     baseline = perplexity(free, test, *maxent)
     print_heading("Switchboard, trigram", "all words", "topic words", "other words")
     print_row("Kneser-Ney", *(f"{row['static']:.1f}" for row in baseline.values()))
@@ -49,7 +66,10 @@ def switchboard(data: Path, exp: Path) -> None:
     for name, options in (
         ("+ topics, from the utterance and the 3 before it", settings("maxent.history=3")),
         (f"+ topics, from up to {history} before it (chosen on `tune`)", settings(f"maxent.history={history}")),
-        ("+ topics, from the conversation's other half", [*settings(f"maxent.history={history}"), "--evidence", "held-out"]),
+        (
+            "+ topics, from the conversation's other half",
+            [*settings(f"maxent.history={history}"), "--evidence", "held-out"],
+        ),
     ):
         found = perplexity(topical, test, *maxent, *options)
         print_row(name, *(change(found[words], baseline[words]["adapted"]) for words in found))

@@ -17,7 +17,18 @@ ABLATION = {
     "+ a wider search: `recombine,sound` (still no adaptation)": STATIC_EXTRAS + ",recombine,sound",
     "+ adaptation: the default": None,
 }
-METHODS = ["static", "cluster", "lda", "search", "cluster,lda,search", "classifier", "biglm", "marginal", "maxent", "cache"]
+METHODS = [
+    "static",
+    "cluster",
+    "lda",
+    "search",
+    "cluster,lda,search",
+    "classifier",
+    "biglm",
+    "marginal",
+    "maxent",
+    "cache",
+]
 
 
 class Corpus(NamedTuple):
@@ -36,7 +47,13 @@ class Corpus(NamedTuple):
         return json.loads((out / "summary.json").read_text(encoding="utf-8")), out / "text"
 
     def _set(self, part: str) -> list[Any]:
-        return [self.exp / "model", self.folder / (part + self.ending), "--ref", self.folder / f"{part}.text", *self.grouping]
+        return [
+            self.exp / "model",
+            self.folder / (part + self.ending),
+            "--ref",
+            self.folder / f"{part}.text",
+            *self.grouping,
+        ]
 
     def against(self, text: Path, baseline: Path) -> str:
         printed = rescore("score", self.folder / "test.text", text, "--baseline", baseline)
@@ -52,18 +69,31 @@ def ablation(corpus: Corpus) -> None:
     texts: list[Path] = []
     for name, method in ABLATION.items():
         facts, text = corpus.evaluate(method)
-        print_row(name, rate(facts), corpus.against(text, texts[0]) if texts else "", corpus.against(text, texts[-1]) if name[0] == "+" else "")
+        print_row(
+            name,
+            rate(facts),
+            corpus.against(text, texts[0]) if texts else "",
+            corpus.against(text, texts[-1]) if name[0] == "+" else "",
+        )
         texts.append(text)
 
 
 def methods(corpora: dict[str, Corpus]) -> None:
-    print_heading("method", *(f"{name} {what}" for name in corpora for what in ("perplexity", "errors", "against `static`")))
+    print_heading(
+        "method", *(f"{name} {what}" for name in corpora for what in ("perplexity", "errors", "against `static`"))
+    )
     for method in [*METHODS, None]:
         cells = []
         for corpus in corpora.values():
             facts, text = corpus.evaluate(method)
             was_dropped = facts["method"] == "static" != method
-            difference = "" if method == "static" else "dropped by `tune`" if was_dropped else corpus.against(text, corpus.exp / "by-method/static/text")
+            difference = (
+                ""
+                if method == "static"
+                else "dropped by `tune`"
+                if was_dropped
+                else corpus.against(text, corpus.exp / "by-method/static/text")
+            )
             cells += [f"{facts['scores']['perplexity']['adapted']:.1f}", rate(facts), difference]
         print_row(f"`{method}`" if method else "the default", *cells)
 
@@ -75,11 +105,18 @@ def main() -> None:
     parser.add_argument("--aishell", type=Path, required=True, help="the AISHELL recipe's --exp")
     parser.add_argument("--librispeech", type=Path, help="the LibriSpeech recipe's --exp")
     args = parser.parse_args()
-    aishell = Corpus(args.aishell, args.data / "aishell1", ".nbest.jsonl.gz", ["--groups", args.data / "aishell1/utt2spk"])
+    aishell = Corpus(
+        args.aishell, args.data / "aishell1", ".nbest.jsonl.gz", ["--groups", args.data / "aishell1/utt2spk"]
+    )
     if args.table == "ablation":
         ablation(aishell)
     else:
-        methods({"AISHELL-1": aishell, "LibriSpeech": Corpus(args.librispeech, args.data / "librispeech", "", ["--group-by", "(.*)-"])})
+        methods(
+            {
+                "AISHELL-1": aishell,
+                "LibriSpeech": Corpus(args.librispeech, args.data / "librispeech", "", ["--group-by", "(.*)-"]),
+            }
+        )
 
 
 if __name__ == "__main__":

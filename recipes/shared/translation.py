@@ -29,7 +29,9 @@ def one_line(text: str) -> str:
 def prepare(data: Path, exp: Path) -> None:
     rng, train = random.Random(0), []
     for name in COLLECTIONS:
-        pairs = [{**pair, "id": f"{name}{k}"} for k, pair in enumerate(read_records(data / f"parallel/{name}.jsonl.xz"))]
+        pairs = [
+            {**pair, "id": f"{name}{k}"} for k, pair in enumerate(read_records(data / f"parallel/{name}.jsonl.xz"))
+        ]
         train += [pair for k, pair in enumerate(pairs) if k % 20]
         held = pairs[::20]
         characters = HAN_CHARACTER.findall("".join(pair["zh"] for pair in held))
@@ -39,23 +41,46 @@ def prepare(data: Path, exp: Path) -> None:
 
         write_lines(exp / f"{name}.jsonl", held)
         write_lines(exp / f"{name}.clean", (f"{pair['id']} {one_line(pair['zh'])}" for pair in held))
-        write_lines(exp / f"{name}.simulated", (f"{pair['id']} {HAN_CHARACTER.sub(mishear, one_line(pair['zh']))}" for pair in held))
+        write_lines(
+            exp / f"{name}.simulated",
+            (f"{pair['id']} {HAN_CHARACTER.sub(mishear, one_line(pair['zh']))}" for pair in held),
+        )
     write_lines(exp / "train.jsonl", train)
     segments = read_records(data / "parallel/translations.jsonl.xz")
     documents = list(dict.fromkeys(segment["group"] for segment in segments))
     for half, part in enumerate(("tune", "test")):
-        write_lines(exp / f"{part}.jsonl", ({"id": s["id"], "hyps": s["hyps"]} for s in segments if s["group"] in documents[half::2]))
+        write_lines(
+            exp / f"{part}.jsonl",
+            ({"id": s["id"], "hyps": s["hyps"]} for s in segments if s["group"] in documents[half::2]),
+        )
     for name, key in (("references", "ref"), ("sources", "source"), ("groups", "group")):
         write_lines(exp / name, (f"{segment['id']} {one_line(segment[key])}" for segment in segments))
 
 
 def perplexities(data: Path, exp: Path) -> None:
     """The paper's unigram is the topics' own, which is beta = 1."""
-    print_heading("English perplexity", "background", "from the Chinese text", f"with {ERROR_RATE:.0%} simulated character errors")
+    print_heading(
+        "English perplexity", "background", "from the Chinese text", f"with {ERROR_RATE:.0%} simulated character errors"
+    )
     for order, beta in ((1, 1), (4, 0.7)):
         for name in COLLECTIONS:
-            options = ["--text-field", "en", "--method", "companion", "--evidence", "companion", "--weight", 1, *settings(f"companion.beta={beta}")]
-            rows = [perplexity(exp / f"model{order}", exp / f"{name}.jsonl", "--companion", exp / f"{name}.{kind}", *options)["all"] for kind in ("clean", "simulated")]
+            options = [
+                "--text-field",
+                "en",
+                "--method",
+                "companion",
+                "--evidence",
+                "companion",
+                "--weight",
+                1,
+                *settings(f"companion.beta={beta}"),
+            ]
+            rows = [
+                perplexity(
+                    exp / f"model{order}", exp / f"{name}.jsonl", "--companion", exp / f"{name}.{kind}", *options
+                )["all"]
+                for kind in ("clean", "simulated")
+            ]
             print_row(f"{order}-gram, `{name}`", f"{rows[0]['static']:.1f}", *map(change, rows))
 
 
@@ -72,7 +97,9 @@ def convergence(data: Path, exp: Path) -> None:
         bags = sides["en"][1]
         curves = {"bootstrapped": bootstrap(bags, source.tree, posteriors, ROUNDS, workers)[1], "from flat": []}
         # A perfectly flat start could never break its symmetry.
-        model = TopicModel.of_counts(np.random.default_rng(0).uniform(0.9, 1.1, (bags.shape[1], TOPICS)), Tree.binary(TOPICS))
+        model = TopicModel.of_counts(
+            np.random.default_rng(0).uniform(0.9, 1.1, (bags.shape[1], TOPICS)), Tree.binary(TOPICS)
+        )
         counts = model.even_counts(bags)
         for _ in range(ROUNDS):
             model, _, likelihood = model.iterate(bags, counts, 8, workers)

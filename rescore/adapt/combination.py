@@ -34,7 +34,7 @@ class AdaptedLM:
         column = np.repeat(np.arange(len(columns)), list(map(len, columns.values())))
         self._membership = column == np.arange(len(columns))[:, None]
         prior = np.array([priors[name] / len(columns[name]) for name in columns])[column] + 1e-9
-        core = [(int(k), snippet.group.evidence[k]) for k in np.flatnonzero(snippet.weights == 1)]
+        core = [(k, snippet.group.evidence[k]) for k in np.flatnonzero(snippet.weights == 1).tolist()]
         scored = self._score([*batches, *((place, evidence.ngrams) for place, evidence in core)])
         self._probabilities, self.weights = scored[: len(batches)], prior / prior.sum()
         if core:
@@ -76,7 +76,9 @@ class AdaptedLM:
         if names:
             features[ADAPTED] = self.log_probabilities(batch) - background
         for name in names:
-            features[name] = np.log((1 - _GAIN_SHARE) + _GAIN_SHARE * (p.get(name, p[BACKGROUND]) + TINY) / (p[BACKGROUND] + TINY))
+            features[name] = np.log(
+                (1 - _GAIN_SHARE) + _GAIN_SHARE * (p.get(name, p[BACKGROUND]) + TINY) / (p[BACKGROUND] + TINY)
+            )
         return features
 
     def mixture(self, place: int) -> Mixture:

@@ -19,13 +19,19 @@ _ROUNDS = 5
 _OVERALL_SHARE = 0.05  # of every marginal, so that no token's ratio falls below it
 
 
-def write_token_topics(job: BuildJob, corpus: Corpus, documents: np.ndarray, tree: Tree, topic_counts: np.ndarray) -> None:
+def write_token_topics(
+    job: BuildJob, corpus: Corpus, documents: np.ndarray, tree: Tree, topic_counts: np.ndarray
+) -> None:
     """Bootstrap p(token | topic) from the documents' posteriors."""
     size = len(job.resources.vocabulary)
-    bags = sparse.vstack([count_matrix(corpus.token_rows(c), np.arange(size), size) for c in corpus.chunks(documents)], "csr")
+    bags = sparse.vstack(
+        [count_matrix(corpus.token_rows(c), np.arange(size), size) for c in corpus.chunks(documents)], "csr"
+    )
     counts = np.bincount(bags.indices, bags.data, size)
     counts[BOS] = 0
-    modelled = np.sort(np.argsort(-counts, kind="stable")[: np.clip((counts >= _FEWEST_OCCURRENCES).sum(), 1, _MOST_TOKENS)])
+    modelled = np.sort(
+        np.argsort(-counts, kind="stable")[: np.clip((counts >= _FEWEST_OCCURRENCES).sum(), 1, _MOST_TOKENS)]
+    )
     model = bootstrap(bags[:, modelled], tree, topic_counts, _ROUNDS, job.workers)[0]
     job.out.append("tokens", modelled)
     job.out.append("token_beta", model.beta)

@@ -86,7 +86,9 @@ class Method:
     part: ClassVar[str] = ""  # the part of the model that it needs, if any
     build_settings: ClassVar[dict[str, Setting]] = {}
     run_settings: ClassVar[dict[str, Setting]] = {}
-    priors: ClassVar[dict[str, float]] = {}  # by column: the weight in the mixture before tuning, if the background's is 1
+    priors: ClassVar[
+        dict[str, float]
+    ] = {}  # by column: the weight in the mixture before tuning, if the background's is 1
     mark: ClassVar[str] = ""  # if it widens the graph: the feature that counts its additions
     log_probabilities: ClassVar[tuple[str, ...]] = ()  # its token features that rise and fall with the background
     needs_overview: ClassVar[bool] = False  # whether it reads first-pass text from all over the input

@@ -48,7 +48,19 @@ METHODS: dict[str, type[Method]] = {
     )
 }
 # The best combination measured (docs/results.md). Those that a model or an input cannot serve are left out.
-DEFAULT = ("lda", "search", "companion", "cache", "transcripts", "ratio", "lower", "calibrate", "wordlm", "recombine", "sound")
+DEFAULT = (
+    "lda",
+    "search",
+    "companion",
+    "cache",
+    "transcripts",
+    "ratio",
+    "lower",
+    "calibrate",
+    "wordlm",
+    "recombine",
+    "sound",
+)
 
 
 def parse_methods(names: str | Iterable[str]) -> tuple[str, ...]:

@@ -44,6 +44,8 @@ def resolve(known: Mapping[str, Setting], given: Mapping[str, Any]) -> Settings:
         if name not in known:
             similar = difflib.get_close_matches(name, known, 1)
             hint = f"did you mean {similar[0]}? " if similar else ""
-            raise bad_input(f"the setting {name}", "does not exist for this command", hint + "`rescore settings` lists all")
+            raise bad_input(
+                f"the setting {name}", "does not exist for this command", hint + "`rescore settings` lists all"
+            )
         settings[name] = known[name].parse(name, value)
     return settings

@@ -19,7 +19,9 @@ from rescore.text.features import CONTENT
 SETTINGS = {
     "snippet.tokens": Setting(60, "usual length of a snippet; 0 takes a whole group"),
     "snippet.context": Setting(30, "tokens on each side that also count as evidence, at half weight"),
-    "snippet.split": Setting("topic", "end snippets where the words change most, or at even lengths", ("topic", "window")),
+    "snippet.split": Setting(
+        "topic", "end snippets where the words change most, or at even lengths", ("topic", "window")
+    ),
 }
 _REACH = 3  # utterances on each side of a gap whose words are compared
 
@@ -46,7 +48,7 @@ class Snippet:
 
     @cached_property
     def evidence(self) -> list[tuple[Evidence, float]]:
-        return [(self.group.evidence[k], float(self.weights[k])) for k in np.flatnonzero(self.weights)]
+        return [(self.group.evidence[k], float(self.weights[k])) for k in np.flatnonzero(self.weights).tolist()]
 
     @cached_property
     def _counts(self) -> tuple[Ngrams, np.ndarray]:
@@ -84,7 +86,9 @@ def _cohesion(evidence: Sequence[Evidence]) -> np.ndarray:
     bags = sparse.csr_matrix((idf, (owner, columns)), (size, len(ids) + 1))
     steps = np.arange(min(_REACH, size - 1))
     before, after = (sparse.diags(1 / (steps + 1), offsets, (size, size)) @ bags for offsets in (-1 - steps, steps))
-    dots, left, right = (np.ravel(a.multiply(b).sum(axis=1)) for a, b in ((before, after), (before, before), (after, after)))
+    dots, left, right = (
+        np.ravel(a.multiply(b).sum(axis=1)) for a, b in ((before, after), (before, before), (after, after))
+    )
     return dots / np.sqrt(left * right + 1e-12)
 
 

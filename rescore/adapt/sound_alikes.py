@@ -96,7 +96,11 @@ class SoundAlikes:
         self.resources, vocabulary = resources, resources.vocabulary
         self._lexicon = lexicon = read_lexicon(inputs.lexicon) if inputs.lexicon else {}
         hotwords = [
-            [token for word in utterance_words(phrase, resources.language) for token in word_tokens(word, resources.unit)]
+            [
+                token
+                for word in utterance_words(phrase, resources.language)
+                for token in word_tokens(word, resources.unit)
+            ]
             for phrase in inputs.hotwords
         ]
         new = list(dict.fromkeys(token for tokens in hotwords for token in tokens if token not in vocabulary.index))
@@ -111,7 +115,9 @@ class SoundAlikes:
             self._collection = PhraseIndex(array("keys"), array("items"), Ragged(array("phrases"), array("offsets")))
             self._counts = array("counts")
         index = {**dict(zip(new, range(len(vocabulary), len(self.words)))), **(vocabulary.index if hotwords else {})}
-        self._hotwords = PhraseIndex.of(self.table, Ragged.of([[index[token] for token in tokens] for tokens in hotwords]))
+        self._hotwords = PhraseIndex.of(
+            self.table, Ragged.of([[index[token] for token in tokens] for tokens in hotwords])
+        )
         mute = [inputs.hotwords[k] for k in np.setdiff1d(np.arange(len(hotwords)), self._hotwords.items)]
         if mute:
             log.warning("no pronunciation for %d hot words, such as %r; add them to --lexicon", len(mute), mute[0])
@@ -140,7 +146,10 @@ class SoundAlikes:
         found["neighbours"] = self._neighbours(spans, snippet, place)
         if len(self._hotwords.keys):
             hot = self._hotwords.find(spans)
-            found["hotword"] = hot, np.clip(hot.phrases.lengths - (self.resources.unit == "char"), 1, 3) + (self.resources.unit == "word")
+            found["hotword"] = (
+                hot,
+                np.clip(hot.phrases.lengths - (self.resources.unit == "char"), 1, 3) + (self.resources.unit == "word"),
+            )
         if snippet.retrieved:
             if snippet.group.shared.get("retrieved", [None])[0] is not snippet:
                 snippet.group.shared["retrieved"] = snippet, RunningText(self.table, np.concatenate(snippet.retrieved))
@@ -154,7 +163,9 @@ class SoundAlikes:
         table, tokens, unknown = self.table, in_lm.copy(), np.flatnonzero(in_lm == UNK)
         if len(unknown):  # a token that the LM lacks still has a sound
             tokens[unknown] = len(table) + np.arange(len(unknown))
-            table = np.concatenate([table, sound_table([fold(graph.text(arcs[k : k + 1])) for k in unknown], self._lexicon)])
+            table = np.concatenate(
+                [table, sound_table([fold(graph.text(arcs[k : k + 1])) for k in unknown], self._lexicon)]
+            )
         if not table[tokens, 0, SHIFT].any():
             return None
         found = self._matches(spans_of(table, tokens, self._longest), snippet, place)

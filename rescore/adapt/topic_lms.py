@@ -21,7 +21,9 @@ from rescore.text.features import LOWEST_CLASS
 SETTINGS = {
     "topics.order": Setting(0, "order of the topic LMs; 0 is one below the background's, but not below 3"),
     "topics.features": Setting(
-        "content", "topic words: all, all but stop words, names with nouns, verbs and modifiers, or names", tuple(LOWEST_CLASS)
+        "content",
+        "topic words: all, all but stop words, names with nouns, verbs and modifiers, or names",
+        tuple(LOWEST_CLASS),
     ),
 }
 
@@ -39,7 +41,11 @@ def write_topic_lms(job: BuildJob, assignment: np.ndarray, names: Sequence[str],
     affordable = job.memory / (4 * BYTES_PER_TOKEN_AND_ORDER * order * job.workers.cores * tokens_per_word)
 
     def in_memory(documents: np.ndarray) -> Backoff | None:
-        return estimate(corpus.tokens(documents), size, order) if corpus.documents.lengths[documents].sum() < affordable else None
+        return (
+            estimate(corpus.tokens(documents), size, order)
+            if corpus.documents.lengths[documents].sum() < affordable
+            else None
+        )
 
     models = job.workers.in_threads(in_memory, ((documents,) for documents in members))
     for topic, model in enumerate(track(models, "topic LMs", len(members))):
@@ -56,7 +62,9 @@ def describe_topics(out: PartWriter, names: Sequence[object], sizes: Sequence[in
     out.facts["topics"] = [{"name": str(n), "documents": int(s), "words": w} for n, s, w in zip(names, sizes, words)]
 
 
-def noted(part: Part, topics: Sequence[int] | np.ndarray, weights: Sequence[float] | np.ndarray) -> list[dict[str, object]]:
+def noted(
+    part: Part, topics: Sequence[int] | np.ndarray, weights: Sequence[float] | np.ndarray
+) -> list[dict[str, object]]:
     """The leading topics, for the report."""
     entries = [(part.facts["topics"][topic], round(float(weight), 3)) for topic, weight in zip(topics[:3], weights)]
     return [{"name": entry["name"], "words": entry["words"][:6], "weight": weight} for entry, weight in entries]

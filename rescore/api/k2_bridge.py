@@ -67,11 +67,15 @@ def symbols_of(table: Any) -> Symbols:
     elif not isinstance(table, Mapping):
         table = {k: table[k] for k in table.ids}
     if not all(isinstance(k, int) for k in table):
-        raise bad_input("words=", "the mapping must lead from ids to symbols", "invert it, or give the path of words.txt")
+        raise bad_input(
+            "words=", "the mapping must lead from ids to symbols", "invert it, or give the path of words.txt"
+        )
     return Symbols(dict(table), "the symbol table")
 
 
-def _rows(graph: Graph, first_arc: int, labels: np.ndarray, weights: Weights) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _rows(
+    graph: Graph, first_arc: int, labels: np.ndarray, weights: Weights
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """k2's arc rows for a rescored graph, the input arc behind each (or -1), and its LM score.
 
     An arc that rescoring added is a blank; a last one enters the final state with the label -1, as k2 demands.
@@ -93,7 +97,9 @@ def rescored_fsa(lattice: Any, graphs: Sequence[Graph | None], weights: Weights)
     shape, labels = lattice.arcs.shape(), _array(lattice.labels)
     first_arcs = _array(shape.row_splits(2))[_array(shape.row_splits(1))]
     nothing = np.zeros((0, 4), np.int32), np.zeros(0, np.int32), np.zeros(0)
-    rows, origins, lm_scores = zip(*(_rows(g, first, labels, weights) if g else nothing for g, first in zip(graphs, first_arcs)))
+    rows, origins, lm_scores = zip(
+        *(_rows(g, first, labels, weights) if g else nothing for g, first in zip(graphs, first_arcs))
+    )
     counts = [np.cumsum([0, *(g.nodes + 1 if g else 0 for g in graphs)]), np.cumsum([0, *map(len, rows)])]
     flat = np.concatenate([[len(graphs), 0], *counts, np.concatenate(rows).ravel()]).astype(np.int32)
     result = k2.Fsa.from_dict({"arcs": torch.from_numpy(flat)}).to(lattice.device)
@@ -103,6 +109,12 @@ def rescored_fsa(lattice: Any, graphs: Sequence[Graph | None], weights: Weights)
             setattr(result, name, value.index(origin, axis=0, need_value_indexes=False)[0])
         else:
             taken = k2.index_select(value.detach().contiguous(), origin)
-            setattr(result, name, taken.masked_fill(result.labels == -1, -1) if taken.dtype == torch.int32 and taken.dim() == 1 else taken)
+            setattr(
+                result,
+                name,
+                taken.masked_fill(result.labels == -1, -1)
+                if taken.dtype == torch.int32 and taken.dim() == 1
+                else taken,
+            )
     result.lm_scores = torch.from_numpy(np.concatenate(lm_scores).astype(np.float32)).to(lattice.device)
     return result

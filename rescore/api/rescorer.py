@@ -61,7 +61,9 @@ class _Collection:
         records = list((k2_bridge.read_fsa if k2_bridge.is_fsa(batch) else k2_bridge.read_lists)(batch, ids, options))
         Intake().add(records)  # a bad batch is refused whole, and leaves what was collected as it was
         if again := [name for name in ids if name in self.ids]:
-            raise bad_input(k2_bridge.PLACE, f"the cut {again[0]!r} was collected before", "call finish() after each test set")
+            raise bad_input(
+                k2_bridge.PLACE, f"the cut {again[0]!r} was collected before", "call finish() after each test set"
+            )
         self.intake.add(records)
         self.ids.update(zip(ids, names))
         self.cuts += [_describe(cut) for cut in cuts if not isinstance(cut, str)]
@@ -70,7 +72,9 @@ class _Collection:
         self.intake.warn_of_empty()
         if group_by is not None or len(self.cuts) < len(self.ids):
             return Job(self.intake, read_grouping(group_by=group_by))
-        return Job(self.intake, Grouping(segments_of(((None, cut) for cut in self.cuts), "the cuts"), source="the cuts"))
+        return Job(
+            self.intake, Grouping(segments_of(((None, cut) for cut in self.cuts), "the cuts"), source="the cuts")
+        )
 
 
 class Rescorer:
@@ -80,7 +84,9 @@ class Rescorer:
     icefall's `Hypothesis` objects. `cuts` are the batch's lhotse cuts, or ids, in the batch's order.
     """
 
-    def __init__(self, model: PathLike, request: Request, options: ReadOptions, group_by: str | None, executor: Executor | None) -> None:
+    def __init__(
+        self, model: PathLike, request: Request, options: ReadOptions, group_by: str | None, executor: Executor | None
+    ) -> None:
         self._model, self._options, self._group_by = open_model(model), options, group_by
         self._draft, self._tuned = draft_plan(self._model, request)
         self._workers = Workers(executor, max(getattr(executor, "_max_workers", 32), available_cores()))
@@ -153,7 +159,13 @@ def load(
     `words` is the path of words.txt or tokens.txt, a `k2.SymbolTable`, a SentencePiece processor, or a mapping from
     id to symbol. `executor` takes the groups, as in lhotse: a `concurrent.futures` executor or a dask `Client`.
     """
-    symbols = None if words is None else read_symbols(words) if isinstance(words, (str, os.PathLike)) else k2_bridge.symbols_of(words)
+    symbols = (
+        None
+        if words is None
+        else read_symbols(words)
+        if isinstance(words, (str, os.PathLike))
+        else k2_bridge.symbols_of(words)
+    )
     if isinstance(hotwords, str) or not graph_scale > 0:
         raise bad_input("load()", "hotwords must be a list of phrases, and graph_scale above 0", "correct the argument")
     inputs = RunInputs(tuple(hotwords), str(Path(lexicon).resolve()) if lexicon else "")

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
-from typing import Any, Callable, TypeVar
+from typing import Any, Callable, TypeVar, cast
 
 import numba
+import numpy as np
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+# Any integer as 64 bits, so that a kernel is compiled once and unsigned arithmetic does not turn into floats.
+wide = cast("Callable[[Any], int]", np.int64)
 
 
 def _compile(function: Function, **options: Any) -> Function:

@@ -25,7 +25,9 @@ Options = Mapping[str, Any]
 
 
 def read_options(options: Options) -> ReadOptions:
-    return ReadOptions(options["words"] and read_symbols(options["words"]), options["frame_shift"], options["graph_scale"])
+    return ReadOptions(
+        options["words"] and read_symbols(options["words"]), options["frame_shift"], options["graph_scale"]
+    )
 
 
 def request_of(options: Options) -> Request:

@@ -30,14 +30,23 @@ def _thresholds(context: click.Context, option: click.Parameter, value: str | No
 @options.file_option("--transcripts", "The recogniser's training transcripts, to take its own LM out.")
 @options.file_option("--background", "Your own background LM: ARPA, or a KenLM binary.")
 @click.option("--order", type=click.IntRange(1, 32), help="Of the background LM.  [default: 5 for char, 4 for word]")
-@click.option("--prune", metavar="N,N,...", callback=_thresholds, help="Drop n-grams seen this often or less, by order.")
+@click.option(
+    "--prune", metavar="N,N,...", callback=_thresholds, help="Drop n-grams seen this often or less, by order."
+)
 @click.option("--methods", metavar="M", help="Build for these methods only.  [default: all]")
 @click.option("--extend", is_flag=True, help="Add methods to an existing model; takes no DOCS.")
 @click.option("--add", is_flag=True, help="Put DOCS into an existing model's search index.")
 @click.option("--language", default="auto", help="In which numbers are spelt out: auto (zh or en), de, fr, ...")
 @click.option("--text-field", default="text", help="The key of the text in JSON documents.")
 @click.option("--spacy", default="auto", metavar="MODEL", help="A spaCy model to find names with, auto or none.")
-@click.option("--lm", "named_texts", multiple=True, metavar="NAME=DOCS", callback=options.pairs, help="One more LM for classifier.")
+@click.option(
+    "--lm",
+    "named_texts",
+    multiple=True,
+    metavar="NAME=DOCS",
+    callback=options.pairs,
+    help="One more LM for classifier.",
+)
 @options.file_option("--parallel", "JSON lines with each document in several languages, for companion.", multiple=True)
 @click.option("--parallel-fields", default="zh,en", help="Their keys. The first language learns the topics.")
 @click.option("--parallel-target", metavar="KEY", help="The LM's language.  [default: --text-field, or the last key]")

@@ -9,11 +9,19 @@ import click
 
 from rescore.cli import build, run, score, tune
 
-_SIMULATED = "The text is real (People's Daily, January 1998). The first pass is simulated from homophones on held-out articles."
+_SIMULATED = (
+    "The text is real (People's Daily, January 1998). The first pass is simulated from homophones on held-out articles."
+)
 
 
 @click.command("demo")
-@click.option("--out", type=click.Path(file_okay=False), default="rescore-demo", metavar="DIR", help="Where everything is written.")
+@click.option(
+    "--out",
+    type=click.Path(file_okay=False),
+    default="rescore-demo",
+    metavar="DIR",
+    help="Where everything is written.",
+)
 def command(out: str) -> None:
     """Build, tune, run and score on real news text with a simulated first pass."""
     from rescore.adapt.registry import DEFAULT
@@ -24,14 +32,32 @@ def command(out: str) -> None:
 
     click.echo(f"{_SIMULATED}\nThe first run also compiles the kernels, which takes about a minute.")
     write_demo_data(Path(out))
-    grouping, methods = ["--group-by", "(.*)-"], ",".join(name for name in DEFAULT if name not in ("ratio", "transcripts", "companion"))
+    grouping, methods = (
+        ["--group-by", "(.*)-"],
+        ",".join(name for name in DEFAULT if name not in ("ratio", "transcripts", "companion")),
+    )
     steps = [
         (build, [at("docs.jsonl"), "--unit", "char", "--methods", methods, "--out", at("model")]),
         (tune, [at("model"), at("tune.nbest.jsonl"), "--ref", at("tune.text"), *grouping, "--out", at("weights.json")]),
-        (run, [at("model"), at("test.nbest.jsonl"), "--weights", at("weights.json"), "--ref", at("test.text"), *grouping, "--out", at("test")]),
+        (
+            run,
+            [
+                at("model"),
+                at("test.nbest.jsonl"),
+                "--weights",
+                at("weights.json"),
+                "--ref",
+                at("test.text"),
+                *grouping,
+                "--out",
+                at("test"),
+            ],
+        ),
         (score, [at("test.text"), at("test/text")]),
     ]
     for module, arguments in steps:
         click.echo(f"\n$ rescore {module.command.name} {shlex.join(arguments)}")
         module.command.main(arguments, standalone_mode=False)
-    click.echo(f"\nThese gains are on simulated errors, and overstate those on real speech. Open {at('test/report.html')}")
+    click.echo(
+        f"\nThese gains are on simulated errors, and overstate those on real speech. Open {at('test/report.html')}"
+    )

@@ -25,7 +25,9 @@ def _mixture(given: dict[str, Any]) -> tuple[Any, Any]:
         raise click.BadParameter("the weights must be finite, and not all 0", param_hint="--mix")
     (models, vocabulary), weights = mixture_of_files(paths), np.array(shares) / sum(shares)
     if given["fit"]:
-        stream = bracket(Ragged.of([vocabulary.ids(text.split()).tolist() for text in read_sentences(given["fit"])])).values
+        stream = bracket(
+            Ragged.of([vocabulary.ids(text.split()).tolist() for text in read_sentences(given["fit"])])
+        ).values
         ngrams, rows = Ngrams.of_tokens(stream, given["order"])
         p = np.array([probabilities(model, ngrams)[rows[stream != BOS]] for model in models])
         weights = fit_weights(p, np.ones(p.shape[1]), weights, 0, steps=200)
@@ -36,9 +38,17 @@ def _mixture(given: dict[str, Any]) -> tuple[Any, Any]:
 @click.command("export")
 @click.argument("model", required=False, type=click.Path())
 @click.argument("inputs", nargs=-1, type=click.Path(), metavar="[INPUT...]")
-@click.option("--out", required=True, type=click.Path(dir_okay=False), metavar="LM.arpa", help="Compressed if it ends in .gz.")
+@click.option(
+    "--out", required=True, type=click.Path(dir_okay=False), metavar="LM.arpa", help="Compressed if it ends in .gz."
+)
 @click.option("--utterance", metavar="ID", help="The utterance whose snippet's LM is wanted.  [default: the first]")
-@click.option("--mix", multiple=True, type=(click.Path(), click.FloatRange(0)), metavar="ARPA WEIGHT", help="Mix ARPA files; takes no MODEL.")
+@click.option(
+    "--mix",
+    multiple=True,
+    type=(click.Path(), click.FloatRange(0)),
+    metavar="ARPA WEIGHT",
+    help="Mix ARPA files; takes no MODEL.",
+)
 @options.file_option("--fit", "With --mix: fit the weights to this text by EM, starting from those given.")
 @click.option("--order", type=click.IntRange(1), default=99, show_default=False, help="Leave out longer n-grams.")
 @click.option("--upper", is_flag=True, help="Write words in upper case, to match a words.txt that is.")
@@ -63,4 +73,8 @@ def command(**given: Any) -> None:
         verify(model := open_model(given["model"]))
         lm, vocabulary = model.background, model.vocabulary
     words = [word.upper() if given["upper"] and k > 2 else word for k, word in enumerate(vocabulary.words)]
-    write_arpa(given["out"], lm.truncated(given["order"]) if isinstance(lm, Backoff) else flatten(lm, len(words), given["order"]), words)
+    write_arpa(
+        given["out"],
+        lm.truncated(given["order"]) if isinstance(lm, Backoff) else flatten(lm, len(words), given["order"]),
+        words,
+    )

@@ -19,11 +19,15 @@ def command(model: str, check_all: bool) -> None:
     opened = open_model(model)
     if check_all:
         verify(opened)
-    click.echo("format {format}, built by rescore {version}, id {id}\nunit {unit}, order {order}".format(**opened.facts))
+    click.echo(
+        "format {format}, built by rescore {version}, id {id}\nunit {unit}, order {order}".format(**opened.facts)
+    )
     click.echo(f"vocabulary: {len(opened.vocabulary):,}" + "\nthe background is a KenLM binary" * opened.is_kenlm)
     for name in opened.facts["parts"]:
         part = opened.part(name)
-        counts = {key: part.facts[key] for key in ("documents", "sentences", "tokens") if key in part.facts}
+        counts: dict[str, int] = {
+            key: part.facts[key] for key in ("documents", "sentences", "tokens") if key in part.facts
+        }
         counts["topics"] = len(part.facts.get("topics", ()))
         counts["n-grams"] = sum(levels[-1] - 1 for levels in part.facts.get("levels", ()))
         notes = [f"{count:,} {what}" for what, count in counts.items() if count]

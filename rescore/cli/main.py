@@ -55,15 +55,19 @@ def invoke(arguments: Sequence[str] | None = None) -> int:
     finally:
         log.removeHandler(messages)
         log.setLevel(logging.NOTSET)
-        os.environ.pop("RESCORE_ENCODING", None) if environment is None else os.environ.update(RESCORE_ENCODING=environment)
+        os.environ.pop("RESCORE_ENCODING", None) if environment is None else os.environ.update(
+            RESCORE_ENCODING=environment
+        )
 
 
 def _explain(error: Exception) -> str:
     if isinstance(error, OSError):
-        return f"{error.filename or 'a file'}: {error.strerror or error}; check the path, its permissions and the free space"
+        return f"{error.filename or 'a file'}: {error.strerror or error}; check the path, permissions and free space"
     if isinstance(error, RescoreError):
         return str(error)
-    return "out of memory, or a worker was killed; lower --jobs, --memory or --set max_arcs, and the same command resumes"
+    return (
+        "out of memory, or a worker was killed; lower --jobs, --memory or --set max_arcs, and the same command resumes"
+    )
 
 
 def main() -> None:

@@ -37,10 +37,19 @@ def file_option(name: str, text: str, **extra: Any) -> Decorator:
 model = click.argument("model", type=click.Path())
 inputs = click.argument("inputs", nargs=-1, required=True, type=click.Path(), metavar="INPUT...")
 encoding = click.option(
-    "--encoding", metavar="NAME", expose_value=False, callback=_set_encoding, help="Of files that are not Unicode, if it is unclear."
+    "--encoding",
+    metavar="NAME",
+    expose_value=False,
+    callback=_set_encoding,
+    help="Of files that are not Unicode, if it is unclear.",
 )
 settings = click.option(
-    "--set", "settings", multiple=True, metavar="NAME=VALUE", callback=pairs, help="Change a setting; see `rescore settings`."
+    "--set",
+    "settings",
+    multiple=True,
+    metavar="NAME=VALUE",
+    callback=pairs,
+    help="Change a setting; see `rescore settings`.",
 )
 workers = together(
     click.option("--jobs", type=click.IntRange(1, 1024), help="Worker processes.  [default: the cores, up to 8]"),
@@ -48,8 +57,18 @@ workers = together(
 )
 reading = together(
     file_option("--words", "words.txt or tokens.txt, for k2 and Kaldi lattices."),
-    click.option("--frame-shift", type=click.FloatRange(1e-4, 10), default=0.01, help="Seconds in a Kaldi frame; 0.03 for chain models."),
-    click.option("--graph-scale", type=click.FloatRange(1e-6, 1e6), default=1.0, help="What the k2 graph was scaled by (--hlg-scale)."),
+    click.option(
+        "--frame-shift",
+        type=click.FloatRange(1e-4, 10),
+        default=0.01,
+        help="Seconds in a Kaldi frame; 0.03 for chain models.",
+    ),
+    click.option(
+        "--graph-scale",
+        type=click.FloatRange(1e-6, 1e6),
+        default=1.0,
+        help="What the k2 graph was scaled by (--hlg-scale).",
+    ),
     encoding,
 )
 grouping = together(
@@ -59,22 +78,38 @@ grouping = together(
     click.option("--group-by", metavar="REGEX", help="Group by the first capture in the id."),
 )
 adapting = together(
-    click.option("--method", metavar="M", help="Comma list: static, cluster, lda, search, classifier, marginal, maxent, cache, ..."),
+    click.option(
+        "--method",
+        metavar="M",
+        help="Comma list: static, cluster, lda, search, classifier, marginal, maxent, cache, ...",
+    ),
     grouping,
     reading,
     file_option("--old-lm", "The first pass's ARPA LM, to separate from the graph scores."),
-    click.option("--first-pass-lm", type=click.Choice(["keep", "replace", "mix"]), help="Its weight stays, is 0, or is fitted (the default)."),
+    click.option(
+        "--first-pass-lm",
+        type=click.Choice(["keep", "replace", "mix"]),
+        help="Its weight stays, is 0, or is fitted (the default).",
+    ),
     file_option("--hotwords", "Names and phrases to favour where the speech sounds like them."),
     file_option("--lexicon", "Pronunciations, for sound-alikes in languages other than Chinese."),
     file_option("--companion", "The same content in another language, by utterance or group id."),
     click.option("--causal", is_flag=True, help="Adapt to the speech so far only."),
-    click.option("--web", metavar="URL", help="Also search this SearXNG instance. Phrases of the transcript are sent to it."),
-    click.option("--web-allow", multiple=True, metavar="HOST", help="Fetch pages from this host though it is not public."),
+    click.option(
+        "--web", metavar="URL", help="Also search this SearXNG instance. Phrases of the transcript are sent to it."
+    ),
+    click.option(
+        "--web-allow", multiple=True, metavar="HOST", help="Fetch pages from this host though it is not public."
+    ),
     click.option("--web-cache", metavar="DIR", help="Where web answers and pages are kept."),
     settings,
 )
 scoring = together(
     click.option("--supervised", is_flag=True, help="Adapt on the references: an upper bound, not a result."),
-    click.option("--unit", type=click.Choice(["char", "word", "mixed"]), help="In which errors are counted.  [default: by the language]"),
+    click.option(
+        "--unit",
+        type=click.Choice(["char", "word", "mixed"]),
+        help="In which errors are counted.  [default: by the language]",
+    ),
 )
 weights = file_option("--weights", "From `rescore tune`.")

@@ -26,7 +26,9 @@ def _holds_documents(options: Options) -> bool:
     if options["documents"] or Path(path).is_dir():
         return True
     is_json = looks_like_json(next(read_lines(path), (0, ""))[1])
-    return is_json and not {"recording_id", "supervisions"} & set(next(json_records(read_lines(path), path), (0, {}))[1])
+    return is_json and not {"recording_id", "supervisions"} & set(
+        next(json_records(read_lines(path), path), (0, {}))[1]
+    )
 
 
 def _of_texts(model: Resources, texts: list[str], companions: list[str]) -> Passage:
@@ -45,7 +47,11 @@ def _without_first_pass(options: Options) -> tuple[Resources, Plan, list[Passage
     companions = read_companions(options, {*texts, *groups})
     for group, members in groups.items():
         for names in (members[k : k + BLOCK_UTTERANCES] for k in range(0, len(members), BLOCK_UTTERANCES)):
-            passages.append(_of_texts(model, [texts[n] for n in names], [companions.get(n, companions.get(group, "")) for n in names]))
+            passages.append(
+                _of_texts(
+                    model, [texts[n] for n in names], [companions.get(n, companions.get(group, "")) for n in names]
+                )
+            )
     return model, draft_plan(model, request)[0], passages
 
 

@@ -15,7 +15,8 @@ def _lines(facts: dict[str, Any], caveat: str) -> Iterator[str]:
     yield f"method {facts['method']}; {caveat}"
     yield f"{'perplexity':<14}{'tokens':>10}{'static':>10}{'adapted':>10}{'change':>9}"
     for name, row in facts["perplexity"].items():
-        yield f"{name:<14}{row['tokens']:>10}{row['static']:>10.2f}{row['adapted']:>10.2f}{row['adapted'] / row['static'] - 1:>+9.1%}"
+        tokens, static, adapted = row.values()
+        yield f"{name:<14}{tokens:>10}{static:>10.2f}{adapted:>10.2f}{adapted / static - 1:>+9.1%}"
     yield f"{'OOV rate %':<14}{'vocabulary':>10}{'static':>10}{'adapted':>10}"
     for row in facts["oov"]:
         yield f"{'':<14}{row['size']:>10}{row['static']:>10.2f}{row['adapted']:>10.2f}"
@@ -24,12 +25,27 @@ def _lines(facts: dict[str, Any], caveat: str) -> Iterator[str]:
 @click.command("perplexity")
 @options.model
 @click.argument("text", type=click.Path())
-@click.option("--documents", is_flag=True, help="TEXT holds documents, as for build, each of them one snippet.  [default: if JSON or a folder]")
+@click.option(
+    "--documents",
+    is_flag=True,
+    help="TEXT holds documents, as for build, each of them one snippet.  [default: if JSON or a folder]",
+)
 @click.option("--text-field", default="text", help="The key of the text in JSON documents.")
-@click.option("--evidence", type=click.Choice(["self", "held-out", "companion"]), default="self", help="What the LM adapts to.")
-@click.option("--first-pass", "inputs", multiple=True, type=click.Path(), metavar="INPUT", help="Adapt to this decoder output instead.")
+@click.option(
+    "--evidence", type=click.Choice(["self", "held-out", "companion"]), default="self", help="What the LM adapts to."
+)
+@click.option(
+    "--first-pass",
+    "inputs",
+    multiple=True,
+    type=click.Path(),
+    metavar="INPUT",
+    help="Adapt to this decoder output instead.",
+)
 @click.option("--weight", type=click.FloatRange(0, 1), help="A fixed weight for the adapted LMs, in place of EM.")
-@click.option("--oov-sizes/--no-oov-sizes", default=True, help="Also rank the vocabulary, for OOV rates at smaller sizes.")
+@click.option(
+    "--oov-sizes/--no-oov-sizes", default=True, help="Also rank the vocabulary, for OOV rates at smaller sizes."
+)
 @click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 @options.together(options.weights, options.adapting, options.workers)
 def command(**given: Any) -> None:

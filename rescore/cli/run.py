@@ -14,11 +14,15 @@ from rescore.cli import options
 
 @click.command("run")
 @options.together(options.model, options.inputs)
-@click.option("--out", required=True, type=click.Path(file_okay=False), metavar="DIR", help="Gets text, report.html and more.")
+@click.option(
+    "--out", required=True, type=click.Path(file_okay=False), metavar="DIR", help="Gets text, report.html and more."
+)
 @options.weights
 @options.file_option("--ref", "References, to report error rates. They do not change the text.")
 @options.together(options.adapting, options.scoring)
-@click.option("--nbest", type=click.IntRange(0, 100_000), default=10, help="Hypotheses in nbest.jsonl, up to the setting `list`.")
+@click.option(
+    "--nbest", type=click.IntRange(0, 100_000), default=10, help="Hypotheses in nbest.jsonl, up to the setting `list`."
+)
 @click.option("--lattices", is_flag=True, help="Also write Kaldi text lattices.")
 @click.option("--name", default="test", help="The test set's name in icefall's files.")
 @click.option("--skip-bad", is_flag=True, help="List utterances that cannot be read, and go on.")
@@ -40,7 +44,9 @@ def command(**given: Any) -> None:
         wants = replace(plan.wants, nbest=given["nbest"], lattice=given["lattices"], frame_shift=given["frame_shift"])
         plan = replace(plan, wants=wants)
         if not plan.is_tuned:
-            log.warning("running untuned, with cautious default weights; `rescore tune` on a dev set usually gains much more")
+            log.warning(
+                "running untuned, with cautious default weights; `rescore tune` on a dev set usually gains much more"
+            )
         log.info("rescoring %d utterances in %d groups with %s", len(job.intake.spool), len(job.groups), plan.method)
         results = run(job, plan, workers, work)
         facts = summarise(job, plan, results, given)

@@ -10,13 +10,24 @@ from rescore.cli import options
 @click.command("score")
 @click.argument("ref", type=click.Path())
 @click.argument("hyp", type=click.Path())
-@click.option("--unit", type=click.Choice(["char", "word", "mixed"]), help="mixed: Chinese by character, the rest by word.  [default: by the language]")
+@click.option(
+    "--unit",
+    type=click.Choice(["char", "word", "mixed"]),
+    help="mixed: Chinese by character, the rest by word.  [default: by the language]",
+)
 @options.file_option("--baseline", "Another system's text, to compare with by paired bootstrap.")
-@click.option("--missing", type=click.Choice(["error", "ignore", "delete"]), default="error", help="References that have no hypothesis.")
+@click.option(
+    "--missing",
+    type=click.Choice(["error", "ignore", "delete"]),
+    default="error",
+    help="References that have no hypothesis.",
+)
 @click.option("--sclite", is_flag=True, help="Align with sclite's costs, not Kaldi's.")
 @click.option("--metric", type=click.Choice(["errors", "bleu"]), default="errors")
 @options.encoding
-def command(ref: str, hyp: str, unit: str | None, baseline: str | None, missing: str, sclite: bool, metric: str) -> None:
+def command(
+    ref: str, hyp: str, unit: str | None, baseline: str | None, missing: str, sclite: bool, metric: str
+) -> None:
     """Print the error rate of HYP: Kaldi text, trn, icefall recogs or a lhotse manifest."""
     import numpy as np
 
@@ -43,8 +54,12 @@ def command(ref: str, hyp: str, unit: str | None, baseline: str | None, missing:
     else:
         unit = unit or usual_unit(references.values())
         errors = [Errors.of(system, unit, sclite) for system in pairs]
-        lines, figures = [f"{METRICS[unit]} {describe(counts.facts())}" for counts in errors], [counts.rate for counts in errors]
+        lines, figures = (
+            [f"{METRICS[unit]} {describe(counts.facts())}" for counts in errors],
+            [counts.rate for counts in errors],
+        )
         interval = baseline and errors[0].interval(errors[1])
     click.echo(lines[0])
     if interval:
-        click.echo(f"baseline {lines[1]}\ndifference {describe_difference(figures[0] - figures[1], interval, metric != 'bleu')}")
+        click.echo(f"baseline {lines[1]}")
+        click.echo(f"difference {describe_difference(figures[0] - figures[1], interval, metric != 'bleu')}")

@@ -44,7 +44,12 @@ def _read_text(chunks: Iterator[tuple[int, str]], path: Path, options: ReadOptio
         return slf.read_slf(chunks, path)
     arcs = [line for line in lines if line[0].isdigit() and len(line.split()) > 1]
     has_key, has_comma = not k2_text.ARC.fullmatch(lines[0]), any("," in line for line in arcs)
-    if arcs and not has_comma and k2_text.ARC.fullmatch(arcs[0]) and (not has_key or re.search(r"\s-1\s|\.|\[", "\n".join(arcs))):
+    if (
+        arcs
+        and not has_comma
+        and k2_text.ARC.fullmatch(arcs[0])
+        and (not has_key or re.search(r"\s-1\s|\.|\[", "\n".join(arcs)))
+    ):
         return k2_text.read_k2_text(chunks, path, options)
     if arcs and has_key and len(lines[0].split()) <= 2 and kaldi_text.ARC.fullmatch(arcs[0]):
         return kaldi_text.read_kaldi_text(chunks, path, options)
@@ -85,4 +90,6 @@ def read_input(path: PathLike, options: ReadOptions) -> Iterator[Record]:
     if len(others) == len(files):
         raise bad_input(path, "the folder holds no decoder output", _KNOWN)
     if others:
-        log.warning("%s: passed over %d files that are not decoder output (%s)", path, len(others), ", ".join(others[:3]))
+        log.warning(
+            "%s: passed over %d files that are not decoder output (%s)", path, len(others), ", ".join(others[:3])
+        )

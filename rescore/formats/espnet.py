@@ -47,7 +47,9 @@ def _utterance(name: str, ranks: list[Rank]) -> Utterance:
             if name in parts and (lm := _LM_SCORE.search(parts[name].value)):
                 value = lm[1].replace("tensor(", "").rstrip(")")
                 lm_scores.append(parse_number(value, "LM score", folder / "scores", parts[name].line))
-    return list_utterance(name, texts, totals, str(ranks[0][0].parent), lm_scores if len(lm_scores) == len(texts) else None)
+    return list_utterance(
+        name, texts, totals, str(ranks[0][0].parent), lm_scores if len(lm_scores) == len(texts) else None
+    )
 
 
 def read_espnet(shards: list[list[Path]]) -> Iterator[Record]:

@@ -29,7 +29,9 @@ def read_recogs(lines: Iterable[tuple[int, str]], path: PathLike, side: str) -> 
                 if match[2] == side:
                     yield number, match[1], " ".join(ast.literal_eval(match[3])) if match[3][:1] == "[" else match[3]
             except (ValueError, SyntaxError, TypeError, MemoryError, RecursionError) as error:
-                raise bad_input(path, "expected id: ref=[...] or hyp=[...]", "give a whole recogs file", number) from error
+                raise bad_input(
+                    path, "expected id: ref=[...] or hyp=[...]", "give a whole recogs file", number
+                ) from error
 
     return keyed(rows(), path)
 

@@ -56,11 +56,18 @@ def k2_utterance(name: str, fsa: Fsa, symbols: Symbols, graph_scale: float, plac
 
 
 def _is_array(value: Any, kinds: str, length: int | None = None) -> bool:
-    return isinstance(value, np.ndarray) and value.ndim == 1 and value.dtype.kind in kinds and length in (None, len(value))
+    return (
+        isinstance(value, np.ndarray) and value.ndim == 1 and value.dtype.kind in kinds and length in (None, len(value))
+    )
 
 
 def _are_offsets(offsets: np.ndarray, total: int | None = None) -> bool:
-    return len(offsets) > 0 and offsets[0] == 0 and (offsets[1:] >= offsets[:-1]).all() and total in (None, offsets[-1])
+    return (
+        len(offsets) > 0
+        and offsets[0] == 0
+        and bool((offsets[1:] >= offsets[:-1]).all())
+        and total in (None, offsets[-1])
+    )
 
 
 def _damaged(place: str, what: str) -> RescoreError:

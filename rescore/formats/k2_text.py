@@ -1,4 +1,4 @@
-"""k2's text form (`k2.to_str`): one lattice in a file that is named for it, or several, each after a line with its id."""
+"""k2's text form (`k2.to_str`): a lattice in a file named for it, or several, each after a line with its id."""
 
 from __future__ import annotations
 

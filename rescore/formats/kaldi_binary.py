@@ -11,7 +11,7 @@ import numpy as np
 
 from rescore.base import limits
 from rescore.base.errors import RescoreError, bad_input, excerpt
-from rescore.base.jit import kernel, leaf
+from rescore.base.jit import kernel, leaf, wide
 from rescore.formats.kaldi import FINAL, kaldi_utterance
 from rescore.formats.records import Record, attempt
 from rescore.formats.symbols import ReadOptions
@@ -28,12 +28,14 @@ _SOURCE, _TARGET, _WORD, _FRAMES, _WEIGHT_AT = range(5)
 def _int32(data: np.ndarray, at: int) -> int:
     value = 0
     for k in range(4):
-        value |= np.int64(data[at + k]) << 8 * k
+        value |= wide(data[at + k]) << 8 * k
     return value - (value >> 31 << 32)
 
 
 @kernel
-def _walk(data: np.ndarray, at: int, states: int, weight_bytes: int, compact: bool, rows: np.ndarray) -> tuple[int, int]:
+def _walk(
+    data: np.ndarray, at: int, states: int, weight_bytes: int, compact: bool, rows: np.ndarray
+) -> tuple[int, int]:
     """Where the FST ends (or a negative code) and its number of rows. Fills `rows` if it is not empty."""
     count, fixed = 0, weight_bytes + 4 * compact
     for state in range(states):
@@ -85,7 +87,9 @@ class _Archive:
         return bad_input(f"{self.path}: byte {self.passed + self.at}", problem, "copy or write the archive again")
 
 
-def _utterance(name: str, rows: np.ndarray, costs: np.ndarray, start: int, place: str, options: ReadOptions) -> Utterance:
+def _utterance(
+    name: str, rows: np.ndarray, costs: np.ndarray, start: int, place: str, options: ReadOptions
+) -> Utterance:
     labels = options.need_symbols(place).labels(rows[:, _WORD], f"{place}: {name}")
     return kaldi_utterance(name, rows[:, :2], labels, costs, rows[:, _FRAMES] * options.frame_shift, start, place)
 

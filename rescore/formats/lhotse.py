@@ -29,7 +29,9 @@ def _segment(entry: Mapping[str, Any], offset: float, path: PathLike, line: int 
     """`offset` is the start of the cut that holds this supervision."""
     source = entry.get("recording") or entry.get("features") or {}
     inner = entry.get("supervisions") or [{}]
-    recording = entry.get("recording_id") or source.get("recording_id") or source.get("id") or inner[0].get("recording_id")
+    recording = (
+        entry.get("recording_id") or source.get("recording_id") or source.get("id") or inner[0].get("recording_id")
+    )
     texts = [s["text"] for s in sorted(inner, key=lambda s: s.get("start", 0)) if s.get("text") is not None]
     start = offset + parse_number(entry.get("start", 0), "start", path, line)
     duration = None if entry.get("duration") is None else parse_number(entry["duration"], "duration", path, line)
@@ -59,7 +61,9 @@ def segments_of(entries: Iterable[tuple[int | None, Mapping[str, Any]]], path: P
                 raise KeyError("supervisions")
             (name, segment), *supervisions = _segments(entry, path, line)
         except (KeyError, TypeError, AttributeError, IndexError) as error:
-            raise bad_input(path, "not a lhotse cut or supervision", "give a manifest of one or the other", line) from error
+            raise bad_input(
+                path, "not a lhotse cut or supervision", "give a manifest of one or the other", line
+            ) from error
         if own.setdefault(name, segment) is not segment:
             raise bad_input(path, f"the id {excerpt(name)} comes twice", "keep one entry for each id", line)
         inner.update(supervisions)

@@ -32,7 +32,11 @@ def _word(symbol: str) -> str:
         symbol = symbol[1:-1]
     if "\\" in symbol:  # HTK writes non-ASCII bytes in octal
         data = _OCTAL.sub(lambda m: bytes([int(m[1], 8)]) if len(m[1]) == 3 else m[1], symbol.encode())
-        symbol = data.decode(errors="ignore") if data.decode(errors="ignore").encode() == data else data.decode("gb18030", "replace")
+        symbol = (
+            data.decode(errors="ignore")
+            if data.decode(errors="ignore").encode() == data
+            else data.decode("gb18030", "replace")
+        )
     symbol = re.sub(r"(?<=.)\([0-9]+\)$", "", "_".join(symbol.split()))
     return "" if is_non_speech(symbol) or not symbol else " " + symbol
 
@@ -71,7 +75,9 @@ class _Body:
     def words(self, line_key: str, words: list[str]) -> np.ndarray:
         """Each line's word as an index into `words`, which grows; 0 for a line without one."""
         chosen, lines = self.column(line_key, "W")
-        ids, strings = self.fields.strings(np.minimum(self.value[chosen], self.fields.end[chosen]), self.fields.end[chosen])
+        ids, strings = self.fields.strings(
+            np.minimum(self.value[chosen], self.fields.end[chosen]), self.fields.end[chosen]
+        )
         labels = np.zeros(np.count_nonzero(self.row_key == ord(line_key)), np.int64)
         labels[lines] = ids + len(words)
         words += map(_word, strings)
@@ -142,7 +148,20 @@ def _graph(body: _Body, header: dict[str, float], words_lead: bool, place: str) 
 
 
 def _utterance(name: str, text: str, split: int, given: dict[str, str], path: Path, line: int) -> Utterance:
-    numeric = ("N", "NODES", "L", "LINKS", "start", "end", "base", "lmscale", "wdpenalty", "acscale", "prscale", "tscale")
+    numeric = (
+        "N",
+        "NODES",
+        "L",
+        "LINKS",
+        "start",
+        "end",
+        "base",
+        "lmscale",
+        "wdpenalty",
+        "acscale",
+        "prscale",
+        "tscale",
+    )
     header = {key: parse_number(given[key], key + "=", path, line) for key in numeric if key in given}
     if "SUBLAT" in given or not ({"N", "NODES"} & set(header) or split < len(text)):
         raise bad_input(path, "a sub-lattice, or a header with no lattice", "write one whole, expanded lattice", line)
@@ -170,7 +189,9 @@ def read_slf(chunks: Iterable[tuple[int, str]], path: Path) -> Iterator[Record]:
         given = {k: v.strip('"') for k, v in _HEADER_FIELD.findall(re.sub(r"(?m)^\s*#.*", "", text[:split]))}
         carried = "" if body or {"N", "NODES"} & set(given) else text
         if not carried:
-            stated = re.sub(r".*/|\.(plp|mfc|mfcc|wav|flac|fbk|lat|rec)$", "", given.get("UTTERANCE", given.get("U", "")))
+            stated = re.sub(
+                r".*/|\.(plp|mfc|mfcc|wav|flac|fbk|lat|rec)$", "", given.get("UTTERANCE", given.get("U", ""))
+            )
             name = clean_id(stated or bare_name(path, ".slf", ".lat", ".htk", ".txt"))
             yield attempt(name, f"{path}:{line}", _utterance, name, text, split, given, path, line)
     if carried:

@@ -42,7 +42,9 @@ class _Rebuild:
 
     __slots__ = ()
 
-    def __call__(self, storage: np.ndarray, offset: int, size: tuple[int, ...], stride: tuple[int, ...], *_: Any) -> Any:
+    def __call__(
+        self, storage: np.ndarray, offset: int, size: tuple[int, ...], stride: tuple[int, ...], *_: Any
+    ) -> Any:
         numbers = (offset, *size, *stride)
         if len(size) != len(stride) or not all(type(n) is int and 0 <= n < 2**40 for n in numbers):
             raise ValueError("a tensor has an impossible shape")

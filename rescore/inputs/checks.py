@@ -23,7 +23,11 @@ def _check_characters(model: Resources, words: list[str], place: str) -> None:
     if model.unit == "word" and len(chinese) >= _ENOUGH_TOKENS and all(len(word) == 1 for word in chinese):
         weights = np.exp(model.ngram_model.unigrams)
         if weights @ [len(word) > 1 and has_han(word) for word in model.vocabulary.words] > 0.1:
-            raise bad_input(place, "the hypotheses are single characters and the LM's tokens are words", "build with --unit char" + _OVERRIDE)
+            raise bad_input(
+                place,
+                "the hypotheses are single characters and the LM's tokens are words",
+                "build with --unit char" + _OVERRIDE,
+            )
 
 
 def _check_known(model: Resources, words: list[str], tokens: np.ndarray, place: str) -> None:

@@ -61,12 +61,18 @@ class Intake:
 
     def warn_of_empty(self) -> None:
         if self.empty:
-            log.warning("empty lattices, which give empty lines: %s%s", ", ".join(self.empty[:5]), f" and {len(self.empty) - 5} more" * (len(self.empty) > 5))
+            log.warning(
+                "empty lattices, which give empty lines: %s%s",
+                ", ".join(self.empty[:5]),
+                f" and {len(self.empty) - 5} more" * (len(self.empty) > 5),
+            )
 
     def overview(self, most: int) -> list[str]:
         """First-pass texts, evenly spread over the input."""
         names = list(self.spool)
-        return [self[names[k]].first_pass_text() for k in np.linspace(0, len(names) - 1, min(most, len(names))).astype(int)]
+        return [
+            self[names[k]].first_pass_text() for k in np.linspace(0, len(names) - 1, min(most, len(names))).astype(int)
+        ]
 
 
 def _with_old_lm(records: Iterable[Record], path: PathLike) -> Iterator[Record]:
@@ -77,7 +83,9 @@ def _with_old_lm(records: Iterable[Record], path: PathLike) -> Iterator[Record]:
         yield separate_lm(record, *old) if isinstance(record, Utterance) else record
 
 
-def read_inputs(paths: Sequence[PathLike], options: ReadOptions, old_lm: PathLike | None = None, skip_bad: bool = False) -> Intake:
+def read_inputs(
+    paths: Sequence[PathLike], options: ReadOptions, old_lm: PathLike | None = None, skip_bad: bool = False
+) -> Intake:
     intake = Intake(skip_bad)
     records: Iterable[Record] = (record for path in paths for record in read_input(path, options))
     intake.add(track(_with_old_lm(records, old_lm) if old_lm else records, "reading utterances"))

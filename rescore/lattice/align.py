@@ -57,7 +57,9 @@ def _matches(pivot: np.ndarray, values: np.ndarray, offsets: np.ndarray) -> np.n
         for i in range(len(a) + 1):
             for j in range(len(b) + 1):
                 if i and j:
-                    cost[i, j] = min(cost[i - 1, j - 1] + (a[i - 1] != b[j - 1]), min(cost[i - 1, j], cost[i, j - 1]) + 1)
+                    cost[i, j] = min(
+                        cost[i - 1, j - 1] + (a[i - 1] != b[j - 1]), min(cost[i - 1, j], cost[i, j - 1]) + 1
+                    )
                 else:
                     cost[i, j] = i + j
         i, j = len(a), len(b)

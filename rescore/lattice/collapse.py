@@ -9,7 +9,7 @@ import heapq
 
 import numpy as np
 
-from rescore.base.jit import stir, unchecked
+from rescore.base.jit import stir, unchecked, wide
 from rescore.lattice.graph import Graph, Weights
 from rescore.lattice.paths import best_to_go
 
@@ -44,7 +44,7 @@ def _determinise(
     for k in range(width):
         lag[0, k] = 0
     bounds[2], states, made = 1, 2, 0
-    known, heap = {np.int64(0): 1}, [(0.0, 1)]
+    known, heap = {wide(0): 1}, [(0.0, 1)]
     while heap:
         state = heapq.heappop(heap)[1]
         node, last, best, count = member[bounds[state]], member[bounds[state + 1] - 1], -np.inf, 0
@@ -63,7 +63,7 @@ def _determinise(
                     if total + to_go[target] < best - beam:
                         continue
                     if label[arc]:
-                        leaving[count], leaves_from[arc] = np.int64(label[arc]) << 32 | arc, node
+                        leaving[count], leaves_from[arc] = wide(label[arc]) << 32 | arc, node
                         count += 1
                         if total + to_go[target] > best_word:
                             best_word, anchor[state] = total + to_go[target], node
@@ -96,7 +96,7 @@ def _determinise(
                 sums[made, k] = carried[leaves_from[top_arc], k] + scores[top_arc, k]
             same_word, at = arcs[start:end], bounds[states]
             for i in range(len(same_word)):
-                same_word[i] |= np.int64(dst[same_word[i]]) << 32
+                same_word[i] |= wide(dst[same_word[i]]) << 32
             for key in np.sort(same_word):
                 arc, target = key & 0xFFFFFFFF, key >> 32
                 behind = carried[leaves_from[arc], 0] + scores[arc, 0] - sums[made, 0]
@@ -107,9 +107,9 @@ def _determinise(
                 member[at - 1] = target
                 for k in range(width):
                     lag[at - 1, k] = carried[leaves_from[arc], k] + scores[arc, k] - sums[made, k]
-            code = np.int64(1)
+            code = wide(1)
             for i in range(bounds[states], at):
-                code = stir(stir(code, member[i]), np.int64(lag[i, 0] / _TOLERANCE))
+                code = stir(stir(code, member[i]), wide(lag[i, 0] / _TOLERANCE))
             if code not in known:
                 known[code], forward[states], bounds[states + 1] = states, forward[state] + sums[made, 0], at
                 heapq.heappush(heap, (-forward[state] - top, states))

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rescore.base.jit import unchecked
+from rescore.base.jit import unchecked, wide
 from rescore.lattice.graph import Graph, Weights, group_by
 from rescore.lattice.paths import posteriors, prune, slack
 from rescore.lm.backoff import Backoff, score_rows
@@ -64,7 +64,7 @@ def _search(
     renumbered, states, best = np.empty(most_arcs + 1, np.int64), np.zeros(size + 1, np.int64), np.zeros(size)
     found[0], logp[0], slot[0], slot[1] = 0, 0, -1, -1
     history[0], forward[0], states[1] = extend(table, nodes, 0, BOS) if order > 1 else 0, 0, 1
-    score_rows(guide, nodes, 1, np.int64(nodes[0, PARENT]), found, logp)
+    score_rows(guide, nodes, 1, wide(nodes[0, PARENT]), found, logp)
     made, count = 0, 1
     for node in range(1, size):
         first_row, first_state, top, least_behind = made, count, -np.inf, np.inf
@@ -73,12 +73,12 @@ def _search(
             for state in range(states[src[arc]], states[src[arc] + 1]):
                 if best[src[arc]] - forward[state] + behind[arc] > beam:
                     continue
-                known = np.int64(nodes[0, PARENT])
+                known = wide(nodes[0, PARENT])
                 if made == most_arcs or known + order > len(nodes):
                     return rows[:0], nodes, logp
                 ngram, after = 0, history[state]
                 if token[arc] >= 0:
-                    ngram = extend(table, nodes, history[state], np.int64(token[arc]))
+                    ngram = extend(table, nodes, history[state], wide(token[arc]))
                     if ngram >= known:
                         score_rows(guide, nodes, known, ngram + 1, found, logp)
                         for new in range(known, ngram + 1):
@@ -123,7 +123,9 @@ def _estimated_slack(graph: Graph, score: np.ndarray, guide: Backoff, weight: fl
     token, anywhere = graph.tokens[graph.label], np.zeros(len(graph))
     room = 2 * len(graph)
     while True:
-        rows, _, logp = _search(graph.src, graph.dst, token, score, anywhere, guide.arrays, weight, order, np.inf, 2, room)
+        rows, _, logp = _search(
+            graph.src, graph.dst, token, score, anywhere, guide.arrays, weight, order, np.inf, 2, room
+        )
         if len(rows):
             break
         room *= 2
@@ -166,7 +168,9 @@ def expand(
     # Prune before the scores of the arcs are copied: most arcs go.
     arcs = rows[:, ARC]
     totals = score[arcs] + guide_weight * logp[rows[:, NGRAM]]
-    bare = Graph(rows[:, FROM].copy(), rows[:, TO].copy(), arcs.copy(), totals[:, None], origin=rows[:, NGRAM], times=times)
+    bare = Graph(
+        rows[:, FROM].copy(), rows[:, TO].copy(), arcs.copy(), totals[:, None], origin=rows[:, NGRAM], times=times
+    )
     bare = bare.tidied(0, int(rows[-1, TO]))[0]
     bare = prune(bare, bare.scores[:, 0], beam)[0]
     ngrams, place = Ngrams(nodes[: nodes[0, PARENT]]).subset(bare.origin)

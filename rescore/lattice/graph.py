@@ -84,7 +84,7 @@ class Graph:
     def rewired(self, arcs: np.ndarray, src: np.ndarray, dst: np.ndarray, **changes: object) -> Graph:
         """Copies of some arcs between other nodes; not yet tidied."""
         copies = {"label": self.label[arcs], "scores": self.scores[arcs], "origin": self.origin[arcs], **changes}
-        return replace(self, src=src.astype(np.int32), dst=dst.astype(np.int32), **copies)  # type: ignore[arg-type]
+        return replace(self, src=src.astype(np.int32), dst=dst.astype(np.int32), **copies)
 
     def only(self, arcs: np.ndarray) -> tuple[Graph, np.ndarray]:
         """The paths that use no other arcs, and their arcs' old numbers."""

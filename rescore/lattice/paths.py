@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from rescore.base.jit import kernel, stir
+from rescore.base.jit import kernel, stir, wide
 from rescore.base.ragged import Ragged
 from rescore.lattice.graph import Graph
 
@@ -85,9 +85,9 @@ def _best_distinct(
 ) -> tuple[np.ndarray, np.ndarray]:
     """A* with the exact cost to go. A node is entered once for each distinct text, and `count` times at most."""
     final = len(first) - 2
-    visits, entered = np.zeros(final + 1, np.int64), {np.int64(0)}
+    visits, entered = np.zeros(final + 1, np.int64), {wide(0)}
     arc_of, previous, ends = [-1], [-1], [0]
-    heap = [(0.0, 0, 0, np.int64(0))]  # regret, minus the step's number (ties go deep first), node, hash of text
+    heap = [(0.0, 0, 0, wide(0))]  # regret, minus the step's number (ties go deep first), node, hash of text
     while heap and len(ends) <= count:
         cost, step, node, code = heapq.heappop(heap)
         key = stir(code, -1 - node)
@@ -100,7 +100,7 @@ def _best_distinct(
         for arc in range(first[node + 1] - 1, first[node] - 1, -1):
             if visits[dst[arc]] < count:
                 longer = stir(code, label[arc]) if label[arc] else code
-                heapq.heappush(heap, (cost + regret[arc], -len(arc_of), np.int64(dst[arc]), longer))
+                heapq.heappush(heap, (cost + regret[arc], -len(arc_of), wide(dst[arc]), longer))
                 arc_of.append(arc)
                 previous.append(-step)
     offsets = np.zeros(len(ends), np.int64)

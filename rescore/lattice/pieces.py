@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from rescore.base.jit import kernel
+from rescore.base.jit import kernel, wide
 from rescore.lattice.graph import Graph, Weights, make_graph
 from rescore.lattice.paths import prune
 from rescore.lm.ngrams import PARENT, WORD, new_table, slot_of
@@ -35,7 +35,7 @@ def _track_words(
     (state_table, states), (word_table, spelling) = new_table(most + 2), new_table(most + 2)
     rows, made, state = np.empty((most, 4), np.int64), 0, _number(state_table, states, 0, 0)
     while state < states[0, PARENT]:
-        node, begun = states[state, PARENT], np.int64(states[state, WORD])
+        node, begun = states[state, PARENT], wide(states[state, WORD])
         if made + max(first[node + 1] - first[node], 1) > most:
             return rows[:0], spelling
         if first[node] == first[node + 1]:
@@ -44,8 +44,8 @@ def _track_words(
         for arc in range(first[node], first[node + 1]):
             finished, word = begun if starts_word[label[arc]] else 0, begun
             if label[arc]:
-                word = _number(word_table, spelling, begun - finished, np.int64(label[arc]))
-            rows[made, 0], rows[made, 1] = state, _number(state_table, states, np.int64(dst[arc]), word)
+                word = _number(word_table, spelling, begun - finished, wide(label[arc]))
+            rows[made, 0], rows[made, 1] = state, _number(state_table, states, wide(dst[arc]), word)
             rows[made, 2], rows[made, 3] = arc, finished
             made += 1
         state += 1

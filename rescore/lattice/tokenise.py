@@ -51,7 +51,11 @@ def tokenise(graph: Graph, cut: Cutter) -> Graph:
 def with_counts(graph: Graph) -> Graph:
     """Adds the features that penalties weigh: words, tokens, and tokens unknown to the LM."""
     token = graph.tokens[graph.label]
-    counts = {"words": graph.starts_word[graph.label], "tokens": (token == UNK) | (token > EOS), "unknown": token == UNK}
+    counts = {
+        "words": graph.starts_word[graph.label],
+        "tokens": (token == UNK) | (token > EOS),
+        "unknown": token == UNK,
+    }
     return graph.with_features(counts)
 
 

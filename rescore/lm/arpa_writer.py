@@ -9,7 +9,7 @@ import numpy as np
 
 from rescore.base.atomic import atomic_file
 from rescore.base.errors import PathLike
-from rescore.base.jit import leaf
+from rescore.base.jit import leaf, wide
 from rescore.base.ragged import offsets_of
 from rescore.lm.backoff import Backoff
 
@@ -19,7 +19,7 @@ _NUMBER_BYTES = 12  # -999.9999999
 
 @leaf
 def _put_number(out: np.ndarray, at: int, natural_log: float) -> int:
-    scaled = np.int64(min(abs(natural_log) / np.log(10), 999) * 1e7 + 0.5)
+    scaled = wide(min(abs(natural_log) / np.log(10), 999) * 1e7 + 0.5)
     if natural_log < 0 and scaled:
         out[at] = 45
         at += 1

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rescore.base.jit import leaf, unchecked, unchecked_leaf
+from rescore.base.jit import leaf, unchecked, unchecked_leaf, wide
 from rescore.base.storage import Part, PartWriter
 from rescore.lm.ngrams import PARENT, SUFFIX, WORD, Ngrams
 from rescore.text.vocabulary import BOS
@@ -21,8 +21,8 @@ def find_child(word: np.ndarray, start: np.ndarray, context: int, token: int) ->
     """The node of context + token, or -1. Ranges are clamped, so a damaged `start` cannot lead outside `word`."""
     if context < 0 or context >= len(start) - 1:
         return -1
-    low = np.int64(start[context])
-    size = min(np.int64(start[context + 1]), len(word)) - low
+    low = wide(start[context])
+    size = min(wide(start[context + 1]), len(word)) - low
     if size <= 0:
         return -1
     if context == 0:
@@ -66,7 +66,7 @@ def find_children(word: np.ndarray, start: np.ndarray, contexts: np.ndarray, tok
             active = still
         for lane in range(used):
             hit = (word[min(low[lane], end - one)] == token[lane]) & (size[lane] > 0)
-            found[query[lane]] = np.int64(low[lane] + one) * hit - 1
+            found[query[lane]] = wide(low[lane] + one) * hit - 1
     return found
 
 
@@ -78,7 +78,7 @@ def score_rows(
     word, logp, backoff, start = model
     for row in range(first, end):
         context = found[nodes[row, PARENT]]
-        node = find_child(word, start, context, np.int64(nodes[row, WORD]))
+        node = find_child(word, start, context, wide(nodes[row, WORD]))
         found[row] = node
         if node >= 0:
             scores[row] = logp[node]
@@ -95,7 +95,7 @@ def _score_tokens(model: tuple[np.ndarray, ...], order: int, tokens: np.ndarray,
         block = tokens[first - lead : first + 4096]
         found, score = np.empty(len(block), np.int64), np.empty(len(block), np.float32)
         for i in range(len(block)):
-            found[i] = find_child(word, start, 0, np.int64(block[i]))
+            found[i] = find_child(word, start, 0, wide(block[i]))
             score[i] = logp[max(found[i], 0)]
         contexts = np.full(len(block), -1, np.int64)
         for _ in range(1, order):
@@ -155,12 +155,14 @@ class Backoff:
         """A view of the lower orders alone."""
         levels = self.levels[: order + 2]
         nodes, contexts = levels[-1], levels[-2]
-        return Backoff(self.word[:nodes], self.logp[:nodes], self.backoff[:contexts], self.start[: contexts + 1], levels)
+        return Backoff(
+            self.word[:nodes], self.logp[:nodes], self.backoff[:contexts], self.start[: contexts + 1], levels
+        )
 
     def parents(self, order: int) -> np.ndarray:
         """The parent of each node of an order."""
         first, end = self.levels[order - 1], self.levels[order]
-        return np.repeat(np.arange(first, end), np.diff(self.start[first : end + 1].astype(np.int64)))
+        return np.repeat(np.arange(first, end), np.diff(self.start[first : end + 1]).astype(np.int64))
 
     def save(self, out: PartWriter) -> None:
         """Add this model to a part, which may hold many."""

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from rescore.base.jit import kernel, leaf
+from rescore.base.jit import kernel, leaf, wide
 from rescore.lm.ngrams import DEPTH, PARENT, SUFFIX, WORD, Ngrams, rehash, slot_of
 
 
@@ -45,12 +45,12 @@ def _score(
     found, totals, p = np.full(len(nodes), -1), np.full(len(nodes), -1.0), np.ones(len(nodes))
     found[0] = 0
     for row in range(1, len(nodes)):
-        parent, depth, word = nodes[row, PARENT], nodes[row, DEPTH], np.int64(nodes[row, WORD])
+        parent, depth, word = nodes[row, PARENT], nodes[row, DEPTH], wide(nodes[row, WORD])
         p[row] = p[nodes[row, SUFFIX]] if depth > 1 else np.exp(np.float64(unigrams[word]))
         if depth <= len(priors) and found[parent] >= 0:
             if totals[parent] < 0:
                 totals[parent] = _weighted(followed, found[parent], weights)
-            node = np.int64(table[slot_of(table, known, found[parent], word)])
+            node = wide(table[slot_of(table, known, found[parent], word)])
             found[row] = node if node else -1
             count = _weighted(seen, node, weights)
             p[row] = (count + priors[depth - 1] * p[row]) / (totals[parent] + priors[depth - 1])

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rescore.base.jit import unchecked, unchecked_leaf
+from rescore.base.jit import unchecked, unchecked_leaf, wide
 from rescore.text.vocabulary import BOS, EOS
 
 BYTES_PER_TOKEN_AND_ORDER = 20  # a shard's peak memory
@@ -74,7 +74,13 @@ def _sort(keys: np.ndarray, first: int, end: int, spare: np.ndarray, bins: np.nd
 
 @unchecked
 def _next_level(
-    windows: np.ndarray, keys: np.ndarray, bounds: np.ndarray, level: int, starts: tuple[int, int], size: int, prune: int
+    windows: np.ndarray,
+    keys: np.ndarray,
+    bounds: np.ndarray,
+    level: int,
+    starts: tuple[int, int],
+    size: int,
+    prune: int,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     """Split each group of equal (level - 1)-grams by its next token. Rows in `starts` begin with <s>."""
     token_bits, longest = 1, 0
@@ -84,7 +90,7 @@ def _next_level(
         longest = max(longest, bounds[group + 1] - bounds[group])
     for i in range(bounds[-1]):
         row = keys[i] & _ROW
-        keys[i] = np.int64(windows[np.uint64(row), level - 1]) << 32 | row
+        keys[i] = wide(windows[np.uint64(row), level - 1]) << 32 | row
     word, counts = np.empty(bounds[-1], np.int32), np.empty(bounds[-1], np.int32)
     fanout, split = np.zeros(len(bounds) - 1, np.int32), np.zeros(bounds[-1] + 1, np.int64)
     spare, bins, seen = np.empty(longest, np.int64), np.empty(4098, np.int64), np.full(size, -1, np.int64)
@@ -122,7 +128,9 @@ def count_shard(tokens: np.ndarray, frequency: np.ndarray, low: int, high: int, 
     starts = (int(bounds[BOS - low]), int(bounds[BOS - low + 1])) if low <= BOS < high else (0, 0)
     keys, levels = np.arange(len(windows)), []
     for level in range(2, order + 1):
-        word, counts, fanout, bounds = _next_level(windows, keys, bounds, level, starts, len(frequency), prune[level - 1])
+        word, counts, fanout, bounds = _next_level(
+            windows, keys, bounds, level, starts, len(frequency), prune[level - 1]
+        )
         levels.append(Level(word, counts, fanout))
     return levels
 

@@ -40,7 +40,9 @@ class KenLM:
         try:
             self._model = self._kenlm.Model(str(path), config)
         except OSError as error:
-            raise bad_input(path, "KenLM cannot load this binary", "run build_binary again, or give the ARPA") from error
+            raise bad_input(
+                path, "KenLM cannot load this binary", "run build_binary again, or give the ARPA"
+            ) from error
         self._words = vocabulary.words
         self.order: int = self._model.order
 

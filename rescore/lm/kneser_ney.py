@@ -14,7 +14,7 @@ from typing import Any, Callable
 import numpy as np
 
 from rescore.base.errors import RescoreError
-from rescore.base.jit import unchecked
+from rescore.base.jit import unchecked, wide
 from rescore.base.storage import release
 from rescore.base.workers import Workers
 from rescore.lm.backoff import NEVER, Backoff, find_children
@@ -54,10 +54,10 @@ def _interpolate(model: tuple[np.ndarray, ...], suffix: np.ndarray, discount: np
     counts = logp.view(np.int32)
     for block in range(first, end, 2048):
         last = min(block + 2048, end)
-        low, high = np.int64(start[block]), np.int64(start[last])
+        low, high = wide(start[block]), wide(start[last])
         shorter = np.empty(high - low, np.int64)
         for context in range(block, last):
-            for child in range(np.int64(start[context]), np.int64(start[context + 1])):
+            for child in range(wide(start[context]), wide(start[context + 1])):
                 shorter[child - low] = suffix[context]
         shorter = find_children(word, start, shorter, word[low:high])
         lower = np.empty(high - low, np.float32)
@@ -68,11 +68,11 @@ def _interpolate(model: tuple[np.ndarray, ...], suffix: np.ndarray, discount: np
                 suffix[low + i] = shorter[i]
         for context in range(block, last):
             total, spare = 0.0, 0.0
-            for child in range(np.int64(start[context]), np.int64(start[context + 1])):
+            for child in range(wide(start[context]), wide(start[context + 1])):
                 total += abs(counts[child])
                 spare += discount[min(counts[child], 3)] if counts[child] > 0 else -counts[child]
             backoff[context] = np.log(np.float32(spare / total)) if total else 0
-            for child in range(np.int64(start[context]), np.int64(start[context + 1])):
+            for child in range(wide(start[context]), wide(start[context + 1])):
                 count = counts[child]
                 if count > 0:
                     mass = count - discount[min(count, 3)] + spare * np.exp(lower[child - low])

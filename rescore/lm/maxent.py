@@ -65,8 +65,9 @@ def _one_topic(
     log_z, expected = 0.0, np.zeros(len(scale))
     for history in histories:
         total = work[suffix[history]] if history else 0.0
-        for child in range(start[history], start[history + 1]):
-            total += scale[np.uint32(word[np.uint32(child)])] * excess[np.uint32(child)]
+        for node in range(start[history], start[history + 1]):
+            child = np.uint32(node)  # unsigned indices spare numba its check for negative ones
+            total += scale[np.uint32(word[child])] * excess[child]
         work[history] = total
     for i, history in enumerate(histories):
         log_z += counts[i] * np.log(work[history])
@@ -181,4 +182,6 @@ def fit_over(base: Backoff, stream: np.ndarray, words: np.ndarray, tolerance: fl
         return value, normalisers.expected_counts(scale, visits)[words] - observed + weights / TOPIC_VARIANCE
 
     start = np.zeros(len(words))
-    return TopicFeatures(words, _minimise(loss, start, observed + 1 / TOPIC_VARIANCE, tolerance) if len(words) else start)
+    return TopicFeatures(
+        words, _minimise(loss, start, observed + 1 / TOPIC_VARIANCE, tolerance) if len(words) else start
+    )

@@ -31,7 +31,12 @@ class Mixture:
 
 
 def fit_weights(
-    p: np.ndarray, counts: np.ndarray, prior: np.ndarray, strength: float, steps: int = 20, family: np.ndarray | None = None
+    p: np.ndarray,
+    counts: np.ndarray,
+    prior: np.ndarray,
+    strength: float,
+    steps: int = 20,
+    family: np.ndarray | None = None,
 ) -> np.ndarray:
     """EM for the weights that maximise sum_i counts[i] ln sum_k w[k] p[k, i] + strength sum_k prior[k] ln w[k].
 

@@ -7,7 +7,7 @@ from typing import Protocol
 
 import numpy as np
 
-from rescore.base.jit import unchecked, unchecked_leaf
+from rescore.base.jit import unchecked, unchecked_leaf, wide
 from rescore.text.vocabulary import BOS
 
 PARENT, WORD, SUFFIX, DEPTH = range(4)
@@ -28,7 +28,7 @@ def new_table(capacity: int) -> tuple[np.ndarray, np.ndarray]:
 def slot_of(table: np.ndarray, nodes: np.ndarray, parent: int, word: int) -> int:
     """The slot that holds the node (parent, word), or the empty one where it would go."""
     code = (np.uint64(parent) << np.uint64(24) ^ np.uint64(word)) * np.uint64(0x9E3779B97F4A7C15)
-    slot = np.int64(code >> np.uint64(32)) & (len(table) - 1)
+    slot = wide(code >> np.uint64(32)) & (len(table) - 1)
     while table[slot] and (nodes[table[slot], PARENT] != parent or nodes[table[slot], WORD] != word):
         slot = (slot + 1) & (len(table) - 1)
     return slot
@@ -38,21 +38,21 @@ def slot_of(table: np.ndarray, nodes: np.ndarray, parent: int, word: int) -> int
 def extend(table: np.ndarray, nodes: np.ndarray, history: int, word: int) -> int:
     """The node of history + word, added with its suffixes if new. There must be room for depth + 1 more nodes."""
     missing, context = 0, history
-    known = np.int64(table[slot_of(table, nodes, context, word)])
+    known = wide(table[slot_of(table, nodes, context, word)])
     while not known:
         missing += 1
         if not context:
             break
-        context = np.int64(nodes[context, SUFFIX])
-        known = np.int64(table[slot_of(table, nodes, context, word)])
+        context = wide(nodes[context, SUFFIX])
+        known = wide(table[slot_of(table, nodes, context, word)])
     if not missing:
         return known
-    first, context = np.int64(nodes[0, PARENT]), history
+    first, context = wide(nodes[0, PARENT]), history
     for node in range(first + missing - 1, first - 1, -1):
         table[slot_of(table, nodes, context, word)] = node
         nodes[node, PARENT], nodes[node, WORD], nodes[node, DEPTH] = context, word, nodes[context, DEPTH] + 1
         nodes[node, SUFFIX] = node - 1 if node > first else known
-        context = np.int64(nodes[context, SUFFIX])
+        context = wide(nodes[context, SUFFIX])
     nodes[0, PARENT] += missing
     return first + missing - 1
 
@@ -65,7 +65,7 @@ def rehash(nodes: np.ndarray, count: int, capacity: int) -> tuple[np.ndarray, np
         for column in range(4):
             grown[node, column] = nodes[node, column]
         if node:
-            table[slot_of(table, grown, np.int64(nodes[node, PARENT]), np.int64(nodes[node, WORD]))] = node
+            table[slot_of(table, grown, wide(nodes[node, PARENT]), wide(nodes[node, WORD]))] = node
     return table, grown
 
 
@@ -74,10 +74,10 @@ def _add_tokens(
     table: np.ndarray, nodes: np.ndarray, tokens: np.ndarray, fresh: np.ndarray, order: int, ids: np.ndarray, at: int
 ) -> int:
     while at < len(tokens) and nodes[0, PARENT] + order < len(nodes):
-        history = 0 if fresh[at] or not at else np.int64(ids[at - 1])
+        history = 0 if fresh[at] or not at else wide(ids[at - 1])
         if nodes[history, DEPTH] == order:
-            history = np.int64(nodes[history, SUFFIX])
-        ids[at] = extend(table, nodes, history, np.int64(tokens[at]))
+            history = wide(nodes[history, SUFFIX])
+        ids[at] = extend(table, nodes, history, wide(tokens[at]))
         at += 1
     return at
 
@@ -85,7 +85,7 @@ def _add_tokens(
 @unchecked_leaf
 def _add_nodes(table: np.ndarray, nodes: np.ndarray, others: np.ndarray, ids: np.ndarray) -> None:
     for node in range(1, len(others)):
-        ids[node] = extend(table, nodes, np.int64(ids[others[node, PARENT]]), np.int64(others[node, WORD]))
+        ids[node] = extend(table, nodes, wide(ids[others[node, PARENT]]), wide(others[node, WORD]))
 
 
 @unchecked

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from rescore.base.jit import kernel, leaf
+from rescore.base.jit import kernel, leaf, wide
 from rescore.lm.backoff import Backoff, find_child
 from rescore.lm.ngrams import PARENT, SUFFIX, WORD, Ngrams
 
@@ -36,7 +36,7 @@ def _walk(
         if history == 0:
             return 0.0
         factor *= backoff[history]
-        history = np.int64(nodes[history, SUFFIX])
+        history = wide(nodes[history, SUFFIX])
 
 
 @kernel
@@ -53,8 +53,8 @@ def _corrections(
             if not 0 <= tokens[i] < start[1] - 1:
                 raise IndexError("a token is outside the vocabulary")
             if row:
-                shorter = np.int64(nodes[row, SUFFIX])
-                excess[i] -= backoff[row] * _walk(model, nodes, found, ones, backoff, shorter, np.int64(tokens[i]))
+                shorter = wide(nodes[row, SUFFIX])
+                excess[i] -= backoff[row] * _walk(model, nodes, found, ones, backoff, shorter, wide(tokens[i]))
     return tokens, excess
 
 
@@ -67,13 +67,13 @@ def _mass_preserving(
     listed_factor, backoff, scores = np.ones(len(nodes)), np.ones(len(nodes)), np.zeros(len(nodes), np.float32)
     for row in range(len(nodes)):
         if row:
-            token = np.int64(nodes[row, WORD])
-            p = _walk(model, nodes, found, listed_factor, backoff, np.int64(nodes[row, PARENT]), token)
+            token = wide(nodes[row, WORD])
+            p = _walk(model, nodes, found, listed_factor, backoff, wide(nodes[row, PARENT]), token)
             scores[row] = np.log(scale[token] * p + 1e-45)
-        mass, scaled, below, shorter = 0.0, 0.0, 0.0, np.int64(nodes[row, SUFFIX])
+        mass, scaled, below, shorter = 0.0, 0.0, 0.0, wide(nodes[row, SUFFIX])
         for k in range(fanout[row]):
             child = start[found[row]] + k
-            p, token = np.exp(logp[child]), np.int64(word[child])
+            p, token = np.exp(logp[child]), wide(word[child])
             mass, scaled = mass + p, scaled + scale[token] * p
             if row:
                 below += scale[token] * _walk(model, nodes, found, listed_factor, backoff, shorter, token)

@@ -79,17 +79,26 @@ def _write_timed(draft: _Draft, result: Result, segment: Segment, label: dict[st
 
 def _write_utterances(draft: _Draft, job: Job, plan: Plan, results: Results, symbols: Symbols | None) -> None:
     label = {"supervised": True} if plan.supervised else {}
-    known = {symbol: number for number, symbol in (symbols.table or {}).items()} if symbols and not symbols.has_pieces else {}
+    known = (
+        {symbol: number for number, symbol in (symbols.table or {}).items()}
+        if symbols and not symbols.has_pieces
+        else {}
+    )
     ids = defaultdict(count(max(known.values(), default=0) + 1).__next__, {**known, "<eps>": 0})
     for result in map(results.__getitem__, job.intake.spool):
         draft["text"].write(f"{result['id']} {result['text']}".strip() + "\n")
-        draft.json_line("details.jsonl", {**{key: result[key] for key in ("id", "text", "first_pass", "words", "replacements")}, **label})
+        draft.json_line(
+            "details.jsonl",
+            {**{key: result[key] for key in ("id", "text", "first_pass", "words", "replacements")}, **label},
+        )
         if plan.wants.nbest:
             draft.json_line("nbest.jsonl", {"id": result["id"], "hyps": result["hyps"], **label})
         if plan.wants.lattice:
             draft["lat.txt"].write(with_ids(result["lattice"], ids))
     if plan.wants.lattice:
-        draft["lat.words.txt"].writelines(f"{word} {number}\n" for word, number in sorted(ids.items(), key=lambda item: item[1]))
+        draft["lat.words.txt"].writelines(
+            f"{word} {number}\n" for word, number in sorted(ids.items(), key=lambda item: item[1])
+        )
     for name in (name for names in job.groups.values() for name in names):  # a CTM goes by recording and time
         with contextlib.suppress(RescoreError):  # an utterance that has no group was listed as skipped
             _write_timed(draft, results[name], job.grouping(name), label)
@@ -108,10 +117,18 @@ def _write_icefall(draft: _Draft, job: Job, plan: Plan, results: Results, facts:
             if "reference" in result:
                 yield result["id"], *_as_scored(result["reference"], result[key], plan.wants.unit)
 
-    rates, metric, name = facts["scores"]["rates"], METRICS[plan.wants.unit], "supervised" if plan.supervised else "rescore"
+    rates, metric, name = (
+        facts["scores"]["rates"],
+        METRICS[plan.wants.unit],
+        "supervised" if plan.supervised else "rescore",
+    )
     icefall.write_recogs(draft[f"recogs-{test_set}-{name}.txt"], triples("text"))
     icefall.write_errs(draft[f"errs-{test_set}-{name}.txt"], triples("text"))
-    by_key = {name: rates["adapted"]["rate"], "static": rates["static"]["rate"], "first_pass": rates["first_pass"]["rate"]}
+    by_key = {
+        name: rates["adapted"]["rate"],
+        "static": rates["static"]["rate"],
+        "first_pass": rates["first_pass"]["rate"],
+    }
     icefall.write_summary(draft[f"{metric.lower()}-summary-{test_set}.txt"], metric, by_key)
 
 
@@ -126,7 +143,11 @@ def _write_report(file: IO[str], pieces: Iterable[str]) -> None:
 def _earlier_files(out: Path) -> list[str]:
     """What the last run here wrote, so that none of it is left to pass for this run's."""
     with contextlib.suppress(OSError):
-        return [name for name in (out / ".files").read_text(encoding="utf-8", errors="replace").split("\n") if name == Path(name).name]
+        return [
+            name
+            for name in (out / ".files").read_text(encoding="utf-8", errors="replace").split("\n")
+            if name == Path(name).name
+        ]
     return []
 
 

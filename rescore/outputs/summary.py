@@ -24,7 +24,10 @@ SUPERVISED = "SUPERVISED: adapted on the references, so this is an upper bound a
 def _scores(rows: dict[str, list[list[int]]], groups: list[str], sums: np.ndarray, unit: str) -> dict[str, Any]:
     errors = {stage: Errors(np.array(counts)) for stage, counts in rows.items()}
     differences = {
-        base: {"difference": errors["adapted"].rate - errors[base].rate, "interval": errors["adapted"].interval(errors[base])}
+        base: {
+            "difference": errors["adapted"].rate - errors[base].rate,
+            "interval": errors["adapted"].interval(errors[base]),
+        }
         for base in ("first_pass", "static")
     }
     names, first, number = np.unique(groups, return_index=True, return_inverse=True)
@@ -36,7 +39,11 @@ def _scores(rows: dict[str, list[list[int]]], groups: list[str], sums: np.ndarra
         "adapted_minus": differences,
         "perplexity": dict(zip(("static", "adapted"), np.exp(np.minimum(-sums[1:] / max(sums[0], 1), 700)).tolist())),
         "groups": [
-            {"group": str(names[k]), "length": int(lengths[k]), **{stage: round(rates[stage][k], 3) for stage in STAGES}}
+            {
+                "group": str(names[k]),
+                "length": int(lengths[k]),
+                **{stage: round(rates[stage][k], 3) for stage in STAGES},
+            }
             for k in np.argsort(first)
         ],
     }
@@ -54,7 +61,12 @@ def summarise(job: Job, plan: Plan, results: Results, options: dict[str, Any]) -
                 sums += result.get("log_probability", 0)
                 for stage, counts in result["errors"].items():
                     rows[stage].append(counts)
-    versions = {"rescore": VERSION, "python": platform.python_version(), "numpy": np.__version__, "numba": numba.__version__}
+    versions = {
+        "rescore": VERSION,
+        "python": platform.python_version(),
+        "numpy": np.__version__,
+        "numba": numba.__version__,
+    }
     return {
         "format": FORMAT,
         "versions": versions,

@@ -91,7 +91,15 @@ class Engine:
         alike = [name for method in self.methods for name in method.log_probabilities]
         guide_weight = max(sum(weights.get(name, 0.0) for name in (BACKGROUND, *alike)), 0.0)
         graph, model, settings = with_counts(graph), self.model, self.settings
-        return expand(graph, graph.total(weights), model.ngram_model, guide_weight, model.order, settings["beam"], settings["max_arcs"])
+        return expand(
+            graph,
+            graph.total(weights),
+            model.ngram_model,
+            guide_weight,
+            model.order,
+            settings["beam"],
+            settings["max_arcs"],
+        )
 
     def _static(self, graph: Graph, weights: Weights) -> Expanded:
         expanded = self._expand(graph, weights)
@@ -108,7 +116,9 @@ class Engine:
         return _Stage(utterance, Hypotheses.of(expanded, weights), static)
 
     def text_evidence(self, text: str | None) -> Evidence:
-        return Evidence.of_tokens(self.model, None if text is None else np.array(self.model.tokeniser.ids(text), np.int32))
+        return Evidence.of_tokens(
+            self.model, None if text is None else np.array(self.model.tokeniser.ids(text), np.int32)
+        )
 
     def adapted_lm(self, snippet: Snippet, columns: Columns, batches: Sequence[Batch]) -> AdaptedLM:
         lm = AdaptedLM(self.model.background, columns, self.plan.priors, self.settings["strength"], snippet, batches)
@@ -119,7 +129,7 @@ class Engine:
         return {name: lms for method in self.methods for name, lms in method.adapt(snippet).items()}
 
     def _widened(self, stage: _Stage, snippet: Snippet, place: int) -> tuple[Expanded, list[Replacement]]:
-        utterance, replacements = stage.utterance, []
+        utterance, replacements = stage.utterance, list[Replacement]()
         for method in self.methods:
             graph, added = method.widen(utterance, stage.hypotheses, snippet, place, self.plan.graph)
             utterance, replacements = replace(utterance, graph=graph), replacements + added
@@ -127,30 +137,45 @@ class Engine:
             return stage.hypotheses.expanded, []
         return self._expand(utterance.graph, self.plan.graph), replacements
 
-    def _snippet(self, snippet: Snippet, items: Sequence[Item], stages: Sequence[_Stage | None]) -> dict[int, tuple[Expanded, Rescored]]:
+    def _snippet(
+        self, snippet: Snippet, items: Sequence[Item], stages: Sequence[_Stage | None]
+    ) -> dict[int, tuple[Expanded, Rescored]]:
         columns = self.offered(snippet)
-        widened = {k: self._widened(stage, snippet, k) for k in snippet.members if (stage := stages[k])}
+        spoken = {k: stage for k in snippet.members if (stage := stages[k])}
+        widened = {k: self._widened(stage, snippet, k) for k, stage in spoken.items()}
         references = {k: self.text_evidence(items[k].reference) for k in widened if items[k].reference is not None}
-        batches = [(k, expanded.ngrams) for k, (expanded, _) in widened.items()] + [(k, e.ngrams) for k, e in references.items()]
+        batches = [(k, expanded.ngrams) for k, (expanded, _) in widened.items()] + [
+            (k, e.ngrams) for k, e in references.items()
+        ]
         if not batches:
             return {}
         lm, probes, done = self.adapted_lm(snippet, columns, batches), {}, {}
         for batch, (k, reference) in enumerate(references.items(), len(widened)):
             rows = reference.rows
-            probes[k] = Probe({name: p[rows] for name, p in lm.by_column(batch).items()}, lm.log_probabilities(batch)[rows])
+            probes[k] = Probe(
+                {name: p[rows] for name, p in lm.by_column(batch).items()}, lm.log_probabilities(batch)[rows]
+            )
         for batch, (k, (expanded, replacements)) in enumerate(widened.items()):
             features = lm.features(batch, self.plan.columns)
             for method in self.methods:
                 features.update({name: model.score(expanded.ngrams) for name, model in method.token_features().items()})
             scored = expanded.scored(features)
-            done[k] = scored, Rescored(items[k], scored.graph, stages[k].utterance.listed, stages[k].static, replacements, probes.get(k))  # type: ignore[union-attr]
+            done[k] = (
+                scored,
+                Rescored(
+                    items[k], scored.graph, spoken[k].utterance.listed, spoken[k].static, replacements, probes.get(k)
+                ),
+            )
         return done
 
     def _first_evidence(self, items: Sequence[Item], stages: Sequence[_Stage | None]) -> list[Evidence]:
         if self.plan.supervised:
             return [self.text_evidence(item.reference) for item in items]
         weights = {**self._marks, **self.plan.static}
-        return [Evidence.of_hypotheses(self.model, stage.hypotheses, weights) if stage else self.text_evidence(None) for stage in stages]
+        return [
+            Evidence.of_hypotheses(self.model, stage.hypotheses, weights) if stage else self.text_evidence(None)
+            for stage in stages
+        ]
 
     def _stages(self, items: Sequence[Item]) -> list[_Stage | None]:
         return [self._first_stage(item) if item.utterance.graph.label.any() else None for item in items]

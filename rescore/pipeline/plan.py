@@ -22,7 +22,9 @@ from rescore.weights import Tuned, read_weights, start_priors, start_weights, un
 SETTINGS = {
     "beam": Setting(12.0, "paths further behind the best, in nats, are dropped", least=0.01),
     "max_arcs": Setting(200_000, "hard cap on the arcs of an expanded lattice", least=100),
-    "first_pass_lm": Setting("mix", "what becomes of the first pass's LM score (--first-pass-lm)", ("keep", "replace", "mix")),
+    "first_pass_lm": Setting(
+        "mix", "what becomes of the first pass's LM score (--first-pass-lm)", ("keep", "replace", "mix")
+    ),
     "decode": Setting("risk", "choose the hypothesis of least expected error, or the likeliest", ("risk", "best")),
     "list": Setting(50, "hypotheses drawn from each rescored graph for that choice", least=1),
     "passes": Setting(1, "rounds of adaptation, each with the last one's output as evidence", least=1),
@@ -89,14 +91,19 @@ class Request:
 def load_tuned(model: Resources, path: PathLike) -> Tuned:
     tuned = read_weights(path)
     if tuned.model != model.facts["id"]:
-        raise bad_input(path, f"these weights were tuned for another model than {model.folder}", "tune again with this one")
+        raise bad_input(
+            path, f"these weights were tuned for another model than {model.folder}", "tune again with this one"
+        )
     return tuned
 
 
 def _choose_methods(model: Resources, request: Request, tuned: Tuned | None, settings: Settings) -> tuple[str, ...]:
     if tuned:
         methods = parse_methods(tuned.method)
-        if request.method is not None and parse_methods(request.method) not in (methods, parse_methods(tuned.tuning.get("asked", []))):
+        if request.method is not None and parse_methods(request.method) not in (
+            methods,
+            parse_methods(tuned.tuning.get("asked", [])),
+        ):
             log.warning("the method comes from the weights file (%s), not from --method", ",".join(tuned.method))
     elif request.method is not None:
         methods = parse_methods(request.method)
@@ -141,10 +148,14 @@ def fit_plan(model: Resources, plan: Plan, tuned: Tuned | None, intake: Intake, 
     if tuned is None:
         static = untuned_static(typical, plan.settings["first_pass_lm"])
         return plan.starting_from(static)
-    lacking = [name for name in ("lm", "posterior", "graph") if tuned.static.get(name) and name not in typical.graph.features]
+    lacking = [
+        name for name in ("lm", "posterior", "graph") if tuned.static.get(name) and name not in typical.graph.features
+    ]
     if tuned.kind != typical.kind or lacking:
         problem = f"the weights are for {tuned.kind} input" + "".join(f" with {name} scores" for name in lacking[:1])
-        raise bad_input(typical.place, f"{problem}, and this is not", "tune on input like this, with the same --old-lm if any")
+        raise bad_input(
+            typical.place, f"{problem}, and this is not", "tune on input like this, with the same --old-lm if any"
+        )
     if "graph" in typical.graph.features and "graph" not in tuned.static and BACKGROUND in tuned.static:
         raise bad_input("--old-lm", "the weights were tuned without it", "give it to both tune and run, or to neither")
     return plan

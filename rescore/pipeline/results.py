@@ -34,7 +34,9 @@ def _words(listing: Listing, chosen: int, weights: Weights, is_unspaced: bool) -
     """Each word with its confidence and, if known, its times. Chinese without spaces goes by token."""
     graph, sequences, path = listing.graph, listing.sequences(), listing.paths.row(chosen)
     sure = np.ones(len(graph))
-    sure[spoken_arcs(graph, listing.paths).row(chosen)] = agreement(sequences.row(chosen), sequences, softmax(listing.scores(weights)))
+    sure[spoken_arcs(graph, listing.paths).row(chosen)] = agreement(
+        sequences.row(chosen), sequences, softmax(listing.scores(weights))
+    )
     path = path[(graph.label[path] > 0) & (graph.dst[path] < graph.nodes - 1)]
     pieces = list(map(graph.words.__getitem__, graph.label[path].tolist()))
     starts = [k for k, piece in enumerate(pieces) if not k or piece[:1] == " " or (is_unspaced and has_han(piece))]
@@ -58,7 +60,12 @@ def _replacements(rescored: Rescored, listing: Listing, chosen: int) -> list[dic
     found = []
     for origin, k in sorted(firsts.items(), key=lambda item: item[1]):
         replacement = rescored.replacements[-2 - origin]
-        found.append({**replacement._asdict(), "at": listing.texts[chosen].find(graph.text(path[k : k + 1]), len(graph.text(path[:k])))})
+        found.append(
+            {
+                **replacement._asdict(),
+                "at": listing.texts[chosen].find(graph.text(path[k : k + 1]), len(graph.text(path[:k]))),
+            }
+        )
     return found
 
 
@@ -93,7 +100,9 @@ def _oracle(utterance: Utterance, reference: str, unit: str) -> list[int]:
 def difference(before: str, after: str) -> list[list[str]]:
     """Runs of [kept] and of [removed, added]."""
     runs = []
-    for is_same, run in groupby(kaldialign.align(split(before, "mixed"), split(after, "mixed"), ""), lambda pair: pair[0] == pair[1]):
+    for is_same, run in groupby(
+        kaldialign.align(split(before, "mixed"), split(after, "mixed"), ""), lambda pair: pair[0] == pair[1]
+    ):
         sides = [join_words([word for word in side if word]) for side in zip(*run)]
         runs.append(sides[:1] if is_same else sides)
     return runs
@@ -103,7 +112,14 @@ def result_of(engine: Engine, rescored: Rescored) -> Result:
     plan, (utterance, reference, _), graph = engine.plan, rescored.item, rescored.graph
     size, decode = plan.settings["list"], plan.settings["decode"]
     first_pass = " ".join(word for word in utterance.first_pass_text().split() if not is_non_speech(word))
-    result: Result = {"id": utterance.id, "text": "", "first_pass": first_pass, "words": [], "replacements": [], "hyps": []}
+    result: Result = {
+        "id": utterance.id,
+        "text": "",
+        "first_pass": first_pass,
+        "words": [],
+        "replacements": [],
+        "hyps": [],
+    }
     if graph is not None:
         listing = Listing.of(graph, plan.graph, size).with_sentence_features(engine.methods, rescored.listed)
         chosen, scores = listing.choose(plan.weights, decode), listing.scores(plan.weights)
@@ -124,7 +140,11 @@ def result_of(engine: Engine, rescored: Rescored) -> Result:
         errors = {stage: count_errors(reference, result[key], unit) for stage, key in STAGES.items()}
         result.update(reference=reference, errors={**errors, "oracle": _oracle(utterance, reference, unit)})
         if probe := rescored.probe:
-            result["log_probability"] = [len(probe.adapted), float(np.log(probe.columns[BACKGROUND] + TINY).sum()), float(probe.adapted.sum())]
+            result["log_probability"] = [
+                len(probe.adapted),
+                float(np.log(probe.columns[BACKGROUND] + TINY).sum()),
+                float(probe.adapted.sum()),
+            ]
     return result
 
 

@@ -72,5 +72,11 @@ def describe(facts: dict[str, Any]) -> str:
 
 
 def describe_difference(difference: float, interval: tuple[float, float], lower_is_better: bool = True) -> str:
-    verdict = "within noise" if interval[0] <= 0 <= interval[1] else "better" if (difference < 0) == lower_is_better else "worse"
+    verdict = (
+        "within noise"
+        if interval[0] <= 0 <= interval[1]
+        else "better"
+        if (difference < 0) == lower_is_better
+        else "worse"
+    )
     return f"{difference:+.2f}, 95% interval [{interval[0]:+.2f}, {interval[1]:+.2f}] by paired bootstrap: {verdict}"

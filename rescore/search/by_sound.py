@@ -118,7 +118,9 @@ class RunningText:
 
 
 @kernel
-def cores(tokens: np.ndarray, start: np.ndarray, end: np.ndarray, values: np.ndarray, offsets: np.ndarray) -> np.ndarray:
+def cores(
+    tokens: np.ndarray, start: np.ndarray, end: np.ndarray, values: np.ndarray, offsets: np.ndarray
+) -> np.ndarray:
     """Each match less the tokens at its ends that change nothing: rows of (start, end, from, to, hash).
 
     from:to is the part of `values` that replaces tokens start:end. The hash is 0 if no replacement is left.
@@ -145,7 +147,9 @@ def differences(table: np.ndarray, tokens: np.ndarray, values: np.ndarray, rows:
         start, end, low, high = rows[k, 0], rows[k, 1], rows[k, 2], rows[k, 3]
         if end - start != high - low:
             for level in (EXACT, PLAIN):
-                found[k, level] = _hash(table, tokens, start, end, -1, level) != _hash(table, values, low, high, -1, level)
+                found[k, level] = _hash(table, tokens, start, end, -1, level) != _hash(
+                    table, values, low, high, -1, level
+                )
             continue
         for i in range(end - start):
             old, new, least = tokens[start + i], values[low + i], 99
@@ -153,9 +157,13 @@ def differences(table: np.ndarray, tokens: np.ndarray, values: np.ndarray, rows:
                 for b in range(READINGS):
                     if table[old, a, SHIFT] and table[new, b, SHIFT]:
                         same_plain = table[old, a, PLAIN] == table[new, b, PLAIN]
-                        same_tone = table[old, a, EXACT] - table[old, a, PLAIN] == table[new, b, EXACT] - table[new, b, PLAIN]
+                        same_tone = (
+                            table[old, a, EXACT] - table[old, a, PLAIN] == table[new, b, EXACT] - table[new, b, PLAIN]
+                        )
                         same_near = table[old, a, NEAR] == table[new, b, NEAR]
-                        least = min(least, (not same_near) * 8 + (not same_plain) * 4 + (not same_tone) * 2 + (a + b > 0))
+                        least = min(
+                            least, (not same_near) * 8 + (not same_plain) * 4 + (not same_tone) * 2 + (a + b > 0)
+                        )
             found[k, 0] += least >> 1 & 1
             found[k, 1] += least >> 2 & 1
             found[k, 2] += least & 1

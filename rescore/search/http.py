@@ -40,7 +40,9 @@ class Response(NamedTuple):
 def is_public(address: str) -> bool:
     ip = ipaddress.ip_address(address.partition("%")[0])
     if isinstance(ip, ipaddress.IPv6Address):
-        ip = ip.ipv4_mapped or ip.sixtofour or (ipaddress.IPv4Address(int(ip) & 0xFFFFFFFF) if ip in _TRANSLATED else ip)
+        ip = (
+            ip.ipv4_mapped or ip.sixtofour or (ipaddress.IPv4Address(int(ip) & 0xFFFFFFFF) if ip in _TRANSLATED else ip)
+        )
     return ip.is_global and not (ip.is_multicast or ip.is_reserved or getattr(ip, "is_site_local", False))
 
 
@@ -96,9 +98,15 @@ class Client:
             connection = http.client.HTTPConnection(host, port)
             try:
                 connection.default_port = 443 if is_secure else 80
-                connection.sock = ssl.create_default_context().wrap_socket(raw, server_hostname=host) if is_secure else raw
-                target = quote((parts.path or "/") + ("?" + parts.query if parts.query else ""), safe="%/?&=:@+,;~!$'()*")
-                connection.request("GET", target, headers={"User-Agent": AGENT, "Accept": "*/*", "Accept-Encoding": "gzip"})
+                connection.sock = (
+                    ssl.create_default_context().wrap_socket(raw, server_hostname=host) if is_secure else raw
+                )
+                target = quote(
+                    (parts.path or "/") + ("?" + parts.query if parts.query else ""), safe="%/?&=:@+,;~!$'()*"
+                )
+                connection.request(
+                    "GET", target, headers={"User-Agent": AGENT, "Accept": "*/*", "Accept-Encoding": "gzip"}
+                )
                 with connection.getresponse() as answer:
                     response = Response(url, answer.status, answer.headers, self._body(answer))
             finally:

@@ -18,12 +18,16 @@ from rescore.text.features import STOP
 def write_index(out: PartWriter, corpus: Corpus) -> None:
     is_term = corpus.classes > STOP
     offsets = offsets_of(np.where(is_term, corpus.document_frequency, 0))
-    postings, weights = (out.allocate(n, t, int(offsets[-1])) for n, t in (("postings", np.int32), ("weights", np.float32)))
+    postings, weights = (
+        out.allocate(n, t, int(offsets[-1])) for n, t in (("postings", np.int32), ("weights", np.float32))
+    )
     filled = offsets[:-1].copy()
     for chunk in corpus.chunks():
         words = corpus.documents.take(chunk)
         words = words.where(is_term[words.values])
-        counts = sparse.csc_matrix((np.ones(len(words.values)), (words.row_ids, words.values)), (len(chunk), len(is_term)))
+        counts = sparse.csc_matrix(
+            (np.ones(len(words.values)), (words.row_ids, words.values)), (len(chunk), len(is_term))
+        )
         weight, lengths = 1 + np.log(counts.data), np.diff(counts.indptr)
         places = ranges(filled, lengths)
         postings[places] = chunk[counts.indices]

@@ -10,7 +10,9 @@ from rescore.text.script import has_han
 Key = tuple[str, ...]
 
 
-def search_keys(words: Sequence[str], usable: Sequence[bool], pause_after: Sequence[bool], stop: Sequence[bool], longest: int) -> list[Key]:
+def search_keys(
+    words: Sequence[str], usable: Sequence[bool], pause_after: Sequence[bool], stop: Sequence[bool], longest: int
+) -> list[Key]:
     """Runs of up to `longest` words that cross no pause, filler or doubtful word. Stop words are skipped over.
 
     A key shorter than two Chinese characters or four letters is dropped.

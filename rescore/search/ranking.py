@@ -50,7 +50,11 @@ class Query:
             hits = np.bincount(documents)
             holders = np.flatnonzero(hits)
             merit = _merit(hits[holders], np.bincount(documents, scores)[holders])
-            good = np.flatnonzero(merit >= np.partition(merit, -count)[-count]) if len(merit) > count else np.arange(len(merit))
+            good = (
+                np.flatnonzero(merit >= np.partition(merit, -count)[-count])
+                if len(merit) > count
+                else np.arange(len(merit))
+            )
             for k in good[np.argsort(-merit[good], kind="stable")[:count]]:
                 document = int(holders[k])
                 tokens = index.corpus.tokens(holders[k : k + 1])

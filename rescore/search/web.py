@@ -51,20 +51,28 @@ def _page_text(response: Response) -> str:
     trafilatura = import_extra("trafilatura", "web")
     if response.headers.get_content_type() == "text/plain" and "Content-Type" in response.headers:
         return content if isinstance(content, str) else trafilatura.utils.decode_file(content)
-    return trafilatura.extract(content, include_comments=False, favor_recall=True) or ""  # it detects an undeclared encoding
+    return (
+        trafilatura.extract(content, include_comments=False, favor_recall=True) or ""
+    )  # it detects an undeclared encoding
 
 
 def check_web(url: str) -> None:
     import_extra("trafilatura", "web")
     if not re.fullmatch(r"https?://[\w.:\[\]-]+(/[^?#\s]*)?", url):
-        raise bad_input("--web", f"{url!r} is not the address of a SearXNG instance", "give one like http://localhost:8888")
+        raise bad_input(
+            "--web", f"{url!r} is not the address of a SearXNG instance", "give one like http://localhost:8888"
+        )
 
 
 class WebSearch:
     def __init__(self, options: WebOptions) -> None:
         self.options = options
-        self._server = Client([urlsplit(options.url).hostname or ""], options.timeout, options.page_bytes, options.interval)
-        self._sites = Client([host.lower() for host in options.allowed], options.timeout, options.page_bytes, options.interval)
+        self._server = Client(
+            [urlsplit(options.url).hostname or ""], options.timeout, options.page_bytes, options.interval
+        )
+        self._sites = Client(
+            [host.lower() for host in options.allowed], options.timeout, options.page_bytes, options.interval
+        )
         self._robots: dict[str, RobotFileParser | FetchError] = {}
         self._is_down, self._has_warned = False, False
 
@@ -131,6 +139,8 @@ class WebSearch:
             try:
                 found.append(Document(url, self._cached(url, lambda url=url: self._fetch(url)), titles[url]))  # type: ignore[misc]
             except FetchError as error:
-                (log.debug if self._has_warned else log.warning)("passing over %r and any such pages: %s", url[:200], error)
+                (log.debug if self._has_warned else log.warning)(
+                    "passing over %r and any such pages: %s", url[:200], error
+                )
                 self._has_warned = True
         return [document for document in found if document.text]

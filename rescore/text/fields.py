@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from rescore.base.errors import RescoreError, bad_input, excerpt
-from rescore.base.jit import kernel, leaf
+from rescore.base.jit import kernel, leaf, wide
 
 _POWERS = 10.0 ** np.arange(309)
 
@@ -49,7 +49,7 @@ def _number(data: np.ndarray, i: int, end: int) -> float:
         direction, exponent = -1 if data[i + 1] == 45 else 1, 0
         i += 2 if (data[i + 1] == 45 or data[i + 1] == 43) and i + 2 < end else 1
         while i < end and 48 <= data[i] <= 57:
-            exponent = min(exponent * 10 + np.int64(data[i]) - 48, 9999)
+            exponent = min(exponent * 10 + wide(data[i]) - 48, 9999)
             i += 1
         shift += direction * exponent
     if i < end or not digits:
@@ -75,7 +75,7 @@ def _intern(data: np.ndarray, start: np.ndarray, end: np.ndarray) -> tuple[np.nd
     for i in range(len(start)):
         code, length = 0, end[i] - start[i]
         for k in range(start[i], end[i]):
-            code = (code * 1000003 + np.int64(data[k])) & 0xFFFFFFFFF
+            code = (code * 1000003 + wide(data[k])) & 0xFFFFFFFFF
         slot = (code * 40503 >> 7) & (size - 1)
         while table[slot] >= 0:
             other, same = first[table[slot]], 0

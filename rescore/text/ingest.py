@@ -60,7 +60,9 @@ def normalise_batch(documents: list[Document], language: str) -> Batch:
 
 
 def _in_vocabulary(spellings: list[list[str]], vocabulary: Vocabulary) -> Ragged:
-    return Ragged(vocabulary.ids([token for tokens in spellings for token in tokens]), offsets_of(list(map(len, spellings))))
+    return Ragged(
+        vocabulary.ids([token for tokens in spellings for token in tokens]), offsets_of(list(map(len, spellings)))
+    )
 
 
 def batch_tokens(batch: Batch, unit: str, vocabulary: Vocabulary) -> Ragged:

@@ -60,7 +60,8 @@ def _codes(unit: str) -> list[int]:
     for pattern, merged in _NEAR_PINYIN:
         near = re.sub(pattern, merged, near)
     tone, plain_code, near_code = (
-        (zlib.crc32(form.encode()) + 1) * _BASE & _MASK for form in (unit[len(plain) :], plain, _NEAR_PHONES.get(near, near))
+        (zlib.crc32(form.encode()) + 1) * _BASE & _MASK
+        for form in (unit[len(plain) :], plain, _NEAR_PHONES.get(near, near))
     )
     return [plain_code + tone, plain_code, near_code]  # so that EXACT - PLAIN is the hash of the tones alone
 

@@ -19,7 +19,9 @@ def count_matrix(rows: Ragged, columns: np.ndarray, width: int) -> sparse.csr_ma
     """Counts by row. `columns` maps each id to its column, or to -1."""
     mapped = rows.through(columns)
     mapped = mapped.where(mapped.values >= 0)
-    matrix = sparse.csr_matrix((np.ones(len(mapped.values), np.float32), mapped.values, mapped.offsets), (rows.size, width))
+    matrix = sparse.csr_matrix(
+        (np.ones(len(mapped.values), np.float32), mapped.values, mapped.offsets), (rows.size, width)
+    )
     matrix.sum_duplicates()
     return matrix
 

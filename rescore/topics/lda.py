@@ -1,11 +1,12 @@
 """Latent Dirichlet (tree) allocation by variational Bayes (Blei and others, 2003; Tam and Schultz, 2007).
 
-    q(z = k | w) is proportional to beta[w, k] exp(E[ln theta_k]);  gamma = alpha + the sum of q below each branch
+q(z = k | w) is proportional to beta[w, k] exp(E[ln theta_k]);  gamma = alpha + the sum of q below each branch
 """
 
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -74,7 +75,12 @@ def _e_step(
     """Update each document's `topic_counts` up to `steps` times, then add its q to `statistics`, if not empty."""
     offsets, words, counts = bags
     topics, work = beta.shape[1], np.zeros((3, len(tree[0])))
-    weights, sums, likelihood, log_shares = np.empty(topics, np.float32), np.empty(topics, np.float32), 0.0, work[0].copy()
+    weights, sums, likelihood, log_shares = (
+        np.empty(topics, np.float32),
+        np.empty(topics, np.float32),
+        0.0,
+        work[0].copy(),
+    )
     for document in range(len(topic_counts)):
         own, is_last = topic_counts[document], steps == 0
         for step in range(steps + 1):
@@ -121,7 +127,11 @@ class TopicModel:
     def _arrays(self, bags: sparse.csr_matrix) -> tuple[tuple[np.ndarray, ...], np.ndarray, tuple[np.ndarray, ...]]:
         if bags.shape[1] > len(self.beta) or len(self.tree.leaf) != self.beta.shape[1]:
             raise IndexError("the topic model's arrays do not fit together")
-        arrays = bags.indptr.astype(np.int64), bags.indices.astype(np.int32, copy=False), bags.data.astype(np.float32, copy=False)
+        arrays = (
+            bags.indptr.astype(np.int64),
+            bags.indices.astype(np.int32, copy=False),
+            bags.data.astype(np.float32, copy=False),
+        )
         return arrays, self.beta, tuple(self.tree)
 
     def even_counts(self, bags: sparse.csr_matrix) -> np.ndarray:
@@ -145,7 +155,9 @@ class TopicModel:
             return statistics, *_e_step(*self._arrays(bags[first:end]), topic_counts[first:end], steps, statistics)  # type: ignore[arg-type]
 
         cuts = np.linspace(0, bags.shape[0], _SLICES + 1).astype(int)
-        statistics, likelihood, log_shares = map(sum, zip(*workers.in_threads(run, zip(cuts, cuts[1:]))))
+        statistics, likelihood, log_shares = (
+            reduce(np.add, sums) for sums in zip(*workers.in_threads(run, zip(cuts, cuts[1:])))
+        )
         tree = self.tree.refitted(log_shares / bags.shape[0]) if steps else self.tree
         return Iteration(TopicModel.of_counts(statistics, tree), statistics, likelihood / max(bags.sum(), 1))
 

@@ -34,7 +34,9 @@ def learn_topics(
     some = bags[sample(bags.shape[0], _CLUSTERED_DOCUMENTS)]
     vectors = space.tfidf(some)
     assignment = (vectors @ cluster(vectors, topics, steps=6)).argmax(axis=1)
-    members = sparse.csr_matrix((np.ones(len(assignment)), (assignment, np.arange(len(assignment)))), (topics, len(assignment)))
+    members = sparse.csr_matrix(
+        (np.ones(len(assignment)), (assignment, np.arange(len(assignment)))), (topics, len(assignment))
+    )
     counts = (members @ some).T.toarray()
     counts += 0.2 * counts.mean(axis=1, keepdims=True)
     return train(bags, TopicModel.of_counts(counts, (Tree.binary if tree else Tree.flat)(topics)), _ROUNDS, workers)

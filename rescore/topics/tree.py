@@ -23,7 +23,7 @@ class Tree(NamedTuple):
     @classmethod
     def binary(cls, topics: int, alpha: float = 0.1) -> Tree:
         """Balanced. Each branch starts with the alphas of its topics, which makes it the flat prior at first."""
-        spans, above, node, leaf = [(0, topics, -1)], [], [], np.zeros(topics, np.int64)
+        spans, above, node, leaf = [(0, topics, -1)], list[int](), list[int](), np.zeros(topics, np.int64)
         alphas: list[float] = []
         for number, (low, high, parent) in enumerate(spans):
             for first, end in ((low, (low + high) // 2), ((low + high) // 2, high)):

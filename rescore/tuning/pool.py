@@ -47,7 +47,9 @@ def score_task(plan: Plan, task: Task) -> list[Scored]:
 def edit_cost(unit: str) -> Cost:
     def cost(reference: str, texts: Sequence[str]) -> np.ndarray:
         index: dict[str, int] = {}
-        said, *heard = ([index.setdefault(token, len(index)) for token in units(text, unit)] for text in (reference, *texts))
+        said, *heard = (
+            [index.setdefault(token, len(index)) for token in units(text, unit)] for text in (reference, *texts)
+        )
         return distances(np.array(said, np.int32), Ragged.of(heard)).astype(np.float64)
 
     return cost

@@ -71,9 +71,11 @@ class _Problem:
 
     def _without(self, off: Collection[str]) -> tuple[Lists, np.ndarray]:
         """The lists less the hypotheses that these methods added, and the old numbers of the rest."""
-        marks = [k for k, name in enumerate(self.lists.names) if any(METHODS[m].mark == name for m in off if m in METHODS)]
+        marks = [
+            k for k, name in enumerate(self.lists.names) if any(METHODS[m].mark == name for m in off if m in METHODS)
+        ]
         rows = Ragged(np.arange(len(self.texts)), self.lists.offsets)
-        keep = ~self._absolute[:, marks].any(axis=1)
+        keep = np.count_nonzero(self._absolute[:, marks], axis=1) == 0
         keep[rows.offsets[:-1][rows.where(keep).lengths == 0]] = True
         return self.lists.of_rows(rows.where(keep)), np.flatnonzero(keep)
 
@@ -83,7 +85,11 @@ class _Problem:
 
     def refit(self, plan: Plan, off: Collection[str] = ()) -> Plan:
         weights = self.fit(plan.weights, off)
-        return replace(plan, weights=weights, graph=self.fit(plan.graph, {*off, *self.of_sentences}) if self.of_sentences else weights)
+        return replace(
+            plan,
+            weights=weights,
+            graph=self.fit(plan.graph, {*off, *self.of_sentences}) if self.of_sentences else weights,
+        )
 
     def cross_validate(self, start: Weights, workers: Workers, off: Collection[str] = ()) -> _HeldOut:
         (lists, numbers), risks, winners = self._without(off), np.zeros(len(self.folds)), np.zeros(len(self.folds), int)
@@ -107,12 +113,16 @@ class _Tuner:
         self.bleu = Bleu(references.values()) if metric == "bleu" else None
         self.cost: Cost = edit_cost(self.unit)
         if self.bleu:
-            self.cost = bleu_cost(self.bleu, [(references[n], job.intake[n].first_pass_text()) for n in job.intake.spool])
+            self.cost = bleu_cost(
+                self.bleu, [(references[n], job.intake[n].first_pass_text()) for n in job.intake.spool]
+            )
         self.scored: list[Scored] = []
 
     def score(self, plan: Plan) -> None:
         self.scored = []  # the last round's graphs go first
-        self.scored = [entry for answer in self.job.each(score_task, plan, self.workers, "rescoring") for entry in answer]
+        self.scored = [
+            entry for answer in self.job.each(score_task, plan, self.workers, "rescoring") for entry in answer
+        ]
 
     def converge(self, plan: Plan) -> tuple[_Problem, Plan]:
         """Rescore, then draw lists from the graphs and refit until the winners are ones that the fit has seen."""
@@ -131,18 +141,29 @@ class _Tuner:
         names, probes = [BACKGROUND, *plan.columns], [entry.probe.columns for entry in self.scored if entry.probe]
         p = np.array([np.concatenate([probe.get(name, probe[BACKGROUND]) for probe in probes]) for name in names])
         prior = np.array([plan.priors[name] for name in names])
-        return dict(zip(names, fit_weights(p, np.ones(p.shape[1]), prior / prior.sum(), 20, steps=100).round(5).tolist()))
+        return dict(
+            zip(names, fit_weights(p, np.ones(p.shape[1]), prior / prior.sum(), 20, steps=100).round(5).tolist())
+        )
 
     def drop_unhelpful(self, problem: _Problem, plan: Plan) -> tuple[set[str], _HeldOut]:
-        """A method stays if held-out expected error rises without it. The mixture is judged as a whole, and a member of it
-        is dropped alone only if it has next to no weight there."""
+        """A method stays if held-out expected error rises without it.
+
+        The mixture is judged as a whole; one member is dropped alone only if it has next to no weight in it.
+        """
         mixed = {name for name in plan.methods if METHODS[name].priors}
-        trials = [{name} for name in plan.methods if sum(plan.priors[c] for c in METHODS[name].priors) < _NEGLIGIBLE_PRIOR]
+        trials = [
+            {name} for name in plan.methods if sum(plan.priors[c] for c in METHODS[name].priors) < _NEGLIGIBLE_PRIOR
+        ]
         off, best = set[str](), problem.cross_validate(plan.weights, self.workers)
         for trial in [*trials, *([mixed | {ADAPTED}] if mixed else [])]:
             without = problem.cross_validate(plan.weights, self.workers, off | trial)
             rise = without.risks.sum() - best.risks.sum()
-            log.debug("without %s: held-out expected error %+.1f, cost %+.1f", ",".join(sorted(trial)), rise, without.costs.sum() - best.costs.sum())
+            log.debug(
+                "without %s: held-out expected error %+.1f, cost %+.1f",
+                ",".join(sorted(trial)),
+                rise,
+                without.costs.sum() - best.costs.sum(),
+            )
             if rise <= 0:
                 off, best = off | trial, without
         return off, best
@@ -151,7 +172,11 @@ class _Tuner:
         """The error rate or BLEU, given a text for each lattice that is not empty."""
         heard = iter(texts)
         pairs = [(entry.reference, "" if entry.graph is None else next(heard)) for entry in self.scored]
-        rate = self.bleu.score(np.sum([self.bleu.statistics(*pair) for pair in pairs], axis=0)) if self.bleu else Errors.of(pairs, self.unit).rate
+        rate = (
+            self.bleu.score(np.sum([self.bleu.statistics(*pair) for pair in pairs], axis=0))
+            if self.bleu
+            else Errors.of(pairs, self.unit).rate
+        )
         return round(rate, 3)
 
 
@@ -172,7 +197,9 @@ def _tune(tuner: _Tuner, plan: Plan) -> Tuned:
     static = plan.static
     # The untuned scale may be far out, so a list is first seen whole, and a lattice twice.
     for beam in (1e9,) if typical.kind == "nbest" else (settings["beam"],) * 2:
-        problem, fitted = tuner.converge(replace(plan, methods=(), settings={**settings, "beam": beam}).starting_from(static))
+        problem, fitted = tuner.converge(
+            replace(plan, methods=(), settings={**settings, "beam": beam}).starting_from(static)
+        )
         static = fitted.weights
     best = static_fit = problem.cross_validate(static, tuner.workers)
     plan, off = plan.starting_from(static), set[str]()
@@ -204,4 +231,6 @@ def _tune(tuner: _Tuner, plan: Plan) -> Tuned:
     methods = [name for name in asked if name not in off] or [STATIC]
     # Sending speech to a server is asked for on each run, and never inherited from a file.
     kept = {name: value for name, value in settings.items() if not name.startswith("web.") and name != "checks"}
-    return Tuned(tuner.model.facts["id"], typical.kind, methods, plan.static, plan.graph, plan.weights, plan.priors, kept, facts)
+    return Tuned(
+        tuner.model.facts["id"], typical.kind, methods, plan.static, plan.graph, plan.weights, plan.priors, kept, facts
+    )

@@ -41,7 +41,9 @@ def log_likelihoods(model, lms):
 
 
 def test_every_component_and_the_mixture_sum_to_one(model):
-    plan = draft_plan(model, Request(",".join(name for name in METHODS if METHODS[name].priors and name != "companion")))[0]
+    plan = draft_plan(
+        model, Request(",".join(name for name in METHODS if METHODS[name].priors and name != "companion"))
+    )[0]
     engine, (snippet,) = Engine(model, plan), snippets(model, SEA)
     mixture = engine.adapted_lm(snippet, engine.offered(snippet), [(0, snippet.group.evidence[0].ngrams)]).mixture(0)
     assert len(mixture.models) == 13
@@ -52,16 +54,22 @@ def test_every_component_and_the_mixture_sum_to_one(model):
 
 def test_cluster_and_classifier_take_the_lowest_cross_entropies(model):
     method, columns = adapt(model, "cluster")
-    assert columns["cluster"][0].models[0] is method.topics.models[log_likelihoods(model, method.topics.models).argmax()]
+    assert (
+        columns["cluster"][0].models[0] is method.topics.models[log_likelihoods(model, method.topics.models).argmax()]
+    )
     method, columns = adapt(model, "classifier", **{"classifier.mix": 2})
-    assert log_likelihoods(model, columns["classifier"]) == pytest.approx(np.sort(log_likelihoods(model, method.topics.models))[:-3:-1])
+    assert log_likelihoods(model, columns["classifier"]) == pytest.approx(
+        np.sort(log_likelihoods(model, method.topics.models))[:-3:-1]
+    )
 
 
 def test_lda_weights(model):
     method, columns = adapt(model, "lda", **{"lda.mix": 0})
     part = model.part("lda")
     given = dict(zip(model.corpus.lexicon.text(part.array("feature_words")), part.array("topic_given_word")))
-    expected = np.mean([given[word] for word in " ".join(SEA).split() if word in given], axis=0) * method.topics.has_text
+    expected = (
+        np.mean([given[word] for word in " ".join(SEA).split() if word in given], axis=0) * method.topics.has_text
+    )
     mixture = columns["lda"][0]
     found = {id(lm): weight for lm, weight in zip(mixture.models, mixture.weights)}
     assert [found.get(id(lm), 0) for lm in method.topics.models] == pytest.approx(expected / expected.sum(), abs=1e-5)
@@ -70,8 +78,12 @@ def test_lda_weights(model):
 def test_marginals_scale_the_background(model):
     method, columns = adapt(model, "marginal", **{"marginal.beta": 0.7})
     marginals, history = method.marginals(snippets(model, SEA)[0]), model.tokeniser.ids("of the")
-    expected = (marginals / model.part("marginal").array("overall")) ** 0.7 * distribution(model.background, history, len(marginals))
-    assert distribution(columns["marginal"][0], history, len(marginals)) == pytest.approx(expected / expected.sum(), abs=1e-6)
+    expected = (marginals / model.part("marginal").array("overall")) ** 0.7 * distribution(
+        model.background, history, len(marginals)
+    )
+    assert distribution(columns["marginal"][0], history, len(marginals)) == pytest.approx(
+        expected / expected.sum(), abs=1e-6
+    )
     sail, sale = marginals[model.tokeniser.ids("sail sale")]
     assert marginals.sum() == pytest.approx(1, abs=1e-5) and sail > 3 * sale
 
@@ -97,15 +109,21 @@ def test_snippets_end_where_the_topic_changes(model):
 
 
 def widened(world, tmp_path, lists, *options):
-    rescore("run", world / "model", lists, "--method", "search,cache,recombine,sound", "--out", tmp_path / "out", *options)
+    rescore(
+        "run", world / "model", lists, "--method", "search,cache,recombine,sound", "--out", tmp_path / "out", *options
+    )
     return read_jsonl(tmp_path / "out" / "details.jsonl")[0]
 
 
 def test_a_name_that_no_hypothesis_held_is_found_and_marked(zh, tmp_path):
     hypotheses = [("据说李家诚看好银行与基金", -0.5), ("据说李家诚看好银行于基金", -1.5)]
     found = widened(zh, tmp_path, write_lists(tmp_path / "l", [("u", hypotheses)]))
-    assert found["text"] == "据说李嘉诚看好银行与基金" and found["replacements"] == [{"old": "家", "new": "嘉", "source": "documents", "at": 3}]
-    assert [word["word"] for word in found["words"]] == list(found["text"]) and all(0 < word["confidence"] <= 1 for word in found["words"])
+    assert found["text"] == "据说李嘉诚看好银行与基金" and found["replacements"] == [
+        {"old": "家", "new": "嘉", "source": "documents", "at": 3}
+    ]
+    assert [word["word"] for word in found["words"]] == list(found["text"]) and all(
+        0 < word["confidence"] <= 1 for word in found["words"]
+    )
 
 
 def test_a_lattice_is_widened_too_from_characters_that_the_lm_lacks(zh, tmp_path):
@@ -119,10 +137,23 @@ def test_hot_words_win_even_when_the_lm_has_never_seen_them(zh, en, tmp_path):
     lists = write_lists(tmp_path / "l", [("u", [("据说李家成看好银行", -0.5), ("据说李家成看好银", -6)])])
     rescore("run", zh / "model", lists, "--method", "static", "--hotwords", tmp_path / "hot", "--out", tmp_path / "out")
     assert table(tmp_path / "out" / "text") == {"u": "据说黎佳程看好银行"}
-    lexicon = write_table(tmp_path / "lexicon", [("sail", "S EY1 L"), ("SAYLE", "S EY1 L"), ("harbour", "HH AA1 R B ER0"), ("har", "HH AA1 R"), ("bur", "B ER0"), ("tide", "T AY1 D"), ("tied", "T AY1 D")])
+    lexicon = write_table(
+        tmp_path / "lexicon",
+        [
+            ("sail", "S EY1 L"),
+            ("SAYLE", "S EY1 L"),
+            ("harbour", "HH AA1 R B ER0"),
+            ("har", "HH AA1 R"),
+            ("bur", "B ER0"),
+            ("tide", "T AY1 D"),
+            ("tied", "T AY1 D"),
+        ],
+    )
     lists = write_lists(tmp_path / "l", [("u", [("THEN SAIL FOUND A SHIP", 0)])])
     found = widened(en, tmp_path, lists, "--lexicon", lexicon, "--hotwords", tmp_path / "hot")
     assert found["text"] == "THEN SAYLE FOUND A SHIP" and found["replacements"][0]["source"] == "hotword"
     lists = write_lists(tmp_path / "l", [("u", [("then nelson found a ship by the har bur", 0)])])
     widened(en, tmp_path, lists, "--lexicon", lexicon)
-    assert "then nelson found a ship by the harbour" in [h["text"] for h in read_jsonl(tmp_path / "out" / "nbest.jsonl")[0]["hyps"]]
+    assert "then nelson found a ship by the harbour" in [
+        h["text"] for h in read_jsonl(tmp_path / "out" / "nbest.jsonl")[0]["hyps"]
+    ]

@@ -14,7 +14,9 @@ def test_the_public_names():
 
 
 def test_collected_batches_give_the_commands_result(zh, tmp_path):
-    tools.rescore("run", zh / "model", zh / "test.jsonl", "--weights", zh / "weights.json", *tools.BY_TALK, "--out", tmp_path)
+    tools.rescore(
+        "run", zh / "model", zh / "test.jsonl", "--weights", zh / "weights.json", *tools.BY_TALK, "--out", tmp_path
+    )
     by_length = sorted(speech("zh", 2), key=lambda utterance: len(utterance[1]))
     with ThreadPoolExecutor(2) as executor:
         rescorer = rescore.load(zh / "model", weights=zh / "weights.json", group_by="(.*)-", executor=executor)
@@ -24,13 +26,21 @@ def test_collected_batches_give_the_commands_result(zh, tmp_path):
         with pytest.raises(rescore.RescoreError, match="collected before"):
             rescorer.collect([[("球队", 0)], lists[0]], ["talk0-99", names[0]])
         results = rescorer.finish()
-    assert {name: result.text for name, result in results.items()} == tools.table(tmp_path / "text") and rescorer.finish() == {}
-    assert all("".join(result.words) == result.text and len(result.words) == len(result.confidences) for result in results.values())
+    assert {name: result.text for name, result in results.items()} == tools.table(
+        tmp_path / "text"
+    ) and rescorer.finish() == {}
+    assert all(
+        "".join(result.words) == result.text and len(result.words) == len(result.confidences)
+        for result in results.values()
+    )
 
 
 def test_beam_search_hypotheses(en):
     rescorer = rescore.load(en / "model", words=dict(enumerate(["<blk>", "▁THE", "▁S", "HIP", "HOP"])))
-    hypotheses = [SimpleNamespace(ys=[-1, 0, 1, 2, 4], log_prob=-1.0), SimpleNamespace(ys=[-1, 0, 1, 2, 3], log_prob=-1.2)]
+    hypotheses = [
+        SimpleNamespace(ys=[-1, 0, 1, 2, 4], log_prob=-1.0),
+        SimpleNamespace(ys=[-1, 0, 1, 2, 3], log_prob=-1.2),
+    ]
     assert rescorer.decode([hypotheses, []], ["a", "b"]) == {"rescore": [["THE", "SHIP"], []]}
     for batch, message in (([hypotheses], "1 lists and 2 cuts"), ([[3], []], "not a list of hypotheses")):
         with pytest.raises(rescore.RescoreError, match=message):

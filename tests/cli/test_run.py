@@ -34,7 +34,18 @@ def test_adaptation_fixes_what_the_static_lm_cannot(world, tmp_path):
 
 @pytest.mark.parametrize("method", ["cluster", "lda", "search", "classifier", "marginal", "maxent"])
 def test_each_method_adapts(world, tmp_path, method):
-    rescore("tune", world / "model", world / "tune.jsonl", "--ref", world / "tune.text", *BY_TALK, "--method", method, "--out", tmp_path / "w")
+    rescore(
+        "tune",
+        world / "model",
+        world / "tune.jsonl",
+        "--ref",
+        world / "tune.text",
+        *BY_TALK,
+        "--method",
+        method,
+        "--out",
+        tmp_path / "w",
+    )
     run(world, tmp_path / "out", "--weights", tmp_path / "w", "--ref", world / "test.text")
     facts = summary(tmp_path / "out")
     assert facts["scores"]["perplexity"]["adapted"] < facts["scores"]["perplexity"]["static"]
@@ -56,18 +67,28 @@ def test_references_never_change_the_text_unless_supervised(zh, tmp_path):
 
 def test_causal_results_do_not_depend_on_later_speech(zh, tmp_path):
     every = ",".join(name for name in METHODS if name not in ("biglm", "companion"))
-    early = write_jsonl(tmp_path / "early", [r for r in read_jsonl(zh / "test.jsonl") if int(r["id"].split("-")[1]) < 4])
+    early = write_jsonl(
+        tmp_path / "early", [r for r in read_jsonl(zh / "test.jsonl") if int(r["id"].split("-")[1]) < 4]
+    )
     for options, are_equal in ((["--causal"], True), ([], False)):
         run(zh, tmp_path / "all", "--method", every, *options)
         run(zh, tmp_path / "some", "--method", every, *options, lists=early)
         everything = read_jsonl(tmp_path / "all" / "nbest.jsonl")
         assert all(record in everything for record in read_jsonl(tmp_path / "some" / "nbest.jsonl")) == are_equal
-    assert "whole input" in refusal("run", zh / "model", early, "--out", tmp_path / "x", "--method", "biglm", "--causal")
+    assert "whole input" in refusal(
+        "run", zh / "model", early, "--out", tmp_path / "x", "--method", "biglm", "--causal"
+    )
 
 
 def test_groups_do_not_see_each_other(zh, tmp_path):
     run(zh, tmp_path / "all", "--set", "passes=2")
-    run(zh, tmp_path / "one", "--set", "passes=2", lists=write_jsonl(tmp_path / "l", read_jsonl(zh / "test.jsonl")[19:9:-1]))
+    run(
+        zh,
+        tmp_path / "one",
+        "--set",
+        "passes=2",
+        lists=write_jsonl(tmp_path / "l", read_jsonl(zh / "test.jsonl")[19:9:-1]),
+    )
     assert read_jsonl(tmp_path / "one" / "nbest.jsonl") == read_jsonl(tmp_path / "all" / "nbest.jsonl")[19:9:-1]
 
 
@@ -76,13 +97,23 @@ def test_component_scores_add_up_and_the_background_is_kenlms(en, tmp_path):
     rescore("export", en / "model", "--out", tmp_path / "lm.arpa")
     kenlm, weights = package("kenlm").Model(str(tmp_path / "lm.arpa")), summary(tmp_path)["weights"]
     for hypothesis in (h for record in read_jsonl(tmp_path / "nbest.jsonl") for h in record["hyps"]):
-        assert hypothesis["score"] == pytest.approx(sum(weights.get(k, 0) * v for k, v in hypothesis["components"].items()), abs=0.01)
-        assert hypothesis["components"]["background"] == pytest.approx(kenlm.score(hypothesis["text"]) * np.log(10), abs=1e-3)
+        assert hypothesis["score"] == pytest.approx(
+            sum(weights.get(k, 0) * v for k, v in hypothesis["components"].items()), abs=0.01
+        )
+        assert hypothesis["components"]["background"] == pytest.approx(
+            kenlm.score(hypothesis["text"]) * np.log(10), abs=1e-3
+        )
 
 
 def test_case_script_spacing_and_empty_lines_are_kept(en, zh, tmp_path):
-    lists = [("a-1", [("THE SHIP SAW THE SALE TODAY", -1), ("THE SHIP SAW THE SAIL TODAY", -1.01)]), ("a-2", []), ("a-3", [("", 0)])]
-    assert "empty lattices" in run(en, tmp_path / "en", "--method", "static", lists=write_lists(tmp_path / "l", lists)).err
+    lists = [
+        ("a-1", [("THE SHIP SAW THE SALE TODAY", -1), ("THE SHIP SAW THE SAIL TODAY", -1.01)]),
+        ("a-2", []),
+        ("a-3", [("", 0)]),
+    ]
+    assert (
+        "empty lattices" in run(en, tmp_path / "en", "--method", "static", lists=write_lists(tmp_path / "l", lists)).err
+    )
     assert (tmp_path / "en" / "text").read_text() in [f"a-1 {text}\na-2\na-3\n" for text, _ in lists[0][1]]
     run(zh, tmp_path / "zh", lists=write_lists(tmp_path / "l", [("a-1", [("據說 姚名 看好 球隊 與 教練", -0.7)])]))
     assert table(tmp_path / "zh" / "text") == {"a-1": "據說 姚明 看好 球隊 與 教練"}
@@ -105,29 +136,64 @@ def test_kaldi_lattices_in_and_out(en, tmp_path):
     entries, index = lattices(1, writers.kaldi_binary)
     (tmp_path / "lat.1.gz").write_bytes(gzip.compress(b"".join(entries)))
     words = write_table(tmp_path / "words.txt", [("<eps>", 0), *index.items()])
-    segments = write_table(tmp_path / "segments", [(n, f"{n[:5]} {n[6]}0.0 {n[6]}5.0") for n in table(en / "tune.text")])
-    common = [en / "model", tmp_path / "lat.1.gz", "--words", words, "--segments", segments, "--ref", en / "tune.text", "--method", "lda,search"]
-    for mode, holds in (("replace", lambda w: w["lm"] == 0), ("keep", lambda w: w["lm"] == pytest.approx(10 * w["acoustic"], rel=1e-3))):
+    segments = write_table(
+        tmp_path / "segments", [(n, f"{n[:5]} {n[6]}0.0 {n[6]}5.0") for n in table(en / "tune.text")]
+    )
+    common = [
+        en / "model",
+        tmp_path / "lat.1.gz",
+        "--words",
+        words,
+        "--segments",
+        segments,
+        "--ref",
+        en / "tune.text",
+        "--method",
+        "lda,search",
+    ]
+    for mode, holds in (
+        ("replace", lambda w: w["lm"] == 0),
+        ("keep", lambda w: w["lm"] == pytest.approx(10 * w["acoustic"], rel=1e-3)),
+    ):
         rescore("tune", *common, "--first-pass-lm", mode, "--out", tmp_path / "w")
         assert holds(json.loads((tmp_path / "w").read_text())["weights"])
     out = tmp_path / "out"
     rescore("run", *common, "--weights", tmp_path / "w", "--lattices", "--set", "decode=best", "--out", out)
     assert rates(out)["adapted"] < 0.5 * rates(out)["first_pass"]
-    assert table(rescore("best", out / "lat.txt", "--words", out / "lat.words.txt", "--lm-scale", 10).out) == table(out / "text")
+    assert table(rescore("best", out / "lat.txt", "--words", out / "lat.words.txt", "--lm-scale", 10).out) == table(
+        out / "text"
+    )
     assert read_transcripts(out / "supervisions.jsonl.gz") == table(out / "text")
     second = table(out / "text")["talk0-1"].split()
-    assert re.search(f"\ntalk0 1 10.00 0.02 {second[0]} [0-9.]+\ntalk0 1 10.02 0.02 {second[1]} ", (out / "ctm").read_text())
-    assert "weights are for kaldi input" in refusal("run", en / "model", en / "test.jsonl", "--weights", tmp_path / "w", "--out", out)
+    assert re.search(
+        f"\ntalk0 1 10.00 0.02 {second[0]} [0-9.]+\ntalk0 1 10.02 0.02 {second[1]} ", (out / "ctm").read_text()
+    )
+    assert "weights are for kaldi input" in refusal(
+        "run", en / "model", en / "test.jsonl", "--weights", tmp_path / "w", "--out", out
+    )
 
 
 def test_the_old_lm_is_taken_out_of_the_graph_score(en, tmp_path):
-    arpa = "\\data\\\nngram 1=6\nngram 2=1\n\\1-grams:\n-99 <s>\n-1 </s>\n-1 the -0.5\n-1 sail\n-2 sale\n-1 today\n\\2-grams:\n-0.25 the sail\n\\end\\\n"
+    arpa = "\\data\\\nngram 1=6\nngram 2=1\n\\1-grams:\n-99 <s>\n-1 </s>\n-1 the -0.5\n"
+    arpa += "-1 sail\n-2 sale\n-1 today\n\\2-grams:\n-0.25 the sail\n\\end\\\n"
     for name, text in (("lat", writers.kaldi_text(name="a-1")), ("words", writers.WORDS_TXT), ("old", arpa)):
         (tmp_path / name).write_text(text)
-    run(en, tmp_path / "out", "--method", "static", "--words", tmp_path / "words", "--old-lm", tmp_path / "old", lists=tmp_path / "lat")
+    run(
+        en,
+        tmp_path / "out",
+        "--method",
+        "static",
+        "--words",
+        tmp_path / "words",
+        "--old-lm",
+        tmp_path / "old",
+        lists=tmp_path / "lat",
+    )
     parts = {h["text"]: h["components"] for h in read_jsonl(tmp_path / "out" / "nbest.jsonl")[0]["hyps"]}
     for text, old, graph in (("the sail today", -3.25, -1.75), ("the sale today", -5.5, -3.25)):
-        assert (parts[text]["lm"], parts[text]["graph"]) == pytest.approx((old * np.log(10), graph - old * np.log(10)), abs=1e-3)
+        assert (parts[text]["lm"], parts[text]["graph"]) == pytest.approx(
+            (old * np.log(10), graph - old * np.log(10)), abs=1e-3
+        )
 
 
 def test_pieces_are_joined_for_a_word_lm(en, tmp_path):

@@ -52,7 +52,15 @@ def cluster(tmp_path):
     distributed, processes = package("distributed"), []
 
     def start(program, *arguments):
-        command = [sys.executable, "-m", f"distributed.cli.dask_{program}", "--scheduler-file", tmp_path / "scheduler", "--host", "127.0.0.1"]
+        command = [
+            sys.executable,
+            "-m",
+            f"distributed.cli.dask_{program}",
+            "--scheduler-file",
+            tmp_path / "scheduler",
+            "--host",
+            "127.0.0.1",
+        ]
         quiet = ["--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
         processes.append(subprocess.Popen([*command, *quiet, *arguments], stderr=subprocess.DEVNULL))
 
@@ -72,7 +80,19 @@ def cluster(tmp_path):
 def test_a_cluster_gives_the_local_output_also_when_a_worker_dies(job, zh, cluster, tmp_path):
     (arguments, local), (client, workers) = job, cluster
     scheduler = ["--scheduler", client.scheduler.address]
-    rescore("build", zh / "docs.jsonl", "--unit", "char", "--methods", "static", "--memory", "1M", *scheduler, "--out", tmp_path / "m")
+    rescore(
+        "build",
+        zh / "docs.jsonl",
+        "--unit",
+        "char",
+        "--methods",
+        "static",
+        "--memory",
+        "1M",
+        *scheduler,
+        "--out",
+        tmp_path / "m",
+    )
     assert open_model(tmp_path / "m").facts["id"] == open_model(zh / "model").facts["id"]
     rescorer = api.load(zh / "model", group_by="(.*)-", executor=client)
     names, _, lists = zip(*speech("zh", 7, groups=4, length=25))
@@ -88,5 +108,6 @@ def test_a_cluster_gives_the_local_output_also_when_a_worker_dies(job, zh, clust
 
 
 def test_help_needs_no_heavy_import():
-    code = "import sys, rescore.cli.main as m; m.invoke(['run', '--help']); print({'numpy', 'numba', 'rich'} & set(sys.modules))"
+    code = "import sys, rescore.cli.main as m; m.invoke(['run', '--help'])"
+    code += "; print({'numpy', 'numba', 'rich'} & set(sys.modules))"
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout.endswith("set()\n")

@@ -105,7 +105,11 @@ def test_faults_are_named(tmp_path, words, write):
 
 def test_best_weighs_the_graph_score_and_counts_words(tmp_path, words):
     (tmp_path / "lat").write_bytes(gzip.compress(writers.kaldi_binary([*ARCS, (0, 2, 4, -7.0, 0.0)])))
-    for options, text in ((["--lm-scale", 1], "the sail"), (["--lm-scale", 0], "the sale"), (["--word-penalty", 2], "ship")):
+    for options, text in (
+        (["--lm-scale", 1], "the sail"),
+        (["--lm-scale", 0], "the sale"),
+        (["--word-penalty", 2], "ship"),
+    ):
         assert rescore("best", tmp_path / "lat", *words, *options).out == f"u1 {text} today\n"
     assert rescore("best", tmp_path / "lat", "--ids").out == "u1 1 2 6\n"
     assert "--words" in refusal("best", tmp_path / "lat")
@@ -138,14 +142,20 @@ def test_slf_with_words_on_nodes(tmp_path):
 
 def test_a_pickle_that_names_another_callable_is_refused_unrun(tmp_path, words):
     body = b"cos\nmkdir\n" + pickle.dumps((str(tmp_path / "ran"),), 2)[2:-1] + b"R"
-    assert "refused unrun, because it names 'os.mkdir'" in refusal("best", writers.torch_archive(tmp_path / "a.pt", body), *words)
+    assert "refused unrun, because it names 'os.mkdir'" in refusal(
+        "best", writers.torch_archive(tmp_path / "a.pt", body), *words
+    )
     (tmp_path / "b.pt").write_bytes(b"\x80\x02" + body + b".")
     assert "refused unrun" in refusal("best", tmp_path / "b.pt", *words)
     assert not (tmp_path / "ran").exists()
 
 
 def test_espnet_shards_and_lists_of_pieces(tmp_path):
-    for shard, rank, name, text, score in ((1, 1, "u1", "A B", -2), (1, 2, "u1", "A C", -1), (2, 1, "u2", "▁HE LLO ▁YOU", -3)):
+    for shard, rank, name, text, score in (
+        (1, 1, "u1", "A B", -2),
+        (1, 2, "u1", "A C", -1),
+        (2, 1, "u2", "▁HE LLO ▁YOU", -3),
+    ):
         folder = tmp_path / "logdir" / f"output.{shard}" / f"{rank}best_recog"
         folder.mkdir(parents=True)
         (folder / "text").write_text(f"{name} {text}\n")
@@ -155,8 +165,13 @@ def test_espnet_shards_and_lists_of_pieces(tmp_path):
     assert "score: no line for 'u2'" in refusal("best", tmp_path)
 
 
-@given(st.dictionaries(st.text("ab语'\"\\<", min_size=1), st.floats(-50, 50), min_size=1), st.sampled_from(["{}", '"{}"', '"tensor({})"']))
+@given(
+    st.dictionaries(st.text("ab语'\"\\<", min_size=1), st.floats(-50, 50), min_size=1),
+    st.sampled_from(["{}", '"{}"', '"tensor({})"']),
+)
 def test_any_list_is_read(tmp_path, listed, form):
-    hypotheses = ", ".join(f'{{"text": {json.dumps(text)}, "score": {form.format(score)}}}' for text, score in listed.items())
+    hypotheses = ", ".join(
+        f'{{"text": {json.dumps(text)}, "score": {form.format(score)}}}' for text, score in listed.items()
+    )
     (tmp_path / "l").write_text(f'{{"id": 7, "hyps": [{hypotheses}]}}')
     assert totals(*read_file(tmp_path / "l", OPTIONS)) == listed

@@ -20,7 +20,9 @@ def test_k2_best_paths():
     assert table(output.out) == table(folder / "best.text") and "empty lattices" in output.err
 
 
-@pytest.mark.parametrize(("name", "tra", "wer"), [("digits", "10.tra", "wer_10"), ("talks", "10.0.0.tra", "wer_10_0.0")])
+@pytest.mark.parametrize(
+    ("name", "tra", "wer"), [("digits", "10.tra", "wer_10"), ("talks", "10.0.0.tra", "wer_10_0.0")]
+)
 def test_kaldi_best_paths_and_error_rates(tmp_path, name, tra, wer):
     folder = shared(f"formats/kaldi/{name}")
     ours, theirs = table(rescore("best", folder / "lat.1.gz", "--lm-scale", 10, "--ids").out), table(folder / tra)
@@ -29,7 +31,9 @@ def test_kaldi_best_paths_and_error_rates(tmp_path, name, tra, wer):
         if ours[utterance.id] != theirs[utterance.id]:
             scores = best_by_text(utterance.graph, utterance.graph.total({"acoustic": 1, "lm": 10}))
             assert scores[ours[utterance.id]] == pytest.approx(scores[theirs[utterance.id]], abs=1e-2)  # a tie
-    (tmp_path / "hyp").write_text(rescore("best", folder / "lat.1.gz", "--lm-scale", 10, "--words", *folder.glob("words.txt*")).out)
+    (tmp_path / "hyp").write_text(
+        rescore("best", folder / "lat.1.gz", "--lm-scale", 10, "--words", *folder.glob("words.txt*")).out
+    )
     printed = rescore("score", folder / "test_filt.txt", tmp_path / "hyp").out
     assert re.findall(r"[0-9.]+", printed) == re.findall(r"[0-9.]+", (folder / wer).read_text().splitlines()[1])
 

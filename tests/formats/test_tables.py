@@ -15,7 +15,9 @@ from rescore.text.lexicon import read_hotwords, read_lexicon
 from tests.support.world import write_jsonl
 
 word = st.text("ab语'\"\\*,[", min_size=1, max_size=4)
-transcripts = st.dictionaries(st.from_regex(r"u[0-9]{1,3}", fullmatch=True), st.lists(word, max_size=5).map(" ".join), min_size=1)
+transcripts = st.dictionaries(
+    st.from_regex(r"u[0-9]{1,3}", fullmatch=True), st.lists(word, max_size=5).map(" ".join), min_size=1
+)
 
 
 def as_recogs(texts):
@@ -43,8 +45,32 @@ def test_symbol_tables(tmp_path, symbols):
     assert read_symbols(tmp_path / "f").table == dict(enumerate(symbols))
 
 
-READERS = [read_transcripts, read_sentences, read_symbols, read_manifest, read_lexicon, lambda path: read_grouping(segments=path)]
-fragments = ['{"id": ', '"supervisions": ', '"tracks": ', '"u1"', "[", "]", "{}", "}", ", ", "1", " ", "\n", "u1", "(u1)", ":\tref=", "null"]
+READERS = [
+    read_transcripts,
+    read_sentences,
+    read_symbols,
+    read_manifest,
+    read_lexicon,
+    lambda path: read_grouping(segments=path),
+]
+fragments = [
+    '{"id": ',
+    '"supervisions": ',
+    '"tracks": ',
+    '"u1"',
+    "[",
+    "]",
+    "{}",
+    "}",
+    ", ",
+    "1",
+    " ",
+    "\n",
+    "u1",
+    "(u1)",
+    ":\tref=",
+    "null",
+]
 
 
 @given(st.lists(st.sampled_from(fragments)).map("".join), st.sampled_from(READERS))
@@ -60,7 +86,10 @@ def test_order_is_by_time_else_natural(tmp_path):
     (tmp_path / "segments").write_text("a rec 9.5 10\nb rec 10.0 11\nc rec 2 3\nd other 0 1\n")
     assert read_grouping(segments=tmp_path / "segments").arrange("abcd") == {"other": ["d"], "rec": ["c", "a", "b"]}
     assert read_grouping(group_by="(.*)-").arrange(["t-10", "s-1", "t-9"]) == {"s": ["s-1"], "t": ["t-9", "t-10"]}
-    cuts = [{"id": n, "start": s, "recording": {"id": r}, "supervisions": [{"speaker": "ann"}]} for n, s, r in (("x", 5, "r"), ("y", 1, "r"))]
+    cuts = [
+        {"id": n, "start": s, "recording": {"id": r}, "supervisions": [{"speaker": "ann"}]}
+        for n, s, r in (("x", 5, "r"), ("y", 1, "r"))
+    ]
     assert read_grouping(cuts=write_jsonl(tmp_path / "cuts", cuts)).arrange("xy") == {"r": ["y", "x"]}
     cuts[1]["recording"]["id"] = "q"  # now each utterance is its own recording
     assert read_grouping(cuts=write_jsonl(tmp_path / "cuts", cuts)).arrange("xy") == {"ann": ["y", "x"]}

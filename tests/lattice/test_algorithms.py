@@ -32,8 +32,12 @@ def test_paths_and_posteriors(seed):
         expected[path] += p
     assert posteriors(graph, score) == pytest.approx(expected)
     assert best_path(graph, score).tolist() == paths[totals.argmax()]
-    assert path_sums(score, best_paths(graph, score, 9)) == pytest.approx(sorted(best_by_text(graph, score).values())[::-1][:9])
-    assert set(prune(graph, score, 2.0)[1]) == {arc for p, t in zip(paths, totals) if t >= totals.max() - 2 for arc in p}
+    assert path_sums(score, best_paths(graph, score, 9)) == pytest.approx(
+        sorted(best_by_text(graph, score).values())[::-1][:9]
+    )
+    assert set(prune(graph, score, 2.0)[1]) == {
+        arc for p, t in zip(paths, totals) if t >= totals.max() - 2 for arc in p
+    }
 
 
 @seeds
@@ -119,7 +123,9 @@ def test_confidence_is_the_mass_of_the_hypotheses_that_agree():
     assert agreement(rows.row(0), rows, np.array([0.5, 0.3, 0.2])) == pytest.approx([0.8, 0.7, 1])
 
 
-@pytest.mark.parametrize(("dst", "score", "message"), [([1, 0, 2], 0.0, "cycle"), ([1, 2, 2], np.nan, "NaN"), ([1, -4, 2], 0.0, "exist")])
+@pytest.mark.parametrize(
+    ("dst", "score", "message"), [([1, 0, 2], 0.0, "cycle"), ([1, 2, 2], np.nan, "NaN"), ([1, -4, 2], 0.0, "exist")]
+)
 def test_what_is_no_lattice(dst, score, message):
     with pytest.raises(GraphError, match=message):
         make_graph(np.array([0, 1, 1]), np.array(dst), np.zeros(3, int), [""], {"acoustic": np.full(3, score)}, 0, 2)

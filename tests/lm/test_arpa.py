@@ -62,7 +62,11 @@ def test_faults_are_named(tmp_path, old, new, message):
 
 def test_real_files_score_as_in_kenlm():
     kenlm, rng, compared = package("kenlm"), np.random.default_rng(0), 0
-    for path in [*shared("formats/arpa").iterdir(), shared("formats/k2/G.arpa"), shared("formats/kaldi/mandarin/text.arpa")]:
+    for path in [
+        *shared("formats/arpa").iterdir(),
+        shared("formats/k2/G.arpa"),
+        shared("formats/kaldi/mandarin/text.arpa"),
+    ]:
         if path.name == "missing_bos.arpa":
             with pytest.raises(RescoreError, match="<s>"):
                 read_arpa(path)

@@ -24,7 +24,9 @@ def lines(stream):
 
 
 def spilled(folder, stream, size, order, memory=1e9, prune=()):
-    return spilling.estimate_into(PartWriter(folder / "lm"), np.array_split(stream, 3), size, order, Workers(), memory, "k", prune)
+    return spilling.estimate_into(
+        PartWriter(folder / "lm"), np.array_split(stream, 3), size, order, Workers(), memory, "k", prune
+    )
 
 
 def entries(path):
@@ -39,7 +41,9 @@ def test_equals_lmplz(tmp_path, order, prune):
     stream = np.unique(np.concatenate([[0], drawn, [BOS, 3000, EOS]]), return_inverse=True)[1][1:].astype(np.int32)
     size = stream.max() + 1
     options = ["--prune", *prune] if prune else []
-    theirs = call(program("lmplz"), "-o", order, "-S", "60M", "-T", tmp_path, *options, input="\n".join(lines(stream)) + "\n")
+    theirs = call(
+        program("lmplz"), "-o", order, "-S", "60M", "-T", tmp_path, *options, input="\n".join(lines(stream)) + "\n"
+    )
     (tmp_path / "theirs.arpa").write_text(theirs)
     write_arpa(tmp_path / "ours.arpa", spilled(tmp_path, stream, size, order, prune=prune), words(size))
     ours, theirs = entries(tmp_path / "ours.arpa"), entries(tmp_path / "theirs.arpa")
@@ -97,7 +101,9 @@ def test_kenlm_reads_the_export_and_agrees(tmp_path):
     rng = np.random.default_rng(1)
     model, text = estimate(random_stream(rng, 50, 500), 60, 4), random_stream(rng, 60, 1500)
     write_arpa(tmp_path / "lm.arpa.gz", model, words(60))
-    write_arpa(tmp_path / "lm.arpa", *(lambda lm, vocabulary: (lm, vocabulary.words))(*read_arpa(tmp_path / "lm.arpa.gz")))
+    write_arpa(
+        tmp_path / "lm.arpa", *(lambda lm, vocabulary: (lm, vocabulary.words))(*read_arpa(tmp_path / "lm.arpa.gz"))
+    )
     kenlm = package("kenlm").Model(str(tmp_path / "lm.arpa"))
     expected = [score * np.log(10) for line in lines(text) for score, _, _ in kenlm.full_scores(line)]
     ngrams, rows = Ngrams.of_tokens(text, 4)

@@ -24,7 +24,10 @@ HISTORIES = [[], [BOS], [13, 13], *(STREAM[k : k + 2].tolist() for k in range(12
 def events(stream, order):
     """(history, word) for each token."""
     starts = np.maximum.accumulate(np.where(stream == BOS, np.arange(len(stream)), 0))
-    return [(tuple(stream[max(starts[k], k - order + 1) : k].tolist()), int(stream[k])) for k in np.flatnonzero(stream != BOS)]
+    return [
+        (tuple(stream[max(starts[k], k - order + 1) : k].tolist()), int(stream[k]))
+        for k in np.flatnonzero(stream != BOS)
+    ]
 
 
 @pytest.fixture(scope="module")
@@ -47,7 +50,11 @@ def test_mass_preserving_marginals(base):
         if not seen.any():
             return adapted(history[1:])
         own = SCALE * p * p[seen].sum() / (SCALE * p)[seen].sum()
-        return np.where(seen, own, (lower := adapted(history[1:])) * (1 - p[seen].sum()) / (1 - lower[seen].sum())) if history else own
+        return (
+            np.where(seen, own, (lower := adapted(history[1:])) * (1 - p[seen].sum()) / (1 - lower[seen].sum()))
+            if history
+            else own
+        )
 
     for history in HISTORIES:
         found = distribution(ScaledLM(base, SCALE, exact=False), history, SIZE)
@@ -55,9 +62,15 @@ def test_mass_preserving_marginals(base):
 
 
 def test_cache(base):
-    streams, weights, priors = [random_stream(RNG, 8, 3) for _ in range(3)], np.array([1, 0, 0.4]), np.array([5.0, 1, 2])
+    streams, weights, priors = (
+        [random_stream(RNG, 8, 3) for _ in range(3)],
+        np.array([1, 0, 0.4]),
+        np.array([5.0, 1, 2]),
+    )
     batches = [Ngrams.of_tokens(stream, 3) for stream in streams]
-    table = CountTable([(g, np.bincount(rows[s != BOS], minlength=len(g)) * 0.5) for (g, rows), s in zip(batches, streams)])
+    table = CountTable(
+        [(g, np.bincount(rows[s != BOS], minlength=len(g)) * 0.5) for (g, rows), s in zip(batches, streams)]
+    )
     counts = Counter()
     for stream, weight in zip(streams, weights):
         for history, word in events(stream, 3):
@@ -96,7 +109,9 @@ def test_joint_maxent_has_the_exponential_form_and_meets_its_constraints():
     for row in range(1, len(g)):
         names.append((*names[g.parent[row]], int(g.word[row])))
     weight = dict(zip(names[1:], weights[1:]))
-    weight.update({(f"topic {t}", w): value for t, f in enumerate(topics) for w, value in zip(f.words.tolist(), f.weights)})
+    weight.update(
+        {(f"topic {t}", w): value for t, f in enumerate(topics) for w, value in zip(f.words.tolist(), f.weights)}
+    )
     assert all(len(topic.words) >= 2 for topic in topics)
     surplus = Counter()  # observed less expected
     for t, stream in enumerate(TOPIC_STREAMS):
@@ -116,5 +131,7 @@ def test_topic_features_over_a_fixed_model_meet_their_constraints(base):
     stream, words = TOPIC_STREAMS[1], np.array([3, 5, 8])
     features = maxent.fit_over(base, stream, words, tolerance=1e-4)
     expected = sum(distribution(ScaledLM(base, features.scale(SIZE)), h, SIZE) for h, _ in events(stream, 3))
-    assert np.bincount(stream)[words] - expected[words] == pytest.approx(features.weights / maxent.TOPIC_VARIANCE, abs=5e-3)
+    assert np.bincount(stream)[words] - expected[words] == pytest.approx(
+        features.weights / maxent.TOPIC_VARIANCE, abs=5e-3
+    )
     assert np.abs(features.weights).max() > 0.2

@@ -21,7 +21,9 @@ def out(zh, tmp_path_factory):
 
 def test_the_page_holds_the_summary_and_nothing_from_the_network(out):
     html, facts = (out / "report.html").read_text(encoding="utf-8"), summary(out)
-    assert json.loads(re.search(r'application/json">(.*?)</script>', html, re.DOTALL)[1]) == facts and not re.search("https?://", html)
+    assert json.loads(re.search(r'application/json">(.*?)</script>', html, re.DOTALL)[1]) == facts and not re.search(
+        "https?://", html
+    )
     assert sum(len(snippet["changes"]) for snippet in facts["snippets"]) == facts["changed"] > 0
     assert {"lda", "keys", "documents", "weights"} < set(facts["snippets"][0]) and facts["versions"]["rescore"]
 

@@ -21,8 +21,14 @@ def test_keys_stop_at_pauses_fillers_and_doubt():
 @pytest.mark.parametrize("per_key", [3, 800])
 def test_hit_rates_equal_brute_force(en, per_key):
     model = open_model(en / "model")
-    corpus, keys = model.corpus, [("ship",), ("sail", "storm"), ("mill",), ("unheard",), ("nelson", "tide"), ("anchor",), ("pier",)]
-    bags = [Counter(corpus.lexicon.text(row[corpus.classes[row] > STOP])) for row in map(corpus.documents.row, range(len(corpus)))]
+    corpus, keys = (
+        model.corpus,
+        [("ship",), ("sail", "storm"), ("mill",), ("unheard",), ("nelson", "tide"), ("anchor",), ("pier",)],
+    )
+    bags = [
+        Counter(corpus.lexicon.text(row[corpus.classes[row] > STOP]))
+        for row in map(corpus.documents.row, range(len(corpus)))
+    ]
 
     def score(bag, key):
         idf = [np.log((len(bags) + 1) / (sum(word in other for other in bags) + 0.5)) for word in key]
@@ -31,13 +37,15 @@ def test_hit_rates_equal_brute_force(en, per_key):
     hits = Counter()
     for key in keys:
         holders = [k for k, bag in enumerate(bags) if all(word in bag for word in key)]
-        hits.update(sorted(holders, key=lambda k: -score(bags[k], key))[:per_key])  # noqa: B023
+        hits.update(sorted(holders, key=lambda k: -score(bags[k], key))[:per_key])
     query = Query(keys, [Index(corpus, model.part("search"))])
     found = best_hits(query.local(per_key, 100), 100, 1)
     assert {hit.description["id"]: hit.hits for hit in found} == {f"doc{k}": count for k, count in hits.items()}
     assert [hit.hits for hit in found] == sorted(hits.values(), reverse=True)
     if per_key > len(bags):  # a page from outside ranks as the same text would inside
-        assert query.rate(bags[int(found[0].description["id"][3:])], {}, None).merit == pytest.approx(found[0].merit, rel=1e-5)
+        assert query.rate(bags[int(found[0].description["id"][3:])], {}, None).merit == pytest.approx(
+            found[0].merit, rel=1e-5
+        )
 
 
 def test_with_nothing_similar_the_other_lms_take_over(en, tmp_path):

@@ -12,7 +12,8 @@ from tests.support.servers import page, results, searx, serve
 from tests.support.tools import package, program, rates, refusal, rescore, summary
 from tests.support.world import write_lists, write_table
 
-STORY = "据说姚明关注股市与古城的情况。\n姚明看好古城与股市，股市影响了古城的门票。\n我们谈到股市和古城，姚明关注股市的情况。"
+STORY = "据说姚明关注股市与古城的情况。\n姚明看好古城与股市，股市影响了古城的门票。\n"
+STORY += "我们谈到股市和古城，姚明关注股市的情况。"
 
 
 @pytest.fixture(autouse=True)
@@ -37,18 +38,36 @@ def test_which_addresses_are_public():
 
 def test_untrusted_links_are_refused_before_any_request(tmp_path):
     (tmp_path / "file").write_text("x")
-    with serve({"/": (200, {}, "inner")}) as inner, serve({"/go": (302, {"Location": inner.url}, ""), "/loop": (302, {"Location": "/loop"}, "")}) as outer:
+    with (
+        serve({"/": (200, {}, "inner")}) as inner,
+        serve({"/go": (302, {"Location": inner.url}, ""), "/loop": (302, {"Location": "/loop"}, "")}) as outer,
+    ):
         port = inner.server_port
-        for url in (inner.url, f"http://localhost:{port}", f"http://{outer.host}@{inner.host}", outer.url + "/go", (tmp_path / "file").as_uri(), f"ftp://{outer.host}", outer.url + "/loop"):
+        for url in (
+            inner.url,
+            f"http://localhost:{port}",
+            f"http://{outer.host}@{inner.host}",
+            outer.url + "/go",
+            (tmp_path / "file").as_uri(),
+            f"ftp://{outer.host}",
+            outer.url + "/loop",
+        ):
             with pytest.raises(Refused):
                 client(outer).get(url)
         assert not inner.requests and client(outer, inner).get(outer.url + "/go").body == b"inner"
 
 
 def test_retries_honour_429_and_are_bounded_and_requests_are_spaced():
-    routes = {"/busy": [(429, {"Retry-After": "1"}, ""), (200, {}, "ok")], "/down": (503, {}, ""), "/later": (429, {"Retry-After": "9999"}, "")}
+    routes = {
+        "/busy": [(429, {"Retry-After": "1"}, ""), (200, {}, "ok")],
+        "/down": (503, {}, ""),
+        "/later": (429, {"Retry-After": "9999"}, ""),
+    }
     with serve(routes) as server:
-        assert client(server).get(server.url + "/busy").body == b"ok" and server.requests[1][1] - server.requests[0][1] >= 1
+        assert (
+            client(server).get(server.url + "/busy").body == b"ok"
+            and server.requests[1][1] - server.requests[0][1] >= 1
+        )
         for path, count in (("/down", 3), ("/later", 1)):
             with pytest.raises(FetchError, match="HTTP"):
                 client(server).get(server.url + path)
@@ -61,7 +80,13 @@ def test_large_and_dripping_pages_are_given_up():
     def drip(_):
         return 200, {}, (time.sleep(0.05) or b"x" for _ in range(200))
 
-    with serve({"/big": (200, {}, bytes(2000)), "/packed": (200, {"Content-Encoding": "gzip"}, gzip.compress(bytes(99999))), "/drip": drip}) as server:
+    with serve(
+        {
+            "/big": (200, {}, bytes(2000)),
+            "/packed": (200, {"Content-Encoding": "gzip"}, gzip.compress(bytes(99999))),
+            "/drip": drip,
+        }
+    ) as server:
         for path, message in (("/big", "larger"), ("/packed", "larger"), ("/drip", "timed out")):
             with pytest.raises(FetchError, match=message):
                 client(server, timeout=0.3).get(server.url + path)
@@ -82,7 +107,9 @@ def test_robots_encodings_caps_and_the_cache(tmp_path):
         routes["/search"] = results(*(server.url + path for path in list(routes)[1:]))
         found = web(tmp_path, server, pages=6).documents([("!g", "a&format=csv", ":fr")])
         asked = [path for path, _ in server.requests]
-    assert [urlsplit(d.id).path for d in found] == ["/header", "/meta", "/bare"] and all("股市影响了古城" in d.text for d in found)
+    assert [urlsplit(d.id).path for d in found] == ["/header", "/meta", "/bare"] and all(
+        "股市影响了古城" in d.text for d in found
+    )
     assert parse_qs(urlsplit(asked[0]).query) == {"q": ["g a format csv fr"], "format": ["json"]}
     assert "/private" not in asked and "/one-too-many" not in asked
     assert web(tmp_path, server, pages=3).documents([("!g", "a&format=csv", ":fr")]) == found  # the server is gone
@@ -90,25 +117,45 @@ def test_robots_encodings_caps_and_the_cache(tmp_path):
 
 def run(zh, tmp_path, url, *options):
     said = ["据说姚明关注股市与古城", "姚明看好古城与股市", "股市影响了古城的门票"]
-    lists = write_lists(tmp_path / "l", [(f"u{k}", [(text.replace("股市", "故事"), -1), (text, -1.1)]) for k, text in enumerate(said)])
-    common = ["--ref", write_table(tmp_path / "r", [(f"u{k}", text) for k, text in enumerate(said)]), "--method", "search", "--out", tmp_path / "out"]
+    lists = write_lists(
+        tmp_path / "l", [(f"u{k}", [(text.replace("股市", "故事"), -1), (text, -1.1)]) for k, text in enumerate(said)]
+    )
+    common = [
+        "--ref",
+        write_table(tmp_path / "r", [(f"u{k}", text) for k, text in enumerate(said)]),
+        "--method",
+        "search",
+        "--out",
+        tmp_path / "out",
+    ]
     web_options = ["--web", url, "--web-cache", tmp_path / "cache", "--set", "web.interval=0"] if url else []
     return rescore("run", zh / "model", lists, *common, *web_options, *options).err, rates(tmp_path / "out")["adapted"]
 
 
-@pytest.mark.parametrize(("answer", "message"), [((403, {}, ""), "JSON output is switched off"), ((500, {}, ""), "HTTP 500"), ((200, {}, "<html>"), "check the address")])
+@pytest.mark.parametrize(
+    ("answer", "message"),
+    [
+        ((403, {}, ""), "JSON output is switched off"),
+        ((500, {}, ""), "HTTP 500"),
+        ((200, {}, "<html>"), "check the address"),
+    ],
+)
 def test_a_failing_server_costs_one_warning(zh, tmp_path, answer, message):
     with serve({"/search": answer}) as server:
         log, rate = run(zh, tmp_path, server.url)
     assert log.count(message) == 1 and len(server.requests) <= 3 and rate == run(zh, tmp_path, None)[1]
     assert "going on with the local index" in run(zh, tmp_path, server.url)[0]  # now it is dead
-    assert "not the address" in refusal("run", zh / "model", zh / "test.jsonl", "--web", "searx", "--out", tmp_path / "x")
+    assert "not the address" in refusal(
+        "run", zh / "model", zh / "test.jsonl", "--web", "searx", "--out", tmp_path / "x"
+    )
 
 
 def test_a_simulated_web_behind_real_searx_has_the_story(zh, tmp_path):
     routes, local = {"/story": (200, {}, page(STORY))}, run(zh, tmp_path, None)[1]
     with serve(routes) as site, searx(program("searx-run"), tmp_path, site.url + "/engine") as url:
-        routes["/engine"] = lambda query: results(*[site.url + "/story"] * all(word in STORY for word in query["q"][0].split()))
+        routes["/engine"] = lambda query: results(
+            *[site.url + "/story"] * all(word in STORY for word in query["q"][0].split())
+        )
         log, rate = run(zh, tmp_path, url)
         assert "--web-allow" in log and rate == local
         rate = run(zh, tmp_path, url, "--web-allow", site.host)[1]

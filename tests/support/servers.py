@@ -15,19 +15,25 @@ _DEBIAN = "/usr/share/python3-searx/"
 
 def page(text, head=""):
     paragraphs = "".join(f"<p>{line}</p>" for line in text.split("\n"))
-    return f"<html><head>{head}<title>News</title></head><body><nav><a href='/'>Home</a></nav><article>{paragraphs}</article></body></html>"
+    return f"<html><head>{head}<title>News</title></head><body><article>{paragraphs}</article></body></html>"
 
 
 @contextlib.contextmanager
 def serve(routes):
-    """`routes` maps a path to (status, headers, body), to a list of those to give in turn, or to a function of the query."""
+    """`routes` maps a path to (status, headers, body), to a list of those in turn, or to a function of the query."""
 
     class Handler(BaseHTTPRequestHandler):
         def do_GET(self):
             server.requests.append((self.path, time.monotonic()))
             parts = urlsplit(self.path)
             answer = routes.get(parts.path, (404, {}, b""))
-            answer = answer(parse_qs(parts.query)) if callable(answer) else answer.pop(0) if isinstance(answer, list) else answer
+            answer = (
+                answer(parse_qs(parts.query))
+                if callable(answer)
+                else answer.pop(0)
+                if isinstance(answer, list)
+                else answer
+            )
             status, headers, body = answer
             with contextlib.suppress(OSError):
                 self.send_response(status)
@@ -51,7 +57,11 @@ def serve(routes):
 
 
 def results(*urls):
-    return 200, {"Content-Type": "application/json"}, json.dumps({"results": [{"url": url, "title": "News", "content": "x"} for url in urls]})
+    return (
+        200,
+        {"Content-Type": "application/json"},
+        json.dumps({"results": [{"url": url, "title": "News", "content": "x"} for url in urls]}),
+    )
 
 
 @contextlib.contextmanager
@@ -61,13 +71,41 @@ def searx(program, folder, engine_url):
         probe.bind(("127.0.0.1", 0))
         port = probe.getsockname()[1]
     engine = {"name": "local", "engine": "json_engine", "shortcut": "lo", "categories": "general", "enable_http": True}
-    engine.update(search_url=engine_url + "?q={query}", results_query="results", url_query="url", title_query="title", content_query="content")
+    engine.update(
+        search_url=engine_url + "?q={query}",
+        results_query="results",
+        url_query="url",
+        title_query="title",
+        content_query="content",
+    )
     settings = {
         "general": {"debug": False, "instance_name": "test"},
         "brand": {},
-        "search": {"safe_search": 0, "autocomplete": "", "default_lang": "", "ban_time_on_fail": 0, "max_ban_time_on_fail": 0, "prefer_configured_language": False},
-        "server": {"port": port, "bind_address": "127.0.0.1", "secret_key": "test", "base_url": False, "image_proxy": False, "http_protocol_version": "1.0", "method": "GET"},
-        "ui": {"static_path": _DEBIAN + "static", "templates_path": _DEBIAN + "templates", "default_theme": "oscar", "default_locale": "", "autofocus": True, "archive_today": False},
+        "search": {
+            "safe_search": 0,
+            "autocomplete": "",
+            "default_lang": "",
+            "ban_time_on_fail": 0,
+            "max_ban_time_on_fail": 0,
+            "prefer_configured_language": False,
+        },
+        "server": {
+            "port": port,
+            "bind_address": "127.0.0.1",
+            "secret_key": "test",
+            "base_url": False,
+            "image_proxy": False,
+            "http_protocol_version": "1.0",
+            "method": "GET",
+        },
+        "ui": {
+            "static_path": _DEBIAN + "static",
+            "templates_path": _DEBIAN + "templates",
+            "default_theme": "oscar",
+            "default_locale": "",
+            "autofocus": True,
+            "archive_today": False,
+        },
         "outgoing": {"request_timeout": 10.0, "useragent_suffix": "", "pool_connections": 10, "pool_maxsize": 10},
         "enabled_plugins": [],
         "engines": [engine],

@@ -5,10 +5,26 @@ import random
 
 # Word k of one topic sounds like word k of its partner, and both stand in the same contexts.
 ENGLISH = {
-    "sea": (["sail", "tide", "pier", "wave"], "ship harbour captain anchor storm crew island ocean mast deck", "Nelson"),
-    "shop": (["sale", "tied", "peer", "waive"], "price market customer profit money trade bank credit wage debt", "Barclay"),
-    "farm": (["flour", "mare", "hay", "root"], "wheat barn cattle plough harvest field sheep grain horse mill", "Giles"),
-    "town": (["flower", "mayor", "hey", "route"], "street council tower bridge crowd church square lamp cab park", "Whittington"),
+    "sea": (
+        ["sail", "tide", "pier", "wave"],
+        "ship harbour captain anchor storm crew island ocean mast deck",
+        "Nelson",
+    ),
+    "shop": (
+        ["sale", "tied", "peer", "waive"],
+        "price market customer profit money trade bank credit wage debt",
+        "Barclay",
+    ),
+    "farm": (
+        ["flour", "mare", "hay", "root"],
+        "wheat barn cattle plough harvest field sheep grain horse mill",
+        "Giles",
+    ),
+    "town": (
+        ["flower", "mayor", "hey", "route"],
+        "street council tower bridge crowd church square lamp cab park",
+        "Whittington",
+    ),
 }
 CHINESE = {
     "体育": (["攻势", "进球", "主力", "赛事"], "球队 教练 比赛 冠军 球员 联赛 球迷 裁判 后卫 前锋", "姚明"),
@@ -17,7 +33,12 @@ CHINESE = {
     "旅游": (["车子", "碧绿", "故事", "起火"], "游客 酒店 风景 机票 导游 海滩 门票 旅行 古城 山水", "徐霞客"),
 }
 FRAMES = {
-    "en": ["the {w} saw the {h} today", "we spoke of the {h} and the {w}", "then {n} found a {w} by the {w}", "a {h} is not a {w}"],
+    "en": [
+        "the {w} saw the {h} today",
+        "we spoke of the {h} and the {w}",
+        "then {n} found a {w} by the {w}",
+        "a {h} is not a {w}",
+    ],
     "zh": ["{w}关注{h}的情况", "我们谈到{h}和{w}", "据说{n}看好{w}与{w}", "{h}影响了{w}"],
 }
 TOPICS = {"en": ENGLISH, "zh": CHINESE}

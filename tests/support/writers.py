@@ -14,14 +14,23 @@ WORDS_TXT = "".join(f"{word} {k}\n" for k, word in enumerate(WORDS))
 
 def slf(arcs=ARCS, name="u1"):
     nodes = max(arc[1] for arc in arcs) + 1
-    lines = ["VERSION=1.0", f"UTTERANCE={name}", f"N={nodes} L={len(arcs)}", *(f"I={k} t={k / 2}" for k in range(nodes))]
+    lines = [
+        "VERSION=1.0",
+        f"UTTERANCE={name}",
+        f"N={nodes} L={len(arcs)}",
+        *(f"I={k} t={k / 2}" for k in range(nodes)),
+    ]
     lines += [f"J={k} S={s} E={e} W={WORDS[w] if w else '!NULL'} a={a} l={g}" for k, (s, e, w, a, g) in enumerate(arcs)]
     return "\n".join(lines) + "\n"
 
 
 def kaldi_text(arcs=ARCS, name="u1", compact=True):
     shape = "{}\t{}\t{}\t{},{},1_1\n" if compact else "{}\t{}\t7\t{}\t{},{}\n"
-    return f"{name} \n" + "".join(shape.format(s, e, w, -g, -a) for s, e, w, a, g in arcs) + f"{max(a[1] for a in arcs)}\n\n"
+    return (
+        f"{name} \n"
+        + "".join(shape.format(s, e, w, -g, -a) for s, e, w, a, g in arcs)
+        + f"{max(a[1] for a in arcs)}\n\n"
+    )
 
 
 def kaldi_binary(arcs=ARCS, name="u1", arc_type="compactlattice44"):
@@ -36,13 +45,20 @@ def kaldi_binary(arcs=ARCS, name="u1", arc_type="compactlattice44"):
         own = [arc for arc in arcs if arc[0] == state]
         data += (weight(0, 0, 0) if state == states - 1 else weight(np.inf, np.inf, 0)) + struct.pack("<q", len(own))
         for _, end, word, acoustic, graph in own:
-            data += struct.pack("<ii", word if "compact" in arc_type else 7, word) + weight(-graph, -acoustic, 2) + struct.pack("<i", end)
+            data += (
+                struct.pack("<ii", word if "compact" in arc_type else 7, word)
+                + weight(-graph, -acoustic, 2)
+                + struct.pack("<i", end)
+            )
     return data
 
 
 def k2_text(arcs=ARCS):
     last = max(arc[1] for arc in arcs)
-    return "".join(f"{s} {e} 9 9 [ {w or ''} ] {a + g}\n" for s, e, w, a, g in arcs) + f"{last} {last + 1} -1 -1 [ ] 0\n{last + 1}\n"
+    return (
+        "".join(f"{s} {e} 9 9 [ {w or ''} ] {a + g}\n" for s, e, w, a, g in arcs)
+        + f"{last} {last + 1} -1 -1 [ ] 0\n{last + 1}\n"
+    )
 
 
 def _pickled(value):
@@ -70,7 +86,14 @@ def k2_batch(path, lattices):
         storages.append(array)
         storage = b"(" + _pickled("storage") + b"ctorch\n" + kind + b"Storage\n" + _pickled(str(len(storages) - 1))
         storage += _pickled("cuda:0") + _pickled(len(array)) + b"tQ"
-        return b"ctorch._utils\n_rebuild_tensor_v2\n(" + storage + _pickled(0) + _pickled(array.shape) + _pickled((1,)) + b"\x89}tR"
+        return (
+            b"ctorch._utils\n_rebuild_tensor_v2\n("
+            + storage
+            + _pickled(0)
+            + _pickled(array.shape)
+            + _pickled((1,))
+            + b"\x89}tR"
+        )
 
     table = np.array(rows, float).reshape(-1, 5)
     bits = (table[:, 3] + table[:, 4]).astype(np.float32).view(np.int32)
@@ -78,6 +101,10 @@ def k2_batch(path, lattices):
     has_word = table[:, 2] > 0
     splits, words = np.append(0, np.cumsum(has_word)).astype(np.int32), table[has_word, 2].astype(np.int32)
     ragged = b"c_k2.ragged\nRaggedTensor\n)\x81(" + tensor(splits) + _pickled("row_ids1") + tensor(words) + b"tb"
-    items = {"arcs": tensor(flat.astype(np.int32)), "aux_labels": ragged, "lm_scores": tensor(table[:, 4].astype(np.float32))}
+    items = {
+        "arcs": tensor(flat.astype(np.int32)),
+        "aux_labels": ragged,
+        "lm_scores": tensor(table[:, 4].astype(np.float32)),
+    }
     body = b"".join(_pickled(key) + value for key, value in {**items, "ids": _pickled(list(lattices))}.items())
     return torch_archive(path, b"}(" + body + b"u", storages)

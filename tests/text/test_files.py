@@ -13,8 +13,16 @@ from rescore.text.files import lines_of, read_lines, text_chunks
 
 SIMPLIFIED, TRADITIONAL = "u1 今天的天气很好\nu2 我们去学校\n", "u1 今天的天氣很好\nu2 我們去學校\n"
 WESTERN = "u1 le café était fermé\nu2 he said “naïve”\n"
-CASES = [(SIMPLIFIED, e) for e in ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "gbk", "gb18030")]
-CASES += [(TRADITIONAL, "big5"), (TRADITIONAL, "gbk"), (WESTERN, "cp1252"), ("u1 voilà ça\n", "latin-1"), ("u1 a\n", "utf-16-le")]
+CASES = [
+    (SIMPLIFIED, e) for e in ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "gbk", "gb18030")
+]
+CASES += [
+    (TRADITIONAL, "big5"),
+    (TRADITIONAL, "gbk"),
+    (WESTERN, "cp1252"),
+    ("u1 voilà ça\n", "latin-1"),
+    ("u1 a\n", "utf-16-le"),
+]
 
 
 def texts(path):
@@ -61,7 +69,9 @@ def test_damage_is_named(tmp_path, data, message):
 def test_lines_do_not_depend_on_where_blocks_end(lines, size, line_end):
     data = line_end.join(lines).encode()
     blocks = [data[k : k + size] for k in range(0, len(data), size)]
-    assert list(lines_of(text_chunks("f", blocks))) == [(n, line.strip()) for n, line in enumerate(lines, 1) if line.strip()]
+    assert list(lines_of(text_chunks("f", blocks))) == [
+        (n, line.strip()) for n, line in enumerate(lines, 1) if line.strip()
+    ]
 
 
 @given(st.lists(st.floats(-1e30, 1e30), min_size=1), st.sampled_from(["{!r}", "{:.6e}", "{:+.3f}", "{:G}"]))

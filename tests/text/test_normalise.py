@@ -29,9 +29,18 @@ def test_chinese(written, said):
 @pytest.mark.parametrize(
     ("written", "said"),
     [
-        ("Mr. Smith paid $1,500 in 1865. He didn’t mind!", ["mister smith paid one thousand five hundred dollars in eighteen sixty five", "he didn't mind"]),
-        ("The 21st well-known CAFÉ grew 3.05% in the 1960s", ["the twenty first well known café grew three point zero five percent in the nineteen sixties"]),
-        ("J. Watt lived in a house that stood on the far side of the\nriver Clyde", ["j watt lived in a house that stood on the far side of the river clyde"]),
+        (
+            "Mr. Smith paid $1,500 in 1865. He didn’t mind!",
+            ["mister smith paid one thousand five hundred dollars in eighteen sixty five", "he didn't mind"],
+        ),
+        (
+            "The 21st well-known CAFÉ grew 3.05% in the 1960s",
+            ["the twenty first well known café grew three point zero five percent in the nineteen sixties"],
+        ),
+        (
+            "J. Watt lived in a house that stood on the far side of the\nriver Clyde",
+            ["j watt lived in a house that stood on the far side of the river clyde"],
+        ),
     ],
 )
 def test_english(written, said):
@@ -57,7 +66,9 @@ def test_word_classes(en):
 
 def test_names_from_a_spacy_model(tmp_path):
     tagger = package("spacy").blank("en")
-    tagger.add_pipe("entity_ruler").add_patterns([{"label": "PERSON", "pattern": "ada"}, {"label": "DATE", "pattern": "today"}])
+    tagger.add_pipe("entity_ruler").add_patterns(
+        [{"label": "PERSON", "pattern": "ada"}, {"label": "DATE", "pattern": "today"}]
+    )
     tagger.to_disk(tmp_path)
     assert spacy_names(str(tmp_path), ["we met ada today"]) == {"ada"}
 
@@ -68,4 +79,8 @@ def test_documents_from_folders_and_plain_text(tmp_path):
     (tmp_path / "docs" / ".hidden").write_bytes(b"\0")
     (tmp_path / "plain").write_text("x" * 300 + "\n\nshort\n\nmore\n")
     found = [(d.id, d.label, d.text.split()) for d in read_documents([tmp_path / "docs", tmp_path / "plain"])]
-    assert found == [("sport/a.txt", "sport", ["[1]", "one", "two"]), ("plain:1", "", ["x" * 300]), ("plain:3", "", ["short", "more"])]
+    assert found == [
+        ("sport/a.txt", "sport", ["[1]", "one", "two"]),
+        ("plain:1", "", ["x" * 300]),
+        ("plain:3", "", ["short", "more"]),
+    ]

@@ -28,7 +28,9 @@ def test_inference_follows_the_equations_for_a_tree_and_for_lda():
     counts, alpha = bags[0].toarray()[0], np.array([0.5, 2, 0.3, 0.7, 1.5, 0.2])
 
     def tree_log_theta(n):
-        top, left, right = (digamma(g) - digamma(g.sum()) for g in np.split(alpha + [n[:2].sum(), n[2:].sum(), *n], 3))
+        top, left, right = (
+            digamma(g) - digamma(g.sum()) for g in np.split(np.add(alpha, [n[:2].sum(), n[2:].sum(), *n]), 3)
+        )
         return np.append(top[0] + left, top[1] + right)
 
     priors = [(Tree.binary(4)._replace(alpha=alpha), tree_log_theta), (Tree.flat(4, 0.3), lambda n: digamma(n + 0.3))]

@@ -15,11 +15,16 @@ def test_the_loss_and_its_slope():
     scores, errors = rng.normal(size=9), rng.integers(3, size=9).astype(float)
 
     def plainly(scores):
-        lists = [(np.exp(s) / np.exp(s).sum(), e) for s, e in zip(np.split(scores, offsets[1:-1]), np.split(errors, offsets[1:-1]))]
+        lists = [
+            (np.exp(s) / np.exp(s).sum(), e)
+            for s, e in zip(np.split(scores, offsets[1:-1]), np.split(errors, offsets[1:-1]))
+        ]
         return sum(p @ e - 0.3 * np.log(p[e == e.min()].sum()) for p, e in lists)
 
     losses, slope = _losses(scores, errors, offsets, 0.3)
-    assert losses.sum() == pytest.approx(plainly(scores)) and slope == pytest.approx(approx_fprime(scores, plainly), abs=1e-5)
+    assert losses.sum() == pytest.approx(plainly(scores)) and slope == pytest.approx(
+        approx_fprime(scores, plainly), abs=1e-5
+    )
 
 
 def tune_and_run(en, tmp_path, utterances):
@@ -34,7 +39,11 @@ def tune_and_run(en, tmp_path, utterances):
 def test_any_scale_of_first_pass_scores(en, tmp_path, scale):
     scaled = [(name, text, [(t, scale * s) for t, s in hypotheses]) for name, text, hypotheses in speech("en", 1)]
     printed, weights, found = tune_and_run(en, tmp_path, scaled)
-    assert "cross-validated" in printed and found["adapted"] < 0.3 * found["first_pass"] and "recombine" in weights["tuning"]["dropped"]
+    assert (
+        "cross-validated" in printed
+        and found["adapted"] < 0.3 * found["first_pass"]
+        and "recombine" in weights["tuning"]["dropped"]
+    )
 
 
 def test_no_harm_where_the_lm_knows_nothing_that_helps(en, tmp_path):

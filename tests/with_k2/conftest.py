@@ -32,7 +32,9 @@ def train(torch, examples, tokens):
     class Ctc(nn.Module):
         def __init__(self):
             super().__init__()
-            self.layers = nn.Sequential(nn.BatchNorm1d(80), nn.Conv1d(80, 128, 8, 4, 2), nn.ReLU(), nn.Conv1d(128, tokens, 3, 1, 1))
+            self.layers = nn.Sequential(
+                nn.BatchNorm1d(80), nn.Conv1d(80, 128, 8, 4, 2), nn.ReLU(), nn.Conv1d(128, tokens, 3, 1, 1)
+            )
 
         def forward(self, x):
             return self.layers(x.clamp(min=-8).transpose(1, 2)).transpose(1, 2).log_softmax(-1)
@@ -43,7 +45,9 @@ def train(torch, examples, tokens):
     for _ in range(400):
         features, targets = zip(*(examples[k] for k in torch.randint(len(examples), (12,))))
         scores = model(nn.utils.rnn.pad_sequence(features, batch_first=True, padding_value=-8)).transpose(0, 1)
-        loss = nn.functional.ctc_loss(scores, torch.cat(targets), [len(f) // 4 for f in features], list(map(len, targets)))
+        loss = nn.functional.ctc_loss(
+            scores, torch.cat(targets), [len(f) // 4 for f in features], list(map(len, targets))
+        )
         optimiser.zero_grad()
         loss.backward()
         optimiser.step()
@@ -52,7 +56,15 @@ def train(torch, examples, tokens):
 
 def grammar(k2, arpa, words_txt, backoff):
     """G by kaldilm, with its back-off arcs as epsilons."""
-    text = call(sys.executable, "-m", "kaldilm", f"--read-symbol-table={words_txt}", "--disambig-symbol=#0", "--max-order=5", arpa)
+    text = call(
+        sys.executable,
+        "-m",
+        "kaldilm",
+        f"--read-symbol-table={words_txt}",
+        "--disambig-symbol=#0",
+        "--max-order=5",
+        arpa,
+    )
     g = k2.Fsa.from_openfst(text, acceptor=False)
     del g.aux_labels
     g.labels = g.labels.masked_fill(g.labels == backoff, 0)
@@ -101,7 +113,20 @@ def recipe(tmp_path_factory):
             syllables = [ids[s] for word in utterance_words(text) for s in lazy_pinyin(word)]
             torchaudio.save(str(speaker / f"{name}.wav"), torch.from_numpy(synthesise(syllables, rng)), RATE)
         write_table(folder / "corpus" / part / "text", utterances)
-    options = ["--corpus", "corpus", "--nn-model", "cpu_jit.pt", "--lang-dir", lang, "--docs", docs, "--exp", "exp", "--hlg-scale", 0.6]
+    options = [
+        "--corpus",
+        "corpus",
+        "--nn-model",
+        "cpu_jit.pt",
+        "--lang-dir",
+        lang,
+        "--docs",
+        docs,
+        "--exp",
+        "exp",
+        "--hlg-scale",
+        0.6,
+    ]
     environment = {**os.environ, "PATH": os.path.dirname(sys.executable) + os.pathsep + os.environ["PATH"]}
     printed = call(ROOT / "recipes" / "icefall" / "run.sh", *options, cwd=folder, env=environment)
 
@@ -110,4 +135,13 @@ def recipe(tmp_path_factory):
         saved = torch.load(path)
         names = saved.pop("ids")
         batches.append((k2.Fsa.from_dict(saved), [next(cut for cut in cuts if cut.id == name) for name in names]))
-    return SimpleNamespace(folder=folder, exp=folder / "exp", words=words, words_txt=lang / "words.txt", syllables=ids, g=g, batches=batches, printed=printed)
+    return SimpleNamespace(
+        folder=folder,
+        exp=folder / "exp",
+        words=words,
+        words_txt=lang / "words.txt",
+        syllables=ids,
+        g=g,
+        batches=batches,
+        printed=printed,
+    )

@@ -20,7 +20,10 @@ def texts(k2, lattice, symbols):
     """k2's own best paths."""
     paths = k2.shortest_path(lattice, use_double_scores=True)
     rows = [paths[k].aux_labels for k in range(paths.shape[0])]
-    return [" ".join(symbols[w] for w in (row.values if isinstance(row, k2.RaggedTensor) else row).tolist() if w > 0) for row in rows]
+    return [
+        " ".join(symbols[w] for w in (row.values if isinstance(row, k2.RaggedTensor) else row).tolist() if w > 0)
+        for row in rows
+    ]
 
 
 def test_the_recipe_goes_from_audio_to_a_lower_cer(recipe):
@@ -36,7 +39,9 @@ def test_best_paths_and_posteriors_equal_k2s(recipe, k2):
     for lattice, cuts in recipe.batches:
         assert [ours[cut.id] for cut in cuts] == texts(k2, lattice, recipe.words)
         theirs = lattice.get_arc_post(use_double_scores=True, log_semiring=True).exp().numpy()
-        for k, utterance in enumerate(read_fsa(lattice, [cut.id for cut in cuts], ReadOptions(read_symbols(recipe.words_txt)))):
+        for k, utterance in enumerate(
+            read_fsa(lattice, [cut.id for cut in cuts], ReadOptions(read_symbols(recipe.words_txt)))
+        ):
             graph, own, theirs = utterance.graph, *np.split(theirs, [lattice[k].num_arcs])
             found = posteriors(graph, graph.total(utterance.first_pass))
             assert found[graph.origin >= 0] == pytest.approx(own[graph.origin[graph.origin >= 0]], abs=1e-4)
@@ -61,15 +66,19 @@ def test_static_rescoring_equals_intersection_with_g(recipe, k2, tmp_path):
             acoustic.scores = acoustic.scores - acoustic.lm_scores
             words = k2.invert(acoustic)
             words = k2.Fsa(words.arcs)
-            best = k2.shortest_path(k2.create_fsa_vec([k2.top_sort(k2.connect(k2.intersect(k2.arc_sort(words), recipe.g)))]), True)
+            best = k2.shortest_path(
+                k2.create_fsa_vec([k2.top_sort(k2.connect(k2.intersect(k2.arc_sort(words), recipe.g)))]), True
+            )
             assert ours[cut.id]["text"].split() == [recipe.words[w] for w in best.labels.tolist() if w > 0]
             assert ours[cut.id]["score"] == pytest.approx(best.scores.sum().item(), abs=0.03)
 
 
 def test_the_readme_example(recipe, monkeypatch):
     (example,) = re.findall(r"```python\n(.*?)```", (ROOT / "README.md").read_text(encoding="utf-8"), re.DOTALL)
-    example = example.replace("words.txt\")", "words.txt\", graph_scale=0.6)")  # this recipe scaled its HLG
-    before = [(lattice.scores.clone(), lattice.lm_scores.clone(), sorted(lattice.as_dict())) for lattice, _ in recipe.batches]
+    example = example.replace('words.txt")', 'words.txt", graph_scale=0.6)')  # this recipe scaled its HLG
+    before = [
+        (lattice.scores.clone(), lattice.lm_scores.clone(), sorted(lattice.as_dict())) for lattice, _ in recipe.batches
+    ]
     monkeypatch.chdir(recipe.folder)
     exec(example, names := {"batches": recipe.batches})
     assert len([line for line in example.splitlines() if line]) == 5
@@ -89,7 +98,9 @@ def test_rescored_lattices_keep_their_frames_tokens_and_acoustic_scores(recipe, 
     for fsa in (rescored, copy := lattice.clone()):
         fsa.scores = fsa.scores - fsa.lm_scores
     ours, theirs = (k2.shortest_path(fsa, True) for fsa in (rescored, copy))
-    assert ours.get_tot_scores(True, False).numpy() == pytest.approx(theirs.get_tot_scores(True, False).numpy(), abs=0.5)
+    assert ours.get_tot_scores(True, False).numpy() == pytest.approx(
+        theirs.get_tot_scores(True, False).numpy(), abs=0.5
+    )
     assert ours.tokens[ours.tokens > 0].equal(theirs.tokens[theirs.tokens > 0])
 
 
@@ -116,7 +127,10 @@ def test_a_ctc_topology_lattice_of_pieces(en, k2):
     assert rescorer.decode(lattice, ["u"]) == {"rescore": [["THE", "SHIP", "SAW"]]}
     assert texts(k2, rescorer.lattices(lattice, ["u"]), PIECES) == ["▁THE ▁S HIP ▁SAW"]
     with_empty = k2.create_fsa_vec([k2.Fsa.from_str(""), k2.linear_fsa([1, 5])])
-    assert rescorer.decode(with_empty, ["a", "b"]) == {"rescore": [[], ["THE", "SAW"]]} and rescorer.lattices(with_empty, ["a", "b"])[0].num_arcs == 0
+    assert (
+        rescorer.decode(with_empty, ["a", "b"]) == {"rescore": [[], ["THE", "SAW"]]}
+        and rescorer.lattices(with_empty, ["a", "b"])[0].num_arcs == 0
+    )
 
 
 def test_a_transducer_lattice(en, k2):

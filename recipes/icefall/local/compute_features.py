@@ -24,10 +24,14 @@ def main() -> None:
     cuts = list(load_manifest(args.manifest))
     with NumpyFilesWriter(args.out.resolve()) as writer:
         for cut in cuts:
-            samples = torchaudio.functional.resample(torch.from_numpy(cut.load_audio()[:1]), cut.sampling_rate, SAMPLING_RATE)
+            samples = torchaudio.functional.resample(
+                torch.from_numpy(cut.load_audio()[:1]), cut.sampling_rate, SAMPLING_RATE
+            )
             matrix = filterbank(samples).numpy()
             storage = writer.name, writer.storage_path, writer.write(cut.id, matrix)
-            cut.features = Features("fbank", *matrix.shape, FRAME_SHIFT, SAMPLING_RATE, 0, cut.duration, *storage, cut.recording_id)
+            cut.features = Features(
+                "fbank", *matrix.shape, FRAME_SHIFT, SAMPLING_RATE, 0, cut.duration, *storage, cut.recording_id
+            )
     CutSet.from_cuts(cuts).to_file(f"{args.out}.jsonl.gz")
 
 

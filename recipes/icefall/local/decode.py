@@ -31,7 +31,9 @@ def load_graph(path: str, scale: float) -> k2.Fsa:
     return graph
 
 
-def get_lattice(scores: torch.Tensor, frames: torch.Tensor, graph: k2.Fsa, search_beam: float, output_beam: float) -> k2.Fsa:
+def get_lattice(
+    scores: torch.Tensor, frames: torch.Tensor, graph: k2.Fsa, search_beam: float, output_beam: float
+) -> k2.Fsa:
     segments = torch.stack([torch.arange(len(frames)), torch.zeros_like(frames), frames], dim=1).to(torch.int32)
     return k2.intersect_dense_pruned(graph, k2.DenseFsaVec(scores, segments), search_beam, output_beam, 30, 10000)
 

@@ -32,7 +32,9 @@ def _label_all(job: BuildJob, space: FeatureSpace) -> tuple[list[str], np.ndarra
     vectors = space.tfidf(space.counts(labelled))
     svm, f1 = train_classifier(vectors, assignment[labelled])
     if len(unlabelled):
-        assignment[unlabelled] = np.concatenate([svm.predict(space.tfidf(bags)) for bags in space.in_chunks(unlabelled)])
+        assignment[unlabelled] = np.concatenate(
+            [svm.predict(space.tfidf(bags)) for bags in space.in_chunks(unlabelled)]
+        )
     job.out.facts.update(f1=f1, labelled_by_svm=len(unlabelled))
     held_out = "too few labels to hold any out" if f1 is None else f"held-out F1 {f1:.3f}"
     log.info("classifier: %d labels, %s; the SVM labelled %d documents", len(names), held_out, len(unlabelled))

@@ -66,7 +66,9 @@ class Companion(Method):
             job.out.facts["languages"].append(language)
             top_words.append(space.top_words(model.beta, 8))
         paired = [[word for side in sides for word in (*side, "|")][:-1] for sides in zip(*top_words)]
-        describe_topics(job.out, range(count), np.bincount(topic_counts.argmax(axis=1), minlength=count).tolist(), paired)
+        describe_topics(
+            job.out, range(count), np.bincount(topic_counts.argmax(axis=1), minlength=count).tolist(), paired
+        )
 
     @classmethod
     def cannot_run(cls, resources: Resources, inputs: RunInputs) -> str:
@@ -87,7 +89,9 @@ class Companion(Method):
     def proportions(self, text: str) -> np.ndarray | None:
         """The text's topics, by the language that knows most of its words."""
         words = utterance_words(text)
-        ids, model = max(((v.ids(words), model) for v, model in self._sides), key=lambda side: np.count_nonzero(side[0]))
+        ids, model = max(
+            ((v.ids(words), model) for v, model in self._sides), key=lambda side: np.count_nonzero(side[0])
+        )
         columns, counts = np.unique(ids[ids > 0] - 1, return_counts=True)
         return model.tree.mean(model.infer_one(columns, counts)) if len(columns) else None
 

@@ -24,7 +24,10 @@ class Lda(Method):
     def build(cls, job: BuildJob) -> None:
         corpus = job.resources.corpus
         space = FeatureSpace.create(corpus, job.settings["topics.features"], job.out)
-        count, bags = topic_count(job.settings["lda.topics"], 50, len(corpus)), space.counts(sample(len(corpus), MOST_TRAINING_DOCUMENTS))
+        count, bags = (
+            topic_count(job.settings["lda.topics"], 50, len(corpus)),
+            space.counts(sample(len(corpus), MOST_TRAINING_DOCUMENTS)),
+        )
         (model, word_topic, _), topic_counts = learn_topics(space, bags, count, False, job.workers)
         if len(topic_counts) == len(corpus):
             assignment = topic_counts.argmax(axis=1)

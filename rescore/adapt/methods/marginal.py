@@ -1,6 +1,6 @@
 """Adapting the background LM to the unigram marginals of a topic model (Tam and Schultz, 2006).
 
-    p(w|h) is proportional to (p_topic(w) / p_background(w))^beta p_background(w|h)
+p(w|h) is proportional to (p_topic(w) / p_background(w))^beta p_background(w|h)
 """
 
 from __future__ import annotations
@@ -32,7 +32,9 @@ class Marginal(Method):
         "marginal.beta": Setting(0.5, "the exponent on the ratio of marginals", most=2),
         "marginal.normalise": Setting("exact", "exactly, or keeping each history's listed mass", ("exact", "fast")),
         "marginal.source": Setting("topics", "marginals from topics, or from word frequencies", ("topics", "words")),
-        "marginal.incremental": Setting(0.0, "the share of the previous snippet's topic counts that is carried on", most=1),
+        "marginal.incremental": Setting(
+            0.0, "the share of the previous snippet's topic counts that is carried on", most=1
+        ),
     }
     priors = {"marginal": 1.0}
 
@@ -41,7 +43,10 @@ class Marginal(Method):
         corpus = job.resources.corpus
         space = FeatureSpace.create(corpus, job.settings["topics.features"], job.out)
         documents = sample(len(corpus), MOST_TRAINING_DOCUMENTS)
-        count, is_tree = topic_count(job.settings["marginal.topics"], 200, len(corpus)), job.settings["marginal.prior"] == "tree"
+        count, is_tree = (
+            topic_count(job.settings["marginal.topics"], 200, len(corpus)),
+            job.settings["marginal.prior"] == "tree",
+        )
         iteration, topic_counts = learn_topics(space, space.counts(documents), count, is_tree, job.workers)
         iteration.model.save(job.out)
         write_token_topics(job, corpus, documents, iteration.model.tree, topic_counts)

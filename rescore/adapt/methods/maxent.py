@@ -28,7 +28,9 @@ _SAMPLE_WORDS = 4_000_000  # shared among the topics, when their features are fi
 def _fit_jointly(job: BuildJob, members: list[np.ndarray], topic_free: bool) -> list[TopicFeatures]:
     resources = job.resources
     streams, order = list(map(resources.corpus.tokens, members)), min(_ORDER, resources.order)
-    problem = JointProblem(streams, len(resources.vocabulary), order, np.inf if topic_free else job.settings["maxent.threshold"])
+    problem = JointProblem(
+        streams, len(resources.vocabulary), order, np.inf if topic_free else job.settings["maxent.threshold"]
+    )
     weights = train_jointly(problem)
     problem.topic_free(weights).save(job.out)
     return problem.features(weights)
@@ -41,11 +43,15 @@ def _fit_over_background(job: BuildJob, members: list[np.ndarray], topic_free: b
 
     def fit(documents: np.ndarray) -> TopicFeatures:
         shuffled = np.random.default_rng(0).permutation(documents)
-        stream = corpus.tokens(shuffled[offsets_of(corpus.documents.lengths[shuffled])[:-1] < _SAMPLE_WORDS / len(members)])
+        stream = corpus.tokens(
+            shuffled[offsets_of(corpus.documents.lengths[shuffled])[:-1] < _SAMPLE_WORDS / len(members)]
+        )
         threshold = np.inf if topic_free else job.settings["maxent.threshold"]
         return fit_over(base, stream, topic_words(np.bincount(stream, minlength=size), overall, threshold))
 
-    return list(track(job.workers.in_threads(fit, ((documents,) for documents in members)), "topic features", len(members)))
+    return list(
+        track(job.workers.in_threads(fit, ((documents,) for documents in members)), "topic features", len(members))
+    )
 
 
 class Maxent(Method):
@@ -91,7 +97,9 @@ class Maxent(Method):
         """By topic; the one after the last is the null topic."""
         part = self.resources.part(self.part)
         base = load_models(part)[0] if "levels" in part.facts else self.resources.ngram_model
-        words, weights = (Ragged(part.array(name), part.array("topic_offsets")) for name in ("topic_words", "topic_weights"))
+        words, weights = (
+            Ragged(part.array(name), part.array("topic_offsets")) for name in ("topic_words", "topic_weights")
+        )
 
         @lru_cache(maxsize=32)
         def model(topic: int) -> LanguageModel:

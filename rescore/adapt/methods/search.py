@@ -36,7 +36,9 @@ class Search(Method):
         "search.order": Setting(4, "order of the search LM", least=1),
         "web.url": Setting("", "a SearXNG instance to search as well (--web)"),
         "web.allow": Setting("", "hosts with a private address that pages may come from, with commas (--web-allow)"),
-        "web.cache": Setting("", "where answers and pages are kept (--web-cache); by default in the user's cache folder"),
+        "web.cache": Setting(
+            "", "where answers and pages are kept (--web-cache); by default in the user's cache folder"
+        ),
         "web.keys": Setting(4, "keys sent for each snippet, the rarest first", least=1),
         "web.pages": Setting(10, "pages fetched for each snippet", least=1),
         "web.page_bytes": Setting(2_000_000, "largest page", least=1),
@@ -59,7 +61,9 @@ class Search(Method):
     @cached_property
     def _web(self) -> WebSearch:
         web = {name[4:]: value for name, value in self.settings.items() if name.startswith("web.")}
-        cache = web["cache"] or Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "topic-rescore" / "web"
+        cache = (
+            web["cache"] or Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "topic-rescore" / "web"
+        )
         limits = web["pages"], web["timeout"], web["page_bytes"], web["interval"]
         return WebSearch(WebOptions(web["url"], Path(cache), web["allow"].split(","), *limits))
 

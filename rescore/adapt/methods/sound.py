@@ -84,7 +84,11 @@ class Sound(Method):
         assert listed is not None
         first = graph.total(listed.weights)
         sequences, vector = arcs.through(token), np.array([weights.get(name, 0.0) for name in NAMES])
-        additions = _Additions(graph, self._alikes, [*map(sequences.row, range(arcs.size)), *map(listed.tokens.row, range(listed.tokens.size))])
+        additions = _Additions(
+            graph,
+            self._alikes,
+            [*map(sequences.row, range(arcs.size)), *map(listed.tokens.row, range(listed.tokens.size))],
+        )
         for k in range(min(self.settings["sound.hypotheses"], arcs.size)):
             if k and hypotheses.probabilities[k] < 0.05:
                 break
@@ -125,11 +129,16 @@ class _Additions:
         self.chains: dict[tuple[int, int, tuple[int, ...]], tuple[np.ndarray, int]] = {}
         self.replacements: list[Replacement] = []
 
-    def add(self, path: np.ndarray, spoken: np.ndarray, found: Candidates, features: np.ndarray, chosen: np.ndarray) -> None:
+    def add(
+        self, path: np.ndarray, spoken: np.ndarray, found: Candidates, features: np.ndarray, chosen: np.ndarray
+    ) -> None:
         graph, size = self.graph, len(self.alikes.resources.vocabulary)
         sums, steps = np.cumsum(graph.scores[path], axis=0), np.searchsorted(path, spoken)
         before = sums - graph.scores[path]
-        pieces, code = [graph.words[label] for label in graph.label[spoken]], _as_text(graph.tokens[graph.label[spoken]])
+        pieces, code = (
+            [graph.words[label] for label in graph.label[spoken]],
+            _as_text(graph.tokens[graph.label[spoken]]),
+        )
         sentence = "".join(pieces)
         for k, start, end in zip(chosen.tolist(), found.start[chosen].tolist(), found.end[chosen].tolist()):
             ids, source = found.phrases.row(k), found.source(k)

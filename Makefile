@@ -1,0 +1,69 @@
+# Each target sets up all that it needs, in .venv* folders here.
+PYTHON ?= python3
+# k2's Linux wheel on PyPI is built for Python 3.9 and torch 1.13.1.
+PYTHON39 ?= $(shell ls -d $${PYENV_ROOT:-$$HOME/.pyenv}/versions/3.9*/bin/python 2>/dev/null | tail -n 1 | grep . || command -v python3.9)
+KENLM := .venv/kenlm/build/bin
+export PATH := $(CURDIR)/.venv/bin:$(CURDIR)/$(KENLM):$(PATH)
+
+.PHONY: demo test lint suite suite-k2 benchmark fuzz
+
+demo: .venv/.demo
+	.venv/bin/rescore demo
+
+test:
+	$(MAKE) -j2 --output-sync=target suite suite-k2
+	$(MAKE) lint
+
+lint: .venv/.test
+	ruff check .
+	ruff format --check .
+	mypy
+	lint-imports
+
+suite: .venv/.test $(KENLM)/.tried
+	.venv/bin/python -m pytest -q --ignore tests/with_k2
+
+ifeq ($(PYTHON39)$(RESCORE_ALL_PEERS),)
+suite-k2:
+	@echo "No Python 3.9 here, so the tests against k2 are left out; name one with PYTHON39="
+else
+# The oldest Python and numpy also run every test that needs no other peer.
+suite-k2: .venv-k2/.ready
+	.venv-k2/bin/python -c "import k2, kaldilm, lhotse, torchaudio"
+	env -u RESCORE_ALL_PEERS .venv-k2/bin/python -m pytest -q tests/with_k2 tests/adapt tests/api tests/cli/test_run.py \
+		tests/formats tests/lattice tests/lm tests/text tests/tuning
+endif
+
+benchmark: .venv/.test $(KENLM)/.tried .venv-k2/.ready
+	.venv/bin/python -m benchmarks.run --data "$(DATA)" $(JOBS)
+
+fuzz: .venv/.test
+	.venv/bin/pip install -q atheris
+	.venv/bin/python -m tests.fuzz -max_total_time=120
+
+.venv/bin/python:
+	$(PYTHON) -m venv .venv
+
+.venv/.demo: pyproject.toml | .venv/bin/python
+	.venv/bin/pip install -q -e '.[demo]'
+	touch $@
+
+.venv/.test: pyproject.toml | .venv/bin/python
+	.venv/bin/pip install -q -e '.[test,lint]'
+	.venv/bin/pip install -q kenlm spacy || echo "kenlm or spaCy did not install, so the tests against them will skip"
+	touch $@
+
+# lmplz and build_binary are peers. They build from the kenlm source package, with CMake and Boost.
+$(KENLM)/.tried: .venv/.test
+	mkdir -p $(KENLM)
+	cd .venv/kenlm && ../bin/pip download -q --no-deps --no-binary kenlm kenlm==0.3.0 \
+		&& tar -xzf kenlm-0.3.0.tar.gz --strip-components 1 \
+		&& cmake -S . -B build -DCMAKE_BUILD_TYPE=Release >cmake.log 2>&1 \
+		&& cmake --build build --target lmplz build_binary >>cmake.log 2>&1 \
+		&& touch $(CURDIR)/$@ || echo "lmplz did not build (see .venv/kenlm/cmake.log), so the tests against it will skip"
+
+.venv-k2/.ready: pyproject.toml
+	$(PYTHON39) -m venv .venv-k2
+	.venv-k2/bin/pip install -q torch==1.13.1 torchaudio==0.13.1 'numpy<2' k2==1.23.4 lhotse urllib3 kaldilm \
+		pytest hypothesis -e '.[bleu]'
+	touch $@

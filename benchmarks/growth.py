@@ -1,0 +1,156 @@
+"""Cost at ten times the size. The larger inputs are made from the real ones."""
+
+import json
+import shutil
+from argparse import Namespace
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.measure import RESCORE, Cost, measure, report
+from rescore.formats.detect import read_input
+from rescore.formats.kaldi_text import lattice_text
+from rescore.formats.symbols import ReadOptions
+from rescore.lattice.graph import make_graph
+from rescore.model import open_model
+from rescore.text.files import json_records, read_lines
+from rescore.text.vocabulary import EOS
+
+
+def _report(what: str, small: Cost, large: Cost) -> None:
+    cells = (f"{cost} ({cost.private_gigabytes:.2f} private)" for cost in (large, small))
+    report(what, next(cells), "a tenth: " + next(cells), f"{large.seconds / small.seconds:.1f} x the time")
+
+
+def _write(path: Path, records) -> Path:
+    with open(path, "w", encoding="utf-8") as file:
+        file.writelines(json.dumps(record, ensure_ascii=False) + "\n" for record in records)
+    return path
+
+
+def _long_lattice(utterances: list, path: Path) -> int:
+    """The lattices one after another, as one."""
+    graphs = [utterance.graph for utterance in utterances]
+    nodes, labels = np.cumsum([0, *(g.nodes - 1 for g in graphs)]), np.cumsum([0, *(len(g.words) for g in graphs)])
+    src, dst, label = (
+        np.concatenate([getattr(g, k) + o for g, o in zip(graphs, shift)])
+        for k, shift in (("src", nodes), ("dst", nodes), ("label", labels))
+    )
+    scores = {
+        "acoustic": np.concatenate([g.total({"acoustic": 1}) for g in graphs]),
+        "lm": np.concatenate([g.total({"posterior": 1}) for g in graphs]),
+    }
+    path.write_text(
+        lattice_text(
+            "long", make_graph(src, dst, label, [w for g in graphs for w in g.words], scores, 0, nodes[-1]), 0.01
+        )
+    )
+    return len(src)
+
+
+def ten_times(args: Namespace) -> None:
+    exp, lists = args.exp / "growth", args.data / "aishell1/test.nbest.jsonl.gz"
+    exp.mkdir(exist_ok=True)
+    records, costs = [record for _, record in json_records(read_lines(lists), lists)], []
+    run = [
+        *RESCORE,
+        "run",
+        args.exp / "model",
+        exp / "lists",
+        "--weights",
+        args.exp / "weights.json",
+        "--out",
+        exp / "out",
+    ]
+    for copies in (1, 10):
+        _write(
+            exp / "lists", ({**record, "id": f"{copy}-{record['id']}"} for copy in range(copies) for record in records)
+        )
+        costs.append(measure(*run))
+    _report(f"`run`: {10 * len(records):,} utterances, all in one group", *costs)
+
+    utterances, costs = list(islice(read_input(args.data / "librispeech/test", ReadOptions()), 20)), []
+    measure(
+        *RESCORE,
+        "build",
+        args.data / "gutenberg",
+        "--unit",
+        "word",
+        "--prune",
+        "0,0,1",
+        "--methods",
+        "static",
+        "--out",
+        args.exp / "lattices/model",
+    )
+    for count in (20, 20, 200):  # the first one compiles
+        arcs = _long_lattice(utterances * (count // 20), exp / "long.txt")
+        costs.append(
+            measure(
+                *RESCORE,
+                "run",
+                args.exp / "lattices/model",
+                exp / "long.txt",
+                "--method",
+                "static",
+                "--out",
+                exp / "out",
+            )
+        )
+    _report(f"`run`: one lattice of {arcs:,} arcs", *costs[1:])
+
+
+def _shuffled_copies(args: Namespace, tokens: int, path: Path) -> int:
+    """Simulated text: THUCNews again and again, each time with a third of its characters exchanged for others.
+
+    Mere copies would add no n-grams, and so prove nothing about memory. Returns the number of documents.
+    """
+    model, written, documents = open_model(args.exp / "model"), 0, 0
+    rng, words = np.random.default_rng(0), model.vocabulary.words
+    codes = np.array([ord(word) if len(word) == 1 and word > "\u3400" else ord("之") for word in words], np.uint32)
+    codes[EOS], codes[EOS - 1] = ord("。"), ord(" ")
+    with open(path, "w", encoding="utf-8") as file:
+        while written < tokens:
+            for chunk in model.corpus.chunks():
+                rows = model.corpus.token_rows(chunk)
+                text = codes[rows.values].tobytes().decode("utf-32")
+                file.writelines(
+                    json.dumps({"text": text[a:b].replace(" ", "")}, ensure_ascii=False) + "\n"
+                    for a, b in zip(rows.offsets, rows.offsets[1:])
+                )
+                written, documents = written + (rows.values > EOS).sum(), documents + len(chunk)
+                if written >= tokens:
+                    break
+            moved = EOS + 1 + np.flatnonzero(rng.random(len(codes) - EOS - 1) < 1 / 3)
+            codes[moved] = codes[rng.permutation(moved)]
+    return documents
+
+
+def spill(args: Namespace) -> None:
+    exp, costs = args.exp / "spill", []
+    for tokens in (50_000_000, 500_000_000):
+        exp.mkdir(exist_ok=True)
+        documents = _shuffled_copies(args, tokens, exp / "docs.jsonl")
+        costs.append(
+            measure(
+                *RESCORE,
+                "build",
+                exp / "docs.jsonl",
+                "--unit",
+                "char",
+                "--methods",
+                "search",
+                "--memory",
+                "8G",
+                "--out",
+                exp / "model",
+            )
+        )
+        ngrams = open_model(exp / "model").ngram_model.levels[-1]
+        shutil.rmtree(exp)
+    _report(
+        f"`build --methods search --memory 8G`: 500 M simulated tokens, "
+        f"{documents:,} documents, {ngrams / 1e6:.0f} M n-grams",
+        *costs,
+    )

@@ -1,0 +1,49 @@
+"""Each job beside its peer, in the same run: python -m benchmarks.run --data DIR [JOB...]
+
+`make benchmark DATA=DIR` installs the peers first. Linux only; needs about 25 GB of disk under --exp.
+"""
+
+import argparse
+import os
+from pathlib import Path
+
+from benchmarks import growth, lattices, ngrams, whole
+from benchmarks.measure import report
+
+JOBS = {
+    "build": whole.build,
+    "run": whole.run,
+    "start": whole.start,
+    "estimate": ngrams.estimation,
+    "query": ngrams.queries,
+    "snippet": ngrams.snippets,
+    "lattices": lattices.compare,
+    "growth": growth.ten_times,
+    "spill": growth.spill,
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument(
+        "jobs",
+        nargs="*",
+        metavar="JOB",
+        help=f"of {', '.join(JOBS)}; all by default. Each needs `build`, and `query` needs `estimate`",
+    )
+    parser.add_argument("--data", type=Path, required=True)
+    parser.add_argument("--exp", type=Path, default=Path("exp/benchmarks"))
+    parser.add_argument("--k2-python", default=".venv-k2/bin/python", help="a Python with k2, kaldilm and rescore")
+    args = parser.parse_args()
+    if unknown := set(args.jobs) - set(JOBS):
+        parser.error(f"no job {unknown.pop()!r}")
+    args.exp.mkdir(parents=True, exist_ok=True)
+    print(f"{len(os.sched_getaffinity(0))} cores\n")
+    report("job", "rescore", "peer", "result")
+    report(*["---"] * 4)
+    for name in args.jobs or JOBS:
+        JOBS[name](args)
+
+
+if __name__ == "__main__":
+    main()
