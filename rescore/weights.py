@@ -83,18 +83,19 @@ def untuned_static(utterance: Utterance, first_pass_lm: str) -> dict[str, float]
     """Cautious weights for an input like this one. The bonus for each token offsets what the new LM charges."""
     weights, features = first_pass_weights(utterance), utterance.graph.features
     if utterance.kind == "nbest" or (utterance.kind == "k2" and "lm" not in weights):
-        return {"acoustic": 1.0, BACKGROUND: 0.25, "tokens": 1.25, "unknown": 0.0}
+        return {"acoustic": 1.0, BACKGROUND: 0.25, "tokens": 1.25}
     if "lm" not in features:  # an HMM's acoustic scores, which need an LM weight of about ten
         old = (
             {"posterior": 0.3, "acoustic": 0.07}
             if "posterior" in features and first_pass_lm != "replace"
             else {"acoustic": 0.1}
         )
-        return {**old, BACKGROUND: 0.8, "tokens": 0.0, "unknown": 0.0}
-    share = {"keep": 0.3, "mix": 0.5, "replace": 1.0}[first_pass_lm]
-    new = share * weights["lm"]
-    kept = weights["lm"] - new * (first_pass_lm != "keep")
-    return {**weights, "lm": kept, BACKGROUND: new, "tokens": 5 * new * (first_pass_lm == "keep"), "unknown": 0.0}
+        return {**old, BACKGROUND: 0.8, "tokens": 0.0}
+    if first_pass_lm == "replace":
+        return {**weights, "lm": 0.0, BACKGROUND: weights["lm"], "tokens": 0.0}
+    # The old LM may suit the speech far better than the new one, so it keeps all or most of its weight.
+    new, taken = 0.25 * weights["lm"], 0.1 * weights["lm"] * (first_pass_lm == "mix")
+    return {**weights, "lm": weights["lm"] - taken, BACKGROUND: new, "tokens": 6 * (new - taken)}
 
 
 def start_weights(static: Weights, methods: Iterable[str]) -> dict[str, float]:

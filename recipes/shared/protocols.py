@@ -38,8 +38,8 @@ def thucnews(data: Path, exp: Path) -> None:
 
 
 def switchboard(data: Path, exp: Path) -> None:
-    """Trigrams. How many earlier utterances choose the topic is settled on `tune`."""
-    train, tune, test = (data / f"switchboard/{part}.jsonl.xz" for part in ("train", "tune", "test"))
+    """Trigrams."""
+    train, test = (data / f"switchboard/{part}.jsonl.xz" for part in ("train", "test"))
     topical, free, maxent = exp / "topics", exp / "topic-free", ["--method", "maxent", "--weight", 1]
     rescore("build", train, "--unit", "word", "--order", 3, "--methods", "maxent,classifier", "--out", topical)
     rescore(
@@ -55,24 +55,16 @@ def switchboard(data: Path, exp: Path) -> None:
         "--out",
         free,
     )
-    history = min(
-        (3, 30, 1000),
-        key=lambda n: perplexity(topical, tune, *maxent, *settings(f"maxent.history={n}"))["all"]["adapted"],
-    )
     baseline = perplexity(free, test, *maxent)
     print_heading("Switchboard, trigram", "all words", "topic words", "other words")
     print_row("Kneser-Ney", *(f"{row['static']:.1f}" for row in baseline.values()))
     print_row("maximum entropy, topic-free", *(f"{row['adapted']:.1f}" for row in baseline.values()))
-    for name, options in (
-        ("+ topics, from the utterance and the 3 before it", settings("maxent.history=3")),
-        (f"+ topics, from up to {history} before it (chosen on `tune`)", settings(f"maxent.history={history}")),
-        (
-            "+ topics, from the conversation's other half",
-            [*settings(f"maxent.history={history}"), "--evidence", "held-out"],
-        ),
+    for name, evidence in (
+        ("the utterance and the 3 before it", "self"),
+        ("the conversation's other half", "held-out"),
     ):
-        found = perplexity(topical, test, *maxent, *options)
-        print_row(name, *(change(found[words], baseline[words]["adapted"]) for words in found))
+        found = perplexity(topical, test, *maxent, "--evidence", evidence)
+        print_row(f"+ topics, from {name}", *(change(found[words], baseline[words]["adapted"]) for words in found))
     found = perplexity(topical, test, "--method", "classifier", *settings("classifier.mix=1"))
     print_row("Kneser-Ney + the best topic trigram (change against Kneser-Ney)", *map(change, found.values()))
 

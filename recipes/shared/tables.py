@@ -42,7 +42,7 @@ class Corpus(NamedTuple):
         out = self.exp / (f"by-method/{method}" if method else "test")
         if method:
             weights = out.with_name(out.name + ".json")
-            rescore("tune", *self._set("tune"), "--method", method, "--out", weights)
+            rescore("tune", *self._set("tune"), "--method", method, "--keep-all", "--out", weights)
             rescore("run", *self._set("test"), "--weights", weights, "--out", out)
         return json.loads((out / "summary.json").read_text(encoding="utf-8")), out / "text"
 
@@ -86,14 +86,7 @@ def methods(corpora: dict[str, Corpus]) -> None:
         cells = []
         for corpus in corpora.values():
             facts, text = corpus.evaluate(method)
-            was_dropped = facts["method"] == "static" != method
-            difference = (
-                ""
-                if method == "static"
-                else "dropped by `tune`"
-                if was_dropped
-                else corpus.against(text, corpus.exp / "by-method/static/text")
-            )
+            difference = "" if method == "static" else corpus.against(text, corpus.exp / "by-method/static/text")
             cells += [f"{facts['scores']['perplexity']['adapted']:.1f}", rate(facts), difference]
         print_row(f"`{method}`" if method else "the default", *cells)
 

@@ -27,7 +27,7 @@ fi
 if stage 4 "rerank translations, tuned for BLEU"; then
   for method in static companion; do
     rescore tune "$exp/model4" "$exp/tune.jsonl" --ref "$exp/references" --companion "$exp/sources" \
-      --groups "$exp/groups" --method $method --metric bleu --out "$exp/$method.json"
+      --groups "$exp/groups" --method $method --metric bleu --keep-all --out "$exp/$method.json"
     rescore run "$exp/model4" "$exp/test.jsonl" --companion "$exp/sources" --groups "$exp/groups" \
       --weights "$exp/$method.json" --out "$exp/$method"
   done

@@ -14,6 +14,7 @@ from rescore.cli import options
 @options.file_option("--ref", "The development set's references.", required=True)
 @click.option("--out", required=True, type=click.Path(dir_okay=False), metavar="WEIGHTS.json")
 @click.option("--metric", type=click.Choice(["errors", "bleu"]), default="errors", help="What to tune for.")
+@click.option("--keep-all", is_flag=True, help="Drop no method, even if it does not help: to measure one.")
 @options.together(options.adapting, options.scoring, options.workers)
 def command(**given: Any) -> None:
     """Fit weights on a development set, and report a cross-validated figure."""
@@ -23,7 +24,7 @@ def command(**given: Any) -> None:
     from rescore.tuning.tuner import tune
 
     with open_workers(given["jobs"], given["scheduler"]) as workers:
-        tuned = tune(*prepare(given, read_options(given)), workers, given["metric"])
+        tuned = tune(*prepare(given, read_options(given)), workers, given["metric"], given["keep_all"])
     tuned.save(given["out"])
     facts = tuned.tuning
     figures = ", ".join(f"{stage.replace('_', ' ')} {value:.2f}" for stage, value in facts["cross_validated"].items())

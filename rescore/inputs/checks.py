@@ -14,7 +14,7 @@ from rescore.lattice.utterance import Utterance
 from rescore.text.script import has_han
 from rescore.text.vocabulary import EOS, UNK, bracket
 
-_ENOUGH_TOKENS = 30
+_ENOUGH_TOKENS = 20
 _OVERRIDE = ", or go on with --set checks=false"
 
 

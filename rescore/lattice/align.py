@@ -8,6 +8,8 @@ from rescore.base.jit import kernel, unchecked, unchecked_leaf
 from rescore.base.ragged import Ragged
 from rescore.lattice.graph import Graph
 
+_FAR = 1 << 29
+
 
 @unchecked_leaf
 def _common_ends(a: np.ndarray, b: np.ndarray) -> tuple[int, int]:
@@ -20,21 +22,36 @@ def _common_ends(a: np.ndarray, b: np.ndarray) -> tuple[int, int]:
 
 
 @unchecked
+def _band(a: np.ndarray, b: np.ndarray) -> tuple[np.ndarray, int]:
+    """Edit distances of prefixes near the diagonal: cell (i, j) is at [i, j - i + reach].
+
+    The band doubles until it must hold the best alignment (Ukkonen, 1985), so long, similar sequences are cheap.
+    """
+    reach = abs(len(a) - len(b)) + 4
+    while True:
+        cost = np.full((len(a) + 1, 2 * reach + 1), _FAR, np.int32)
+        for i in range(len(a) + 1):
+            for j in range(max(i - reach + 1, 0), min(i + reach, len(b) + 1)):
+                k = j - i + reach
+                if i and j:
+                    cost[i, k] = min(
+                        cost[i - 1, k] + (a[i - 1] != b[j - 1]), min(cost[i - 1, k + 1], cost[i, k - 1]) + 1
+                    )
+                else:
+                    cost[i, k] = i + j
+        if cost[len(a), len(b) - len(a) + reach] < reach:
+            return cost, reach
+        reach *= 2
+
+
+@unchecked
 def _distances(sequence: np.ndarray, values: np.ndarray, offsets: np.ndarray) -> np.ndarray:
-    distances, row = np.empty(len(offsets) - 1, np.int64), np.empty(len(sequence) + 1, np.int64)
+    distances = np.empty(len(offsets) - 1, np.int64)
     for k in range(len(distances)):
         other = values[offsets[k] : offsets[k + 1]]
         head, tail = _common_ends(sequence, other)
-        width = len(sequence) - head - tail
-        for j in range(width + 1):
-            row[j] = j
-        for i in range(head, len(other) - tail):
-            diagonal = row[0]
-            row[0] += 1
-            for j in range(width):
-                cost = min(diagonal + (sequence[head + j] != other[i]), min(row[j], row[j + 1]) + 1)
-                diagonal, row[j + 1] = row[j + 1], cost
-        distances[k] = row[width]
+        cost, reach = _band(other[head : len(other) - tail], sequence[head : len(sequence) - tail])
+        distances[k] = cost[-1, len(sequence) - len(other) + reach]
     return distances
 
 
@@ -53,21 +70,13 @@ def _matches(pivot: np.ndarray, values: np.ndarray, offsets: np.ndarray) -> np.n
         for i in range(1, tail + 1):
             out[len(other) - i] = len(pivot) - i
         a, b = other[head : len(other) - tail], pivot[head : len(pivot) - tail]
-        cost = np.empty((len(a) + 1, len(b) + 1), np.uint16)
-        for i in range(len(a) + 1):
-            for j in range(len(b) + 1):
-                if i and j:
-                    cost[i, j] = min(
-                        cost[i - 1, j - 1] + (a[i - 1] != b[j - 1]), min(cost[i - 1, j], cost[i, j - 1]) + 1
-                    )
-                else:
-                    cost[i, j] = i + j
-        i, j = len(a), len(b)
+        (cost, reach), i, j = _band(a, b), len(a), len(b)
         while i and j:
-            if cost[i, j] == cost[i - 1, j - 1] + (a[i - 1] != b[j - 1]):
+            at = j - i + reach
+            if cost[i, at] == cost[i - 1, at] + (a[i - 1] != b[j - 1]):
                 i, j = i - 1, j - 1
                 out[head + i] = head + j if a[i] == b[j] else -1
-            elif cost[i, j] == cost[i - 1, j] + 1:
+            elif cost[i, at] == cost[i - 1, at + 1] + 1:
                 i -= 1
             else:
                 j -= 1

@@ -145,7 +145,7 @@ class _Tuner:
             zip(names, fit_weights(p, np.ones(p.shape[1]), prior / prior.sum(), 20, steps=100).round(5).tolist())
         )
 
-    def drop_unhelpful(self, problem: _Problem, plan: Plan) -> tuple[set[str], _HeldOut]:
+    def drop_unhelpful(self, problem: _Problem, plan: Plan, best: _HeldOut) -> tuple[set[str], _HeldOut]:
         """A method stays if held-out expected error rises without it.
 
         The mixture is judged as a whole; one member is dropped alone only if it has next to no weight in it.
@@ -154,7 +154,7 @@ class _Tuner:
         trials = [
             {name} for name in plan.methods if sum(plan.priors[c] for c in METHODS[name].priors) < _NEGLIGIBLE_PRIOR
         ]
-        off, best = set[str](), problem.cross_validate(plan.weights, self.workers)
+        off = set[str]()
         for trial in [*trials, *([mixed | {ADAPTED}] if mixed else [])]:
             without = problem.cross_validate(plan.weights, self.workers, off | trial)
             rise = without.risks.sum() - best.risks.sum()
@@ -185,12 +185,12 @@ def _is_clear_gain(before: np.ndarray, after: np.ndarray) -> bool:
     return bool((before - after).sum() > np.linalg.norm(before - after))
 
 
-def tune(model: Resources, job: Job, plan: Plan, workers: Workers, metric: str = "errors") -> Tuned:
+def tune(model: Resources, job: Job, plan: Plan, workers: Workers, metric: str, keep_all: bool) -> Tuned:
     with threadpool_limits(1):
-        return _tune(_Tuner(model, job, plan, workers, metric), plan)
+        return _tune(_Tuner(model, job, plan, workers, metric), plan, keep_all)
 
 
-def _tune(tuner: _Tuner, plan: Plan) -> Tuned:
+def _tune(tuner: _Tuner, plan: Plan, keep_all: bool) -> Tuned:
     typical, asked, settings = tuner.job.intake.typical, list(plan.methods), dict(plan.settings)
     assert typical is not None
     log.info("fitting static rescoring")
@@ -207,7 +207,9 @@ def _tune(tuner: _Tuner, plan: Plan) -> Tuned:
         log.info("fitting %s", plan.method)
         plan = tuner.converge(plan)[1]
         problem, plan = tuner.converge(replace(plan, priors=tuner.priors(plan)))
-        off, best = tuner.drop_unhelpful(problem, plan)
+        best = problem.cross_validate(plan.weights, tuner.workers)
+    if plan.methods and not keep_all:
+        off, best = tuner.drop_unhelpful(problem, plan, best)
         plan = problem.refit(plan, off)
         if best.costs.sum() > static_fit.costs.sum() or off >= set(asked):
             off, best, plan = set(asked), static_fit, replace(plan, methods=()).starting_from(static)
@@ -223,7 +225,7 @@ def _tune(tuner: _Tuner, plan: Plan) -> Tuned:
         "cross_validated": {stage: tuner.figure(texts) for stage, texts in figures.items()},
         "asked": asked,
         "supervised": plan.supervised,
-        "keeps_first_pass": not _is_clear_gain(first_costs, best.costs),
+        "keeps_first_pass": not (keep_all or _is_clear_gain(first_costs, best.costs)),
     }
     if facts["keeps_first_pass"]:
         off, plan, settings["decode"] = set(asked), replace(plan, methods=()).starting_from(tuner.first_pass), "best"

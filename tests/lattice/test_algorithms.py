@@ -104,7 +104,7 @@ def test_recombining_keeps_the_list_and_combines_its_edits():
 @seeds
 def test_distances_risk_and_oracle(seed):
     rng = np.random.default_rng(seed)
-    rows, p = [rng.integers(4, size=rng.integers(7)).tolist() for _ in range(8)], rng.dirichlet(np.ones(8))
+    rows, p = [rng.integers(4, size=rng.integers(2 + 4 * seed)).tolist() for _ in range(8)], rng.dirichlet(np.ones(8))
 
     def distance(a, b):
         return kaldialign.edit_distance(a, b)["total"] if a else len(b)

@@ -66,8 +66,8 @@ class Sound(Method):
 
     @classmethod
     def start_weights(cls, static: Weights) -> dict[str, float]:
-        weights = {"added": -2.0, "tone": -1.0, "near": -1.5, "rare_reading": -1.0, "hotword": 7.0}
-        weights.update(documents=0.5, neighbours=0.5, gap=0.5, doubt=0.2)
+        weights = {"added": -1.5, "tone": -2.5, "near": -2.0, "rare_reading": -1.0, "hotword": 7.0}
+        weights.update(documents=0.5, neighbours=0.5, gap=0.5, doubt=0.2, fit=0.25)
         return {f"sound.{name}": weight for name, weight in weights.items()}
 
     @cached_property
