@@ -102,29 +102,23 @@ def ten_times(args: Namespace) -> None:
 
 
 def _shuffled_copies(args: Namespace, tokens: int, path: Path) -> int:
-    """Simulated text: THUCNews again and again, each time with a third of its characters exchanged for others.
+    """Simulated text: segmented THUCNews again and again, each time with a third of its words exchanged for others.
 
     Mere copies would add no n-grams, and so prove nothing about memory. Returns the number of documents.
     """
-    model, written, documents = open_model(args.exp / "model"), 0, 0
-    rng, words = np.random.default_rng(0), model.vocabulary.words
-    codes = np.array([ord(word) if len(word) == 1 and word > "\u3400" else ord("之") for word in words], np.uint32)
-    codes[EOS], codes[EOS - 1] = ord("。"), ord(" ")
+    corpus, rng, written, documents = open_model(args.exp / "model").corpus, np.random.default_rng(0), 0, 0
+    words, lengths = np.array(["", "", "。", *corpus.lexicon.words[EOS + 1 :]], object), corpus.spelling.lengths.copy()
+    lengths[: EOS + 1] = 0
     with open(path, "w", encoding="utf-8") as file:
-        while written < tokens:
-            for chunk in model.corpus.chunks():
-                rows = model.corpus.token_rows(chunk)
-                text = codes[rows.values].tobytes().decode("utf-32")
-                file.writelines(
-                    json.dumps({"text": text[a:b].replace(" ", "")}, ensure_ascii=False) + "\n"
-                    for a, b in zip(rows.offsets, rows.offsets[1:])
-                )
-                written, documents = written + (rows.values > EOS).sum(), documents + len(chunk)
+        while True:
+            for row in map(corpus.documents.row, range(len(corpus))):
+                file.write('{"text": "' + " ".join(words[row].tolist()) + '"}\n')
+                written, documents = written + lengths[row].sum(), documents + 1
                 if written >= tokens:
-                    break
-            moved = EOS + 1 + np.flatnonzero(rng.random(len(codes) - EOS - 1) < 1 / 3)
-            codes[moved] = codes[rng.permutation(moved)]
-    return documents
+                    return documents
+            for length in range(1, 5):
+                moved = np.flatnonzero((lengths == length) & (rng.random(len(words)) < 1 / 3))
+                words[moved] = words[rng.permutation(moved)]
 
 
 def spill(args: Namespace) -> None:

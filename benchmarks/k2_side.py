@@ -40,7 +40,7 @@ def _simulated_scores(text: str, rng: np.random.Generator) -> torch.Tensor:
     """Each letter is a peak with a blank after it, in noise."""
     targets = [token for letter in text + " " for token in (LETTERS.index(letter), 0)]
     logits = rng.normal(0, 1.7, (len(targets), len(LETTERS)))
-    logits[np.arange(len(targets)), targets] += 4.2
+    logits[np.arange(len(targets)), targets] += 5.5
     return torch.from_numpy(logits).float().log_softmax(-1)[None]
 
 

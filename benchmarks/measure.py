@@ -40,7 +40,7 @@ def measure(*command: object, stdin: "Path | None" = None) -> Cost:
         while process.poll() is None:
             if polls % 10 == 0:
                 private = max(private, _kilobytes(process.pid, "status", "RssAnon"))
-            if polls % 50 == 49:  # reading Pss walks the page tables, so it is done less often
+            if polls % 200 == 199:  # reading Pss walks the page tables, which slows the process down
                 peak = max(peak, _kilobytes(process.pid, "smaps_rollup", "Pss"))
             polls += 1
             time.sleep(0.01)

@@ -17,7 +17,7 @@ from rescore.base.workers import Workers
 from rescore.lm.mixture import TINY
 from rescore.pipeline.engine import Engine, engine_for
 from rescore.pipeline.plan import Plan
-from rescore.runner import Packed, unpack
+from rescore.runner import Packed, unpack, workers_for
 from rescore.text.documents import Document
 from rescore.text.features import CONTENT
 from rescore.text.ingest import token_stream
@@ -124,7 +124,11 @@ def measure(
     tasks = [
         (plan, protocol, passages[k : k + _PASSAGES_PER_TASK]) for k in range(0, len(passages), _PASSAGES_PER_TASK)
     ]
-    scored = [entry for answer in track(workers.map(_score_task, tasks), "scoring", len(tasks)) for entry in answer]
+    scored = [
+        entry
+        for answer in track(workers_for(workers, plan).map(_score_task, tasks), "scoring", len(tasks))
+        for entry in answer
+    ]
     rows, missed = np.concatenate([entry[0] for entry in scored]), np.sum([entry[1] for entry in scored], axis=0)
     known, spoken = rows[:, 0] != UNK, max(int((rows[:, 0] != EOS).sum()), 1)
     facts: dict[str, Any] = {"method": plan.method, "evidence": protocol.evidence, "perplexity": {}}

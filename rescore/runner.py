@@ -35,7 +35,7 @@ BLOCK_UTTERANCES, _BLOCK_BYTES = 500, 64 << 20
 _TASK_UTTERANCES = 25  # small groups travel together
 
 
-def _allowed(workers: Workers, plan: Plan) -> Workers:
+def workers_for(workers: Workers, plan: Plan) -> Workers:
     """Web search stays in this process, so that its rate limit holds for the whole run."""
     return Workers() if plan.settings["web.url"] else workers
 
@@ -94,7 +94,7 @@ class Job:
         self, function: Callable[[Plan, Task], Answer], plan: Plan, workers: Workers, what: str
     ) -> Iterator[Answer]:
         return track(
-            _allowed(workers, plan).map(function, ((plan, task) for task in self.tasks())), what, len(self.batches())
+            workers_for(workers, plan).map(function, ((plan, task) for task in self.tasks())), what, len(self.batches())
         )
 
 
@@ -189,7 +189,7 @@ def run(job: Job, plan: Plan, workers: Workers, finished: Path | None = None) ->
             yield plan, task if answer is None else [], answer
 
     for answer in track(
-        _allowed(workers, plan).map(_run_or_recall, tasks()), "rescoring (batches of groups)", len(job.batches())
+        workers_for(workers, plan).map(_run_or_recall, tasks()), "rescoring (batches of groups)", len(job.batches())
     ):
         if path := unsaved.popleft():
             with atomic_file(path) as file:

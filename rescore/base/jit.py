@@ -6,6 +6,9 @@ from typing import Any, Callable, TypeVar, cast
 
 import numba
 import numpy as np
+from llvmlite import ir
+from numba.core import cgutils, types
+from numba.extending import intrinsic
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 # Any integer as 64 bits, so that a kernel is compiled once and unsigned arithmetic does not turn into floats.
@@ -48,3 +51,19 @@ def stir(code: int, value: int) -> int:
     """One step of a 64-bit hash of a sequence of integers."""
     mixed = (code + 1442695040888963407 + value) * 6364136223846793005
     return (mixed ^ (mixed >> 32 & 0xFFFFFFFF)) * 6364136223846793005
+
+
+def _prefetch(context: Any, array: Any, index: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        data, int32 = context.make_array(signature.args[0])(context, builder, arguments[0]).data, ir.IntType(32)
+        address = builder.bitcast(builder.gep(data, [arguments[1]]), cgutils.voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, int32, int32, int32])
+        builder.call(
+            cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch"), [address, *map(int32, (0, 3, 1))]
+        )
+
+    return types.void(array, index), generate
+
+
+# In a kernel, prefetch(array, index) starts loading that item into the cache. A wrong index does no harm.
+prefetch: Any = intrinsic(_prefetch)

@@ -38,6 +38,8 @@ def command(**given: Any) -> None:
 
     if not re.fullmatch(r"[\w.+-]+", given["name"]):
         raise click.BadParameter("use letters, digits, dots and dashes", param_hint="--name")
+    if given["ref"] and Path(given["ref"]).resolve() == (Path(given["out"]) / "text").resolve():
+        raise click.BadParameter("its file `text` is the references; choose another folder", param_hint="--out")
     reading = read_options(given)
     with open_workers(given["jobs"], given["scheduler"]) as workers, working_in(Path(given["out"])) as work:
         _, job, plan = prepare(given, reading)

@@ -78,9 +78,12 @@ class Intake:
 def _with_old_lm(records: Iterable[Record], path: PathLike) -> Iterator[Record]:
     old = read_arpa(path)
     for record in records:
-        if isinstance(record, Utterance) and "lm" not in record.first_pass:
+        if isinstance(record, Unreadable) or not len(record.graph):
+            yield record
+        elif record.kind == "nbest" or "lm" not in record.graph.features:
             raise bad_input(record.place, "no graph scores to take --old-lm out of", "leave the option out")
-        yield separate_lm(record, *old) if isinstance(record, Utterance) else record
+        else:
+            yield separate_lm(record, *old)
 
 
 def read_inputs(

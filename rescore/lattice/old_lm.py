@@ -19,8 +19,6 @@ _MOST_ARCS = 1_000_000
 
 def separate_lm(utterance: Utterance, old: Backoff, vocabulary: Vocabulary) -> Utterance:
     """`lm` becomes the old LM's own score, and `graph` what is left: pronunciations and transitions."""
-    if not len(utterance.graph):
-        return utterance
 
     def whole(word: str) -> tuple[list[str], list[int]]:
         known = vocabulary.index.get(word, vocabulary.index.get(fold(word)))

@@ -6,14 +6,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rescore.base.jit import leaf, unchecked, unchecked_leaf, wide
+from rescore.base.jit import leaf, prefetch, unchecked, unchecked_leaf, wide
 from rescore.base.storage import Part, PartWriter
 from rescore.lm.ngrams import PARENT, SUFFIX, WORD, Ngrams
 from rescore.text.vocabulary import BOS
 
 NEVER = -99 * np.log(10)  # ARPA's stand-in for ln 0
 ARRAYS = ("word", "logp", "backoff", "start")
-_LANES = 256
+_LANES, _RECENT_BITS, _BLOCK = 256, 12, 4096
 
 
 @unchecked_leaf
@@ -36,37 +36,48 @@ def find_child(word: np.ndarray, start: np.ndarray, context: int, token: int) ->
 
 @unchecked
 def find_children(word: np.ndarray, start: np.ndarray, contexts: np.ndarray, tokens: np.ndarray) -> np.ndarray:
-    """`find_child` for many pairs. The searches advance in step, so that their cache misses overlap."""
-    found = np.full(len(contexts), -1, np.int64)
-    low, size = np.empty(_LANES, np.uint64), np.empty(_LANES, np.uint64)
-    query, token, lanes = np.empty(_LANES, np.uint64), np.empty(_LANES, np.int32), np.empty(_LANES, np.uint64)
-    one, end = np.uint64(1), np.uint64(len(word))
-    for block in range(0, len(contexts), _LANES):
+    """`find_child` for many pairs, whose contexts must be below the top order.
+
+    The searches advance in step, each asking ahead for what it will read next, so that their cache misses overlap.
+    A pair that came shortly before, as most do in an n-best list, is not searched again.
+    """
+    found, source = np.empty(len(contexts), np.int64), np.empty(len(contexts), np.uint64)
+    recent_key, recent_at = np.full(1 << _RECENT_BITS, -1, np.int64), np.zeros(1 << _RECENT_BITS, np.uint64)
+    query, low, size = np.empty((3, _LANES + 1), np.uint64)
+    one, end, count, i = np.uint64(1), np.uint64(len(word)), np.uint64(len(contexts)), np.uint64(0)
+    while i < count:
         used = np.uint64(0)
-        for i in range(np.uint64(block), np.uint64(min(block + _LANES, len(contexts)))):
-            query[used] = i
-            used += np.uint64(0 <= contexts[i] < len(start) - 1)
-        active = np.uint64(0)
+        while i < count and used < _LANES:
+            key = contexts[i] << 31 ^ tokens[i]
+            slot = np.uint64(key) * np.uint64(0x9E3779B97F4A7C15) >> np.uint64(64 - _RECENT_BITS)
+            is_new = np.uint64(recent_key[slot] != key)
+            source[i] = recent_at[slot] = max(recent_at[slot], i * is_new)
+            recent_key[slot], query[used] = key, i
+            used, i = used + is_new, i + one
         for lane in range(used):
-            context = np.uint64(contexts[query[lane]])
+            prefetch(start, contexts[query[lane]])
+        for lane in range(used):
+            context = min(np.uint64(contexts[query[lane]]), np.uint64(len(start) - 2))
             high = min(np.uint64(start[context + one]), end)
-            first = min(np.uint64(start[context]), high)
-            low[lane], size[lane], token[lane] = first, high - first, tokens[query[lane]]
-            lanes[active] = lane
-            active += np.uint64(high - first > one)
-        while active:
+            low[lane] = min(np.uint64(start[context]), high)
+            size[lane] = high - low[lane]
+            prefetch(word, low[lane] + (size[lane] >> one))
+        while used:
             still = np.uint64(0)
-            for k in range(active):
-                lane = lanes[k]
-                half = size[lane] >> one
-                low[lane] += half * np.uint64(word[low[lane] + half] <= token[lane])
-                size[lane] -= half
-                lanes[still] = lane
-                still += np.uint64(size[lane] > one)
-            active = still
-        for lane in range(used):
-            hit = (word[min(low[lane], end - one)] == token[lane]) & (size[lane] > 0)
-            found[query[lane]] = wide(low[lane] + one) * hit - 1
+            for lane in range(used):
+                at, first, left = query[lane], low[lane], size[lane]
+                middle = min(first + (left >> one), end - one)
+                gap = wide(tokens[at]) - word[middle]
+                beyond, is_hit = np.uint64(-gap >> 63), (gap == 0) & (left > 0)
+                found[at] = wide(middle) | wide(is_hit) - 1
+                goes_on = (gap != 0) & (left > one)
+                first, left = first + (beyond & (left >> one) + one), left + beyond >> one
+                query[still], low[still], size[still] = at, first, left
+                prefetch(word, first + (left >> one))
+                still += np.uint64(goes_on & (left > 0))
+            used = still
+    for k in range(count):
+        found[k] = found[source[k]]
     return found
 
 
@@ -88,26 +99,40 @@ def score_rows(
 
 @unchecked
 def _score_tokens(model: tuple[np.ndarray, ...], order: int, tokens: np.ndarray, scores: np.ndarray) -> None:
+    """Order by order. A model that lacks an n-gram's suffix lacks the n-gram, so fewer are looked up each time."""
     word, logp, backoff, start = model
     # A block at a time, with order - 1 tokens of overlap, so that the work arrays stay in cache.
-    for first in range(0, len(tokens), 4096):
+    for first in range(0, len(tokens), _BLOCK):
         lead = min(first, order - 1)
-        block = tokens[first - lead : first + 4096]
-        found, score = np.empty(len(block), np.int64), np.empty(len(block), np.float32)
+        block = tokens[first - lead : first + _BLOCK]
+        longest, owed = np.zeros(len(block) + 1, np.int64), np.zeros(len(block) + 1, np.float32)
+        places, nodes = np.zeros(len(block) + 1, np.uint64), np.empty(len(block), np.int64)  # of this order's n-grams
+        wanted, missed = np.empty(len(block), np.int32), np.empty((2, len(block) + 1), np.uint64)
+        count, one = np.uint64(len(block)), np.uint64(1)
         for i in range(len(block)):
-            found[i] = find_child(word, start, 0, wide(block[i]))
-            score[i] = logp[max(found[i], 0)]
-        contexts = np.full(len(block), -1, np.int64)
+            places[i], nodes[i] = i, max(find_child(word, start, 0, wide(block[i])), 0)
+            longest[i] = nodes[i]
         for _ in range(1, order):
-            for i in range(1, len(block)):
-                contexts[i] = found[i - 1] if block[i] != BOS and found[i - 1] < len(backoff) else -1
-            found = find_children(word, start, contexts, block)
-            for i in range(1, len(block)):
-                backed_off = score[i] + backoff[max(contexts[i], 0)]
-                own = logp[max(found[i], 0)]
-                score[i] = own if found[i] >= 0 else backed_off
+            asked, misses = np.uint64(0), np.uint64(0)
+            for k in range(count):
+                after, context = places[k] + one, nodes[k]
+                token = block[min(after, np.uint64(len(block) - 1))]
+                goes_on = (after < np.uint64(len(block))) & (token != BOS) & (context < len(backoff))
+                has_suffix = (k + one < count) & (places[k + one] == after)
+                places[asked], nodes[asked], wanted[asked] = after, context, token
+                missed[0, misses], missed[1, misses] = after, context
+                asked, misses = asked + np.uint64(goes_on & has_suffix), misses + np.uint64(goes_on & ~has_suffix)
+            children, count = find_children(word, start, nodes[:asked], wanted[:asked]), np.uint64(0)
+            for k in range(asked):
+                place, child = places[k], children[k]
+                missed[0, misses], missed[1, misses] = place, nodes[k]
+                places[count], nodes[count], longest[place] = place, child, max(child, longest[place])
+                count, misses = count + np.uint64(child >= 0), misses + np.uint64(child < 0)
+            for k in range(misses):
+                owed[missed[0, k]] += backoff[missed[1, k]]
         for i in range(lead, len(block)):
-            scores[first - lead + i] = 0 if block[i] == BOS else score[i]
+            prefetch(logp, longest[min(i + 32, len(block))])
+            scores[first - lead + i] = (logp[np.uint64(longest[i])] + owed[i]) * (block[i] != BOS)
 
 
 @dataclass(frozen=True)

@@ -127,6 +127,8 @@ def draft_plan(model: Resources, request: Request) -> tuple[Plan, Tuned | None]:
     """All that can be settled, and refused, before the input is read."""
     tuned = load_tuned(model, request.weights) if request.weights else None
     settings = resolve(SETTINGS, {**(tuned.settings if tuned else {}), **request.settings})
+    if tuned and settings["first_pass_lm"] != tuned.settings.get("first_pass_lm", settings["first_pass_lm"]):
+        raise bad_input(request.weights, "the weights were tuned with another --first-pass-lm", "give it to tune")
     methods = _choose_methods(model, request, tuned, settings)
     static, priors = dict(tuned.static) if tuned else {}, {**start_priors(methods), **(tuned.priors if tuned else {})}
     added = start_weights(static, set(methods) - set(tuned.method)) if tuned else {}

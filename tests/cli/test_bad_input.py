@@ -70,6 +70,8 @@ def test_wrong_options_and_missing_ids(en, zh, tmp_path):
         (["--set", "baem=3"], "did you mean beam"),
         (["--set", "beam=nan"], "a number from"),
         (["--supervised"], "--ref"),
+        (["--ref", tmp_path / "out" / "text"], "is the references"),
+        (["--weights", en / "weights.json", "--first-pass-lm", "keep"], "another --first-pass-lm"),
         (["--weights", zh / "weights.json"], "another model"),
         (["--weights", write_jsonl(tmp_path / "newer", [{**newer, "format": 99}])], "upgrade"),
         (

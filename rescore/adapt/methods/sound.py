@@ -12,6 +12,7 @@ from functools import cached_property
 
 import numpy as np
 
+from rescore.adapt.combination import BACKGROUND
 from rescore.adapt.evidence import Hypotheses, spoken_arcs
 from rescore.adapt.method import BuildInputs, BuildJob, Drawn, Method, Replacement, RunInputs
 from rescore.adapt.resources import Resources
@@ -100,7 +101,7 @@ class Sound(Method):
             gap = np.full(len(found.start), np.clip(listed.scores[-1] - first[paths.row(k)].sum(), -20, 0))
             doubts = [np.log(1.0001 - _least(s, found.start, found.end)) for s in (sure, first_sure)]
             features = np.column_stack([found.features, gap, *doubts])
-            promise = features @ vector + weights["background"] * found.features[:, FEATURES.index("fit")]
+            promise = features @ vector + weights.get(BACKGROUND, 0.0) * found.features[:, FEATURES.index("fit")]
             promise += 2.0 * found.features[:, [FEATURES.index("documents"), FEATURES.index("neighbours")]].sum(axis=1)
             if self.settings["sound.sources"] == "hotwords":
                 promise[found.features[:, FEATURES.index("hotword")] == 0] = -np.inf
