@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks.lattices import pruned_model
 from benchmarks.measure import RESCORE, Cost, measure, report
 from rescore.formats.detect import read_input
 from rescore.formats.kaldi_text import lattice_text
@@ -71,26 +72,14 @@ def ten_times(args: Namespace) -> None:
     _report(f"`run`: {10 * len(records):,} utterances, all in one group", *costs)
 
     utterances, costs = list(islice(read_input(args.data / "librispeech/test", ReadOptions()), 20)), []
-    measure(
-        *RESCORE,
-        "build",
-        args.data / "gutenberg",
-        "--unit",
-        "word",
-        "--prune",
-        "0,0,1",
-        "--methods",
-        "static",
-        "--out",
-        args.exp / "lattices/model",
-    )
+    model = pruned_model(args)
     for count in (20, 20, 200):  # the first one compiles
         arcs = _long_lattice(utterances * (count // 20), exp / "long.txt")
         costs.append(
             measure(
                 *RESCORE,
                 "run",
-                args.exp / "lattices/model",
+                model,
                 exp / "long.txt",
                 "--method",
                 "static",

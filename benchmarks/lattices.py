@@ -6,27 +6,22 @@ Each side runs in its own process, and reports the time of rescoring alone and t
 import json
 import sys
 from argparse import Namespace
+from pathlib import Path
 
 from benchmarks.measure import RESCORE, measure, report, require
 from rescore.formats.transcripts import read_transcripts
 from rescore.scoring.error_rates import Errors
 
 
+def pruned_model(args: Namespace) -> Path:
+    model, options = args.exp / "lattices/model", ["--unit", "word", "--prune", "0,0,1", "--methods", "static"]
+    measure(*RESCORE, "build", args.data / "gutenberg", *options, "--out", model)
+    return model
+
+
 def compare(args: Namespace) -> None:
     exp, references = args.exp / "lattices", read_transcripts(args.data / "librispeech/test.text")
-    measure(
-        *RESCORE,
-        "build",
-        args.data / "gutenberg",
-        "--unit",
-        "word",
-        "--prune",
-        "0,0,1",
-        "--methods",
-        "static",
-        "--out",
-        exp / "model",
-    )
+    pruned_model(args)
     measure(*RESCORE, "export", exp / "model", "--out", exp / "lm.arpa")
     measure(args.k2_python, "-m", "benchmarks.k2_side", "prepare", exp, args.data)
     for kind, name in (

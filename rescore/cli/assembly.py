@@ -18,7 +18,7 @@ from rescore.inputs.intake import read_inputs
 from rescore.model import open_model
 from rescore.pipeline.plan import Plan, Request, draft_plan, fit_plan
 from rescore.runner import Job
-from rescore.scoring.units import usual_unit
+from rescore.scoring.units import scripts_differ, usual_unit
 from rescore.text.lexicon import read_hotwords
 
 Options = Mapping[str, Any]
@@ -70,7 +70,11 @@ def prepare(options: Options, reading: ReadOptions) -> tuple[Resources, Job, Pla
                 intake.skip(name, bad_input(options["ref"], f"no line for {name!r}", "it is left out of the scores"))
         if not intake.skip_bad:
             require_ids(intake.spool, references, options["ref"], "give every utterance a reference")
-        plan = replace(plan, wants=replace(plan.wants, unit=options["unit"] or usual_unit(references.values())))
+        unit, fold_script = (
+            options["unit"] or usual_unit(references.values()),
+            scripts_differ(references.values(), intake.overview(100)),
+        )
+        plan = replace(plan, wants=replace(plan.wants, unit=unit, fold_script=fold_script))
     job = Job(intake, grouping, references)
     job.companions = read_companions(options, {*intake.spool, *job.groups})
     if grouping.table is None and grouping.pattern is None and plan.methods:

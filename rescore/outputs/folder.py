@@ -21,7 +21,7 @@ from rescore.formats.kaldi_text import with_ids
 from rescore.formats.lhotse import Segment, supervision
 from rescore.formats.symbols import Symbols
 from rescore.outputs.summary import SUPERVISED, summary_json
-from rescore.pipeline.plan import Plan
+from rescore.pipeline.plan import Plan, Wants
 from rescore.pipeline.results import Result
 from rescore.runner import Job, Results
 from rescore.scoring.units import METRICS, split, units
@@ -104,9 +104,10 @@ def _write_utterances(draft: _Draft, job: Job, plan: Plan, results: Results, sym
             _write_timed(draft, results[name], job.grouping(name), label)
 
 
-def _as_scored(reference: str, hypothesis: str, unit: str) -> tuple[list[str], list[str]]:
+def _as_scored(reference: str, hypothesis: str, wants: Wants) -> tuple[list[str], list[str]]:
     """Both sides' units; those that count as equal are spelt alike, as the reference has them."""
-    said, heard = units(reference, unit), units(hypothesis, unit)
+    unit = wants.unit
+    said, heard = units(reference, unit, wants.fold_script), units(hypothesis, unit, wants.fold_script)
     spelling = dict(zip(said, split(reference, unit))) if len(said) == len(split(reference, unit)) else {}
     return tuple([spelling.get(u, u.upper() if reference.isupper() else u) for u in side] for side in (said, heard))  # type: ignore[return-value]
 
@@ -115,7 +116,7 @@ def _write_icefall(draft: _Draft, job: Job, plan: Plan, results: Results, facts:
     def triples(key: str) -> Iterable[icefall.Triple]:
         for result in map(results.__getitem__, sorted(job.intake.spool)):
             if "reference" in result:
-                yield result["id"], *_as_scored(result["reference"], result[key], plan.wants.unit)
+                yield result["id"], *_as_scored(result["reference"], result[key], plan.wants)
 
     rates, metric, name = (
         facts["scores"]["rates"],

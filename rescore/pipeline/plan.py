@@ -45,6 +45,7 @@ class Wants:
     lattice: bool = False
     frame_shift: float = 0.01
     unit: str = "word"  # in which errors are counted
+    fold_script: bool = False  # whether the references are in the other Chinese script
     input_arcs: bool = False  # keep every path on the input's own arcs: no collapsing and no widening
 
 

@@ -79,9 +79,9 @@ def _kaldi_lattice(name: str, graph: Graph, weights: Weights, frame_shift: float
     return lattice_text(name, graph, frame_shift)
 
 
-def _oracle(utterance: Utterance, reference: str, unit: str) -> list[int]:
+def _oracle(utterance: Utterance, reference: str, unit: str, fold_script: bool) -> list[int]:
     """The input's best possible path, in the shape of `count_errors`."""
-    said, graph = units(reference, unit), utterance.graph
+    said, graph = units(reference, unit, fold_script), utterance.graph
     if not len(graph):
         return [0, len(said), 0, len(said)]
     graph = prune(graph, graph.total(utterance.first_pass), np.inf, _ORACLE_CELLS / (len(said) + 1))[0]
@@ -89,7 +89,7 @@ def _oracle(utterance: Utterance, reference: str, unit: str) -> list[int]:
     ids = {token: k for k, token in enumerate(said)}
 
     def cut(word: str) -> tuple[list[str], list[int]]:
-        tokens = [] if is_non_speech(word) else units(word, unit)
+        tokens = [] if is_non_speech(word) else units(word, unit, fold_script)
         return ["x"] * max(len(tokens), 1), [ids.get(token, len(said)) + 3 for token in tokens] or [-1]
 
     graph = tokenise(graph, cut)
@@ -136,9 +136,9 @@ def result_of(engine: Engine, rescored: Rescored) -> Result:
         if rescored.static is not None and plan.methods:
             listing = Listing.of(rescored.static, plan.static, size)
             result["static"] = listing.texts[listing.choose(plan.static, decode)]
-        unit = plan.wants.unit
-        errors = {stage: count_errors(reference, result[key], unit) for stage, key in STAGES.items()}
-        result.update(reference=reference, errors={**errors, "oracle": _oracle(utterance, reference, unit)})
+        counting = plan.wants.unit, plan.wants.fold_script
+        errors = {stage: count_errors(reference, result[key], *counting) for stage, key in STAGES.items()}
+        result.update(reference=reference, errors={**errors, "oracle": _oracle(utterance, reference, *counting)})
         if probe := rescored.probe:
             result["log_probability"] = [
                 len(probe.adapted),

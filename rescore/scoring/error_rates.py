@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Callable
 
@@ -10,14 +10,14 @@ import kaldialign
 import numpy as np
 
 from rescore.scoring.sclite import sclite_errors
-from rescore.scoring.units import units
+from rescore.scoring.units import scripts_differ, units
 
 _RESAMPLES = 2000
 
 
-def count_errors(reference: str, hypothesis: str, unit: str, sclite: bool = False) -> list[int]:
+def count_errors(reference: str, hypothesis: str, unit: str, fold_script: bool, sclite: bool = False) -> list[int]:
     """Insertions, deletions, substitutions and the reference's length."""
-    said, heard = units(reference, unit), units(hypothesis, unit)
+    said, heard = units(reference, unit, fold_script), units(hypothesis, unit, fold_script)
     if not said or said == heard:
         return [len(heard) - len(said), 0, 0, len(said)]
     if sclite:
@@ -43,8 +43,11 @@ class Errors:
     rows: np.ndarray  # `count_errors` for each utterance
 
     @classmethod
-    def of(cls, pairs: Iterable[tuple[str, str]], unit: str, sclite: bool = False) -> Errors:
-        return cls(np.array([count_errors(*pair, unit, sclite) for pair in pairs], np.int64).reshape(-1, 4))
+    def of(cls, pairs: Sequence[tuple[str, str]], unit: str, sclite: bool = False) -> Errors:
+        fold_script = scripts_differ(*zip(*pairs))
+        return cls(
+            np.array([count_errors(*pair, unit, fold_script, sclite) for pair in pairs], np.int64).reshape(-1, 4)
+        )
 
     @property
     def by_utterance(self) -> np.ndarray:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import chain
+from itertools import chain, islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -11,6 +11,7 @@ from rescore.base.errors import PathLike, bad_input
 from rescore.text.files import files_under, json_records, lines_of, looks_like_json, text_chunks
 
 _PASSAGE = 6000  # characters at which unbroken plain text is cut into documents
+_LINES_TO_TELL = 5
 _PARAGRAPH = 200  # characters below which a blank line does not end a document
 
 
@@ -53,14 +54,15 @@ def read_documents(paths: Sequence[PathLike], field: str = "text") -> Iterator[D
     for root in map(Path, paths):
         for path in files_under(root):
             lines = lines_of(text_chunks(path), keep_blank=True)
-            first = next((entry for entry in lines if entry[1]), None)
-            if first is None:
-                continue
-            if looks_like_json(first[1]):
-                yield from _from_json(chain([first], lines), path, field)
+            head = list(islice(lines, _LINES_TO_TELL))
+            lines = chain(head, lines)
+            # JSON under a stray first line is an error there, and must not pass for plain text.
+            first = next((line for _, line in head if line), "")
+            if looks_like_json(first) or any(line.startswith('{"') and f'"{field}"' in line for _, line in head):
+                yield from _from_json(lines, path, field)
             elif root.is_dir():
                 inside = path.relative_to(root)
                 label = inside.parts[0] if len(inside.parts) > 1 else ""
-                yield from _passages(chain([first], lines), inside.as_posix(), label, whole=True)
+                yield from _passages(lines, inside.as_posix(), label, whole=True)
             else:
-                yield from _passages(chain([first], lines), path.name, "", whole=False)
+                yield from _passages(lines, path.name, "", whole=False)

@@ -30,12 +30,13 @@ class _ScriptTable(dict[int, str]):
 
     def __missing__(self, code: int) -> str:
         character = unicodedata.normalize("NFKC", chr(code))  # much quicker once for each character than on texts
-        convert = HAN_CHARACTER.match(character) and character not in _IN_BOTH_SCRIPTS
+        convert = self._conversion and HAN_CHARACTER.match(character) and character not in _IN_BOTH_SCRIPTS
         self[code] = self._converter.convert(character) if convert else character
         return self[code]
 
 
 _SIMPLIFIED = _ScriptTable("t2s", {**_APOSTROPHES, **_INVISIBLE})
+_SAME_SCRIPT = _ScriptTable("", {**_APOSTROPHES, **_INVISIBLE})
 _TRADITIONAL = _ScriptTable("s2t", {})
 
 
@@ -44,18 +45,22 @@ def fold_width(text: str) -> str:
     return text if text.isascii() else text.translate(_HALF_WIDTH)
 
 
-def fold(text: str) -> str:
-    """Lower case, half-width and Simplified, with plain apostrophes."""
-    return (text if text.isascii() else unicodedata.normalize("NFC", text.translate(_SIMPLIFIED))).lower()
+def fold(text: str, script: bool = True) -> str:
+    """Lower case and half-width, with plain apostrophes; and Simplified, unless `script` is off."""
+    if text.isascii():
+        return text.lower()
+    return unicodedata.normalize("NFC", text.translate(_SIMPLIFIED if script else _SAME_SCRIPT)).lower()
+
+
+def is_traditional(text: str) -> bool:
+    han = "".join(HAN_CHARACTER.findall(text))
+    return 10 * sum(a != b for a, b in zip(han, han.translate(_SIMPLIFIED))) > len(han)
 
 
 def in_style_of(text: str, sample: str) -> str:
     """Folded `text` in the case and script of `sample`."""
-    if sample.isupper():
-        text = text.upper()
-    han = "".join(HAN_CHARACTER.findall(sample))
-    is_traditional = 10 * sum(a != b for a, b in zip(han, han.translate(_SIMPLIFIED))) > len(han)
-    return text.translate(_TRADITIONAL) if is_traditional else text
+    text = text.upper() if sample.isupper() else text
+    return text.translate(_TRADITIONAL) if is_traditional(sample) else text
 
 
 def has_han(text: str) -> bool:

@@ -52,6 +52,7 @@ def test_an_interrupted_build_does_not_open_and_resumes_by_its_inputs(en, tmp_pa
 def test_bad_documents_leave_nothing_and_other_folders_are_safe(en, tmp_path):
     for text, message in (
         ('{"text": "a"}\n{"body": "b"}\n', "docs:2: no 'text'"),
+        ('# note\n{"text": "a"}\n', "docs:1: not valid JSON"),
         ("...\n", "no words"),
         ("", "no words"),
     ):

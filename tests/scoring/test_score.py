@@ -21,6 +21,7 @@ def score(tmp_path, reference, hypothesis, *options):
 def test_units_case_width_and_script(tmp_path):
     assert score(tmp_path, "A b c d", "a x c d e") == "WER 50.00% [2 / 4, 1 ins, 0 del, 1 sub]\n"
     assert score(tmp_path, "我 們 用 ＡＰＰ 的", "我们用app的").startswith("CER 0.00% [0 / 7")
+    assert score(tmp_path, "頭髮", "頭發").startswith("CER 50.00%")  # one script, two characters
     assert score(tmp_path, "我们用 good app", "我门用good apps", "--unit", "mixed").startswith("MER 40.00% [2 / 5")
 
 
