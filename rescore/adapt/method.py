@@ -140,6 +140,10 @@ class Method:
         """LMs whose log probabilities are features, outside the mixture."""
         return {}
 
+    def arc_features(self, graph: Graph, static: Weights) -> dict[str, np.ndarray]:
+        """Features by arc, from an expanded graph that has its LM scores."""
+        return {}
+
     def sentence_features(self, drawn: Drawn) -> dict[str, np.ndarray]:
         """Features of whole hypotheses, for the list that is drawn from the rescored graph."""
         return {}

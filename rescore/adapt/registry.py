@@ -20,6 +20,7 @@ from rescore.adapt.methods import (
     recombine,
     search,
     sound,
+    timing,
     transcripts,
     wordlm,
 )
@@ -42,6 +43,7 @@ METHODS: dict[str, type[Method]] = {
         ratio.Ratio,
         lower.Lower,
         calibrate.Calibrate,
+        timing.Timing,
         wordlm.WordLM,
         recombine.Recombine,
         sound.Sound,
@@ -57,6 +59,7 @@ DEFAULT = (
     "ratio",
     "lower",
     "calibrate",
+    "timing",
     "wordlm",
     "recombine",
     "sound",

@@ -86,9 +86,11 @@ class _Body:
 
 def _scores(body: _Body, header: dict[str, float], src: np.ndarray) -> dict[str, np.ndarray]:
     def in_natural_logs(key: str) -> np.ndarray | None:
-        values, base = body.numbers("J", key), header.get("base", np.e)
+        values, base = body.numbers("J", key), header.get("base")
+        if values is None or base is None:
+            return values
         with np.errstate(all="ignore"):
-            return None if values is None else np.log(values) if base == 0 else values * np.log(base)
+            return np.log(values) if base == 0 else values * np.log(base)
 
     acoustic, lm, pronunciation = map(in_natural_logs, "alr")
     scores = {"acoustic": np.zeros(len(src)) if acoustic is None else acoustic * header.get("acscale", 1)}

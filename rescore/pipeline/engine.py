@@ -71,7 +71,9 @@ class Engine:
         self.model, self.plan, self.settings = model, plan, plan.settings
         methods = [METHODS[name] for name in plan.methods]
         self.methods = [m(model, plan.settings, plan.inputs) for m in methods if not (m.mark and plan.wants.input_arcs)]
-        self._marks = {method.mark: plan.graph.get(method.mark, 0.0) for method in methods if method.mark}
+        widening = {method.name for method in methods if method.mark}
+        # Static rescoring, with the penalties of added arcs.
+        self._rough = {**{k: w for k, w in plan.graph.items() if k.partition(".")[0] in widening}, **plan.static}
 
     def _word_graph(self, utterance: Utterance) -> Utterance:
         graph, weights = utterance.graph, first_pass_weights(utterance)
@@ -109,7 +111,7 @@ class Engine:
         plain = utterance = self._word_graph(item.utterance)
         for method in self.methods:
             utterance = replace(utterance, graph=method.prepare(utterance))
-        weights = {**self._marks, **self.plan.static}
+        weights = self._rough
         expanded, static = self._static(utterance.graph, weights), None
         if item.reference is not None:
             static = (expanded if utterance.graph is plain.graph else self._static(plain.graph, weights)).graph
@@ -130,12 +132,14 @@ class Engine:
 
     def _widened(self, stage: _Stage, snippet: Snippet, place: int) -> tuple[Expanded, list[Replacement]]:
         utterance, replacements = stage.utterance, list[Replacement]()
+        # Features from times are known only after the beam, and the adapted weights are unbalanced without them.
+        weights = self.plan.graph if utterance.graph.times is None else self._rough
         for method in self.methods:
-            graph, added = method.widen(utterance, stage.hypotheses, snippet, place, self.plan.graph)
+            graph, added = method.widen(utterance, stage.hypotheses, snippet, place, weights)
             utterance, replacements = replace(utterance, graph=graph), replacements + added
         if utterance.graph is stage.utterance.graph:
             return stage.hypotheses.expanded, []
-        return self._expand(utterance.graph, self.plan.graph), replacements
+        return self._expand(utterance.graph, weights), replacements
 
     def _snippet(
         self, snippet: Snippet, items: Sequence[Item], stages: Sequence[_Stage | None]
@@ -160,6 +164,8 @@ class Engine:
             for method in self.methods:
                 features.update({name: model.score(expanded.ngrams) for name, model in method.token_features().items()})
             scored = expanded.scored(features)
+            by_arc = {k: v for m in self.methods for k, v in m.arc_features(scored.graph, self._rough).items()}
+            scored = replace(scored, graph=scored.graph.with_features(by_arc)) if by_arc else scored
             done[k] = (
                 scored,
                 Rescored(
@@ -171,7 +177,7 @@ class Engine:
     def _first_evidence(self, items: Sequence[Item], stages: Sequence[_Stage | None]) -> list[Evidence]:
         if self.plan.supervised:
             return [self.text_evidence(item.reference) for item in items]
-        weights = {**self._marks, **self.plan.static}
+        weights = self._rough
         return [
             Evidence.of_hypotheses(self.model, stage.hypotheses, weights) if stage else self.text_evidence(None)
             for stage in stages

@@ -5,6 +5,7 @@ import pytest
 
 from rescore.adapt.evidence import Evidence
 from rescore.adapt.method import PerUtterance, RunInputs
+from rescore.adapt.methods.timing import support
 from rescore.adapt.registry import METHODS
 from rescore.adapt.settings import resolve
 from rescore.adapt.snippets import Group, cut
@@ -101,6 +102,14 @@ def test_the_cache_leaves_out_its_own_utterance_and_favours_near_ones(model):
     gain = distribution(near.at(0), [], len(model.vocabulary)) / np.exp(model.ngram_model.unigrams).clip(1e-30)
     own, close, far, unseen = gain[model.tokeniser.ids("mill ship bank cab")]
     assert own == pytest.approx(unseen, rel=1e-4) and close > far > own
+
+
+def test_timing_support_is_the_posterior_of_the_token_at_that_moment():
+    rng = np.random.default_rng(0)
+    label, start, p = rng.integers(3, size=40), rng.random(40) * 5, rng.random(40)
+    end = start + rng.random(40)
+    expected = [p[(label == k) & (start <= t) & (t < end)].sum() for k, t in zip(label, (start + end) / 2)]
+    assert support(label, start, end, p) == pytest.approx(expected)
 
 
 def test_snippets_end_where_the_topic_changes(model):

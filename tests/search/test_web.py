@@ -12,8 +12,12 @@ from tests.support.servers import page, results, searx, serve
 from tests.support.tools import package, program, rates, refusal, rescore, summary
 from tests.support.world import write_lists, write_table
 
-STORY = "据说姚明关注股市与古城的情况。\n姚明看好古城与股市，股市影响了古城的门票。\n"
-STORY += "我们谈到股市和古城，姚明关注股市的情况。"
+SAID = [
+    "姚明带球队到古城讨论股市",
+    "教授说股市让古城的银行担心",
+    "裁判和导游都买了股市的基金",
+]  # no local document is like it
+STORY = "。\n".join(SAID * 2) + "。"
 
 
 @pytest.fixture(autouse=True)
@@ -108,7 +112,7 @@ def test_robots_encodings_caps_and_the_cache(tmp_path):
         found = web(tmp_path, server, pages=6).documents([("!g", "a&format=csv", ":fr")])
         asked = [path for path, _ in server.requests]
     assert [urlsplit(d.id).path for d in found] == ["/header", "/meta", "/bare"] and all(
-        "股市影响了古城" in d.text for d in found
+        SAID[1] in d.text for d in found
     )
     assert parse_qs(urlsplit(asked[0]).query) == {"q": ["g a format csv fr"], "format": ["json"]}
     assert "/private" not in asked and "/one-too-many" not in asked
@@ -116,13 +120,12 @@ def test_robots_encodings_caps_and_the_cache(tmp_path):
 
 
 def run(zh, tmp_path, url, *options):
-    said = ["据说姚明关注股市与古城", "姚明看好古城与股市", "股市影响了古城的门票"]
     lists = write_lists(
-        tmp_path / "l", [(f"u{k}", [(text.replace("股市", "故事"), -1), (text, -1.1)]) for k, text in enumerate(said)]
+        tmp_path / "l", [(f"u{k}", [(text.replace("股市", "故事"), -1), (text, -1.1)]) for k, text in enumerate(SAID)]
     )
     common = [
         "--ref",
-        write_table(tmp_path / "r", [(f"u{k}", text) for k, text in enumerate(said)]),
+        write_table(tmp_path / "r", [(f"u{k}", text) for k, text in enumerate(SAID)]),
         "--method",
         "search",
         "--out",
