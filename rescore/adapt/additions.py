@@ -19,12 +19,12 @@ from rescore.text.vocabulary import UNK
 class Additions:
     """The chains of arcs to add to a graph whose last features are the sound-alikes'."""
 
-    def __init__(self, graph: Graph, alikes: SoundAlikes, held: list[np.ndarray]) -> None:
+    def __init__(self, graph: Graph, alikes: SoundAlikes, held: list[np.ndarray], made: list[Replacement]) -> None:
         self.graph, self.alikes = graph, alikes
         self.held = "\0".join(map(_as_text, held))  # the hypotheses that the graph has already
         self.labels = dict(zip(zip(graph.words, graph.tokens.tolist()), range(len(graph.words))))
         self.chains: dict[tuple[int, int, tuple[int, ...]], tuple[np.ndarray, int]] = {}
-        self.replacements: list[Replacement] = []
+        self.replacements = made
 
     def add(
         self, path: np.ndarray, spoken: np.ndarray, found: Candidates, features: np.ndarray, chosen: np.ndarray

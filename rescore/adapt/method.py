@@ -38,6 +38,16 @@ class Replacement(NamedTuple):
     source: str
 
 
+class Widening(NamedTuple):
+    """What a method knows when it widens an utterance."""
+
+    hypotheses: Hypotheses  # after static rescoring
+    snippet: Snippet
+    place: int  # in the group
+    weights: Weights
+    made: list[Replacement]  # added to by each method; the arcs of made[k] have the origin -2 - k
+
+
 class Drawn(NamedTuple):
     """Hypotheses from a rescored graph."""
 
@@ -91,6 +101,7 @@ class Method:
     ] = {}  # by column: the weight in the mixture before tuning, if the background's is 1
     mark: ClassVar[str] = ""  # if it widens the graph: the feature that counts its additions
     log_probabilities: ClassVar[tuple[str, ...]] = ()  # its token features that rise and fall with the background
+    needs_tuning: ClassVar[bool] = False  # whether an untuned run leaves it out of the default
     needs_overview: ClassVar[bool] = False  # whether it reads first-pass text from all over the input
 
     def __init__(self, resources: Resources, settings: Settings, inputs: RunInputs) -> None:
@@ -130,11 +141,9 @@ class Method:
         """LMs for the snippet's mixture, under the names of their columns."""
         return {}
 
-    def widen(
-        self, utterance: Utterance, hypotheses: Hypotheses, snippet: Snippet, place: int, weights: Weights
-    ) -> tuple[Graph, list[Replacement]]:
-        """Add arcs. Those of replacement k have the origin -2 - k."""
-        return utterance.graph, []
+    def widen(self, utterance: Utterance, at: Widening) -> Graph:
+        """Add arcs."""
+        return utterance.graph
 
     def token_features(self) -> dict[str, LanguageModel]:
         """LMs whose log probabilities are features, outside the mixture."""

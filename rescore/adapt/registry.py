@@ -18,6 +18,7 @@ from rescore.adapt.methods import (
     maxent,
     ratio,
     recombine,
+    respell,
     search,
     sound,
     timing,
@@ -47,6 +48,7 @@ METHODS: dict[str, type[Method]] = {
         wordlm.WordLM,
         recombine.Recombine,
         sound.Sound,
+        respell.Respell,
     )
 }
 # The best combination measured (docs/results.md). Those that a model or an input cannot serve are left out.
@@ -63,6 +65,7 @@ DEFAULT = (
     "wordlm",
     "recombine",
     "sound",
+    "respell",
 )
 
 

@@ -44,7 +44,14 @@ def request_of(options: Options) -> Request:
     if options.get("supervised") and not options["ref"]:
         raise RescoreError("--supervised adapts on the references; give them with --ref")
     inputs = RunInputs(hotwords, lexicon, has_companions=bool(options["companion"]))
-    return Request(options["method"], options.get("weights"), settings, inputs, bool(options.get("supervised")))
+    return Request(
+        options["method"],
+        options.get("weights"),
+        settings,
+        inputs,
+        bool(options.get("supervised")),
+        "is_tuning" in options,
+    )
 
 
 def grouping_of(options: Options) -> Grouping:

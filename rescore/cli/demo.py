@@ -34,7 +34,7 @@ def command(out: str) -> None:
     write_demo_data(Path(out))
     grouping, methods = (
         ["--group-by", "(.*)-"],
-        ",".join(name for name in DEFAULT if name not in ("ratio", "transcripts", "companion")),
+        ",".join(name for name in DEFAULT if name not in ("ratio", "transcripts", "companion", "respell")),
     )
     steps = [
         (build, [at("docs.jsonl"), "--unit", "char", "--methods", methods, "--out", at("model")]),

@@ -24,7 +24,9 @@ def command(**given: Any) -> None:
     from rescore.tuning.tuner import tune
 
     with open_workers(given["jobs"], given["scheduler"]) as workers:
-        tuned = tune(*prepare(given, read_options(given)), workers, given["metric"], given["keep_all"])
+        tuned = tune(
+            *prepare({**given, "is_tuning": True}, read_options(given)), workers, given["metric"], given["keep_all"]
+        )
     tuned.save(given["out"])
     facts = tuned.tuning
     figures = ", ".join(f"{stage.replace('_', ' ')} {value:.2f}" for stage, value in facts["cross_validated"].items())

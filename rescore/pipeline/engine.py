@@ -11,7 +11,7 @@ import numpy as np
 
 from rescore.adapt.combination import BACKGROUND, AdaptedLM, Batch
 from rescore.adapt.evidence import Evidence, Hypotheses, spoken_arcs
-from rescore.adapt.method import Columns, Replacement
+from rescore.adapt.method import Columns, Replacement, Widening
 from rescore.adapt.registry import METHODS
 from rescore.adapt.resources import Resources
 from rescore.adapt.snippets import Group, Snippet, cut
@@ -134,9 +134,9 @@ class Engine:
         utterance, replacements = stage.utterance, list[Replacement]()
         # Features from times are known only after the beam, and the adapted weights are unbalanced without them.
         weights = self.plan.graph if utterance.graph.times is None else self._rough
+        at = Widening(stage.hypotheses, snippet, place, weights, replacements)
         for method in self.methods:
-            graph, added = method.widen(utterance, stage.hypotheses, snippet, place, weights)
-            utterance, replacements = replace(utterance, graph=graph), replacements + added
+            utterance = replace(utterance, graph=method.widen(utterance, at))
         if utterance.graph is stage.utterance.graph:
             return stage.hypotheses.expanded, []
         return self._expand(utterance.graph, weights), replacements

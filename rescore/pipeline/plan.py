@@ -87,6 +87,7 @@ class Request:
     settings: Mapping[str, Any] = field(default_factory=dict)
     inputs: RunInputs = field(default_factory=RunInputs)
     supervised: bool = False
+    is_tuning: bool = False
 
 
 def load_tuned(model: Resources, path: PathLike) -> Tuned:
@@ -109,7 +110,8 @@ def _choose_methods(model: Resources, request: Request, tuned: Tuned | None, set
     elif request.method is not None:
         methods = parse_methods(request.method)
     else:
-        methods = parse_methods(name for name in DEFAULT if not METHODS[name].cannot_run(model, request.inputs))
+        usual = (name for name in DEFAULT if request.is_tuning or not METHODS[name].needs_tuning)
+        methods = parse_methods(name for name in usual if not METHODS[name].cannot_run(model, request.inputs))
     if request.inputs.hotwords and "sound" not in methods:
         methods, settings["sound.sources"] = parse_methods([*methods, "sound"]), "hotwords"
     for name in methods:

@@ -20,8 +20,8 @@ _RUN_OR_BREAK = re.compile(f"[{HAN}]+|{LATIN_WORD}|\n")
 _ASCII_WORD_OR_BREAK = re.compile(r"[a-z0-9]+(?:'[a-z0-9]+)*|\n")
 _SPACED_HAN = re.compile(f"(?<=[{HAN}])[ \t]+(?=[{HAN}])")
 _LINK = re.compile(r"(?:https?://|www\.)[!-~]+")
-_TITLES = {"mr": "mister", "mrs": "missus", "dr": "doctor", "st": "saint", "prof": "professor", "capt": "captain"}
-_TITLE = re.compile(rf"\b({'|'.join(_TITLES)})\.")
+TITLES = {"mr": "mister", "mrs": "missus", "dr": "doctor", "st": "saint", "prof": "professor", "capt": "captain"}
+_TITLE = re.compile(rf"\b({'|'.join(TITLES)})\.")
 _INITIAL = re.compile(r"(?<![\w'])([a-hj-z])\.")
 _SENTENCE_END = re.compile(r"[.!?]+(?=\W|$)|[。;]")
 _CLAUSE_END = re.compile(r"[。!?;,:]|\.\.\.")
@@ -53,7 +53,7 @@ def spoken_form(text: str, language: str = "auto") -> str:
     if language == "auto":
         language = "zh" if _is_chinese(text) else "en"
     if language == "en":
-        text = _TITLE.sub(lambda match: _TITLES[match[1]], text).replace("&", " and ")
+        text = _TITLE.sub(lambda match: TITLES[match[1]], text).replace("&", " and ")
     return spell_numbers(text, language)
 
 

@@ -166,3 +166,20 @@ def test_hot_words_win_even_when_the_lm_has_never_seen_them(zh, en, tmp_path):
     assert "then nelson found a ship by the harbour" in [
         h["text"] for h in read_jsonl(tmp_path / "out" / "nbest.jsonl")[0]["hyps"]
     ]
+
+
+def test_other_spellings_wait_for_tuning(tmp_path):
+    (tmp_path / "docs").write_text("Mr. Grey met any one of his neighbours. " * 20)
+    rescore("build", tmp_path / "docs", "--unit", "word", "--out", tmp_path / "m")
+    lists = write_lists(tmp_path / "l", [(f"u{k}", [("MR GREY MET ANYONE OF HIS NEIGHBORS", 0)]) for k in range(8)])
+    ref = write_table(tmp_path / "r", [(f"u{k}", "MISTER GREY MET ANY ONE OF HIS NEIGHBOURS") for k in range(8)])
+    rescore("run", tmp_path / "m", lists, "--out", tmp_path / "out")
+    assert table(tmp_path / "out" / "text")["u0"] == "MR GREY MET ANYONE OF HIS NEIGHBORS"
+    rescore("tune", tmp_path / "m", lists, "--ref", ref, "--out", tmp_path / "w")
+    rescore("run", tmp_path / "m", lists, "--weights", tmp_path / "w", "--out", tmp_path / "out")
+    found = read_jsonl(tmp_path / "out" / "details.jsonl")[0]
+    assert found["text"] == table(ref)["u0"] and [r["new"] for r in found["replacements"]] == [
+        "MISTER",
+        "ANY ONE",
+        "NEIGHBOURS",
+    ]

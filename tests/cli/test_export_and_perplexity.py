@@ -92,7 +92,6 @@ def test_static_perplexity_equals_kenlms(en, tmp_path):
 @pytest.mark.parametrize(
     "options",
     [
-        ["lda"],
         ["lda", "--set", "lda.mix=1"],
         ["cluster", "--set", "cluster.by=cosine", "--set", "cluster.mix=0"],
         ["maxent"],

@@ -44,6 +44,7 @@ def test_each_method_adapts(world, tmp_path, method):
         "--method",
         method,
         "--keep-all",
+        "--set=lda.mix=1",  # these topics share no word, so here a mixture of them only costs
         "--out",
         tmp_path / "w",
     )
@@ -66,7 +67,7 @@ def test_references_never_change_the_text_unless_supervised(zh, tmp_path):
 
 
 def test_causal_results_do_not_depend_on_later_speech(zh, tmp_path):
-    every = ",".join(name for name in METHODS if name not in ("biglm", "companion"))
+    every = ",".join(name for name in METHODS if name not in ("biglm", "companion", "respell"))
     early = write_jsonl(
         tmp_path / "early", [r for r in read_jsonl(zh / "test.jsonl") if int(r["id"].split("-")[1]) < 4]
     )

@@ -16,7 +16,7 @@ SAID = [
     "姚明带球队到古城讨论股市",
     "教授说股市让古城的银行担心",
     "裁判和导游都买了股市的基金",
-]  # no local document is like it
+]
 STORY = "。\n".join(SAID * 2) + "。"
 
 

@@ -13,11 +13,10 @@ import numpy as np
 
 from rescore.adapt.additions import Additions
 from rescore.adapt.combination import BACKGROUND
-from rescore.adapt.evidence import Hypotheses, spoken_arcs
-from rescore.adapt.method import BuildInputs, BuildJob, Drawn, Method, Replacement, RunInputs
+from rescore.adapt.evidence import spoken_arcs
+from rescore.adapt.method import BuildInputs, BuildJob, Drawn, Method, RunInputs, Widening
 from rescore.adapt.resources import Resources
 from rescore.adapt.settings import Setting
-from rescore.adapt.snippets import Snippet
 from rescore.adapt.sound_alikes import FEATURES, SoundAlikes, write_phrases
 from rescore.lattice.align import agreement
 from rescore.lattice.graph import Graph, Weights
@@ -71,9 +70,8 @@ class Sound(Method):
     def _alikes(self) -> SoundAlikes:
         return SoundAlikes(self.resources, self.inputs)
 
-    def widen(
-        self, utterance: Utterance, hypotheses: Hypotheses, snippet: Snippet, place: int, weights: Weights
-    ) -> tuple[Graph, list[Replacement]]:
+    def widen(self, utterance: Utterance, at: Widening) -> Graph:
+        hypotheses, snippet, place, weights, made = at
         graph = utterance.graph.with_features(dict.fromkeys(NAMES, np.zeros(len(utterance.graph))))
         token, paths = graph.tokens[graph.label], hypotheses.paths.through(hypotheses.expanded.arc)
         arcs = spoken_arcs(graph, paths)
@@ -85,6 +83,7 @@ class Sound(Method):
             graph,
             self._alikes,
             [*map(sequences.row, range(arcs.size)), *map(listed.tokens.row, range(listed.tokens.size))],
+            made,
         )
         for k in range(min(self.settings["sound.hypotheses"], arcs.size)):
             if k and hypotheses.probabilities[k] < 0.05:
@@ -103,7 +102,7 @@ class Sound(Method):
                 promise[found.features[:, FEATURES.index("hotword")] == 0] = -np.inf
             best = np.argsort(-promise, kind="stable")[: self.settings["sound.arcs"]]
             additions.add(paths.row(k), arcs.row(k), found, features, best[promise[best] > -self.settings["beam"]])
-        return additions.widened(), additions.replacements
+        return additions.widened()
 
     def sentence_features(self, drawn: Drawn) -> dict[str, np.ndarray]:
         """How much better the first pass scored another hypothesis with the same sound.

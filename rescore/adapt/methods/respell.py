@@ -1,0 +1,80 @@
+"""Other spellings of the recogniser's English words: its dictionary and the references often differ in convention.
+
+Which convention is wanted shows only in references, so this method waits for tuning.
+"""
+
+from __future__ import annotations
+
+import re
+from dataclasses import replace
+from functools import lru_cache
+
+import numpy as np
+
+from rescore.adapt.method import Method, Replacement, RunInputs, Widening
+from rescore.adapt.resources import Resources
+from rescore.base.ragged import Ragged
+from rescore.lattice.graph import Graph, Weights
+from rescore.lattice.tokenise import add_chains
+from rescore.lattice.utterance import Utterance
+from rescore.text.normalise import TITLES
+from rescore.text.script import fold, in_style_of
+from rescore.text.vocabulary import EOS, UNK
+
+# American and British. A rule counts only where the LM knows its result.
+_RULES = (
+    (r"(?<=[a-z]{2}[bdlmnv])or(?=$|s|ed|ing|able|ite|hood|ly)", "our"),
+    (r"(?<=[a-z]{3})our(?=$|s|ed|ing|able|ite|hood|ly)", "or"),
+    (r"(?<=[a-z]{4})iz(?=e|ing|ation)", "is"),
+    (r"(?<=[a-z]{4})is(?=e|ing|ation)", "iz"),
+    (r"(?<=[a-z]{3}e)l(?=ed$|ing$|ers?$|ous$)", "ll"),
+    (r"(?<=[a-z]{3}e)ll(?=ed$|ing$|ers?$|ous$)", "l"),
+    (r"(?<=fen)se", "ce"),
+    (r"(?<=practi)c(?=e|ing)", "s"),
+    (r"^(any|every|some)(one)$|^(to)(day|morrow|night)$|^(up|down)(stairs)$", r"\1\3\5 \2\4\6"),
+)
+
+
+@lru_cache(maxsize=1 << 16)
+def _variants(word: str) -> list[str]:
+    return sorted({TITLES.get(word.rstrip("."), word), *(re.sub(rule, new, word) for rule, new in _RULES)} - {word})
+
+
+class Respell(Method):
+    name, mark, needs_tuning = "respell", "respell.added", True
+
+    @classmethod
+    def cannot_run(cls, resources: Resources, inputs: RunInputs) -> str:
+        return "" if resources.unit == "word" and resources.language in ("auto", "en") else "it is for English words"
+
+    def _spellings(self, word: str) -> list[str]:
+        return [other for other in _variants(word) if UNK not in self.resources.vocabulary.ids(other.split())]
+
+    def widen(self, utterance: Utterance, at: Widening) -> Graph:
+        graph, names = utterance.graph, ("respell.added", "respell.title")
+        graph = graph.with_features(dict.fromkeys(names, np.zeros(len(graph))))
+        labels = dict(zip(zip(graph.words, graph.tokens.tolist()), range(len(graph.words))))
+        arcs, chains, marks = [], [], []
+        for label, piece in enumerate(graph.words):
+            for other in self._spellings(fold(piece.strip())) if piece.startswith(" ") else ():
+                texts, tokens = in_style_of(other, piece).split(), self.resources.vocabulary.ids(other.split()).tolist()
+                is_held = all(" " + text in graph.words for text in texts)
+                arcs.append(np.flatnonzero(graph.label == label))
+                chains.append(
+                    [labels.setdefault((" " + text, token), len(labels)) for text, token in zip(texts, tokens)]
+                )
+                marks.append((-1 if is_held else -2 - len(at.made), other in TITLES.values()))
+                at.made.append(Replacement(piece.strip(), " ".join(texts), "spelling"))
+        if not arcs:
+            return graph
+        which, old = np.repeat(np.arange(len(arcs)), list(map(len, arcs))), np.concatenate(arcs)
+        (origin, is_title), scores, (words, token_ids) = np.array(marks)[which].T, graph.scores[old], zip(*labels)
+        scores[:, -2], scores[:, -1] = 1, is_title
+        graph = replace(graph, words=list(words), tokens=np.array(token_ids, np.int32))
+        return add_chains(graph, graph.src[old], graph.dst[old], Ragged.of(chains).take(which), scores, origin)
+
+    def arc_features(self, graph: Graph, static: Weights) -> dict[str, np.ndarray]:
+        """Words such as bills' that the LM scores under another spelling, and so cannot tell from it."""
+        known = self.resources.vocabulary.text(graph.tokens.clip(0))
+        differs = np.array([fold(piece.strip()) != fold(word) for piece, word in zip(graph.words, known)])
+        return {"respell.loose": (differs & (graph.tokens > EOS))[graph.label]}
