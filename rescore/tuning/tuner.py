@@ -51,10 +51,15 @@ class _Tuner:
             entry for answer in self.job.each(score_task, plan, self.workers, "rescoring") for entry in answer
         ]
 
-    def converge(self, plan: Plan) -> tuple[Problem, Plan]:
-        """Rescore, then draw lists from the graphs and refit until the winners are ones that the fit has seen."""
+    def converge(self, plan: Plan, to_judge: bool = False) -> tuple[Problem, Plan]:
+        """Rescore, then draw lists from the graphs and refit until the winners are ones that the fit has seen.
+
+        `to_judge` a widening method, lists must also be drawn without its additions, which can fill a whole list.
+        """
         self.score(plan)
         pool = Pool(self.scored, Engine(self.model, plan).methods, self.cost, plan.settings["list"])
+        for mark in filter(None, (METHODS[name].mark for name in plan.methods if to_judge)):
+            pool.draw({**plan.graph, mark: -1e3}, plan.weights)
         for _ in range(_MOST_DRAWS):
             is_stable = pool.draw(plan.graph, plan.weights) <= _STABLE
             problem = Problem(pool, start_weights({}, plan.methods), self.first_pass, self.first_pass_lm)
@@ -133,7 +138,7 @@ def _tune(tuner: _Tuner, plan: Plan, keep_all: bool) -> Tuned:
     if plan.methods:
         log.info("fitting %s", plan.method)
         plan = tuner.converge(plan)[1]
-        problem, plan = tuner.converge(replace(plan, priors=tuner.priors(plan)))
+        problem, plan = tuner.converge(replace(plan, priors=tuner.priors(plan)), to_judge=True)
         best = problem.cross_validate(plan.weights, tuner.workers)
     if plan.methods and not keep_all:
         off, best = tuner.drop_unhelpful(problem, plan, best)
