@@ -27,7 +27,7 @@ from rescore.tuning.problem import HeldOut, Problem
 from rescore.weights import Tuned, first_pass_weights, start_weights
 
 _MOST_DRAWS, _STABLE = 5, 0.01
-_NEGLIGIBLE_PRIOR = 0.01
+_NEGLIGIBLE_PRIOR, _NEGLIGIBLE_ERRORS = 0.01, 0.01
 
 
 class _Tuner:
@@ -96,7 +96,7 @@ class _Tuner:
                 rise,
                 without.costs.sum() - best.costs.sum(),
             )
-            if rise <= 0:
+            if rise <= _NEGLIGIBLE_ERRORS:
                 off, best = off | trial, without
         return off, best
 
