@@ -92,7 +92,8 @@ def _write_utterances(draft: _Draft, job: Job, plan: Plan, results: Results, sym
             {**{key: result[key] for key in ("id", "text", "first_pass", "words", "replacements")}, **label},
         )
         if plan.wants.nbest:
-            draft.json_line("nbest.jsonl", {"id": result["id"], "hyps": result["hyps"], **label})
+            head = json.dumps({"id": result["id"], **label}, ensure_ascii=False)[:-1]
+            draft["nbest.jsonl"].write(f'{head}, "hyps": {result["hyps"]}}}\n')
         if plan.wants.lattice:
             draft["lat.txt"].write(with_ids(result["lattice"], ids))
     if plan.wants.lattice:

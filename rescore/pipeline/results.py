@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 from itertools import groupby
 from typing import Any
 
@@ -129,6 +130,8 @@ def result_of(engine: Engine, rescored: Rescored) -> Result:
         for k in np.argsort(-scores, kind="stable")[: plan.wants.nbest]:
             parts = {name: value for name, value in zip(listing.names, listing.features[k].round(4).tolist()) if value}
             result["hyps"].append({"text": listing.texts[k], "score": round(scores[k], 4), "components": parts})
+    # As text already, so that the one process that gathers results need not parse and print all these numbers.
+    result["hyps"] = json.dumps(result["hyps"], ensure_ascii=False)
     if plan.wants.lattice:
         result["lattice"] = _kaldi_lattice(utterance.id, graph or Graph(), plan.graph, plan.wants.frame_shift)
     if reference is not None:

@@ -203,3 +203,14 @@ def test_pieces_are_joined_for_a_word_lm(en, tmp_path):
     assert rescore("best", tmp_path / "a-1.txt", "--words", tokens).out == "a-1 THE SHOP\n"
     run(en, tmp_path / "out", "--words", tokens, lists=tmp_path / "a-1.txt")
     assert table(tmp_path / "out" / "text") == {"a-1": "THE SHIP"}
+
+
+@pytest.mark.parametrize(
+    "hypotheses", [[], [("", 0)], [("<sil>", 0)], [("<unk>", 0), ("……", -1)], [("😀", 0), ("", -1)]]
+)
+def test_input_with_next_to_nothing_in_it(zh, tmp_path, hypotheses):
+    lists = write_lists(tmp_path / "l", [(f"a-{k}", hypotheses) for k in range(3)])
+    ref = write_table(tmp_path / "r", [("a-0", "球队"), ("a-1", ""), ("a-2", "教练")])
+    every = ",".join(name for name in METHODS if name not in ("companion", "respell"))
+    run(zh, tmp_path / "out", "--method", every, "--ref", ref, "--lattices", lists=lists)
+    assert list(table(tmp_path / "out" / "text")) == ["a-0", "a-1", "a-2"] and rates(tmp_path / "out")["adapted"] >= 100

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from rescore.base.errors import RescoreError
-from rescore.formats.detect import read_file
+from rescore.formats.detect import read_file, read_input
 from rescore.formats.kaldi_text import lattice_text
 from rescore.formats.records import Unreadable
 from rescore.formats.symbols import ReadOptions, Symbols
@@ -175,3 +175,13 @@ def test_any_list_is_read(tmp_path, listed, form):
     )
     (tmp_path / "l").write_text(f'{{"id": 7, "hyps": [{hypotheses}]}}')
     assert totals(*read_file(tmp_path / "l", OPTIONS)) == listed
+
+
+@given(st.dictionaries(st.text("AB语'", min_size=1), st.floats(-50, 0), min_size=1, max_size=12))
+def test_any_espnet_list_is_read(tmp_path_factory, listed):
+    folder = tmp_path_factory.mktemp("espnet")
+    for rank, (text, score) in enumerate(listed.items(), 1):
+        (folder / f"{rank}best_recog").mkdir()
+        (folder / f"{rank}best_recog" / "text").write_text(f"u {text}\n", encoding="utf-8")
+        (folder / f"{rank}best_recog" / "score").write_text(f"u tensor({score})\n")
+    assert totals(*read_input(folder, OPTIONS)) == listed

@@ -2,10 +2,15 @@ import gzip
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from rescore.base.errors import RescoreError
+from rescore.base.ragged import Ragged
 from rescore.lm.arpa_reader import read_arpa
-from rescore.text.vocabulary import BOS, EOS
+from rescore.lm.arpa_writer import write_arpa
+from rescore.lm.kneser_ney import estimate
+from rescore.text.vocabulary import BOS, EOS, SPECIALS, bracket
 from tests.support.tools import package, shared
 
 ARPA = """A tool's comment
@@ -83,3 +88,12 @@ def test_real_files_score_as_in_kenlm():
             assert log10_score(model, vocabulary, words) == pytest.approx(theirs.score(" ".join(words)), abs=1e-3), path
         compared += 1
     assert compared >= 6
+
+
+@given(st.lists(st.lists(st.integers(3, 8), max_size=6), max_size=6), st.integers(1, 4))
+def test_any_model_survives_writing_and_reading(tmp_path, sentences, order):
+    words, stream = [*SPECIALS, "a", "语", "\\x", "1.5", "#", "é"], bracket(Ragged.of(sentences)).values
+    write_arpa(tmp_path / "lm", model := estimate(stream, len(words), order), words)
+    read, vocabulary = read_arpa(tmp_path / "lm")
+    text = np.concatenate([stream, [BOS, 8, 0, 3, 3, EOS]])
+    assert vocabulary.words == words and read.score_tokens(text) == pytest.approx(model.score_tokens(text), abs=1e-5)
