@@ -10,6 +10,7 @@ import torch
 
 from benchmarks.our_side import WEIGHTS, timed, word_lattices
 
+FRAME_LATTICES = 5  # k2 takes many seconds for each
 LETTERS = "_ 'abcdefghijklmnopqrstuvwxyz"  # the blank first
 
 
@@ -75,11 +76,11 @@ def prepare(exp: Path, data: Path) -> None:
     )
     (exp / "frames").mkdir(exist_ok=True)
     saved = {}
-    for utterance in word_lattices(data):
+    for number, utterance in enumerate(word_lattices(data)):
         scores = _simulated_scores(references[utterance.id].lower(), rng)
         dense = k2.DenseFsaVec(scores, torch.tensor([[0, 0, scores.shape[1]]], dtype=torch.int32))
         lattice = k2.intersect_dense_pruned(graph, dense, 20, 8, 30, 10000)
-        if lattice.num_arcs:
+        if lattice.num_arcs and number < FRAME_LATTICES:
             torch.save({**lattice.as_dict(), "ids": [utterance.id]}, exp / "frames" / f"{utterance.id}.pt")
         words = utterance.graph
         labels = np.array([ids.get(word.strip(), 1) if word else 0 for word in words.words])[words.label]
