@@ -114,18 +114,18 @@ def _as_scored(reference: str, hypothesis: str, wants: Wants) -> tuple[list[str]
 
 
 def _write_icefall(draft: _Draft, job: Job, plan: Plan, results: Results, facts: dict[str, Any], test_set: str) -> None:
-    def triples(key: str) -> Iterable[icefall.Triple]:
+    def triples() -> Iterable[icefall.Triple]:
         for result in map(results.__getitem__, sorted(job.intake.spool)):
             if "reference" in result:
-                yield result["id"], *_as_scored(result["reference"], result[key], plan.wants)
+                yield result["id"], *_as_scored(result["reference"], result["text"], plan.wants)
 
     rates, metric, name = (
         facts["scores"]["rates"],
         METRICS[plan.wants.unit],
         "supervised" if plan.supervised else "rescore",
     )
-    icefall.write_recogs(draft[f"recogs-{test_set}-{name}.txt"], triples("text"))
-    icefall.write_errs(draft[f"errs-{test_set}-{name}.txt"], triples("text"))
+    icefall.write_recogs(draft[f"recogs-{test_set}-{name}.txt"], triples())
+    icefall.write_errs(draft[f"errs-{test_set}-{name}.txt"], triples())
     by_key = {
         name: rates["adapted"]["rate"],
         "static": rates["static"]["rate"],

@@ -159,10 +159,10 @@ class Engine:
             probes[k] = Probe(
                 {name: p[rows] for name, p in lm.by_column(batch).items()}, lm.log_probabilities(batch)[rows]
             )
+        feature_lms = {name: model for method in self.methods for name, model in method.token_features().items()}
         for batch, (k, (expanded, replacements)) in enumerate(widened.items()):
             features = lm.features(batch, self.plan.columns)
-            for method in self.methods:
-                features.update({name: model.score(expanded.ngrams) for name, model in method.token_features().items()})
+            features.update({name: model.score(expanded.ngrams) for name, model in feature_lms.items()})
             scored = expanded.scored(features)
             by_arc = {k: v for m in self.methods for k, v in m.arc_features(scored.graph, self._rough).items()}
             scored = replace(scored, graph=scored.graph.with_features(by_arc)) if by_arc else scored
@@ -177,9 +177,8 @@ class Engine:
     def _first_evidence(self, items: Sequence[Item], stages: Sequence[_Stage | None]) -> list[Evidence]:
         if self.plan.supervised:
             return [self.text_evidence(item.reference) for item in items]
-        weights = self._rough
         return [
-            Evidence.of_hypotheses(self.model, stage.hypotheses, weights) if stage else self.text_evidence(None)
+            Evidence.of_hypotheses(self.model, stage.hypotheses, self._rough) if stage else self.text_evidence(None)
             for stage in stages
         ]
 
