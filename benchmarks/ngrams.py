@@ -10,7 +10,6 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.measure import best_time, measure, report, require
-from rescore.base.ragged import Ragged
 from rescore.base.storage import Part, PartWriter
 from rescore.base.workers import open_workers
 from rescore.formats.transcripts import read_transcripts
@@ -20,9 +19,8 @@ from rescore.lm.mixture import Mixture
 from rescore.lm.ngrams import Ngrams
 from rescore.lm.spilling import estimate_into
 from rescore.model import open_model
-from rescore.text.fields import Fields
 from rescore.text.files import json_records, read_lines, text_chunks
-from rescore.text.vocabulary import BOS, bracket
+from rescore.text.vocabulary import BOS
 
 LN10 = np.log(10)
 
@@ -31,17 +29,11 @@ def as_text(vocabulary, stream: np.ndarray) -> str:
     return " ".join(vocabulary.text(stream[stream != BOS])).replace(" </s> ", "\n").replace(" </s>", "\n")
 
 
-def _ids_of(vocabulary, text: str) -> np.ndarray:
-    fields = Fields(text, "the text")
-    local, words = fields.strings(fields.start, fields.end)
-    return bracket(Ragged(vocabulary.ids(words)[local], np.append(fields.first, len(local)))).values
-
-
 def _estimate_from_text(exp: Path) -> None:
     """From the same text file as lmplz, so that reading it counts for both."""
     vocabulary, out = open_model(exp / "model").vocabulary, PartWriter(exp / "5gram")
     with open_workers() as workers:
-        chunks = (_ids_of(vocabulary, text) for _, text in text_chunks(exp / "tokens.txt"))
+        chunks = (vocabulary.stream(text.encode()) for _, text in text_chunks(exp / "tokens.txt"))
         estimate_into(out, chunks, len(vocabulary), 5, workers, 6e9, str(time.time()))
     out.seal()
 
@@ -51,23 +43,19 @@ def _hypotheses(args: Namespace) -> list[str]:
     return [" ".join(h["text"]) for _, record in json_records(read_lines(path), path) for h in record["hyps"]]
 
 
-def _stream(model, sentences: list[str]) -> np.ndarray:
-    return _ids_of(model.vocabulary, "\n".join(sentences))
-
-
 def estimation(args: Namespace) -> None:
     import kenlm
 
     exp, model = args.exp, open_model(args.exp / "model")
     with open(exp / "tokens.txt", "w", encoding="utf-8") as file:
         file.writelines(as_text(model.vocabulary, model.corpus.tokens(chunk)) for chunk in model.corpus.chunks())
-    Fields("a", "").strings(np.zeros(1, np.int64), np.ones(1, np.int64))  # compiles the text kernels
+    model.vocabulary.stream([])  # compiles its kernel
     ours = measure(sys.executable, "-m", "benchmarks.ngrams", exp)
     first = measure("lmplz", "-o", 5, "-S", "4G", "-T", exp, "--text", exp / "tokens.txt", "--arpa", exp / "kenlm.arpa")
     second = measure("build_binary", exp / "kenlm.arpa", exp / "kenlm.bin")
     (exp / "kenlm.arpa").unlink()
     sentences, part, theirs = _hypotheses(args)[::10], Part(exp / "5gram"), kenlm.Model(str(exp / "kenlm.bin"))
-    stream = _stream(model, sentences)
+    stream = model.vocabulary.stream(sentences)
     expected = np.array([score for sentence in sentences for score, _, _ in theirs.full_scores(sentence)])
     gap = np.abs(load_models(part)[0].score_tokens(stream)[stream != BOS] / LN10 - expected).max()
     require(gap < 1e-4, f"log10 probabilities differ by {gap}")
@@ -88,12 +76,12 @@ def queries(args: Namespace) -> None:
     model, theirs = open_model(args.exp / "model"), kenlm.Model(str(args.exp / "kenlm.bin"))
     running = [" ".join(text) for text in read_transcripts(args.data / "aishell1/transcripts.text").values()]
     for name, sentences in (("the AISHELL-1 hypotheses", _hypotheses(args)), ("running text", running)):
-        stream, lm = _stream(model, sentences), model.ngram_model
+        stream, lm = model.vocabulary.stream(sentences), model.ngram_model
         totals = np.add.reduceat(lm.score_tokens(stream), np.flatnonzero(stream == BOS)) / LN10
         require(np.allclose(totals, list(map(theirs.score, sentences)), atol=1e-3), "sentence scores")
         calls = (
             lambda: lm.score_tokens(stream),
-            lambda: lm.score_tokens(_stream(model, sentences)),
+            lambda: lm.score_tokens(model.vocabulary.stream(sentences)),
             lambda: list(map(theirs.score, sentences)),
         )
         ours, from_text, peer = ((stream != BOS).sum() / best_time(call, 9) / 1e6 for call in calls)
@@ -116,7 +104,7 @@ def snippets(args: Namespace) -> None:
     ours = theirs = gap = 0.0
     for k in range(20):
         documents, sentences = model.corpus.tokens(np.arange(20) + 3000 * k), hypotheses[50 * k : 50 * k + 50]
-        text, stream, found = as_text(model.vocabulary, documents), _stream(model, sentences), {}
+        text, stream, found = as_text(model.vocabulary, documents), model.vocabulary.stream(sentences), {}
 
         def adapt():
             ngrams, rows = Ngrams.of_tokens(stream, 5)

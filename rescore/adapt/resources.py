@@ -47,7 +47,7 @@ class Resources:
     @cached_property
     def vocabulary(self) -> Vocabulary:
         is_outside = self.has("outside")
-        return Vocabulary(self.part("outside" if is_outside else "corpus").strings("vocabulary"), folded=not is_outside)
+        return Vocabulary(self.part("outside" if is_outside else "corpus").lines("vocabulary"), folded=not is_outside)
 
     @cached_property
     def tokeniser(self) -> Tokeniser:

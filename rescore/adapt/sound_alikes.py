@@ -103,7 +103,10 @@ class SoundAlikes:
             ]
             for phrase in inputs.hotwords
         ]
-        new = list(dict.fromkeys(token for tokens in hotwords for token in tokens if token not in vocabulary.index))
+        spelt = list(dict.fromkeys(token for tokens in hotwords for token in tokens))
+        index = dict(zip(spelt, vocabulary.ids(spelt).tolist()))
+        new = [token for token in spelt if index[token] == UNK]
+        index.update(zip(new, range(len(vocabulary), len(vocabulary) + len(new))))
         self.words = vocabulary.words + new
         if lexicon:
             self.table = sound_table(list(map(fold, self.words)), lexicon)
@@ -114,7 +117,6 @@ class SoundAlikes:
             self.table = np.concatenate([array("table").reshape(-1, *of_new.shape[1:]), of_new])
             self._collection = PhraseIndex(array("keys"), array("items"), Ragged(array("phrases"), array("offsets")))
             self._counts = array("counts")
-        index = {**dict(zip(new, range(len(vocabulary), len(self.words)))), **(vocabulary.index if hotwords else {})}
         self._hotwords = PhraseIndex.of(
             self.table, Ragged.of([[index[token] for token in tokens] for tokens in hotwords])
         )

@@ -147,6 +147,10 @@ class Part:
         flat = map_file(self.folder / name, entry["dtype"])
         return flat.reshape(len(flat) // max(entry["row"][0], 1), *entry["row"]) if entry["row"] else flat
 
-    def strings(self, name: str) -> list[str]:
+    def lines(self, name: str) -> bytes:
+        """A list of strings as it is stored."""
         self.verify(name, whole=True)
-        return (self.folder / name).read_bytes().decode().split("\n")[:-1]
+        return (self.folder / name).read_bytes()
+
+    def strings(self, name: str) -> list[str]:
+        return self.lines(name).decode().split("\n")[:-1]

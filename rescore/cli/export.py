@@ -13,21 +13,18 @@ def _mixture(given: dict[str, Any]) -> tuple[Any, Any]:
     import numpy as np
 
     from rescore.base.progress import log
-    from rescore.base.ragged import Ragged
     from rescore.export import mixture_of_files
     from rescore.formats.transcripts import read_sentences
     from rescore.lm.mixture import Mixture, fit_weights, probabilities
     from rescore.lm.ngrams import Ngrams
-    from rescore.text.vocabulary import BOS, bracket
+    from rescore.text.vocabulary import BOS
 
     paths, shares = zip(*given["mix"])
     if not 0 < sum(shares) < np.inf:
         raise click.BadParameter("the weights must be finite, and not all 0", param_hint="--mix")
     (models, vocabulary), weights = mixture_of_files(paths), np.array(shares) / sum(shares)
     if given["fit"]:
-        stream = bracket(
-            Ragged.of([vocabulary.ids(text.split()).tolist() for text in read_sentences(given["fit"])])
-        ).values
+        stream = vocabulary.stream([" ".join(text.split()) for text in read_sentences(given["fit"])])
         ngrams, rows = Ngrams.of_tokens(stream, given["order"])
         p = np.array([probabilities(model, ngrams)[rows[stream != BOS]] for model in models])
         weights = fit_weights(p, np.ones(p.shape[1]), weights, 0, steps=200)

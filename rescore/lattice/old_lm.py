@@ -21,8 +21,8 @@ def separate_lm(utterance: Utterance, old: Backoff, vocabulary: Vocabulary) -> U
     """`lm` becomes the old LM's own score, and `graph` what is left: pronunciations and transitions."""
 
     def whole(word: str) -> tuple[list[str], list[int]]:
-        known = vocabulary.index.get(word, vocabulary.index.get(fold(word)))
-        return [" " + word], [known if known is not None else -1 if is_non_speech(word) else UNK]
+        exact, folded = vocabulary.ids([word, fold(word)]).tolist()
+        return [" " + word], [exact or folded or (-1 if is_non_speech(word) else UNK)]
 
     graph, scale = tokenise(utterance.graph, whole), utterance.first_pass["lm"]
     expanded = expand(graph, graph.total(utterance.first_pass) / scale, old, 0.0, old.order, np.inf, _MOST_ARCS)

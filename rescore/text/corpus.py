@@ -35,7 +35,7 @@ class Corpus:
 
     @cached_property
     def lexicon(self) -> Vocabulary:
-        return Vocabulary(self.part.strings("lexicon"))
+        return Vocabulary(self.part.lines("lexicon"))
 
     @cached_property
     def _descriptions(self) -> list[str]:

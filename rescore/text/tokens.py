@@ -40,7 +40,7 @@ class Tokeniser:
 
     def _tokens(self, word: str) -> list[str]:
         folded = fold(word)
-        if self.vocabulary.index.get(folded, UNK) > EOS:
+        if self.vocabulary.ids([folded])[0] > EOS:
             return [folded]
         if not _PLAIN.fullmatch(folded):
             folded = spoken_form(folded, "zh" if self.unit == "char" and folded.isdigit() else self.language)

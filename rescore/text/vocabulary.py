@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from itertools import repeat
+from functools import cached_property
 
 import numpy as np
 
 from rescore.base.ragged import Ragged
 from rescore.text.script import fold
+from rescore.text.word_table import WordTable, as_lines
 
 UNK, BOS, EOS = 0, 1, 2
 SPECIALS = ("<unk>", "<s>", "</s>")
@@ -17,21 +18,37 @@ SPECIALS = ("<unk>", "<s>", "</s>")
 class Vocabulary:
     """Starts with SPECIALS. Words keep their spelling, and are also found by their folded form."""
 
-    def __init__(self, words: Sequence[str], folded: bool = True) -> None:
-        self.words = list(words)
-        self.index: dict[str, int] = {}
+    def __init__(self, words: Sequence[str] | bytes, folded: bool = True) -> None:
+        """`words` may be the lines of a stored list, which spares making a string of each."""
+        self._table = self._keys = WordTable(words if isinstance(words, bytes) else as_lines(words))
+        self._id_of_key: np.ndarray | None = None
         if not folded:  # an outside LM: it may be upper case or Traditional
-            self.index.update(zip(map(fold, self.words[::-1]), range(len(self.words) - 1, -1, -1)))
-        self.index.update(zip(self.words, range(len(self.words))))
+            own = self._table.words()
+            self._keys = WordTable(as_lines([*own, *map(fold, own)]))
+            self._id_of_key = np.tile(np.arange(len(own), dtype=np.int32), 2)
 
     def __len__(self) -> int:
-        return len(self.words)
+        return len(self._table)
+
+    @cached_property
+    def words(self) -> list[str]:
+        """All of them, which takes much memory; `text` gives some."""
+        return self._table.words()
+
+    def _ids(self, keys: np.ndarray) -> np.ndarray:
+        return keys if self._id_of_key is None else self._id_of_key[keys]
 
     def ids(self, words: Sequence[str]) -> np.ndarray:
-        return np.fromiter(map(self.index.get, words, repeat(UNK)), np.int32, len(words))
+        return self._ids(self._keys.find(words))
+
+    def stream(self, sentences: Sequence[str] | bytes) -> np.ndarray:
+        """Each sentence, or line, of words with spaces between them, from <s> to </s>."""
+        return self._ids(
+            self._keys.find_spaced(sentences if isinstance(sentences, bytes) else as_lines(sentences), BOS, EOS)
+        )
 
     def text(self, ids: np.ndarray) -> list[str]:
-        return list(map(self.words.__getitem__, ids.tolist()))
+        return self._table.words(ids)
 
 
 def bracket(sentences: Ragged) -> Ragged:

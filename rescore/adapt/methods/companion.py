@@ -80,7 +80,7 @@ class Companion(Method):
     def _sides(self) -> list[tuple[Vocabulary, TopicModel]]:
         part = self.resources.part(self.part)
         sides = range(len(part.facts["languages"]))
-        return [(Vocabulary(["", *part.strings(f"{k}.words")]), TopicModel.load(part, f"{k}.")) for k in sides]
+        return [(Vocabulary(b"\n" + part.lines(f"{k}.words")), TopicModel.load(part, f"{k}.")) for k in sides]
 
     @cached_property
     def tokens(self) -> TokenTopics:

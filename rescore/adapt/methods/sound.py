@@ -30,7 +30,8 @@ NAMES = tuple(f"sound.{name}" for name in (*FEATURES, *_OF_THE_PATH))
 
 
 def _has_pinyin(resources: Resources) -> bool:
-    return has_han("".join(resources.vocabulary.words[:2000])) or has_han("".join(resources.vocabulary.words[-2000:]))
+    ids = np.arange(len(resources.vocabulary))
+    return has_han("".join(resources.vocabulary.text(np.append(ids[:2000], ids[-2000:]))))
 
 
 def _least(values: np.ndarray, start: np.ndarray, end: np.ndarray) -> np.ndarray:
