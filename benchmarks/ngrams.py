@@ -64,7 +64,7 @@ def estimation(args: Namespace) -> None:
     peer += f"; {size / 1e9:.2f} GB file"
     report(
         "tokenised THUCNews to a 5-gram",
-        f"{ours}; {part.bytes / 1e9:.2f} GB file",
+        f"{ours}; {part.size / 1e9:.2f} GB file",
         peer,
         f"{seconds / ours.seconds:.1f} x; agree to {gap:.0e}",
     )

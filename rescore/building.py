@@ -103,7 +103,7 @@ class _Builder:
             out = PartWriter(folder)
             write(out, key)
             part = out.seal(key)
-            log.info("%s: %.1f MB in %.1f s", name, part.bytes / 1e6, time.monotonic() - started)
+            log.info("%s: %.1f MB in %.1f s", name, part.size / 1e6, time.monotonic() - started)
         self.model.put(name, f"{PARTS}/{folder.name}", part)
         return part
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy import sparse
+import scipy
 
 from rescore.adapt.method import BuildJob
 from rescore.base.storage import Part
@@ -24,7 +24,7 @@ def write_token_topics(
 ) -> None:
     """Bootstrap p(token | topic) from the documents' posteriors."""
     size = len(job.resources.vocabulary)
-    bags = sparse.vstack(
+    bags = scipy.sparse.vstack(
         [count_matrix(corpus.token_rows(c), np.arange(size), size) for c in corpus.chunks(documents)], "csr"
     )
     counts = np.bincount(bags.indices, bags.data, size)

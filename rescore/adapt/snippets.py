@@ -8,7 +8,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import sparse
+import scipy
 
 from rescore.adapt.evidence import Evidence
 from rescore.adapt.settings import Setting, Settings
@@ -45,6 +45,7 @@ class Snippet:
     visible: np.ndarray
     notes: dict[str, Any] = field(default_factory=dict)  # what the methods found, for the report
     retrieved: list[np.ndarray] = field(default_factory=list)  # the token streams of the documents found
+    shared: dict[str, Any] = field(default_factory=dict)  # as the group's, for this snippet alone
 
     @cached_property
     def evidence(self) -> list[tuple[Evidence, float]]:
@@ -83,9 +84,11 @@ def _cohesion(evidence: Sequence[Evidence]) -> np.ndarray:
     owner = np.repeat(np.arange(size), [len(e.words.ids) for e in evidence])
     idf = np.log((len(corpus) + 1) / (corpus.document_frequency[ids] + 0.5)) * (corpus.classes[ids] >= CONTENT)
     columns = np.unique(ids, return_inverse=True)[1]
-    bags = sparse.csr_matrix((idf, (owner, columns)), (size, len(ids) + 1))
+    bags = scipy.sparse.csr_matrix((idf, (owner, columns)), (size, len(ids) + 1))
     steps = np.arange(min(_REACH, size - 1))
-    before, after = (sparse.diags(1 / (steps + 1), offsets, (size, size)) @ bags for offsets in (-1 - steps, steps))
+    before, after = (
+        scipy.sparse.diags(1 / (steps + 1), offsets, (size, size)) @ bags for offsets in (-1 - steps, steps)
+    )
     dots, left, right = (
         np.ravel(a.multiply(b).sum(axis=1)) for a, b in ((before, after), (before, before), (after, after))
     )

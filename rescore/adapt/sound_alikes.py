@@ -153,9 +153,9 @@ class SoundAlikes:
                 np.clip(hot.phrases.lengths - (self.resources.unit == "char"), 1, 3) + (self.resources.unit == "word"),
             )
         if snippet.retrieved:
-            if snippet.group.shared.get("retrieved", [None])[0] is not snippet:
-                snippet.group.shared["retrieved"] = snippet, RunningText(self.table, np.concatenate(snippet.retrieved))
-            read = snippet.group.shared["retrieved"][1].find(spans, _LONGEST)
+            if "retrieved" not in snippet.shared:
+                snippet.shared["retrieved"] = RunningText(self.table, np.concatenate(snippet.retrieved))
+            read = snippet.shared["retrieved"].find(spans, _LONGEST)
             found["documents"] = read, read.phrases.lengths - 1
         return found
 

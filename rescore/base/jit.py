@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 from typing import Any, Callable, TypeVar, cast
 
 import numba
@@ -10,16 +11,18 @@ from llvmlite import ir
 from numba.core import cgutils, types
 from numba.extending import intrinsic
 
+from rescore.base.kernel_cache import enable_caching
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 # Any integer as 64 bits, so that a kernel is compiled once and unsigned arithmetic does not turn into floats.
 wide = cast("Callable[[Any], int]", np.int64)
 
 
 def _compile(function: Function, **options: Any) -> Function:
-    try:
-        return numba.njit(cache=True, nogil=True, error_model="numpy", **options)(function)
-    except RuntimeError:  # no writable cache folder anywhere: compile in each process
-        return numba.njit(nogil=True, error_model="numpy", **options)(function)
+    compiled = numba.njit(nogil=True, error_model="numpy", **options)(function)
+    with contextlib.suppress(RuntimeError):  # no writable cache folder anywhere: compile in each process
+        enable_caching(compiled)
+    return compiled
 
 
 def kernel(function: Function) -> Function:

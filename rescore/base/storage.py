@@ -132,7 +132,7 @@ class Part:
         return part if part.key == key else None
 
     @property
-    def bytes(self) -> int:
+    def size(self) -> int:
         return sum(entry["bytes"] for entry in self.files.values())
 
     def verify(self, name: str, whole: bool) -> None:

@@ -62,6 +62,7 @@ class Workers:
 def _start_worker() -> None:
     """One BLAS thread, and no life after a killed parent."""
     threadpool_limits(1)
+    os.environ.update(OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")  # for scipy's copy, which is loaded later
     parent = multiprocessing.parent_process()
 
     def follow() -> None:

@@ -33,6 +33,6 @@ def command(model: str, check_all: bool) -> None:
         notes = [f"{count:,} {what}" for what, count in counts.items() if count]
         notes += [f"held-out F1 {part.facts['f1']:.3f}"] if part.facts.get("f1") is not None else []
         notes += [f"{key}: {part.facts[key]}" for key in ("training", "languages") if key in part.facts]
-        click.echo(f"  {name:<12}{part.bytes / 1e6:9.1f} MB  {', '.join(notes)}".rstrip())
+        click.echo(f"  {name:<12}{part.size / 1e6:9.1f} MB  {', '.join(notes)}".rstrip())
     served = [name for name, method in METHODS.items() if not method.cannot_run(opened, RunInputs(has_companions=True))]
     click.echo(f"methods: {', '.join([STATIC, *served])}" + "\nevery checksum is right" * check_all)

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
+import scipy
 
 from rescore.base.jit import kernel, leaf, wide
 from rescore.lm.ngrams import DEPTH, PARENT, SUFFIX, WORD, Ngrams, rehash, slot_of
@@ -66,7 +66,7 @@ class CountTable:
         counts = np.concatenate([_with_suffixes(ngrams.nodes, counts) for ngrams, counts in utterances])
         rows, owners = np.concatenate(places), np.repeat(np.arange(len(places)), list(map(len, places)))
         shape = len(merged), len(places)
-        matrices = (sparse.csr_matrix((counts, (r, owners)), shape) for r in (rows, merged.parent[rows]))
+        matrices = (scipy.sparse.csr_matrix((counts, (r, owners)), shape) for r in (rows, merged.parent[rows]))
         self.seen, self.followed = ((m.indptr, m.indices, m.data) for m in matrices)
 
 

@@ -13,8 +13,7 @@ from dataclasses import dataclass
 from typing import Any, Callable
 
 import numpy as np
-from scipy.optimize import minimize
-from scipy.special import xlogy
+import scipy
 
 from rescore.base.jit import unchecked
 from rescore.base.ragged import Ragged, offsets_of
@@ -30,7 +29,7 @@ NGRAM_VARIANCE, TOPIC_VARIANCE = 2.5, 0.5
 def topic_words(counts: np.ndarray, overall: np.ndarray, threshold: float) -> np.ndarray:
     """Words whose count in a topic is far from what the collection predicts: c ln(c/e) - (c - e) >= threshold."""
     expected = np.maximum(overall * counts.sum() / overall.sum(), 1e-12)
-    deviance = xlogy(counts, counts / expected) - (counts - expected)
+    deviance = scipy.special.xlogy(counts, counts / expected) - (counts - expected)
     deviance[BOS] = -1
     return np.flatnonzero(deviance >= threshold)
 
@@ -160,7 +159,7 @@ def _minimise(loss: Callable[..., Any], start: np.ndarray, curvature: np.ndarray
         return value, gradient * unit
 
     options = {"gtol": tolerance, "ftol": 0, "maxiter": 2000, "maxcor": 6}
-    return minimize(scaled, start / unit, jac=True, method="L-BFGS-B", options=options).x * unit
+    return scipy.optimize.minimize(scaled, start / unit, jac=True, method="L-BFGS-B", options=options).x * unit
 
 
 def train_jointly(problem: JointProblem, tolerance: float = 0.05) -> np.ndarray:

@@ -9,7 +9,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
+import scipy
 
 from rescore.base.jit import kernel, leaf, wide
 from rescore.lm.backoff import Backoff, find_child
@@ -114,7 +114,7 @@ class Normalisers:
         fanout, self._backoff = _histories(base, ngrams, found)
         offsets, self._nodes = np.append(0, np.cumsum(fanout)), ngrams.nodes
         tokens, excess = _corrections(base.arrays, ngrams.nodes, found, offsets, self._backoff)
-        self._excess = sparse.csr_matrix((excess, tokens, offsets), (len(ngrams), len(base.unigrams)))
+        self._excess = scipy.sparse.csr_matrix((excess, tokens, offsets), (len(ngrams), len(base.unigrams)))
 
     def of(self, scale: np.ndarray) -> np.ndarray:
         totals = self._excess @ scale

@@ -57,7 +57,7 @@ def estimate_into(
     thresholds = [prune[min(k, len(prune) - 1)] if prune else 0 for k in range(order)]
     text = Part.finished(work / "text", key) or _spill_text(chunks, vocabulary_size, work / "text", key)
     frequency = text.array("frequency")
-    budget = max(memory - workers.cores * text.bytes, memory / 4) / 2
+    budget = max(memory - workers.cores * text.size, memory / 4) / 2
     affordable = budget / (BYTES_PER_TOKEN_AND_ORDER * order * workers.cores)
     shard_size = int(min(affordable, max(frequency.sum() / max(_SHARDS, 2 * workers.width), _SMALLEST_SHARD)))
     tasks = [

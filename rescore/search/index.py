@@ -6,7 +6,7 @@ Those need no idf on the documents' side, so documents added later get an index 
 from __future__ import annotations
 
 import numpy as np
-from scipy import sparse
+import scipy
 
 from rescore.base.jit import kernel
 from rescore.base.ragged import Ragged, offsets_of, ranges
@@ -25,7 +25,7 @@ def write_index(out: PartWriter, corpus: Corpus) -> None:
     for chunk in corpus.chunks():
         words = corpus.documents.take(chunk)
         words = words.where(is_term[words.values])
-        counts = sparse.csc_matrix(
+        counts = scipy.sparse.csc_matrix(
             (np.ones(len(words.values)), (words.row_ids, words.values)), (len(chunk), len(is_term))
         )
         weight, lengths = 1 + np.log(counts.data), np.diff(counts.indptr)

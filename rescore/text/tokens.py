@@ -19,6 +19,7 @@ _NON_SPEECH = re.compile(
 )
 _UNKNOWN = re.compile(r"<unk>|\[unk\]", re.IGNORECASE)
 _PLAIN = re.compile(r"[\u4e00-\u9fff]+|[A-Za-z]+")
+_LONGEST_CHINESE_WORD = 4
 
 
 def is_non_speech(symbol: str) -> bool:
@@ -36,7 +37,12 @@ class Tokeniser:
 
     def __init__(self, vocabulary: Vocabulary, unit: str, language: str) -> None:
         self.vocabulary, self.unit, self.language = vocabulary, unit, language
-        self.pieces = lru_cache(maxsize=1 << 16)(self._pieces)
+        self._recalled = lru_cache(maxsize=1 << 15)(self._pieces)
+
+    def pieces(self, word: str) -> tuple[list[str], list[int]]:
+        """The word's text in pieces, the first led by a space, and each piece's token id; -1 stands for none."""
+        is_sentence = len(word) > _LONGEST_CHINESE_WORD and has_han(word)  # it would only fill the cache
+        return self._pieces(word) if is_sentence else self._recalled(word)
 
     def _tokens(self, word: str) -> list[str]:
         folded = fold(word)
@@ -49,7 +55,6 @@ class Tokeniser:
         return segment(folded) if self.unit == "word" and has_han(folded) else CHARACTER_OR_WORD.findall(folded)
 
     def _pieces(self, word: str) -> tuple[list[str], list[int]]:
-        """The word's text in pieces, the first led by a space, and each piece's token id; -1 stands for none."""
         if is_non_speech(word) or _UNKNOWN.fullmatch(word):
             return ([""], [-1]) if is_non_speech(word) else ([" " + word], [UNK])
         tokens = self._tokens(word)

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
+import scipy
 
 from rescore.base.ragged import Ragged
 from rescore.base.storage import Part, PartWriter
@@ -15,11 +15,11 @@ from rescore.text.corpus import Corpus
 MOST_TRAINING_DOCUMENTS = 100_000  # topics are learnt from a sample of a larger collection
 
 
-def count_matrix(rows: Ragged, columns: np.ndarray, width: int) -> sparse.csr_matrix:
+def count_matrix(rows: Ragged, columns: np.ndarray, width: int) -> scipy.sparse.csr_matrix:
     """Counts by row. `columns` maps each id to its column, or to -1."""
     mapped = rows.through(columns)
     mapped = mapped.where(mapped.values >= 0)
-    matrix = sparse.csr_matrix(
+    matrix = scipy.sparse.csr_matrix(
         (np.ones(len(mapped.values), np.float32), mapped.values, mapped.offsets), (rows.size, width)
     )
     matrix.sum_duplicates()
@@ -58,12 +58,12 @@ class FeatureSpace:
     def load(cls, corpus: Corpus, part: Part) -> FeatureSpace:
         return cls.of(corpus, part.array("feature_words"))
 
-    def in_chunks(self, documents: np.ndarray | None = None) -> Iterator[sparse.csr_matrix]:
+    def in_chunks(self, documents: np.ndarray | None = None) -> Iterator[scipy.sparse.csr_matrix]:
         for chunk in self.corpus.chunks(documents):
             yield count_matrix(self.corpus.documents.take(chunk), self.columns, len(self.words))
 
-    def counts(self, documents: np.ndarray) -> sparse.csr_matrix:
-        return sparse.vstack(list(self.in_chunks(documents)), "csr")
+    def counts(self, documents: np.ndarray) -> scipy.sparse.csr_matrix:
+        return scipy.sparse.vstack(list(self.in_chunks(documents)), "csr")
 
     def bag(self, ids: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The distinct columns of some weighted words, and their counts."""
@@ -75,7 +75,7 @@ class FeatureSpace:
         frequency = self.corpus.document_frequency[self.words[columns]]
         return np.log1p(counts) * np.log((len(self.corpus) + 1) / np.maximum(frequency, 1))
 
-    def tfidf(self, counts: sparse.csr_matrix) -> sparse.csr_matrix:
+    def tfidf(self, counts: scipy.sparse.csr_matrix) -> scipy.sparse.csr_matrix:
         """Rows of unit length, of ln(1 + tf) idf."""
         from sklearn.preprocessing import normalize
 

@@ -6,12 +6,12 @@ import warnings
 from typing import Any
 
 import numpy as np
-from scipy import sparse
+import scipy
 
 from rescore.topics.bags import sample
 
 
-def _fit(vectors: sparse.csr_matrix, labels: np.ndarray) -> Any:
+def _fit(vectors: scipy.sparse.csr_matrix, labels: np.ndarray) -> Any:
     from sklearn.svm import LinearSVC
 
     with warnings.catch_warnings():
@@ -19,7 +19,7 @@ def _fit(vectors: sparse.csr_matrix, labels: np.ndarray) -> Any:
         return LinearSVC(dual=True, tol=1e-2, random_state=0).fit(vectors, labels)
 
 
-def train_classifier(vectors: sparse.csr_matrix, labels: np.ndarray) -> tuple[Any, float | None]:
+def train_classifier(vectors: scipy.sparse.csr_matrix, labels: np.ndarray) -> tuple[Any, float | None]:
     """The SVM, and the macro-averaged F1 that it reaches on a tenth of the documents when they are held out."""
     from sklearn.metrics import f1_score
 

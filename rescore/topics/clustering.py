@@ -7,20 +7,22 @@ scikit-learn's KMeans does not: its Euclidean centroids are not renormalised.
 from __future__ import annotations
 
 import numpy as np
-from scipy import sparse
+import scipy
 
 _SETTLED = 0.005  # the share of documents that may still move
 
 
-def centroids_of(vectors: sparse.csr_matrix, assignment: np.ndarray, count: int) -> np.ndarray:
+def centroids_of(vectors: scipy.sparse.csr_matrix, assignment: np.ndarray, count: int) -> np.ndarray:
     """Shape (words, clusters), of unit length. Documents assigned to -1 take no part."""
     rows = np.flatnonzero(assignment >= 0)
-    members = sparse.csr_matrix((np.ones(len(rows), np.float32), (assignment[rows], rows)), (count, vectors.shape[0]))
+    members = scipy.sparse.csr_matrix(
+        (np.ones(len(rows), np.float32), (assignment[rows], rows)), (count, vectors.shape[0])
+    )
     sums = np.ascontiguousarray((members @ vectors).T.toarray())
     return sums / np.maximum(np.linalg.norm(sums, axis=0), 1e-12)
 
 
-def _seeds(vectors: sparse.csr_matrix, count: int) -> np.ndarray:
+def _seeds(vectors: scipy.sparse.csr_matrix, count: int) -> np.ndarray:
     """k-means++ on a sample: each new seed is likely to be unlike the earlier ones."""
     random = np.random.default_rng(0)
     pool = random.permutation(vectors.shape[0])[: max(2000, 4 * count)]
@@ -34,7 +36,9 @@ def _seeds(vectors: sparse.csr_matrix, count: int) -> np.ndarray:
     return assignment
 
 
-def cluster(vectors: sparse.csr_matrix, count: int, start: np.ndarray | None = None, steps: int = 20) -> np.ndarray:
+def cluster(
+    vectors: scipy.sparse.csr_matrix, count: int, start: np.ndarray | None = None, steps: int = 20
+) -> np.ndarray:
     """Centroids for rows of unit length. `start` is a first assignment, with -1 for rows that have none."""
     assignment = _seeds(vectors, count) if start is None else start
     for _ in range(steps):

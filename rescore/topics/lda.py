@@ -10,7 +10,7 @@ from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
+import scipy
 
 from rescore.base.jit import leaf, vectorised
 from rescore.base.progress import track
@@ -124,7 +124,9 @@ class TopicModel:
         beta /= beta.sum(axis=0, dtype=np.float64).astype(np.float32)
         return cls(beta, tree)
 
-    def _arrays(self, bags: sparse.csr_matrix) -> tuple[tuple[np.ndarray, ...], np.ndarray, tuple[np.ndarray, ...]]:
+    def _arrays(
+        self, bags: scipy.sparse.csr_matrix
+    ) -> tuple[tuple[np.ndarray, ...], np.ndarray, tuple[np.ndarray, ...]]:
         if bags.shape[1] > len(self.beta) or len(self.tree.leaf) != self.beta.shape[1]:
             raise IndexError("the topic model's arrays do not fit together")
         arrays = (
@@ -134,20 +136,22 @@ class TopicModel:
         )
         return arrays, self.beta, tuple(self.tree)
 
-    def even_counts(self, bags: sparse.csr_matrix) -> np.ndarray:
+    def even_counts(self, bags: scipy.sparse.csr_matrix) -> np.ndarray:
         topics = self.beta.shape[1]
         return np.repeat(np.asarray(bags.sum(axis=1), np.float32) / topics, topics, axis=1)
 
-    def infer(self, bags: sparse.csr_matrix, steps: int = _INFERENCE_STEPS) -> np.ndarray:
+    def infer(self, bags: scipy.sparse.csr_matrix, steps: int = _INFERENCE_STEPS) -> np.ndarray:
         """Each document's expected number of words from each topic."""
         counts = self.even_counts(bags)
         _e_step(*self._arrays(bags), counts, steps, np.zeros((0, 0), np.float32))  # type: ignore[arg-type]
         return counts
 
     def infer_one(self, columns: np.ndarray, counts: np.ndarray) -> np.ndarray:
-        return self.infer(sparse.csr_matrix((counts, columns, [0, len(columns)]), (1, len(self.beta))))[0]
+        return self.infer(scipy.sparse.csr_matrix((counts, columns, [0, len(columns)]), (1, len(self.beta))))[0]
 
-    def iterate(self, bags: sparse.csr_matrix, topic_counts: np.ndarray, steps: int, workers: Workers) -> Iteration:
+    def iterate(
+        self, bags: scipy.sparse.csr_matrix, topic_counts: np.ndarray, steps: int, workers: Workers
+    ) -> Iteration:
         """One round of EM. With no `steps`, the documents' posteriors and the prior stay fixed."""
 
         def run(first: int, end: int) -> tuple[np.ndarray, float, np.ndarray]:
@@ -176,7 +180,9 @@ class Iteration(NamedTuple):
     likelihood: float  # of a word under the model that went in, on average
 
 
-def train(bags: sparse.csr_matrix, start: TopicModel, rounds: int, workers: Workers) -> tuple[Iteration, np.ndarray]:
+def train(
+    bags: scipy.sparse.csr_matrix, start: TopicModel, rounds: int, workers: Workers
+) -> tuple[Iteration, np.ndarray]:
     """The last round, and the documents' topic counts. A large collection is warmed up on a sample of itself."""
     model = start
     if bags.shape[0] > 1.5 * _WARM_UP_DOCUMENTS:
@@ -192,7 +198,7 @@ def train(bags: sparse.csr_matrix, start: TopicModel, rounds: int, workers: Work
 
 
 def bootstrap(
-    bags: sparse.csr_matrix, tree: Tree, topic_counts: np.ndarray, rounds: int, workers: Workers
+    bags: scipy.sparse.csr_matrix, tree: Tree, topic_counts: np.ndarray, rounds: int, workers: Workers
 ) -> tuple[TopicModel, list[float]]:
     """The same topics in other words, or another language: the documents' posteriors are held fixed.
 

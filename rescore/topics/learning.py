@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy import sparse
+import scipy
 
 from rescore.base.workers import Workers
 from rescore.topics.bags import MOST_TRAINING_DOCUMENTS, FeatureSpace, sample
@@ -28,13 +28,13 @@ def cluster_corpus(space: FeatureSpace, count: int, start: np.ndarray | None = N
 
 
 def learn_topics(
-    space: FeatureSpace, bags: sparse.csr_matrix, topics: int, tree: bool, workers: Workers
+    space: FeatureSpace, bags: scipy.sparse.csr_matrix, topics: int, tree: bool, workers: Workers
 ) -> tuple[Iteration, np.ndarray]:
     """Variational Bayes from a random start finds poor optima, so topics start as clusters of documents."""
     some = bags[sample(bags.shape[0], _CLUSTERED_DOCUMENTS)]
     vectors = space.tfidf(some)
     assignment = (vectors @ cluster(vectors, topics, steps=6)).argmax(axis=1)
-    members = sparse.csr_matrix(
+    members = scipy.sparse.csr_matrix(
         (np.ones(len(assignment)), (assignment, np.arange(len(assignment)))), (topics, len(assignment))
     )
     counts = (members @ some).T.toarray()

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import digamma, polygamma
+import scipy
 
 
 class Tree(NamedTuple):
@@ -52,6 +52,7 @@ class Tree(NamedTuple):
 
     def refitted(self, mean_log_share: np.ndarray) -> Tree:
         """The alphas that maximise the bound: digamma(a) = digamma(sum a) + E[ln share] (Minka's fixed point)."""
+        digamma, polygamma = scipy.special.digamma, scipy.special.polygamma
         alpha = self.alpha
         for _ in range(200):
             target = digamma(np.bincount(self.node, alpha))[self.node] + mean_log_share

@@ -5,7 +5,7 @@ from __future__ import annotations
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
+import scipy
 
 from rescore.adapt.marginals import TokenTopics, write_token_topics
 from rescore.adapt.method import BuildInputs, BuildJob, Columns, Method, RunInputs
@@ -26,7 +26,7 @@ from rescore.topics.learning import learn_topics, topic_count
 _BOOTSTRAP_ROUNDS = 5
 
 
-def _side(job: BuildJob, language: str) -> tuple[FeatureSpace, sparse.csr_matrix]:
+def _side(job: BuildJob, language: str) -> tuple[FeatureSpace, scipy.sparse.csr_matrix]:
     out = PartWriter(job.out.folder.with_name(f"{job.out.folder.name}.{len(job.out.facts['languages'])}"))
     write_corpus(out, job.inputs.parallel[language], job.resources.unit, "auto", job.workers, job.resources.vocabulary)
     corpus = Corpus(out.seal())
