@@ -1,33 +1,42 @@
-"""Loading compiled kernels without setting up the compiler."""
+"""Loading compiled kernels without setting up the compiler.
+
+Before it looks in its cache, numba imports all that it can compile, with scipy.linalg, and compiles its runtime. A
+cached kernel has its own copy of that runtime and names the modules that it needs, so only the addresses of the
+runtime's C functions are missing. A kernel that has to be compiled still sets up the rest.
+"""
 
 from __future__ import annotations
 
+from functools import cache
 from typing import Any
 
 import numba
 
 # The short cut uses numba's internals, so a release that it has not been tested with goes the usual way.
-_NEWEST_TESTED = (0, 68)
+LOADS_DIRECTLY = numba.version_info.short <= (0, 68)
 
 
-def _load_directly(cache: Any) -> None:
-    """numba imports all that it can compile, and scipy.linalg, before it looks in its cache.
+@cache
+def _name_the_runtime() -> None:
+    from llvmlite.binding import add_symbol
+    from numba.core.runtime import _nrt_python  # type: ignore[attr-defined]
 
-    Compiled code needs only the runtime, and names the modules that it was made from. Compiling imports the rest.
-    """
-    from numba.core.runtime import rtsys
+    for name, address in _nrt_python.c_helpers.items():
+        add_symbol(name if name.startswith("_") else f"NRT_{name}", address)
 
+
+def _load_directly(store: Any) -> None:
     def load_overload(signature: Any, context: Any) -> Any:
-        rtsys.initialize(context)
-        with cache._guard_against_spurious_io_errors():
-            return cache._load_overload(signature, context)
+        _name_the_runtime()
+        with store._guard_against_spurious_io_errors():
+            return store._load_overload(signature, context)
 
-    cache.load_overload = load_overload
+    store.load_overload = load_overload
 
 
 def enable_caching(kernel: Any) -> None:
     if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
         return
     kernel.enable_caching()
-    if numba.version_info.short <= _NEWEST_TESTED:
+    if LOADS_DIRECTLY:
         _load_directly(kernel._cache)

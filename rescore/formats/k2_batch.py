@@ -102,7 +102,7 @@ def _word_ids(value: Any, arcs: int, place: str) -> Ragged:
 def _own_symbols(value: Any, place: str) -> Symbols | None:
     state = getattr(value, "state", None)
     table = state.get("_id2sym") if isinstance(state, dict) else None
-    if isinstance(table, dict) and all(isinstance(symbol, str) for symbol in table.values()):
+    if isinstance(table, dict) and all(type(k) is int and abs(k) < 2**31 and type(s) is str for k, s in table.items()):
         return Symbols(table, f"the symbol table inside {place}")
     return None
 

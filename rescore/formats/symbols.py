@@ -3,8 +3,11 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
+from array import array
+from bisect import bisect_left
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from itertools import accumulate
 
 import numpy as np
 
@@ -19,10 +22,31 @@ _NOT_WORDS = ("<eps>", "<s>", "</s>", "<blk>", "<blank>", "<sos/eos>")
 _DISAMBIGUATION = re.compile(r"#[0-9]+")
 
 
+class _PackedTable(Mapping[int, str]):
+    """In a tenth of a dict's memory: a words.txt can have a million lines."""
+
+    def __init__(self, table: Mapping[int, str]) -> None:
+        ids = sorted(table)
+        self._ids, self._text = array("q", ids), "".join(map(table.__getitem__, ids))
+        self._offsets = array("q", accumulate((len(table[number]) for number in ids), initial=0))
+
+    def __getitem__(self, number: int) -> str:
+        k = bisect_left(self._ids, number)
+        if k == len(self._ids) or self._ids[k] != number:
+            raise KeyError(number)
+        return self._text[self._offsets[k] : self._offsets[k + 1]]
+
+    def __iter__(self) -> Iterator[int]:
+        return iter(self._ids)
+
+    def __len__(self) -> int:
+        return len(self._ids)
+
+
 class Symbols:
     def __init__(self, table: Mapping[int, str] | None, name: str) -> None:
         """Without a table, ids stand for themselves."""
-        self.table, self.name = table, name
+        self.table, self.name = None if table is None else _PackedTable(table), name
         symbols = set(table.values()) if table else set()
         spells_letters = not symbols.isdisjoint(_SPACES) and sum(len(s) == 1 for s in symbols) > len(symbols) / 2
         self.has_pieces = spells_letters or any(symbol.startswith(WORD_START) for symbol in symbols)

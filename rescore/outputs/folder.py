@@ -81,7 +81,7 @@ def _write_utterances(draft: _Draft, job: Job, plan: Plan, results: Results, sym
     label = {"supervised": True} if plan.supervised else {}
     known = (
         {symbol: number for number, symbol in (symbols.table or {}).items()}
-        if symbols and not symbols.has_pieces
+        if plan.wants.lattice and symbols and not symbols.has_pieces
         else {}
     )
     ids = defaultdict(count(max(known.values(), default=0) + 1).__next__, {**known, "<eps>": 0})

@@ -16,7 +16,6 @@ from rescore.base.errors import PathLike, bad_input
 from rescore.base.progress import log
 from rescore.inputs.checks import check_match
 from rescore.inputs.intake import Intake
-from rescore.search.web import check_web
 from rescore.weights import Tuned, read_weights, start_priors, start_weights, untuned_static
 
 SETTINGS = {
@@ -120,6 +119,8 @@ def _choose_methods(model: Resources, request: Request, tuned: Tuned | None, set
         if METHODS[name].needs_overview and settings["causal"]:
             raise bad_input("--causal", f"{name} looks at the whole input", "choose another method")
     if settings["web.url"]:
+        from rescore.search.web import check_web
+
         check_web(settings["web.url"])
         if "search" not in methods:
             raise bad_input("--web", "needs the method search", "add it to --method, or tune with --web")

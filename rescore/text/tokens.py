@@ -39,24 +39,26 @@ class Tokeniser:
         self.vocabulary, self.unit, self.language = vocabulary, unit, language
         self._recalled = lru_cache(maxsize=1 << 15)(self._pieces)
 
-    def pieces(self, word: str) -> tuple[list[str], list[int]]:
+    def pieces(self, word: str) -> tuple[Sequence[str], Sequence[int]]:
         """The word's text in pieces, the first led by a space, and each piece's token id; -1 stands for none."""
         is_sentence = len(word) > _LONGEST_CHINESE_WORD and has_han(word)  # it would only fill the cache
         return self._pieces(word) if is_sentence else self._recalled(word)
 
     def _tokens(self, word: str) -> list[str]:
+        """Of a word that is not a token itself."""
         folded = fold(word)
-        if self.vocabulary.ids([folded])[0] > EOS:
-            return [folded]
         if not _PLAIN.fullmatch(folded):
             folded = spoken_form(folded, "zh" if self.unit == "char" and folded.isdigit() else self.language)
             if self.unit == "word":
                 return utterance_words(folded, self.language)
         return segment(folded) if self.unit == "word" and has_han(folded) else CHARACTER_OR_WORD.findall(folded)
 
-    def _pieces(self, word: str) -> tuple[list[str], list[int]]:
+    def _pieces(self, word: str) -> tuple[Sequence[str], Sequence[int]]:
         if is_non_speech(word) or _UNKNOWN.fullmatch(word):
             return ([""], [-1]) if is_non_speech(word) else ([" " + word], [UNK])
+        (whole,) = self.vocabulary.ids([fold(word)]).tolist()
+        if whole > EOS:
+            return (" " + word,), (whole,)
         tokens = self._tokens(word)
         if sum(map(len, tokens)) == len(word) and "".join(tokens) == fold(word):
             ends = np.cumsum(list(map(len, tokens))).tolist() if len(tokens) < len(word) else None

@@ -9,8 +9,9 @@ import time
 import pytest
 
 import rescore as api
+from rescore.base.kernel_cache import LOADS_DIRECTLY
 from rescore.model import open_model
-from tests.support.tools import BY_TALK, COMMAND, package, rescore, table
+from tests.support.tools import BY_TALK, COMMAND, call, package, rescore, table
 from tests.support.world import speech, write_lists
 
 
@@ -111,3 +112,13 @@ def test_help_needs_no_heavy_import():
     code = "import sys, rescore.cli.main as m; m.invoke(['run', '--help'])"
     code += "; print({'numpy', 'numba', 'rich'} & set(sys.modules))"
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout.endswith("set()\n")
+
+
+def test_cached_kernels_give_the_same_output_without_the_compiler(en, tmp_path):
+    code = "import sys, rescore.cli.main as m; m.invoke(sys.argv[1:])"
+    code += "; print(*{'scipy.sparse', 'scipy.optimize', 'numba.np.linalg', 'ssl'} & set(sys.modules))"
+    arguments = ["run", en / "model", en / "test.jsonl", "--method", "static", "--jobs", 1, "--out"]
+    rescore(*arguments, tmp_path / "here")
+    imported = call(sys.executable, "-c", code, *arguments, tmp_path / "fresh").split()
+    assert outputs(tmp_path / "fresh") == outputs(tmp_path / "here")
+    assert not imported or not LOADS_DIRECTLY

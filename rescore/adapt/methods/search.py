@@ -6,6 +6,7 @@ import os
 from collections import Counter
 from functools import cached_property
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -16,11 +17,13 @@ from rescore.lm.kneser_ney import estimate
 from rescore.search.index import Index, write_index
 from rescore.search.keys import Key, search_keys
 from rescore.search.ranking import Hit, Query, best_hits
-from rescore.search.web import WebOptions, WebSearch
 from rescore.text.corpus import Corpus
 from rescore.text.features import STOP
 from rescore.text.ingest import batch_tokens, normalise_batch
 from rescore.text.vocabulary import EOS
+
+if TYPE_CHECKING:
+    from rescore.search.web import WebSearch
 
 ADDED = "added"  # the prefix of the parts that `build --add` makes
 
@@ -60,6 +63,8 @@ class Search(Method):
 
     @cached_property
     def _web(self) -> WebSearch:
+        from rescore.search.web import WebOptions, WebSearch  # other runs need no HTTP and TLS
+
         web = {name[4:]: value for name, value in self.settings.items() if name.startswith("web.")}
         cache = (
             web["cache"] or Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "topic-rescore" / "web"
