@@ -17,6 +17,8 @@ from rescore.lattice.utterance import Utterance
 from rescore.text.files import json_records, read_lines
 
 FORMAT = 1
+# Without the first pass's LM, nothing else chooses between bills and bills'.
+PLAIN_SPELLING = {"punctuated": -3.0}
 
 
 @dataclass(frozen=True)
@@ -90,9 +92,9 @@ def untuned_static(utterance: Utterance, first_pass_lm: str) -> dict[str, float]
             if "posterior" in features and first_pass_lm != "replace"
             else {"acoustic": 0.1}
         )
-        return {**old, BACKGROUND: 0.8, "tokens": 0.0}
+        return {**old, BACKGROUND: 0.8, "tokens": 0.0, **PLAIN_SPELLING}
     if first_pass_lm == "replace":
-        return {**weights, "lm": 0.0, BACKGROUND: weights["lm"], "tokens": 0.0}
+        return {**weights, "lm": 0.0, BACKGROUND: weights["lm"], "tokens": 0.0, **PLAIN_SPELLING}
     # The old LM may suit the speech far better than the new one, so it keeps all or most of its weight.
     new, taken = 0.25 * weights["lm"], 0.1 * weights["lm"] * (first_pass_lm == "mix")
     return {**weights, "lm": weights["lm"] - taken, BACKGROUND: new, "tokens": 6 * (new - taken)}

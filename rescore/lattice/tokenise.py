@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Callable
@@ -14,6 +15,7 @@ from rescore.text.vocabulary import EOS, UNK
 
 Cutter = Callable[[str], tuple[Sequence[str], Sequence[int]]]
 END = 1  # the label of the last arc of a tokenised graph
+_MARKS = re.compile(r"[-.]|(?<= )'|'$")  # the punctuation that pronouncing dictionaries have and LM text loses
 
 
 def chain_ends(src: np.ndarray, dst: np.ndarray, offsets: np.ndarray, free: int) -> tuple[np.ndarray, np.ndarray]:
@@ -48,13 +50,25 @@ def tokenise(graph: Graph, cut: Cutter) -> Graph:
     return loose.tidied(0, graph.nodes)[0]
 
 
+def _punctuated(graph: Graph) -> np.ndarray:
+    """By label: words such as bills' and years-old, if the graph also has them plain and the LM scores both alike."""
+    found = np.zeros(len(graph.words), bool)
+    for label, piece in enumerate(graph.words):
+        if _MARKS.search(piece):
+            plain = [" " + word for word in _MARKS.sub(" ", piece).split()]
+            if plain and all(word in graph.words for word in plain):
+                found[label] = graph.tokens[label] == graph.tokens[graph.words.index(plain[0])]
+    return found
+
+
 def with_counts(graph: Graph) -> Graph:
-    """Adds the features that penalties weigh: words, tokens, and tokens unknown to the LM."""
+    """Adds the features that penalties weigh: words, tokens, tokens unknown to the LM, and needless punctuation."""
     token = graph.tokens[graph.label]
     counts = {
         "words": graph.starts_word[graph.label],
         "tokens": (token == UNK) | (token > EOS),
         "unknown": token == UNK,
+        "punctuated": _punctuated(graph)[graph.label],
     }
     return graph.with_features(counts)
 

@@ -197,6 +197,19 @@ def test_the_old_lm_is_taken_out_of_the_graph_score(en, tmp_path):
         )
 
 
+def test_a_spelling_that_the_lm_cannot_tell_from_a_plain_one_loses(en, tmp_path):
+    words = write_table(tmp_path / "words", zip(["<eps>", "the", "ship'", "ship", "the-ship", "crew'"], range(6)))
+    arcs = [(0, 1, 1, -1, 0), (1, 2, 2, -1, 0), (1, 2, 3, -2, 0), (0, 2, 4, -1, 0), (2, 3, 5, -1, 0)]
+    (tmp_path / "lat").write_text(writers.kaldi_text(arcs, name="a-1"))
+    options = ["--method", "static", "--words", words, "--first-pass-lm"]
+    run(en, tmp_path / "out", *options, "replace", lists=tmp_path / "lat")
+    hypotheses = read_jsonl(tmp_path / "out" / "nbest.jsonl")[0]["hyps"]
+    assert [h["components"].get("punctuated") for h in hypotheses] == [None, 1, 1]
+    assert table(tmp_path / "out" / "text") == {"a-1": "the ship crew'"}
+    run(en, tmp_path / "out", *options, "mix", lists=tmp_path / "lat")  # now the first pass's LM has the say
+    assert table(tmp_path / "out" / "text") == {"a-1": "the-ship crew'"}
+
+
 def test_pieces_are_joined_for_a_word_lm(en, tmp_path):
     tokens = write_table(tmp_path / "tokens.txt", zip(["<blk>", "▁THE", "▁S", "HIP", "HOP"], range(5)))
     (tmp_path / "a-1.txt").write_text("0 1 1 1 0\n1 2 0 0 0\n2 3 2 2 0\n3 4 3 3 -0.2\n3 4 4 4 0\n4 5 -1 -1 0\n5\n")
