@@ -8,9 +8,9 @@ import numpy as np
 
 from rescore.base.jit import unchecked, wide
 from rescore.lattice.graph import Graph, Weights, group_by
-from rescore.lattice.paths import posteriors, prune, slack
+from rescore.lattice.paths import best_path, posteriors, prune, slack
 from rescore.lm.backoff import Backoff, score_rows
-from rescore.lm.ngrams import DEPTH, PARENT, SUFFIX, Ngrams, extend, new_table
+from rescore.lm.ngrams import DEPTH, PARENT, SUFFIX, Ngrams, extend, new_table, rehash
 from rescore.text.vocabulary import BOS, EOS
 
 FROM, TO, ARC, NGRAM = range(4)
@@ -37,6 +37,14 @@ class Expanded:
 
 
 @unchecked
+def _longer(array: np.ndarray, size: int) -> np.ndarray:
+    longer = np.empty(size, array.dtype)
+    for k in range(len(array)):
+        longer[k] = array[k]
+    return longer
+
+
+@unchecked
 def _search(
     src: np.ndarray,
     dst: np.ndarray,
@@ -57,11 +65,11 @@ def _search(
     """
     size = src[-1] + 2
     offsets, incoming = group_by(dst, size)
-    table, nodes = new_table(2 * most_arcs + 2 * order + 2)
-    found, logp, slot = np.empty(len(nodes), np.int64), np.empty(len(nodes), np.float32), np.empty(len(nodes), np.int64)
+    table, nodes = new_table(2 * len(src) + 2 * order + 2)  # it grows as needed: a small table stays in cache
+    found, logp, slot = np.empty(len(nodes), np.int64), np.empty(len(nodes), np.float32), np.empty(len(nodes), np.int32)
     rows, reached = np.empty((most_arcs, 4), np.int32), np.empty(most_arcs)
-    history, forward = np.empty(most_arcs + 1, np.int64), np.empty(most_arcs + 1)
-    renumbered, states, best = np.empty(most_arcs + 1, np.int64), np.zeros(size + 1, np.int64), np.zeros(size)
+    history, forward = np.empty(most_arcs + 1, np.int32), np.empty(most_arcs + 1)
+    renumbered, states, best = np.empty(most_arcs + 1, np.int32), np.zeros(size + 1, np.int64), np.zeros(size)
     found[0], logp[0], slot[0], slot[1] = 0, 0, -1, -1
     history[0], forward[0], states[1] = extend(table, nodes, 0, BOS) if order > 1 else 0, 0, 1
     score_rows(guide, nodes, 1, wide(nodes[0, PARENT]), found, logp)
@@ -70,22 +78,26 @@ def _search(
         first_row, first_state, top, least_behind = made, count, -np.inf, np.inf
         for arc in incoming[offsets[node] : offsets[node + 1]]:
             least_behind = min(least_behind, behind[arc])
+            needed = nodes[0, PARENT] + order * (states[src[arc] + 1] - states[src[arc]])
+            if needed > len(nodes):
+                table, nodes = rehash(nodes, wide(nodes[0, PARENT]), 2 * needed)
+                found, logp, slot = _longer(found, len(nodes)), _longer(logp, len(nodes)), _longer(slot, len(nodes))
             for state in range(states[src[arc]], states[src[arc] + 1]):
                 if best[src[arc]] - forward[state] + behind[arc] > beam:
                     continue
                 known = wide(nodes[0, PARENT])
-                if made == most_arcs or known + order > len(nodes):
-                    return rows[:0], nodes, logp
-                ngram, after = 0, history[state]
+                if made == most_arcs or known > 2 * most_arcs + order + 2:
+                    return rows[:0].copy(), nodes[:0].copy(), logp[:0].copy()
+                ngram, after = 0, wide(history[state])
                 if token[arc] >= 0:
-                    ngram = extend(table, nodes, history[state], wide(token[arc]))
+                    ngram = extend(table, nodes, after, wide(token[arc]))
                     if ngram >= known:
                         score_rows(guide, nodes, known, ngram + 1, found, logp)
                         for new in range(known, ngram + 1):
                             slot[new] = -1
                     after = 0 if token[arc] == EOS else nodes[ngram, SUFFIX] if nodes[ngram, DEPTH] == order else ngram
                 total = forward[state] + score[arc] + guide_weight * logp[ngram]
-                target = slot[after]
+                target = wide(slot[after])
                 if not (first_state <= target < count and history[target] == after):
                     target = slot[after] = count
                     history[target], forward[target] = after, total
@@ -115,7 +127,40 @@ def _search(
                 rows[made, ARC], rows[made, NGRAM] = rows[row, ARC], rows[row, NGRAM]
                 made += 1
         states[node + 1], best[node] = count, top
-    return rows[:made], nodes, logp
+    known = wide(nodes[0, PARENT])
+    return rows[:made], nodes[:known], logp[:known]
+
+
+@unchecked
+def _within_beam(rows: np.ndarray, score: np.ndarray, logp: np.ndarray, guide_weight: float, beam: float) -> np.ndarray:
+    """The rows of `_search` that lie on a path within `beam` of the best, with their states numbered anew.
+
+    A row's regret is what taking it loses. Along the best path that is exactly 0, however large the scores.
+    """
+    states = rows[-1, TO] + 1
+    to_go, lost, number = np.full(states, -np.inf), np.full(states, np.inf), np.zeros(states, np.int32)
+    to_go[-1] = lost[0] = 0
+    for row in range(len(rows) - 1, -1, -1):
+        total = score[rows[row, ARC]] + guide_weight * logp[rows[row, NGRAM]] + to_go[rows[row, TO]]
+        to_go[rows[row, FROM]] = max(to_go[rows[row, FROM]], total)
+    kept, count = 0, 1
+    for row in range(len(rows)):
+        source, target, arc, ngram = rows[row, FROM], rows[row, TO], rows[row, ARC], rows[row, NGRAM]
+        if to_go[target] == -np.inf or lost[source] == np.inf:
+            continue
+        behind = lost[source] + (to_go[source] - (score[arc] + guide_weight * logp[ngram] + to_go[target]))
+        if behind <= beam:
+            if not number[target]:
+                number[target], count = count, count + 1
+            lost[target] = min(lost[target], behind)
+            rows[kept, FROM], rows[kept, TO], rows[kept, ARC], rows[kept, NGRAM] = (
+                number[source],
+                number[target],
+                arc,
+                ngram,
+            )
+            kept += 1
+    return rows[:kept]
 
 
 def _estimated_slack(graph: Graph, score: np.ndarray, guide: Backoff, weight: float, order: int) -> np.ndarray:
@@ -132,7 +177,10 @@ def _estimated_slack(graph: Graph, score: np.ndarray, guide: Backoff, weight: fl
     estimate = np.where(token < 0, 0, guide.unigrams[token]).astype(np.float32)
     estimate[rows[:, ARC]] = -np.inf
     np.maximum.at(estimate, rows[:, ARC], logp[rows[:, NGRAM]])
-    return slack(graph, score + weight * estimate)
+    total = score + weight * estimate
+    behind = slack(graph, total)
+    behind[best_path(graph, total)] = 0  # whatever the rounding, or huge scores would cut every path short
+    return behind
 
 
 def expand(
@@ -161,18 +209,12 @@ def expand(
             room = min(4 * room, most_arcs) if room < most_arcs else 2 * room
         else:
             beam, most_states = max(min(beam, 30) * 0.8, 1e-3), max(min(most_states // 2, 8 * room // len(graph)), 1)
-    times = None
+    rows, times = _within_beam(rows, score, logp, guide_weight, beam).copy(), None  # the copy frees the rest
     if graph.times is not None:
         times = np.full(rows[-1, TO] + 1, graph.times[0])
         times[rows[:, TO]] = graph.times[graph.dst[rows[:, ARC]]]
-    # Prune before the scores of the arcs are copied: most arcs go.
-    arcs = rows[:, ARC]
-    totals = score[arcs] + guide_weight * logp[rows[:, NGRAM]]
-    bare = Graph(
-        rows[:, FROM].copy(), rows[:, TO].copy(), arcs.copy(), totals[:, None], origin=rows[:, NGRAM], times=times
-    )
-    bare = bare.tidied(0, int(rows[-1, TO]))[0]
-    bare = prune(bare, bare.scores[:, 0], beam)[0]
-    ngrams, place = Ngrams(nodes[: nodes[0, PARENT]]).subset(bare.origin)
+    src, dst, arcs, ngram = np.ascontiguousarray(rows.T)
+    bare = Graph(src, dst, arcs, np.zeros((len(arcs), 0)), origin=ngram, times=times).tidied(0, int(dst[-1]))[0]
+    ngrams, place = Ngrams(nodes).subset(bare.origin)
     expanded = graph.rewired(bare.label, bare.src, bare.dst, times=bare.times)
     return Expanded(expanded, ngrams, place[bare.origin], old_arcs[bare.label])

@@ -65,7 +65,8 @@ class Graph:
 
     def with_features(self, columns: Mapping[str, np.ndarray]) -> Graph:
         kept = [k for k, name in enumerate(self.features) if name not in columns]
-        scores = np.column_stack([self.scores[:, kept], *columns.values()])
+        old = self.scores if len(kept) == len(self.features) else self.scores[:, kept]  # spares a large copy
+        scores = np.column_stack([old, *columns.values()])
         return replace(self, scores=scores, features=(*(self.features[k] for k in kept), *columns))
 
     def tidied(self, start: int, final: int) -> tuple[Graph, np.ndarray]:

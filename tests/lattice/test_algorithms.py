@@ -58,6 +58,18 @@ def test_rescoring_words_with_a_character_lm_equals_brute_force(seed, order):
         assert beam < np.inf or found == pytest.approx(expected, abs=1e-4)
 
 
+@seeds
+@pytest.mark.parametrize("offset", [0, 1e18])
+def test_the_beam_keeps_the_arcs_of_the_paths_within_it(seed, offset):
+    """With a 1-gram, expanding is only pruning. Scores so large that they round must still leave a path."""
+    rng = np.random.default_rng(seed)
+    graph, lm = tokenise(random_graph(rng, WORDS), TOKENISER.pieces), estimate(random_stream(rng, 7, 30), 7, 1)
+    token, score = graph.tokens[graph.label], graph.total(WEIGHTS) - offset * rng.random(len(graph))
+    totals = {tuple(p): (score + np.where(token < 0, 0, lm.unigrams[token]))[p].sum() for p in all_paths(graph)}
+    expected = {arc for path, total in totals.items() if total >= max(totals.values()) - 2.5 for arc in path}
+    assert set(expand(graph, score, lm, 1.0, 1, 2.5, 1000).arc) == expected
+
+
 @pytest.mark.parametrize("cap", [100, 3000])
 def test_the_cap_holds_on_a_lattice_in_which_all_paths_tie(cap):
     slots, width = 60, 40
