@@ -1,7 +1,9 @@
 """k2's half of benchmarks/lattices.py: intersect_device with G, then shortest_path, as icefall rescores."""
 
+import shutil
 import subprocess
 import sys
+from functools import partial
 from pathlib import Path
 
 import k2
@@ -10,7 +12,7 @@ import torch
 
 from benchmarks.our_side import WEIGHTS, timed, word_lattices
 
-FRAME_LATTICES = 5  # k2 takes many seconds for each
+FRAME_LATTICES = 50
 LETTERS = "_ 'abcdefghijklmnopqrstuvwxyz"  # the blank first
 
 
@@ -41,12 +43,39 @@ def _simulated_scores(text: str, rng: np.random.Generator) -> torch.Tensor:
     """Each letter is a peak with a blank after it, in noise."""
     targets = [token for letter in text + " " for token in (LETTERS.index(letter), 0)]
     logits = rng.normal(0, 1.7, (len(targets), len(LETTERS)))
-    logits[np.arange(len(targets)), targets] += 5.5
+    logits[np.arange(len(targets)), targets] += 7
     return torch.from_numpy(logits).float().log_softmax(-1)[None]
 
 
-def prepare(exp: Path, data: Path) -> None:
+def _fresh(folder: Path) -> None:
+    shutil.rmtree(folder, ignore_errors=True)
+    folder.mkdir()
+
+
+def _save_word_lattices(folder: Path, data: Path, ids: dict) -> None:
+    _fresh(folder)
+    for utterance in word_lattices(data):
+        graph = utterance.graph
+        labels = np.array([ids.get(word.strip(), 1) if word else 0 for word in graph.words])[graph.label]
+        fsa = _acceptor(graph.src, graph.dst, labels, graph.total(WEIGHTS["words"]))
+        fsa.spelling = torch.from_numpy(np.append(graph.label, 0).astype(np.int32))  # unknown words keep their text
+        torch.save({**fsa.as_dict(), "ids": [utterance.id], "words": graph.words}, folder / f"{utterance.id}.pt")
+
+
+def _save_frame_lattices(folder: Path, data: Path, graph: k2.Fsa) -> None:
     from rescore.formats.transcripts import read_transcripts
+
+    _fresh(folder)
+    rng, references = np.random.default_rng(0), list(read_transcripts(data / "librispeech/test.text").items())
+    for name, text in references[::5][:FRAME_LATTICES]:
+        scores = _simulated_scores(text.lower(), rng)
+        dense = k2.DenseFsaVec(scores, torch.tensor([[0, 0, scores.shape[1]]], dtype=torch.int32))
+        lattice = k2.intersect_dense_pruned(graph, dense, 20, 8, 30, 10000)  # icefall's usual beams
+        if lattice.num_arcs:
+            torch.save({**lattice.as_dict(), "ids": [name]}, folder / f"{name}.pt")
+
+
+def prepare(exp: Path, data: Path) -> None:
     from rescore.model import open_model
 
     model = open_model(exp / "model")
@@ -69,60 +98,55 @@ def prepare(exp: Path, data: Path) -> None:
 
     unigrams = dict(zip(model.vocabulary.words, model.ngram_model.unigrams.tolist()))
     common = {word for word in sorted(unigrams, key=unigrams.get)[-20_000:] if set(word) < set(LETTERS)}
-    graph, rng, references = (
-        _decoding_graph(common, ids, unigrams),
-        np.random.default_rng(0),
-        read_transcripts(data / "librispeech/test.text"),
-    )
-    (exp / "frames").mkdir(exist_ok=True)
-    saved = {}
-    for number, utterance in enumerate(word_lattices(data)):
-        scores = _simulated_scores(references[utterance.id].lower(), rng)
-        dense = k2.DenseFsaVec(scores, torch.tensor([[0, 0, scores.shape[1]]], dtype=torch.int32))
-        lattice = k2.intersect_dense_pruned(graph, dense, 20, 8, 30, 10000)
-        if lattice.num_arcs and number < FRAME_LATTICES:
-            torch.save({**lattice.as_dict(), "ids": [utterance.id]}, exp / "frames" / f"{utterance.id}.pt")
-        words = utterance.graph
-        labels = np.array([ids.get(word.strip(), 1) if word else 0 for word in words.words])[words.label]
-        fsa = _acceptor(words.src, words.dst, labels, words.total(WEIGHTS["words"]))
-        fsa.spelling = torch.from_numpy(
-            np.append(words.label, 0).astype(np.int32)
-        )  # so that unknown words keep their text
-        saved[utterance.id] = fsa.as_dict(), words.words
-    torch.save(saved, exp / "words.pt")
+    _save_word_lattices(exp / "words", data, ids)
+    _save_frame_lattices(exp / "frames", data, _decoding_graph(common, ids, unigrams))
 
 
-def main(kind: str, exp: Path) -> None:
-    g = k2.Fsa.from_dict(torch.load(exp / "G.pt"))
+def _rescore_words(g: k2.Fsa, saved: list) -> list:
+    # A word lattice lacks the wordless arcs that backing off must pair with.
+    lattices = k2.add_epsilon_self_loops(k2.create_fsa_vec([fsa for fsa, _ in saved]))
+    best = _best(k2.remove_epsilon_self_loops(_intersect(g, lattices)))
+    return [_text(words, best[k].spelling) for k, (_, words) in enumerate(saved)]
+
+
+def _rescore_frames(g: k2.Fsa, saved: list) -> list:
+    lattices = k2.create_fsa_vec([fsa[0] for fsa, _ in saved])
+    lattices.scores = lattices.scores - lattices.lm_scores
+    del lattices.lm_scores
+    best = _best(_intersect(g, k2.invert(lattices)))
+    return [_text(words, best[k].labels) for k, (_, words) in enumerate(saved)]
+
+
+def _intersect(g: k2.Fsa, lattices: k2.Fsa) -> k2.Fsa:
+    return k2.intersect_device(g, lattices, torch.zeros(lattices.shape[0], dtype=torch.int32), sorted_match_a=True)
+
+
+def _best(lattices: k2.Fsa) -> k2.Fsa:
+    return k2.shortest_path(k2.top_sort(k2.connect(lattices)), use_double_scores=True)
+
+
+def _text(words: list, labels: torch.Tensor) -> str:
+    return "".join(words[k] for k in labels.tolist() if k > 0).strip()
+
+
+def main(kind: str, exp: Path, batch_size: int) -> None:
+    g, paths = k2.Fsa.from_dict(torch.load(exp / "G.pt")), sorted((exp / kind).iterdir())
     symbols = [" " + line.split()[0] for line in (exp / "words.txt").read_text(encoding="utf-8").splitlines()]
-    if kind == "words":
-        lattices = {
-            name: (k2.create_fsa_vec([k2.Fsa.from_dict(saved)]), words)
-            for name, (saved, words) in torch.load(exp / "words.pt").items()
-        }
-    else:
-        lattices = {
-            path.stem: (k2.Fsa.from_dict({k: v for k, v in torch.load(path).items() if k != "ids"}), symbols)
-            for path in sorted((exp / "frames").iterdir())
-        }
 
-    def rescore_one(entry) -> str:
-        lattice, words = entry[0].clone(), entry[1]
-        if kind == "frames":
-            lattice.scores = lattice.scores - lattice.lm_scores
-            del lattice.lm_scores
-            lattice = k2.invert(lattice)
-        else:  # a word lattice lacks the wordless arcs that backing off must pair with
-            lattice = k2.add_epsilon_self_loops(lattice)
-        both = k2.intersect_device(g, lattice, torch.zeros(1, dtype=torch.int32), sorted_match_a=True)
-        if kind == "words":
-            both = k2.remove_epsilon_self_loops(both)
-        best = k2.shortest_path(k2.top_sort(k2.connect(both)), use_double_scores=True)
-        return "".join(words[k] for k in (best.spelling if kind == "words" else best.labels).tolist() if k > 0).strip()
+    def load(path: Path) -> tuple:
+        saved = torch.load(path)
+        del saved["ids"]
+        words = saved.pop("words", symbols)
+        return k2.Fsa.from_dict(saved), words
 
-    timed(rescore_one, lattices)
+    batches = (paths[k : k + batch_size] for k in range(0, len(paths), batch_size))
+    timed(
+        partial(_rescore_words if kind == "words" else _rescore_frames, g),
+        ({path.stem: load(path) for path in batch} for batch in batches),
+    )
 
 
 if __name__ == "__main__":
     torch.set_num_threads(1)
-    prepare(*map(Path, sys.argv[2:])) if sys.argv[1] == "prepare" else main(sys.argv[1], Path(sys.argv[2]))
+    job, exp, last = sys.argv[1:]
+    prepare(Path(exp), Path(last)) if job == "prepare" else main(job, Path(exp), int(last))

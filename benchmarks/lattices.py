@@ -7,10 +7,29 @@ import json
 import sys
 from argparse import Namespace
 from pathlib import Path
+from typing import NamedTuple
 
 from benchmarks.measure import RESCORE, measure, report, require
 from rescore.formats.transcripts import read_transcripts
 from rescore.scoring.error_rates import Errors
+
+_BATCH = 20  # about 200 s of speech, icefall's usual --max-duration
+
+
+class _Side(NamedTuple):
+    seconds: float
+    gigabytes: float
+    texts: dict
+    wer: float
+
+    def __str__(self) -> str:
+        return f"{self.seconds:.2f} s, {self.gigabytes:.3f} GB, WER {self.wer:.2f}"
+
+
+def _side(references: dict, python: str, module: str, *arguments: object) -> _Side:
+    facts = json.loads(measure(python, "-m", module, *arguments).output.splitlines()[-1])
+    pairs = [(references[key], text) for key, text in facts["texts"].items()]
+    return _Side(**facts, wer=Errors.of(pairs, "word").rate)
 
 
 def pruned_model(args: Namespace) -> Path:
@@ -28,15 +47,14 @@ def compare(args: Namespace) -> None:
         ("words", "LibriSpeech lattices"),
         ("frames", "frame-level k2 lattices of simulated CTC scores"),
     ):
-        sides = (sys.executable, "benchmarks.our_side"), (args.k2_python, "benchmarks.k2_side")
-        costs = [measure(python, "-m", module, kind, exp, args.data) for python, module in sides]
-        ours, theirs = (json.loads(cost.output.splitlines()[-1]) for cost in costs)
-        cells = []
-        for side in (ours, theirs):
-            side["wer"] = Errors.of([(references[key], text) for key, text in side["texts"].items()], "word").rate
-            cells.append(f"{side['seconds']:.2f} s, {side['gigabytes']:.2f} GB, WER {side['wer']:.2f}")
-        same = sum(ours["texts"][key] == text for key, text in theirs["texts"].items())
-        require(same > len(ours["texts"]) / 2, f"only {same} best paths are the same")
-        verdict = f"{theirs['seconds'] / ours['seconds']:.1f} x in {ours['gigabytes'] / theirs['gigabytes']:.2f}"
-        verdict += f" of the memory; {same} paths the same"
-        report(f"static rescoring: {len(ours['texts'])} {name}", cells[0], "k2: " + cells[1], verdict)
+        command = sys.executable, "benchmarks.our_side", kind, exp, args.data
+        _side(references, *command)  # compiles any kernel that is new
+        ours = _side(references, *command)
+        for batch, how in ((_BATCH, f"{_BATCH} at a time"), (1, "one at a time")):
+            theirs = _side(references, args.k2_python, "benchmarks.k2_side", kind, exp, batch)
+            # k2 backs off even where the n-gram is listed, and takes years-old for an unknown word.
+            same = sum(ours.texts[key] == text for key, text in theirs.texts.items())
+            require(same > 0.9 * len(ours.texts), f"only {same} best paths are the same")
+            verdict = f"{theirs.seconds / ours.seconds:.1f} x in {ours.gigabytes / theirs.gigabytes:.3f} of the memory"
+            job = f"static rescoring: {len(ours.texts)} {name}"
+            report(job, ours, f"k2, {how}: {theirs}", f"{verdict}; {same} paths the same")

@@ -3,25 +3,28 @@
 import json
 import sys
 import time
+from collections.abc import Iterator
 from pathlib import Path
 
 WEIGHTS = {"words": {"acoustic": 0.1, "background": 1.0}, "frames": {"acoustic": 1.0, "background": 1.0}}
-LATTICES = 50
 
 
-def word_lattices(data: Path) -> list:
-    from rescore.formats.detect import read_file
+def word_lattices(data: Path) -> Iterator:
+    from rescore.formats.detect import read_input
     from rescore.formats.symbols import ReadOptions
 
-    paths = sorted((data / "librispeech/test").iterdir())[::5][:LATTICES]
-    return [utterance for path in paths for utterance in read_file(path, ReadOptions())]
+    return read_input(data / "librispeech/test", ReadOptions())
 
 
-def timed(rescore_one, lattices: dict) -> None:
-    rescore_one(next(iter(lattices.values())))
-    started = time.perf_counter()
-    texts = {name: rescore_one(lattice) for name, lattice in lattices.items()}
-    seconds = time.perf_counter() - started
+def timed(rescore, batches: Iterator[dict]) -> None:
+    """Batches of lattices by id are read as they are needed. Reading is not timed, nor is a first trial."""
+    texts, seconds = {}, 0.0
+    for batch in batches:
+        if not texts:
+            rescore(list(batch.values())[:1])
+        started = time.perf_counter()
+        texts.update(zip(batch, rescore(list(batch.values()))))
+        seconds += time.perf_counter() - started
     peak = int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0])
     print(json.dumps({"seconds": seconds, "gigabytes": peak * 1024 / 1e9, "texts": texts}))
 
@@ -33,20 +36,21 @@ def main(kind: str, exp: Path, data: Path) -> None:
     from rescore.model import open_model
     from rescore.pipeline.engine import Engine, Item
     from rescore.pipeline.plan import Request, draft_plan
+    from rescore.weights import PLAIN_SPELLING
 
-    model = open_model(exp / "model")
-    engine = Engine(model, draft_plan(model, Request("static"))[0].starting_from(WEIGHTS[kind]))
+    model, weights = open_model(exp / "model"), {**WEIGHTS[kind], **PLAIN_SPELLING}
+    engine = Engine(model, draft_plan(model, Request("static"))[0].starting_from(weights))
     utterances = (
         word_lattices(data)
         if kind == "words"
         else read_input(exp / "frames", ReadOptions(read_symbols(exp / "words.txt")))
     )
 
-    def rescore_one(utterance) -> str:
-        ((_, (rescored,)),) = engine.rescore([Item(utterance)])
-        return rescored.graph.text(best_path(rescored.graph, rescored.graph.total(WEIGHTS[kind])))
+    def rescore(batch: list) -> list:
+        graphs = (rescored.graph for _, (rescored,) in engine.rescore(list(map(Item, batch))))
+        return [graph.text(best_path(graph, graph.total(weights))) for graph in graphs]
 
-    timed(rescore_one, {utterance.id: utterance for utterance in utterances})
+    timed(rescore, ({utterance.id: utterance} for utterance in utterances))
 
 
 if __name__ == "__main__":
