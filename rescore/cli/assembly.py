@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -58,9 +58,9 @@ def grouping_of(options: Options) -> Grouping:
     return read_grouping(options["cuts"], options["segments"], options["groups"], options["group_by"])
 
 
-def read_companions(options: Options, ids: set[str]) -> dict[str, str]:
+def read_companions(options: Options, *ids: Container[str]) -> dict[str, str]:
     companions = read_transcripts(options["companion"], "hyp") if options["companion"] else {}
-    if options["companion"] and ids.isdisjoint(companions):
+    if options["companion"] and not any(name in known for known in ids for name in companions):
         raise bad_input(options["companion"], "no id here is an utterance's or a group's", "start each line with one")
     return companions
 
@@ -83,7 +83,7 @@ def prepare(options: Options, reading: ReadOptions) -> tuple[Resources, Job, Pla
         )
         plan = replace(plan, wants=replace(plan.wants, unit=unit, fold_script=fold_script))
     job = Job(intake, grouping, references)
-    job.companions = read_companions(options, {*intake.spool, *job.groups})
+    job.companions = read_companions(options, intake.spool, job.groups)
     if grouping.table is None and grouping.pattern is None and plan.methods:
         log.info("no grouping given: all utterances are one group, in the order of their ids")
     return model, job, fit_plan(model, plan, tuned, intake)

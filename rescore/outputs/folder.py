@@ -85,7 +85,9 @@ def _write_utterances(draft: _Draft, job: Job, plan: Plan, results: Results, sym
         else {}
     )
     ids = defaultdict(count(max(known.values(), default=0) + 1).__next__, {**known, "<eps>": 0})
+    has_times = False
     for result in map(results.__getitem__, job.intake.spool):
+        has_times |= any("start" in word for word in result["words"][:1])
         draft["text"].write(f"{result['id']} {result['text']}".strip() + "\n")
         draft.json_line(
             "details.jsonl",
@@ -102,7 +104,9 @@ def _write_utterances(draft: _Draft, job: Job, plan: Plan, results: Results, sym
         )
     for name in (name for names in job.groups.values() for name in names):  # a CTM goes by recording and time
         with contextlib.suppress(RescoreError):  # an utterance that has no group was listed as skipped
-            _write_timed(draft, results[name], job.grouping(name), label)
+            segment = job.grouping(name)
+            if has_times or segment.duration:
+                _write_timed(draft, results[name], segment, label)
 
 
 def _as_scored(reference: str, hypothesis: str, wants: Wants) -> tuple[list[str], list[str]]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import platform
+from array import array
 from collections.abc import Iterator
 from typing import Any
 
@@ -21,8 +22,8 @@ FORMAT = 1
 SUPERVISED = "SUPERVISED: adapted on the references, so this is an upper bound and not a result"
 
 
-def _scores(rows: dict[str, list[list[int]]], groups: list[str], sums: np.ndarray, unit: str) -> dict[str, Any]:
-    errors = {stage: Errors(np.array(counts)) for stage, counts in rows.items()}
+def _scores(rows: dict[str, array[int]], groups: list[str], sums: np.ndarray, unit: str) -> dict[str, Any]:
+    errors = {stage: Errors(np.array(counts, np.int64).reshape(-1, 4)) for stage, counts in rows.items()}
     differences = {
         base: {
             "difference": errors["adapted"].rate - errors[base].rate,
@@ -50,7 +51,7 @@ def _scores(rows: dict[str, list[list[int]]], groups: list[str], sums: np.ndarra
 
 
 def summarise(job: Job, plan: Plan, results: Results, options: dict[str, Any]) -> dict[str, Any]:
-    rows: dict[str, list[list[int]]] = {stage: [] for stage in (*STAGES, "oracle")}
+    rows = {stage: array("i") for stage in (*STAGES, "oracle")}
     groups, sums, changed, replaced = [], np.zeros(3), 0, 0
     for group, names in job.groups.items():
         for result in map(results.__getitem__, names):
@@ -60,7 +61,7 @@ def summarise(job: Job, plan: Plan, results: Results, options: dict[str, Any]) -
                 groups.append(group)
                 sums += result.get("log_probability", 0)
                 for stage, counts in result["errors"].items():
-                    rows[stage].append(counts)
+                    rows[stage].extend(counts)
     versions = {
         "rescore": VERSION,
         "python": platform.python_version(),

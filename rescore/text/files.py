@@ -31,11 +31,14 @@ _ARCHIVES: tuple[tuple[bytes, Callable[..., Any]], ...] = (
 _SURROGATE = re.compile(r"\\u[dD][89a-fA-F]")
 
 
-def natural_key(name: str) -> list[Any]:
-    """Orders utt2 before utt10."""
-    parts: list[Any] = re.split(r"([0-9]{1,50})", name)
-    parts[1::2] = map(int, parts[1::2])
-    return parts
+def _by_size(digits: re.Match[str]) -> str:
+    number = digits[0].lstrip("0")
+    return f"\0{chr(len(number) + 1)}{number}"
+
+
+def natural_key(name: str) -> str:
+    """Orders utt2 before utt10. It is a string, because a million of them may be sorted at once."""
+    return re.sub(r"[0-9]{1,50}", _by_size, name)
 
 
 def files_under(path: PathLike) -> list[Path]:

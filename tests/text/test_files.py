@@ -1,6 +1,7 @@
 import bz2
 import gzip
 import lzma
+import re
 
 import numpy as np
 import pytest
@@ -9,7 +10,7 @@ from hypothesis import strategies as st
 
 from rescore.base.errors import RescoreError
 from rescore.text.fields import Fields
-from rescore.text.files import lines_of, read_lines, text_chunks
+from rescore.text.files import lines_of, natural_key, read_lines, text_chunks
 
 SIMPLIFIED, TRADITIONAL = "u1 今天的天气很好\nu2 我们去学校\n", "u1 今天的天氣很好\nu2 我們去學校\n"
 WESTERN = "u1 le café était fermé\nu2 he said “naïve”\n"
@@ -79,3 +80,11 @@ def test_numbers_are_read_as_python_reads_them(numbers, form):
     written = [form.format(number) for number in numbers]
     found = Fields(" \t".join(written), "f").numbers(np.arange(len(numbers)))
     assert found == pytest.approx(list(map(float, written)), rel=1e-12, abs=1e-290)
+
+
+@given(st.lists(st.text("a-_019", max_size=6), max_size=20))
+def test_natural_order_compares_runs_of_digits_as_numbers(names):
+    def plainly(name):
+        return [int(part) if k % 2 else part for k, part in enumerate(re.split("([0-9]+)", name))]
+
+    assert sorted(names, key=natural_key) == sorted(names, key=plainly)
