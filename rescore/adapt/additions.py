@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 
 from rescore.adapt.method import Replacement
 from rescore.adapt.sound_alikes import Candidates, SoundAlikes
 from rescore.base.ragged import Ragged
 from rescore.lattice.graph import Graph
-from rescore.lattice.tokenise import add_chains
+from rescore.lattice.tokenise import Labels, add_chains
 from rescore.text.script import has_han, in_style_of
 from rescore.text.tokens import join_words
 from rescore.text.vocabulary import UNK
@@ -22,7 +20,7 @@ class Additions:
     def __init__(self, graph: Graph, alikes: SoundAlikes, held: list[np.ndarray], made: list[Replacement]) -> None:
         self.graph, self.alikes = graph, alikes
         self.held = "\0".join(map(_as_text, held))  # the hypotheses that the graph has already
-        self.labels = dict(zip(zip(graph.words, graph.tokens.tolist()), range(len(graph.words))))
+        self.labels = Labels(graph)
         self.chains: dict[tuple[int, int, tuple[int, ...]], tuple[np.ndarray, int]] = {}
         self.replacements = made
 
@@ -46,20 +44,18 @@ class Additions:
             leads = [" " * piece.startswith(" ") for piece in pieces[start:end]]
             if len(leads) != len(texts):
                 leads = leads[:1] + [" " * (" " in sentence.strip() or not has_han(sentence))] * (len(texts) - 1)
-            pairs = zip(map(str.__add__, leads, texts), np.where(ids < size, ids, UNK).tolist())
-            labels = tuple(self.labels.setdefault(pair, len(self.labels)) for pair in pairs)
+            labels = self.labels.of(map(str.__add__, leads, texts), np.where(ids < size, ids, UNK).tolist())
             key = int(graph.src[spoken[start]]), int(graph.dst[spoken[end - 1]]), labels
             if key not in self.chains:
                 scores = sums[steps[end - 1]] - before[steps[start]]
                 scores[-features.shape[1] :] = features[k]
-                self.chains[key] = scores, -1 if is_held else -2 - len(self.replacements)
+                self.chains[key] = scores, -2 - len(self.replacements)
                 self.replacements.append(Replacement("".join(pieces[start:end]).strip(), join_words(texts), source))
 
     def widened(self) -> Graph:
         if not self.chains:
             return self.graph
-        words, tokens = zip(*self.labels)
-        graph = replace(self.graph, words=list(words), tokens=np.array(tokens, np.int32))
+        graph = self.labels.put_on(self.graph)
         (src, dst, labels), (scores, origin) = zip(*self.chains), zip(*self.chains.values())
         return add_chains(graph, np.array(src), np.array(dst), Ragged.of(labels), np.array(scores), np.array(origin))
 

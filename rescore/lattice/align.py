@@ -122,3 +122,30 @@ def _oracle(first: np.ndarray, dst: np.ndarray, token: np.ndarray, reference: np
 def oracle_errors(graph: Graph, token: np.ndarray, reference: np.ndarray) -> int:
     """The least edit distance of any path to the reference. `token` is given by arc, and is negative for none."""
     return int(_oracle(graph.first_arcs, graph.dst, token, reference))
+
+
+@kernel
+def _spells(first: np.ndarray, dst: np.ndarray, label: np.ndarray, wanted: np.ndarray) -> bool:
+    """Follows the set of nodes that each prefix of `wanted` leads to."""
+    here, ahead = np.zeros((2, len(first)), np.int64)
+    in_here, in_ahead = np.full((2, len(first)), -1, np.int64)  # the last step at which a node was listed
+    count = 1
+    for step in range(len(wanted) + 1):
+        done, found = 0, 0
+        for k in range(count):
+            in_here[here[k]] = step
+        while done < count:
+            for arc in range(first[here[done]], first[here[done] + 1]):
+                node = dst[arc]
+                if not label[arc] and in_here[node] < step:
+                    here[count], in_here[node], count = node, step, count + 1
+                elif step < len(wanted) and label[arc] == wanted[step] and in_ahead[node] < step:
+                    ahead[found], in_ahead[node], found = node, step, found + 1
+            done += 1
+        here, ahead, count = ahead, here, found
+    return in_here[len(first) - 2] == len(wanted)
+
+
+def has_path(graph: Graph, labels: np.ndarray) -> bool:
+    """Whether some path has these labels, wordless arcs apart."""
+    return _spells(graph.first_arcs, graph.dst, graph.label, labels[labels > 0])

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Callable
 
@@ -71,6 +71,20 @@ def with_counts(graph: Graph) -> Graph:
         "punctuated": _punctuated(graph)[graph.label],
     }
     return graph.with_features(counts)
+
+
+class Labels:
+    """A tokenised graph's labels, and new ones after them."""
+
+    def __init__(self, graph: Graph) -> None:
+        self._index = dict(zip(zip(graph.words, graph.tokens.tolist()), range(len(graph.words))))
+
+    def of(self, pieces: Iterable[str], tokens: Iterable[int]) -> tuple[int, ...]:
+        return tuple(self._index.setdefault(pair, len(self._index)) for pair in zip(pieces, tokens))
+
+    def put_on(self, graph: Graph) -> Graph:
+        pieces, tokens = zip(*self._index)
+        return replace(graph, words=list(pieces), tokens=np.array(tokens, np.int32))
 
 
 def add_chains(

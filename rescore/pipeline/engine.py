@@ -56,6 +56,7 @@ class Rescored:
     static: Graph | None = None  # without adaptation or widening
     replacements: Sequence[Replacement] = ()
     probe: Probe | None = None
+    unwidened: Graph | None = None  # tokenised, with the same labels as `graph`
 
 
 class _Stage(NamedTuple):
@@ -64,6 +65,7 @@ class _Stage(NamedTuple):
     utterance: Utterance  # tokenised
     hypotheses: Hypotheses
     static: Graph | None
+    unwidened: Graph
 
 
 class Engine:
@@ -115,7 +117,7 @@ class Engine:
         expanded, static = self._static(utterance.graph, weights), None
         if item.reference is not None:
             static = (expanded if utterance.graph is plain.graph else self._static(plain.graph, weights)).graph
-        return _Stage(utterance, Hypotheses.of(expanded, weights), static)
+        return _Stage(utterance, Hypotheses.of(expanded, weights), static, plain.graph)
 
     def text_evidence(self, text: str | None) -> Evidence:
         return Evidence.of_tokens(
@@ -166,11 +168,10 @@ class Engine:
             scored = expanded.scored(features)
             by_arc = {k: v for m in self.methods for k, v in m.arc_features(scored.graph, self._rough).items()}
             scored = replace(scored, graph=scored.graph.with_features(by_arc)) if by_arc else scored
+            utterance, _, static, unwidened = spoken[k]
             done[k] = (
                 scored,
-                Rescored(
-                    items[k], scored.graph, spoken[k].utterance.listed, spoken[k].static, replacements, probes.get(k)
-                ),
+                Rescored(items[k], scored.graph, utterance.listed, static, replacements, probes.get(k), unwidened),
             )
         return done
 

@@ -12,7 +12,7 @@ import numpy as np
 from rescore.adapt.combination import BACKGROUND
 from rescore.adapt.evidence import spoken_arcs
 from rescore.formats.kaldi_text import lattice_text
-from rescore.lattice.align import agreement, oracle_errors
+from rescore.lattice.align import agreement, has_path, oracle_errors
 from rescore.lattice.graph import Graph, Weights
 from rescore.lattice.paths import prune, softmax
 from rescore.lattice.pieces import has_pieces, join_pieces
@@ -55,8 +55,11 @@ def _words(listing: Listing, chosen: int, weights: Weights, is_unspaced: bool) -
 
 
 def _replacements(rescored: Rescored, listing: Listing, chosen: int) -> list[dict[str, Any]]:
+    """Those on the chosen path, unless the input had that very hypothesis, and they only gave it a bonus."""
     graph, path = listing.graph, listing.paths.row(chosen)
     marked = np.flatnonzero(graph.origin[path] < -1)
+    if not len(marked) or (rescored.unwidened and has_path(rescored.unwidened, graph.label[path])):
+        return []
     firsts = {int(graph.origin[path[k]]): k for k in marked[::-1]}
     found = []
     for origin, k in sorted(firsts.items(), key=lambda item: item[1]):

@@ -183,3 +183,22 @@ def test_other_spellings_wait_for_tuning(tmp_path):
         "ANY ONE",
         "NEIGHBOURS",
     ]
+    # A word that is new at its place is marked, though it stands elsewhere; one that a hypothesis had there is not.
+    said = "MISTER GREY MET ANY ONE OF HIS NEIGHBOURS"
+    elsewhere, there = (
+        [(said.replace("OURS", "ORS"), 0), ("NEIGHBOURS", -50)],
+        [(said.replace("OURS", "ORS"), 0), (said, -50)],
+    )
+    lists = write_lists(tmp_path / "l", [("a", elsewhere), ("b", there)])
+    rescore("run", tmp_path / "m", lists, "--weights", tmp_path / "w", "--out", tmp_path / "out")
+    found = read_jsonl(tmp_path / "out" / "details.jsonl")
+    assert [(f["text"], [r["new"] for r in f["replacements"]]) for f in found] == [(said, ["NEIGHBOURS"]), (said, [])]
+
+
+@pytest.mark.parametrize(("other", "marked"), [("说黎佳程看", ["黎佳程"]), ("据说黎佳程看好银行", [])])
+def test_a_hot_word_is_marked_unless_the_list_had_the_result(zh, tmp_path, other, marked):
+    (tmp_path / "hot").write_text("黎佳程\n", encoding="utf-8")
+    lists = write_lists(tmp_path / "l", [("u", [("据说李家成看好银行", -0.5), (other, -9)])])
+    rescore("run", zh / "model", lists, "--method", "static", "--hotwords", tmp_path / "hot", "--out", tmp_path / "out")
+    (found,) = read_jsonl(tmp_path / "out" / "details.jsonl")
+    assert found["text"] == "据说黎佳程看好银行" and [r["new"] for r in found["replacements"]] == marked

@@ -1,11 +1,13 @@
 """Graph algorithms against the list of all paths."""
 
+from itertools import product
+
 import kaldialign
 import numpy as np
 import pytest
 
 from rescore.base.ragged import Ragged
-from rescore.lattice.align import agreement, distances, least_risk, oracle_errors
+from rescore.lattice.align import agreement, distances, has_path, least_risk, oracle_errors
 from rescore.lattice.collapse import collapse
 from rescore.lattice.expand import expand
 from rescore.lattice.graph import GraphError, list_graph, make_graph
@@ -128,6 +130,14 @@ def test_distances_risk_and_oracle(seed):
     token = graph.label - 1
     best = min(distance(rows[0], [t for t in token[path].tolist() if t >= 0]) for path in all_paths(graph))
     assert oracle_errors(graph, token, np.array(rows[0], np.int32)) == best
+
+
+@seeds
+def test_which_label_sequences_a_graph_has(seed):
+    graph = random_graph(np.random.default_rng(seed), WORDS[:3], nodes=5, arcs=10, wordless=0.4)
+    held = {tuple(label for label in graph.label[path].tolist() if label) for path in all_paths(graph)}
+    every = [labels for length in range(5) for labels in product((1, 2, 3), repeat=length)]
+    assert {labels for labels in every if has_path(graph, np.array(labels, np.int32))} == held
 
 
 def test_confidence_is_the_mass_of_the_hypotheses_that_agree():

@@ -6,7 +6,6 @@ Which convention is wanted shows only in references, so this method waits for tu
 from __future__ import annotations
 
 import re
-from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
@@ -15,7 +14,7 @@ from rescore.adapt.method import Method, Replacement, RunInputs, Widening
 from rescore.adapt.resources import Resources
 from rescore.base.ragged import Ragged
 from rescore.lattice.graph import Graph, Weights
-from rescore.lattice.tokenise import add_chains
+from rescore.lattice.tokenise import Labels, add_chains
 from rescore.lattice.utterance import Utterance
 from rescore.text.normalise import TITLES
 from rescore.text.script import fold, in_style_of
@@ -51,26 +50,21 @@ class Respell(Method):
         return [other for other in _variants(word) if UNK not in self.resources.vocabulary.ids(other.split())]
 
     def widen(self, utterance: Utterance, at: Widening) -> Graph:
-        graph, names = utterance.graph, ("respell.added", "respell.title")
-        graph = graph.with_features(dict.fromkeys(names, np.zeros(len(graph))))
-        labels = dict(zip(zip(graph.words, graph.tokens.tolist()), range(len(graph.words))))
+        graph, labels = utterance.graph, Labels(utterance.graph)
         arcs, chains, marks = [], [], []
         for label, piece in enumerate(graph.words):
             for other in self._spellings(fold(piece.strip())) if piece.startswith(" ") else ():
                 texts, tokens = in_style_of(other, piece).split(), self.resources.vocabulary.ids(other.split()).tolist()
-                is_held = all(" " + text in graph.words for text in texts)
                 arcs.append(np.flatnonzero(graph.label == label))
-                chains.append(
-                    [labels.setdefault((" " + text, token), len(labels)) for text, token in zip(texts, tokens)]
-                )
-                marks.append((-1 if is_held else -2 - len(at.made), other in TITLES.values()))
+                chains.append(labels.of((" " + text for text in texts), tokens))
+                marks.append((-2 - len(at.made), other in TITLES.values()))
                 at.made.append(Replacement(piece.strip(), " ".join(texts), "spelling"))
         if not arcs:
             return graph
+        graph = labels.put_on(graph.with_features(dict.fromkeys((self.mark, "respell.title"), np.zeros(len(graph)))))
         which, old = np.repeat(np.arange(len(arcs)), list(map(len, arcs))), np.concatenate(arcs)
-        (origin, is_title), scores, (words, token_ids) = np.array(marks)[which].T, graph.scores[old], zip(*labels)
+        (origin, is_title), scores = np.array(marks)[which].T, graph.scores[old]
         scores[:, -2], scores[:, -1] = 1, is_title
-        graph = replace(graph, words=list(words), tokens=np.array(token_ids, np.int32))
         return add_chains(graph, graph.src[old], graph.dst[old], Ragged.of(chains).take(which), scores, origin)
 
     def arc_features(self, graph: Graph, static: Weights) -> dict[str, np.ndarray]:
