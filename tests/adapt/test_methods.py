@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from rescore.adapt.evidence import Evidence
+from rescore.adapt.marginals import TokenTopics
 from rescore.adapt.method import PerUtterance, RunInputs
 from rescore.adapt.methods.timing import support
 from rescore.adapt.registry import METHODS
@@ -13,6 +14,8 @@ from rescore.model import open_model
 from rescore.pipeline.engine import Engine
 from rescore.pipeline.plan import SETTINGS, Request, draft_plan
 from rescore.text.vocabulary import BOS, EOS
+from rescore.topics.bags import FeatureSpace
+from rescore.topics.lda import TopicModel
 from tests.support import writers
 from tests.support.brute import distribution
 from tests.support.tools import read_jsonl, rescore, table
@@ -87,6 +90,46 @@ def test_marginals_scale_the_background(model):
     )
     sail, sale = marginals[model.tokeniser.ids("sail sale")]
     assert marginals.sum() == pytest.approx(1, abs=1e-5) and sail > 3 * sale
+
+
+def test_incremental_marginals_equal_rescaling_one_adapted_lm_after_another(model):
+    texts, size = [SEA[0], "the price saw the sale by the market", "a is not a"], len(model.vocabulary)
+    history, settings = model.tokeniser.ids("of the"), resolve(SETTINGS, {"marginal.incremental": 0.5})
+    method, part = METHODS["marginal"](model, settings, RunInputs()), model.part("marginal")
+    space, topics = FeatureSpace.load(model.corpus, part), TopicModel.load(part)
+    stretches = snippets(model, texts, **{"snippet.tokens": 4, "snippet.context": 0})
+    own = [topics.infer_one(*space.bag(*snippet.words)) for snippet in stretches]
+    expected, before = distribution(model.background, history, size), part.array("overall")
+    assert len(stretches) == 3
+    for t, snippet in enumerate(stretches):
+        now = TokenTopics(part).marginals(topics.tree.mean(sum(0.5 ** (t - k) * own[k] for k in range(t + 1))))
+        expected, before = expected * (now / before) ** settings["marginal.beta"], now
+        (lm,) = method.adapt(snippet)["marginal"]
+        assert distribution(lm, history, size) == pytest.approx(expected / expected.sum(), abs=1e-6)
+
+
+def _chosen(en, tmp_path, said, doubtful, *options):
+    """What becomes of utterances whose wrong hypothesis leads, after others that leave no doubt."""
+    lists = [[(text, 0)] for text in said] + [[(wrong, 0), (right, -0.1)] for right, wrong in doubtful]
+    path = write_lists(tmp_path / "l", ((f"u{k}", hypotheses) for k, hypotheses in enumerate(lists)))
+    rescore("run", en / "model", path, *options, "--out", tmp_path / "out")
+    return list(table(tmp_path / "out" / "text").values())[len(said) :]
+
+
+@pytest.mark.parametrize(("right", "wrong"), [("sail", "sale"), ("sale", "sail")])
+def test_the_cache_settles_a_doubt_by_the_other_utterances(en, tmp_path, right, wrong):
+    said, doubt = [f"the ship saw the {right} today"] * 2, tuple(f"the bank saw the {w} today" for w in (right, wrong))
+    assert _chosen(en, tmp_path, said, [doubt], "--method", "cache") == [doubt[0]]
+
+
+def test_a_mixture_of_topics_favours_the_words_of_both_where_one_topic_cannot(en, tmp_path):
+    said = ["then nelson found a ship by the harbour", "then giles found a barn by the field"] * 2
+    doubts = [("a sail is not a mast", "a sale is not a mast"), ("a flour is not a mill", "a flower is not a mill")]
+    for mix, expected in ((12, [True, True]), (1, [True, False])):
+        _chosen(en, tmp_path, said, doubts, "--method=lda", "--set=snippet.tokens=0", f"--set=lda.mix={mix}")
+        lists = read_jsonl(tmp_path / "out" / "nbest.jsonl")
+        gain = {h["text"]: h["components"].get("adapted", 0) for record in lists for h in record["hyps"]}
+        assert [gain[right] - gain[wrong] > 0.3 for right, wrong in doubts] == expected
 
 
 def test_maxent_follows_the_topic_and_has_a_null_one(model):

@@ -1,6 +1,7 @@
 """The same output from one process, several, a cluster, or a run that was killed."""
 
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -11,7 +12,7 @@ import pytest
 import rescore as api
 from rescore.base.kernel_cache import LOADS_DIRECTLY
 from rescore.model import open_model
-from tests.support.tools import BY_TALK, COMMAND, call, package, rescore, table
+from tests.support.tools import BY_TALK, COMMAND, ROOT, call, package, rescore, table
 from tests.support.world import speech, write_lists
 
 
@@ -122,3 +123,17 @@ def test_cached_kernels_give_the_same_output_without_the_compiler(en, tmp_path):
     imported = call(sys.executable, "-c", code, *arguments, tmp_path / "fresh").split()
     assert outputs(tmp_path / "fresh") == outputs(tmp_path / "here")
     assert not imported or not LOADS_DIRECTLY
+
+
+@pytest.mark.parametrize("has_cache_folder", [True, False])
+def test_a_read_only_install_works(tmp_path, has_cache_folder):
+    """Files stand where the cache folders would go, since root can write into any folder."""
+    shutil.copytree(ROOT / "rescore", tmp_path / "site/rescore", ignore=shutil.ignore_patterns("__pycache__"))
+    for marker in (tmp_path / "site").rglob("__init__.py"):
+        (marker.parent / "__pycache__").touch()
+    (tmp_path / "home").mkdir() if has_cache_folder else (tmp_path / "home").touch()
+    places = {"PYTHONPATH": tmp_path / "site", "HOME": tmp_path / "home", "XDG_CACHE_HOME": tmp_path / "home/cache"}
+    environment = {**{k: v for k, v in os.environ.items() if k != "NUMBA_CACHE_DIR"}, **places}
+    lists = write_lists(tmp_path / "l", [("u", [("a b", -2), ("a c", -1)])])
+    assert call(*COMMAND, "best", lists, env=environment, cwd=tmp_path) == "u a c\n"
+    assert bool(list(tmp_path.rglob("*.nbi"))) == has_cache_folder
