@@ -50,43 +50,30 @@ def _long_lattice(utterances: list, path: Path) -> int:
     return len(src)
 
 
+def _copied_lists(args: Namespace, records: list, *options: object) -> list[Cost]:
+    """The cost of `run` on these n-best lists, and on ten copies of them."""
+    exp, costs = args.exp / "growth", []
+    for copies in (1, 10):
+        _write(exp / "lists", ({**r, "id": f"{copy}-{r['id']}"} for copy in range(copies) for r in records))
+        inputs = args.exp / "model", exp / "lists", "--weights", args.exp / "weights.json"
+        costs.append(measure(*RESCORE, "run", *inputs, *options, "--out", exp / "out"))
+    return costs
+
+
 def ten_times(args: Namespace) -> None:
     exp, lists = args.exp / "growth", args.data / "aishell1/test.nbest.jsonl.gz"
     exp.mkdir(exist_ok=True)
-    records, costs = [record for _, record in json_records(read_lines(lists), lists)], []
-    run = [
-        *RESCORE,
-        "run",
-        args.exp / "model",
-        exp / "lists",
-        "--weights",
-        args.exp / "weights.json",
-        "--out",
-        exp / "out",
-    ]
-    for copies in (1, 10):
-        _write(
-            exp / "lists", ({**record, "id": f"{copy}-{record['id']}"} for copy in range(copies) for record in records)
-        )
-        costs.append(measure(*run))
-    _report(f"`run`: {10 * len(records):,} utterances, all in one group", *costs)
+    records = [record for _, record in json_records(read_lines(lists), lists)]
+    _report(f"`run`: {10 * len(records):,} utterances", *_copied_lists(args, records, "--group-by", "(.*)W"))
+    one_speaker = [record for record in records if record["id"].startswith(records[0]["id"].split("W")[0])]
+    costs = _copied_lists(args, one_speaker, "--jobs", 1)
+    _report(f"`run --jobs 1`: one group of {10 * len(one_speaker):,} utterances", *costs)
 
     utterances, costs = list(islice(read_input(args.data / "librispeech/test", ReadOptions()), 20)), []
     model = pruned_model(args)
     for count in (20, 20, 200):  # the first one compiles
         arcs = _long_lattice(utterances * (count // 20), exp / "long.txt")
-        costs.append(
-            measure(
-                *RESCORE,
-                "run",
-                model,
-                exp / "long.txt",
-                "--method",
-                "static",
-                "--out",
-                exp / "out",
-            )
-        )
+        costs.append(measure(*RESCORE, "run", model, exp / "long.txt", "--method", "static", "--out", exp / "out"))
     _report(f"`run`: one lattice of {arcs:,} arcs", *costs[1:])
 
 
@@ -100,8 +87,9 @@ def _shuffled_copies(args: Namespace, tokens: int, path: Path) -> int:
     lengths[: EOS + 1] = 0
     with open(path, "w", encoding="utf-8") as file:
         while True:
-            for row in map(corpus.documents.row, range(len(corpus))):
-                file.write('{"text": "' + " ".join(words[row].tolist()) + '"}\n')
+            for k, row in enumerate(map(corpus.documents.row, range(len(corpus)))):
+                record = {"label": corpus.describe(k)["label"], "text": " ".join(words[row].tolist())}
+                file.write(json.dumps(record, ensure_ascii=False) + "\n")
                 written, documents = written + lengths[row].sum(), documents + 1
                 if written >= tokens:
                     return documents
@@ -115,25 +103,12 @@ def spill(args: Namespace) -> None:
     for tokens in (50_000_000, 500_000_000):
         exp.mkdir(exist_ok=True)
         documents = _shuffled_copies(args, tokens, exp / "docs.jsonl")
-        costs.append(
-            measure(
-                *RESCORE,
-                "build",
-                exp / "docs.jsonl",
-                "--unit",
-                "char",
-                "--methods",
-                "search",
-                "--memory",
-                "8G",
-                "--out",
-                exp / "model",
-            )
-        )
+        options = "--unit", "char", "--memory", "8G", "--out", exp / "model"
+        costs.append(measure(*RESCORE, "build", exp / "docs.jsonl", *options))
         ngrams = open_model(exp / "model").ngram_model.levels[-1]
         shutil.rmtree(exp)
     _report(
-        f"`build --methods search --memory 8G`: 500 M simulated tokens, "
+        f"`build --memory 8G`, every method: 500 M simulated tokens, "
         f"{documents:,} documents, {ngrams / 1e6:.0f} M n-grams",
         *costs,
     )

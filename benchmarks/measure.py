@@ -51,14 +51,19 @@ def measure(*command: object, stdin: "Path | None" = None) -> Cost:
         return Cost(seconds, max(peak, private) * 1024 / 1e9, private * 1024 / 1e9, out.read())
 
 
-def best_time(function, repeats: int = 5) -> float:
-    """The quickest of several calls, so that compiling and page faults do not count on either side."""
-    times = []
+def own_peak_gigabytes() -> float:
+    return int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) * 1024 / 1e9
+
+
+def best_times(functions: list, repeats: int) -> list[float]:
+    """Each one's quickest call, so that compiling and page faults do not count. They take turns, to share any noise."""
+    best = [float("inf")] * len(functions)
     for _ in range(repeats):
-        started = time.perf_counter()
-        function()
-        times.append(time.perf_counter() - started)
-    return min(times)
+        for k, function in enumerate(functions):
+            started = time.perf_counter()
+            function()
+            best[k] = min(best[k], time.perf_counter() - started)
+    return best
 
 
 def report(job: str, ours: object, peer: object, verdict: str) -> None:

@@ -6,6 +6,8 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
+from benchmarks.measure import own_peak_gigabytes
+
 WEIGHTS = {"words": {"acoustic": 0.1, "background": 1.0}, "frames": {"acoustic": 1.0, "background": 1.0}}
 
 
@@ -25,8 +27,7 @@ def timed(rescore, batches: Iterator[dict]) -> None:
         started = time.perf_counter()
         texts.update(zip(batch, rescore(list(batch.values()))))
         seconds += time.perf_counter() - started
-    peak = int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0])
-    print(json.dumps({"seconds": seconds, "gigabytes": peak * 1024 / 1e9, "texts": texts}))
+    print(json.dumps({"seconds": seconds, "gigabytes": own_peak_gigabytes(), "texts": texts}))
 
 
 def main(kind: str, exp: Path, data: Path) -> None:

@@ -1,22 +1,22 @@
 """Each job beside its peer, in the same run: python -m benchmarks.run --data DIR [JOB...]
 
-`make benchmark DATA=DIR` installs the peers first. Linux only; needs about 25 GB of disk under --exp.
+`make benchmark DATA=DIR` installs the peers first. Linux only; needs about 50 GB of disk under --exp.
 """
 
 import argparse
 import os
 from pathlib import Path
 
-from benchmarks import growth, lattices, ngrams, whole
+from benchmarks import estimation, growth, lattices, queries, whole
 from benchmarks.measure import report
 
 JOBS = {
     "build": whole.build,
     "run": whole.run,
     "start": whole.start,
-    "estimate": ngrams.estimation,
-    "query": ngrams.queries,
-    "snippet": ngrams.snippets,
+    "estimate": estimation.compare,
+    "query": queries.queries,
+    "snippet": queries.snippets,
     "lattices": lattices.compare,
     "growth": growth.ten_times,
     "spill": growth.spill,
@@ -29,7 +29,7 @@ def main() -> None:
         "jobs",
         nargs="*",
         metavar="JOB",
-        help=f"of {', '.join(JOBS)}; all by default. Each needs `build`, and `query` needs `estimate`",
+        help=f"of {', '.join(JOBS)}; all by default. Each needs `build`, and `query` and `snippet` need `estimate`",
     )
     parser.add_argument("--data", type=Path, required=True)
     parser.add_argument("--exp", type=Path, default=Path("exp/benchmarks"))

@@ -10,33 +10,12 @@ from benchmarks.measure import RESCORE, measure, report, require
 def build(args: Namespace) -> None:
     lists, model = args.data / "aishell1", args.exp / "model"
     shutil.rmtree(model, ignore_errors=True)
-    cost = measure(
-        *RESCORE,
-        "build",
-        args.data / "thucnews",
-        "--unit",
-        "char",
-        "--transcripts",
-        lists / "transcripts.text",
-        "--out",
-        model,
-    )
-    report(
-        "`build` of THUCNews, every method",
-        cost,
-        "",
-        f"{sum(p.stat().st_size for p in model.rglob('*')) / 1e9:.1f} GB on disk",
-    )
-    tuning = [
-        lists / "tune.nbest.jsonl.gz",
-        "--ref",
-        lists / "tune.text",
-        "--groups",
-        lists / "utt2spk",
-        "--out",
-        args.exp / "weights.json",
-    ]
-    report("`tune` on AISHELL-1", measure(*RESCORE, "tune", model, *tuning), "", "")
+    options = "--unit", "char", "--transcripts", lists / "transcripts.text", "--out", model
+    cost = measure(*RESCORE, "build", args.data / "thucnews", *options)
+    size = sum(path.stat().st_size for path in model.rglob("*"))
+    report("`build` of THUCNews, every method", cost, "", f"{size / 1e9:.1f} GB on disk")
+    tuning = lists / "tune.nbest.jsonl.gz", "--ref", lists / "tune.text", "--groups", lists / "utt2spk"
+    report("`tune` on AISHELL-1", measure(*RESCORE, "tune", model, *tuning, "--out", args.exp / "weights.json"), "", "")
 
 
 def run(args: Namespace) -> None:
