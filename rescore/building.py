@@ -175,6 +175,7 @@ class _Builder:
                 out.facts["settings"] = own  # noqa: B023
 
             self.make(part, (model.facts["id"], own, method.uses(self.inputs)), write)
+            model.release()
 
 
 def _check_outside_unit(model: Resources, path: PathLike) -> None:

@@ -6,7 +6,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from rescore.base.storage import Part, damaged
+from rescore.base.storage import Part, damaged, release
 from rescore.lm.assembly import all_unigrams
 from rescore.lm.backoff import Backoff, load_models
 from rescore.lm.kenlm_binary import KenLM
@@ -61,6 +61,11 @@ class Resources:
     def ngram_model(self) -> Backoff:
         """The background LM's own arrays. Those of a KenLM binary are closed to us, so the documents' LM stands in."""
         return load_models(self.part("background" if self.has("background") else "outside"))[0]
+
+    def release(self) -> None:
+        """Hand back the pages of the background LM that have been read."""
+        if "ngram_model" in vars(self):
+            release(*self.ngram_model.arrays)
 
     @cached_property
     def background(self) -> LanguageModel:
