@@ -153,12 +153,8 @@ def _within_beam(rows: np.ndarray, score: np.ndarray, logp: np.ndarray, guide_we
             if not number[target]:
                 number[target], count = count, count + 1
             lost[target] = min(lost[target], behind)
-            rows[kept, FROM], rows[kept, TO], rows[kept, ARC], rows[kept, NGRAM] = (
-                number[source],
-                number[target],
-                arc,
-                ngram,
-            )
+            rows[kept, FROM], rows[kept, TO] = number[source], number[target]
+            rows[kept, ARC], rows[kept, NGRAM] = arc, ngram
             kept += 1
     return rows[:kept]
 

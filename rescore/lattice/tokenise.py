@@ -52,12 +52,11 @@ def tokenise(graph: Graph, cut: Cutter) -> Graph:
 
 def _punctuated(graph: Graph) -> np.ndarray:
     """By label: words such as bills' and years-old, if the graph also has them plain and the LM scores both alike."""
-    found = np.zeros(len(graph.words), bool)
+    found, token_of = np.zeros(len(graph.words), bool), dict(zip(graph.words, graph.tokens.tolist()))
     for label, piece in enumerate(graph.words):
         if _MARKS.search(piece):
-            plain = [" " + word for word in _MARKS.sub(" ", piece).split()]
-            if plain and all(word in graph.words for word in plain):
-                found[label] = graph.tokens[label] == graph.tokens[graph.words.index(plain[0])]
+            plain = [token_of.get(" " + word) for word in _MARKS.sub(" ", piece).split()]
+            found[label] = None not in plain and plain[:1] == [token_of[piece]]
     return found
 
 

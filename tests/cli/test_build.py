@@ -128,6 +128,7 @@ def test_an_outside_background_in_upper_case(en, tmp_path, kind):
     lm = tmp_path / "lm.arpa"
     rescore("export", en / "model", "--order", 3, "--upper", "--out", lm)
     if kind != "arpa":
+        package("kenlm")
         call(program("build_binary"), kind, lm, lm := tmp_path / "lm.bin")
     build(en, tmp_path / "m", "--background", lm, "--methods", "lda,search,marginal")
     rescore(
