@@ -13,7 +13,7 @@ from rescore.text.vocabulary import BOS
 
 NEVER = -99 * np.log(10)  # ARPA's stand-in for ln 0
 ARRAYS = ("word", "logp", "backoff", "start")
-_LANES, _RECENT_BITS, _BLOCK = 256, 12, 4096
+_LANES, _RECENT_BITS, _BLOCK = 256, 12, 16384
 
 
 @unchecked_leaf

@@ -93,7 +93,7 @@ def _next_level(
         keys[i] = wide(windows[np.uint64(row), level - 1]) << 32 | row
     word, counts = np.empty(bounds[-1], np.int32), np.empty(bounds[-1], np.int32)
     fanout, split = np.zeros(len(bounds) - 1, np.int32), np.zeros(bounds[-1] + 1, np.int64)
-    spare, bins, seen = np.empty(longest, np.int64), np.empty(4098, np.int64), np.full(size, -1, np.int64)
+    spare, bins, seen = np.empty(longest, np.int64), np.empty(4098, np.int64), np.full(size, -1, np.int32)
     made, kept, is_top = 0, 0, level == windows.shape[1]
     for group in range(len(bounds) - 1):
         i, end = bounds[group], bounds[group + 1]

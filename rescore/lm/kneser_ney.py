@@ -32,9 +32,13 @@ def in_memory(name: str, dtype: Any, size: int) -> np.ndarray:
 
 @unchecked
 def _count_of_counts(counts: np.ndarray) -> np.ndarray:
-    histogram = np.zeros(6, np.int64)
-    for count in counts:
-        histogram[np.uint64(min(abs(count), 5))] += 1
+    """How many are 0, 1, 2, 3 and 4. A pass for each is vectorised, and so quicker than one for all."""
+    histogram = np.zeros(5, np.int64)
+    for k in range(len(histogram)):
+        equal = 0
+        for i in range(len(counts)):
+            equal += abs(counts[i]) == k
+        histogram[k] = equal
     return histogram
 
 
@@ -51,15 +55,19 @@ def discounts(histogram: np.ndarray) -> np.ndarray:
 def _interpolate(model: tuple[np.ndarray, ...], suffix: np.ndarray, discount: np.ndarray, first: int, end: int) -> None:
     """Turn the counts that the children of contexts first:end hold in `logp` into log probabilities."""
     word, logp, backoff, start = model
-    counts = logp.view(np.int32)
+    counts, lone_backoff = logp.view(np.int32), np.log(np.float32(discount[1]))
     for block in range(first, end, 2048):
         last = min(block + 2048, end)
         low, high = wide(start[block]), wide(start[last])
         shorter = np.empty(high - low, np.int64)
-        for context in range(block, last):
-            for child in range(wide(start[context]), wide(start[context + 1])):
-                shorter[child - low] = suffix[context]
-        shorter = find_children(word, start, shorter, word[low:high])
+        if first < start[1]:  # a bigram's suffix is a unigram, which needs no search
+            for i in range(high - low):
+                shorter[i] = word[low + i] + 1
+        else:
+            for context in range(block, last):
+                for child in range(wide(start[context]), wide(start[context + 1])):
+                    shorter[child - low] = suffix[context]
+            shorter = find_children(word, start, shorter, word[low:high])
         lower = np.empty(high - low, np.float32)
         for i in range(high - low):
             lower[i] = logp[shorter[i]]
@@ -67,15 +75,17 @@ def _interpolate(model: tuple[np.ndarray, ...], suffix: np.ndarray, discount: np
             for i in range(high - low):
                 suffix[low + i] = shorter[i]
         for context in range(block, last):
+            children = range(np.uint64(start[context]), np.uint64(start[context + 1]))  # unsigned indices are quicker
             total, spare = 0.0, 0.0
-            for child in range(wide(start[context]), wide(start[context + 1])):
+            for child in children:
                 total += abs(counts[child])
                 spare += discount[min(counts[child], 3)] if counts[child] > 0 else -counts[child]
-            backoff[context] = np.log(np.float32(spare / total)) if total else 0
-            for child in range(wide(start[context]), wide(start[context + 1])):
+            is_lone = total == 1 and spare == discount[1]  # as most contexts are
+            backoff[context] = lone_backoff if is_lone else np.log(np.float32(spare / total)) if total else 0
+            for child in children:
                 count = counts[child]
                 if count > 0:
-                    mass = count - discount[min(count, 3)] + spare * np.exp(lower[child - low])
+                    mass = count - discount[min(count, 3)] + spare * np.exp(lower[child - np.uint64(low)])
                     logp[child] = np.log(np.float32(mass / total))
                 else:
                     logp[child] = np.nan  # pruned
@@ -92,7 +102,7 @@ def _lay_out(shards: Sequence[Sequence[Level]], frequency: np.ndarray, allocate:
     start, counts = allocate("start", np.uint32, levels[-2] + 1), logp.view(np.int32)
     word[1 : size + 1], start[:2] = np.arange(size), (1, size + 1)
     counts[1 : size + 1] = frequency if order == 1 else 0
-    node, context, histograms = size + 1, 1, [np.zeros(6, np.int64) for _ in range(order)]
+    node, context, histograms = size + 1, 1, [np.zeros(5, np.int64) for _ in range(order)]
     for k in range(order - 1):
         for level in (shard[k] for shard in shards):
             word[node : node + len(level.word)], counts[node : node + len(level.word)] = level.word, level.counts
@@ -118,10 +128,13 @@ def smooth(
     """The model of counted shards, with NaN for pruned n-grams. Mapped pages are released to stay in `memory`."""
     model, histograms = _lay_out(shards, frequency, allocate)
     counts = model.unigrams.view(np.int32)
-    taken = discounts(histograms[0])[np.minimum(counts, 3)]
-    total = counts.sum(dtype=np.int64)
+    seen, discount, total = np.flatnonzero(counts > 0), discounts(histograms[0]), counts.sum(dtype=np.int64)
+    taken = np.zeros(len(counts))
+    taken[seen] = discount[np.minimum(counts[seen], 3)]
     uniform = (taken.sum() / total if total else 1) / (len(counts) - 1)
-    model.unigrams[:] = np.log((counts - taken) / max(total, 1) + uniform)
+    logp = np.log((counts[seen] - taken[seen]) / max(total, 1) + uniform)  # a small text has few of the tokens
+    model.unigrams[:] = np.log(uniform)
+    model.unigrams[seen] = logp
     model.unigrams[BOS] = NEVER
     suffix = scratch("suffix", np.uint32, model.levels[-2])
     is_tight = sum(array.nbytes for array in model.arrays) + suffix.nbytes > memory / 2

@@ -5,7 +5,7 @@ import pytest
 
 from rescore.base.storage import PartWriter
 from rescore.base.workers import Workers
-from rescore.lm import spilling
+from rescore.lm import backoff, spilling
 from rescore.lm.arpa_reader import read_arpa
 from rescore.lm.arpa_writer import write_arpa
 from rescore.lm.kneser_ney import estimate
@@ -99,7 +99,7 @@ def test_shards_change_nothing_and_finished_ones_are_kept(tmp_path, monkeypatch)
 
 def test_kenlm_reads_the_export_and_agrees(tmp_path):
     rng = np.random.default_rng(1)
-    model, text = estimate(random_stream(rng, 50, 500), 60, 4), random_stream(rng, 60, 1500)
+    model, text = estimate(random_stream(rng, 50, 500), 60, 4), random_stream(rng, 60, 6000)
     write_arpa(tmp_path / "lm.arpa.gz", model, words(60))
     write_arpa(
         tmp_path / "lm.arpa", *(lambda lm, vocabulary: (lm, vocabulary.words))(*read_arpa(tmp_path / "lm.arpa.gz"))
@@ -107,6 +107,6 @@ def test_kenlm_reads_the_export_and_agrees(tmp_path):
     kenlm = package("kenlm").Model(str(tmp_path / "lm.arpa"))
     expected = [score * np.log(10) for line in lines(text) for score, _, _ in kenlm.full_scores(line)]
     ngrams, rows = Ngrams.of_tokens(text, 4)
-    assert len(text) > 2 * 4096  # several of the stream scorer's blocks
+    assert len(text) > 2 * backoff._BLOCK  # several of the stream scorer's blocks
     assert model.score_tokens(text)[text != BOS] == pytest.approx(expected, abs=1e-4)
     assert model.score(ngrams)[rows][text != BOS] == pytest.approx(expected, abs=1e-4)
