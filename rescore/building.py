@@ -26,7 +26,7 @@ from rescore.adapt.settings import resolve
 from rescore.base.atomic import locked, writing
 from rescore.base.errors import PathLike, RescoreError, bad_input
 from rescore.base.progress import log
-from rescore.base.storage import Part, PartWriter, fingerprint
+from rescore.base.storage import Part, PartWriter, fingerprint, release_heap
 from rescore.base.version import VERSION
 from rescore.base.workers import Workers
 from rescore.formats.transcripts import read_sentences
@@ -176,6 +176,7 @@ class _Builder:
 
             self.make(part, (model.facts["id"], own, method.uses(self.inputs)), write)
             model.release()
+            release_heap()
 
 
 def _check_outside_unit(model: Resources, path: PathLike) -> None:

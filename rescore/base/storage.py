@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import ctypes
 import hashlib
 import json
 import mmap
 import os
 import shutil
+import sys
 import zlib
 from collections.abc import Iterable
 from pathlib import Path
@@ -60,6 +62,12 @@ def release(*arrays: np.ndarray) -> None:
             owner = owner.base
         if isinstance(owner, mmap.mmap) and hasattr(mmap, "MADV_DONTNEED"):
             owner.madvise(mmap.MADV_DONTNEED)
+
+
+def release_heap() -> None:
+    """Hand freed memory back to the system: glibc keeps hundreds of megabytes of it in each process."""
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)
 
 
 class PartWriter:

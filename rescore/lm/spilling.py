@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from rescore.base.progress import track
-from rescore.base.storage import Part, PartWriter, fingerprint, release
+from rescore.base.storage import Part, PartWriter, fingerprint, release, release_heap
 from rescore.base.workers import Workers
 from rescore.lm.backoff import Backoff
 from rescore.lm.counting import BYTES_PER_TOKEN_AND_ORDER, Level, count_shard, shard_ranges
@@ -26,6 +26,7 @@ def _spill_shard(text: Path, folder: Path, key: str, low: int, high: int, prune:
         for name, array in level._asdict().items():
             out.append(f"{name}{order}", array)
     out.seal(key, scratch=True)
+    release_heap()  # the worker may now idle through the rest of the build
 
 
 def _spill_text(chunks: Iterable[np.ndarray], vocabulary_size: int, folder: Path, key: str) -> Part:

@@ -13,6 +13,7 @@ from rescore.adapt.snippets import Snippet
 from rescore.adapt.topic_lms import describe_topics, noted
 from rescore.base.progress import log, track
 from rescore.base.ragged import Ragged, offsets_of
+from rescore.base.storage import release
 from rescore.lm.backoff import load_models
 from rescore.lm.maxent import JointProblem, TopicFeatures, fit_over, topic_words, train_jointly
 from rescore.lm.ngrams import LanguageModel
@@ -46,6 +47,7 @@ def _fit_over_background(job: BuildJob, members: list[np.ndarray], topic_free: b
         stream = corpus.tokens(
             shuffled[offsets_of(corpus.documents.lengths[shuffled])[:-1] < _SAMPLE_WORDS / len(members)]
         )
+        release(corpus.documents.values)
         threshold = np.inf if topic_free else job.settings["maxent.threshold"]
         return fit_over(base, stream, topic_words(np.bincount(stream, minlength=size), overall, threshold))
 
