@@ -31,7 +31,8 @@ def run(args: Namespace) -> None:
         args.exp / "weights.json",
     ]
     measure(*command, "--out", args.exp / "warm")  # compiles any kernel that is new
-    two, one = (measure(*command, "--jobs", jobs, "--out", args.exp / f"jobs{jobs}") for jobs in (2, 1))
+    turns = [[measure(*command, "--jobs", n, "--out", args.exp / f"jobs{n}") for n in (2, 1)] for _ in range(3)]
+    two, one = (sorted(costs)[1] for costs in zip(*turns))  # the medians
     for name in ("text", "nbest.jsonl", "details.jsonl"):
         require((args.exp / "jobs1" / name).read_bytes() == (args.exp / "jobs2" / name).read_bytes(), name)
     report(
