@@ -23,7 +23,7 @@ _DISAMBIGUATION = re.compile(r"#[0-9]+")
 
 
 class _PackedTable(Mapping[int, str]):
-    """In a tenth of a dict's memory: a words.txt can have a million lines."""
+    """Far smaller than a dict: a words.txt can have a million lines."""
 
     def __init__(self, table: Mapping[int, str]) -> None:
         ids = sorted(table)

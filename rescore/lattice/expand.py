@@ -8,7 +8,7 @@ import numpy as np
 
 from rescore.base.jit import unchecked, wide
 from rescore.lattice.graph import Graph, Weights, group_by
-from rescore.lattice.paths import best_path, posteriors, prune, slack
+from rescore.lattice.paths import posteriors, prune, slack
 from rescore.lm.backoff import Backoff, score_rows
 from rescore.lm.ngrams import DEPTH, PARENT, SUFFIX, Ngrams, extend, new_table, rehash
 from rescore.text.vocabulary import BOS, EOS
@@ -173,10 +173,7 @@ def _estimated_slack(graph: Graph, score: np.ndarray, guide: Backoff, weight: fl
     estimate = np.where(token < 0, 0, guide.unigrams[token]).astype(np.float32)
     estimate[rows[:, ARC]] = -np.inf
     np.maximum.at(estimate, rows[:, ARC], logp[rows[:, NGRAM]])
-    total = score + weight * estimate
-    behind = slack(graph, total)
-    behind[best_path(graph, total)] = 0  # whatever the rounding, or huge scores would cut every path short
-    return behind
+    return slack(graph, score + weight * estimate).clip(0)
 
 
 def expand(

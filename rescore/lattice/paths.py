@@ -45,8 +45,10 @@ def posteriors(graph: Graph, score: np.ndarray) -> np.ndarray:
 
 
 def slack(graph: Graph, score: np.ndarray) -> np.ndarray:
-    """How far the best path through each arc is behind the best path."""
-    return np.maximum(-_through(graph, score, False), 0)
+    """How far the best path through each arc is behind the best path; -1 on that path, despite ties and rounding."""
+    behind = np.maximum(-_through(graph, score, False), 0)
+    behind[best_path(graph, score)] = -1
+    return behind
 
 
 @kernel
@@ -70,7 +72,6 @@ def best_path(graph: Graph, score: np.ndarray) -> np.ndarray:
 def prune(graph: Graph, score: np.ndarray, beam: float, most_arcs: float = np.inf) -> tuple[Graph, np.ndarray]:
     """The paths within `beam` of the best, cut further to `most_arcs`; the best path always stays."""
     behind = slack(graph, score)
-    behind[best_path(graph, score)] = -1
     keep = behind <= beam
     if keep.all() and len(graph) <= most_arcs:
         return graph, np.arange(len(graph))

@@ -44,9 +44,8 @@ class Tokeniser:
         is_sentence = len(word) > _LONGEST_CHINESE_WORD and has_han(word)  # it would only fill the cache
         return self._pieces(word) if is_sentence else self._recalled(word)
 
-    def _tokens(self, word: str) -> list[str]:
+    def _tokens(self, folded: str) -> list[str]:
         """Of a word that is not a token itself."""
-        folded = fold(word)
         if not _PLAIN.fullmatch(folded):
             folded = spoken_form(folded, "zh" if self.unit == "char" and folded.isdigit() else self.language)
             if self.unit == "word":
@@ -56,11 +55,12 @@ class Tokeniser:
     def _pieces(self, word: str) -> tuple[Sequence[str], Sequence[int]]:
         if is_non_speech(word) or _UNKNOWN.fullmatch(word):
             return ([""], [-1]) if is_non_speech(word) else ([" " + word], [UNK])
-        (whole,) = self.vocabulary.ids([fold(word)]).tolist()
+        folded = fold(word)
+        (whole,) = self.vocabulary.ids([folded]).tolist()
         if whole > EOS:
             return (" " + word,), (whole,)
-        tokens = self._tokens(word)
-        if sum(map(len, tokens)) == len(word) and "".join(tokens) == fold(word):
+        tokens = self._tokens(folded)
+        if sum(map(len, tokens)) == len(word) and "".join(tokens) == folded:
             ends = np.cumsum(list(map(len, tokens))).tolist() if len(tokens) < len(word) else None
             pieces = list(map(word.__getitem__, map(slice, [0, *ends], ends))) if ends else list(word)
         else:

@@ -1,4 +1,4 @@
-"""A hash table of strings in flat arrays: a fifth of a dict's memory, and it reads whole texts in one call."""
+"""A hash table of strings in flat arrays: far smaller than a dict, and it reads whole texts in one call."""
 
 from __future__ import annotations
 

@@ -46,15 +46,15 @@ class Respell(Method):
     def cannot_run(cls, resources: Resources, inputs: RunInputs) -> str:
         return "" if resources.unit == "word" and resources.language in ("auto", "en") else "it is for English words"
 
-    def _spellings(self, word: str) -> list[str]:
-        return [other for other in _variants(word) if UNK not in self.resources.vocabulary.ids(other.split())]
-
     def widen(self, utterance: Utterance, at: Widening) -> Graph:
         graph, labels = utterance.graph, Labels(utterance.graph)
         arcs, chains, marks = [], [], []
         for label, piece in enumerate(graph.words):
-            for other in self._spellings(fold(piece.strip())) if piece.startswith(" ") else ():
-                texts, tokens = in_style_of(other, piece).split(), self.resources.vocabulary.ids(other.split()).tolist()
+            for other in _variants(fold(piece.strip())) if piece.startswith(" ") else ():
+                tokens = self.resources.vocabulary.ids(other.split()).tolist()
+                if UNK in tokens:
+                    continue
+                texts = in_style_of(other, piece).split()
                 arcs.append(np.flatnonzero(graph.label == label))
                 chains.append(labels.of((" " + text for text in texts), tokens))
                 marks.append((-2 - len(at.made), other in TITLES.values()))
