@@ -52,6 +52,7 @@ def test_each_method_adapts(world, tmp_path, method):
     facts = summary(tmp_path / "out")
     assert facts["scores"]["perplexity"]["adapted"] < facts["scores"]["perplexity"]["static"]
     assert rates(tmp_path / "out")["adapted"] < rates(tmp_path / "out")["first_pass"]
+    assert facts["method"] == method
 
 
 def test_references_never_change_the_text_unless_supervised(zh, tmp_path):

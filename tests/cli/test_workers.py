@@ -122,7 +122,7 @@ def test_cached_kernels_give_the_same_output_without_the_compiler(en, tmp_path):
     rescore(*arguments, tmp_path / "here")
     imported = call(sys.executable, "-c", code, *arguments, tmp_path / "fresh").split()
     assert outputs(tmp_path / "fresh") == outputs(tmp_path / "here")
-    assert not imported or not LOADS_DIRECTLY
+    assert set(imported) <= (set() if LOADS_DIRECTLY else {"numba.np.linalg", "scipy.sparse"})
 
 
 @pytest.mark.parametrize("has_cache_folder", [True, False])

@@ -42,7 +42,7 @@ def test_any_scale_of_first_pass_scores(en, tmp_path, scale):
     assert (
         "cross-validated" in printed
         and found["adapted"] < 0.3 * found["first_pass"]
-        and "timing" in weights["tuning"]["dropped"]
+        and {"recombine", "timing"} <= set(weights["tuning"]["dropped"])
     )
 
 
