@@ -31,6 +31,8 @@ def timed(rescore, batches: Iterator[dict]) -> None:
 
 
 def main(kind: str, exp: Path, data: Path) -> None:
+    from threadpoolctl import threadpool_limits
+
     from rescore.formats.detect import read_input
     from rescore.formats.symbols import ReadOptions, read_symbols
     from rescore.lattice.paths import best_path
@@ -39,6 +41,7 @@ def main(kind: str, exp: Path, data: Path) -> None:
     from rescore.pipeline.plan import Request, draft_plan
     from rescore.weights import PLAIN_SPELLING
 
+    threadpool_limits(1)
     model, weights = open_model(exp / "model"), {**WEIGHTS[kind], **PLAIN_SPELLING}
     engine = Engine(model, draft_plan(model, Request("static"))[0].starting_from(weights))
     utterances = (
