@@ -64,6 +64,5 @@ $(KENLM)/.tried: .venv/.test
 
 .venv-k2/.ready: pyproject.toml
 	$(PYTHON39) -m venv .venv-k2
-	.venv-k2/bin/pip install -q torch==1.13.1 torchaudio==0.13.1 'numpy<2' k2==1.23.4 lhotse urllib3 kaldilm \
-		pytest hypothesis -e '.[bleu]'
+	.venv-k2/bin/pip install -q kaldilm pytest hypothesis -e '.[bleu,k2]'
 	touch $@

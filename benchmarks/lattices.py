@@ -12,6 +12,7 @@ from typing import NamedTuple
 from benchmarks.measure import RESCORE, measure, report, require
 from rescore.formats.transcripts import read_transcripts
 from rescore.scoring.error_rates import Errors
+from rescore.scoring.units import Counting
 
 _BATCH = 20  # about 200 s of speech, icefall's usual --max-duration
 
@@ -29,7 +30,7 @@ class _Side(NamedTuple):
 def _side(references: dict, python: str, module: str, *arguments: object) -> _Side:
     facts = json.loads(measure(python, "-m", module, *arguments).output.splitlines()[-1])
     pairs = [(references[key], text) for key, text in facts["texts"].items()]
-    return _Side(**facts, wer=Errors.of(pairs, "word").rate)
+    return _Side(**facts, wer=Errors.of(pairs, Counting()).rate)
 
 
 def pruned_model(args: Namespace) -> Path:

@@ -6,9 +6,6 @@ So a killed build leaves any earlier model as it was, and resumes from the parts
 
 from __future__ import annotations
 
-import contextlib
-import re
-import shutil
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -23,29 +20,30 @@ from rescore.adapt.methods.search import ADDED
 from rescore.adapt.registry import METHODS, parse_methods
 from rescore.adapt.resources import Resources
 from rescore.adapt.settings import resolve
-from rescore.base.atomic import locked, writing
 from rescore.base.errors import PathLike, RescoreError, bad_input
 from rescore.base.progress import log
+from rescore.base.reads import recording_reads
 from rescore.base.storage import Part, PartWriter, fingerprint, release_heap
 from rescore.base.version import VERSION
 from rescore.base.workers import Workers
 from rescore.formats.transcripts import read_sentences
 from rescore.lm.arpa_reader import read_arpa
+from rescore.lm.assembly import all_unigrams
+from rescore.lm.folding import merge_spellings
 from rescore.lm.kenlm_binary import KenLM, is_kenlm_binary, stored_vocabulary
 from rescore.lm.spilling import estimate_into
-from rescore.model import FORMAT, MANIFEST, PARTS, open_model, write_manifest
+from rescore.model import FORMAT, PARTS, changing, open_model
 from rescore.search.index import write_index
 from rescore.text.corpus import Corpus
 from rescore.text.documents import read_documents
 from rescore.text.features import spacy_names
 from rescore.text.files import content_key, read_blocks
-from rescore.text.ingest import write_corpus
+from rescore.text.ingest import write_corpus, write_in_vocabulary
 from rescore.text.numbers import knows_language
 from rescore.text.script import has_han
 
 SETTINGS = {**topic_lms.SETTINGS, **{k: v for method in METHODS.values() for k, v in method.build_settings.items()}}
 _USUAL_ORDER = {"char": 5, "word": 4}
-_OUR_PART = re.compile(r"[a-z0-9.]+-[0-9a-f]{12}(\..+)?")
 
 
 @dataclass(frozen=True)
@@ -66,6 +64,8 @@ class BuildOptions:
     parallel_target: str = ""
     settings: Mapping[str, Any] = field(default_factory=dict)
     memory: float = 6e9
+    keep_case: bool = False
+    force: bool = False
 
 
 class _Builder:
@@ -113,14 +113,18 @@ class _Builder:
                 for block in read_blocks(path):
                     out.append("kenlm", np.frombuffer(block, np.uint8))
                 vocabulary = stored_vocabulary(path)
-                out.facts["order"] = KenLM(Path(path), vocabulary).order
+                binary = KenLM(Path(path), vocabulary)
+                out.facts["order"] = binary.order
+                out.append("unigrams", binary.score(all_unigrams(len(vocabulary)))[1:])
             else:
-                model, vocabulary = read_arpa(path)
+                model, vocabulary = merge_spellings(*read_arpa(path), self.model.language)
                 model.save(out)
                 out.facts["order"] = model.order
             out.strings("vocabulary", vocabulary.words)
 
-        self.model.facts["order"] = self.make("outside", content_key([path]), write).facts["order"]
+        self.model.facts["order"] = self.make("outside", (content_key([path]), self.model.language), write).facts[
+            "order"
+        ]
         _check_outside_unit(self.model, path)
 
     def corpus(self, name: str) -> Corpus:
@@ -145,6 +149,30 @@ class _Builder:
             tokens_of,
         )
         return Corpus(self.make(name, described, write))
+
+    def index(self, name: str, corpus: Corpus) -> None:
+        self.make(f"{name}.search", corpus.part.digest, lambda out, key: write_index(out, corpus))
+
+    def keep_added_documents(self) -> None:
+        """Those from `build --add` may have no other copy, so they move on into the new model."""
+        model = self.model
+        for manifest in sorted((model.folder / PARTS).glob(f"{ADDED}.*.corpus-*/part.json")):
+            name = manifest.parent.name.partition(".corpus-")[0]
+            try:
+                added = Corpus(Part(manifest.parent))
+            except RescoreError as error:
+                if self.options.force:
+                    continue
+                problem = "these documents from `build --add` are damaged, and cannot be kept"
+                raise bad_input(manifest.parent, problem, "build with --force, and add them again") from error
+            if model.has(f"{name}.corpus") or model.corpus.holds(added):
+                continue
+
+            def write(out: PartWriter, key: str, added: Corpus = added) -> None:
+                write_in_vocabulary(out, added, model.unit, model.vocabulary)
+
+            self.index(name, Corpus(self.make(f"{name}.corpus", (model.facts["id"], name), write)))
+            log.info("kept %d documents from `build --add`; build into a new folder to leave them out", len(added))
 
     def background(self) -> None:
         model, options = self.model, self.options
@@ -189,68 +217,57 @@ def _check_outside_unit(model: Resources, path: PathLike) -> None:
         raise bad_input(path, "an LM over Chinese words, but --unit is char", "use --unit word")
 
 
-@contextlib.contextmanager
-def _changing(model: Resources) -> Iterator[None]:
-    """Holds the folder against other builds. On success commits the parts; on a user's mistake leaves no litter."""
-    folder, parts = model.folder, model.folder / PARTS
-    with writing(folder):
-        if folder.exists() and not parts.is_dir() and (folder.is_file() or any(folder.iterdir())):
-            raise bad_input(folder, "holds other files and no model", "give --out a new or empty folder")
-        parts.mkdir(parents=True, exist_ok=True)
-        with locked(parts):
-            try:
-                yield
-            except RescoreError:
-                if not (folder / MANIFEST).exists() and not any(parts.glob("*/part.json")):
-                    shutil.rmtree(parts)
-                    with contextlib.suppress(OSError):
-                        folder.rmdir()
-                raise
-            write_manifest(folder, model.facts)
-            listed = {Path(entry["folder"]).name for entry in model.facts["parts"].values()}
-            for stale in parts.iterdir():
-                if stale.name not in listed and _OUR_PART.fullmatch(stale.name):
-                    shutil.rmtree(stale)
-
-
 def build(out: PathLike, options: BuildOptions, workers: Workers) -> Resources:
     if not knows_language(options.language):
         raise bad_input("--language", f"no number words for {options.language!r}", "give a code that num2words knows")
     if options.prune and (options.prune[0] or list(options.prune) != sorted(options.prune)):
         raise bad_input("--prune", "thresholds must start with 0 and never fall", "try --prune 0,0,1")
     facts = {"format": FORMAT, "version": VERSION, "unit": options.unit, "language": options.language}
+    facts.update({"keep_case": True} if options.keep_case else {})
     model = Resources(Path(out), {**facts, "order": options.order or _USUAL_ORDER[options.unit], "parts": {}})
     builder = _Builder(model, options, workers)
-    with _changing(model):
+    with changing(model, options.force):
         if options.background:
             builder.outside_lm(options.background)
         builder.corpus("corpus")
         if not options.background or model.is_kenlm:
             builder.background()
         model.facts["id"] = fingerprint([model.part(name).digest for name in model.facts["parts"]])
+        builder.keep_added_documents()
         builder.methods()
+    return model
+
+
+def _open_to_change(out: PathLike, options: BuildOptions) -> Resources:
+    with recording_reads():  # the model is the output here, and no input
+        model = open_model(out)
+    if options.keep_case and not model.language.keep_case:
+        raise bad_input("--keep-case", "cannot be changed in an existing model", "build a new one")
     return model
 
 
 def extend(out: PathLike, options: BuildOptions, workers: Workers) -> Resources:
     """Add methods' parts to a model, from the text that it holds: those asked for, or else all that are missing."""
-    model = open_model(out)
+    model = _open_to_change(out, options)
     builder = _Builder(model, options, workers)
-    if builder.asked is None:
-        missing = (name for name, method in METHODS.items() if not model.has(method.part))
-        builder.asked = tuple(name for name in missing if not METHODS[name].cannot_build(model, builder.inputs))
-    with _changing(model):
+    with changing(model, options.force, from_stored=True):
+        if builder.asked is None:
+            missing = (name for name, method in METHODS.items() if not model.has(method.part))
+            builder.asked = tuple(name for name in missing if not METHODS[name].cannot_build(model, builder.inputs))
         builder.methods()
     return model
 
 
 def add_documents(out: PathLike, options: BuildOptions, workers: Workers) -> Resources:
     """Make more documents searchable. Nothing is retrained, so weights tuned for the model still hold."""
-    model = open_model(out)
-    if lacking := METHODS["search"].cannot_run(model, RunInputs()):
-        raise bad_input(out, "the model has no search index", lacking)
-    builder, name = _Builder(model, options, workers), f"{ADDED}.{content_key(options.documents)[:8]}"
-    with _changing(model):
-        corpus = builder.corpus(f"{name}.corpus")
-        builder.make(f"{name}.search", corpus.part.digest, lambda out, key: write_index(out, corpus))
+    model = _open_to_change(out, options)
+    builder = _Builder(model, options, workers)
+    key = content_key(options.documents)
+    if options.text_field != "text":  # one file can hold several texts
+        key = fingerprint(key, options.text_field)
+    name = f"{ADDED}.{key[:8]}"
+    with changing(model, options.force, from_stored=True):
+        if lacking := METHODS["search"].cannot_run(model, RunInputs()):
+            raise bad_input(out, "the model has no search index", lacking)
+        builder.index(name, builder.corpus(f"{name}.corpus"))
     return model

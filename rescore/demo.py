@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import json
+import os
 import re
+import tempfile
 from collections import Counter, defaultdict
 from importlib.util import find_spec
 from itertools import groupby
@@ -11,8 +13,9 @@ from pathlib import Path
 
 import numpy as np
 
-from rescore.base.atomic import atomic_file
+from rescore.base.atomic import atomic_file, writing
 from rescore.base.errors import RescoreError
+from rescore.base.replacing import OutputFolder
 from rescore.text.files import read_lines
 from rescore.text.normalise import BREAK, document_words
 from rescore.text.sounds import PLAIN, sound_table
@@ -63,7 +66,16 @@ class _Recogniser:
         return [{"text": text, "score": round(score - beam[0][1], 3)} for text, score in beam]
 
 
-def write_demo_data(folder: Path) -> None:
+def write_demo_data(folder: Path, force: bool) -> None:
+    """Put the demo's files into a folder, which may hold others."""
+    with writing(folder):
+        folder.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(prefix=".", dir=folder) as drafts:
+            _write_files(Path(drafts))
+            OutputFolder(folder, force).publish(Path(drafts), sorted(os.listdir(drafts)), lambda name: False)
+
+
+def _write_files(folder: Path) -> None:
     """docs.jsonl, and for `tune` and `test` the references and simulated n-best lists of held-out articles."""
     articles = _articles()
     long = [article for article in articles if len(article[1]) > 600]

@@ -21,6 +21,7 @@ from rescore.lm.scaled import ScaledLM
 from rescore.pipeline.engine import engine_for
 from rescore.pipeline.plan import Plan
 from rescore.runner import Job, unpack
+from rescore.text.language import AUTO
 from rescore.text.vocabulary import UNK, Vocabulary
 
 
@@ -67,7 +68,7 @@ def flatten(lm: LanguageModel, vocabulary_size: int, order: int) -> Backoff:
 
 def mixture_of_files(paths: Sequence[PathLike]) -> tuple[list[LanguageModel], Vocabulary]:
     models = list(map(read_arpa, paths))
-    shared = Vocabulary(list(dict.fromkeys(word for _, own in models for word in own.words)), folded=False)
+    shared = Vocabulary(list(dict.fromkeys(word for _, own in models for word in own.words))).also_folded(AUTO)
     return [_InVocabulary(model, own, shared) for model, own in models], shared
 
 

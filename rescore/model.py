@@ -1,20 +1,28 @@
-"""Opening a model folder."""
+"""Opening a model folder, and committing a change to one."""
 
 from __future__ import annotations
 
 import contextlib
 import json
-from collections.abc import Iterator
+import re
+import shutil
+from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import Any
 
 from rescore.adapt.resources import Resources
-from rescore.base.atomic import write_json
-from rescore.base.errors import PathLike, bad_input
+from rescore.base.atomic import locked, write_json, writing
+from rescore.base.errors import PathLike, RescoreError, bad_input
+from rescore.base.reads import as_input, is_input
+from rescore.base.replacing import check_output
+from rescore.base.storage import MANIFEST as PART_MANIFEST
 from rescore.base.storage import damaged, fingerprint
 
 FORMAT = 1
-MANIFEST, PARTS = "model.json", "parts"
+MANIFEST = "model.json"
+PARTS = "parts"
+_OUR_PART = re.compile(r"[a-z0-9.]+-[0-9a-f]{12}(\..+)?")
+_PART_FOLDER = re.compile(rf"{PARTS}/\w[\w.-]*")
 
 
 def write_manifest(folder: Path, facts: dict[str, Any]) -> None:
@@ -29,20 +37,96 @@ def open_model(path: PathLike) -> Resources:
         if (folder / PARTS).is_dir():
             raise bad_input(folder, "the build did not finish", "run the same `rescore build` again; it will resume")
         raise bad_input(folder, "not a model folder", "make one with `rescore build`")
+    model = Resources(folder, read_manifest(folder))
+    as_input(folder / MANIFEST)
+    for name in model.facts["parts"]:
+        part = model.part(name)
+        for file in (PART_MANIFEST, *part.files):
+            as_input(part.folder / file)
+    return model
+
+
+def read_manifest(folder: Path) -> dict[str, Any]:
     try:
         facts = json.loads((folder / MANIFEST).read_text(encoding="utf-8-sig"))
         if facts["format"] > FORMAT:
             problem = f"the model has format {facts['format']}, and this release reads up to {FORMAT}"
             raise bad_input(folder / MANIFEST, problem, "upgrade topic-rescore")
         is_intact = facts.pop("digest") == fingerprint(facts)
-    except (OSError, ValueError, KeyError, TypeError) as error:
+        stays_inside = all(_PART_FOLDER.fullmatch(entry["folder"]) for entry in facts["parts"].values())
+    except (OSError, ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:
         raise damaged(folder / MANIFEST, "unreadable") from error
     if not is_intact:
         raise damaged(folder / MANIFEST, "its content has changed")
-    model = Resources(folder, facts)
-    for name in facts["parts"]:
-        model.part(name)
-    return model
+    if not stays_inside:
+        raise damaged(folder / MANIFEST, "it names a path outside the model")
+    return facts
+
+
+def _is_model_manifest(path: Path) -> bool:
+    """A damaged one is ours too, if parts of ours stand beside it."""
+    with contextlib.suppress(RescoreError):
+        return bool(read_manifest(path.parent))
+    return any(_OUR_PART.fullmatch(entry.name) for entry in (path.parent / PARTS).glob("*"))
+
+
+def _check_folder(folder: Path, force: bool) -> None:
+    if folder.exists() and not folder.is_dir():
+        raise bad_input(folder, "a file, not a folder", "give --out a new or empty folder")
+    check_output(folder / MANIFEST, _is_model_manifest, force)
+    has_begun = (folder / PARTS / ".lock").exists() or (folder / MANIFEST).exists()
+    if not force and not has_begun and folder.exists() and any(folder.iterdir()):
+        raise bad_input(folder, "holds other files and no model", "give --out a new or empty folder, or use --force")
+
+
+def _remove_parts(parts: Path, kept: Collection[str] = ()) -> None:
+    for entry in parts.iterdir():
+        if entry.name not in kept and _OUR_PART.fullmatch(entry.name) and not any(map(is_input, entry.glob("*"))):
+            shutil.rmtree(entry)
+
+
+def _note_remade_parts(model: Resources) -> None:
+    """Weights files of release 0.1 do not say which parts they were tuned with, so the model lists what changed."""
+    with contextlib.suppress(RescoreError):
+        before = Resources(model.folder, read_manifest(model.folder))
+        if before.facts["id"] != model.facts["id"]:
+            return
+        remade = set(before.facts.get("remade", ()))
+        for name in before.facts["parts"]:
+            if not model.has(name) or model.part(name).content != before.part(name).content:
+                remade.add(name)
+        if remade:
+            model.facts["remade"] = sorted(remade)
+
+
+@contextlib.contextmanager
+def changing(model: Resources, force: bool, from_stored: bool = False) -> Iterator[None]:
+    """Holds the folder against other builds. On success commits the parts; on a user's mistake leaves no litter.
+
+    `from_stored`: the change adds to the stored model, which another build may have changed until the lock was taken.
+    """
+    folder = model.folder
+    parts = folder / PARTS
+    with writing(folder):
+        _check_folder(folder, force)
+        parts.mkdir(parents=True, exist_ok=True)
+        with locked(parts):
+            if from_stored:
+                model.reset(read_manifest(folder))
+            try:
+                yield
+                check_output(folder / MANIFEST, _is_model_manifest, force)
+            except RescoreError:
+                if not (folder / MANIFEST).exists() and not any(parts.glob(f"*/{PART_MANIFEST}")):
+                    _remove_parts(parts)
+                    with contextlib.suppress(OSError):  # the user's own files keep their folder
+                        (parts / ".lock").unlink()
+                        parts.rmdir()
+                        folder.rmdir()
+                raise
+            _note_remade_parts(model)
+            write_manifest(folder, model.facts)
+            _remove_parts(parts, {Path(entry["folder"]).name for entry in model.facts["parts"].values()})
 
 
 def verify(model: Resources) -> None:

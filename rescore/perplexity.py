@@ -132,6 +132,8 @@ def measure(
     rows, missed = np.concatenate([entry[0] for entry in scored]), np.sum([entry[1] for entry in scored], axis=0)
     known, spoken = rows[:, 0] != UNK, max(int((rows[:, 0] != EOS).sum()), 1)
     facts: dict[str, Any] = {"method": plan.method, "evidence": protocol.evidence, "perplexity": {}}
+    if plan.caveat:
+        facts["caveat"] = plan.caveat
     for name, chosen in (
         ("all", known),
         ("topic words", known & (rows[:, 1] == 1)),

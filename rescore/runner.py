@@ -163,7 +163,7 @@ def _task_key(plan_key: str, task: Task) -> str:
     digest = hashlib.sha256(plan_key.encode())
     for group, block in task:
         for data, *texts in block:
-            digest.update(json.dumps([group, len(data), *texts]).encode() + data)
+            digest.update(json.dumps([group, len(data), *texts, getattr(texts[0], "choices", None)]).encode() + data)
     return digest.hexdigest()[:32]
 
 

@@ -13,7 +13,7 @@ from rescore.base.atomic import write_json
 from rescore.base.errors import PathLike, bad_input
 from rescore.base.version import VERSION
 from rescore.lattice.graph import Weights
-from rescore.lattice.utterance import Utterance
+from rescore.lattice.utterance import FIRST_CHOICE, Utterance
 from rescore.text.files import json_records, read_lines
 
 FORMAT = 1
@@ -37,10 +37,17 @@ class Tuned:
     weights: dict[str, float]
     priors: dict[str, float]
     settings: dict[str, Any] = field(default_factory=dict)
-    tuning: dict[str, Any] = field(default_factory=dict)  # how it went, for people to read
+    tuning: dict[str, Any] = field(default_factory=dict)  # how it went
+    reading: dict[str, float] = field(default_factory=dict)  # the graph scale and the frame shift of the input
+    parts: dict[str, str] | None = None  # the content of the methods' parts; files of release 0.1 do not say
 
     def save(self, path: PathLike) -> None:
         write_json(path, {"format": FORMAT, "version": VERSION, **asdict(self)})
+
+
+def is_weights_file(path: PathLike) -> bool:
+    facts = next((record for _, record in json_records(read_lines(path), path)), {})
+    return {"format", "model", "kind", "method", "weights", "priors"} <= set(facts)
 
 
 def _are_numbers(table: Any, least: float = -math.inf) -> bool:
@@ -57,6 +64,7 @@ def read_weights(path: PathLike) -> Tuned:
     if facts["format"] > FORMAT:
         problem = f"the weights have format {facts['format']}, and this release reads up to {FORMAT}"
         raise bad_input(path, problem, "upgrade topic-rescore")
+    facts = {"reading": {}, "parts": None, **facts}
     checks = {
         "model": isinstance(facts.get("model"), str),
         "kind": isinstance(facts.get("kind"), str),
@@ -68,6 +76,8 @@ def read_weights(path: PathLike) -> Tuned:
         "priors": _are_numbers(facts.get("priors"), least=0),
         "settings": isinstance(facts.get("settings"), dict),
         "tuning": isinstance(facts.get("tuning"), dict),
+        "reading": _are_numbers(facts["reading"], least=1e-6),
+        "parts": facts["parts"] is None or isinstance(facts["parts"], dict),
     }
     for key, is_good in checks.items():
         if not is_good:
@@ -85,7 +95,8 @@ def untuned_static(utterance: Utterance, first_pass_lm: str) -> dict[str, float]
     """Cautious weights for an input like this one. The bonus for each token offsets what the new LM charges."""
     weights, features = first_pass_weights(utterance), utterance.graph.features
     if utterance.kind == "nbest" or (utterance.kind == "k2" and "lm" not in weights):
-        return {"acoustic": 1.0, BACKGROUND: 0.25, "tokens": 1.25}
+        choice = {FIRST_CHOICE: 1.0} if utterance.kind == "nbest" else {}
+        return {"acoustic": 1.0, **choice, BACKGROUND: 0.25, "tokens": 1.25}
     if "lm" not in features:  # an HMM's acoustic scores, which need an LM weight of about ten
         old = (
             {"posterior": 0.3, "acoustic": 0.07}

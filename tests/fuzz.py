@@ -50,6 +50,9 @@ def main():
         with zipfile.ZipFile(writers.k2_batch(seeds / "zipped", {"a": writers.ARCS, "b": []})) as archive:
             body, *storages = map(archive.read, archive.namelist())
         (seeds / "members").write_bytes(SEPARATOR.join([body[2:-1], *storages]))
+        for kind, nested in writers.NESTED_PICKLES.items():
+            (seeds / kind).write_bytes(nested + SEPARATOR)
+        (seeds / "just under the limit").write_bytes(b"})" + b"\x85" * 30 + b"Ns" + SEPARATOR)
         atheris.Setup([*sys.argv, str(seeds)], lambda data: check(folder / "input", data))
         atheris.Fuzz()
 

@@ -1,7 +1,7 @@
 #!/usr/bin/env bash
 # From audio to CER with your own TorchScript CTC model, in a Python that has k2, lhotse and torchaudio.
 #   run.sh --corpus DIR --nn-model cpu_jit.pt --lang-dir data/lang_char --docs TEXT [--exp exp/icefall]
-#          [--unit char] [--transcripts FILE] [--method M] [--subsampling 4] [--hlg-scale 1.0]
+#          [--unit char] [--transcripts FILE] [--method M] [--hlg-scale 1.0]
 #          [--search-beam 20] [--output-beam 8] [--stage 0] [--stop-stage 100]
 # The corpus has dev/ and test/, each with a Kaldi `text`, and audio as <group>/<utterance id>.wav or .flac.
 # The lang folder has icefall's HLG.pt and words.txt. docs/icefall.md says how the model is called.
@@ -11,7 +11,11 @@ subsampling=4 hlg_scale=1.0 search_beam=20 output_beam=8
 . "$(dirname "$0")/../shared/stages.sh"
 require corpus nn_model lang_dir docs
 scripts=$recipes/icefall/local
-lattice_options=(--words "$lang_dir/words.txt" --graph-scale "$hlg_scale")
+words=(--words "$lang_dir/words.txt")
+
+if ((stage <= 2)); then
+  python "$scripts/check_packages.py"
+fi
 
 if stage 0 "lhotse manifests"; then
   for part in dev test; do
@@ -35,11 +39,11 @@ if stage 3 "build the model"; then
     --out "$exp/model"
 fi
 if stage 4 "fit weights on dev"; then
-  rescore tune "$exp/model" "$exp/lattices/dev" "${lattice_options[@]}" --cuts "$exp/fbank/dev.jsonl.gz" \
+  rescore tune "$exp/model" "$exp/lattices/dev" "${words[@]}" --graph-scale "$hlg_scale" --cuts "$exp/fbank/dev.jsonl.gz" \
     --ref "$exp/fbank/dev.jsonl.gz" ${method:+--method "$method"} --out "$exp/weights.json"
 fi
 if stage 5 "rescore test"; then
-  rescore run "$exp/model" "$exp/lattices/test" "${lattice_options[@]}" --cuts "$exp/fbank/test.jsonl.gz" \
+  rescore run "$exp/model" "$exp/lattices/test" "${words[@]}" --cuts "$exp/fbank/test.jsonl.gz" \
     --ref "$exp/fbank/test.jsonl.gz" --weights "$exp/weights.json" --out "$exp/test"
 fi
 if stage 6 "score"; then

@@ -12,6 +12,7 @@ from rescore.base.workers import open_workers
 from rescore.text.corpus import Corpus
 from rescore.text.documents import read_documents
 from rescore.text.ingest import write_corpus
+from rescore.text.language import AUTO
 from rescore.text.script import HAN_CHARACTER
 from rescore.topics.bags import FeatureSpace
 from rescore.topics.lda import TopicModel, bootstrap
@@ -89,7 +90,7 @@ def convergence(data: Path, exp: Path) -> None:
         sides = {}
         for language in ("zh", "en"):
             out = PartWriter(exp / f"corpus-{language}")
-            write_corpus(out, read_documents([exp / "train.jsonl"], language), "word", "auto", workers)
+            write_corpus(out, read_documents([exp / "train.jsonl"], language), "word", AUTO, workers)
             corpus = Corpus(out.seal())
             space = FeatureSpace.of(corpus, corpus.feature_words("content"))
             sides[language] = space, space.counts(np.arange(len(corpus)))

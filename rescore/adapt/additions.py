@@ -35,12 +35,16 @@ class Additions:
             _as_text(graph.tokens[graph.label[spoken]]),
         )
         sentence = "".join(pieces)
+        written = np.cumsum([bool(graph.words[label]) for label in graph.label[path]])
+        keep_case = self.alikes.resources.language.keep_case
         for k, start, end in zip(chosen.tolist(), found.start[chosen].tolist(), found.end[chosen].tolist()):
             ids, source = found.phrases.row(k), found.source(k)
             is_held = _context(code, start, end, _as_text(ids)) in self.held
             if (is_held and source != "hotword") or not all(pieces[start : end + 1]):
                 continue  # an empty piece continues a word that was spelt out, such as a number, which stays whole
-            texts = [in_style_of(self.alikes.words[i], sentence) for i in ids.tolist()]
+            if written[steps[end - 1]] - written[steps[start]] > end - 1 - start:
+                continue  # punctuation stands within the stretch, and would be lost
+            texts = [in_style_of(self.alikes.words[i], sentence, keep_case) for i in ids.tolist()]
             leads = [" " * piece.startswith(" ") for piece in pieces[start:end]]
             if len(leads) != len(texts):
                 leads = leads[:1] + [" " * (" " in sentence.strip() or not has_han(sentence))] * (len(texts) - 1)

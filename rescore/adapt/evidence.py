@@ -16,7 +16,7 @@ from rescore.lattice.graph import Graph, Weights
 from rescore.lattice.paths import best_paths, path_sums, softmax
 from rescore.lm.ngrams import Ngrams
 from rescore.text.normalise import segment
-from rescore.text.script import fold, has_han
+from rescore.text.script import has_han
 from rescore.text.vocabulary import BOS, EOS, UNK
 
 _PATHS = 20
@@ -80,7 +80,9 @@ class Evidence:
             pauses[:-1] = graph.times[graph.src[best[1:]]] - graph.times[graph.dst[best[:-1]]] >= _PAUSE_SECONDS
         confidence = agreement(sequences.row(0), sequences, hypotheses.probabilities)
         kept = np.bincount(place[likely], counts[likely], len(ngrams)).astype(np.float64)
-        return cls(resources, ngrams, kept, sequences.row(0), list(map(fold, texts)), confidence, pauses)
+        return cls(
+            resources, ngrams, kept, sequences.row(0), list(map(resources.language.fold, texts)), confidence, pauses
+        )
 
     @classmethod
     def of_tokens(cls, resources: Resources, tokens: np.ndarray | None) -> Evidence:
@@ -88,7 +90,7 @@ class Evidence:
         stream = np.array([] if tokens is None else [BOS, *tokens, EOS], np.int32)
         ngrams, rows = Ngrams.of_tokens(stream, resources.order)
         counts, inner = np.bincount(rows[1:], minlength=len(ngrams)).astype(np.float64), stream[1:-1]
-        texts = list(map(fold, resources.vocabulary.text(inner)))
+        texts = list(map(resources.language.fold, resources.vocabulary.text(inner)))
         return cls(resources, ngrams, counts, inner, texts, np.ones(len(inner)), np.zeros(len(inner), bool), rows[1:])
 
     @cached_property

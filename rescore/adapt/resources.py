@@ -12,6 +12,7 @@ from rescore.lm.backoff import Backoff, load_models
 from rescore.lm.kenlm_binary import KenLM
 from rescore.lm.ngrams import LanguageModel, Ngrams
 from rescore.text.corpus import Corpus
+from rescore.text.language import Language
 from rescore.text.tokens import Tokeniser
 from rescore.text.vocabulary import Vocabulary
 
@@ -22,8 +23,14 @@ class Resources:
     def __init__(self, folder: Path, facts: dict[str, Any]) -> None:
         self.folder, self.facts = folder, facts
         self.unit: str = facts["unit"]
-        self.language: str = facts["language"]
+        self.language = Language(facts["language"], facts.get("keep_case", False))
         self._parts: dict[str, Part] = {}
+
+    def reset(self, facts: dict[str, Any]) -> None:
+        """Forget all that was read, and stand for the model with these facts."""
+        folder = self.folder
+        vars(self).clear()
+        Resources.__init__(self, folder, facts)
 
     def has(self, name: str) -> bool:
         return name in self.facts["parts"]
@@ -46,8 +53,13 @@ class Resources:
 
     @cached_property
     def vocabulary(self) -> Vocabulary:
-        is_outside = self.has("outside")
-        return Vocabulary(self.part("outside" if is_outside else "corpus").lines("vocabulary"), folded=not is_outside)
+        if not self.has("outside"):
+            return Vocabulary(self.part("corpus").lines("vocabulary"))
+        part = self.part("outside")
+        likelihood = part.array("unigrams") if "unigrams" in part.files else None
+        if not self.is_kenlm:
+            likelihood = load_models(part)[0].unigrams
+        return Vocabulary(part.lines("vocabulary")).also_folded(self.language, likelihood)
 
     @cached_property
     def tokeniser(self) -> Tokeniser:

@@ -19,6 +19,7 @@ class Setting:
     choices: tuple[str, ...] = ()
     least: float = 0
     most: float = float("inf")
+    per_run: bool = False  # if it reaches the network, names a path or lifts a check: no file may set it
 
     def parse(self, name: str, value: Any) -> Any:
         kind, text = type(self.default), str(value)

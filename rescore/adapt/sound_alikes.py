@@ -9,6 +9,7 @@ import numpy as np
 from rescore.adapt.method import RunInputs
 from rescore.adapt.resources import Resources
 from rescore.adapt.snippets import Snippet
+from rescore.base.errors import excerpt
 from rescore.base.jit import kernel
 from rescore.base.progress import log
 from rescore.base.ragged import Ragged, offsets_of, ranges
@@ -40,6 +41,26 @@ def _collection_phrases(resources: Resources) -> tuple[Ragged, np.ndarray]:
     spelt = corpus.spelling.take(words)
     phrases = Ragged(np.append(tokens, spelt.values), np.append(np.arange(size), size + spelt.offsets))
     return phrases, np.append(np.zeros(size), occurrences[words])
+
+
+def hotword_tokens(phrase: str, resources: Resources) -> list[str]:
+    words = utterance_words(phrase, resources.language)
+    return [token for word in words for token in word_tokens(word, resources.unit)]
+
+
+def warn_of_mute_hotwords(resources: Resources, inputs: RunInputs) -> None:
+    """A hot word is found by its sound, so one with a token that has none can never match."""
+    lexicon = read_lexicon(inputs.lexicon) if inputs.lexicon else {}
+    mute = []
+    for phrase in inputs.hotwords:
+        tokens = list(map(fold, hotword_tokens(phrase, resources)))
+        if not tokens or not sound_table(tokens, lexicon)[:, 0, SHIFT].all():
+            mute.append(phrase)
+    if mute:
+        named = ", ".join(map(excerpt, mute[:5]))
+        log.warning(
+            "%d hot words have no pronunciation, and can never match: %s; add them to --lexicon", len(mute), named
+        )
 
 
 def write_phrases(out: PartWriter, resources: Resources) -> None:
@@ -95,14 +116,7 @@ class SoundAlikes:
     def __init__(self, resources: Resources, inputs: RunInputs) -> None:
         self.resources, vocabulary = resources, resources.vocabulary
         self._lexicon = lexicon = read_lexicon(inputs.lexicon) if inputs.lexicon else {}
-        hotwords = [
-            [
-                token
-                for word in utterance_words(phrase, resources.language)
-                for token in word_tokens(word, resources.unit)
-            ]
-            for phrase in inputs.hotwords
-        ]
+        hotwords = [hotword_tokens(phrase, resources) for phrase in inputs.hotwords]
         spelt = list(dict.fromkeys(token for tokens in hotwords for token in tokens))
         index = dict(zip(spelt, vocabulary.ids(spelt).tolist()))
         new = [token for token in spelt if index[token] == UNK]
@@ -120,9 +134,6 @@ class SoundAlikes:
         self._hotwords = PhraseIndex.of(
             self.table, Ragged.of([[index[token] for token in tokens] for tokens in hotwords])
         )
-        mute = [inputs.hotwords[k] for k in np.setdiff1d(np.arange(len(hotwords)), self._hotwords.items)]
-        if mute:
-            log.warning("no pronunciation for %d hot words, such as %r; add them to --lexicon", len(mute), mute[0])
         self._longest = max([_LONGEST, *(len(tokens) + 1 for tokens in hotwords)])
         self._guide = resources.ngram_model.truncated(_FIT_ORDER)
         self._familiar = np.zeros(len(vocabulary), np.float32)

@@ -14,7 +14,8 @@ from rescore.formats.records import Record
 from rescore.formats.symbols import ReadOptions, Symbols
 from rescore.formats.tables import parse_number
 from rescore.lattice.graph import Graph, Weights
-from rescore.text.tokens import is_non_speech
+from rescore.text.pieces import whole_text
+from rescore.text.tokens import join_words, without_non_speech
 
 PLACE = "the batch"
 
@@ -41,10 +42,17 @@ def read_fsa(lattice: Any, ids: Sequence[str], options: ReadOptions) -> Iterator
 def _hypothesis(entry: Any, options: ReadOptions) -> tuple[str, Any]:
     if hasattr(entry, "ys"):  # icefall's Hypothesis; the padding in front is blanks or -1, which are no tokens
         labels, pieces = options.need_symbols(PLACE).labels(np.array(entry.ys, np.int64), PLACE)
-        words = "".join(pieces[label] for label in labels).split()
-        return " ".join(word for word in words if not is_non_speech(word)), entry.log_prob
+        text = without_non_speech(" ".join(whole_text("".join(pieces[label] for label in labels)).split()))
+        return join_words([text]) if options.need_symbols(PLACE).has_bytes else text, entry.log_prob
     text, score = (entry["text"], entry["score"]) if isinstance(entry, Mapping) else entry
     return text if isinstance(text, str) else " ".join(text), score
+
+
+def _ranked(hypotheses: list[Any]) -> list[Any]:
+    """icefall's HypothesisList has no order. Its searches choose by the log probability over the length of `ys`."""
+    if all(hasattr(entry, "ys") for entry in hypotheses):
+        return sorted(hypotheses, key=lambda entry: -float(entry.log_prob) / max(len(entry.ys), 1))
+    return hypotheses
 
 
 def read_lists(lists: Sequence[Any], ids: Sequence[str], options: ReadOptions) -> Iterator[Record]:
@@ -52,7 +60,7 @@ def read_lists(lists: Sequence[Any], ids: Sequence[str], options: ReadOptions) -
         raise bad_input(PLACE, f"{len(lists)} lists and {len(ids)} cuts", "give one cut for each, in the lists' order")
     for name, hypotheses in zip(ids, lists):
         try:
-            entries = [_hypothesis(entry, options) for entry in hypotheses]
+            entries = [_hypothesis(entry, options) for entry in _ranked(list(hypotheses))]
             scores = [parse_number(float(score), "score", f"{PLACE}: {name}", None) for _, score in entries]
         except (KeyError, TypeError, ValueError) as error:
             remedy = "give a k2.Fsa, or for each utterance a list of (text, score) or of icefall's Hypothesis"

@@ -3,25 +3,26 @@
 from __future__ import annotations
 
 import os
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any
 
 from rescore.adapt.method import RunInputs
 from rescore.api import k2_bridge
 from rescore.base.errors import PathLike, bad_input
 from rescore.base.progress import log
+from rescore.base.reads import Reads, as_input, recording_reads
 from rescore.base.workers import Workers, available_cores
 from rescore.formats.grouping import Grouping, read_grouping
-from rescore.formats.lhotse import segments_of
-from rescore.formats.symbols import ReadOptions, read_symbols
+from rescore.formats.lhotse import read_cuts, segments_of
+from rescore.formats.symbols import ReadOptions, Symbols, read_symbols
 from rescore.formats.tables import clean_id
 from rescore.inputs.intake import Intake
 from rescore.model import open_model
 from rescore.pipeline.engine import engine_for
-from rescore.pipeline.plan import Plan, Request, Wants, draft_plan, fit_plan
+from rescore.pipeline.plan import Plan, Request, Wants, draft_plan, fit_plan, reading_scales
 from rescore.runner import Job, run, unpack
 
 _ENOUGH_TO_CHECK = 50  # utterances; after a batch or two has matched the model, later ones are not checked
@@ -41,22 +42,36 @@ class Result:
 def _describe(cut: Any) -> dict[str, Any]:
     """What grouping needs from a lhotse cut, in the shape of its manifest entry."""
     if hasattr(cut, "tracks"):
-        return {"id": cut.id, "tracks": [{"cut": _describe(track.cut)} for track in cut.tracks]}
-    supervisions = [{"speaker": s.speaker, "start": s.start, "recording_id": s.recording_id} for s in cut.supervisions]
+        tracks = [track for track in cut.tracks if not getattr(track, "mute", False)]
+        return {"id": cut.id, "tracks": [{"cut": _describe(track.cut), "offset": track.offset} for track in tracks]}
+    keys = ("id", "speaker", "start", "recording_id")
+    supervisions = [{key: getattr(s, key) for key in keys if hasattr(s, key)} for s in cut.supervisions]
     recording = cut.recording_id if getattr(cut, "has_recording", False) else None
     return {"id": cut.id, "start": cut.start, "recording_id": recording, "supervisions": supervisions}
+
+
+def _utterance_ids(cuts: list[Any]) -> list[str]:
+    """In lhotse's batches a cut stands once for each of its supervisions. Those are then the utterances."""
+    names = [cut if isinstance(cut, str) else cut.id for cut in cuts]
+    uses = Counter(names)
+    unused: dict[str, Any] = {}
+    for k, cut in enumerate(cuts):
+        if not isinstance(cut, str) and 1 < uses[cut.id] == len(cut.supervisions):
+            names[k] = next(unused.setdefault(cut.id, iter(cut.supervisions))).id
+    return names
 
 
 class _Collection:
     """Utterances with their cuts."""
 
     def __init__(self) -> None:
-        self.intake, self.cuts = Intake(), list[dict[str, Any]]()
+        self.intake, self.cuts = Intake(), dict[str, dict[str, Any]]()
+        self.has_bare_ids = False
         self.ids: dict[str, str] = {}  # ours, to the user's spelling
 
     def add(self, batch: Any, cuts: Sequence[Any], options: ReadOptions) -> None:
         cuts = list(cuts)
-        names = [cut if isinstance(cut, str) else cut.id for cut in cuts]
+        names = _utterance_ids(cuts)
         ids = list(map(clean_id, names))
         records = list((k2_bridge.read_fsa if k2_bridge.is_fsa(batch) else k2_bridge.read_lists)(batch, ids, options))
         Intake().add(records)  # a bad batch is refused whole, and leaves what was collected as it was
@@ -66,15 +81,15 @@ class _Collection:
             )
         self.intake.add(records)
         self.ids.update(zip(ids, names))
-        self.cuts += [_describe(cut) for cut in cuts if not isinstance(cut, str)]
+        self.cuts.update({cut.id: _describe(cut) for cut in cuts if not isinstance(cut, str)})
+        self.has_bare_ids |= any(isinstance(cut, str) for cut in cuts)
 
     def job(self, group_by: str | None) -> Job:
         self.intake.warn_of_empty()
-        if group_by is not None or len(self.cuts) < len(self.ids):
+        if group_by is not None or self.has_bare_ids:
             return Job(self.intake, read_grouping(group_by=group_by))
-        return Job(
-            self.intake, Grouping(segments_of(((None, cut) for cut in self.cuts), "the cuts"), source="the cuts")
-        )
+        cuts = read_cuts(((None, cut) for cut in self.cuts.values()), "the cuts")
+        return Job(self.intake, Grouping(segments_of(cuts), source="the cuts"))
 
 
 class Rescorer:
@@ -85,10 +100,25 @@ class Rescorer:
     """
 
     def __init__(
-        self, model: PathLike, request: Request, options: ReadOptions, group_by: str | None, executor: Executor | None
+        self,
+        model: PathLike,
+        request: Request,
+        symbols: Symbols | None,
+        graph_scale: float | None,
+        group_by: str | None,
+        executor: Executor | None,
     ) -> None:
-        self._model, self._options, self._group_by = open_model(model), options, group_by
+        self._model = open_model(model)
+        self._group_by = group_by
+        self._reads = Reads()  # holds a lexicon that came through a pipe
+        with recording_reads(self._reads):
+            lexicon = request.inputs.lexicon and str(as_input(request.inputs.lexicon).resolve())
+        request = replace(request, inputs=replace(request.inputs, lexicon=lexicon))
         self._draft, self._tuned = draft_plan(self._model, request)
+        scale = reading_scales(self._tuned, graph_scale=graph_scale).get("graph_scale", 1.0)
+        self._options = ReadOptions(symbols, graph_scale=scale)
+        if self._draft.caveat:
+            log.warning("%s", self._draft.caveat)
         self._workers = Workers(executor, max(getattr(executor, "_max_workers", 32), available_cores()))
         self._collected, self._checked = _Collection(), 0
         read_grouping(group_by=group_by)
@@ -150,7 +180,7 @@ def load(
     group_by: str | None = None,
     hotwords: Sequence[str] = (),
     lexicon: PathLike | None = None,
-    graph_scale: float = 1.0,
+    graph_scale: float | None = None,
     settings: Mapping[str, Any] | None = None,
     executor: Executor | None = None,
 ) -> Rescorer:
@@ -166,9 +196,9 @@ def load(
         if isinstance(words, (str, os.PathLike))
         else k2_bridge.symbols_of(words)
     )
-    if isinstance(hotwords, str) or not graph_scale > 0:
+    if isinstance(hotwords, str) or not (graph_scale is None or graph_scale > 0):
         raise bad_input("load()", "hotwords must be a list of phrases, and graph_scale above 0", "correct the argument")
-    inputs = RunInputs(tuple(hotwords), str(Path(lexicon).resolve()) if lexicon else "")
+    inputs = RunInputs(tuple(hotwords), str(lexicon) if lexicon else "")
     executor = executor.get_executor(pure=False) if hasattr(executor, "get_executor") else executor  # type: ignore[union-attr]
     request = Request(method, weights, settings or {}, inputs)
-    return Rescorer(model, request, ReadOptions(symbols, graph_scale=graph_scale), group_by, executor)
+    return Rescorer(model, request, symbols, graph_scale, group_by, executor)

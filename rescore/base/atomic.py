@@ -47,7 +47,7 @@ def write_json(path: PathLike, value: Any) -> None:
 @contextlib.contextmanager
 def locked(folder: Path) -> Iterator[None]:
     """Keep a second process out of a folder, where the system can lock one. The lock dies with its holder."""
-    with open(folder / ".lock", "w") as file:
+    with open(folder / ".lock", "a") as file:
         try:
             import fcntl
 

@@ -10,6 +10,12 @@ from typing import Union
 PathLike = Union[str, "os.PathLike[str]"]
 
 
+_HOW_TO_GET_K2 = (
+    "on Linux with Python 3.9, install topic-rescore with its extra [k2]; elsewhere install torch, torchaudio and the "
+    "k2 wheel built for that very torch, from https://k2-fsa.github.io/k2/installation/from_wheels.html"
+)
+
+
 class RescoreError(Exception):
     """Bad input or a wrong option. The message names the place, the cause and the remedy."""
 
@@ -29,6 +35,5 @@ def import_extra(module: str, extra: str) -> ModuleType:
     try:
         return importlib.import_module(module)
     except ImportError as error:
-        raise RescoreError(
-            f"this needs the package '{module}' ({error}); install topic-rescore with its extra [{extra}]"
-        ) from error
+        remedy = _HOW_TO_GET_K2 if extra == "k2" else f"install topic-rescore with its extra [{extra}]"
+        raise RescoreError(f"this needs the package '{module}' ({error}); {remedy}") from error

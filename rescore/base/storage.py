@@ -120,11 +120,13 @@ class Part:
             self.digest: str = manifest["digest"]
             self.facts: dict[str, Any] = manifest["facts"]
             self.files: dict[str, dict[str, Any]] = manifest["files"]
-        except (OSError, ValueError, KeyError, TypeError) as error:
+        except (OSError, ValueError, KeyError, TypeError, RecursionError) as error:
             raise damaged(folder / MANIFEST, "missing or unreadable") from error
         if self.digest != fingerprint(self.facts, self.files):
             raise damaged(folder / MANIFEST, "its content has changed")
         for name, entry in self.files.items():
+            if name != Path(name).name:
+                raise damaged(folder / MANIFEST, "it names a path outside the model")
             if not (folder / name).is_file() or (folder / name).stat().st_size != entry["bytes"]:
                 raise damaged(folder / name, f"missing, or not {entry['bytes']} bytes long")
 
@@ -138,6 +140,11 @@ class Part:
         except RescoreError:
             return None
         return part if part.key == key else None
+
+    @property
+    def content(self) -> str:
+        """Stands for the stored arrays alone, whatever settings they were made with."""
+        return fingerprint(self.files)
 
     @property
     def size(self) -> int:

@@ -24,6 +24,7 @@ def command(**given: Any) -> None:
     from rescore.formats.symbols import Symbols
     from rescore.inputs.intake import read_inputs
     from rescore.lattice.paths import best_path
+    from rescore.text.tokens import without_non_speech
 
     if not math.isfinite(given["lm_scale"] + given["word_penalty"]):
         raise click.UsageError("--lm-scale and --word-penalty must be finite")
@@ -32,6 +33,7 @@ def command(**given: Any) -> None:
     for utterance in map(intake.__getitem__, intake.spool):
         graph = utterance.graph
         # A list's score is the decoder's total, with its LM already in.
-        score = graph.total({"acoustic": 1, "lm": given["lm_scale"] * (utterance.kind != "nbest")})
+        weights = utterance.first_pass if utterance.kind == "nbest" else {"acoustic": 1, "lm": given["lm_scale"]}
+        score = graph.total(weights)
         path = best_path(graph, score - given["word_penalty"] * graph.starts_word[graph.label])
-        click.echo(f"{utterance.id} {graph.text(path)}".strip())
+        click.echo(f"{utterance.id} {utterance.written(without_non_speech(graph.text(path)))}".strip())

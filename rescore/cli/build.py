@@ -51,7 +51,7 @@ def _thresholds(context: click.Context, option: click.Parameter, value: str | No
 @click.option("--parallel-fields", default="zh,en", help="Their keys. The first language learns the topics.")
 @click.option("--parallel-target", metavar="KEY", help="The LM's language.  [default: --text-field, or the last key]")
 @click.option("--memory", default="6G", callback=_bytes, help="Spill to disk to stay near this.")
-@options.together(options.settings, options.workers, options.encoding)
+@options.together(options.keep_case, options.force, options.settings, options.workers, options.encoding)
 def command(out: str, extend: bool, add: bool, jobs: int | None, scheduler: str | None, **given: Any) -> None:
     """Make a model folder from documents: JSON lines, text files, or folders of them."""
     from rescore import building

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import click
 
-from rescore.cli import build, run, score, tune
+from rescore.cli import build, options, run, score, tune
 
 _SIMULATED = (
     "The text is real (People's Daily, January 1998). The first pass is simulated from homophones on held-out articles."
@@ -22,16 +22,18 @@ _SIMULATED = (
     metavar="DIR",
     help="Where everything is written.",
 )
-def command(out: str) -> None:
+@options.force
+def command(out: str, force: bool) -> None:
     """Build, tune, run and score on real news text with a simulated first pass."""
     from rescore.adapt.registry import DEFAULT
+    from rescore.base.reads import recording_reads
     from rescore.demo import write_demo_data
 
     def at(name: str) -> str:
         return str(Path(out) / name)
 
     click.echo(f"{_SIMULATED}\nThe first run also compiles the kernels, which takes about a minute.")
-    write_demo_data(Path(out))
+    write_demo_data(Path(out), force)
     grouping, methods = (
         ["--group-by", "(.*)-"],
         ",".join(name for name in DEFAULT if name not in ("ratio", "transcripts", "companion", "respell")),
@@ -56,8 +58,11 @@ def command(out: str) -> None:
         (score, [at("test.text"), at("test/text")]),
     ]
     for module, arguments in steps:
+        if force and module is not score:
+            arguments.append("--force")
         click.echo(f"\n$ rescore {module.command.name} {shlex.join(arguments)}")
-        module.command.main(arguments, standalone_mode=False)
+        with recording_reads():
+            module.command.main(arguments, standalone_mode=False)
     click.echo(
         f"\nThese gains are on simulated errors, and overstate those on real speech. Open {at('test/report.html')}"
     )

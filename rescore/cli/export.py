@@ -24,7 +24,7 @@ def _mixture(given: dict[str, Any]) -> tuple[Any, Any]:
         raise click.BadParameter("the weights must be finite, and not all 0", param_hint="--mix")
     (models, vocabulary), weights = mixture_of_files(paths), np.array(shares) / sum(shares)
     if given["fit"]:
-        stream = vocabulary.stream([" ".join(text.split()) for text in read_sentences(given["fit"])])
+        stream = vocabulary.stream([text.replace("\t", " ") for text in read_sentences(given["fit"])])
         ngrams, rows = Ngrams.of_tokens(stream, given["order"])
         p = np.array([probabilities(model, ngrams)[rows[stream != BOS]] for model in models])
         weights = fit_weights(p, np.ones(p.shape[1]), weights, 0, steps=200)
@@ -49,12 +49,13 @@ def _mixture(given: dict[str, Any]) -> tuple[Any, Any]:
 @options.file_option("--fit", "With --mix: fit the weights to this text by EM, starting from those given.")
 @click.option("--order", type=click.IntRange(1), default=99, show_default=False, help="Leave out longer n-grams.")
 @click.option("--upper", is_flag=True, help="Write words in upper case, to match a words.txt that is.")
-@options.together(options.weights, options.adapting)
+@options.together(options.weights, options.adapting, options.force)
 def command(**given: Any) -> None:
     """Write one normalised ARPA file: MODEL's background, a snippet's adapted LM (with INPUT), or a --mix."""
-    from rescore.cli.assembly import prepare, read_options
+    from rescore.base.replacing import check_output
+    from rescore.cli.assembly import prepare
     from rescore.export import flatten, snippet_lm
-    from rescore.lm.arpa_writer import write_arpa
+    from rescore.lm.arpa_writer import is_exported, write_arpa
     from rescore.lm.backoff import Backoff
     from rescore.model import open_model, verify
 
@@ -63,12 +64,13 @@ def command(**given: Any) -> None:
     if given["mix"]:
         lm, vocabulary = _mixture(given)
     elif given["inputs"]:
-        model, job, plan = prepare(given, read_options(given))
+        model, job, plan = prepare(given)
         verify(model)
         lm, vocabulary = snippet_lm(job, plan, given["utterance"] or next(iter(job.intake.spool))), model.vocabulary
     else:
         verify(model := open_model(given["model"]))
         lm, vocabulary = model.background, model.vocabulary
+    check_output(given["out"], is_exported, given["force"])
     words = [word.upper() if given["upper"] and k > 2 else word for k, word in enumerate(vocabulary.words)]
     write_arpa(
         given["out"],

@@ -12,6 +12,7 @@ from concurrent.futures import BrokenExecutor
 import click
 
 from rescore.base.errors import RescoreError
+from rescore.base.reads import recording_reads
 from rescore.base.version import VERSION
 from rescore.cli import best, build, demo, export, info, perplexity, run, score, settings, topics, tune
 
@@ -40,7 +41,8 @@ def invoke(arguments: Sequence[str] | None = None) -> int:
     log.addHandler(messages)
     log.setLevel(logging.DEBUG if os.environ.get("RESCORE_DEBUG") else logging.INFO)
     try:
-        return cli.main(arguments, "rescore", standalone_mode=False) or 0
+        with recording_reads():
+            return cli.main(arguments, "rescore", standalone_mode=False) or 0
     except click.ClickException as error:
         error.show()
         return error.exit_code

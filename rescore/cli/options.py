@@ -60,15 +60,15 @@ reading = together(
     click.option(
         "--frame-shift",
         type=click.FloatRange(1e-4, 10),
-        default=0.01,
-        help="Seconds in a Kaldi frame; 0.03 for chain models.",
+        help="Seconds in a Kaldi frame; 0.03 for chain models.  [default: as tuned, or 0.01]",
     ),
     click.option(
         "--graph-scale",
         type=click.FloatRange(1e-6, 1e6),
-        default=1.0,
-        help="What the k2 graph was scaled by (--hlg-scale).",
+        help="What the k2 graph was scaled by (--hlg-scale).  [default: as tuned, or 1]",
     ),
+    click.option("--kaldi-nbest", is_flag=True, help="Ids end in a rank (-1, -2, ...), as from lattice-to-nbest."),
+    file_option("--manifest", "The NeMo manifest of a beams file.  [default: manifest.json beside it]"),
     encoding,
 )
 grouping = together(
@@ -104,8 +104,14 @@ adapting = together(
     click.option("--web-cache", metavar="DIR", help="Where web answers and pages are kept."),
     settings,
 )
+force = click.option(
+    "--force", is_flag=True, help="Replace files that rescore did not write. Inputs are never replaced."
+)
+keep_case = click.option("--keep-case", is_flag=True, help="Letter case tells words apart, as in Buckwalter Arabic.")
 scoring = together(
     click.option("--supervised", is_flag=True, help="Adapt on the references: an upper bound, not a result."),
+    file_option("--first-pass", "The decoder's own transcript, where the input does not show its choice."),
+    keep_case,
     click.option(
         "--unit",
         type=click.Choice(["char", "word", "mixed"]),

@@ -10,7 +10,7 @@ import numpy as np
 from rescore.adapt.registry import METHODS
 from rescore.adapt.resources import Resources
 from rescore.base.errors import bad_input
-from rescore.cli.assembly import Options, grouping_of, prepare, read_companions, read_options, request_of
+from rescore.cli.assembly import Options, grouping_of, prepare, read_companions, request_of
 from rescore.formats.tables import clean_id
 from rescore.formats.transcripts import read_transcripts
 from rescore.model import open_model
@@ -26,7 +26,7 @@ def _holds_documents(options: Options) -> bool:
     if options["documents"] or Path(path).is_dir():
         return True
     is_json = looks_like_json(next(read_lines(path), (0, ""))[1])
-    return is_json and not {"recording_id", "supervisions"} & set(
+    return is_json and not {"recording_id", "supervisions", "tracks", "audio_filepath"} & set(
         next(json_records(read_lines(path), path), (0, {}))[1]
     )
 
@@ -57,7 +57,7 @@ def _without_first_pass(options: Options) -> tuple[Resources, Plan, list[Passage
 
 def read_passages(options: Options) -> tuple[Resources, Plan, list[Passage]]:
     if options["inputs"]:
-        model, job, plan = prepare({**options, "ref": options["text"], "unit": None}, read_options(options))
+        model, job, plan = prepare({**options, "ref": options["text"], "unit": None})
         blocks = [job.pack(*block) for block in job.blocks()]
         passages = [_of_texts(model, [p[1] or "" for p in b], [p[2] for p in b])._replace(first_pass=b) for b in blocks]
     else:

@@ -12,6 +12,8 @@ from rescore.cli import options
 
 
 def _lines(facts: dict[str, Any], caveat: str) -> Iterator[str]:
+    if facts.get("caveat"):
+        yield facts["caveat"]
     yield f"method {facts['method']}; {caveat}"
     yield f"{'perplexity':<14}{'tokens':>10}{'static':>10}{'adapted':>10}{'change':>9}"
     for name, row in facts["perplexity"].items():

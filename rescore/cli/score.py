@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import click
 
 from rescore.cli import options
@@ -22,44 +24,49 @@ from rescore.cli import options
     default="error",
     help="References that have no hypothesis.",
 )
-@click.option("--sclite", is_flag=True, help="Align with sclite's costs, not Kaldi's.")
+@click.option(
+    "--sclite", is_flag=True, help="Align with sclite's costs, not Kaldi's, as is done anyway for STM and CTM."
+)
 @click.option("--metric", type=click.Choice(["errors", "bleu"]), default="errors")
-@options.encoding
-def command(
-    ref: str, hyp: str, unit: str | None, baseline: str | None, missing: str, sclite: bool, metric: str
-) -> None:
-    """Print the error rate of HYP: Kaldi text, trn, icefall recogs or a lhotse manifest."""
+@options.together(options.keep_case, options.grouping, options.encoding)
+def command(ref: str, hyp: str, baseline: str | None, metric: str, **given: Any) -> None:
+    """Print the error rate of HYP: Kaldi text, trn, STM, CTM, icefall recogs, or a lhotse or NeMo manifest."""
     import numpy as np
 
     from rescore.base.errors import bad_input
-    from rescore.formats.transcripts import read_transcripts, require_ids
+    from rescore.formats.grouping import read_grouping
+    from rescore.formats.pairing import pair_files
     from rescore.scoring.bleu import Bleu
-    from rescore.scoring.error_rates import Errors, describe, describe_difference
-    from rescore.scoring.units import METRICS, usual_unit
+    from rescore.scoring.caveats import caveat_beside
+    from rescore.scoring.error_rates import Errors, describe, describe_difference, what_is_drawn
+    from rescore.scoring.units import METRICS, Counting, scripts_differ, usual_unit
 
-    references, paths = read_transcripts(ref), [hyp, baseline] if baseline else [hyp]
-    systems = [read_transcripts(path, "hyp") for path in paths]
-    require_ids(systems[0], references, ref, "give every hypothesis a reference")
-    names = list(systems[0] if missing == "ignore" else references)
-    for path, system in zip(paths, systems if missing != "delete" else ()):
-        require_ids(names, system, path, "add the lines, or choose --missing ignore or delete")
-    if not any(references[name] for name in names):
+    paths = [hyp, baseline] if baseline else [hyp]
+    grouping = read_grouping(given["cuts"], given["segments"], given["groups"], given["group_by"])
+    paired = pair_files(ref, paths, given["missing"])
+    references = paired.references
+    if not any(map(Counting().units, references)):
         raise bad_input(ref, "the references hold no words", "write each line as an id, a space and the words")
-    pairs = [[(references[name], system.get(name, "")) for name in names] for system in systems]
+    groups = [grouping(name).group for name in paired.ids] if grouping.is_given else paired.groups
     if metric == "bleu":
-        bleu = Bleu(references.values())
-        rows = [np.array([bleu.statistics(*pair) for pair in system]) for system in pairs]
+        bleu = Bleu(references)
+        rows = [np.array(list(map(bleu.statistics, references, system))) for system in paired.systems]
         figures = [bleu.score(statistics.sum(axis=0)) for statistics in rows]
-        lines, interval = [f"BLEU {figure:.2f}" for figure in figures], baseline and bleu.interval(*rows)
+        lines = [f"BLEU {figure:.2f}" for figure in figures]
+        interval = baseline and bleu.interval(rows[0], rows[1], groups)
     else:
-        unit = unit or usual_unit(references.values())
-        errors = [Errors.of(system, unit, sclite) for system in pairs]
-        lines, figures = (
-            [f"{METRICS[unit]} {describe(counts.facts())}" for counts in errors],
-            [counts.rate for counts in errors],
-        )
+        unit = given["unit"] or usual_unit(references)
+        errors = []
+        for system in paired.systems:
+            fold_script = scripts_differ(references, system)
+            counting = Counting(unit, fold_script, given["keep_case"], given["sclite"] or paired.is_nist)
+            errors.append(Errors.of(list(zip(references, system)), counting, groups))
+        lines = [f"{METRICS[unit]} {describe(counts.facts())}" for counts in errors]
+        figures = [counts.rate for counts in errors]
         interval = baseline and errors[0].interval(errors[1])
+    lines = [f"{line}  {caveat_beside(path)}".rstrip() for line, path in zip(lines, paths)]
     click.echo(lines[0])
     if interval:
         click.echo(f"baseline {lines[1]}")
         click.echo(f"difference {describe_difference(figures[0] - figures[1], interval, metric != 'bleu')}")
+        click.echo(what_is_drawn(groups))

@@ -10,16 +10,18 @@ from pathlib import Path
 
 from rescore.base.errors import PathLike, RescoreError, bad_input
 from rescore.base.progress import log
-from rescore.formats import k2_text, kaldi_binary, kaldi_text, slf
+from rescore.formats import k2_text, kaldi_binary, kaldi_text, nemo, slf
 from rescore.formats.espnet import find_shards, read_espnet
 from rescore.formats.k2_batch import read_k2_batch
+from rescore.formats.kaldi_specifiers import parse_specifier, read_script
 from rescore.formats.nbest import read_nbest
 from rescore.formats.records import Record, Unreadable
 from rescore.formats.symbols import ReadOptions
 from rescore.formats.torch_file import HOW_TO_SAVE, load_torch_file
+from rescore.formats.vosk import read_vosk
 from rescore.text.files import files_under, join_blocks, lines_of, looks_like_json, read_blocks, text_chunks
 
-_KNOWN = "give n-best JSON lines, HTK SLF, k2 or Kaldi lattices, or an ESPnet folder"
+_KNOWN = "give n-best JSON lines, HTK SLF, k2 or Kaldi lattices, an ESPnet folder, or Vosk's or NeMo's lists"
 _LATTICE_NAME = re.compile(r"(^lat\.[0-9]+|\.(slf|lat|pt|ark|nbest\.jsonl))(\.(gz|bz2|xz))?$")
 _LINES_TO_TELL = 60
 
@@ -39,6 +41,11 @@ def _read_text(chunks: Iterator[tuple[int, str]], path: Path, options: ReadOptio
     if not lines:
         raise _unknown(path, "the file is empty")
     if looks_like_json(lines[0]):
+        keys = set(re.findall(r'"(\w+)"\s*:', "\n".join(lines)))
+        if "hyps" not in keys and keys & {"alternatives", "partial"}:
+            return read_vosk(lines_of(chunks), path)
+        if "hyps" not in keys and nemo.AUDIO in keys:
+            raise _unknown(path, "a NeMo manifest", "give the beams file as INPUT, and this as --manifest")
         return read_nbest(lines_of(chunks), path)
     if slf.SIGNATURE.match(lines[0]):
         return slf.read_slf(chunks, path)
@@ -53,6 +60,11 @@ def _read_text(chunks: Iterator[tuple[int, str]], path: Path, options: ReadOptio
         return k2_text.read_k2_text(chunks, path, options)
     if arcs and has_key and len(lines[0].split()) <= 2 and kaldi_text.ARC.fullmatch(arcs[0]):
         return kaldi_text.read_kaldi_text(chunks, path, options)
+    if all(map(nemo.BEAM.fullmatch, lines)) and any("\t" in line for line in lines):
+        manifest = options.manifest or nemo.manifest_beside(path)
+        if manifest is None:
+            raise _unknown(path, "lines of a text and a score, as in NeMo's beams, have no ids", "give --manifest")
+        return nemo.read_beams(lines_of(chunks), path, manifest)
     raise _unknown(path, "not decoder output in a known format")
 
 
@@ -74,7 +86,10 @@ def read_file(path: Path, options: ReadOptions) -> Iterator[Record]:
 
 def read_input(path: PathLike, options: ReadOptions) -> Iterator[Record]:
     """A file or a folder. Other kinds of file in a folder, such as logs and tables, are passed over with a warning."""
-    path = Path(path)
+    path, is_script = parse_specifier(path)
+    if is_script:
+        yield from read_script(path, options)
+        return
     if path.is_dir() and (shards := find_shards(path)):
         yield from read_espnet(shards)
         return

@@ -1,4 +1,8 @@
-"""ESPnet's decoding folders: 1best_recog, 2best_recog, ..., at any depth, so shards too."""
+"""ESPnet's decoding folders: 1best_recog, 2best_recog, ..., at any depth, so shards too.
+
+`score` is the weighted total, LM included, and ranks may be by that total over the length. ESPnet itself writes no
+`scores`. Some users add it from `Hypothesis.scores`, which holds each scorer's own sum before any weight.
+"""
 
 from __future__ import annotations
 
@@ -15,7 +19,7 @@ from rescore.lattice.utterance import Utterance
 from rescore.text.files import natural_key
 
 _RANK = re.compile(r"[0-9]+best_recog")
-_LM_SCORE = re.compile(r"""["']lm["']: *["']?((?:tensor\()?[^"',}]*)""")
+_LM_SCORE = re.compile(r"""["'](?:lm|ngram)["']: *["']?((?:tensor\()?[^"',}]*)""")
 Rank = tuple[Path, dict[str, Row], dict[str, Row], dict[str, Row]]
 
 
@@ -44,9 +48,9 @@ def _utterance(name: str, ranks: list[Rank]) -> Utterance:
         if name in text:
             texts.append(text[name].value)
             totals.append(parse_number(score[name].value, "score", folder / "score", score[name].line))
-            if name in parts and (lm := _LM_SCORE.search(parts[name].value)):
-                value = lm[1].replace("tensor(", "").rstrip(")")
-                lm_scores.append(parse_number(value, "LM score", folder / "scores", parts[name].line))
+            if name in parts and (found := _LM_SCORE.findall(parts[name].value)):
+                values = [value.replace("tensor(", "").rstrip(")") for value in found]
+                lm_scores.append(sum(parse_number(v, "LM score", folder / "scores", parts[name].line) for v in values))
     return list_utterance(
         name, texts, totals, str(ranks[0][0].parent), lm_scores if len(lm_scores) == len(texts) else None
     )
@@ -54,6 +58,14 @@ def _utterance(name: str, ranks: list[Rank]) -> Utterance:
 
 def read_espnet(shards: list[list[Path]]) -> Iterator[Record]:
     for folders in shards:
-        ranks = [(f, _table(f, "text"), _table(f, "score"), _table(f, "scores", required=False)) for f in folders]
+        ranks = [
+            (
+                f,
+                _table(f, "text_nospecial", required=False) or _table(f, "text"),
+                _table(f, "score"),
+                _table(f, "scores", required=False),
+            )
+            for f in folders
+        ]
         for name in dict.fromkeys(name for rank in ranks for name in (*rank[1], *rank[2])):
             yield attempt(name, str(folders[0].parent), _utterance, name, ranks)

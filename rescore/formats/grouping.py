@@ -32,6 +32,10 @@ class Grouping:
             raise bad_input(self.source, f"does not match the id {excerpt(name, 80)}", "capture the group in ( )")
         return Segment(match[min(self.pattern.groups, 1)])
 
+    @property
+    def is_given(self) -> bool:
+        return self.table is not None or self.pattern is not None
+
     def arrange(self, names: Iterable[str]) -> dict[str, list[str]]:
         """Groups in natural order, each ordered by time where that is known, else by id."""
         groups: dict[str, list[str]] = {}
@@ -49,7 +53,9 @@ def _read_segments(path: PathLike) -> dict[str, Segment]:
         if len(fields) not in (3, 4):
             raise bad_input(path, "expected utterance, recording, start and end", "give a Kaldi segments file", line)
         start, end = (parse_number(field, "time", path, line) for field in fields[1:3])
-        segments[name] = Segment(clean_id(fields[0]), clean_id(fields[0]), start, end - start if end > start else None)
+        channel = int(fields[3]) if len(fields) == 4 and re.fullmatch("[0-9]{1,4}", fields[3]) else 0
+        duration = round(end - start, 8) if end > start else None
+        segments[name] = Segment(clean_id(fields[0]), clean_id(fields[0]), start, duration, channel=channel)
     return segments
 
 

@@ -15,6 +15,8 @@ from rescore.base.errors import PathLike, bad_input
 from rescore.formats.tables import Row, keyed
 
 RECOGS_LINE = re.compile(r"(\S+):\s+(ref|hyp|timestamp_ref|timestamp_hyp)=(.*)")
+# Python's parser can overflow its stack on other expressions, so it sees only this one.
+_WORD_LIST = re.compile(r"""\[\s*(?:(?:'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")(?:,\s*)?)*\]""")
 Triple = tuple[str, Sequence[str], Sequence[str]]  # id, reference, hypothesis
 _GAP = "\0"  # icefall's own mark, *, could be a token
 
@@ -24,7 +26,7 @@ def read_recogs(lines: Iterable[tuple[int, str]], path: PathLike, side: str) -> 
         for number, line in lines:
             match = RECOGS_LINE.fullmatch(line)
             try:
-                if not match:
+                if not match or (match[2] == side and match[3][:1] == "[" and not _WORD_LIST.fullmatch(match[3])):
                     raise ValueError(line)
                 if match[2] == side:
                     yield number, match[1], " ".join(ast.literal_eval(match[3])) if match[3][:1] == "[" else match[3]
@@ -50,7 +52,7 @@ def _details(alignment: list[tuple[str, str]]) -> str:
     return " ".join(parts)
 
 
-def write_errs(file: IO[str], results: Iterable[Triple]) -> None:
+def write_errs(file: IO[str], results: Iterable[Triple], caveat: str = "") -> None:
     pairs, details = Counter[tuple[str, str]](), []
     for name, reference, hypothesis in results:
         alignment = kaldialign.align(reference, hypothesis, _GAP)
@@ -73,7 +75,7 @@ def write_errs(file: IO[str], results: Iterable[Triple]) -> None:
         f"Errors: {total['ins']} insertions, {total['del']} deletions, {total['sub']} substitutions, "
         f"over {length} reference words ({sum(correct.values())} correct)\n"
         "Search below for sections starting with PER-UTT DETAILS:, SUBSTITUTIONS:, DELETIONS:, INSERTIONS:, "
-        "PER-WORD STATS:\n\nPER-UTT DETAILS: corr or (ref->hyp)  \n"
+        f"PER-WORD STATS:{caveat and ' ' + caveat}\n\nPER-UTT DETAILS: corr or (ref->hyp)  \n"
     )
     file.writelines(details)
     headings = "SUBSTITUTIONS: count ref -> hyp", "DELETIONS: count ref", "INSERTIONS: count hyp"

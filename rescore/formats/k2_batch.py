@@ -52,7 +52,7 @@ def k2_utterance(name: str, fsa: Fsa, symbols: Symbols, graph_scale: float, plac
     src, dst = chain_ends(fsa.src, fsa.dst, offsets, fsa.states) if len(ids) > len(fsa.src) else (fsa.src, fsa.dst)
     columns = {feature: np.where(origin < 0, 0, column[origin]) for feature, column in columns.items()}
     graph = make_graph(src, dst, *symbols.labels(ids, f"{place}: {name}"), columns, 0, fsa.states - 1, origin=origin)
-    return Utterance(name, graph, "k2", first_pass, place)
+    return Utterance(name, graph, "k2", first_pass, place, is_unspaced=symbols.has_bytes)
 
 
 def _is_array(value: Any, kinds: str, length: int | None = None) -> bool:
@@ -115,7 +115,12 @@ def read_k2_batch(batch: Any, place: str, options: ReadOptions) -> Iterator[Reco
     ids = [batch["ids"]] if isinstance(batch.get("ids"), str) else batch.get("ids")
     if not isinstance(ids, (list, tuple)) or len(ids) != len(offsets) - 1:
         raise bad_input(place, f'"ids" must list the ids of its {len(offsets) - 1} lattices', HOW_TO_SAVE)
-    if not all(isinstance(name, (str, int)) and clean_id(name).isprintable() and clean_id(name) for name in ids):
+    if not all(
+        (isinstance(name, str) or (type(name) is int and abs(name) < 2**63))
+        and clean_id(name).isprintable()
+        and clean_id(name)
+        for name in ids
+    ):
         raise bad_input(place, '"ids" must hold strings', HOW_TO_SAVE)
     key = "aux_labels" if "aux_labels" in batch else "labels"
     words, lm_scores = _word_ids(batch.get("aux_labels", rows[:, 2]), len(rows), place), batch.get("lm_scores")

@@ -11,6 +11,7 @@ from rescore.lattice.utterance import Utterance
 
 FINAL = -1  # as a destination: the row is a final weight
 _USUAL_LM_WEIGHT = 10.0
+_DOUBT = f"the best paths at LM weight {_USUAL_LM_WEIGHT:g}, since Kaldi lattices do not hold the decoder's"
 
 
 def kaldi_utterance(
@@ -28,4 +29,4 @@ def kaldi_utterance(
     dst = np.where(ends[:, 1] == FINAL, final, ends[:, 1])
     graph = make_graph(ends[:, 0], dst, *labels, {"acoustic": -costs[:, 1], "lm": -costs[:, 0]}, start, final)
     first_pass = {"acoustic": 1.0, "lm": _USUAL_LM_WEIGHT}
-    return Utterance(name, with_times(graph, seconds[graph.origin]), "kaldi", first_pass, place)
+    return Utterance(name, with_times(graph, seconds[graph.origin]), "kaldi", first_pass, place, doubt=_DOUBT)

@@ -9,11 +9,12 @@ from typing import Any
 from rescore.base import limits
 from rescore.base.errors import PathLike, RescoreError, bad_input
 from rescore.formats.records import Record, Unreadable, attempt
-from rescore.formats.symbols import detokenise
 from rescore.formats.tables import clean_id, parse_number
 from rescore.lattice.graph import list_graph
-from rescore.lattice.utterance import Utterance
+from rescore.lattice.utterance import CHOICE_MARGIN, FIRST_CHOICE, Utterance
 from rescore.text.files import json_records
+from rescore.text.pieces import detokenise
+from rescore.text.tokens import without_non_speech
 
 _SHAPE = 'write {"id": ..., "hyps": [{"text": ..., "score": ...}]}'
 
@@ -21,11 +22,16 @@ _SHAPE = 'write {"id": ..., "hyps": [{"text": ..., "score": ...}]}'
 def list_utterance(
     name: str, texts: Sequence[str], scores: Sequence[float], place: str, lm_scores: Sequence[float] | None = None
 ) -> Utterance:
-    """`scores` are the decoder's totals; `lm_scores`, if known, the part of them that its LM gave, unscaled."""
+    """The decoder's own choice comes first. `scores` are its totals; `lm_scores`, if known, its LM's, unscaled."""
     limits.TOKENS.check(max((len(text) for text in texts), default=0) / 4, place)
     limits.ARCS.check(sum(map(len, texts)), place)
     columns = {"acoustic": scores, **({} if lm_scores is None else {"lm": lm_scores})}
-    return Utterance(name, list_graph(list(map(detokenise, texts)), columns), "nbest", place=place)
+    first_pass = {"acoustic": 1.0}
+    if scores and scores[0] < max(scores):  # as after length normalisation
+        columns[FIRST_CHOICE] = [max(scores) - scores[0] + CHOICE_MARGIN] + [0.0] * (len(scores) - 1)
+        first_pass[FIRST_CHOICE] = 1.0
+    spoken = [without_non_speech(text) or text for text in map(detokenise, texts)]  # noise alone is no empty lattice
+    return Utterance(name, list_graph(spoken, columns), "nbest", first_pass, place)
 
 
 def _utterance(name: str, record: dict[str, Any], path: PathLike, line: int) -> Utterance:

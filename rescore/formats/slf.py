@@ -13,6 +13,7 @@ from rescore.base.errors import bad_input
 from rescore.formats.records import Record, attempt, split_entries
 from rescore.formats.tables import clean_id, parse_number
 from rescore.lattice.graph import Graph, make_graph
+from rescore.lattice.tokenise import split_phrases
 from rescore.lattice.utterance import Utterance
 from rescore.text.fields import Fields
 from rescore.text.files import bare_name
@@ -22,13 +23,18 @@ SIGNATURE = re.compile(r"(VERSION|V|UTTERANCE|U|N|NODES|lmscale|lmname|base|star
 _VERSION = re.compile(r"^(?:#.*\n\s*)*VERSION=", re.MULTILINE)
 _BODY = re.compile(r"^[ \t]*[IJ]=", re.MULTILINE)
 _HEADER_FIELD = re.compile(r"""(\w+)[ \t]*=[ \t]*("[^"\n]*"|\S+)""")
-_LONG_NAMES = {"START": "S", "END": "E", "WORD": "W", "acoustic": "a", "language": "l", "time": "t"}
+_LONG_NAMES = {"START": "S", "END": "E", "WORD": "W", "acoustic": "a", "language": "l", "ngram": "n", "time": "t"}
+_QUOTED_PHRASE = re.compile(r"""(?<![^\s])(?:W|WORD)=(?:"[^"\n]*"|'[^'\n=]* [^'\n=]*'(?!\S)|\S*(?:\\ \S*)+)""")
+_HIDDEN_SPACE = "\x1f"  # in a quoted word, while the line is cut into fields
+_SILENCES = ("sil", "sp", "SIL")  # HTK's dictionaries have these as words
 _OCTAL = re.compile(rb"\\([0-3][0-7]{2}|.)")
 _LEAST_POSTERIOR = 1e-30
+_SPHINX4_BASE = 1.0001  # the only sign of its origin in such a file
 
 
 def _word(symbol: str) -> str:
-    if len(symbol) > 2 and symbol[0] == symbol[-1] == '"':
+    quotes = "\"'" if _HIDDEN_SPACE in symbol else '"'  # 'n' is a word
+    if len(symbol) > 2 and symbol[0] == symbol[-1] and symbol[0] in quotes:
         symbol = symbol[1:-1]
     if "\\" in symbol:  # HTK writes non-ASCII bytes in octal
         data = _OCTAL.sub(lambda m: bytes([int(m[1], 8)]) if len(m[1]) == 3 else m[1], symbol.encode())
@@ -37,8 +43,8 @@ def _word(symbol: str) -> str:
             if data.decode(errors="ignore").encode() == data
             else data.decode("gb18030", "replace")
         )
-    symbol = re.sub(r"(?<=.)\([0-9]+\)$", "", "_".join(symbol.split()))
-    return "" if is_non_speech(symbol) or not symbol else " " + symbol
+    symbol = re.sub(r"(?<=.)\([0-9]+\)$", "", " ".join(symbol.split()))
+    return "" if is_non_speech(symbol) or not symbol or symbol in _SILENCES else " " + symbol
 
 
 class _Body:
@@ -84,6 +90,10 @@ class _Body:
         return labels
 
 
+def _lm_scale(header: dict[str, float]) -> float:
+    return header.get("lmscale", header.get("ngscale", 1.0))
+
+
 def _scores(body: _Body, header: dict[str, float], src: np.ndarray) -> dict[str, np.ndarray]:
     def in_natural_logs(key: str) -> np.ndarray | None:
         values, base = body.numbers("J", key), header.get("base")
@@ -92,7 +102,11 @@ def _scores(body: _Body, header: dict[str, float], src: np.ndarray) -> dict[str,
         with np.errstate(all="ignore"):
             return np.log(values) if base == 0 else values * np.log(base)
 
-    acoustic, lm, pronunciation = map(in_natural_logs, "alr")
+    acoustic, lm, ngram, pronunciation = map(in_natural_logs, "alnr")
+    if ngram is not None and (lm is None or not lm.any() or "ngscale" in header):
+        # In units of the scale that the first pass gives to the feature `lm`.
+        share = header.get("ngscale", _lm_scale(header)) / (_lm_scale(header) or 1)
+        lm = share * ngram + (0 if lm is None else lm)
     scores = {"acoustic": np.zeros(len(src)) if acoustic is None else acoustic * header.get("acscale", 1)}
     if pronunciation is not None:
         scores["acoustic"] = scores["acoustic"] + pronunciation * header.get("prscale", 1)
@@ -106,12 +120,15 @@ def _scores(body: _Body, header: dict[str, float], src: np.ndarray) -> dict[str,
 
 
 def _graph(body: _Body, header: dict[str, float], words_lead: bool, place: str) -> Graph:
-    """`words_lead`: a node's time is its word's start, as in PocketSphinx, and not its end, as in HTK."""
+    """`words_lead`: a node's time is its word's start, as in Sphinx, and not its end, as in HTK."""
     nodes, src, dst = body.integers("I", "I"), body.integers("J", "S"), body.integers("J", "E")
+    has_node_lines = len(nodes) > 0
+    if not has_node_lines:  # they may be left out where nodes have no word and no time
+        nodes = np.union1d(src, dst)
     for what, found, keys in (("nodes", len(nodes), ("N", "NODES")), ("arcs", len(src), ("L", "LINKS"))):
         promised = next((header[key] for key in keys if key in header), found)
         limits.ARCS.check(max(promised, found), place)
-        if promised != found:
+        if promised != found and (has_node_lines or what == "arcs"):
             raise bad_input(place, f"{found} {what} where the header promises {promised:.0f}", "copy the file again")
     if not len(nodes):
         return Graph()
@@ -130,7 +147,9 @@ def _graph(body: _Body, header: dict[str, float], words_lead: bool, place: str) 
         if not len(ends[-1]):
             raise bad_input(place, f"no {key} node: the lattice has a cycle, or {key}= is wrong", "decode it again")
     starts, finals = ends
-    on_nodes, on_arcs, scores = body.words("I", words), body.words("J", words), _scores(body, header, src)
+    on_nodes = body.words("I", words) if has_node_lines else np.zeros(len(nodes), np.int64)
+    on_arcs = body.words("J", words)
+    scores = _scores(body, header, src)
     # One more node at each end takes the word that stands on the first or last node.
     labels = [np.where(on_arcs > 0, on_arcs, on_nodes[src if words_lead else dst])]
     labels += [on_nodes[starts] * (not words_lead), on_nodes[finals] * words_lead]
@@ -159,6 +178,7 @@ def _utterance(name: str, text: str, split: int, given: dict[str, str], path: Pa
         "end",
         "base",
         "lmscale",
+        "ngscale",
         "wdpenalty",
         "acscale",
         "prscale",
@@ -167,14 +187,23 @@ def _utterance(name: str, text: str, split: int, given: dict[str, str], path: Pa
     header = {key: parse_number(given[key], key + "=", path, line) for key in numeric if key in given}
     if "SUBLAT" in given or not ({"N", "NODES"} & set(header) or split < len(text)):
         raise bad_input(path, "a sub-lattice, or a header with no lattice", "write one whole, expanded lattice", line)
-    body = _Body(Fields(text[split:], path, line + text.count("\n", 0, split)))
-    graph = _graph(body, header, "PocketSphinx" in text[:split], f"{path}:{line}")
-    first_pass = {"acoustic": 1.0, "lm": header.get("lmscale", 1.0)}
+    lines = text[split:]
+    if any(mark in lines for mark in ('="', "='", "\\ ")):
+        lines = _QUOTED_PHRASE.sub(lambda match: re.sub(r"[ \t]", _HIDDEN_SPACE, match[0]), lines)
+    body = _Body(Fields(lines, path, line + text.count("\n", 0, split)))
+    is_sphinx = "sphinx" in "".join(re.findall("#.*", text[:split])).lower() or header.get("base") == _SPHINX4_BASE
+    graph = split_phrases(_graph(body, header, is_sphinx, f"{path}:{line}"))
+    first_pass = {"acoustic": 1.0, "lm": _lm_scale(header)}
+    doubt = ""
+    if "lm" not in graph.features:
+        doubt = "the best paths by what scores there are, since the lattices have no LM scores"
+    elif not {"lmscale", "ngscale"} & set(header):
+        doubt = "the best paths at LM weight 1, since the lattices state no lmscale"
     if "posterior" in graph.features:
         first_pass = {"posterior": 1.0}
     elif header.get("wdpenalty"):
         graph, first_pass["words"] = graph.with_features({"words": graph.label > 0}), header["wdpenalty"]
-    return Utterance(name, graph, "slf", first_pass, str(path))
+    return Utterance(name, graph, "slf", first_pass, str(path), doubt=doubt)
 
 
 def read_slf(chunks: Iterable[tuple[int, str]], path: Path) -> Iterator[Record]:

@@ -13,12 +13,14 @@ import numpy as np
 
 from rescore.base.errors import PathLike, bad_input, excerpt
 from rescore.text.files import read_lines
+from rescore.text.pieces import LOOSE_BYTE, WORD_START, byte_alphabet, from_alphabet, from_byte_fallback
 from rescore.text.script import fold_width, has_han
 from rescore.text.tokens import is_non_speech
 
-WORD_START = "▁"
 _SPACES = ("<space>", "|")
 _NOT_WORDS = ("<eps>", "<s>", "</s>", "<blk>", "<blank>", "<sos/eos>")
+_HAN_FIRST_BYTE = re.compile("[\udce3-\udce9]")
+_SPECIAL = re.compile(r"<.+>|\[.+\]|#[0-9]+")
 _DISAMBIGUATION = re.compile(r"#[0-9]+")
 
 
@@ -49,17 +51,26 @@ class Symbols:
         self.table, self.name = None if table is None else _PackedTable(table), name
         symbols = set(table.values()) if table else set()
         spells_letters = not symbols.isdisjoint(_SPACES) and sum(len(s) == 1 for s in symbols) > len(symbols) / 2
-        self.has_pieces = spells_letters or any(symbol.startswith(WORD_START) for symbol in symbols)
+        self._alphabet = byte_alphabet([symbol for symbol in symbols if not _SPECIAL.fullmatch(symbol)])
+        self.has_bytes = self._alphabet is not None or any(LOOSE_BYTE.match(from_byte_fallback(s)) for s in symbols)
+        self.has_pieces = spells_letters or self.has_bytes or any(symbol.startswith(WORD_START) for symbol in symbols)
 
     def _piece(self, symbol: str) -> str:
         if symbol in _NOT_WORDS:
             return ""
         if not self.has_pieces:
             return " " + symbol
-        if symbol in _SPACES or symbol.startswith(WORD_START):
-            return " " + symbol[1:] * (symbol not in _SPACES)
+        if symbol in _SPACES and not self.has_bytes:
+            return " "
+        if is_non_speech(symbol) or symbol == "<unk>":
+            return " " + symbol
+        if self._alphabet and not _SPECIAL.fullmatch(symbol):
+            symbol = from_alphabet(symbol, self._alphabet)
+        elif self.has_bytes:
+            symbol = re.sub(r"\s", WORD_START, from_byte_fallback(symbol))
         # A Chinese character is a word of its own, so that a sentence does not become one long word.
-        return " " + symbol if has_han(symbol) or is_non_speech(symbol) or symbol == "<unk>" else symbol
+        starts_word = symbol.startswith(WORD_START) or has_han(symbol[:1]) or _HAN_FIRST_BYTE.match(symbol)
+        return " " * bool(starts_word) + symbol.replace(WORD_START, "")
 
     def labels(self, ids: np.ndarray, place: object) -> tuple[np.ndarray, list[str]]:
         """The ids as indices into a list of graph words. Ids up to 0 are no word."""
@@ -78,7 +89,8 @@ class Symbols:
 def read_symbols(path: PathLike) -> Symbols:
     table: dict[int, str] = {}
     for line, text in read_lines(path):
-        fields = text.split()
+        fields = re.split(r"[ \t]+", text)  # a symbol may hold other kinds of space
+        fields = fields if len(fields) == 2 else text.split()
         fields = ["<space>", *fields] if len(fields) == 1 and table else fields  # a symbol that is itself a space
         number = fold_width(fields[-1])
         if len(fields) != 2 or not re.fullmatch("[0-9]{1,10}", number):
@@ -90,16 +102,13 @@ def read_symbols(path: PathLike) -> Symbols:
     return Symbols(table, str(path))
 
 
-def detokenise(text: str) -> str:
-    """SentencePiece pieces as words; other text as it is."""
-    return "".join(text.split()).replace(WORD_START, " ").strip() if WORD_START in text else text
-
-
 @dataclass(frozen=True)
 class ReadOptions:
     symbols: Symbols | None = None
     frame_shift: float = 0.01  # seconds in a Kaldi frame
     graph_scale: float = 1.0  # what the k2 graph was multiplied by before decoding
+    kaldi_nbest: bool = False  # whether the ids of Kaldi lattices end in a rank
+    manifest: PathLike | None = None  # of NeMo's beams
 
     def need_symbols(self, place: object) -> Symbols:
         if self.symbols is None:

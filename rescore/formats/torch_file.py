@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import io
 import pickle
-import pickletools
 import zipfile
 from collections import OrderedDict
 from typing import IO, Any
@@ -13,6 +12,7 @@ import numpy as np
 
 from rescore.base import limits
 from rescore.base.errors import RescoreError, bad_input, excerpt
+from rescore.formats.pickle_check import check_pickle
 
 HOW_TO_SAVE = 'save it with torch.save({**lattice.as_dict(), "ids": cut_ids}, path)'
 _STORAGES = {
@@ -25,7 +25,7 @@ _STORAGES = {
     "BoolStorage": "?",
     "ByteStorage": "u1",
 }
-_PICKLE_STEPS = 20_000_000
+_PICKLE_ALWAYS_ALLOWED = 2 << 20  # bytes, however well they are compressed
 
 
 class Inert:
@@ -60,12 +60,11 @@ class _Rebuild:
 
 class _AllowList(pickle.Unpickler):
     def __init__(self, archive: zipfile.ZipFile, name: str, place: object) -> None:
+        entry = archive.getinfo(name)
+        if entry.file_size > _PICKLE_ALWAYS_ALLOWED:
+            limits.EXPANSION.check(entry.file_size / max(entry.compress_size, 1), place)
         data = archive.read(name)
-        # The unpickler allocates what an opcode claims, so claims are checked against the data first.
-        for step, (opcode, argument, _) in enumerate(pickletools.genops(data)):
-            claims = opcode.name.endswith("PUT") or opcode.name == "FRAME"
-            if step > _PICKLE_STEPS or opcode.name.startswith("EXT") or (claims and argument > len(data)):  # type: ignore[operator]
-                raise ValueError(f"the pickle has a bad {opcode.name}")
+        check_pickle(data, place)
         super().__init__(io.BytesIO(data))
         self._archive, self._root, self._place = archive, name[: -len("data.pkl")], place
         self._storages: dict[str, bytes] = {}

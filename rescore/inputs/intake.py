@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,8 +11,10 @@ from rescore.base.errors import PathLike, RescoreError, bad_input, excerpt
 from rescore.base.progress import log, track
 from rescore.base.spool import Spool
 from rescore.formats.detect import read_input
+from rescore.formats.kaldi_nbest import hint_at_ranks, merge_ranks
 from rescore.formats.records import Record, Unreadable
 from rescore.formats.symbols import ReadOptions
+from rescore.formats.transcripts import open_transcripts, require_ids
 from rescore.lattice.graph import Graph
 from rescore.lattice.old_lm import separate_lm
 from rescore.lattice.utterance import Utterance
@@ -22,7 +25,9 @@ class Intake:
     """Utterances wait on disk, in the order in which they came. With `skip_bad`, one that cannot be read is
     listed in `skipped` and, where its id is known, kept as an empty lattice."""
 
-    def __init__(self, skip_bad: bool = False) -> None:
+    def __init__(self, skip_bad: bool = False, options: ReadOptions | None = None) -> None:
+        self.options = options or ReadOptions()
+        self.doubt = ""  # why the best paths may not be the decoder's own output
         self.spool, self.skip_bad = Spool(), skip_bad
         self.skipped: list[dict[str, str]] = []
         self.empty: list[str] = []
@@ -57,7 +62,16 @@ class Intake:
         elif utterance.kind != self.typical.kind:
             problem = f"{utterance.kind} input after {self.typical.kind} input from {self.typical.place}"
             raise bad_input(utterance.place, problem, "their scores differ in scale, so rescore each kind on its own")
+        self.doubt = self.doubt or utterance.doubt
         self.spool[utterance.id] = utterance.to_bytes()
+
+    def take_first_pass(self, path: PathLike) -> None:
+        """The decoder's own transcript stands in for the best paths."""
+        texts = open_transcripts(path, "hyp").matching(self.spool)
+        require_ids(self.spool, texts, path, "give the decoder's output for every utterance")
+        for name in self.spool:
+            self.spool[name] = replace(self[name], choice=texts[name]).to_bytes()
+        self.doubt = ""
 
     def warn_of_empty(self) -> None:
         if self.empty:
@@ -89,8 +103,9 @@ def _with_old_lm(records: Iterable[Record], path: PathLike) -> Iterator[Record]:
 def read_inputs(
     paths: Sequence[PathLike], options: ReadOptions, old_lm: PathLike | None = None, skip_bad: bool = False
 ) -> Intake:
-    intake = Intake(skip_bad)
+    intake = Intake(skip_bad, options)
     records: Iterable[Record] = (record for path in paths for record in read_input(path, options))
+    records = merge_ranks(records) if options.kaldi_nbest else hint_at_ranks(records)
     intake.add(track(_with_old_lm(records, old_lm) if old_lm else records, "reading utterances"))
     if intake.skipped and intake.typical is None:
         raise RescoreError(intake.skipped[0]["error"])

@@ -9,6 +9,7 @@ import numpy as np
 
 from rescore.base.jit import kernel
 from rescore.base.ragged import offsets_of
+from rescore.text.pieces import whole_text
 
 Weights = Mapping[str, float]
 
@@ -61,7 +62,7 @@ class Graph:
         return self.scores @ np.array([weights.get(name, 0.0) for name in self.features])
 
     def text(self, arcs: np.ndarray) -> str:
-        return "".join(map(self.words.__getitem__, self.label[arcs].tolist())).strip()
+        return whole_text("".join(map(self.words.__getitem__, self.label[arcs].tolist()))).strip()
 
     def with_features(self, columns: Mapping[str, np.ndarray]) -> Graph:
         kept = [k for k, name in enumerate(self.features) if name not in columns]
@@ -191,3 +192,29 @@ def list_graph(texts: Sequence[str], scores: Mapping[str, Sequence[float]]) -> G
     for name, column in columns.items():
         column[offsets[:-1]] = scores[name]
     return make_graph(src, dst, label, list(index), columns, 0, 1)
+
+
+def union(graphs: Sequence[Graph]) -> Graph:
+    """One graph with the paths of all. They must have the same features, and none may be empty."""
+    first_nodes = offsets_of([graph.nodes for graph in graphs])
+    first_labels = offsets_of([len(graph.words) for graph in graphs])
+    final = int(first_nodes[-1])
+    src = []
+    dst = []
+    for graph, first in zip(graphs, first_nodes):
+        src.append(np.where(graph.src == 0, 0, graph.src + first))
+        dst.append(np.where(graph.dst == graph.nodes - 1, final, graph.dst + first))
+    times = None
+    timed = [graph.times for graph in graphs if graph.times is not None]
+    if len(timed) == len(graphs):
+        times = np.concatenate([*timed, [max(own[-1] for own in timed)]])
+    return make_graph(
+        np.concatenate(src),
+        np.concatenate(dst),
+        np.concatenate([graph.label + first for graph, first in zip(graphs, first_labels)]),
+        [word for graph in graphs for word in graph.words],
+        dict(zip(graphs[0].features, np.concatenate([graph.scores for graph in graphs]).T)),
+        0,
+        final,
+        times,
+    )

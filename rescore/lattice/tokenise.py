@@ -10,7 +10,7 @@ from typing import Callable
 import numpy as np
 
 from rescore.base.ragged import Ragged, offsets_of
-from rescore.lattice.graph import Graph
+from rescore.lattice.graph import Graph, make_graph
 from rescore.text.vocabulary import EOS, UNK
 
 Cutter = Callable[[str], tuple[Sequence[str], Sequence[int]]]
@@ -48,6 +48,23 @@ def tokenise(graph: Graph, cut: Cutter) -> Graph:
     words, tokens = [piece for piece, _ in index], np.array([token for _, token in index], np.int32)
     loose = Graph(starts, ends, chains.values, scores, graph.features, words, origin, times, tokens)
     return loose.tidied(0, graph.nodes)[0]
+
+
+def split_phrases(graph: Graph) -> Graph:
+    """An arc with several words, such as NEW YORK, becomes a chain."""
+    if all(len(word.split()) < 2 for word in graph.words):
+        return graph
+    words = [""]
+    parts = []
+    for phrase in graph.words:
+        parts.append(list(range(len(words), len(words) + len(phrase.split()))) or [0])
+        words += [" " + word for word in phrase.split()]
+    chains = Ragged.of(parts).take(graph.label)
+    scores = np.zeros((len(graph.features), len(chains.values)))
+    scores[:, chains.offsets[:-1]] = graph.scores.T
+    src, dst = chain_ends(graph.src, graph.dst, chains.offsets, graph.nodes)
+    times = chain_times(graph.times, graph.src, graph.dst, chains)
+    return make_graph(src, dst, chains.values, words, dict(zip(graph.features, scores)), 0, graph.nodes - 1, times)
 
 
 def _punctuated(graph: Graph) -> np.ndarray:

@@ -11,6 +11,12 @@ import numpy as np
 from rescore.base.ragged import Ragged
 from rescore.lattice.graph import Graph
 from rescore.lattice.paths import best_path
+from rescore.text.tokens import join_words, without_non_speech
+
+# Where a decoder ranks by more than its scores, this feature puts its own choice ahead, by a margin in nats.
+FIRST_CHOICE = "first_choice"
+CHOICE_MARGIN = 2.0
+_FACTS = ("id", "kind", "first_pass", "place", "choice", "doubt", "is_unspaced")
 
 _ARRAYS = {"src": np.int32, "dst": np.int32, "label": np.int32, "origin": np.int32, "scores": float, "times": float}
 
@@ -33,24 +39,35 @@ class Utterance:
     first_pass: dict[str, float] = field(default_factory=lambda: {"acoustic": 1.0})
     place: str = ""  # the file that it came from
     listed: Listed | None = None  # once the graph is tokenised
+    choice: str | None = None  # the decoder's own output, where the graph's best path may not be it
+    doubt: str = ""  # why the best path may not be the decoder's output
+    is_unspaced: bool = False  # whether the spaces between its Chinese characters are ours, and not the decoder's
+
+    def written(self, text: str) -> str:
+        """The text of a path as the decoder would write it."""
+        return join_words([text]) if self.is_unspaced else text
 
     def first_pass_text(self) -> str:
-        return self.graph.text(best_path(self.graph, self.graph.total(self.first_pass)))
+        text = self.choice
+        if text is None:
+            text = self.graph.text(best_path(self.graph, self.graph.total(self.first_pass)))
+        return self.written(without_non_speech(text))
 
     def to_bytes(self) -> bytes:
         graph = self.graph
         arrays = {name: getattr(graph, name) for name in _ARRAYS if getattr(graph, name) is not None}
         shapes = {name: array.shape for name, array in arrays.items()}
-        header = [self.id, self.kind, self.first_pass, self.place, graph.features, graph.words, shapes]
+        facts = {name: getattr(self, name) for name in _FACTS}
+        header = [facts, graph.features, graph.words, shapes]
         return b"".join([json.dumps(header).encode(), b"\n", *(array.tobytes() for array in arrays.values())])
 
     @classmethod
     def from_bytes(cls, data: bytes) -> Utterance:
         at = data.index(b"\n") + 1
-        name, kind, first_pass, place, features, words, shapes = json.loads(data[:at])
+        facts, features, words, shapes = json.loads(data[:at])
         arrays = {}
         for key, shape in shapes.items():
             count = shape[0] * (shape[1] if len(shape) > 1 else 1)
             arrays[key] = np.frombuffer(data, _ARRAYS[key], count, at).reshape(shape).copy()
             at += arrays[key].nbytes
-        return cls(name, Graph(features=tuple(features), words=words, **arrays), kind, first_pass, place)
+        return cls(graph=Graph(features=tuple(features), words=words, **arrays), **facts)

@@ -15,6 +15,7 @@ from rescore.lm.backoff import NEVER, Backoff
 from rescore.lm.ngrams import Ngrams
 from rescore.text.fields import Fields
 from rescore.text.files import text_chunks
+from rescore.text.language import AUTO
 from rescore.text.vocabulary import BOS, EOS, SPECIALS, UNK, Vocabulary
 
 LN10 = np.log(10)
@@ -90,7 +91,7 @@ def read_arpa(path: PathLike) -> tuple[Backoff, Vocabulary]:
             order = int(heading.partition("-")[0])
             if not order or order not in promised:
                 raise bad_input(path, f"the \\data\\ section does not announce {heading}", _AGAIN, line)
-            entries.add(Fields(text, path, line), order)
+            entries.add(Fields(text, path, line, ascii_gaps=True), order)
     if not promised:
         raise bad_input(path, "no \\data\\ section with n-gram counts", "give an ARPA file or a KenLM binary", 1)
     if heading != "end":
@@ -100,6 +101,6 @@ def read_arpa(path: PathLike) -> tuple[Backoff, Vocabulary]:
             problem = f"{entries.counts.get(order, 0)} {order}-grams where the header promises {count}"
             raise bad_input(path, problem, _AGAIN)
     try:
-        return entries.model(), Vocabulary(entries.words, folded=False)
+        return entries.model(), Vocabulary(entries.words).also_folded(AUTO)
     except ValueError as error:
         raise bad_input(path, str(error), "train the LM with sentence marks") from error

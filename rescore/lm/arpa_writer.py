@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import gzip
+import re
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -12,7 +13,12 @@ from rescore.base.errors import PathLike
 from rescore.base.jit import leaf, wide
 from rescore.base.ragged import offsets_of
 from rescore.lm.backoff import Backoff
+from rescore.text.files import read_blocks
 
+_OUR_START = re.compile(
+    rb"\\data\\\n(ngram [0-9]+=[0-9]+\n)+\n\\1-grams:\n"
+    rb"-?[0-9]+\.[0-9]{7}\t<unk>.*\n-9[89]\.[0-9]{7}\t<s>.*\n-?[0-9]+\.[0-9]{7}\t</s>"
+)
 _LINES_AT_ONCE = 1 << 18
 _NUMBER_BYTES = 12  # -999.9999999
 
@@ -72,6 +78,12 @@ def _blocks(model: Backoff, words: Sequence[str]) -> Iterator[bytes]:
             backoff = model.backoff[first : end if order < len(sizes) else first]
             yield out[: _put_lines(out, tokens, model.logp[first:end], backoff, text, offsets_of(lengths))].tobytes()
     yield b"\n\\end\\\n"
+
+
+def is_exported(path: PathLike) -> bool:
+    """Whether `write_arpa` made this file. No other tool starts the 1-grams with these three, to seven decimals."""
+    head = next(read_blocks(path), b"")
+    return _OUR_START.match(head) is not None
 
 
 def write_arpa(path: PathLike, model: Backoff, words: Sequence[str]) -> None:

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from rescore.base.errors import PathLike, bad_input, import_extra
+from rescore.base.reads import as_input
 from rescore.lm.ngrams import Ngrams
 from rescore.text.files import read_blocks
 from rescore.text.vocabulary import BOS, SPECIALS, Vocabulary
@@ -24,12 +25,12 @@ def is_kenlm_binary(path: PathLike) -> bool:
 
 def stored_vocabulary(path: PathLike) -> Vocabulary:
     """KenLM cannot list its words, but keeps them at the end of the file, from <unk> on, each ended by a zero."""
-    with open(path, "rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data:
+    with open(as_input(path), "rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data:
         start = data.rfind(b"<unk>\0")
         if start < 0:
             raise bad_input(path, "the KenLM binary has no word list", "unpack it, or run build_binary without -v")
         words = data[start:].decode(errors="replace").split("\0")[:-1]
-    return Vocabulary([*SPECIALS, *(word for word in words if word not in SPECIALS)], folded=False)
+    return Vocabulary([*SPECIALS, *(word for word in words if word not in SPECIALS)])
 
 
 class KenLM:
@@ -38,7 +39,7 @@ class KenLM:
         config = self._kenlm.Config()
         config.show_progress, config.load_method = False, self._kenlm.LoadMethod.LAZY
         try:
-            self._model = self._kenlm.Model(str(path), config)
+            self._model = self._kenlm.Model(str(as_input(path)), config)
         except OSError as error:
             raise bad_input(
                 path, "KenLM cannot load this binary", "run build_binary again, or give the ARPA"

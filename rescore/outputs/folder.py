@@ -5,28 +5,40 @@ from __future__ import annotations
 import contextlib
 import gzip
 import json
-import os
+import re
 import shutil
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from importlib.resources import files
-from itertools import count
+from itertools import count, groupby
 from pathlib import Path
 from typing import IO, Any
 
 from rescore.base.atomic import locked, writing
-from rescore.base.errors import RescoreError
+from rescore.base.errors import RescoreError, bad_input
+from rescore.base.replacing import OutputFolder
 from rescore.formats import icefall
 from rescore.formats.kaldi_text import with_ids
 from rescore.formats.lhotse import Segment, supervision
-from rescore.formats.symbols import Symbols
-from rescore.outputs.summary import SUPERVISED, summary_json
-from rescore.pipeline.plan import Plan, Wants
+from rescore.outputs.summary import summary_json
+from rescore.pipeline.plan import Plan
 from rescore.pipeline.results import Result
 from rescore.runner import Job, Results
-from rescore.scoring.units import METRICS, split, units
+from rescore.scoring.caveats import LABEL_FILE
+from rescore.scoring.units import METRICS, Counting, split
+from rescore.text.tokens import without_non_speech
 
 _WORK = ".unfinished"
+_ALWAYS_WRITTEN = ("text", "details.jsonl", "summary.json", "report.html")
+_SOMETIMES_WRITTEN = (
+    "nbest.jsonl",
+    "ctm",
+    "supervisions.jsonl.gz",
+    "lat.txt",
+    "lat.words.txt",
+    "skipped.txt",
+    LABEL_FILE,
+)
 
 
 @contextlib.contextmanager
@@ -34,6 +46,8 @@ def working_in(out: Path) -> Iterator[Path]:
     """A folder for finished tasks and drafts. It stays if the run is killed, and that is what a rerun resumes from."""
     work, is_new = out / _WORK, not out.exists()
     with writing(out):
+        if work.is_dir() and any(work.iterdir()) and not (work / ".lock").exists():
+            raise bad_input(work, "rescore needs this name for a folder of its own", "give another --out")
         work.mkdir(parents=True, exist_ok=True)
     with locked(work):
         try:
@@ -41,9 +55,12 @@ def working_in(out: Path) -> Iterator[Path]:
         except RescoreError:
             shutil.rmtree(work / "draft", ignore_errors=True)
             if [path.name for path in work.iterdir()] == [".lock"]:
-                shutil.rmtree(out if is_new else work)
+                shutil.rmtree(work)
+                if is_new:
+                    with contextlib.suppress(OSError):
+                        out.rmdir()
             raise
-    shutil.rmtree(work)
+        shutil.rmtree(work, ignore_errors=True)
 
 
 class _Draft(contextlib.ExitStack):
@@ -65,20 +82,34 @@ class _Draft(contextlib.ExitStack):
         self[name].write(json.dumps(value, ensure_ascii=False) + "\n")
 
 
-def _write_timed(draft: _Draft, result: Result, segment: Segment, label: dict[str, bool]) -> None:
+def _label(plan: Plan) -> dict[str, bool]:
+    """For each record of the JSON files."""
+    labels = {"supervised": plan.supervised, "supervised_weights": plan.has_supervised_weights}
+    return {name: True for name, holds in labels.items() if holds}
+
+
+def _write_timed(draft: _Draft, result: Result, segment: Segment, plan: Plan) -> None:
     timed = [word for word in result["words"] if "start" in word]
-    if timed and label and "ctm" not in draft.files:
-        draft["ctm"].write(f";; {SUPERVISED}\n")
+    if timed and plan.caveat and "ctm" not in draft.files:
+        draft["ctm"].write(f";; {plan.caveat}\n")
+    place = f"{segment.recording or result['id']} {_ctm_channel(segment)}"
     for word in timed:
-        times = f"{segment.start + word['start']:.2f} {word['end'] - word['start']:.2f}"
-        draft["ctm"].write(f"{segment.recording or result['id']} 1 {times} {word['word']} {word['confidence']:.3f}\n")
+        times = f"{max(segment.start - segment.lead + word['start'], 0):.2f} {word['end'] - word['start']:.2f}"
+        draft["ctm"].write(f"{place} {times} {word['word']} {word['confidence']:.3f}\n")
     if segment.duration or timed:
         entry = supervision(result["id"], result["text"], segment, timed[-1]["end"] if timed else 0.0)
+        label = _label(plan)
         draft.json_line("supervisions.jsonl.gz", {**entry, "custom": label} if label else entry)
 
 
-def _write_utterances(draft: _Draft, job: Job, plan: Plan, results: Results, symbols: Symbols | None) -> None:
-    label = {"supervised": True} if plan.supervised else {}
+def _ctm_channel(segment: Segment) -> int:
+    """NIST counts channels from 1; lhotse and Kaldi from 0."""
+    return segment.channel + 1 if isinstance(segment.channel, int) else 1
+
+
+def _write_utterances(draft: _Draft, job: Job, plan: Plan, results: Results) -> None:
+    label = _label(plan)
+    symbols = job.intake.options.symbols
     known = (
         {symbol: number for number, symbol in (symbols.table or {}).items()}
         if plan.wants.lattice and symbols and not symbols.has_pieces
@@ -102,40 +133,54 @@ def _write_utterances(draft: _Draft, job: Job, plan: Plan, results: Results, sym
         draft["lat.words.txt"].writelines(
             f"{word} {number}\n" for word, number in sorted(ids.items(), key=lambda item: item[1])
         )
-    for name in (name for names in job.groups.values() for name in names):  # a CTM goes by recording and time
-        with contextlib.suppress(RescoreError):  # an utterance that has no group was listed as skipped
-            segment = job.grouping(name)
-            if has_times or segment.duration:
-                _write_timed(draft, results[name], segment, label)
+    for names in job.groups.values():
+        segments = {}
+        for name in names:
+            with contextlib.suppress(RescoreError):  # an utterance that has no group was listed as skipped
+                segments[name] = job.grouping(name)
+        # A CTM goes by recording, channel and time, and a group is in order of recording and time already.
+        for _, same_recording in groupby(segments.items(), lambda item: item[1].recording):
+            for name, segment in sorted(same_recording, key=lambda item: _ctm_channel(item[1])):
+                if has_times or segment.duration:
+                    _write_timed(draft, results[name], segment, plan)
 
 
-def _as_scored(reference: str, hypothesis: str, wants: Wants) -> tuple[list[str], list[str]]:
+def _as_scored(reference: str, hypothesis: str, counting: Counting) -> tuple[list[str], list[str]]:
     """Both sides' units; those that count as equal are spelt alike, as the reference has them."""
-    unit = wants.unit
-    said, heard = units(reference, unit, wants.fold_script), units(hypothesis, unit, wants.fold_script)
-    spelling = dict(zip(said, split(reference, unit))) if len(said) == len(split(reference, unit)) else {}
-    return tuple([spelling.get(u, u.upper() if reference.isupper() else u) for u in side] for side in (said, heard))  # type: ignore[return-value]
+    said = counting.said(reference, hypothesis)
+    heard = counting.units(hypothesis)
+    spoken = without_non_speech(reference)
+    written = split(spoken, counting.unit)
+    spelling = dict(zip(said, written)) if said == counting.units(reference) and len(said) == len(written) else {}
+    is_upper = spoken.isupper() and not counting.keep_case
+
+    def spelt(units: list[str]) -> list[str]:
+        return [spelling.get(unit, unit.upper() if is_upper else unit) for unit in units]
+
+    return spelt(said), spelt(heard)
+
+
+def _icefall_names(plan: Plan, test_set: str) -> tuple[str, str, str]:
+    key = "supervised" if plan.supervised else "rescore"
+    metric = METRICS[plan.wants.counting.unit].lower()
+    return f"recogs-{test_set}-{key}.txt", f"errs-{test_set}-{key}.txt", f"{metric}-summary-{test_set}.txt"
 
 
 def _write_icefall(draft: _Draft, job: Job, plan: Plan, results: Results, facts: dict[str, Any], test_set: str) -> None:
     def triples() -> Iterable[icefall.Triple]:
         for result in map(results.__getitem__, sorted(job.intake.spool)):
             if "reference" in result:
-                yield result["id"], *_as_scored(result["reference"], result["text"], plan.wants)
+                reference = (job.references or {})[result["id"]]
+                yield result["id"], *_as_scored(reference, result["text"], plan.wants.counting)
 
-    rates, metric, name = (
-        facts["scores"]["rates"],
-        METRICS[plan.wants.unit],
-        "supervised" if plan.supervised else "rescore",
-    )
-    icefall.write_recogs(draft[f"recogs-{test_set}-{name}.txt"], triples())
-    icefall.write_errs(draft[f"errs-{test_set}-{name}.txt"], triples())
-    by_key = {
-        name: rates["adapted"]["rate"],
-        "static": rates["static"]["rate"],
-        "first_pass": rates["first_pass"]["rate"],
-    }
-    icefall.write_summary(draft[f"{metric.lower()}-summary-{test_set}.txt"], metric, by_key)
+    recogs, errs, summary = _icefall_names(plan, test_set)
+    icefall.write_recogs(draft[recogs], triples())
+    icefall.write_errs(draft[errs], triples(), plan.caveat)
+    rates = {stage: rate["rate"] for stage, rate in facts["scores"]["rates"].items()}
+    key = "rescore-supervised-weights" if plan.has_supervised_weights else "rescore"
+    key = "supervised" if plan.supervised else key
+    by_key = {key: rates["adapted"], "static": rates["static"], "first_pass": rates["first_pass"]}
+    icefall.write_summary(draft[summary], facts["scores"]["metric"], by_key)
 
 
 def _write_report(file: IO[str], pieces: Iterable[str]) -> None:
@@ -146,36 +191,35 @@ def _write_report(file: IO[str], pieces: Iterable[str]) -> None:
     file.write(tail)
 
 
-def _earlier_files(out: Path) -> list[str]:
-    """What the last run here wrote, so that none of it is left to pass for this run's."""
-    with contextlib.suppress(OSError):
-        return [
-            name
-            for name in (out / ".files").read_text(encoding="utf-8", errors="replace").split("\n")
-            if name == Path(name).name
-        ]
-    return []
+def _is_of_this_run(name: str, test_set: str) -> bool:
+    """Whether a file, left there, would pass for this run's. icefall keeps other test sets' results beside it."""
+    own = re.escape(test_set)
+    is_result = re.fullmatch(rf"(recogs|errs)-{own}-(rescore|supervised)\.txt|[cmw]er-summary-{own}\.txt", name)
+    return name in (*_ALWAYS_WRITTEN, *_SOMETIMES_WRITTEN) or is_result is not None
+
+
+def check_folder(out: Path, job: Job, plan: Plan, test_set: str, force: bool) -> None:
+    """Refuse now, and not after the work, if a file that is sure to be written is in the way."""
+    names = list(_ALWAYS_WRITTEN)
+    names += ["nbest.jsonl"] if plan.wants.nbest else []
+    names += ["lat.txt", "lat.words.txt"] if plan.wants.lattice else []
+    names += _icefall_names(plan, test_set) if job.references else []
+    OutputFolder(out, force).check(names)
 
 
 def write_folder(
-    work: Path, job: Job, plan: Plan, results: Results, facts: dict[str, Any], symbols: Symbols | None, test_set: str
+    work: Path, job: Job, plan: Plan, results: Results, facts: dict[str, Any], test_set: str, force: bool
 ) -> None:
     out = work.parent
     with writing(out):
         with _Draft(work / "draft") as draft:
-            _write_utterances(draft, job, plan, results, symbols)
+            _write_utterances(draft, job, plan, results)
             if "scores" in facts:
                 _write_icefall(draft, job, plan, results, facts, test_set)
-            if plan.supervised:
-                draft["SUPERVISED"].write(SUPERVISED + "\n")
+            if plan.caveat:
+                draft[LABEL_FILE].write(plan.caveat + "\n")
             for entry in facts["skipped"]:
                 draft["skipped.txt"].write(f"{entry['id'] or '-'}\t{entry['error']}\n")
             draft["summary.json"].writelines(summary_json(facts, results))
             _write_report(draft["report.html"], summary_json(facts, results))
-            names = list(draft.files)
-            draft[".files"].write("\n".join(names))
-        for name in set(_earlier_files(out)) - set(names):
-            if (out / name).is_file():
-                (out / name).unlink()
-        for name in draft.files:
-            os.replace(draft.folder / name, out / name)
+        OutputFolder(out, force).publish(draft.folder, draft.files, lambda name: _is_of_this_run(name, test_set))

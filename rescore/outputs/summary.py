@@ -15,15 +15,15 @@ from rescore.base.version import VERSION
 from rescore.pipeline.plan import Plan
 from rescore.pipeline.results import STAGES
 from rescore.runner import Job, Results
-from rescore.scoring.error_rates import Errors, describe, describe_difference
+from rescore.scoring.caveats import first_pass_caveat
+from rescore.scoring.error_rates import Errors, describe, describe_difference, what_is_drawn
 from rescore.scoring.units import METRICS
 
 FORMAT = 1
-SUPERVISED = "SUPERVISED: adapted on the references, so this is an upper bound and not a result"
 
 
 def _scores(rows: dict[str, array[int]], groups: list[str], sums: np.ndarray, unit: str) -> dict[str, Any]:
-    errors = {stage: Errors(np.array(counts, np.int64).reshape(-1, 4)) for stage, counts in rows.items()}
+    errors = {stage: Errors(np.array(counts, np.int64).reshape(-1, 4), groups) for stage, counts in rows.items()}
     differences = {
         base: {
             "difference": errors["adapted"].rate - errors[base].rate,
@@ -38,6 +38,7 @@ def _scores(rows: dict[str, array[int]], groups: list[str], sums: np.ndarray, un
         "metric": METRICS[unit],
         "rates": {stage: counts.facts(by_kind=stage != "oracle") for stage, counts in errors.items()},
         "adapted_minus": differences,
+        "drawn": what_is_drawn(groups),
         "perplexity": dict(zip(("static", "adapted"), np.exp(np.minimum(-sums[1:] / max(sums[0], 1), 700)).tolist())),
         "groups": [
             {
@@ -75,6 +76,9 @@ def summarise(job: Job, plan: Plan, results: Results, options: dict[str, Any]) -
         "method": plan.method,
         "tuned": plan.is_tuned,
         "supervised": plan.supervised,
+        "supervised_weights": plan.has_supervised_weights,
+        "caveat": plan.caveat,
+        "first_pass_caveat": first_pass_caveat(job.intake.doubt),
         "settings": plan.settings,
         "weights": plan.weights,
         "priors": plan.priors,
@@ -83,7 +87,7 @@ def summarise(job: Job, plan: Plan, results: Results, options: dict[str, Any]) -
         "replacements": replaced,
         "empty": job.intake.empty,
         "skipped": job.intake.skipped,
-        **({"scores": _scores(rows, groups, sums, plan.wants.unit)} if groups else {}),
+        **({"scores": _scores(rows, groups, sums, plan.wants.counting.unit)} if groups else {}),
     }
 
 
@@ -97,14 +101,15 @@ def summary_json(facts: dict[str, Any], results: Results) -> Iterator[str]:
 
 def printed_scores(facts: dict[str, Any]) -> Iterator[str]:
     scores = facts["scores"]
-    if facts["supervised"]:
-        yield SUPERVISED
+    if facts["caveat"]:
+        yield facts["caveat"]
+    notes = {"adapted": facts["method"], "first_pass": facts["first_pass_caveat"]}
     for stage, rate in scores["rates"].items():
-        note = f"  {facts['method']}" if stage == "adapted" else ""
-        yield f"{stage.replace('_', ' '):<11}{scores['metric']} {describe(rate)}{note}"
+        yield f"{stage.replace('_', ' '):<11}{scores['metric']} {describe(rate)}  {notes.get(stage, '')}".rstrip()
     for base, entry in scores["adapted_minus"].items():
         if base == "first_pass" or facts["method"] != "static":
             yield f"adapted - {base.replace('_', ' ')}: {describe_difference(entry['difference'], entry['interval'])}"
+    yield scores["drawn"]
     static, adapted = scores["perplexity"].values()
     if adapted != static:
         yield f"perplexity of the references: static {static:.1f}, adapted {adapted:.1f} ({adapted / static - 1:+.1%})"

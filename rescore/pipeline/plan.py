@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -12,10 +12,13 @@ from rescore.adapt.method import RunInputs
 from rescore.adapt.registry import DEFAULT, METHODS, STATIC, parse_methods
 from rescore.adapt.resources import Resources
 from rescore.adapt.settings import Setting, Settings, resolve
+from rescore.adapt.sound_alikes import warn_of_mute_hotwords
 from rescore.base.errors import PathLike, bad_input
 from rescore.base.progress import log
 from rescore.inputs.checks import check_match
 from rescore.inputs.intake import Intake
+from rescore.scoring.caveats import SUPERVISED, SUPERVISED_WEIGHTS
+from rescore.scoring.units import Counting
 from rescore.weights import Tuned, read_weights, start_priors, start_weights, untuned_static
 
 SETTINGS = {
@@ -29,7 +32,7 @@ SETTINGS = {
     "passes": Setting(1, "rounds of adaptation, each with the last one's output as evidence", least=1),
     "strength": Setting(50.0, "tokens' worth of pull of the mixture weights toward their priors"),
     "causal": Setting(False, "adapt to the speech so far only (--causal)"),
-    "checks": Setting(True, "stop when the input does not seem to match the model"),
+    "checks": Setting(True, "stop when the input does not seem to match the model", per_run=True),
     **snippets.SETTINGS,
     **{name: setting for method in METHODS.values() for name, setting in method.run_settings.items()},
 }
@@ -43,8 +46,7 @@ class Wants:
     nbest: int = 10
     lattice: bool = False
     frame_shift: float = 0.01
-    unit: str = "word"  # in which errors are counted
-    fold_script: bool = False  # whether the references are in the other Chinese script
+    counting: Counting = field(default_factory=Counting)
     input_arcs: bool = False  # keep every path on the input's own arcs: no collapsing and no widening
 
 
@@ -62,6 +64,15 @@ class Plan:
     wants: Wants = field(default_factory=Wants)
     supervised: bool = False
     is_tuned: bool = False
+    has_supervised_weights: bool = False
+    keeps_first_pass: bool = False  # whether tuning found nothing better
+
+    @property
+    def caveat(self) -> str:
+        """What must stand beside every figure."""
+        if self.supervised:
+            return SUPERVISED
+        return SUPERVISED_WEIGHTS if self.has_supervised_weights else ""
 
     @property
     def method(self) -> str:
@@ -95,7 +106,26 @@ def load_tuned(model: Resources, path: PathLike) -> Tuned:
         raise bad_input(
             path, f"these weights were tuned for another model than {model.folder}", "tune again with this one"
         )
-    return tuned
+    ignored = [name for name in tuned.settings if name in SETTINGS and SETTINGS[name].per_run]
+    if ignored:
+        log.warning("%s: ignoring %s; only the command line can set that", path, ", ".join(ignored))
+    _warn_of_remade_parts(model, tuned, path)
+    return replace(tuned, settings={name: value for name, value in tuned.settings.items() if name not in ignored})
+
+
+def used_parts(model: Resources, methods: Iterable[str]) -> dict[str, str]:
+    """The content of each part that these methods read."""
+    names = sorted({METHODS[name].part for name in parse_methods(methods)})
+    return {name: model.part(name).content for name in names if model.has(name)}
+
+
+def _warn_of_remade_parts(model: Resources, tuned: Tuned, path: PathLike) -> None:
+    for name, content in used_parts(model, tuned.method).items():
+        is_remade = name in model.facts.get("remade", ()) if tuned.parts is None else tuned.parts.get(name) != content
+        if is_remade:
+            log.warning(
+                "%s: the model's part %s has been remade since these weights were tuned; tune again", path, name
+            )
 
 
 def _choose_methods(model: Resources, request: Request, tuned: Tuned | None, settings: Settings) -> tuple[str, ...]:
@@ -118,6 +148,8 @@ def _choose_methods(model: Resources, request: Request, tuned: Tuned | None, set
             raise bad_input(request.weights or model.folder, f"the method {name} cannot run", lacking)
         if METHODS[name].needs_overview and settings["causal"]:
             raise bad_input("--causal", f"{name} looks at the whole input", "choose another method")
+    if request.inputs.hotwords:
+        warn_of_mute_hotwords(model, request.inputs)
     if settings["web.url"]:
         from rescore.search.web import check_web
 
@@ -139,7 +171,30 @@ def draft_plan(model: Resources, request: Request) -> tuple[Plan, Tuned | None]:
     graph, weights = ({**added, **tuned.graph}, {**added, **tuned.weights}) if tuned else ({}, {})
     digest = str(sorted((name, part["digest"]) for name, part in model.facts["parts"].items()))
     plan = Plan(str(model.folder.resolve()), digest, methods, settings, static, graph, weights, priors, request.inputs)
-    return replace(plan, supervised=request.supervised, is_tuned=bool(tuned)), tuned
+    tuning = tuned.tuning if tuned else {}
+    plan = replace(
+        plan,
+        supervised=request.supervised,
+        is_tuned=bool(tuned),
+        has_supervised_weights=bool(tuning.get("supervised")),
+        keeps_first_pass=bool(tuning.get("keeps_first_pass")) and not methods and not weights.get(BACKGROUND),
+    )
+    return plan, tuned
+
+
+def reading_scales(tuned: Tuned | None, **given: float | None) -> dict[str, float]:
+    """The graph scale and the frame shift: as given, or else as they were in tuning."""
+    stored = tuned.reading if tuned else {}
+    scales = {}
+    for name, value in given.items():
+        if value is not None and value != stored.get(name, value):
+            option = "--" + name.replace("_", "-")
+            log.warning(
+                "%s is %g, but the weights were tuned with %g; leave it out to use that", option, value, stored[name]
+            )
+        if value is not None or name in stored:
+            scales[name] = stored[name] if value is None else value
+    return scales
 
 
 def fit_plan(model: Resources, plan: Plan, tuned: Tuned | None, intake: Intake, check: bool = True) -> Plan:
@@ -151,6 +206,8 @@ def fit_plan(model: Resources, plan: Plan, tuned: Tuned | None, intake: Intake, 
         check_match(model, intake.overview(_CHECKED_UTTERANCES), typical)
     if any(METHODS[name].needs_overview for name in plan.methods):
         plan = replace(plan, inputs=replace(plan.inputs, overview=tuple(intake.overview(_OVERVIEW_UTTERANCES))))
+    if typical.kind == "nbest" and plan.settings["first_pass_lm"] == "replace" and tuned is None:
+        log.warning("a list's score is a total with the decoder's LM in it, so --first-pass-lm cannot replace that")
     if tuned is None:
         static = untuned_static(typical, plan.settings["first_pass_lm"])
         return plan.starting_from(static)

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import json
-from itertools import groupby
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import groupby, islice
 from typing import Any
 
 import kaldialign
@@ -17,17 +19,19 @@ from rescore.lattice.graph import Graph, Weights
 from rescore.lattice.paths import prune, softmax
 from rescore.lattice.pieces import has_pieces, join_pieces
 from rescore.lattice.tokenise import tokenise
-from rescore.lattice.utterance import Utterance
+from rescore.lattice.utterance import CHOICE_MARGIN, Utterance
 from rescore.lm.mixture import TINY
 from rescore.pipeline.engine import Engine, Rescored
 from rescore.pipeline.listing import Listing
-from rescore.scoring.error_rates import count_errors
-from rescore.scoring.units import split, units
+from rescore.pipeline.plan import Plan
+from rescore.scoring.units import Counting, split
+from rescore.text.marked import MarkedText, allowed_texts
 from rescore.text.script import has_han
-from rescore.text.tokens import is_non_speech, join_words
+from rescore.text.tokens import join_words
 
 Result = dict[str, Any]
 LATTICE_LM_WEIGHT = 10  # written lattices rank their paths as rescoring did at this LM weight
+_MOST_ALLOWED_TEXTS = 32
 _ORACLE_CELLS = 200_000_000
 
 
@@ -83,9 +87,20 @@ def _kaldi_lattice(name: str, graph: Graph, weights: Weights, frame_shift: float
     return lattice_text(name, graph, frame_shift)
 
 
-def _oracle(utterance: Utterance, reference: str, unit: str, fold_script: bool) -> list[int]:
-    """The input's best possible path, in the shape of `count_errors`."""
-    said, graph = units(reference, unit, fold_script), utterance.graph
+def _oracle(utterance: Utterance, reference: str, counting: Counting, outputs: Sequence[str]) -> list[int]:
+    """The input's best possible path, in the shape of `Counting.errors`.
+
+    Of a reference that allows very many texts, the first ones are tried, and those nearest to `outputs`.
+    """
+    texts = [counting.said(reference, output) for output in outputs[: None if isinstance(reference, MarkedText) else 1]]
+    if isinstance(reference, MarkedText):
+        texts += map(counting.units, islice(allowed_texts(reference), _MOST_ALLOWED_TEXTS))
+    errors = min((_least_errors(utterance, said, counting) for said in texts), key=lambda counts: sum(counts[:3]))
+    return [*errors[:3], counting.errors(reference, outputs[-1])[3] if len(texts) > 1 else errors[3]]
+
+
+def _least_errors(utterance: Utterance, said: list[str], counting: Counting) -> list[int]:
+    graph = utterance.graph
     if not len(graph):
         return [0, len(said), 0, len(said)]
     graph = prune(graph, graph.total(utterance.first_pass), np.inf, _ORACLE_CELLS / (len(said) + 1))[0]
@@ -93,7 +108,7 @@ def _oracle(utterance: Utterance, reference: str, unit: str, fold_script: bool) 
     ids = {token: k for k, token in enumerate(said)}
 
     def cut(word: str) -> tuple[list[str], list[int]]:
-        tokens = [] if is_non_speech(word) else units(word, unit, fold_script)
+        tokens = counting.units(word)
         return ["x"] * max(len(tokens), 1), [ids.get(token, len(said)) + 3 for token in tokens] or [-1]
 
     graph = tokenise(graph, cut)
@@ -112,10 +127,22 @@ def difference(before: str, after: str) -> list[list[str]]:
     return runs
 
 
+def _choose(listing: Listing, weights: Weights, plan: Plan, utterance: Utterance, first_pass: str) -> int:
+    """Untuned, the decoder's stated choice stands unless another hypothesis is clearly better."""
+    if plan.keeps_first_pass or (not plan.is_tuned and utterance.choice is not None):
+        spoken = plan.wants.counting.units
+        scores = listing.scores(weights)
+        same = [k for k, text in enumerate(listing.texts) if spoken(utterance.written(text)) == spoken(first_pass)]
+        if same and (plan.keeps_first_pass or scores.max() - scores[same].max() < CHOICE_MARGIN):
+            return same[scores[same].argmax()]
+    return listing.choose(weights, plan.settings["decode"])
+
+
 def result_of(engine: Engine, rescored: Rescored) -> Result:
     plan, (utterance, reference, _), graph = engine.plan, rescored.item, rescored.graph
-    size, decode = plan.settings["list"], plan.settings["decode"]
-    first_pass = " ".join(word for word in utterance.first_pass_text().split() if not is_non_speech(word))
+    size = plan.settings["list"]
+    counting = plan.wants.counting
+    first_pass = utterance.first_pass_text()
     result: Result = {
         "id": utterance.id,
         "text": "",
@@ -126,13 +153,20 @@ def result_of(engine: Engine, rescored: Rescored) -> Result:
     }
     if graph is not None:
         listing = Listing.of(graph, plan.graph, size).with_sentence_features(engine.methods, rescored.listed)
-        chosen, scores = listing.choose(plan.weights, decode), listing.scores(plan.weights)
+        listing = (
+            replace(listing, texts=list(map(utterance.written, listing.texts))) if utterance.is_unspaced else listing
+        )
+        chosen = _choose(listing, plan.weights, plan, utterance, first_pass)
+        scores = listing.scores(plan.weights)
         result["text"] = text = listing.texts[chosen]
         result["words"] = _words(listing, chosen, plan.weights, utterance.kind == "nbest" and " " not in text)
         result["replacements"] = _replacements(rescored, listing, chosen)
         for k in np.argsort(-scores, kind="stable")[: plan.wants.nbest]:
             parts = {name: value for name, value in zip(listing.names, listing.features[k].round(4).tolist()) if value}
             result["hyps"].append({"text": listing.texts[k], "score": round(scores[k], 4), "components": parts})
+    if plan.keeps_first_pass and counting.units(result["text"]) != counting.units(first_pass):
+        # The graph lacks the decoder's output, or the beam has dropped it.
+        result.update(text=first_pass, words=[{"word": word, "confidence": 0.0} for word in first_pass.split()])
     # As text already, so that the one process that gathers results need not parse and print all these numbers.
     result["hyps"] = json.dumps(result["hyps"], ensure_ascii=False)
     if plan.wants.lattice:
@@ -141,10 +175,10 @@ def result_of(engine: Engine, rescored: Rescored) -> Result:
         result["static"] = result["text"]
         if rescored.static is not None and plan.methods:
             listing = Listing.of(rescored.static, plan.static, size)
-            result["static"] = listing.texts[listing.choose(plan.static, decode)]
-        counting = plan.wants.unit, plan.wants.fold_script
-        errors = {stage: count_errors(reference, result[key], *counting) for stage, key in STAGES.items()}
-        result.update(reference=reference, errors={**errors, "oracle": _oracle(utterance, reference, *counting)})
+            result["static"] = listing.texts[_choose(listing, plan.static, plan, utterance, first_pass)]
+        errors = {stage: counting.errors(reference, result[key]) for stage, key in STAGES.items()}
+        errors["oracle"] = _oracle(utterance, reference, counting, [result[key] for key in STAGES.values()])
+        result.update(reference=reference, errors=errors)
         if probe := rescored.probe:
             result["log_probability"] = [
                 len(probe.adapted),

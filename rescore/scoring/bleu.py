@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
 from rescore.base.errors import import_extra
 from rescore.scoring.error_rates import bootstrap
 from rescore.scoring.units import usual_unit
+from rescore.text.tokens import without_non_speech
 
 
 class Bleu:
@@ -18,13 +19,15 @@ class Bleu:
 
     def statistics(self, reference: str, hypothesis: str) -> list[int]:
         """Matches of each order, n-grams of each order, the hypothesis's length and the reference's."""
-        found = self._metric.sentence_score(hypothesis, [reference])
+        found = self._metric.sentence_score(without_non_speech(hypothesis), [without_non_speech(reference)])
         return [*found.counts, *found.totals, found.sys_len, found.ref_len]
 
     def score(self, sums: np.ndarray) -> float:
         counts = sums.astype(int).tolist()
         return float(self._metric.compute_bleu(counts[:4], counts[4:8], *counts[8:], smooth_method="exp").score)
 
-    def interval(self, rows: np.ndarray, baseline: np.ndarray) -> tuple[float, float]:
+    def interval(self, rows: np.ndarray, baseline: np.ndarray, groups: Sequence[str] = ()) -> tuple[float, float]:
         """Of the difference, paired by segment."""
-        return bootstrap(np.hstack([rows, baseline]), lambda sums: self.score(sums[:10]) - self.score(sums[10:]))
+        return bootstrap(
+            np.hstack([rows, baseline]), lambda sums: self.score(sums[:10]) - self.score(sums[10:]), groups
+        )

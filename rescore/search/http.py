@@ -30,6 +30,10 @@ class Refused(FetchError):
     """The link, or its answer, breaks a rule of ours."""
 
 
+class TooManyRequests(FetchError):
+    """The server answered 429, also when asked again."""
+
+
 class Response(NamedTuple):
     url: str
     status: int
@@ -134,7 +138,9 @@ class Client:
                 response = self._get_once(url)
                 if response.status != 429 and response.status < 500:
                     return response
-                problem, wait = FetchError(f"HTTP {response.status}"), _asked_wait(response.headers.get("Retry-After"))
+                kind = TooManyRequests if response.status == 429 else FetchError
+                problem = kind(f"HTTP {response.status}")
+                wait = _asked_wait(response.headers.get("Retry-After"))
             except Refused:
                 raise
             except FetchError as error:

@@ -11,18 +11,28 @@ from itertools import zip_longest
 from pathlib import Path
 from typing import Any, Callable
 from urllib.parse import urlencode, urlsplit
-from urllib.robotparser import RobotFileParser
 
 from rescore.base.atomic import write_json
-from rescore.base.errors import bad_input, import_extra
+from rescore.base.errors import bad_input, excerpt, import_extra
 from rescore.base.progress import log
 from rescore.base.storage import fingerprint
-from rescore.search.http import AGENT, Client, FetchError, Refused, Response
+from rescore.search.http import AGENT, Client, FetchError, Refused, Response, TooManyRequests
 from rescore.search.keys import Key
 from rescore.text.documents import Document
 
 _DECLARED = re.compile(rb"""<meta[^>]+charset\s*=\s*["']?([\w-]+)""", re.IGNORECASE)
 _SUPERSETS = {"gb2312": "gb18030", "gbk": "gb18030", "big5": "cp950", "iso-8859-1": "cp1252"}
+
+
+_MOST_FAILED_SEARCHES = 3  # in a row, before the instance is given up
+_LIMITER = (
+    "HTTP 429: its limiter takes this client for a bot; set server.limiter to false in its settings.yml, "
+    "or add this machine to botdetection.ip_lists.pass_ip in its limiter.toml"
+)
+
+
+class _EnginesFailed(FetchError):
+    """The instance answered, but the engines behind it did not."""
 
 
 @dataclass(frozen=True)
@@ -58,6 +68,7 @@ def _page_text(response: Response) -> str:
 
 def check_web(url: str) -> None:
     import_extra("trafilatura", "web")
+    import_extra("protego", "web")
     if not re.fullmatch(r"https?://[\w.:\[\]-]+(/[^?#\s]*)?", url):
         raise bad_input(
             "--web", f"{url!r} is not the address of a SearXNG instance", "give one like http://localhost:8888"
@@ -73,56 +84,78 @@ class WebSearch:
         self._sites = Client(
             [host.lower() for host in options.allowed], options.timeout, options.page_bytes, options.interval
         )
-        self._robots: dict[str, RobotFileParser | FetchError] = {}
+        self._robots: dict[str, Any] = {}  # by site: its rules, or why they could not be had
+        self._failed_searches = 0
+        self._has_warned_of_engines = False
         self._is_down, self._has_warned = False, False
 
     def _cached(self, name: str, produce: Callable[[], Any]) -> Any:
         """Failures are not kept, so that a later run tries again."""
         path = self.options.cache / f"{fingerprint(name)}.json"
-        with contextlib.suppress(OSError, ValueError):
-            return json.loads(path.read_text(encoding="utf-8"))
+        with contextlib.suppress(OSError, ValueError, RecursionError):
+            value = json.loads(path.read_text(encoding="utf-8"))
+            if value != []:  # release 0.1 stored that for a failed search too; "no links" is now null
+                return value
         value = produce()
         write_json(path, value)
         return value
 
-    def _ask(self, url: str) -> list[list[str]]:
+    def _ask(self, url: str) -> list[list[str]] | None:
         if self._is_down:
             raise FetchError("given up")
-        response = self._server.get(url)
+        try:
+            response = self._server.get(url)
+        except TooManyRequests as error:
+            raise FetchError(_LIMITER) from error
         if response.status == 403:
             raise FetchError("JSON output is switched off there: add json to search.formats in its settings.yml")
         try:
-            results = json.loads(response.body)["results"]
+            answer = json.loads(response.body)
+            results = answer["results"]
             clean = [[str(r.get(k, "")).encode(errors="replace").decode() for k in ("url", "title")] for r in results]
         except (ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:
             raise FetchError(f"HTTP {response.status} without SearXNG's JSON: check the address") from error
-        return clean
+        if not clean and answer.get("unresponsive_engines"):
+            raise _EnginesFailed(
+                f"no results, since its engines failed: {excerpt(answer['unresponsive_engines'], 120)}"
+            )
+        self._failed_searches = 0
+        return clean or None
 
     def _links(self, key: Key) -> list[list[str]]:
         base = re.sub(r"(/search)?/*$", "", self.options.url)
         url = f"{base}/search?{urlencode({'q': query_text(key), 'format': 'json'})}"
         try:
-            return self._cached(url, lambda: self._ask(url))
+            return self._cached(url, lambda: self._ask(url)) or []
+        except _EnginesFailed as error:
+            self._failed_searches += 1
+            self._is_down = self._failed_searches >= _MOST_FAILED_SEARCHES
+            if not self._has_warned_of_engines or self._is_down:
+                outcome = (
+                    "going on with the local index and cached pages" if self._is_down else "a later run asks again"
+                )
+                log.warning("%s: %s; %s", self.options.url, error, outcome)
+            self._has_warned_of_engines = True
         except FetchError as error:
             if not self._is_down:
                 log.warning("%s: %s; going on with the local index and cached pages", self.options.url, error)
             self._is_down = True
-            return []
+        return []
 
     def _obey_robots(self, url: str) -> None:
         """As RFC 9309 has it: no robots.txt allows all, and an unreachable one allows nothing."""
         site = re.match(r"[^/?#]*(//[^/?#]*)?", url)[0]  # type: ignore[index]
         if site not in self._robots:
             try:
-                response, rules = self._sites.get(site + "/robots.txt"), RobotFileParser()
-                rules.parse(response.body.decode("utf-8-sig", "replace").splitlines() if response.status == 200 else [])
-                self._robots[site] = rules
+                response = self._sites.get(site + "/robots.txt")
+                rules = response.body.decode("utf-8-sig", "replace") if response.status == 200 else ""
+                self._robots[site] = import_extra("protego", "web").Protego.parse(rules)
             except FetchError as error:
                 self._robots[site] = error
         known = self._robots[site]
         if isinstance(known, FetchError):
             raise known
-        if not known.can_fetch(AGENT, url):
+        if not known.can_fetch(url, AGENT):
             raise Refused("robots.txt forbids it")
 
     def _fetch(self, url: str) -> str:

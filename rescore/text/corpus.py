@@ -50,6 +50,15 @@ class Corpus:
     def describe(self, document: int) -> dict[str, Any]:
         return dict(zip(("id", "title", "label"), json.loads(self._descriptions[document])))
 
+    def holds(self, other: Corpus) -> bool:
+        """Whether every document of another corpus is in this one too, with the same id and the same words."""
+        places = {description: k for k, description in enumerate(self._descriptions)}
+        same = np.array([places.get(description, -1) for description in other._descriptions])
+        if same.min() < 0:
+            return False
+        renumbered = self.lexicon.ids(other.lexicon.words)[other.documents.values]
+        return np.array_equal(self.documents.take(same).values, renumbered)
+
     def token_rows(self, documents: np.ndarray) -> Ragged:
         """Each document's stream of LM tokens."""
         return self.spelling.spell(self.documents.take(documents))

@@ -95,9 +95,13 @@ def _intern(data: np.ndarray, start: np.ndarray, end: np.ndarray) -> tuple[np.nd
 class Fields:
     """Field i spans bytes start[i]:end[i]. Row r, a non-blank line, has width[r] fields from first[r] on."""
 
-    def __init__(self, text: str, place: object, first_line: int = 1) -> None:
-        self.place, self.first_line = place, first_line
-        self.bytes = text.replace("\u3000", " ").replace("\xa0", " ").encode()
+    def __init__(self, text: str, place: object, first_line: int = 1, ascii_gaps: bool = False) -> None:
+        """With `ascii_gaps`, a no-break or an ideographic space is a letter like any other."""
+        self.place = place
+        self.first_line = first_line
+        if not ascii_gaps:
+            text = text.replace("\u3000", " ").replace("\xa0", " ")
+        self.bytes = text.encode()
         self.data = np.frombuffer(self.bytes, np.uint8)
         is_gap = np.zeros(256, np.bool_)
         is_gap[list(b" \t\n\v\f\x1a")] = True

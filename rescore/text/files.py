@@ -18,7 +18,8 @@ from pathlib import Path
 from typing import IO, Any, Callable
 
 from rescore.base import limits
-from rescore.base.errors import PathLike, bad_input
+from rescore.base.errors import PathLike, RescoreError, bad_input
+from rescore.base.reads import STANDARD_INPUT, as_input
 from rescore.text.encodings import narrow_encoding, wide_encoding
 
 _BLOCK = 1 << 20
@@ -44,6 +45,8 @@ def natural_key(name: str) -> str:
 def files_under(path: PathLike) -> list[Path]:
     """The file itself, or a folder's visible files in natural order."""
     path = Path(path)
+    if str(path) == STANDARD_INPUT:
+        return [path]
     if not path.exists():
         raise bad_input(path, "no such file or folder", "check the path")
     if not path.is_dir():
@@ -52,9 +55,9 @@ def files_under(path: PathLike) -> list[Path]:
     return sorted((p for p in visible if p.is_file()), key=lambda p: natural_key(str(p)))
 
 
-def bare_name(path: Path, *endings: str) -> str:
+def bare_name(path: PathLike, *endings: str) -> str:
     """A file's name without its compression ending, and without one of `endings`."""
-    name = re.sub(r"\.(gz|bz2|xz)$", "", path.name)
+    name = re.sub(r"\.(gz|bz2|xz)$", "", Path(path).name)
     return next((name[: -len(ending)] for ending in endings if name.lower().endswith(ending)), name)
 
 
@@ -62,7 +65,7 @@ def read_blocks(path: PathLike, unpack: bool = True) -> Iterator[bytes]:
     """The file's bytes, decompressed."""
     total = 0
     try:
-        with open(path, "rb") as raw:
+        with open(as_input(path), "rb") as raw:
             magic = raw.peek(10)
             opener = next((opener for mark, opener in _ARCHIVES if unpack and re.match(mark, magic)), None)
             stream: IO[bytes] = opener(raw) if opener else raw
@@ -79,13 +82,14 @@ def read_blocks(path: PathLike, unpack: bool = True) -> Iterator[bytes]:
 
 
 def content_key(paths: Sequence[PathLike]) -> str:
-    """Stands for the files' names and bytes. A pipe cannot be read twice, so it matches nothing."""
+    """Stands for the files' names and bytes."""
     digest = hashlib.sha256()
     for root in paths:
         for path in files_under(root):
-            if not path.is_file():
+            stored = as_input(path)
+            if not stored.is_file():  # a device, which may give other bytes each time
                 return uuid.uuid4().hex
-            digest.update(os.fsencode(f"{path.relative_to(Path(root).parent)}\0{path.stat().st_size}\0"))
+            digest.update(os.fsencode(f"{path.relative_to(Path(root).parent)}\0{stored.stat().st_size}\0"))
             for block in read_blocks(path, unpack=False):
                 digest.update(block)
     return digest.hexdigest()
@@ -169,23 +173,37 @@ def parse_json(text: str, path: PathLike, line: int = 1) -> Any:
         raise bad_input(path, "JSON with a broken character or too much nesting", "mend it", line) from error
 
 
+def _json_values(text: str, path: PathLike, line: int) -> Iterator[tuple[int, Any]]:
+    """Indented objects may follow one another, as Vosk prints them. Each then starts on a line of its own."""
+    try:
+        yield line, parse_json(text, path, line)
+    except RescoreError as error:
+        if getattr(error.__cause__, "msg", "") != "Extra data" or not text.startswith("{"):
+            raise
+        for piece in re.split(r"(?<=\})(?=\n+\{)", text):
+            yield line, parse_json(piece, path, line)
+            line += piece.count("\n")
+
+
 def json_records(lines: Iterable[tuple[int, str]], path: PathLike) -> Iterator[tuple[int, dict[str, Any]]]:
-    """The objects of a JSON-lines file, or of one JSON array or indented object."""
+    """The objects of a JSON-lines file, or of one JSON array, or indented objects."""
     lines = iter(lines)
-    for number, line in lines:
+    for first, line in lines:
         if line.startswith("[") or line == "{":
-            whole, last = [line], number
+            whole = [line]
+            last = first
             size = 0
             for later, text in lines:
                 whole.append("\n" * (later - last) + text)
-                last, size = later, size + len(text)
+                last = later
+                size += len(text)
                 limits.RECORD.check(size, path)
             line = "".join(whole)
-        value = parse_json(line, path, number)
-        for record in value if isinstance(value, list) else [value]:
-            if not isinstance(record, dict):
-                raise bad_input(path, "expected a JSON object", "write one {...} per line", number)
-            yield number, record
+        for number, value in _json_values(line, path, first):
+            for record in value if isinstance(value, list) else [value]:
+                if not isinstance(record, dict):
+                    raise bad_input(path, "expected a JSON object", "write one {...} per line", number)
+                yield number, record
 
 
 def looks_like_json(line: str) -> bool:

@@ -15,8 +15,10 @@ from rescore.base.progress import track
 from rescore.base.ragged import Ragged, offsets_of
 from rescore.base.storage import PartWriter
 from rescore.base.workers import Workers
+from rescore.text.corpus import Corpus
 from rescore.text.documents import Document
 from rescore.text.features import capitalised_words, word_classes
+from rescore.text.language import Language
 from rescore.text.normalise import BREAK, document_words
 from rescore.text.tokens import word_tokens
 from rescore.text.vocabulary import BOS, EOS, SPECIALS, Vocabulary
@@ -44,7 +46,7 @@ def _as_stream(ids: np.ndarray) -> np.ndarray:
     return np.insert(ids[keep], np.flatnonzero(after_break[keep]), BOS)
 
 
-def normalise_batch(documents: list[Document], language: str) -> Batch:
+def normalise_batch(documents: list[Document], language: Language) -> Batch:
     numbers = _numbering()
     numbers[BREAK] = EOS
     streams, capitalised = [], Counter[str]()
@@ -70,7 +72,7 @@ def batch_tokens(batch: Batch, unit: str, vocabulary: Vocabulary) -> Ragged:
     return _in_vocabulary([word_tokens(word, unit) for word in batch.words], vocabulary).spell(batch.documents)
 
 
-def token_stream(documents: list[Document], unit: str, language: str, vocabulary: Vocabulary) -> Ragged:
+def token_stream(documents: list[Document], unit: str, language: Language, vocabulary: Vocabulary) -> Ragged:
     return batch_tokens(normalise_batch(documents, language), unit, vocabulary)
 
 
@@ -96,7 +98,7 @@ def write_corpus(
     out: PartWriter,
     documents: Iterable[Document],
     unit: str,
-    language: str,
+    language: Language,
     workers: Workers,
     vocabulary: Vocabulary | None = None,
     names: Iterable[str] = (),
@@ -122,6 +124,8 @@ def write_corpus(
         vocabulary = Vocabulary(list(dict.fromkeys(token for tokens in spellings for token in tokens)))
         out.strings("vocabulary", vocabulary.words)
     spelling = _in_vocabulary(spellings, vocabulary)
+    if language.keep_case:
+        capitalised = Counter({word.capitalize(): count for word, count in capitalised.items()})
     named = {word for word, n in capitalised.items() if word in numbers and 3 * n > occurrences[numbers[word]]}
     out.strings("lexicon", lexicon)
     out.append("word_offsets", offsets_of(np.concatenate(lengths)))
@@ -132,3 +136,15 @@ def write_corpus(
     out.append("occurrences", occurrences)
     tokens = int(occurrences[EOS + 1 :] @ spelling.lengths[EOS + 1 :])
     out.facts.update(documents=sum(map(len, lengths)), sentences=int(occurrences[EOS]), tokens=tokens)
+
+
+def write_in_vocabulary(out: PartWriter, corpus: Corpus, unit: str, vocabulary: Vocabulary) -> None:
+    """A copy of a stored corpus whose words are spelt in the tokens of another LM."""
+    for name in corpus.part.files:
+        if name not in ("spelling", "spelling_offsets"):
+            out.append(name, corpus.part.array(name))
+    spelling = _in_vocabulary([word_tokens(word, unit) for word in corpus.lexicon.words], vocabulary)
+    out.append("spelling", spelling.values)
+    out.append("spelling_offsets", spelling.offsets)
+    tokens = int(corpus.part.array("occurrences")[EOS + 1 :] @ spelling.lengths[EOS + 1 :])
+    out.facts.update(corpus.part.facts, tokens=tokens)

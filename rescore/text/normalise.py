@@ -7,8 +7,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from rescore.text.language import AUTO, Language
 from rescore.text.numbers import spell_numbers
-from rescore.text.script import HAN, HAN_CHARACTER, fold, has_han
+from rescore.text.script import HAN, HAN_CHARACTER, has_han
 
 BREAK = "\n"
 _SAMPLE = 400  # characters by which a document's language and spacing are judged
@@ -17,12 +18,13 @@ _LETTER = f"(?:[^\\W_{HAN}]|[\u0300-\u036f\u0900-\u0963\u0981-\u0eff])"
 LATIN_WORD = f"{_LETTER}+(?:'{_LETTER}+)*"
 CHARACTER_OR_WORD = re.compile(f"[{HAN}]|{LATIN_WORD}")
 _RUN_OR_BREAK = re.compile(f"[{HAN}]+|{LATIN_WORD}|\n")
-_ASCII_WORD_OR_BREAK = re.compile(r"[a-z0-9]+(?:'[a-z0-9]+)*|\n")
+_ASCII_WORD_OR_BREAK = re.compile(r"[A-Za-z0-9]+(?:'[A-Za-z0-9]+)*|\n")
 _SPACED_HAN = re.compile(f"(?<=[{HAN}])[ \t]+(?=[{HAN}])")
+_PUNCTUATION = re.compile(r"[^\w\s'<>]")  # <unk> is a word
 _LINK = re.compile(r"(?:https?://|www\.)[!-~]+")
 TITLES = {"mr": "mister", "mrs": "missus", "dr": "doctor", "st": "saint", "prof": "professor", "capt": "captain"}
-_TITLE = re.compile(rf"\b({'|'.join(TITLES)})\.")
-_INITIAL = re.compile(r"(?<![\w'])([a-hj-z])\.")
+_TITLE = re.compile(rf"\b((?ai:{'|'.join(TITLES)}))\.")
+_INITIAL = re.compile(r"(?<![\w'])([a-hj-zA-HJ-Z])\.")
 _SENTENCE_END = re.compile(r"[.!?]+(?=\W|$)|[。;]")
 _CLAUSE_END = re.compile(r"[。!?;,:]|\.\.\.")
 _WRAPPED_LINE = re.compile(r"(?<=[^\n]{50}[\w,])\n(?=[a-z])")
@@ -47,17 +49,18 @@ def segment(run: str) -> list[str]:
     return rjieba.cut(run)
 
 
-def spoken_form(text: str, language: str = "auto") -> str:
+def spoken_form(text: str, language: Language = AUTO) -> str:
     """Folded text with numbers and titles spelt out."""
-    text = fold(text)
-    if language == "auto":
-        language = "zh" if _is_chinese(text) else "en"
-    if language == "en":
-        text = _TITLE.sub(lambda match: TITLES[match[1]], text).replace("&", " and ")
-    return spell_numbers(text, language)
+    text = language.fold(text)
+    code = language.code
+    if code == "auto":
+        code = "zh" if _is_chinese(text) else "en"
+    if code == "en":
+        text = _TITLE.sub(lambda match: TITLES[match[1].lower()], text).replace("&", " and ")
+    return spell_numbers(text, code)
 
 
-def document_words(text: str, language: str = "auto") -> list[str]:
+def document_words(text: str, language: Language = AUTO) -> list[str]:
     """The words of a document, with BREAK at the end of each sentence; Chinese is cut into clauses."""
     if text != text.lower():  # in cased text, a line that starts in lower case continues a sentence
         text = _WRAPPED_LINE.sub(" ", text)
@@ -74,14 +77,14 @@ def document_words(text: str, language: str = "auto") -> list[str]:
     return words
 
 
-def utterance_words(text: str, language: str = "auto") -> list[str]:
+def utterance_words(text: str, language: Language = AUTO) -> list[str]:
     """The words of one utterance, segmented as documents are."""
     return [word for word in document_words(text, language) if word != BREAK]
 
 
-def segment_all(texts: Sequence[str]) -> tuple[list[str], np.ndarray]:
+def segment_all(texts: Sequence[str], language: Language = AUTO) -> tuple[list[str], np.ndarray]:
     """The words of many hypotheses, end to end, and where each hypothesis starts. Numbers are left as they are."""
-    text = _SPACED_HAN.sub("", fold(BREAK.join(texts))) + BREAK
+    text = _PUNCTUATION.sub(" ", _SPACED_HAN.sub("", language.fold(BREAK.join(texts)))) + BREAK
     words = np.array(segment(text), object)
     words = words[words != " "]
     breaks = np.flatnonzero(words == BREAK)

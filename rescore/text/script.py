@@ -45,11 +45,11 @@ def fold_width(text: str) -> str:
     return text if text.isascii() else text.translate(_HALF_WIDTH)
 
 
-def fold(text: str, script: bool = True) -> str:
-    """Lower case and half-width, with plain apostrophes; and Simplified, unless `script` is off."""
-    if text.isascii():
-        return text.lower()
-    return unicodedata.normalize("NFC", text.translate(_SIMPLIFIED if script else _SAME_SCRIPT)).lower()
+def fold(text: str, script: bool = True, keep_case: bool = False) -> str:
+    """Half-width, with plain apostrophes; Simplified, unless `script` is off; lower case, unless `keep_case`."""
+    if not text.isascii():
+        text = unicodedata.normalize("NFC", text.translate(_SIMPLIFIED if script else _SAME_SCRIPT))
+    return text if keep_case else text.lower()
 
 
 def is_traditional(text: str) -> bool:
@@ -57,9 +57,9 @@ def is_traditional(text: str) -> bool:
     return 10 * sum(a != b for a, b in zip(han, han.translate(_SIMPLIFIED))) > len(han)
 
 
-def in_style_of(text: str, sample: str) -> str:
+def in_style_of(text: str, sample: str, keep_case: bool = False) -> str:
     """Folded `text` in the case and script of `sample`."""
-    text = text.upper() if sample.isupper() else text
+    text = text.upper() if sample.isupper() and not keep_case else text
     return text.translate(_TRADITIONAL) if is_traditional(sample) else text
 
 

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from rescore.base.ragged import Ragged
-from rescore.text.script import fold
+from rescore.text.language import Language
 from rescore.text.word_table import WordTable, as_lines
 
 UNK, BOS, EOS = 0, 1, 2
@@ -16,16 +16,29 @@ SPECIALS = ("<unk>", "<s>", "</s>")
 
 
 class Vocabulary:
-    """Starts with SPECIALS. Words keep their spelling, and are also found by their folded form."""
+    """Starts with SPECIALS. Words keep their spelling."""
 
-    def __init__(self, words: Sequence[str] | bytes, folded: bool = True) -> None:
+    def __init__(self, words: Sequence[str] | bytes) -> None:
         """`words` may be the lines of a stored list, which spares making a string of each."""
         self._table = self._keys = WordTable(words if isinstance(words, bytes) else as_lines(words))
         self._id_of_key: np.ndarray | None = None
-        if not folded:  # an outside LM: it may be upper case or Traditional
-            own = self._table.words()
-            self._keys = WordTable(as_lines([*own, *map(fold, own)]))
-            self._id_of_key = np.tile(np.arange(len(own), dtype=np.int32), 2)
+
+    def also_folded(self, language: Language, likelihood: np.ndarray | None = None) -> Vocabulary:
+        """For an outside LM, which may be upper case or Traditional: a word is also found by its folded form.
+
+        Where several words fold alike, that form leads to the one of greatest `likelihood`, if this is given.
+        """
+        ids = np.arange(len(self), dtype=np.int32)
+        words = self._table.words()
+        folded = list(map(language.fold, words))
+        if likelihood is None:
+            self._keys = WordTable(as_lines([*words, *folded]))
+            self._id_of_key = np.tile(ids, 2)
+        else:
+            order = np.append(ids[: EOS + 1], EOS + 1 + np.argsort(-likelihood[EOS + 1 :], kind="stable"))
+            self._keys = WordTable(as_lines([*(folded[k] for k in order), *words]))
+            self._id_of_key = np.concatenate([order, ids], dtype=np.int32)
+        return self
 
     def __len__(self) -> int:
         return len(self._table)

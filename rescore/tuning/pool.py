@@ -18,7 +18,8 @@ from rescore.pipeline.listing import Listing
 from rescore.pipeline.plan import Plan
 from rescore.runner import Task, unpack
 from rescore.scoring.bleu import Bleu
-from rescore.scoring.units import units
+from rescore.scoring.units import Counting
+from rescore.text.marked import MarkedText
 from rescore.tuning.loglinear import Lists
 
 Cost = Callable[[str, Sequence[str]], np.ndarray]  # of each hypothesis, given the reference
@@ -37,18 +38,27 @@ def score_task(plan: Plan, task: Task) -> list[Scored]:
     engine = engine_for(plan)
     with blaming_damage(engine.model):
         return [
-            Scored(group, r.item.reference or "", r.item.utterance.first_pass_text(), r.graph, r.listed, r.probe)
+            Scored(
+                group,
+                "" if r.item.reference is None else r.item.reference,
+                r.item.utterance.first_pass_text(),
+                r.graph,
+                r.listed,
+                r.probe,
+            )
             for group, block in task
             for _, members in engine.rescore(unpack(block))
             for r in members
         ]
 
 
-def edit_cost(unit: str) -> Cost:
+def edit_cost(counting: Counting) -> Cost:
     def cost(reference: str, texts: Sequence[str]) -> np.ndarray:
+        if isinstance(reference, MarkedText):
+            return np.array([sum(counting.errors(reference, text)[:3]) for text in texts], np.float64)
         index: dict[str, int] = {}
         said, *heard = (
-            [index.setdefault(token, len(index)) for token in units(text, unit)] for text in (reference, *texts)
+            [index.setdefault(token, len(index)) for token in counting.units(text)] for text in (reference, *texts)
         )
         return distances(np.array(said, np.int32), Ragged.of(heard)).astype(np.float64)
 

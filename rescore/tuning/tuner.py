@@ -17,9 +17,10 @@ from rescore.base.progress import log
 from rescore.base.workers import Workers
 from rescore.lm.mixture import fit_weights
 from rescore.pipeline.engine import Engine
-from rescore.pipeline.plan import Plan
+from rescore.pipeline.plan import SETTINGS, Plan, used_parts
 from rescore.runner import Job
 from rescore.scoring.bleu import Bleu
+from rescore.scoring.caveats import OPTIMISTIC, first_pass_caveat
 from rescore.scoring.error_rates import Errors
 from rescore.scoring.units import METRICS
 from rescore.tuning.pool import Cost, Pool, Scored, bleu_cost, edit_cost, score_task
@@ -34,11 +35,14 @@ class _Tuner:
     def __init__(self, model: Resources, job: Job, plan: Plan, workers: Workers, metric: str) -> None:
         if job.intake.typical is None:
             raise RescoreError("every lattice is empty, so there is nothing to tune on; decode with a wider beam")
-        self.model, self.job, self.workers, self.unit = model, job, workers, plan.wants.unit
+        self.model = model
+        self.job = job
+        self.workers = workers
+        self.counting = plan.wants.counting
         self.first_pass, self.first_pass_lm = first_pass_weights(job.intake.typical), plan.settings["first_pass_lm"]
         references = job.references or {}
         self.bleu = Bleu(references.values()) if metric == "bleu" else None
-        self.cost: Cost = edit_cost(self.unit)
+        self.cost: Cost = edit_cost(self.counting)
         if self.bleu:
             self.cost = bleu_cost(
                 self.bleu, [(references[n], job.intake[n].first_pass_text()) for n in job.intake.spool]
@@ -107,7 +111,7 @@ class _Tuner:
         rate = (
             self.bleu.score(np.sum([self.bleu.statistics(*pair) for pair in pairs], axis=0))
             if self.bleu
-            else Errors.of(pairs, self.unit).rate
+            else Errors.of(pairs, self.counting).rate
         )
         return round(rate, 3)
 
@@ -151,10 +155,12 @@ def _tune(tuner: _Tuner, plan: Plan, keep_all: bool) -> Tuned:
     first_costs = np.array([tuner.cost(entry.reference, [entry.first_pass])[0] for entry in spoken])
     figures = {"first_pass": first_texts, "static": static_fit.texts, "adapted": best.texts}
     facts: dict[str, Any] = {
-        "metric": "BLEU" if tuner.bleu else METRICS[tuner.unit],
+        "metric": "BLEU" if tuner.bleu else METRICS[tuner.counting.unit],
         "utterances": len(tuner.scored),
         "folds": len(np.unique(problem.folds)),
         "cross_validated": {stage: tuner.figure(texts) for stage, texts in figures.items()},
+        "caveat": OPTIMISTIC if asked else "",
+        "first_pass_caveat": first_pass_caveat(tuner.job.intake.doubt),
         "asked": asked,
         "supervised": plan.supervised,
         "keeps_first_pass": not (keep_all or _is_clear_gain(first_costs, best.costs)),
@@ -163,8 +169,17 @@ def _tune(tuner: _Tuner, plan: Plan, keep_all: bool) -> Tuned:
         off, plan, settings["decode"] = set(asked), replace(plan, methods=()).starting_from(tuner.first_pass), "best"
     facts["dropped"] = [name for name in asked if name in off]
     methods = [name for name in asked if name not in off] or [STATIC]
-    # Sending speech to a server is asked for on each run, and never inherited from a file.
-    kept = {name: value for name, value in settings.items() if not name.startswith("web.") and name != "checks"}
+    options = tuner.job.intake.options
     return Tuned(
-        tuner.model.facts["id"], typical.kind, methods, plan.static, plan.graph, plan.weights, plan.priors, kept, facts
+        model=tuner.model.facts["id"],
+        kind=typical.kind,
+        method=methods,
+        static=plan.static,
+        graph=plan.graph,
+        weights=plan.weights,
+        priors=plan.priors,
+        settings={name: value for name, value in settings.items() if not SETTINGS[name].per_run},
+        tuning=facts,
+        reading={"graph_scale": options.graph_scale, "frame_shift": options.frame_shift},
+        parts=used_parts(tuner.model, methods),
     )

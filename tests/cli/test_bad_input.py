@@ -12,7 +12,7 @@ import zipfile
 import pytest
 
 from tests.support import writers
-from tests.support.tools import BY_TALK, COMMAND, read_jsonl, refusal, rescore, summary, table
+from tests.support.tools import BY_TALK, COMMAND, package, read_jsonl, refusal, rescore, summary, table
 from tests.support.world import speech, write_jsonl, write_lists, write_table
 
 
@@ -205,7 +205,7 @@ def test_variants_of_every_file_give_the_clean_result(zh, tmp_path):
     (tmp_path / "lists").write_bytes(
         gzip.compress("\r\n\r\n".join(json.dumps(r, ensure_ascii=False) for r in records).encode("gbk"))
     )
-    traditional = pytest.importorskip("opencc").OpenCC("s2t")
+    traditional = package("opencc").OpenCC("s2t")
     (tmp_path / "ref").write_text(
         "".join(f"{n}\u3000{' '.join(traditional.convert(t))}\r\n" for n, t in table(zh / "test.text").items()),
         encoding="big5",

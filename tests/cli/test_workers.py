@@ -134,6 +134,6 @@ def test_a_read_only_install_works(tmp_path, has_cache_folder):
     (tmp_path / "home").mkdir() if has_cache_folder else (tmp_path / "home").touch()
     places = {"PYTHONPATH": tmp_path / "site", "HOME": tmp_path / "home", "XDG_CACHE_HOME": tmp_path / "home/cache"}
     environment = {**{k: v for k, v in os.environ.items() if k != "NUMBA_CACHE_DIR"}, **places}
-    lists = write_lists(tmp_path / "l", [("u", [("a b", -2), ("a c", -1)])])
+    lists = write_lists(tmp_path / "l", [("u", [("a c", -1), ("a b", -2)])])
     assert call(*COMMAND, "best", lists, env=environment, cwd=tmp_path) == "u a c\n"
     assert bool(list(tmp_path.rglob("*.nbi"))) == has_cache_folder

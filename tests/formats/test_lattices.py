@@ -160,7 +160,7 @@ def test_espnet_shards_and_lists_of_pieces(tmp_path):
         folder.mkdir(parents=True)
         (folder / "text").write_text(f"{name} {text}\n")
         (folder / "score").write_text(f"{name} tensor({score}., device='cuda:0')\n")
-    assert table(rescore("best", tmp_path).out) == {"u1": "A C", "u2": "HELLO YOU"}
+    assert table(rescore("best", tmp_path).out) == {"u1": "A B", "u2": "HELLO YOU"}
     (folder / "score").write_text("")
     assert "score: no line for 'u2'" in refusal("best", tmp_path)
 

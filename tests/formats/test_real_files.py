@@ -9,7 +9,7 @@ from rescore.formats import icefall
 from rescore.formats.detect import read_input
 from rescore.formats.grouping import read_grouping
 from rescore.formats.symbols import ReadOptions, Symbols
-from rescore.formats.transcripts import read_transcripts
+from rescore.formats.transcripts import open_transcripts, read_transcripts
 from tests.support.brute import best_by_text
 from tests.support.tools import rescore, shared, table
 
@@ -60,5 +60,5 @@ def test_lhotse_manifests():
     starts = [meeting(name).start for name in meeting.arrange(meeting.table)["ES2011a"]]
     assert starts == sorted(starts) and len(starts) > 100
     assert read_grouping(cuts=folder / "supervisions.jsonl.gz")("lbi-1272-135031-0000").group == "lbi-1272-135031"
-    assert read_transcripts(folder / "cuts.000000.jsonl.gz")["7169-89735-0051_sp0.9-5"] == "BY THIS MANOEUVRE"
+    assert open_transcripts(folder / "cuts.000000.jsonl.gz").texts["7169-89735-0051_sp0.9-5"] == "BY THIS MANOEUVRE"
     assert "EXAMPLE OF TEXT" in read_transcripts(folder / "cuts.json")["e3e70682-c209-4cac-629f-6fbed82c07cd"]

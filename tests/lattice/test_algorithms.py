@@ -16,12 +16,13 @@ from rescore.lattice.pieces import join_pieces
 from rescore.lattice.recombine import recombine
 from rescore.lattice.tokenise import tokenise
 from rescore.lm.kneser_ney import estimate
+from rescore.text.language import Language
 from rescore.text.tokens import Tokeniser
 from rescore.text.vocabulary import BOS, EOS, SPECIALS, Vocabulary
 from tests.support.brute import all_paths, best_by_text, random_graph, random_stream
 
 WORDS, WEIGHTS = [" 天", " 天地", " 人", " 地人天", " 外"], {"acoustic": 1.0, "lm": 0.7}
-TOKENISER = Tokeniser(Vocabulary([*SPECIALS, *"天地人和"]), "char", "auto")
+TOKENISER = Tokeniser(Vocabulary([*SPECIALS, *"天地人和"]), "char", Language("auto"))
 seeds = pytest.mark.parametrize("seed", range(15))
 
 
@@ -78,7 +79,10 @@ def test_the_cap_holds_on_a_lattice_in_which_all_paths_tie(cap):
     vocabulary, src = Vocabulary([*SPECIALS, *(f"w{k}" for k in range(width))]), np.repeat(np.arange(slots), width)
     words = [" " + word for word in vocabulary.words[3:]]
     graph = make_graph(src, src + 1, np.tile(np.arange(width), slots), words, {"acoustic": 0.0 * src}, 0, slots)
-    graph, lm = tokenise(graph, Tokeniser(vocabulary, "word", "en").pieces), estimate(np.zeros(0), len(vocabulary), 5)
+    graph, lm = (
+        tokenise(graph, Tokeniser(vocabulary, "word", Language("en")).pieces),
+        estimate(np.zeros(0), len(vocabulary), 5),
+    )
     expanded = expand(graph, graph.total(WEIGHTS), lm, 1.0, 5, np.inf, cap).graph
     assert len(expanded) <= cap and len(expanded.text(best_path(expanded, expanded.total(WEIGHTS))).split()) == slots
 

@@ -4,8 +4,9 @@ import re
 import numpy as np
 import pytest
 
+from rescore.scoring import error_rates
 from rescore.scoring.error_rates import Errors
-from tests.support.tools import call, program, refusal, rescore
+from tests.support.tools import call, package, program, refusal, rescore
 from tests.support.world import write_table
 
 
@@ -78,7 +79,7 @@ def test_baselines_and_missing_lines(tmp_path):
 
 
 def test_bleu_equals_sacrebleu(tmp_path):
-    sacrebleu = pytest.importorskip("sacrebleu")
+    sacrebleu = package("sacrebleu")
     said, heard = (
         ["The cat sat on the mat.", "It is a fine day, is it not?"],
         ["The cat sat on a mat.", "It is a fine day."],
@@ -87,3 +88,24 @@ def test_bleu_equals_sacrebleu(tmp_path):
     assert (
         rescore("score", *files, "--metric", "bleu").out == f"BLEU {sacrebleu.corpus_bleu(heard, [said]).score:.2f}\n"
     )
+
+
+def test_intervals_over_groups_hold_the_truth_where_those_over_utterances_do_not(monkeypatch):
+    monkeypatch.setattr(error_rates, "_RESAMPLES", 200)
+    rng = np.random.default_rng(0)
+    groups = np.repeat(list("abcdef"), 40).tolist()
+    held = np.zeros(2)
+    for _ in range(200):
+        errors = rng.poisson(np.repeat(rng.uniform(1, 5, 6), 40))  # 30% of ten words, over all speakers
+        rows = np.column_stack([0 * errors, 0 * errors, errors, 0 * errors + 10])
+        held += [low <= 30 <= high for low, high in (Errors(rows, groups).interval(), Errors(rows).interval())]
+    assert 182 <= held[0] <= 198 and held[1] < 110
+
+
+def test_score_takes_groups(tmp_path):
+    names = [f"s{k // 10}-{k}" for k in range(60)]
+    ref = write_table(tmp_path / "ref", [(name, "a b") for name in names])
+    bad = write_table(tmp_path / "bad", [(name, "a" if name < "s1" else "a b") for name in names])
+    assert "better\nintervals are drawn over utterances" in rescore("score", ref, ref, "--baseline", bad).out
+    printed = rescore("score", ref, ref, "--baseline", bad, "--group-by", "(.*)-").out
+    assert "within noise\nintervals are drawn over 6 groups" in printed

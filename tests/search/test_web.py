@@ -119,6 +119,27 @@ def test_robots_encodings_caps_and_the_cache(tmp_path):
     assert web(tmp_path, server, pages=3).documents([("!g", "a&format=csv", ":fr")]) == found  # the server is gone
 
 
+def test_robots_rules_have_wildcards_and_the_longest_match_wins(tmp_path):
+    rules = "User-agent: *\nDisallow: /\n\nUser-agent: topic-rescore\nDisallow: /a\nAllow: /a/open\nDisallow: /*.php$\n"
+    paths = ["/a/shut", "/a/open", "/b.php", "/b.php5"]
+    routes = {"/robots.txt": (200, {}, rules), **dict.fromkeys(paths, (200, {}, page(STORY)))}
+    with serve(routes) as server:
+        routes["/search"] = results(*(server.url + path for path in paths))
+        found = web(tmp_path, server).documents([("key",)])
+    assert [urlsplit(document.id).path for document in found] == ["/a/open", "/b.php5"]
+
+
+def test_a_search_whose_engines_failed_is_asked_again_and_an_empty_one_is_not(tmp_path, caplog):
+    failed = 200, {}, '{"results": [], "unresponsive_engines": [["google", "CAPTCHA"]]}'
+    routes = {"/story": (200, {}, page(STORY))}
+    with serve(routes) as server:
+        routes["/search"] = [failed, results(server.url + "/story"), results(), *[failed] * 3]
+        assert [len(web(tmp_path, server).documents([(key,)])) for key in "aaabb"] == [0, 1, 1, 0, 0]
+        assert "CAPTCHA" in caplog.text and len(routes["/search"]) == 3
+        assert web(tmp_path, server).documents([(key,) for key in "cdefg"]) == []
+        assert sum(path.startswith("/search") for path, _ in server.requests) == 6  # it gave up after three
+
+
 def run(zh, tmp_path, url, *options):
     lists = write_lists(
         tmp_path / "l", [(f"u{k}", [(text.replace("股市", "故事"), -1), (text, -1.1)]) for k, text in enumerate(SAID)]
@@ -141,6 +162,7 @@ def run(zh, tmp_path, url, *options):
         ((403, {}, ""), "JSON output is switched off"),
         ((500, {}, ""), "HTTP 500"),
         ((200, {}, "<html>"), "check the address"),
+        ((429, {}, ""), "server.limiter"),
     ],
 )
 def test_a_failing_server_costs_one_warning(zh, tmp_path, answer, message):

@@ -16,7 +16,6 @@ import pytest
 from rescore.cli.main import invoke
 
 ROOT = Path(__file__).resolve().parents[2]
-DATA = Path(os.environ.get("RESCORE_DATA", ROOT.parent / "shared" / "data"))
 COMMAND = [sys.executable, "-m", "rescore"]
 BY_TALK = ("--group-by", "(.*)-")
 
@@ -82,7 +81,12 @@ def package(name):
 
 
 def shared(name):
-    return DATA / name if (DATA / name).exists() else pytest.skip("the evaluation data is not here; set RESCORE_DATA")
+    """A file of the evaluation data. Once that is said to be here, a missing file is a failure."""
+    if not os.environ.get("RESCORE_DATA"):
+        pytest.skip("set RESCORE_DATA to the folder of the evaluation data")
+    path = Path(os.environ["RESCORE_DATA"]) / name
+    assert path.exists(), f"RESCORE_DATA has no {name}"
+    return path
 
 
 def call(*arguments, **options):

@@ -61,6 +61,16 @@ def k2_text(arcs=ARCS):
     )
 
 
+# As a dictionary's key, a tuple is hashed, which recurses without a check.
+NESTED_PICKLES = {
+    "tuples": b"})" + b"\x85" * 900_000 + b"Ns",
+    "marks": b"}" + b"(" * 450_000 + b"t" * 450_000 + b"Ns",
+    "through the memo": b"})" + b"q\x000h\x00\x85" * 100_000 + b"Ns",
+    "doubling": b"})" + b"2\x86" * 30 + b"Ns",
+    "lists that are filled afterwards": b"]" + b"]q\x00ah\x00" * 100_000,
+}
+
+
 def _pickled(value):
     return pickle.dumps(value, 2)[2:-1]
 

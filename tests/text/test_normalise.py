@@ -3,6 +3,7 @@ import pytest
 from rescore.model import open_model
 from rescore.text.documents import read_documents
 from rescore.text.features import CONTENT, NAME, STOP, spacy_names, word_classes
+from rescore.text.language import Language
 from rescore.text.normalise import document_words
 from rescore.text.tokens import Tokeniser
 from rescore.text.vocabulary import SPECIALS, Vocabulary
@@ -10,7 +11,7 @@ from tests.support.tools import package
 
 
 def spoken(text, gap=" ", language="auto"):
-    return [line.strip() for line in gap.join(document_words(text, language)).split("\n") if line.strip()]
+    return [line.strip() for line in gap.join(document_words(text, Language(language))).split("\n") if line.strip()]
 
 
 @pytest.mark.parametrize(
@@ -53,7 +54,7 @@ def test_other_languages_and_given_segmentation():
 
 
 def test_pieces_keep_the_recognisers_spelling():
-    cut = Tokeniser(Vocabulary([*SPECIALS, "国", "家", "ok", "二"]), "char", "auto").pieces
+    cut = Tokeniser(Vocabulary([*SPECIALS, "国", "家", "ok", "二"]), "char", Language()).pieces
     assert cut("國家OK") == ([" 國", "家", "OK"], [3, 4, 5])
     assert cut("<UNK>") == ([" <UNK>"], [0]) and cut("!SIL") == ([""], [-1]) and cut("2") == ([" 2"], [6])
 

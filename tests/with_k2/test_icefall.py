@@ -75,7 +75,6 @@ def test_static_rescoring_equals_intersection_with_g(recipe, k2, tmp_path):
 
 def test_the_readme_example(recipe, monkeypatch):
     (example,) = re.findall(r"```python\n(.*?)```", (ROOT / "README.md").read_text(encoding="utf-8"), re.DOTALL)
-    example = example.replace('words.txt")', 'words.txt", graph_scale=0.6)')  # this recipe scaled its HLG
     before = [
         (lattice.scores.clone(), lattice.lm_scores.clone(), sorted(lattice.as_dict())) for lattice, _ in recipe.batches
     ]

@@ -1,25 +1,40 @@
 """Decode cuts with a TorchScript CTC model and an HLG graph, and save each batch's lattices for `rescore`."""
 
+from __future__ import annotations
+
 import argparse
 import inspect
-import math
 from pathlib import Path
 
-import k2
-import torch
-from lhotse import load_manifest
+from rescore.base.errors import import_extra
+
+k2 = import_extra("k2", "k2")
+torch = import_extra("torch", "k2")
+load_manifest = import_extra("lhotse", "k2").load_manifest
 
 
-def log_probabilities(model: torch.jit.ScriptModule, features: torch.Tensor, lengths: torch.Tensor, subsampling: int):
-    """Shape (batch, frames, tokens), and each utterance's number of frames."""
-    if hasattr(model, "ctc_output"):  # icefall's zipformer
-        encoded, frames = model.encoder(features, lengths)
-        return model.ctc_output(encoded), frames
-    second = [argument.name for argument in model.forward.schema.arguments[2:3]]
-    output = model(features, lengths) if second and "len" in second[0] else model(features)
-    parts = output if isinstance(output, tuple) else (output,)
-    has_frames = len(parts) > 1 and isinstance(parts[1], torch.Tensor) and parts[1].dim() == 1
-    return parts[0], parts[1] if has_frames else (lengths // subsampling).clamp(1, parts[0].shape[1])
+def second_input(model: torch.jit.ScriptModule, frames: int) -> list:
+    """What `forward` wants to know of an unpadded utterance beyond its features, going by the argument's name."""
+    name = "".join(argument.name for argument in model.forward.schema.arguments[2:3])
+    lengths = torch.tensor([frames])
+    if "supervision" in name:  # icefall's conformer_ctc makes its padding mask from this
+        zero = torch.zeros(1, dtype=torch.int32)
+        return [{"sequence_idx": zero, "start_frame": zero, "num_frames": lengths.int()}]
+    if "mask" in name:
+        return [torch.full((1, frames), "pad" not in name)]  # a padding mask is true where there is no speech
+    return [lengths] if "len" in name else []
+
+
+def log_probabilities(model: torch.jit.ScriptModule, features: torch.Tensor) -> torch.Tensor:
+    """From one utterance's (frames, 80) to (frames after subsampling, tokens).
+
+    Convolutions see padding whatever the mask says, so in a batch a short utterance would decode otherwise.
+    """
+    if isinstance(getattr(model, "ctc_output", None), torch.nn.Module) and hasattr(model, "encoder"):  # the zipformer
+        encoded, frames = model.encoder(features[None], torch.tensor([len(features)]))
+        return model.ctc_output(encoded)[0, : frames[0]]
+    output = model(features[None], *second_input(model, len(features)))
+    return (output[0] if isinstance(output, tuple) else output)[0]
 
 
 def load_graph(path: str, scale: float) -> k2.Fsa:
@@ -31,9 +46,10 @@ def load_graph(path: str, scale: float) -> k2.Fsa:
     return graph
 
 
-def get_lattice(
-    scores: torch.Tensor, frames: torch.Tensor, graph: k2.Fsa, search_beam: float, output_beam: float
-) -> k2.Fsa:
+def get_lattice(utterances: list, graph: k2.Fsa, search_beam: float, output_beam: float) -> k2.Fsa:
+    """`utterances` are log probabilities, the longest first, as k2 demands."""
+    frames = torch.tensor(list(map(len, utterances)))
+    scores = torch.nn.utils.rnn.pad_sequence(utterances, batch_first=True)
     segments = torch.stack([torch.arange(len(frames)), torch.zeros_like(frames), frames], dim=1).to(torch.int32)
     return k2.intersect_dense_pruned(graph, k2.DenseFsaVec(scores, segments), search_beam, output_beam, 30, 10000)
 
@@ -46,7 +62,7 @@ def main() -> None:
     parser.add_argument("--nn-model", required=True)
     parser.add_argument("--hlg", required=True)
     parser.add_argument("--hlg-scale", type=float, default=1.0)
-    parser.add_argument("--subsampling", type=int, default=4)
+    parser.add_argument("--subsampling", type=int, help="not needed: the model's output shows it")
     parser.add_argument("--search-beam", type=float, default=20)
     parser.add_argument("--output-beam", type=float, default=8)
     parser.add_argument("--batch-size", type=int, default=16)
@@ -58,10 +74,8 @@ def main() -> None:
         stale.unlink()
     for first in range(0, len(cuts), args.batch_size):
         batch = cuts[first : first + args.batch_size]
-        matrices = [torch.from_numpy(cut.load_features()) for cut in batch]
-        features = torch.nn.utils.rnn.pad_sequence(matrices, batch_first=True, padding_value=math.log(1e-10))
-        scores, frames = log_probabilities(model, features, torch.tensor(list(map(len, matrices))), args.subsampling)
-        lattice = get_lattice(scores, frames, graph, args.search_beam, args.output_beam)
+        scores = [log_probabilities(model, torch.from_numpy(cut.load_features())) for cut in batch]
+        lattice = get_lattice(scores, graph, args.search_beam, args.output_beam)
         torch.save({**lattice.as_dict(), "ids": [cut.id for cut in batch]}, args.out / f"batch-{first}.pt")
 
 

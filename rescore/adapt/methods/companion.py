@@ -17,6 +17,7 @@ from rescore.base.storage import PartWriter
 from rescore.lm.scaled import ScaledLM
 from rescore.text.corpus import Corpus
 from rescore.text.ingest import write_corpus
+from rescore.text.language import Language
 from rescore.text.normalise import utterance_words
 from rescore.text.vocabulary import Vocabulary
 from rescore.topics.bags import FeatureSpace
@@ -28,7 +29,8 @@ _BOOTSTRAP_ROUNDS = 5
 
 def _side(job: BuildJob, language: str) -> tuple[FeatureSpace, scipy.sparse.csr_matrix]:
     out = PartWriter(job.out.folder.with_name(f"{job.out.folder.name}.{len(job.out.facts['languages'])}"))
-    write_corpus(out, job.inputs.parallel[language], job.resources.unit, "auto", job.workers, job.resources.vocabulary)
+    folding = Language(keep_case=job.resources.language.keep_case)
+    write_corpus(out, job.inputs.parallel[language], job.resources.unit, folding, job.workers, job.resources.vocabulary)
     corpus = Corpus(out.seal())
     space = FeatureSpace.of(corpus, corpus.feature_words(job.settings["topics.features"], fewest_documents=2))
     return space, space.counts(np.arange(len(corpus)))
@@ -88,7 +90,7 @@ class Companion(Method):
 
     def proportions(self, text: str) -> np.ndarray | None:
         """The text's topics, by the language that knows most of its words."""
-        words = utterance_words(text)
+        words = utterance_words(text, Language(keep_case=self.resources.language.keep_case))
         ids, model = max(
             ((v.ids(words), model) for v, model in self._sides), key=lambda side: np.count_nonzero(side[0])
         )

@@ -16,6 +16,7 @@ from rescore.base.ragged import Ragged
 from rescore.lattice.graph import Graph, Weights
 from rescore.lattice.tokenise import Labels, add_chains
 from rescore.lattice.utterance import Utterance
+from rescore.text.language import Language
 from rescore.text.normalise import TITLES
 from rescore.text.script import fold, in_style_of
 from rescore.text.vocabulary import EOS, UNK
@@ -44,7 +45,8 @@ class Respell(Method):
 
     @classmethod
     def cannot_run(cls, resources: Resources, inputs: RunInputs) -> str:
-        return "" if resources.unit == "word" and resources.language in ("auto", "en") else "it is for English words"
+        is_english = resources.unit == "word" and resources.language in (Language("auto"), Language("en"))
+        return "" if is_english else "it is for English words, without --keep-case"
 
     def widen(self, utterance: Utterance, at: Widening) -> Graph:
         graph, labels = utterance.graph, Labels(utterance.graph)

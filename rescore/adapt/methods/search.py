@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections import Counter
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -28,6 +29,18 @@ if TYPE_CHECKING:
 ADDED = "added"  # the prefix of the parts that `build --add` makes
 
 
+_WEB_SETTINGS = {
+    "web.url": Setting("", "a SearXNG instance to search as well (--web)"),
+    "web.allow": Setting("", "hosts with a private address that pages may come from, with commas (--web-allow)"),
+    "web.cache": Setting("", "where answers and pages are kept (--web-cache); by default in the user's cache folder"),
+    "web.keys": Setting(4, "keys sent for each snippet, the rarest first", least=1),
+    "web.pages": Setting(10, "pages fetched for each snippet", least=1),
+    "web.page_bytes": Setting(2_000_000, "largest page", least=1),
+    "web.timeout": Setting(10.0, "seconds for one request", least=0.01),
+    "web.interval": Setting(1.0, "seconds between requests to one host"),
+}
+
+
 class Search(Method):
     name = part = "search"
     run_settings = {
@@ -37,16 +50,7 @@ class Search(Method):
         "search.confidence": Setting(0.3, "a word less sure than this is doubtful, and ends a key", most=1),
         "search.fewest_hits": Setting(2, "a document with fewer hits is not similar", least=1),
         "search.order": Setting(4, "order of the search LM", least=1),
-        "web.url": Setting("", "a SearXNG instance to search as well (--web)"),
-        "web.allow": Setting("", "hosts with a private address that pages may come from, with commas (--web-allow)"),
-        "web.cache": Setting(
-            "", "where answers and pages are kept (--web-cache); by default in the user's cache folder"
-        ),
-        "web.keys": Setting(4, "keys sent for each snippet, the rarest first", least=1),
-        "web.pages": Setting(10, "pages fetched for each snippet", least=1),
-        "web.page_bytes": Setting(2_000_000, "largest page", least=1),
-        "web.timeout": Setting(10.0, "seconds for one request", least=0.01),
-        "web.interval": Setting(1.0, "seconds between requests to one host"),
+        **{name: replace(setting, per_run=True) for name, setting in _WEB_SETTINGS.items()},
     }
     priors = {"search": 0.15}
 

@@ -44,7 +44,7 @@ class WordLM(Method):
         return load_models(self.resources.part(self.part))[0]
 
     def sentence_features(self, drawn: Drawn) -> dict[str, np.ndarray]:
-        words, offsets = segment_all(drawn.texts)
+        words, offsets = segment_all(drawn.texts, self.resources.language)
         stream = bracket(Ragged(self.resources.corpus.lexicon.ids(words), offsets))
         columns = np.column_stack([self._model.score_tokens(stream.values), stream.values == UNK]).astype(np.float64)
         logp, unknown = np.add.reduceat(columns, stream.offsets[:-1]).T

@@ -1,0 +1,92 @@
+"""What a command has read: so that no output replaces it, and so that a pipe is drained only once."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+import shutil
+import stat
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextvars import ContextVar
+from pathlib import Path
+
+from rescore.base.atomic import writing
+from rescore.base.errors import PathLike
+
+STANDARD_INPUT = "-"
+Identity = tuple[int, int]  # device and inode, which all the names of one file share
+
+
+def _identity(status: os.stat_result) -> Identity:
+    return status.st_dev, status.st_ino
+
+
+def _status(path: PathLike) -> os.stat_result | None:
+    try:
+        return os.fstat(sys.stdin.fileno()) if str(path) == STANDARD_INPUT else os.stat(path)
+    except (OSError, ValueError, AttributeError):
+        return None
+
+
+class Reads:
+    """The inputs of one command."""
+
+    def __init__(self) -> None:
+        self.inputs: set[Identity] = set()
+        self._copies: dict[Identity | None, Path] = {}
+        self._folder: tempfile.TemporaryDirectory[str] | None = None
+
+    def copy_of(self, path: PathLike, identity: Identity | None) -> Path:
+        """A file with all that a pipe held."""
+        if identity not in self._copies:
+            with writing(f"{tempfile.gettempdir()} (TMPDIR)"), contextlib.ExitStack() as files:
+                self._folder = self._folder or tempfile.TemporaryDirectory()
+                copy = Path(self._folder.name) / str(len(self._copies))
+                source = sys.stdin.buffer if str(path) == STANDARD_INPUT else files.enter_context(open(path, "rb"))
+                shutil.copyfileobj(source, files.enter_context(open(copy, "wb")))
+            self._copies[identity] = copy
+        return self._copies[identity]
+
+    def close(self) -> None:
+        if self._folder is not None:
+            self._folder.cleanup()
+
+
+_current: ContextVar[Reads | None] = ContextVar("reads", default=None)
+
+
+@contextlib.contextmanager
+def recording_reads(reads: Reads | None = None) -> Iterator[None]:
+    """The span of one command. Given `reads`, its copies of pipes outlive the span."""
+    own = reads or Reads()
+    token = _current.set(own)
+    try:
+        yield
+    finally:
+        _current.reset(token)
+        if reads is None:
+            own.close()
+
+
+def as_input(path: PathLike) -> Path:
+    """Note that the command reads `path`, and return where its bytes can be read, as often as is needed."""
+    reads = _current.get()
+    if reads is None:
+        return Path(path)
+    status = _status(path)
+    identity = None if status is None else _identity(status)
+    if identity is not None:
+        reads.inputs.add(identity)
+    is_pipe = status is not None and (stat.S_ISFIFO(status.st_mode) or stat.S_ISSOCK(status.st_mode))
+    if is_pipe or str(path) == STANDARD_INPUT:
+        return reads.copy_of(path, identity)
+    return Path(path)
+
+
+def is_input(path: PathLike) -> bool:
+    """Whether the command has read this file, under any name."""
+    reads = _current.get()
+    status = _status(os.path.abspath(path))
+    return reads is not None and status is not None and _identity(status) in reads.inputs

@@ -1,0 +1,86 @@
+"""Functions with the signatures and variable names of icefall's, into which the snippets of docs/icefall.md go.
+
+A comment `# HERE <place>` stands where the page says that a snippet belongs.
+"""
+
+from collections import defaultdict
+from types import SimpleNamespace
+
+import k2
+import torch
+
+# HERE At the top of the file
+# HERE At the top of decode.py
+
+
+def modified_beam_search(
+    model, encoder_out, encoder_out_lens, context_graph=None, beam=4, temperature=1.0, blank_penalty=0.0
+):
+    """Each frame's token is one of its two likeliest; only the last frame is varied."""
+    packed_encoder_out = torch.nn.utils.rnn.pack_padded_sequence(
+        encoder_out, encoder_out_lens, batch_first=True, enforce_sorted=False
+    )
+    B = []
+    for row in packed_encoder_out.sorted_indices:
+        scores, tokens = encoder_out[row, : encoder_out_lens[row]].topk(2)
+        begun = [-1, 0, *filter(None, tokens[:-1, 0].tolist())]
+        endings = zip(tokens[-1].tolist(), scores[:-1, 0].sum() + scores[-1:].T)
+        B.append([SimpleNamespace(ys=begun + [token] * (token > 0), log_prob=score) for token, score in endings])
+    # HERE In modified_beam_search
+    best_hyps = [max(b, key=lambda h: h.log_prob / len(h.ys)) for b in B]
+    return [best_hyps[i].ys[2:] for i in packed_encoder_out.unsorted_indices]
+
+
+def fast_beam_search(model, decoding_graph, encoder_out, encoder_out_lens, beam, max_states, max_contexts):
+    config = k2.RnntDecodingConfig(encoder_out.shape[2], 2, beam, max_states, max_contexts)
+    streams = k2.RnntDecodingStreams([k2.RnntDecodingStream(decoding_graph) for _ in encoder_out], config)
+    for t in range(encoder_out.shape[1]):
+        streams.advance(encoder_out[streams.get_contexts()[0].row_ids(1).long(), t])
+    streams.terminate_and_flush_to_streams()
+    lattice = streams.format_output(encoder_out_lens.tolist())
+    # HERE In fast_beam_search
+    return lattice
+
+
+def best_ids(lattice):
+    paths = k2.shortest_path(lattice, True)
+    return [[label for label in paths[k].aux_labels.tolist() if label > 0] for k in range(paths.shape[0])]
+
+
+def decode_one_batch(params, model, sp, batch, word_table=None, decoding_graph=None):
+    scores = batch["inputs"]
+    supervisions = batch["supervisions"]
+    if params.decoding_method == "modified_beam_search":
+        ids = modified_beam_search(model, scores, supervisions["num_frames"])
+    elif params.decoding_method.startswith("fast_beam_search"):
+        ids = best_ids(fast_beam_search(model, decoding_graph, scores, supervisions["num_frames"], 8.0, 32, 8))
+    else:
+        rows = [[k, 0, frames] for k, frames in enumerate(supervisions["num_frames"])]
+        dense = k2.DenseFsaVec(scores, torch.tensor(rows, dtype=torch.int32))
+        lattice = k2.intersect_dense_pruned(decoding_graph, dense, 20, 8, 30, 10000)
+        # HERE In decode_one_batch
+        ids = best_ids(lattice)
+    return {params.decoding_method: [sp.decode(row).split() for row in ids]}
+
+
+def decode_dataset(dl, params, model, sp, word_table=None, decoding_graph=None):
+    results = defaultdict(list)
+    for batch_idx, batch in enumerate(dl):  # noqa: B007
+        texts = batch["supervisions"]["text"]
+        cut_ids = [cut.id for cut in batch["supervisions"]["cut"]]
+        hyps_dict = decode_one_batch(params, model, sp, batch, word_table, decoding_graph)
+        # HERE In decode_dataset, after decode_one_batch
+        for name, hyps in hyps_dict.items():
+            results[name] += zip(cut_ids, map(str.split, texts), hyps)
+    # HERE In decode_dataset, before it returns
+    return results
+
+
+def main(params, sp, decoding_graph, test_sets, test_dls):
+    if params.decoding_method.endswith("LG"):
+        decoding_graph.scores *= params.ngram_lm_scale
+        # HERE In main, after LG
+    for test_set, test_dl in zip(test_sets, test_dls):  # noqa: B007
+        # HERE In main, at the start
+        results = decode_dataset(test_dl, params, None, sp, decoding_graph=decoding_graph)
+    return results
