@@ -60,7 +60,7 @@ def _read_text(chunks: Iterator[tuple[int, str]], path: Path, options: ReadOptio
         return k2_text.read_k2_text(chunks, path, options)
     if arcs and has_key and len(lines[0].split()) <= 2 and kaldi_text.ARC.fullmatch(arcs[0]):
         return kaldi_text.read_kaldi_text(chunks, path, options)
-    if all(map(nemo.BEAM.fullmatch, lines)) and any("\t" in line for line in lines):
+    if 2 * sum(bool(nemo.BEAM.fullmatch(line)) for line in lines) >= len(lines):
         manifest = options.manifest or nemo.manifest_beside(path)
         if manifest is None:
             raise _unknown(path, "lines of a text and a score, as in NeMo's beams, have no ids", "give --manifest")

@@ -52,7 +52,7 @@ def k2_utterance(name: str, fsa: Fsa, symbols: Symbols, graph_scale: float, plac
     src, dst = chain_ends(fsa.src, fsa.dst, offsets, fsa.states) if len(ids) > len(fsa.src) else (fsa.src, fsa.dst)
     columns = {feature: np.where(origin < 0, 0, column[origin]) for feature, column in columns.items()}
     graph = make_graph(src, dst, *symbols.labels(ids, f"{place}: {name}"), columns, 0, fsa.states - 1, origin=origin)
-    return Utterance(name, graph, "k2", first_pass, place, is_unspaced=symbols.has_bytes)
+    return Utterance(name, graph, "k2", first_pass, place, is_byte_level=symbols.has_bytes)
 
 
 def _is_array(value: Any, kinds: str, length: int | None = None) -> bool:

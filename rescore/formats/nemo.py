@@ -14,7 +14,7 @@ from rescore.formats.tables import Row, keyed, parse_number
 from rescore.lattice.utterance import Utterance
 from rescore.text.files import bare_name, json_records, read_lines
 
-BEAM = re.compile(r"(?:[^\t]*\t)?(?:tensor\()?-?[0-9]+\.?[0-9]*(?:e[-+]?[0-9]+)?\)?")  # an empty text leaves the score
+BEAM = re.compile(r".*\t(?:tensor\()?-?[0-9]+\.?[0-9]*(?:[eE][-+]?[0-9]+)?\)?")
 AUDIO = "audio_filepath"
 
 
@@ -31,6 +31,13 @@ def read_nemo_manifest(lines: Iterable[tuple[int, str]], path: PathLike, field: 
         for number, (line, stem, text) in enumerate(entries, 1)
     ]
     return keyed(rows, path)
+
+
+def is_nemo_manifest(path: PathLike) -> bool:
+    if not (Path(path).is_file() and bare_name(path).endswith((".json", ".jsonl"))):
+        return False
+    first = next(read_lines(path), (0, ""))[1]
+    return f'"{AUDIO}"' in first and '"hyps"' not in first
 
 
 def manifest_beside(beams: Path) -> Path | None:

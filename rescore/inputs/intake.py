@@ -12,6 +12,7 @@ from rescore.base.progress import log, track
 from rescore.base.spool import Spool
 from rescore.formats.detect import read_input
 from rescore.formats.kaldi_nbest import hint_at_ranks, merge_ranks
+from rescore.formats.nemo import is_nemo_manifest
 from rescore.formats.records import Record, Unreadable
 from rescore.formats.symbols import ReadOptions
 from rescore.formats.transcripts import open_transcripts, require_ids
@@ -103,6 +104,11 @@ def _with_old_lm(records: Iterable[Record], path: PathLike) -> Iterator[Record]:
 def read_inputs(
     paths: Sequence[PathLike], options: ReadOptions, old_lm: PathLike | None = None, skip_bad: bool = False
 ) -> Intake:
+    if len(paths) == 2 and options.manifest is None:  # NeMo's beams and their manifest, side by side
+        beams, manifest = sorted(paths, key=is_nemo_manifest)
+        if is_nemo_manifest(manifest):
+            paths = [beams]
+            options = replace(options, manifest=manifest)
     intake = Intake(skip_bad, options)
     records: Iterable[Record] = (record for path in paths for record in read_input(path, options))
     records = merge_ranks(records) if options.kaldi_nbest else hint_at_ranks(records)

@@ -14,7 +14,10 @@ _MOST_ARCS = 400_000
 
 
 def has_pieces(graph: Graph) -> bool:
-    return any(word[:1] not in ("", " ") or word.endswith(CONTINUED) or LOOSE_BYTE.search(word) for word in graph.words)
+    return any(
+        word[0] != " " or word.endswith((" ", CONTINUED)) or LOOSE_BYTE.search(word)
+        for word in filter(None, graph.words)
+    )
 
 
 @kernel

@@ -16,7 +16,7 @@ from rescore.text.tokens import join_words, without_non_speech
 # Where a decoder ranks by more than its scores, this feature puts its own choice ahead, by a margin in nats.
 FIRST_CHOICE = "first_choice"
 CHOICE_MARGIN = 2.0
-_FACTS = ("id", "kind", "first_pass", "place", "choice", "doubt", "is_unspaced")
+_FACTS = ("id", "kind", "first_pass", "place", "choice", "doubt", "is_byte_level")
 
 _ARRAYS = {"src": np.int32, "dst": np.int32, "label": np.int32, "origin": np.int32, "scores": float, "times": float}
 
@@ -41,11 +41,11 @@ class Utterance:
     listed: Listed | None = None  # once the graph is tokenised
     choice: str | None = None  # the decoder's own output, where the graph's best path may not be it
     doubt: str = ""  # why the best path may not be the decoder's output
-    is_unspaced: bool = False  # whether the spaces between its Chinese characters are ours, and not the decoder's
+    is_byte_level: bool = False  # if so, the spaces between its Chinese characters are ours, and not the decoder's
 
     def written(self, text: str) -> str:
         """The text of a path as the decoder would write it."""
-        return join_words([text]) if self.is_unspaced else text
+        return join_words([text]) if self.is_byte_level else text
 
     def first_pass_text(self) -> str:
         text = self.choice

@@ -154,7 +154,7 @@ def result_of(engine: Engine, rescored: Rescored) -> Result:
     if graph is not None:
         listing = Listing.of(graph, plan.graph, size).with_sentence_features(engine.methods, rescored.listed)
         listing = (
-            replace(listing, texts=list(map(utterance.written, listing.texts))) if utterance.is_unspaced else listing
+            replace(listing, texts=list(map(utterance.written, listing.texts))) if utterance.is_byte_level else listing
         )
         chosen = _choose(listing, plan.weights, plan, utterance, first_pass)
         scores = listing.scores(plan.weights)

@@ -67,6 +67,13 @@ def test_other_pieces(tmp_path, pieces, text):
     assert rescore("best", *chain(tmp_path, pieces)).out == f"u {text}\n"
 
 
+def test_a_rare_character_that_was_spelt_in_bytes_stays(zh, tmp_path):
+    for pieces, expected in ((["彻"], "撤"), (["<0xE5>", "<0xBD>", "<0xBB>"], "彻")):
+        lattice = chain(tmp_path, ["▁", *pieces, *"资影响了银行"])
+        rescore("run", zh / "model", *lattice, "--out", tmp_path / "o")
+        assert table(tmp_path / "o" / "text")["u"][0] == expected
+
+
 def test_subwords_are_one_word_for_the_lm_and_in_time(en, tmp_path):
     words = write_table(tmp_path / "words", zip(["<eps>", "the", "har@@", "bo@@", "ur", "d", "saw"], range(7)))
     arcs = [(0, 1, 1), (1, 2, 2), (2, 3, 0), (3, 4, 3), (4, 5, 4), (2, 5, 5), (5, 6, 6)]
@@ -163,7 +170,7 @@ def test_nemo(en, tmp_path):
     assert "give --manifest" in refusal("best", beams)
     entries = [{"audio_filepath": f"x/{name}.wav", "text": text} for name, text in (("a", "the sail"), ("b", "a"))]
     manifest = write_jsonl(folder / "manifest.json", entries)
-    assert rescore("best", folder).out == "a the sail\nb\n"
+    assert rescore("best", folder).out == rescore("best", manifest, beams).out == "a the sail\nb\n"
     rescore("run", en / "model", beams, "--ref", manifest, "--out", tmp_path / "o")
     assert rates(tmp_path / "o")["first_pass"] == pytest.approx(100 / 3)
     assert "shared evenly" in refusal(

@@ -17,14 +17,16 @@ from rescore.adapt.evidence import spoken_arcs
 from rescore.adapt.method import BuildInputs, BuildJob, Drawn, Method, RunInputs, Widening
 from rescore.adapt.resources import Resources
 from rescore.adapt.settings import Setting
-from rescore.adapt.sound_alikes import FEATURES, SoundAlikes, write_phrases
+from rescore.adapt.sound_alikes import FEATURES, Candidates, SoundAlikes, write_phrases
 from rescore.lattice.align import agreement
 from rescore.lattice.graph import Graph, Weights
 from rescore.lattice.paths import softmax
 from rescore.lattice.utterance import Utterance
 from rescore.search.by_sound import sentence_sounds
 from rescore.text.script import has_han
+from rescore.text.vocabulary import UNK
 
+_RARE = np.log(1e-5)
 _OF_THE_PATH = ("gap", "doubt", "first_doubt")
 NAMES = tuple(f"sound.{name}" for name in (*FEATURES, *_OF_THE_PATH))
 
@@ -101,9 +103,17 @@ class Sound(Method):
             promise += 2.0 * found.features[:, [FEATURES.index("documents"), FEATURES.index("neighbours")]].sum(axis=1)
             if self.settings["sound.sources"] == "hotwords":
                 promise[found.features[:, FEATURES.index("hotword")] == 0] = -np.inf
+            if utterance.is_byte_level:
+                promise[self._overrules_spelling(sequences.row(k), found)] = -np.inf
             best = np.argsort(-promise, kind="stable")[: self.settings["sound.arcs"]]
             additions.add(paths.row(k), arcs.row(k), found, features, best[promise[best] > -self.settings["beam"]])
         return additions.widened()
+
+    def _overrules_spelling(self, tokens: np.ndarray, found: Candidates) -> np.ndarray:
+        """A recogniser that spells out a rare character byte by byte means it, so the LM's taste is not enough."""
+        is_rare = (tokens == UNK) | (self.resources.ngram_model.unigrams[tokens] < _RARE)
+        is_supported = found.features[:, [FEATURES.index(name) for name in ("hotword", "neighbours")]].any(axis=1)
+        return (_least(1.0 - is_rare, found.start, found.end) == 0) & ~is_supported
 
     def sentence_features(self, drawn: Drawn) -> dict[str, np.ndarray]:
         """How much better the first pass scored another hypothesis with the same sound.
