@@ -30,8 +30,8 @@ else
 # The oldest Python and numpy also run every test that needs no other peer.
 suite-k2: .venv-k2/.ready
 	.venv-k2/bin/python -c "import k2, kaldilm, lhotse, torchaudio"
-	env -u RESCORE_ALL_PEERS .venv-k2/bin/python -m pytest -q tests/with_k2 tests/adapt tests/api tests/cli/test_run.py \
-		tests/formats tests/lattice tests/lm tests/text tests/tuning
+	env -u RESCORE_ALL_PEERS .venv-k2/bin/python -m pytest -q tests/with_k2 tests/methods tests/api tests/engine/test_run.py \
+		tests/formats tests/language tests/lattice tests/lm tests/text tests/tuning
 endif
 
 benchmark: .venv/.test $(KENLM)/.tried .venv-k2/.ready

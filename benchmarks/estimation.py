@@ -12,7 +12,7 @@ from rescore.base.storage import Part, PartWriter
 from rescore.base.workers import open_workers
 from rescore.lm.backoff import load_models
 from rescore.lm.spilling import estimate_into
-from rescore.model import open_model
+from rescore.model.folder import open_model
 from rescore.text.files import json_records, read_lines, text_chunks
 from rescore.text.vocabulary import BOS
 

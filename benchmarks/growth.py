@@ -14,7 +14,7 @@ from rescore.formats.detect import read_input
 from rescore.formats.kaldi_text import lattice_text
 from rescore.formats.symbols import ReadOptions
 from rescore.lattice.graph import make_graph
-from rescore.model import open_model
+from rescore.model.folder import open_model
 from rescore.text.files import json_records, read_lines
 from rescore.text.vocabulary import EOS
 

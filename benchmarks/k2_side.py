@@ -76,7 +76,7 @@ def _save_frame_lattices(folder: Path, data: Path, graph: k2.Fsa) -> None:
 
 
 def prepare(exp: Path, data: Path) -> None:
-    from rescore.model import open_model
+    from rescore.model.folder import open_model
 
     model = open_model(exp / "model")
     symbols = ["<eps>", "<unk>", *model.vocabulary.words[3:], "#0", "<s>", "</s>"]

@@ -10,9 +10,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 from benchmarks.measure import RESCORE, measure, report, require
+from rescore.evaluation.error_rates import Errors
+from rescore.evaluation.units import Counting
 from rescore.formats.transcripts import read_transcripts
-from rescore.scoring.error_rates import Errors
-from rescore.scoring.units import Counting
 
 _BATCH = 20  # about 200 s of speech, icefall's usual --max-duration
 

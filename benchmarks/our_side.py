@@ -33,17 +33,20 @@ def timed(rescore, batches: Iterator[dict]) -> None:
 def main(kind: str, exp: Path, data: Path) -> None:
     from threadpoolctl import threadpool_limits
 
+    from rescore.api.options import resolve_options
+    from rescore.engine.engine import Engine
+    from rescore.engine.group import rescore_group
+    from rescore.engine.items import Item
     from rescore.formats.detect import read_input
     from rescore.formats.symbols import ReadOptions, read_symbols
     from rescore.lattice.paths import best_path
-    from rescore.model import open_model
-    from rescore.pipeline.engine import Engine, Item
-    from rescore.pipeline.plan import Request, draft_plan
-    from rescore.weights import PLAIN_SPELLING
+    from rescore.model.folder import open_model
+    from rescore.tuning.untuned import PLAIN_SPELLING, starting_from
 
     threadpool_limits(1)
-    model, weights = open_model(exp / "model"), {**WEIGHTS[kind], **PLAIN_SPELLING}
-    engine = Engine(model, draft_plan(model, Request("static"))[0].starting_from(weights))
+    model = open_model(exp / "model")
+    weights = {**WEIGHTS[kind], **PLAIN_SPELLING}
+    engine = Engine(model, starting_from(resolve_options(model, {"method": "static", "settings": {}})[0], weights))
     utterances = (
         word_lattices(data)
         if kind == "words"
@@ -51,7 +54,7 @@ def main(kind: str, exp: Path, data: Path) -> None:
     )
 
     def rescore(batch: list) -> list:
-        graphs = (rescored.graph for _, (rescored,) in engine.rescore(list(map(Item, batch))))
+        graphs = (rescored.graph for _, (rescored,) in rescore_group(engine, list(map(Item, batch))))
         return [graph.text(best_path(graph, graph.total(weights))) for graph in graphs]
 
     timed(rescore, ({utterance.id: utterance} for utterance in utterances))

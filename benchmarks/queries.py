@@ -20,7 +20,7 @@ _SNIPPETS = 20
 
 
 def our_queries(exp: Path):
-    from rescore.model import open_model
+    from rescore.model.folder import open_model
     from rescore.text.vocabulary import BOS
 
     model = open_model(exp / "model")
@@ -43,7 +43,7 @@ def our_snippets(exp: Path):
     from rescore.lm.kneser_ney import estimate
     from rescore.lm.mixture import Mixture
     from rescore.lm.ngrams import Ngrams
-    from rescore.model import open_model
+    from rescore.model.folder import open_model
     from rescore.text.vocabulary import BOS
 
     model = open_model(exp / "model")
@@ -103,7 +103,7 @@ def queries(args: Namespace) -> None:
 def snippets(args: Namespace) -> None:
     """Both sides get the text of the same 20 documents, and mix its 4-gram evenly with the background."""
     from benchmarks.estimation import as_text, hypotheses
-    from rescore.model import open_model
+    from rescore.model.folder import open_model
 
     model, sentences = open_model(args.exp / "model"), hypotheses(args)
     cases = [

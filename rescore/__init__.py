@@ -1,23 +1,63 @@
 """Topic-adaptive language-model rescoring for speech recognition. docs/reference.md describes the interface."""
 
-from __future__ import annotations
-
+import importlib
 from typing import TYPE_CHECKING, Any
 
 from rescore.base.errors import RescoreError
 from rescore.base.version import VERSION
 
 if TYPE_CHECKING:
-    from rescore.api.rescorer import Rescorer, Result, load
+    from rescore.api.build import build
+    from rescore.api.load import Rescorer, load
+    from rescore.api.results import BuildResult, Result, RunResult, Score, TuneResult
+    from rescore.api.run import run
+    from rescore.api.score import score
+    from rescore.api.tune import tune
+    from rescore.methods.candidates import Candidate
+    from rescore.methods.parts import PartBuilder
+    from rescore.methods.roles import Adapter, Proposer, Scorer
 
-__all__ = ["RescoreError", "Rescorer", "Result", "load"]
+__all__ = [
+    "Adapter",
+    "BuildResult",
+    "Candidate",
+    "PartBuilder",
+    "Proposer",
+    "RescoreError",
+    "Rescorer",
+    "Result",
+    "RunResult",
+    "Score",
+    "Scorer",
+    "TuneResult",
+    "build",
+    "load",
+    "run",
+    "score",
+    "tune",
+]
 __version__ = VERSION
+
+_MODULES = {
+    "api.build": ("build",),
+    "api.tune": ("tune",),
+    "api.run": ("run",),
+    "api.score": ("score",),
+    "api.load": ("load", "Rescorer"),
+    "api.results": ("BuildResult", "Result", "RunResult", "Score", "TuneResult"),
+    "methods.roles": ("Adapter", "Proposer", "Scorer"),
+    "methods.candidates": ("Candidate",),
+    "methods.parts": ("PartBuilder",),
+}
 
 
 def __getattr__(name: str) -> Any:
     """numba is imported on first use, so that `rescore --help` does without it."""
-    if name not in __all__:
-        raise AttributeError(f"module 'rescore' has no attribute {name!r}")
-    from rescore.api import rescorer
+    for module, names in _MODULES.items():
+        if name in names:
+            return getattr(importlib.import_module(f"rescore.{module}"), name)
+    raise AttributeError(f"module 'rescore' has no attribute {name!r}")
 
-    return getattr(rescorer, name)
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

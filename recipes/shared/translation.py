@@ -9,11 +9,11 @@ from commands import change, perplexity, print_heading, print_row, read_records,
 
 from rescore.base.storage import PartWriter
 from rescore.base.workers import open_workers
+from rescore.language.ingest import write_corpus
+from rescore.language.language import AUTO
+from rescore.language.script import HAN_CHARACTER
 from rescore.text.corpus import Corpus
 from rescore.text.documents import read_documents
-from rescore.text.ingest import write_corpus
-from rescore.text.language import AUTO
-from rescore.text.script import HAN_CHARACTER
 from rescore.topics.bags import FeatureSpace
 from rescore.topics.lda import TopicModel, bootstrap
 from rescore.topics.learning import learn_topics

@@ -1,1 +1,1 @@
-"""The Python interface. `rescore.__all__` lists what is public."""
+"""The Python interface. The command line only parses, calls it and prints."""

@@ -13,9 +13,9 @@ from rescore.formats.nbest import list_utterance
 from rescore.formats.records import Record
 from rescore.formats.symbols import ReadOptions, Symbols
 from rescore.formats.tables import parse_number
+from rescore.language.pieces import whole_text
+from rescore.language.tokens import join_words, without_non_speech
 from rescore.lattice.graph import Graph, Weights
-from rescore.text.pieces import whole_text
-from rescore.text.tokens import join_words, without_non_speech
 
 PLACE = "the batch"
 

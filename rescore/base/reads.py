@@ -35,6 +35,7 @@ class Reads:
 
     def __init__(self) -> None:
         self.inputs: set[Identity] = set()
+        self.encoding: str | None = None  # of files that are not Unicode, if the user has named it
         self._copies: dict[Identity | None, Path] = {}
         self._folder: tempfile.TemporaryDirectory[str] | None = None
 
@@ -58,9 +59,10 @@ _current: ContextVar[Reads | None] = ContextVar("reads", default=None)
 
 
 @contextlib.contextmanager
-def recording_reads(reads: Reads | None = None) -> Iterator[None]:
+def recording_reads(reads: Reads | None = None, encoding: str | None = None) -> Iterator[None]:
     """The span of one command. Given `reads`, its copies of pipes outlive the span."""
     own = reads or Reads()
+    own.encoding = encoding
     token = _current.set(own)
     try:
         yield
@@ -83,6 +85,11 @@ def as_input(path: PathLike) -> Path:
     if is_pipe or str(path) == STANDARD_INPUT:
         return reads.copy_of(path, identity)
     return Path(path)
+
+
+def named_encoding() -> str | None:
+    reads = _current.get()
+    return (reads and reads.encoding) or os.environ.get("RESCORE_ENCODING")
 
 
 def is_input(path: PathLike) -> bool:

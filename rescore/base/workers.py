@@ -75,7 +75,9 @@ def _start_worker() -> None:
 
 @contextlib.contextmanager
 def open_workers(jobs: int | None = None, scheduler: str | None = None) -> Iterator[Workers]:
-    cores = jobs or min(available_cores(), 8)
+    # Where processes are spawned, they import the caller's script again, so only the command line starts them unasked.
+    may_start = sys.platform == "linux" or "rescore.cli.main" in sys.modules
+    cores = jobs or (min(available_cores(), 8) if may_start and not multiprocessing.current_process().daemon else 1)
     if scheduler:
         distributed = import_extra("distributed", "dask")
         try:

@@ -25,44 +25,28 @@ _SIMULATED = (
 @options.force
 def command(out: str, force: bool) -> None:
     """Build, tune, run and score on real news text with a simulated first pass."""
-    from rescore.adapt.registry import DEFAULT
-    from rescore.base.reads import recording_reads
-    from rescore.demo import write_demo_data
+    from rescore.api.demo_data import write_demo_data
 
     def at(name: str) -> str:
         return str(Path(out) / name)
 
     click.echo(f"{_SIMULATED}\nThe first run also compiles the kernels, which takes about a minute.")
     write_demo_data(Path(out), force)
-    grouping, methods = (
-        ["--group-by", "(.*)-"],
-        ",".join(name for name in DEFAULT if name not in ("ratio", "transcripts", "companion", "respell")),
-    )
+    model = at("model")
+    grouping = ["--group-by", "(.*)-"]
+    tune_set = [at("tune.nbest.jsonl"), "--ref", at("tune.text"), *grouping]
+    test_set = [at("test.nbest.jsonl"), "--ref", at("test.text"), *grouping]
     steps = [
-        (build, [at("docs.jsonl"), "--unit", "char", "--methods", methods, "--out", at("model")]),
-        (tune, [at("model"), at("tune.nbest.jsonl"), "--ref", at("tune.text"), *grouping, "--out", at("weights.json")]),
-        (
-            run,
-            [
-                at("model"),
-                at("test.nbest.jsonl"),
-                "--weights",
-                at("weights.json"),
-                "--ref",
-                at("test.text"),
-                *grouping,
-                "--out",
-                at("test"),
-            ],
-        ),
+        (build, [at("docs.jsonl"), "--unit", "char", "--methods", "lda,search,wordlm,sound", "--out", model]),
+        (tune, [model, *tune_set, "--out", at("weights.json")]),
+        (run, [model, *test_set, "--weights", at("weights.json"), "--out", at("test")]),
         (score, [at("test.text"), at("test/text")]),
     ]
     for module, arguments in steps:
         if force and module is not score:
             arguments.append("--force")
         click.echo(f"\n$ rescore {module.command.name} {shlex.join(arguments)}")
-        with recording_reads():
-            module.command.main(arguments, standalone_mode=False)
+        module.command.main(arguments, standalone_mode=False)
     click.echo(
         f"\nThese gains are on simulated errors, and overstate those on real speech. Open {at('test/report.html')}"
     )

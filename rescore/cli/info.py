@@ -12,9 +12,8 @@ from rescore.cli import options
 @click.option("--verify", "check_all", is_flag=True, help="Also check every byte against its checksum.")
 def command(model: str, check_all: bool) -> None:
     """Say what a model holds, and which methods it serves."""
-    from rescore.adapt.method import RunInputs
-    from rescore.adapt.registry import METHODS, STATIC
-    from rescore.model import open_model, verify
+    from rescore.api.build import served_methods
+    from rescore.model.folder import open_model, verify
 
     opened = open_model(model)
     if check_all:
@@ -34,5 +33,4 @@ def command(model: str, check_all: bool) -> None:
         notes += [f"held-out F1 {part.facts['f1']:.3f}"] if part.facts.get("f1") is not None else []
         notes += [f"{key}: {part.facts[key]}" for key in ("training", "languages") if key in part.facts]
         click.echo(f"  {name:<12}{part.size / 1e6:9.1f} MB  {', '.join(notes)}".rstrip())
-    served = [name for name, method in METHODS.items() if not method.cannot_run(opened, RunInputs(has_companions=True))]
-    click.echo(f"methods: {', '.join([STATIC, *served])}" + "\nevery checksum is right" * check_all)
+    click.echo(f"methods: {', '.join(served_methods(opened))}" + "\nevery checksum is right" * check_all)

@@ -12,7 +12,6 @@ from concurrent.futures import BrokenExecutor
 import click
 
 from rescore.base.errors import RescoreError
-from rescore.base.reads import recording_reads
 from rescore.base.version import VERSION
 from rescore.cli import best, build, demo, export, info, perplexity, run, score, settings, topics, tune
 
@@ -37,12 +36,12 @@ class _Messages(logging.Handler):
 
 def invoke(arguments: Sequence[str] | None = None) -> int:
     """Run a command and return its exit status: 2 for a user's mistake, with one message and no traceback."""
-    log, messages, environment = logging.getLogger("rescore"), _Messages(), os.environ.get("RESCORE_ENCODING")
+    log = logging.getLogger("rescore")
+    messages = _Messages()
     log.addHandler(messages)
     log.setLevel(logging.DEBUG if os.environ.get("RESCORE_DEBUG") else logging.INFO)
     try:
-        with recording_reads():
-            return cli.main(arguments, "rescore", standalone_mode=False) or 0
+        return cli.main(arguments, "rescore", standalone_mode=False) or 0
     except click.ClickException as error:
         error.show()
         return error.exit_code
@@ -57,9 +56,6 @@ def invoke(arguments: Sequence[str] | None = None) -> int:
     finally:
         log.removeHandler(messages)
         log.setLevel(logging.NOTSET)
-        os.environ.pop("RESCORE_ENCODING", None) if environment is None else os.environ.update(
-            RESCORE_ENCODING=environment
-        )
 
 
 def _explain(error: Exception) -> str:

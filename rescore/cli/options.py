@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from typing import Any, Callable
 
 import click
@@ -25,11 +24,6 @@ def pairs(context: click.Context, option: click.Parameter, values: tuple[str, ..
     return dict(value.split("=", 1) for value in values)
 
 
-def _set_encoding(context: click.Context, option: click.Parameter, value: str | None) -> None:
-    if value:
-        os.environ["RESCORE_ENCODING"] = value
-
-
 def file_option(name: str, text: str, **extra: Any) -> Decorator:
     return click.option(name, type=click.Path(), metavar="FILE", help=text, **extra)
 
@@ -39,8 +33,6 @@ inputs = click.argument("inputs", nargs=-1, required=True, type=click.Path(), me
 encoding = click.option(
     "--encoding",
     metavar="NAME",
-    expose_value=False,
-    callback=_set_encoding,
     help="Of files that are not Unicode, if it is unclear.",
 )
 settings = click.option(

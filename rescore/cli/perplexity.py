@@ -52,12 +52,9 @@ def _lines(facts: dict[str, Any], caveat: str) -> Iterator[str]:
 @options.together(options.weights, options.adapting, options.workers)
 def command(**given: Any) -> None:
     """Print the static and the adapted perplexity of TEXT (Kaldi text, or documents), and its OOV rates."""
-    from rescore.base.workers import open_workers
-    from rescore.cli.passages import read_passages
-    from rescore.perplexity import EVIDENCE, Protocol, measure
+    from rescore.api.perplexity import perplexity
+    from rescore.engine.perplexity import EVIDENCE
 
-    protocol = Protocol("first-pass" if given["inputs"] else given["evidence"], given["weight"], given["oov_sizes"])
-    with open_workers(given["jobs"], given["scheduler"]) as workers:
-        facts = measure(*read_passages(given), protocol, workers)
-    caveat = EVIDENCE[protocol.evidence] if facts["method"] != "static" else "no evidence is used"
+    facts = perplexity(given)
+    caveat = EVIDENCE[facts["evidence"]] if facts["method"] != "static" else "no evidence is used"
     click.echo(json.dumps(facts, indent=1) if given["as_json"] else "\n".join(_lines(facts, caveat)))

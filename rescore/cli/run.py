@@ -2,14 +2,29 @@
 
 from __future__ import annotations
 
-import re
-from dataclasses import replace
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import click
 
-from rescore.cli import options
+from rescore.cli import options, printing
+
+
+def _score_lines(facts: dict[str, Any]) -> Iterator[str]:
+    scores = facts["scores"]
+    if facts["caveat"]:
+        yield facts["caveat"]
+    notes = {"adapted": facts["method"], "first_pass": facts["first_pass_caveat"]}
+    for stage, rate in scores["rates"].items():
+        yield f"{stage.replace('_', ' '):<11}{scores['metric']} {printing.rate(rate)}  {notes.get(stage, '')}".rstrip()
+    for base, entry in scores["adapted_minus"].items():
+        if base == "first_pass" or facts["method"] != "static":
+            yield f"adapted - {base.replace('_', ' ')}: {printing.difference(entry['difference'], entry['interval'])}"
+    yield scores["drawn"]
+    static, adapted = scores["perplexity"].values()
+    if adapted != static:
+        yield f"perplexity of the references: static {static:.1f}, adapted {adapted:.1f} ({adapted / static - 1:+.1%})"
 
 
 @click.command("run")
@@ -29,35 +44,10 @@ from rescore.cli import options
 @options.together(options.force, options.workers)
 def command(**given: Any) -> None:
     """Rescore lattices or n-best lists, and write DIR/text."""
-    from rescore.base.progress import log
-    from rescore.base.workers import open_workers
-    from rescore.cli.assembly import prepare
-    from rescore.outputs.folder import check_folder, working_in, write_folder
-    from rescore.outputs.summary import printed_scores, summarise
-    from rescore.runner import run
+    from rescore.api.run import run
 
-    if not re.fullmatch(r"[\w.+-]+", given["name"]):
-        raise click.BadParameter("use letters, digits, dots and dashes", param_hint="--name")
-    if given["ref"] and Path(given["ref"]).resolve() == (Path(given["out"]) / "text").resolve():
-        raise click.BadParameter("its file `text` is the references; choose another folder", param_hint="--out")
-    with open_workers(given["jobs"], given["scheduler"]) as workers, working_in(Path(given["out"])) as work:
-        _, job, plan = prepare(given)
-        frame_shift = job.intake.options.frame_shift
-        wants = replace(plan.wants, nbest=given["nbest"], lattice=given["lattices"], frame_shift=frame_shift)
-        plan = replace(plan, wants=wants)
-        check_folder(work.parent, job, plan, given["name"], given["force"])
-        if plan.has_supervised_weights and job.references is None:
-            log.warning("%s", plan.caveat)
-        if not plan.is_tuned:
-            log.warning(
-                "running untuned, with cautious default weights; `rescore tune` on a dev set usually gains much more"
-            )
-        log.info("rescoring %d utterances in %d groups with %s", len(job.intake.spool), len(job.groups), plan.method)
-        results = run(job, plan, workers, work)
-        scales = {"frame_shift": frame_shift, "graph_scale": job.intake.options.graph_scale}
-        facts = summarise(job, plan, results, {**given, **scales})
-        write_folder(work, job, plan, results, facts, given["name"], given["force"])
+    facts = run(**given).summary
     skipped = f"; {len(facts['skipped'])} problems are listed in skipped.txt" if facts["skipped"] else ""
-    log.info("%d utterances changed; see %s%s", facts["changed"], Path(given["out"]) / "report.html", skipped)
+    click.echo(f"{facts['changed']} utterances changed; see {Path(given['out']) / 'report.html'}{skipped}", err=True)
     if "scores" in facts:
-        click.echo("\n".join(printed_scores(facts)))
+        click.echo("\n".join(_score_lines(facts)))

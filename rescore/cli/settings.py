@@ -8,10 +8,15 @@ import click
 @click.command("settings")
 def command() -> None:
     """List what --set can change, with the defaults."""
-    from rescore import building
-    from rescore.pipeline import plan
+    from rescore.engine.settings import run_settings
+    from rescore.methods.registry import method_names
+    from rescore.model.builder import build_settings
 
-    for heading, settings in (("build", building.SETTINGS), ("tune, run, perplexity and export", plan.SETTINGS)):
+    methods = method_names()
+    for heading, settings in (
+        ("build", build_settings(methods)),
+        ("tune, run, perplexity and export", run_settings(methods)),
+    ):
         click.echo(f"{heading}:")
         for name, setting in settings.items():
             choices = f" ({', '.join(setting.choices)})" if setting.choices else ""

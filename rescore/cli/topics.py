@@ -13,7 +13,7 @@ from rescore.cli import options
 def command(model: str, method: str | None) -> None:
     """List each topic's size in documents and its top words. Bilingual topics show each language's, between bars."""
     from rescore.base.errors import bad_input
-    from rescore.model import open_model
+    from rescore.model.folder import open_model
 
     opened = open_model(model)
     names = [name for name in opened.facts["parts"] if "topics" in opened.part(name).facts and method in (None, name)]

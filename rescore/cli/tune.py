@@ -18,30 +18,13 @@ from rescore.cli import options
 @options.together(options.adapting, options.scoring, options.force, options.workers)
 def command(**given: Any) -> None:
     """Fit weights on a development set, and report a cross-validated figure."""
-    from rescore.base.replacing import check_output
-    from rescore.base.workers import open_workers
-    from rescore.cli.assembly import prepare
-    from rescore.scoring.caveats import SUPERVISED
-    from rescore.tuning.tuner import tune
-    from rescore.weights import is_weights_file
+    from rescore.api.tune import tune
 
-    with open_workers(given["jobs"], given["scheduler"]) as workers:
-        model, job, plan = prepare({**given, "is_tuning": True})
-        check_output(given["out"], is_weights_file, given["force"])
-        tuned = tune(model, job, plan, workers, given["metric"], given["keep_all"])
-    check_output(given["out"], is_weights_file, given["force"])
-    tuned.save(given["out"])
-    facts = tuned.tuning
-    figures = ", ".join(f"{stage.replace('_', ' ')} {value:.2f}" for stage, value in facts["cross_validated"].items())
-    if facts["supervised"]:
-        click.echo(SUPERVISED)
-    click.echo(f"{facts['metric']}, cross-validated in {facts['folds']} folds: {figures}")
-    if facts["caveat"]:
-        click.echo(f"the adapted figure is {facts['caveat']}")
-    if facts["first_pass_caveat"]:
-        click.echo(f"the first pass is {facts['first_pass_caveat']}")
-    if facts["keeps_first_pass"]:
+    tuned = tune(**given)
+    figures = ", ".join(f"{stage.replace('_', ' ')} {value:.2f}" for stage, value in tuned.cross_validated.items())
+    click.echo("\n".join([f"{tuned.metric}, cross-validated in {tuned.folds} folds: {figures}", *tuned.caveats]))
+    if tuned.keeps_first_pass:
         click.echo("no clear gain on held-out speech, so these weights keep the first pass")
     else:
-        dropped = f"; dropped as no help: {','.join(facts['dropped'])}" if facts["dropped"] else ""
+        dropped = f"; dropped as no help: {','.join(tuned.dropped)}" if tuned.dropped else ""
         click.echo(f"method: {','.join(tuned.method)}{dropped}")

@@ -52,7 +52,7 @@ def _utterance(name: str, ranks: list[Rank]) -> Utterance:
                 values = [value.replace("tensor(", "").rstrip(")") for value in found]
                 lm_scores.append(sum(parse_number(v, "LM score", folder / "scores", parts[name].line) for v in values))
     return list_utterance(
-        name, texts, totals, str(ranks[0][0].parent), lm_scores if len(lm_scores) == len(texts) else None
+        name, texts, totals, str(ranks[0][0].parent), {"lm": lm_scores} if len(lm_scores) == len(texts) else None
     )
 
 

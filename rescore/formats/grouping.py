@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 from rescore.base.errors import PathLike, RescoreError, bad_input, excerpt
 from rescore.formats.lhotse import Segment, read_manifest
-from rescore.formats.tables import clean_id, parse_number, read_table
+from rescore.formats.tables import Table, clean_id, parse_number, read_table
 from rescore.text.files import natural_key
 
 
@@ -59,7 +59,7 @@ def _read_segments(path: PathLike) -> dict[str, Segment]:
     return segments
 
 
-def _read_groups(path: PathLike) -> dict[str, Segment]:
+def _read_groups(path: Table) -> dict[str, Segment]:
     segments, shared = {}, dict[str, Segment]()
     for name, (value, line) in read_table(path).items():
         if not value:
@@ -71,14 +71,17 @@ def _read_groups(path: PathLike) -> dict[str, Segment]:
 def read_grouping(
     cuts: PathLike | None = None,
     segments: PathLike | None = None,
-    groups: PathLike | None = None,
+    groups: Table | None = None,
     group_by: str | None = None,
 ) -> Grouping:
     if sum(option is not None for option in (cuts, segments, groups, group_by)) > 1:
         raise RescoreError("give only one of --cuts, --segments, --groups and --group-by")
-    for path, read in ((cuts, read_manifest), (segments, _read_segments), (groups, _read_groups)):
-        if path is not None:
-            return Grouping(read(path), source=str(path))
+    if cuts is not None:
+        return Grouping(read_manifest(cuts), source=str(cuts))
+    if segments is not None:
+        return Grouping(_read_segments(segments), source=str(segments))
+    if groups is not None:
+        return Grouping(_read_groups(groups), source=str(groups))
     try:
         return Grouping(pattern=None if group_by is None else re.compile(group_by), source=f"--group-by {group_by}")
     except re.error as error:

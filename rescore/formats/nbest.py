@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+import numbers
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import chain
 from typing import Any
 
@@ -10,22 +11,27 @@ from rescore.base import limits
 from rescore.base.errors import PathLike, RescoreError, bad_input
 from rescore.formats.records import Record, Unreadable, attempt
 from rescore.formats.tables import clean_id, parse_number
+from rescore.language.pieces import detokenise
+from rescore.language.tokens import without_non_speech
 from rescore.lattice.graph import list_graph
 from rescore.lattice.utterance import CHOICE_MARGIN, FIRST_CHOICE, Utterance
 from rescore.text.files import json_records
-from rescore.text.pieces import detokenise
-from rescore.text.tokens import without_non_speech
 
+FIELD = "field"  # the prefix of the features that come from a hypothesis's further fields
 _SHAPE = 'write {"id": ..., "hyps": [{"text": ..., "score": ...}]}'
 
 
 def list_utterance(
-    name: str, texts: Sequence[str], scores: Sequence[float], place: str, lm_scores: Sequence[float] | None = None
+    name: str,
+    texts: Sequence[str],
+    scores: Sequence[float],
+    place: str,
+    more: Mapping[str, Sequence[float]] | None = None,
 ) -> Utterance:
-    """The decoder's own choice comes first. `scores` are its totals; `lm_scores`, if known, its LM's, unscaled."""
+    """The decoder's own choice comes first. `scores` are its totals; `more` has any other features, by name."""
     limits.TOKENS.check(max((len(text) for text in texts), default=0) / 4, place)
     limits.ARCS.check(sum(map(len, texts)), place)
-    columns = {"acoustic": scores, **({} if lm_scores is None else {"lm": lm_scores})}
+    columns = {"acoustic": scores, **(more or {})}
     first_pass = {"acoustic": 1.0}
     if scores and scores[0] < max(scores):  # as after length normalisation
         columns[FIRST_CHOICE] = [max(scores) - scores[0] + CHOICE_MARGIN] + [0.0] * (len(scores) - 1)
@@ -34,14 +40,31 @@ def list_utterance(
     return Utterance(name, list_graph(spoken, columns), "nbest", first_pass, place)
 
 
-def _utterance(name: str, record: dict[str, Any], path: PathLike, line: int) -> Utterance:
+def _is_number(value: object) -> bool:
+    return isinstance(value, numbers.Real) and not isinstance(value, bool) and -1e100 < value < 1e100  # type: ignore[operator]
+
+
+def _fields(hypotheses: Sequence[Mapping[str, Any]]) -> dict[str, list[float]]:
+    """The further numbers that every hypothesis of a list has, such as another LM's score."""
+    names = [name for name in hypotheses[0] if name not in ("text", "score")] if hypotheses else []
+    values = {f"{FIELD}.{name}": [hypothesis.get(name) for hypothesis in hypotheses] for name in names}
+    return {name: list(map(float, row)) for name, row in values.items() if all(map(_is_number, row))}  # type: ignore[arg-type]
+
+
+def record_utterance(name: str, record: Mapping[str, Any], path: PathLike, line: int | None) -> Utterance:
     hypotheses = record.get("hyps")
     if not isinstance(hypotheses, list):
         raise bad_input(path, 'no "hyps" list', _SHAPE, line)
     if not all(isinstance(h, dict) and isinstance(h.get("text"), str) and "score" in h for h in hypotheses):
         raise bad_input(path, 'a hypothesis lacks a "text" string or a "score"', _SHAPE, line)
     scores = [parse_number(hypothesis["score"], "score", path, line) for hypothesis in hypotheses]
-    return list_utterance(name, [hypothesis["text"] for hypothesis in hypotheses], scores, f"{path}:{line}")
+    return list_utterance(
+        name,
+        [hypothesis["text"] for hypothesis in hypotheses],
+        scores,
+        f"{path}:{line}" if line else str(path),
+        _fields(hypotheses),
+    )
 
 
 def read_nbest(lines: Iterator[tuple[int, str]], path: PathLike) -> Iterator[Record]:
@@ -55,6 +78,6 @@ def read_nbest(lines: Iterator[tuple[int, str]], path: PathLike) -> Iterator[Rec
         for _, record in records:
             name = clean_id(record["id"]) if isinstance(record.get("id"), (str, int)) else ""
             if name:
-                yield attempt(name, f"{path}:{line}", _utterance, name, record, path, line)
+                yield attempt(name, f"{path}:{line}", record_utterance, name, record, path, line)
             else:
                 yield Unreadable("", bad_input(path, 'no "id"', _SHAPE, line))

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 from rescore.base.errors import PathLike, bad_input
 from rescore.formats.tables import clean_id, parse_number
+from rescore.language.marked import join_marked, parse_marked
 from rescore.text.files import bare_name
-from rescore.text.marked import join_marked, parse_marked
 
 COMMENT = ";;"
 _TIME = r"[0-9]+\.?[0-9]*(?:e-?[0-9]+)?|\.[0-9]+"

@@ -5,11 +5,12 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from rescore.base.errors import PathLike, bad_input
+from rescore.base.errors import bad_input
 from rescore.base.progress import log
 from rescore.formats import nist
+from rescore.formats.tables import Table
 from rescore.formats.transcripts import Transcripts, open_transcripts, require_ids
-from rescore.text.marked import MarkedText
+from rescore.language.marked import MarkedText
 
 
 class Paired(NamedTuple):
@@ -22,7 +23,7 @@ class Paired(NamedTuple):
     is_nist: bool  # whether the files are such as only sclite scores
 
 
-def _words_by_channel(references: Transcripts, system: Transcripts, ref: PathLike, path: PathLike) -> nist.Channels:
+def _words_by_channel(references: Transcripts, system: Transcripts, ref: Table, path: Table) -> nist.Channels:
     """Where a recording has one channel on both sides, its name does not matter: A in one file is 1 in another."""
     only = {name: channel for channel, name in nist.channel_ids(references.channels).items()}
     words = {}
@@ -51,7 +52,7 @@ def _by_time(references: Transcripts, systems: list[nist.Channels], missing: str
     return paired
 
 
-def pair_files(ref: PathLike, paths: Sequence[PathLike], missing: str) -> Paired:
+def pair_files(ref: Table, paths: Sequence[Table], missing: str) -> Paired:
     """`missing` says what a reference without a hypothesis is: an `error`, to `ignore`, or to `delete` whole."""
     opened = open_transcripts(ref)
     files = [open_transcripts(path, "hyp") for path in paths]

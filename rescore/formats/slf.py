@@ -12,12 +12,12 @@ from rescore.base import limits
 from rescore.base.errors import bad_input
 from rescore.formats.records import Record, attempt, split_entries
 from rescore.formats.tables import clean_id, parse_number
+from rescore.language.tokens import is_non_speech
 from rescore.lattice.graph import Graph, make_graph
 from rescore.lattice.tokenise import split_phrases
 from rescore.lattice.utterance import Utterance
 from rescore.text.fields import Fields
 from rescore.text.files import bare_name
-from rescore.text.tokens import is_non_speech
 
 SIGNATURE = re.compile(r"(VERSION|V|UTTERANCE|U|N|NODES|lmscale|lmname|base|start)\s*=")
 _VERSION = re.compile(r"^(?:#.*\n\s*)*VERSION=", re.MULTILINE)

@@ -12,10 +12,10 @@ from itertools import accumulate
 import numpy as np
 
 from rescore.base.errors import PathLike, bad_input, excerpt
+from rescore.language.pieces import LOOSE_BYTE, WORD_START, byte_alphabet, from_alphabet, from_byte_fallback
+from rescore.language.script import fold_width, has_han
+from rescore.language.tokens import is_non_speech
 from rescore.text.files import read_lines
-from rescore.text.pieces import LOOSE_BYTE, WORD_START, byte_alphabet, from_alphabet, from_byte_fallback
-from rescore.text.script import fold_width, has_han
-from rescore.text.tokens import is_non_speech
 
 _SPACES = ("<space>", "|")
 _NOT_WORDS = ("<eps>", "<s>", "</s>", "<blk>", "<blank>", "<sos/eos>")

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import NamedTuple, Union
 
 from rescore.base.errors import PathLike, bad_input, excerpt
+from rescore.language.script import fold_width
 from rescore.text.files import read_lines
-from rescore.text.script import fold_width
 
 _TENSOR = re.compile(r"(?:tensor|np\.float[0-9]+)\(\[?([^,\])]*).*\)")
 
@@ -16,6 +16,18 @@ _TENSOR = re.compile(r"(?:tensor|np\.float[0-9]+)\(\[?([^,\])]*).*\)")
 class Row(NamedTuple):
     value: str
     line: int
+
+
+class InMemory(dict[str, str]):
+    """A table that was given in Python. Where a message would name a file, it names the argument."""
+
+    name = "the table"
+
+    def __str__(self) -> str:
+        return self.name
+
+
+Table = Union[PathLike, InMemory]
 
 
 def clean_id(name: object) -> str:
@@ -39,7 +51,9 @@ def parse_table(lines: Iterable[tuple[int, str]], path: PathLike) -> dict[str, R
     return keyed(((number, fields[0], fields[1]) for number, fields in split), path)
 
 
-def read_table(path: PathLike) -> dict[str, Row]:
+def read_table(path: Table) -> dict[str, Row]:
+    if isinstance(path, InMemory):
+        return keyed(((number, *row) for number, row in enumerate(path.items(), 1)), str(path))
     return parse_table(read_lines(path), path)
 
 

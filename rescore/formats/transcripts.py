@@ -10,10 +10,10 @@ from rescore.base.errors import PathLike, bad_input, excerpt
 from rescore.formats import nemo, nist
 from rescore.formats.icefall import RECOGS_LINE, read_recogs
 from rescore.formats.lhotse import Cut, read_cuts, segments_of
-from rescore.formats.tables import keyed, parse_table
+from rescore.formats.tables import InMemory, Table, keyed, parse_table, read_table
+from rescore.language.marked import parse_marked
+from rescore.language.script import has_han
 from rescore.text.files import json_records, looks_like_json, read_lines
-from rescore.text.marked import parse_marked
-from rescore.text.script import has_han
 
 _TRN = re.compile(r"(.*)\(([^()\s]+)\)")
 _NO_IDS: frozenset[str] = frozenset()
@@ -69,16 +69,18 @@ def _parse(lines: list[tuple[int, str]], path: PathLike, side: str) -> Transcrip
     return Transcripts("table", {name: row.value for name, row in table.items()})
 
 
-def open_transcripts(path: PathLike, side: str = "ref") -> Transcripts:
+def open_transcripts(path: Table, side: str = "ref") -> Transcripts:
     """`side`, ref or hyp, chooses where a file has both."""
+    if isinstance(path, InMemory):
+        return Transcripts("table", {name: row.value for name, row in read_table(path).items()})
     return _parse(list(read_lines(path)), path, side)
 
 
-def read_transcripts(path: PathLike, side: str = "ref") -> dict[str, str]:
+def read_transcripts(path: Table, side: str = "ref") -> dict[str, str]:
     return open_transcripts(path, side).matching()
 
 
-def require_ids(names: Iterable[str], table: Mapping[str, str], path: PathLike, remedy: str) -> None:
+def require_ids(names: Iterable[str], table: Mapping[str, str], path: object, remedy: str) -> None:
     missing = [name for name in names if name not in table]
     if missing:
         raise bad_input(path, f"no line for {excerpt(missing[0], 80)} ({len(missing)} missing in all)", remedy)

@@ -94,7 +94,7 @@ def agreement(pivot: np.ndarray, others: Ragged, probabilities: np.ndarray) -> n
     return np.bincount(matched + 1, probabilities[others.row_ids], len(pivot) + 1)[1:].clip(0, 1)
 
 
-def least_risk(sequences: Ragged, probabilities: np.ndarray, candidates: int = 10) -> int:
+def minimum_bayes_risk(sequences: Ragged, probabilities: np.ndarray, candidates: int = 10) -> int:
     """Among the likeliest sequences, the one with the least expected edit distance to all."""
     likeliest = np.argsort(-probabilities, kind="stable")[:candidates]
     if probabilities[likeliest[0]] > 0.5:  # then the triangle inequality lets no other win

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,7 +11,7 @@ from rescore.base.jit import unchecked, wide
 from rescore.lattice.graph import Graph, Weights, group_by
 from rescore.lattice.paths import posteriors, prune, slack
 from rescore.lm.backoff import Backoff, score_rows
-from rescore.lm.ngrams import DEPTH, PARENT, SUFFIX, Ngrams, extend, new_table, rehash
+from rescore.lm.ngrams import DEPTH, PARENT, SUFFIX, LanguageModel, Ngrams, extend, new_table, rehash
 from rescore.text.vocabulary import BOS, EOS
 
 FROM, TO, ARC, NGRAM = range(4)
@@ -25,10 +26,12 @@ class Expanded:
     ngram: np.ndarray
     arc: np.ndarray  # the arc of the unexpanded graph
 
-    def scored(self, columns: dict[str, np.ndarray]) -> Expanded:
-        """With features that are given by n-gram."""
-        by_arc = {name: column[self.ngram] for name, column in columns.items()}
-        return replace(self, graph=self.graph.with_features(by_arc))
+    def score(self, lm: LanguageModel) -> np.ndarray:
+        """Each arc's log probability under an LM."""
+        return lm.score(self.ngrams)[self.ngram]
+
+    def with_features(self, by_arc: Mapping[str, np.ndarray]) -> Expanded:
+        return replace(self, graph=self.graph.with_features(by_arc)) if by_arc else self
 
     def expected_counts(self, weights: Weights) -> np.ndarray:
         counts = np.bincount(self.ngram, posteriors(self.graph, self.graph.total(weights)), len(self.ngrams))

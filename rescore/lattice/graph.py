@@ -9,7 +9,7 @@ import numpy as np
 
 from rescore.base.jit import kernel
 from rescore.base.ragged import offsets_of
-from rescore.text.pieces import whole_text
+from rescore.language.pieces import whole_text
 
 Weights = Mapping[str, float]
 

@@ -6,12 +6,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from rescore.language.script import fold
+from rescore.language.tokens import is_non_speech
 from rescore.lattice.expand import expand
 from rescore.lattice.tokenise import END, tokenise
 from rescore.lattice.utterance import Utterance
 from rescore.lm.backoff import Backoff
-from rescore.text.script import fold
-from rescore.text.tokens import is_non_speech
 from rescore.text.vocabulary import UNK, Vocabulary
 
 _MOST_ARCS = 1_000_000

@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from rescore.base.jit import kernel, wide
+from rescore.language.pieces import CONTINUED, LOOSE_BYTE, whole_text
 from rescore.lattice.graph import Graph, Weights, make_graph
 from rescore.lattice.paths import prune
 from rescore.lm.ngrams import PARENT, WORD, new_table, slot_of
-from rescore.text.pieces import CONTINUED, LOOSE_BYTE, whole_text
 
 _MOST_ARCS = 400_000
 

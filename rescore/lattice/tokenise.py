@@ -95,8 +95,9 @@ class Labels:
     def __init__(self, graph: Graph) -> None:
         self._index = dict(zip(zip(graph.words, graph.tokens.tolist()), range(len(graph.words))))
 
-    def of(self, pieces: Iterable[str], tokens: Iterable[int]) -> tuple[int, ...]:
-        return tuple(self._index.setdefault(pair, len(self._index)) for pair in zip(pieces, tokens))
+    def of(self, pieces: Iterable[tuple[str, int]]) -> tuple[int, ...]:
+        """The label of each piece with its token."""
+        return tuple(self._index.setdefault(pair, len(self._index)) for pair in pieces)
 
     def put_on(self, graph: Graph) -> Graph:
         pieces, tokens = zip(*self._index)

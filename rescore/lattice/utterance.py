@@ -4,14 +4,12 @@ from __future__ import annotations
 
 import json
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 import numpy as np
 
-from rescore.base.ragged import Ragged
+from rescore.language.tokens import join_words, without_non_speech
 from rescore.lattice.graph import Graph
 from rescore.lattice.paths import best_path
-from rescore.text.tokens import join_words, without_non_speech
 
 # Where a decoder ranks by more than its scores, this feature puts its own choice ahead, by a margin in nats.
 FIRST_CHOICE = "first_choice"
@@ -19,14 +17,6 @@ CHOICE_MARGIN = 2.0
 _FACTS = ("id", "kind", "first_pass", "place", "choice", "doubt", "is_byte_level")
 
 _ARRAYS = {"src": np.int32, "dst": np.int32, "label": np.int32, "origin": np.int32, "scores": float, "times": float}
-
-
-class Listed(NamedTuple):
-    """The first pass's own best hypotheses, best first, on a scale on which its LM has weight one."""
-
-    tokens: Ragged
-    scores: np.ndarray
-    weights: dict[str, float]
 
 
 @dataclass(frozen=True)
@@ -38,10 +28,19 @@ class Utterance:
     kind: str
     first_pass: dict[str, float] = field(default_factory=lambda: {"acoustic": 1.0})
     place: str = ""  # the file that it came from
-    listed: Listed | None = None  # once the graph is tokenised
     choice: str | None = None  # the decoder's own output, where the graph's best path may not be it
     doubt: str = ""  # why the best path may not be the decoder's output
     is_byte_level: bool = False  # if so, the spaces between its Chinese characters are ours, and not the decoder's
+
+    @property
+    def is_empty(self) -> bool:
+        return not self.graph.label.any()
+
+    @property
+    def first_pass_in_nats(self) -> dict[str, float]:
+        """The decoder's weights, scaled so that its LM has weight one."""
+        scale = max(self.first_pass.get("lm", 1.0), 1.0)
+        return {name: weight / scale for name, weight in self.first_pass.items()}
 
     def written(self, text: str) -> str:
         """The text of a path as the decoder would write it."""

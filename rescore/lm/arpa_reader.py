@@ -10,12 +10,12 @@ import numpy as np
 
 from rescore.base import limits
 from rescore.base.errors import PathLike, bad_input
+from rescore.language.language import AUTO
 from rescore.lm.assembly import all_unigrams, assemble, in_trie_order
 from rescore.lm.backoff import NEVER, Backoff
 from rescore.lm.ngrams import Ngrams
 from rescore.text.fields import Fields
 from rescore.text.files import text_chunks
-from rescore.text.language import AUTO
 from rescore.text.vocabulary import BOS, EOS, SPECIALS, UNK, Vocabulary
 
 LN10 = np.log(10)
@@ -101,6 +101,6 @@ def read_arpa(path: PathLike) -> tuple[Backoff, Vocabulary]:
             problem = f"{entries.counts.get(order, 0)} {order}-grams where the header promises {count}"
             raise bad_input(path, problem, _AGAIN)
     try:
-        return entries.model(), Vocabulary(entries.words).also_folded(AUTO)
+        return entries.model(), Vocabulary(entries.words).also_folded(AUTO.fold)
     except ValueError as error:
         raise bad_input(path, str(error), "train the LM with sentence marks") from error

@@ -39,7 +39,7 @@ def _score(
     followed: tuple[np.ndarray, np.ndarray, np.ndarray],
     weights: np.ndarray,
     unigrams: np.ndarray,
-    priors: np.ndarray,
+    pseudocounts: np.ndarray,
     nodes: np.ndarray,
 ) -> np.ndarray:
     found, totals, p = np.full(len(nodes), -1), np.full(len(nodes), -1.0), np.ones(len(nodes))
@@ -47,13 +47,13 @@ def _score(
     for row in range(1, len(nodes)):
         parent, depth, word = nodes[row, PARENT], nodes[row, DEPTH], wide(nodes[row, WORD])
         p[row] = p[nodes[row, SUFFIX]] if depth > 1 else np.exp(np.float64(unigrams[word]))
-        if depth <= len(priors) and found[parent] >= 0:
+        if depth <= len(pseudocounts) and found[parent] >= 0:
             if totals[parent] < 0:
                 totals[parent] = _weighted(followed, found[parent], weights)
             node = wide(table[slot_of(table, known, found[parent], word)])
             found[row] = node if node else -1
             count = _weighted(seen, node, weights)
-            p[row] = (count + priors[depth - 1] * p[row]) / (totals[parent] + priors[depth - 1])
+            p[row] = (count + pseudocounts[depth - 1] * p[row]) / (totals[parent] + pseudocounts[depth - 1])
     return np.log(p).astype(np.float32)
 
 
@@ -74,14 +74,16 @@ class CountTable:
 class CacheLM:
     """p(w|h) = (c(hw) + a p(w|h')) / (c(h) + a), down to the background's unigrams.
 
-    c weighs each utterance's counts by `weights`; `priors` holds a for each order.
+    c weighs each utterance's counts by `weights`; `pseudocounts` holds a for each order.
     """
 
     counts: CountTable
     weights: np.ndarray
     unigrams: np.ndarray
-    priors: np.ndarray
+    pseudocounts: np.ndarray
 
     def score(self, ngrams: Ngrams) -> np.ndarray:
         c = self.counts
-        return _score(c.table, c.nodes, c.seen, c.followed, self.weights, self.unigrams, self.priors, ngrams.nodes)
+        return _score(
+            c.table, c.nodes, c.seen, c.followed, self.weights, self.unigrams, self.pseudocounts, ngrams.nodes
+        )

@@ -12,10 +12,10 @@ from __future__ import annotations
 import numpy as np
 
 from rescore.base.ragged import Ragged, offsets_of
+from rescore.language.language import Language
 from rescore.lm.assembly import assemble, in_trie_order, ngrams_of
 from rescore.lm.backoff import Backoff, find_children
 from rescore.lm.ngrams import WORD, Ngrams
-from rescore.text.language import Language
 from rescore.text.vocabulary import EOS, Vocabulary
 
 

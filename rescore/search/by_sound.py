@@ -8,7 +8,7 @@ import numpy as np
 
 from rescore.base.jit import kernel, leaf, stir, unchecked
 from rescore.base.ragged import Ragged, ranges
-from rescore.text.sounds import EXACT, NEAR, PLAIN, READINGS, SHIFT
+from rescore.language.sounds import EXACT, NEAR, PLAIN, READINGS, SHIFT
 
 _MOST_PER_SOUND = 100
 DIFFERENCES = ("tone", "near", "rare_reading")

@@ -11,8 +11,7 @@ import scipy
 from rescore.base.jit import kernel
 from rescore.base.ragged import Ragged, offsets_of, ranges
 from rescore.base.storage import Part, PartWriter, release
-from rescore.text.corpus import Corpus
-from rescore.text.features import STOP
+from rescore.text.corpus import STOP, Corpus
 
 
 def write_index(out: PartWriter, corpus: Corpus) -> None:

@@ -1,1 +1,1 @@
-"""Reading text, and turning it into the tokens that a recogniser would write."""
+"""Reading files and collections; the vocabulary."""

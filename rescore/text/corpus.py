@@ -11,9 +11,11 @@ import numpy as np
 
 from rescore.base.ragged import Ragged
 from rescore.base.storage import Part, release
-from rescore.text.features import LOWEST_CLASS
 from rescore.text.vocabulary import Vocabulary
 
+# Which words carry topic: names, content words, or all (Liu and Liu, 2007, section 4.4).
+STOP, OTHER, CONTENT, NAME = range(4)
+LOWEST_CLASS = {"all": STOP, "nonstop": OTHER, "content": CONTENT, "names": NAME}
 _CHUNK = 2_000_000  # words handled at once
 
 

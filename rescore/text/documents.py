@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import chain, islice
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Union
 
 from rescore.base.errors import PathLike, bad_input
 from rescore.text.files import files_under, json_records, lines_of, looks_like_json, text_chunks
@@ -22,12 +22,15 @@ class Document(NamedTuple):
     label: str = ""
 
 
-def _optional(record: dict[str, Any], key: str) -> str:
+def _optional(record: Mapping[str, Any], key: str) -> str:
     return "" if record.get(key) is None else str(record[key])
 
 
-def _from_json(lines: Iterable[tuple[int, str]], path: Path, field: str) -> Iterator[Document]:
-    for number, record in json_records(((n, line) for n, line in lines if line), path):
+Source = Union[PathLike, Mapping[str, Any]]  # a file, a folder, or one document as a line of JSON would have it
+
+
+def _from_json(records: Iterable[tuple[int, Mapping[str, Any]]], path: Path, field: str) -> Iterator[Document]:
+    for number, record in records:
         if not isinstance(record.get(field), str):
             remedy = f"give each document a string {field!r}, or name another key with --text-field"
             raise bad_input(path, f"no {field!r} string among the keys {sorted(record)[:8]}", remedy, number)
@@ -49,9 +52,13 @@ def _passages(lines: Iterable[tuple[int, str]], name: str, label: str, whole: bo
         yield Document(name if whole and start == 1 else f"{name}:{start}", "\n".join(held), label=label)
 
 
-def read_documents(paths: Sequence[PathLike], field: str = "text") -> Iterator[Document]:
+def read_documents(sources: Sequence[Source], field: str = "text") -> Iterator[Document]:
     """A text file in a subfolder takes the subfolder's name as its label."""
-    for root in map(Path, paths):
+    for number, source in enumerate(sources, 1):
+        if isinstance(source, Mapping):
+            yield from _from_json([(number, source)], Path("documents"), field)
+            continue
+        root = Path(source)
         for path in files_under(root):
             lines = lines_of(text_chunks(path), keep_blank=True)
             head = list(islice(lines, _LINES_TO_TELL))
@@ -59,7 +66,7 @@ def read_documents(paths: Sequence[PathLike], field: str = "text") -> Iterator[D
             # JSON under a stray first line is an error there, and must not pass for plain text.
             first = next((line for _, line in head if line), "")
             if looks_like_json(first) or any(line.startswith('{"') and f'"{field}"' in line for _, line in head):
-                yield from _from_json(lines, path, field)
+                yield from _from_json(json_records(((n, line) for n, line in lines if line), path), path, field)
             elif root.is_dir():
                 inside = path.relative_to(root)
                 label = inside.parts[0] if len(inside.parts) > 1 else ""

@@ -7,10 +7,10 @@ Chinese and Western text, and says so when none fits.
 from __future__ import annotations
 
 import codecs
-import os
 import re
 
 from rescore.base.errors import bad_input
+from rescore.base.reads import named_encoding
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -77,10 +77,10 @@ def narrow_encoding(data: bytes, place: object, line: int) -> str:
     line, sample = line + data.count(b"\n", 0, start), data[max(start, high.start() - 80 if high else 0) :][:65536]
     as_utf8 = codecs.getincrementaldecoder("utf-8")("replace").decode(sample)
     if 5 * as_utf8.count("\ufffd") <= len(_NON_ASCII.findall(as_utf8)) and (
-        "\ufffd" not in as_utf8 or not os.environ.get("RESCORE_ENCODING")
+        "\ufffd" not in as_utf8 or not named_encoding()
     ):
         return "utf-8"
-    named = os.environ.get("RESCORE_ENCODING")
+    named = named_encoding()
     if named:
         try:
             b"a".decode(named, "ignore")

@@ -12,7 +12,7 @@ import os
 import re
 import uuid
 import zlib
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import chain
 from pathlib import Path
 from typing import IO, Any, Callable
@@ -81,10 +81,13 @@ def read_blocks(path: PathLike, unpack: bool = True) -> Iterator[bytes]:
         raise bad_input(path, problem, "copy or write it again") from error
 
 
-def content_key(paths: Sequence[PathLike]) -> str:
-    """Stands for the files' names and bytes."""
+def content_key(paths: Sequence[PathLike | Mapping[str, Any]]) -> str:
+    """Stands for the files' names and bytes, and for any records that are given in memory."""
     digest = hashlib.sha256()
     for root in paths:
+        if isinstance(root, Mapping):
+            digest.update(json.dumps(dict(root), default=str).encode())
+            continue
         for path in files_under(root):
             stored = as_input(path)
             if not stored.is_file():  # a device, which may give other bytes each time

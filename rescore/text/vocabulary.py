@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import cached_property
+from typing import Callable
 
 import numpy as np
 
 from rescore.base.ragged import Ragged
-from rescore.text.language import Language
 from rescore.text.word_table import WordTable, as_lines
 
 UNK, BOS, EOS = 0, 1, 2
@@ -23,14 +23,14 @@ class Vocabulary:
         self._table = self._keys = WordTable(words if isinstance(words, bytes) else as_lines(words))
         self._id_of_key: np.ndarray | None = None
 
-    def also_folded(self, language: Language, likelihood: np.ndarray | None = None) -> Vocabulary:
+    def also_folded(self, fold: Callable[[str], str], likelihood: np.ndarray | None = None) -> Vocabulary:
         """For an outside LM, which may be upper case or Traditional: a word is also found by its folded form.
 
         Where several words fold alike, that form leads to the one of greatest `likelihood`, if this is given.
         """
         ids = np.arange(len(self), dtype=np.int32)
         words = self._table.words()
-        folded = list(map(language.fold, words))
+        folded = list(map(fold, words))
         if likelihood is None:
             self._keys = WordTable(as_lines([*words, *folded]))
             self._id_of_key = np.tile(ids, 2)

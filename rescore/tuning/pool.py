@@ -1,54 +1,61 @@
-"""A development set's rescored graphs, and the hypotheses that have been drawn from them so far."""
+"""A development set's rescored graphs, and the hypotheses that have been listed from them so far."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import groupby, islice
 from typing import Callable, NamedTuple
 
 import numpy as np
 
-from rescore.adapt.method import Method
 from rescore.base.ragged import Ragged, offsets_of
+from rescore.engine.engine import Engine, engine_for
+from rescore.engine.group import rescore_group
+from rescore.engine.items import Item, Rescored
+from rescore.engine.score import listed, with_scores
+from rescore.engine.speech import BLOCK_UTTERANCES, Task, unpack
+from rescore.evaluation.bleu import Bleu
+from rescore.evaluation.units import Counting
+from rescore.language.marked import MarkedText
 from rescore.lattice.align import distances
 from rescore.lattice.graph import Graph, Weights
-from rescore.lattice.utterance import Listed
-from rescore.model import blaming_damage
-from rescore.pipeline.engine import Probe, engine_for
-from rescore.pipeline.listing import Listing
-from rescore.pipeline.plan import Plan
-from rescore.runner import Task, unpack
-from rescore.scoring.bleu import Bleu
-from rescore.scoring.units import Counting
-from rescore.text.marked import MarkedText
+from rescore.lattice.nbest import NBest
+from rescore.methods.options import Options
+from rescore.methods.roles import Scorer
+from rescore.model.folder import blaming_damage
 from rescore.tuning.loglinear import Lists
 
 Cost = Callable[[str, Sequence[str]], np.ndarray]  # of each hypothesis, given the reference
 
 
-class Scored(NamedTuple):
+class Example(NamedTuple):
+    """An utterance of the development set."""
+
     group: str
     reference: str
     first_pass: str
-    graph: Graph | None
-    listed: Listed | None
-    probe: Probe | None
+    rescored: Rescored
 
 
-def score_task(plan: Plan, task: Task) -> list[Scored]:
-    engine = engine_for(plan)
+def _example(group: str, rescored: Rescored) -> Example:
+    """Only the rescored graph is kept whole, since all examples stay in memory."""
+    utterance, reference, _ = rescored.item
+    assert reference is not None
+    item = Item(replace(utterance, graph=Graph()))
+    first_pass = rescored.first_pass and rescored.first_pass.compact()
+    lean = Rescored(item, rescored.graph, first_pass, probe=rescored.probe)
+    return Example(group, reference, utterance.first_pass_text(), lean)
+
+
+def examples_of(options: Options, task: Task) -> list[Example]:
+    engine = engine_for(options)
     with blaming_damage(engine.model):
         return [
-            Scored(
-                group,
-                "" if r.item.reference is None else r.item.reference,
-                r.item.utterance.first_pass_text(),
-                r.graph,
-                r.listed,
-                r.probe,
-            )
+            _example(group, rescored)
             for group, block in task
-            for _, members in engine.rescore(unpack(block))
-            for r in members
+            for _, members in rescore_group(engine, unpack(block))
+            for rescored in members
         ]
 
 
@@ -78,28 +85,40 @@ def bleu_cost(bleu: Bleu, first_passes: Sequence[tuple[str, str]]) -> Cost:
 
 
 class Pool:
-    def __init__(self, scored: Sequence[Scored], methods: Sequence[Method], cost: Cost, size: int) -> None:
-        self.scored = [entry for entry in scored if entry.graph is not None]
-        self.methods, self.cost, self.size = methods, cost, size
-        self.on_arcs = {name for entry in self.scored for name in entry.graph.features}  # type: ignore[union-attr]
-        self.names: dict[str, int] = {}
-        self._seen: list[dict[tuple[str, bytes], tuple[tuple[str, ...], np.ndarray, float]]] = [{} for _ in self.scored]
+    def __init__(self, examples: Sequence[Example], engine: Engine, scorers: Sequence[Scorer], cost: Cost) -> None:
+        self.examples = [example for example in examples if example.rescored.graph is not None]
+        self.engine = engine
+        self.scorers = scorers
+        self.cost = cost
+        self.on_arcs: set[str] = set()  # the features that the graphs have
+        self.names: dict[str, int] = {}  # all the features, numbered
+        # For each example, by text and features: the features' names and values, and the cost.
+        self._seen: list[dict[tuple[str, bytes], tuple[tuple[str, ...], np.ndarray, float]]] = [
+            {} for _ in self.examples
+        ]
 
-    def draw(self, graph_weights: Weights, weights: Weights) -> float:
+    def _lists(self, weights: Weights) -> Iterator[NBest]:
+        for _, members in groupby(self.examples, lambda example: example.group):
+            while block := [example.rescored for example in islice(members, BLOCK_UTTERANCES)]:
+                lists = [listed(self.engine, rescored, rescored.graph, weights) for rescored in block]  # type: ignore[arg-type]
+                yield from with_scores(self.scorers, lists)
+
+    def grow(self, graph_weights: Weights, weights: Weights) -> float:
         """Add each graph's best hypotheses under these weights. Returns the share of utterances whose winner is new."""
         new_winners = 0
-        for entry, seen in zip(self.scored, self._seen):
-            listing = Listing.of(entry.graph, graph_weights, self.size)  # type: ignore[arg-type]
-            listing = listing.with_sentence_features(self.methods, entry.listed)
-            for name in listing.names:
+        for example, nbest, seen in zip(self.examples, self._lists(graph_weights), self._seen):
+            names = nbest.feature_names
+            features = nbest.feature_matrix
+            self.on_arcs.update(nbest.graph.features)
+            for name in names:
                 self.names.setdefault(name, len(self.names))
             # One text can be reached by paths with different scores, and weights decide which of them is best.
-            keys = list(zip(listing.texts, map(np.ndarray.tobytes, listing.features.round(3))))
-            new_winners += keys[listing.scores(weights).argmax()] not in seen
+            keys = list(zip(nbest.texts, map(np.ndarray.tobytes, features.round(3))))
+            new_winners += keys[nbest.total(weights).argmax()] not in seen
             new = [k for k, key in enumerate(keys) if key not in seen]
-            for k, cost in zip(new, self.cost(entry.reference, [listing.texts[k] for k in new]) if new else ()):
-                seen[keys[k]] = listing.names, listing.features[k], cost
-        return new_winners / max(len(self.scored), 1)
+            for k, cost in zip(new, self.cost(example.reference, [nbest.texts[k] for k in new]) if new else ()):
+                seen[keys[k]] = names, features[k], cost
+        return new_winners / max(len(self.examples), 1)
 
     def lists(self) -> tuple[Lists, np.ndarray]:
         """The lists, and their features as they are, not relative to each list's first hypothesis."""

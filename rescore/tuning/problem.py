@@ -3,15 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from rescore.adapt.registry import METHODS
 from rescore.base.ragged import Ragged
 from rescore.base.workers import Workers
 from rescore.lattice.graph import Weights
-from rescore.pipeline.plan import Plan
+from rescore.methods.options import Options
 from rescore.tuning.loglinear import Lists, fit
 from rescore.tuning.pool import Pool
 
@@ -31,7 +30,7 @@ def _is_off(feature: str, off: Collection[str]) -> bool:
 
 @dataclass(frozen=True)
 class HeldOut:
-    risks: np.ndarray  # by utterance
+    expected_costs: np.ndarray  # by utterance
     costs: np.ndarray
     texts: list[str]
 
@@ -43,7 +42,8 @@ class Problem:
         self.lists, self._absolute = pool.lists()
         self.texts, self.anchor, self.first_pass, self.first_pass_lm = pool.texts(), anchor, first_pass, first_pass_lm
         self.of_sentences = set(pool.names) - pool.on_arcs
-        self.folds = _folds([entry.group for entry in pool.scored])
+        self.folds = _folds([example.group for example in pool.examples])
+        self._count_features = {proposer.name: proposer.count_feature() for proposer in pool.engine.proposers}
 
     def _vector(self, weights: Weights, off: Collection[str]) -> np.ndarray:
         return np.array([0.0 if _is_off(name, off) else weights.get(name, 0.0) for name in self.lists.names])
@@ -56,9 +56,8 @@ class Problem:
 
     def _without(self, off: Collection[str]) -> tuple[Lists, np.ndarray]:
         """The lists less the hypotheses that these methods added, and the old numbers of the rest."""
-        marks = [
-            k for k, name in enumerate(self.lists.names) if any(METHODS[m].mark == name for m in off if m in METHODS)
-        ]
+        counted = {feature for method, feature in self._count_features.items() if method in off}
+        marks = [k for k, name in enumerate(self.lists.names) if name in counted]
         rows = Ragged(np.arange(len(self.texts)), self.lists.offsets)
         keep = np.count_nonzero(self._absolute[:, marks], axis=1) == 0
         keep[rows.offsets[:-1][rows.where(keep).lengths == 0]] = True
@@ -68,21 +67,22 @@ class Problem:
         found = fit(self._without(off)[0], self._vector(start, off), self._vector(self.anchor, off), self._basis(off))
         return {name: round(float(w), 6) for name, w in zip(self.lists.names, found) if not _is_off(name, off)}
 
-    def refit(self, plan: Plan, off: Collection[str] = ()) -> Plan:
-        weights = self.fit(plan.weights, off)
-        return replace(
-            plan,
-            weights=weights,
-            graph=self.fit(plan.graph, {*off, *self.of_sentences}) if self.of_sentences else weights,
-        )
+    def refit(self, options: Options, off: Collection[str] = ()) -> Options:
+        final = self.fit(options.weights.final, off)
+        graph = self.fit(options.weights.graph, {*off, *self.of_sentences}) if self.of_sentences else final
+        return options.with_weights(graph=graph, final=final)
 
     def cross_validate(self, start: Weights, workers: Workers, off: Collection[str] = ()) -> HeldOut:
-        (lists, numbers), risks, winners = self._without(off), np.zeros(len(self.folds)), np.zeros(len(self.folds), int)
+        (lists, numbers), expected_costs, winners = (
+            self._without(off),
+            np.zeros(len(self.folds)),
+            np.zeros(len(self.folds), int),
+        )
         vectors = self._vector(start, off), self._vector(self.anchor, off), self._basis(off)
 
         def hold_out(held: np.ndarray) -> None:
             weights = fit(lists.utterances(~held), *vectors) if not held.all() else vectors[0]
-            risks[held], winners[held] = lists.expected_errors(weights)[held], lists.winners(weights)[held]
+            expected_costs[held], winners[held] = lists.expected_errors(weights)[held], lists.winners(weights)[held]
 
         list(workers.in_threads(hold_out, ((self.folds == fold,) for fold in np.unique(self.folds))))
-        return HeldOut(risks, lists.errors[winners], [self.texts[k] for k in numbers[winners]])
+        return HeldOut(expected_costs, lists.errors[winners], [self.texts[k] for k in numbers[winners]])

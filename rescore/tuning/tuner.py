@@ -1,119 +1,40 @@
-"""Tuning: static weights, then mixture priors, then all weights together, then dropping what does not help."""
+"""Tuning: static weights, then mixture weights, then all weights together, then dropping what does not help."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import chain
 from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from rescore.adapt.combination import ADAPTED, BACKGROUND
-from rescore.adapt.registry import METHODS, STATIC
-from rescore.adapt.resources import Resources
 from rescore.base.errors import RescoreError
-from rescore.base.progress import log
+from rescore.base.progress import log, track
 from rescore.base.workers import Workers
+from rescore.engine.engine import Engine
+from rescore.engine.settings import run_settings
+from rescore.engine.speech import Speech
+from rescore.engine.workers import main_process_scorers, map_tasks
+from rescore.evaluation.bleu import Bleu
+from rescore.evaluation.caveats import OPTIMISTIC, first_pass_caveat
+from rescore.evaluation.error_rates import Errors
+from rescore.evaluation.units import METRICS
 from rescore.lm.mixture import fit_weights
-from rescore.pipeline.engine import Engine
-from rescore.pipeline.plan import SETTINGS, Plan, used_parts
-from rescore.runner import Job
-from rescore.scoring.bleu import Bleu
-from rescore.scoring.caveats import OPTIMISTIC, first_pass_caveat
-from rescore.scoring.error_rates import Errors
-from rescore.scoring.units import METRICS
-from rescore.tuning.pool import Cost, Pool, Scored, bleu_cost, edit_cost, score_task
+from rescore.methods.model import Model
+from rescore.methods.options import ADAPTED, BACKGROUND, STATIC, Options
+from rescore.methods.registry import default_mixture, playing
+from rescore.methods.roles import Adapter, Scorer
+from rescore.model.weights import WeightsFile, used_parts
+from rescore.tuning.pool import Cost, Example, Pool, bleu_cost, edit_cost, examples_of
 from rescore.tuning.problem import HeldOut, Problem
-from rescore.weights import Tuned, first_pass_weights, start_weights
+from rescore.tuning.untuned import start_weights, starting_from
 
-_MOST_DRAWS, _STABLE = 5, 0.01
-_NEGLIGIBLE_PRIOR, _NEGLIGIBLE_ERRORS = 0.01, 0.01
-
-
-class _Tuner:
-    def __init__(self, model: Resources, job: Job, plan: Plan, workers: Workers, metric: str) -> None:
-        if job.intake.typical is None:
-            raise RescoreError("every lattice is empty, so there is nothing to tune on; decode with a wider beam")
-        self.model = model
-        self.job = job
-        self.workers = workers
-        self.counting = plan.wants.counting
-        self.first_pass, self.first_pass_lm = first_pass_weights(job.intake.typical), plan.settings["first_pass_lm"]
-        references = job.references or {}
-        self.bleu = Bleu(references.values()) if metric == "bleu" else None
-        self.cost: Cost = edit_cost(self.counting)
-        if self.bleu:
-            self.cost = bleu_cost(
-                self.bleu, [(references[n], job.intake[n].first_pass_text()) for n in job.intake.spool]
-            )
-        self.scored: list[Scored] = []
-
-    def score(self, plan: Plan) -> None:
-        self.scored = []  # the last round's graphs go first
-        self.scored = [
-            entry for answer in self.job.each(score_task, plan, self.workers, "rescoring") for entry in answer
-        ]
-
-    def converge(self, plan: Plan, to_judge: bool = False) -> tuple[Problem, Plan]:
-        """Rescore, then draw lists from the graphs and refit until the winners are ones that the fit has seen.
-
-        `to_judge` a widening method, lists must also be drawn without its additions, which can fill a whole list.
-        """
-        self.score(plan)
-        pool = Pool(self.scored, Engine(self.model, plan).methods, self.cost, plan.settings["list"])
-        for mark in filter(None, (METHODS[name].mark for name in plan.methods if to_judge)):
-            pool.draw({**plan.graph, mark: -1e3}, plan.weights)
-        for _ in range(_MOST_DRAWS):
-            is_stable = pool.draw(plan.graph, plan.weights) <= _STABLE
-            problem = Problem(pool, start_weights({}, plan.methods), self.first_pass, self.first_pass_lm)
-            plan = problem.refit(plan)
-            if is_stable:
-                break
-        return problem, plan
-
-    def priors(self, plan: Plan) -> dict[str, float]:
-        """The mixture weights that suit the references best, over all snippets."""
-        names, probes = [BACKGROUND, *plan.columns], [entry.probe.columns for entry in self.scored if entry.probe]
-        p = np.array([np.concatenate([probe.get(name, probe[BACKGROUND]) for probe in probes]) for name in names])
-        prior = np.array([plan.priors[name] for name in names])
-        return dict(
-            zip(names, fit_weights(p, np.ones(p.shape[1]), prior / prior.sum(), 20, steps=100).round(5).tolist())
-        )
-
-    def drop_unhelpful(self, problem: Problem, plan: Plan, best: HeldOut) -> tuple[set[str], HeldOut]:
-        """A method stays if held-out expected error rises without it.
-
-        The mixture is judged as a whole; one member is dropped alone only if it has next to no weight in it.
-        """
-        mixed = {name for name in plan.methods if METHODS[name].priors}
-        trials = [
-            {name} for name in plan.methods if sum(plan.priors[c] for c in METHODS[name].priors) < _NEGLIGIBLE_PRIOR
-        ]
-        off = set[str]()
-        for trial in [*trials, *([mixed | {ADAPTED}] if mixed else [])]:
-            without = problem.cross_validate(plan.weights, self.workers, off | trial)
-            rise = without.risks.sum() - best.risks.sum()
-            log.debug(
-                "without %s: held-out expected error %+.1f, cost %+.1f",
-                ",".join(sorted(trial)),
-                rise,
-                without.costs.sum() - best.costs.sum(),
-            )
-            if rise <= _NEGLIGIBLE_ERRORS:
-                off, best = off | trial, without
-        return off, best
-
-    def figure(self, texts: Sequence[str]) -> float:
-        """The error rate or BLEU, given a text for each lattice that is not empty."""
-        heard = iter(texts)
-        pairs = [(entry.reference, "" if entry.graph is None else next(heard)) for entry in self.scored]
-        rate = (
-            self.bleu.score(np.sum([self.bleu.statistics(*pair) for pair in pairs], axis=0))
-            if self.bleu
-            else Errors.of(pairs, self.counting).rate
-        )
-        return round(rate, 3)
+_MOST_ROUNDS = 5
+_STABLE = 0.01  # the share of utterances whose winner may still be new
+_NEGLIGIBLE_WEIGHT = 0.01  # in the mixture
+_NEGLIGIBLE_ERRORS = 0.01
 
 
 def _is_clear_gain(before: np.ndarray, after: np.ndarray) -> bool:
@@ -121,65 +42,170 @@ def _is_clear_gain(before: np.ndarray, after: np.ndarray) -> bool:
     return bool((before - after).sum() > np.linalg.norm(before - after))
 
 
-def tune(model: Resources, job: Job, plan: Plan, workers: Workers, metric: str, keep_all: bool) -> Tuned:
-    with threadpool_limits(1):
-        return _tune(_Tuner(model, job, plan, workers, metric), plan, keep_all)
+def _without_methods(options: Options, static: dict[str, float]) -> Options:
+    return starting_from(replace(options, methods=(), scorers=()), static)
 
 
-def _tune(tuner: _Tuner, plan: Plan, keep_all: bool) -> Tuned:
-    typical, asked, settings = tuner.job.intake.typical, list(plan.methods), dict(plan.settings)
-    assert typical is not None
-    log.info("fitting static rescoring")
-    static = plan.static
-    # The untuned scale may be far out, so a list is first seen whole, and a lattice twice.
-    for beam in (1e9,) if typical.kind == "nbest" else (settings["beam"],) * 2:
-        problem, fitted = tuner.converge(
-            replace(plan, methods=(), settings={**settings, "beam": beam}).starting_from(static)
+class Tuner:
+    def __init__(
+        self, model: Model, speech: Speech, options: Options, workers: Workers, functions: Sequence[Scorer], metric: str
+    ) -> None:
+        if speech.intake.typical is None:
+            raise RescoreError("every lattice is empty, so there is nothing to tune on; decode with a wider beam")
+        self.model = model
+        self.speech = speech
+        self.asked = options
+        self.workers = workers
+        self.functions = functions
+        self.typical = speech.intake.typical
+        references = speech.references or {}
+        self.bleu = Bleu(references.values()) if metric == "bleu" else None
+        self.cost: Cost = edit_cost(options.counting)
+        if self.bleu:
+            pairs = [(references[name], speech.intake[name].first_pass_text()) for name in speech.intake.spool]
+            self.cost = bleu_cost(self.bleu, pairs)
+        self.examples: list[Example] = []
+
+    def _converge(self, options: Options, to_judge: bool = False) -> tuple[Problem, Options]:
+        """Rescore, then list hypotheses and refit until the winners are ones that the fit has seen.
+
+        `to_judge` a proposer, lists must also be made without its candidates, which can fill a whole list.
+        """
+        self.examples = []  # the last round's graphs go first
+        answers = map_tasks(examples_of, options, self.speech.tasks(), self.workers)
+        self.examples = list(chain.from_iterable(track(answers, "rescoring", len(self.speech.batches()))))
+        engine = Engine(self.model, options)
+        scorers = [scorer for scorer in engine.scorers if not scorer.in_main_process]
+        pool = Pool(self.examples, engine, scorers + main_process_scorers(options, self.functions), self.cost)
+        for proposer in engine.proposers if to_judge else ():
+            pool.grow({**options.weights.graph, proposer.count_feature(): -1e3}, options.weights.final)
+        anchor = start_weights({}, options.methods)
+        for _ in range(_MOST_ROUNDS):
+            is_stable = pool.grow(options.weights.graph, options.weights.final) <= _STABLE
+            problem = Problem(pool, anchor, self.typical.first_pass_in_nats, options.settings["first_pass_lm"])
+            options = problem.refit(options)
+            if is_stable:
+                break
+        return problem, options
+
+    def _fit_static(self) -> tuple[Problem, dict[str, float]]:
+        """The untuned scale may be far out, so a list is first seen whole, and a lattice twice."""
+        log.info("fitting static rescoring")
+        settings = self.asked.settings
+        static = self.asked.weights.static
+        for beam in (1e9,) if self.typical.kind == "nbest" else (settings["beam"],) * 2:
+            options = replace(self.asked, settings={**settings, "beam": beam})
+            problem, fitted = self._converge(_without_methods(options, static))
+            static = fitted.weights.final
+        return problem, static
+
+    def _fit_mixture(self, options: Options) -> Options:
+        """The mixture weights that suit the references best, over all snippets."""
+        names = list(default_mixture(options.methods))
+        probes = [example.rescored.probe.by_name for example in self.examples if example.rescored.probe]
+        p = np.array([np.concatenate([probe.get(name, probe[BACKGROUND]) for probe in probes]) for name in names])
+        start = np.array([options.weights.mixture[name] for name in names])
+        weights = fit_weights(p, np.ones(p.shape[1]), start / start.sum(), 20, steps=100)
+        return options.with_weights(mixture=dict(zip(names, weights.round(5).tolist())))
+
+    def _drop_unhelpful(self, problem: Problem, options: Options, best: HeldOut) -> tuple[set[str], HeldOut]:
+        """A method stays if held-out expected error rises without it, and a user's function if it rises clearly.
+
+        The mixture is judged as a whole; one adapter is dropped alone only if it has next to no weight in it.
+        """
+        mixture = options.weights.mixture
+        shares = {a.name: sum(mixture[name] for name in a.offers()) for a in playing(Adapter, options.methods)}
+        trials = [{name} for name in (*options.scorers, *options.methods) if shares.get(name, 0) < _NEGLIGIBLE_WEIGHT]
+        trials += [{*shares, ADAPTED}] if shares else []
+        off: set[str] = set()
+        for trial in trials:
+            without = problem.cross_validate(options.weights.final, self.workers, off | trial)
+            rise = without.expected_costs.sum() - best.expected_costs.sum()
+            log.debug("without %s: held-out expected error %+.1f", ",".join(sorted(trial)), rise)
+            is_doubtful = trial <= set(options.scorers) and not _is_clear_gain(
+                without.expected_costs, best.expected_costs
+            )
+            if rise <= _NEGLIGIBLE_ERRORS or is_doubtful:
+                off |= trial
+                best = without
+        return off, best
+
+    def _figure(self, texts: Sequence[str]) -> float:
+        """The error rate or BLEU, given a text for each lattice that is not empty."""
+        heard = iter(texts)
+        pairs = [
+            (example.reference, "" if example.rescored.graph is None else next(heard)) for example in self.examples
+        ]
+        if self.bleu:
+            return round(self.bleu.score(np.sum([self.bleu.statistics(*pair) for pair in pairs], axis=0)), 3)
+        return round(Errors.of(pairs, self.asked.counting).rate, 3)
+
+    def tune(self, keep_all: bool) -> WeightsFile:
+        with threadpool_limits(1):
+            return self._tune(keep_all)
+
+    def _tune(self, keep_all: bool) -> WeightsFile:
+        asked = [*self.asked.methods, *self.asked.scorers]
+        problem, static = self._fit_static()
+        static_fit = problem.cross_validate(static, self.workers)
+        best = static_fit
+        options = starting_from(self.asked, static)
+        if asked:
+            log.info("fitting %s", options.method)
+            options = self._converge(options)[1]
+            problem, options = self._converge(self._fit_mixture(options), to_judge=True)
+            best = problem.cross_validate(options.weights.final, self.workers)
+        if asked and not keep_all:
+            off, best = self._drop_unhelpful(problem, options, best)
+            options = replace(
+                problem.refit(options, off),
+                methods=tuple(name for name in options.methods if name not in off),
+                scorers=tuple(name for name in options.scorers if name not in off),
+            )
+            if best.costs.sum() > static_fit.costs.sum() or off >= set(asked):
+                best = static_fit
+                options = _without_methods(options, static)
+
+        spoken = [example for example in self.examples if example.rescored.graph is not None]
+        first_costs = np.array([self.cost(example.reference, [example.first_pass])[0] for example in spoken])
+        keeps_first_pass = not (keep_all or _is_clear_gain(first_costs, best.costs))
+        if keeps_first_pass:
+            options = replace(options, settings={**options.settings, "decode": "best"})
+            options = _without_methods(options, self.typical.first_pass_in_nats)
+        texts = {
+            "first_pass": [example.first_pass for example in spoken],
+            "static": static_fit.texts,
+            "adapted": best.texts,
+        }
+        facts = {
+            "metric": "BLEU" if self.bleu else METRICS[options.counting.unit],
+            "utterances": len(self.examples),
+            "folds": len(np.unique(problem.folds)),
+            "cross_validated": {stage: self._figure(own) for stage, own in texts.items()},
+            "caveat": OPTIMISTIC if asked else "",
+            "first_pass_caveat": first_pass_caveat(self.speech.intake.doubt),
+            "asked": list(self.asked.methods),
+            "supervised": options.supervised,
+            "keeps_first_pass": keeps_first_pass,
+            "dropped": [name for name in asked if name not in (*options.methods, *options.scorers)],
+        }
+        return self._file(options, facts)
+
+    def _file(self, options: Options, facts: dict[str, Any]) -> WeightsFile:
+        known = run_settings(options.methods)
+        return WeightsFile(
+            model=self.model.facts["id"],
+            kind=self.typical.kind,
+            method=list(options.methods) or [STATIC],
+            static=options.weights.static,
+            graph=options.weights.graph,
+            weights={**dict.fromkeys(self.asked.scorers, 0.0), **options.weights.final},
+            priors=options.weights.mixture,
+            settings={
+                name: value for name, value in options.settings.items() if name in known and not known[name].per_run
+            },
+            tuning=facts,
+            reading={"graph_scale": options.graph_scale, "frame_shift": options.frame_shift},
+            parts=used_parts(self.model, options.methods),
+            scorers=list(options.scorers),
         )
-        static = fitted.weights
-    best = static_fit = problem.cross_validate(static, tuner.workers)
-    plan, off = plan.starting_from(static), set[str]()
-    if plan.methods:
-        log.info("fitting %s", plan.method)
-        plan = tuner.converge(plan)[1]
-        problem, plan = tuner.converge(replace(plan, priors=tuner.priors(plan)), to_judge=True)
-        best = problem.cross_validate(plan.weights, tuner.workers)
-    if plan.methods and not keep_all:
-        off, best = tuner.drop_unhelpful(problem, plan, best)
-        plan = problem.refit(plan, off)
-        if best.costs.sum() > static_fit.costs.sum() or off >= set(asked):
-            off, best, plan = set(asked), static_fit, replace(plan, methods=()).starting_from(static)
-
-    spoken = [entry for entry in tuner.scored if entry.graph is not None]
-    first_texts = [entry.first_pass for entry in spoken]
-    first_costs = np.array([tuner.cost(entry.reference, [entry.first_pass])[0] for entry in spoken])
-    figures = {"first_pass": first_texts, "static": static_fit.texts, "adapted": best.texts}
-    facts: dict[str, Any] = {
-        "metric": "BLEU" if tuner.bleu else METRICS[tuner.counting.unit],
-        "utterances": len(tuner.scored),
-        "folds": len(np.unique(problem.folds)),
-        "cross_validated": {stage: tuner.figure(texts) for stage, texts in figures.items()},
-        "caveat": OPTIMISTIC if asked else "",
-        "first_pass_caveat": first_pass_caveat(tuner.job.intake.doubt),
-        "asked": asked,
-        "supervised": plan.supervised,
-        "keeps_first_pass": not (keep_all or _is_clear_gain(first_costs, best.costs)),
-    }
-    if facts["keeps_first_pass"]:
-        off, plan, settings["decode"] = set(asked), replace(plan, methods=()).starting_from(tuner.first_pass), "best"
-    facts["dropped"] = [name for name in asked if name in off]
-    methods = [name for name in asked if name not in off] or [STATIC]
-    options = tuner.job.intake.options
-    return Tuned(
-        model=tuner.model.facts["id"],
-        kind=typical.kind,
-        method=methods,
-        static=plan.static,
-        graph=plan.graph,
-        weights=plan.weights,
-        priors=plan.priors,
-        settings={name: value for name, value in settings.items() if not SETTINGS[name].per_run},
-        tuning=facts,
-        reading={"graph_scale": options.graph_scale, "frame_shift": options.frame_shift},
-        parts=used_parts(tuner.model, methods),
-    )

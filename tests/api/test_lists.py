@@ -1,3 +1,4 @@
+import re
 from concurrent.futures import ThreadPoolExecutor
 from types import SimpleNamespace
 
@@ -9,7 +10,9 @@ from tests.support.world import speech
 
 
 def test_the_public_names():
-    assert sorted(rescore.__all__) == ["RescoreError", "Rescorer", "Result", "load"]
+    reference = (tools.ROOT / "docs" / "reference.md").read_text(encoding="utf-8")
+    assert {"RescoreError", "Rescorer", "Result", "load"} < set(rescore.__all__)
+    assert [name for name in rescore.__all__ if not re.search(rf"`(rescore\.)?{name}\b", reference)] == []
     assert all(getattr(rescore, name).__doc__ for name in rescore.__all__)
 
 

@@ -2,8 +2,8 @@ import os
 import re
 import sys
 
-from rescore.adapt.registry import DEFAULT, METHODS
 from rescore.cli.main import cli
+from rescore.methods.registry import built_in
 from tests.support.tools import ROOT, call, package, rates, rescore
 
 
@@ -20,7 +20,8 @@ def test_the_reference_has_every_command_and_option():
 
 def test_the_methods_page_has_every_method_and_only_real_settings():
     text, settings = page("methods.md"), rescore("settings").out
-    assert all(f"`{name}`" in text for name in METHODS) and f"`{','.join(DEFAULT)}`" in text
+    default = ",".join(name for name, method in built_in().items() if method.default != "never")
+    assert all(f"`{name}`" in text for name in built_in()) and f"`{default}`" in text
     assert [name for name in re.findall(r"`([a-z]+\.[a-z_]+)[=`]", text) if f"  {name}=" not in settings] == []
 
 

@@ -4,12 +4,13 @@ import json
 import os
 import shutil
 import subprocess
-import threading
 
 import pytest
 
-from rescore import building
-from rescore.model import open_model
+from rescore.model import builder
+from rescore.model.changes import changing
+from rescore.model.folder import open_model
+from rescore.text.corpus import Corpus
 from tests.support.tools import BY_TALK, COMMAND, call, package, program, refusal, rescore, summary, table
 from tests.support.world import write_jsonl, write_lists, write_table
 
@@ -131,7 +132,7 @@ def test_added_documents_outlive_later_builds(en, tmp_path):
         assert "kept 1 documents" in rescore("build", *documents, en / "docs.jsonl", *options).err
         assert found_for_news(model, tmp_path)[0] == "today"
     opened = open_model(model)
-    (added,) = (building.Corpus(opened.part(name)) for name in opened.facts["parts"] if name.endswith(".corpus"))
+    (added,) = (Corpus(opened.part(name)) for name in opened.facts["parts"] if name.endswith(".corpus"))
     assert " ".join(opened.vocabulary.text(added.spelling.spell(added.documents).values)).endswith("a stranger </s>")
     rescore("build", en / "docs.jsonl", news, *options)
     assert found_for_news(model, tmp_path).count("today") == 1
@@ -140,20 +141,19 @@ def test_added_documents_outlive_later_builds(en, tmp_path):
 def test_a_build_that_ends_while_another_starts_loses_nothing(en, tmp_path, monkeypatch):
     model = shutil.copytree(en / "model", tmp_path / "m")
     first, second = (write_jsonl(tmp_path / name, [{"id": name, "text": NEWS}]) for name in ("first", "second"))
-    changing = building.changing
 
     def after_another_build(*arguments, **options):
         call(*COMMAND, "build", first, "--add", "--out", model, "--jobs", 1)
         return changing(*arguments, **options)
 
-    monkeypatch.setattr(building, "changing", after_another_build)
+    monkeypatch.setattr(builder, "changing", after_another_build)
     rescore("build", second, "--add", "--out", model)
     assert set(found_for_news(model, tmp_path)[:2]) == {"first", "second"}
 
 
 def test_a_second_build_is_kept_out(en, tmp_path):
     model = shutil.copytree(en / "model", tmp_path / "m")
-    with building.changing(open_model(model), force=False):
+    with changing(open_model(model), force=False):
         command = [*COMMAND, "build", "--extend", "--out", str(model), "--jobs", "1"]
         assert "another process is writing" in subprocess.run(command, capture_output=True, text=True).stderr
 
@@ -161,22 +161,15 @@ def test_a_second_build_is_kept_out(en, tmp_path):
 @pytest.fixture
 def piped():
     """Gives a path from which a file's bytes can be read just once."""
-    ends = []
+    feeders = []
 
     def pipe(path):
-        reader, writer = os.pipe()
-        ends.append(reader)
-
-        def feed():
-            with open(writer, "wb") as file:
-                file.write(path.read_bytes())
-
-        threading.Thread(target=feed, daemon=True).start()
-        return f"/dev/fd/{reader}"
+        feeders.append(subprocess.Popen(["cat", path], stdout=subprocess.PIPE))
+        return f"/dev/fd/{feeders[-1].stdout.fileno()}"
 
     yield pipe
-    for end in ends:
-        os.close(end)
+    for feeder in feeders:
+        feeder.communicate()
 
 
 def outcome(en, folder, given):

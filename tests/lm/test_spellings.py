@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
+from rescore.language.language import AUTO
 from rescore.lm.arpa_reader import read_arpa
 from rescore.lm.folding import merge_spellings
 from rescore.lm.kneser_ney import estimate
-from rescore.text.language import AUTO
 from rescore.text.vocabulary import BOS, SPECIALS, Vocabulary
 from tests.support.brute import distribution
 from tests.support.tools import call, package, program, rates, refusal, rescore, table

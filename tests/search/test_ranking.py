@@ -3,11 +3,11 @@ from collections import Counter
 import numpy as np
 import pytest
 
-from rescore.model import open_model
+from rescore.model.folder import open_model
 from rescore.search.index import Index
 from rescore.search.keys import search_keys
 from rescore.search.ranking import Query, best_hits
-from rescore.text.features import STOP
+from rescore.text.corpus import STOP
 from tests.support.tools import rescore, summary
 from tests.support.world import write_lists
 

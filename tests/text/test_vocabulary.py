@@ -4,7 +4,7 @@ import numpy as np
 from hypothesis import example, given
 from hypothesis import strategies as st
 
-from rescore.text.language import AUTO
+from rescore.language.language import AUTO
 from rescore.text.vocabulary import BOS, EOS, SPECIALS, UNK, Vocabulary
 
 # Few letters, so that words share prefixes; and lengths on both sides of what fits in a key.
@@ -37,6 +37,6 @@ def test_the_last_line_needs_no_newline():
 
 
 def test_an_outside_word_is_found_by_its_own_spelling_before_a_folded_one():
-    vocabulary = Vocabulary([*SPECIALS, "BILL", "Bill", "bill", "SHIP", "Ship", "國"]).also_folded(AUTO)
+    vocabulary = Vocabulary([*SPECIALS, "BILL", "Bill", "bill", "SHIP", "Ship", "國"]).also_folded(AUTO.fold)
     assert vocabulary.ids(["Bill", "bill", "ship", "Ship", "国", "sea"]).tolist() == [4, 5, 6, 7, 8, UNK]
     assert vocabulary.stream(["ship 国"]).tolist() == [BOS, 6, 8, EOS]

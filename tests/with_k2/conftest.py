@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 from pypinyin import lazy_pinyin
 
-from rescore.model import open_model
-from rescore.text.normalise import utterance_words
+from rescore.language.language import AUTO
+from rescore.model.folder import open_model
 from tests.support.tools import ROOT, call, package, rescore
 from tests.support.world import documents, speech, write_jsonl, write_table
 
@@ -110,7 +110,7 @@ def recipe(tmp_path_factory):
         utterances = [(name, text) for name, text, _ in speech("zh", seed)]
         for name, text in utterances:
             (speaker := folder / "corpus" / part / name.split("-")[0]).mkdir(parents=True, exist_ok=True)
-            syllables = [ids[s] for word in utterance_words(text) for s in lazy_pinyin(word)]
+            syllables = [ids[s] for word in AUTO.utterance_words(text) for s in lazy_pinyin(word)]
             torchaudio.save(str(speaker / f"{name}.wav"), torch.from_numpy(synthesise(syllables, rng)), RATE)
         write_table(folder / "corpus" / part / "text", utterances)
     options = [

@@ -1,1 +1,0 @@
-"""Snippets, their evidence, and one file per method."""

@@ -1,1 +1,0 @@
-"""The methods, one in each file. `rescore.adapt.registry` lists them."""

@@ -1,0 +1,212 @@
+"""Rescoring from inside a recipe."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from concurrent.futures import Executor
+from dataclasses import replace
+from typing import Any
+
+from rescore.api import k2_bridge
+from rescore.api.arguments import Arguments, checked
+from rescore.api.options import fit_to_input, function_scorers, resolve_options
+from rescore.api.results import Result, TuneResult, result_of
+from rescore.base.errors import PathLike, bad_input
+from rescore.base.progress import log
+from rescore.base.reads import Reads, recording_reads
+from rescore.base.workers import Workers, available_cores
+from rescore.engine.engine import engine_for
+from rescore.engine.group import rescore_group
+from rescore.engine.intake import Intake
+from rescore.engine.score import ScoreFunction
+from rescore.engine.speech import Speech, unpack
+from rescore.engine.workers import rescore_all
+from rescore.formats.grouping import Grouping, read_grouping
+from rescore.formats.lhotse import read_cuts, segments_of
+from rescore.formats.symbols import ReadOptions
+from rescore.formats.tables import clean_id
+from rescore.methods.options import Options
+from rescore.model.folder import open_model
+
+_ENOUGH_TO_CHECK = 50  # utterances; after a batch or two has matched the model, later ones are not checked
+
+
+def _describe(cut: Any) -> dict[str, Any]:
+    """What grouping needs from a lhotse cut, in the shape of its manifest entry."""
+    if hasattr(cut, "tracks"):
+        tracks = [track for track in cut.tracks if not getattr(track, "mute", False)]
+        return {"id": cut.id, "tracks": [{"cut": _describe(track.cut), "offset": track.offset} for track in tracks]}
+    keys = ("id", "speaker", "start", "recording_id")
+    supervisions = [{key: getattr(s, key) for key in keys if hasattr(s, key)} for s in cut.supervisions]
+    recording = cut.recording_id if getattr(cut, "has_recording", False) else None
+    return {"id": cut.id, "start": cut.start, "recording_id": recording, "supervisions": supervisions}
+
+
+def _utterance_ids(cuts: list[Any]) -> list[str]:
+    """In lhotse's batches a cut stands once for each of its supervisions. Those are then the utterances."""
+    names = [cut if isinstance(cut, str) else cut.id for cut in cuts]
+    uses = Counter(names)
+    unused: dict[str, Any] = {}
+    for k, cut in enumerate(cuts):
+        if not isinstance(cut, str) and 1 < uses[cut.id] == len(cut.supervisions):
+            names[k] = next(unused.setdefault(cut.id, iter(cut.supervisions))).id
+    return names
+
+
+class _Collection:
+    """Utterances with their cuts."""
+
+    def __init__(self) -> None:
+        self.intake, self.cuts = Intake(), dict[str, dict[str, Any]]()
+        self.has_bare_ids = False
+        self.ids: dict[str, str] = {}  # ours, to the user's spelling
+
+    def add(self, batch: Any, cuts: Sequence[Any], options: ReadOptions) -> None:
+        cuts = list(cuts)
+        names = _utterance_ids(cuts)
+        ids = list(map(clean_id, names))
+        records = list((k2_bridge.read_fsa if k2_bridge.is_fsa(batch) else k2_bridge.read_lists)(batch, ids, options))
+        Intake().add(records)  # a bad batch is refused whole, and leaves what was collected as it was
+        if again := [name for name in ids if name in self.ids]:
+            raise bad_input(
+                k2_bridge.PLACE, f"the cut {again[0]!r} was collected before", "call finish() after each test set"
+            )
+        self.intake.add(records)
+        self.ids.update(zip(ids, names))
+        self.cuts.update({cut.id: _describe(cut) for cut in cuts if not isinstance(cut, str)})
+        self.has_bare_ids |= any(isinstance(cut, str) for cut in cuts)
+
+    def speech(self, group_by: str | None) -> Speech:
+        self.intake.warn_of_empty()
+        if group_by is not None or self.has_bare_ids:
+            return Speech(self.intake, read_grouping(group_by=group_by))
+        cuts = read_cuts(((None, cut) for cut in self.cuts.values()), "the cuts")
+        return Speech(self.intake, Grouping(segments_of(cuts), source="the cuts"))
+
+
+class Rescorer:
+    """Rescores batches from inside a recipe. `rescore.load` makes it.
+
+    Args:
+        given: The arguments of `load`, by name.
+    """
+
+    def __init__(self, given: Arguments) -> None:
+        self._model = open_model(given["model"])
+        self._group_by = given["group_by"]
+        self._functions = function_scorers(given["scorers"])
+        self._reads = Reads()  # holds a lexicon that came through a pipe
+        with recording_reads(self._reads):
+            self._options, self._tuned = resolve_options(self._model, given, self._functions)
+        executor = given["executor"]
+        if hasattr(executor, "get_executor"):  # a dask Client
+            executor = executor.get_executor(pure=False)
+        self._workers = Workers(executor, max(getattr(executor, "_max_workers", 32), available_cores()))
+        self._collected = _Collection()
+        self._checked = 0
+        read_grouping(group_by=self._group_by)
+        if self._options.caveat:
+            log.warning("%s", self._options.caveat)
+        if not self._tuned:
+            log.warning("rescore is untuned; give load() the weights that `rescore tune` fits on a dev set")
+
+    def _options_for(self, intake: Intake) -> Options:
+        check = self._checked < _ENOUGH_TO_CHECK
+        options = fit_to_input(self._model, self._options, self._tuned, intake, self._functions, check)
+        self._checked += len(intake.spool)
+        return options
+
+    def _results(self, collection: _Collection) -> dict[str, Result]:
+        speech = collection.speech(self._group_by)
+        outcomes = rescore_all(speech, self._options_for(collection.intake), self._workers, self._functions)
+        return {name: result_of(name, outcomes[ours]) for ours, name in collection.ids.items()}
+
+    def _batch(self, batch: Any, cuts: Sequence[Any]) -> _Collection:
+        collection = _Collection()
+        collection.add(batch, cuts, self._options)
+        return collection
+
+    def decode(self, batch: Any, cuts: Sequence[Any]) -> dict[str, list[list[str]]]:
+        """What icefall's `decode_one_batch` returns: {"rescore": a word list for each utterance}.
+
+        Args:
+            batch: As for `collect`.
+            cuts: As for `collect`.
+        """
+        return {"rescore": [result.words for result in self._results(self._batch(batch, cuts)).values()]}
+
+    def collect(self, batch: Any, cuts: Sequence[Any]) -> None:
+        """Keep a batch, on disk, for `finish`. Batches come sorted by duration, so only then do neighbours meet.
+
+        Args:
+            batch: A `k2.Fsa` of lattices; or for each utterance a list of icefall's `Hypothesis` objects, or of
+                (text, score) pairs with the decoder's choice first.
+            cuts: The batch's lhotse cuts, or ids, in the batch's order.
+        """
+        self._collected.add(batch, cuts, self._options)
+
+    def finish(self) -> dict[str, Result]:
+        """Rescore all that was collected, and start afresh. The results are by cut id."""
+        results, self._collected = self._results(self._collected), _Collection()
+        return results
+
+    def lattices(self, lattice: Any, cuts: Sequence[Any]) -> Any:
+        """A new `k2.Fsa` with the same paths, labels and attributes, less those outside the beam.
+
+        `scores - lm_scores` is still the acoustic score. No words are added: they would have no tokens or frames.
+
+        Args:
+            lattice: A `k2.Fsa` of lattices.
+            cuts: As for `collect`.
+        """
+        if not k2_bridge.is_fsa(lattice):
+            raise bad_input(k2_bridge.PLACE, "lattices() takes a k2.Fsa", "use decode() for lists")
+        collection = self._batch(lattice, cuts)
+        speech = collection.speech(self._group_by)
+        options = replace(self._options_for(collection.intake), on_input_arcs=True)
+        engine = engine_for(options.for_workers())
+        graphs = {}
+        for block in speech.blocks():
+            for _, members in rescore_group(engine, unpack(speech.pack(*block))):
+                graphs.update({rescored.item.utterance.id: rescored.graph for rescored in members})
+        return k2_bridge.rescored_fsa(lattice, [graphs[name] for name in collection.ids], options.weights.graph)
+
+
+def load(
+    model: PathLike,
+    *,
+    weights: PathLike | TuneResult | None = None,
+    words: Any = None,
+    method: str | Sequence[str] | None = None,
+    scorers: Mapping[str, ScoreFunction] | None = None,
+    group_by: str | None = None,
+    hotwords: Sequence[str] = (),
+    lexicon: PathLike | None = None,
+    graph_scale: float | None = None,
+    settings: Mapping[str, Any] | None = None,
+    executor: Executor | None = None,
+) -> Rescorer:
+    """Open a model folder, to rescore batch by batch.
+
+    Args:
+        model: The model folder.
+        weights: A weights file, or what `tune` returned. Without them, cautious defaults.
+        words: The path of words.txt or tokens.txt, a `k2.SymbolTable`, a SentencePiece processor, or a mapping from id
+            to symbol.
+        method: The methods' names, as a list or with commas.
+        scorers: Your own functions by name. Each takes a list of texts and returns a score for each.
+        group_by: A regular expression whose first capture in an id is its group. By default the cuts say.
+        hotwords: Names and phrases to favour where the speech sounds like them.
+        lexicon: A file of pronunciations.
+        graph_scale: What the k2 graph was scaled by; by default as tuned, or 1.
+        settings: Values by name; `rescore settings` lists them.
+        executor: Takes the groups, as in lhotse: a `concurrent.futures` executor or a dask `Client`.
+
+    Raises:
+        RescoreError: For bad input or a wrong argument.
+    """
+    given = checked(locals())
+    if isinstance(hotwords, str):
+        raise bad_input("hotwords", "one string", "give a list of phrases")
+    return Rescorer(given)

@@ -1,0 +1,168 @@
+"""What the calls return."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from rescore.engine.workers import Outcomes
+from rescore.model.weights import WeightsFile
+
+
+@dataclass(frozen=True)
+class Result:
+    """One rescored utterance.
+
+    Attributes:
+        id: The utterance's id.
+        text: The rescored text.
+        words: Its words; unspaced Chinese goes by character.
+        confidences: A probability for each of the words.
+        first_pass: The decoder's own text.
+    """
+
+    id: str
+    text: str
+    words: list[str]
+    confidences: list[float]
+    first_pass: str
+
+
+def result_of(name: str, outcome: Mapping[str, Any]) -> Result:
+    words = [word["word"] for word in outcome["words"]]
+    confidences = [word["confidence"] for word in outcome["words"]]
+    return Result(name, outcome["text"], words, confidences, outcome["first_pass"])
+
+
+@dataclass(frozen=True)
+class Score:
+    """A figure for a transcript. The counts are 0 for BLEU.
+
+    Attributes:
+        metric: CER, WER, MER or BLEU.
+        rate: The error rate in percent, or the BLEU score.
+        interval: Its 95% bootstrap interval; None for BLEU.
+        errors: Insertions, deletions and substitutions together.
+        length: Of the references, in the metric's units.
+        insertions: Their number.
+        deletions: Their number.
+        substitutions: Their number.
+        caveat: What must be said beside the figure, if anything.
+        drawn: What the intervals are drawn over, in words.
+        baseline: The figure of the transcript that it was compared with, if any.
+        difference_interval: The 95% interval of `rate - baseline.rate`, by paired bootstrap.
+    """
+
+    metric: str
+    rate: float
+    interval: tuple[float, float] | None = None
+    errors: int = 0
+    length: int = 0
+    insertions: int = 0
+    deletions: int = 0
+    substitutions: int = 0
+    caveat: str = ""
+    drawn: str = ""
+    baseline: Score | None = None
+    difference_interval: tuple[float, float] | None = None
+
+
+@dataclass(frozen=True)
+class BuildResult:
+    """A model folder. It serves wherever the folder's path does.
+
+    Attributes:
+        folder: Where it is.
+        unit: The LM's tokens: char or word.
+        order: Of the background LM.
+        vocabulary: The number of distinct tokens.
+        documents: Their number, without those of `add`.
+        methods: The built-in methods that it can serve.
+    """
+
+    folder: Path
+    unit: str
+    order: int
+    vocabulary: int
+    documents: int
+    methods: list[str]
+
+    def __fspath__(self) -> str:
+        return str(self.folder)
+
+
+@dataclass(frozen=True)
+class TuneResult:
+    """Fitted weights. It serves as the `weights` of `run` and `load`.
+
+    Attributes:
+        method: The methods that were kept.
+        weights: By feature. A scorer function's is under its name.
+        dropped: The methods and scorers that did not help.
+        metric: CER, WER, MER or BLEU.
+        cross_validated: The figures of `first_pass`, `static` and `adapted`.
+        folds: The number of folds behind them.
+        caveats: What must be said beside them.
+        keeps_first_pass: Whether nothing gained clearly, so that these weights change no text.
+    """
+
+    method: list[str]
+    weights: dict[str, float]
+    dropped: list[str]
+    metric: str
+    cross_validated: dict[str, float]
+    folds: int
+    caveats: list[str]
+    keeps_first_pass: bool
+    _file: WeightsFile = field(repr=False)
+
+
+class RunResult(Mapping[str, Result]):
+    """A run's `Result` for each id, in the input's order. They wait in a temporary file, so any number fits.
+
+    Attributes:
+        texts: The rescored text by id.
+        scores: With references, a `Score` for `first_pass`, `static`, `adapted` and `oracle`.
+        summary: The content of summary.json, less the snippets.
+        folder: Where the files were written, if anywhere.
+
+    Args:
+        ids: The input's.
+        outcomes: The engine's.
+        summary: As above.
+        folder: As above.
+    """
+
+    def __init__(self, ids: Collection[str], outcomes: Outcomes, summary: dict[str, Any], folder: Path | None) -> None:
+        self._ids = ids
+        self._outcomes = outcomes
+        self.summary = summary
+        self.folder = folder
+
+    def __getitem__(self, name: str) -> Result:
+        return result_of(name, self._outcomes[name])
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._ids)
+
+    def __len__(self) -> int:
+        return len(self._ids)
+
+    def __repr__(self) -> str:
+        return f"<RunResult of {len(self)} utterances, {self.summary['changed']} changed>"
+
+    @cached_property
+    def texts(self) -> dict[str, str]:
+        return {name: self._outcomes[name]["text"] for name in self._ids}
+
+    @property
+    def scores(self) -> dict[str, Score]:
+        scores = self.summary.get("scores", {"rates": {}})
+        caveats = {"first_pass": self.summary["first_pass_caveat"], "adapted": self.summary["caveat"]}
+        return {
+            stage: Score(scores["metric"], **facts, caveat=caveats.get(stage, ""), drawn=scores["drawn"])
+            for stage, facts in scores["rates"].items()
+        }

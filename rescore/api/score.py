@@ -1,0 +1,101 @@
+"""rescore.score"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from rescore.api.arguments import Texts, checked, is_path
+from rescore.api.results import RunResult, Score
+from rescore.base.errors import PathLike, bad_input
+from rescore.base.reads import recording_reads
+from rescore.evaluation.bleu import Bleu
+from rescore.evaluation.caveats import caveat_beside
+from rescore.evaluation.error_rates import Errors, what_is_drawn
+from rescore.evaluation.units import METRICS, Counting, scripts_differ, usual_unit
+from rescore.formats.grouping import read_grouping
+from rescore.formats.pairing import Paired, pair_files
+
+
+def _by_bleu(paired: Paired, groups: Sequence[str]) -> tuple[list[Score], tuple[float, float] | None]:
+    bleu = Bleu(paired.references)
+    rows = [np.array(list(map(bleu.statistics, paired.references, system))) for system in paired.systems]
+    scores = [Score("BLEU", bleu.score(statistics.sum(axis=0))) for statistics in rows]
+    return scores, bleu.interval(rows[0], rows[1], groups) if len(rows) > 1 else None
+
+
+def _by_errors(
+    paired: Paired, groups: Sequence[str], counting: Counting
+) -> tuple[list[Score], tuple[float, float] | None]:
+    errors = []
+    for system in paired.systems:
+        own = replace(counting, fold_script=scripts_differ(paired.references, system))
+        errors.append(Errors.of(list(zip(paired.references, system)), own, groups))
+    scores = [Score(METRICS[counting.unit], **counts.facts()) for counts in errors]
+    return scores, errors[0].interval(errors[1]) if len(errors) > 1 else None
+
+
+def _caveat(transcript: Any) -> str:
+    if isinstance(transcript, RunResult):
+        return transcript.summary["caveat"]
+    return caveat_beside(transcript) if is_path(transcript) else ""
+
+
+def score(
+    ref: Texts,
+    hyp: Texts | RunResult,
+    *,
+    baseline: Texts | RunResult | None = None,
+    unit: str | None = None,
+    metric: str = "errors",
+    missing: str = "error",
+    sclite: bool = False,
+    keep_case: bool = False,
+    group_by: str | None = None,
+    groups: Texts | None = None,
+    cuts: PathLike | None = None,
+    segments: PathLike | None = None,
+    encoding: str | None = None,
+) -> Score:
+    """Count a transcript's errors.
+
+    Args:
+        ref: The references: a file, or a dict of texts by id.
+        hyp: The transcript, in the same way, or what `run` returned.
+        baseline: Another transcript, to compare with by paired bootstrap.
+        unit: "char", "word", or "mixed" for Chinese by character and the rest by word; by default by the language.
+        metric: "errors" or "bleu".
+        missing: What a reference without a hypothesis is: an "error", to "ignore", or to "delete" whole.
+        sclite: Align with sclite's costs, not Kaldi's, as is done anyway for STM and CTM.
+        keep_case: Whether letter case tells words apart.
+        group_by: A regular expression whose first capture in an id is its group. Intervals are drawn over groups.
+        groups: Or a table like utt2spk, as a file or a dict.
+        cuts: Or a lhotse manifest.
+        segments: Or a Kaldi segments file.
+        encoding: Of files that are not Unicode, if it is unclear.
+
+    Raises:
+        RescoreError: For bad input or a wrong argument.
+    """
+    given = checked(locals())
+    with recording_reads(encoding=encoding):
+        grouping = read_grouping(cuts, segments, given["groups"], group_by)
+        paired = pair_files(
+            given["ref"], [given[name] for name in ("hyp", "baseline") if given[name] is not None], missing
+        )
+    if not any(map(Counting().units, paired.references)):
+        raise bad_input(given["ref"], "the references hold no words", "write each line as an id, a space and the words")
+    drawn = [grouping(name).group for name in paired.ids] if grouping.is_given else paired.groups
+    if metric == "bleu":
+        scores, interval = _by_bleu(paired, drawn)
+    else:
+        counting = Counting(unit or usual_unit(paired.references), keep_case=keep_case, sclite=sclite or paired.is_nist)
+        scores, interval = _by_errors(paired, drawn, counting)
+    first, *others = (
+        replace(own, caveat=_caveat(transcript), drawn=what_is_drawn(drawn))
+        for own, transcript in zip(scores, (hyp, baseline))
+    )
+    return replace(first, baseline=next(iter(others), None), difference_interval=interval)

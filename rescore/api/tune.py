@@ -1,0 +1,137 @@
+"""rescore.tune"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from rescore.api.arguments import Inputs, Texts, checked
+from rescore.api.inputs import open_inputs
+from rescore.api.options import function_scorers
+from rescore.api.results import TuneResult
+from rescore.base.errors import PathLike, bad_input
+from rescore.base.reads import recording_reads
+from rescore.base.replacing import check_output
+from rescore.base.workers import open_workers
+from rescore.engine.score import ScoreFunction
+from rescore.evaluation.caveats import SUPERVISED
+from rescore.model.weights import WeightsFile, is_weights_file
+from rescore.tuning.tuner import Tuner
+
+
+def _result(tuned: WeightsFile) -> TuneResult:
+    facts = tuned.tuning
+    caveats = [
+        facts["supervised"] and SUPERVISED,
+        facts["caveat"] and f"the adapted figure is {facts['caveat']}",
+        facts["first_pass_caveat"] and f"the first pass is {facts['first_pass_caveat']}",
+    ]
+    return TuneResult(
+        method=[*tuned.method, *tuned.scorers],
+        weights=dict(tuned.weights),
+        dropped=facts["dropped"],
+        metric=facts["metric"],
+        cross_validated=facts["cross_validated"],
+        folds=facts["folds"],
+        caveats=list(filter(None, caveats)),
+        keeps_first_pass=facts["keeps_first_pass"],
+        _file=tuned,
+    )
+
+
+def tune(
+    model: PathLike,
+    inputs: Inputs,
+    ref: Texts,
+    out: PathLike | None = None,
+    *,
+    metric: str = "errors",
+    keep_all: bool = False,
+    method: str | Sequence[str] | None = None,
+    scorers: Mapping[str, ScoreFunction] | None = None,
+    group_by: str | None = None,
+    groups: Texts | None = None,
+    cuts: PathLike | None = None,
+    segments: PathLike | None = None,
+    words: Any = None,
+    frame_shift: float | None = None,
+    graph_scale: float | None = None,
+    kaldi_nbest: bool = False,
+    manifest: PathLike | None = None,
+    old_lm: PathLike | None = None,
+    first_pass_lm: str | None = None,
+    first_pass: Texts | None = None,
+    hotwords: PathLike | Sequence[str] | None = None,
+    lexicon: PathLike | None = None,
+    companion: Texts | None = None,
+    causal: bool = False,
+    supervised: bool = False,
+    unit: str | None = None,
+    keep_case: bool = False,
+    web: str | None = None,
+    web_allow: Sequence[str] = (),
+    web_cache: PathLike | None = None,
+    settings: Mapping[str, Any] | None = None,
+    set: Mapping[str, Any] | None = None,
+    force: bool = False,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    encoding: str | None = None,
+) -> TuneResult:
+    """Fit the weights of all features on a development set.
+
+    Args:
+        model: The model folder.
+        inputs: Decoder output, as for `run`.
+        ref: The references: a file, or a dict of texts by id.
+        out: The weights file to write, if any.
+        metric: What to tune for: "errors" or "bleu".
+        keep_all: Drop no method, even if it does not help.
+        method: The methods' names, as a list or with commas; by default all the usual ones that can run.
+        scorers: Your own functions by name. Each takes a list of texts and returns a score for each, larger being
+            better. They are called in this process, in batches, and once for each distinct text.
+        group_by: A regular expression whose first capture in an id is its group: what shares a context.
+        groups: Or a table like utt2spk, as a file or a dict.
+        cuts: Or a lhotse manifest of cuts or supervisions.
+        segments: Or a Kaldi segments file.
+        words: words.txt or tokens.txt, for k2 and Kaldi lattices; or a table as for `load`.
+        frame_shift: Seconds in a Kaldi frame; by default as tuned, or 0.01.
+        graph_scale: What the k2 graph was scaled by; by default as tuned, or 1.
+        kaldi_nbest: Whether ids end in a rank, as from lattice-to-nbest.
+        manifest: The NeMo manifest of a beams file.
+        old_lm: The first pass's ARPA LM, to separate from the graph scores.
+        first_pass_lm: Its weight stays ("keep"), is 0 ("replace"), or is fitted ("mix", the default).
+        first_pass: The decoder's own transcript, where the input does not show its choice.
+        hotwords: A file or a list of names and phrases to favour where the speech sounds like them.
+        lexicon: A file of pronunciations.
+        companion: The same content in another language, by utterance or group id.
+        causal: Adapt to the speech so far only.
+        supervised: Adapt on the references: an upper bound, not a result.
+        unit: In which errors are counted: "char", "word" or "mixed"; by default by the language.
+        keep_case: Whether letter case makes an error.
+        web: Also search this SearXNG instance. Phrases of the transcript are sent to it.
+        web_allow: Hosts that pages may come from though they are not public.
+        web_cache: Where web answers and pages are kept.
+        settings: Values by name; `rescore settings` lists them.
+        set: The same, under the flag's name.
+        force: Replace files that rescore did not write.
+        jobs: Worker processes; by default the cores, up to 8.
+        scheduler: The address of a dask.distributed cluster to run on.
+        encoding: Of files that are not Unicode, if it is unclear.
+
+    Raises:
+        RescoreError: For bad input or a wrong argument.
+    """
+    given = checked(locals())
+    if ref is None:
+        raise bad_input("ref", "tuning needs references", "give a file, or a dict of texts by id")
+    functions = function_scorers(scorers)
+    with recording_reads(encoding=encoding), open_workers(jobs, scheduler) as workers:
+        opened, speech, options = open_inputs(given, functions, is_tuning=True)
+        if out is not None:
+            check_output(out, is_weights_file, force)
+        tuned = Tuner(opened, speech, options, workers, functions, metric).tune(keep_all)
+        if out is not None:
+            check_output(out, is_weights_file, force)  # again, since tuning takes a while
+            tuned.save(out)
+    return _result(tuned)

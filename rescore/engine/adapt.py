@@ -1,0 +1,98 @@
+"""A snippet's adapted LM: the mixture of the background with what the adapters offer.
+
+    p(w|h) = sum_k weights[k] p_k(w|h)
+
+An adapter offers its LMs under names, and each name has a tuned weight, toward which EM is pulled.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from rescore.base.errors import bad_input, excerpt
+from rescore.engine.engine import Engine, blaming, place_of
+from rescore.lm.mixture import TINY, Mixture, fit_weights, probabilities
+from rescore.lm.ngrams import Ngrams
+from rescore.methods.options import ADAPTED, BACKGROUND
+from rescore.methods.roles import Component, Offered, PerUtterance
+from rescore.methods.snippet import Snippet
+
+_GAIN_SHARE = 0.2  # a name's own feature is the gain of mixing its LMs into the background at this weight
+Batch = tuple[int, Ngrams]  # an utterance's place in its group, and n-grams to score for it
+
+
+def offered_for(engine: Engine, snippet: Snippet) -> Offered:
+    offered: dict[str, Sequence[Component]] = {}
+    for adapter in engine.adapters:
+        with blaming(adapter):
+            for name, lms in (adapter.adapt(snippet) or {}).items():
+                if name not in adapter.offers():
+                    remedy = f"use {' or '.join(adapter.offers())}, or list it in mixture_weights"
+                    raise bad_input(place_of(adapter), f"offered LMs under the name {excerpt(name)}", remedy)
+                offered[name] = list(lms)
+    return offered
+
+
+class AdaptedLM:
+    """Scores the batches of a snippet together with its evidence, to which the weights are then fitted by EM."""
+
+    def __init__(self, engine: Engine, snippet: Snippet, offered: Offered, batches: Sequence[Batch]) -> None:
+        by_name = {BACKGROUND: [engine.model.background], **{name: lms for name, lms in offered.items() if lms}}
+        self.components: list[Component] = [lm for lms in by_name.values() for lm in lms]
+        self.names = list(by_name)
+        owner = np.repeat(np.arange(len(by_name)), list(map(len, by_name.values())))
+        self._membership = owner == np.arange(len(by_name))[:, None]  # shape (names, components)
+        tuned = engine.options.weights.mixture
+        start = np.array([tuned[name] / len(lms) for name, lms in by_name.items()])[owner] + 1e-9
+        self.weights = start / start.sum()
+
+        core = [(k, snippet.group.evidence[k]) for k in np.flatnonzero(snippet.weights == 1).tolist()]
+        scored = self._score([*batches, *((place, evidence.ngrams) for place, evidence in core)])
+        self._probabilities = scored[: len(batches)]
+        if core:
+            counts = np.concatenate([evidence.counts for _, evidence in core])
+            seen = np.hstack(scored[len(batches) :])[:, counts > 0]
+            self.weights = fit_weights(
+                seen, counts[counts > 0], self.weights, engine.settings["strength"], family=owner
+            )
+        totals = (self._membership @ self.weights).tolist()
+        snippet.notes["weights"] = {name: round(weight, 4) for name, weight in zip(self.names, totals)}
+
+    def _score(self, batches: Sequence[Batch]) -> list[np.ndarray]:
+        """Arrays of shape (components, n-grams). An LM that the batches share sees each distinct n-gram once."""
+        merged, rows = Ngrams.union([ngrams for _, ngrams in batches])
+        shared = np.zeros((len(self.components), len(merged)))
+        own = [(k, lm) for k, lm in enumerate(self.components) if isinstance(lm, PerUtterance)]
+        for k, lm in enumerate(self.components):
+            if not isinstance(lm, PerUtterance):
+                shared[k] = probabilities(lm, merged)
+        scored = [shared[:, places] for places in rows]
+        for p, (place, ngrams) in zip(scored, batches):
+            for k, varying in own:
+                p[k] = probabilities(varying.at(place), ngrams)
+        return scored
+
+    def by_name(self, batch: int) -> dict[str, np.ndarray]:
+        """The probabilities under each name: the mixture of its own components."""
+        shares = self._membership * (self.weights + TINY)
+        return dict(zip(self.names, shares / shares.sum(axis=1, keepdims=True) @ self._probabilities[batch]))
+
+    def log_probabilities(self, batch: int) -> np.ndarray:
+        return np.log(self.weights @ self._probabilities[batch] + TINY)
+
+    def features(self, batch: int, names: Sequence[str]) -> dict[str, np.ndarray]:
+        """By n-gram: the background's log probability, and the gains over it of the mixture and of each name."""
+        p = self.by_name(batch)
+        background = np.log(p[BACKGROUND] + TINY)
+        features = {BACKGROUND: background}
+        if names:
+            features[ADAPTED] = self.log_probabilities(batch) - background
+        for name in names:
+            own = p.get(name, p[BACKGROUND])
+            features[name] = np.log((1 - _GAIN_SHARE) + _GAIN_SHARE * (own + TINY) / (p[BACKGROUND] + TINY))
+        return features
+
+    def mixture(self, place: int) -> Mixture:
+        return Mixture([lm.at(place) if isinstance(lm, PerUtterance) else lm for lm in self.components], self.weights)

@@ -1,0 +1,71 @@
+"""Mismatches between decoder output and a model that would otherwise only show as a poor result."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from rescore.base.errors import bad_input
+from rescore.base.progress import log
+from rescore.base.ragged import Ragged
+from rescore.language.script import has_han
+from rescore.lattice.utterance import Utterance
+from rescore.methods.model import Model
+from rescore.text.vocabulary import EOS, UNK, bracket
+
+_ENOUGH_TOKENS = 20
+_OVERRIDE = ", or go on with --set checks=false"
+
+
+def _check_characters(model: Model, words: list[str], place: str) -> None:
+    chinese = [word for word in words if has_han(word)]
+    if model.unit == "word" and len(chinese) >= _ENOUGH_TOKENS and all(len(word) == 1 for word in chinese):
+        weights = np.exp(model.ngram_model.unigrams)
+        if weights @ [len(word) > 1 and has_han(word) for word in model.vocabulary.words] > 0.1:
+            raise bad_input(
+                place,
+                "the hypotheses are single characters and the LM's tokens are words",
+                "build with --unit char" + _OVERRIDE,
+            )
+
+
+def _check_known(model: Model, words: list[str], tokens: np.ndarray, place: str) -> None:
+    share = np.mean(tokens == UNK)
+    if share <= 0.2:
+        return
+    unknown = [word[:12] for word in dict.fromkeys(words) if UNK in model.tokeniser.pieces(word)[1]][:4]
+    problem = f"{share:.0%} of the tokens are unknown to the LM, such as {', '.join(map(repr, unknown))}"
+    if share <= 0.5:
+        log.warning("%s: %s; more text in the collection would help", place, problem)
+        return
+    cause = "check --words, and that the hypotheses are whole words and not pieces; else build from more text"
+    if has_han("".join(words)) != has_han("".join(model.vocabulary.words[:2000])):
+        cause = "the model is of another language or script: build one from text like the speech"
+    raise bad_input(place, problem, cause + _OVERRIDE)
+
+
+def _check_symbols(model: Model, stream: np.ndarray, place: str) -> None:
+    """With the wrong symbol table, ids become real words in an order, and of a rarity, that no speech has."""
+    lm, known = model.ngram_model, stream > EOS
+    if known.sum() < _ENOUGH_TOKENS or lm.order == 1:
+        return
+    alone = lm.unigrams[stream[known]].mean()
+    gain = lm.score_tokens(stream)[known].mean() - alone
+    logp = lm.unigrams[EOS + 1 :]
+    usual, by_chance = np.average(logp, weights=np.exp(logp)), logp.mean()
+    if gain < -1 or (gain < 0 and usual - by_chance > 2 and alone < usual - 0.7 * (usual - by_chance)):
+        sample = model.tokeniser.join(stream[known][:8])
+        problem = f"the best paths read like random words ({sample!r}), so the symbol table seems to be another graph's"
+        raise bad_input(place, problem, "give --words the table of the graph that made the lattices" + _OVERRIDE)
+
+
+def check_match(model: Model, texts: Sequence[str], typical: Utterance) -> None:
+    words, place = " ".join(texts).split(), typical.place
+    sentences = Ragged.of(list(map(model.tokeniser.ids, texts)))
+    if len(sentences.values) < 10:
+        return
+    _check_characters(model, words, place)
+    _check_known(model, words, sentences.values, place)
+    if typical.kind in ("k2", "kaldi"):
+        _check_symbols(model, bracket(sentences).values, place)

@@ -1,0 +1,75 @@
+"""A model, the options and the methods that they name: what every step works with."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Iterator
+from functools import lru_cache
+
+from rescore.base.errors import RescoreError, bad_input, excerpt
+from rescore.base.storage import fingerprint
+from rescore.methods.model import Model
+from rescore.methods.options import Options
+from rescore.methods.registry import built_in, method_class
+from rescore.methods.roles import Adapter, Method, Proposer, Scorer
+from rescore.model.folder import open_model
+
+
+class Engine:
+    def __init__(self, model: Model, options: Options) -> None:
+        self.model = model
+        self.options = options
+        self.settings = options.settings
+        classes = map(method_class, options.methods)
+        methods = [m(model, options) for m in classes if not (options.on_input_arcs and issubclass(m, Proposer))]
+        self.adapters = [method for method in methods if isinstance(method, Adapter)]
+        self.proposers = [method for method in methods if isinstance(method, Proposer)]
+        self.scorers = [method for method in methods if isinstance(method, Scorer)]
+        self.is_static = not methods and not options.scorers
+        self.offered_names = [name for adapter in self.adapters for name in adapter.offers()]
+        proposing = {proposer.name for proposer in self.proposers}
+        penalties = {name: w for name, w in options.weights.graph.items() if name.partition(".")[0] in proposing}
+        self.static_weights = {**penalties, **options.weights.static}  # candidates pay in static rescoring too
+
+
+@lru_cache(maxsize=2)
+def _open_once(folder: str, digest: str) -> Model:
+    return open_model(folder)
+
+
+_engines: dict[str, Engine] = {}
+
+
+def engine_for(options: Options) -> Engine:
+    """A worker keeps its engine, and with it the mapped model, from one task to the next."""
+    key = fingerprint(options)
+    engine = _engines.get(key) or Engine(_open_once(options.model, options.model_digest), options)
+    _engines.clear()
+    _engines[key] = engine
+    return engine
+
+
+@contextlib.contextmanager
+def blaming(method: Method) -> Iterator[None]:
+    """A fault in an outside method is the user's to mend, so it gets one message that names the method."""
+    try:
+        yield
+    except RescoreError:
+        raise
+    except Exception as error:
+        if built_in().get(method.name) is type(method):
+            raise
+        problem = f"raised {type(error).__name__}: {excerpt(error, 200)}"
+        raise bad_input(place_of(method), problem, "mend it, or leave it out") from error
+
+
+def place_of(method: Method) -> str:
+    """For an error message."""
+    return f"the {'scorer' if isinstance(method, Scorer) else 'method'} {method.name!r}"
+
+
+def check_feature_name(method: Method, name: object) -> None:
+    """Tuning finds a method's features by their names, and no method may overwrite another's."""
+    if not isinstance(name, str) or name.partition(".")[0] != method.name:
+        remedy = f"call it {method.name} or {method.name}.<what>"
+        raise bad_input(place_of(method), f"gave something named {excerpt(name)}", remedy)

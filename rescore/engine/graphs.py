@@ -1,0 +1,51 @@
+"""The first step: from the decoder's graph to one of LM tokens, expanded by history and scored by the background."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from rescore.base import limits
+from rescore.engine.engine import Engine
+from rescore.lattice.collapse import collapse
+from rescore.lattice.expand import Expanded, expand
+from rescore.lattice.graph import Graph, Weights
+from rescore.lattice.nbest import NBest
+from rescore.lattice.pieces import has_pieces, join_pieces
+from rescore.lattice.tokenise import tokenise, with_counts
+from rescore.lattice.utterance import Utterance
+from rescore.methods.options import BACKGROUND
+
+_WHOLE_LIST = 1000
+_LIST_OF_A_LATTICE = 10
+
+
+def tokenised(engine: Engine, utterance: Utterance) -> tuple[Utterance, NBest]:
+    """The utterance with one token on each arc, and the first pass's n-best list."""
+    graph = utterance.graph
+    weights = utterance.first_pass_in_nats
+    if utterance.kind in ("k2", "kaldi") and not engine.options.on_input_arcs:
+        graph = collapse(graph, weights, engine.settings["beam"])
+    if has_pieces(graph):
+        graph = join_pieces(graph, weights)
+    graph = tokenise(graph, engine.model.tokeniser.pieces)
+    size = _WHOLE_LIST if utterance.kind == "nbest" else _LIST_OF_A_LATTICE
+    first_pass = NBest.of(graph, weights, 1 if engine.is_static else size)
+    limits.TOKENS.check(first_pass.tokens.lengths.max(), f"{utterance.place}: {utterance.id}")
+    return replace(utterance, graph=graph), first_pass
+
+
+def expanded_under(engine: Engine, graph: Graph, weights: Weights) -> Expanded:
+    """The background guides the beam in place of all the LMs that have yet to be asked."""
+    alike = [name for scorer in engine.scorers for name in scorer.lm_features]
+    guide_weight = max(sum(weights.get(name, 0.0) for name in (BACKGROUND, *alike)), 0.0)
+    graph = with_counts(graph)
+    model = engine.model
+    beam = engine.settings["beam"]
+    return expand(
+        graph, graph.total(weights), model.ngram_model, guide_weight, model.order, beam, engine.settings["max_arcs"]
+    )
+
+
+def rescored_statically(engine: Engine, graph: Graph, weights: Weights) -> Expanded:
+    expanded = expanded_under(engine, graph, weights)
+    return expanded.with_features({BACKGROUND: expanded.score(engine.model.background)})

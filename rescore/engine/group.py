@@ -1,0 +1,147 @@
+"""The way through the steps, for one group: graphs, snippets, adapt, propose, score."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rescore.engine.adapt import AdaptedLM, offered_for
+from rescore.engine.engine import Engine
+from rescore.engine.graphs import expanded_under, rescored_statically, tokenised
+from rescore.engine.items import Item, Probe, Rescored
+from rescore.engine.propose import Replacement, propose_for_list, propose_for_snippet
+from rescore.engine.score import with_arc_features
+from rescore.engine.snippets import cut
+from rescore.lattice.expand import Expanded
+from rescore.lattice.graph import Graph
+from rescore.lattice.nbest import NBest
+from rescore.lattice.utterance import Utterance
+from rescore.methods.candidates import Decoding
+from rescore.methods.evidence import Evidence
+from rescore.methods.options import BACKGROUND
+from rescore.methods.snippet import Group, Snippet
+
+Notes = dict[str, Any]  # what was found out about a snippet
+_EVIDENCE_HYPOTHESES = 20
+
+
+class _FirstStage(NamedTuple):
+    """An utterance after static rescoring."""
+
+    utterance: Utterance  # tokenised
+    first_pass: NBest
+    expanded: Expanded
+    best: NBest  # of the expanded graph
+    static: Graph | None
+    replacements: list[Replacement]
+
+
+def _first_stage(engine: Engine, item: Item) -> _FirstStage | None:
+    if item.utterance.is_empty:
+        return None
+    weights = engine.static_weights
+    plain, first_pass = tokenised(engine, item.utterance)
+    replacements: list[Replacement] = []
+    utterance = propose_for_list(engine, plain, first_pass, replacements)
+    expanded = rescored_statically(engine, utterance.graph, weights)
+    static = None
+    if item.reference is not None:
+        static = expanded.graph if utterance is plain else rescored_statically(engine, plain.graph, weights).graph
+    best = NBest.of(expanded.graph, weights, _EVIDENCE_HYPOTHESES)
+    return _FirstStage(utterance, first_pass, expanded, best, static, replacements)
+
+
+def _first_evidence(engine: Engine, item: Item, stage: _FirstStage | None) -> Evidence:
+    if engine.options.supervised:
+        return Evidence.of_text(engine.model, item.reference)
+    if stage is None:
+        return Evidence.of_text(engine.model, None)
+    return Evidence.of_graph(engine.model, stage.expanded, stage.best, engine.static_weights)
+
+
+def evidence_of(engine: Engine, items: Sequence[Item]) -> list[Evidence]:
+    return [_first_evidence(engine, item, _first_stage(engine, item)) for item in items]
+
+
+def snippets_of(engine: Engine, items: Sequence[Item], evidence: Sequence[Evidence]) -> Iterator[Snippet]:
+    return cut(Group(evidence, [item.companion for item in items]), engine.settings, engine.settings["causal"])
+
+
+def _with_candidates(
+    engine: Engine, stage: _FirstStage, snippet: Snippet, place: int
+) -> tuple[Expanded, list[Replacement]]:
+    utterance = stage.utterance
+    replacements = list(stage.replacements)
+    # Features from times are known only after the beam, and the adapted weights are unbalanced without them.
+    weights = engine.options.weights.graph if utterance.graph.times is None else engine.static_weights
+    best = NBest(utterance.graph, stage.best.paths.through(stage.expanded.arc), stage.best.scores)
+    graph = propose_for_snippet(
+        engine, Decoding(utterance, stage.first_pass, best, weights, place), snippet, replacements
+    )
+    return (stage.expanded if graph is utterance.graph else expanded_under(engine, graph, weights)), replacements
+
+
+def _rescore_snippet(
+    engine: Engine, snippet: Snippet, items: Sequence[Item], stages: Sequence[_FirstStage | None]
+) -> dict[int, tuple[Expanded, Rescored]]:
+    """By place in the group, for the snippet's utterances that have a word."""
+    offered = offered_for(engine, snippet)
+    spoken = {k: stage for k in snippet.members if (stage := stages[k])}
+    if not spoken:
+        return {}
+    graphs = {k: _with_candidates(engine, stage, snippet, k) for k, stage in spoken.items()}
+    references = {
+        k: Evidence.of_text(engine.model, items[k].reference) for k in spoken if items[k].reference is not None
+    }
+    batches = [(k, expanded.ngrams) for k, (expanded, _) in graphs.items()]
+    batches += [(k, reference.ngrams) for k, reference in references.items()]
+    lm = AdaptedLM(engine, snippet, offered, batches)
+
+    probes = {}
+    for batch, (k, reference) in enumerate(references.items(), len(graphs)):
+        by_name = {name: p[reference.rows] for name, p in lm.by_name(batch).items()}
+        probes[k] = Probe(by_name, lm.log_probabilities(batch)[reference.rows])
+    done = {}
+    for batch, (k, (expanded, replacements)) in enumerate(graphs.items()):
+        by_ngram = lm.features(batch, engine.offered_names)
+        expanded = expanded.with_features({name: values[expanded.ngram] for name, values in by_ngram.items()})
+        expanded = with_arc_features(engine, expanded)
+        stage = spoken[k]
+        done[k] = (
+            expanded,
+            Rescored(items[k], expanded.graph, stage.first_pass, stage.static, replacements, probes.get(k)),
+        )
+    return done
+
+
+def _rescore_without_methods(engine: Engine, item: Item) -> Rescored:
+    if item.utterance.is_empty:
+        return Rescored(item)
+    utterance, first_pass = tokenised(engine, item.utterance)
+    graph = rescored_statically(engine, utterance.graph, engine.options.weights.graph).graph
+    probe = None
+    if item.reference is not None:
+        reference = Evidence.of_text(engine.model, item.reference)
+        logp = engine.model.background.score(reference.ngrams)[reference.rows]
+        probe = Probe({BACKGROUND: np.exp(logp, dtype=np.float64)}, logp)
+    return Rescored(item, graph, first_pass, graph, probe=probe)
+
+
+def rescore_group(engine: Engine, items: Sequence[Item]) -> Iterator[tuple[Notes, list[Rescored]]]:
+    """For each snippet, what was found out about it, and its utterances' rescored graphs."""
+    if engine.is_static:
+        yield from (({}, [_rescore_without_methods(engine, item)]) for item in items)
+        return
+    stages = [_first_stage(engine, item) for item in items]
+    evidence = [_first_evidence(engine, item, stage) for item, stage in zip(items, stages)]
+    weights = engine.options.weights.graph
+    for _ in range(0 if engine.options.supervised else engine.settings["passes"] - 1):
+        for snippet in snippets_of(engine, items, list(evidence)):
+            for k, (expanded, _) in _rescore_snippet(engine, snippet, items, stages).items():
+                best = NBest.of(expanded.graph, weights, _EVIDENCE_HYPOTHESES)
+                evidence[k] = Evidence.of_graph(engine.model, expanded, best, weights)
+    for snippet in snippets_of(engine, items, evidence):
+        done = _rescore_snippet(engine, snippet, items, stages)
+        yield snippet.notes, [done[k][1] if k in done else Rescored(items[k]) for k in snippet.members]

@@ -1,0 +1,135 @@
+"""All the utterances of a run."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from rescore.base.errors import PathLike, RescoreError, bad_input, excerpt
+from rescore.base.progress import log, track
+from rescore.base.spool import Spool
+from rescore.formats.detect import read_input
+from rescore.formats.kaldi_nbest import hint_at_ranks, merge_ranks
+from rescore.formats.nbest import record_utterance
+from rescore.formats.nemo import is_nemo_manifest
+from rescore.formats.records import Record, Unreadable, attempt
+from rescore.formats.symbols import ReadOptions
+from rescore.formats.tables import Table, clean_id
+from rescore.formats.transcripts import open_transcripts, require_ids
+from rescore.lattice.graph import Graph
+from rescore.lattice.old_lm import separate_lm
+from rescore.lattice.utterance import Utterance
+from rescore.lm.arpa_reader import read_arpa
+from rescore.text.documents import Source
+
+
+class Intake:
+    """Utterances wait on disk, in the order in which they came. With `skip_bad`, one that cannot be read is
+    listed in `skipped` and, where its id is known, kept as an empty lattice."""
+
+    def __init__(self, skip_bad: bool = False) -> None:
+        self.doubt = ""  # why the best paths may not be the decoder's own output
+        self.spool, self.skip_bad = Spool(), skip_bad
+        self.skipped: list[dict[str, str]] = []
+        self.empty: list[str] = []
+        self.typical: Utterance | None = None  # the first that has a word
+
+    def __getitem__(self, name: str) -> Utterance:
+        return Utterance.from_bytes(self.spool[name])
+
+    def skip(self, name: str, error: RescoreError) -> None:
+        if not self.skip_bad:
+            raise error
+        log.warning("skipped: %s", error)
+        self.skipped.append({"id": name, "error": str(error)})
+        if name and name not in self.spool:
+            self.spool[name] = Utterance(name, Graph(), "").to_bytes()
+
+    def add(self, records: Iterable[Record]) -> None:
+        for record in records:
+            if isinstance(record, Unreadable):
+                self.skip(*record)
+            elif record.id in self.spool:
+                problem = f"the id {excerpt(record.id, 80)} came before, in {self[record.id].place or 'a bad entry'}"
+                self.skip(record.id, bad_input(record.place, problem, "give each utterance once"))
+            else:
+                self._keep(record)
+
+    def _keep(self, utterance: Utterance) -> None:
+        if utterance.is_empty:
+            self.empty.append(utterance.id)
+        elif self.typical is None:
+            self.typical = utterance
+        elif utterance.kind != self.typical.kind:
+            problem = f"{utterance.kind} input after {self.typical.kind} input from {self.typical.place}"
+            raise bad_input(utterance.place, problem, "their scores differ in scale, so rescore each kind on its own")
+        self.doubt = self.doubt or utterance.doubt
+        self.spool[utterance.id] = utterance.to_bytes()
+
+    def take_first_pass(self, path: Table) -> None:
+        """The decoder's own transcript stands in for the best paths."""
+        texts = open_transcripts(path, "hyp").matching(self.spool)
+        require_ids(self.spool, texts, path, "give the decoder's output for every utterance")
+        for name in self.spool:
+            self.spool[name] = replace(self[name], choice=texts[name]).to_bytes()
+        self.doubt = ""
+
+    def warn_of_empty(self) -> None:
+        if self.empty:
+            log.warning(
+                "empty lattices, which give empty lines: %s%s",
+                ", ".join(self.empty[:5]),
+                f" and {len(self.empty) - 5} more" * (len(self.empty) > 5),
+            )
+
+    def overview(self, most: int) -> list[str]:
+        """First-pass texts, evenly spread over the input."""
+        names = list(self.spool)
+        return [
+            self[names[k]].first_pass_text() for k in np.linspace(0, len(names) - 1, min(most, len(names))).astype(int)
+        ]
+
+
+def _with_old_lm(records: Iterable[Record], path: PathLike) -> Iterator[Record]:
+    old = read_arpa(path)
+    for record in records:
+        if isinstance(record, Unreadable) or not len(record.graph):
+            yield record
+        elif record.kind == "nbest" or "lm" not in record.graph.features:
+            raise bad_input(record.place, "no graph scores to take --old-lm out of", "leave the option out")
+        else:
+            yield separate_lm(record, *old)
+
+
+def _records(sources: Sequence[Source], options: ReadOptions) -> Iterator[Record]:
+    for source in sources:
+        if isinstance(source, Mapping):
+            name = clean_id(source["id"])
+            place = f"the list {excerpt(name, 80)}"
+            yield attempt(name, place, record_utterance, name, source, place, None)
+        else:
+            yield from read_input(source, options)
+
+
+def read_inputs(
+    sources: Sequence[Source], options: ReadOptions, old_lm: PathLike | None = None, skip_bad: bool = False
+) -> Intake:
+    """A source is a file, a folder, or one n-best list as a line of JSON would have it."""
+    paths = [source for source in sources if not isinstance(source, Mapping)]
+    if len(paths) == len(sources) == 2 and options.manifest is None:  # NeMo's beams and their manifest, side by side
+        beams, manifest = sorted(paths, key=is_nemo_manifest)
+        if is_nemo_manifest(manifest):
+            sources = [beams]
+            options = replace(options, manifest=manifest)
+    intake = Intake(skip_bad)
+    records = _records(sources, options)
+    records = merge_ranks(records) if options.kaldi_nbest else hint_at_ranks(records)
+    intake.add(track(_with_old_lm(records, old_lm) if old_lm else records, "reading utterances"))
+    if intake.skipped and intake.typical is None:
+        raise RescoreError(intake.skipped[0]["error"])
+    if not intake.spool:
+        raise bad_input(paths[0] if paths else "inputs", "no utterances", "give decoder output")
+    intake.warn_of_empty()
+    return intake

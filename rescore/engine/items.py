@@ -1,0 +1,44 @@
+"""An utterance on its way in, and on its way out."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from rescore.engine.propose import Replacement
+from rescore.lattice.graph import Graph
+from rescore.lattice.nbest import NBest
+from rescore.lattice.utterance import Utterance
+
+
+class Item(NamedTuple):
+    """The reference is for reporting and tuning. It reaches adaptation only under a supervised run."""
+
+    utterance: Utterance
+    reference: str | None = None
+    companion: str = ""
+
+
+class Probe(NamedTuple):
+    """The probabilities that the LMs gave to the tokens of a reference."""
+
+    by_name: dict[str, np.ndarray]  # of the mixture's members
+    adapted: np.ndarray  # log
+
+
+@dataclass(frozen=True)
+class Rescored:
+    """Graphs and lists are None for a lattice without a word."""
+
+    item: Item
+    graph: Graph | None = None  # dropped once it is listed
+    first_pass: NBest | None = None  # its graph has the same labels, and no candidates
+    static: Graph | None = None  # without adaptation or candidates; made only where there is a reference
+    replacements: Sequence[Replacement] = ()
+    probe: Probe | None = None
+    nbest: NBest | None = None
+    static_nbest: NBest | None = None
+    lattice: str = ""  # the graph in Kaldi's text form, if that is wanted

@@ -1,0 +1,100 @@
+"""Asking the proposers, and putting their candidates into the graph."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from rescore.base.errors import bad_input
+from rescore.base.ragged import Ragged
+from rescore.engine.engine import Engine, blaming, check_feature_name, place_of
+from rescore.language.tokens import join_words
+from rescore.lattice.graph import Graph
+from rescore.lattice.nbest import NBest
+from rescore.lattice.recombine import spine
+from rescore.lattice.tokenise import Labels, add_chains
+from rescore.lattice.utterance import Utterance
+from rescore.methods.candidates import Candidate, Decoding
+from rescore.methods.roles import Proposer
+from rescore.methods.snippet import Snippet
+
+
+class Replacement(NamedTuple):
+    """For the report. The arcs of an utterance's replacement k have the origin -2 - k."""
+
+    old: str
+    new: str
+    source: str
+
+
+def _pieces(engine: Engine, candidate: Candidate) -> Sequence[tuple[str, int]]:
+    if not isinstance(candidate.words, str):
+        return candidate.words
+    pieces = [pair for word in candidate.words.split() for pair in zip(*engine.model.tokeniser.pieces(word))]
+    if pieces and not candidate.span.text.startswith(" "):  # the span starts inside a word, or in unspaced text
+        pieces[0] = pieces[0][0].lstrip(), pieces[0][1]
+    return pieces
+
+
+def _ask(proposer: Proposer, decoding: Decoding, snippet: Snippet | None) -> list[Candidate]:
+    """Its candidates, each with all its features."""
+    counted = proposer.count_feature()
+    with blaming(proposer):
+        candidates = [
+            candidate
+            if counted in candidate.features
+            else candidate._replace(features={**candidate.features, counted: 1})
+            for candidate in proposer.propose(decoding, snippet)
+        ]
+    for name in {name for candidate in candidates for name in candidate.features}:
+        check_feature_name(proposer, name)
+    if not math.isfinite(sum(sum(candidate.features.values()) for candidate in candidates)):
+        raise bad_input(place_of(proposer), "gave a feature that is not a finite number", "mend it, or leave it out")
+    return candidates
+
+
+def _with_candidates(engine: Engine, graph: Graph, candidates: Sequence[Candidate], made: list[Replacement]) -> Graph:
+    """Each candidate becomes a chain of arcs beside its span. `made` gets those that have a source."""
+    if not candidates:
+        return graph
+    names = dict.fromkeys(name for candidate in candidates for name in candidate.features)
+    graph = graph.with_features({name: np.zeros(len(graph)) for name in names if name not in graph.features})
+    place = {name: k for k, name in enumerate(graph.features)}
+    inherited = np.array([candidate.span.scores for candidate in candidates])
+    scores = np.zeros((len(candidates), len(place)))
+    scores[:, : inherited.shape[1]] = inherited
+    scores[:, [place[name] for name in names]] += [[c.features.get(name, 0.0) for name in names] for c in candidates]
+    labels = Labels(graph)
+    chains = []
+    origin = np.full(len(candidates), -1)
+    for k, candidate in enumerate(candidates):
+        pieces = _pieces(engine, candidate)
+        chains.append(labels.of(pieces) or (0,))
+        if candidate.source:
+            origin[k] = -2 - len(made)
+            new = join_words([piece.strip() for piece, _ in pieces if piece])
+            made.append(Replacement(candidate.span.text.strip(), new, candidate.source))
+    src, dst = np.array([candidate.span[:2] for candidate in candidates]).T
+    return add_chains(labels.put_on(graph), src, dst, Ragged.of(chains), scores, origin)
+
+
+def propose_for_list(engine: Engine, utterance: Utterance, first_pass: NBest, made: list[Replacement]) -> Utterance:
+    """Before static rescoring: the proposers that take the place of an n-best list."""
+    proposers = [proposer for proposer in engine.proposers if proposer.replaces_list]
+    if not proposers or utterance.kind != "nbest":
+        return utterance
+    graph = spine(first_pass)
+    only_path = NBest(graph, Ragged(np.arange(len(graph)), np.array([0, len(graph)])), first_pass.scores[:1])
+    decoding = Decoding(replace(utterance, graph=graph), first_pass, only_path, engine.static_weights)
+    candidates = [candidate for proposer in proposers for candidate in _ask(proposer, decoding, None)]
+    return replace(utterance, graph=_with_candidates(engine, graph, candidates, made))
+
+
+def propose_for_snippet(engine: Engine, decoding: Decoding, snippet: Snippet, made: list[Replacement]) -> Graph:
+    proposers = [proposer for proposer in engine.proposers if not proposer.replaces_list]
+    candidates = [candidate for proposer in proposers for candidate in _ask(proposer, decoding, snippet)]
+    return _with_candidates(engine, decoding.graph, candidates, made)

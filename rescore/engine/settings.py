@@ -1,0 +1,30 @@
+"""What `--set` can change in a run."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+from rescore.engine import snippets
+from rescore.methods.registry import built_in, method_class
+from rescore.methods.settings import Setting
+
+_OWN = {
+    "beam": Setting(12.0, "paths further behind the best, in nats, are dropped", least=0.01),
+    "max_arcs": Setting(200_000, "hard cap on the arcs of an expanded lattice", least=100),
+    "first_pass_lm": Setting(
+        "mix", "what becomes of the first pass's LM score (--first-pass-lm)", ("keep", "replace", "mix")
+    ),
+    "decode": Setting("mbr", "choose by minimum Bayes risk, or the likeliest; risk means mbr", ("mbr", "risk", "best")),
+    "list": Setting(50, "size of each rescored graph's n-best list, for that choice", least=1),
+    "passes": Setting(1, "rounds of adaptation, each with the last one's output as evidence", least=1),
+    "strength": Setting(50.0, "tokens' worth of pull of a snippet's mixture weights toward the tuned ones"),
+    "causal": Setting(False, "adapt to the speech so far only (--causal)"),
+    "checks": Setting(True, "stop when the input does not seem to match the model", per_run=True),
+    **snippets.SETTINGS,
+}
+
+
+def run_settings(methods: Iterable[str]) -> dict[str, Setting]:
+    """The engine's, every built-in method's, and those of the installed `methods`."""
+    classes = map(method_class, [*built_in(), *methods])
+    return {**_OWN, **{name: setting for method in classes for name, setting in method.settings.items()}}

@@ -1,0 +1,68 @@
+"""Cutting a group into snippets: stretches of speech taken to be on one topic."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import scipy
+
+from rescore.base.ragged import offsets_of
+from rescore.methods.evidence import Evidence
+from rescore.methods.settings import Setting, Settings
+from rescore.methods.snippet import Group, Snippet
+from rescore.text.corpus import CONTENT
+
+SETTINGS = {
+    "snippet.tokens": Setting(60, "usual length of a snippet; 0 takes a whole group"),
+    "snippet.context": Setting(30, "tokens on each side that also count as evidence, at half weight"),
+    "snippet.split": Setting(
+        "topic", "end snippets where the words change most, or at even lengths", ("topic", "window")
+    ),
+}
+_REACH = 3  # utterances on each side of a gap whose words are compared
+
+
+def _cohesion(evidence: Sequence[Evidence]) -> np.ndarray:
+    """For the gap before each utterance, the tf-idf cosine of the speech on its two sides."""
+    corpus, size = evidence[0].model.corpus, len(evidence)
+    ids = np.concatenate([e.words.ids for e in evidence])
+    owner = np.repeat(np.arange(size), [len(e.words.ids) for e in evidence])
+    idf = np.log((len(corpus) + 1) / (corpus.document_frequency[ids] + 0.5)) * (corpus.classes[ids] >= CONTENT)
+    columns = np.unique(ids, return_inverse=True)[1]
+    bags = scipy.sparse.csr_matrix((idf, (owner, columns)), (size, len(ids) + 1))
+    steps = np.arange(min(_REACH, size - 1))
+    before, after = (
+        scipy.sparse.diags(1 / (steps + 1), offsets, (size, size)) @ bags for offsets in (-1 - steps, steps)
+    )
+    dots, left, right = (
+        np.ravel(a.multiply(b).sum(axis=1)) for a, b in ((before, after), (before, before), (after, after))
+    )
+    return dots / np.sqrt(left * right + 1e-12)
+
+
+def _boundaries(evidence: Sequence[Evidence], offsets: np.ndarray, size: int, by_topic: bool) -> list[int]:
+    """Where snippets start. Each ends at the least cohesive gap between half and one and a half times `size`."""
+    cuts = [0]
+    cohesion = None
+    while size and offsets[-1] - offsets[cuts[-1]] > 1.5 * size and cuts[-1] < len(evidence) - 1:
+        cohesion = _cohesion(evidence) if by_topic and cohesion is None else cohesion
+        low, high = np.searchsorted(offsets, offsets[cuts[-1]] + np.array([0.5, 1.5]) * size).clip(0, len(evidence) - 1)
+        gaps = np.arange(low, max(high, low + 1))
+        cost = abs(offsets[gaps] - offsets[cuts[-1]] - size) / size * 0.01 + (0 if cohesion is None else cohesion[gaps])
+        cuts.append(int(gaps[cost.argmin()]))
+    return [*cuts, len(evidence)]
+
+
+def cut(group: Group, settings: Settings, causal: bool) -> Iterator[Snippet]:
+    """When `causal`, each utterance is a snippet, with itself and the speech before it as evidence."""
+    offsets = offsets_of([len(evidence.tokens) for evidence in group.evidence])
+    size, context, places = settings["snippet.tokens"], settings["snippet.context"], np.arange(len(group.evidence))
+    by_topic = settings["snippet.split"] == "topic"
+    cuts = list(range(len(places) + 1)) if causal else _boundaries(group.evidence, offsets, size, by_topic)
+    for first, end in zip(cuts, cuts[1:]):
+        visible = places < end if causal else places >= 0
+        start = int(np.argmax(offsets[1:] > offsets[end] - (size or np.inf))) if causal else first
+        is_near = (offsets[1:] > offsets[start] - context) & (offsets[:-1] < offsets[end] + context)
+        weights = np.where((places >= start) & (places < end), 1.0, 0.5 * is_near) * visible
+        yield Snippet(group, range(first, end), weights, visible)

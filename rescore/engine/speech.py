@@ -1,0 +1,73 @@
+"""The input of a run, in groups, and those in tasks for the workers."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+
+from rescore.base.errors import RescoreError
+from rescore.engine.intake import Intake
+from rescore.engine.items import Item
+from rescore.formats.grouping import Grouping
+from rescore.lattice.utterance import Utterance
+
+Packed = tuple[bytes, "str | None", str]  # an Item, with its utterance as bytes
+Task = list[tuple[str, list[Packed]]]  # blocks, each with its group's name
+# A longer group is cut into blocks, so that time stays linear and memory flat. Adaptation stays within a block.
+BLOCK_UTTERANCES, _BLOCK_BYTES = 500, 64 << 20
+_TASK_UTTERANCES = 25  # small groups travel together
+
+
+@dataclass
+class Speech:
+    """The input of a run, in groups."""
+
+    intake: Intake
+    grouping: Grouping = field(default_factory=Grouping)
+    references: Mapping[str, str] | None = None
+    companions: Mapping[str, str] = field(default_factory=dict)  # by utterance or by group
+
+    def __post_init__(self) -> None:
+        self.groups: dict[str, list[str]] = {}
+        placed = []
+        for name in self.intake.spool:
+            try:
+                self.grouping(name)
+                placed.append(name)
+            except RescoreError as error:
+                self.intake.skip(name, error)
+                self.groups[f"({name})"] = [name]  # it is rescored all the same, with no neighbours
+        self.groups = {**self.grouping.arrange(placed), **self.groups}
+
+    def blocks(self) -> Iterator[tuple[str, list[str]]]:
+        for group, names in self.groups.items():
+            block, size = list[str](), 0
+            for name in names:
+                if len(block) == BLOCK_UTTERANCES or size > _BLOCK_BYTES:
+                    yield group, block
+                    block, size = [], 0
+                block.append(name)
+                size += self.intake.spool.size(name)
+            yield group, block
+
+    def pack(self, group: str, names: Sequence[str]) -> list[Packed]:
+        references, shared = self.references or {}, self.companions.get(group, "")
+        return [(self.intake.spool[name], references.get(name), self.companions.get(name, shared)) for name in names]
+
+    def batches(self) -> list[list[tuple[str, list[str]]]]:
+        batches: list[list[tuple[str, list[str]]]] = []
+        held = _TASK_UTTERANCES
+        for block in self.blocks():
+            if held >= _TASK_UTTERANCES:
+                batches.append([])
+                held = 0
+            batches[-1].append(block)
+            held += len(block[1])
+        return batches
+
+    def tasks(self) -> Iterator[Task]:
+        return ([(group, self.pack(group, names)) for group, names in batch] for batch in self.batches())
+
+
+def unpack(block: Sequence[Packed]) -> list[Item]:
+    return [Item(Utterance.from_bytes(data), reference, companion) for data, reference, companion in block]

@@ -1,0 +1,76 @@
+"""What a worker does with a task: list each utterance's hypotheses, and then choose among them.
+
+Scorers that must stay in the calling process have their turn between the two.
+"""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from itertools import islice
+from typing import Any, NamedTuple
+
+from rescore.engine.engine import Engine, engine_for
+from rescore.engine.group import Notes, rescore_group
+from rescore.engine.items import Rescored
+from rescore.engine.results import change_of, kaldi_lattice, outcome_of
+from rescore.engine.score import listed, with_scores
+from rescore.engine.speech import Task, unpack
+from rescore.lattice.graph import Graph
+from rescore.methods.options import Options
+from rescore.methods.roles import Scorer
+from rescore.model.folder import blaming_damage
+
+
+class ListedBlock(NamedTuple):
+    group: str
+    snippets: list[tuple[Notes, int]]  # each with its number of utterances
+    utterances: list[Rescored]
+
+    def scored_by(self, scorers: Iterable[Scorer]) -> ListedBlock:
+        lists = iter(with_scores(scorers, [r.nbest for r in self.utterances if r.nbest is not None]))
+        utterances = [r if r.nbest is None else replace(r, nbest=next(lists)) for r in self.utterances]
+        return self._replace(utterances=utterances)
+
+
+def _with_lists(engine: Engine, rescored: Rescored) -> Rescored:
+    """The lists take the place of the graphs, which may be large."""
+    options = engine.options
+    changes: dict[str, Any] = {"graph": None, "static": None}
+    if options.lattices:
+        name = rescored.item.utterance.id
+        changes["lattice"] = kaldi_lattice(name, rescored.graph or Graph(), options.weights.graph, options.frame_shift)
+    if rescored.graph is not None:
+        changes["nbest"] = listed(engine, rescored, rescored.graph, options.weights.graph)
+    if rescored.static is not None and not engine.is_static:
+        changes["static_nbest"] = listed(engine, rescored, rescored.static, options.weights.static)
+    return replace(rescored, **changes)
+
+
+def list_task(options: Options, task: Task) -> list[ListedBlock]:
+    engine = engine_for(options)
+    blocks = []
+    with blaming_damage(engine.model):
+        for group, packed in task:
+            block = ListedBlock(group, [], [])
+            for notes, members in rescore_group(engine, unpack(packed)):
+                block.snippets.append((notes, len(members)))
+                block.utterances.extend(_with_lists(engine, rescored) for rescored in members)
+            blocks.append(block.scored_by(scorer for scorer in engine.scorers if not scorer.in_main_process))
+    return blocks
+
+
+def finish_task(options: Options, blocks: Sequence[ListedBlock]) -> str:
+    """JSON lines: for each snippet, its notes and its utterances' outcomes."""
+    lines = []
+    for block in blocks:
+        utterances = iter(block.utterances)
+        for notes, size in block.snippets:
+            outcomes = [outcome_of(rescored, options) for rescored in islice(utterances, size)]
+            snippet = {"group": block.group, "utterances": [outcome["id"] for outcome in outcomes], **notes}
+            snippet["changes"] = [
+                change_of(outcome) for outcome in outcomes if outcome["text"] != outcome["first_pass"]
+            ]
+            lines.append(json.dumps([snippet, outcomes], ensure_ascii=False))
+    return "\n".join(lines)

@@ -1,0 +1,131 @@
+"""Sharing the tasks of a run among workers, and resuming a run that was killed."""
+
+from __future__ import annotations
+
+import contextlib
+import hashlib
+import json
+from collections import deque
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+from typing import Any, Callable
+
+from rescore.base.atomic import atomic_file
+from rescore.base.progress import log, track
+from rescore.base.spool import Spool
+from rescore.base.storage import fingerprint
+from rescore.base.version import VERSION
+from rescore.base.workers import Answer, Workers
+from rescore.engine.engine import engine_for
+from rescore.engine.results import Outcome
+from rescore.engine.speech import Speech, Task
+from rescore.engine.tasks import finish_task, list_task
+from rescore.methods.options import Options
+from rescore.methods.registry import built_in, playing
+from rescore.methods.roles import Scorer
+from rescore.text.files import content_key
+
+
+def map_tasks(
+    function: Callable[[Options, Any], Answer], options: Options, tasks: Iterable[Any], workers: Workers
+) -> Iterator[Answer]:
+    """Web search stays in this process, so that its rate limit holds for the whole run."""
+    sent = options.for_workers()
+    return (Workers() if options.settings["web.url"] else workers).map(function, ((sent, task) for task in tasks))
+
+
+def main_process_scorers(options: Options, functions: Sequence[Scorer]) -> list[Scorer]:
+    """The methods that must not go to a worker, and those of the user's `functions` that are in use."""
+    scorers = [scorer for scorer in functions if scorer.name in options.scorers]
+    if any(scorer.in_main_process for scorer in playing(Scorer, options.methods)):
+        scorers[:0] = (scorer for scorer in engine_for(options.for_workers()).scorers if scorer.in_main_process)
+    return scorers
+
+
+class Outcomes:
+    """Those of a whole run, on disk."""
+
+    def __init__(self) -> None:
+        self._utterances = Spool()
+        self._snippets = Spool()
+
+    def add(self, answer: str) -> None:
+        for line in answer.split("\n"):
+            snippet, outcomes = json.loads(line)
+            self._snippets[outcomes[0]["id"]] = json.dumps(snippet, ensure_ascii=False).encode()
+            for outcome in outcomes:
+                self._utterances[outcome["id"]] = json.dumps(outcome, ensure_ascii=False).encode()
+
+    def __getitem__(self, name: str) -> Outcome:
+        return json.loads(self._utterances[name])
+
+    def snippets(self) -> Iterator[str]:
+        """Each as JSON."""
+        return (data.decode() for data in self._snippets.values())
+
+
+def _task_key(options_key: str, task: Task) -> str:
+    digest = hashlib.sha256(options_key.encode())
+    for group, block in task:
+        for data, *texts in block:
+            digest.update(json.dumps([group, len(data), *texts, getattr(texts[0], "choices", None)]).encode() + data)
+    return digest.hexdigest()[:32]
+
+
+def _recall(path: Path) -> str | None:
+    with contextlib.suppress(OSError, ValueError):
+        digest, answer = path.read_bytes().decode().split("\n", 1)
+        return answer if digest == fingerprint(answer) else None
+    return None
+
+
+def _answer(options: Options, task: Task | str) -> str:
+    """A string is an answer that was recalled."""
+    return task if isinstance(task, str) else finish_task(options, list_task(options, task))
+
+
+def _resuming(speech: Speech, options: Options, workers: Workers, folder: Path) -> Iterator[str]:
+    """Each task's answer is kept in `folder`, under a key of its input and the options."""
+    options_key = fingerprint(VERSION, options.for_workers(), options.lexicon and content_key([options.lexicon]))
+    unsaved: deque[Path | None] = deque()
+    recalled = 0
+
+    def tasks() -> Iterator[Task | str]:
+        for task in speech.tasks():
+            path = folder / _task_key(options_key, task)
+            answer = _recall(path)
+            unsaved.append(path if answer is None else None)
+            yield task if answer is None else answer
+
+    for answer in map_tasks(_answer, options, tasks(), workers):
+        if path := unsaved.popleft():
+            with atomic_file(path) as file:
+                file.write(f"{fingerprint(answer)}\n{answer}")
+        else:
+            recalled += 1
+        yield answer
+    if recalled:
+        log.info("resumed: %d of %d batches were already finished", recalled, len(speech.batches()))
+
+
+def rescore_all(
+    speech: Speech,
+    options: Options,
+    workers: Workers,
+    functions: Sequence[Scorer] = (),
+    resume_from: Path | None = None,
+) -> Outcomes:
+    """A run with outside code in it does not resume, since nothing tells whether that code has changed."""
+    scorers = main_process_scorers(options, functions)
+    if scorers:
+        lists = map_tasks(list_task, options, speech.tasks(), workers)
+        scored = ([block.scored_by(scorers) for block in blocks] for blocks in lists)
+        answers = map_tasks(finish_task, options, scored, workers)
+    elif resume_from and built_in().keys() >= set(options.methods):
+        answers = _resuming(speech, options, workers, resume_from)
+    else:
+        answers = map_tasks(_answer, options, speech.tasks(), workers)
+    outcomes = Outcomes()
+    for answer in track(answers, "rescoring (batches of groups)", len(speech.batches())):
+        outcomes.add(answer)
+    return outcomes

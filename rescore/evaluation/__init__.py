@@ -1,0 +1,1 @@
+"""Error rates, BLEU and perplexity, and how sure they are."""

@@ -1,0 +1,1 @@
+"""All that differs by language: normalising, tokens, numbers and sounds."""

@@ -1,0 +1,152 @@
+"""Chinese: words without spaces, numbers, word classes and pinyin."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from functools import cache, lru_cache
+
+import numpy as np
+
+from rescore.language.plain import BREAK, RUN_OR_BREAK, SENTENCE_END
+from rescore.language.script import HAN, HAN_CHARACTER, has_han
+from rescore.text.corpus import CONTENT, NAME, OTHER, STOP
+
+_SAMPLE = 400  # characters by which a document's language and spacing are judged
+_SPACED_HAN = re.compile(f"(?<=[{HAN}])[ \t]+(?=[{HAN}])")
+_CLAUSE_END = re.compile(r"[。!?;,:]|\.\.\.")
+_PUNCTUATION = re.compile(r"[^\w\s'<>]")  # <unk> is a word
+_DIGITS = str.maketrans("0123456789", "零一二三四五六七八九")
+_THOUSANDS = re.compile(r"(?<=[0-9]),(?=[0-9]{3}(?![0-9]))")
+_NUMBER = re.compile(r"([0-9]+)(?:\.([0-9]+))?(?:([%‰])|([-:])(?=[0-9]))?")
+_MEASURES = "个位名人只条次种家年天周岁倍万亿千百场轮款项套件张台辆座部元米吨分点小成大节届"
+FILLERS = frozenset("嗯呃啊唔哦")
+_STOP_WORDS = frozenset("是 有 要 会 能 说 让 来 去 到 做 可以 没有 进行 表示 认为 可能 成为 这是 觉得".split())  # noqa: SIM905
+_NAME_TAGS = ("nr", "ns", "nt", "x")  # jieba gives x to words outside its dictionary, which are mostly names
+_CONTENT_TAGS = ("n", "v", "a", "b", "j", "i", "l")
+_STOP_TAGS = ("u", "p", "c", "r", "d", "y", "e", "f", "m", "q")
+_SECOND_READING_SHARE = 0.05
+_NEAR_PINYIN = ((r"^([zcs])h", r"\1"), (r"^l", "n"), (r"([aei])ng$", r"\1n"))
+
+
+def is_chinese(text: str) -> bool:
+    sample = text[:_SAMPLE]
+    return has_han(sample) and 10 * len(HAN_CHARACTER.findall(sample)) > len(sample.split())
+
+
+def _is_segmented(text: str) -> bool:
+    """Whether spaces already mark Chinese words, as opposed to stray spaces or spaces between all characters."""
+    sample = text[:_SAMPLE]
+    gaps, joins = len(_SPACED_HAN.findall(sample)), len(re.findall(f"[{HAN}](?=[{HAN}])", sample))
+    return joins > 0 and 3 * gaps > joins
+
+
+def segment(run: str) -> list[str]:
+    """The words of a run of Chinese characters."""
+    import rjieba
+
+    return rjieba.cut(run)
+
+
+def words(text: str) -> list[str]:
+    """The words of a text with Chinese in it, with BREAK at the end of each clause."""
+    text = (_CLAUSE_END if is_chinese(text) else SENTENCE_END).sub(BREAK, text)
+    if _is_segmented(text):
+        return RUN_OR_BREAK.findall(text)
+    found: list[str] = []
+    for run in RUN_OR_BREAK.findall(_SPACED_HAN.sub("", text)):
+        found += segment(run) if HAN_CHARACTER.match(run) else [run]
+    return found
+
+
+def segment_lines(text: str) -> tuple[list[str], np.ndarray]:
+    """The words of all the lines of a folded text, end to end, and where each line starts. Numbers stay as they are."""
+    found = np.array(segment(_PUNCTUATION.sub(" ", _SPACED_HAN.sub("", text)) + BREAK), object)
+    found = found[found != " "]
+    breaks = np.flatnonzero(found == BREAK)
+    return np.delete(found, breaks).tolist(), np.append(0, breaks - np.arange(len(breaks)))
+
+
+@lru_cache(maxsize=1 << 16)
+def _cardinal(digits: str) -> str:
+    import cn2an
+
+    return re.sub(r"^二(?=[千万亿])", "两", cn2an.an2cn(digits))
+
+
+def _number(match: re.Match[str]) -> str:
+    whole, fraction, percent, link = match.groups()
+    text, start, end = match.string, match.start(), match.end()
+    before, after = text[start - 1 : start], text[end : end + 1]
+    is_year = len(whole) == 4 and "1800" < whole < "2100" and not (fraction or percent)
+    is_year = is_year and (after == "年" or not after or after not in _MEASURES)
+    is_code = len(whole) > 9 or (len(whole) > 1 and whole[0] == "0") or ("a" <= before <= "z" and len(whole) > 2)
+    if is_year or is_code:
+        spoken = whole.translate(_DIGITS)
+    elif whole == "2" and not (fraction or percent or link) and after and after in _MEASURES and before != "第":
+        spoken = "两"
+    else:
+        spoken = _cardinal(whole)
+    if fraction:
+        spoken += "点" + fraction.translate(_DIGITS)
+    if link:
+        is_score = len(whole) < 4 and not re.match(f"[0-9.]+[%{_MEASURES}日月]", text[end : end + 12])
+        spoken += "比" if is_score else {"-": "到", ":": "点"}[link]
+    return {"%": "百分之", "‰": "千分之", None: ""}[percent] + spoken
+
+
+def spell_out(text: str) -> str:
+    """Folded text with its numbers as they are read aloud."""
+    return _NUMBER.sub(_number, _THOUSANDS.sub("", text))
+
+
+def word_class(word: str) -> int:
+    import rjieba
+
+    tags = [tag for _, tag in rjieba.tag(word)]
+    if word in _STOP_WORDS or all(tag.startswith(_STOP_TAGS) for tag in tags):
+        return STOP
+    if len(word) > 1 and tags[0].startswith(_NAME_TAGS):
+        return NAME
+    return CONTENT if tags[-1].startswith(_CONTENT_TAGS) else OTHER
+
+
+@cache
+def _usual_readings() -> dict[str, Counter[str]]:
+    """Dictionaries list long-dead readings; their use in pypinyin's phrases shows which are alive."""
+    from pypinyin.constants import PHRASES_DICT
+
+    uses: dict[str, Counter[str]] = {}
+    for phrase, readings in PHRASES_DICT.items():
+        for character, reading in zip(phrase, readings):
+            uses.setdefault(character, Counter())[reading[0]] += 1
+    return uses
+
+
+@cache
+def _pinyin(character: str) -> tuple[str, ...]:
+    from pypinyin.constants import PINYIN_DICT
+    from pypinyin.contrib.tone_convert import to_tone3
+
+    if ord(character) not in PINYIN_DICT:
+        return ()
+    first, uses = PINYIN_DICT[ord(character)].split(",")[0], _usual_readings().get(character, Counter())
+    alive = [reading for reading, n in uses.most_common() if n >= _SECOND_READING_SHARE * sum(uses.values())]
+    return tuple(to_tone3(reading, neutral_tone_with_five=True) for reading in dict.fromkeys([first, *alive]))
+
+
+def readings(token: str) -> list[list[str]]:
+    """The usual pinyin syllables, then those with one character read another way."""
+    choices = list(map(_pinyin, token))
+    if not all(choices):
+        return []
+    usual = [choice[0] for choice in choices]
+    others = [[*usual[:k], choice[1], *usual[k + 1 :]] for k, choice in enumerate(choices) if len(choice) > 1]
+    return [usual, *others]
+
+
+def near_syllable(syllable: str) -> str:
+    """Without the contrasts that many speakers lack."""
+    for pattern, merged in _NEAR_PINYIN:
+        syllable = re.sub(pattern, merged, syllable)
+    return syllable

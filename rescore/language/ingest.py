@@ -1,0 +1,147 @@
+"""Normalising a collection in parallel and storing it as a Corpus."""
+
+from __future__ import annotations
+
+import json
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator
+from itertools import count
+from typing import NamedTuple
+
+import numpy as np
+
+from rescore.base.errors import bad_input
+from rescore.base.progress import track
+from rescore.base.ragged import Ragged, offsets_of
+from rescore.base.storage import PartWriter
+from rescore.base.workers import Workers
+from rescore.language.language import Language
+from rescore.language.plain import BREAK
+from rescore.language.tokens import word_tokens
+from rescore.text.corpus import Corpus
+from rescore.text.documents import Document
+from rescore.text.vocabulary import BOS, EOS, SPECIALS, Vocabulary
+
+_BATCH_CHARACTERS = 1_000_000
+
+
+class Batch(NamedTuple):
+    words: list[str]  # the batch's own lexicon
+    documents: Ragged
+    document_frequency: np.ndarray
+    capitalised: Counter[str]
+    descriptions: list[str]
+
+
+def _numbering() -> defaultdict[str, int]:
+    """A dictionary that numbers new words as they are asked for."""
+    return defaultdict(count(len(SPECIALS)).__next__, zip(SPECIALS, range(len(SPECIALS))))
+
+
+def _as_stream(ids: np.ndarray) -> np.ndarray:
+    """From words with </s> at each break, to non-empty sentences between <s> and </s>."""
+    after_break = np.concatenate(([True], ids[:-1] == EOS))
+    keep = ~(after_break & (ids == EOS))
+    return np.insert(ids[keep], np.flatnonzero(after_break[keep]), BOS)
+
+
+def normalise_batch(documents: list[Document], language: Language) -> Batch:
+    numbers = _numbering()
+    numbers[BREAK] = EOS
+    streams, capitalised = [], Counter[str]()
+    for document in documents:
+        words = language.document_words(f"{document.title}\n{document.text}")
+        streams.append(_as_stream(np.fromiter(map(numbers.__getitem__, words), np.int32, len(words))))
+        capitalised.update(language.names_by_case(document.text))
+    del numbers[BREAK]
+    frequency = np.bincount(np.concatenate([np.unique(stream) for stream in streams]), minlength=len(numbers))
+    descriptions = [json.dumps([d.id, d.title or d.text[:30], d.label], ensure_ascii=False) for d in documents]
+    ragged = Ragged(np.concatenate(streams), offsets_of([len(stream) for stream in streams]))
+    return Batch(list(numbers), ragged, frequency, capitalised, descriptions)
+
+
+def _in_vocabulary(spellings: list[list[str]], vocabulary: Vocabulary) -> Ragged:
+    return Ragged(
+        vocabulary.ids([token for tokens in spellings for token in tokens]), offsets_of(list(map(len, spellings)))
+    )
+
+
+def batch_tokens(batch: Batch, unit: str, vocabulary: Vocabulary) -> Ragged:
+    """Each document's stream of LM tokens."""
+    return _in_vocabulary([word_tokens(word, unit) for word in batch.words], vocabulary).spell(batch.documents)
+
+
+def token_stream(documents: list[Document], unit: str, language: Language, vocabulary: Vocabulary) -> Ragged:
+    return batch_tokens(normalise_batch(documents, language), unit, vocabulary)
+
+
+def _batches(documents: Iterable[Document]) -> Iterator[list[Document]]:
+    batch, size = [], 0
+    for document in documents:
+        batch.append(document)
+        size += len(document.text) + 50
+        if size > _BATCH_CHARACTERS:
+            yield batch
+            batch, size = [], 0
+    if batch:
+        yield batch
+
+
+def _grown(totals: np.ndarray, ids: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    totals = np.pad(totals, (0, max(0, int(ids.max()) + 1 - len(totals))))
+    totals[ids] += counts
+    return totals
+
+
+def write_corpus(
+    out: PartWriter,
+    documents: Iterable[Document],
+    unit: str,
+    language: Language,
+    workers: Workers,
+    vocabulary: Vocabulary | None = None,
+    names: Iterable[str] = (),
+    place: str = "the documents",
+) -> None:
+    """Without a `vocabulary`, the LM's tokens are those of the text, and are stored too."""
+    numbers, capitalised = _numbering(), Counter[str]()
+    frequency, occurrences, lengths = np.zeros(0, np.int32), np.zeros(0, np.int64), []
+    tasks = ((batch, language) for batch in _batches(documents))
+    for batch in track(workers.map(normalise_batch, tasks), "normalising text (millions of characters)"):
+        ids = np.fromiter(map(numbers.__getitem__, batch.words), np.int32, len(batch.words))
+        out.append("words", ids[batch.documents.values])
+        out.strings("descriptions", batch.descriptions)
+        lengths.append(batch.documents.lengths)
+        frequency = _grown(frequency, ids, batch.document_frequency.astype(np.int32))
+        occurrences = _grown(occurrences, ids, np.bincount(batch.documents.values, minlength=len(ids)))
+        capitalised.update(batch.capitalised)
+    lexicon = list(numbers)
+    if len(lexicon) == len(SPECIALS):
+        raise bad_input(place, "no words in any document", "give text files, or JSON lines with a 'text' string")
+    spellings = [word_tokens(word, unit) for word in lexicon]
+    if vocabulary is None:
+        vocabulary = Vocabulary(list(dict.fromkeys(token for tokens in spellings for token in tokens)))
+        out.strings("vocabulary", vocabulary.words)
+    spelling = _in_vocabulary(spellings, vocabulary)
+    named = {word for word, n in capitalised.items() if word in numbers and 3 * n > occurrences[numbers[word]]}
+    out.strings("lexicon", lexicon)
+    out.append("word_offsets", offsets_of(np.concatenate(lengths)))
+    out.append("spelling", spelling.values)
+    out.append("spelling_offsets", spelling.offsets)
+    out.append("classes", language.word_classes(lexicon, named | set(names)))
+    out.append("document_frequency", frequency)
+    out.append("occurrences", occurrences)
+    tokens = int(occurrences[EOS + 1 :] @ spelling.lengths[EOS + 1 :])
+    out.facts.update(documents=sum(map(len, lengths)), sentences=int(occurrences[EOS]), tokens=tokens)
+
+
+def write_in_vocabulary(out: PartWriter, corpus: Corpus, unit: str, vocabulary: Vocabulary) -> None:
+    """A copy of a stored corpus whose words are spelt in the tokens of another LM."""
+    for name in corpus.part.files:
+        if name not in ("spelling", "spelling_offsets"):
+            out.append(name, corpus.part.array(name))
+    spelling = _in_vocabulary([word_tokens(word, unit) for word in corpus.lexicon.words], vocabulary)
+    out.append("spelling", spelling.values)
+    out.append("spelling_offsets", spelling.offsets)
+    tokens = int(corpus.part.array("occurrences")[EOS + 1 :] @ spelling.lengths[EOS + 1 :])
+    out.facts.update(corpus.part.facts, tokens=tokens)

@@ -1,0 +1,49 @@
+"""How tokens sound, as hashes that can be joined: pinyin for Chinese, a lexicon's phones for other languages."""
+
+from __future__ import annotations
+
+import zlib
+from collections.abc import Mapping, Sequence
+from functools import lru_cache
+
+import numpy as np
+
+from rescore.language import chinese, english
+from rescore.language.script import has_han
+
+EXACT, PLAIN, NEAR, SHIFT = range(4)  # with tone or stress; without; with confusable sounds merged; see `sound_table`
+READINGS = 2
+_BASE, _MASK = 0x9E3779B97F4A7C15, (1 << 64) - 1
+
+
+def _readings(token: str, lexicon: Mapping[str, Sequence[str]]) -> list[list[str]]:
+    if has_han(token):
+        return chinese.readings(token)
+    return [phones.split() for phones in lexicon.get(token, ())]
+
+
+@lru_cache(maxsize=4096)
+def _codes(unit: str) -> list[int]:
+    """The EXACT, PLAIN and NEAR hash of a syllable or a phone."""
+    plain = unit.rstrip("0123456789") or unit
+    near = chinese.near_syllable(plain)
+    tone, plain_code, near_code = (
+        (zlib.crc32(form.encode()) + 1) * _BASE & _MASK
+        for form in (unit[len(plain) :], plain, english.NEAR_PHONES.get(near, near))
+    )
+    return [plain_code + tone, plain_code, near_code]  # so that EXACT - PLAIN is the hash of the tones alone
+
+
+def sound_table(tokens: Sequence[str], lexicon: Mapping[str, Sequence[str]]) -> np.ndarray:
+    """Shape (tokens, READINGS, 4), all 0 for a reading that a token lacks.
+
+    The hash of a followed by b is hash(a) * SHIFT(b) + hash(b), however the sounds are split among tokens.
+    """
+    table = np.zeros((len(tokens), READINGS, 4), np.uint64)
+    for row, token in enumerate(tokens):
+        for k, units in enumerate(_readings(token, lexicon)[:READINGS]):
+            hashes = [0, 0, 0]
+            for unit in units:
+                hashes = [(old * _BASE + code) & _MASK for old, code in zip(hashes, _codes(unit))]
+            table[row, k] = np.array([*hashes, pow(_BASE, len(units), _MASK + 1)], np.uint64)
+    return table.view(np.int64)

@@ -1,0 +1,112 @@
+"""An n-best list: the best distinct paths of a graph."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from rescore.base.ragged import Ragged
+from rescore.language.tokens import join_words
+from rescore.lattice.graph import Graph, Weights
+from rescore.lattice.paths import best_paths, path_sums, softmax
+from rescore.text.vocabulary import EOS, UNK
+
+
+@dataclass(frozen=True)
+class NBest:
+    """One utterance's hypotheses, as a `Scorer` gets them.
+
+    Attributes:
+        id: The utterance's id.
+        texts: Each hypothesis as it would be written.
+        scores: Each one's score in the graph, best first. Shape (hypotheses,).
+        features: By name, each one's value of a feature, such as `acoustic` or `background`.
+        first_pass: The decoder's own list, on a scale on which its LM has weight one.
+        deficit: How far the first pass has, or would have, each hypothesis behind its best.
+    """
+
+    graph: Graph  # tokenised
+    paths: Ragged  # a row of arcs for each hypothesis
+    scores: np.ndarray
+    id: str = ""
+    first_pass: NBest = None  # type: ignore[assignment]  # only the first pass's own list has none
+    deficit: np.ndarray = field(default_factory=lambda: np.zeros(0))
+    added: Mapping[str, np.ndarray] = field(default_factory=dict)  # features of whole hypotheses, from scorers
+    is_byte_level: bool = False  # as the utterance's
+
+    @classmethod
+    def of(cls, graph: Graph, weights: Weights, size: int) -> NBest:
+        score = graph.total(weights)
+        paths = best_paths(graph, score, size)
+        return cls(graph, paths, path_sums(score, paths))
+
+    def __len__(self) -> int:
+        return self.paths.size
+
+    @cached_property
+    def texts(self) -> list[str]:
+        pieces = np.array(self.graph.words, object)[self.graph.label[self.paths.values]]
+        texts = [text.strip() for text in np.add.reduceat(pieces, self.paths.offsets[:-1])]
+        return [join_words([text]) for text in texts] if self.is_byte_level else texts
+
+    @cached_property
+    def spoken_arcs(self) -> Ragged:
+        """The arcs of each path that carry a token of speech."""
+        token = self.graph.tokens[self.graph.label[self.paths.values]]
+        return self.paths.where((token == UNK) | (token > EOS))
+
+    @cached_property
+    def tokens(self) -> Ragged:
+        """Each hypothesis's ids in the LM's vocabulary."""
+        return self.spoken_arcs.through(self.graph.label).through(self.graph.tokens)
+
+    @cached_property
+    def distinct_tokens(self) -> Ragged:
+        """The same, with unknown tokens told apart."""
+        tokens = self.graph.tokens
+        identity = np.where(tokens == UNK, -np.arange(len(tokens)), tokens).astype(np.int32)
+        return self.spoken_arcs.through(self.graph.label).through(identity)
+
+    @property
+    def probabilities(self) -> np.ndarray:
+        return softmax(self.scores)
+
+    @property
+    def feature_names(self) -> tuple[str, ...]:
+        return (*self.graph.features, *self.added)
+
+    @cached_property
+    def _graph_features(self) -> np.ndarray:
+        return path_sums(self.graph.scores, self.paths)
+
+    @property
+    def feature_matrix(self) -> np.ndarray:
+        """Shape (hypotheses, feature_names)."""
+        return np.column_stack([self._graph_features, *self.added.values()])
+
+    @property
+    def features(self) -> dict[str, np.ndarray]:
+        return {**dict(zip(self.graph.features, self._graph_features.T)), **self.added}
+
+    def total(self, weights: Weights) -> np.ndarray:
+        """Each hypothesis's score with all its features."""
+        return self.feature_matrix @ np.array([weights.get(name, 0.0) for name in self.feature_names])
+
+    def but(self, **changes: Any) -> NBest:
+        """The same paths with other fields. What has been worked out about the paths is kept."""
+        changed = copy.copy(self)
+        vars(changed).update(changes)
+        return changed
+
+    def compact(self) -> NBest:
+        """With only the listed paths' arcs, so that a large graph can be freed. Nodes keep their numbers."""
+        if len(self.graph) <= len(self.paths.values):
+            return self
+        arcs, renumbered = np.unique(self.paths.values, return_inverse=True)
+        graph = self.graph.rewired(arcs, self.graph.src[arcs], self.graph.dst[arcs])
+        return replace(self, graph=graph, paths=Ragged(renumbered, self.paths.offsets))

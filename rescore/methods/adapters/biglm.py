@@ -1,0 +1,41 @@
+"""The baseline without snippets, from section 4 of the paper on search and classification (docs/methods.md).
+
+p(w|h) = sum_k weight[k] p_k(w|h) over all the label LMs, with weights fitted once, to the whole input's first pass.
+"""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+
+from rescore.base.ragged import Ragged
+from rescore.lm.backoff import load_models
+from rescore.lm.mixture import Mixture, fit_weights
+from rescore.methods.adapters.classifier import LabelPart
+from rescore.methods.roles import Adapter, Offered
+from rescore.methods.snippet import Snippet
+from rescore.text.vocabulary import BOS, bracket
+
+
+class BigLM(Adapter):
+    name = "biglm"
+    part = LabelPart()
+    mixture_weights = {"biglm": 1.0}
+    needs_overview = True
+
+    def missing(self) -> str:
+        if self.options.settings["causal"]:
+            return "it looks at the whole input, so leave --causal out or choose another method"
+        return super().missing()
+
+    @cached_property
+    def mixture(self) -> Mixture:
+        lms = load_models(self.stored)
+        stream = bracket(Ragged.of(list(map(self.model.tokeniser.ids, self.options.overview)))).values
+        p = np.exp([lm.score_tokens(stream)[stream != BOS] for lm in lms], dtype=np.float64)
+        even = np.full(len(lms), 1 / len(lms))
+        return Mixture(lms, fit_weights(p, np.ones(p.shape[1]), even, 1, steps=50))
+
+    def adapt(self, snippet: Snippet) -> Offered:
+        return {self.name: [self.mixture]}

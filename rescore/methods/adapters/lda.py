@@ -1,0 +1,63 @@
+"""A mixture of LDA topics' LMs (Liu and Liu, 2007, section 3.3).
+
+    p(w|h) = sum_k weight[k] p_k(w|h)        weight[k] = sum_w p(k|w) p(w|snippet)
+
+The snippet's mixture takes the place of their equation 3, which interpolates this with the background.
+"""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+
+from rescore.methods.parts import BuildJob, PartBuilder
+from rescore.methods.roles import Adapter, Offered
+from rescore.methods.settings import Setting
+from rescore.methods.snippet import Snippet
+from rescore.methods.topic_lms import TopicLMs, write_topic_lms
+from rescore.topics.bags import MOST_TRAINING_DOCUMENTS, FeatureSpace, sample
+from rescore.topics.learning import learn_topics, topic_count
+
+
+class LdaPart(PartBuilder):
+    name = "lda"
+    settings = {"lda.topics": Setting(0, "number of LDA topics; 0 is 50, or fewer for a small collection")}
+
+    def build(self, job: BuildJob) -> None:
+        corpus = job.model.corpus
+        space = FeatureSpace.create(corpus, job.settings["topics.features"], job.out)
+        count = topic_count(job.settings["lda.topics"], 50, len(corpus))
+        bags = space.counts(sample(len(corpus), MOST_TRAINING_DOCUMENTS))
+        (topics, word_topic, _), topic_counts = learn_topics(space, bags, count, False, job.workers)
+        if len(topic_counts) == len(corpus):
+            assignment = topic_counts.argmax(axis=1)
+        else:
+            assignment = np.concatenate([topics.infer(chunk, 10).argmax(axis=1) for chunk in space.in_chunks()])
+        job.out.append("topic_given_word", word_topic / np.maximum(word_topic.sum(axis=1, keepdims=True), 1e-9))
+        write_topic_lms(job, assignment, list(map(str, range(count))), space.top_words(topics.beta))
+
+
+class Lda(Adapter):
+    name = "lda"
+    part = LdaPart()
+    default = "always"
+    settings = {"lda.mix": Setting(12, "how many topics are mixed, the heaviest first; 0 is all")}
+    mixture_weights = {"lda": 0.4}
+
+    @cached_property
+    def topics(self) -> TopicLMs:
+        return TopicLMs(self.stored)
+
+    @cached_property
+    def _tables(self) -> tuple[FeatureSpace, np.ndarray]:
+        return FeatureSpace.load(self.model.corpus, self.stored), self.stored.array("topic_given_word")
+
+    def adapt(self, snippet: Snippet) -> Offered:
+        space, topic_given_word = self._tables
+        words, counts = space.bag(*snippet.words)
+        if not counts.sum():
+            return {}
+        weights = counts / counts.sum() @ topic_given_word[words]
+        lm, snippet.notes[self.name] = self.topics.mix(weights, self.options.settings["lda.mix"])
+        return {self.name: [lm]}

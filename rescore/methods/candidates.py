@@ -1,0 +1,69 @@
+"""What a proposer sees of an utterance, and what it gives back."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from rescore.lattice.graph import Graph, Weights
+from rescore.lattice.nbest import NBest
+from rescore.lattice.utterance import Utterance
+
+
+class Span(NamedTuple):
+    """A stretch of a graph, from the node `src` to the node `dst`."""
+
+    src: int
+    dst: int
+    scores: np.ndarray  # shape (features,): what a candidate takes over from the stretch
+    text: str = ""
+
+
+class Candidate(NamedTuple):
+    """Words that may stand in place of a span.
+
+    Attributes:
+        span: From `Decoding.span`.
+        words: The text as it is to be written; or its pieces, each with its id in the LM's vocabulary.
+        source: Where it came from, for the report. Without one, it is not reported as a replacement.
+        features: By name, the values whose weights `tune` fits.
+    """
+
+    span: Span
+    words: str | Sequence[tuple[str, int]]
+    source: str = ""
+    features: Mapping[str, float] = {}
+
+
+@dataclass(frozen=True)
+class Decoding:
+    """One utterance as a proposer sees it."""
+
+    utterance: Utterance  # its graph is tokenised
+    first_pass: NBest
+    best: NBest  # on that graph, after static rescoring
+    weights: Weights  # by which candidates will be pruned
+    place: int = 0  # in the group
+
+    @property
+    def graph(self) -> Graph:
+        return self.utterance.graph
+
+    @property
+    def words(self) -> list[str]:
+        """The tokens of the best hypothesis, as written."""
+        return [self.graph.words[label].strip() for label in self.graph.label[self.best.spoken_arcs.row(0)]]
+
+    def span(self, start: int, end: int, hypothesis: int = 0) -> Span:
+        """The tokens start:end of one of the `best` hypotheses."""
+        path = self.best.paths.row(hypothesis)
+        spoken = self.best.spoken_arcs.row(hypothesis)
+        if not 0 <= start < end <= len(spoken):
+            raise IndexError(f"no tokens {start}:{end} among {len(spoken)}")
+        arcs = path[(path >= spoken[start]) & (path <= spoken[end - 1])]
+        graph = self.graph
+        text = "".join(graph.words[label] for label in graph.label[arcs])
+        return Span(int(graph.src[arcs[0]]), int(graph.dst[arcs[-1]]), graph.scores[arcs].sum(axis=0), text)

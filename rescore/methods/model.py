@@ -1,0 +1,108 @@
+"""An open model folder, as the methods see it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from rescore.base.storage import Part, damaged, release
+from rescore.language.ingest import token_stream
+from rescore.language.language import Language
+from rescore.language.tokens import Tokeniser
+from rescore.lm.assembly import all_unigrams
+from rescore.lm.backoff import Backoff, load_models
+from rescore.lm.kenlm_binary import KenLM
+from rescore.lm.kneser_ney import estimate
+from rescore.lm.ngrams import LanguageModel, Ngrams
+from rescore.text.corpus import Corpus
+from rescore.text.documents import Document
+from rescore.text.vocabulary import Vocabulary
+
+INDEX = "search"  # the part with the corpus's inverted index
+ADDED = "added"  # the prefix of the parts that `build --add` makes
+
+
+class Model:
+    """`facts` is model.json. Its `parts` maps each part's name to its subfolder and its digest."""
+
+    def __init__(self, folder: Path, facts: dict[str, Any]) -> None:
+        self.folder, self.facts = folder, facts
+        self.unit: str = facts["unit"]
+        self.language = Language(facts["language"], facts.get("keep_case", False))
+        self._parts: dict[str, Part] = {}
+
+    def reset(self, facts: dict[str, Any]) -> None:
+        """Forget all that was read, and stand for the model with these facts."""
+        folder = self.folder
+        vars(self).clear()
+        Model.__init__(self, folder, facts)
+
+    def has(self, name: str) -> bool:
+        return name in self.facts["parts"]
+
+    def put(self, name: str, folder: str, part: Part) -> None:
+        self.facts["parts"][name], self._parts[name] = {"folder": folder, "digest": part.digest}, part
+
+    def part(self, name: str) -> Part:
+        if name not in self._parts:
+            entry = self.facts["parts"][name]
+            part = Part(self.folder / entry["folder"])
+            if part.digest != entry["digest"]:
+                raise damaged(part.folder, "this part is from another build")
+            self._parts[name] = part
+        return self._parts[name]
+
+    @cached_property
+    def corpus(self) -> Corpus:
+        return Corpus(self.part("corpus"))
+
+    @cached_property
+    def vocabulary(self) -> Vocabulary:
+        if not self.has("outside"):
+            return Vocabulary(self.part("corpus").lines("vocabulary"))
+        part = self.part("outside")
+        likelihood = part.array("unigrams") if "unigrams" in part.files else None
+        if not self.is_kenlm:
+            likelihood = load_models(part)[0].unigrams
+        return Vocabulary(part.lines("vocabulary")).also_folded(self.language.fold, likelihood)
+
+    @cached_property
+    def tokeniser(self) -> Tokeniser:
+        return Tokeniser(self.vocabulary, self.unit, self.language)
+
+    @property
+    def is_kenlm(self) -> bool:
+        return self.has("outside") and "kenlm" in self.part("outside").files
+
+    @cached_property
+    def ngram_model(self) -> Backoff:
+        """The background LM's own arrays. Those of a KenLM binary are closed to us, so the documents' LM stands in."""
+        return load_models(self.part("background" if self.has("background") else "outside"))[0]
+
+    def release(self) -> None:
+        """Hand back the pages of the background LM that have been read."""
+        if "ngram_model" in vars(self):
+            release(*self.ngram_model.arrays)
+
+    @cached_property
+    def background(self) -> LanguageModel:
+        if not self.is_kenlm:
+            return self.ngram_model
+        self.part("outside").verify("kenlm", whole=False)
+        return KenLM(self.part("outside").folder / "kenlm", self.vocabulary)
+
+    @cached_property
+    def every_token(self) -> Ngrams:
+        return all_unigrams(len(self.vocabulary))
+
+    def estimate(self, texts: Iterable[str], order: int = 3) -> Backoff:
+        """A Kneser-Ney LM of written `texts` over this model's vocabulary, which an adapter can offer as it is."""
+        documents = [Document("", text) for text in texts] or [Document("", "")]
+        tokens = token_stream(documents, self.unit, self.language, self.vocabulary).values
+        return estimate(tokens, len(self.vocabulary), min(order, self.order))
+
+    @property
+    def order(self) -> int:
+        return self.facts["order"]

@@ -1,0 +1,79 @@
+"""Building a part of the model folder: a separate, optional job for a method that needs stored data."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import ClassVar
+
+from rescore.base.errors import PathLike
+from rescore.base.storage import PartWriter
+from rescore.base.workers import Workers
+from rescore.methods.model import Model
+from rescore.methods.settings import Setting, Settings
+from rescore.text.documents import Document, Source
+
+
+@dataclass(frozen=True)
+class BuildOptions:
+    """The names are those of the command line's options. The user's smaller files have been read."""
+
+    documents: Sequence[Source] = ()
+    unit: str = ""
+    order: int = 0
+    prune: Sequence[int] = ()
+    methods: tuple[str, ...] | None = None  # by default, all that the inputs allow
+    language: str = "auto"
+    keep_case: bool = False
+    text_field: str = "text"
+    spacy: str = "auto"
+    background: PathLike | None = None
+    transcripts: list[str] = field(default_factory=list)
+    named_texts: dict[str, list[Document]] = field(default_factory=dict)
+    parallel: dict[str, list[Document]] = field(default_factory=dict)  # by language, in step; the first one leads
+    parallel_target: str = ""
+    settings: Settings = field(default_factory=dict)
+    memory: float = 6e9
+    force: bool = False
+
+
+@dataclass(frozen=True)
+class BuildJob:
+    model: Model  # with its corpus and its background LM
+    out: PartWriter
+    options: BuildOptions
+    workers: Workers
+    key: str  # stands for all that the part is made from
+
+    @property
+    def settings(self) -> Settings:
+        return self.options.settings
+
+
+class PartBuilder(ABC):
+    """Stores arrays in the model folder at `rescore build`. A method names its builder as `part`.
+
+    Attributes:
+        name: Of the part. A method reads it with `self.model.part(name).array(...)`.
+        settings: What `--set` can change at build time.
+    """
+
+    name: ClassVar[str]
+    settings: ClassVar[Mapping[str, Setting]] = {}
+
+    def missing(self, model: Model, options: BuildOptions) -> str:
+        """What the user must give before the part can be built for `model` with `options`; empty if nothing."""
+        return ""
+
+    def sources(self, options: BuildOptions) -> object:
+        """Those of the `options` that the part is made from, beyond the documents and the settings."""
+        return None
+
+    @abstractmethod
+    def build(self, job: BuildJob) -> None:
+        """Write the part.
+
+        Args:
+            job: `job.model.corpus` has the documents, and `job.out.append(name, array)` stores an array.
+        """

@@ -1,0 +1,184 @@
+"""Candidates that sound alike: homophones, and phrases from the collection, the retrieved documents, the other
+utterances and the user's hot words.
+
+A candidate takes over the first-pass scores of what it replaces. What it must pay is learnt, as the weights of its
+features.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from rescore.language.script import has_han
+from rescore.lattice.align import agreement
+from rescore.lattice.nbest import NBest
+from rescore.methods.candidates import Candidate, Decoding
+from rescore.methods.model import Model
+from rescore.methods.options import BACKGROUND
+from rescore.methods.parts import BuildJob, BuildOptions, PartBuilder
+from rescore.methods.roles import Proposer, Scorer
+from rescore.methods.settings import Setting, Settings
+from rescore.methods.snippet import Snippet
+from rescore.methods.sound_alikes import FEATURES, Found, SoundAlikes, warn_of_mute_hotwords, write_phrases
+from rescore.search.by_sound import sentence_sounds
+from rescore.text.vocabulary import UNK
+
+_OF_THE_PATH = ("gap", "doubt", "first_doubt")
+NAMES = tuple(f"sound.{name}" for name in (*FEATURES, *_OF_THE_PATH))
+_RARE = np.log(1e-5)
+_LEAST_PROBABILITY = 0.05  # of a further hypothesis that is varied
+
+
+def _has_pinyin(model: Model) -> bool:
+    ids = np.arange(len(model.vocabulary))
+    return model.language.has_built_in_sounds(model.vocabulary.text(np.append(ids[:2000], ids[-2000:])))
+
+
+def _least(values: np.ndarray, start: np.ndarray, end: np.ndarray) -> np.ndarray:
+    """The minimum of each stretch values[start[i]:end[i]]."""
+    return np.minimum.reduceat(np.append(values, 0), np.column_stack([start, end]).ravel())[::2]
+
+
+def _as_text(tokens: np.ndarray) -> str:
+    """Token ids as a string, for substring search."""
+    return "".join(map(chr, (tokens % 0x10FF00 + 1).tolist()))
+
+
+class PhrasePart(PartBuilder):
+    name = "sound"
+
+    def missing(self, model: Model, options: BuildOptions) -> str:
+        return "" if _has_pinyin(model) else "only Chinese needs a part for it; otherwise run with --lexicon"
+
+    def build(self, job: BuildJob) -> None:
+        write_phrases(job.out, job.model)
+
+
+class Sound(Proposer, Scorer):
+    name = "sound"
+    part = PhrasePart()
+    default = "always"
+    settings = {
+        "sound.sources": Setting("all", "add every kind of sound-alike, or hot words alone", ("all", "hotwords")),
+        "sound.arcs": Setting(30, "most replacements added for each hypothesis that is varied", least=1),
+        "sound.hypotheses": Setting(3, "most hypotheses that are varied, the likeliest first", least=1),
+    }
+    default_weights = {
+        "sound.added": -1.5,
+        "sound.tone": -2.5,
+        "sound.near": -2.0,
+        "sound.rare_reading": -1.0,
+        "sound.hotword": 7.0,
+        "sound.documents": 0.5,
+        "sound.neighbours": 0.5,
+        "sound.gap": 0.5,
+        "sound.doubt": 0.2,
+        "sound.fit": 0.25,
+    }
+
+    def missing(self) -> str:
+        if self.options.lexicon or not super().missing():
+            return ""
+        return super().missing() if _has_pinyin(self.model) else "give pronunciations with --lexicon"
+
+    def asked_for(self, is_named: bool) -> Settings | None:
+        if not self.options.hotwords:
+            return None
+        if not self.missing():
+            warn_of_mute_hotwords(self.model, self.options)
+        return {"sound.sources": "hotwords"}
+
+    @cached_property
+    def _alikes(self) -> SoundAlikes:
+        return SoundAlikes(self.model, self.options)
+
+    def propose(self, decoding: Decoding, snippet: Snippet | None) -> list[Candidate]:
+        assert snippet is not None
+        best = decoding.best
+        rows = [nbest.tokens.row(k) for nbest in (best, decoding.first_pass) for k in range(len(nbest))]
+        held = "\0".join(map(_as_text, rows))  # the hypotheses that the graph has already
+        candidates: dict[object, Candidate] = {}
+        for k, probability in enumerate(best.probabilities[: self.options.settings["sound.hypotheses"]]):
+            if k and probability < _LEAST_PROBABILITY:
+                break
+            found = self._alikes.find(decoding.graph, best.spoken_arcs.row(k), snippet, decoding.place)
+            if found is None:
+                continue
+            features = self._with_path_features(decoding, k, found)
+            chosen = self._promising(decoding, k, found, features)
+            for candidate in self._written(decoding, k, found, features, chosen, held):
+                candidates.setdefault((candidate.span[:2], candidate.words), candidate)
+        return list(candidates.values())
+
+    def _with_path_features(self, decoding: Decoding, hypothesis: int, found: Found) -> np.ndarray:
+        """Shape (found, NAMES)."""
+        best = decoding.best
+        first_pass = decoding.first_pass
+        tokens = best.tokens.row(hypothesis)
+        own_score = decoding.graph.total(decoding.utterance.first_pass_in_nats)[best.paths.row(hypothesis)].sum()
+        gap = np.full(len(found.start), np.clip(first_pass.scores[-1] - own_score, -20, 0))
+        confidences = [agreement(tokens, nbest.tokens, nbest.probabilities) for nbest in (best, first_pass)]
+        doubts = [np.log(1.0001 - _least(confidence, found.start, found.end)) for confidence in confidences]
+        return np.column_stack([found.features, gap, *doubts])
+
+    def _promising(self, decoding: Decoding, hypothesis: int, found: Found, features: np.ndarray) -> np.ndarray:
+        """Those that may win once the adapted LM has scored them, the likeliest first."""
+        settings = self.options.settings
+        promise = features @ np.array([decoding.weights.get(name, 0.0) for name in NAMES])
+        promise += decoding.weights.get(BACKGROUND, 0.0) * found.feature("fit")
+        promise += 2.0 * (found.feature("documents") + found.feature("neighbours"))
+        if settings["sound.sources"] == "hotwords":
+            promise[found.feature("hotword") == 0] = -np.inf
+        if decoding.utterance.is_byte_level:
+            # A recogniser that spells out a rare character byte by byte means it, so the LM's taste is not enough.
+            tokens = decoding.best.tokens.row(hypothesis)
+            is_common = (tokens != UNK) & (self.model.ngram_model.unigrams[tokens] >= _RARE)
+            is_supported = found.feature("hotword") + found.feature("neighbours") > 0
+            promise[(_least(is_common, found.start, found.end) == 0) & ~is_supported] = -np.inf
+        order = np.argsort(-promise, kind="stable")[: settings["sound.arcs"]]
+        return order[promise[order] > -settings["beam"]]
+
+    def _written(
+        self, decoding: Decoding, hypothesis: int, found: Found, features: np.ndarray, chosen: np.ndarray, held: str
+    ) -> Iterator[Candidate]:
+        """The chosen sound-alikes, spelt and spaced as the recogniser writes."""
+        graph = decoding.graph
+        size = len(self.model.vocabulary)
+        pieces = [graph.words[label] for label in graph.label[decoding.best.spoken_arcs.row(hypothesis)]]
+        sentence = "".join(pieces)
+        gap = " " if " " in sentence.strip() or not has_han(sentence) else ""
+        code = _as_text(decoding.best.tokens.row(hypothesis))
+        for k, start, end in zip(chosen.tolist(), found.start[chosen].tolist(), found.end[chosen].tolist()):
+            ids = found.phrases.row(k)
+            source = found.source(k)
+            in_context = code[max(start - 1, 0) : start] + _as_text(ids) + code[end : end + 1]
+            if in_context in held and source != "hotword":
+                continue
+            if not all(pieces[start : end + 1]):
+                continue  # an empty piece continues a word that was spelt out, such as a number, which stays whole
+            span = decoding.span(start, end, hypothesis)
+            if span.text != "".join(pieces[start:end]):
+                continue  # punctuation stands within the stretch, and would be lost
+            texts = [self.model.language.in_style_of(self._alikes.words[i], sentence) for i in ids.tolist()]
+            leads = [" " * piece.startswith(" ") for piece in pieces[start:end]]
+            if len(leads) != len(texts):
+                leads = leads[:1] + [gap] * (len(texts) - 1)
+            words = tuple((lead + text, i if i < size else UNK) for lead, text, i in zip(leads, texts, ids.tolist()))
+            yield Candidate(span, words, source, dict(zip(NAMES, features[k].tolist())))
+
+    def score(self, lists: Sequence[NBest]) -> dict[str, np.ndarray]:
+        """How much better the first pass scored another hypothesis with the same sound.
+
+        Between two such hypotheses it chose by its own LM and not by ear, so that part of its score counts for less.
+        """
+        leads = []
+        for nbest in lists:
+            first_pass = nbest.first_pass
+            ours = sentence_sounds(self._alikes.table, *nbest.tokens)
+            theirs = sentence_sounds(self._alikes.table, *first_pass.tokens)
+            lead = nbest.deficit[:, None] - (first_pass.scores[0] - first_pass.scores)
+            leads.append(((ours[:, :, None] == theirs[:, None, :]) * lead).max(axis=2).clip(0))
+        return dict(zip(("sound.same_tones", "sound.same_sounds", "sound.near_sounds"), np.hstack(leads)))

@@ -1,0 +1,175 @@
+"""The three roles that a method can play. Built-in methods use these classes just as outside ones do."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Callable, ClassVar, Union
+
+import numpy as np
+
+from rescore.base.storage import Part
+from rescore.lattice.expand import Expanded
+from rescore.lattice.graph import Weights
+from rescore.lattice.nbest import NBest
+from rescore.lm.ngrams import LanguageModel
+from rescore.methods.candidates import Candidate, Decoding
+from rescore.methods.model import Model
+from rescore.methods.options import Options
+from rescore.methods.parts import PartBuilder
+from rescore.methods.settings import Setting, Settings
+from rescore.methods.snippet import Snippet
+
+
+class Method:
+    """What the roles share. A method's features are named `<name>` or `<name>.<what>`.
+
+    Attributes:
+        name: By which `--method` knows it.
+        part: The builder of the stored part that it reads, if any.
+        settings: What `--set` can change. Their values are in `self.options.settings`.
+        default_weights: Its features' weights before tuning. Any other feature starts at 0.
+        default: Whether it runs when no method is named: "always", only when "tuned", or "never".
+
+    Args:
+        model: The open model folder.
+        options: The run's options.
+    """
+
+    name: ClassVar[str]
+    part: ClassVar[PartBuilder | None] = None
+    settings: ClassVar[Mapping[str, Setting]] = {}
+    default_weights: ClassVar[Weights] = {}
+    default: ClassVar[str] = "never"
+
+    def __init__(self, model: Model, options: Options) -> None:
+        self.model = model
+        self.options = options
+
+    @property
+    def stored(self) -> Part:
+        """Its part of the model."""
+        assert self.part is not None
+        return self.model.part(self.part.name)
+
+    def missing(self) -> str:
+        """What the user must give before it can run; empty if nothing."""
+        if self.part and not self.model.has(self.part.name):
+            return f"add its part with: rescore build --extend --methods {self.name} --out {self.model.folder}"
+        return ""
+
+    def asked_for(self, is_named: bool) -> Settings | None:
+        """For a method with options of its own, such as hot words. It is called once, and may warn or refuse.
+
+        Args:
+            is_named: Whether the method is among those of the run.
+
+        Returns:
+            If it must run although it is not named, the settings to run it with.
+        """
+        return None
+
+
+@dataclass(frozen=True)
+class PerUtterance:
+    """An LM that differs within a snippet. `at` takes the utterance's place in its group."""
+
+    at: Callable[[int], LanguageModel]
+
+
+Component = Union[LanguageModel, PerUtterance]
+Offered = Mapping[str, Sequence[Component]]
+
+
+class Adapter(Method, ABC):
+    """Offers LMs for a snippet's mixture, whose weights are then fitted to the snippet by EM.
+
+    Attributes:
+        mixture_weights: For each name under which it offers LMs, their weight before tuning, if the background's is 1.
+            By default there is one name, its own, at 0.2.
+        needs_overview: Whether it reads `self.options.overview`: first-pass texts from all over the input.
+    """
+
+    mixture_weights: ClassVar[Weights] = {}
+    needs_overview: ClassVar[bool] = False
+
+    @classmethod
+    def offers(cls) -> Weights:
+        """`mixture_weights`, with its default."""
+        return cls.mixture_weights or {cls.name: 0.2}
+
+    @abstractmethod
+    def adapt(self, snippet: Snippet) -> Offered:
+        """Make LMs, for instance with `self.model.estimate(texts)`.
+
+        Args:
+            snippet: A stretch of speech on one topic.
+
+        Returns:
+            Lists of LMs by name, or nothing if it knows nothing of this snippet.
+        """
+
+
+class Proposer(Method, ABC):
+    """Adds words that the recogniser did not have. What they must pay is learnt, as the weights of their features.
+
+    Each candidate counts 1 in the feature `<name>.added`. A feature `<name>.gap` is taken as the share of first-pass
+    score that the candidate would have lost.
+
+    Attributes:
+        replaces_list: If set, it is asked before anything is known of the snippet, and only of n-best lists. The graph
+            is then the best hypothesis alone, and its candidates must bring back the others.
+    """
+
+    replaces_list: ClassVar[bool] = False
+
+    @classmethod
+    def count_feature(cls) -> str:
+        """The feature that counts its candidates on a path."""
+        return f"{cls.name}.added"
+
+    @abstractmethod
+    def propose(self, decoding: Decoding, snippet: Snippet | None) -> Iterable[Candidate]:
+        """Find candidates for one utterance.
+
+        Args:
+            decoding: The utterance's graph. `decoding.words` are the tokens of its best hypothesis, and
+                `decoding.span(start, end)` is a stretch of them.
+            snippet: The stretch of speech that it belongs to; None with `replaces_list`.
+        """
+
+
+class Scorer(Method):
+    """Gives hypotheses more features. Override `score`, or `score_arcs` if a feature is a sum along the path.
+
+    Attributes:
+        in_main_process: If set, `score` runs in the calling process and never in a worker, as a large model should.
+        lm_features: Those of its features by arc that rise and fall with the background LM's. The beam allows for them.
+    """
+
+    in_main_process: ClassVar[bool] = False
+    lm_features: ClassVar[tuple[str, ...]] = ()
+
+    def score(self, lists: Sequence[NBest]) -> Mapping[str, Any]:
+        """Score whole hypotheses.
+
+        Args:
+            lists: The n-best lists of a group's utterances, in spoken order.
+
+        Returns:
+            By the name of a feature, a number for each hypothesis of all the lists, end to end.
+        """
+        return {}
+
+    def score_arcs(self, expanded: Expanded, static: Weights) -> Mapping[str, np.ndarray]:
+        """Score a whole graph. These features also decide which hypotheses are listed.
+
+        Args:
+            expanded: A graph in which each arc has one history. `expanded.score(lm)` is an LM's score by arc.
+            static: The weights of static rescoring, for posteriors.
+
+        Returns:
+            By the name of a feature, a number for each arc.
+        """
+        return {}

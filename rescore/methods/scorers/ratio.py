@@ -1,0 +1,67 @@
+"""Taking out the LM that an end-to-end recogniser learnt from its transcripts (density ratio, as in LODR)."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from rescore.base.ragged import Ragged
+from rescore.lattice.expand import Expanded
+from rescore.lattice.graph import Weights
+from rescore.lm.backoff import load_models
+from rescore.lm.kneser_ney import estimate
+from rescore.lm.ngrams import LanguageModel, Ngrams
+from rescore.methods.model import Model
+from rescore.methods.parts import BuildJob, BuildOptions, PartBuilder
+from rescore.methods.roles import Scorer
+from rescore.text.vocabulary import bracket
+
+GIVE_TRANSCRIPTS = "build with --transcripts FILE"
+_ORDERS = (1, 2, 4)
+_FLOOR = np.log(1e-5)
+
+
+@dataclass(frozen=True)
+class _Floored:
+    """Under a negative weight, a token that the transcripts never had would otherwise get a huge bonus."""
+
+    model: LanguageModel
+
+    def score(self, ngrams: Ngrams) -> np.ndarray:
+        return np.where(ngrams.depth > 0, np.logaddexp(self.model.score(ngrams), _FLOOR), 0).astype(np.float32)
+
+
+class TranscriptsPart(PartBuilder):
+    name = "ratio"
+
+    def missing(self, model: Model, options: BuildOptions) -> str:
+        return "" if options.transcripts else GIVE_TRANSCRIPTS
+
+    def sources(self, options: BuildOptions) -> object:
+        return options.transcripts
+
+    def build(self, job: BuildJob) -> None:
+        model = job.model
+        stream = bracket(Ragged.of(list(map(model.tokeniser.ids, job.options.transcripts)))).values
+        for order in _ORDERS:
+            if order <= model.order:
+                estimate(stream, len(model.vocabulary), order).save(job.out)
+
+
+class Ratio(Scorer):
+    name = "ratio"
+    part = TranscriptsPart()
+    default = "always"
+    lm_features = tuple(f"ratio.{order}" for order in _ORDERS)
+
+    def missing(self) -> str:
+        return super().missing() and GIVE_TRANSCRIPTS
+
+    @cached_property
+    def _lms(self) -> dict[str, LanguageModel]:
+        return {f"ratio.{lm.order}": _Floored(lm) for lm in load_models(self.stored)}
+
+    def score_arcs(self, expanded: Expanded, static: Weights) -> dict[str, np.ndarray]:
+        return {name: expanded.score(lm) for name, lm in self._lms.items()}

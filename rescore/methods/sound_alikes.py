@@ -1,0 +1,217 @@
+"""Phrases that could replace stretches of a hypothesis, from every source of phrases."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rescore.base.errors import excerpt
+from rescore.base.jit import kernel
+from rescore.base.progress import log
+from rescore.base.ragged import Ragged, offsets_of, ranges
+from rescore.base.reads import recording_reads
+from rescore.base.storage import PartWriter
+from rescore.formats.lexicon import read_lexicon
+from rescore.language.script import fold
+from rescore.language.sounds import SHIFT, sound_table
+from rescore.language.tokens import word_tokens
+from rescore.lattice.graph import Graph
+from rescore.lm.backoff import load_models
+from rescore.methods.model import Model
+from rescore.methods.options import Options
+from rescore.methods.snippet import Snippet
+from rescore.search.by_sound import DIFFERENCES, Matches, PhraseIndex, RunningText, Spans, cores, differences, spans_of
+from rescore.text.vocabulary import BOS, EOS, UNK, bracket
+
+SOURCES = ("hotword", "neighbours", "documents", "collection")
+FEATURES = (*SOURCES, *DIFFERENCES, "added", "tokens", "fit", "familiar")
+_LONGEST = 4  # tokens in a phrase, hot words apart
+_FIT_ORDER = 3
+_FEWEST_OCCURRENCES = 3
+
+
+def _collection_phrases(model: Model) -> tuple[Ragged, np.ndarray]:
+    """Every token, then the collection's words of several tokens; each kind commonest first. Also their counts."""
+    corpus, size = model.corpus, len(model.vocabulary)
+    occurrences, lengths = corpus.part.array("occurrences"), corpus.spelling.lengths
+    tokens = np.argsort(-model.ngram_model.unigrams, kind="stable").astype(np.int32)
+    words = np.flatnonzero((lengths > 1) & (lengths <= _LONGEST) & (occurrences >= _FEWEST_OCCURRENCES))
+    words = words[np.argsort(-occurrences[words], kind="stable")]
+    spelt = corpus.spelling.take(words)
+    phrases = Ragged(np.append(tokens, spelt.values), np.append(np.arange(size), size + spelt.offsets))
+    return phrases, np.append(np.zeros(size), occurrences[words])
+
+
+def _lexicon_of(options: Options) -> dict[str, list[str]]:
+    with recording_reads(encoding=options.encoding):  # a worker does not know the command's
+        return read_lexicon(options.lexicon) if options.lexicon else {}
+
+
+def hotword_tokens(phrase: str, model: Model) -> list[str]:
+    words = model.language.utterance_words(phrase)
+    return [token for word in words for token in word_tokens(word, model.unit)]
+
+
+def warn_of_mute_hotwords(model: Model, options: Options) -> None:
+    """A hot word is found by its sound, so one with a token that has none can never match."""
+    lexicon = _lexicon_of(options)
+    mute = []
+    for phrase in options.hotwords:
+        tokens = list(map(fold, hotword_tokens(phrase, model)))
+        if not tokens or not sound_table(tokens, lexicon)[:, 0, SHIFT].all():
+            mute.append(phrase)
+    if mute:
+        named = ", ".join(map(excerpt, mute[:5]))
+        log.warning(
+            "%d hot words have no pronunciation, and can never match: %s; add them to --lexicon", len(mute), named
+        )
+
+
+def write_phrases(out: PartWriter, model: Model) -> None:
+    table = sound_table(list(map(fold, model.vocabulary.words)), {})
+    phrases, counts = _collection_phrases(model)
+    keys, items, _ = PhraseIndex.of(table, phrases)
+    arrays = {"keys": keys, "items": items, "phrases": phrases.values, "offsets": phrases.offsets, "counts": counts}
+    for name, array in {"table": table.reshape(len(table), -1), **arrays}.items():
+        out.append(name, array)
+
+
+@kernel
+def _windows(tokens: np.ndarray, rows: np.ndarray, values: np.ndarray, reach: int) -> tuple[np.ndarray, np.ndarray]:
+    """Each replacement with `reach` tokens of context on each side, and the bounds of all but the left context."""
+    stream = np.empty((rows[:, 3] - rows[:, 2] + 2 * reach).sum() + 1, np.int32)
+    bounds, at = np.empty((len(rows), 2), np.int64), 0
+    for k in range(len(rows)):
+        start, end = rows[k, 0] + 1, rows[k, 1] + 1  # `tokens` starts with <s>
+        for i in range(max(start - reach, 0), start):
+            stream[at], at = tokens[i], at + 1
+        bounds[k, 0] = at
+        for i in range(rows[k, 2], rows[k, 3]):
+            stream[at], at = values[i], at + 1
+        for i in range(end, min(end + reach, len(tokens))):
+            stream[at], at = tokens[i], at + 1
+        bounds[k, 1] = at
+    return stream[:at], bounds
+
+
+def _running_sum(values: np.ndarray) -> np.ndarray:
+    return np.append(0, np.cumsum(values, dtype=np.float64))
+
+
+class Found(NamedTuple):
+    """Phrase i may replace tokens start[i]:end[i]. The columns of `features` are FEATURES.
+
+    A source's feature tells how long or common its match is. `fit` is the change in the background's log
+    probability near by, and `familiar` the change in that of the recogniser's training transcripts.
+    """
+
+    start: np.ndarray
+    end: np.ndarray
+    phrases: Ragged
+    features: np.ndarray
+
+    def feature(self, name: str) -> np.ndarray:
+        return self.features[:, FEATURES.index(name)]
+
+    def source(self, k: int) -> str:
+        return next((name for name, value in zip(SOURCES, self.features[k].tolist()) if value), "homophone")
+
+
+class SoundAlikes:
+    """Works on `words`: the vocabulary, then the hot words' tokens that it lacks."""
+
+    def __init__(self, model: Model, options: Options) -> None:
+        self.model, vocabulary = model, model.vocabulary
+        lexicon = _lexicon_of(options)
+        self._lexicon = lexicon
+        hotwords = [hotword_tokens(phrase, model) for phrase in options.hotwords]
+        spelt = list(dict.fromkeys(token for tokens in hotwords for token in tokens))
+        index = dict(zip(spelt, vocabulary.ids(spelt).tolist()))
+        new = [token for token in spelt if index[token] == UNK]
+        index.update(zip(new, range(len(vocabulary), len(vocabulary) + len(new))))
+        self.words = vocabulary.words + new
+        if lexicon:
+            self.table = sound_table(list(map(fold, self.words)), lexicon)
+            phrases, self._counts = _collection_phrases(model)
+            self._collection = PhraseIndex.of(self.table, phrases)
+        else:
+            array, of_new = model.part("sound").array, sound_table(new, {})
+            self.table = np.concatenate([array("table").reshape(-1, *of_new.shape[1:]), of_new])
+            self._collection = PhraseIndex(array("keys"), array("items"), Ragged(array("phrases"), array("offsets")))
+            self._counts = array("counts")
+        self._hotwords = PhraseIndex.of(
+            self.table, Ragged.of([[index[token] for token in tokens] for tokens in hotwords])
+        )
+        self._longest = max([_LONGEST, *(len(tokens) + 1 for tokens in hotwords)])
+        self._guide = model.ngram_model.truncated(_FIT_ORDER)
+        self._familiar = np.zeros(len(vocabulary), np.float32)
+        if model.has("ratio"):
+            self._familiar = load_models(model.part("ratio"))[0].unigrams
+
+    def _neighbours(self, spans: Spans, snippet: Snippet, place: int) -> tuple[Matches, np.ndarray]:
+        group = snippet.group
+        if "spoken" not in group.shared:
+            tokens = [evidence.tokens for evidence in group.evidence]
+            stream = bracket(Ragged(np.concatenate(tokens), offsets_of(list(map(len, tokens)))))
+            group.shared["spoken"] = RunningText(self.table, stream.values), stream.row_ids
+        text, owners = group.shared["spoken"]
+        matches = text.find(spans, _LONGEST)
+        owner = owners[matches.item]
+        nearness = (snippet.visible[owner] & (owner != place)) * (0.3 + 0.7 * (abs(owner - place) <= 8))
+        return matches, nearness * (matches.phrases.lengths - 1)
+
+    def _matches(self, spans: Spans, snippet: Snippet, place: int) -> dict[str, tuple[Matches, np.ndarray]]:
+        """By source: the matches, and the value of the source's feature for each."""
+        common = self._collection.find(spans)
+        found = {"collection": (common, np.log1p(self._counts[common.item]) / 5)}
+        found["neighbours"] = self._neighbours(spans, snippet, place)
+        if len(self._hotwords.keys):
+            hot = self._hotwords.find(spans)
+            found["hotword"] = (
+                hot,
+                np.clip(hot.phrases.lengths - (self.model.unit == "char"), 1, 3) + (self.model.unit == "word"),
+            )
+        if snippet.retrieved:
+            if "retrieved" not in snippet.shared:
+                snippet.shared["retrieved"] = RunningText(self.table, np.concatenate(snippet.retrieved))
+            read = snippet.shared["retrieved"].find(spans, _LONGEST)
+            found["documents"] = read, read.phrases.lengths - 1
+        return found
+
+    def find(self, graph: Graph, arcs: np.ndarray, snippet: Snippet, place: int) -> Found | None:
+        """For the path whose tokens are on `arcs`."""
+        in_lm = graph.tokens[graph.label[arcs]]
+        table, tokens, unknown = self.table, in_lm.copy(), np.flatnonzero(in_lm == UNK)
+        if len(unknown):  # a token that the LM lacks still has a sound
+            tokens[unknown] = len(table) + np.arange(len(unknown))
+            table = np.concatenate(
+                [table, sound_table([fold(graph.text(arcs[k : k + 1])) for k in unknown], self._lexicon)]
+            )
+        if not table[tokens, 0, SHIFT].any():
+            return None
+        found = self._matches(spans_of(table, tokens, self._longest), snippet, place)
+        matches, support = zip(*found.values())
+        source = np.repeat(list(map(SOURCES.index, found)), list(map(len, support)))
+        start, end = np.concatenate([m.start for m in matches]), np.concatenate([m.end for m in matches])
+        values, strength = np.concatenate([m.phrases.values for m in matches]), np.concatenate(support)
+        rows = cores(tokens, start, end, values, offsets_of(np.concatenate([m.phrases.lengths for m in matches])))
+        useful = np.flatnonzero((rows[:, 4] != 0) & ((strength > 0) | (source == SOURCES.index("collection"))))
+        if not len(useful):
+            return None
+        _, first, same = np.unique(rows[useful, 4], return_index=True, return_inverse=True)
+        by_source = np.zeros((len(first), len(SOURCES)))
+        np.maximum.at(by_source.ravel(), same * len(SOURCES) + source[useful], strength[useful])
+        rows = rows[useful[first]]
+        start, end, lengths = rows[:, 0], rows[:, 1], rows[:, 3] - rows[:, 2]
+
+        known, sentence = np.where(values < len(self._familiar), values, UNK), np.array([BOS, *in_lm, EOS], np.int32)
+        reach = self._guide.order - 1
+        stream, bounds = _windows(sentence, rows, known, reach)
+        new, old = (_running_sum(self._guide.score_tokens(s)) for s in (stream, sentence))
+        fit = new[bounds[:, 1]] - new[bounds[:, 0]] - old[np.minimum(end + 1 + reach, len(sentence))] + old[start + 1]
+        new, old = (_running_sum(self._familiar[s]) for s in (known, in_lm))
+        familiar = new[rows[:, 3]] - new[rows[:, 2]] - old[end] + old[start]
+        changes = differences(table, tokens, values, rows)
+        features = np.column_stack([by_source, changes, np.ones(len(rows)), lengths - 1, fit, familiar])
+        return Found(start, end, Ragged(values[ranges(rows[:, 2], lengths)], offsets_of(lengths)), features)

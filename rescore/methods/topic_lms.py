@@ -1,0 +1,83 @@
+"""One n-gram LM for each topic of a partition of the documents."""
+
+from __future__ import annotations
+
+import shutil
+from collections.abc import Sequence
+
+import numpy as np
+
+from rescore.base.progress import track
+from rescore.base.storage import Part, PartWriter, fingerprint
+from rescore.lm.backoff import Backoff, load_models
+from rescore.lm.counting import BYTES_PER_TOKEN_AND_ORDER
+from rescore.lm.kneser_ney import estimate
+from rescore.lm.mixture import Mixture
+from rescore.lm.spilling import estimate_into
+from rescore.methods.parts import BuildJob
+from rescore.methods.settings import Setting
+from rescore.text.corpus import LOWEST_CLASS
+
+SETTINGS = {
+    "topics.order": Setting(0, "order of the topic LMs; 0 is one below the background's, but not below 3"),
+    "topics.features": Setting(
+        "content",
+        "topic words: all, all but stop words, names with nouns, verbs and modifiers, or names",
+        tuple(LOWEST_CLASS),
+    ),
+}
+
+
+def topic_order(job: BuildJob) -> int:
+    order = job.model.order
+    return min(job.settings["topics.order"] or max(order - 1, 3), order)
+
+
+def write_topic_lms(job: BuildJob, assignment: np.ndarray, names: Sequence[str], words: Sequence[list[str]]) -> None:
+    """`assignment` gives each document's topic; `words` are each topic's top words."""
+    corpus, size, order = job.model.corpus, len(job.model.vocabulary), topic_order(job)
+    members = [np.flatnonzero(assignment == topic) for topic in range(len(names))]
+    tokens_per_word = corpus.part.facts["tokens"] / len(corpus.documents.values) + 0.2
+    affordable = job.options.memory / (4 * BYTES_PER_TOKEN_AND_ORDER * order * job.workers.cores * tokens_per_word)
+
+    def in_memory(documents: np.ndarray) -> Backoff | None:
+        return (
+            estimate(corpus.tokens(documents), size, order)
+            if corpus.documents.lengths[documents].sum() < affordable
+            else None
+        )
+
+    models = job.workers.in_threads(in_memory, ((documents,) for documents in members))
+    for topic, model in enumerate(track(models, "topic LMs", len(members))):
+        spill = job.out.folder.with_name(job.out.folder.name + ".topic")
+        if model is None:
+            chunks, key = map(corpus.tokens, corpus.chunks(members[topic])), fingerprint(job.key, topic)
+            model = estimate_into(PartWriter(spill), chunks, size, order, job.workers, job.options.memory / 2, key)
+        model.save(job.out)
+        shutil.rmtree(spill, ignore_errors=True)
+    describe_topics(job.out, names, list(map(len, members)), words)
+
+
+def describe_topics(out: PartWriter, names: Sequence[object], sizes: Sequence[int], words: Sequence[list[str]]) -> None:
+    out.facts["topics"] = [{"name": str(n), "documents": int(s), "words": w} for n, s, w in zip(names, sizes, words)]
+
+
+def noted(
+    part: Part, topics: Sequence[int] | np.ndarray, weights: Sequence[float] | np.ndarray
+) -> list[dict[str, object]]:
+    """The leading topics, for the report."""
+    entries = [(part.facts["topics"][topic], round(float(weight), 3)) for topic, weight in zip(topics[:3], weights)]
+    return [{"name": entry["name"], "words": entry["words"][:6], "weight": weight} for entry, weight in entries]
+
+
+class TopicLMs:
+    def __init__(self, part: Part) -> None:
+        self.part, self.models = part, load_models(part)
+        self.has_text = np.array([topic["documents"] > 0 for topic in part.facts["topics"]])
+
+    def mix(self, weights: np.ndarray, most: int) -> tuple[Mixture, list[dict[str, object]]]:
+        """The mixture of the `most` heaviest topics (0 for all), and a note on it."""
+        weights = (weights + 1e-12) * self.has_text
+        chosen = np.argsort(-weights, kind="stable")[: min(most or len(weights), int(self.has_text.sum()))]
+        shares = weights[chosen] / weights[chosen].sum()
+        return Mixture([self.models[topic] for topic in chosen], shares), noted(self.part, chosen, shares)

@@ -1,0 +1,1 @@
+"""The model folder and the weights file: building, opening and changing them."""

@@ -1,0 +1,70 @@
+"""Opening a model folder."""
+
+from __future__ import annotations
+
+import contextlib
+import json
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from rescore.base.errors import PathLike, bad_input
+from rescore.base.reads import as_input
+from rescore.base.storage import MANIFEST as PART_MANIFEST
+from rescore.base.storage import damaged, fingerprint
+from rescore.methods.model import Model
+
+FORMAT = 1
+MANIFEST = "model.json"
+PARTS = "parts"
+_PART_FOLDER = re.compile(rf"{PARTS}/\w[\w.-]*")
+
+
+def open_model(path: PathLike) -> Model:
+    folder = Path(path)
+    if not (folder / MANIFEST).is_file():
+        if (folder / PARTS).is_dir():
+            raise bad_input(folder, "the build did not finish", "run the same `rescore build` again; it will resume")
+        raise bad_input(folder, "not a model folder", "make one with `rescore build`")
+    model = Model(folder, read_manifest(folder))
+    as_input(folder / MANIFEST)
+    for name in model.facts["parts"]:
+        part = model.part(name)
+        for file in (PART_MANIFEST, *part.files):
+            as_input(part.folder / file)
+    return model
+
+
+def read_manifest(folder: Path) -> dict[str, Any]:
+    try:
+        facts = json.loads((folder / MANIFEST).read_text(encoding="utf-8-sig"))
+        if facts["format"] > FORMAT:
+            problem = f"the model has format {facts['format']}, and this release reads up to {FORMAT}"
+            raise bad_input(folder / MANIFEST, problem, "upgrade topic-rescore")
+        is_intact = facts.pop("digest") == fingerprint(facts)
+        stays_inside = all(_PART_FOLDER.fullmatch(entry["folder"]) for entry in facts["parts"].values())
+    except (OSError, ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:
+        raise damaged(folder / MANIFEST, "unreadable") from error
+    if not is_intact:
+        raise damaged(folder / MANIFEST, "its content has changed")
+    if not stays_inside:
+        raise damaged(folder / MANIFEST, "it names a path outside the model")
+    return facts
+
+
+def verify(model: Model) -> None:
+    """Check every byte. Opening checks sizes, and samples of each file as it comes into use."""
+    for part in map(model.part, model.facts["parts"]):
+        for name in part.files:
+            part.verify(name, whole=True)
+
+
+@contextlib.contextmanager
+def blaming_damage(model: Model) -> Iterator[None]:
+    """Kernels check the indices that they take from a model. When one is bad, see if the files are at fault."""
+    try:
+        yield
+    except (IndexError, ValueError, MemoryError):
+        verify(model)
+        raise

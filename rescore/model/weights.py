@@ -1,0 +1,106 @@
+"""The weights file."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+from rescore.base.atomic import write_json
+from rescore.base.errors import PathLike, bad_input
+from rescore.base.progress import log
+from rescore.base.version import VERSION
+from rescore.methods.model import Model
+from rescore.methods.registry import method_class, parse_methods
+from rescore.text.files import json_records, read_lines
+
+FORMAT = 1
+
+
+@dataclass(frozen=True)
+class WeightsFile:
+    """What `tune` finds. The fields are the file's keys."""
+
+    model: str  # the model's id
+    kind: str  # of the input
+    method: list[str]
+    static: dict[str, float]
+    graph: dict[str, float]
+    weights: dict[str, float]  # the final ones
+    priors: dict[str, float]  # the mixture weights
+    settings: dict[str, Any] = field(default_factory=dict)
+    tuning: dict[str, Any] = field(default_factory=dict)  # how it went
+    reading: dict[str, float] = field(default_factory=dict)  # the graph scale and the frame shift of the input
+    parts: dict[str, str] | None = None  # the content of the methods' parts; files of release 0.1 do not say
+    scorers: list[str] = field(default_factory=list)  # the names of the user's functions that have a weight
+
+    def save(self, path: PathLike) -> None:
+        write_json(path, {"format": FORMAT, "version": VERSION, **asdict(self)})
+
+
+def _first_record(path: PathLike) -> dict[str, Any]:
+    return next((record for _, record in json_records(read_lines(path), path)), {})
+
+
+def is_weights_file(path: PathLike) -> bool:
+    return {"format", "model", "kind", "method", "weights", "priors"} <= set(_first_record(path))
+
+
+def _are_numbers(table: Any, least: float = -math.inf) -> bool:
+    return isinstance(table, dict) and all(
+        type(v) in (int, float) and least <= v and abs(v) < 1e12 for v in table.values()
+    )
+
+
+def _are_names(names: Any) -> bool:
+    return isinstance(names, list) and all(isinstance(name, str) for name in names)
+
+
+def read_weights(path: PathLike) -> WeightsFile:
+    remedy = "make it with `rescore tune`"
+    facts = {"reading": {}, "parts": None, "scorers": [], **_first_record(path)}
+    version = facts.get("format")
+    if type(version) is not int:
+        raise bad_input(path, "not a weights file", remedy)
+    if version > FORMAT:
+        problem = f"the weights have format {version}, and this release reads up to {FORMAT}"
+        raise bad_input(path, problem, "upgrade topic-rescore")
+    checks = {
+        "model": isinstance(facts.get("model"), str),
+        "kind": isinstance(facts.get("kind"), str),
+        "method": _are_names(facts.get("method")),
+        "static": _are_numbers(facts.get("static")),
+        "graph": _are_numbers(facts.get("graph")),
+        "weights": _are_numbers(facts.get("weights")),
+        "priors": _are_numbers(facts.get("priors"), least=0),
+        "settings": isinstance(facts.get("settings"), dict),
+        "tuning": isinstance(facts.get("tuning"), dict) and _are_names(facts["tuning"].get("asked", [])),
+        "reading": _are_numbers(facts["reading"], least=1e-6),
+        "parts": facts["parts"] is None or isinstance(facts["parts"], dict),
+        "scorers": _are_names(facts["scorers"]),
+    }
+    for key, is_good in checks.items():
+        if not is_good:
+            raise bad_input(path, f'"{key}" is missing or malformed', remedy)
+    return WeightsFile(**{key: facts[key] for key in checks})
+
+
+def used_parts(model: Model, methods: Iterable[str]) -> dict[str, str]:
+    """The content of each part that these methods read."""
+    names = sorted({method.part.name for method in map(method_class, methods) if method.part})
+    return {name: model.part(name).content for name in names if model.has(name)}
+
+
+def check_against(tuned: WeightsFile, model: Model, place: object) -> None:
+    """Refuse weights for another model, and warn of parts that have changed since they were tuned."""
+    if tuned.model != model.facts["id"]:
+        raise bad_input(
+            place, f"these weights were tuned for another model than {model.folder}", "tune again with this one"
+        )
+    for name, content in used_parts(model, parse_methods(tuned.method, place)).items():
+        is_remade = name in model.facts.get("remade", ()) if tuned.parts is None else tuned.parts.get(name) != content
+        if is_remade:
+            log.warning(
+                "%s: the model's part %s has been remade since these weights were tuned; tune again", place, name
+            )

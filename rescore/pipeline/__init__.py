@@ -1,1 +1,0 @@
-"""Rescoring one group of utterances, from graphs to results."""

@@ -1,1 +1,0 @@
-"""Error rates, significance and the report."""

@@ -1,0 +1,48 @@
+"""The weights that stand in for tuned ones, and from which tuning starts."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+from rescore.lattice.graph import Weights
+from rescore.lattice.utterance import FIRST_CHOICE, Utterance
+from rescore.methods.options import ADAPTED, BACKGROUND, Options
+from rescore.methods.registry import method_class
+from rescore.methods.roles import Adapter
+
+# Without the first pass's LM, nothing else chooses between bills and bills'.
+PLAIN_SPELLING = {"punctuated": -3.0}
+
+
+def untuned_static(utterance: Utterance, first_pass_lm: str) -> dict[str, float]:
+    """Cautious weights for an input like this one. The bonus for each token offsets what the new LM charges."""
+    weights = utterance.first_pass_in_nats
+    features = utterance.graph.features
+    if utterance.kind == "nbest" or (utterance.kind == "k2" and "lm" not in weights):
+        choice = {FIRST_CHOICE: 1.0} if utterance.kind == "nbest" else {}
+        return {"acoustic": 1.0, **choice, BACKGROUND: 0.25, "tokens": 1.25}
+    if "lm" not in features:  # an HMM's acoustic scores, which need an LM weight of about ten
+        keeps_posterior = "posterior" in features and first_pass_lm != "replace"
+        old = {"posterior": 0.3, "acoustic": 0.07} if keeps_posterior else {"acoustic": 0.1}
+        return {**old, BACKGROUND: 0.8, "tokens": 0.0, **PLAIN_SPELLING}
+    if first_pass_lm == "replace":
+        return {**weights, "lm": 0.0, BACKGROUND: weights["lm"], "tokens": 0.0, **PLAIN_SPELLING}
+    # The old LM may suit the speech far better than the new one, so it keeps all or most of its weight.
+    new = 0.25 * weights["lm"]
+    taken = 0.1 * weights["lm"] if first_pass_lm == "mix" else 0.0
+    return {**weights, "lm": weights["lm"] - taken, BACKGROUND: new, "tokens": 6 * (new - taken)}
+
+
+def start_weights(static: Weights, methods: Iterable[str]) -> dict[str, float]:
+    """The static weights, and the methods' own."""
+    weights = dict(static)
+    for method in map(method_class, methods):
+        if issubclass(method, Adapter):
+            weights[ADAPTED] = 0.7 * static.get(BACKGROUND, 0.0)
+        weights.update(method.default_weights)
+    return weights
+
+
+def starting_from(options: Options, static: dict[str, float]) -> Options:
+    weights = start_weights(static, options.methods)
+    return options.with_weights(static=static, graph=weights, final=weights)
