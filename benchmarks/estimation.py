@@ -25,7 +25,8 @@ def as_text(vocabulary, stream: np.ndarray) -> str:
 
 def _estimate_from_text(exp: Path) -> None:
     """From the same text file as lmplz, so that reading it counts for both."""
-    vocabulary, out = open_model(exp / "model").vocabulary, PartWriter(exp / "5gram")
+    vocabulary = open_model(exp / "model").vocabulary
+    out = PartWriter(exp / "5gram")
     with open_workers() as workers:
         chunks = (vocabulary.stream(text.encode()) for _, text in text_chunks(exp / "tokens.txt"))
         estimate_into(out, chunks, len(vocabulary), 5, workers, 6e9, str(time.time()))
@@ -40,7 +41,8 @@ def hypotheses(args: Namespace) -> list[str]:
 def compare(args: Namespace) -> None:
     import kenlm
 
-    exp, model = args.exp, open_model(args.exp / "model")
+    exp = args.exp
+    model = open_model(args.exp / "model")
     with open(exp / "tokens.txt", "w", encoding="utf-8") as file:
         file.writelines(as_text(model.vocabulary, model.corpus.tokens(chunk)) for chunk in model.corpus.chunks())
     model.vocabulary.stream([])  # compiles its kernel
@@ -48,12 +50,15 @@ def compare(args: Namespace) -> None:
     first = measure("lmplz", "-o", 5, "-S", "4G", "-T", exp, "--text", exp / "tokens.txt", "--arpa", exp / "kenlm.arpa")
     second = measure("build_binary", exp / "kenlm.arpa", exp / "kenlm.bin")
     (exp / "kenlm.arpa").unlink()
-    sentences, part, theirs = hypotheses(args)[::10], Part(exp / "5gram"), kenlm.Model(str(exp / "kenlm.bin"))
+    sentences = hypotheses(args)[::10]
+    part = Part(exp / "5gram")
+    theirs = kenlm.Model(str(exp / "kenlm.bin"))
     stream = model.vocabulary.stream(sentences)
     expected = np.array([score for sentence in sentences for score, _, _ in theirs.full_scores(sentence)])
     gap = np.abs(load_models(part)[0].score_tokens(stream)[stream != BOS] / LN10 - expected).max()
     require(gap < 1e-4, f"log10 probabilities differ by {gap}")
-    seconds, size = first.seconds + second.seconds, (exp / "kenlm.bin").stat().st_size
+    seconds = first.seconds + second.seconds
+    size = (exp / "kenlm.bin").stat().st_size
     peer = f"`lmplz` + `build_binary`: {seconds:.0f} s, {max(first.gigabytes, second.gigabytes):.2f} GB"
     peer += f"; {size / 1e9:.2f} GB file"
     report(

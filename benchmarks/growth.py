@@ -33,7 +33,8 @@ def _write(path: Path, records) -> Path:
 def _long_lattice(utterances: list, path: Path) -> int:
     """The lattices one after another, as one."""
     graphs = [utterance.graph for utterance in utterances]
-    nodes, labels = np.cumsum([0, *(g.nodes - 1 for g in graphs)]), np.cumsum([0, *(len(g.words) for g in graphs)])
+    nodes = np.cumsum([0, *(g.nodes - 1 for g in graphs)])
+    labels = np.cumsum([0, *(len(g.words) for g in graphs)])
     src, dst, label = (
         np.concatenate([getattr(g, k) + o for g, o in zip(graphs, shift)])
         for k, shift in (("src", nodes), ("dst", nodes), ("label", labels))
@@ -52,7 +53,8 @@ def _long_lattice(utterances: list, path: Path) -> int:
 
 def _copied_lists(args: Namespace, records: list, *options: object) -> list[Cost]:
     """The cost of `run` on these n-best lists, and on ten copies of them."""
-    exp, costs = args.exp / "growth", []
+    exp = args.exp / "growth"
+    costs = []
     for copies in (1, 10):
         _write(exp / "lists", ({**r, "id": f"{copy}-{r['id']}"} for copy in range(copies) for r in records))
         inputs = args.exp / "model", exp / "lists", "--weights", args.exp / "weights.json"
@@ -61,7 +63,8 @@ def _copied_lists(args: Namespace, records: list, *options: object) -> list[Cost
 
 
 def ten_times(args: Namespace) -> None:
-    exp, lists = args.exp / "growth", args.data / "aishell1/test.nbest.jsonl.gz"
+    exp = args.exp / "growth"
+    lists = args.data / "aishell1/test.nbest.jsonl.gz"
     exp.mkdir(exist_ok=True)
     records = [record for _, record in json_records(read_lines(lists), lists)]
     _report(f"`run`: {10 * len(records):,} utterances", *_copied_lists(args, records, "--group-by", "(.*)W"))
@@ -69,7 +72,8 @@ def ten_times(args: Namespace) -> None:
     costs = _copied_lists(args, one_speaker, "--jobs", 1)
     _report(f"`run --jobs 1`: one group of {10 * len(one_speaker):,} utterances", *costs)
 
-    utterances, costs = list(islice(read_input(args.data / "librispeech/test", ReadOptions()), 20)), []
+    utterances = list(islice(read_input(args.data / "librispeech/test", ReadOptions()), 20))
+    costs = []
     model = pruned_model(args)
     for count in (20, 20, 200):  # the first one compiles
         arcs = _long_lattice(utterances * (count // 20), exp / "long.txt")
@@ -82,15 +86,20 @@ def _shuffled_copies(args: Namespace, tokens: int, path: Path) -> int:
 
     Mere copies would add no n-grams, and so prove nothing about memory. Returns the number of documents.
     """
-    corpus, rng, written, documents = open_model(args.exp / "model").corpus, np.random.default_rng(0), 0, 0
-    words, lengths = np.array(["", "", "。", *corpus.lexicon.words[EOS + 1 :]], object), corpus.spelling.lengths.copy()
+    corpus = open_model(args.exp / "model").corpus
+    rng = np.random.default_rng(0)
+    written = 0
+    documents = 0
+    words = np.array(["", "", "。", *corpus.lexicon.words[EOS + 1 :]], object)
+    lengths = corpus.spelling.lengths.copy()
     lengths[: EOS + 1] = 0
     with open(path, "w", encoding="utf-8") as file:
         while True:
             for k, row in enumerate(map(corpus.documents.row, range(len(corpus)))):
                 record = {"label": corpus.describe(k)["label"], "text": " ".join(words[row].tolist())}
                 file.write(json.dumps(record, ensure_ascii=False) + "\n")
-                written, documents = written + lengths[row].sum(), documents + 1
+                written = written + lengths[row].sum()
+                documents = documents + 1
                 if written >= tokens:
                     return documents
             for length in range(1, 5):
@@ -99,7 +108,8 @@ def _shuffled_copies(args: Namespace, tokens: int, path: Path) -> int:
 
 
 def spill(args: Namespace) -> None:
-    exp, costs = args.exp / "spill", []
+    exp = args.exp / "spill"
+    costs = []
     for tokens in (50_000_000, 500_000_000):
         exp.mkdir(exist_ok=True)
         documents = _shuffled_copies(args, tokens, exp / "docs.jsonl")

@@ -24,7 +24,8 @@ def _acceptor(src, dst, labels, scores) -> k2.Fsa:
 
 def _decoding_graph(words: set, ids: dict, unigrams: dict) -> k2.Fsa:
     """HLG with a unigram LM. Words share their prefixes, and each is put out on the space that ends it."""
-    states, arcs = {"": 0}, []
+    states = {"": 0}
+    arcs = []
     for word in sorted(words):
         for k in range(1, len(word) + 1):
             if word[:k] not in states:
@@ -66,7 +67,8 @@ def _save_frame_lattices(folder: Path, data: Path, graph: k2.Fsa) -> None:
     from rescore.formats.transcripts import read_transcripts
 
     _fresh(folder)
-    rng, references = np.random.default_rng(0), list(read_transcripts(data / "librispeech/test.text").items())
+    rng = np.random.default_rng(0)
+    references = list(read_transcripts(data / "librispeech/test.text").items())
     for name, text in references[::5][:FRAME_LATTICES]:
         scores = _simulated_scores(text.lower(), rng)
         dense = k2.DenseFsaVec(scores, torch.tensor([[0, 0, scores.shape[1]]], dtype=torch.int32))
@@ -130,7 +132,8 @@ def _text(words: list, labels: torch.Tensor) -> str:
 
 
 def main(kind: str, exp: Path, batch_size: int) -> None:
-    g, paths = k2.Fsa.from_dict(torch.load(exp / "G.pt")), sorted((exp / kind).iterdir())
+    g = k2.Fsa.from_dict(torch.load(exp / "G.pt"))
+    paths = sorted((exp / kind).iterdir())
     symbols = [" " + line.split()[0] for line in (exp / "words.txt").read_text(encoding="utf-8").splitlines()]
 
     def load(path: Path) -> tuple:

@@ -34,13 +34,15 @@ def _side(references: dict, python: str, module: str, *arguments: object) -> _Si
 
 
 def pruned_model(args: Namespace) -> Path:
-    model, options = args.exp / "lattices/model", ["--unit", "word", "--prune", "0,0,1", "--methods", "static"]
+    model = args.exp / "lattices/model"
+    options = ["--unit", "word", "--prune", "0,0,1", "--methods", "static"]
     measure(*RESCORE, "build", args.data / "gutenberg", *options, "--out", model)
     return model
 
 
 def compare(args: Namespace) -> None:
-    exp, references = args.exp / "lattices", read_transcripts(args.data / "librispeech/test.text")
+    exp = args.exp / "lattices"
+    references = read_transcripts(args.data / "librispeech/test.text")
     pruned_model(args)
     measure(*RESCORE, "export", exp / "model", "--out", exp / "lm.arpa")
     measure(args.k2_python, "-m", "benchmarks.k2_side", "prepare", exp, args.data)

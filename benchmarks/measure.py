@@ -35,7 +35,10 @@ def _kilobytes(pid: int, file: str, field: str) -> int:
 
 def measure(*command: object, stdin: "Path | None" = None) -> Cost:
     with tempfile.TemporaryFile("w+") as out, tempfile.TemporaryFile("w+") as err, open(stdin or os.devnull) as source:
-        started, peak, private, polls = time.perf_counter(), 0, 0, 0
+        started = time.perf_counter()
+        peak = 0
+        private = 0
+        polls = 0
         process = subprocess.Popen(list(map(str, command)), stdin=source, stdout=out, stderr=err)
         while process.poll() is None:
             if polls % 10 == 0:

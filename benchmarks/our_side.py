@@ -20,7 +20,8 @@ def word_lattices(data: Path) -> Iterator:
 
 def timed(rescore, batches: Iterator[dict]) -> None:
     """Batches of lattices by id are read as they are needed. Reading is not timed, nor is a first trial."""
-    texts, seconds = {}, 0.0
+    texts = {}
+    seconds = 0.0
     for batch in batches:
         if not texts:
             rescore(list(batch.values())[:1])

@@ -60,8 +60,11 @@ def our_snippets(exp: Path):
 def their_snippets(exp: Path):
     import kenlm
 
-    background, quiet, arpa = kenlm.Model(str(exp / "kenlm.bin")), kenlm.Config(), exp / "snippet.arpa"
-    quiet.show_progress, quiet.arpa_complain = False, kenlm.ARPALoadComplain.NONE
+    background = kenlm.Model(str(exp / "kenlm.bin"))
+    quiet = kenlm.Config()
+    arpa = exp / "snippet.arpa"
+    quiet.show_progress = False
+    quiet.arpa_complain = kenlm.ARPALoadComplain.NONE
 
     def score(snippet: dict) -> np.ndarray:
         command = [*f"lmplz -o 4 -S 40M --discount_fallback --vocab_pad {snippet['vocabulary'] - 1} -T".split(), exp]
@@ -105,7 +108,8 @@ def snippets(args: Namespace) -> None:
     from benchmarks.estimation import as_text, hypotheses
     from rescore.model.folder import open_model
 
-    model, sentences = open_model(args.exp / "model"), hypotheses(args)
+    model = open_model(args.exp / "model")
+    sentences = hypotheses(args)
     cases = [
         {
             "text": as_text(model.vocabulary, model.corpus.tokens(np.arange(20) + 3000 * k)),

@@ -8,7 +8,8 @@ from benchmarks.measure import RESCORE, measure, report, require
 
 
 def build(args: Namespace) -> None:
-    lists, model = args.data / "aishell1", args.exp / "model"
+    lists = args.data / "aishell1"
+    model = args.exp / "model"
     shutil.rmtree(model, ignore_errors=True)
     options = "--unit", "char", "--transcripts", lists / "transcripts.text", "--out", model
     cost = measure(*RESCORE, "build", args.data / "thucnews", *options)

@@ -12,7 +12,8 @@ def thucnews(data: Path, exp: Path) -> None:
     """A word trigram, with one article in 200 held out."""
     articles = read_records(data / "thucnews/docs.jsonl.xz")
     train = write_lines(exp / "train.jsonl", (article for k, article in enumerate(articles) if k % 200))
-    test, model = write_lines(exp / "test.jsonl", articles[::200]), exp / "model"
+    test = write_lines(exp / "test.jsonl", articles[::200])
+    model = exp / "model"
     rescore("build", train, "--unit", "word", "--order", 3, "--methods", "cluster,lda,marginal", "--out", model)
     print_heading("THUCNews, word trigram", "the document as evidence", "its other half as evidence")
 
@@ -40,7 +41,9 @@ def thucnews(data: Path, exp: Path) -> None:
 def switchboard(data: Path, exp: Path) -> None:
     """Trigrams."""
     train, test = (data / f"switchboard/{part}.jsonl.xz" for part in ("train", "test"))
-    topical, free, maxent = exp / "topics", exp / "topic-free", ["--method", "maxent", "--weight", 1]
+    topical = exp / "topics"
+    free = exp / "topic-free"
+    maxent = ["--method", "maxent", "--weight", 1]
     rescore("build", train, "--unit", "word", "--order", 3, "--methods", "maxent,classifier", "--out", topical)
     rescore(
         "build",

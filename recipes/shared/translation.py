@@ -19,7 +19,9 @@ from rescore.topics.lda import TopicModel, bootstrap
 from rescore.topics.learning import learn_topics
 from rescore.topics.tree import Tree
 
-ERROR_RATE, TOPICS, ROUNDS = 0.15, 200, 30
+ERROR_RATE = 0.15
+TOPICS = 200
+ROUNDS = 30
 COLLECTIONS = ("tech", "news")
 
 
@@ -28,7 +30,8 @@ def one_line(text: str) -> str:
 
 
 def prepare(data: Path, exp: Path) -> None:
-    rng, train = random.Random(0), []
+    rng = random.Random(0)
+    train = []
     for name in COLLECTIONS:
         pairs = [
             {**pair, "id": f"{name}{k}"} for k, pair in enumerate(read_records(data / f"parallel/{name}.jsonl.xz"))

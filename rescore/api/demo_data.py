@@ -21,8 +21,10 @@ from rescore.language.plain import BREAK
 from rescore.language.sounds import PLAIN, sound_table
 from rescore.text.files import read_lines
 
-_HELD_OUT_ARTICLES, _CLAUSES_PER_ARTICLE = 40, 25
-_DOUBTFUL_SHARE, _HYPOTHESES = 0.2, 10
+_HELD_OUT_ARTICLES = 40
+_CLAUSES_PER_ARTICLE = 25
+_DOUBTFUL_SHARE = 0.2
+_HYPOTHESES = 10
 
 
 def _articles() -> list[tuple[str, str]]:
@@ -44,7 +46,8 @@ class _Recogniser:
     """Hears some characters as their homophones, and knows nothing of language but which characters are common."""
 
     def __init__(self, text: str) -> None:
-        self.counts, self.random = Counter(re.findall("[一-龥]", text)), np.random.default_rng(0)
+        self.counts = Counter(re.findall("[一-龥]", text))
+        self.random = np.random.default_rng(0)
         self.sound = dict(zip(self.counts, sound_table(list(self.counts), {})[:, 0, PLAIN].tolist()))
         self.homophones = defaultdict(list)
         for character, _ in self.counts.most_common():

@@ -92,7 +92,8 @@ def _rows(
     label = np.where(origin >= 0, np.maximum(labels[origin], 0), 0)
     label[-1] = -1
     total = np.append(graph.total(weights) / max(weights.get("acoustic", 0.0), 1e-3), 0).astype(np.float32)
-    src, dst = np.append(graph.src, graph.nodes - 1), np.append(graph.dst, graph.nodes)
+    src = np.append(graph.src, graph.nodes - 1)
+    dst = np.append(graph.dst, graph.nodes)
     lm = total - np.append(graph.total({"acoustic": 1}), 0)
     is_inner = labels[origin] >= 0  # the attributes of the input's final arc are -1, which only a last arc may be
     return np.column_stack([src, dst, label, total.view(np.int32)]), np.where(is_inner, origin, -1), lm
@@ -100,9 +101,11 @@ def _rows(
 
 def rescored_fsa(lattice: Any, graphs: Sequence[Graph | None], weights: Weights) -> Any:
     """The lattice expanded by history, with its own labels and attributes, and new `scores` and `lm_scores`."""
-    k2, torch = import_extra("k2", "k2"), import_extra("torch", "k2")
+    k2 = import_extra("k2", "k2")
+    torch = import_extra("torch", "k2")
     lattice = lattice if len(lattice.shape) == 3 else k2.create_fsa_vec([lattice])
-    shape, labels = lattice.arcs.shape(), _array(lattice.labels)
+    shape = lattice.arcs.shape()
+    labels = _array(lattice.labels)
     first_arcs = _array(shape.row_splits(2))[_array(shape.row_splits(1))]
     nothing = np.zeros((0, 4), np.int32), np.zeros(0, np.int32), np.zeros(0)
     rows, origins, lm_scores = zip(

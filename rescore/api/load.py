@@ -58,7 +58,8 @@ class _Collection:
     """Utterances with their cuts."""
 
     def __init__(self) -> None:
-        self.intake, self.cuts = Intake(), dict[str, dict[str, Any]]()
+        self.intake = Intake()
+        self.cuts = dict[str, dict[str, Any]]()
         self.has_bare_ids = False
         self.ids: dict[str, str] = {}  # ours, to the user's spelling
 
@@ -148,7 +149,8 @@ class Rescorer:
 
     def finish(self) -> dict[str, Result]:
         """Rescore all that was collected, and start afresh. The results are by cut id."""
-        results, self._collected = self._results(self._collected), _Collection()
+        results = self._results(self._collected)
+        self._collected = _Collection()
         return results
 
     def lattices(self, lattice: Any, cuts: Sequence[Any]) -> Any:

@@ -51,7 +51,7 @@ class Score:
         deletions: Their number.
         substitutions: Their number.
         caveat: What must be said beside the figure, if anything.
-        drawn: What the intervals are drawn over, in words.
+        resampling: What the intervals are drawn over, in words.
         baseline: The figure of the transcript that it was compared with, if any.
         difference_interval: The 95% interval of `rate - baseline.rate`, by paired bootstrap.
     """
@@ -65,7 +65,7 @@ class Score:
     deletions: int = 0
     substitutions: int = 0
     caveat: str = ""
-    drawn: str = ""
+    resampling: str = ""
     baseline: Score | None = None
     difference_interval: tuple[float, float] | None = None
 
@@ -163,6 +163,6 @@ class RunResult(Mapping[str, Result]):
         scores = self.summary.get("scores", {"rates": {}})
         caveats = {"first_pass": self.summary["first_pass_caveat"], "adapted": self.summary["caveat"]}
         return {
-            stage: Score(scores["metric"], **facts, caveat=caveats.get(stage, ""), drawn=scores["drawn"])
+            stage: Score(scores["metric"], **facts, caveat=caveats.get(stage, ""), resampling=scores["drawn"])
             for stage, facts in scores["rates"].items()
         }

@@ -14,7 +14,7 @@ from rescore.base.errors import PathLike, bad_input
 from rescore.base.reads import recording_reads
 from rescore.evaluation.bleu import Bleu
 from rescore.evaluation.caveats import caveat_beside
-from rescore.evaluation.error_rates import Errors, what_is_drawn
+from rescore.evaluation.error_rates import Errors, how_resampled
 from rescore.evaluation.units import METRICS, Counting, scripts_differ, usual_unit
 from rescore.formats.grouping import read_grouping
 from rescore.formats.pairing import Paired, pair_files
@@ -88,14 +88,14 @@ def score(
         )
     if not any(map(Counting().units, paired.references)):
         raise bad_input(given["ref"], "the references hold no words", "write each line as an id, a space and the words")
-    drawn = [grouping(name).group for name in paired.ids] if grouping.is_given else paired.groups
+    group_of_each = [grouping(name).group for name in paired.ids] if grouping.is_given else paired.groups
     if metric == "bleu":
-        scores, interval = _by_bleu(paired, drawn)
+        scores, interval = _by_bleu(paired, group_of_each)
     else:
         counting = Counting(unit or usual_unit(paired.references), keep_case=keep_case, sclite=sclite or paired.is_nist)
-        scores, interval = _by_errors(paired, drawn, counting)
+        scores, interval = _by_errors(paired, group_of_each, counting)
     first, *others = (
-        replace(own, caveat=_caveat(transcript), drawn=what_is_drawn(drawn))
+        replace(own, caveat=_caveat(transcript), resampling=how_resampled(group_of_each))
         for own, transcript in zip(scores, (hyp, baseline))
     )
     return replace(first, baseline=next(iter(others), None), difference_interval=interval)

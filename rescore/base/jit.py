@@ -58,7 +58,8 @@ def stir(code: int, value: int) -> int:
 
 def _prefetch(context: Any, array: Any, index: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        data, int32 = context.make_array(signature.args[0])(context, builder, arguments[0]).data, ir.IntType(32)
+        data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+        int32 = ir.IntType(32)
         address = builder.bitcast(builder.gep(data, [arguments[1]]), cgutils.voidptr_t)
         kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, int32, int32, int32])
         builder.call(

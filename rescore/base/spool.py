@@ -18,7 +18,9 @@ class Spool(Mapping[str, bytes]):
     def __init__(self) -> None:
         with writing(tempfile.gettempdir()):
             self._file = tempfile.TemporaryFile(buffering=0)  # noqa: SIM115
-        self._places, self._hashes, self._end = array("q"), array("q"), 0  # by entry
+        self._places = array("q")  # by entry
+        self._hashes = array("q")
+        self._end = 0
         self._slots = array("i", [-1]) * 8  # a hash table of entries
 
     def __del__(self) -> None:
@@ -41,15 +43,18 @@ class Spool(Mapping[str, bytes]):
         return slot, None
 
     def _grow(self) -> None:
-        slots = self._slots = array("i", [-1]) * (2 * len(self._slots))
+        slots = array("i", [-1]) * (2 * len(self._slots))
+        self._slots = slots
         for entry, code in enumerate(self._hashes):
             while slots[code % len(slots)] >= 0:
                 code += 1
             slots[code % len(slots)] = entry
 
     def __setitem__(self, key: str, value: bytes) -> None:
-        (slot, old_size), name = self._find(key), key.encode(errors="surrogatepass")
-        record, place = memoryview(_SIZES.pack(len(name), len(value)) + name + value), self._file.seek(self._end)
+        (slot, old_size) = self._find(key)
+        name = key.encode(errors="surrogatepass")
+        record = memoryview(_SIZES.pack(len(name), len(value)) + name + value)
+        place = self._file.seek(self._end)
         self._end += len(record)
         with writing(f"{tempfile.gettempdir()} (TMPDIR)"):
             while record:

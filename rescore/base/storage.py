@@ -20,7 +20,8 @@ from rescore.base.atomic import write_json
 from rescore.base.errors import RescoreError, bad_input
 
 MANIFEST = "part.json"
-_SAMPLES, _SAMPLE_BYTES = 64, 16384
+_SAMPLES = 64
+_SAMPLE_BYTES = 16384
 
 
 def fingerprint(*facts: Any) -> str:
@@ -33,7 +34,8 @@ def damaged(place: object, problem: str) -> RescoreError:
 
 def checksum(path: Path, whole: bool) -> int:
     """CRC of a file, or of evenly spaced samples of a large one, which keeps opening quick."""
-    size, crc = path.stat().st_size, 0
+    size = path.stat().st_size
+    crc = 0
     with open(path, "rb") as file:
         if whole or size <= _SAMPLES * _SAMPLE_BYTES:
             while block := file.read(1 << 22):

@@ -44,4 +44,4 @@ def command(**given: Any) -> None:
         difference = printing.difference(
             found.rate - found.baseline.rate, found.difference_interval, found.metric != "BLEU"
         )
-        click.echo(f"baseline {_line(found.baseline)}\ndifference {difference}\n{found.drawn}")
+        click.echo(f"baseline {_line(found.baseline)}\ndifference {difference}\n{found.resampling}")

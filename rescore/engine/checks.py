@@ -47,13 +47,15 @@ def _check_known(model: Model, words: list[str], tokens: np.ndarray, place: str)
 
 def _check_symbols(model: Model, stream: np.ndarray, place: str) -> None:
     """With the wrong symbol table, ids become real words in an order, and of a rarity, that no speech has."""
-    lm, known = model.ngram_model, stream > EOS
+    lm = model.ngram_model
+    known = stream > EOS
     if known.sum() < _ENOUGH_TOKENS or lm.order == 1:
         return
     alone = lm.unigrams[stream[known]].mean()
     gain = lm.score_tokens(stream)[known].mean() - alone
     logp = lm.unigrams[EOS + 1 :]
-    usual, by_chance = np.average(logp, weights=np.exp(logp)), logp.mean()
+    usual = np.average(logp, weights=np.exp(logp))
+    by_chance = logp.mean()
     if gain < -1 or (gain < 0 and usual - by_chance > 2 and alone < usual - 0.7 * (usual - by_chance)):
         sample = model.tokeniser.join(stream[known][:8])
         problem = f"the best paths read like random words ({sample!r}), so the symbol table seems to be another graph's"
@@ -61,7 +63,8 @@ def _check_symbols(model: Model, stream: np.ndarray, place: str) -> None:
 
 
 def check_match(model: Model, texts: Sequence[str], typical: Utterance) -> None:
-    words, place = " ".join(texts).split(), typical.place
+    words = " ".join(texts).split()
+    place = typical.place
     sentences = Ragged.of(list(map(model.tokeniser.ids, texts)))
     if len(sentences.values) < 10:
         return

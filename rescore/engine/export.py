@@ -33,7 +33,8 @@ class _InVocabulary:
     """A model of its own vocabulary as one of a larger one. The words that it lacks share its <unk> evenly."""
 
     def __init__(self, model: Backoff, own: Vocabulary, shared: Vocabulary) -> None:
-        self.model, self.to_shared = model, shared.ids(own.words)
+        self.model = model
+        self.to_shared = shared.ids(own.words)
         self._to_own = np.full(len(shared), UNK, np.int32)
         self._to_own[self.to_shared] = np.arange(len(own))
 
@@ -64,11 +65,13 @@ def _listed(lm: LanguageModel, order: int) -> Iterator[Ngrams]:
 
 
 def flatten(lm: LanguageModel, vocabulary_size: int, order: int) -> Backoff:
-    merged, waiting = all_unigrams(vocabulary_size), []
+    merged = all_unigrams(vocabulary_size)
+    waiting = []
     for ngrams in _listed(lm, order):
         waiting.append(ngrams)
         if sum(map(len, waiting)) > len(merged):  # merging as it goes keeps the repeats out of memory
-            merged, waiting = Ngrams.union([merged, *waiting])[0], []
+            merged = Ngrams.union([merged, *waiting])[0]
+            waiting = []
     return as_backoff(lm, Ngrams.union([merged, *waiting])[0] if waiting else merged)
 
 

@@ -31,7 +31,8 @@ class Intake:
 
     def __init__(self, skip_bad: bool = False) -> None:
         self.doubt = ""  # why the best paths may not be the decoder's own output
-        self.spool, self.skip_bad = Spool(), skip_bad
+        self.spool = Spool()
+        self.skip_bad = skip_bad
         self.skipped: list[dict[str, str]] = []
         self.empty: list[str] = []
         self.typical: Utterance | None = None  # the first that has a word

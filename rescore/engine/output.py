@@ -45,7 +45,8 @@ _SOMETIMES_WRITTEN = (
 @contextlib.contextmanager
 def working_in(out: Path) -> Iterator[Path]:
     """A folder for finished tasks and drafts. It stays if the run is killed, and that is what a rerun resumes from."""
-    work, is_new = out / _WORK, not out.exists()
+    work = out / _WORK
+    is_new = not out.exists()
     with writing(out):
         if work.is_dir() and any(work.iterdir()) and not (work / ".lock").exists():
             raise bad_input(work, "rescore needs this name for a folder of its own", "give another --out")
@@ -71,7 +72,8 @@ class _Draft(contextlib.ExitStack):
         super().__init__()
         shutil.rmtree(folder, ignore_errors=True)
         folder.mkdir()
-        self.folder, self.files = folder, dict[str, IO[str]]()
+        self.folder = folder
+        self.files = dict[str, IO[str]]()
 
     def __getitem__(self, name: str) -> IO[str]:
         if name not in self.files:

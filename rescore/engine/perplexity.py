@@ -70,7 +70,8 @@ def _held_out(snippet: Snippet) -> Iterator[Snippet]:
 
 def _topic_tokens(evidence: Evidence) -> np.ndarray:
     """Which tokens belong to names and content words; the </s> does not."""
-    words, model = evidence.words, evidence.model
+    words = evidence.words
+    model = evidence.model
     lengths = [len(word) if model.unit == "char" and not word.isascii() else 1 for word in words.text]
     is_topical = np.repeat(model.corpus.classes[words.ids] >= CONTENT, lengths)
     return np.append(np.resize(is_topical, len(evidence.tokens)), False)
@@ -85,7 +86,8 @@ def _score_snippet(
     lm = AdaptedLM(engine, snippet, offered, batches)
     if protocol.weight is not None and len(lm.weights) > 1:
         lm.weights = np.append(1 - protocol.weight, protocol.weight * lm.weights[1:] / lm.weights[1:].sum())
-    rows, missed = [], np.zeros((2, len(VOCABULARY_SIZES)))
+    rows = []
+    missed = np.zeros((2, len(VOCABULARY_SIZES)))
     for batch, k in enumerate(snippet.members):
         scores = np.log(lm.by_name(batch)[BACKGROUND] + TINY), lm.log_probabilities(batch)
         rows.append(
@@ -104,7 +106,8 @@ def _score_task(
     protocol: Protocol, options: Options, passages: Sequence[Passage]
 ) -> list[tuple[np.ndarray, np.ndarray]]:
     """For each snippet, rows of (token, is topical, static score, adapted score), and the tokens missed by rank."""
-    engine, scored = engine_for(options), []
+    engine = engine_for(options)
+    scored = []
     for passage in passages:
         texts = [Evidence.of_tokens(engine.model, sentence) for sentence in passage.sentences]
         evidence = evidence_of(engine, unpack(passage.first_pass)) if protocol.evidence == "first-pass" else texts

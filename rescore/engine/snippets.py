@@ -25,7 +25,8 @@ _REACH = 3  # utterances on each side of a gap whose words are compared
 
 def _cohesion(evidence: Sequence[Evidence]) -> np.ndarray:
     """For the gap before each utterance, the tf-idf cosine of the speech on its two sides."""
-    corpus, size = evidence[0].model.corpus, len(evidence)
+    corpus = evidence[0].model.corpus
+    size = len(evidence)
     ids = np.concatenate([e.words.ids for e in evidence])
     owner = np.repeat(np.arange(size), [len(e.words.ids) for e in evidence])
     idf = np.log((len(corpus) + 1) / (corpus.document_frequency[ids] + 0.5)) * (corpus.classes[ids] >= CONTENT)
@@ -57,7 +58,9 @@ def _boundaries(evidence: Sequence[Evidence], offsets: np.ndarray, size: int, by
 def cut(group: Group, settings: Settings, causal: bool) -> Iterator[Snippet]:
     """When `causal`, each utterance is a snippet, with itself and the speech before it as evidence."""
     offsets = offsets_of([len(evidence.tokens) for evidence in group.evidence])
-    size, context, places = settings["snippet.tokens"], settings["snippet.context"], np.arange(len(group.evidence))
+    size = settings["snippet.tokens"]
+    context = settings["snippet.context"]
+    places = np.arange(len(group.evidence))
     by_topic = settings["snippet.split"] == "topic"
     cuts = list(range(len(places) + 1)) if causal else _boundaries(group.evidence, offsets, size, by_topic)
     for first, end in zip(cuts, cuts[1:]):

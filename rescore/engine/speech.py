@@ -14,7 +14,8 @@ from rescore.lattice.utterance import Utterance
 Packed = tuple[bytes, "str | None", str]  # an Item, with its utterance as bytes
 Task = list[tuple[str, list[Packed]]]  # blocks, each with its group's name
 # A longer group is cut into blocks, so that time stays linear and memory flat. Adaptation stays within a block.
-BLOCK_UTTERANCES, _BLOCK_BYTES = 500, 64 << 20
+BLOCK_UTTERANCES = 500
+_BLOCK_BYTES = 64 << 20
 _TASK_UTTERANCES = 25  # small groups travel together
 
 
@@ -41,17 +42,20 @@ class Speech:
 
     def blocks(self) -> Iterator[tuple[str, list[str]]]:
         for group, names in self.groups.items():
-            block, size = list[str](), 0
+            block = list[str]()
+            size = 0
             for name in names:
                 if len(block) == BLOCK_UTTERANCES or size > _BLOCK_BYTES:
                     yield group, block
-                    block, size = [], 0
+                    block = []
+                    size = 0
                 block.append(name)
                 size += self.intake.spool.size(name)
             yield group, block
 
     def pack(self, group: str, names: Sequence[str]) -> list[Packed]:
-        references, shared = self.references or {}, self.companions.get(group, "")
+        references = self.references or {}
+        shared = self.companions.get(group, "")
         return [(self.intake.spool[name], references.get(name), self.companions.get(name, shared)) for name in names]
 
     def batches(self) -> list[list[tuple[str, list[str]]]]:

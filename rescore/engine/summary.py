@@ -16,7 +16,7 @@ from rescore.engine.results import STAGES
 from rescore.engine.speech import Speech
 from rescore.engine.workers import Outcomes
 from rescore.evaluation.caveats import first_pass_caveat
-from rescore.evaluation.error_rates import Errors, what_is_drawn
+from rescore.evaluation.error_rates import Errors, how_resampled
 from rescore.evaluation.units import METRICS
 from rescore.methods.options import Options
 
@@ -39,7 +39,7 @@ def _scores(rows: dict[str, array[int]], groups: list[str], sums: np.ndarray, un
         "metric": METRICS[unit],
         "rates": {stage: counts.facts(by_kind=stage != "oracle") for stage, counts in errors.items()},
         "adapted_minus": differences,
-        "drawn": what_is_drawn(groups),
+        "drawn": how_resampled(groups),
         "perplexity": dict(zip(("static", "adapted"), np.exp(np.minimum(-sums[1:] / max(sums[0], 1), 700)).tolist())),
         "groups": [
             {
@@ -54,7 +54,10 @@ def _scores(rows: dict[str, array[int]], groups: list[str], sums: np.ndarray, un
 
 def summarise(speech: Speech, options: Options, outcomes: Outcomes, arguments: dict[str, Any]) -> dict[str, Any]:
     rows = {stage: array("i") for stage in (*STAGES, "oracle")}
-    groups, sums, changed, replaced = [], np.zeros(3), 0, 0
+    groups = []
+    sums = np.zeros(3)
+    changed = 0
+    replaced = 0
     for group, names in speech.groups.items():
         for outcome in map(outcomes.__getitem__, names):
             changed += outcome["text"] != outcome["first_pass"]

@@ -19,7 +19,7 @@ def _has_enough(groups: Sequence[str]) -> bool:
     return len(set(groups)) >= _FEWEST_GROUPS
 
 
-def what_is_drawn(groups: Sequence[str]) -> str:
+def how_resampled(groups: Sequence[str]) -> str:
     """`groups` has each utterance's, or is empty."""
     if _has_enough(groups):
         return f"intervals are drawn over {len(set(groups))} groups"
@@ -43,15 +43,15 @@ def bootstrap(
     percentiles of n groups lie too close for small n, and are moved out by sqrt(n / (n - 1)) t(n - 1) / z.
     """
     rows = rows.astype(np.float64)
-    widening = 1.0
+    correction = 1.0
     if _has_enough(groups):
         numbers = np.unique(groups, return_inverse=True)[1]
         rows = np.column_stack([np.bincount(numbers, column) for column in rows.T])
-        widening = np.sqrt(len(rows) / (len(rows) - 1)) * _student_quantile(len(rows) - 1) / _NORMAL_QUANTILE
+        correction = np.sqrt(len(rows) / (len(rows) - 1)) * _student_quantile(len(rows) - 1) / _NORMAL_QUANTILE
     random = np.random.default_rng(0)
     draws = (np.bincount(random.integers(len(rows), size=len(rows)), minlength=len(rows)) for _ in range(_RESAMPLES))
     ends = np.percentile([statistic(times @ rows) for times in draws], [2.5, 97.5])
-    low, high = ends + (widening - 1) * (ends - statistic(rows.sum(axis=0)))
+    low, high = ends + (correction - 1) * (ends - statistic(rows.sum(axis=0)))
     return float(low), float(high)
 
 

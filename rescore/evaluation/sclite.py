@@ -39,7 +39,9 @@ def _align(arcs: np.ndarray, heard: np.ndarray) -> np.ndarray:
         above = cost[arcs[arc, _START]]
         node = arcs[arc, _END]
         word = arcs[arc, _WORD]
-        gap = _NO_WORD if word < 0 else _OPTIONAL_GAP if arcs[arc, _IS_OPTIONAL] else _GAP
+        gap = _OPTIONAL_GAP if arcs[arc, _IS_OPTIONAL] else _GAP
+        if word < 0:
+            gap = _NO_WORD
         for j in range(len(heard) + 1):
             best = above[j] + gap
             step = _DELETED if gap == _GAP else _PASSED

@@ -20,7 +20,11 @@ _MIXED = re.compile(rf"[{HAN}]|[^\s{HAN}]+")
 
 def split(text: str, unit: str) -> list[str]:
     """`char` ignores spaces and splits Latin words into letters, as icefall does; `mixed` keeps those words whole."""
-    return text.split() if unit == "word" else list("".join(text.split())) if unit == "char" else _MIXED.findall(text)
+    if unit == "word":
+        return text.split()
+    if unit == "char":
+        return list("".join(text.split()))
+    return _MIXED.findall(text)
 
 
 @dataclass(frozen=True)

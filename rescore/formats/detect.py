@@ -50,7 +50,8 @@ def _read_text(chunks: Iterator[tuple[int, str]], path: Path, options: ReadOptio
     if slf.SIGNATURE.match(lines[0]):
         return slf.read_slf(chunks, path)
     arcs = [line for line in lines if line[0].isdigit() and len(line.split()) > 1]
-    has_key, has_comma = not k2_text.ARC.fullmatch(lines[0]), any("," in line for line in arcs)
+    has_key = not k2_text.ARC.fullmatch(lines[0])
+    has_comma = any("," in line for line in arcs)
     if (
         arcs
         and not has_comma
@@ -93,7 +94,8 @@ def read_input(path: PathLike, options: ReadOptions) -> Iterator[Record]:
     if path.is_dir() and (shards := find_shards(path)):
         yield from read_espnet(shards)
         return
-    files, others = files_under(path), []
+    files = files_under(path)
+    others = []
     for file in files:
         try:
             yield from read_file(file, options)

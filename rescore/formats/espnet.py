@@ -40,7 +40,9 @@ def _table(folder: Path, name: str, required: bool = True) -> dict[str, Row]:
 
 
 def _utterance(name: str, ranks: list[Rank]) -> Utterance:
-    texts, totals, lm_scores = [], [], []
+    texts = []
+    totals = []
+    lm_scores = []
     for folder, text, score, parts in ranks:
         if (name in text) != (name in score):
             lacking = "score" if name in text else "text"

@@ -60,7 +60,8 @@ def _read_segments(path: PathLike) -> dict[str, Segment]:
 
 
 def _read_groups(path: Table) -> dict[str, Segment]:
-    segments, shared = {}, dict[str, Segment]()
+    segments = {}
+    shared = dict[str, Segment]()
     for name, (value, line) in read_table(path).items():
         if not value:
             raise bad_input(path, "expected an utterance, a space and its group", "give a file like utt2spk", line)

@@ -53,12 +53,15 @@ def _details(alignment: list[tuple[str, str]]) -> str:
 
 
 def write_errs(file: IO[str], results: Iterable[Triple], caveat: str = "") -> None:
-    pairs, details = Counter[tuple[str, str]](), []
+    pairs = Counter[tuple[str, str]]()
+    details = []
     for name, reference, hypothesis in results:
         alignment = kaldialign.align(reference, hypothesis, _GAP)
         pairs.update(alignment)
         details.append(f"{name}:\t{_details(alignment)}\n")
-    correct, in_reference, in_hypothesis = Counter[str](), Counter[str](), Counter[str]()
+    correct = Counter[str]()
+    in_reference = Counter[str]()
+    in_hypothesis = Counter[str]()
     kinds: dict[str, list[tuple[int, tuple[str, ...]]]] = {"sub": [], "del": [], "ins": []}
     for (said, heard), count in pairs.items():
         in_reference[said] += count
@@ -66,10 +69,13 @@ def write_errs(file: IO[str], results: Iterable[Triple], caveat: str = "") -> No
         if said == heard:
             correct[said] += count
         else:
-            kind = "ins" if said == _GAP else "del" if heard == _GAP else "sub"
+            kind = "del" if heard == _GAP else "sub"
+            if said == _GAP:
+                kind = "ins"
             kinds[kind].append((count, tuple(word for word in (said, heard) if word != _GAP)))
     del in_reference[_GAP], in_hypothesis[_GAP]
-    total, length = {kind: sum(n for n, _ in rows) for kind, rows in kinds.items()}, sum(in_reference.values())
+    total = {kind: sum(n for n, _ in rows) for kind, rows in kinds.items()}
+    length = sum(in_reference.values())
     file.write(
         f"%WER = {100 * sum(total.values()) / max(length, 1):.2f}\n"
         f"Errors: {total['ins']} insertions, {total['del']} deletions, {total['sub']} substitutions, "

@@ -39,19 +39,21 @@ def k2_utterance(name: str, fsa: Fsa, symbols: Symbols, graph_scale: float, plac
         return Utterance(name, Graph(), "k2", first_pass, place)
     if min(fsa.src.min(), fsa.dst.min()) < 0 or max(fsa.src.max(), fsa.dst.max()) >= fsa.states:
         raise GraphError("an arc leads to a state that does not exist")
-    columns = {"acoustic": fsa.scores}
+    features = {"acoustic": fsa.scores}
     if fsa.lm_scores is not None:
         lm = np.where(fsa.scores == -np.inf, 0, fsa.lm_scores)
-        columns = {"acoustic": fsa.scores - lm, "lm": lm / graph_scale}
+        features = {"acoustic": fsa.scores - lm, "lm": lm / graph_scale}
     # An arc with several words becomes a chain.
     words = fsa.words.where(fsa.words.values > 0)
     offsets = offsets_of(np.maximum(words.lengths, 1))
-    ids, origin, row = np.zeros(offsets[-1], np.int64), np.full(offsets[-1], -1), words.row_ids
+    ids = np.zeros(offsets[-1], np.int64)
+    origin = np.full(offsets[-1], -1)
+    row = words.row_ids
     ids[offsets[row] + np.arange(len(row)) - words.offsets[row]] = words.values
     origin[offsets[:-1]] = np.arange(len(fsa.src))
     src, dst = chain_ends(fsa.src, fsa.dst, offsets, fsa.states) if len(ids) > len(fsa.src) else (fsa.src, fsa.dst)
-    columns = {feature: np.where(origin < 0, 0, column[origin]) for feature, column in columns.items()}
-    graph = make_graph(src, dst, *symbols.labels(ids, f"{place}: {name}"), columns, 0, fsa.states - 1, origin=origin)
+    features = {feature: np.where(origin < 0, 0, values[origin]) for feature, values in features.items()}
+    graph = make_graph(src, dst, *symbols.labels(ids, f"{place}: {name}"), features, 0, fsa.states - 1, origin=origin)
     return Utterance(name, graph, "k2", first_pass, place, is_byte_level=symbols.has_bytes)
 
 
@@ -83,7 +85,9 @@ def _layout(arcs: Any, place: str) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     size = int(arcs[0]) + 1 if arcs.ndim == 1 and len(arcs) else 0
     if size <= 0 or len(arcs) < 2 + 2 * size or (len(arcs) - 2 - 2 * size) % 4:
         raise _damaged(place, '"arcs"')
-    states, offsets, rows = arcs[2 : 2 + size], arcs[2 + size : 2 + 2 * size], arcs[2 + 2 * size :].reshape(-1, 4)
+    states = arcs[2 : 2 + size]
+    offsets = arcs[2 + size : 2 + 2 * size]
+    rows = arcs[2 + 2 * size :].reshape(-1, 4)
     if not _are_offsets(states) or not _are_offsets(offsets, len(rows)):
         raise _damaged(place, '"arcs"')
     return rows, states, offsets
@@ -123,7 +127,8 @@ def read_k2_batch(batch: Any, place: str, options: ReadOptions) -> Iterator[Reco
     ):
         raise bad_input(place, '"ids" must hold strings', HOW_TO_SAVE)
     key = "aux_labels" if "aux_labels" in batch else "labels"
-    words, lm_scores = _word_ids(batch.get("aux_labels", rows[:, 2]), len(rows), place), batch.get("lm_scores")
+    words = _word_ids(batch.get("aux_labels", rows[:, 2]), len(rows), place)
+    lm_scores = batch.get("lm_scores")
     if lm_scores is not None and not _is_array(lm_scores, "f", len(rows)):
         raise _damaged(place, '"lm_scores"')
     symbols = options.symbols or _own_symbols(batch.get(key + "_sym"), place) or options.need_symbols(place)

@@ -37,7 +37,8 @@ def _utterance(name: str, body: str, path: Path, line: int, options: ReadOptions
     fields = Fields(body.replace("[", " [ ").replace("]", " ] "), path, line)
     if len(fields.first) and fields.width[-1] != 1:
         raise bad_input(path, "the last line is not the final state", "write it with k2.to_str(fsa), whole", line)
-    first, width = fields.first[:-1], fields.width[:-1]
+    first = fields.first[:-1]
+    width = fields.width[:-1]
     complete = width >= 4 if "[" in body else (width >= 3) & (width == width[:1])
     fields.require(complete, first, "the line that starts with {} is not an arc like the others")
     widest = int(width.max(initial=0))

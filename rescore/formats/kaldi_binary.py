@@ -20,12 +20,14 @@ from rescore.lattice.utterance import Utterance
 
 SIGNATURE = re.compile(rb"\s*(\S{1,1000}) (?:\x00B)?\xd6\xfd\xb2\x7e")
 _HEADER = re.compile(rb"\x06\0\0\0vector.\0\0\0(compactlattice[48]4|lattice[48])(.{40})", re.DOTALL)
-_NEEDS_MORE, _DAMAGED = -1, -2
+_NEEDS_MORE = -1
+_DAMAGED = -2
 _SOURCE, _TARGET, _WORD, _FRAMES, _WEIGHT_AT = range(5)
 
 
 @leaf
 def _int32(data: np.ndarray, at: int) -> int:
+    """The signed little-endian integer in data[at:at + 4]."""
     value = 0
     for k in range(4):
         value |= wide(data[at + k]) << 8 * k
@@ -37,9 +39,11 @@ def _walk(
     data: np.ndarray, at: int, states: int, weight_bytes: int, compact: bool, rows: np.ndarray
 ) -> tuple[int, int]:
     """Where the FST ends (or a negative code) and its number of rows. Fills `rows` if it is not empty."""
-    count, fixed = 0, weight_bytes + 4 * compact
+    count = 0
+    fixed = weight_bytes + 4 * compact
     for state in range(states):
-        arc, arcs = -1, 0  # the final weight comes first, then the number of arcs
+        arc = -1  # the final weight comes first, then the number of arcs
+        arcs = 0
         while arc < arcs:
             weight_at = at + 8 * (arc >= 0)
             if weight_at + fixed > len(data):
@@ -50,20 +54,27 @@ def _walk(
                 return _DAMAGED, count
             if after + (4 if arc >= 0 else 8) > len(data):
                 return _NEEDS_MORE, count
-            target, word = FINAL, 0
+            target = FINAL
+            word = 0
             if arc < 0:
                 arcs = _int32(data, after)
                 if arcs < 0 or _int32(data, after + 4):
                     return _DAMAGED, count
             else:
-                target, word = _int32(data, after), _int32(data, at + 4)
+                target = _int32(data, after)
+                word = _int32(data, at + 4)
                 frames += not compact and _int32(data, at) != 0
                 if not 0 <= target < states or word < 0:
                     return _DAMAGED, count
             if len(rows):
-                rows[count, _SOURCE], rows[count, _TARGET], rows[count, _WORD] = state, target, word
-                rows[count, _FRAMES], rows[count, _WEIGHT_AT] = frames, weight_at
-            at, arc, count = after + (4 if arc >= 0 else 8), arc + 1, count + 1
+                rows[count, _SOURCE] = state
+                rows[count, _TARGET] = target
+                rows[count, _WORD] = word
+                rows[count, _FRAMES] = frames
+                rows[count, _WEIGHT_AT] = weight_at
+            at = after + (4 if arc >= 0 else 8)
+            arc += 1
+            count += 1
     return at, count
 
 
@@ -71,16 +82,23 @@ class _Archive:
     """A window on the stream that grows until it holds one entry."""
 
     def __init__(self, blocks: Iterable[bytes], path: Path) -> None:
-        self.blocks, self.path, self.data, self.at, self.passed = iter(blocks), path, b"", 0, 0
+        self.blocks = iter(blocks)
+        self.path = path
+        self.data = b""
+        self.at = 0
+        self.passed = 0
 
     def fill(self, size: int) -> bool:
         """Hold `size` bytes from the entry's start, or all that is left. False if nothing was added."""
-        held, have = [], len(self.data) - self.at
+        held = []
+        have = len(self.data) - self.at
         while have < size and (block := next(self.blocks, b"")):
             held.append(block)
             have += len(block)
         if held:
-            self.data, self.passed, self.at = b"".join([self.data[self.at :], *held]), self.passed + self.at, 0
+            self.data = b"".join([self.data[self.at :], *held])
+            self.passed = self.passed + self.at
+            self.at = 0
         return bool(held)
 
     def error(self, problem: str) -> RescoreError:
@@ -104,12 +122,14 @@ def read_kaldi_binary(blocks: Iterable[bytes], path: Path, options: ReadOptions)
         header = _HEADER.match(archive.data, key.end()) if key else None
         if not key or not header:
             raise archive.error("expected a key and a Kaldi lattice, but the archive is cut short or holds other data")
-        name, arc_type = clean_id(key[1].decode(errors="replace")), header[1]
+        name = clean_id(key[1].decode(errors="replace"))
+        arc_type = header[1]
         _, flags, _, start, states, _ = struct.unpack("<iiQqqq", header[2])
         if flags & 3 or not -1 <= start < max(states, 0) or states < 0:
             raise archive.error(f"the header of {excerpt(name)} is damaged, or has symbol tables")
         limits.ARCS.check(states, f"{path}: {name}")
-        float_type, lead = np.dtype("<f8" if b"8" in arc_type else "<f4"), header.end() - archive.at
+        float_type = np.dtype("<f8" if b"8" in arc_type else "<f4")
+        lead = header.end() - archive.at
         layout = states, 2 * float_type.itemsize, arc_type.startswith(b"compact")
         while True:
             data = np.frombuffer(archive.data, np.uint8)

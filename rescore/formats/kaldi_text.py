@@ -24,7 +24,8 @@ _NUMERIC_KEY = re.compile(r"(?<=\n\n)[ \t]*\S+[ \t]*$", re.MULTILINE)
 
 def _utterance(name: str, body: str, path: Path, line: int, options: ReadOptions) -> Utterance:
     fields = Fields(body, path, line)
-    first, last = fields.first, fields.first + fields.width - 1
+    first = fields.first
+    last = fields.first + fields.width - 1
     comma = fields.find(",", fields.start[last], fields.end[last])
     weighted = (comma < fields.end[last]) & (comma > fields.start[last])
     plain = fields.width - weighted
@@ -35,9 +36,11 @@ def _utterance(name: str, body: str, path: Path, line: int, options: ReadOptions
     if len(ends) and arcs.all():
         raise bad_input(path, f"the lattice {excerpt(name)} has no final state", "copy the file again", line)
 
-    weight, comma = last[weighted], comma[weighted]
+    weight = last[weighted]
+    comma = comma[weighted]
     second = fields.find(",", comma + 1, fields.end[weight])
-    costs, frames = np.zeros((len(first), 2)), np.zeros(len(first))
+    costs = np.zeros((len(first), 2))
+    frames = np.zeros(len(first))
     costs[weighted] = np.column_stack([fields.numbers(weight, end=comma), fields.numbers(weight, comma + 1, second)])
     underscores = np.append(0, np.cumsum(fields.data == ord("_")))
     frames[weighted] = underscores[fields.end[weight]] - underscores[second] + (fields.end[weight] > second + 1)
@@ -56,7 +59,8 @@ def _utterance(name: str, body: str, path: Path, line: int, options: ReadOptions
 
 
 def read_kaldi_text(chunks: Iterable[tuple[int, str]], path: Path, options: ReadOptions) -> Iterator[Record]:
-    before, numeric_keys = "\n\n", None
+    before = "\n\n"
+    numeric_keys = None
 
     def starts(chunk: str) -> list[int]:
         """A key that is a number looks like a final state, and is told by the blank line before it."""

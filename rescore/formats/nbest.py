@@ -31,13 +31,13 @@ def list_utterance(
     """The decoder's own choice comes first. `scores` are its totals; `more` has any other features, by name."""
     limits.TOKENS.check(max((len(text) for text in texts), default=0) / 4, place)
     limits.ARCS.check(sum(map(len, texts)), place)
-    columns = {"acoustic": scores, **(more or {})}
+    features = {"acoustic": scores, **(more or {})}
     first_pass = {"acoustic": 1.0}
     if scores and scores[0] < max(scores):  # as after length normalisation
-        columns[FIRST_CHOICE] = [max(scores) - scores[0] + CHOICE_MARGIN] + [0.0] * (len(scores) - 1)
+        features[FIRST_CHOICE] = [max(scores) - scores[0] + CHOICE_MARGIN] + [0.0] * (len(scores) - 1)
         first_pass[FIRST_CHOICE] = 1.0
     spoken = [without_non_speech(text) or text for text in map(detokenise, texts)]  # noise alone is no empty lattice
-    return Utterance(name, list_graph(spoken, columns), "nbest", first_pass, place)
+    return Utterance(name, list_graph(spoken, features), "nbest", first_pass, place)
 
 
 def _is_number(value: object) -> bool:

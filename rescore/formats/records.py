@@ -33,7 +33,8 @@ def split_entries(
 ) -> Iterator[tuple[int, str]]:
     """The entries of a text archive, each with its first line's number. `starts` finds where they begin in a chunk."""
     held: list[str] = []
-    first, size = 1, 0
+    first = 1
+    size = 0
     for line, chunk in chunks:
         done = 0
         for start in starts(chunk):
@@ -41,7 +42,10 @@ def split_entries(
             if entry.strip():
                 yield first, entry
             line += chunk.count("\n", done, start)
-            held, size, first, done = [], 0, line, start
+            held = []
+            size = 0
+            first = line
+            done = start
         held.append(chunk[done:])
         size += len(chunk) - done
         limits.RECORD.check(size, path, first)

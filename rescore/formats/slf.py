@@ -57,7 +57,8 @@ class _Body:
         self.key = np.array([ord(k) if len(k := _LONG_NAMES.get(n, n)) == 1 else 0 for n in names], np.int64)[ids]
         row_key = np.where(fields.data[fields.start[fields.first]] == ord("#"), ord("#"), self.key[fields.first])
         fields.require(np.isin(row_key, list(b"IJ#")), fields.first, "expected I= or J=, not {}")
-        self.row_key, self.row = row_key, np.repeat(np.arange(len(row_key)), fields.width)
+        self.row_key = row_key
+        self.row = np.repeat(np.arange(len(row_key)), fields.width)
 
     def column(self, line_key: str, key: str, required: bool = False) -> tuple[np.ndarray, np.ndarray]:
         """The fields with this key on such lines, and the index of each one's line among those lines."""
@@ -96,7 +97,8 @@ def _lm_scale(header: dict[str, float]) -> float:
 
 def _scores(body: _Body, header: dict[str, float], src: np.ndarray) -> dict[str, np.ndarray]:
     def in_natural_logs(key: str) -> np.ndarray | None:
-        values, base = body.numbers("J", key), header.get("base")
+        values = body.numbers("J", key)
+        base = header.get("base")
         if values is None or base is None:
             return values
         with np.errstate(all="ignore"):
@@ -121,7 +123,9 @@ def _scores(body: _Body, header: dict[str, float], src: np.ndarray) -> dict[str,
 
 def _graph(body: _Body, header: dict[str, float], words_lead: bool, place: str) -> Graph:
     """`words_lead`: a node's time is its word's start, as in Sphinx, and not its end, as in HTK."""
-    nodes, src, dst = body.integers("I", "I"), body.integers("J", "S"), body.integers("J", "E")
+    nodes = body.integers("I", "I")
+    src = body.integers("J", "S")
+    dst = body.integers("J", "E")
     has_node_lines = len(nodes) > 0
     if not has_node_lines:  # they may be left out where nodes have no word and no time
         nodes = np.union1d(src, dst)
@@ -140,7 +144,9 @@ def _graph(body: _Body, header: dict[str, float], words_lead: bool, place: str) 
     for key, numbers in (("S", src), ("E", dst)):
         body.fields.require(nodes[index(numbers)] == numbers, body.column("J", key)[0], "{} names no node")
     body.fields.require(index(nodes) == np.arange(len(nodes)), body.column("I", "I")[0], "the node {} comes twice")
-    src, dst, words = index(src), index(dst), [""]
+    src = index(src)
+    dst = index(dst)
+    words = [""]
     ends = []
     for key, others in (("start", dst), ("end", src)):
         ends.append(np.flatnonzero(nodes == header[key]) if key in header else np.setdiff1d(order, others))
@@ -153,7 +159,9 @@ def _graph(body: _Body, header: dict[str, float], words_lead: bool, place: str) 
     # One more node at each end takes the word that stands on the first or last node.
     labels = [np.where(on_arcs > 0, on_arcs, on_nodes[src if words_lead else dst])]
     labels += [on_nodes[starts] * (not words_lead), on_nodes[finals] * words_lead]
-    first, last, times = len(nodes), len(nodes) + 1, body.numbers("I", "t")
+    first = len(nodes)
+    last = len(nodes) + 1
+    times = body.numbers("I", "t")
     if times is not None:
         times = np.append(times, [times[starts].min(), times[finals].max()]) * header.get("tscale", 1)
     return make_graph(
@@ -202,7 +210,8 @@ def _utterance(name: str, text: str, split: int, given: dict[str, str], path: Pa
     if "posterior" in graph.features:
         first_pass = {"posterior": 1.0}
     elif header.get("wdpenalty"):
-        graph, first_pass["words"] = graph.with_features({"words": graph.label > 0}), header["wdpenalty"]
+        graph = graph.with_features({"words": graph.label > 0})
+        first_pass["words"] = header["wdpenalty"]
     return Utterance(name, graph, "slf", first_pass, str(path), doubt=doubt)
 
 

@@ -29,7 +29,8 @@ class _PackedTable(Mapping[int, str]):
 
     def __init__(self, table: Mapping[int, str]) -> None:
         ids = sorted(table)
-        self._ids, self._text = array("q", ids), "".join(map(table.__getitem__, ids))
+        self._ids = array("q", ids)
+        self._text = "".join(map(table.__getitem__, ids))
         self._offsets = array("q", accumulate((len(table[number]) for number in ids), initial=0))
 
     def __getitem__(self, number: int) -> str:
@@ -48,7 +49,8 @@ class _PackedTable(Mapping[int, str]):
 class Symbols:
     def __init__(self, table: Mapping[int, str] | None, name: str) -> None:
         """Without a table, ids stand for themselves."""
-        self.table, self.name = None if table is None else _PackedTable(table), name
+        self.table = None if table is None else _PackedTable(table)
+        self.name = name
         symbols = set(table.values()) if table else set()
         spells_letters = not symbols.isdisjoint(_SPACES) and sum(len(s) == 1 for s in symbols) > len(symbols) / 2
         self._alphabet = byte_alphabet([symbol for symbol in symbols if not _SPECIAL.fullmatch(symbol)])
@@ -77,7 +79,9 @@ class Symbols:
         used, labels = np.unique(np.maximum(ids, 0), return_inverse=True)
         words = []
         for number in used.tolist():
-            symbol = "<eps>" if not number else str(number) if self.table is None else self.table.get(number)
+            symbol = str(number) if self.table is None else self.table.get(number)
+            if not number:
+                symbol = "<eps>"
             if symbol is None or _DISAMBIGUATION.fullmatch(symbol):
                 found = "is not in" if symbol is None else f"is the disambiguation symbol {symbol} in"
                 remedy = "give the words.txt or tokens.txt of the graph that made this lattice"

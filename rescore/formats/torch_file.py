@@ -66,7 +66,9 @@ class _AllowList(pickle.Unpickler):
         data = archive.read(name)
         check_pickle(data, place)
         super().__init__(io.BytesIO(data))
-        self._archive, self._root, self._place = archive, name[: -len("data.pkl")], place
+        self._archive = archive
+        self._root = name[: -len("data.pkl")]
+        self._place = place
         self._storages: dict[str, bytes] = {}
 
     def find_class(self, module: str, name: str) -> Any:

@@ -37,7 +37,8 @@ def is_chinese(text: str) -> bool:
 def _is_segmented(text: str) -> bool:
     """Whether spaces already mark Chinese words, as opposed to stray spaces or spaces between all characters."""
     sample = text[:_SAMPLE]
-    gaps, joins = len(_SPACED_HAN.findall(sample)), len(re.findall(f"[{HAN}](?=[{HAN}])", sample))
+    gaps = len(_SPACED_HAN.findall(sample))
+    joins = len(re.findall(f"[{HAN}](?=[{HAN}])", sample))
     return joins > 0 and 3 * gaps > joins
 
 
@@ -76,8 +77,11 @@ def _cardinal(digits: str) -> str:
 
 def _number(match: re.Match[str]) -> str:
     whole, fraction, percent, link = match.groups()
-    text, start, end = match.string, match.start(), match.end()
-    before, after = text[start - 1 : start], text[end : end + 1]
+    text = match.string
+    start = match.start()
+    end = match.end()
+    before = text[start - 1 : start]
+    after = text[end : end + 1]
     is_year = len(whole) == 4 and "1800" < whole < "2100" and not (fraction or percent)
     is_year = is_year and (after == "年" or not after or after not in _MEASURES)
     is_code = len(whole) > 9 or (len(whole) > 1 and whole[0] == "0") or ("a" <= before <= "z" and len(whole) > 2)
@@ -130,7 +134,8 @@ def _pinyin(character: str) -> tuple[str, ...]:
 
     if ord(character) not in PINYIN_DICT:
         return ()
-    first, uses = PINYIN_DICT[ord(character)].split(",")[0], _usual_readings().get(character, Counter())
+    first = PINYIN_DICT[ord(character)].split(",")[0]
+    uses = _usual_readings().get(character, Counter())
     alive = [reading for reading, n in uses.most_common() if n >= _SECOND_READING_SHARE * sum(uses.values())]
     return tuple(to_tone3(reading, neutral_tone_with_five=True) for reading in dict.fromkeys([first, *alive]))
 

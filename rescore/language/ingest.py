@@ -48,7 +48,8 @@ def _as_stream(ids: np.ndarray) -> np.ndarray:
 def normalise_batch(documents: list[Document], language: Language) -> Batch:
     numbers = _numbering()
     numbers[BREAK] = EOS
-    streams, capitalised = [], Counter[str]()
+    streams = []
+    capitalised = Counter[str]()
     for document in documents:
         words = language.document_words(f"{document.title}\n{document.text}")
         streams.append(_as_stream(np.fromiter(map(numbers.__getitem__, words), np.int32, len(words))))
@@ -76,13 +77,15 @@ def token_stream(documents: list[Document], unit: str, language: Language, vocab
 
 
 def _batches(documents: Iterable[Document]) -> Iterator[list[Document]]:
-    batch, size = [], 0
+    batch = []
+    size = 0
     for document in documents:
         batch.append(document)
         size += len(document.text) + 50
         if size > _BATCH_CHARACTERS:
             yield batch
-            batch, size = [], 0
+            batch = []
+            size = 0
     if batch:
         yield batch
 
@@ -104,8 +107,11 @@ def write_corpus(
     place: str = "the documents",
 ) -> None:
     """Without a `vocabulary`, the LM's tokens are those of the text, and are stored too."""
-    numbers, capitalised = _numbering(), Counter[str]()
-    frequency, occurrences, lengths = np.zeros(0, np.int32), np.zeros(0, np.int64), []
+    numbers = _numbering()
+    capitalised = Counter[str]()
+    frequency = np.zeros(0, np.int32)
+    occurrences = np.zeros(0, np.int64)
+    lengths = []
     tasks = ((batch, language) for batch in _batches(documents))
     for batch in track(workers.map(normalise_batch, tasks), "normalising text (millions of characters)"):
         ids = np.fromiter(map(numbers.__getitem__, batch.words), np.int32, len(batch.words))

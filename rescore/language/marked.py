@@ -61,7 +61,9 @@ def parse_marked(text: str, path: PathLike, line: int) -> str:
                 nodes += 1
             else:
                 optional = _OPTIONAL.fullmatch(part)
-                word = optional[1] if optional else "" if part == _NOTHING else part
+                word = optional[1] if optional else part
+                if part == _NOTHING:
+                    word = ""
                 choices.append(Choice(node, nodes, word, optional is not None))
                 node = nodes
                 nodes += 1

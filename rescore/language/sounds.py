@@ -13,7 +13,8 @@ from rescore.language.script import has_han
 
 EXACT, PLAIN, NEAR, SHIFT = range(4)  # with tone or stress; without; with confusable sounds merged; see `sound_table`
 READINGS = 2
-_BASE, _MASK = 0x9E3779B97F4A7C15, (1 << 64) - 1
+_BASE = 0x9E3779B97F4A7C15
+_MASK = (1 << 64) - 1
 
 
 def _readings(token: str, lexicon: Mapping[str, Sequence[str]]) -> list[list[str]]:

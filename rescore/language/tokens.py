@@ -52,7 +52,9 @@ class Tokeniser:
     """Cuts the recogniser's words into tokens, keeping their own spelling for the output."""
 
     def __init__(self, vocabulary: Vocabulary, unit: str, language: Language) -> None:
-        self.vocabulary, self.unit, self.language = vocabulary, unit, language
+        self.vocabulary = vocabulary
+        self.unit = unit
+        self.language = language
         self._recalled = lru_cache(maxsize=1 << 15)(self._pieces)
 
     def pieces(self, word: str) -> tuple[Sequence[str], Sequence[int]]:

@@ -1,4 +1,4 @@
-"""Edit distances between paths, for minimum-risk decoding, confidences and oracles."""
+"""Edit distances between paths, for minimum Bayes risk decoding, confidences and oracles."""
 
 from __future__ import annotations
 
@@ -13,7 +13,10 @@ _FAR = 1 << 29
 
 @unchecked_leaf
 def _common_ends(a: np.ndarray, b: np.ndarray) -> tuple[int, int]:
-    head, tail, shorter = 0, 0, min(len(a), len(b))
+    """The lengths of the common prefix and suffix, which do not overlap."""
+    head = 0
+    tail = 0
+    shorter = min(len(a), len(b))
     while head < shorter and a[head] == b[head]:
         head += 1
     while head + tail < shorter and a[len(a) - 1 - tail] == b[len(b) - 1 - tail]:
@@ -46,6 +49,7 @@ def _band(a: np.ndarray, b: np.ndarray) -> tuple[np.ndarray, int]:
 
 @unchecked
 def _distances(sequence: np.ndarray, values: np.ndarray, offsets: np.ndarray) -> np.ndarray:
+    """The edit distance from `sequence` to each row values[offsets[k]:offsets[k + 1]]. Shape (rows,)."""
     distances = np.empty(len(offsets) - 1, np.int64)
     for k in range(len(distances)):
         other = values[offsets[k] : offsets[k + 1]]
@@ -61,20 +65,26 @@ def distances(sequence: np.ndarray, others: Ragged) -> np.ndarray:
 
 @unchecked
 def _matches(pivot: np.ndarray, values: np.ndarray, offsets: np.ndarray) -> np.ndarray:
+    """For each of the rows' `values`, the place of the equal token of `pivot` that it is aligned with, or -1."""
     matched = np.full(len(values), -1, np.int64)
     for k in range(len(offsets) - 1):
-        other, out = values[offsets[k] : offsets[k + 1]], matched[offsets[k] : offsets[k + 1]]
+        other = values[offsets[k] : offsets[k + 1]]
+        out = matched[offsets[k] : offsets[k + 1]]
         head, tail = _common_ends(pivot, other)
         for i in range(head):
             out[i] = i
         for i in range(1, tail + 1):
             out[len(other) - i] = len(pivot) - i
-        a, b = other[head : len(other) - tail], pivot[head : len(pivot) - tail]
-        (cost, reach), i, j = _band(a, b), len(a), len(b)
+        a = other[head : len(other) - tail]
+        b = pivot[head : len(pivot) - tail]
+        (cost, reach) = _band(a, b)
+        i = len(a)
+        j = len(b)
         while i and j:
             at = j - i + reach
             if cost[i, at] == cost[i - 1, at] + (a[i - 1] != b[j - 1]):
-                i, j = i - 1, j - 1
+                i -= 1
+                j -= 1
                 out[head + i] = head + j if a[i] == b[j] else -1
             elif cost[i, at] == cost[i - 1, at + 1] + 1:
                 i -= 1
@@ -104,6 +114,11 @@ def minimum_bayes_risk(sequences: Ragged, probabilities: np.ndarray, candidates:
 
 @kernel
 def _oracle(first: np.ndarray, dst: np.ndarray, token: np.ndarray, reference: np.ndarray) -> int:
+    """The least edit distance between `reference` and any path.
+
+    cost[v, j] is the least cost of reaching node v having consumed j reference tokens. The arcs of node u are
+    first[u]:first[u + 1]; `dst` and `token` have shape (arcs,), and a negative token is epsilon.
+    """
     cost = np.full((len(first) - 1, len(reference) + 1), 65000, np.uint16)
     cost[0, 0] = 0
     for node in range(len(first) - 1):
@@ -111,7 +126,8 @@ def _oracle(first: np.ndarray, dst: np.ndarray, token: np.ndarray, reference: np
         for j in range(len(reference)):
             here[j + 1] = min(here[j + 1], here[j] + 1)
         for arc in range(first[node], first[node + 1]):
-            there, is_word = cost[dst[arc]], token[arc] >= 0
+            there = cost[dst[arc]]
+            is_word = token[arc] >= 0
             for j in range(len(reference) + 1):
                 there[j] = min(there[j], here[j] + is_word)
                 if is_word and j:
@@ -131,21 +147,26 @@ def _spells(first: np.ndarray, dst: np.ndarray, label: np.ndarray, wanted: np.nd
     in_here, in_ahead = np.full((2, len(first)), -1, np.int64)  # the last step at which a node was listed
     count = 1
     for step in range(len(wanted) + 1):
-        done, found = 0, 0
+        done = 0
+        found = 0
         for k in range(count):
             in_here[here[k]] = step
         while done < count:
             for arc in range(first[here[done]], first[here[done] + 1]):
                 node = dst[arc]
                 if not label[arc] and in_here[node] < step:
-                    here[count], in_here[node], count = node, step, count + 1
+                    here[count] = node
+                    in_here[node] = step
+                    count += 1
                 elif step < len(wanted) and label[arc] == wanted[step] and in_ahead[node] < step:
-                    ahead[found], in_ahead[node], found = node, step, found + 1
+                    ahead[found] = node
+                    in_ahead[node] = step
+                    found += 1
             done += 1
         here, ahead, count = ahead, here, found
     return in_here[len(first) - 2] == len(wanted)
 
 
 def has_path(graph: Graph, labels: np.ndarray) -> bool:
-    """Whether some path has these labels, wordless arcs apart."""
+    """Whether some path has these labels, epsilon arcs apart."""
     return _spells(graph.first_arcs, graph.dst, graph.label, labels[labels > 0])

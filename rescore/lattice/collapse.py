@@ -1,6 +1,6 @@
 """From a frame-level lattice to a word graph: pruned determinisation (Mohri, 1997; Povey and others, 2012).
 
-Merely removing the wordless arcs makes CTC lattices larger, since a word can start on almost any frame.
+Merely removing the epsilon arcs makes CTC lattices larger, since a word can start on almost any frame.
 """
 
 from __future__ import annotations
@@ -13,7 +13,7 @@ from rescore.base.jit import stir, unchecked, wide
 from rescore.lattice.graph import Graph, Weights
 from rescore.lattice.paths import best_to_go
 
-_FRAME_LEVEL = 0.6  # the share of wordless arcs from which a graph counts as frame-level
+_FRAME_LEVEL = 0.6  # the share of epsilon arcs from which a graph counts as frame-level
 _WORK_PER_ARC = 300
 _TOLERANCE = 0.01  # sets of nodes whose scores differ by less become one state
 _ATTEMPTS = 3
@@ -35,58 +35,83 @@ def _determinise(
     A state is a set of nodes with the scores that they lag by. Column 0 of `scores` ranks paths; the others are
     carried along. State 0 is final and state 1 starts. No rows if `room` or `budget` runs out.
     """
-    nodes, width = len(first) - 1, scores.shape[1]
-    member, lag = np.zeros(8 * room, np.int64), np.empty((8 * room, width))
-    bounds, forward, anchor = np.zeros(room + 3, np.int64), np.zeros(room + 2), np.full(room + 2, nodes - 1)
-    rows, sums = np.empty((room, 3), np.int32), np.empty((room, width))
-    reached, carried = np.zeros(nodes, np.bool_), np.empty((nodes, width))
-    leaving, leaves_from = np.empty(len(dst), np.int64), np.empty(len(dst), np.int64)
+    nodes = len(first) - 1
+    width = scores.shape[1]
+    member = np.zeros(8 * room, np.int64)
+    lag = np.empty((8 * room, width))
+    bounds = np.zeros(room + 3, np.int64)
+    forward = np.zeros(room + 2)
+    anchor = np.full(room + 2, nodes - 1)
+    rows = np.empty((room, 3), np.int32)
+    sums = np.empty((room, width))
+    reached = np.zeros(nodes, np.bool_)
+    carried = np.empty((nodes, width))
+    leaving = np.empty(len(dst), np.int64)
+    leaves_from = np.empty(len(dst), np.int64)
     for k in range(width):
         lag[0, k] = 0
-    bounds[2], states, made = 1, 2, 0
-    known, heap = {wide(0): 1}, [(0.0, 1)]
+    bounds[2] = 1
+    states = 2
+    made = 0
+    known = {wide(0): 1}
+    heap = [(0.0, 1)]
     while heap:
         state = heapq.heappop(heap)[1]
-        node, last, best, count = member[bounds[state]], member[bounds[state + 1] - 1], -np.inf, 0
+        node = member[bounds[state]]
+        last = member[bounds[state + 1] - 1]
+        best = -np.inf
+        count = 0
         for i in range(bounds[state], bounds[state + 1]):
-            reached[member[i]], best = True, max(best, lag[i, 0] + to_go[member[i]])
+            reached[member[i]] = True
+            best = max(best, lag[i, 0] + to_go[member[i]])
             for k in range(width):
                 carried[member[i], k] = lag[i, k]
         budget -= last - node
-        best_word, floor = -np.inf, to_go[0] - beam - forward[state]
-        while node <= last:  # follow wordless arcs, and note the word arcs that leave
+        best_word = -np.inf
+        floor = to_go[0] - beam - forward[state]
+        while node <= last:  # follow epsilon arcs, and note the word arcs that leave
             if reached[node]:
                 reached[node] = False
                 for arc in range(first[node], first[node + 1]):
-                    total, target = carried[node, 0] + scores[arc, 0], dst[arc]
+                    total = carried[node, 0] + scores[arc, 0]
+                    target = dst[arc]
                     budget -= 1
                     if total + to_go[target] < best - beam:
                         continue
                     if label[arc]:
-                        leaving[count], leaves_from[arc] = wide(label[arc]) << 32 | arc, node
+                        leaving[count] = wide(label[arc]) << 32 | arc
+                        leaves_from[arc] = node
                         count += 1
                         if total + to_go[target] > best_word:
-                            best_word, anchor[state] = total + to_go[target], node
+                            best_word = total + to_go[target]
+                            anchor[state] = node
                     elif not reached[target] or total > carried[target, 0]:
-                        reached[target], last = True, max(last, target)
+                        reached[target] = True
+                        last = max(last, target)
                         for k in range(width):
                             carried[target, k] = carried[node, k] + scores[arc, k]
             node += 1
         if budget < 0 or made == room:
             return rows[:0], sums, anchor
         if last == nodes - 1:
-            rows[made, 0], rows[made, 1], rows[made, 2] = state, 0, 0
+            rows[made, 0] = state
+            rows[made, 1] = 0
+            rows[made, 2] = 0
             for k in range(width):
                 sums[made, k] = carried[last, k]
             made += 1
-        arcs, end = np.sort(leaving[:count]) & 0xFFFFFFFF, 0
+        arcs = np.sort(leaving[:count]) & 0xFFFFFFFF
+        end = 0
         while end < count:  # one new arc for each word
-            start, top, top_arc = end, -np.inf, 0
+            start = end
+            top = -np.inf
+            top_arc = 0
             while end < count and label[arcs[end]] == label[arcs[start]]:
                 arc = arcs[end]
                 total = carried[leaves_from[arc], 0] + scores[arc, 0] + to_go[dst[arc]]
                 if total > top:
-                    top, top_arc = total, arc
+                    top = total
+                    top_arc = arc
                 end += 1
             if top < floor:
                 continue
@@ -94,11 +119,13 @@ def _determinise(
                 return rows[:0], sums, anchor
             for k in range(width):
                 sums[made, k] = carried[leaves_from[top_arc], k] + scores[top_arc, k]
-            same_word, at = arcs[start:end], bounds[states]
+            same_word = arcs[start:end]
+            at = bounds[states]
             for i in range(len(same_word)):
                 same_word[i] |= wide(dst[same_word[i]]) << 32
             for key in np.sort(same_word):
-                arc, target = key & 0xFFFFFFFF, key >> 32
+                arc = key & 0xFFFFFFFF
+                target = key >> 32
                 behind = carried[leaves_from[arc], 0] + scores[arc, 0] - sums[made, 0]
                 if at == bounds[states] or member[at - 1] != target:
                     at += 1
@@ -111,11 +138,15 @@ def _determinise(
             for i in range(bounds[states], at):
                 code = stir(stir(code, member[i]), wide(lag[i, 0] / _TOLERANCE))
             if code not in known:
-                known[code], forward[states], bounds[states + 1] = states, forward[state] + sums[made, 0], at
+                known[code] = states
+                forward[states] = forward[state] + sums[made, 0]
+                bounds[states + 1] = at
                 heapq.heappush(heap, (-forward[state] - top, states))
                 states += 1
             forward[known[code]] = max(forward[known[code]], forward[state] + sums[made, 0])
-            rows[made, 0], rows[made, 1], rows[made, 2] = state, known[code], label[top_arc]
+            rows[made, 0] = state
+            rows[made, 1] = known[code]
+            rows[made, 2] = label[top_arc]
             made += 1
     return rows[:made], sums[:made], anchor[:states]
 

@@ -41,6 +41,7 @@ class Expanded:
 
 @unchecked
 def _longer(array: np.ndarray, size: int) -> np.ndarray:
+    """A copy with room for `size` entries."""
     longer = np.empty(size, array.dtype)
     for k in range(len(array)):
         longer[k] = array[k]
@@ -69,51 +70,78 @@ def _search(
     size = src[-1] + 2
     offsets, incoming = group_by(dst, size)
     table, nodes = new_table(2 * len(src) + 2 * order + 2)  # it grows as needed: a small table stays in cache
-    found, logp, slot = np.empty(len(nodes), np.int64), np.empty(len(nodes), np.float32), np.empty(len(nodes), np.int32)
-    rows, reached = np.empty((most_arcs, 4), np.int32), np.empty(most_arcs)
-    history, forward = np.empty(most_arcs + 1, np.int32), np.empty(most_arcs + 1)
-    renumbered, states, best = np.empty(most_arcs + 1, np.int32), np.zeros(size + 1, np.int64), np.zeros(size)
-    found[0], logp[0], slot[0], slot[1] = 0, 0, -1, -1
-    history[0], forward[0], states[1] = extend(table, nodes, 0, BOS) if order > 1 else 0, 0, 1
+    found = np.empty(len(nodes), np.int64)
+    logp = np.empty(len(nodes), np.float32)
+    slot = np.empty(len(nodes), np.int32)
+    rows = np.empty((most_arcs, 4), np.int32)
+    reached = np.empty(most_arcs)
+    history = np.empty(most_arcs + 1, np.int32)
+    forward = np.empty(most_arcs + 1)
+    renumbered = np.empty(most_arcs + 1, np.int32)
+    states = np.zeros(size + 1, np.int64)
+    best = np.zeros(size)
+    found[0] = 0
+    logp[0] = 0
+    slot[0] = -1
+    slot[1] = -1
+    history[0] = extend(table, nodes, 0, BOS) if order > 1 else 0
+    forward[0] = 0
+    states[1] = 1
     score_rows(guide, nodes, 1, wide(nodes[0, PARENT]), found, logp)
-    made, count = 0, 1
+    made = 0
+    count = 1
     for node in range(1, size):
-        first_row, first_state, top, least_behind = made, count, -np.inf, np.inf
+        first_row = made
+        first_state = count
+        top = -np.inf
+        least_behind = np.inf
         for arc in incoming[offsets[node] : offsets[node + 1]]:
             least_behind = min(least_behind, behind[arc])
             needed = nodes[0, PARENT] + order * (states[src[arc] + 1] - states[src[arc]])
             if needed > len(nodes):
                 table, nodes = rehash(nodes, wide(nodes[0, PARENT]), 2 * needed)
-                found, logp, slot = _longer(found, len(nodes)), _longer(logp, len(nodes)), _longer(slot, len(nodes))
+                found = _longer(found, len(nodes))
+                logp = _longer(logp, len(nodes))
+                slot = _longer(slot, len(nodes))
             for state in range(states[src[arc]], states[src[arc] + 1]):
                 if best[src[arc]] - forward[state] + behind[arc] > beam:
                     continue
                 known = wide(nodes[0, PARENT])
                 if made == most_arcs or known > 2 * most_arcs + order + 2:
                     return rows[:0].copy(), nodes[:0].copy(), logp[:0].copy()
-                ngram, after = 0, wide(history[state])
+                ngram = 0
+                after = wide(history[state])
                 if token[arc] >= 0:
                     ngram = extend(table, nodes, after, wide(token[arc]))
                     if ngram >= known:
                         score_rows(guide, nodes, known, ngram + 1, found, logp)
                         for new in range(known, ngram + 1):
                             slot[new] = -1
-                    after = 0 if token[arc] == EOS else nodes[ngram, SUFFIX] if nodes[ngram, DEPTH] == order else ngram
+                    after = nodes[ngram, SUFFIX] if nodes[ngram, DEPTH] == order else ngram
+                    if token[arc] == EOS:
+                        after = 0
                 total = forward[state] + score[arc] + guide_weight * logp[ngram]
                 target = wide(slot[after])
                 if not (first_state <= target < count and history[target] == after):
-                    target = slot[after] = count
-                    history[target], forward[target] = after, total
+                    target = count
+                    slot[after] = target
+                    history[target] = after
+                    forward[target] = total
                     count += 1
-                forward[target], top = max(forward[target], total), max(top, total)
-                rows[made, FROM], rows[made, TO], rows[made, ARC], rows[made, NGRAM] = state, target, arc, ngram
+                forward[target] = max(forward[target], total)
+                top = max(top, total)
+                rows[made, FROM] = state
+                rows[made, TO] = target
+                rows[made, ARC] = arc
+                rows[made, NGRAM] = ngram
                 reached[made] = total
                 made += 1
         floor = top - max(beam - least_behind, 0.0)
         cut = floor
         if count - first_state > most_states:
             cut = max(cut, np.sort(forward[first_state:count])[-most_states])
-        end, count = count, first_state
+        end = count
+        count = first_state
         ties = most_states
         for state in range(first_state, end):
             ties -= forward[state] > cut
@@ -121,15 +149,21 @@ def _search(
             renumbered[state] = -1
             if forward[state] > cut or (forward[state] == cut and ties > 0):
                 ties -= forward[state] == cut
-                history[count], forward[count], renumbered[state] = history[state], forward[state], count
+                history[count] = history[state]
+                forward[count] = forward[state]
+                renumbered[state] = count
                 count += 1
-        end, made = made, first_row
+        end = made
+        made = first_row
         for row in range(first_row, end):
             if renumbered[rows[row, TO]] >= 0 and reached[row] >= floor:
-                rows[made, FROM], rows[made, TO] = rows[row, FROM], renumbered[rows[row, TO]]
-                rows[made, ARC], rows[made, NGRAM] = rows[row, ARC], rows[row, NGRAM]
+                rows[made, FROM] = rows[row, FROM]
+                rows[made, TO] = renumbered[rows[row, TO]]
+                rows[made, ARC] = rows[row, ARC]
+                rows[made, NGRAM] = rows[row, NGRAM]
                 made += 1
-        states[node + 1], best[node] = count, top
+        states[node + 1] = count
+        best[node] = top
     known = wide(nodes[0, PARENT])
     return rows[:made], nodes[:known], logp[:known]
 
@@ -141,30 +175,41 @@ def _within_beam(rows: np.ndarray, score: np.ndarray, logp: np.ndarray, guide_we
     A row's regret is what taking it loses. Along the best path that is exactly 0, however large the scores.
     """
     states = rows[-1, TO] + 1
-    to_go, lost, number = np.full(states, -np.inf), np.full(states, np.inf), np.zeros(states, np.int32)
-    to_go[-1] = lost[0] = 0
+    to_go = np.full(states, -np.inf)
+    lost = np.full(states, np.inf)
+    number = np.zeros(states, np.int32)
+    to_go[-1] = 0
+    lost[0] = 0
     for row in range(len(rows) - 1, -1, -1):
         total = score[rows[row, ARC]] + guide_weight * logp[rows[row, NGRAM]] + to_go[rows[row, TO]]
         to_go[rows[row, FROM]] = max(to_go[rows[row, FROM]], total)
-    kept, count = 0, 1
+    kept = 0
+    count = 1
     for row in range(len(rows)):
-        source, target, arc, ngram = rows[row, FROM], rows[row, TO], rows[row, ARC], rows[row, NGRAM]
+        source = rows[row, FROM]
+        target = rows[row, TO]
+        arc = rows[row, ARC]
+        ngram = rows[row, NGRAM]
         if to_go[target] == -np.inf or lost[source] == np.inf:
             continue
         behind = lost[source] + (to_go[source] - (score[arc] + guide_weight * logp[ngram] + to_go[target]))
         if behind <= beam:
             if not number[target]:
-                number[target], count = count, count + 1
+                number[target] = count
+                count += 1
             lost[target] = min(lost[target], behind)
-            rows[kept, FROM], rows[kept, TO] = number[source], number[target]
-            rows[kept, ARC], rows[kept, NGRAM] = arc, ngram
+            rows[kept, FROM] = number[source]
+            rows[kept, TO] = number[target]
+            rows[kept, ARC] = arc
+            rows[kept, NGRAM] = ngram
             kept += 1
     return rows[:kept]
 
 
 def _estimated_slack(graph: Graph, score: np.ndarray, guide: Backoff, weight: float, order: int) -> np.ndarray:
     """The backward estimate: each arc's LM score is the best that it gets after the two best histories."""
-    token, anywhere = graph.tokens[graph.label], np.zeros(len(graph))
+    token = graph.tokens[graph.label]
+    anywhere = np.zeros(len(graph))
     room = 2 * len(graph)
     while True:
         rows, _, logp = _search(
@@ -191,10 +236,13 @@ def expand(
     old_arcs = np.arange(len(graph))
     if len(graph) > most_arcs:
         graph, old_arcs = prune(graph, rough, np.inf, most_arcs)
-        score, token = score[old_arcs], token[old_arcs]
+        score = score[old_arcs]
+        token = token[old_arcs]
     behind = _estimated_slack(graph, score, guide, guide_weight, order)
     most_arcs = max(most_arcs, len(graph))
-    room, most_states, beam = min(8 * len(graph) + 256, most_arcs), most_arcs, max(float(beam), 1e-3)
+    room = min(8 * len(graph) + 256, most_arcs)
+    most_states = most_arcs
+    beam = max(float(beam), 1e-3)
     while True:
         rows, nodes, logp = _search(
             graph.src, graph.dst, token, score, behind, guide.arrays, guide_weight, order, beam, most_states, room
@@ -204,8 +252,10 @@ def expand(
         if room < most_arcs or most_states == 1:  # one history a node fits, but for its n-grams' suffixes
             room = min(4 * room, most_arcs) if room < most_arcs else 2 * room
         else:
-            beam, most_states = max(min(beam, 30) * 0.8, 1e-3), max(min(most_states // 2, 8 * room // len(graph)), 1)
-    rows, times = _within_beam(rows, score, logp, guide_weight, beam).copy(), None  # the copy frees the rest
+            beam = max(min(beam, 30) * 0.8, 1e-3)
+            most_states = max(min(most_states // 2, 8 * room // len(graph)), 1)
+    rows = _within_beam(rows, score, logp, guide_weight, beam).copy()  # the copy frees the rest
+    times = None
     if graph.times is not None:
         times = np.full(rows[-1, TO] + 1, graph.times[0])
         times[rows[:, TO]] = graph.times[graph.dst[rows[:, ARC]]]

@@ -64,11 +64,11 @@ class Graph:
     def text(self, arcs: np.ndarray) -> str:
         return whole_text("".join(map(self.words.__getitem__, self.label[arcs].tolist()))).strip()
 
-    def with_features(self, columns: Mapping[str, np.ndarray]) -> Graph:
-        kept = [k for k, name in enumerate(self.features) if name not in columns]
+    def with_features(self, features: Mapping[str, np.ndarray]) -> Graph:
+        kept = [k for k, name in enumerate(self.features) if name not in features]
         old = self.scores if len(kept) == len(self.features) else self.scores[:, kept]  # spares a large copy
-        scores = np.column_stack([old, *columns.values()])
-        return replace(self, scores=scores, features=(*(self.features[k] for k in kept), *columns))
+        scores = np.column_stack([old, *features.values()])
+        return replace(self, scores=scores, features=(*(self.features[k] for k in kept), *features))
 
     def tidied(self, start: int, final: int) -> tuple[Graph, np.ndarray]:
         """Arcs in any order, put into the form above; also the old number of each arc that is kept."""
@@ -80,7 +80,10 @@ class Graph:
         if self.times is not None:
             times = np.zeros(max(rank.max() + 1, 0))
             times[rank[rank >= 0]] = self.times[:size][rank >= 0]
-        src, dst, label, origin = rank[self.src[kept]], rank[self.dst[kept]], self.label[kept], self.origin[kept]
+        src = rank[self.src[kept]]
+        dst = rank[self.dst[kept]]
+        label = self.label[kept]
+        origin = self.origin[kept]
         return Graph(src, dst, label, self.scores[kept], self.features, self.words, origin, times, self.tokens), kept
 
     def rewired(self, arcs: np.ndarray, src: np.ndarray, dst: np.ndarray, **changes: object) -> Graph:
@@ -97,7 +100,8 @@ class Graph:
 @kernel
 def group_by(keys: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:
     """A stable counting sort: the items with key k are order[offsets[k]:offsets[k + 1]]."""
-    offsets, order = np.zeros(size + 2, np.int64), np.empty(len(keys), np.int64)
+    offsets = np.zeros(size + 2, np.int64)
+    order = np.empty(len(keys), np.int64)
     for key in keys:
         offsets[key + 2] += 1
     for key in range(size):
@@ -110,15 +114,20 @@ def group_by(keys: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:
 
 @kernel
 def _reachable(src: np.ndarray, dst: np.ndarray, size: int, root: int) -> np.ndarray:
+    """Whether each of `size` nodes can be reached from `root`, depth first. `src` and `dst` have shape (arcs,)."""
     offsets, order = group_by(src, size)
-    seen, stack, height = np.zeros(size, np.bool_), np.empty(size, np.int64), 1
-    seen[root], stack[0] = True, root
+    seen = np.zeros(size, np.bool_)
+    stack = np.empty(size, np.int64)
+    height = 1
+    seen[root] = True
+    stack[0] = root
     while height:
         height -= 1
         node = stack[height]
         for arc in order[offsets[node] : offsets[node + 1]]:
             if not seen[dst[arc]]:
-                seen[dst[arc]], stack[height] = True, dst[arc]
+                seen[dst[arc]] = True
+                stack[height] = dst[arc]
                 height += 1
     return seen
 
@@ -126,15 +135,22 @@ def _reachable(src: np.ndarray, dst: np.ndarray, size: int, root: int) -> np.nda
 @kernel
 def _sort(src: np.ndarray, dst: np.ndarray, size: int, start: int, final: int) -> tuple[np.ndarray, np.ndarray, bool]:
     """Each useful node's topological rank (else -1), the useful arcs in order, and whether they hold a cycle."""
-    ahead, behind = _reachable(src, dst, size, start), _reachable(dst, src, size, final)
+    ahead = _reachable(src, dst, size, start)
+    behind = _reachable(dst, src, size, final)
     offsets, order = group_by(src, size)
-    waiting, useful = np.zeros(size, np.int64), 0
+    waiting = np.zeros(size, np.int64)
+    useful = 0
     for arc in range(len(src)):
         if ahead[src[arc]] and behind[dst[arc]]:
             waiting[dst[arc]] += 1
             useful += 1
-    rank, queue, kept = np.full(size, -1, np.int32), np.empty(size, np.int64), np.empty(useful, np.int64)
-    queue[0], queued, done, taken = start, 1 if useful and not waiting[start] else 0, 0, 0
+    rank = np.full(size, -1, np.int32)
+    queue = np.empty(size, np.int64)
+    kept = np.empty(useful, np.int64)
+    queue[0] = start
+    queued = 1 if useful and not waiting[start] else 0
+    done = 0
+    taken = 0
     while done < queued:
         node = queue[done]
         rank[node] = done
@@ -162,7 +178,7 @@ def make_graph(
     origin: np.ndarray | None = None,
 ) -> Graph:
     """A graph from a reader's arcs. `label` indexes `words`, in which "" is no word; -inf marks an absent arc."""
-    matrix = np.column_stack([np.asarray(column, np.float64) for column in scores.values()])
+    matrix = np.column_stack([np.asarray(values, np.float64) for values in scores.values()])
     absent = (matrix == -np.inf).any(axis=1)
     if not (np.abs(matrix[~absent]) < 1e100).all():
         raise GraphError("it has a score that is NaN or infinite")
@@ -186,12 +202,14 @@ def list_graph(texts: Sequence[str], scores: Mapping[str, Sequence[float]]) -> G
     chains = [[index.setdefault(" " + word, len(index)) for word in text.split()] or [0] for text in texts]
     offsets = offsets_of(list(map(len, chains)))
     label = np.array([word for chain in chains for word in chain], np.int64)
-    src, dst = np.arange(len(label)) + 1, np.arange(len(label)) + 2
-    src[offsets[:-1]], dst[offsets[1:] - 1] = 0, 1
-    columns = {name: np.zeros(len(label)) for name in scores}
-    for name, column in columns.items():
-        column[offsets[:-1]] = scores[name]
-    return make_graph(src, dst, label, list(index), columns, 0, 1)
+    src = np.arange(len(label)) + 1
+    dst = np.arange(len(label)) + 2
+    src[offsets[:-1]] = 0
+    dst[offsets[1:] - 1] = 1
+    features = {name: np.zeros(len(label)) for name in scores}
+    for name, values in features.items():
+        values[offsets[:-1]] = scores[name]
+    return make_graph(src, dst, label, list(index), features, 0, 1)
 
 
 def union(graphs: Sequence[Graph]) -> Graph:

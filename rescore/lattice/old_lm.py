@@ -24,9 +24,11 @@ def separate_lm(utterance: Utterance, old: Backoff, vocabulary: Vocabulary) -> U
         exact, folded = vocabulary.ids([word, fold(word)]).tolist()
         return [" " + word], [exact or folded or (-1 if is_non_speech(word) else UNK)]
 
-    graph, scale = tokenise(utterance.graph, whole), utterance.first_pass["lm"]
+    graph = tokenise(utterance.graph, whole)
+    scale = utterance.first_pass["lm"]
     expanded = expand(graph, graph.total(utterance.first_pass) / scale, old, 0.0, old.order, np.inf, _MOST_ARCS)
-    graph, lm = expanded.graph, old.score(expanded.ngrams)[expanded.ngram]
+    graph = expanded.graph
+    lm = old.score(expanded.ngrams)[expanded.ngram]
     graph = graph.with_features({"lm": lm, "graph": graph.total({"lm": 1}) - lm})
     label = np.where(graph.label > END, graph.label - 1, 0).astype(np.int32)
     graph = replace(graph, label=label, words=["", *graph.words[END + 1 :]])

@@ -17,13 +17,17 @@ def _sweep(
     src: np.ndarray, dst: np.ndarray, score: np.ndarray, nodes: int, summed: bool
 ) -> tuple[np.ndarray, np.ndarray]:
     """Forward and backward scores by node: of the best path, or `summed` over all paths."""
-    forward, backward = np.full(nodes, -np.inf), np.full(nodes, -np.inf)
-    forward[0] = backward[-1] = 0
+    forward = np.full(nodes, -np.inf)
+    backward = np.full(nodes, -np.inf)
+    forward[0] = 0
+    backward[-1] = 0
     for arc in range(len(src)):
-        old, new = forward[dst[arc]], forward[src[arc]] + score[arc]
+        old = forward[dst[arc]]
+        new = forward[src[arc]] + score[arc]
         forward[dst[arc]] = np.logaddexp(old, new) if summed else max(old, new)
     for arc in range(len(src) - 1, -1, -1):
-        old, new = backward[src[arc]], backward[dst[arc]] + score[arc]
+        old = backward[src[arc]]
+        new = backward[dst[arc]] + score[arc]
         backward[src[arc]] = np.logaddexp(old, new) if summed else max(old, new)
     return forward, backward
 
@@ -53,14 +57,23 @@ def slack(graph: Graph, score: np.ndarray) -> np.ndarray:
 
 @kernel
 def _best_path(src: np.ndarray, dst: np.ndarray, score: np.ndarray, nodes: int) -> np.ndarray:
-    best, leaving = np.full(nodes, -np.inf), np.zeros(nodes, np.int64)
+    """Viterbi, backwards: best[u] = max over arcs u -> v of score + best[v]. Returns the arcs of the best path.
+
+    `src`, `dst` and `score` have shape (arcs,), sorted by source in topological order.
+    """
+    best = np.full(nodes, -np.inf)
+    leaving = np.zeros(nodes, np.int64)
     best[-1] = 0
     for arc in range(len(src) - 1, -1, -1):
         if score[arc] + best[dst[arc]] >= best[src[arc]]:  # a tie goes to the earlier arc
-            best[src[arc]], leaving[src[arc]] = score[arc] + best[dst[arc]], arc
-    path, node, length = np.empty(nodes, np.int64), 0, 0
+            best[src[arc]] = score[arc] + best[dst[arc]]
+            leaving[src[arc]] = arc
+    path = np.empty(nodes, np.int64)
+    node = 0
+    length = 0
     while node != nodes - 1:
-        path[length], node = leaving[node], dst[leaving[node]]
+        path[length] = leaving[node]
+        node = dst[leaving[node]]
         length += 1
     return path[:length]
 
@@ -86,8 +99,11 @@ def _best_distinct(
 ) -> tuple[np.ndarray, np.ndarray]:
     """A* with the exact cost to go. A node is entered once for each distinct text, and `count` times at most."""
     final = len(first) - 2
-    visits, entered = np.zeros(final + 1, np.int64), {wide(0)}
-    arc_of, previous, ends = [-1], [-1], [0]
+    visits = np.zeros(final + 1, np.int64)
+    entered = {wide(0)}
+    arc_of = [-1]
+    previous = [-1]
+    ends = [0]
     heap = [(0.0, 0, 0, wide(0))]  # regret, minus the step's number (ties go deep first), node, hash of text
     while heap and len(ends) <= count:
         cost, step, node, code = heapq.heappop(heap)
@@ -106,14 +122,17 @@ def _best_distinct(
                 previous.append(-step)
     offsets = np.zeros(len(ends), np.int64)
     for path in range(1, len(ends)):
-        step, offsets[path] = ends[path], offsets[path - 1]
+        step = ends[path]
+        offsets[path] = offsets[path - 1]
         while step:
-            step, offsets[path] = previous[step], offsets[path] + 1
+            step = previous[step]
+            offsets[path] = offsets[path] + 1
     arcs = np.empty(offsets[-1], np.int64)
     for path in range(1, len(ends)):
         step = ends[path]
         for at in range(offsets[path] - 1, offsets[path - 1] - 1, -1):
-            arcs[at], step = arc_of[step], previous[step]
+            arcs[at] = arc_of[step]
+            step = previous[step]
     return arcs, offsets
 
 

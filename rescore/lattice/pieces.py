@@ -26,7 +26,8 @@ def _number(table: np.ndarray, pairs: np.ndarray, first: int, second: int) -> in
     slot = slot_of(table, pairs, first, second)
     if not table[slot]:
         table[slot] = pairs[0, PARENT]
-        pairs[table[slot], PARENT], pairs[table[slot], WORD] = first, second
+        pairs[table[slot], PARENT] = first
+        pairs[table[slot], WORD] = second
         pairs[0, PARENT] += 1
     return table[slot]
 
@@ -36,24 +37,34 @@ def _track_words(
     first: np.ndarray, dst: np.ndarray, label: np.ndarray, starts_word: np.ndarray, ends_word: np.ndarray, most: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """Split nodes by the unfinished word. Rows of (source, destination, arc, finished word); state 0 is final."""
-    (state_table, states), (word_table, spelling) = new_table(most + 2), new_table(most + 2)
-    rows, made, state = np.empty((most, 4), np.int64), 0, _number(state_table, states, 0, 0)
+    (state_table, states) = new_table(most + 2)
+    (word_table, spelling) = new_table(most + 2)
+    rows = np.empty((most, 4), np.int64)
+    made = 0
+    state = _number(state_table, states, 0, 0)
     while state < states[0, PARENT]:
-        node, begun = states[state, PARENT], wide(states[state, WORD])
+        node = states[state, PARENT]
+        begun = wide(states[state, WORD])
         if made + max(first[node + 1] - first[node], 1) > most:
             return rows[:0], spelling
         if first[node] == first[node + 1]:
-            rows[made, 0], rows[made, 1], rows[made, 2], rows[made, 3] = state, 0, -1, begun
+            rows[made, 0] = state
+            rows[made, 1] = 0
+            rows[made, 2] = -1
+            rows[made, 3] = begun
             made += 1
         for arc in range(first[node], first[node + 1]):
-            finished, word = begun if starts_word[label[arc]] else 0, begun
+            finished = begun if starts_word[label[arc]] else 0
+            word = begun
             if label[arc]:
                 word = _number(word_table, spelling, begun - finished, wide(label[arc]))
             if ends_word[label[arc]]:
                 finished = word
                 word = 0
-            rows[made, 0], rows[made, 1] = state, _number(state_table, states, wide(dst[arc]), word)
-            rows[made, 2], rows[made, 3] = arc, finished
+            rows[made, 0] = state
+            rows[made, 1] = _number(state_table, states, wide(dst[arc]), word)
+            rows[made, 2] = arc
+            rows[made, 3] = finished
             made += 1
         state += 1
     return rows[:made], spelling[: spelling[0, PARENT]]

@@ -22,7 +22,8 @@ def chain_ends(src: np.ndarray, dst: np.ndarray, offsets: np.ndarray, free: int)
     """Sources and destinations of chains of arcs: chain i leads from src[i] to dst[i] through new nodes."""
     starts = free + np.arange(offsets[-1])
     ends = starts + 1
-    starts[offsets[:-1]], ends[offsets[1:] - 1] = src, dst
+    starts[offsets[:-1]] = src
+    ends[offsets[1:] - 1] = dst
     return starts, ends
 
 
@@ -40,12 +41,16 @@ def tokenise(graph: Graph, cut: Cutter) -> Graph:
     index = {("", -1): 0, ("", EOS): END}
     pieces = [[index.setdefault(p, len(index)) for p in zip(*cut(word.strip()))] for word in graph.words[1:]]
     chains = Ragged.of([[0], *pieces, [END]]).take(np.append(graph.label, len(graph.words)))
-    src, dst = np.append(graph.src, graph.nodes - 1), np.append(graph.dst, graph.nodes)
-    scores, origin = np.zeros((len(chains.values), len(graph.features))), np.full(len(chains.values), -1, np.int32)
-    scores[chains.offsets[:-2]], origin[chains.offsets[:-2]] = graph.scores, graph.origin
+    src = np.append(graph.src, graph.nodes - 1)
+    dst = np.append(graph.dst, graph.nodes)
+    scores = np.zeros((len(chains.values), len(graph.features)))
+    origin = np.full(len(chains.values), -1, np.int32)
+    scores[chains.offsets[:-2]] = graph.scores
+    origin[chains.offsets[:-2]] = graph.origin
     times = chain_times(None if graph.times is None else np.append(graph.times, graph.times[-1]), src, dst, chains)
     starts, ends = (nodes.astype(np.int32) for nodes in chain_ends(src, dst, chains.offsets, graph.nodes + 1))
-    words, tokens = [piece for piece, _ in index], np.array([token for _, token in index], np.int32)
+    words = [piece for piece, _ in index]
+    tokens = np.array([token for _, token in index], np.int32)
     loose = Graph(starts, ends, chains.values, scores, graph.features, words, origin, times, tokens)
     return loose.tidied(0, graph.nodes)[0]
 
@@ -69,7 +74,8 @@ def split_phrases(graph: Graph) -> Graph:
 
 def _punctuated(graph: Graph) -> np.ndarray:
     """By label: words such as bills' and years-old, if the graph also has them plain and the LM scores both alike."""
-    found, token_of = np.zeros(len(graph.words), bool), dict(zip(graph.words, graph.tokens.tolist()))
+    found = np.zeros(len(graph.words), bool)
+    token_of = dict(zip(graph.words, graph.tokens.tolist()))
     for label, piece in enumerate(graph.words):
         if _MARKS.search(piece):
             plain = [token_of.get(" " + word) for word in _MARKS.sub(" ", piece).split()]
@@ -125,7 +131,8 @@ def add_chains(
 
 def chain_of(labels: np.ndarray, scores: np.ndarray, like: Graph) -> Graph:
     """A single path, with `scores` on its last arc."""
-    nodes, spread = offsets_of(np.ones(len(labels), int)).astype(np.int32), np.zeros((len(labels), len(scores)))
+    nodes = offsets_of(np.ones(len(labels), int)).astype(np.int32)
+    spread = np.zeros((len(labels), len(scores)))
     spread[-1] = scores
     origin = np.full(len(labels), -1, np.int32)
     return replace(like, src=nodes[:-1], dst=nodes[1:], label=labels, scores=spread, origin=origin, times=None)

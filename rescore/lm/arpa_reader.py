@@ -32,7 +32,8 @@ def _sections(path: PathLike) -> Iterator[tuple[str, int, str]]:
         for match in _HEADING.finditer(chunk) if "\\" in chunk else ():
             yield heading, line, chunk[done : match.start()]
             line += chunk.count("\n", done, match.end())
-            heading, done = match[1].lower(), match.end()
+            heading = match[1].lower()
+            done = match.end()
         yield heading, line, chunk[done:]
 
 
@@ -67,12 +68,15 @@ class _Entries:
         """N-grams that are only implied, as a history or a suffix, get the probability that backing off gives."""
         merged, places = Ngrams.union([all_unigrams(len(self.words)), *(piece[0] for piece in self.pieces)])
         ngrams, place = in_trie_order(merged)
-        logp, backoff = np.full(len(ngrams), np.nan, np.float32), np.zeros(len(ngrams), np.float32)
+        logp = np.full(len(ngrams), np.nan, np.float32)
+        backoff = np.zeros(len(ngrams), np.float32)
         for (_, rows, values), ids in zip(self.pieces, places[1:]):
-            logp[place[ids[rows]]], backoff[place[ids[rows]]] = np.minimum(values[:, 0], 0), values[:, 1]
+            logp[place[ids[rows]]] = np.minimum(values[:, 0], 0)
+            backoff[place[ids[rows]]] = values[:, 1]
         if np.isnan(logp[1 + EOS]) or np.isnan(logp[1 + BOS]):
             raise ValueError("the 1-grams lack <s> or </s>")
-        logp[0], logp[1 + BOS] = 0, NEVER
+        logp[0] = 0
+        logp[1 + BOS] = NEVER
         logp[1 + UNK] = _MISSING_UNK if np.isnan(logp[1 + UNK]) else logp[1 + UNK]
         for depth in range(2, max(self.counts) + 1):
             rows = np.flatnonzero(np.isnan(logp) & (ngrams.depth == depth))
@@ -81,7 +85,10 @@ class _Entries:
 
 
 def read_arpa(path: PathLike) -> tuple[Backoff, Vocabulary]:
-    entries, promised, heading, line = _Entries(), {}, "", 1
+    entries = _Entries()
+    promised = {}
+    heading = ""
+    line = 1
     for heading, line, text in _sections(path):
         if heading == "data":
             for order, count in re.findall(r"ngram\s+([0-9]{1,3})\s*=\s*([0-9]{1,20})", text, re.IGNORECASE):

@@ -25,11 +25,14 @@ _NUMBER_BYTES = 12  # -999.9999999
 
 @leaf
 def _put_number(out: np.ndarray, at: int, natural_log: float) -> int:
+    """Write natural_log / ln 10 with seven decimals into the bytes `out`, from `at`. Returns where it ends."""
     scaled = wide(min(abs(natural_log) / np.log(10), 999) * 1e7 + 0.5)
     if natural_log < 0 and scaled:
         out[at] = 45
         at += 1
-    unit = 10**9 if scaled >= 10**9 else 10**8 if scaled >= 10**8 else 10**7
+    unit = 10**7
+    while scaled >= 10 * unit:
+        unit *= 10
     while unit:
         out[at] = 48 + scaled // unit % 10
         at += 1
@@ -44,6 +47,10 @@ def _put_number(out: np.ndarray, at: int, natural_log: float) -> int:
 def _put_lines(
     out: np.ndarray, tokens: np.ndarray, logp: np.ndarray, backoff: np.ndarray, text: np.ndarray, offsets: np.ndarray
 ) -> int:
+    """Write an ARPA line for each row of `tokens`, of shape (n-grams, order). Returns the number of bytes.
+
+    Word w is text[offsets[w]:offsets[w + 1]]. `backoff` is empty for the highest order.
+    """
     at = 0
     for line in range(len(tokens)):
         at = _put_number(out, at, logp[line])
@@ -63,14 +70,16 @@ def _put_lines(
 
 def _blocks(model: Backoff, words: Sequence[str]) -> Iterator[bytes]:
     encoded = [word.encode() for word in words]
-    text, lengths = np.frombuffer(b"".join(encoded), np.uint8), np.array(list(map(len, encoded)))
+    text = np.frombuffer(b"".join(encoded), np.uint8)
+    lengths = np.array(list(map(len, encoded)))
     sizes = [size for size in np.diff(model.levels)[1:] if size]
     yield ("\\data\\\n" + "".join(f"ngram {k}={size}\n" for k, size in enumerate(sizes, 1))).encode()
     for order in range(1, len(sizes) + 1):
         yield f"\n\\{order}-grams:\n".encode()
         for first in range(model.levels[order], model.levels[order + 1], _LINES_AT_ONCE):
             end = min(first + _LINES_AT_ONCE, model.levels[order + 1])
-            nodes, tokens = np.arange(first, end, dtype=np.uint32), np.empty((end - first, order), np.int32)
+            nodes = np.arange(first, end, dtype=np.uint32)
+            tokens = np.empty((end - first, order), np.int32)
             for k in reversed(range(order)):
                 tokens[:, k] = model.word[nodes]
                 nodes = (np.searchsorted(model.start, nodes, side="right") - 1).astype(np.uint32)

@@ -16,7 +16,8 @@ def all_unigrams(vocabulary_size: int) -> Ngrams:
 
 def in_trie_order(ngrams: Ngrams) -> tuple[Ngrams, np.ndarray]:
     """The batch sorted as a Backoff's nodes are, and where each row went."""
-    place, filled = np.zeros(len(ngrams), np.int32), 1
+    place = np.zeros(len(ngrams), np.int32)
+    filled = 1
     for depth in range(1, int(ngrams.depth.max()) + 1):
         rows = np.flatnonzero(ngrams.depth == depth)
         rows = rows[np.argsort(place[ngrams.parent[rows]].astype(np.int64) << 32 | ngrams.word[rows])]
@@ -24,7 +25,8 @@ def in_trie_order(ngrams: Ngrams) -> tuple[Ngrams, np.ndarray]:
         filled += len(rows)
     nodes = np.empty_like(ngrams.nodes)
     nodes[place] = ngrams.nodes
-    nodes[:, PARENT], nodes[:, SUFFIX] = place[nodes[:, PARENT]], place[nodes[:, SUFFIX]]
+    nodes[:, PARENT] = place[nodes[:, PARENT]]
+    nodes[:, SUFFIX] = place[nodes[:, SUFFIX]]
     return Ngrams(nodes), place
 
 

@@ -13,7 +13,9 @@ from rescore.text.vocabulary import BOS
 
 NEVER = -99 * np.log(10)  # ARPA's stand-in for ln 0
 ARRAYS = ("word", "logp", "backoff", "start")
-_LANES, _RECENT_BITS, _BLOCK = 256, 12, 16384
+_LANES = 256
+_RECENT_BITS = 12
+_BLOCK = 16384
 
 
 @unchecked_leaf
@@ -41,19 +43,27 @@ def find_children(word: np.ndarray, start: np.ndarray, contexts: np.ndarray, tok
     The searches advance in step, each asking ahead for what it will read next, so that their cache misses overlap.
     A pair that came shortly before, as most do in an n-best list, is not searched again.
     """
-    found, source = np.empty(len(contexts), np.int64), np.empty(len(contexts), np.uint64)
-    recent_key, recent_at = np.full(1 << _RECENT_BITS, -1, np.int64), np.zeros(1 << _RECENT_BITS, np.uint64)
+    found = np.empty(len(contexts), np.int64)
+    source = np.empty(len(contexts), np.uint64)
+    recent_key = np.full(1 << _RECENT_BITS, -1, np.int64)
+    recent_at = np.zeros(1 << _RECENT_BITS, np.uint64)
     query, low, size = np.empty((3, _LANES + 1), np.uint64)
-    one, end, count, i = np.uint64(1), np.uint64(len(word)), np.uint64(len(contexts)), np.uint64(0)
+    one = np.uint64(1)
+    end = np.uint64(len(word))
+    count = np.uint64(len(contexts))
+    i = np.uint64(0)
     while i < count:
         used = np.uint64(0)
         while i < count and used < _LANES:
             key = contexts[i] << 31 ^ tokens[i]
             slot = np.uint64(key) * np.uint64(0x9E3779B97F4A7C15) >> np.uint64(64 - _RECENT_BITS)
             is_new = np.uint64(recent_key[slot] != key)
-            source[i] = recent_at[slot] = max(recent_at[slot], i * is_new)
-            recent_key[slot], query[used] = key, i
-            used, i = used + is_new, i + one
+            recent_at[slot] = max(recent_at[slot], i * is_new)
+            source[i] = recent_at[slot]
+            recent_key[slot] = key
+            query[used] = i
+            used += is_new
+            i += one
         for lane in range(used):
             prefetch(start, contexts[query[lane]])
         for lane in range(used):
@@ -65,14 +75,20 @@ def find_children(word: np.ndarray, start: np.ndarray, contexts: np.ndarray, tok
         while used:
             still = np.uint64(0)
             for lane in range(used):
-                at, first, left = query[lane], low[lane], size[lane]
+                at = query[lane]
+                first = low[lane]
+                left = size[lane]
                 middle = min(first + (left >> one), end - one)
                 gap = wide(tokens[at]) - word[middle]
-                beyond, is_hit = np.uint64(-gap >> 63), (gap == 0) & (left > 0)
+                beyond = np.uint64(-gap >> 63)
+                is_hit = (gap == 0) & (left > 0)
                 found[at] = wide(middle) | wide(is_hit) - 1
                 goes_on = (gap != 0) & (left > one)
-                first, left = first + (beyond & (left >> one) + one), left + beyond >> one
-                query[still], low[still], size[still] = at, first, left
+                first += beyond & ((left >> one) + one)
+                left = (left + beyond) >> one
+                query[still] = at
+                low[still] = first
+                size[still] = left
                 prefetch(word, first + (left >> one))
                 still += np.uint64(goes_on & (left > 0))
             used = still
@@ -105,29 +121,46 @@ def _score_tokens(model: tuple[np.ndarray, ...], order: int, tokens: np.ndarray,
     for first in range(0, len(tokens), _BLOCK):
         lead = min(first, order - 1)
         block = tokens[first - lead : first + _BLOCK]
-        longest, owed = np.zeros(len(block) + 1, np.int64), np.zeros(len(block) + 1, np.float32)
-        places, nodes = np.zeros(len(block) + 1, np.uint64), np.empty(len(block), np.int64)  # of this order's n-grams
-        wanted, missed = np.empty(len(block), np.int32), np.empty((2, len(block) + 1), np.uint64)
-        count, one = np.uint64(len(block)), np.uint64(1)
+        longest = np.zeros(len(block) + 1, np.int64)
+        owed = np.zeros(len(block) + 1, np.float32)
+        places = np.zeros(len(block) + 1, np.uint64)  # of this order's n-grams
+        nodes = np.empty(len(block), np.int64)
+        wanted = np.empty(len(block), np.int32)
+        missed = np.empty((2, len(block) + 1), np.uint64)
+        count = np.uint64(len(block))
+        one = np.uint64(1)
         for i in range(len(block)):
-            places[i], nodes[i] = i, max(find_child(word, start, 0, wide(block[i])), 0)
+            places[i] = i
+            nodes[i] = max(find_child(word, start, 0, wide(block[i])), 0)
             longest[i] = nodes[i]
         for _ in range(1, order):
-            asked, misses = np.uint64(0), np.uint64(0)
+            asked = np.uint64(0)
+            misses = np.uint64(0)
             for k in range(count):
-                after, context = places[k] + one, nodes[k]
+                after = places[k] + one
+                context = nodes[k]
                 token = block[min(after, np.uint64(len(block) - 1))]
                 goes_on = (after < np.uint64(len(block))) & (token != BOS) & (context < len(backoff))
                 has_suffix = (k + one < count) & (places[k + one] == after)
-                places[asked], nodes[asked], wanted[asked] = after, context, token
-                missed[0, misses], missed[1, misses] = after, context
-                asked, misses = asked + np.uint64(goes_on & has_suffix), misses + np.uint64(goes_on & ~has_suffix)
-            children, count = find_children(word, start, nodes[:asked], wanted[:asked]), np.uint64(0)
+                places[asked] = after
+                nodes[asked] = context
+                wanted[asked] = token
+                missed[0, misses] = after
+                missed[1, misses] = context
+                asked += np.uint64(goes_on & has_suffix)
+                misses += np.uint64(goes_on & ~has_suffix)
+            children = find_children(word, start, nodes[:asked], wanted[:asked])
+            count = np.uint64(0)
             for k in range(asked):
-                place, child = places[k], children[k]
-                missed[0, misses], missed[1, misses] = place, nodes[k]
-                places[count], nodes[count], longest[place] = place, child, max(child, longest[place])
-                count, misses = count + np.uint64(child >= 0), misses + np.uint64(child < 0)
+                place = places[k]
+                child = children[k]
+                missed[0, misses] = place
+                missed[1, misses] = nodes[k]
+                places[count] = place
+                nodes[count] = child
+                longest[place] = max(child, longest[place])
+                count += np.uint64(child >= 0)
+                misses += np.uint64(child < 0)
             for k in range(misses):
                 owed[missed[0, k]] += backoff[missed[1, k]]
         for i in range(lead, len(block)):
@@ -163,7 +196,8 @@ class Backoff:
 
     def locate(self, ngrams: Ngrams) -> tuple[np.ndarray, np.ndarray]:
         """Each row's score, and its node in the model or -1."""
-        found, scores = np.zeros(len(ngrams), np.int64), np.zeros(len(ngrams), np.float32)
+        found = np.zeros(len(ngrams), np.int64)
+        scores = np.zeros(len(ngrams), np.float32)
         score_rows(self.arrays, ngrams.nodes, 1, len(ngrams), found, scores)
         return scores, found
 
@@ -179,14 +213,16 @@ class Backoff:
     def truncated(self, order: int) -> Backoff:
         """A view of the lower orders alone."""
         levels = self.levels[: order + 2]
-        nodes, contexts = levels[-1], levels[-2]
+        nodes = levels[-1]
+        contexts = levels[-2]
         return Backoff(
             self.word[:nodes], self.logp[:nodes], self.backoff[:contexts], self.start[: contexts + 1], levels
         )
 
     def parents(self, order: int) -> np.ndarray:
         """The parent of each node of an order."""
-        first, end = self.levels[order - 1], self.levels[order]
+        first = self.levels[order - 1]
+        end = self.levels[order]
         return np.repeat(np.arange(first, end), np.diff(self.start[first : end + 1]).astype(np.int64))
 
     def save(self, out: PartWriter) -> None:
@@ -200,9 +236,13 @@ def load_models(part: Part) -> list[Backoff]:
     word, logp, backoff, start = map(part.array, ARRAYS)
     models = []
     for levels in part.facts["levels"]:
-        nodes, contexts = levels[-1], levels[-2]
+        nodes = levels[-1]
+        contexts = levels[-2]
         if not 0 < contexts <= nodes <= min(len(word), len(logp)) or contexts > min(len(backoff), len(start) - 1):
             raise IndexError(f"{part.folder}: the arrays are shorter than the model")
         models.append(Backoff(word[:nodes], logp[:nodes], backoff[:contexts], start[: contexts + 1], levels))
-        word, logp, backoff, start = word[nodes:], logp[nodes:], backoff[contexts:], start[contexts + 1 :]
+        word = word[nodes:]
+        logp = logp[nodes:]
+        backoff = backoff[contexts:]
+        start = start[contexts + 1 :]
     return models

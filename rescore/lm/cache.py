@@ -24,6 +24,7 @@ def _with_suffixes(nodes: np.ndarray, counts: np.ndarray) -> np.ndarray:
 
 @leaf
 def _weighted(matrix: tuple[np.ndarray, np.ndarray, np.ndarray], row: int, weights: np.ndarray) -> float:
+    """sum_u weights[u] count[row, u], from a sparse matrix of shape (n-grams, utterances)."""
     offsets, utterances, counts = matrix
     total = 0.0
     for i in range(offsets[row], offsets[row + 1]):
@@ -42,10 +43,19 @@ def _score(
     pseudocounts: np.ndarray,
     nodes: np.ndarray,
 ) -> np.ndarray:
-    found, totals, p = np.full(len(nodes), -1), np.full(len(nodes), -1.0), np.ones(len(nodes))
+    """p(w|h) = (c(h w) + a p(w|h')) / (c(h) + a), where h' is h without its first word and a = pseudocounts[|h|].
+
+    `known` holds the cache's n-grams, and `seen` and `followed` their counts by utterance, which `weights`, of shape
+    (utterances,), weighs. `nodes` has shape (n-grams asked, 4); the result has a value for each.
+    """
+    found = np.full(len(nodes), -1)
+    totals = np.full(len(nodes), -1.0)
+    p = np.ones(len(nodes))
     found[0] = 0
     for row in range(1, len(nodes)):
-        parent, depth, word = nodes[row, PARENT], nodes[row, DEPTH], wide(nodes[row, WORD])
+        parent = nodes[row, PARENT]
+        depth = nodes[row, DEPTH]
+        word = wide(nodes[row, WORD])
         p[row] = p[nodes[row, SUFFIX]] if depth > 1 else np.exp(np.float64(unigrams[word]))
         if depth <= len(pseudocounts) and found[parent] >= 0:
             if totals[parent] < 0:
@@ -64,7 +74,8 @@ class CountTable:
         merged, places = Ngrams.union([ngrams for ngrams, _ in utterances])
         self.table, self.nodes = rehash(merged.nodes, len(merged), len(merged))
         counts = np.concatenate([_with_suffixes(ngrams.nodes, counts) for ngrams, counts in utterances])
-        rows, owners = np.concatenate(places), np.repeat(np.arange(len(places)), list(map(len, places)))
+        rows = np.concatenate(places)
+        owners = np.repeat(np.arange(len(places)), list(map(len, places)))
         shape = len(merged), len(places)
         matrices = (scipy.sparse.csr_matrix((counts, (r, owners)), shape) for r in (rows, merged.parent[rows]))
         self.seen, self.followed = ((m.indptr, m.indices, m.data) for m in matrices)

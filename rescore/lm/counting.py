@@ -27,8 +27,10 @@ def _windows(tokens: np.ndarray, low: int, sizes: np.ndarray, order: int) -> tup
     bounds = np.zeros(len(sizes) + 1, np.int64)
     for token in range(len(sizes)):
         bounds[token + 1] = bounds[token] + (sizes[token] if token + low != EOS else 0)
-    windows, filled = np.empty((bounds[-1], order), np.int32), bounds.copy()
-    places, last = np.empty(4097, np.int64), len(tokens) - 1
+    windows = np.empty((bounds[-1], order), np.int32)
+    filled = bounds.copy()
+    places = np.empty(4097, np.int64)
+    last = len(tokens) - 1
     for block in range(0, len(tokens), 4096):
         found = np.uint64(0)
         for i in range(np.uint64(block), np.uint64(min(block + 4096, len(tokens)))):
@@ -48,7 +50,8 @@ def _sort(keys: np.ndarray, first: int, end: int, spare: np.ndarray, bins: np.nd
     """By the token in the high half: insertion sort for the many short runs, radix sort for the others."""
     if end - first <= 32:
         for i in range(first + 1, end):
-            key, j = keys[i], i
+            key = keys[i]
+            j = i
             while j > first and keys[j - 1] > key:
                 keys[j] = keys[j - 1]
                 j -= 1
@@ -56,7 +59,9 @@ def _sort(keys: np.ndarray, first: int, end: int, spare: np.ndarray, bins: np.nd
         return
     passes = 2 if token_bits <= 16 or (token_bits <= 24 and end - first > 2048) else 4
     width = (token_bits + passes - 1) // passes
-    mask, source, target = (1 << width) - 1, keys[first:end], spare[: end - first]
+    mask = (1 << width) - 1
+    source = keys[first:end]
+    target = spare[: end - first]
     for step in range(passes):
         shift = 32 + step * width
         for digit in range(mask + 2):
@@ -83,7 +88,8 @@ def _next_level(
     prune: int,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     """Split each group of equal (level - 1)-grams by its next token. Rows in `starts` begin with <s>."""
-    token_bits, longest = 1, 0
+    token_bits = 1
+    longest = 0
     while 1 << token_bits < size:
         token_bits += 1
     for group in range(len(bounds) - 1):
@@ -91,16 +97,24 @@ def _next_level(
     for i in range(bounds[-1]):
         row = keys[i] & _ROW
         keys[i] = wide(windows[np.uint64(row), level - 1]) << 32 | row
-    word, counts = np.empty(bounds[-1], np.int32), np.empty(bounds[-1], np.int32)
-    fanout, split = np.zeros(len(bounds) - 1, np.int32), np.zeros(bounds[-1] + 1, np.int64)
-    spare, bins, seen = np.empty(longest, np.int64), np.empty(4098, np.int64), np.full(size, -1, np.int32)
-    made, kept, is_top = 0, 0, level == windows.shape[1]
+    word = np.empty(bounds[-1], np.int32)
+    counts = np.empty(bounds[-1], np.int32)
+    fanout = np.zeros(len(bounds) - 1, np.int32)
+    split = np.zeros(bounds[-1] + 1, np.int64)
+    spare = np.empty(longest, np.int64)
+    bins = np.empty(4098, np.int64)
+    seen = np.full(size, -1, np.int32)
+    made = 0
+    kept = 0
+    is_top = level == windows.shape[1]
     for group in range(len(bounds) - 1):
-        i, end = bounds[group], bounds[group + 1]
+        i = bounds[group]
+        end = bounds[group + 1]
         if end - i > 1:
             _sort(keys, i, end, spare, bins, token_bits)
         while i < end:
-            first, token = i, keys[i] >> 32
+            first = i
+            token = keys[i] >> 32
             while i < end and keys[i] >> 32 == token:
                 i += 1
             count = i - first
@@ -110,7 +124,8 @@ def _next_level(
                     left = np.uint64(windows[np.uint64(keys[j] & _ROW), 0])
                     count += seen[left] != made
                     seen[left] = made
-            word[made], counts[made] = token, count if i - first > prune else -count
+            word[made] = token
+            counts[made] = count if i - first > prune else -count
             fanout[group] += 1
             made += 1
             if token != EOS:
@@ -126,7 +141,8 @@ def count_shard(tokens: np.ndarray, frequency: np.ndarray, low: int, high: int, 
     order = len(prune)
     windows, bounds = _windows(tokens, low, frequency[low:high], order)
     starts = (int(bounds[BOS - low]), int(bounds[BOS - low + 1])) if low <= BOS < high else (0, 0)
-    keys, levels = np.arange(len(windows)), []
+    keys = np.arange(len(windows))
+    levels = []
     for level in range(2, order + 1):
         word, counts, fanout, bounds = _next_level(
             windows, keys, bounds, level, starts, len(frequency), prune[level - 1]
@@ -137,7 +153,8 @@ def count_shard(tokens: np.ndarray, frequency: np.ndarray, low: int, high: int, 
 
 def shard_ranges(frequency: np.ndarray, most_tokens: int) -> list[tuple[int, int]]:
     """Ranges of tokens with about `most_tokens` occurrences each. A commoner token gets a range to itself."""
-    ends, cuts = np.cumsum(np.where(np.arange(len(frequency)) == EOS, 0, frequency)), [0]
+    ends = np.cumsum(np.where(np.arange(len(frequency)) == EOS, 0, frequency))
+    cuts = [0]
     while cuts[-1] < len(frequency):
         before = ends[cuts[-1] - 1] if cuts[-1] else 0
         cuts.append(max(int(np.searchsorted(ends, before + most_tokens, side="right")), cuts[-1] + 1))

@@ -37,7 +37,8 @@ class KenLM:
     def __init__(self, path: Path, vocabulary: Vocabulary) -> None:
         self._kenlm = import_extra("kenlm", "kenlm")
         config = self._kenlm.Config()
-        config.show_progress, config.load_method = False, self._kenlm.LoadMethod.LAZY
+        config.show_progress = False
+        config.load_method = self._kenlm.LoadMethod.LAZY
         try:
             self._model = self._kenlm.Model(str(as_input(path)), config)
         except OSError as error:
@@ -51,7 +52,8 @@ class KenLM:
         """The kenlm module has no batch query, so this is one call for each n-gram."""
         states: list[Any] = [self._kenlm.State() for _ in range(len(ngrams))]
         self._model.NullContextWrite(states[0])
-        scores, query = [0.0], self._model.BaseScore
+        scores = [0.0]
+        query = self._model.BaseScore
         for row, (parent, word) in enumerate(zip(ngrams.parent[1:].tolist(), ngrams.word[1:].tolist()), 1):
             scores.append(query(states[parent], self._words[word], states[row]))
         return (np.where(ngrams.word == BOS, -99, scores) * np.log(10)).astype(np.float32)

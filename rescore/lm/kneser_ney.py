@@ -55,10 +55,12 @@ def discounts(histogram: np.ndarray) -> np.ndarray:
 def _interpolate(model: tuple[np.ndarray, ...], suffix: np.ndarray, discount: np.ndarray, first: int, end: int) -> None:
     """Turn the counts that the children of contexts first:end hold in `logp` into log probabilities."""
     word, logp, backoff, start = model
-    counts, lone_backoff = logp.view(np.int32), np.log(np.float32(discount[1]))
+    counts = logp.view(np.int32)
+    lone_backoff = np.log(np.float32(discount[1]))
     for block in range(first, end, 2048):
         last = min(block + 2048, end)
-        low, high = wide(start[block]), wide(start[last])
+        low = wide(start[block])
+        high = wide(start[last])
         shorter = np.empty(high - low, np.int64)
         if first < start[1]:  # a bigram's suffix is a unigram, which needs no search
             for i in range(high - low):
@@ -76,12 +78,16 @@ def _interpolate(model: tuple[np.ndarray, ...], suffix: np.ndarray, discount: np
                 suffix[low + i] = shorter[i]
         for context in range(block, last):
             children = range(np.uint64(start[context]), np.uint64(start[context + 1]))  # unsigned indices are quicker
-            total, spare = 0.0, 0.0
+            total = 0.0
+            spare = 0.0
             for child in children:
                 total += abs(counts[child])
                 spare += discount[min(counts[child], 3)] if counts[child] > 0 else -counts[child]
             is_lone = total == 1 and spare == discount[1]  # as most contexts are
-            backoff[context] = lone_backoff if is_lone else np.log(np.float32(spare / total)) if total else 0
+            if is_lone:
+                backoff[context] = lone_backoff
+            else:
+                backoff[context] = np.log(np.float32(spare / total)) if total else 0
             for child in children:
                 count = counts[child]
                 if count > 0:
@@ -93,24 +99,31 @@ def _interpolate(model: tuple[np.ndarray, ...], suffix: np.ndarray, discount: np
 
 def _lay_out(shards: Sequence[Sequence[Level]], frequency: np.ndarray, allocate: Allocate) -> tuple[Backoff, list[Any]]:
     """The trie with counts in place of probabilities, and each order's count of counts."""
-    size, order = len(frequency), len(shards[0]) + 1
+    size = len(frequency)
+    order = len(shards[0]) + 1
     levels = np.cumsum([0, 1, size, *(sum(len(shard[k].word) for shard in shards) for k in range(order - 1))]).tolist()
     if levels[-1] >= 2**32:
         raise RescoreError(f"the text has {levels[-1]:,} n-grams and a model holds 2^32; use a lower --order")
     shapes = {"word": (np.int32, levels[-1]), "logp": (np.float32, levels[-1]), "backoff": (np.float32, levels[-2])}
     word, logp, backoff = (allocate(name, *shape) for name, shape in shapes.items())
-    start, counts = allocate("start", np.uint32, levels[-2] + 1), logp.view(np.int32)
-    word[1 : size + 1], start[:2] = np.arange(size), (1, size + 1)
+    start = allocate("start", np.uint32, levels[-2] + 1)
+    counts = logp.view(np.int32)
+    word[1 : size + 1] = np.arange(size)
+    start[:2] = (1, size + 1)
     counts[1 : size + 1] = frequency if order == 1 else 0
-    node, context, histograms = size + 1, 1, [np.zeros(5, np.int64) for _ in range(order)]
+    node = size + 1
+    context = 1
+    histograms = [np.zeros(5, np.int64) for _ in range(order)]
     for k in range(order - 1):
         for level in (shard[k] for shard in shards):
-            word[node : node + len(level.word)], counts[node : node + len(level.word)] = level.word, level.counts
+            word[node : node + len(level.word)] = level.word
+            counts[node : node + len(level.word)] = level.counts
             start[context + 1 : context + 1 + len(level.fanout)] = node + np.cumsum(level.fanout, dtype=np.int64)
             histograms[k + 1] += _count_of_counts(level.counts)
             if k == 0:
                 counts[1 : size + 1] += np.bincount(level.word, minlength=size).astype(np.int32)
-            node, context = node + len(level.word), context + len(level.fanout)
+            node += len(level.word)
+            context += len(level.fanout)
             release(word, logp, start, *level)
     counts[1 + BOS] = 0
     histograms[0] = _count_of_counts(counts[1 : size + 1])
@@ -128,7 +141,9 @@ def smooth(
     """The model of counted shards, with NaN for pruned n-grams. Mapped pages are released to stay in `memory`."""
     model, histograms = _lay_out(shards, frequency, allocate)
     counts = model.unigrams.view(np.int32)
-    seen, discount, total = np.flatnonzero(counts > 0), discounts(histograms[0]), counts.sum(dtype=np.int64)
+    seen = np.flatnonzero(counts > 0)
+    discount = discounts(histograms[0])
+    total = counts.sum(dtype=np.int64)
     taken = np.zeros(len(counts))
     taken[seen] = discount[np.minimum(counts[seen], 3)]
     uniform = (taken.sum() / total if total else 1) / (len(counts) - 1)

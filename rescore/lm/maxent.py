@@ -23,7 +23,8 @@ from rescore.lm.ngrams import Ngrams
 from rescore.lm.scaled import Normalisers
 from rescore.text.vocabulary import BOS
 
-NGRAM_VARIANCE, TOPIC_VARIANCE = 2.5, 0.5
+NGRAM_VARIANCE = 2.5
+TOPIC_VARIANCE = 0.5
 
 
 def topic_words(counts: np.ndarray, overall: np.ndarray, threshold: float) -> np.ndarray:
@@ -61,7 +62,8 @@ def _one_topic(
     count(g) scale(w) / Z(g) over the histories g that end in h.
     """
     word, suffix, start = trie
-    log_z, expected = 0.0, np.zeros(len(scale))
+    log_z = 0.0
+    expected = np.zeros(len(scale))
     for history in histories:
         total = work[suffix[history]] if history else 0.0
         for node in range(start[history], start[history + 1]):
@@ -91,13 +93,15 @@ class JointProblem:
         merged, (_, moved) = Ngrams.union([all_unigrams(vocabulary_size), seen])
         self.ngrams, place = in_trie_order(merged)
         events = Ragged(place[moved[rows]], offsets_of(list(map(len, streams)))).where(tokens != BOS)
-        size, g = len(self.ngrams), self.ngrams
+        size = len(self.ngrams)
+        g = self.ngrams
         shape = assemble(g, np.zeros(size), np.zeros(size))
         self.levels = [slice(a, b) for a, b in zip(shape.levels[1:], shape.levels[2:])]
         self.trie = shape.word, g.suffix.copy(), shape.start.astype(np.int64)
         self.vocabulary_size = vocabulary_size
         overall = np.bincount(g.word[events.values], minlength=vocabulary_size)
-        self.topics, observed = [], [self._summed_into_suffixes(np.bincount(events.values, minlength=size) * 1.0)]
+        self.topics = []
+        observed = [self._summed_into_suffixes(np.bincount(events.values, minlength=size) * 1.0)]
         for topic in range(events.size):
             counts = np.bincount(g.word[events.row(topic)], minlength=vocabulary_size)
             visits = np.bincount(g.parent[events.row(topic)], minlength=size).astype(np.float64)
@@ -106,7 +110,8 @@ class JointProblem:
             self.topics.append((words, histories, visits[histories]))
             observed.append(counts[words])
         observed[0][0] = 0
-        self.observed, self.bounds = np.concatenate(observed), offsets_of(list(map(len, observed)))
+        self.observed = np.concatenate(observed)
+        self.bounds = offsets_of(list(map(len, observed)))
         self.variance = np.where(np.arange(len(self.observed)) < size, NGRAM_VARIANCE, TOPIC_VARIANCE)
 
     def _summed_into_suffixes(self, values: np.ndarray) -> np.ndarray:
@@ -116,8 +121,10 @@ class JointProblem:
 
     def _potentials(self, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """exp(sum of matching weights) for each n-gram, and its excess over its suffix's."""
-        total, suffix = weights[: len(self.ngrams)].copy(), self.trie[1]
-        total[0], total[1 + BOS] = -np.inf, -np.inf
+        total = weights[: len(self.ngrams)].copy()
+        suffix = self.trie[1]
+        total[0] = -np.inf
+        total[1 + BOS] = -np.inf
         for level in self.levels[1:]:
             total[level] += total[suffix[level]]
         potential = np.exp(total)
@@ -129,7 +136,10 @@ class JointProblem:
 
     def loss(self, weights: np.ndarray) -> tuple[float, np.ndarray]:
         potential, excess = self._potentials(weights)
-        work, reach, log_z, expected = np.zeros(len(excess)), np.zeros(len(excess)), 0.0, []
+        work = np.zeros(len(excess))
+        reach = np.zeros(len(excess))
+        log_z = 0.0
+        expected = []
         for (words, histories, visits), features in zip(self.topics, self.features(weights)):
             scale = features.scale(self.vocabulary_size)
             topic_log_z, counts = _one_topic(self.trie, excess, scale, histories, visits, work, reach)
@@ -141,7 +151,8 @@ class JointProblem:
 
     def topic_free(self, weights: np.ndarray) -> Backoff:
         """p(w|h) = potential(hw) / Z(h) where hw is listed, and backoff(h) = Z(h') / Z(h)."""
-        (potential, excess), g = self._potentials(weights), self.ngrams
+        (potential, excess) = self._potentials(weights)
+        g = self.ngrams
         z = np.bincount(g.parent, excess, len(g))
         for level in self.levels:
             z[level] += z[g.suffix[level]]
@@ -163,7 +174,8 @@ def _minimise(loss: Callable[..., Any], start: np.ndarray, curvature: np.ndarray
 
 
 def train_jointly(problem: JointProblem, tolerance: float = 0.05) -> np.ndarray:
-    start, unigrams = np.zeros(len(problem.observed)), problem.levels[0]
+    start = np.zeros(len(problem.observed))
+    unigrams = problem.levels[0]
     start[unigrams] = np.log(problem.observed[unigrams] + 1)
     start[unigrams] -= start[unigrams].mean()
     return _minimise(problem.loss, start, problem.observed + 1 / problem.variance, tolerance)
@@ -173,7 +185,8 @@ def fit_over(base: Backoff, stream: np.ndarray, words: np.ndarray, tolerance: fl
     """One topic's features, with the n-gram part fixed at `base`."""
     ngrams, rows = Ngrams.of_tokens(stream, base.order)
     visits = np.bincount(ngrams.parent[rows[stream != BOS]], minlength=len(ngrams)).astype(np.float64)
-    observed, normalisers = np.bincount(stream, minlength=len(base.unigrams))[words], Normalisers(base, ngrams)
+    observed = np.bincount(stream, minlength=len(base.unigrams))[words]
+    normalisers = Normalisers(base, ngrams)
 
     def loss(weights: np.ndarray) -> tuple[float, np.ndarray]:
         scale = TopicFeatures(words, weights).scale(len(base.unigrams))

@@ -43,7 +43,9 @@ def fit_weights(
     `strength` is the number of imaginary tokens that vote for the prior. Where components share a `family`, the
     prior holds only the family's total weight.
     """
-    weights, total, family = prior, counts.sum() + strength, np.arange(len(prior)) if family is None else family
+    weights = prior
+    total = counts.sum() + strength
+    family = np.arange(len(prior)) if family is None else family
     for _ in range(steps if total > 0 else 0):
         claims = weights * (p @ (counts / (weights @ p + TINY))) + TINY
         family_claims = np.bincount(family, claims)

@@ -20,7 +20,10 @@ def new_table(capacity: int) -> tuple[np.ndarray, np.ndarray]:
     while size < 2 * capacity:
         size *= 2
     nodes = np.empty((capacity, 4), np.int32)
-    nodes[0, PARENT], nodes[0, WORD], nodes[0, SUFFIX], nodes[0, DEPTH] = 1, 0, 0, 0
+    nodes[0, PARENT] = 1
+    nodes[0, WORD] = 0
+    nodes[0, SUFFIX] = 0
+    nodes[0, DEPTH] = 0
     return np.zeros(size, np.int32), nodes
 
 
@@ -37,7 +40,8 @@ def slot_of(table: np.ndarray, nodes: np.ndarray, parent: int, word: int) -> int
 @unchecked_leaf
 def extend(table: np.ndarray, nodes: np.ndarray, history: int, word: int) -> int:
     """The node of history + word, added with its suffixes if new. There must be room for depth + 1 more nodes."""
-    missing, context = 0, history
+    missing = 0
+    context = history
     known = wide(table[slot_of(table, nodes, context, word)])
     while not known:
         missing += 1
@@ -47,10 +51,13 @@ def extend(table: np.ndarray, nodes: np.ndarray, history: int, word: int) -> int
         known = wide(table[slot_of(table, nodes, context, word)])
     if not missing:
         return known
-    first, context = wide(nodes[0, PARENT]), history
+    first = wide(nodes[0, PARENT])
+    context = history
     for node in range(first + missing - 1, first - 1, -1):
         table[slot_of(table, nodes, context, word)] = node
-        nodes[node, PARENT], nodes[node, WORD], nodes[node, DEPTH] = context, word, nodes[context, DEPTH] + 1
+        nodes[node, PARENT] = context
+        nodes[node, WORD] = word
+        nodes[node, DEPTH] = nodes[context, DEPTH] + 1
         nodes[node, SUFFIX] = node - 1 if node > first else known
         context = wide(nodes[context, SUFFIX])
     nodes[0, PARENT] += missing
@@ -73,6 +80,7 @@ def rehash(nodes: np.ndarray, count: int, capacity: int) -> tuple[np.ndarray, np
 def _add_tokens(
     table: np.ndarray, nodes: np.ndarray, tokens: np.ndarray, fresh: np.ndarray, order: int, ids: np.ndarray, at: int
 ) -> int:
+    """Put the n-gram that ends at each token into `ids`, from `at` until the table is full. Returns where it stops."""
     while at < len(tokens) and nodes[0, PARENT] + order < len(nodes):
         history = 0 if fresh[at] or not at else wide(ids[at - 1])
         if nodes[history, DEPTH] == order:
@@ -84,25 +92,33 @@ def _add_tokens(
 
 @unchecked_leaf
 def _add_nodes(table: np.ndarray, nodes: np.ndarray, others: np.ndarray, ids: np.ndarray) -> None:
+    """Add the rows of `others`, of shape (n-grams, 4), and put their rows here into `ids`."""
     for node in range(1, len(others)):
         ids[node] = extend(table, nodes, wide(ids[others[node, PARENT]]), wide(others[node, WORD]))
 
 
 @unchecked
 def _subset(nodes: np.ndarray, wanted: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The `wanted` rows of `nodes` with their prefixes and suffixes, and the new numbering."""
     keep = np.zeros(len(nodes), np.bool_)
     for node in wanted:
         keep[node] = True
-    keep[0], size = True, 1
+    keep[0] = True
+    size = 1
     for node in range(len(nodes) - 1, 0, -1):
         if keep[node]:
-            keep[nodes[node, PARENT]] = keep[nodes[node, SUFFIX]] = True
+            keep[nodes[node, PARENT]] = True
+            keep[nodes[node, SUFFIX]] = True
             size += 1
-    ids, kept, size = np.zeros(len(nodes), np.int32), np.zeros((size, 4), np.int32), 1
+    ids = np.zeros(len(nodes), np.int32)
+    kept = np.zeros((size, 4), np.int32)
+    size = 1
     for node in range(1, len(nodes)):
         if keep[node]:
-            kept[size, PARENT], kept[size, SUFFIX] = ids[nodes[node, PARENT]], ids[nodes[node, SUFFIX]]
-            kept[size, WORD], kept[size, DEPTH] = nodes[node, WORD], nodes[node, DEPTH]
+            kept[size, PARENT] = ids[nodes[node, PARENT]]
+            kept[size, SUFFIX] = ids[nodes[node, SUFFIX]]
+            kept[size, WORD] = nodes[node, WORD]
+            kept[size, DEPTH] = nodes[node, DEPTH]
             ids[node] = size
             size += 1
     return kept, ids
@@ -135,7 +151,8 @@ class Ngrams:
         tokens = np.ascontiguousarray(tokens, np.int32)
         fresh = tokens == BOS if fresh is None else fresh
         table, nodes = new_table(len(tokens) + 4 * order + 16)
-        ids, done = np.empty(len(tokens), np.int32), 0
+        ids = np.empty(len(tokens), np.int32)
+        done = 0
         while (done := _add_tokens(table, nodes, tokens, fresh, order, ids, done)) < len(tokens):
             table, nodes = rehash(nodes, int(nodes[0, PARENT]), 2 * len(nodes))
         return cls.filled(nodes), ids

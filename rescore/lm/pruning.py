@@ -11,6 +11,7 @@ from rescore.lm.kneser_ney import Allocate
 
 @leaf
 def _count_kept(logp: np.ndarray) -> int:
+    """A pruned n-gram has NaN for its probability."""
     kept = 0
     for value in logp:
         kept += not np.isnan(value)
@@ -19,18 +20,23 @@ def _count_kept(logp: np.ndarray) -> int:
 
 @leaf
 def _copy_kept(source: tuple[np.ndarray, ...], target: tuple[np.ndarray, ...]) -> None:
+    """Copy the n-grams that are not pruned, and number their children anew."""
     word, logp, backoff, start = source
     new_word, new_logp, new_backoff, new_start = target
-    kept, child, kept_children = 0, 0, 0
+    kept = 0
+    child = 0
+    kept_children = 0
     for node in range(len(word)):
         if np.isnan(logp[node]):
             continue
-        new_word[kept], new_logp[kept] = word[node], logp[node]
+        new_word[kept] = word[node]
+        new_logp[kept] = logp[node]
         if node < len(backoff):
             while child < start[node]:
                 kept_children += not np.isnan(logp[child])
                 child += 1
-            new_backoff[kept], new_start[kept] = backoff[node], kept_children
+            new_backoff[kept] = backoff[node]
+            new_start[kept] = kept_children
         kept += 1
     new_start[-1] = kept
 

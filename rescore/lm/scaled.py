@@ -45,11 +45,14 @@ def _corrections(
 ) -> tuple[np.ndarray, np.ndarray]:
     """p(w|h) - backoff(h) p(w|h') for each listed w of each history."""
     word, logp, _, start = model
-    tokens, excess, ones = np.empty(offsets[-1], np.int32), np.empty(offsets[-1]), np.ones(len(nodes))
+    tokens = np.empty(offsets[-1], np.int32)
+    excess = np.empty(offsets[-1])
+    ones = np.ones(len(nodes))
     for row in range(len(nodes)):
         for i in range(offsets[row], offsets[row + 1]):
             child = start[found[row]] + i - offsets[row]
-            tokens[i], excess[i] = word[child], np.exp(logp[child])
+            tokens[i] = word[child]
+            excess[i] = np.exp(logp[child])
             if not 0 <= tokens[i] < start[1] - 1:
                 raise IndexError("a token is outside the vocabulary")
             if row:
@@ -64,32 +67,42 @@ def _mass_preserving(
 ) -> np.ndarray:
     """Listed n-grams keep their total mass, and back-off weights are made anew (Kneser, Peters and Klakow, 1997)."""
     word, logp, _, start = model
-    listed_factor, backoff, scores = np.ones(len(nodes)), np.ones(len(nodes)), np.zeros(len(nodes), np.float32)
+    listed_factor = np.ones(len(nodes))
+    backoff = np.ones(len(nodes))
+    scores = np.zeros(len(nodes), np.float32)
     for row in range(len(nodes)):
         if row:
             token = wide(nodes[row, WORD])
             p = _walk(model, nodes, found, listed_factor, backoff, wide(nodes[row, PARENT]), token)
             scores[row] = np.log(scale[token] * p + 1e-45)
-        mass, scaled, below, shorter = 0.0, 0.0, 0.0, wide(nodes[row, SUFFIX])
+        mass = 0.0
+        scaled = 0.0
+        below = 0.0
+        shorter = wide(nodes[row, SUFFIX])
         for k in range(fanout[row]):
             child = start[found[row]] + k
-            p, token = np.exp(logp[child]), wide(word[child])
-            mass, scaled = mass + p, scaled + scale[token] * p
+            p = np.exp(logp[child])
+            token = wide(word[child])
+            mass += p
+            scaled += scale[token] * p
             if row:
                 below += scale[token] * _walk(model, nodes, found, listed_factor, backoff, shorter, token)
         if scaled > 0:
-            listed_factor[row], backoff[row] = mass / scaled, max(1 - mass, 1e-9) / max(1 - below, 1e-9)
+            listed_factor[row] = mass / scaled
+            backoff[row] = max(1 - mass, 1e-9) / max(1 - below, 1e-9)
     return scores
 
 
 @leaf
 def _add_from_suffixes(values: np.ndarray, nodes: np.ndarray, backoff: np.ndarray) -> None:
+    """values[h] += backoff[h] values[h'], short histories first. h' is h without its first word."""
     for row in range(1, len(nodes)):
         values[row] += backoff[row] * values[nodes[row, SUFFIX]]
 
 
 @leaf
 def _add_to_suffixes(values: np.ndarray, nodes: np.ndarray, backoff: np.ndarray) -> None:
+    """The transpose of that: values[h'] += backoff[h] values[h], long histories first."""
     for row in range(len(nodes) - 1, 0, -1):
         values[nodes[row, SUFFIX]] += backoff[row] * values[row]
 
@@ -98,7 +111,8 @@ def _histories(base: Backoff, ngrams: Ngrams, found: np.ndarray) -> tuple[np.nda
     """For rows that are histories in the batch and in the model: how many words they list, and their back-off."""
     rows = np.flatnonzero((np.bincount(ngrams.parent, minlength=len(ngrams)) > 0) & (found >= 0))
     rows = rows[found[rows] < len(base.backoff)]
-    fanout, backoff = np.zeros(len(ngrams), np.int64), np.ones(len(ngrams))
+    fanout = np.zeros(len(ngrams), np.int64)
+    backoff = np.ones(len(ngrams))
     fanout[rows] = base.start[found[rows] + 1].astype(np.int64) - base.start[found[rows]]
     backoff[rows] = np.exp(base.backoff[found[rows]])
     if fanout.min() < 0 or fanout.max() > len(base.unigrams):
@@ -112,7 +126,8 @@ class Normalisers:
     def __init__(self, base: Backoff, ngrams: Ngrams) -> None:
         self.scores, found = base.locate(ngrams)
         fanout, self._backoff = _histories(base, ngrams, found)
-        offsets, self._nodes = np.append(0, np.cumsum(fanout)), ngrams.nodes
+        offsets = np.append(0, np.cumsum(fanout))
+        self._nodes = ngrams.nodes
         tokens, excess = _corrections(base.arrays, ngrams.nodes, found, offsets, self._backoff)
         self._excess = scipy.sparse.csr_matrix((excess, tokens, offsets), (len(ngrams), len(base.unigrams)))
 

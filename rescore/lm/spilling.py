@@ -21,7 +21,8 @@ _SMALLEST_SHARD = 1_000_000
 
 
 def _spill_shard(text: Path, folder: Path, key: str, low: int, high: int, prune: list[int]) -> None:
-    source, out = Part(text), PartWriter(folder)
+    source = Part(text)
+    out = PartWriter(folder)
     for order, level in enumerate(count_shard(source.array("tokens"), source.array("frequency"), low, high, prune), 2):
         for name, array in level._asdict().items():
             out.append(f"{name}{order}", array)
@@ -30,7 +31,8 @@ def _spill_shard(text: Path, folder: Path, key: str, low: int, high: int, prune:
 
 
 def _spill_text(chunks: Iterable[np.ndarray], vocabulary_size: int, folder: Path, key: str) -> Part:
-    out, frequency = PartWriter(folder), np.zeros(vocabulary_size, np.int64)
+    out = PartWriter(folder)
+    frequency = np.zeros(vocabulary_size, np.int64)
     for chunk in chunks:
         # Two bytes a token, where they suffice, halve what every shard must scan.
         out.append("tokens", chunk.astype(np.uint16 if vocabulary_size <= 1 << 16 else np.int32))

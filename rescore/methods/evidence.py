@@ -65,7 +65,8 @@ class Evidence:
         """From a text that is certain; None is an utterance about which nothing is known."""
         stream = np.array([] if tokens is None else [BOS, *tokens, EOS], np.int32)
         ngrams, rows = Ngrams.of_tokens(stream, model.order)
-        counts, inner = np.bincount(rows[1:], minlength=len(ngrams)).astype(np.float64), stream[1:-1]
+        counts = np.bincount(rows[1:], minlength=len(ngrams)).astype(np.float64)
+        inner = stream[1:-1]
         texts = list(map(model.language.fold, model.vocabulary.text(inner)))
         return cls(model, ngrams, counts, inner, texts, np.ones(len(inner)), np.zeros(len(inner), bool), rows[1:])
 
@@ -76,9 +77,12 @@ class Evidence:
     @cached_property
     def words(self) -> Words:
         """The best path, segmented as the documents are."""
-        text, confidence, pauses = self.texts, self.confidence, self.pause_after
+        text = self.texts
+        confidence = self.confidence
+        pauses = self.pause_after
         if self.model.unit == "char" and text:
             bounds = offsets_of(self.model.language.word_lengths(text))
             text = ["".join(text[start:end]) for start, end in zip(bounds, bounds[1:])]
-            confidence, pauses = np.minimum.reduceat(confidence, bounds[:-1]), pauses[bounds[1:] - 1]
+            confidence = np.minimum.reduceat(confidence, bounds[:-1])
+            pauses = pauses[bounds[1:] - 1]
         return Words(text, self.model.corpus.lexicon.ids(text), confidence, pauses)

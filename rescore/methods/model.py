@@ -28,7 +28,8 @@ class Model:
     """`facts` is model.json. Its `parts` maps each part's name to its subfolder and its digest."""
 
     def __init__(self, folder: Path, facts: dict[str, Any]) -> None:
-        self.folder, self.facts = folder, facts
+        self.folder = folder
+        self.facts = facts
         self.unit: str = facts["unit"]
         self.language = Language(facts["language"], facts.get("keep_case", False))
         self._parts: dict[str, Part] = {}
@@ -43,7 +44,8 @@ class Model:
         return name in self.facts["parts"]
 
     def put(self, name: str, folder: str, part: Part) -> None:
-        self.facts["parts"][name], self._parts[name] = {"folder": folder, "digest": part.digest}, part
+        self.facts["parts"][name] = {"folder": folder, "digest": part.digest}
+        self._parts[name] = part
 
     def part(self, name: str) -> Part:
         if name not in self._parts:

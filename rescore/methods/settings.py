@@ -22,7 +22,8 @@ class Setting:
     per_run: bool = False  # if it reaches the network, names a path or lifts a check: no file may set it
 
     def parse(self, name: str, value: Any) -> Any:
-        kind, text = type(self.default), str(value)
+        kind = type(self.default)
+        text = str(value)
         if kind is str and (not self.choices or text in self.choices):
             return text
         if kind is bool and text.lower() in ("true", "false"):
@@ -35,7 +36,7 @@ class Setting:
                 pass
         number = f"{'a whole' if kind is int else 'a'} number from {self.least:g}"
         number += f" to {self.most:g}" if self.most < float("inf") else " up"
-        allowed = " or ".join(self.choices) if kind is str else "true or false" if kind is bool else number
+        allowed = {str: " or ".join(self.choices), bool: "true or false"}.get(kind, number)
         raise bad_input(f"the setting {name}", f"cannot be {text!r}", f"give {allowed}")
 
 

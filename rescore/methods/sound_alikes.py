@@ -33,8 +33,10 @@ _FEWEST_OCCURRENCES = 3
 
 def _collection_phrases(model: Model) -> tuple[Ragged, np.ndarray]:
     """Every token, then the collection's words of several tokens; each kind commonest first. Also their counts."""
-    corpus, size = model.corpus, len(model.vocabulary)
-    occurrences, lengths = corpus.part.array("occurrences"), corpus.spelling.lengths
+    corpus = model.corpus
+    size = len(model.vocabulary)
+    occurrences = corpus.part.array("occurrences")
+    lengths = corpus.spelling.lengths
     tokens = np.argsort(-model.ngram_model.unigrams, kind="stable").astype(np.int32)
     words = np.flatnonzero((lengths > 1) & (lengths <= _LONGEST) & (occurrences >= _FEWEST_OCCURRENCES))
     words = words[np.argsort(-occurrences[words], kind="stable")]
@@ -81,16 +83,21 @@ def write_phrases(out: PartWriter, model: Model) -> None:
 def _windows(tokens: np.ndarray, rows: np.ndarray, values: np.ndarray, reach: int) -> tuple[np.ndarray, np.ndarray]:
     """Each replacement with `reach` tokens of context on each side, and the bounds of all but the left context."""
     stream = np.empty((rows[:, 3] - rows[:, 2] + 2 * reach).sum() + 1, np.int32)
-    bounds, at = np.empty((len(rows), 2), np.int64), 0
+    bounds = np.empty((len(rows), 2), np.int64)
+    at = 0
     for k in range(len(rows)):
-        start, end = rows[k, 0] + 1, rows[k, 1] + 1  # `tokens` starts with <s>
+        start = rows[k, 0] + 1
+        end = rows[k, 1] + 1  # `tokens` starts with <s>
         for i in range(max(start - reach, 0), start):
-            stream[at], at = tokens[i], at + 1
+            stream[at] = tokens[i]
+            at += 1
         bounds[k, 0] = at
         for i in range(rows[k, 2], rows[k, 3]):
-            stream[at], at = values[i], at + 1
+            stream[at] = values[i]
+            at += 1
         for i in range(end, min(end + reach, len(tokens))):
-            stream[at], at = tokens[i], at + 1
+            stream[at] = tokens[i]
+            at += 1
         bounds[k, 1] = at
     return stream[:at], bounds
 
@@ -122,7 +129,8 @@ class SoundAlikes:
     """Works on `words`: the vocabulary, then the hot words' tokens that it lacks."""
 
     def __init__(self, model: Model, options: Options) -> None:
-        self.model, vocabulary = model, model.vocabulary
+        self.model = model
+        vocabulary = model.vocabulary
         lexicon = _lexicon_of(options)
         self._lexicon = lexicon
         hotwords = [hotword_tokens(phrase, model) for phrase in options.hotwords]
@@ -136,7 +144,8 @@ class SoundAlikes:
             phrases, self._counts = _collection_phrases(model)
             self._collection = PhraseIndex.of(self.table, phrases)
         else:
-            array, of_new = model.part("sound").array, sound_table(new, {})
+            array = model.part("sound").array
+            of_new = sound_table(new, {})
             self.table = np.concatenate([array("table").reshape(-1, *of_new.shape[1:]), of_new])
             self._collection = PhraseIndex(array("keys"), array("items"), Ragged(array("phrases"), array("offsets")))
             self._counts = array("counts")
@@ -182,7 +191,9 @@ class SoundAlikes:
     def find(self, graph: Graph, arcs: np.ndarray, snippet: Snippet, place: int) -> Found | None:
         """For the path whose tokens are on `arcs`."""
         in_lm = graph.tokens[graph.label[arcs]]
-        table, tokens, unknown = self.table, in_lm.copy(), np.flatnonzero(in_lm == UNK)
+        table = self.table
+        tokens = in_lm.copy()
+        unknown = np.flatnonzero(in_lm == UNK)
         if len(unknown):  # a token that the LM lacks still has a sound
             tokens[unknown] = len(table) + np.arange(len(unknown))
             table = np.concatenate(
@@ -193,8 +204,10 @@ class SoundAlikes:
         found = self._matches(spans_of(table, tokens, self._longest), snippet, place)
         matches, support = zip(*found.values())
         source = np.repeat(list(map(SOURCES.index, found)), list(map(len, support)))
-        start, end = np.concatenate([m.start for m in matches]), np.concatenate([m.end for m in matches])
-        values, strength = np.concatenate([m.phrases.values for m in matches]), np.concatenate(support)
+        start = np.concatenate([m.start for m in matches])
+        end = np.concatenate([m.end for m in matches])
+        values = np.concatenate([m.phrases.values for m in matches])
+        strength = np.concatenate(support)
         rows = cores(tokens, start, end, values, offsets_of(np.concatenate([m.phrases.lengths for m in matches])))
         useful = np.flatnonzero((rows[:, 4] != 0) & ((strength > 0) | (source == SOURCES.index("collection"))))
         if not len(useful):
@@ -203,9 +216,12 @@ class SoundAlikes:
         by_source = np.zeros((len(first), len(SOURCES)))
         np.maximum.at(by_source.ravel(), same * len(SOURCES) + source[useful], strength[useful])
         rows = rows[useful[first]]
-        start, end, lengths = rows[:, 0], rows[:, 1], rows[:, 3] - rows[:, 2]
+        start = rows[:, 0]
+        end = rows[:, 1]
+        lengths = rows[:, 3] - rows[:, 2]
 
-        known, sentence = np.where(values < len(self._familiar), values, UNK), np.array([BOS, *in_lm, EOS], np.int32)
+        known = np.where(values < len(self._familiar), values, UNK)
+        sentence = np.array([BOS, *in_lm, EOS], np.int32)
         reach = self._guide.order - 1
         stream, bounds = _windows(sentence, rows, known, reach)
         new, old = (_running_sum(self._guide.score_tokens(s)) for s in (stream, sentence))

@@ -35,7 +35,9 @@ def topic_order(job: BuildJob) -> int:
 
 def write_topic_lms(job: BuildJob, assignment: np.ndarray, names: Sequence[str], words: Sequence[list[str]]) -> None:
     """`assignment` gives each document's topic; `words` are each topic's top words."""
-    corpus, size, order = job.model.corpus, len(job.model.vocabulary), topic_order(job)
+    corpus = job.model.corpus
+    size = len(job.model.vocabulary)
+    order = topic_order(job)
     members = [np.flatnonzero(assignment == topic) for topic in range(len(names))]
     tokens_per_word = corpus.part.facts["tokens"] / len(corpus.documents.values) + 0.2
     affordable = job.options.memory / (4 * BYTES_PER_TOKEN_AND_ORDER * order * job.workers.cores * tokens_per_word)
@@ -51,7 +53,8 @@ def write_topic_lms(job: BuildJob, assignment: np.ndarray, names: Sequence[str],
     for topic, model in enumerate(track(models, "topic LMs", len(members))):
         spill = job.out.folder.with_name(job.out.folder.name + ".topic")
         if model is None:
-            chunks, key = map(corpus.tokens, corpus.chunks(members[topic])), fingerprint(job.key, topic)
+            chunks = map(corpus.tokens, corpus.chunks(members[topic]))
+            key = fingerprint(job.key, topic)
             model = estimate_into(PartWriter(spill), chunks, size, order, job.workers, job.options.memory / 2, key)
         model.save(job.out)
         shutil.rmtree(spill, ignore_errors=True)
@@ -72,7 +75,8 @@ def noted(
 
 class TopicLMs:
     def __init__(self, part: Part) -> None:
-        self.part, self.models = part, load_models(part)
+        self.part = part
+        self.models = load_models(part)
         self.has_text = np.array([topic["documents"] > 0 for topic in part.facts["topics"]])
 
     def mix(self, weights: np.ndarray, most: int) -> tuple[Mixture, list[dict[str, object]]]:

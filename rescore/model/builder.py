@@ -57,7 +57,8 @@ class _Builder:
 
     def make(self, name: str, depends_on: Any, write: Callable[[PartWriter, str], Any]) -> Part:
         key = fingerprint(VERSION, name, depends_on)
-        folder, started = self.model.folder / PARTS / f"{name}-{key[:12]}", time.monotonic()
+        folder = self.model.folder / PARTS / f"{name}-{key[:12]}"
+        started = time.monotonic()
         part = Part.finished(folder, key, whole=True)
         if part:
             log.info("%s: already built from the same inputs", name)
@@ -90,7 +91,8 @@ class _Builder:
         _check_outside_unit(self.model, path)
 
     def corpus(self, name: str) -> Corpus:
-        model, options = self.model, self.options
+        model = self.model
+        options = self.options
         vocabulary = model.vocabulary if model.has("outside") or model.has("corpus") else None
         tokens_of = [model.part(part).digest for part in ("outside", "corpus") if model.has(part)]
 
@@ -137,10 +139,12 @@ class _Builder:
             log.info("kept %d documents from `build --add`; build into a new folder to leave them out", len(added))
 
     def background(self) -> None:
-        model, options = self.model, self.options
+        model = self.model
+        options = self.options
 
         def write(out: PartWriter, key: str) -> None:
-            chunks, size = map(model.corpus.tokens, model.corpus.chunks()), len(model.vocabulary)
+            chunks = map(model.corpus.tokens, model.corpus.chunks())
+            size = len(model.vocabulary)
             estimate_into(out, chunks, size, model.order, self.workers, options.memory, key, options.prune)
 
         self.make("background", (model.part("corpus").digest, model.order, list(options.prune)), write)

@@ -46,13 +46,16 @@ def _hash(table: np.ndarray, tokens: np.ndarray, start: int, end: int, other: in
 @kernel
 def _spans(table: np.ndarray, tokens: np.ndarray, start: np.ndarray, end: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The distinct sounds of each stretch: its usual one, and those with one token read the other way."""
-    keys, owners, made = np.empty((end - start + 1).sum(), np.int64), np.empty((end - start + 1).sum(), np.int64), 0
+    keys = np.empty((end - start + 1).sum(), np.int64)
+    owners = np.empty((end - start + 1).sum(), np.int64)
+    made = 0
     for k in range(len(start)):
         usual = _hash(table, tokens, start[k], end[k], -1, NEAR)
         for other in range(start[k] - 1, end[k]):
             code = usual if other < start[k] else _hash(table, tokens, start[k], end[k], other, NEAR)
             if code and (other < start[k] or code != usual):
-                keys[made], owners[made] = code, k
+                keys[made] = code
+                owners[made] = k
                 made += 1
     return keys[:made], owners[:made]
 
@@ -88,7 +91,9 @@ class PhraseIndex(NamedTuple):
 @unchecked
 def _scan(sounds: np.ndarray, keys: np.ndarray, longest: int, room: int) -> np.ndarray:
     """Rows of (key's index, start, length). `sounds` has the near hash and the shift of each token of a text."""
-    maybe, rows, made = np.zeros(1 << 14, np.bool_), np.empty((room, 3), np.int64), 0
+    maybe = np.zeros(1 << 14, np.bool_)
+    rows = np.empty((room, 3), np.int64)
+    made = 0
     for key in keys:
         maybe[np.uint64(key) >> np.uint64(50)] = True
     for start in range(len(sounds) - 1):
@@ -100,8 +105,11 @@ def _scan(sounds: np.ndarray, keys: np.ndarray, longest: int, room: int) -> np.n
             if maybe[np.uint64(code) >> np.uint64(50)]:
                 at = np.searchsorted(keys, code)
                 while at < len(keys) and keys[at] == code and made < room:
-                    rows[made, 0], rows[made, 1], rows[made, 2] = at, start, last - start + 1
-                    at, made = at + 1, made + 1
+                    rows[made, 0] = at
+                    rows[made, 1] = start
+                    rows[made, 2] = last - start + 1
+                    at += 1
+                    made += 1
     return rows[:made]
 
 
@@ -109,7 +117,8 @@ class RunningText:
     """A token stream in which every stretch of two tokens or more is a phrase. A match's item is its place."""
 
     def __init__(self, table: np.ndarray, tokens: np.ndarray) -> None:
-        self.tokens, self._sounds = tokens, np.ascontiguousarray(table[tokens, 0][:, [NEAR, SHIFT]])
+        self.tokens = tokens
+        self._sounds = np.ascontiguousarray(table[tokens, 0][:, [NEAR, SHIFT]])
 
     def find(self, spans: Spans, longest: int) -> Matches:
         span, start, length = _scan(self._sounds, spans.key, longest, 20_000).T
@@ -127,15 +136,24 @@ def cores(
     """
     rows = np.zeros((len(start), 5), np.int64)
     for k in range(len(start)):
-        a, b, low, high = start[k], end[k], offsets[k], offsets[k + 1]
+        a = start[k]
+        b = end[k]
+        low = offsets[k]
+        high = offsets[k + 1]
         while a < b and low < high and tokens[a] == values[low]:
-            a, low = a + 1, low + 1
+            a += 1
+            low += 1
         while a < b and low < high and tokens[b - 1] == values[high - 1]:
-            b, high = b - 1, high - 1
+            b -= 1
+            high -= 1
         code = stir(stir(0, a), b)
         for i in range(low, high):
             code = stir(code, values[i])
-        rows[k, 0], rows[k, 1], rows[k, 2], rows[k, 3], rows[k, 4] = a, b, low, high, code * (a < b and low < high)
+        rows[k, 0] = a
+        rows[k, 1] = b
+        rows[k, 2] = low
+        rows[k, 3] = high
+        rows[k, 4] = code * (a < b and low < high)
     return rows
 
 
@@ -144,7 +162,10 @@ def differences(table: np.ndarray, tokens: np.ndarray, values: np.ndarray, rows:
     """For each row of `cores`, the DIFFERENCES: tokens that change tone, change sound, or need a rarer reading."""
     found = np.zeros((len(rows), len(DIFFERENCES)))
     for k in range(len(rows)):
-        start, end, low, high = rows[k, 0], rows[k, 1], rows[k, 2], rows[k, 3]
+        start = rows[k, 0]
+        end = rows[k, 1]
+        low = rows[k, 2]
+        high = rows[k, 3]
         if end - start != high - low:
             for level in (EXACT, PLAIN):
                 found[k, level] = _hash(table, tokens, start, end, -1, level) != _hash(
@@ -152,7 +173,9 @@ def differences(table: np.ndarray, tokens: np.ndarray, values: np.ndarray, rows:
                 )
             continue
         for i in range(end - start):
-            old, new, least = tokens[start + i], values[low + i], 99
+            old = tokens[start + i]
+            new = values[low + i]
+            least = 99
             for a in range(READINGS):
                 for b in range(READINGS):
                     if table[old, a, SHIFT] and table[new, b, SHIFT]:

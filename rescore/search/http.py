@@ -18,7 +18,9 @@ from urllib.parse import SplitResult, quote, urljoin, urlsplit
 from rescore.base.version import VERSION
 
 AGENT = f"topic-rescore/{VERSION}"
-_REDIRECTS, _RETRIES, _LONGEST_WAIT = 5, 2, 30.0
+_REDIRECTS = 5
+_RETRIES = 2
+_LONGEST_WAIT = 30.0
 _TRANSLATED = ipaddress.ip_network("64:ff9b::/96")  # NAT64, which wraps an IPv4 address
 
 
@@ -67,7 +69,10 @@ class Client:
     """`allowed` lists the hosts, or host:port pairs, that may have an address that is not public."""
 
     def __init__(self, allowed: Collection[str], timeout: float, most_bytes: int, interval: float) -> None:
-        self.allowed, self.timeout, self.most_bytes, self.interval = allowed, timeout, most_bytes, interval
+        self.allowed = allowed
+        self.timeout = timeout
+        self.most_bytes = most_bytes
+        self.interval = interval
         self._last_request: dict[str, float] = {}
 
     def _connect(self, host: str, port: int) -> socket.socket:
@@ -91,10 +96,12 @@ class Client:
         return body
 
     def _exchange(self, url: str, parts: SplitResult) -> Response:
-        host, is_secure = (parts.hostname or "").encode("idna").decode(), parts.scheme == "https"
+        host = (parts.hostname or "").encode("idna").decode()
+        is_secure = parts.scheme == "https"
         port = parts.port or (443 if is_secure else 80)
         time.sleep(max(self._last_request.get(host, -1e9) + self.interval - time.monotonic(), 0))
-        self._last_request[host] = started = time.monotonic()
+        started = time.monotonic()
+        self._last_request[host] = started
         with self._connect(host, port) as raw, raw.dup() as handle:
             # A socket's time-out starts again with every byte; this one holds for the whole exchange.
             deadline = threading.Timer(self.timeout, _shut, [handle])

@@ -27,7 +27,8 @@ def write_index(out: PartWriter, corpus: Corpus) -> None:
         counts = scipy.sparse.csc_matrix(
             (np.ones(len(words.values)), (words.row_ids, words.values)), (len(chunk), len(is_term))
         )
-        weight, lengths = 1 + np.log(counts.data), np.diff(counts.indptr)
+        weight = 1 + np.log(counts.data)
+        lengths = np.diff(counts.indptr)
         places = ranges(filled, lengths)
         postings[places] = chunk[counts.indices]
         weights[places] = weight / np.sqrt(np.bincount(counts.indices, weight**2))[counts.indices]
@@ -40,37 +41,51 @@ def write_index(out: PartWriter, corpus: Corpus) -> None:
 def _search(
     index: tuple[np.ndarray, np.ndarray, np.ndarray], terms: np.ndarray, bounds: np.ndarray, idf: np.ndarray, most: int
 ) -> tuple[np.ndarray, np.ndarray]:
+    """For each key, the `most` best documents that hold all its terms, by sum_t idf[t] weight[t, document].
+
+    The terms of key k are terms[bounds[k]:bounds[k + 1]]. Returns the documents and the scores of all keys, end to end.
+    """
     postings, weights, offsets = index
     room = 0
     for key in range(len(bounds) - 1):
         room += min(most, offsets[terms[bounds[key]] + 1] - offsets[terms[bounds[key]]])
-    documents, scores, made = np.empty(room, np.int64), np.empty(room), 0
+    documents = np.empty(room, np.int64)
+    scores = np.empty(room)
+    made = 0
     for key in range(len(bounds) - 1):
         rarest = bounds[key]
         for i in range(bounds[key], bounds[key + 1]):
             if offsets[terms[i] + 1] - offsets[terms[i]] < offsets[terms[rarest] + 1] - offsets[terms[rarest]]:
                 rarest = i
-        low, high = offsets[terms[rarest]], offsets[terms[rarest] + 1]
-        found, score = postings[low:high].copy(), weights[low:high] * idf[rarest]
+        low = offsets[terms[rarest]]
+        high = offsets[terms[rarest] + 1]
+        found = postings[low:high].copy()
+        score = weights[low:high] * idf[rarest]
         for i in range(bounds[key], bounds[key + 1]):
             if i == rarest:
                 continue
-            at, end, kept = offsets[terms[i]], offsets[terms[i] + 1], 0
+            at = offsets[terms[i]]
+            end = offsets[terms[i] + 1]
+            kept = 0
             for j in range(len(found)):
                 while at < end and postings[at] < found[j]:
                     at += 1
                 if at < end and postings[at] == found[j]:
-                    found[kept], score[kept] = found[j], score[j] + weights[at] * idf[i]
+                    found[kept] = found[j]
+                    score[kept] = score[j] + weights[at] * idf[i]
                     kept += 1
-            found, score = found[:kept], score[:kept]
-        cut, ties = -np.inf, 0
+            found = found[:kept]
+            score = score[:kept]
+        cut = -np.inf
+        ties = 0
         if len(found) > most:
             cut = np.partition(score, len(score) - most)[len(score) - most]
             ties = most - (score > cut).sum()
         for j in range(len(found)):
             if score[j] > cut or (score[j] == cut and ties > 0):
                 ties -= score[j] == cut
-                documents[made], scores[made] = found[j], score[j]
+                documents[made] = found[j]
+                scores[made] = score[j]
                 made += 1
     return documents[:made], scores[:made]
 

@@ -32,7 +32,8 @@ class Query:
     """A snippet's keys, with their words' idf over all the indexes."""
 
     def __init__(self, keys: Sequence[Key], indexes: Sequence[Index]) -> None:
-        self.keys, self.indexes = keys, indexes
+        self.keys = keys
+        self.indexes = indexes
         words = [word for key in keys for word in key]
         self._offsets = offsets_of(list(map(len, keys)))
         self._ids = [index.corpus.lexicon.ids(words) for index in indexes]

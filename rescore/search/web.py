@@ -87,7 +87,8 @@ class WebSearch:
         self._robots: dict[str, Any] = {}  # by site: its rules, or why they could not be had
         self._failed_searches = 0
         self._has_warned_of_engines = False
-        self._is_down, self._has_warned = False, False
+        self._is_down = False
+        self._has_warned = False
 
     def _cached(self, name: str, produce: Callable[[], Any]) -> Any:
         """Failures are not kept, so that a later run tries again."""
@@ -166,7 +167,8 @@ class WebSearch:
     def documents(self, keys: Sequence[Key]) -> list[Document]:
         """The pages that most keys lead to; among equals, those that came first in the results."""
         links = [link for rank in zip_longest(*map(self._links, keys)) for link in rank if link]
-        titles, urls = {url: title for url, title in links}, [url for url, _ in links]  # noqa: C416
+        titles = dict(links)
+        urls = [url for url, _ in links]
         found = []
         for url in sorted(titles, key=urls.count, reverse=True)[: self.options.pages]:
             try:

@@ -41,13 +41,16 @@ def _from_json(records: Iterable[tuple[int, Mapping[str, Any]]], path: Path, fie
 def _passages(lines: Iterable[tuple[int, str]], name: str, label: str, whole: bool) -> Iterator[Document]:
     """A file in a folder is one document, unless it is very long. A file on its own is cut at blank lines."""
     held: list[str] = []
-    size, start = 0, 1
+    size = 0
+    start = 1
     for number, line in lines:
         held.append(line)
         size += len(line)
         if size >= _PASSAGE * (10 if whole else 1) or (not whole and not line and size >= _PARAGRAPH):
             yield Document(f"{name}:{start}", "\n".join(held), label=label)
-            held, size, start = [], 0, number + 1
+            held = []
+            size = 0
+            start = number + 1
     if size:
         yield Document(name if whole and start == 1 else f"{name}:{start}", "\n".join(held), label=label)
 

@@ -24,7 +24,8 @@ _WESTERN = re.compile(
     r"(?<![^\x00-\x7f])(?:(?<=[A-Za-z])[À-ÿŒœŠšŽž]{1,2}|[À-ÿŒœŠšŽž]{1,2}(?=[A-Za-z])|[À-ÿ]"
     r"|[À-ÿ]?[‘’“”–—…«»°£€§©®·½¿¡\xa0]{1,2}[À-ÿ]?)(?![^\x00-\x7f])"
 )
-_PLAUSIBLE, _MARGIN = 0.7, 0.1
+_PLAUSIBLE = 0.7
+_MARGIN = 0.1
 
 
 def wide_encoding(head: bytes) -> str | None:
@@ -32,7 +33,8 @@ def wide_encoding(head: bytes) -> str | None:
     for mark, encoding in _MARKS:
         if head.startswith(mark):
             return encoding
-    even, odd = head[0:4096:2].count(0), head[1:4096:2].count(0)
+    even = head[0:4096:2].count(0)
+    odd = head[1:4096:2].count(0)
     if max(even, odd) > 2 * min(even, odd) and max(even, odd) * 200 > len(head[:4096]):
         encoding = "utf-16-le" if odd > even else "utf-16-be"
         text = _decode(head[:4096], encoding)
@@ -74,7 +76,8 @@ def narrow_encoding(data: bytes, place: object, line: int) -> str:
     """The encoding of bytes that hold the file's first non-ASCII character."""
     high = re.search(rb"[\x80-\xff]", data)
     start = data.rfind(b"\n", 0, high.start()) + 1 if high else 0
-    line, sample = line + data.count(b"\n", 0, start), data[max(start, high.start() - 80 if high else 0) :][:65536]
+    line += data.count(b"\n", 0, start)
+    sample = data[max(start, high.start() - 80 if high else 0) :][:65536]
     as_utf8 = codecs.getincrementaldecoder("utf-8")("replace").decode(sample)
     if 5 * as_utf8.count("\ufffd") <= len(_NON_ASCII.findall(as_utf8)) and (
         "\ufffd" not in as_utf8 or not named_encoding()

@@ -12,17 +12,24 @@ _POWERS = 10.0 ** np.arange(309)
 
 @kernel
 def _scan(data: np.ndarray, is_gap: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    count, inside = 0, False
+    """The start, end and line of each run of bytes that are not gaps. `is_gap` has shape (256,)."""
+    count = 0
+    inside = False
     for byte in data:
         count += not inside and not is_gap[byte]
         inside = not is_gap[byte]
-    start, end, line = np.empty(count, np.int64), np.empty(count, np.int64), np.empty(count, np.int64)
-    field, number, inside = -1, 0, False
+    start = np.empty(count, np.int64)
+    end = np.empty(count, np.int64)
+    line = np.empty(count, np.int64)
+    field = -1
+    number = 0
+    inside = False
     for i in range(len(data)):
         if not is_gap[data[i]]:
             if not inside:
                 field += 1
-                start[field], line[field] = i, number
+                start[field] = i
+                line[field] = number
             end[field] = i + 1
         inside = not is_gap[data[i]]
         number += data[i] == 10
@@ -31,7 +38,12 @@ def _scan(data: np.ndarray, is_gap: np.ndarray) -> tuple[np.ndarray, np.ndarray,
 
 @leaf
 def _number(data: np.ndarray, i: int, end: int) -> float:
-    sign, value, digits, shift, in_fraction = 1.0, 0.0, 0, 0, False
+    """The decimal number in data[i:end], or NaN if it is none."""
+    sign = 1.0
+    value = 0.0
+    digits = 0
+    shift = 0
+    in_fraction = False
     if i < end and (data[i] == 45 or data[i] == 43):
         sign = -1.0 if data[i] == 45 else 1.0
         i += 1
@@ -46,7 +58,8 @@ def _number(data: np.ndarray, i: int, end: int) -> float:
             shift -= in_fraction
         i += 1
     if digits and i + 1 < end and data[i] | 32 == 101:
-        direction, exponent = -1 if data[i + 1] == 45 else 1, 0
+        direction = -1 if data[i + 1] == 45 else 1
+        exponent = 0
         i += 2 if (data[i + 1] == 45 or data[i + 1] == 43) and i + 2 < end else 1
         while i < end and 48 <= data[i] <= 57:
             exponent = min(exponent * 10 + wide(data[i]) - 48, 9999)
@@ -59,6 +72,7 @@ def _number(data: np.ndarray, i: int, end: int) -> float:
 
 @kernel
 def _numbers(data: np.ndarray, start: np.ndarray, end: np.ndarray) -> np.ndarray:
+    """The value of each field data[start[i]:end[i]]."""
     values = np.empty(len(start))
     for i in range(len(start)):
         values[i] = _number(data, start[i], end[i])
@@ -67,18 +81,23 @@ def _numbers(data: np.ndarray, start: np.ndarray, end: np.ndarray) -> np.ndarray
 
 @kernel
 def _intern(data: np.ndarray, start: np.ndarray, end: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """An id for each field, equal for equal bytes, and the first field that has each id."""
     size = 4
     while size < 2 * len(start):
         size *= 2
     table = np.full(size, -1, np.int32)
-    ids, first, count = np.empty(len(start), np.int32), np.empty(len(start), np.int64), 0
+    ids = np.empty(len(start), np.int32)
+    first = np.empty(len(start), np.int64)
+    count = 0
     for i in range(len(start)):
-        code, length = 0, end[i] - start[i]
+        code = 0
+        length = end[i] - start[i]
         for k in range(start[i], end[i]):
             code = (code * 1000003 + wide(data[k])) & 0xFFFFFFFFF
         slot = (code * 40503 >> 7) & (size - 1)
         while table[slot] >= 0:
-            other, same = first[table[slot]], 0
+            other = first[table[slot]]
+            same = 0
             if end[other] - start[other] == length:
                 while same < length and data[start[other] + same] == data[start[i] + same]:
                     same += 1
@@ -86,7 +105,8 @@ def _intern(data: np.ndarray, start: np.ndarray, end: np.ndarray) -> tuple[np.nd
                     break
             slot = (slot + 1) & (size - 1)
         if table[slot] < 0:
-            table[slot], first[count] = count, i
+            table[slot] = count
+            first[count] = i
             count += 1
         ids[i] = table[slot]
     return ids, first[:count]
@@ -128,7 +148,8 @@ class Fields:
 
     def numbers(self, fields: np.ndarray, start: np.ndarray | None = None, end: np.ndarray | None = None) -> np.ndarray:
         """The fields, or the given spans within them, as numbers. Infinities pass; NaN does not."""
-        start, end = self.start[fields] if start is None else start, self.end[fields] if end is None else end
+        start = self.start[fields] if start is None else start
+        end = self.end[fields] if end is None else end
         values = _numbers(self.data, start, end)
         self.require(~np.isnan(values), fields, "{} is not a number")
         return values

@@ -107,7 +107,9 @@ def join_blocks(blocks: Iterable[bytes], place: object) -> bytes:
 
 
 def _decoded(blocks: Iterable[bytes], path: PathLike) -> Iterator[str]:
-    decoder, line, first = None, 1, True
+    decoder = None
+    line = 1
+    first = True
     for block in chain(blocks, [b""]):
         encoding = wide_encoding(block) if first else None
         first = False
@@ -134,7 +136,8 @@ def _decoded(blocks: Iterable[bytes], path: PathLike) -> Iterator[str]:
 
 def text_chunks(path: PathLike, blocks: Iterable[bytes] | None = None) -> Iterator[tuple[int, str]]:
     """Runs of whole lines with Unix line ends, each with the number of its first line."""
-    line, rest = 1, ""
+    line = 1
+    rest = ""
     for text in _decoded(read_blocks(path) if blocks is None else blocks, path):
         text = rest + text
         held = "\r" if text.endswith("\r") else ""  # perhaps half of a CRLF

@@ -11,7 +11,9 @@ import numpy as np
 from rescore.base.ragged import Ragged
 from rescore.text.word_table import WordTable, as_lines
 
-UNK, BOS, EOS = 0, 1, 2
+UNK = 0
+BOS = 1
+EOS = 2
 SPECIALS = ("<unk>", "<s>", "</s>")
 
 
@@ -20,7 +22,8 @@ class Vocabulary:
 
     def __init__(self, words: Sequence[str] | bytes) -> None:
         """`words` may be the lines of a stored list, which spares making a string of each."""
-        self._table = self._keys = WordTable(words if isinstance(words, bytes) else as_lines(words))
+        self._table = WordTable(words if isinstance(words, bytes) else as_lines(words))
+        self._keys = self._table
         self._id_of_key: np.ndarray | None = None
 
     def also_folded(self, fold: Callable[[str], str], likelihood: np.ndarray | None = None) -> Vocabulary:

@@ -9,7 +9,8 @@ import numpy as np
 from rescore.base.jit import unchecked, unchecked_leaf, wide
 from rescore.base.ragged import Ragged
 
-_NEWLINE, _SPACE = 10, 32
+_NEWLINE = 10
+_SPACE = 32
 _EXACT_BYTES = 7  # a word this short fits whole in its key, behind a leading 1
 
 
@@ -21,7 +22,8 @@ def as_lines(words: Sequence[str]) -> bytes:
 @unchecked_leaf
 def _key(text: np.ndarray, at: int, gap: int) -> tuple[int, int]:
     """The key of the word that starts `at`, and the place of the newline or `gap` that ends it."""
-    key, end = np.uint64(1), np.uint64(at)
+    key = np.uint64(1)
+    end = np.uint64(at)
     while text[end] != _NEWLINE and text[end] != gap:
         key = (key << np.uint64(8) | key >> np.uint64(56)) ^ np.uint64(text[end])
         end += np.uint64(1)
@@ -30,6 +32,7 @@ def _key(text: np.ndarray, at: int, gap: int) -> tuple[int, int]:
 
 @unchecked_leaf
 def _first_slot(keys: np.ndarray, key: int) -> int:
+    """Fibonacci hashing. The length of `keys` is a power of two."""
     code = np.uint64(key)
     return wide((code ^ code >> np.uint64(32)) * np.uint64(0x9E3779B97F4A7C15) >> np.uint64(32)) & len(keys) - 1
 
@@ -43,9 +46,11 @@ def _slot(table: tuple[np.ndarray, ...], text: np.ndarray, start: int, end: int,
         if keys[slot] == key:
             if key > 0:
                 break
-            own, at = offsets[numbers[slot]], start
+            own = offsets[numbers[slot]]
+            at = start
             while at < end and data[own] == text[at]:
-                own, at = own + 1, at + 1
+                own += 1
+                at += 1
             if at == end and data[own] == _NEWLINE:
                 break
         slot = (slot + 1) & len(keys) - 1
@@ -54,28 +59,37 @@ def _slot(table: tuple[np.ndarray, ...], text: np.ndarray, start: int, end: int,
 
 @unchecked_leaf
 def _fill(table: tuple[np.ndarray, ...]) -> None:
+    """Enter each word in the hash table. Of equal words, the first stands."""
     keys, numbers, data, offsets = table
     for number in range(len(offsets) - 1):
         key, end = _key(data, offsets[number], _NEWLINE)
         slot = _slot(table, data, offsets[number], end, key)
         if not keys[slot]:
-            keys[slot], numbers[slot] = key, number
+            keys[slot] = key
+            numbers[slot] = number
 
 
 @unchecked
 def _find_lines(table: tuple[np.ndarray, ...], text: np.ndarray) -> np.ndarray:
-    found, count, at = np.empty(len(text), np.int32), 0, 0
+    """The number of the word on each line of the bytes `text`."""
+    found = np.empty(len(text), np.int32)
+    count = 0
+    at = 0
     while at < len(text):
         key, end = _key(text, at, _NEWLINE)
         found[count] = table[1][_slot(table, text, at, end, key)]
-        count, at = count + 1, end + 1
+        count += 1
+        at = end + 1
     return found[:count].copy()
 
 
 @unchecked
 def _find_spaced(table: tuple[np.ndarray, ...], text: np.ndarray, opening: int, closing: int) -> np.ndarray:
+    """The numbers of the words of the bytes `text`, with `opening` and `closing` around each line."""
     keys, numbers = table[:2]
-    found, count, at = np.empty(2 * len(text) + 1, np.int32), 1, 0
+    found = np.empty(2 * len(text) + 1, np.int32)
+    count = 1
+    at = 0
     found[0] = opening
     while at < len(text):
         key, end = _key(text, at, _SPACE)
@@ -83,9 +97,12 @@ def _find_spaced(table: tuple[np.ndarray, ...], text: np.ndarray, opening: int, 
         if key < 0 or keys[slot] != key:  # most words are spared this call
             slot = np.uint64(_slot(table, text, at, end, key))
         found[np.uint64(count)] = numbers[slot]
-        count, at = count + (end > at), end + 1
+        count += end > at
+        at = end + 1
         if text[np.uint64(end)] == _NEWLINE:
-            found[count], found[count + 1], count = closing, opening, count + 2
+            found[count] = closing
+            found[count + 1] = opening
+            count += 2
     return found[: count - 1].copy()
 
 

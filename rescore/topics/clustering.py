@@ -26,7 +26,8 @@ def _seeds(vectors: scipy.sparse.csr_matrix, count: int) -> np.ndarray:
     """k-means++ on a sample: each new seed is likely to be unlike the earlier ones."""
     random = np.random.default_rng(0)
     pool = random.permutation(vectors.shape[0])[: max(2000, 4 * count)]
-    candidates, assignment = vectors[pool], np.full(vectors.shape[0], -1)
+    candidates = vectors[pool]
+    assignment = np.full(vectors.shape[0], -1)
     distance = np.where(np.diff(candidates.indptr) > 0, 1.0, 0.0)
     for cluster in range(count):
         chance = distance**8 + 1e-30
@@ -43,7 +44,8 @@ def cluster(
     assignment = _seeds(vectors, count) if start is None else start
     for _ in range(steps):
         cosines = vectors @ centroids_of(vectors, assignment, count)
-        before, assignment = assignment, cosines.argmax(axis=1)
+        before = assignment
+        assignment = cosines.argmax(axis=1)
         empty = np.setdiff1d(np.arange(count), assignment)
         assignment[np.argsort(cosines.max(axis=1), kind="stable")[: len(empty)]] = empty
         if (before != assignment).mean() <= _SETTLED:

@@ -22,11 +22,13 @@ from rescore.topics.tree import Tree
 _SLICES = 4  # fixed, so that the sums, and with them the model, do not depend on the number of cores
 _SMOOTHING = 0.01
 _WARM_UP_DOCUMENTS = 20_000
-_TRAINING_STEPS, _INFERENCE_STEPS = 8, 50
+_TRAINING_STEPS = 8
+_INFERENCE_STEPS = 50
 
 
 @leaf
 def _digamma(x: float) -> float:
+    """psi(x) = psi(x + 2) - 1/x - 1/(x + 1) up to x = 4, and from there the asymptotic series."""
     shift = 0.0
     while x < 4:
         shift += (2 * x + 1) / (x * (x + 1))
@@ -39,9 +41,12 @@ def _digamma(x: float) -> float:
 def _topic_weights(tree: tuple[np.ndarray, ...], counts: np.ndarray, work: np.ndarray, weights: np.ndarray) -> None:
     """weights = exp(E[ln theta]), scaled to sum to one. work[0] is left holding each branch's E[ln share]."""
     above, node, ends, alpha = tree
-    log_share, totals, log_path = work[0], work[1], work[2]
+    log_share = work[0]
+    totals = work[1]
+    log_path = work[2]
     for branch in range(len(alpha)):
-        log_share[branch] = totals[branch] = 0
+        log_share[branch] = 0
+        totals[branch] = 0
     for k in range(len(ends)):
         log_share[ends[k]] = counts[k]
     for branch in range(len(alpha) - 1, -1, -1):
@@ -53,7 +58,8 @@ def _topic_weights(tree: tuple[np.ndarray, ...], counts: np.ndarray, work: np.nd
     for branch in range(len(alpha)):
         log_share[branch] = _digamma(log_share[branch] + alpha[branch]) - totals[node[branch]]
         log_path[branch] = log_share[branch] + (log_path[above[branch]] if above[branch] >= 0 else 0)
-    top, total = -np.inf, 0.0
+    top = -np.inf
+    total = 0.0
     for k in range(len(ends)):
         top = max(top, log_path[ends[k]])
     for k in range(len(ends)):
@@ -74,22 +80,23 @@ def _e_step(
 ) -> tuple[float, np.ndarray]:
     """Update each document's `topic_counts` up to `steps` times, then add its q to `statistics`, if not empty."""
     offsets, words, counts = bags
-    topics, work = beta.shape[1], np.zeros((3, len(tree[0])))
-    weights, sums, likelihood, log_shares = (
-        np.empty(topics, np.float32),
-        np.empty(topics, np.float32),
-        0.0,
-        work[0].copy(),
-    )
+    topics = beta.shape[1]
+    work = np.zeros((3, len(tree[0])))
+    weights = np.empty(topics, np.float32)
+    sums = np.empty(topics, np.float32)
+    likelihood = 0.0
+    log_shares = work[0].copy()
     for document in range(len(topic_counts)):
-        own, is_last = topic_counts[document], steps == 0
+        own = topic_counts[document]
+        is_last = steps == 0
         for step in range(steps + 1):
             _topic_weights(tree, own, work, weights)
             if is_last and not len(statistics):
                 break
             sums[:] = 0
             for i in range(offsets[document], offsets[document + 1]):
-                row, p = beta[words[i]], np.float32(1e-30)
+                row = beta[words[i]]
+                p = np.float32(1e-30)
                 for k in range(topics):
                     p += row[k] * weights[k]
                 share = counts[i] / p
@@ -103,9 +110,11 @@ def _e_step(
                         sums[k] += share * row[k]
             if is_last:
                 break
-            change, length = 0.0, 0.0
+            change = 0.0
+            length = 0.0
             for k in range(topics):
-                change, length = change + abs(sums[k] * weights[k] - own[k]), length + own[k]
+                change += abs(sums[k] * weights[k] - own[k])
+                length += own[k]
                 own[k] = sums[k] * weights[k]
             is_last = step == steps - 1 or change <= 1e-3 * length
         for branch in range(len(log_shares)):
@@ -204,7 +213,8 @@ def bootstrap(
 
     Also returns each round's likelihood.
     """
-    model, likelihoods = TopicModel.of_counts(np.ones((bags.shape[1], len(tree.leaf)), np.float32), tree), []
+    model = TopicModel.of_counts(np.ones((bags.shape[1], len(tree.leaf)), np.float32), tree)
+    likelihoods = []
     for _ in range(rounds):
         model, _, likelihood = model.iterate(bags, topic_counts, 0, workers)
         likelihoods.append(float(likelihood))

@@ -23,7 +23,10 @@ class Tree(NamedTuple):
     @classmethod
     def binary(cls, topics: int, alpha: float = 0.1) -> Tree:
         """Balanced. Each branch starts with the alphas of its topics, which makes it the flat prior at first."""
-        spans, above, node, leaf = [(0, topics, -1)], list[int](), list[int](), np.zeros(topics, np.int64)
+        spans = [(0, topics, -1)]
+        above = list[int]()
+        node = list[int]()
+        leaf = np.zeros(topics, np.int64)
         alphas: list[float] = []
         for number, (low, high, parent) in enumerate(spans):
             for first, end in ((low, (low + high) // 2), ((low + high) // 2, high)):
@@ -52,7 +55,8 @@ class Tree(NamedTuple):
 
     def refitted(self, mean_log_share: np.ndarray) -> Tree:
         """The alphas that maximise the bound: digamma(a) = digamma(sum a) + E[ln share] (Minka's fixed point)."""
-        digamma, polygamma = scipy.special.digamma, scipy.special.polygamma
+        digamma = scipy.special.digamma
+        polygamma = scipy.special.polygamma
         alpha = self.alpha
         for _ in range(200):
             target = digamma(np.bincount(self.node, alpha))[self.node] + mean_log_share

@@ -12,7 +12,7 @@ from rescore.base.jit import vectorised
 from rescore.base.ragged import Ragged
 
 # Expected error alone would make the distribution ever sharper. A share of the log likelihood of each list's best
-# hypotheses keeps it a usable probability, for confidences and minimum risk, and smooths the search.
+# hypotheses keeps it a usable probability, for confidences and minimum Bayes risk, and smooths the search.
 _LIKELIHOOD_SHARE = 0.2
 _PULL = 0.5  # of the L2 penalty, in errors
 
@@ -20,23 +20,33 @@ _PULL = 0.5  # of the L2 penalty, in errors
 @vectorised
 def _losses(scores: np.ndarray, errors: np.ndarray, offsets: np.ndarray, share: float) -> tuple[np.ndarray, np.ndarray]:
     """Each list's loss, and the slope of the total by each hypothesis's score."""
-    losses, slope, among_best = np.zeros(len(offsets) - 1), np.empty(len(scores)), np.zeros(len(scores))
+    losses = np.zeros(len(offsets) - 1)
+    slope = np.empty(len(scores))
+    among_best = np.zeros(len(scores))
     for k in range(len(losses)):
-        low, high = offsets[k], offsets[k + 1]
-        top, top_of_best, fewest = -np.inf, -np.inf, np.inf
+        low = offsets[k]
+        high = offsets[k + 1]
+        top = -np.inf
+        top_of_best = -np.inf
+        fewest = np.inf
         for i in range(low, high):
-            top, fewest = max(top, scores[i]), min(fewest, errors[i])
+            top = max(top, scores[i])
+            fewest = min(fewest, errors[i])
         for i in range(low, high):
             top_of_best = max(top_of_best, scores[i]) if errors[i] == fewest else top_of_best
-        total, total_of_best, risk = 0.0, 0.0, 0.0
+        total = 0.0
+        total_of_best = 0.0
+        expected = 0.0
         for i in range(low, high):
             slope[i] = np.exp(scores[i] - top)
             among_best[i] = np.exp(scores[i] - top_of_best) if errors[i] == fewest else 0
-            total, total_of_best, risk = total + slope[i], total_of_best + among_best[i], risk + slope[i] * errors[i]
-        risk /= total
-        losses[k] = risk + share * (top - top_of_best + np.log(total / total_of_best))
+            total += slope[i]
+            total_of_best += among_best[i]
+            expected += slope[i] * errors[i]
+        expected /= total
+        losses[k] = expected + share * (top - top_of_best + np.log(total / total_of_best))
         for i in range(low, high):
-            slope[i] = slope[i] / total * (errors[i] - risk + share) - share * among_best[i] / total_of_best
+            slope[i] = slope[i] / total * (errors[i] - expected + share) - share * among_best[i] / total_of_best
     return losses, slope
 
 
@@ -75,7 +85,8 @@ def fit(lists: Lists, start: np.ndarray, anchor: np.ndarray, basis: np.ndarray) 
     basis = basis[:, spread > 1e-6] / spread[spread > 1e-6]
     if not basis.shape[1]:
         return anchor
-    directions, anchored = np.ascontiguousarray(lists.features @ basis), lists.features @ anchor
+    directions = np.ascontiguousarray(lists.features @ basis)
+    anchored = lists.features @ anchor
 
     def loss(x: np.ndarray) -> tuple[float, np.ndarray]:
         losses, slope = _losses(anchored + directions @ x, lists.errors, lists.offsets, _LIKELIHOOD_SHARE)

@@ -123,7 +123,8 @@ class Pool:
     def lists(self) -> tuple[Lists, np.ndarray]:
         """The lists, and their features as they are, not relative to each list's first hypothesis."""
         offsets = offsets_of(list(map(len, self._seen)))
-        features, errors = np.zeros((offsets[-1], len(self.names))), np.zeros(offsets[-1])
+        features = np.zeros((offsets[-1], len(self.names)))
+        errors = np.zeros(offsets[-1])
         for seen, low, high in zip(self._seen, offsets, offsets[1:]):
             names, rows, errors[low:high] = zip(*seen.values())
             features[low:high, [self.names[name] for name in names[0]]] = rows

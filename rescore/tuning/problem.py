@@ -40,7 +40,10 @@ class Problem:
 
     def __init__(self, pool: Pool, anchor: Weights, first_pass: Weights, first_pass_lm: str) -> None:
         self.lists, self._absolute = pool.lists()
-        self.texts, self.anchor, self.first_pass, self.first_pass_lm = pool.texts(), anchor, first_pass, first_pass_lm
+        self.texts = pool.texts()
+        self.anchor = anchor
+        self.first_pass = first_pass
+        self.first_pass_lm = first_pass_lm
         self.of_sentences = set(pool.names) - pool.on_arcs
         self.folds = _folds([example.group for example in pool.examples])
         self._count_features = {proposer.name: proposer.count_feature() for proposer in pool.engine.proposers}
@@ -49,7 +52,8 @@ class Problem:
         return np.array([0.0 if _is_off(name, off) else weights.get(name, 0.0) for name in self.lists.names])
 
     def _basis(self, off: Collection[str]) -> np.ndarray:
-        names, old = self.lists.names, ("lm", "posterior")
+        names = self.lists.names
+        old = ("lm", "posterior")
         held = {"keep": {"acoustic", "graph", *old}, "replace": set(old), "mix": set()}[self.first_pass_lm]
         basis = np.eye(len(names))[:, [name not in held and not _is_off(name, off) for name in names]]
         return np.column_stack([basis, self._vector(self.first_pass, ())]) if self.first_pass_lm == "keep" else basis
@@ -73,16 +77,15 @@ class Problem:
         return options.with_weights(graph=graph, final=final)
 
     def cross_validate(self, start: Weights, workers: Workers, off: Collection[str] = ()) -> HeldOut:
-        (lists, numbers), expected_costs, winners = (
-            self._without(off),
-            np.zeros(len(self.folds)),
-            np.zeros(len(self.folds), int),
-        )
+        (lists, numbers) = self._without(off)
+        expected_costs = np.zeros(len(self.folds))
+        winners = np.zeros(len(self.folds), int)
         vectors = self._vector(start, off), self._vector(self.anchor, off), self._basis(off)
 
         def hold_out(held: np.ndarray) -> None:
             weights = fit(lists.utterances(~held), *vectors) if not held.all() else vectors[0]
-            expected_costs[held], winners[held] = lists.expected_errors(weights)[held], lists.winners(weights)[held]
+            expected_costs[held] = lists.expected_errors(weights)[held]
+            winners[held] = lists.winners(weights)[held]
 
         list(workers.in_threads(hold_out, ((self.folds == fold,) for fold in np.unique(self.folds))))
         return HeldOut(expected_costs, lists.errors[winners], [self.texts[k] for k in numbers[winners]])

@@ -7,7 +7,9 @@ import torch
 import torchaudio
 from lhotse import CutSet, Features, NumpyFilesWriter, load_manifest
 
-SAMPLING_RATE, MEL_BINS, FRAME_SHIFT = 16000, 80, 0.01
+SAMPLING_RATE = 16000
+MEL_BINS = 80
+FRAME_SHIFT = 0.01
 
 
 def filterbank(samples: torch.Tensor) -> torch.Tensor:

@@ -67,7 +67,8 @@ def main() -> None:
     parser.add_argument("--output-beam", type=float, default=8)
     parser.add_argument("--batch-size", type=int, default=16)
     args = parser.parse_args()
-    model, graph = torch.jit.load(args.nn_model, map_location="cpu").eval(), load_graph(args.hlg, args.hlg_scale)
+    model = torch.jit.load(args.nn_model, map_location="cpu").eval()
+    graph = load_graph(args.hlg, args.hlg_scale)
     cuts = sorted(load_manifest(args.cuts), key=lambda cut: -cut.duration)
     args.out.mkdir(parents=True, exist_ok=True)
     for stale in args.out.glob("batch-*.pt"):

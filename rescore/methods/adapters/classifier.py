@@ -32,7 +32,8 @@ def _label_all(job: BuildJob, space: FeatureSpace) -> tuple[list[str], np.ndarra
         log.info("classifier: the documents have fewer than two labels, so clusters stand in for labels")
         count = topic_count(0, 12, len(corpus))
         return [f"cluster {k}" for k in range(count)], *cluster_corpus(space, count)
-    labelled, unlabelled = np.flatnonzero(assignment >= 0), np.flatnonzero(assignment < 0)
+    labelled = np.flatnonzero(assignment >= 0)
+    unlabelled = np.flatnonzero(assignment < 0)
     labelled = labelled[sample(len(labelled), MOST_TRAINING_DOCUMENTS)]
     vectors = space.tfidf(space.counts(labelled))
     svm, f1 = train_classifier(vectors, assignment[labelled])

@@ -32,7 +32,8 @@ _SAMPLE_WORDS = 4_000_000  # shared among the topics, when their features are fi
 
 def _fit_jointly(job: BuildJob, members: list[np.ndarray], topic_free: bool) -> list[TopicFeatures]:
     model = job.model
-    streams, order = list(map(model.corpus.tokens, members)), min(_ORDER, model.order)
+    streams = list(map(model.corpus.tokens, members))
+    order = min(_ORDER, model.order)
     problem = JointProblem(
         streams, len(model.vocabulary), order, np.inf if topic_free else job.settings["maxent.threshold"]
     )
@@ -43,7 +44,9 @@ def _fit_jointly(job: BuildJob, members: list[np.ndarray], topic_free: bool) -> 
 
 def _fit_over_background(job: BuildJob, members: list[np.ndarray], topic_free: bool) -> list[TopicFeatures]:
     model = job.model
-    corpus, size, base = model.corpus, len(model.vocabulary), model.ngram_model
+    corpus = model.corpus
+    size = len(model.vocabulary)
+    base = model.ngram_model
     overall = np.bincount(corpus.spelling.values, corpus.part.array("occurrences")[corpus.spelling.row_ids], size)
 
     def fit(documents: np.ndarray) -> TopicFeatures:
@@ -71,7 +74,9 @@ class MaxentPart(PartBuilder):
     }
 
     def build(self, job: BuildJob) -> None:
-        corpus, asked, training = job.model.corpus, job.settings["maxent.topics"], job.settings["maxent.training"]
+        corpus = job.model.corpus
+        asked = job.settings["maxent.topics"]
+        training = job.settings["maxent.training"]
         space = FeatureSpace.create(corpus, job.settings["topics.features"], job.out)
         labels, start = corpus.label_ids()
         is_seeded = len(labels) > 1 and asked in (0, len(labels))
@@ -126,7 +131,8 @@ class Maxent(Adapter):
         return int(cosines.argmax()) if cosines.max() > cosines[-1] else len(cosines) - 1
 
     def adapt(self, snippet: Snippet) -> Offered:
-        part, topic_of = self.stored, lru_cache(None)(lambda place: self.topic_of(snippet, place))
+        part = self.stored
+        topic_of = lru_cache(None)(lambda place: self.topic_of(snippet, place))
         shares = np.bincount(list(map(topic_of, snippet.members)))[: len(part.facts["topics"])] / len(snippet.members)
         leading = np.argsort(-shares)[: np.count_nonzero(shares)]
         snippet.notes[self.name] = noted(part, leading, shares[leading])

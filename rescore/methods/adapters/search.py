@@ -110,7 +110,8 @@ class Search(Adapter):
         return list(dict.fromkeys(keys))
 
     def _web_hits(self, query: Query) -> list[Hit]:
-        model, hits = self.model, []
+        model = self.model
+        hits = []
         for document in self._web.documents(query.rarest(self.options.settings["web.keys"])):
             batch = normalise_batch([document], model.language)
             is_term = model.corpus.classes[model.corpus.lexicon.ids(batch.words)] != STOP
@@ -121,7 +122,8 @@ class Search(Adapter):
         return hits
 
     def adapt(self, snippet: Snippet) -> Offered:
-        settings, keys = self.options.settings, self.keys(snippet)
+        settings = self.options.settings
+        keys = self.keys(snippet)
         snippet.notes.update(keys=[" ".join(key) for key in keys], documents=[])
         if not keys:
             return {}

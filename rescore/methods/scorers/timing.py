@@ -32,9 +32,12 @@ class Timing(Scorer):
         graph = expanded.graph
         if graph.times is None:
             return {}
-        start, end, token = graph.times[graph.src], graph.times[graph.dst], graph.tokens[graph.label]
+        start = graph.times[graph.src]
+        end = graph.times[graph.dst]
+        token = graph.tokens[graph.label]
         shared = support(graph.label, start, end, posteriors(graph, graph.total(static))).clip(0, 1)
-        is_word, is_pause = (token >= 0) & (token != EOS), (token < 0) & (end > start)
+        is_word = (token >= 0) & (token != EOS)
+        is_pause = (token < 0) & (end > start)
         return {
             "timing.support": is_word * shared,
             "timing.log_support": is_word * np.log(shared + 1e-3),
