@@ -64,5 +64,5 @@ $(KENLM)/.tried: .venv/.test
 
 .venv-k2/.ready: pyproject.toml
 	$(PYTHON39) -m venv .venv-k2
-	.venv-k2/bin/pip install -q kaldilm pytest hypothesis -e '.[bleu,k2]'
+	.venv-k2/bin/pip install -q kaldilm pytest hypothesis "setuptools>=70.1" -e '.[bleu,k2]'
 	touch $@

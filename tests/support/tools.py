@@ -1,9 +1,11 @@
 """Running the product and its peers."""
 
 import contextlib
+import gzip
 import importlib
 import io
 import json
+import lzma
 import os
 import shutil
 import subprocess
@@ -53,7 +55,8 @@ def table(text):
 
 
 def read_jsonl(path):
-    return [json.loads(line) for line in path.read_text(encoding="utf-8").splitlines()]
+    with {".gz": gzip.open, ".xz": lzma.open}.get(path.suffix, open)(path, "rt", encoding="utf-8") as lines:
+        return [json.loads(line) for line in lines]
 
 
 def summary(folder):
