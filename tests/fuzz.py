@@ -35,7 +35,7 @@ def check(path, data):
         path.write_bytes(data)
     try:
         for record in read_file(path, ReadOptions(Symbols(None, "ids"))):
-            if not isinstance(record, Unreadable):
+            if not isinstance(record, (Unreadable, Path)):
                 assert (record.graph.src < record.graph.dst).all() and np.isfinite(record.graph.scores).all()
     except RescoreError:
         pass

@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # LibriSpeech: PocketSphinx lattices, and the lists of a strong ESPnet model, rescored with Project Gutenberg text.
-#   run.sh --data DIR [--exp exp/librispeech] [--stage 0] [--stop-stage 3]
+#   run.sh --data DIR [--exp exp/librispeech] [--stage 0] [--stop-stage 4]
 # DIR holds librispeech/, gutenberg/ and espnet/ (docs/results.md).
 set -euo pipefail
 data= exp=exp/librispeech
@@ -38,4 +38,11 @@ if stage 3 "do no harm: each half of ESPnet's speakers, with weights fitted on t
   done
   cat "$espnet"/out[01]/text >"$espnet/text"
   rescore score "$espnet/dev_other/ref.txt" "$espnet/text" --baseline "$espnet/dev_other/1best_recog/text"
+fi
+if stage 4 "Whisper's lists, untuned and tuned"; then
+  rescore tune "$exp/model" "$lattices/tune.whisper.nbest.jsonl.gz" --ref "$lattices/tune.text" --group-by '(.*)-' \
+    --out "$exp/whisper.json"
+  lists=("$exp/model" "$lattices/test.whisper.nbest.jsonl.gz" --ref "$lattices/test.text" --group-by '(.*)-')
+  rescore run "${lists[@]}" --out "$exp/whisper-untuned"
+  rescore run "${lists[@]}" --weights "$exp/whisper.json" --out "$exp/whisper"
 fi

@@ -11,6 +11,7 @@ from rescore.api.options import read_options
 from rescore.base.errors import RescoreError
 from rescore.base.reads import recording_reads
 from rescore.engine.intake import read_inputs
+from rescore.formats.one_best.pieces import text_of
 from rescore.formats.symbols import ReadOptions, Symbols
 from rescore.language.tokens import without_non_speech
 from rescore.lattice.paths import best_path
@@ -23,7 +24,11 @@ def best_texts(given: Arguments) -> Iterator[tuple[str, str]]:
     with recording_reads(encoding=given["encoding"]):
         options = ReadOptions(**read_options(given))
         intake = read_inputs(given["inputs"], replace(options, symbols=Symbols(None, "")) if given["ids"] else options)
-    for utterance in map(intake.__getitem__, intake.spool):
+    for name in intake.ids:
+        if name in intake.recordings:
+            yield name, text_of(intake.recordings[name].pieces)
+            continue
+        utterance = intake[name]
         graph = utterance.graph
         # A list's score is the decoder's total, with its LM already in.
         weights = utterance.first_pass if utterance.kind == "nbest" else {"acoustic": 1, "lm": given["lm_scale"]}

@@ -11,7 +11,7 @@ from rescore.base.errors import bad_input
 from rescore.base.progress import log
 from rescore.engine.intake import Intake, read_inputs
 from rescore.engine.speech import Speech
-from rescore.evaluation.units import Counting, scripts_differ, usual_unit
+from rescore.evaluation.units import Counting
 from rescore.formats.grouping import Grouping, read_grouping
 from rescore.formats.transcripts import Transcripts, open_transcripts, require_ids
 from rescore.language.marked import MarkedText
@@ -19,6 +19,8 @@ from rescore.methods.model import Model
 from rescore.methods.options import Options
 from rescore.methods.roles import Scorer
 from rescore.model.folder import open_model
+
+_ENOUGH_TO_TELL = 300  # utterances, by which the style of the input is judged
 
 
 def grouping_of(given: Arguments) -> Grouping:
@@ -35,10 +37,10 @@ def read_companions(given: Arguments, *ids: Container[str]) -> dict[str, str]:
 
 
 def _references(transcripts: Transcripts, intake: Intake, place: object) -> dict[str, str]:
-    references = transcripts.matching(intake.spool)
+    references = transcripts.matching(intake.ids)
     if not intake.skip_bad:
-        require_ids(intake.spool, references, place, "give every utterance a reference")
-    for name in intake.spool if intake.skip_bad else ():
+        require_ids(intake.ids, references, place, "give every utterance a reference")
+    for name in list(intake.ids) if intake.skip_bad else ():
         if name not in references:
             intake.skip(name, bad_input(place, f"no line for {name!r}", "it is left out of the scores"))
     return references
@@ -58,15 +60,18 @@ def open_inputs(
     references = None
     if transcripts is not None:
         references = _references(transcripts, intake, given["ref"])
-        counting = Counting(
-            unit=given.get("unit") or usual_unit(references.values()),
-            fold_script=scripts_differ(references.values(), intake.overview(100)),
+        counting = Counting.suiting(
+            references.values(),
+            intake.overview(_ENOUGH_TO_TELL),
+            unit=given.get("unit"),
             keep_case=bool(given.get("keep_case")) or model.language.keep_case,
             sclite=transcripts.kind == "stm" or any(isinstance(text, MarkedText) for text in references.values()),
+            exact=bool(given.get("exact")),
+            code=model.language.code,
         )
         options = replace(options, counting=counting)
     speech = Speech(intake, grouping, references)
-    speech.companions = read_companions(given, intake.spool, speech.groups)
-    if not grouping.is_given and options.methods:
+    speech.companions = read_companions(given, intake.ids, speech.groups)
+    if not grouping.is_given and options.methods and "all" in speech.groups:
         log.info("no grouping given: all utterances are one group, in the order of their ids")
     return model, speech, fit_to_input(model, options, tuned, intake, () if is_tuning else functions)

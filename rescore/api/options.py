@@ -16,6 +16,7 @@ from rescore.base.reads import as_input
 from rescore.base.storage import fingerprint
 from rescore.engine.checks import check_match
 from rescore.engine.intake import Intake
+from rescore.engine.lists import has_mean_scores
 from rescore.engine.score import FunctionScorer, ScoreFunction
 from rescore.engine.settings import run_settings
 from rescore.formats.lexicon import read_hotwords
@@ -64,7 +65,7 @@ def _weights_file(model: Model, weights: Any) -> tuple[WeightsFile | None, str]:
 
 def _settings(given: Arguments, methods: Iterable[str], tuned: WeightsFile | None, place: str) -> Settings:
     known = run_settings(methods)
-    stored = dict(tuned.settings) if tuned else {}
+    stored = {"scores": "sum", **tuned.settings} if tuned else {}  # older files do not say, and took them for sums
     ignored = [name for name in stored if name in known and known[name].per_run]
     if ignored:
         log.warning("%s: ignoring %s; only the command line can set that", place, ", ".join(ignored))
@@ -232,6 +233,11 @@ def fit_to_input(
         return options
     if check and options.settings["checks"]:
         check_match(model, intake.overview(_CHECKED_UTTERANCES), typical)
+    if options.settings["scores"] == "auto" and typical.kind == "nbest":
+        has_means = has_mean_scores(intake.sample(_CHECKED_UTTERANCES))
+        options = replace(options, settings={**options.settings, "scores": "mean" if has_means else "sum"})
+        if has_means:
+            log.info("the scores are taken for means for each token; if they are sums, give --set scores=sum")
     if any(adapter.needs_overview for adapter in playing(Adapter, options.methods)):
         options = replace(options, overview=tuple(intake.overview(_OVERVIEW_UTTERANCES)))
     if tuned is not None:

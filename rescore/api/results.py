@@ -52,6 +52,7 @@ class Score:
         substitutions: Their number.
         caveat: What must be said beside the figure, if anything.
         resampling: What the intervals are drawn over, in words.
+        normalised: What was not counted as an error, in words.
         baseline: The figure of the transcript that it was compared with, if any.
         difference_interval: The 95% interval of `rate - baseline.rate`, by paired bootstrap.
     """
@@ -68,6 +69,7 @@ class Score:
     resampling: str = ""
     baseline: Score | None = None
     difference_interval: tuple[float, float] | None = None
+    normalised: str = ""
 
 
 @dataclass(frozen=True)
@@ -162,7 +164,8 @@ class RunResult(Mapping[str, Result]):
     def scores(self) -> dict[str, Score]:
         scores = self.summary.get("scores", {"rates": {}})
         caveats = {"first_pass": self.summary["first_pass_caveat"], "adapted": self.summary["caveat"]}
+        notes = {"resampling": scores.get("drawn"), "normalised": scores.get("normalised")}
         return {
-            stage: Score(scores["metric"], **facts, caveat=caveats.get(stage, ""), resampling=scores["drawn"])
+            stage: Score(scores["metric"], **facts, **notes, caveat=caveats.get(stage, ""))
             for stage, facts in scores["rates"].items()
         }

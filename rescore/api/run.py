@@ -40,9 +40,7 @@ def _announce(speech: Speech, options: Options) -> None:
         log.warning(
             "running untuned, with cautious default weights; `rescore tune` on a dev set usually gains much more"
         )
-    log.info(
-        "rescoring %d utterances in %d groups with %s", len(speech.intake.spool), len(speech.groups), options.method
-    )
+    log.info("rescoring %d utterances in %d groups with %s", len(speech.intake.ids), len(speech.groups), options.method)
 
 
 def _recorded(given: Arguments, options: Options) -> dict[str, Any]:
@@ -88,6 +86,7 @@ def run(
     supervised: bool = False,
     unit: str | None = None,
     keep_case: bool = False,
+    exact: bool = False,
     web: str | None = None,
     web_allow: Sequence[str] = (),
     web_cache: PathLike | None = None,
@@ -98,7 +97,7 @@ def run(
     scheduler: str | None = None,
     encoding: str | None = None,
 ) -> RunResult:
-    """Rescore lattices or n-best lists.
+    """Rescore lattices, n-best lists or transcripts.
 
     Args:
         model: The model folder.
@@ -133,6 +132,7 @@ def run(
         supervised: Adapt on the references: an upper bound, not a result.
         unit: In which errors are counted: "char", "word" or "mixed"; by default by the language.
         keep_case: Whether letter case makes an error.
+        exact: Count errors as written: case, punctuation, tags and digits too.
         web: Also search this SearXNG instance. Phrases of the transcript are sent to it.
         web_allow: Hosts that pages may come from though they are not public.
         web_cache: Where web answers and pages are kept.
@@ -164,4 +164,4 @@ def run(
         summary = summarise(speech, options, outcomes, _recorded(given, options))
         if work:
             write_folder(work, speech, options, outcomes, summary, name, force)
-    return RunResult(speech.intake.spool.keys(), outcomes, summary, folder)
+    return RunResult(speech.intake.ids, outcomes, summary, folder)

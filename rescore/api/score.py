@@ -15,9 +15,10 @@ from rescore.base.reads import recording_reads
 from rescore.evaluation.bleu import Bleu
 from rescore.evaluation.caveats import caveat_beside
 from rescore.evaluation.error_rates import Errors, how_resampled
-from rescore.evaluation.units import METRICS, Counting, scripts_differ, usual_unit
+from rescore.evaluation.units import METRICS, Counting, scripts_differ
 from rescore.formats.grouping import read_grouping
 from rescore.formats.pairing import Paired, pair_files
+from rescore.language.language import language_code
 
 
 def _by_bleu(paired: Paired, groups: Sequence[str]) -> tuple[list[Score], tuple[float, float] | None]:
@@ -34,7 +35,7 @@ def _by_errors(
     for system in paired.systems:
         own = replace(counting, fold_script=scripts_differ(paired.references, system))
         errors.append(Errors.of(list(zip(paired.references, system)), own, groups))
-    scores = [Score(METRICS[counting.unit], **counts.facts()) for counts in errors]
+    scores = [Score(METRICS[counting.unit], **counts.facts(), normalised=counting.normalised) for counts in errors]
     return scores, errors[0].interval(errors[1]) if len(errors) > 1 else None
 
 
@@ -54,6 +55,8 @@ def score(
     missing: str = "error",
     sclite: bool = False,
     keep_case: bool = False,
+    exact: bool = False,
+    language: str = "auto",
     group_by: str | None = None,
     groups: Texts | None = None,
     cuts: PathLike | None = None,
@@ -71,6 +74,8 @@ def score(
         missing: What a reference without a hypothesis is: an "error", to "ignore", or to "delete" whole.
         sclite: Align with sclite's costs, not Kaldi's, as is done anyway for STM and CTM.
         keep_case: Whether letter case tells words apart.
+        exact: Count as written: case, punctuation, tags and digits all make errors.
+        language: By which case is folded and numbers are read; by default Chinese, Japanese or English, by the text.
         group_by: A regular expression whose first capture in an id is its group. Intervals are drawn over groups.
         groups: Or a table like utt2spk, as a file or a dict.
         cuts: Or a lhotse manifest.
@@ -92,7 +97,9 @@ def score(
     if metric == "bleu":
         scores, interval = _by_bleu(paired, group_of_each)
     else:
-        counting = Counting(unit or usual_unit(paired.references), keep_case=keep_case, sclite=sclite or paired.is_nist)
+        heard = [text for texts in zip(*paired.systems) for text in texts]
+        code = language_code(language)
+        counting = Counting.suiting(paired.references, heard, unit, keep_case, sclite or paired.is_nist, exact, code)
         scores, interval = _by_errors(paired, group_of_each, counting)
     first, *others = (
         replace(own, caveat=_caveat(transcript), resampling=how_resampled(group_of_each))

@@ -68,6 +68,7 @@ def tune(
     supervised: bool = False,
     unit: str | None = None,
     keep_case: bool = False,
+    exact: bool = False,
     web: str | None = None,
     web_allow: Sequence[str] = (),
     web_cache: PathLike | None = None,
@@ -109,6 +110,7 @@ def tune(
         supervised: Adapt on the references: an upper bound, not a result.
         unit: In which errors are counted: "char", "word" or "mixed"; by default by the language.
         keep_case: Whether letter case makes an error.
+        exact: Count errors as written: case, punctuation, tags and digits too.
         web: Also search this SearXNG instance. Phrases of the transcript are sent to it.
         web_allow: Hosts that pages may come from though they are not public.
         web_cache: Where web answers and pages are kept.

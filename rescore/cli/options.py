@@ -100,7 +100,9 @@ force = click.option(
     "--force", is_flag=True, help="Replace files that rescore did not write. Inputs are never replaced."
 )
 keep_case = click.option("--keep-case", is_flag=True, help="Letter case tells words apart, as in Buckwalter Arabic.")
+exact = click.option("--exact", is_flag=True, help="Count errors as written: case, punctuation, tags and digits too.")
 scoring = together(
+    exact,
     click.option("--supervised", is_flag=True, help="Adapt on the references: an upper bound, not a result."),
     file_option("--first-pass", "The decoder's own transcript, where the input does not show its choice."),
     keep_case,

@@ -43,11 +43,12 @@ def _score_lines(facts: dict[str, Any]) -> Iterator[str]:
 @click.option("--skip-bad", is_flag=True, help="List utterances that cannot be read, and go on.")
 @options.together(options.force, options.workers)
 def command(**given: Any) -> None:
-    """Rescore lattices or n-best lists, and write DIR/text."""
+    """Rescore lattices, n-best lists or transcripts, and write DIR/text."""
     from rescore.api.run import run
 
     facts = run(**given).summary
     skipped = f"; {len(facts['skipped'])} problems are listed in skipped.txt" if facts["skipped"] else ""
     click.echo(f"{facts['changed']} utterances changed; see {Path(given['out']) / 'report.html'}{skipped}", err=True)
     if "scores" in facts:
+        click.echo(facts["scores"]["normalised"], err=True)
         click.echo("\n".join(_score_lines(facts)))

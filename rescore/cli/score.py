@@ -33,13 +33,16 @@ def _line(score: Any) -> str:
     "--sclite", is_flag=True, help="Align with sclite's costs, not Kaldi's, as is done anyway for STM and CTM."
 )
 @click.option("--metric", type=click.Choice(["errors", "bleu"]), default="errors")
-@options.together(options.keep_case, options.grouping, options.encoding)
+@click.option("--language", default="auto", metavar="CODE", help="By which case is folded and numbers are read.")
+@options.together(options.keep_case, options.exact, options.grouping, options.encoding)
 def command(**given: Any) -> None:
-    """Print the error rate of HYP: Kaldi text, trn, STM, CTM, icefall recogs, or a lhotse or NeMo manifest."""
+    """Print the error rate of HYP: Kaldi text, subtitles, Whisper's JSON, trn, STM, CTM, recogs, or a manifest."""
     from rescore.api.score import score
 
     found = score(**given)
     click.echo(_line(found))
+    if found.normalised:
+        click.echo(found.normalised, err=True)
     if found.baseline and found.difference_interval:
         difference = printing.difference(
             found.rate - found.baseline.rate, found.difference_interval, found.metric != "BLEU"

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from rescore.base import limits
 from rescore.engine.engine import Engine
+from rescore.engine.lists import prepared
 from rescore.lattice.collapse import collapse
 from rescore.lattice.expand import Expanded, expand
 from rescore.lattice.graph import Graph, Weights
@@ -21,6 +22,8 @@ _LIST_OF_A_LATTICE = 10
 
 def tokenised(engine: Engine, utterance: Utterance) -> tuple[Utterance, NBest]:
     """The utterance with one token on each arc, and the first pass's n-best list."""
+    if utterance.kind == "nbest":
+        utterance = prepared(utterance, engine.model.tokeniser, has_means=engine.settings["scores"] == "mean")
     graph = utterance.graph
     weights = utterance.first_pass_in_nats
     if utterance.kind in ("k2", "kaldi") and not engine.options.on_input_arcs:

@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
 from rescore.base.errors import PathLike, RescoreError, bad_input, excerpt
 from rescore.base.progress import log, track
 from rescore.base.spool import Spool
+from rescore.engine.recordings import Recording
 from rescore.formats.detect import read_input
 from rescore.formats.kaldi_nbest import hint_at_ranks, merge_ranks
 from rescore.formats.nbest import record_utterance
 from rescore.formats.nemo import is_nemo_manifest
+from rescore.formats.one_best.files import TranscriptFile
 from rescore.formats.records import Record, Unreadable, attempt
 from rescore.formats.symbols import ReadOptions
 from rescore.formats.tables import Table, clean_id
@@ -36,6 +39,20 @@ class Intake:
         self.skipped: list[dict[str, str]] = []
         self.empty: list[str] = []
         self.typical: Utterance | None = None  # the first that has a word
+        self.recordings: dict[str, Recording] = {}  # of transcripts, whose utterances are their parts
+
+    @property
+    def ids(self) -> Collection[str]:
+        """The input's own. They are those of the utterances, unless a recording has been cut."""
+        return self._ids if self.recordings else self.spool.keys()
+
+    @cached_property
+    def _ids(self) -> dict[str, None]:
+        return dict.fromkeys(name.partition(" ")[0] for name in self.spool)
+
+    def parts(self, name: str) -> Collection[str]:
+        """The utterances of one of the `ids`."""
+        return self.recordings[name].parts if name in self.recordings else (name,)
 
     def __getitem__(self, name: str) -> Utterance:
         return Utterance.from_bytes(self.spool[name])
@@ -48,15 +65,29 @@ class Intake:
         if name and name not in self.spool:
             self.spool[name] = Utterance(name, Graph(), "").to_bytes()
 
-    def add(self, records: Iterable[Record]) -> None:
+    def add(self, records: Iterable[Record | TranscriptFile]) -> None:
         for record in records:
             if isinstance(record, Unreadable):
                 self.skip(*record)
-            elif record.id in self.spool:
-                problem = f"the id {excerpt(record.id, 80)} came before, in {self[record.id].place or 'a bad entry'}"
-                self.skip(record.id, bad_input(record.place, problem, "give each utterance once"))
-            else:
+            elif isinstance(record, TranscriptFile):
+                self._add_transcript(record)
+            elif self._is_new(record.id, record.place):
                 self._keep(record)
+
+    def _is_new(self, name: str, place: object) -> bool:
+        if name not in self.spool and name not in self.recordings:
+            return True
+        before = self[next(iter(self.parts(name)))].place or "a bad entry"
+        problem = f"the id {excerpt(name, 80)} came before, in {before}"
+        self.skip(name * (name in self.spool), bad_input(place, problem, "give each utterance once"))
+        return False
+
+    def _add_transcript(self, file: TranscriptFile) -> None:
+        for name in file.content.recordings:
+            if self._is_new(name, file.path):
+                self.recordings[name] = Recording(name, file)
+                for utterance in self.recordings[name].utterances():
+                    self._keep(utterance)
 
     def _keep(self, utterance: Utterance) -> None:
         if utterance.is_empty:
@@ -71,6 +102,8 @@ class Intake:
 
     def take_first_pass(self, path: Table) -> None:
         """The decoder's own transcript stands in for the best paths."""
+        if self.recordings:
+            raise bad_input("--first-pass", "a transcript is its own first pass", "leave the option out")
         texts = open_transcripts(path, "hyp").matching(self.spool)
         require_ids(self.spool, texts, path, "give the decoder's output for every utterance")
         for name in self.spool:
@@ -85,12 +118,14 @@ class Intake:
                 f" and {len(self.empty) - 5} more" * (len(self.empty) > 5),
             )
 
-    def overview(self, most: int) -> list[str]:
-        """First-pass texts, evenly spread over the input."""
+    def sample(self, most: int) -> Iterator[Utterance]:
+        """Evenly spread over the input."""
         names = list(self.spool)
-        return [
-            self[names[k]].first_pass_text() for k in np.linspace(0, len(names) - 1, min(most, len(names))).astype(int)
-        ]
+        return (self[names[k]] for k in np.linspace(0, len(names) - 1, min(most, len(names))).astype(int))
+
+    def overview(self, most: int) -> list[str]:
+        """The first-pass texts of a `sample`."""
+        return [utterance.first_pass_text() for utterance in self.sample(most)]
 
 
 def _with_old_lm(records: Iterable[Record], path: PathLike) -> Iterator[Record]:
@@ -104,14 +139,19 @@ def _with_old_lm(records: Iterable[Record], path: PathLike) -> Iterator[Record]:
             yield separate_lm(record, *old)
 
 
-def _records(sources: Sequence[Source], options: ReadOptions) -> Iterator[Record]:
+def _records(sources: Sequence[Source], options: ReadOptions, transcripts: list[TranscriptFile]) -> Iterator[Record]:
+    """Decoder output. Transcripts are set aside in the list."""
     for source in sources:
         if isinstance(source, Mapping):
             name = clean_id(source["id"])
             place = f"the list {excerpt(name, 80)}"
             yield attempt(name, place, record_utterance, name, source, place, None)
         else:
-            yield from read_input(source, options)
+            for record in read_input(source, options):
+                if isinstance(record, TranscriptFile):
+                    transcripts.append(record)
+                else:
+                    yield record
 
 
 def read_inputs(
@@ -125,9 +165,11 @@ def read_inputs(
             sources = [beams]
             options = replace(options, manifest=manifest)
     intake = Intake(skip_bad)
-    records = _records(sources, options)
+    transcripts: list[TranscriptFile] = []
+    records = _records(sources, options, transcripts)
     records = merge_ranks(records) if options.kaldi_nbest else hint_at_ranks(records)
     intake.add(track(_with_old_lm(records, old_lm) if old_lm else records, "reading utterances"))
+    intake.add(transcripts)
     if intake.skipped and intake.typical is None:
         raise RescoreError(intake.skipped[0]["error"])
     if not intake.spool:

@@ -15,7 +15,8 @@ from typing import IO, Any
 
 from rescore.base.atomic import locked, writing
 from rescore.base.errors import RescoreError, bad_input
-from rescore.base.replacing import OutputFolder
+from rescore.base.reads import STANDARD_INPUT
+from rescore.base.replacing import RECORD, OutputFolder
 from rescore.engine.results import Outcome
 from rescore.engine.speech import Speech
 from rescore.engine.summary import summary_json
@@ -25,6 +26,7 @@ from rescore.evaluation.units import METRICS, Counting, split
 from rescore.formats import icefall
 from rescore.formats.kaldi_text import with_ids
 from rescore.formats.lhotse import Segment, supervision
+from rescore.formats.one_best.files import TranscriptFile
 from rescore.language.tokens import without_non_speech
 from rescore.methods.options import Options
 from rescore.report.page import write_page
@@ -120,7 +122,7 @@ def _write_utterances(draft: _Draft, speech: Speech, options: Options, outcomes:
     )
     ids = defaultdict(count(max(known.values(), default=0) + 1).__next__, {**known, "<eps>": 0})
     has_times = False
-    for outcome in map(outcomes.__getitem__, speech.intake.spool):
+    for outcome in map(outcomes.__getitem__, speech.intake.ids):
         has_times |= any("start" in word for word in outcome["words"][:1])
         draft["text"].write(f"{outcome['id']} {outcome['text']}".strip() + "\n")
         draft.json_line(
@@ -153,9 +155,9 @@ def _as_scored(reference: str, hypothesis: str, counting: Counting) -> tuple[lis
     said = counting.said(reference, hypothesis)
     heard = counting.units(hypothesis)
     spoken = without_non_speech(reference)
-    written = split(spoken, counting.unit)
+    written = split(spoken, counting.unit) if counting.form == "plain" else []
     spelling = dict(zip(said, written)) if said == counting.units(reference) and len(said) == len(written) else {}
-    is_upper = spoken.isupper() and not counting.keep_case
+    is_upper = spoken.isupper() and not counting.keep_case and counting.form != "exact"
 
     def spelt(units: list[str]) -> list[str]:
         return [spelling.get(unit, unit.upper() if is_upper else unit) for unit in units]
@@ -173,7 +175,7 @@ def _write_icefall(
     draft: _Draft, speech: Speech, options: Options, outcomes: Outcomes, facts: dict[str, Any], test_set: str
 ) -> None:
     def triples() -> Iterable[icefall.Triple]:
-        for outcome in map(outcomes.__getitem__, sorted(speech.intake.spool)):
+        for outcome in map(outcomes.__getitem__, sorted(speech.intake.ids)):
             if "reference" in outcome:
                 reference = (speech.references or {})[outcome["id"]]
                 yield outcome["id"], *_as_scored(reference, outcome["text"], options.counting)
@@ -195,9 +197,32 @@ def _is_of_this_run(name: str, test_set: str) -> bool:
     return name in (*_ALWAYS_WRITTEN, *_SOMETIMES_WRITTEN) or is_result is not None
 
 
+def _transcript_files(speech: Speech) -> dict[str, TranscriptFile]:
+    """By the name under which each comes back. Kaldi text that is called `text` comes back as the run's own."""
+    files: dict[str, TranscriptFile] = {}
+    for file in (recording.file for recording in speech.intake.recordings.values()):
+        name = file.path.name
+        if name in ("text", STANDARD_INPUT) or files.get(name) is file:
+            continue
+        if name in files or (name in (*_ALWAYS_WRITTEN, *_SOMETIMES_WRITTEN, RECORD) and name != "ctm"):
+            raise bad_input(file.path, "another output would have this file's name", "rename it")
+        files[name] = file
+    return files
+
+
+def _write_transcripts(folder: Path, speech: Speech, outcomes: Outcomes) -> list[str]:
+    files = _transcript_files(speech)
+    for name, file in files.items():
+        own = [
+            key for key in file.content.recordings if getattr(speech.intake.recordings.get(key), "file", None) is file
+        ]
+        (folder / name).write_bytes(file.rewritten({at: text for key in own for at, text in outcomes[key]["changes"]}))
+    return list(files)
+
+
 def check_folder(out: Path, speech: Speech, options: Options, test_set: str, force: bool) -> None:
     """Refuse now, and not after the work, if a file that is sure to be written is in the way."""
-    names = list(_ALWAYS_WRITTEN)
+    names = [*_ALWAYS_WRITTEN, *_transcript_files(speech)]
     names += ["nbest.jsonl"] if options.nbest else []
     names += ["lat.txt", "lat.words.txt"] if options.lattices else []
     names += _icefall_names(options, test_set) if speech.references else []
@@ -219,4 +244,5 @@ def write_folder(
                 draft["skipped.txt"].write(f"{entry['id'] or '-'}\t{entry['error']}\n")
             draft["summary.json"].writelines(summary_json(facts, outcomes))
             write_page(draft["report.html"], summary_json(facts, outcomes))
-        OutputFolder(out, force).publish(draft.folder, draft.files, lambda name: _is_of_this_run(name, test_set))
+        names = {*draft.files, *_write_transcripts(draft.folder, speech, outcomes)}
+        OutputFolder(out, force).publish(draft.folder, sorted(names), lambda name: _is_of_this_run(name, test_set))

@@ -125,12 +125,15 @@ def outcome_of(rescored: Rescored, options: Options) -> Outcome:
         scores = nbest.total(options.weights.final)
         text = nbest.texts[chosen]
         outcome["text"] = text
-        outcome["words"] = _words(nbest, chosen, scores, utterance.kind == "nbest" and " " not in text)
+        outcome["words"] = _words(nbest, chosen, scores, utterance.kind in ("nbest", "transcript") and " " not in text)
         outcome["replacements"] = _replacements(rescored, nbest, chosen)
         hypotheses = _hypotheses(nbest, scores, options.nbest)
     if options.keeps_first_pass and options.counting.units(outcome["text"]) != options.counting.units(first_pass):
         # The graph lacks the decoder's output, or the beam has dropped it.
         outcome.update(text=first_pass, words=[{"word": word, "confidence": 0.0} for word in first_pass.split()])
+    for key in ("text", "first_pass") if utterance.verbatim else ():
+        if outcome[key].split() == utterance.verbatim.split():
+            outcome[key] = utterance.verbatim
     # As text already, so that the one process that gathers results need not parse and print all these numbers.
     outcome["hyps"] = json.dumps(hypotheses, ensure_ascii=False)
     if options.lattices:

@@ -15,6 +15,7 @@ _OWN = {
         "mix", "what becomes of the first pass's LM score (--first-pass-lm)", ("keep", "replace", "mix")
     ),
     "decode": Setting("mbr", "choose by minimum Bayes risk, or the likeliest; risk means mbr", ("mbr", "risk", "best")),
+    "scores": Setting("auto", "whether a list's scores are sums, or means for each token", ("auto", "sum", "mean")),
     "list": Setting(50, "size of each rescored graph's n-best list, for that choice", least=1),
     "passes": Setting(1, "rounds of adaptation, each with the last one's output as evidence", least=1),
     "strength": Setting(50.0, "tokens' worth of pull of a snippet's mixture weights toward the tuned ones"),

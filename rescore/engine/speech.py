@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import chain
 
 from rescore.base.errors import RescoreError
 from rescore.engine.intake import Intake
 from rescore.engine.items import Item
 from rescore.formats.grouping import Grouping
+from rescore.formats.lhotse import Segment
 from rescore.lattice.utterance import Utterance
 
 Packed = tuple[bytes, "str | None", str]  # an Item, with its utterance as bytes
@@ -31,7 +33,13 @@ class Speech:
     def __post_init__(self) -> None:
         self.groups: dict[str, list[str]] = {}
         placed = []
-        for name in self.intake.spool:
+        recordings = self.intake.recordings
+        if not self.grouping.is_given and any(recording.is_a_group for recording in recordings.values()):
+            self.grouping = Grouping({name: Segment(name) for name in self.intake.ids})
+        self._references_of_parts: dict[str, str] = {}
+        for name in recordings.keys() & (self.references or {}).keys():
+            self._references_of_parts.update(recordings[name].share_out((self.references or {})[name]))
+        for name in self.intake.ids:
             try:
                 self.grouping(name)
                 placed.append(name)
@@ -44,7 +52,7 @@ class Speech:
         for group, names in self.groups.items():
             block = list[str]()
             size = 0
-            for name in names:
+            for name in chain.from_iterable(map(self.intake.parts, names)):
                 if len(block) == BLOCK_UTTERANCES or size > _BLOCK_BYTES:
                     yield group, block
                     block = []
@@ -53,10 +61,13 @@ class Speech:
                 size += self.intake.spool.size(name)
             yield group, block
 
+    def reference(self, name: str) -> str | None:
+        """Of an utterance, which may be a part of a recording."""
+        return self._references_of_parts.get(name, (self.references or {}).get(name))
+
     def pack(self, group: str, names: Sequence[str]) -> list[Packed]:
-        references = self.references or {}
         shared = self.companions.get(group, "")
-        return [(self.intake.spool[name], references.get(name), self.companions.get(name, shared)) for name in names]
+        return [(self.intake.spool[name], self.reference(name), self.companions.get(name, shared)) for name in names]
 
     def batches(self) -> list[list[tuple[str, list[str]]]]:
         batches: list[list[tuple[str, list[str]]]] = []

@@ -17,13 +17,13 @@ from rescore.engine.speech import Speech
 from rescore.engine.workers import Outcomes
 from rescore.evaluation.caveats import first_pass_caveat
 from rescore.evaluation.error_rates import Errors, how_resampled
-from rescore.evaluation.units import METRICS
+from rescore.evaluation.units import METRICS, Counting
 from rescore.methods.options import Options
 
 FORMAT = 1
 
 
-def _scores(rows: dict[str, array[int]], groups: list[str], sums: np.ndarray, unit: str) -> dict[str, Any]:
+def _scores(rows: dict[str, array[int]], groups: list[str], sums: np.ndarray, counting: Counting) -> dict[str, Any]:
     errors = {stage: Errors(np.array(counts, np.int64).reshape(-1, 4), groups) for stage, counts in rows.items()}
     differences = {
         base: {
@@ -36,7 +36,8 @@ def _scores(rows: dict[str, array[int]], groups: list[str], sums: np.ndarray, un
     lengths = np.bincount(number, errors["adapted"].rows[:, 3])
     rates = {stage: 100 * np.bincount(number, errors[stage].by_utterance) / np.maximum(lengths, 1) for stage in STAGES}
     return {
-        "metric": METRICS[unit],
+        "metric": METRICS[counting.unit],
+        "normalised": counting.normalised,
         "rates": {stage: counts.facts(by_kind=stage != "oracle") for stage, counts in errors.items()},
         "adapted_minus": differences,
         "drawn": how_resampled(groups),
@@ -86,12 +87,12 @@ def summarise(speech: Speech, options: Options, outcomes: Outcomes, arguments: d
         "settings": options.settings,
         "weights": options.weights.final,
         "priors": options.weights.mixture,
-        "utterances": len(speech.intake.spool),
+        "utterances": len(speech.intake.ids),
         "changed": changed,
         "replacements": replaced,
         "empty": speech.intake.empty,
         "skipped": speech.intake.skipped,
-        **({"scores": _scores(rows, groups, sums, options.counting.unit)} if groups else {}),
+        **({"scores": _scores(rows, groups, sums, options.counting)} if groups else {}),
     }
 
 

@@ -39,7 +39,7 @@ def _with_lists(engine: Engine, rescored: Rescored) -> Rescored:
     options = engine.options
     changes: dict[str, Any] = {"graph": None, "static": None}
     if options.lattices:
-        name = rescored.item.utterance.id
+        name = rescored.item.utterance.id.replace(" ", "-")
         changes["lattice"] = kaldi_lattice(name, rescored.graph or Graph(), options.weights.graph, options.frame_shift)
     if rescored.graph is not None:
         changes["nbest"] = listed(engine, rescored, rescored.graph, options.weights.graph)

@@ -17,6 +17,7 @@ from rescore.base.storage import fingerprint
 from rescore.base.version import VERSION
 from rescore.base.workers import Answer, Workers
 from rescore.engine.engine import engine_for
+from rescore.engine.joining import joined
 from rescore.engine.results import Outcome
 from rescore.engine.speech import Speech, Task
 from rescore.engine.tasks import finish_task, list_task
@@ -54,7 +55,10 @@ class Outcomes:
             snippet, outcomes = json.loads(line)
             self._snippets[outcomes[0]["id"]] = json.dumps(snippet, ensure_ascii=False).encode()
             for outcome in outcomes:
-                self._utterances[outcome["id"]] = json.dumps(outcome, ensure_ascii=False).encode()
+                self.put(outcome)
+
+    def put(self, outcome: Outcome) -> None:
+        self._utterances[outcome["id"]] = json.dumps(outcome, ensure_ascii=False).encode()
 
     def __getitem__(self, name: str) -> Outcome:
         return json.loads(self._utterances[name])
@@ -128,4 +132,7 @@ def rescore_all(
     outcomes = Outcomes()
     for answer in track(answers, "rescoring (batches of groups)", len(speech.batches())):
         outcomes.add(answer)
+    for name, recording in speech.intake.recordings.items():
+        parts = [outcomes[part] for part in recording.parts]
+        outcomes.put(joined(recording, parts, (speech.references or {}).get(name), options))
     return outcomes

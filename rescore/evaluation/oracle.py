@@ -6,11 +6,12 @@ from collections.abc import Sequence
 from itertools import islice
 
 import numpy as np
+from rapidfuzz.distance import Levenshtein
 
 from rescore.evaluation.units import Counting
 from rescore.language.marked import MarkedText, allowed_texts
 from rescore.lattice.align import oracle_errors
-from rescore.lattice.paths import prune
+from rescore.lattice.paths import hypothesis_paths, prune
 from rescore.lattice.pieces import has_pieces, join_pieces
 from rescore.lattice.tokenise import tokenise
 from rescore.lattice.utterance import Utterance
@@ -23,6 +24,10 @@ def _least_errors(utterance: Utterance, said: list[str], counting: Counting) -> 
     graph = utterance.graph
     if not len(graph):
         return [0, len(said), 0, len(said)]
+    if counting.form != "plain" and utterance.kind in ("nbest", "transcript"):  # these forms do not go word by word
+        paths = hypothesis_paths(graph)
+        heard = [counting.units(graph.text(paths.row(k))) for k in range(paths.size)]
+        return [0, 0, min(Levenshtein.distance(said, units) for units in heard), len(said)]
     graph = prune(graph, graph.total(utterance.first_pass), np.inf, _ORACLE_CELLS / (len(said) + 1))[0]
     graph = join_pieces(graph, utterance.first_pass) if has_pieces(graph) else graph
     ids = {token: k for k, token in enumerate(said)}

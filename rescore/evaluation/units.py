@@ -3,19 +3,31 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import islice
 
 import kaldialign
 
+from rescore.evaluation.normalising import spoken, standard_english
 from rescore.evaluation.sclite import align, sclite_errors
+from rescore.language.english import is_english
+from rescore.language.language import Language
 from rescore.language.marked import Choice, MarkedText
-from rescore.language.script import HAN, HAN_CHARACTER, fold, is_traditional
+from rescore.language.script import UNSPACED, UNSPACED_CHARACTER, has_han, is_japanese, is_traditional
 from rescore.language.tokens import without_non_speech
+from rescore.language.written import are_written
 
 METRICS = {"char": "CER", "word": "WER", "mixed": "MER"}
-_MIXED = re.compile(rf"[{HAN}]|[^\s{HAN}]+")
+MIXED_UNIT = re.compile(rf"[{UNSPACED}]|[^\s{UNSPACED}]+")
+_NORMALISED = {
+    "exact": "counted as written",
+    "plain": "normalised: case, width and noise symbols",
+    "spoken": "normalised: case, width, tags, punctuation, and numbers as words; --exact counts as written",
+    "english": "normalised as for Whisper: case, tags, punctuation, numbers, contractions, fillers and British "
+    "spelling; --exact counts as written",
+}
 
 
 def split(text: str, unit: str) -> list[str]:
@@ -24,20 +36,59 @@ def split(text: str, unit: str) -> list[str]:
         return text.split()
     if unit == "char":
         return list("".join(text.split()))
-    return _MIXED.findall(text)
+    return MIXED_UNIT.findall(text)
 
 
 @dataclass(frozen=True)
 class Counting:
-    """How errors are counted, by one rule for references and hypotheses: noise symbols and width make none."""
+    """How errors are counted, by one rule for references and hypotheses."""
 
     unit: str = "word"
     fold_script: bool = False  # whether the references are in the other Chinese script
     keep_case: bool = False
     sclite: bool = False  # whether to align with sclite's costs, not Kaldi's
+    form: str = "plain"  # a key of _NORMALISED
+    code: str = "auto"  # the language's
+
+    @classmethod
+    def suiting(
+        cls,
+        references: Collection[str],
+        hypotheses: Collection[str],
+        unit: str | None = None,
+        keep_case: bool = False,
+        sclite: bool = False,
+        exact: bool = False,
+        code: str = "auto",
+    ) -> Counting:
+        """Texts are normalised only if one side has punctuation, numbers or tags. Plain ones count as in Kaldi."""
+        unit = unit or usual_unit(references)
+        sample = " ".join(text[:2000] for text in islice(references, 200))
+        form = "exact" if exact else "plain"
+        has_words = any(character.isalpha() for text in (sample, *islice(hypotheses, 200)) for character in text)
+        if not exact and has_words and any(are_written(side, keep_case) for side in (references, hypotheses)):
+            code = _likely_code(sample) if code == "auto" else code
+            # Whisper's normaliser joins words, so it cannot serve for sclite's networks of single words.
+            is_marked = any(isinstance(text, MarkedText) for text in references)
+            form = "english" if (code, unit) == ("en", "word") and not (keep_case or is_marked) else "spoken"
+        return cls(unit, scripts_differ(references, hypotheses), keep_case, sclite, form, code)
+
+    @property
+    def normalised(self) -> str:
+        """What makes no error, in one line."""
+        return _NORMALISED[self.form].replace("case, ", "" if self.keep_case else "case, ")
+
+    @cached_property
+    def _language(self) -> Language:
+        return Language(self.code, self.keep_case, keep_script=not self.fold_script)
 
     def units(self, text: str) -> list[str]:
-        return split(fold(without_non_speech(text), self.fold_script, self.keep_case), self.unit)
+        if self.form == "exact":
+            return split(text, self.unit)
+        text = without_non_speech(text)
+        if self.form == "english":
+            return standard_english(self._language.fold(text)).split()
+        return split(spoken(text, self._language) if self.form == "spoken" else self._language.fold(text), self.unit)
 
     def _network(self, reference: MarkedText) -> list[Choice]:
         """The texts that a reference allows, with one unit on each arc."""
@@ -74,12 +125,18 @@ class Counting:
         return [found["ins"], found["del"], found["sub"], len(said)]
 
 
+def _likely_code(sample: str) -> str:
+    if usual_unit([sample]) == "char" and has_han(sample):
+        return "ja" if is_japanese(sample) else "zh"
+    return "en" if is_english(sample) else "und"  # undetermined: numbers stay digits
+
+
 def scripts_differ(references: Iterable[str], hypotheses: Iterable[str]) -> bool:
     """Only then is Chinese script folded: within one script, 發 for 髮 is an error, and other scorers count it."""
     return len({is_traditional("".join(islice(side, 2000))) for side in (references, hypotheses)}) > 1
 
 
 def usual_unit(texts: Iterable[str]) -> str:
-    """Characters for Chinese, words for other languages."""
-    tokens = _MIXED.findall(" ".join(map(without_non_speech, islice(texts, 2000))))
-    return "char" if 2 * len(HAN_CHARACTER.findall("".join(tokens))) > len(tokens) else "word"
+    """Characters for scripts without spaces, and words for others."""
+    tokens = MIXED_UNIT.findall(" ".join(map(without_non_speech, islice(texts, 2000))))
+    return "char" if 2 * len(UNSPACED_CHARACTER.findall("".join(tokens))) > len(tokens) else "word"

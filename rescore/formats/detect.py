@@ -15,13 +15,18 @@ from rescore.formats.espnet import find_shards, read_espnet
 from rescore.formats.k2_batch import read_k2_batch
 from rescore.formats.kaldi_specifiers import parse_specifier, read_script
 from rescore.formats.nbest import read_nbest
+from rescore.formats.nist import timed_format
+from rescore.formats.one_best.files import ENDINGS, TranscriptFile, marked_format, one_for_each_stem, read_transcript
+from rescore.formats.one_best.lines import is_prose
 from rescore.formats.records import Record, Unreadable
 from rescore.formats.symbols import ReadOptions
 from rescore.formats.torch_file import HOW_TO_SAVE, load_torch_file
 from rescore.formats.vosk import read_vosk
-from rescore.text.files import files_under, join_blocks, lines_of, looks_like_json, read_blocks, text_chunks
+from rescore.text.files import bare_name, files_under, join_blocks, lines_of, looks_like_json, read_blocks, text_chunks
 
-_KNOWN = "give n-best JSON lines, HTK SLF, k2 or Kaldi lattices, an ESPnet folder, or Vosk's or NeMo's lists"
+_KNOWN = (
+    "give n-best JSON lines, HTK SLF, k2 or Kaldi lattices, an ESPnet folder, Vosk's or NeMo's lists, or a transcript"
+)
 _LATTICE_NAME = re.compile(r"(^lat\.[0-9]+|\.(slf|lat|pt|ark|nbest\.jsonl))(\.(gz|bz2|xz))?$")
 _LINES_TO_TELL = 60
 
@@ -34,8 +39,10 @@ def _unknown(path: Path, problem: str, remedy: str = _KNOWN) -> _UnknownFormat:
     return _UnknownFormat(str(bad_input(path, problem, remedy, 1)))
 
 
-def _read_text(chunks: Iterator[tuple[int, str]], path: Path, options: ReadOptions) -> Iterator[Record]:
+def _read_text(chunks: Iterator[tuple[int, str]], path: Path, options: ReadOptions) -> Iterator[Record | Path]:
     head = list(islice(chunks, 1))
+    if marked_format(head[0][1] if head else "", path):
+        return iter([path])
     lines = list(islice((line for _, line in lines_of(head) if not line.startswith("#")), _LINES_TO_TELL))
     chunks = chain(head, chunks)
     if not lines:
@@ -66,10 +73,13 @@ def _read_text(chunks: Iterator[tuple[int, str]], path: Path, options: ReadOptio
         if manifest is None:
             raise _unknown(path, "lines of a text and a score, as in NeMo's beams, have no ids", "give --manifest")
         return nemo.read_beams(lines_of(chunks), path, manifest)
+    if is_prose(head[0][1]) and not _LATTICE_NAME.search(path.name) and not timed_format(list(enumerate(lines)), path):
+        return iter([path])
     raise _unknown(path, "not decoder output in a known format")
 
 
-def read_file(path: Path, options: ReadOptions) -> Iterator[Record]:
+def read_file(path: Path, options: ReadOptions) -> Iterator[Record | Path]:
+    """Of a transcript, only the path: whether it is wanted depends on what else its folder holds."""
     blocks = read_blocks(path)
     head = next(blocks, b"")
     blocks = chain([head], blocks)
@@ -85,7 +95,17 @@ def read_file(path: Path, options: ReadOptions) -> Iterator[Record]:
         yield from _read_text(text_chunks(path, blocks), path, options)
 
 
-def read_input(path: PathLike, options: ReadOptions) -> Iterator[Record]:
+def _transcripts(paths: list[Path], root: Path) -> Iterator[Record | TranscriptFile]:
+    files = []
+    for path in paths:
+        try:
+            files.append(read_transcript(path))
+        except RescoreError as error:
+            yield Unreadable("", error)
+    yield from one_for_each_stem(files, root)
+
+
+def read_input(path: PathLike, options: ReadOptions) -> Iterator[Record | TranscriptFile]:
     """A file or a folder. Other kinds of file in a folder, such as logs and tables, are passed over with a warning."""
     path, is_script = parse_specifier(path)
     if is_script:
@@ -96,14 +116,25 @@ def read_input(path: PathLike, options: ReadOptions) -> Iterator[Record]:
         return
     files = files_under(path)
     others = []
+    transcripts = []
     for file in files:
         try:
-            yield from read_file(file, options)
+            for record in read_file(file, options):
+                if not isinstance(record, Path):
+                    yield record
+                elif file == path or bare_name(file).lower().endswith((*ENDINGS, "text")):
+                    transcripts.append(file)
+                else:
+                    others.append(file.name)
         except RescoreError as error:
             if isinstance(error, _UnknownFormat) and file != path and not _LATTICE_NAME.search(file.name):
                 others.append(file.name)
             else:
                 yield Unreadable("", error)
+    if len(others) + len(transcripts) == len(files):
+        yield from _transcripts(transcripts, path)
+    else:  # beside lattices, they are references or notes
+        others += [file.name for file in transcripts]
     if len(others) == len(files):
         raise bad_input(path, "the folder holds no decoder output", _KNOWN)
     if others:

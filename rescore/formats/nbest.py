@@ -37,7 +37,9 @@ def list_utterance(
         features[FIRST_CHOICE] = [max(scores) - scores[0] + CHOICE_MARGIN] + [0.0] * (len(scores) - 1)
         first_pass[FIRST_CHOICE] = 1.0
     spoken = [without_non_speech(text) or text for text in map(detokenise, texts)]  # noise alone is no empty lattice
-    return Utterance(name, list_graph(spoken, features), "nbest", first_pass, place)
+    first = texts[0].strip() if texts else ""
+    verbatim = first if first != " ".join(first.split()) and len(first.splitlines()) == 1 else ""
+    return Utterance(name, list_graph(spoken, features), "nbest", first_pass, place, verbatim=verbatim)
 
 
 def _is_number(value: object) -> bool:

@@ -29,6 +29,8 @@ class Timed(NamedTuple):
     end: float
     text: str
     speaker: str = ""
+    line: int = 0
+    confidence: float | None = None
 
     @property
     def is_scored(self) -> bool:
@@ -78,7 +80,9 @@ def read_ctm(lines: Lines, path: PathLike) -> Channels:
             remedy = "give a CTM file without alternatives"
             raise bad_input(path, "expected recording, channel, start, duration and word", remedy, number)
         start, duration = (parse_number(field, "time", path, number) for field in fields[2:4])
-        channels[clean_id(fields[0]), fields[1]].append(Timed(start, start + duration, fields[4]))
+        has_confidence = len(fields) > 5 and re.fullmatch(_TIME, fields[5]) and float(fields[5]) <= 1
+        word = Timed(start, start + duration, fields[4], "", number, float(fields[5]) if has_confidence else None)
+        channels[clean_id(fields[0]), fields[1]].append(word)
     return _in_order(channels)
 
 

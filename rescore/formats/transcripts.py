@@ -5,15 +5,18 @@ from __future__ import annotations
 import re
 from collections.abc import Container, Iterable, Mapping
 from dataclasses import dataclass, field
+from pathlib import Path
 
 from rescore.base.errors import PathLike, bad_input, excerpt
 from rescore.formats import nemo, nist
 from rescore.formats.icefall import RECOGS_LINE, read_recogs
 from rescore.formats.lhotse import Cut, read_cuts, segments_of
+from rescore.formats.one_best.files import ENDINGS, marked_format, one_for_each_stem, read_transcript
+from rescore.formats.one_best.pieces import text_of
 from rescore.formats.tables import InMemory, Table, keyed, parse_table, read_table
 from rescore.language.marked import parse_marked
 from rescore.language.script import has_han
-from rescore.text.files import json_records, looks_like_json, read_lines
+from rescore.text.files import bare_name, files_under, json_records, looks_like_json, read_lines
 
 _TRN = re.compile(r"(.*)\(([^()\s]+)\)")
 _NO_IDS: frozenset[str] = frozenset()
@@ -69,11 +72,24 @@ def _parse(lines: list[tuple[int, str]], path: PathLike, side: str) -> Transcrip
     return Transcripts("table", {name: row.value for name, row in table.items()})
 
 
+def _of_files(paths: list[Path], root: Path) -> Transcripts:
+    """Subtitles and the like, in which a file is a recording."""
+    files = one_for_each_stem(list(map(read_transcript, paths)), root)
+    if not files:
+        raise bad_input(root, "the folder holds no transcript", "give a file, or a folder of subtitles")
+    return Transcripts("table", {name: text_of(own) for file in files for name, own in file.content.recordings.items()})
+
+
 def open_transcripts(path: Table, side: str = "ref") -> Transcripts:
     """`side`, ref or hyp, chooses where a file has both."""
     if isinstance(path, InMemory):
         return Transcripts("table", {name: row.value for name, row in read_table(path).items()})
-    return _parse(list(read_lines(path)), path, side)
+    if Path(path).is_dir():
+        return _of_files([file for file in files_under(path) if bare_name(file).lower().endswith(ENDINGS)], Path(path))
+    lines = list(read_lines(path))
+    if marked_format("\n".join(line for _, line in lines[:1000]), Path(path)) in ("subtitles", "whisper"):
+        return _of_files([Path(path)], Path(path))
+    return _parse(lines, path, side)
 
 
 def read_transcripts(path: Table, side: str = "ref") -> dict[str, str]:

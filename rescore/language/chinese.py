@@ -5,11 +5,12 @@ from __future__ import annotations
 import re
 from collections import Counter
 from functools import cache, lru_cache
+from itertools import accumulate
 
 import numpy as np
 
 from rescore.language.plain import BREAK, RUN_OR_BREAK, SENTENCE_END
-from rescore.language.script import HAN, HAN_CHARACTER, has_han
+from rescore.language.script import HAN, HAN_CHARACTER, has_han, simplified
 from rescore.text.corpus import CONTENT, NAME, OTHER, STOP
 
 _SAMPLE = 400  # characters by which a document's language and spacing are judged
@@ -46,7 +47,11 @@ def segment(run: str) -> list[str]:
     """The words of a run of Chinese characters."""
     import rjieba
 
-    return rjieba.cut(run)
+    known = simplified(run)  # the dictionary's script
+    if known == run or len(known) != len(run):
+        return rjieba.cut(run)
+    ends = list(accumulate(map(len, rjieba.cut(known))))
+    return [run[start:end] for start, end in zip([0, *ends], ends)]
 
 
 def words(text: str) -> list[str]:
@@ -107,7 +112,7 @@ def spell_out(text: str) -> str:
 def word_class(word: str) -> int:
     import rjieba
 
-    tags = [tag for _, tag in rjieba.tag(word)]
+    tags = [tag for _, tag in rjieba.tag(simplified(word))]
     if word in _STOP_WORDS or all(tag.startswith(_STOP_TAGS) for tag in tags):
         return STOP
     if len(word) > 1 and tags[0].startswith(_NAME_TAGS):

@@ -10,7 +10,15 @@ from rescore.language.plain import number_words
 
 TITLES = {"mr": "mister", "mrs": "missus", "dr": "doctor", "st": "saint", "prof": "professor", "capt": "captain"}
 _TITLE = re.compile(rf"\b((?ai:{'|'.join(TITLES)}))\.")
-_NUMBER = re.compile(r"([$£€]?)([0-9]+(?:,[0-9]{3}(?![0-9]))*)(?:\.([0-9]+))?(%|(?:st|nd|rd|th|s)\b)?")
+_SCALE = r"(?i:thousand|million|billion|trillion)\b"
+_MONTH = "(?:january|february|march|april|may|june|july|august|september|october|november|december)"
+_DAY = r"(?:3[01]|[12][0-9]|[1-9])\b(?![.,:][0-9]|%)"
+_NUMBER = re.compile(rf"([$£€]?)([0-9]+(?:,[0-9]{{3}}(?![0-9]))*)(?:\.([0-9]+))?(%|(?:st|nd|rd|th|s)\b| {_SCALE})?")
+_DATE = re.compile(rf"\b{_MONTH} {_DAY}", re.IGNORECASE)
+_TIME = re.compile(r"\b([12]?[0-9]):([0-5][0-9])\b")
+# Written words that are read together, and so must stay together.
+WRITTEN_WORD = re.compile(rf"\S*[$£€][0-9.,]+ {_SCALE}\S*|{_MONTH} {_DAY}\S*|\S+", re.IGNORECASE)
+_COMMONEST = frozenset(["the", "and", "of", "to", "you", "that", "it", "is", "we", "he", "she", "was", "this", "with"])
 _CURRENCIES = {"$": "dollars", "£": "pounds", "€": "euros"}
 _ORDINAL_ENDINGS = ("st", "nd", "rd", "th")
 FILLERS = frozenset(["uh", "um", "er", "erm", "hmm", "mm", "ah", "huh"])
@@ -38,17 +46,39 @@ def _number(match: re.Match[str]) -> str:
     elif len(whole) == 4 and "1100" <= whole < "2100" and not (currency or fraction) and ending in (None, "s"):
         form = "year"
     spoken = number_words(whole.replace(",", ""), form, "en")
+    unit = "percent" if ending == "%" else _CURRENCIES.get(currency, "")
+    if currency and whole == "1" and not ending:
+        unit = unit[:-1]
+    if currency == "$" and len(fraction or "") == 2 and not ending:
+        cents = f"{number_words(fraction.lstrip('0'), 'cardinal', 'en')} cents" if int(fraction) else ""
+        return f" {cents} " if whole == "0" and cents else f" {spoken} {unit} {cents and 'and'} {cents} "
     if fraction:
         spoken += " point " + number_words("0" + fraction, "cardinal", "en").split(" ", 1)[1]
     if ending == "s":
         spoken = re.sub("y$", "ie", spoken) + "s"
-    return f" {spoken} {'percent' if ending == '%' else _CURRENCIES.get(currency, '')} "
+    scale = ending if ending and ending.startswith(" ") else ""
+    return f" {spoken}{scale} {unit} "
+
+
+def _time(match: re.Match[str]) -> str:
+    hour, minutes = match.groups()
+    return hour if minutes == "00" else f"{hour} {re.sub('^0', 'oh ', minutes)}"
 
 
 def spell_out(text: str) -> str:
-    """Folded text with its titles and numbers as they are read aloud."""
+    """Folded text with its titles, numbers, money, dates and times as they are read aloud."""
     text = _TITLE.sub(lambda match: TITLES[match[1].lower()], text).replace("&", " and ")
-    return _NUMBER.sub(_number, text)
+    if not re.search("[0-9]", text):
+        return text
+    return _NUMBER.sub(_number, _TIME.sub(_time, _DATE.sub(r"\g<0>th", text)))
+
+
+def is_english(text: str) -> bool:
+    """By its commonest words; or, where it is too short for that, by its alphabet."""
+    words = re.findall(r"[^\W\d]+", text.lower())
+    if len(words) < 100:
+        return 10 * sum(not word.isascii() for word in words) <= len(words)
+    return 20 * sum(word in _COMMONEST for word in words) > len(words)
 
 
 def is_stop_word(word: str) -> bool:

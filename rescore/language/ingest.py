@@ -17,7 +17,6 @@ from rescore.base.storage import PartWriter
 from rescore.base.workers import Workers
 from rescore.language.language import Language
 from rescore.language.plain import BREAK
-from rescore.language.tokens import word_tokens
 from rescore.text.corpus import Corpus
 from rescore.text.documents import Document
 from rescore.text.vocabulary import BOS, EOS, SPECIALS, Vocabulary
@@ -67,13 +66,13 @@ def _in_vocabulary(spellings: list[list[str]], vocabulary: Vocabulary) -> Ragged
     )
 
 
-def batch_tokens(batch: Batch, unit: str, vocabulary: Vocabulary) -> Ragged:
+def batch_tokens(batch: Batch, unit: str, language: Language, vocabulary: Vocabulary) -> Ragged:
     """Each document's stream of LM tokens."""
-    return _in_vocabulary([word_tokens(word, unit) for word in batch.words], vocabulary).spell(batch.documents)
+    return _in_vocabulary([language.word_tokens(word, unit) for word in batch.words], vocabulary).spell(batch.documents)
 
 
 def token_stream(documents: list[Document], unit: str, language: Language, vocabulary: Vocabulary) -> Ragged:
-    return batch_tokens(normalise_batch(documents, language), unit, vocabulary)
+    return batch_tokens(normalise_batch(documents, language), unit, language, vocabulary)
 
 
 def _batches(documents: Iterable[Document]) -> Iterator[list[Document]]:
@@ -124,7 +123,7 @@ def write_corpus(
     lexicon = list(numbers)
     if len(lexicon) == len(SPECIALS):
         raise bad_input(place, "no words in any document", "give text files, or JSON lines with a 'text' string")
-    spellings = [word_tokens(word, unit) for word in lexicon]
+    spellings = [language.word_tokens(word, unit) for word in lexicon]
     if vocabulary is None:
         vocabulary = Vocabulary(list(dict.fromkeys(token for tokens in spellings for token in tokens)))
         out.strings("vocabulary", vocabulary.words)
@@ -141,12 +140,12 @@ def write_corpus(
     out.facts.update(documents=sum(map(len, lengths)), sentences=int(occurrences[EOS]), tokens=tokens)
 
 
-def write_in_vocabulary(out: PartWriter, corpus: Corpus, unit: str, vocabulary: Vocabulary) -> None:
+def write_in_vocabulary(out: PartWriter, corpus: Corpus, unit: str, language: Language, vocabulary: Vocabulary) -> None:
     """A copy of a stored corpus whose words are spelt in the tokens of another LM."""
     for name in corpus.part.files:
         if name not in ("spelling", "spelling_offsets"):
             out.append(name, corpus.part.array(name))
-    spelling = _in_vocabulary([word_tokens(word, unit) for word in corpus.lexicon.words], vocabulary)
+    spelling = _in_vocabulary([language.word_tokens(word, unit) for word in corpus.lexicon.words], vocabulary)
     out.append("spelling", spelling.values)
     out.append("spelling_offsets", spelling.offsets)
     tokens = int(corpus.part.array("occurrences")[EOS + 1 :] @ spelling.lengths[EOS + 1 :])

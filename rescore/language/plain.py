@@ -3,17 +3,27 @@
 from __future__ import annotations
 
 import re
+from decimal import Decimal
 from functools import lru_cache
 
-from rescore.language.script import HAN
+from rescore.language.script import HAN, HANGUL, MARKS, UNSPACED
+
+
+def _word(without: str) -> str:
+    """A pattern for a run of letters and digits, with their marks, and with apostrophes inside."""
+    run = f"[^\\W_{without}](?:[^\\W_{without}]|[{MARKS}])*"
+    return f"{run}(?:'{run})*"
+
 
 BREAK = "\n"  # stands among words at the end of a sentence
-# Combining accents and the vowel signs of Indic scripts, Thai and Lao belong to words, though not to \w.
-_LETTER = f"(?:[^\\W_{HAN}]|[\u0300-\u036f\u0900-\u0963\u0981-\u0eff])"
-LATIN_WORD = f"{_LETTER}+(?:'{_LETTER}+)*"
-CHARACTER_OR_WORD = re.compile(f"[{HAN}]|{LATIN_WORD}")
-RUN_OR_BREAK = re.compile(f"[{HAN}]+|{LATIN_WORD}|\n")
-SENTENCE_END = re.compile(r"[.!?]+(?=\W|$)|[。;]")
+HAN_OR_WORD = re.compile(f"[{HAN}]|{_word(HAN)}")
+CHARACTER_OR_WORD = re.compile(f"[{UNSPACED}{HANGUL}]|{_word(UNSPACED + HANGUL)}")
+RUN_OR_BREAK = re.compile(f"[{HAN}]+|{_word(HAN)}|\n")
+SENTENCE_END = re.compile(r"[.!?]+(?=\W|$)|[。;।॥؟۔։።។။]")
+# The languages that write 1.500 and 3,5 where English has 1,500 and 3.5.
+_DECIMAL_COMMA = "az be ca cs da de eo es fi fr hu id is it kz lt lv nl no pl pt ro ru sk sl sr sv tg tr uk vi"
+_NUMBER_WITH_COMMA = re.compile(r"([1-9][0-9]{0,2}(?:[. ][0-9]{3}(?![0-9]))+|[0-9]+)(?:,([0-9]+))?")
+_NUMBER_WITH_POINT = re.compile(r"([1-9][0-9]{0,2}(?:,[0-9]{2,3})*,[0-9]{3}(?![0-9])|[0-9]+)(?:\.([0-9]+))?")
 _ASCII_WORD_OR_BREAK = re.compile(r"[A-Za-z0-9]+(?:'[A-Za-z0-9]+)*|\n")
 _INITIAL = re.compile(r"(?<![\w'])([a-hj-zA-HJ-Z])\.")
 _LINK = re.compile(r"(?:https?://|www\.)[!-~]+")
@@ -43,11 +53,22 @@ def number_words(digits: str, form: str, code: str) -> str:
     return num2words(int(digits), to=form, lang=code).replace(",", "")
 
 
-def has_number_words(code: str) -> bool:
-    from num2words import CONVERTER_CLASSES
+@lru_cache(maxsize=1 << 16)
+def _number(whole: str, fraction: str | None, code: str) -> str:
+    from num2words import CONVERTER_CLASSES, num2words
 
-    return code in CONVERTER_CLASSES
+    digits = re.sub(r"\D", "", whole)
+    try:
+        if code in CONVERTER_CLASSES and fraction and len(digits + fraction) < 13:
+            return num2words(Decimal(f"{digits}.{fraction}"), lang=code).replace(",", "").lower()
+        if code in CONVERTER_CLASSES:
+            return " ".join(number_words(part, "cardinal", code) for part in (digits, fraction) if part).lower()
+    except (ArithmeticError, LookupError, NotImplementedError, TypeError, ValueError):
+        pass  # some of its languages cover only some numbers
+    return f"{digits} {fraction or ''}"
 
 
 def spell_out(text: str, code: str) -> str:
-    return re.sub(r"[0-9]+", lambda match: f" {number_words(match[0], 'cardinal', code)} ", text)
+    """Numbers as words, read by the language's own separators. Where no words are known, they stay digits."""
+    pattern = _NUMBER_WITH_COMMA if code in _DECIMAL_COMMA.split() else _NUMBER_WITH_POINT
+    return pattern.sub(lambda match: f" {_number(match[1], match[2], code)} ", text)

@@ -9,6 +9,13 @@ from typing import Any
 
 HAN = "\u3007\u3400-\u9fff\uf900-\ufaff\U00020000-\U0003134f"
 HAN_CHARACTER = re.compile(f"[{HAN}]")
+KANA = "\u3005\u3041-\u309f\u30a1-\u30fa\u30fc-\u30ff\u31f0-\u31ff"
+# Chinese, Japanese, Thai, Lao, Tibetan, Myanmar and Khmer put no spaces between words.
+UNSPACED = f"{HAN}{KANA}\u0e01-\u0eff\u0f40-\u0fbc\u1000-\u1049\u1050-\u109f\u1780-\u17d3"
+UNSPACED_CHARACTER = re.compile(f"[{UNSPACED}]")
+HANGUL = "\uac00-\ud7a3"
+_JOINERS = "\u200c\u200d"
+_LAST_MARK = 0x11FFF  # of the scripts in use today
 _APOSTROPHES = {ord(mark): "'" for mark in "’‘ʼ"}
 _INVISIBLE = {ord(mark): "" for mark in "\xad\u200b\u2060\ufeff"}
 _HALF_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
@@ -35,9 +42,22 @@ class _ScriptTable(dict[int, str]):
         return self[code]
 
 
-_SIMPLIFIED = _ScriptTable("t2s", {**_APOSTROPHES, **_INVISIBLE})
-_SAME_SCRIPT = _ScriptTable("", {**_APOSTROPHES, **_INVISIBLE})
+_WHOLE_VOWELS = {ord(vowel): vowel for vowel in "\u0e33\u0eb3"}  # of Thai and Lao, which NFKC would cut in two
+_SIMPLIFIED = _ScriptTable("t2s", {**_APOSTROPHES, **_INVISIBLE, **_WHOLE_VOWELS})
+_SAME_SCRIPT = _ScriptTable("", {**_APOSTROPHES, **_INVISIBLE, **_WHOLE_VOWELS})
 _TRADITIONAL = _ScriptTable("s2t", {})
+
+
+def _marks() -> str:
+    """Accents, vowel signs and tone marks belong to words, though not to \\w. As ranges, which match quickly."""
+    codes = [code for code in range(0x300, _LAST_MARK) if unicodedata.category(chr(code))[0] == "M"]
+    known = set(codes)
+    firsts = [code for code in codes if code - 1 not in known]
+    lasts = [code for code in codes if code + 1 not in known]
+    return "".join(f"{chr(first)}-{chr(last)}" for first, last in zip(firsts, lasts))
+
+
+MARKS = _marks() + _JOINERS
 
 
 def fold_width(text: str) -> str:
@@ -52,15 +72,28 @@ def fold(text: str, script: bool = True, keep_case: bool = False) -> str:
     return text if keep_case else text.lower()
 
 
-def is_traditional(text: str) -> bool:
+def _is_changed_by(table: _ScriptTable, text: str) -> bool:
     han = "".join(HAN_CHARACTER.findall(text))
-    return 10 * sum(a != b for a, b in zip(han, han.translate(_SIMPLIFIED))) > len(han)
+    return 10 * sum(a != b for a, b in zip(han, han.translate(table))) > len(han)
 
 
-def in_style_of(text: str, sample: str, keep_case: bool = False) -> str:
-    """Folded `text` in the case and script of `sample`."""
-    text = text.upper() if sample.isupper() and not keep_case else text
-    return text.translate(_TRADITIONAL) if is_traditional(sample) else text
+def is_traditional(text: str) -> bool:
+    return _is_changed_by(_SIMPLIFIED, text)
+
+
+def is_japanese(text: str) -> bool:
+    return 4 * len(re.findall(f"[{KANA}]", text)) > len(HAN_CHARACTER.findall(text))
+
+
+def simplified(text: str) -> str:
+    return text.translate(_SIMPLIFIED)
+
+
+def in_script_of(text: str, sample: str) -> str:
+    """Chinese `text` in the script of `sample`. Text that is in that script already stays as it is."""
+    if is_traditional(sample):
+        return text if simplified(text) != text else text.translate(_TRADITIONAL)
+    return simplified(text) if _is_changed_by(_TRADITIONAL, sample) else text
 
 
 def has_han(text: str) -> bool:

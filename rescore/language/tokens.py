@@ -12,8 +12,8 @@ import numpy as np
 
 from rescore.language.chinese import segment
 from rescore.language.language import Language
-from rescore.language.plain import CHARACTER_OR_WORD
-from rescore.language.script import HAN, has_han
+from rescore.language.plain import CHARACTER_OR_WORD, HAN_OR_WORD
+from rescore.language.script import HAN, UNSPACED_CHARACTER, has_han, simplified
 from rescore.text.vocabulary import EOS, UNK, Vocabulary
 
 _TAG = r"<(?!unk>)/?[a-z][a-z_/-]*>|\[(?!unk\])[a-z][a-z_-]+\]"  # such as <sil>, <COMMA> and [laughter]
@@ -24,6 +24,7 @@ _SYMBOL = (
 _NON_SPEECH = re.compile(_SYMBOL, re.IGNORECASE)
 _MAY_HOLD_NON_SPEECH = re.compile(r"[<\[!{+#]|(?i:sent-)")
 _TAG_BESIDE_HAN = re.compile(rf"(?<=[{HAN}])(?:{_TAG})+|(?:{_TAG})+(?=[{HAN}])", re.IGNORECASE)
+MODEL_TAG = re.compile(r"<\|[^<>|\s]*\|>")  # such as SenseVoice's <|zh|>: not spoken, yet kept in the output
 _EDGE_PUNCTUATION = re.compile(r"^\W+|\W+$")
 _WRITTEN_UNIT = re.compile(f"{CHARACTER_OR_WORD.pattern}|.", re.DOTALL)
 _UNKNOWN = re.compile(r"<unk>|\[unk\]", re.IGNORECASE)
@@ -41,11 +42,6 @@ def without_non_speech(text: str) -> str:
     if not _MAY_HOLD_NON_SPEECH.search(text):
         return text
     return " ".join(word for word in _TAG_BESIDE_HAN.sub("", text).split() if not is_non_speech(word))
-
-
-def word_tokens(word: str, unit: str) -> list[str]:
-    """The tokens of a normalised word. With `char`, a word in an alphabet stays whole, as in mixed speech."""
-    return CHARACTER_OR_WORD.findall(word) if unit == "char" and has_han(word) else [word]
 
 
 class Tokeniser:
@@ -70,11 +66,30 @@ class Tokeniser:
             folded = (replace(self.language, code="zh") if is_chinese_number else self.language).spoken_form(folded)
             if self.unit == "word":
                 return self.language.utterance_words(folded)
-        return segment(folded) if self.unit == "word" and has_han(folded) else CHARACTER_OR_WORD.findall(folded)
+        if self.unit == "char":
+            return self.language.characters(folded)
+        return segment(folded) if has_han(folded) else HAN_OR_WORD.findall(folded)
+
+    def _ids(self, tokens: list[str]) -> list[int]:
+        ids = self.vocabulary.ids(tokens)
+        if self.language.keep_script and UNK in ids:  # the recogniser may write the other script
+            ids = np.where(ids == UNK, self.vocabulary.ids(list(map(simplified, tokens))), ids)
+        return ids.tolist()
+
+    def _tagged_pieces(self, word: str) -> tuple[list[str], list[int]]:
+        pairs: list[tuple[str, int]] = []
+        for text, tag in zip(MODEL_TAG.split(word), [*MODEL_TAG.findall(word), ""]):
+            if text:
+                pairs += [(piece.removeprefix(" "), token) for piece, token in zip(*self._pieces(text))]
+            pairs += [(tag, -1)] if tag else []
+        pieces = [piece for piece, _ in pairs]
+        return [" " + pieces[0], *pieces[1:]], [token for _, token in pairs]
 
     def _pieces(self, word: str) -> tuple[Sequence[str], Sequence[int]]:
         if is_non_speech(word) or _UNKNOWN.fullmatch(word):
             return ([""], [-1]) if is_non_speech(word) else ([" " + word], [UNK])
+        if "<|" in word and MODEL_TAG.search(word):
+            return self._tagged_pieces(word)
         folded = self.language.fold(word)
         (whole,) = self.vocabulary.ids([folded]).tolist()
         if whole > EOS:
@@ -83,12 +98,12 @@ class Tokeniser:
         if sum(map(len, tokens)) == len(word) and "".join(tokens) == folded:
             ends = np.cumsum(list(map(len, tokens))).tolist() if len(tokens) < len(word) else None
             pieces = list(map(word.__getitem__, map(slice, [0, *ends], ends))) if ends else list(word)
-        elif has_han(word):
+        elif has_han(word) or (self.unit == "char" and UNSPACED_CHARACTER.search(word)):
             return self._chinese_pieces(word, tokens)
         else:
             pieces = [word] + [""] * (len(tokens) - 1)
         pieces[0] = " " + pieces[0]
-        return pieces, self.vocabulary.ids(tokens).tolist() or [-1]
+        return pieces, self._ids(tokens) or [-1]
 
     def _chinese_pieces(self, word: str, tokens: list[str]) -> tuple[list[str], list[int]]:
         """For a word or a sentence with punctuation or digits in it. Each token gets its own characters, so that
@@ -113,14 +128,15 @@ class Tokeniser:
             else:
                 marks[owner[first] if first < len(owner) else -1] += text
         pairs = [(marks[0], -1)]
-        for text, token, mark in zip(texts, self.vocabulary.ids(tokens).tolist(), marks[1:]):
+        for text, token, mark in zip(texts, self._ids(tokens), marks[1:]):
             pairs += [(text, token), (mark, -1)]
         pieces = [text for text, token in pairs if text or token >= 0]
         pieces[0] = " " + pieces[0]
         return pieces, [token for text, token in pairs if text or token >= 0]
 
     def ids(self, text: str) -> list[int]:
-        return [token for word in without_non_speech(text).split() for token in self.pieces(word)[1] if token >= 0]
+        words = self.language.written_words(without_non_speech(text))
+        return [token for word in words for token in self.pieces(word)[1] if token >= 0]
 
     def join(self, ids: Sequence[int] | np.ndarray) -> str:
         return join_words(self.vocabulary.text(np.asarray(ids)))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import Callable
 
 import numpy as np
 
@@ -196,10 +197,12 @@ def make_graph(
     return loose.rewired(arcs, ends[arcs], ends[len(src) + arcs]).tidied(int(ends[-2]), int(ends[-1]))[0]
 
 
-def list_graph(texts: Sequence[str], scores: Mapping[str, Sequence[float]]) -> Graph:
+def list_graph(
+    texts: Sequence[str], scores: Mapping[str, Sequence[float]], words_of: Callable[[str], list[str]] = str.split
+) -> Graph:
     """An n-best list: one chain of words for each hypothesis, with its scores on the first arc."""
     index = {"": 0}
-    chains = [[index.setdefault(" " + word, len(index)) for word in text.split()] or [0] for text in texts]
+    chains = [[index.setdefault(" " + word, len(index)) for word in words_of(text)] or [0] for text in texts]
     offsets = offsets_of(list(map(len, chains)))
     label = np.array([word for chain in chains for word in chain], np.int64)
     src = np.arange(len(label)) + 1

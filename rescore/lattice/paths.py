@@ -158,3 +158,24 @@ def with_times(graph: Graph, durations: np.ndarray) -> Graph:
     if not durations.any():
         return graph
     return replace(graph, times=_sweep(graph.src, graph.dst, durations.astype(np.float64), graph.nodes, False)[0])
+
+
+@kernel
+def _chains(first: np.ndarray, dst: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """From each arc out of the start, follow the one way on. The arcs of node n are first[n]:first[n + 1]."""
+    arcs = np.empty(len(dst), np.int64)
+    offsets = np.zeros(first[1] + 1, np.int64)
+    made = 0
+    for chain in range(first[1]):
+        arc = chain
+        while arc < len(dst):
+            arcs[made] = arc
+            made += 1
+            arc = first[dst[arc]]
+        offsets[chain + 1] = made
+    return arcs, offsets
+
+
+def hypothesis_paths(graph: Graph) -> Ragged:
+    """The arcs of each hypothesis of a `list_graph`, in the list's order."""
+    return Ragged(*_chains(graph.first_arcs, graph.dst))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +12,7 @@ from rescore.lattice.align import matches
 from rescore.lattice.graph import Graph, Weights
 from rescore.lattice.nbest import NBest
 from rescore.lattice.tokenise import chain_of
-from rescore.text.vocabulary import EOS
+from rescore.text.vocabulary import EOS, UNK
 
 
 class Edit(NamedTuple):
@@ -63,6 +64,12 @@ def _differences(labels: list[int], matched: np.ndarray, best_length: int, by_to
     return edits
 
 
+def _tokens(graph: Graph, labels: Iterable[int]) -> list[object]:
+    """What is spoken. Unknown tokens go by their label."""
+    tokens = [(label, graph.tokens[label]) for label in labels]
+    return [token if token != UNK else -label for label, token in tokens if token >= 0]
+
+
 def edits_of(nbest: NBest, first_pass: Weights) -> tuple[Costs, Costs]:
     """One edit for each other hypothesis, at the cost that the list gives; and the separate edits within those.
 
@@ -87,8 +94,9 @@ def edits_of(nbest: NBest, first_pass: Weights) -> tuple[Costs, Costs]:
         start = edits[0].start
         end = edits[-1].end
         listed[Edit(start, end, tuple(row[start : len(row) - len(best) + end]))] = totals[k] - totals[0]
-        if len(edits) > 1:
-            compound.append((edits, totals[k] - totals[0]))
+        spoken = [edit for edit in edits if _tokens(graph, edit.labels) != _tokens(graph, best[edit.start : edit.end])]
+        if len(edits) > 1:  # a change of punctuation or case alone is no candidate
+            compound.append((spoken, totals[k] - totals[0]))
 
     weights = np.array([first_pass.get(name, 0.0) for name in graph.features])
     guessed: Costs = {}

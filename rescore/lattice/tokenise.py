@@ -11,6 +11,7 @@ import numpy as np
 
 from rescore.base.ragged import Ragged, offsets_of
 from rescore.lattice.graph import Graph, make_graph
+from rescore.lattice.utterance import POOLED
 from rescore.text.vocabulary import EOS, UNK
 
 Cutter = Callable[[str], tuple[Sequence[str], Sequence[int]]]
@@ -75,6 +76,8 @@ def split_phrases(graph: Graph) -> Graph:
 def _punctuated(graph: Graph) -> np.ndarray:
     """By label: words such as bills' and years-old, if the graph also has them plain and the LM scores both alike."""
     found = np.zeros(len(graph.words), bool)
+    if POOLED in graph.features:  # a list of written text, whose punctuation is meant
+        return found
     token_of = dict(zip(graph.words, graph.tokens.tolist()))
     for label, piece in enumerate(graph.words):
         if _MARKS.search(piece):

@@ -14,14 +14,16 @@ from rescore.lattice.paths import best_path
 # Where a decoder ranks by more than its scores, this feature puts its own choice ahead, by a margin in nats.
 FIRST_CHOICE = "first_choice"
 CHOICE_MARGIN = 2.0
-_FACTS = ("id", "kind", "first_pass", "place", "choice", "doubt", "is_byte_level")
+POOLED = "acoustic.pooled"  # what a hypothesis gains from those that differ from it only in how they are written
+DOUBT = "acoustic.doubt"  # on a transcript's words: one less the recogniser's confidence
+_FACTS = ("id", "kind", "first_pass", "place", "choice", "doubt", "is_byte_level", "verbatim")
 
 _ARRAYS = {"src": np.int32, "dst": np.int32, "label": np.int32, "origin": np.int32, "scores": float, "times": float}
 
 
 @dataclass(frozen=True)
 class Utterance:
-    """`kind` is nbest, slf, kaldi or k2. `first_pass` weighs the graph's features as the decoder did."""
+    """`kind` is nbest, transcript, slf, kaldi or k2. `first_pass` weighs the graph's features as the decoder did."""
 
     id: str
     graph: Graph
@@ -31,6 +33,7 @@ class Utterance:
     choice: str | None = None  # the decoder's own output, where the graph's best path may not be it
     doubt: str = ""  # why the best path may not be the decoder's output
     is_byte_level: bool = False  # if so, the spaces between its Chinese characters are ours, and not the decoder's
+    verbatim: str = ""  # a list's first text, if its spaces are not the graph's
 
     @property
     def is_empty(self) -> bool:

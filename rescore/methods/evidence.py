@@ -13,6 +13,7 @@ from rescore.lattice.align import agreement
 from rescore.lattice.expand import Expanded
 from rescore.lattice.graph import Weights
 from rescore.lattice.nbest import NBest
+from rescore.lattice.utterance import DOUBT
 from rescore.lm.ngrams import Ngrams
 from rescore.methods.model import Model
 from rescore.text.vocabulary import BOS, EOS, UNK
@@ -57,6 +58,8 @@ class Evidence:
         if graph.times is not None:
             pauses[:-1] = graph.times[graph.src[best[1:]]] - graph.times[graph.dst[best[:-1]]] >= _PAUSE_SECONDS
         confidence = agreement(sequences.row(0), sequences, nbest.probabilities)
+        if DOUBT in graph.features:
+            confidence = confidence * (1 - graph.scores[best, graph.features.index(DOUBT)])
         kept = np.bincount(place[likely], counts[likely], len(ngrams)).astype(np.float64)
         return cls(model, ngrams, kept, sequences.row(0), list(map(model.language.fold, texts)), confidence, pauses)
 

@@ -10,6 +10,7 @@ from typing import Any
 from rescore.base.storage import Part, damaged, release
 from rescore.language.ingest import token_stream
 from rescore.language.language import Language
+from rescore.language.script import simplified
 from rescore.language.tokens import Tokeniser
 from rescore.lm.assembly import all_unigrams
 from rescore.lm.backoff import Backoff, load_models
@@ -31,7 +32,9 @@ class Model:
         self.folder = folder
         self.facts = facts
         self.unit: str = facts["unit"]
-        self.language = Language(facts["language"], facts.get("keep_case", False))
+        self.language = Language(
+            facts["language"], facts.get("keep_case", False), facts.get("keep_script", False), facts["format"] == 1
+        )
         self._parts: dict[str, Part] = {}
 
     def reset(self, facts: dict[str, Any]) -> None:
@@ -63,7 +66,8 @@ class Model:
     @cached_property
     def vocabulary(self) -> Vocabulary:
         if not self.has("outside"):
-            return Vocabulary(self.part("corpus").lines("vocabulary"))
+            vocabulary = Vocabulary(self.part("corpus").lines("vocabulary"))
+            return vocabulary.also_folded(simplified) if self.language.keep_script else vocabulary
         part = self.part("outside")
         likelihood = part.array("unigrams") if "unigrams" in part.files else None
         if not self.is_kenlm:

@@ -15,7 +15,6 @@ from rescore.base.storage import PartWriter
 from rescore.formats.lexicon import read_lexicon
 from rescore.language.script import fold
 from rescore.language.sounds import SHIFT, sound_table
-from rescore.language.tokens import word_tokens
 from rescore.lattice.graph import Graph
 from rescore.lm.backoff import load_models
 from rescore.methods.model import Model
@@ -52,7 +51,7 @@ def _lexicon_of(options: Options) -> dict[str, list[str]]:
 
 def hotword_tokens(phrase: str, model: Model) -> list[str]:
     words = model.language.utterance_words(phrase)
-    return [token for word in words for token in word_tokens(word, model.unit)]
+    return [token for word in words for token in model.language.word_tokens(word, model.unit)]
 
 
 def warn_of_mute_hotwords(model: Model, options: Options) -> None:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import partial
+from itertools import islice
 from pathlib import Path
 from typing import Any, Callable
 
@@ -17,7 +18,7 @@ from rescore.base.storage import Part, PartWriter, fingerprint, release_heap
 from rescore.base.version import VERSION
 from rescore.base.workers import Workers
 from rescore.language.ingest import write_corpus, write_in_vocabulary
-from rescore.language.language import Language
+from rescore.language.language import Language, language_code
 from rescore.language.names import spacy_names
 from rescore.language.script import has_han
 from rescore.lm.arpa_reader import read_arpa
@@ -133,7 +134,7 @@ class _Builder:
                 continue
 
             def write(out: PartWriter, key: str, added: Corpus = added) -> None:
-                write_in_vocabulary(out, added, model.unit, model.vocabulary)
+                write_in_vocabulary(out, added, model.unit, model.language, model.vocabulary)
 
             self.index(name, Corpus(self.make(f"{name}.corpus", (model.facts["id"], name), write)))
             log.info("kept %d documents from `build --add`; build into a new folder to leave them out", len(added))
@@ -180,12 +181,19 @@ def _check_outside_unit(model: Model, path: PathLike) -> None:
         raise bad_input(path, "an LM over Chinese words, but --unit is char", "use --unit word")
 
 
+def _sample(options: BuildOptions) -> str:
+    """The starts of the first documents, by which the script is judged."""
+    documents = islice(read_documents(options.documents, options.text_field), 200)
+    return " ".join(document.text[:200] for document in documents)
+
+
 def build_model(out: PathLike, options: BuildOptions, workers: Workers) -> Model:
-    if not Language(options.language).is_known:
-        raise bad_input("--language", f"no number words for {options.language!r}", "give a code that num2words knows")
+    code = language_code(options.language)
     if options.prune and (options.prune[0] or list(options.prune) != sorted(options.prune)):
         raise bad_input("--prune", "thresholds must start with 0 and never fall", "try --prune 0,0,1")
-    facts = {"format": FORMAT, "version": VERSION, "unit": options.unit, "language": options.language}
+    language = Language.of(_sample(options), code)
+    facts = {"format": FORMAT, "version": VERSION, "unit": options.unit, "language": language.code}
+    facts.update({"keep_script": True} if language.keep_script and not options.background else {})
     facts.update({"keep_case": True} if options.keep_case else {})
     model = Model(Path(out), {**facts, "order": options.order or _USUAL_ORDER[options.unit], "parts": {}})
     builder = _Builder(model, options, workers)

@@ -15,7 +15,7 @@ from rescore.base.storage import MANIFEST as PART_MANIFEST
 from rescore.base.storage import damaged, fingerprint
 from rescore.methods.model import Model
 
-FORMAT = 1
+FORMAT = 2  # it differs from 1 in how text is cut into tokens; see `Language`
 MANIFEST = "model.json"
 PARTS = "parts"
 _PART_FOLDER = re.compile(rf"{PARTS}/\w[\w.-]*")

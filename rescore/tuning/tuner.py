@@ -62,7 +62,8 @@ class Tuner:
         self.bleu = Bleu(references.values()) if metric == "bleu" else None
         self.cost: Cost = edit_cost(options.counting)
         if self.bleu:
-            pairs = [(references[name], speech.intake[name].first_pass_text()) for name in speech.intake.spool]
+            intake = speech.intake
+            pairs = [(speech.reference(name) or "", intake[name].first_pass_text()) for name in intake.spool]
             self.cost = bleu_cost(self.bleu, pairs)
         self.examples: list[Example] = []
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 
 from rescore.lattice.graph import Weights
-from rescore.lattice.utterance import FIRST_CHOICE, Utterance
+from rescore.lattice.utterance import FIRST_CHOICE, POOLED, Utterance
 from rescore.methods.options import ADAPTED, BACKGROUND, Options
 from rescore.methods.registry import method_class
 from rescore.methods.roles import Adapter
@@ -18,8 +18,8 @@ def untuned_static(utterance: Utterance, first_pass_lm: str) -> dict[str, float]
     """Cautious weights for an input like this one. The bonus for each token offsets what the new LM charges."""
     weights = utterance.first_pass_in_nats
     features = utterance.graph.features
-    if utterance.kind == "nbest" or (utterance.kind == "k2" and "lm" not in weights):
-        choice = {FIRST_CHOICE: 1.0} if utterance.kind == "nbest" else {}
+    if utterance.kind in ("nbest", "transcript") or (utterance.kind == "k2" and "lm" not in weights):
+        choice = {FIRST_CHOICE: 1.0, POOLED: 1.0} if utterance.kind == "nbest" else {}
         return {"acoustic": 1.0, **choice, BACKGROUND: 0.25, "tokens": 1.25}
     if "lm" not in features:  # an HMM's acoustic scores, which need an LM weight of about ten
         keeps_posterior = "posterior" in features and first_pass_lm != "replace"

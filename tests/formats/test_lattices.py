@@ -1,6 +1,7 @@
 import gzip
 import json
 import pickle
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -78,7 +79,9 @@ def test_damage_gives_a_valid_graph_or_our_error(tmp_path, write, edits):
     except RescoreError as error:
         records = [Unreadable("", error)]
     for record in records:
-        if isinstance(record, Unreadable):
+        if isinstance(record, Path):  # zero bytes can make it look like a transcript in UTF-16
+            assert b"\0" in record.read_bytes()
+        elif isinstance(record, Unreadable):
             assert str(tmp_path) in str(record.error)
         else:
             assert (record.graph.src < record.graph.dst).all() and np.isfinite(record.graph.scores).all()

@@ -56,7 +56,7 @@ def test_rescoring_words_with_a_character_lm_equals_brute_force(seed, order):
     tokens = tokenise(graph, TOKENISER.pieces)
     for beam in (np.inf, 12):
         expanded = expand(tokens, tokens.total(WEIGHTS), lm, 1.3, order, beam, 100_000)
-        scored = expanded.scored({"new": lm.score(expanded.ngrams)}).graph
+        scored = expanded.with_features({"new": expanded.score(lm)}).graph
         found = best_by_text(scored, scored.total({**WEIGHTS, "new": 1.3}))
         assert max(found, key=found.get) == max(expected, key=expected.get)
         assert beam < np.inf or found == pytest.approx(expected, abs=1e-4)

@@ -72,10 +72,20 @@ def test_cluster_and_classifier_take_the_lowest_cross_entropies(model):
     )
 
 
+@pytest.mark.parametrize("name", ["cluster", "lda", "classifier"])
+def test_the_topics_that_are_reported_share_a_weight_of_one(model, name):
+    settings = resolve(run_settings(()), {"cluster.mix": 3, "lda.mix": 0})
+    (snippet,) = snippets(model, SEA)
+    built_in()[name](model, Options(settings=settings)).adapt(snippet)
+    weights = [topic["weight"] for topic in snippet.notes[name]]
+    assert weights == sorted(weights, reverse=True) and 0.5 < sum(weights) < 1.01
+
+
 def test_lda_weights(model):
     method, columns = adapt(model, "lda", **{"lda.mix": 0})
     part = model.part("lda")
     given = dict(zip(model.corpus.lexicon.text(part.array("feature_words")), part.array("topic_given_word")))
+    assert np.sum(list(given.values()), axis=1) == pytest.approx(1, abs=1e-4)
     expected = (
         np.mean([given[word] for word in " ".join(SEA).split() if word in given], axis=0) * method.topics.has_text
     )
@@ -183,7 +193,7 @@ def test_a_name_that_no_hypothesis_held_is_found_and_marked(zh, tmp_path):
     )
 
 
-def test_a_lattice_is_widened_too_from_characters_that_the_lm_lacks(zh, tmp_path):
+def test_a_lattice_gets_candidates_too_from_characters_that_the_lm_lacks(zh, tmp_path):
     (tmp_path / "u").write_text(writers.kaldi_text([(k, k + 1, k + 1, -1.0, -1.0) for k in range(4)]))
     words = write_table(tmp_path / "words", zip(["<eps>", "彻姿", "影响", "了", "银行"], range(5)))
     assert widened(zh, tmp_path, tmp_path / "u", "--words", words)["text"] == "撤资 影响 了 银行"

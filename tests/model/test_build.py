@@ -4,6 +4,7 @@ import shutil
 import numpy as np
 import pytest
 
+from rescore.language.language import Language
 from rescore.methods.adapters.lda import Lda
 from rescore.model.folder import open_model
 from tests.support.tools import (
@@ -156,6 +157,23 @@ def test_a_small_memory_and_pruning(en, tmp_path):
     assert all(parts(en / "model")[name] == digest for name, digest in parts(tmp_path / "a").items())
     build(en, tmp_path / "b", "--prune", "0,0,1", "--methods", "static")
     assert open_model(tmp_path / "b").ngram_model.levels[-1] < open_model(tmp_path / "a").ngram_model.levels[-1]
+
+
+@pytest.mark.parametrize("name", ["en", "zh"])
+def test_format_2_still_opens_and_gives_the_same_text(tmp_path, name):
+    """The folders were made by the release that introduced the format. They must never be regenerated."""
+    shutil.unpack_archive(ROOT / "tests" / "data" / "format-2.tar.xz", tmp_path)
+    folder = tmp_path / name
+    assert "every checksum is right" in rescore("info", folder / "model", "--verify").out
+    options = ["--weights", folder / "weights.json", *BY_TALK, "--out", tmp_path / "out"]
+    rescore("run", folder / "model", folder / "test.jsonl", *options)
+    assert table(tmp_path / "out" / "text") == table(folder / "expected")
+
+
+def test_format_1_cuts_tokens_as_it_did():
+    old = Language("tr", is_format_1=True)
+    assert old.word_tokens("です", "char") == ["です"]
+    assert old.utterance_words("Irmak كَتب") == ["irmak", "ك", "تب"]
 
 
 def test_format_1_still_opens_and_gives_the_same_text(tmp_path):

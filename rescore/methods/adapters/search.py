@@ -117,7 +117,7 @@ class Search(Adapter):
             is_term = model.corpus.classes[model.corpus.lexicon.ids(batch.words)] != STOP
             ids = batch.documents.values
             words = Counter(map(batch.words.__getitem__, ids[is_term[ids] & (ids > EOS)].tolist()))
-            tokens = batch_tokens(batch, model.unit, model.vocabulary).values
+            tokens = batch_tokens(batch, model.unit, model.language, model.vocabulary).values
             hits.append(query.rate(words, {"id": document.id, "title": document.title, "label": "web"}, tokens))
         return hits
 

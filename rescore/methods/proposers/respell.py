@@ -11,6 +11,7 @@ import numpy as np
 
 from rescore.lattice.expand import Expanded
 from rescore.lattice.graph import Weights
+from rescore.lattice.utterance import POOLED
 from rescore.methods.candidates import Candidate, Decoding, Span
 from rescore.methods.roles import Proposer, Scorer
 from rescore.methods.snippet import Snippet
@@ -28,6 +29,8 @@ class Respell(Proposer, Scorer):
     def propose(self, decoding: Decoding, snippet: Snippet | None) -> Iterator[Candidate]:
         graph = decoding.graph
         language = self.model.language
+        if POOLED in graph.features or decoding.utterance.kind == "transcript":
+            return  # written text keeps its own spelling
         for label, piece in enumerate(graph.words):
             for other in language.other_spellings(language.fold(piece.strip())) if piece.startswith(" ") else ():
                 tokens = self.model.vocabulary.ids(other.split()).tolist()
@@ -45,4 +48,4 @@ class Respell(Proposer, Scorer):
         fold = self.model.language.fold
         known = self.model.vocabulary.text(graph.tokens.clip(0))
         differs = np.array([fold(piece.strip()) != fold(word) for piece, word in zip(graph.words, known)])
-        return {"respell.loose": (differs & (graph.tokens > EOS))[graph.label]}
+        return {"respell.loose": (differs & (graph.tokens > EOS) & (POOLED not in graph.features))[graph.label]}

@@ -1,0 +1,1 @@
+"""Finished transcripts, with one hypothesis: each format is read as pieces of text, and written back with changes."""
