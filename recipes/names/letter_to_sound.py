@@ -1,0 +1,64 @@
+"""Fit the letter-to-sound network to the dictionary's alignments, and write its weights into the package.
+
+python -m recipes.names.letter_to_sound
+"""
+
+import re
+from collections import Counter
+
+import numpy as np
+import scipy.sparse
+from rapidfuzz.distance import Levenshtein
+from sklearn.neural_network import MLPClassifier
+
+from rescore.language import letter_to_sound
+from rescore.language.letter_to_sound import LETTERS, WEIGHTS, windows
+from rescore.language.phones import sound_of
+from rescore.language.pronouncing import dictionary_rows
+
+_LEAST_USES = 40  # of a letter's sound, for it to be a class
+_EPOCHS = 5
+
+
+def sounds_by_letter(alignment: str) -> list[bytes]:
+    """From pairs such as `k|n}n`. Of letters that sound together, the first has the sound."""
+    sounds = []
+    for letters, phones in (pair.split("}") for pair in alignment.split()):
+        sound = sound_of(phones.replace("|", " ").replace("_", ""))
+        if letters != "_":
+            sounds += [sound] + [b""] * letters.count("|")
+        elif sounds:
+            sounds[-1] += sound
+    return sounds
+
+
+def main() -> None:
+    aligned = {
+        word: sounds_by_letter(row) for word, row in dictionary_rows("SELECT word, alignment FROM g2p_alignments")
+    }
+    words = [word for word, sounds in aligned.items() if re.fullmatch("[a-z']+", word) and len(word) == len(sounds)]
+    held_out = words[::50]
+    words = sorted(set(words) - set(held_out))
+    said = [sound for word in words for sound in aligned[word]]
+    sounds = sorted(sound for sound, uses in Counter(said).items() if uses >= _LEAST_USES)
+    numbers = {sound: number for number, sound in enumerate(sounds)}
+    targets = np.array([numbers.get(sound, -1) for sound in said])
+    seen = windows(words)[targets >= 0]
+    width = seen.shape[1]
+    active = (seen + LETTERS * np.arange(width)).ravel()
+    inputs = scipy.sparse.csr_matrix((np.ones(len(active), np.float32), active, np.arange(0, len(active) + 1, width)))
+    network = MLPClassifier((192, 128), batch_size=1024, learning_rate_init=0.004, max_iter=_EPOCHS, random_state=0)
+    network.fit(inputs, targets[targets >= 0])
+
+    arrays = dict(zip("bcd", network.intercepts_), W=network.coefs_[1], V=network.coefs_[2])
+    arrays["letters"] = network.coefs_[0].reshape(width, LETTERS, -1)
+    table = np.array([list(sound.ljust(max(map(len, sounds)), b"\0")) for sound in sounds], np.uint8)
+    np.savez_compressed(WEIGHTS, sounds=table, **{name: array.astype(np.float16) for name, array in arrays.items()})
+    truths = [b"".join(aligned[word]) for word in held_out]
+    errors = list(map(Levenshtein.distance, truths, letter_to_sound.guess(held_out)))
+    print(f"of {len(held_out)} words held out: {np.mean(np.array(errors) > 0):.1%} have an error", end="; ")
+    print(f"phone error rate {sum(errors) / sum(map(len, truths)):.1%}")
+
+
+if __name__ == "__main__":
+    main()

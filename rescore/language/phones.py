@@ -1,0 +1,109 @@
+"""The phones of English, and how easily one is heard for another. A sound is a string of bytes, one for each phone."""
+
+from __future__ import annotations
+
+import re
+from functools import cache
+
+import numpy as np
+
+# IPA, ARPAbet, height, backness, and where a diphthong glides to.
+_VOWELS = (
+    ("i", "IY", 0.0, 0.0, 0),
+    ("ɪ", "IH", 0.3, 0.2, 0),
+    ("eɪ", "EY", 0.4, 0.0, -1),
+    ("ɛ", "EH", 0.6, 0.1, 0),
+    ("æ", "AE", 0.9, 0.2, 0),
+    ("ə", "AH", 0.5, 0.5, 0),
+    ("ʌ", "", 0.7, 0.6, 0),
+    ("ɑ", "AA", 1.0, 0.8, 0),
+    ("ɔ", "AO", 0.8, 1.0, 0),
+    ("oʊ", "OW", 0.5, 1.0, 1),
+    ("ʊ", "UH", 0.3, 0.8, 0),
+    ("u", "UW", 0.0, 1.0, 0),
+    ("aɪ", "AY", 0.9, 0.4, -1),
+    ("aʊ", "AW", 0.9, 0.6, 1),
+    ("ɔɪ", "OY", 0.7, 0.9, -1),
+)
+# IPA, ARPAbet, manner, place from the lips back, voicing, and the class under which the index has it.
+_CONSONANTS = (
+    ("p", "P", "stop", 0, 0, 1),
+    ("b", "B", "stop", 0, 1, 1),
+    ("t", "T", "stop", 2, 0, 2),
+    ("d", "D", "stop", 2, 1, 2),
+    ("k", "K", "stop", 4, 0, 3),
+    ("ɡ", "G", "stop", 4, 1, 3),
+    ("f", "F", "fricative", 0, 0, 1),
+    ("v", "V", "fricative", 0, 1, 1),
+    ("θ", "TH", "fricative", 1, 0, 2),
+    ("ð", "DH", "fricative", 1, 1, 2),
+    ("s", "S", "fricative", 2, 0, 4),
+    ("z", "Z", "fricative", 2, 1, 4),
+    ("ʃ", "SH", "fricative", 3, 0, 4),
+    ("ʒ", "ZH", "fricative", 3, 1, 4),
+    ("t͡ʃ", "CH", "affricate", 3, 0, 4),
+    ("d͡ʒ", "JH", "affricate", 3, 1, 4),
+    ("m", "M", "nasal", 0, 1, 5),
+    ("n", "N", "nasal", 2, 1, 5),
+    ("ŋ", "NG", "nasal", 4, 1, 5),
+    ("l", "L", "approximant", 2, 1, 6),
+    ("ɹ", "R", "approximant", 3, 1, 7),
+    ("w", "W", "approximant", 0, 1, 0),
+    ("j", "Y", "approximant", 4, 1, 0),
+    ("h", "HH", "breath", 5, 0, 0),
+)
+NUMBERS = {name: number for number, phone in enumerate((*_VOWELS, *_CONSONANTS), 1) for name in phone[:2] if name}
+_FIRST_FOREIGN = 64  # from here on, numbers stand for letters and phones of which nothing is known
+_EASILY_LOST = {"ə": 0.4, "ɪ": 0.5, "h": 0.45, "j": 0.45, "w": 0.6, "ɹ": 0.6, "t": 0.6, "d": 0.55, "l": 0.7, "n": 0.7}
+_GLIDES = (("j", "i"), ("j", "ɪ"), ("w", "u"), ("w", "oʊ"), ("l", "oʊ"))
+_STRESS = re.compile("[ˈˌ0-9]")
+
+
+def foreign(symbol: str) -> int:
+    return _FIRST_FOREIGN + sum(ord(letter) * 31**k for k, letter in enumerate(symbol)) % (256 - _FIRST_FOREIGN)
+
+
+@cache
+def _numbers(phone: str) -> bytes:
+    phone = _STRESS.sub("", phone)
+    if phone in ("ɚ", "ER"):
+        return bytes([NUMBERS["ə"], NUMBERS["ɹ"]])
+    return bytes([NUMBERS.get(phone) or foreign(phone)])
+
+
+def sound_of(phones: str) -> bytes:
+    """From phones in IPA, ARPAbet or any other set, with spaces between them."""
+    return b"".join(map(_numbers, phones.split()))
+
+
+@cache
+def classes() -> np.ndarray:
+    """By phone: which consonants count as one in the index. Vowels and glides, at 0, are left out of it."""
+    found = np.arange(256)
+    found[:_FIRST_FOREIGN] = 0
+    found[[NUMBERS[phone[0]] for phone in _CONSONANTS]] = [phone[-1] for phone in _CONSONANTS]
+    return found
+
+
+@cache
+def costs() -> np.ndarray:
+    """Shape (256, 256): the cost of hearing one phone for another. Row and column 0 are for none."""
+    cost = np.ones((256, 256), np.float32)
+    for one, _, height, back, glide in _VOWELS:
+        cost[NUMBERS[one], 0] = 0.7
+        for other, _, other_height, other_back, other_glide in _VOWELS:
+            apart = 0.2 + 0.4 * np.hypot(height - other_height, back - other_back) + 0.1 * abs(glide - other_glide)
+            cost[NUMBERS[one], NUMBERS[other]] = 0.7 * apart if "ə" in (one, other) else apart
+    for one, _, manner, place, voiced, _ in _CONSONANTS:
+        cost[NUMBERS[one], 0] = 0.85
+        for other, _, other_manner, other_place, other_voiced, _ in _CONSONANTS:
+            is_close = {manner, other_manner} <= {"stop", "fricative", "affricate"}
+            apart = 0.2 + 0.1 * min(abs(place - other_place), 3) + 0.15 * (voiced != other_voiced)
+            apart += (manner != other_manner) * (0.25 if is_close else 0.5)
+            cost[NUMBERS[one], NUMBERS[other]] = min(apart, 1.0)
+    for phone, lost in _EASILY_LOST.items():
+        cost[NUMBERS[phone], 0] = lost
+    for one, other in _GLIDES:
+        cost[NUMBERS[one], NUMBERS[other]] = 0.5
+    np.fill_diagonal(cost, 0)
+    return np.minimum(cost, cost.T)
