@@ -8,6 +8,7 @@ from rescore.base.version import VERSION
 
 if TYPE_CHECKING:
     from rescore.api.build import build
+    from rescore.api.correct import correct
     from rescore.api.load import Rescorer, load
     from rescore.api.results import BuildResult, Result, RunResult, Score, TuneResult
     from rescore.api.run import run
@@ -31,6 +32,7 @@ __all__ = [
     "Scorer",
     "TuneResult",
     "build",
+    "correct",
     "load",
     "run",
     "score",
@@ -42,6 +44,7 @@ _MODULES = {
     "api.build": ("build",),
     "api.tune": ("tune",),
     "api.run": ("run",),
+    "api.correct": ("correct",),
     "api.score": ("score",),
     "api.load": ("load", "Rescorer"),
     "api.results": ("BuildResult", "Result", "RunResult", "Score", "TuneResult"),

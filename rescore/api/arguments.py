@@ -28,6 +28,7 @@ _RANGES = {
     "order": (1, 32),
     "frame_shift": (1e-4, 10.0),
     "graph_scale": (1e-6, 1e6),
+    "threshold": (0.01, 1.0),
 }
 
 
@@ -57,7 +58,7 @@ def checked(arguments: Arguments) -> dict[str, Any]:
         value: Any = given.get(name)
         if value is not None and not (isinstance(value, kind) and least <= value <= most):  # type: ignore[operator]
             raise bad_input(name, f"cannot be {excerpt(value)}", f"give a number from {least:g} to {most:g}")
-    for name in given.keys() & {"ref", "hyp", "baseline", "groups", "companion", "first_pass"}:
+    for name in given.keys() & {"ref", "hyp", "baseline", "groups", "companion", "first_pass", "names"}:
         given[name] = _as_table(given[name], name)
     given["settings"] = {**(given.get("settings") or {}), **(given.pop("set", None) or {})}
     return given
@@ -89,6 +90,8 @@ def _as_record(name: object, hypotheses: Any) -> dict[str, Any]:
 def as_inputs(inputs: Inputs) -> list[Source]:
     """Paths, and n-best lists in the shape of their JSON lines."""
     if isinstance(inputs, Mapping) and not {"id", "hyps"} <= inputs.keys():
+        if all(isinstance(text, str) for text in inputs.values()):
+            return [{"id": name, "text": text} for name, text in inputs.items()]
         return [_as_record(name, hypotheses) for name, hypotheses in inputs.items()]
     sources = as_list(inputs, "inputs")
     for k, source in enumerate(sources):

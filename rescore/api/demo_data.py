@@ -13,6 +13,7 @@ from pathlib import Path
 
 import numpy as np
 
+from rescore.api.demo_talk import NOTES, SUBTITLES
 from rescore.base.atomic import atomic_file, writing
 from rescore.base.errors import RescoreError
 from rescore.base.replacing import OutputFolder
@@ -80,7 +81,9 @@ def write_demo_data(folder: Path, force: bool) -> None:
 
 
 def _write_files(folder: Path) -> None:
-    """docs.jsonl, and for `tune` and `test` the references and simulated n-best lists of held-out articles."""
+    """A talk and its notes; docs.jsonl; and for `tune` and `test`, references and simulated n-best lists."""
+    (folder / "talk.srt").write_text(SUBTITLES, encoding="utf-8")
+    (folder / "notes.md").write_text(NOTES, encoding="utf-8")
     articles = _articles()
     long = [article for article in articles if len(article[1]) > 600]
     held = dict(long[:: len(long) // (2 * _HELD_OUT_ARTICLES)][: 2 * _HELD_OUT_ARTICLES])

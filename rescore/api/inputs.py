@@ -5,13 +5,15 @@ from __future__ import annotations
 from collections.abc import Container, Sequence
 from dataclasses import replace
 
-from rescore.api.arguments import Arguments, as_inputs
+from rescore.api.arguments import Arguments, as_inputs, as_list
 from rescore.api.options import fit_to_input, resolve_options
 from rescore.base.errors import bad_input
 from rescore.base.progress import log
+from rescore.engine.context import share_out
 from rescore.engine.intake import Intake, read_inputs
 from rescore.engine.speech import Speech
 from rescore.evaluation.units import Counting
+from rescore.formats.context import read_context
 from rescore.formats.grouping import Grouping, read_grouping
 from rescore.formats.transcripts import Transcripts, open_transcripts, require_ids
 from rescore.language.marked import MarkedText
@@ -53,6 +55,7 @@ def open_inputs(
     model = open_model(given["model"])
     options, tuned = resolve_options(model, given, functions, is_tuning)
     grouping = grouping_of(given)
+    context = given.get("documents") or read_context(as_list(given.get("context") or (), "context"))
     transcripts = None if given.get("ref") is None else open_transcripts(given["ref"])
     intake = read_inputs(as_inputs(given["inputs"]), options, given["old_lm"], given.get("skip_bad", False))
     if given.get("first_pass") is not None:
@@ -71,6 +74,7 @@ def open_inputs(
         )
         options = replace(options, counting=counting)
     speech = Speech(intake, grouping, references)
+    speech.documents = share_out(context, speech)
     speech.companions = read_companions(given, intake.ids, speech.groups)
     if not grouping.is_given and options.methods and "all" in speech.groups:
         log.info("no grouping given: all utterances are one group, in the order of their ids")

@@ -9,19 +9,21 @@ from dataclasses import replace
 from typing import Any
 
 from rescore.api import k2_bridge
-from rescore.api.arguments import Arguments, checked
+from rescore.api.arguments import Arguments, Paths, as_list, checked
 from rescore.api.options import fit_to_input, function_scorers, resolve_options
 from rescore.api.results import Result, TuneResult, result_of
 from rescore.base.errors import PathLike, bad_input
 from rescore.base.progress import log
 from rescore.base.reads import Reads, recording_reads
 from rescore.base.workers import Workers, available_cores
+from rescore.engine.context import share_out
 from rescore.engine.engine import engine_for
 from rescore.engine.group import rescore_group
 from rescore.engine.intake import Intake
 from rescore.engine.score import ScoreFunction
 from rescore.engine.speech import Speech, unpack
 from rescore.engine.workers import rescore_all
+from rescore.formats.context import read_context
 from rescore.formats.grouping import Grouping, read_grouping
 from rescore.formats.lhotse import read_cuts, segments_of
 from rescore.formats.symbols import ReadOptions
@@ -100,6 +102,7 @@ class Rescorer:
         self._reads = Reads()  # holds a lexicon that came through a pipe
         with recording_reads(self._reads):
             self._options, self._tuned = resolve_options(self._model, given, self._functions)
+            self._context = read_context(as_list(given["context"] or (), "context"))
         executor = given["executor"]
         if hasattr(executor, "get_executor"):  # a dask Client
             executor = executor.get_executor(pure=False)
@@ -118,8 +121,13 @@ class Rescorer:
         self._checked += len(intake.spool)
         return options
 
-    def _results(self, collection: _Collection) -> dict[str, Result]:
+    def _speech(self, collection: _Collection) -> Speech:
         speech = collection.speech(self._group_by)
+        speech.documents = share_out(self._context, speech)
+        return speech
+
+    def _results(self, collection: _Collection) -> dict[str, Result]:
+        speech = self._speech(collection)
         outcomes = rescore_all(speech, self._options_for(collection.intake), self._workers, self._functions)
         return {name: result_of(name, outcomes[ours]) for ours, name in collection.ids.items()}
 
@@ -165,7 +173,7 @@ class Rescorer:
         if not k2_bridge.is_fsa(lattice):
             raise bad_input(k2_bridge.PLACE, "lattices() takes a k2.Fsa", "use decode() for lists")
         collection = self._batch(lattice, cuts)
-        speech = collection.speech(self._group_by)
+        speech = self._speech(collection)
         options = replace(self._options_for(collection.intake), on_input_arcs=True)
         engine = engine_for(options.for_workers())
         graphs = {}
@@ -183,6 +191,8 @@ def load(
     method: str | Sequence[str] | None = None,
     scorers: Mapping[str, ScoreFunction] | None = None,
     group_by: str | None = None,
+    context: Paths = (),
+    threshold: float | None = None,
     hotwords: Sequence[str] = (),
     lexicon: PathLike | None = None,
     graph_scale: float | None = None,
@@ -199,6 +209,8 @@ def load(
         method: The methods' names, as a list or with commas.
         scorers: Your own functions by name. Each takes a list of texts and returns a score for each.
         group_by: A regular expression whose first capture in an id is its group. By default the cuts say.
+        context: Documents for this speech, as for `run`.
+        threshold: The probability from which a name is put in.
         hotwords: Names and phrases to favour where the speech sounds like them.
         lexicon: A file of pronunciations.
         graph_scale: What the k2 graph was scaled by; by default as tuned, or 1.

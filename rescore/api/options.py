@@ -26,7 +26,7 @@ from rescore.lattice.utterance import FIRST_CHOICE, Utterance
 from rescore.methods.model import Model
 from rescore.methods.options import ADAPTED, BACKGROUND, STATIC, FeatureWeights, Options
 from rescore.methods.registry import built_in, default_mixture, method_class, parse_methods, playing
-from rescore.methods.roles import Adapter, Scorer
+from rescore.methods.roles import Adapter, Proposer, Scorer
 from rescore.methods.settings import Settings, resolve
 from rescore.model.weights import WeightsFile, check_against, read_weights
 from rescore.tuning.untuned import start_weights, starting_from, untuned_static
@@ -73,6 +73,7 @@ def _settings(given: Arguments, methods: Iterable[str], tuned: WeightsFile | Non
     flags = {
         "first_pass_lm": given.get("first_pass_lm"),
         "causal": given.get("causal"),
+        "names.threshold": given.get("threshold"),
         "web.url": given.get("web"),
         "web.allow": allowed if isinstance(allowed, str) else ",".join(allowed),
         "web.cache": given.get("web_cache") and str(Path(given["web_cache"]).resolve()),
@@ -102,7 +103,7 @@ def read_options(given: Arguments, tuned: WeightsFile | None = None) -> dict[str
     return fields
 
 
-def _hotwords(given: Any) -> tuple[str, ...]:
+def read_phrases(given: Any) -> tuple[str, ...]:
     phrases = tuple(read_hotwords(given) if is_path(given) else given or ())
     if not all(isinstance(phrase, str) for phrase in phrases):
         raise bad_input("hotwords", "not all are strings", "give a path, or a list of phrases")
@@ -134,6 +135,8 @@ def _with_methods(
         if needed is not None and name not in named:
             names.append(name)
             settings.update(needed)
+    if options.hotwords and not {"sound", "names"} & set(names):
+        raise bad_input("--hotwords", "no method can use them", methods["names"].missing())
     for name in names:
         if lacking := methods[name].missing():
             raise bad_input(place, f"the method {name} cannot run", lacking)
@@ -189,10 +192,14 @@ def resolve_options(
         scorers=() if given.get("adapters_only") else _scorer_names(functions, tuned, place),
         settings=_settings(given, named or (), tuned, place),
         supervised=bool(given.get("supervised")),
-        hotwords=_hotwords(given.get("hotwords")),
+        hotwords=read_phrases(given.get("hotwords")),
         lexicon=str(as_input(given["lexicon"]).resolve()) if given.get("lexicon") else "",
         encoding=given.get("encoding"),
         has_companions=given.get("companion") is not None,
+        has_context=bool(given.get("context")),
+        has_named_methods=named is not None,
+        is_tuning=is_tuning,
+        without_lm=bool(given.get("without_lm")),
         nbest=given.get("nbest", 0),
         lattices=bool(given.get("lattices")),
     )
@@ -245,6 +252,12 @@ def fit_to_input(
         return options
     if typical.kind == "nbest" and options.settings["first_pass_lm"] == "replace":
         log.warning("a list's score is a total with the decoder's LM in it, so --first-pass-lm cannot replace that")
-    options = starting_from(options, untuned_static(typical, options.settings["first_pass_lm"]))
+    static = untuned_static(typical, options.settings["first_pass_lm"])
+    if options.without_lm:
+        static = {**typical.first_pass_in_nats, BACKGROUND: 0.0}
+    if options.without_lm or not (static[BACKGROUND] or options.has_named_methods or options.is_tuning):
+        proposers = playing(Proposer, options.methods)  # no LM has a say, so none is made
+        options = replace(options, methods=tuple(method.name for method in proposers))
+    options = starting_from(options, static)
     own = {name: weight for scorer in functions for name, weight in scorer.default_weights.items()}
     return options.with_weights(final={**options.weights.final, **own})

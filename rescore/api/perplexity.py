@@ -66,7 +66,7 @@ def _with_first_pass(given: Arguments) -> tuple[Model, Options, list[Passage]]:
     passages = []
     for block in speech.blocks():
         packed = speech.pack(*block)
-        _, references, companions = zip(*packed)
+        _, references, companions, _ = zip(*packed)
         passages.append(_passage(model, list(references), list(companions))._replace(first_pass=packed))
     return model, options, passages
 

@@ -53,6 +53,9 @@ class Score:
         caveat: What must be said beside the figure, if anything.
         resampling: What the intervals are drawn over, in words.
         normalised: What was not counted as an error, in words.
+        names: With `names`, how often the references have one.
+        name_errors: The names that were substituted, deleted or inserted.
+        wrong_names: The names that stand where the reference has none, or another word.
         baseline: The figure of the transcript that it was compared with, if any.
         difference_interval: The 95% interval of `rate - baseline.rate`, by paired bootstrap.
     """
@@ -70,6 +73,9 @@ class Score:
     baseline: Score | None = None
     difference_interval: tuple[float, float] | None = None
     normalised: str = ""
+    names: int | None = None
+    name_errors: int = 0
+    wrong_names: int = 0
 
 
 @dataclass(frozen=True)

@@ -9,14 +9,14 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from rescore.api.arguments import Arguments, Inputs, Texts, checked, described, is_path
+from rescore.api.arguments import Arguments, Inputs, Paths, Texts, checked, described, is_path
 from rescore.api.inputs import open_inputs
 from rescore.api.options import function_scorers
 from rescore.api.results import RunResult, TuneResult
 from rescore.base.errors import PathLike, bad_input, excerpt
 from rescore.base.progress import log
 from rescore.base.reads import recording_reads
-from rescore.base.workers import open_workers
+from rescore.base.workers import Workers, open_workers
 from rescore.engine.output import check_folder, working_in, write_folder
 from rescore.engine.score import ScoreFunction
 from rescore.engine.speech import Speech
@@ -36,7 +36,7 @@ def _check_names(given: Arguments) -> None:
 def _announce(speech: Speech, options: Options) -> None:
     if options.has_supervised_weights and speech.references is None:
         log.warning("%s", options.caveat)
-    if not options.is_tuned:
+    if not options.is_tuned and not speech.intake.recordings:
         log.warning(
             "running untuned, with cautious default weights; `rescore tune` on a dev set usually gains much more"
         )
@@ -79,6 +79,8 @@ def run(
     old_lm: PathLike | None = None,
     first_pass_lm: str | None = None,
     first_pass: Texts | None = None,
+    context: Paths = (),
+    threshold: float | None = None,
     hotwords: PathLike | Sequence[str] | None = None,
     lexicon: PathLike | None = None,
     companion: Texts | None = None,
@@ -125,6 +127,9 @@ def run(
         old_lm: The first pass's ARPA LM, to separate from the graph scores.
         first_pass_lm: Its weight stays ("keep"), is 0 ("replace"), or is fitted ("mix", the default).
         first_pass: The decoder's own transcript, where the input does not show its choice.
+        context: Documents for this speech: text, Markdown, HTML, PDF, DOCX, PPTX or JSON lines, as files and folders;
+            or dicts with `text` and perhaps `group`.
+        threshold: The probability from which a name is put in. Higher is more cautious.
         hotwords: A file or a list of names and phrases to favour where the speech sounds like them.
         lexicon: A file of pronunciations.
         companion: The same content in another language, by utterance or group id.
@@ -146,22 +151,26 @@ def run(
     Raises:
         RescoreError: For bad input or a wrong argument.
     """
-    given = checked(locals())
+    with recording_reads(encoding=encoding):
+        return run_with(checked(locals()))
+
+
+def run_with(given: Arguments) -> RunResult:
+    """From checked arguments, while reads are being recorded."""
     _check_names(given)
-    functions = function_scorers(scorers)
-    folder = None if out is None else Path(out)
+    functions = function_scorers(given["scorers"])
+    folder = None if given["out"] is None else Path(given["out"])
     with contextlib.ExitStack() as stack:
-        stack.enter_context(recording_reads(encoding=encoding))
-        workers = stack.enter_context(open_workers(jobs, scheduler))
+        workers = stack.enter_context(open_workers(given["jobs"], given["scheduler"]))
         work = folder and stack.enter_context(working_in(folder))
         _, speech, options = open_inputs(given, functions)
         if folder:
-            check_folder(folder, speech, options, name, force)
+            check_folder(folder, speech, options, given["name"], given["force"])
         else:
             options = replace(options, nbest=0, lattices=False)
         _announce(speech, options)
-        outcomes = rescore_all(speech, options, workers, functions, work)
+        outcomes = rescore_all(speech, options, workers if len(speech.batches()) > 1 else Workers(), functions, work)
         summary = summarise(speech, options, outcomes, _recorded(given, options))
         if work:
-            write_folder(work, speech, options, outcomes, summary, name, force)
+            write_folder(work, speech, options, outcomes, summary, given["name"], given["force"])
     return RunResult(speech.intake.ids, outcomes, summary, folder)

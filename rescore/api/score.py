@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -15,10 +15,13 @@ from rescore.base.reads import recording_reads
 from rescore.evaluation.bleu import Bleu
 from rescore.evaluation.caveats import caveat_beside
 from rescore.evaluation.error_rates import Errors, how_resampled
+from rescore.evaluation.names import name_errors
 from rescore.evaluation.units import METRICS, Counting, scripts_differ
 from rescore.formats.grouping import read_grouping
 from rescore.formats.pairing import Paired, pair_files
+from rescore.formats.tables import Table
 from rescore.language.language import language_code
+from rescore.text.files import read_lines
 
 
 def _by_bleu(paired: Paired, groups: Sequence[str]) -> tuple[list[Score], tuple[float, float] | None]:
@@ -39,6 +42,17 @@ def _by_errors(
     return scores, errors[0].interval(errors[1]) if len(errors) > 1 else None
 
 
+def _names(source: Table, ids: Sequence[str]) -> list[str]:
+    """The names for each id, in one text."""
+    lines = (
+        [f"{k} {v}" for k, v in source.items()] if isinstance(source, Mapping) else [x for _, x in read_lines(source)]
+    )
+    table = {line.split()[0]: " ".join(line.split()[1:]) for line in lines}
+    if table.keys().isdisjoint(ids):
+        return [" ".join(lines)] * len(ids)
+    return [table.get(name, "") for name in ids]
+
+
 def _caveat(transcript: Any) -> str:
     if isinstance(transcript, RunResult):
         return transcript.summary["caveat"]
@@ -56,6 +70,7 @@ def score(
     sclite: bool = False,
     keep_case: bool = False,
     exact: bool = False,
+    names: Texts | None = None,
     language: str = "auto",
     group_by: str | None = None,
     groups: Texts | None = None,
@@ -75,6 +90,7 @@ def score(
         sclite: Align with sclite's costs, not Kaldi's, as is done anyway for STM and CTM.
         keep_case: Whether letter case tells words apart.
         exact: Count as written: case, punctuation, tags and digits all make errors.
+        names: Also count the errors on these: a file with a name on each line, or a table of names by id.
         language: By which case is folded and numbers are read; by default Chinese, Japanese or English, by the text.
         group_by: A regular expression whose first capture in an id is its group. Intervals are drawn over groups.
         groups: Or a table like utt2spk, as a file or a dict.
@@ -91,6 +107,7 @@ def score(
         paired = pair_files(
             given["ref"], [given[name] for name in ("hyp", "baseline") if given[name] is not None], missing
         )
+        listed = None if names is None else _names(given["names"], paired.ids)
     if not any(map(Counting().units, paired.references)):
         raise bad_input(given["ref"], "the references hold no words", "write each line as an id, a space and the words")
     group_of_each = [grouping(name).group for name in paired.ids] if grouping.is_given else paired.groups
@@ -101,6 +118,13 @@ def score(
         code = language_code(language)
         counting = Counting.suiting(paired.references, heard, unit, keep_case, sclite or paired.is_nist, exact, code)
         scores, interval = _by_errors(paired, group_of_each, counting)
+        if listed is not None:
+            units = {text: {unit for name in text.split() for unit in counting.units(name)} for text in set(listed)}
+            counts = (
+                name_errors(zip(paired.references, own, map(units.__getitem__, listed)), counting)
+                for own in paired.systems
+            )
+            scores = [replace(own, **more) for own, more in zip(scores, counts)]  # type: ignore[arg-type]
     first, *others = (
         replace(own, caveat=_caveat(transcript), resampling=how_resampled(group_of_each))
         for own, transcript in zip(scores, (hyp, baseline))

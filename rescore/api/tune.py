@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from rescore.api.arguments import Inputs, Texts, checked
+from rescore.api.arguments import Inputs, Paths, Texts, checked
 from rescore.api.inputs import open_inputs
 from rescore.api.options import function_scorers
 from rescore.api.results import TuneResult
@@ -61,6 +61,8 @@ def tune(
     old_lm: PathLike | None = None,
     first_pass_lm: str | None = None,
     first_pass: Texts | None = None,
+    context: Paths = (),
+    threshold: float | None = None,
     hotwords: PathLike | Sequence[str] | None = None,
     lexicon: PathLike | None = None,
     companion: Texts | None = None,
@@ -103,6 +105,9 @@ def tune(
         old_lm: The first pass's ARPA LM, to separate from the graph scores.
         first_pass_lm: Its weight stays ("keep"), is 0 ("replace"), or is fitted ("mix", the default).
         first_pass: The decoder's own transcript, where the input does not show its choice.
+        context: Documents for this speech: text, Markdown, HTML, PDF, DOCX, PPTX or JSON lines, as files and folders;
+            or dicts with `text` and perhaps `group`.
+        threshold: The probability from which a name is put in. Higher is more cautious.
         hotwords: A file or a list of names and phrases to favour where the speech sounds like them.
         lexicon: A file of pronunciations.
         companion: The same content in another language, by utterance or group id.

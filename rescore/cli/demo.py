@@ -7,7 +7,7 @@ from pathlib import Path
 
 import click
 
-from rescore.cli import build, options, run, score, tune
+from rescore.cli import build, correct, options, run, score, tune
 
 _SIMULATED = (
     "The text is real (People's Daily, January 1998). The first pass is simulated from homophones on held-out articles."
@@ -31,6 +31,7 @@ def command(out: str, force: bool) -> None:
         return str(Path(out) / name)
 
     click.echo(f"{_SIMULATED}\nThe first run also compiles the kernels, which takes about a minute.")
+    click.echo("The talk that is mended at the end is made up.")
     write_demo_data(Path(out), force)
     model = at("model")
     grouping = ["--group-by", "(.*)-"]
@@ -41,12 +42,15 @@ def command(out: str, force: bool) -> None:
         (tune, [model, *tune_set, "--out", at("weights.json")]),
         (run, [model, *test_set, "--weights", at("weights.json"), "--out", at("test")]),
         (score, [at("test.text"), at("test/text")]),
+        (correct, [at("talk.srt"), "--context", at("notes.md"), "--out", at("fixed")]),
     ]
     for module, arguments in steps:
         if force and module is not score:
             arguments.append("--force")
         click.echo(f"\n$ rescore {module.command.name} {shlex.join(arguments)}")
         module.command.main(arguments, standalone_mode=False)
+    for line in Path(at("fixed/changes.tsv")).read_text(encoding="utf-8").splitlines()[1:]:
+        click.echo("  " + " -> ".join(line.split("\t")[2:4]))
     click.echo(
         f"\nThese gains are on simulated errors, and overstate those on real speech. Open {at('test/report.html')}"
     )

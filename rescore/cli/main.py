@@ -13,7 +13,7 @@ import click
 
 from rescore.base.errors import RescoreError
 from rescore.base.version import VERSION
-from rescore.cli import best, build, demo, export, info, perplexity, run, score, settings, topics, tune
+from rescore.cli import best, build, correct, demo, export, info, perplexity, run, score, settings, topics, tune
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110, "show_default": True})
@@ -21,11 +21,11 @@ from rescore.cli import best, build, demo, export, info, perplexity, run, score,
 def cli() -> None:
     """Topic-adaptive language-model rescoring of lattices and n-best lists.
 
-    Start with `rescore demo`, or with build, tune and run.
+    To mend the names in a transcript, use correct. Otherwise start with demo, or with build, tune and run.
     """
 
 
-for module in (build, tune, run, best, score, perplexity, export, topics, info, settings, demo):
+for module in (correct, build, tune, run, best, score, perplexity, export, topics, info, settings, demo):
     cli.add_command(module.command)
 
 

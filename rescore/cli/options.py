@@ -43,8 +43,9 @@ settings = click.option(
     callback=pairs,
     help="Change a setting; see `rescore settings`.",
 )
+jobs = click.option("--jobs", type=click.IntRange(1, 1024), help="Worker processes.  [default: the cores, up to 8]")
 workers = together(
-    click.option("--jobs", type=click.IntRange(1, 1024), help="Worker processes.  [default: the cores, up to 8]"),
+    jobs,
     click.option("--scheduler", metavar="ADDRESS", help="Run on this dask.distributed cluster."),
 )
 reading = together(
@@ -63,11 +64,30 @@ reading = together(
     file_option("--manifest", "The NeMo manifest of a beams file.  [default: manifest.json beside it]"),
     encoding,
 )
+group_by = click.option("--group-by", metavar="REGEX", help="Group by the first capture in the id.")
+context = together(
+    click.option(
+        "--context",
+        multiple=True,
+        type=click.Path(),
+        metavar="DOCS",
+        help="Documents for this speech: text, Markdown, HTML, PDF, DOCX, PPTX or JSON lines; or a folder.",
+    ),
+    click.option(
+        "--threshold",
+        type=click.FloatRange(0.01, 1),
+        help="The probability from which a name is put in; higher is more cautious.  [default: 0.5]",
+    ),
+)
+hotwords = together(
+    file_option("--hotwords", "Names and phrases to favour where the speech sounds like them."),
+    file_option("--lexicon", "Pronunciations, which come before the built-in ones."),
+)
 grouping = together(
     file_option("--cuts", "Group and order by a lhotse manifest of cuts or supervisions."),
     file_option("--segments", "Group and order by a Kaldi segments file."),
     file_option("--groups", "Group by a table like utt2spk."),
-    click.option("--group-by", metavar="REGEX", help="Group by the first capture in the id."),
+    group_by,
 )
 adapting = together(
     click.option(
@@ -83,8 +103,7 @@ adapting = together(
         type=click.Choice(["keep", "replace", "mix"]),
         help="Its weight stays, is 0, or is fitted (the default).",
     ),
-    file_option("--hotwords", "Names and phrases to favour where the speech sounds like them."),
-    file_option("--lexicon", "Pronunciations, for sound-alikes in languages other than Chinese."),
+    hotwords,
     file_option("--companion", "The same content in another language, by utterance or group id."),
     click.option("--causal", is_flag=True, help="Adapt to the speech so far only."),
     click.option(

@@ -27,6 +27,15 @@ def _score_lines(facts: dict[str, Any]) -> Iterator[str]:
         yield f"perplexity of the references: static {static:.1f}, adapted {adapted:.1f} ({adapted / static - 1:+.1%})"
 
 
+def print_outcome(facts: dict[str, Any], out: str) -> None:
+    skipped = f"; {len(facts['skipped'])} problems are listed in skipped.txt" if facts["skipped"] else ""
+    put_in = f", with {facts['replacements']} replacements" if facts["replacements"] else ""
+    click.echo(f"{facts['changed']} utterances changed{put_in}; see {Path(out) / 'report.html'}{skipped}", err=True)
+    if "scores" in facts:
+        click.echo(facts["scores"]["normalised"], err=True)
+        click.echo("\n".join(_score_lines(facts)))
+
+
 @click.command("run")
 @options.together(options.model, options.inputs)
 @click.option(
@@ -34,7 +43,7 @@ def _score_lines(facts: dict[str, Any]) -> Iterator[str]:
 )
 @options.weights
 @options.file_option("--ref", "References, to report error rates. They do not change the text.")
-@options.together(options.adapting, options.scoring)
+@options.together(options.context, options.adapting, options.scoring)
 @click.option(
     "--nbest", type=click.IntRange(0, 100_000), default=10, help="Hypotheses in nbest.jsonl, up to the setting `list`."
 )
@@ -46,9 +55,4 @@ def command(**given: Any) -> None:
     """Rescore lattices, n-best lists or transcripts, and write DIR/text."""
     from rescore.api.run import run
 
-    facts = run(**given).summary
-    skipped = f"; {len(facts['skipped'])} problems are listed in skipped.txt" if facts["skipped"] else ""
-    click.echo(f"{facts['changed']} utterances changed; see {Path(given['out']) / 'report.html'}{skipped}", err=True)
-    if "scores" in facts:
-        click.echo(facts["scores"]["normalised"], err=True)
-        click.echo("\n".join(_score_lines(facts)))
+    print_outcome(run(**given).summary, given["out"])

@@ -11,7 +11,11 @@ from rescore.cli import options, printing
 
 def _line(score: Any) -> str:
     figure = f"{score.rate:.2f}" if score.metric == "BLEU" else printing.rate(vars(score))
-    return f"{score.metric} {figure}  {score.caveat}".rstrip()
+    line = f"{score.metric} {figure}  {score.caveat}".rstrip()
+    if score.names is None:
+        return line
+    rate = 100 * score.name_errors / max(score.names, 1)
+    return f"{line}\nnames {rate:.1f}% [{score.name_errors} / {score.names}], {score.wrong_names} put in wrongly"
 
 
 @click.command("score")
@@ -33,6 +37,7 @@ def _line(score: Any) -> str:
     "--sclite", is_flag=True, help="Align with sclite's costs, not Kaldi's, as is done anyway for STM and CTM."
 )
 @click.option("--metric", type=click.Choice(["errors", "bleu"]), default="errors")
+@options.file_option("--names", "Also count the errors on these names: one on each line, or all of an id after it.")
 @click.option("--language", default="auto", metavar="CODE", help="By which case is folded and numbers are read.")
 @options.together(options.keep_case, options.exact, options.grouping, options.encoding)
 def command(**given: Any) -> None:

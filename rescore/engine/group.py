@@ -65,8 +65,16 @@ def evidence_of(engine: Engine, items: Sequence[Item]) -> list[Evidence]:
     return [_first_evidence(engine, item, _first_stage(engine, item)) for item in items]
 
 
-def snippets_of(engine: Engine, items: Sequence[Item], evidence: Sequence[Evidence]) -> Iterator[Snippet]:
-    return cut(Group(evidence, [item.companion for item in items]), engine.settings, engine.settings["causal"])
+def best_lists(engine: Engine, items: Sequence[Item]) -> list[NBest | None]:
+    """Each utterance's best hypotheses after static rescoring."""
+    return [stage.best if (stage := _first_stage(engine, item)) else None for item in items]
+
+
+def snippets_of(
+    engine: Engine, items: Sequence[Item], evidence: Sequence[Evidence], best: Sequence[NBest | None] = ()
+) -> Iterator[Snippet]:
+    group = Group(evidence, [item.companion for item in items], items[0].documents if items else (), best)
+    return cut(group, engine.settings, engine.settings["causal"])
 
 
 def _with_candidates(
@@ -137,11 +145,12 @@ def rescore_group(engine: Engine, items: Sequence[Item]) -> Iterator[tuple[Notes
     stages = [_first_stage(engine, item) for item in items]
     evidence = [_first_evidence(engine, item, stage) for item, stage in zip(items, stages)]
     weights = engine.options.weights.graph
+    lists = [stage.best if stage else None for stage in stages]
     for _ in range(0 if engine.options.supervised else engine.settings["passes"] - 1):
-        for snippet in snippets_of(engine, items, list(evidence)):
+        for snippet in snippets_of(engine, items, list(evidence), lists):
             for k, (expanded, _) in _rescore_snippet(engine, snippet, items, stages).items():
                 best = NBest.of(expanded.graph, weights, _EVIDENCE_HYPOTHESES)
                 evidence[k] = Evidence.of_graph(engine.model, expanded, best, weights)
-    for snippet in snippets_of(engine, items, evidence):
+    for snippet in snippets_of(engine, items, evidence, lists):
         done = _rescore_snippet(engine, snippet, items, stages)
         yield snippet.notes, [done[k][1] if k in done else Rescored(items[k]) for k in snippet.members]

@@ -16,7 +16,7 @@ from rescore.formats.detect import read_input
 from rescore.formats.kaldi_nbest import hint_at_ranks, merge_ranks
 from rescore.formats.nbest import record_utterance
 from rescore.formats.nemo import is_nemo_manifest
-from rescore.formats.one_best.files import TranscriptFile
+from rescore.formats.one_best.files import TranscriptFile, in_memory
 from rescore.formats.records import Record, Unreadable, attempt
 from rescore.formats.symbols import ReadOptions
 from rescore.formats.tables import Table, clean_id
@@ -145,6 +145,9 @@ def _records(sources: Sequence[Source], options: ReadOptions, transcripts: list[
         if isinstance(source, Mapping):
             name = clean_id(source["id"])
             place = f"the list {excerpt(name, 80)}"
+            if "hyps" not in source:
+                transcripts.append(in_memory(name, source["text"]))
+                continue
             yield attempt(name, place, record_utterance, name, source, place, None)
         else:
             for record in read_input(source, options):
@@ -157,7 +160,7 @@ def _records(sources: Sequence[Source], options: ReadOptions, transcripts: list[
 def read_inputs(
     sources: Sequence[Source], options: ReadOptions, old_lm: PathLike | None = None, skip_bad: bool = False
 ) -> Intake:
-    """A source is a file, a folder, or one n-best list as a line of JSON would have it."""
+    """A source is a file, a folder, one n-best list as a line of JSON would have it, or an id with a text."""
     paths = [source for source in sources if not isinstance(source, Mapping)]
     if len(paths) == len(sources) == 2 and options.manifest is None:  # NeMo's beams and their manifest, side by side
         beams, manifest = sorted(paths, key=is_nemo_manifest)

@@ -12,6 +12,7 @@ from rescore.engine.propose import Replacement
 from rescore.lattice.graph import Graph
 from rescore.lattice.nbest import NBest
 from rescore.lattice.utterance import Utterance
+from rescore.text.documents import Document
 
 
 class Item(NamedTuple):
@@ -20,6 +21,7 @@ class Item(NamedTuple):
     utterance: Utterance
     reference: str | None = None
     companion: str = ""
+    documents: tuple[Document, ...] = ()  # its group's, from --context
 
 
 class Probe(NamedTuple):

@@ -36,19 +36,24 @@ def _timed_words(pieces: Sequence[Piece], changes: dict[int, str], outcome: Outc
     return words
 
 
-def _replacements(recording: Recording, outcomes: Sequence[Outcome], text: str) -> list[dict[str, Any]]:
-    """With their places in the whole text, and their times."""
+def add_times(pieces: Sequence[Piece], replacements: Sequence[dict[str, Any]]) -> None:
+    """To the replacements in one utterance of a recording."""
+    ends = np.cumsum([len(piece.gap + piece.text) for piece in pieces]) - len(pieces[0].gap)
+    grown = 0
+    for replacement in replacements:
+        piece = pieces[min(int(np.searchsorted(ends, replacement["at"] - grown, "right")), len(pieces) - 1)]
+        grown += len(replacement["new"]) - len(replacement["old"])
+        if piece.start is not None:
+            replacement["start"] = round(piece.start, 3)
+
+
+def _replacements(outcomes: Sequence[Outcome], text: str) -> list[dict[str, Any]]:
+    """With their places in the whole text."""
     found = []
     done = 0
-    for pieces, outcome in zip(recording.parts.values(), outcomes):
+    for outcome in outcomes:
         done = max(text.find(outcome["text"][:30], done), done)
-        ends = np.cumsum([len(piece.gap + piece.text) for piece in pieces])
-        grown = 0
-        for replacement in outcome["replacements"]:
-            piece = pieces[min(int(np.searchsorted(ends, replacement["at"] - grown + 2)), len(pieces) - 1)]
-            grown += len(replacement["new"]) - len(replacement["old"])
-            time = {} if piece.start is None else {"start": round(piece.start, 3)}
-            found.append({**replacement, "at": text.find(replacement["new"], done + replacement["at"]), **time})
+        found += [{**own, "at": text.find(own["new"], done + own["at"])} for own in outcome["replacements"]]
         done += len(outcome["text"])
     return found
 
@@ -76,7 +81,7 @@ def joined(recording: Recording, outcomes: Sequence[Outcome], reference: str | N
         "text": text,
         "first_pass": text_of(recording.pieces),
         "words": words,
-        "replacements": _replacements(recording, outcomes, text),
+        "replacements": _replacements(outcomes, text),
         "changes": list(changes.items()),
         "hyps": outcomes[0]["hyps"] if len(outcomes) == 1 else json.dumps([{"text": text, "score": 0.0}]),
         "lattice": "".join(outcome.get("lattice", "") for outcome in outcomes),

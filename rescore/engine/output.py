@@ -40,6 +40,7 @@ _SOMETIMES_WRITTEN = (
     "lat.txt",
     "lat.words.txt",
     "skipped.txt",
+    "changes.tsv",
     LABEL_FILE,
 )
 
@@ -150,6 +151,22 @@ def _write_utterances(draft: _Draft, speech: Speech, options: Options, outcomes:
                     _write_timed(draft, outcomes[name], segment, options)
 
 
+def _cell(value: object) -> str:
+    """A spreadsheet would run text that starts like a formula."""
+    text = " ".join(str(value).split())
+    return "'" + text if text.startswith(("=", "+", "-", "@", '"')) else text
+
+
+def _write_changes(draft: _Draft, speech: Speech, outcomes: Outcomes) -> None:
+    keys = ("id", "start", "old", "new", "confidence", "source", "passage")
+    draft["changes.tsv"].write("\t".join(keys) + "\n")
+    for name in speech.intake.ids:
+        for replacement in outcomes[name]["replacements"]:
+            draft["changes.tsv"].write(
+                "\t".join(_cell({"id": name, **replacement}.get(key, "")) for key in keys) + "\n"
+            )
+
+
 def _as_scored(reference: str, hypothesis: str, counting: Counting) -> tuple[list[str], list[str]]:
     """Both sides' units; those that count as equal are spelt alike, as the reference has them."""
     said = counting.said(reference, hypothesis)
@@ -236,6 +253,8 @@ def write_folder(
     with writing(out):
         with _Draft(work / "draft") as draft:
             _write_utterances(draft, speech, options, outcomes)
+            if facts["replacements"] or speech.intake.recordings or options.has_context:
+                _write_changes(draft, speech, outcomes)
             if "scores" in facts:
                 _write_icefall(draft, speech, options, outcomes, facts, test_set)
             if options.caveat:

@@ -29,12 +29,15 @@ class Replacement(NamedTuple):
     old: str
     new: str
     source: str
+    passage: str | None = None
+    confidence: float | None = None
 
 
 def _pieces(engine: Engine, candidate: Candidate) -> Sequence[tuple[str, int]]:
     if not isinstance(candidate.words, str):
         return candidate.words
-    pieces = [pair for word in candidate.words.split() for pair in zip(*engine.model.tokeniser.pieces(word))]
+    words = engine.model.language.written_words(candidate.words)
+    pieces = [pair for word in words for pair in zip(*engine.model.tokeniser.pieces(word))]
     if pieces and not candidate.span.text.startswith(" "):  # the span starts inside a word, or in unspaced text
         pieces[0] = pieces[0][0].lstrip(), pieces[0][1]
     return pieces
@@ -77,7 +80,7 @@ def _with_candidates(engine: Engine, graph: Graph, candidates: Sequence[Candidat
         if candidate.source:
             origin[k] = -2 - len(made)
             new = join_words([piece.strip() for piece, _ in pieces if piece])
-            made.append(Replacement(candidate.span.text.strip(), new, candidate.source))
+            made.append(Replacement(candidate.span.text.strip(), new, candidate.source, *candidate[-2:]))
     src, dst = np.array([candidate.span[:2] for candidate in candidates]).T
     return add_chains(labels.put_on(graph), src, dst, Ragged.of(chains), scores, origin)
 

@@ -64,7 +64,11 @@ def _replacements(rescored: Rescored, nbest: NBest, chosen: int) -> list[dict[st
     for origin, k in sorted(firsts.items(), key=lambda item: item[1]):
         before = rescored.item.utterance.written(graph.text(path[:k]))
         at = nbest.texts[chosen].find(graph.text(path[k : k + 1]), len(before))
-        found.append({**rescored.replacements[-2 - origin]._asdict(), "at": at})
+        facts = {
+            name: value for name, value in rescored.replacements[-2 - origin]._asdict().items() if value is not None
+        }
+        time = {} if graph.times is None else {"start": round(graph.times[graph.src[path[k]]], 3)}
+        found.append({**facts, "at": at, **time})
     return found
 
 
@@ -100,7 +104,7 @@ def difference(before: str, after: str) -> list[list[str]]:
 
 def _figures(rescored: Rescored, outcome: Outcome, options: Options) -> Outcome:
     """What the reference adds to an outcome."""
-    utterance, reference, _ = rescored.item
+    utterance, reference, *_ = rescored.item
     assert reference is not None
     figures: Outcome = {"reference": reference, "static": outcome["text"]}
     if rescored.static_nbest is not None:

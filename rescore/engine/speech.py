@@ -12,8 +12,9 @@ from rescore.engine.items import Item
 from rescore.formats.grouping import Grouping
 from rescore.formats.lhotse import Segment
 from rescore.lattice.utterance import Utterance
+from rescore.text.documents import Document
 
-Packed = tuple[bytes, "str | None", str]  # an Item, with its utterance as bytes
+Packed = tuple[bytes, "str | None", str, tuple[Document, ...]]  # an Item, with its utterance as bytes
 Task = list[tuple[str, list[Packed]]]  # blocks, each with its group's name
 # A longer group is cut into blocks, so that time stays linear and memory flat. Adaptation stays within a block.
 BLOCK_UTTERANCES = 500
@@ -29,6 +30,7 @@ class Speech:
     grouping: Grouping = field(default_factory=Grouping)
     references: Mapping[str, str] | None = None
     companions: Mapping[str, str] = field(default_factory=dict)  # by utterance or by group
+    documents: Mapping[str, tuple[Document, ...]] = field(default_factory=dict)  # by group
 
     def __post_init__(self) -> None:
         self.groups: dict[str, list[str]] = {}
@@ -67,7 +69,9 @@ class Speech:
 
     def pack(self, group: str, names: Sequence[str]) -> list[Packed]:
         shared = self.companions.get(group, "")
-        return [(self.intake.spool[name], self.reference(name), self.companions.get(name, shared)) for name in names]
+        documents = self.documents.get(group, ())
+        spool = self.intake.spool
+        return [(spool[name], self.reference(name), self.companions.get(name, shared), documents) for name in names]
 
     def batches(self) -> list[list[tuple[str, list[str]]]]:
         batches: list[list[tuple[str, list[str]]]] = []
@@ -85,4 +89,4 @@ class Speech:
 
 
 def unpack(block: Sequence[Packed]) -> list[Item]:
-    return [Item(Utterance.from_bytes(data), reference, companion) for data, reference, companion in block]
+    return [Item(Utterance.from_bytes(data), *rest) for data, *rest in block]  # type: ignore[arg-type]

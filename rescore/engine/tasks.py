@@ -37,7 +37,7 @@ class ListedBlock(NamedTuple):
 def _with_lists(engine: Engine, rescored: Rescored) -> Rescored:
     """The lists take the place of the graphs, which may be large."""
     options = engine.options
-    changes: dict[str, Any] = {"graph": None, "static": None}
+    changes: dict[str, Any] = {"graph": None, "static": None, "item": rescored.item._replace(documents=())}
     if options.lattices:
         name = rescored.item.utterance.id.replace(" ", "-")
         changes["lattice"] = kaldi_lattice(name, rescored.graph or Graph(), options.weights.graph, options.frame_shift)

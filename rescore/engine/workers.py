@@ -6,7 +6,7 @@ import contextlib
 import hashlib
 import json
 from collections import deque
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Callable
 
@@ -17,7 +17,8 @@ from rescore.base.storage import fingerprint
 from rescore.base.version import VERSION
 from rescore.base.workers import Answer, Workers
 from rescore.engine.engine import engine_for
-from rescore.engine.joining import joined
+from rescore.engine.joining import add_times, joined
+from rescore.engine.recordings import Recording
 from rescore.engine.results import Outcome
 from rescore.engine.speech import Speech, Task
 from rescore.engine.tasks import finish_task, list_task
@@ -50,9 +51,12 @@ class Outcomes:
         self._utterances = Spool()
         self._snippets = Spool()
 
-    def add(self, answer: str) -> None:
+    def add(self, answer: str, recordings: Mapping[str, Recording]) -> None:
         for line in answer.split("\n"):
             snippet, outcomes = json.loads(line)
+            for entry in (*outcomes, *snippet["changes"]):
+                if entry["replacements"] and (recording := recordings.get(entry["id"].partition(" ")[0])):
+                    add_times(recording.parts[entry["id"]], entry["replacements"])
             self._snippets[outcomes[0]["id"]] = json.dumps(snippet, ensure_ascii=False).encode()
             for outcome in outcomes:
                 self.put(outcome)
@@ -71,7 +75,8 @@ class Outcomes:
 def _task_key(options_key: str, task: Task) -> str:
     digest = hashlib.sha256(options_key.encode())
     for group, block in task:
-        for data, *texts in block:
+        digest.update(json.dumps(block[0][-1]).encode())  # the documents, which its utterances share
+        for data, *texts, _ in block:
             digest.update(json.dumps([group, len(data), *texts, getattr(texts[0], "choices", None)]).encode() + data)
     return digest.hexdigest()[:32]
 
@@ -131,7 +136,7 @@ def rescore_all(
         answers = map_tasks(_answer, options, speech.tasks(), workers)
     outcomes = Outcomes()
     for answer in track(answers, "rescoring (batches of groups)", len(speech.batches())):
-        outcomes.add(answer)
+        outcomes.add(answer, speech.intake.recordings)
     for name, recording in speech.intake.recordings.items():
         parts = [outcomes[part] for part in recording.parts]
         outcomes.put(joined(recording, parts, (speech.references or {}).get(name), options))

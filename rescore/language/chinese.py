@@ -120,6 +120,12 @@ def word_class(word: str) -> int:
     return CONTENT if tags[-1].startswith(_CONTENT_TAGS) else OTHER
 
 
+def names_in(text: str) -> list[str]:
+    """The names of three characters or more. Shorter ones sound like too many other words."""
+    found = dict.fromkeys(words(text))
+    return [word for word in found if len(word) > 2 and has_han(word) and word_class(word) == NAME]
+
+
 @cache
 def _usual_readings() -> dict[str, Counter[str]]:
     """Dictionaries list long-dead readings; their use in pypinyin's phrases shows which are alive."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 from itertools import count
@@ -22,6 +23,8 @@ from rescore.text.documents import Document
 from rescore.text.vocabulary import BOS, EOS, SPECIALS, Vocabulary
 
 _BATCH_CHARACTERS = 1_000_000
+_CAPITALS = "".join(filter(str.isupper, map(chr, range(0x560))))  # Latin, Greek, Cyrillic and Armenian
+_CASED_WORD = re.compile(rf"\b[a-z]{{0,2}}[{_CAPITALS}][^\W\d_]*(?:['’](?!s\b)[^\W\d_]+)*")
 
 
 class Batch(NamedTuple):
@@ -30,6 +33,7 @@ class Batch(NamedTuple):
     document_frequency: np.ndarray
     capitalised: Counter[str]
     descriptions: list[str]
+    cased: Counter[str]  # the words with a capital, as they are written
 
 
 def _numbering() -> defaultdict[str, int]:
@@ -49,7 +53,9 @@ def normalise_batch(documents: list[Document], language: Language) -> Batch:
     numbers[BREAK] = EOS
     streams = []
     capitalised = Counter[str]()
+    cased = Counter[str]()
     for document in documents:
+        cased.update(_CASED_WORD.findall(f"{document.title}\n{document.text}"))
         words = language.document_words(f"{document.title}\n{document.text}")
         streams.append(_as_stream(np.fromiter(map(numbers.__getitem__, words), np.int32, len(words))))
         capitalised.update(language.names_by_case(document.text))
@@ -57,7 +63,16 @@ def normalise_batch(documents: list[Document], language: Language) -> Batch:
     frequency = np.bincount(np.concatenate([np.unique(stream) for stream in streams]), minlength=len(numbers))
     descriptions = [json.dumps([d.id, d.title or d.text[:30], d.label], ensure_ascii=False) for d in documents]
     ragged = Ragged(np.concatenate(streams), offsets_of([len(stream) for stream in streams]))
-    return Batch(list(numbers), ragged, frequency, capitalised, descriptions)
+    return Batch(list(numbers), ragged, frequency, capitalised, descriptions, cased)
+
+
+def usual_spellings(cased: Counter[str], language: Language) -> dict[str, tuple[str, int]]:
+    """By folded word: how it is written with capitals, and how often it is. Headings in capitals count for less."""
+    found: dict[str, tuple[str, int]] = {}
+    for written in sorted(cased, key=lambda word: -cased[word] * (0.2 if word.isupper() else 1)):
+        best, count = found.get(language.fold(written), (written, 0))
+        found[language.fold(written)] = best, count + cased[written]
+    return found
 
 
 def _in_vocabulary(spellings: list[list[str]], vocabulary: Vocabulary) -> Ragged:
@@ -108,6 +123,7 @@ def write_corpus(
     """Without a `vocabulary`, the LM's tokens are those of the text, and are stored too."""
     numbers = _numbering()
     capitalised = Counter[str]()
+    cased = Counter[str]()
     frequency = np.zeros(0, np.int32)
     occurrences = np.zeros(0, np.int64)
     lengths = []
@@ -120,6 +136,7 @@ def write_corpus(
         frequency = _grown(frequency, ids, batch.document_frequency.astype(np.int32))
         occurrences = _grown(occurrences, ids, np.bincount(batch.documents.values, minlength=len(ids)))
         capitalised.update(batch.capitalised)
+        cased.update(batch.cased)
     lexicon = list(numbers)
     if len(lexicon) == len(SPECIALS):
         raise bad_input(place, "no words in any document", "give text files, or JSON lines with a 'text' string")
@@ -136,6 +153,9 @@ def write_corpus(
     out.append("classes", language.word_classes(lexicon, named | set(names)))
     out.append("document_frequency", frequency)
     out.append("occurrences", occurrences)
+    usual = usual_spellings(cased, language)
+    out.strings("written", [usual.get(word, (word, 0))[0] for word in lexicon])
+    out.append("capitalised", np.array([usual.get(word, (word, 0))[1] for word in lexicon], np.int64))
     tokens = int(occurrences[EOS + 1 :] @ spelling.lengths[EOS + 1 :])
     out.facts.update(documents=sum(map(len, lengths)), sentences=int(occurrences[EOS]), tokens=tokens)
 

@@ -30,12 +30,16 @@ class Candidate(NamedTuple):
         words: The text as it is to be written; or its pieces, each with its id in the LM's vocabulary.
         source: Where it came from, for the report. Without one, it is not reported as a replacement.
         features: By name, the values whose weights `tune` fits.
+        passage: The text that it was found in, for the report.
+        confidence: The probability that it is right, for the report.
     """
 
     span: Span
     words: str | Sequence[tuple[str, int]]
     source: str = ""
     features: Mapping[str, float] = {}
+    passage: str | None = None
+    confidence: float | None = None
 
 
 @dataclass(frozen=True)

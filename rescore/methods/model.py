@@ -17,6 +17,7 @@ from rescore.lm.backoff import Backoff, load_models
 from rescore.lm.kenlm_binary import KenLM
 from rescore.lm.kneser_ney import estimate
 from rescore.lm.ngrams import LanguageModel, Ngrams
+from rescore.search.index import Index
 from rescore.text.corpus import Corpus
 from rescore.text.documents import Document
 from rescore.text.vocabulary import Vocabulary
@@ -62,6 +63,15 @@ class Model:
     @cached_property
     def corpus(self) -> Corpus:
         return Corpus(self.part("corpus"))
+
+    @cached_property
+    def indexes(self) -> list[Index]:
+        """The collection's, and those of `build --add`; none if it has no search index."""
+        if not self.has(INDEX):
+            return []
+        added = [name for name in self.facts["parts"] if name.startswith(ADDED) and name.endswith("corpus")]
+        later = [Index(Corpus(self.part(name)), self.part(name.replace("corpus", INDEX))) for name in added]
+        return [Index(self.corpus, self.part(INDEX)), *later]
 
     @cached_property
     def vocabulary(self) -> Vocabulary:

@@ -35,6 +35,8 @@ class Options(ReadOptions):
     settings: Settings = field(default_factory=dict)
     weights: FeatureWeights = field(default_factory=FeatureWeights)
     is_tuned: bool = False
+    is_tuning: bool = False
+    without_lm: bool = False  # whether the model is only there for its tokens, as in `correct`
     keeps_first_pass: bool = False  # whether tuning found nothing better
     supervised: bool = False
     has_supervised_weights: bool = False
@@ -43,6 +45,8 @@ class Options(ReadOptions):
     lexicon: str = ""  # a path: it is large, and each worker reads it once
     encoding: str | None = None
     has_companions: bool = False
+    has_context: bool = False
+    has_named_methods: bool = False  # whether the user or the weights chose them
     overview: tuple[str, ...] = ()  # first-pass texts from all over the input, if a method needs them
 
     nbest: int = 10

@@ -19,7 +19,7 @@ _ROLES = (Adapter, Proposer, Scorer)
 # Methods are listed and run in this order, and any others after these. Weights files and summaries show it.
 _ORDER = (
     *("cluster", "lda", "search", "classifier", "biglm", "marginal", "maxent", "companion", "cache", "transcripts"),
-    *("ratio", "lower", "calibrate", "timing", "wordlm", "recombine", "sound", "respell"),
+    *("context", "ratio", "lower", "calibrate", "timing", "wordlm", "recombine", "sound", "respell", "names"),
 )
 
 

@@ -10,8 +10,10 @@ from typing import Any
 import numpy as np
 
 from rescore.language.tokens import join_words
+from rescore.lattice.nbest import NBest
 from rescore.lm.ngrams import LanguageModel, Ngrams
 from rescore.methods.evidence import Evidence
+from rescore.text.documents import Document
 
 
 @dataclass
@@ -20,6 +22,8 @@ class Group:
 
     evidence: Sequence[Evidence]
     companions: Sequence[str] = ()  # for each utterance, the same content in another language
+    documents: tuple[Document, ...] = ()  # from --context
+    best: Sequence[NBest | None] = ()  # each utterance's hypotheses after static rescoring
     shared: dict[str, Any] = field(default_factory=dict)
 
 

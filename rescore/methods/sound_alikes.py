@@ -44,7 +44,7 @@ def _collection_phrases(model: Model) -> tuple[Ragged, np.ndarray]:
     return phrases, np.append(np.zeros(size), occurrences[words])
 
 
-def _lexicon_of(options: Options) -> dict[str, list[str]]:
+def lexicon_of(options: Options) -> dict[str, list[str]]:
     with recording_reads(encoding=options.encoding):  # a worker does not know the command's
         return read_lexicon(options.lexicon) if options.lexicon else {}
 
@@ -56,7 +56,7 @@ def hotword_tokens(phrase: str, model: Model) -> list[str]:
 
 def warn_of_mute_hotwords(model: Model, options: Options) -> None:
     """A hot word is found by its sound, so one with a token that has none can never match."""
-    lexicon = _lexicon_of(options)
+    lexicon = lexicon_of(options)
     mute = []
     for phrase in options.hotwords:
         tokens = list(map(fold, hotword_tokens(phrase, model)))
@@ -130,7 +130,7 @@ class SoundAlikes:
     def __init__(self, model: Model, options: Options) -> None:
         self.model = model
         vocabulary = model.vocabulary
-        lexicon = _lexicon_of(options)
+        lexicon = lexicon_of(options)
         self._lexicon = lexicon
         hotwords = [hotword_tokens(phrase, model) for phrase in options.hotwords]
         spelt = list(dict.fromkeys(token for tokens in hotwords for token in tokens))

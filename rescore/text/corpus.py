@@ -43,6 +43,17 @@ class Corpus:
     def _descriptions(self) -> list[str]:
         return self.part.strings("descriptions")
 
+    @cached_property
+    def _written(self) -> list[str]:
+        return self.part.strings("written")
+
+    def casing(self, ids: np.ndarray) -> tuple[list[str], np.ndarray]:
+        """How words are written when they have a capital, and the share of their uses in which they do."""
+        if "written" not in self.part.files:  # an older model knows only which words are names
+            return [word.capitalize() for word in self.lexicon.text(ids)], 1.0 * (self.classes[ids] == NAME)
+        shares = self.part.array("capitalised")[ids] / np.maximum(self.part.array("occurrences")[ids], 1)
+        return [self._written[k] for k in ids.tolist()], shares.clip(0, 1)
+
     def label_ids(self) -> tuple[list[str], np.ndarray]:
         """The labels in use, and each document's index among them, or -1."""
         labels = [self.describe(document)["label"] for document in range(len(self))]

@@ -40,7 +40,7 @@ class Example(NamedTuple):
 
 def _example(group: str, rescored: Rescored) -> Example:
     """Only the rescored graph is kept whole, since all examples stay in memory."""
-    utterance, reference, _ = rescored.item
+    utterance, reference, *_ = rescored.item
     assert reference is not None
     item = Item(replace(utterance, graph=Graph()))
     first_pass = rescored.first_pass and rescored.first_pass.compact()

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 
+from rescore.language.script import has_han
 from rescore.lattice.graph import Weights
 from rescore.lattice.utterance import FIRST_CHOICE, POOLED, Utterance
 from rescore.methods.options import ADAPTED, BACKGROUND, Options
@@ -18,6 +19,11 @@ def untuned_static(utterance: Utterance, first_pass_lm: str) -> dict[str, float]
     """Cautious weights for an input like this one. The bonus for each token offsets what the new LM charges."""
     weights = utterance.first_pass_in_nats
     features = utterance.graph.features
+    if utterance.kind == "transcript" and not has_han("".join(utterance.graph.words)):
+        return {
+            "acoustic": 1.0,
+            BACKGROUND: 0.0,
+        }  # there is nothing to choose among but candidates, which bring their odds
     if utterance.kind in ("nbest", "transcript") or (utterance.kind == "k2" and "lm" not in weights):
         choice = {FIRST_CHOICE: 1.0, POOLED: 1.0} if utterance.kind == "nbest" else {}
         return {"acoustic": 1.0, **choice, BACKGROUND: 0.25, "tokens": 1.25}

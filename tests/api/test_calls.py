@@ -8,7 +8,7 @@ from rescore.cli.main import cli
 from tests.support import tools
 from tests.support.world import speech
 
-CALLS = ["build", "tune", "run", "score"]
+CALLS = ["build", "tune", "run", "correct", "score"]
 
 
 @pytest.mark.parametrize("name", CALLS)

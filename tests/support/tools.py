@@ -29,7 +29,7 @@ class Output(NamedTuple):
 
 def _call(arguments):
     arguments, out, err = list(map(str, arguments)), io.StringIO(), io.StringIO()
-    if arguments[0] in ("build", "tune", "run", "perplexity") and "--jobs" not in arguments:
+    if arguments[0] in ("build", "tune", "run", "correct", "perplexity") and "--jobs" not in arguments:
         arguments += ["--jobs", "1"]
     with contextlib.redirect_stdout(out), contextlib.redirect_stderr(err):
         return invoke(arguments), Output(out.getvalue(), err.getvalue())

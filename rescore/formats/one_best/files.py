@@ -15,6 +15,7 @@ from typing import Callable
 
 from rescore.base.errors import bad_input
 from rescore.base.progress import log
+from rescore.base.reads import STANDARD_INPUT
 from rescore.formats import nist
 from rescore.formats.one_best import lines, subtitles, whisper
 from rescore.formats.one_best.ctm import read_ctm
@@ -49,6 +50,12 @@ class TranscriptFile:
                 log.warning("%s comes back in UTF-8, since %s lacks a letter of a new word", self.path, self.encoding)
                 data = text.encode()
         return _COMPRESSORS.get(self.path.suffix, bytes)(data)
+
+
+def in_memory(name: str, text: str) -> TranscriptFile:
+    """Like standard input, it has no file to come back to."""
+    content = lines.read_plain(text, name)._replace(has_whole_recordings=False)
+    return TranscriptFile(Path(STANDARD_INPUT), content, b"", "utf-8", "")
 
 
 def stem(path: Path) -> str:

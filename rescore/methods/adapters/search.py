@@ -18,15 +18,14 @@ import numpy as np
 from rescore.base.errors import bad_input
 from rescore.language.ingest import batch_tokens, normalise_batch
 from rescore.lm.kneser_ney import estimate
-from rescore.methods.model import ADDED
 from rescore.methods.parts import BuildJob, PartBuilder
 from rescore.methods.roles import Adapter, Offered
 from rescore.methods.settings import Setting
 from rescore.methods.snippet import Snippet
-from rescore.search.index import Index, write_index
+from rescore.search.index import write_index
 from rescore.search.keys import Key, search_keys
 from rescore.search.ranking import Hit, Query, best_hits
-from rescore.text.corpus import STOP, Corpus
+from rescore.text.corpus import STOP
 from rescore.text.vocabulary import EOS
 
 if TYPE_CHECKING:
@@ -76,13 +75,6 @@ class Search(Adapter):
                 raise bad_input("--web", "needs the method search", "add it to --method, or tune with --web")
 
     @cached_property
-    def indexes(self) -> list[Index]:
-        part = self.model.part
-        added = [name for name in self.model.facts["parts"] if name.startswith(ADDED) and name.endswith("corpus")]
-        later = [Index(Corpus(part(name)), part(name.replace("corpus", "search"))) for name in added]
-        return [Index(self.model.corpus, self.stored), *later]
-
-    @cached_property
     def _web(self) -> WebSearch:
         from rescore.search.web import WebOptions, WebSearch  # other runs need no HTTP and TLS
 
@@ -127,7 +119,7 @@ class Search(Adapter):
         snippet.notes.update(keys=[" ".join(key) for key in keys], documents=[])
         if not keys:
             return {}
-        query = Query(keys, self.indexes)
+        query = Query(keys, self.model.indexes)
         hits = query.local(settings["search.per_key"], settings["search.documents"])
         hits += self._web_hits(query) if settings["web.url"] else []
         hits = best_hits(hits, settings["search.documents"], min(settings["search.fewest_hits"], len(keys)))

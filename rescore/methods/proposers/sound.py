@@ -85,8 +85,8 @@ class Sound(Proposer, Scorer):
         return super().missing() if _has_pinyin(self.model) else "give pronunciations with --lexicon"
 
     def asked_for(self, is_named: bool) -> Settings | None:
-        if not self.options.hotwords:
-            return None
+        if not self.options.hotwords or (self.model.unit == "word" and self.missing() and not _has_pinyin(self.model)):
+            return None  # without a lexicon, those of an alphabet are left to the method `names`
         if not self.missing():
             warn_of_mute_hotwords(self.model, self.options)
         return {"sound.sources": "hotwords"}

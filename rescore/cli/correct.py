@@ -1,0 +1,29 @@
+"""rescore correct"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import click
+
+from rescore.cli import options
+from rescore.cli.run import print_outcome
+
+
+@click.command("correct")
+@options.together(options.inputs, options.context)
+@click.option(
+    "--out",
+    required=True,
+    type=click.Path(file_okay=False),
+    metavar="DIR",
+    help="Gets the mended files, changes.tsv and report.html.",
+)
+@click.option("--language", default="auto", metavar="CODE", help="If it is not English or Chinese.")
+@options.file_option("--ref", "References, to report error rates. They do not change the text.")
+@options.together(options.hotwords, options.group_by, options.force, options.jobs, options.encoding)
+def command(**given: Any) -> None:
+    """Mend the names in transcripts from the documents that spell them. It needs no model and no tuning."""
+    from rescore.api.correct import correct
+
+    print_outcome(correct(**given).summary, given["out"])

@@ -1,0 +1,84 @@
+"""The documents whose words may come in: the user's own, and those of the collection that are most like the speech."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from rescore.base.ragged import Ragged
+from rescore.language.ingest import normalise_batch, usual_spellings
+from rescore.language.language import Language
+from rescore.search.index import Index
+from rescore.text.corpus import STOP
+from rescore.text.documents import Document
+from rescore.text.vocabulary import EOS
+
+_MOST_DOCUMENTS = 40
+_MOST_WORDS = 50_000
+_STRETCH = 2000  # words of speech that also search on their own, since a long recording has many subjects
+
+
+@dataclass(frozen=True)
+class Shelf:
+    """Documents with a list of words of their own, which starts with the special ones."""
+
+    words: list[str]
+    written: list[str]  # by word, as it is written when it has a capital
+    capitalised: np.ndarray  # by word, the share of its uses that have one
+    documents: Ragged
+    ids: list[str]
+    texts: list[str]  # as they were given; the collection does not keep them
+    similarity: np.ndarray  # by document: its cosine with the speech, or NaN for the user's own
+
+
+@lru_cache(maxsize=1)
+def own_shelf(documents: tuple[Document, ...], language: Language) -> Shelf:
+    batch = normalise_batch(list(documents), language)
+    usual = usual_spellings(batch.cased, language)
+    written, counts = zip(*(usual.get(word, (word, 0)) for word in batch.words))
+    uses = np.bincount(batch.documents.values, minlength=len(written))
+    return Shelf(
+        batch.words,
+        list(written),
+        (np.array(counts) / np.maximum(uses, 1)).clip(0, 1),
+        batch.documents,
+        [document.id for document in documents],
+        [f"{document.title}\n{document.text}" for document in documents],
+        np.full(len(documents), np.nan),
+    )
+
+
+def _similarities(index: Index, words: Sequence[str], collection: Index) -> np.ndarray:
+    """By tf-idf over all the words, so that a document is found although its names were misheard."""
+    distinct, counts = zip(*Counter(words).items())
+    ids = collection.corpus.lexicon.ids(distinct)
+    frequency = np.where(ids > EOS, collection.corpus.document_frequency[ids], 0)
+    weights = (1 + np.log(counts)) * np.log((len(collection.corpus) + 1) / (frequency + 0.5))
+    ids = index.corpus.lexicon.ids(distinct)
+    is_term = index.corpus.classes[ids] > STOP
+    return index.similarities(ids[is_term], weights[is_term] / max(np.linalg.norm(weights[is_term]), 1e-9))
+
+
+def retrieved_shelf(index: Index, words: Sequence[str], collection: Index) -> Shelf:
+    """`index` is the `collection`, or one that was added to it."""
+    corpus = index.corpus
+    similarity = _similarities(index, words, collection)
+    for start in range(0, len(words), _STRETCH) if len(words) > 1.5 * _STRETCH else ():
+        similarity = np.maximum(similarity, _similarities(index, words[start : start + _STRETCH], collection))
+    best = np.argsort(-similarity, kind="stable")[:_MOST_DOCUMENTS]
+    lengths = corpus.documents.offsets[best + 1] - corpus.documents.offsets[best]
+    best = best[(np.cumsum(lengths) - lengths < _MOST_WORDS) & (similarity[best] > 0)]
+    documents = corpus.documents.take(best)
+    ids, renumbered = np.unique(np.append(np.arange(EOS + 1), documents.values), return_inverse=True)
+    return Shelf(
+        corpus.lexicon.text(ids),
+        *corpus.casing(ids),
+        Ragged(renumbered[EOS + 1 :], documents.offsets),
+        [corpus.describe(document)["id"] for document in best.tolist()],
+        [""] * len(best),
+        similarity[best],
+    )
