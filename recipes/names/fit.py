@@ -2,7 +2,7 @@
 
 python -m recipes.names.fit --data DIR --calls-model MODEL --books-model MODEL
 
-It first prints how the choice does on calls and a recogniser that were both left out of the fit.
+It then prints how the choice does on calls and a recogniser that were both left out of the fit.
 """
 
 import argparse
@@ -176,9 +176,10 @@ def main() -> None:
     given = parser.parse_args()
     examples = [example for name in RECOGNISERS for example in of_calls(given.data, given.calls_model, name)]
     examples += of_books(given.data, given.books_model)
+    save(fit(examples))
+    print(f"wrote {WEIGHTS.name}")
     for recogniser in given.leave_out:
         validate(examples, recogniser)
-    save(fit(examples))
 
 
 if __name__ == "__main__":

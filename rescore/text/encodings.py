@@ -35,6 +35,8 @@ def wide_encoding(head: bytes) -> str | None:
             return encoding
     even = head[0:4096:2].count(0)
     odd = head[1:4096:2].count(0)
+    if len(head) > 24 and head[:4096].isascii() and 8 * (even + odd) < len(head[:4096]):
+        return None  # stray zeros in plain text
     if max(even, odd) > 2 * min(even, odd) and max(even, odd) * 200 > len(head[:4096]):
         encoding = "utf-16-le" if odd > even else "utf-16-be"
         text = _decode(head[:4096], encoding)

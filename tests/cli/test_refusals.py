@@ -41,6 +41,7 @@ def folder(en, tmp_path, monkeypatch):
         ("best test.jsonl --lm-scale nan", "must be finite"),
         ("export --out lm", "either MODEL or --mix"),
         ("export --mix words 0 --out lm", "not all 0"),
+        ("export model test.jsonl --utterance nobody --out lm", "is not in the input"),
         ("perplexity model blank", "no words to score"),
         ("score blank blank", "hold no words"),
         ("run model test.jsonl --name a/b --out o", "use letters, digits"),

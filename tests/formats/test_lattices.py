@@ -79,7 +79,7 @@ def test_damage_gives_a_valid_graph_or_our_error(tmp_path, write, edits):
     except RescoreError as error:
         records = [Unreadable("", error)]
     for record in records:
-        if isinstance(record, Path):  # zero bytes can make it look like a transcript in UTF-16
+        if isinstance(record, Path):  # zero bytes can make a very short file look like a transcript in UTF-16
             assert b"\0" in record.read_bytes()
         elif isinstance(record, Unreadable):
             assert str(tmp_path) in str(record.error)

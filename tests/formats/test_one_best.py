@@ -154,6 +154,8 @@ def test_of_a_folder_with_several_forms_the_richest_is_taken(en, tmp_path):
     [
         ("a.srt", SRT.replace("00:00:04,500", "soon"), "a.srt:7: these are not a cue's times"),
         ("a.srt", "just words\n", "a.srt:1: no cue has times"),
+        ("a.srt", "", "a.srt:1: the file is empty"),
+        ("a.txt", BEFORE + "\0\n", "a.txt:1: binary data"),
         ("a.ctm", CTM.replace("2.00", "x"), "a.ctm:4: "),
         ("a.json", '{"segments": [\n{"text": 1,]}', "a.json:2: not valid JSON"),
         ("a.json", '{"segments": [{"start": 1}]}', 'segment 0 has no "text"'),

@@ -10,8 +10,7 @@ from tests.support import tools
 
 MENDED = {
     "Sunny Hill": "Sunnyhill",
-    "Anika": "Annika",
-    "Kowalsky": "Kowalski",
+    "Anika Kowalsky": "Annika Kowalski",
     "Hallvorsen": "Halvorsen",
     "beetle juice": "Betelgeuse",
 }
@@ -34,7 +33,7 @@ def test_correct_mends_subtitles_and_shows_its_work(tmp_path):
     assert all(
         change["new"].strip(",.") in change["passage"] and float(change["confidence"]) >= 0.5 for change in changes
     )
-    assert [float(change["start"]) < 4.5 for change in changes] == [True, True, True, False, False]
+    assert [float(change["start"]) < 4.5 for change in changes] == [True, True, False, False]
     assert changes[0]["passage"].startswith("notes.md: ")
 
 

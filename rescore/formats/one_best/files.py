@@ -87,9 +87,11 @@ def read_transcript(path: Path) -> TranscriptFile:
     encoding = _encoding(data, path)
     whole = data.decode(encoding)
     text = whole.lstrip("\ufeff")
+    if not text.strip():
+        raise bad_input(path, "the file is empty", "write the transcript again, or leave it out", 1)
     kind = marked_format(text, path)
     if kind == "subtitles":
-        if text.strip() and not re.search("-->|^WEBVTT", text):
+        if not re.search("-->|^WEBVTT", text):
             raise bad_input(path, "no cue has times", "give SRT or WebVTT, or name plain text *.txt", 1)
         content = subtitles.read_subtitles(text, stem(path), path)
     elif kind == "whisper":

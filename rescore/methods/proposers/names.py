@@ -77,7 +77,7 @@ class Names(Proposer):
         documents = found.words.documents
         hot = documents.values[: documents.offsets[len(self._hotwords)]]
         is_hot = np.isin(found.pairs.term, [-1, *hot]).all(axis=1)
-        return choice.with_odds(p, _HOTWORD_ODDS * is_hot)
+        return choice.with_odds(p, np.where(is_hot, _HOTWORD_ODDS, 0))
 
     def _worth_trying(self, found: Found, p: np.ndarray) -> list[int]:
         """Doubtful pairs are left to the LMs only under weights that were fitted with them."""
