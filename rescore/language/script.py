@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 HAN = "\u3007\u3400-\u9fff\uf900-\ufaff\U00020000-\U0003134f"
@@ -77,10 +77,12 @@ def _is_changed_by(table: _ScriptTable, text: str) -> bool:
     return 10 * sum(a != b for a, b in zip(han, han.translate(table))) > len(han)
 
 
+@lru_cache(maxsize=4)  # a sentence is asked about for each of its candidates
 def is_traditional(text: str) -> bool:
     return _is_changed_by(_SIMPLIFIED, text)
 
 
+@lru_cache(maxsize=4)
 def is_japanese(text: str) -> bool:
     return 4 * len(re.findall(f"[{KANA}]", text)) > len(HAN_CHARACTER.findall(text))
 

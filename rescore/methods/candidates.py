@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +11,9 @@ import numpy as np
 from rescore.lattice.graph import Graph, Weights
 from rescore.lattice.nbest import NBest
 from rescore.lattice.utterance import Utterance
+
+# Along one hypothesis: where its tokens are on its path; and the path's nodes, texts and features.
+_Walk = tuple[list[int], list[int], list[str], np.ndarray]
 
 
 class Span(NamedTuple):
@@ -51,6 +54,7 @@ class Decoding:
     best: NBest  # on that graph, after static rescoring
     weights: Weights  # by which candidates will be pruned
     place: int = 0  # in the group
+    _walks: dict[int, _Walk] = field(default_factory=dict, init=False, repr=False)
 
     @property
     def graph(self) -> Graph:
@@ -63,11 +67,18 @@ class Decoding:
 
     def span(self, start: int, end: int, hypothesis: int = 0) -> Span:
         """The tokens start:end of one of the `best` hypotheses."""
-        path = self.best.paths.row(hypothesis)
-        spoken = self.best.spoken_arcs.row(hypothesis)
-        if not 0 <= start < end <= len(spoken):
-            raise IndexError(f"no tokens {start}:{end} among {len(spoken)}")
-        arcs = path[(path >= spoken[start]) & (path <= spoken[end - 1])]
+        if hypothesis not in self._walks:
+            self._walks[hypothesis] = self._walk(hypothesis)
+        places, nodes, pieces, scores = self._walks[hypothesis]
+        if not 0 <= start < end <= len(places):
+            raise IndexError(f"no tokens {start}:{end} among {len(places)}")
+        first = places[start]
+        last = places[end - 1] + 1
+        return Span(nodes[first], nodes[last], np.add.reduce(scores[first:last]), "".join(pieces[first:last]))
+
+    def _walk(self, hypothesis: int) -> _Walk:
         graph = self.graph
-        text = "".join(graph.words[label] for label in graph.label[arcs])
-        return Span(int(graph.src[arcs[0]]), int(graph.dst[arcs[-1]]), graph.scores[arcs].sum(axis=0), text)
+        path = self.best.paths.row(hypothesis)
+        places = np.searchsorted(path, self.best.spoken_arcs.row(hypothesis)).tolist()
+        nodes = [*graph.src[path].tolist(), int(graph.dst[path[-1]])]
+        return places, nodes, [graph.words[label] for label in graph.label[path].tolist()], graph.scores[path]

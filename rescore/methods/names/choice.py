@@ -15,6 +15,7 @@ from rescore.methods.names.features import Features, elsewhere
 WEIGHTS = Path(__file__).with_name("choice.npz")
 HOPELESS = 0.002  # a pair with a first opinion below this gets no second one
 _UNCOMMON = 3.5  # on the Zipf scale
+_ORDINARY = 3.0
 _EVERYDAY = 5.5
 
 
@@ -86,8 +87,9 @@ def probabilities(features: Features, keys: Mapping[str, np.ndarray], trees: tup
         shared = (np.bincount(change, second) / np.bincount(change))[change]
         is_name = (more["old_least_zipf"] < _UNCOMMON) | (more["old_capitals"] == 1)
         found[rows] = np.where(is_name, shared, second)
-    # The few calls that the trees know make them too bold with everyday words, such as "next" for Nexstar.
+    # The trees know few calls, and are too bold in taking an everyday word out ("next" for Nexstar) or putting one in.
     is_everyday = (features["old_least_zipf"] > _EVERYDAY) & (features["old_capitals"] != 1)
+    is_everyday |= (features["new_capitals"] <= 0.5) & (features["new_zipf"] > _ORDINARY)
     return with_odds(found, -1.0 * is_everyday)
 
 
