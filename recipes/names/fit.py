@@ -15,7 +15,7 @@ import numpy as np
 from sklearn.ensemble import HistGradientBoostingClassifier
 
 from recipes.names.examples import RECOGNISERS, Example, of_books, of_calls
-from rescore.methods.names.choice import WEIGHTS, Trees, hopeful, likeliest, probabilities
+from rescore.methods.names.choice import WEIGHTS, Trees, best_pairs, hopeful, probabilities
 
 _FOLDS = 3
 _WRONG_KEPT = 0.06  # of the wrong pairs with no chance, which are nearly all
@@ -129,7 +129,7 @@ def fit(examples: Sequence[Example]) -> Rounds:
 
 
 def taken(example: Example, p: np.ndarray, threshold: float) -> list[int]:
-    return likeliest(example.keys["start"], example.keys["end"], p, threshold)
+    return best_pairs(example.features, example.keys, p, threshold)
 
 
 def report(judged: Sequence[tuple[Example, np.ndarray]], threshold: float) -> None:

@@ -99,11 +99,14 @@ def with_odds(p: np.ndarray, change: np.ndarray) -> np.ndarray:
     return raised / (raised + 1 - p)
 
 
-def likeliest(start: np.ndarray, end: np.ndarray, p: np.ndarray, threshold: float) -> list[int]:
-    """The pairs above the threshold, less those that overlap a likelier one."""
+def best_pairs(features: Features, keys: Mapping[str, np.ndarray], p: np.ndarray, threshold: float) -> list[int]:
+    """The pairs above the threshold, less those that overlap a likelier one. Near ties go to a phrase."""
+    start = keys["start"]
+    end = keys["end"]
+    worth = np.where(p > threshold, p + 0.06 * np.minimum(features["old_words"], features["new_words"]), 0)
     used: set[int] = set()
     chosen = []
-    for pair in np.argsort(-p, kind="stable")[: np.count_nonzero(p > threshold)].tolist():
+    for pair in np.argsort(-worth, kind="stable")[: np.count_nonzero(p > threshold)].tolist():
         if used.isdisjoint(range(start[pair], end[pair])):
             used.update(range(start[pair], end[pair]))
             chosen.append(pair)

@@ -84,7 +84,7 @@ class Names(Proposer):
         threshold = self.options.settings["names.threshold"]
         if threshold < 1 and (self.options.is_tuning or "names.cost" in self.options.weights.final):
             return np.flatnonzero(p > min(threshold, _LEAST_PROBABILITY)).tolist()
-        return choice.likeliest(found.pairs.start, found.pairs.end, p, threshold)
+        return choice.best_pairs(found.features, found.keys, p, threshold)
 
     def _in_style(self, found: Found, pair: int, term: str, is_shouted: bool) -> str:
         """With the punctuation of the words that it replaces, and a capital if it starts a sentence as they did."""
