@@ -1,4 +1,4 @@
-"""Labelled pairs for fitting the choice, from `tune` sets alone. A pair is right if it lowers the errors around it."""
+"""Labelled pairs for fitting the choice, from `tune` sets alone."""
 
 import random
 from collections.abc import Iterator, Sequence

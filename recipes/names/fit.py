@@ -16,6 +16,7 @@ from sklearn.ensemble import HistGradientBoostingClassifier
 
 from recipes.names.examples import RECOGNISERS, Example, of_books, of_calls
 from rescore.methods.names.choice import WEIGHTS, Trees, best_pairs, hopeful, probabilities
+from rescore.methods.proposers.names import Names
 
 _FOLDS = 3
 _WRONG_KEPT = 0.06  # of the wrong pairs with no chance, which are nearly all
@@ -39,6 +40,19 @@ _BLURRED = {
     "similarity": 0.01,
 }
 Rounds = tuple[Trees, Trees]
+
+
+def _is_right(example: Example) -> np.ndarray:
+    """It must remove errors, and more than any pair within it: a name must not swallow the word before it."""
+    start = example.keys["start"]
+    end = example.keys["end"]
+    is_right = example.gain > 0
+    gaining = np.flatnonzero(is_right)
+    for pair in gaining:
+        is_within = (start[gaining] >= start[pair]) & (end[gaining] <= end[pair])
+        is_shorter = end[gaining] - start[gaining] < end[pair] - start[pair]
+        is_right[pair] = not (example.gain[gaining] + is_shorter > example.gain[pair])[is_within].any()
+    return is_right
 
 
 def _repeat_weights(example: Example) -> np.ndarray:
@@ -97,7 +111,7 @@ def _first_round(examples: Sequence[Example]) -> Trees:
         kept = chance.random(len(share)) < share
         tables.append({name: values[kept] for name, values in features.items()})
         weights.append((_repeat_weights(example) / share)[kept])
-        is_right.append(example.gain[kept] > 0)
+        is_right.append(_is_right(example)[kept])
     return _fitted(tables, np.concatenate(is_right), np.concatenate(weights), 160, 24)
 
 
@@ -108,7 +122,7 @@ def _second_round(examples: Sequence[Example], opinions: Sequence[np.ndarray]) -
     for example, first in zip(examples, opinions):
         rows, features = hopeful(example.features, example.keys, first)
         tables += [features] if len(rows) else []
-        is_right.append(example.gain[rows] > 0)
+        is_right.append(_is_right(example)[rows])
         weights.append(_repeat_weights(example)[rows])
     return _fitted(tables, np.concatenate(is_right), np.concatenate(weights), 120, 12)
 
@@ -159,7 +173,7 @@ def validate(examples: Sequence[Example], recogniser: str) -> None:
         held = compress(examples, is_held & (folds == fold))
         judged += [(example, probabilities(example.features, example.keys, trees)) for example in held]
     print(f"without {recogniser}:")
-    report(judged, 0.5)
+    report(judged, Names.settings["names.threshold"].default)
 
 
 def save(trees: Rounds) -> None:

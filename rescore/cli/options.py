@@ -76,7 +76,7 @@ context = together(
     click.option(
         "--threshold",
         type=click.FloatRange(0.01, 1),
-        help="The probability from which a name is put in; higher is more cautious.  [default: 0.5]",
+        help="The probability from which a name is put in; higher is more cautious.  [default: 0.45]",
     ),
 )
 hotwords = together(

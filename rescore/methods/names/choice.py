@@ -88,7 +88,8 @@ def probabilities(features: Features, keys: Mapping[str, np.ndarray], trees: tup
         is_name = (more["old_least_zipf"] < _UNCOMMON) | (more["old_capitals"] == 1)
         found[rows] = np.where(is_name, shared, second)
     # The trees know few calls, and are too bold in taking an everyday word out ("next" for Nexstar) or putting one in.
-    is_everyday = (features["old_least_zipf"] > _EVERYDAY) & (features["old_capitals"] != 1)
+    is_part = (features["old_words"] == 1) & (features["phones_gained"] > 1) & (features["old_least_zipf"] > _UNCOMMON)
+    is_everyday = ((features["old_least_zipf"] > _EVERYDAY) | is_part) & (features["old_capitals"] != 1)
     is_everyday |= (features["new_capitals"] <= 0.5) & (features["new_zipf"] > _ORDINARY)
     return with_odds(found, -1.0 * is_everyday)
 
@@ -103,7 +104,7 @@ def best_pairs(features: Features, keys: Mapping[str, np.ndarray], p: np.ndarray
     """The pairs above the threshold, less those that overlap a likelier one. Near ties go to a phrase."""
     start = keys["start"]
     end = keys["end"]
-    worth = np.where(p > threshold, p + 0.06 * np.minimum(features["old_words"], features["new_words"]), 0)
+    worth = np.where(p > threshold, p + 0.2 * np.minimum(features["old_words"], features["new_words"]), 0)
     used: set[int] = set()
     chosen = []
     for pair in np.argsort(-worth, kind="stable")[: np.count_nonzero(p > threshold)].tolist():

@@ -46,7 +46,7 @@ class Names(Proposer):
     default = "always"
     settings = {
         "names.threshold": Setting(
-            0.5, "the probability from which a name is put in (--threshold)", least=0.01, most=1
+            0.45, "the probability from which a name is put in (--threshold)", least=0.01, most=1
         ),
         "names.search": Setting(True, "also take names from the collection's documents that are like the speech"),
     }
