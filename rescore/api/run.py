@@ -36,7 +36,7 @@ def _check_names(given: Arguments) -> None:
 def _announce(speech: Speech, options: Options) -> None:
     if options.has_supervised_weights and speech.references is None:
         log.warning("%s", options.caveat)
-    if not options.is_tuned and not speech.intake.recordings:
+    if not (options.is_tuned or options.without_lm or speech.intake.recordings):
         log.warning(
             "running untuned, with cautious default weights; `rescore tune` on a dev set usually gains much more"
         )

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 
@@ -71,6 +71,7 @@ def _numbers(phone: str) -> bytes:
     return bytes([NUMBERS.get(phone) or foreign(phone)])
 
 
+@lru_cache(maxsize=1 << 16)
 def sound_of(phones: str) -> bytes:
     """From phones in IPA, ARPAbet or any other set, with spaces between them."""
     return b"".join(map(_numbers, phones.split()))

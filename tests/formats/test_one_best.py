@@ -127,7 +127,8 @@ def test_a_long_recording_is_cut_and_put_together_again(en, tmp_path):
     words[7] = "<unk>"
     (tmp_path / "calls.text").write_text(f"call-1 {'  '.join(words)}\ncall-2\n")
     (tmp_path / "ref").write_text(f"call-1 {' '.join(words[3:])}\ncall-2 hello\n")
-    rescore("run", en / "model", tmp_path / "calls.text", "--ref", tmp_path / "ref", "--out", tmp_path / "out")
+    options = ("--method", "lda,search,cache", "--ref", tmp_path / "ref", "--out", tmp_path / "out")
+    rescore("run", en / "model", tmp_path / "calls.text", *options)
     assert (tmp_path / "out" / "text").read_text() == (tmp_path / "calls.text").read_text()
     facts = summary(tmp_path / "out")
     assert len(facts["snippets"]) > 5 and facts["utterances"] == 2

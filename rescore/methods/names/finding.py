@@ -61,7 +61,7 @@ def find(
 ) -> Found | None:
     """The first of the `documents` are that many `hotwords`. None if nothing matches."""
     spoken = [word for form in heard.form.tolist() for word in heard.forms[form].spoken]
-    if not spoken:
+    if not any(form.is_replaceable for form in heard.forms):
         return None
     shelves = [own_shelf(documents, model.language)] if documents else []
     shelves += [retrieved_shelf(index, spoken, model.indexes[0]) for index in (model.indexes if searches else ())]

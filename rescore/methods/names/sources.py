@@ -19,6 +19,7 @@ from rescore.text.vocabulary import EOS
 
 _MOST_DOCUMENTS = 40
 _MOST_WORDS = 50_000
+_WORDS_FOR_EACH = 400  # word of speech, so that very short groups stay cheap
 _STRETCH = 2000  # words of speech that also search on their own, since a long recording has many subjects
 
 
@@ -71,7 +72,8 @@ def retrieved_shelf(index: Index, words: Sequence[str], collection: Index) -> Sh
         similarity = np.maximum(similarity, _similarities(index, words[start : start + _STRETCH], collection))
     best = np.argsort(-similarity, kind="stable")[:_MOST_DOCUMENTS]
     lengths = corpus.documents.offsets[best + 1] - corpus.documents.offsets[best]
-    best = best[(np.cumsum(lengths) - lengths < _MOST_WORDS) & (similarity[best] > 0)]
+    room = min(_MOST_WORDS, _WORDS_FOR_EACH * len(words))
+    best = best[(np.cumsum(lengths) - lengths < room) & (similarity[best] > 0)]
     documents = corpus.documents.take(best)
     ids, renumbered = np.unique(np.append(np.arange(EOS + 1), documents.values), return_inverse=True)
     return Shelf(
