@@ -13,7 +13,7 @@ from rescore.base.ragged import Ragged
 from rescore.language.ingest import normalise_batch, usual_spellings
 from rescore.language.language import Language
 from rescore.search.index import Index
-from rescore.text.corpus import STOP
+from rescore.text.corpus import NAME, STOP
 from rescore.text.documents import Document
 from rescore.text.vocabulary import EOS
 
@@ -64,13 +64,27 @@ def _similarities(index: Index, words: Sequence[str], collection: Index) -> np.n
     return index.similarities(ids[is_term], weights[is_term] / max(np.linalg.norm(weights[is_term]), 1e-9))
 
 
+def _by_names(index: Index, words: Sequence[str], collection: Index) -> np.ndarray:
+    """By the rare names that were heard right. That finds a list of speakers, which shares no other words."""
+    distinct = list(dict.fromkeys(words))
+    ids = collection.corpus.lexicon.ids(distinct)
+    frequency = np.where(ids > EOS, collection.corpus.document_frequency[ids], 0)
+    idf = np.log((len(collection.corpus) + 1) / (frequency + 0.5))
+    ids = index.corpus.lexicon.ids(distinct)
+    is_name = index.corpus.classes[ids] == NAME
+    return index.similarities(ids[is_name], idf[is_name] ** 3)
+
+
 def retrieved_shelf(index: Index, words: Sequence[str], collection: Index) -> Shelf:
     """`index` is the `collection`, or one that was added to it."""
     corpus = index.corpus
     similarity = _similarities(index, words, collection)
     for start in range(0, len(words), _STRETCH) if len(words) > 1.5 * _STRETCH else ():
         similarity = np.maximum(similarity, _similarities(index, words[start : start + _STRETCH], collection))
-    best = np.argsort(-similarity, kind="stable")[:_MOST_DOCUMENTS]
+    by_names = _by_names(index, words, collection)
+    rankings = [np.argsort(-scores, kind="stable")[:_MOST_DOCUMENTS] for scores in (by_names, similarity)]
+    best = np.array(list(dict.fromkeys(np.column_stack(rankings).ravel().tolist())))[:_MOST_DOCUMENTS]  # in turns
+    similarity = np.maximum(similarity, similarity.max() * by_names / max(by_names.max(), 1e-9))
     lengths = corpus.documents.offsets[best + 1] - corpus.documents.offsets[best]
     room = min(_MOST_WORDS, _WORDS_FOR_EACH * len(words))
     best = best[(np.cumsum(lengths) - lengths < room) & (similarity[best] > 0)]
