@@ -23,6 +23,11 @@ _ORDER = (
 )
 
 
+def _plays_a_role(value: Any) -> bool:
+    """Before Python 3.11, an alias such as dict[str, int] passes for a class with `isinstance`."""
+    return issubclass(type(value), type) and issubclass(value, _ROLES)
+
+
 def _rank(name: str) -> tuple[int, str]:
     return (_ORDER.index(name) if name in _ORDER else len(_ORDER)), name
 
@@ -34,7 +39,7 @@ def built_in() -> dict[str, type[Method]]:
         for entry in pkgutil.iter_modules(package.__path__):
             module = importlib.import_module(f"{package.__name__}.{entry.name}")
             for value in vars(module).values():
-                if isinstance(value, type) and issubclass(value, _ROLES) and "name" in vars(value):
+                if _plays_a_role(value) and "name" in vars(value):
                     found[value.name] = value
     return {name: found[name] for name in sorted(found, key=_rank)}
 
@@ -57,7 +62,7 @@ def _installed(name: str) -> type[Method]:
         raise bad_input(
             place, f"cannot be loaded ({type(error).__name__}: {error})", "mend or reinstall its package"
         ) from error
-    if not (isinstance(method, type) and issubclass(method, _ROLES)):
+    if not _plays_a_role(method):
         raise bad_input(place, "not a class that plays a role", "subclass rescore.Adapter, Proposer or Scorer")
     if inspect.isabstract(method):
         raise bad_input(
