@@ -84,7 +84,15 @@ class Names(Proposer):
         threshold = self.options.settings["names.threshold"]
         if threshold < 1 and (self.options.is_tuning or "names.cost" in self.options.weights.final):
             return np.flatnonzero(p > min(threshold, _LEAST_PROBABILITY)).tolist()
-        return choice.best_pairs(found.features, found.keys, p, threshold)
+        best = choice.best_pairs(found.features, found.keys, p, threshold)
+        return [pair for pair in best if not self._is_respelling(found, pair)]
+
+    def _is_respelling(self, found: Found, pair: int) -> bool:
+        """As of Mr or neighbor. Only references show which convention is wanted."""
+        forms = found.heard.form[found.pairs.start[pair] : found.pairs.end[pair]]
+        heard = " ".join(word for form in forms for word in found.heard.forms[form].spoken)
+        term = " ".join(found.words.text[word] for word in found.pairs.term[pair] if word >= 0)
+        return term in self.model.language.other_spellings(heard)
 
     def _in_style(self, found: Found, pair: int, term: str, is_shouted: bool) -> str:
         """With the punctuation of the words that it replaces, and a capital if it starts a sentence as they did."""
