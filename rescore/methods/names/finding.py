@@ -60,9 +60,9 @@ def find(
     searches: bool = True,
 ) -> Found | None:
     """The first of the `documents` are that many `hotwords`. None if nothing matches."""
-    spoken = [word for form in heard.form.tolist() for word in heard.forms[form].spoken]
     if not any(form.is_replaceable for form in heard.forms):
         return None
+    spoken = [word for form in heard.form.tolist() for word in heard.forms[form].spoken]
     shelves = [own_shelf(documents, model.language)] if documents else []
     shelves += [retrieved_shelf(index, spoken, model.indexes[0]) for index in (model.indexes if searches else ())]
     if not any(len(shelf.documents.values) for shelf in shelves):

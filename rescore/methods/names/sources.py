@@ -13,6 +13,7 @@ from rescore.base.ragged import Ragged
 from rescore.language.ingest import normalise_batch, usual_spellings
 from rescore.language.language import Language
 from rescore.search.index import Index
+from rescore.search.ranking import Query
 from rescore.text.corpus import NAME, STOP
 from rescore.text.documents import Document
 from rescore.text.vocabulary import EOS
@@ -33,7 +34,7 @@ class Shelf:
     documents: Ragged
     ids: list[str]
     texts: list[str]  # as they were given; the collection does not keep them
-    similarity: np.ndarray  # by document: its cosine with the speech, or NaN for the user's own
+    similarity: np.ndarray  # by document: how like the speech it is, or NaN for the user's own
 
 
 @lru_cache(maxsize=1)
@@ -53,12 +54,14 @@ def own_shelf(documents: tuple[Document, ...], language: Language) -> Shelf:
     )
 
 
+def _idf(words: Sequence[str], collection: Index) -> np.ndarray:
+    return Query([(word,) for word in words], [collection]).idf
+
+
 def _similarities(index: Index, words: Sequence[str], collection: Index) -> np.ndarray:
     """By tf-idf over all the words, so that a document is found although its names were misheard."""
     distinct, counts = zip(*Counter(words).items())
-    ids = collection.corpus.lexicon.ids(distinct)
-    frequency = np.where(ids > EOS, collection.corpus.document_frequency[ids], 0)
-    weights = (1 + np.log(counts)) * np.log((len(collection.corpus) + 1) / (frequency + 0.5))
+    weights = (1 + np.log(counts)) * _idf(distinct, collection)
     ids = index.corpus.lexicon.ids(distinct)
     is_term = index.corpus.classes[ids] > STOP
     return index.similarities(ids[is_term], weights[is_term] / max(np.linalg.norm(weights[is_term]), 1e-9))
@@ -67,9 +70,7 @@ def _similarities(index: Index, words: Sequence[str], collection: Index) -> np.n
 def _by_names(index: Index, words: Sequence[str], collection: Index) -> np.ndarray:
     """By the rare names that were heard right. That finds a list of speakers, which shares no other words."""
     distinct = list(dict.fromkeys(words))
-    ids = collection.corpus.lexicon.ids(distinct)
-    frequency = np.where(ids > EOS, collection.corpus.document_frequency[ids], 0)
-    idf = np.log((len(collection.corpus) + 1) / (frequency + 0.5))
+    idf = _idf(distinct, collection)
     ids = index.corpus.lexicon.ids(distinct)
     is_name = index.corpus.classes[ids] == NAME
     return index.similarities(ids[is_name], idf[is_name] ** 3)
