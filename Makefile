@@ -2,6 +2,7 @@
 PYTHON ?= python3
 # k2's Linux wheel on PyPI is built for Python 3.9 and torch 1.13.1.
 PYTHON39 ?= $(shell ls -d $${PYENV_ROOT:-$$HOME/.pyenv}/versions/3.9*/bin/python 2>/dev/null | tail -n 1 | grep . || command -v python3.9)
+TORCH ?= 2.13.0
 KENLM := .venv/kenlm/build/bin
 export PATH := $(CURDIR)/.venv/bin:$(CURDIR)/$(KENLM):$(PATH)
 
@@ -49,7 +50,7 @@ fuzz: .venv/.test
 	touch $@
 
 .venv/.test: pyproject.toml | .venv/bin/python
-	.venv/bin/pip install -q -e '.[test,lint]'
+	.venv/bin/pip install -q "torch==$(TORCH); python_version >= '3.10'" -e '.[test,lint]'
 	.venv/bin/pip install -q kenlm spacy || echo "kenlm or spaCy did not install, so the tests against them will skip"
 	touch $@
 

@@ -3,7 +3,7 @@ import os
 import pytest
 from hypothesis import HealthCheck, settings
 
-from tests.support.tools import BY_TALK, ROOT, rescore
+from tests.support.tools import BY_TALK, ROOT, package, rescore
 from tests.support.world import write_world
 
 settings.register_profile(
@@ -11,6 +11,11 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [str(ROOT), os.environ.get("PYTHONPATH")]))
+
+
+@pytest.fixture(autouse=True)
+def _own_cache_folder(tmp_path_factory, monkeypatch):
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path_factory.mktemp("cache")))
 
 
 def _world(folder, language, *options):
@@ -41,3 +46,14 @@ def zh(tmp_path_factory):
     return _world(
         tmp_path_factory.mktemp("zh"), "zh", "--unit", "char", "--set", "topics.order=5", "--set", "lda.topics=4"
     )
+
+
+@pytest.fixture(scope="session")
+def tiny_lm(tmp_path_factory):
+    """A Llama that has learnt the English documents, as the folder `hf` and as `lm.gguf`."""
+    package("transformers")
+    from tests.support import tiny_lm
+
+    folder = tmp_path_factory.mktemp("lm")
+    tiny_lm.write_both(tiny_lm.trained(), folder)
+    return folder

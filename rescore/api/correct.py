@@ -5,7 +5,7 @@ from __future__ import annotations
 import inspect
 import logging
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -49,10 +49,13 @@ def correct(
     context: Paths = (),
     hotwords: PathLike | Sequence[str] | None = None,
     threshold: float | None = None,
+    neural: PathLike | None = None,
     language: str = "auto",
     lexicon: PathLike | None = None,
     ref: Texts | None = None,
     group_by: str | None = None,
+    settings: Mapping[str, Any] | None = None,
+    set: Mapping[str, Any] | None = None,
     force: bool = False,
     jobs: int | None = None,
     encoding: str | None = None,
@@ -65,10 +68,13 @@ def correct(
         context: Text, Markdown, HTML, PDF, DOCX, PPTX or JSON lines, as files and folders; or dicts with `text`.
         hotwords: A file or a list of names and phrases that will come up.
         threshold: The probability from which a name is put in. Higher is more cautious.
+        neural: A pretrained causal LM that judges the hypotheses too: a GGUF file, or a Hugging Face folder.
         language: The code of the language, if it is not English or Chinese.
         lexicon: A file of pronunciations, which come before the built-in ones.
         ref: References, to report error rates. They do not change the text.
         group_by: A regular expression whose first capture in an id is its recording.
+        settings: Values by name, such as `neural.budget`; `rescore settings` lists them.
+        set: The same, under the flag's name.
         force: Replace files that rescore did not write.
         jobs: Worker processes; by default the cores, up to 8.
         encoding: Of files that are not Unicode, if it is unclear.
@@ -92,7 +98,7 @@ def correct(
         if usual_unit(starts) == "char" and has_han(sample) and language != "ja" and not is_japanese(sample):
             _bare_model(Path(folder), texts, "char", language)
             given["hotwords"] = [*phrases, *chinese.names_in("\n".join(texts))]
-            given.update(method="sound", settings={"sound.sources": "hotwords"})
+            given.update(method="sound", settings={"sound.sources": "hotwords", **given["settings"]})
         else:
             _bare_model(Path(folder), [*starts, "a"], "word", language)
             given["method"] = "names"

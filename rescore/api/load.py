@@ -22,13 +22,14 @@ from rescore.engine.group import rescore_group
 from rescore.engine.intake import Intake
 from rescore.engine.score import ScoreFunction
 from rescore.engine.speech import Speech, unpack
-from rescore.engine.workers import rescore_all
+from rescore.engine.workers import main_process_scorers, rescore_all
 from rescore.formats.context import read_context
 from rescore.formats.grouping import Grouping, read_grouping
 from rescore.formats.lhotse import read_cuts, segments_of
 from rescore.formats.symbols import ReadOptions
 from rescore.formats.tables import clean_id
 from rescore.methods.options import Options
+from rescore.methods.roles import Scorer
 from rescore.model.folder import open_model
 
 _ENOUGH_TO_CHECK = 50  # utterances; after a batch or two has matched the model, later ones are not checked
@@ -108,6 +109,7 @@ class Rescorer:
             executor = executor.get_executor(pure=False)
         self._workers = Workers(executor, max(getattr(executor, "_max_workers", 32), available_cores()))
         self._collected = _Collection()
+        self._scorers: list[Scorer] = []  # kept from batch to batch, since they may hold a large model
         self._checked = 0
         read_grouping(group_by=self._group_by)
         if self._options.caveat:
@@ -128,7 +130,9 @@ class Rescorer:
 
     def _results(self, collection: _Collection) -> dict[str, Result]:
         speech = self._speech(collection)
-        outcomes = rescore_all(speech, self._options_for(collection.intake), self._workers, self._functions)
+        options = self._options_for(collection.intake)
+        self._scorers = self._scorers or main_process_scorers(options, self._functions)
+        outcomes = rescore_all(speech, options, self._workers, self._scorers)
         return {name: result_of(name, outcomes[ours]) for ours, name in collection.ids.items()}
 
     def _batch(self, batch: Any, cuts: Sequence[Any]) -> _Collection:
@@ -193,6 +197,7 @@ def load(
     group_by: str | None = None,
     context: Paths = (),
     threshold: float | None = None,
+    neural: PathLike | None = None,
     hotwords: Sequence[str] = (),
     lexicon: PathLike | None = None,
     graph_scale: float | None = None,
@@ -211,6 +216,7 @@ def load(
         group_by: A regular expression whose first capture in an id is its group. By default the cuts say.
         context: Documents for this speech, as for `run`.
         threshold: The probability from which a name is put in.
+        neural: A pretrained causal LM, as for `run`. `Rescorer.lattices` does not use it.
         hotwords: Names and phrases to favour where the speech sounds like them.
         lexicon: A file of pronunciations.
         graph_scale: What the k2 graph was scaled by; by default as tuned, or 1.

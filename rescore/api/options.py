@@ -29,6 +29,7 @@ from rescore.methods.registry import built_in, default_mixture, method_class, pa
 from rescore.methods.roles import Adapter, Proposer, Scorer
 from rescore.methods.settings import Settings, resolve
 from rescore.model.weights import WeightsFile, check_against, read_weights
+from rescore.neural.files import NeuralModel, identify
 from rescore.tuning.untuned import start_weights, starting_from, untuned_static
 
 _RESERVED = ("acoustic", "lm", "graph", "posterior", "words", "tokens", "unknown", "punctuated", FIRST_CHOICE, FIELD)
@@ -115,6 +116,8 @@ def _named_methods(given: Arguments, tuned: WeightsFile | None) -> tuple[str, ..
     if tuned is None:
         return named
     stored = parse_methods(tuned.method)
+    if "neural" not in given:  # a call that has no use for scores of whole hypotheses
+        stored = tuple(name for name in stored if name != "neural")
     if named is not None and set(named) not in (set(stored), set(tuned.tuning.get("asked", []))):
         log.warning("the method comes from the weights file (%s), not from --method", ",".join(tuned.method))
     return stored
@@ -157,6 +160,26 @@ def _scorer_names(functions: Sequence[Scorer], tuned: WeightsFile | None, place:
     return tuple(tuned.scorers)
 
 
+def _neural_model(given: Arguments, tuned: WeightsFile | None, place: str) -> NeuralModel | None:
+    path = given.get("neural")
+    if path is not None and not is_path(path):
+        raise bad_input("neural", f"cannot be {excerpt(path)}", "give the path of a GGUF file or a model's folder")
+    model = None if path is None else identify(path)
+    if tuned is None or not tuned.neural or "neural" not in given:
+        return model
+    name = tuned.neural["name"]
+    is_used = "neural" in tuned.method
+    if model is None and is_used:
+        problem = f"these weights were tuned with the neural LM {name!r}, which is missing"
+        raise bad_input(place, problem, "give it with --neural PATH, or tune without it")
+    if model is not None and model.id != tuned.neural["id"]:
+        log.warning("%s: these weights were tuned with another neural LM, %r; tune again with this one", place, name)
+    elif model is not None and not is_used:
+        log.warning("%s: the neural LM was of no help in tuning, and is not used", place)
+        return None
+    return model
+
+
 def _with_tuned_weights(options: Options, tuned: WeightsFile) -> Options:
     added = start_weights(tuned.static, [name for name in options.methods if name not in tuned.method])
     weights = FeatureWeights(
@@ -194,6 +217,7 @@ def resolve_options(
         supervised=bool(given.get("supervised")),
         hotwords=read_phrases(given.get("hotwords")),
         lexicon=str(as_input(given["lexicon"]).resolve()) if given.get("lexicon") else "",
+        neural=_neural_model(given, tuned, place),
         encoding=given.get("encoding"),
         has_companions=given.get("companion") is not None,
         has_context=bool(given.get("context")),
@@ -256,8 +280,9 @@ def fit_to_input(
     if options.without_lm:
         static = {**typical.first_pass_in_nats, BACKGROUND: 0.0}
     if options.without_lm or not (static[BACKGROUND] or options.has_named_methods or options.is_tuning):
-        proposers = playing(Proposer, options.methods)  # no LM has a say, so none is made
-        options = replace(options, methods=tuple(method.name for method in proposers))
+        # No LM of the model has a say, so none is made.
+        slow = [scorer for scorer in playing(Scorer, options.methods) if scorer.is_slow]
+        options = replace(options, methods=tuple(method.name for method in playing(Proposer, options.methods) + slow))
     options = starting_from(options, static)
     own = {name: weight for scorer in functions for name, weight in scorer.default_weights.items()}
     return options.with_weights(final={**options.weights.final, **own})

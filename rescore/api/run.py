@@ -21,7 +21,7 @@ from rescore.engine.output import check_folder, working_in, write_folder
 from rescore.engine.score import ScoreFunction
 from rescore.engine.speech import Speech
 from rescore.engine.summary import summarise
-from rescore.engine.workers import rescore_all
+from rescore.engine.workers import main_process_scorers, rescore_all
 from rescore.methods.options import Options
 
 
@@ -81,6 +81,7 @@ def run(
     first_pass: Texts | None = None,
     context: Paths = (),
     threshold: float | None = None,
+    neural: PathLike | None = None,
     hotwords: PathLike | Sequence[str] | None = None,
     lexicon: PathLike | None = None,
     companion: Texts | None = None,
@@ -130,6 +131,7 @@ def run(
         context: Documents for this speech: text, Markdown, HTML, PDF, DOCX, PPTX or JSON lines, as files and folders;
             or dicts with `text` and perhaps `group`.
         threshold: The probability from which a name is put in. Higher is more cautious.
+        neural: A pretrained causal LM that judges the hypotheses too: a GGUF file, or a Hugging Face folder.
         hotwords: A file or a list of names and phrases to favour where the speech sounds like them.
         lexicon: A file of pronunciations.
         companion: The same content in another language, by utterance or group id.
@@ -169,7 +171,8 @@ def run_with(given: Arguments) -> RunResult:
         else:
             options = replace(options, nbest=0, lattices=False)
         _announce(speech, options)
-        outcomes = rescore_all(speech, options, workers if len(speech.batches()) > 1 else Workers(), functions, work)
+        scorers = main_process_scorers(options, functions)
+        outcomes = rescore_all(speech, options, workers if len(speech.batches()) > 1 else Workers(), scorers, work)
         summary = summarise(speech, options, outcomes, _recorded(given, options))
         if work:
             write_folder(work, speech, options, outcomes, summary, given["name"], given["force"])

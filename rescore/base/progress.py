@@ -2,35 +2,73 @@
 
 from __future__ import annotations
 
+import contextlib
 import logging
 import sys
 import time
 from collections.abc import Iterable, Iterator
-from typing import TypeVar
+from typing import Callable, TypeVar
 
 Item = TypeVar("Item")
+Show = Callable[[float], None]  # takes how many items are done
 log = logging.getLogger("rescore")
 _SECONDS_BETWEEN_LINES = 15
+_making: list[Show] = []  # for each `track` that waits for its next item: what takes the share of it that is done
+
+
+@contextlib.contextmanager
+def _bar(what: str, total: int | None) -> Iterator[Show]:
+    from rich.console import Console
+    from rich.progress import MofNCompleteColumn, Progress
+
+    columns = (*Progress.get_default_columns(), MofNCompleteColumn())
+    console = Console(stderr=True)
+    with Progress(*columns, console=console, transient=True, redirect_stdout=False, speed_estimate_period=600) as bar:
+        task = bar.add_task(what, total=total)
+        yield lambda done: bar.update(task, completed=done)
+
+
+def _duration(seconds: float) -> str:
+    return f"{seconds / 60:.0f} min" if seconds > 90 else f"{seconds:.0f} s"
+
+
+@contextlib.contextmanager
+def _lines(what: str, total: int | None) -> Iterator[Show]:
+    started = time.monotonic()
+    shown = started
+
+    def show(done: float) -> None:
+        nonlocal shown
+        if done and time.monotonic() - shown > _SECONDS_BETWEEN_LINES:
+            shown = time.monotonic()
+            rest = f" of {total}, about {_duration((shown - started) * (total / done - 1))} left" if total else ""
+            log.info("%s: %d%s", what, done, rest)
+
+    yield show
 
 
 def track(items: Iterable[Item], what: str, total: int | None = None) -> Iterator[Item]:
-    """A bar on a terminal; in a log file, a line now and then."""
+    """A bar on a terminal; in a log file, a line now and then. Both say how much time is left."""
     if not log.isEnabledFor(logging.INFO):
         yield from items
-    elif sys.stderr.isatty():
-        from rich.console import Console
-        from rich.progress import MofNCompleteColumn, Progress
-
-        columns = (*Progress.get_default_columns(), MofNCompleteColumn())
-        with Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
-            task = bar.add_task(what, total=total)
-            for item in items:
-                yield item
-                bar.advance(task)
-    else:
-        shown = time.monotonic()
-        for done, item in enumerate(items, 1):
+        return
+    with (_bar if sys.stderr.isatty() else _lines)(what, total) as show:
+        done = 0
+        remaining = iter(items)
+        while True:
+            _making.append(lambda share: show(done + share))  # noqa: B023
+            try:
+                item = next(remaining)
+            except StopIteration:
+                return
+            finally:
+                _making.pop()
             yield item
-            if time.monotonic() - shown > _SECONDS_BETWEEN_LINES:
-                shown = time.monotonic()
-                log.info("%s: %d%s", what, done, f" of {total}" if total else "")
+            done += 1
+            show(done)
+
+
+def report_part(share: float) -> None:
+    """From within long work: this share of the item that a `track` is waiting for is done."""
+    if _making:
+        _making[-1](share)

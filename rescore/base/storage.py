@@ -171,3 +171,8 @@ class Part:
 
     def strings(self, name: str) -> list[str]:
         return self.lines(name).decode().split("\n")[:-1]
+
+
+def cache_folder() -> Path:
+    """The user's, for what is slow to get and safe to delete."""
+    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "topic-rescore"

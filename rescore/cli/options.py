@@ -79,6 +79,12 @@ context = together(
         help="The probability from which a name is put in; higher is more cautious.  [default: 0.45]",
     ),
 )
+neural = click.option(
+    "--neural",
+    type=click.Path(),
+    metavar="PATH",
+    help="Also judge by a pretrained LM: a GGUF file or a Hugging Face folder. Needs the extra [neural].",
+)
 hotwords = together(
     file_option("--hotwords", "Names and phrases to favour where the speech sounds like them."),
     file_option("--lexicon", "Pronunciations, which come before the built-in ones."),

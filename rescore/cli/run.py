@@ -43,7 +43,7 @@ def print_outcome(facts: dict[str, Any], out: str) -> None:
 )
 @options.weights
 @options.file_option("--ref", "References, to report error rates. They do not change the text.")
-@options.together(options.context, options.adapting, options.scoring)
+@options.together(options.context, options.neural, options.adapting, options.scoring)
 @click.option(
     "--nbest", type=click.IntRange(0, 100_000), default=10, help="Hypotheses in nbest.jsonl, up to the setting `list`."
 )

@@ -15,7 +15,7 @@ from rescore.cli import options
 @click.option("--out", required=True, type=click.Path(dir_okay=False), metavar="WEIGHTS.json")
 @click.option("--metric", type=click.Choice(["errors", "bleu"]), default="errors", help="What to tune for.")
 @click.option("--keep-all", is_flag=True, help="Drop no method, even if it does not help: to measure one.")
-@options.together(options.context, options.adapting, options.scoring, options.force, options.workers)
+@options.together(options.context, options.neural, options.adapting, options.scoring, options.force, options.workers)
 def command(**given: Any) -> None:
     """Fit weights on a development set, and report a cross-validated figure."""
     from rescore.api.tune import tune

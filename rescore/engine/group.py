@@ -11,6 +11,7 @@ from rescore.engine.adapt import AdaptedLM, offered_for
 from rescore.engine.engine import Engine
 from rescore.engine.graphs import expanded_under, rescored_statically, tokenised
 from rescore.engine.items import Item, Probe, Rescored
+from rescore.engine.passages import closest_sentences
 from rescore.engine.propose import Replacement, propose_for_list, propose_for_snippet
 from rescore.engine.score import with_arc_features
 from rescore.engine.snippets import cut
@@ -111,6 +112,8 @@ def _rescore_snippet(
     for batch, (k, reference) in enumerate(references.items(), len(graphs)):
         by_name = {name: p[reference.rows] for name, p in lm.by_name(batch).items()}
         probes[k] = Probe(by_name, lm.log_probabilities(batch)[reference.rows])
+    needs_passages = any(scorer.needs_passages for scorer in engine.scorers)
+    passages = closest_sentences(engine.model, snippet) if needs_passages else ()
     done = {}
     for batch, (k, (expanded, replacements)) in enumerate(graphs.items()):
         by_ngram = lm.features(batch, engine.offered_names)
@@ -119,7 +122,7 @@ def _rescore_snippet(
         stage = spoken[k]
         done[k] = (
             expanded,
-            Rescored(items[k], expanded.graph, stage.first_pass, stage.static, replacements, probes.get(k)),
+            Rescored(items[k], expanded.graph, stage.first_pass, stage.static, replacements, probes.get(k), passages),
         )
     return done
 

@@ -41,6 +41,7 @@ class Rescored:
     static: Graph | None = None  # without adaptation or candidates; made only where there is a reference
     replacements: Sequence[Replacement] = ()
     probe: Probe | None = None
+    passages: tuple[str, ...] = ()  # of the documents, if a scorer needs them
     nbest: NBest | None = None
     static_nbest: NBest | None = None
     lattice: str = ""  # the graph in Kaldi's text form, if that is wanted

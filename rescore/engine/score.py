@@ -12,6 +12,7 @@ from rescore.base.errors import bad_input, excerpt
 from rescore.base.ragged import offsets_of
 from rescore.engine.engine import Engine, blaming, check_feature_name, place_of
 from rescore.engine.items import Rescored
+from rescore.engine.passages import with_documents
 from rescore.lattice.expand import Expanded
 from rescore.lattice.graph import Graph, Weights
 from rescore.lattice.nbest import NBest
@@ -82,6 +83,8 @@ def listed(engine: Engine, rescored: Rescored, graph: Graph, weights: Weights) -
     nbest = nbest.but(id=utterance.id, is_byte_level=utterance.is_byte_level, first_pass=rescored.first_pass)
     if not engine.scorers and not engine.options.scorers:
         return nbest
+    if any(scorer.needs_passages for scorer in engine.scorers):
+        nbest = with_documents(nbest, rescored.replacements, rescored.passages)
     gaps = {f"{proposer.name}.gap": 1.0 for proposer in engine.proposers}
     deficit = nbest.first_pass.scores[0] - nbest.total({**utterance.first_pass_in_nats, **gaps})
     return nbest.but(deficit=deficit.clip(0))

@@ -16,7 +16,7 @@ from rescore.base.spool import Spool
 from rescore.base.storage import fingerprint
 from rescore.base.version import VERSION
 from rescore.base.workers import Answer, Workers
-from rescore.engine.engine import engine_for
+from rescore.engine.engine import Engine, engine_for
 from rescore.engine.joining import add_times, joined
 from rescore.engine.recordings import Recording
 from rescore.engine.results import Outcome
@@ -40,7 +40,8 @@ def main_process_scorers(options: Options, functions: Sequence[Scorer]) -> list[
     """The methods that must not go to a worker, and those of the user's `functions` that are in use."""
     scorers = [scorer for scorer in functions if scorer.name in options.scorers]
     if any(scorer.in_main_process for scorer in playing(Scorer, options.methods)):
-        scorers[:0] = (scorer for scorer in engine_for(options.for_workers()).scorers if scorer.in_main_process)
+        engine = Engine(engine_for(options.for_workers()).model, options)  # its own, so that it ends with the call
+        scorers[:0] = (scorer for scorer in engine.scorers if scorer.in_main_process)
     return scorers
 
 
@@ -121,21 +122,26 @@ def rescore_all(
     speech: Speech,
     options: Options,
     workers: Workers,
-    functions: Sequence[Scorer] = (),
+    scorers: Sequence[Scorer] = (),
     resume_from: Path | None = None,
 ) -> Outcomes:
-    """A run with outside code in it does not resume, since nothing tells whether that code has changed."""
-    scorers = main_process_scorers(options, functions)
+    """`scorers` are the `main_process_scorers`.
+
+    A run with outside code in it does not resume, since nothing tells whether that code has changed.
+    """
     if scorers:
         lists = map_tasks(list_task, options, speech.tasks(), workers)
-        scored = ([block.scored_by(scorers) for block in blocks] for blocks in lists)
-        answers = map_tasks(finish_task, options, scored, workers)
-    elif resume_from and built_in().keys() >= set(options.methods):
-        answers = _resuming(speech, options, workers, resume_from)
+        scored = ([block.scored_by(scorers)] for blocks in lists for block in blocks)
+        total = sum(map(len, speech.batches()))
+        answers = map_tasks(finish_task, options, track(scored, "rescoring (groups)", total), workers)
     else:
-        answers = map_tasks(_answer, options, speech.tasks(), workers)
+        if resume_from and built_in().keys() >= set(options.methods):
+            answers = _resuming(speech, options, workers, resume_from)
+        else:
+            answers = map_tasks(_answer, options, speech.tasks(), workers)
+        answers = track(answers, "rescoring (batches of groups)", len(speech.batches()))
     outcomes = Outcomes()
-    for answer in track(answers, "rescoring (batches of groups)", len(speech.batches())):
+    for answer in answers:
         outcomes.add(answer, speech.intake.recordings)
     for name, recording in speech.intake.recordings.items():
         parts = [outcomes[part] for part in recording.parts]

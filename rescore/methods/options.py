@@ -8,6 +8,7 @@ from rescore.evaluation.caveats import SUPERVISED, SUPERVISED_WEIGHTS
 from rescore.evaluation.units import Counting
 from rescore.formats.symbols import ReadOptions
 from rescore.methods.settings import Settings
+from rescore.neural.files import NeuralModel
 
 BACKGROUND = "background"  # the feature for the background LM's log probability, and its name in the mixture
 ADAPTED = "adapted"  # the feature for the mixture's gain over it
@@ -43,6 +44,7 @@ class Options(ReadOptions):
 
     hotwords: tuple[str, ...] = ()
     lexicon: str = ""  # a path: it is large, and each worker reads it once
+    neural: NeuralModel | None = None
     encoding: str | None = None
     has_companions: bool = False
     has_context: bool = False

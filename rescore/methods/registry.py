@@ -20,6 +20,7 @@ _ROLES = (Adapter, Proposer, Scorer)
 _ORDER = (
     *("cluster", "lda", "search", "classifier", "biglm", "marginal", "maxent", "companion", "cache", "transcripts"),
     *("context", "ratio", "lower", "calibrate", "timing", "wordlm", "recombine", "sound", "respell", "names"),
+    "neural",
 )
 
 

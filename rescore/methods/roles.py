@@ -145,10 +145,14 @@ class Scorer(Method):
 
     Attributes:
         in_main_process: If set, `score` runs in the calling process and never in a worker, as a large model should.
+        is_slow: If set, `tune` fits all else first, and then asks it once, about the lists that `run` would make.
+        needs_passages: Whether it reads the lists' `names` and `passages`.
         lm_features: Those of its features by arc that rise and fall with the background LM's. The beam allows for them.
     """
 
     in_main_process: ClassVar[bool] = False
+    is_slow: ClassVar[bool] = False
+    needs_passages: ClassVar[bool] = False
     lm_features: ClassVar[tuple[str, ...]] = ()
 
     def score(self, lists: Sequence[NBest]) -> Mapping[str, Any]:

@@ -34,6 +34,7 @@ class WeightsFile:
     reading: dict[str, float] = field(default_factory=dict)  # the graph scale and the frame shift of the input
     parts: dict[str, str] | None = None  # the content of the methods' parts; files of release 0.1 do not say
     scorers: list[str] = field(default_factory=list)  # the names of the user's functions that have a weight
+    neural: dict[str, str] = field(default_factory=dict)  # the name and id of the neural LM, if one was given
 
     def save(self, path: PathLike) -> None:
         write_json(path, {"format": FORMAT, "version": VERSION, **asdict(self)})
@@ -59,7 +60,7 @@ def _are_names(names: Any) -> bool:
 
 def read_weights(path: PathLike) -> WeightsFile:
     remedy = "make it with `rescore tune`"
-    facts = {"reading": {}, "parts": None, "scorers": [], **_first_record(path)}
+    facts = {"reading": {}, "parts": None, "scorers": [], "neural": {}, **_first_record(path)}
     version = facts.get("format")
     if type(version) is not int:
         raise bad_input(path, "not a weights file", remedy)
@@ -79,6 +80,7 @@ def read_weights(path: PathLike) -> WeightsFile:
         "reading": _are_numbers(facts["reading"], least=1e-6),
         "parts": facts["parts"] is None or isinstance(facts["parts"], dict),
         "scorers": _are_names(facts["scorers"]),
+        "neural": isinstance(facts["neural"], dict) and set(facts["neural"]) in (set(), {"name", "id"}),
     }
     for key, is_good in checks.items():
         if not is_good:

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import groupby, islice
+from itertools import chain, groupby, islice
 from typing import Callable, NamedTuple
 
 import numpy as np
 
+from rescore.base.progress import track
 from rescore.base.ragged import Ragged, offsets_of
 from rescore.engine.engine import Engine, engine_for
 from rescore.engine.group import rescore_group
@@ -44,7 +45,7 @@ def _example(group: str, rescored: Rescored) -> Example:
     assert reference is not None
     item = Item(replace(utterance, graph=Graph()))
     first_pass = rescored.first_pass and rescored.first_pass.compact()
-    lean = Rescored(item, rescored.graph, first_pass, probe=rescored.probe)
+    lean = replace(rescored, item=item, first_pass=first_pass, static=None)
     return Example(group, reference, utterance.first_pass_text(), lean)
 
 
@@ -98,10 +99,18 @@ class Pool:
         ]
 
     def _lists(self, weights: Weights) -> Iterator[NBest]:
+        blocks = []
         for _, members in groupby(self.examples, lambda example: example.group):
             while block := [example.rescored for example in islice(members, BLOCK_UTTERANCES)]:
-                lists = [listed(self.engine, rescored, rescored.graph, weights) for rescored in block]  # type: ignore[arg-type]
-                yield from with_scores(self.scorers, lists)
+                blocks.append(block)
+
+        def scored(block: list[Rescored]) -> list[NBest]:
+            lists = [listed(self.engine, rescored, rescored.graph, weights) for rescored in block]  # type: ignore[arg-type]
+            return with_scores(self.scorers, lists)
+
+        by_block = map(scored, blocks)
+        is_slow = any(scorer.is_slow for scorer in self.scorers)
+        return chain.from_iterable(track(by_block, "scoring (groups)", len(blocks)) if is_slow else by_block)
 
     def grow(self, graph_weights: Weights, weights: Weights) -> float:
         """Add each graph's best hypotheses under these weights. Returns the share of utterances whose winner is new."""

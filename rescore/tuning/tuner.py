@@ -24,7 +24,7 @@ from rescore.evaluation.units import METRICS
 from rescore.lm.mixture import fit_weights
 from rescore.methods.model import Model
 from rescore.methods.options import ADAPTED, BACKGROUND, STATIC, Options
-from rescore.methods.registry import default_mixture, playing
+from rescore.methods.registry import default_mixture, parse_methods, playing
 from rescore.methods.roles import Adapter, Scorer
 from rescore.model.weights import WeightsFile, used_parts
 from rescore.tuning.pool import Cost, Example, Pool, bleu_cost, edit_cost, examples_of
@@ -54,7 +54,8 @@ class Tuner:
             raise RescoreError("every lattice is empty, so there is nothing to tune on; decode with a wider beam")
         self.model = model
         self.speech = speech
-        self.asked = options
+        self.slow = [scorer.name for scorer in playing(Scorer, options.methods) if scorer.is_slow]
+        self.asked = replace(options, methods=tuple(name for name in options.methods if name not in self.slow))
         self.workers = workers
         self.functions = functions
         self.typical = speech.intake.typical
@@ -67,23 +68,30 @@ class Tuner:
             self.cost = bleu_cost(self.bleu, pairs)
         self.examples: list[Example] = []
 
-    def _converge(self, options: Options, to_judge: bool = False) -> tuple[Problem, Options]:
-        """Rescore, then list hypotheses and refit until the winners are ones that the fit has seen.
-
-        `to_judge` a proposer, lists must also be made without its candidates, which can fill a whole list.
-        """
+    def _pool(self, options: Options) -> Pool:
+        """Of freshly rescored graphs."""
         self.examples = []  # the last round's graphs go first
         answers = map_tasks(examples_of, options, self.speech.tasks(), self.workers)
         self.examples = list(chain.from_iterable(track(answers, "rescoring", len(self.speech.batches()))))
         engine = Engine(self.model, options)
         scorers = [scorer for scorer in engine.scorers if not scorer.in_main_process]
-        pool = Pool(self.examples, engine, scorers + main_process_scorers(options, self.functions), self.cost)
-        for proposer in engine.proposers if to_judge else ():
-            pool.grow({**options.weights.graph, proposer.count_feature(): -1e3}, options.weights.final)
+        return Pool(self.examples, engine, scorers + main_process_scorers(options, self.functions), self.cost)
+
+    def _problem(self, pool: Pool, options: Options) -> Problem:
         anchor = start_weights({}, options.methods)
+        return Problem(pool, anchor, self.typical.first_pass_in_nats, options.settings["first_pass_lm"])
+
+    def _converge(self, options: Options, to_judge: bool = False) -> tuple[Problem, Options]:
+        """Rescore, then list hypotheses and refit until the winners are ones that the fit has seen.
+
+        `to_judge` a proposer, lists must also be made without its candidates, which can fill a whole list.
+        """
+        pool = self._pool(options)
+        for proposer in pool.engine.proposers if to_judge else ():
+            pool.grow({**options.weights.graph, proposer.count_feature(): -1e3}, options.weights.final)
         for _ in range(_MOST_ROUNDS):
             is_stable = pool.grow(options.weights.graph, options.weights.final) <= _STABLE
-            problem = Problem(pool, anchor, self.typical.first_pass_in_nats, options.settings["first_pass_lm"])
+            problem = self._problem(pool, options)
             options = problem.refit(options)
             if is_stable:
                 break
@@ -131,6 +139,20 @@ class Tuner:
                 best = without
         return off, best
 
+    def _add_slow(self, options: Options, best: HeldOut, keep_all: bool) -> tuple[Problem, Options, HeldOut]:
+        """The slow scorers see one list of each graph. The graphs' weights stay, so `run` would make the same lists."""
+        log.info("fitting %s", ",".join(self.slow))
+        widened = replace(options, methods=parse_methods([*options.methods, *self.slow]))
+        pool = self._pool(widened)
+        pool.grow(options.weights.graph, options.weights.final)
+        problem = self._problem(pool, widened)
+        final = problem.fit({**start_weights({}, self.slow), **options.weights.final})
+        with_them = problem.cross_validate(final, self.workers)
+        without = problem.cross_validate(final, self.workers, self.slow)
+        if keep_all or with_them.expected_costs.sum() < without.expected_costs.sum() - _NEGLIGIBLE_ERRORS:
+            return problem, widened.with_weights(final=final), with_them
+        return problem, options, best
+
     def _figure(self, texts: Sequence[str]) -> float:
         """The error rate or BLEU, given a text for each lattice that is not empty."""
         heard = iter(texts)
@@ -142,7 +164,7 @@ class Tuner:
         return round(Errors.of(pairs, self.asked.counting).rate, 3)
 
     def tune(self, keep_all: bool) -> WeightsFile:
-        with threadpool_limits(1):
+        with threadpool_limits(1, "blas"):
             return self._tune(keep_all)
 
     def _tune(self, keep_all: bool) -> WeightsFile:
@@ -166,6 +188,9 @@ class Tuner:
             if best.costs.sum() > static_fit.costs.sum() or off >= set(asked):
                 best = static_fit
                 options = _without_methods(options, static)
+        if self.slow:
+            problem, options, best = self._add_slow(options, best, keep_all)
+            asked += self.slow
 
         spoken = [example for example in self.examples if example.rescored.graph is not None]
         first_costs = np.array([self.cost(example.reference, [example.first_pass])[0] for example in spoken])
@@ -185,7 +210,7 @@ class Tuner:
             "cross_validated": {stage: self._figure(own) for stage, own in texts.items()},
             "caveat": OPTIMISTIC if asked else "",
             "first_pass_caveat": first_pass_caveat(self.speech.intake.doubt),
-            "asked": list(self.asked.methods),
+            "asked": [*self.asked.methods, *self.slow],
             "supervised": options.supervised,
             "keeps_first_pass": keeps_first_pass,
             "dropped": [name for name in asked if name not in (*options.methods, *options.scorers)],
@@ -209,4 +234,5 @@ class Tuner:
             reading={"graph_scale": options.graph_scale, "frame_shift": options.frame_shift},
             parts=used_parts(self.model, options.methods),
             scorers=list(options.scorers),
+            neural={"name": options.neural.name, "id": options.neural.id} if options.neural else {},
         )

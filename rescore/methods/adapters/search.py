@@ -6,7 +6,6 @@ number of keys that they hold. The best are pooled into one Kneser-Ney LM.
 
 from __future__ import annotations
 
-import os
 from collections import Counter
 from dataclasses import replace
 from functools import cached_property
@@ -16,6 +15,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from rescore.base.errors import bad_input
+from rescore.base.storage import cache_folder
 from rescore.language.ingest import batch_tokens, normalise_batch
 from rescore.lm.kneser_ney import estimate
 from rescore.methods.parts import BuildJob, PartBuilder
@@ -79,9 +79,7 @@ class Search(Adapter):
         from rescore.search.web import WebOptions, WebSearch  # other runs need no HTTP and TLS
 
         web = {name[4:]: value for name, value in self.options.settings.items() if name.startswith("web.")}
-        cache = (
-            web["cache"] or Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "topic-rescore" / "web"
-        )
+        cache = web["cache"] or cache_folder() / "web"
         limits = web["pages"], web["timeout"], web["page_bytes"], web["interval"]
         return WebSearch(WebOptions(web["url"], Path(cache), web["allow"].split(","), *limits))
 

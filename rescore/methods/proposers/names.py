@@ -80,11 +80,12 @@ class Names(Proposer):
         return choice.with_odds(p, np.where(is_hot, _HOTWORD_ODDS, 0))
 
     def _worth_trying(self, found: Found, p: np.ndarray) -> list[int]:
-        """Doubtful pairs are left to the LMs only under weights that were fitted with them."""
+        """Doubtful pairs are left to the LMs only under weights that were fitted with them, or to a neural LM."""
         threshold = self.options.settings["names.threshold"]
-        if threshold < 1 and (self.options.is_tuning or "names.cost" in self.options.weights.final):
-            return np.flatnonzero(p > min(threshold, _LEAST_PROBABILITY)).tolist()
-        best = choice.best_pairs(found.features, found.keys, p, threshold)
+        likely = np.flatnonzero(p > min(threshold, _LEAST_PROBABILITY)).tolist() if threshold < 1 else []
+        if self.options.is_tuning or "names.cost" in self.options.weights.final:
+            return likely
+        best = likely if self.options.neural else choice.best_pairs(found.features, found.keys, p, threshold)
         return [pair for pair in best if not self._is_respelling(found, pair)]
 
     def _is_respelling(self, found: Found, pair: int) -> bool:

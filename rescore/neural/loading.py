@@ -1,0 +1,125 @@
+"""Opening a model's tokeniser and its network. Nothing is downloaded, unpickled, or run from the model's folder."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, Callable
+
+from rescore.base.errors import RescoreError, bad_input, excerpt
+from rescore.neural.files import REMEDY, NeuralModel
+from rescore.neural.gguf_file import GGUFFile
+
+_LOCAL = {"local_files_only": True, "trust_remote_code": False}
+_ANCHOR = "\n"
+
+
+@dataclass(frozen=True)
+class Tokeniser:
+    """`start` is the token that a document begins with."""
+
+    encode_plainly: Callable[[list[str]], Sequence[Sequence[int]]]
+    start: int
+
+    def encode(self, texts: Sequence[str]) -> list[tuple[int, ...]]:
+        """Each text as it goes on from another. Some tokenisers put a space before a text, so an anchor takes that."""
+        anchor, *encoded = map(tuple, self.encode_plainly([_ANCHOR, *(_ANCHOR + text for text in texts)]))
+        return [ids[len(anchor) :] if ids[: len(anchor)] == anchor else ids for ids in encoded]
+
+
+@contextlib.contextmanager
+def _opening(model: NeuralModel) -> Iterator[None]:
+    """The libraries raise errors of many kinds at a broken file, and the user needs one message."""
+    try:
+        yield
+    except (RescoreError, MemoryError):
+        raise
+    except Exception as error:
+        if "trust_remote_code" in str(error):
+            raise bad_input(model.path, "it needs code of its own, which is never run", "choose another LM") from error
+        problem = f"cannot be loaded as a causal LM ({type(error).__name__}: {excerpt(error, 160)})"
+        raise bad_input(model.path, problem, f"download it again, or {REMEDY}") from error
+
+
+@contextlib.contextmanager
+def _quietly() -> Iterator[None]:
+    """What transformers would say is either of no use or made into an error here."""
+    from transformers.utils import logging
+
+    verbosity = logging.get_verbosity()
+    has_bars = logging.is_progress_bar_enabled()
+    logging.set_verbosity_error()
+    logging.disable_progress_bar()
+    try:
+        yield
+    finally:
+        logging.set_verbosity(verbosity)
+        if has_bars:
+            logging.enable_progress_bar()
+
+
+def _tokeniser_of_gguf(path: str) -> Tokeniser:
+    from rescore.neural.gguf_tokeniser import gguf_tokeniser
+
+    file = GGUFFile(path)
+    tokeniser = gguf_tokeniser(file)
+    start = file.metadata.get("tokenizer.ggml.bos_token_id")
+    return Tokeniser(
+        lambda texts: [encoding.ids for encoding in tokeniser.encode_batch_fast(texts)],
+        file["tokenizer.ggml.eos_token_id"] if start is None else start,
+    )
+
+
+def _tokeniser_of_folder(path: str) -> Tokeniser:
+    import transformers
+
+    with _quietly():
+        tokeniser = transformers.AutoTokenizer.from_pretrained(path, **_LOCAL)
+
+    def encode(texts: list[str]) -> list[list[int]]:
+        return tokeniser(texts, add_special_tokens=False, split_special_tokens=True, verbose=False)["input_ids"]
+
+    if len(tokeniser) <= len(tokeniser.all_special_ids) + 1:  # transformers makes an empty one if the files are missing
+        raise bad_input(path, "no tokeniser", "put the model's tokenizer.json into it")
+    starts = (tokeniser.bos_token_id, tokeniser.eos_token_id, *encode([_ANCHOR])[0])
+    return Tokeniser(encode, next(token for token in starts if token is not None))
+
+
+def load_tokeniser(model: NeuralModel) -> Tokeniser:
+    with _opening(model):
+        return _tokeniser_of_gguf(model.path) if model.is_gguf else _tokeniser_of_folder(model.path)
+
+
+def _device_and_type(precision: str) -> tuple[str, Any]:
+    """bfloat16 is three times as fast where the hardware has it, and far slower where it has not."""
+    import torch
+
+    if torch.cuda.is_available():
+        device = "cuda"
+        is_native = torch.cuda.is_bf16_supported(including_emulation=False)
+    else:
+        device = "mps" if torch.backends.mps.is_available() else "cpu"
+        is_native = device == "cpu" and getattr(torch.cpu, "_is_avx512_bf16_supported", bool)()
+    is_half = precision == "bfloat16" or (precision == "auto" and is_native)
+    return device, torch.bfloat16 if is_half else torch.float32
+
+
+def load_network(model: NeuralModel, precision: str) -> Any:
+    """A transformers model, on a GPU if there is one."""
+    import transformers
+
+    from rescore.neural.gguf_model import load_gguf
+
+    device, dtype = _device_and_type(precision)
+    loading = {"output_loading_info": True, "attn_implementation": "eager"}
+    with _opening(model), _quietly():
+        if model.is_gguf:
+            network, report = load_gguf(GGUFFile(model.path), dtype, **loading)
+        else:
+            network, report = transformers.AutoModelForCausalLM.from_pretrained(
+                model.path, dtype=dtype, use_safetensors=True, **_LOCAL, **loading
+            )
+        if missing := sorted(report["missing_keys"]):
+            raise bad_input(model.path, f"it lacks weights that a causal LM needs, such as {missing[0]}", REMEDY)
+        return network.to(device).eval()

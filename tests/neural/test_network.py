@@ -1,0 +1,127 @@
+"""Whatever the shortcut, the truth is a plain forward pass."""
+
+import random
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from rescore.neural.causal_lm import CausalLM
+from rescore.neural.files import identify
+from rescore.neural.prefix_tree import Request, prefix_tree
+from tests.support.tools import package
+
+
+@pytest.fixture
+def made():
+    package("transformers")
+    from tests.support import tiny_lm
+
+    return tiny_lm
+
+
+def requests(count=25, longest=12):
+    """Of few tokens, so that they share prefixes."""
+    rng = random.Random(0)
+
+    def tokens():
+        return tuple(rng.choices([5, 6, 300], k=rng.randint(1, longest)))
+
+    return [Request(tokens(), tokens()) for _ in range(count)]
+
+
+def assert_plain(made, model, lm, asked, tolerance=1e-4):
+    for request, found in zip(asked, lm.log_probabilities(asked)):
+        assert found == pytest.approx(made.plain_scores(model, *request), abs=tolerance)
+
+
+@given(st.lists(st.lists(st.integers(0, 2), min_size=1, max_size=5).map(tuple), min_size=1, max_size=8))
+def test_the_tree_has_each_prefix_once_and_knows_its_ancestors(sequences):
+    tree = prefix_tree(sequences)
+    prefixes = {node: tokens[: k + 1] for tokens, path in zip(sequences, tree.paths) for k, node in enumerate(path)}
+    assert len(tree.token) == len({tokens[: k + 1] for tokens in sequences for k in range(len(tokens))})
+    assert all(tuple(tree.token[path]) == tokens for tokens, path in zip(sequences, tree.paths))
+    nodes = np.arange(len(tree.token))
+    expected = [[prefixes[i][: len(prefixes[j])] == prefixes[j] for j in nodes] for i in nodes]
+    assert tree.sees(nodes, nodes).tolist() == expected
+
+
+@pytest.mark.parametrize(
+    ("model_type", "architecture"),
+    [("llama", "llama"), ("qwen2", "qwen2"), ("qwen3", "qwen3"), ("gemma3_text", "gemma3")],
+)
+def test_both_formats_score_as_a_plain_pass(made, tmp_path, model_type, architecture):
+    model = made.untrained(model_type)
+    asked = requests()
+    for path in made.write_folder(model, tmp_path / "hf"), made.write_gguf(model, tmp_path / "lm.gguf", architecture):
+        lm = CausalLM(identify(path), "float32")
+        assert lm.network.takes_trees
+        lm.network.chunk = 37
+        lm.network.tokens_run = 0
+        assert_plain(made, model, lm, asked, 2e-4)
+        prefixes = {(prompt + text)[:k] for prompt, text in asked for k in range(1, len(prompt + text))}
+        assert lm.network.tokens_run == len(prefixes)
+
+
+@pytest.mark.parametrize(
+    ("model_type", "sizes", "takes_trees"),
+    [
+        ("gpt2", {"n_embd": 32, "n_layer": 2, "n_head": 2}, True),
+        ("bloom", {"hidden_size": 32, "n_layer": 2, "n_head": 2}, False),  # ALiBi: its positions are not ours to give
+    ],
+)
+def test_other_architectures(made, tmp_path, model_type, sizes, takes_trees):
+    model = made.untrained(model_type, **sizes)
+    lm = CausalLM(identify(made.write_folder(model, tmp_path)), "float32")
+    assert_plain(made, model, lm, requests(8))
+    assert lm.network.takes_trees == takes_trees
+
+
+def test_quantised_weights_and_bfloat16_are_close(made, tmp_path):
+    model = made.untrained(spread=0.05)
+    lm = CausalLM(identify(made.write_gguf(model, tmp_path / "lm.gguf", quantised=True)), "bfloat16")
+    assert_plain(made, model, lm, requests(), 0.05)
+    assert lm.network.takes_trees
+
+
+def test_a_shortlist_errs_by_no_more_than_the_probability_outside_it(made, tmp_path):
+    model = made.untrained()
+    network = CausalLM(identify(made.write_folder(model, tmp_path)), "float32").network
+    shortlist = np.arange(100, 280)
+    asked = requests(6)
+    for (prompt, text), found in zip(asked, network.log_probabilities(asked, shortlist)):
+        after = made.plain_distributions(model, prompt + text)[len(prompt) - 1 :]
+        inside = np.exp(after[:, [5, 6, 300, *shortlist]]).sum(axis=1)
+        assert found - made.plain_scores(model, prompt, text) == pytest.approx(-np.log(inside), abs=1e-4)
+
+
+def test_text_beyond_the_window_keeps_half_a_window_of_history(made, tmp_path):
+    model = made.untrained("gpt2", n_embd=32, n_layer=1, n_head=2, n_positions=16)
+    lm = CausalLM(identify(made.write_folder(model, tmp_path)), "float32")
+    tokens = tuple(range(1, 71))
+    (found,) = lm.log_probabilities([Request(tokens[:20], tokens[20:])])
+    assert len(found) == 50
+    for k, score in enumerate(found, 20):
+        allowed = [made.plain_scores(model, tokens[k - size : k], tokens[k : k + 1])[0] for size in range(8, 16)]
+        assert min(abs(score - np.array(allowed))) < 1e-4
+
+
+def test_sentencepiece_merges_the_best_scored_pair_first(made, tmp_path):
+    scores = {"<unk>": 0, "<s>": 0, "<0x0A>": 0, "<0xC3>": 0, "<0xA9>": 0, "▁": -9, "a": -9, "b": -9, "c": -9}
+    scores.update({"ab": -3, "bc": -1, "▁a": -2, "<": -9, "s": -9, ">": -9, "<s": -5})
+    writer = made.gguf.GGUFWriter(tmp_path / "lm.gguf", "llama")
+    writer.add_tokenizer_model("llama")
+    writer.add_token_list(list(scores))
+    writer.add_token_scores(list(map(float, scores.values())))
+    writer.add_token_types([2, 3, 6, 6, 6] + [1] * (len(scores) - 5))
+    writer.add_bos_token_id(1)
+    tokeniser = CausalLM(identify(made.finish(writer, tmp_path / "lm.gguf"))).tokeniser
+    encoded = [[list(scores)[k] for k in ids] for ids in tokeniser.encode([" abc", "abé", "<s>"])]
+    assert encoded == [["▁a", "bc"], ["ab", "<0xC3>", "<0xA9>"], ["<s", ">"]]
+
+
+def test_a_special_token_in_a_transcript_stays_text(tiny_lm):
+    for name in ("hf", "lm.gguf"):
+        tokeniser = CausalLM(identify(tiny_lm / name)).tokeniser
+        assert tokeniser.start not in tokeniser.encode(["a <s> b"])[0]
