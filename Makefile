@@ -36,7 +36,7 @@ suite-k2: .venv-k2/.ready
 endif
 
 benchmark: .venv/.test $(KENLM)/.tried .venv-k2/.ready
-	.venv/bin/python -m benchmarks.run --data "$(DATA)" $(JOBS)
+	.venv/bin/python -m benchmarks.run --data "$(DATA)" $(if $(NEURAL),--neural "$(NEURAL)") $(JOBS)
 
 fuzz: .venv/.test
 	.venv/bin/pip install -q atheris

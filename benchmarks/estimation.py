@@ -1,5 +1,6 @@
-"""Estimating an n-gram model, against KenLM."""
+"""Estimating an n-gram model, against KenLM. Both sides start from the same text file, and find its words."""
 
+import shutil
 import sys
 import time
 from argparse import Namespace
@@ -7,30 +8,43 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.measure import measure, report, require
+from benchmarks.measure import Times, commands_in_turns, measure, ratio, report, require
 from rescore.base.storage import Part, PartWriter
 from rescore.base.workers import open_workers
-from rescore.lm.backoff import load_models
+from rescore.lm.arpa_writer import write_arpa
+from rescore.lm.backoff import Backoff, load_models
 from rescore.lm.spilling import estimate_into
 from rescore.model.folder import open_model
 from rescore.text.files import json_records, read_lines, text_chunks
-from rescore.text.vocabulary import BOS
+from rescore.text.vocabulary import BOS, SPECIALS, Vocabulary
 
 LN10 = np.log(10)
+_SHARE = 5  # every fifth document, so that each side can run several times
 
 
 def as_text(vocabulary, stream: np.ndarray) -> str:
     return " ".join(vocabulary.text(stream[stream != BOS])).replace(" </s> ", "\n").replace(" </s>", "\n")
 
 
-def _estimate_from_text(exp: Path) -> None:
-    """From the same text file as lmplz, so that reading it counts for both."""
-    vocabulary = open_model(exp / "model").vocabulary
+def _estimate_from_text(exp: Path, output: str) -> None:
+    words = set()
+    for _, text in text_chunks(exp / "tokens.txt"):
+        words.update(text.split())
+    vocabulary = Vocabulary([*SPECIALS, *sorted(words.difference(SPECIALS))])
+    shutil.rmtree(exp / "5gram", ignore_errors=True)
     out = PartWriter(exp / "5gram")
     with open_workers() as workers:
         chunks = (vocabulary.stream(text.encode()) for _, text in text_chunks(exp / "tokens.txt"))
-        estimate_into(out, chunks, len(vocabulary), 5, workers, 6e9, str(time.time()))
+        model = estimate_into(out, chunks, len(vocabulary), 5, workers, 4e9, str(time.time()))
+    out.strings("vocabulary", vocabulary.words)
+    if output == "arpa":
+        write_arpa(exp / "ours.arpa", model, vocabulary.words)
     out.seal()
+
+
+def estimated(exp: Path) -> tuple[Vocabulary, Backoff]:
+    part = Part(exp / "5gram")
+    return Vocabulary(part.lines("vocabulary")), load_models(part)[0]
 
 
 def hypotheses(args: Namespace) -> list[str]:
@@ -38,36 +52,44 @@ def hypotheses(args: Namespace) -> list[str]:
     return [" ".join(h["text"]) for _, record in json_records(read_lines(path), path) for h in record["hyps"]]
 
 
-def compare(args: Namespace) -> None:
+def _largest_gap(args: Namespace) -> float:
     import kenlm
 
+    sentences = hypotheses(args)[::10]
+    theirs = kenlm.Model(str(args.exp / "kenlm.bin"))
+    expected = np.array([score for sentence in sentences for score, _, _ in theirs.full_scores(sentence)])
+    vocabulary, ours = estimated(args.exp)
+    stream = vocabulary.stream(sentences)
+    return np.abs(ours.score_tokens(stream)[stream != BOS] / LN10 - expected).max()
+
+
+def compare(args: Namespace) -> None:
     exp = args.exp
     model = open_model(args.exp / "model")
+    chunks = model.corpus.chunks(np.arange(0, len(model.corpus), _SHARE))
     with open(exp / "tokens.txt", "w", encoding="utf-8") as file:
-        file.writelines(as_text(model.vocabulary, model.corpus.tokens(chunk)) for chunk in model.corpus.chunks())
-    model.vocabulary.stream([])  # compiles its kernel
-    ours = measure(sys.executable, "-m", "benchmarks.estimation", exp)
-    first = measure("lmplz", "-o", 5, "-S", "4G", "-T", exp, "--text", exp / "tokens.txt", "--arpa", exp / "kenlm.arpa")
-    second = measure("build_binary", exp / "kenlm.arpa", exp / "kenlm.bin")
-    (exp / "kenlm.arpa").unlink()
-    sentences = hypotheses(args)[::10]
-    part = Part(exp / "5gram")
-    theirs = kenlm.Model(str(exp / "kenlm.bin"))
-    stream = model.vocabulary.stream(sentences)
-    expected = np.array([score for sentence in sentences for score, _, _ in theirs.full_scores(sentence)])
-    gap = np.abs(load_models(part)[0].score_tokens(stream)[stream != BOS] / LN10 - expected).max()
-    require(gap < 1e-4, f"log10 probabilities differ by {gap}")
-    seconds = first.seconds + second.seconds
-    size = (exp / "kenlm.bin").stat().st_size
-    peer = f"`lmplz` + `build_binary`: {seconds:.0f} s, {max(first.gigabytes, second.gigabytes):.2f} GB"
-    peer += f"; {size / 1e9:.2f} GB file"
-    report(
-        "tokenised THUCNews to a 5-gram",
-        f"{ours}; {part.size / 1e9:.2f} GB file",
-        peer,
-        f"{seconds / ours.seconds:.1f} x; agree to {gap:.0e}",
+        file.writelines(as_text(model.vocabulary, model.corpus.tokens(chunk)) for chunk in chunks)
+    ours = sys.executable, "-m", "benchmarks.estimation", exp
+    measure(*ours, "arpa")  # compiles any kernel that is new
+    (to_arpa, peak), (lmplz, their_peak), (to_arrays, _), (binary, _) = commands_in_turns(
+        [
+            (*ours, "arpa"),
+            ("lmplz", "-o", 5, "-S", "4G", "-T", exp, "--text", exp / "tokens.txt", "--arpa", exp / "kenlm.arpa"),
+            (*ours, "arrays"),
+            ("build_binary", exp / "kenlm.arpa", exp / "kenlm.bin"),
+        ]
     )
+    gap = _largest_gap(args)
+    require(gap < 1e-4, f"log10 probabilities differ by {gap}")
+    report(
+        "a fifth of THUCNews to a 5-gram in ARPA",
+        f"{to_arpa}, {peak:.2f} GB",
+        f"`lmplz`: {lmplz}, {their_peak:.2f} GB",
+        f"{ratio(to_arpa, lmplz)}; agree to {gap:.0e}",
+    )
+    both = Times(np.add(lmplz, binary))
+    report("the same to a file for queries", to_arrays, f"`lmplz` + `build_binary`: {both}", ratio(to_arrays, both))
 
 
 if __name__ == "__main__":
-    _estimate_from_text(Path(sys.argv[1]))
+    _estimate_from_text(Path(sys.argv[1]), sys.argv[2])

@@ -3,14 +3,13 @@
 import shutil
 import subprocess
 import sys
-from functools import partial
 from pathlib import Path
 
 import k2
 import numpy as np
 import torch
 
-from benchmarks.our_side import WEIGHTS, timed, word_lattices
+from benchmarks.our_side import timed
 
 FRAME_LATTICES = 50
 LETTERS = "_ 'abcdefghijklmnopqrstuvwxyz"  # the blank first
@@ -54,13 +53,15 @@ def _fresh(folder: Path) -> None:
 
 
 def _save_word_lattices(folder: Path, data: Path, ids: dict) -> None:
+    from rescore.formats.detect import read_input
+    from rescore.formats.symbols import ReadOptions
+
     _fresh(folder)
-    for utterance in word_lattices(data):
+    for utterance in read_input(data / "librispeech/test", ReadOptions()):
         graph = utterance.graph
         labels = np.array([ids.get(word.strip(), 1) if word else 0 for word in graph.words])[graph.label]
-        fsa = _acceptor(graph.src, graph.dst, labels, graph.total(WEIGHTS["words"]))
-        fsa.spelling = torch.from_numpy(np.append(graph.label, 0).astype(np.int32))  # unknown words keep their text
-        torch.save({**fsa.as_dict(), "ids": [utterance.id], "words": graph.words}, folder / f"{utterance.id}.pt")
+        fsa = _acceptor(graph.src, graph.dst, labels, graph.total({"acoustic": 0.1}))
+        torch.save({**k2.create_fsa_vec([fsa]).as_dict(), "ids": [utterance.id]}, folder / f"{utterance.id}.pt")
 
 
 def _save_frame_lattices(folder: Path, data: Path, graph: k2.Fsa) -> None:
@@ -106,9 +107,9 @@ def prepare(exp: Path, data: Path) -> None:
 
 def _rescore_words(g: k2.Fsa, saved: list) -> list:
     # A word lattice lacks the wordless arcs that backing off must pair with.
-    lattices = k2.add_epsilon_self_loops(k2.create_fsa_vec([fsa for fsa, _ in saved]))
+    lattices = k2.add_epsilon_self_loops(k2.create_fsa_vec([fsa[0] for fsa, _ in saved]))
     best = _best(k2.remove_epsilon_self_loops(_intersect(g, lattices)))
-    return [_text(words, best[k].spelling) for k, (_, words) in enumerate(saved)]
+    return [_text(words, best[k].labels) for k, (_, words) in enumerate(saved)]
 
 
 def _rescore_frames(g: k2.Fsa, saved: list) -> list:
@@ -139,14 +140,10 @@ def main(kind: str, exp: Path, batch_size: int) -> None:
     def load(path: Path) -> tuple:
         saved = torch.load(path)
         del saved["ids"]
-        words = saved.pop("words", symbols)
-        return k2.Fsa.from_dict(saved), words
+        return k2.Fsa.from_dict(saved), symbols
 
-    batches = (paths[k : k + batch_size] for k in range(0, len(paths), batch_size))
-    timed(
-        partial(_rescore_words if kind == "words" else _rescore_frames, g),
-        ({path.stem: load(path) for path in batch} for batch in batches),
-    )
+    rescore = _rescore_words if kind == "words" else _rescore_frames
+    timed(lambda batch: rescore(g, list(map(load, batch))), paths, batch_size)
 
 
 if __name__ == "__main__":

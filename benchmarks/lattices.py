@@ -1,6 +1,6 @@
 """Static whole-lattice rescoring against k2: the same lattices, LM and weights, on one thread.
 
-Each side runs in its own process, and reports the time of rescoring alone and the peak memory of the process.
+Each side runs in its own process, and is timed from the same saved k2 lattices to their texts. Loading the LM is not.
 """
 
 import json
@@ -9,28 +9,26 @@ from argparse import Namespace
 from pathlib import Path
 from typing import NamedTuple
 
-from benchmarks.measure import RESCORE, measure, report, require
+from benchmarks.measure import RESCORE, Times, measure, ratio, report, require
 from rescore.evaluation.error_rates import Errors
 from rescore.evaluation.units import Counting
 from rescore.formats.transcripts import read_transcripts
 
-_BATCH = 20  # about 200 s of speech, icefall's usual --max-duration
-
 
 class _Side(NamedTuple):
-    seconds: float
+    seconds: Times
     gigabytes: float
     texts: dict
     wer: float
 
     def __str__(self) -> str:
-        return f"{self.seconds:.2f} s, {self.gigabytes:.3f} GB, WER {self.wer:.2f}"
+        return f"{self.seconds}, {self.gigabytes:.2f} GB, WER {self.wer:.2f}"
 
 
 def _side(references: dict, python: str, module: str, *arguments: object) -> _Side:
     facts = json.loads(measure(python, "-m", module, *arguments).output.splitlines()[-1])
     pairs = [(references[key], text) for key, text in facts["texts"].items()]
-    return _Side(**facts, wer=Errors.of(pairs, Counting()).rate)
+    return _Side(Times(facts["seconds"]), facts["gigabytes"], facts["texts"], Errors.of(pairs, Counting()).rate)
 
 
 def pruned_model(args: Namespace) -> Path:
@@ -50,14 +48,11 @@ def compare(args: Namespace) -> None:
         ("words", "LibriSpeech lattices"),
         ("frames", "frame-level k2 lattices of simulated CTC scores"),
     ):
-        command = sys.executable, "benchmarks.our_side", kind, exp, args.data
-        _side(references, *command)  # compiles any kernel that is new
-        ours = _side(references, *command)
-        for batch, how in ((_BATCH, f"{_BATCH} at a time"), (1, "one at a time")):
-            theirs = _side(references, args.k2_python, "benchmarks.k2_side", kind, exp, batch)
-            # k2 backs off even where the n-gram is listed, and takes years-old for an unknown word.
+        theirs = _side(references, args.k2_python, "benchmarks.k2_side", kind, exp, 1)
+        for beam, how in ((12, "with the usual beam"), (1e9, "with no beam, as k2")):
+            ours = _side(references, sys.executable, "benchmarks.our_side", kind, exp, beam)
+            # k2 backs off even where the n-gram is listed.
             same = sum(ours.texts[key] == text for key, text in theirs.texts.items())
             require(same > 0.9 * len(ours.texts), f"only {same} best paths are the same")
-            verdict = f"{theirs.seconds / ours.seconds:.1f} x in {ours.gigabytes / theirs.gigabytes:.3f} of the memory"
-            job = f"static rescoring: {len(ours.texts)} {name}"
-            report(job, ours, f"k2, {how}: {theirs}", f"{verdict}; {same} paths the same")
+            verdict = f"{ratio(ours.seconds, theirs.seconds)}; {same} paths the same"
+            report(f"{len(ours.texts)} {name}, {how}", ours, f"k2: {theirs}", verdict)

@@ -1,6 +1,7 @@
 """Timing a process, with the peak memory of it and its children together."""
 
 import os
+import statistics
 import subprocess
 import sys
 import tempfile
@@ -58,15 +59,38 @@ def own_peak_gigabytes() -> float:
     return int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) * 1024 / 1e9
 
 
-def best_times(functions: list, repeats: int) -> list[float]:
-    """Each one's quickest call, so that compiling and page faults do not count. They take turns, to share any noise."""
-    best = [float("inf")] * len(functions)
+class Times(tuple):
+    """The seconds of several runs. They print as the median, with the least and the most."""
+
+    @property
+    def median(self) -> float:
+        return statistics.median(self)
+
+    def __str__(self) -> str:
+        return f"{self.median:.3g} s ({min(self):.3g} to {max(self):.3g})"
+
+
+def ratio(ours: Times, theirs: Times) -> str:
+    """How many times as fast we are, turn by turn."""
+    ratios = [their / our for our, their in zip(ours, theirs)]
+    return f"{statistics.median(ratios):.2g} x ({min(ratios):.2g} to {max(ratios):.2g})"
+
+
+def in_turns(functions: list, repeats: int) -> list[Times]:
+    """Each one's calls. They take turns, to share any noise."""
+    seconds = [[] for _ in functions]
     for _ in range(repeats):
-        for k, function in enumerate(functions):
+        for own, function in zip(seconds, functions):
             started = time.perf_counter()
             function()
-            best[k] = min(best[k], time.perf_counter() - started)
-    return best
+            own.append(time.perf_counter() - started)
+    return list(map(Times, seconds))
+
+
+def commands_in_turns(commands: list, repeats: int = 3) -> list[tuple[Times, float]]:
+    """Each one's times, and its peak memory in GB."""
+    turns = [[measure(*command) for command in commands] for _ in range(repeats)]
+    return [(Times(cost.seconds for cost in costs), max(cost.gigabytes for cost in costs)) for costs in zip(*turns)]
 
 
 def report(job: str, ours: object, peer: object, verdict: str) -> None:

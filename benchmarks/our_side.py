@@ -3,35 +3,26 @@
 import json
 import sys
 import time
-from collections.abc import Iterator
 from pathlib import Path
 
 from benchmarks.measure import own_peak_gigabytes
 
-WEIGHTS = {"words": {"acoustic": 0.1, "background": 1.0}, "frames": {"acoustic": 1.0, "background": 1.0}}
+_REPEATS = 3
 
 
-def word_lattices(data: Path) -> Iterator:
-    from rescore.formats.detect import read_input
-    from rescore.formats.symbols import ReadOptions
-
-    return read_input(data / "librispeech/test", ReadOptions())
-
-
-def timed(rescore, batches: Iterator[dict]) -> None:
-    """Batches of lattices by id are read as they are needed. Reading is not timed, nor is a first trial."""
-    texts = {}
-    seconds = 0.0
-    for batch in batches:
-        if not texts:
-            rescore(list(batch.values())[:1])
+def timed(rescore, paths: list, batch_size: int) -> None:
+    """From saved k2 lattices to their texts, several times over. A first trial is not timed."""
+    rescore(paths[:1])
+    seconds = []
+    for _ in range(_REPEATS):
         started = time.perf_counter()
-        texts.update(zip(batch, rescore(list(batch.values()))))
-        seconds += time.perf_counter() - started
-    print(json.dumps({"seconds": seconds, "gigabytes": own_peak_gigabytes(), "texts": texts}))
+        texts = [text for k in range(0, len(paths), batch_size) for text in rescore(paths[k : k + batch_size])]
+        seconds.append(time.perf_counter() - started)
+    by_id = dict(zip((path.stem for path in paths), texts))
+    print(json.dumps({"seconds": seconds, "gigabytes": own_peak_gigabytes(), "texts": by_id}))
 
 
-def main(kind: str, exp: Path, data: Path) -> None:
+def main(kind: str, exp: Path, beam: float) -> None:
     from threadpoolctl import threadpool_limits
 
     from rescore.api.options import resolve_options
@@ -42,24 +33,22 @@ def main(kind: str, exp: Path, data: Path) -> None:
     from rescore.formats.symbols import ReadOptions, read_symbols
     from rescore.lattice.paths import best_path
     from rescore.model.folder import open_model
-    from rescore.tuning.untuned import PLAIN_SPELLING, starting_from
+    from rescore.tuning.untuned import starting_from
 
     threadpool_limits(1)
     model = open_model(exp / "model")
-    weights = {**WEIGHTS[kind], **PLAIN_SPELLING}
-    engine = Engine(model, starting_from(resolve_options(model, {"method": "static", "settings": {}})[0], weights))
-    utterances = (
-        word_lattices(data)
-        if kind == "words"
-        else read_input(exp / "frames", ReadOptions(read_symbols(exp / "words.txt")))
-    )
+    weights = {"acoustic": 1.0, "background": 1.0}
+    given = {"method": "static", "settings": {"beam": beam, "max_arcs": 10_000_000}}
+    engine = Engine(model, starting_from(resolve_options(model, given)[0], weights))
+    reading = ReadOptions(read_symbols(exp / "words.txt"))
 
-    def rescore(batch: list) -> list:
-        graphs = (rescored.graph for _, (rescored,) in rescore_group(engine, list(map(Item, batch))))
+    def rescore(paths: list) -> list:
+        items = [Item(utterance) for path in paths for utterance in read_input(path, reading)]
+        graphs = (rescored.graph for _, (rescored,) in rescore_group(engine, items))
         return [graph.text(best_path(graph, graph.total(weights))) for graph in graphs]
 
-    timed(rescore, ({utterance.id: utterance} for utterance in utterances))
+    timed(rescore, sorted((exp / kind).iterdir()), 1)
 
 
 if __name__ == "__main__":
-    main(sys.argv[1], Path(sys.argv[2]), Path(sys.argv[3]))
+    main(sys.argv[1], Path(sys.argv[2]), float(sys.argv[3]))

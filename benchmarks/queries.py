@@ -13,23 +13,28 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.measure import best_times, measure, own_peak_gigabytes, report, require
+from benchmarks.measure import in_turns, measure, own_peak_gigabytes, ratio, report, require
 
 LN10 = np.log(10)
 _SNIPPETS = 20
 
 
 def our_queries(exp: Path):
-    from rescore.model.folder import open_model
+    from benchmarks.estimation import estimated
     from rescore.text.vocabulary import BOS
 
-    model = open_model(exp / "model")
+    vocabulary, model = estimated(exp)
 
-    def score(sentences: list) -> np.ndarray:
-        stream = model.vocabulary.stream(sentences)
-        return np.add.reduceat(model.ngram_model.score_tokens(stream), np.flatnonzero(stream == BOS)) / LN10
+    def score(sentences: list) -> list:
+        stream = vocabulary.stream(sentences)
+        return (np.add.reduceat(model.score_tokens(stream), np.flatnonzero(stream == BOS)) / LN10).tolist()
 
     return score
+
+
+def our_single_queries(exp: Path):
+    score = our_queries(exp)
+    return lambda sentences: [score([sentence])[0] for sentence in sentences]
 
 
 def their_queries(exp: Path):
@@ -40,19 +45,19 @@ def their_queries(exp: Path):
 
 
 def our_snippets(exp: Path):
+    from benchmarks.estimation import estimated
     from rescore.lm.kneser_ney import estimate
     from rescore.lm.mixture import Mixture
     from rescore.lm.ngrams import Ngrams
-    from rescore.model.folder import open_model
     from rescore.text.vocabulary import BOS
 
-    model = open_model(exp / "model")
+    vocabulary, model = estimated(exp)
 
     def score(snippet: dict) -> np.ndarray:
-        own = estimate(model.vocabulary.stream(snippet["text"].encode()), snippet["vocabulary"], 4)
-        stream = model.vocabulary.stream(snippet["sentences"])
+        own = estimate(vocabulary.stream(snippet["text"].encode()), snippet["vocabulary"], 4)
+        stream = vocabulary.stream(snippet["sentences"])
         ngrams, rows = Ngrams.of_tokens(stream, 5)
-        return Mixture([model.ngram_model, own], np.array([0.5, 0.5])).score(ngrams)[rows][stream != BOS]
+        return Mixture([model, own], np.array([0.5, 0.5])).score(ngrams)[rows][stream != BOS]
 
     return score
 
@@ -78,14 +83,19 @@ def their_snippets(exp: Path):
     return score
 
 
-def _compare(sides: tuple, cases: list, exp: Path, repeats: int) -> tuple[np.ndarray, list, float]:
-    """Each side's seconds for all the cases and its peak memory, and the largest gap between their scores."""
+def _all_cases(score, cases: list) -> list:
+    return list(map(score, cases))
+
+
+def _compare(job: str, peer: str, sides: tuple, cases: list, exp: Path, tolerance: float) -> None:
     scorers = [side(exp) for side in sides]
-    seconds = np.sum([best_times([partial(score, case) for score in scorers], repeats) for case in cases], axis=0)
-    gap = max(np.abs(np.subtract(*(score(case) for score in scorers))).max() for case in cases)
+    gap = max(np.abs(np.subtract(*(score(case) for score in scorers))).max() for case in cases)  # and both are warm
+    require(gap < tolerance, f"scores differ by {gap}")
+    ours, theirs = in_turns([partial(_all_cases, score, cases) for score in scorers], 5)
     (exp / "cases.json").write_text(json.dumps(cases))
-    alone = (measure(sys.executable, "-m", "benchmarks.queries", side.__name__, exp) for side in sides)
-    return seconds, [float(cost.output) for cost in alone], gap
+    peaks = [float(measure(sys.executable, "-m", "benchmarks.queries", side.__name__, exp).output) for side in sides]
+    verdict = f"{ratio(ours, theirs)}; agree to {gap:.0e}"
+    report(job, f"{ours}, {peaks[0]:.2f} GB", f"{peer}: {theirs}, {peaks[1]:.2f} GB", verdict)
 
 
 def queries(args: Namespace) -> None:
@@ -94,42 +104,37 @@ def queries(args: Namespace) -> None:
     from rescore.formats.transcripts import read_transcripts
 
     running = [" ".join(text) for text in read_transcripts(args.data / "aishell1/transcripts.text").values()]
-    for name, sentences in (("the AISHELL-1 hypotheses", hypotheses(args)), ("running text", running)):
-        seconds, peaks, gap = _compare((our_queries, their_queries), [sentences], args.exp, 15)
-        require(gap < 1e-3, f"sentence scores differ by {gap}")
-        tokens = sum(len(sentence.split()) + 1 for sentence in sentences)
-        ours, theirs = (f"{tokens / s / 1e6:.1f} M tokens/s, {peak:.2f} GB" for s, peak in zip(seconds, peaks))
-        verdict = f"{seconds[1] / seconds[0]:.1f} x; agree to {gap:.0e}"
-        report(f"queries, one thread: {name}", ours, f"`kenlm.Model.score`: {theirs}", verdict)
+    for name, ours, sentences in (
+        ("the AISHELL-1 hypotheses", our_queries, hypotheses(args)),
+        ("running text", our_queries, running),
+        ("running text, a call for each sentence", our_single_queries, running),
+    ):
+        _compare(f"queries: {name}", "`kenlm.Model.score`", (ours, their_queries), [sentences], args.exp, 1e-3)
 
 
 def snippets(args: Namespace) -> None:
     """Both sides get the text of the same 20 documents, and mix its 4-gram evenly with the background."""
-    from benchmarks.estimation import as_text, hypotheses
+    from benchmarks.estimation import as_text, estimated, hypotheses
     from rescore.model.folder import open_model
 
     model = open_model(args.exp / "model")
     sentences = hypotheses(args)
+    size = len(estimated(args.exp)[0])
     cases = [
         {
-            "text": as_text(model.vocabulary, model.corpus.tokens(np.arange(20) + 3000 * k)),
+            "text": as_text(model.vocabulary, model.corpus.tokens(5 * np.arange(20) + 3000 * k)),
             "sentences": sentences[50 * k : 50 * k + 50],
-            "vocabulary": len(model.vocabulary),
+            "vocabulary": size,
         }
         for k in range(_SNIPPETS)
     ]
-    seconds, peaks, gap = _compare((our_snippets, their_snippets), cases, args.exp, 3)
-    # lmplz miscounts one n-gram, which shows on so little text.
-    require(gap < 0.02, f"log probabilities differ by {gap}")
-    ours, theirs = (f"{1000 * s / _SNIPPETS:.1f} ms, {peak:.2f} GB" for s, peak in zip(seconds, peaks))
-    verdict = f"{seconds[1] / seconds[0]:.1f} x; agree to {gap:.0e}"
-    report("a snippet's LM and its scores", ours, f"`lmplz`, load, mix in Python: {theirs}", verdict)
+    job = f"{_SNIPPETS} snippets' LMs and their scores"
+    tolerance = 0.02  # lmplz miscounts one n-gram, which shows on so little text
+    _compare(job, "`lmplz`, load, mix in Python", (our_snippets, their_snippets), cases, args.exp, tolerance)
 
 
 def _work_alone(side: str, exp: Path) -> None:
-    score = globals()[side](exp)
-    for case in json.loads((exp / "cases.json").read_text()):
-        score(case)
+    _all_cases(globals()[side](exp), json.loads((exp / "cases.json").read_text()))
     print(own_peak_gigabytes())
 
 

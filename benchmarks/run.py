@@ -7,13 +7,16 @@ import argparse
 import os
 from pathlib import Path
 
-from benchmarks import estimation, growth, lattices, queries, whole
+from benchmarks import estimation, growth, lattices, neural, queries, whole
 from benchmarks.measure import report
 
 JOBS = {
     "build": whole.build,
     "run": whole.run,
+    "static": whole.static,
     "start": whole.start,
+    "first": whole.first_use,
+    "neural": neural.compare,
     "estimate": estimation.compare,
     "query": queries.queries,
     "snippet": queries.snippets,
@@ -34,6 +37,7 @@ def main() -> None:
     parser.add_argument("--data", type=Path, required=True)
     parser.add_argument("--exp", type=Path, default=Path("exp/benchmarks"))
     parser.add_argument("--k2-python", default=".venv-k2/bin/python", help="a Python with k2, kaldilm and rescore")
+    parser.add_argument("--neural", type=Path, help="a pretrained LM, without which that job is left out")
     args = parser.parse_args()
     if unknown := set(args.jobs) - set(JOBS):
         parser.error(f"no job {unknown.pop()!r}")

@@ -2,9 +2,10 @@
 
 import shutil
 import sys
+import tempfile
 from argparse import Namespace
 
-from benchmarks.measure import RESCORE, measure, report, require
+from benchmarks.measure import RESCORE, commands_in_turns, measure, ratio, report, require
 
 
 def build(args: Namespace) -> None:
@@ -32,16 +33,53 @@ def run(args: Namespace) -> None:
         args.exp / "weights.json",
     ]
     measure(*command, "--out", args.exp / "warm")  # compiles any kernel that is new
-    turns = [[measure(*command, "--jobs", n, "--out", args.exp / f"jobs{n}") for n in (2, 1)] for _ in range(3)]
-    two, one = (sorted(costs)[1] for costs in zip(*turns))  # the medians
+    turns = commands_in_turns([(*command, "--jobs", n, "--out", args.exp / f"jobs{n}") for n in (2, 1)])
+    (two, peak), (one, lone_peak) = turns
     for name in ("text", "nbest.jsonl", "details.jsonl"):
         require((args.exp / "jobs1" / name).read_bytes() == (args.exp / "jobs2" / name).read_bytes(), name)
     report(
         "`run` on AISHELL-1 test, default method, `--jobs 2`",
-        two,
-        f"`--jobs 1`: {one}",
-        f"{one.seconds / two.seconds:.2f} x, identical output",
+        f"{two}, {peak:.2f} GB",
+        f"`--jobs 1`: {one}, {lone_peak:.2f} GB",
+        f"{ratio(two, one)}, identical output",
     )
+
+
+def static(args: Namespace) -> None:
+    """The whole command against a short script around KenLM, with the same LM and weights, on one core."""
+    exp = args.exp
+    lists = args.data / "aishell1"
+    test = lists / "test.nbest.jsonl.gz"
+    weights = exp / "static.json"
+    tuning = lists / "tune.nbest.jsonl.gz", "--ref", lists / "tune.text", "--method", "static", "--set", "decode=best"
+    measure(*RESCORE, "tune", exp / "model", *tuning, "--out", weights)
+    measure(*RESCORE, "export", exp / "model", "--out", exp / "background.arpa")
+    measure("build_binary", exp / "background.arpa", exp / "background.bin")
+    (exp / "background.arpa").unlink()
+    command = *RESCORE, "run", exp / "model", test, "--weights", weights, "--jobs", 1, "--out", exp / "static"
+    script = sys.executable, "-m", "benchmarks.kenlm_script", exp / "background.bin", test, weights, exp / "script.text"
+    measure(*command)  # compiles any kernel that is new
+    (ours, _), (theirs, _) = commands_in_turns([command, script], 5)
+    lines = [path.read_text(encoding="utf-8").splitlines() for path in (exp / "static/text", exp / "script.text")]
+    same = sum(our == their for our, their in zip(*lines))
+    require(same > 0.99 * len(lines[1]), f"only {same} lines are the same")
+    job = f"`run --method static` on {len(lines[1]):,} lists, with all its files"
+    report(job, ours, f"a KenLM script, text alone: {theirs}", f"{ratio(ours, theirs)}; {same:,} lines the same")
+
+
+def first_use(args: Namespace) -> None:
+    """What compiling adds to each user's first command."""
+    demo = args.exp / "demo"
+    measure(*RESCORE, "demo", "--out", demo, "--force")
+    commands = {
+        "correct": ("correct", demo / "talk.srt", "--context", demo / "notes.md"),
+        "run": ("run", demo / "model", demo / "test.nbest.jsonl", "--jobs", 1),
+    }
+    for name, arguments in commands.items():
+        with tempfile.TemporaryDirectory() as folder:
+            command = "env", f"NUMBA_CACHE_DIR={folder}", *RESCORE, *arguments, "--out", f"{folder}/out"
+            first, second = (measure(*command).seconds for _ in range(2))
+        report(f"the first `{name}` after installing", f"{first:.1f} s", f"the second: {second:.1f} s", "")
 
 
 def start(args: Namespace) -> None:

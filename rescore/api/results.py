@@ -8,7 +8,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from rescore.engine.workers import Outcomes
+from rescore.engine.outcomes import Outcomes
 from rescore.model.weights import WeightsFile
 
 
@@ -164,7 +164,7 @@ class RunResult(Mapping[str, Result]):
 
     @cached_property
     def texts(self) -> dict[str, str]:
-        return {name: self._outcomes[name]["text"] for name in self._ids}
+        return {name: self._outcomes.brief(name)["text"] for name in self._ids}
 
     @property
     def scores(self) -> dict[str, Score]:

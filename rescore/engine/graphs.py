@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 from rescore.base import limits
 from rescore.engine.engine import Engine
 from rescore.engine.lists import prepared
@@ -34,7 +32,7 @@ def tokenised(engine: Engine, utterance: Utterance) -> tuple[Utterance, NBest]:
     size = _WHOLE_LIST if utterance.kind == "nbest" else _LIST_OF_A_LATTICE
     first_pass = NBest.of(graph, weights, 1 if engine.is_static else size)
     limits.TOKENS.check(first_pass.tokens.lengths.max(), f"{utterance.place}: {utterance.id}")
-    return replace(utterance, graph=graph), first_pass
+    return utterance.with_graph(graph), first_pass
 
 
 def expanded_under(engine: Engine, graph: Graph, weights: Weights) -> Expanded:

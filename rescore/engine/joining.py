@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from rescore.engine.outcomes import Outcome
 from rescore.engine.recordings import Recording
-from rescore.engine.results import STAGES, Outcome
+from rescore.engine.results import STAGES
 from rescore.formats.one_best.pieces import Piece, changes_toward, retimed, text_of
 from rescore.methods.options import Options
 

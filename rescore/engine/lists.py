@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
 
 import numpy as np
 from rapidfuzz.distance import Levenshtein
@@ -15,7 +14,7 @@ from rescore.language.tokens import MODEL_TAG, Tokeniser
 from rescore.language.written import looks_written
 from rescore.lattice.graph import list_graph
 from rescore.lattice.paths import hypothesis_paths
-from rescore.lattice.utterance import CHOICE_MARGIN, FIRST_CHOICE, POOLED, Utterance
+from rescore.lattice.utterance import CHOICE_MARGIN, FIRST_CHOICE, POOLED, Hypotheses, Utterance
 from rescore.text.vocabulary import UNK
 
 _LEAST_LOST = 3  # tokens that a hypothesis lacks at the end, from which it counts as cut short
@@ -24,6 +23,8 @@ _WORDS_TO_TOKENS = 1.3  # a recogniser's own tokens are pieces of words
 
 
 def _scores(utterance: Utterance) -> np.ndarray:
+    if isinstance(utterance.source, Hypotheses):
+        return np.array(utterance.source.features["acoustic"])
     graph = utterance.graph
     return graph.total({"acoustic": 1.0})[graph.src == 0]
 
@@ -71,12 +72,28 @@ def _is_broken(spoken: str, first: str) -> bool:
     return Levenshtein.distance(spoken, first[: len(spoken) + 1]) < Levenshtein.distance(spoken, first)
 
 
+def _is_written(words: str) -> bool:
+    return looks_written(words) or not (words.isupper() or words == words.lower())
+
+
+def needs_no_preparing(hypotheses: Hypotheses) -> bool:
+    """For a list whose scores are sums."""
+    words = " " + " ".join(hypotheses.texts)
+    if words.isascii():
+        lengths = [text.count(" ") for text in hypotheses.texts]
+    else:
+        lengths = [len(text) + bool(text) for text in hypotheses.texts]
+    return max(lengths) - min(lengths) < _LEAST_LOST and not _is_written(words)
+
+
 def prepared(utterance: Utterance, tokeniser: Tokeniser, has_means: bool) -> Utterance:
     """An n-best list as the engine takes it. Most plain lists come back as they are."""
+    if isinstance(utterance.source, Hypotheses) and not has_means and needs_no_preparing(utterance.source):
+        return utterance
     graph = utterance.graph
     paths = hypothesis_paths(graph)
     words = "".join(graph.words)
-    is_written = looks_written(words) or not (words.isupper() or words == words.lower())
+    is_written = _is_written(words)
     lengths = paths.lengths
     if not words.isascii():  # in unspaced text, a word of the graph is a whole sentence
         lengths = np.add.reduceat(np.array(list(map(len, graph.words)))[graph.label[paths.values]], paths.offsets[:-1])
@@ -99,4 +116,4 @@ def prepared(utterance: Utterance, tokeniser: Tokeniser, has_means: bool) -> Utt
     features = {name: values[kept] for name, values in features.items()}
     if is_written:
         features[POOLED] = np.array([np.logaddexp.reduce(scores[same]) for same in spellings.values()]) - scores[kept]
-    return replace(utterance, graph=list_graph([texts[k] for k in kept], features, tokeniser.language.written_words))
+    return utterance.with_graph(list_graph([texts[k] for k in kept], features, tokeniser.language.written_words))

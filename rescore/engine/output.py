@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import contextlib
 import gzip
-import json
 import re
 import shutil
 from collections import defaultdict
@@ -17,10 +16,9 @@ from rescore.base.atomic import locked, writing
 from rescore.base.errors import RescoreError, bad_input
 from rescore.base.reads import STANDARD_INPUT
 from rescore.base.replacing import RECORD, OutputFolder
-from rescore.engine.results import Outcome
+from rescore.engine.outcomes import Outcome, Outcomes, as_json
 from rescore.engine.speech import Speech
 from rescore.engine.summary import summary_json
-from rescore.engine.workers import Outcomes
 from rescore.evaluation.caveats import LABEL_FILE
 from rescore.evaluation.units import METRICS, Counting, split
 from rescore.formats import icefall
@@ -85,7 +83,7 @@ class _Draft(contextlib.ExitStack):
         return self.files[name]
 
     def json_line(self, name: str, value: dict[str, Any]) -> None:
-        self[name].write(json.dumps(value, ensure_ascii=False) + "\n")
+        self[name].write(as_json(value) + "\n")
 
 
 def _label(options: Options) -> dict[str, bool]:
@@ -123,16 +121,17 @@ def _write_utterances(draft: _Draft, speech: Speech, options: Options, outcomes:
     )
     ids = defaultdict(count(max(known.values(), default=0) + 1).__next__, {**known, "<eps>": 0})
     has_times = False
-    for outcome in map(outcomes.__getitem__, speech.intake.ids):
-        has_times |= any("start" in word for word in outcome["words"][:1])
+    labelled = ", " + as_json(label)[1:-1] if label else ""
+    for outcome in map(outcomes.brief, speech.intake.ids):
+        has_times = has_times or '"start":' in outcome["words"]
         draft["text"].write(f"{outcome['id']} {outcome['text']}".strip() + "\n")
-        draft.json_line(
-            "details.jsonl",
-            {**{key: outcome[key] for key in ("id", "text", "first_pass", "words", "replacements")}, **label},
+        texts = as_json({key: outcome[key] for key in ("id", "text", "first_pass")})[:-1]
+        replacements = as_json(outcome["replacements"])
+        draft["details.jsonl"].write(
+            f'{texts}, "words": {outcome["words"]}, "replacements": {replacements}{labelled}}}\n'
         )
         if options.nbest:
-            head = json.dumps({"id": outcome["id"], **label}, ensure_ascii=False)[:-1]
-            draft["nbest.jsonl"].write(f'{head}, "hyps": {outcome["hyps"]}}}\n')
+            draft["nbest.jsonl"].write(f'{{"id": {as_json(outcome["id"])}{labelled}, "hyps": {outcome["hyps"]}}}\n')
         if options.lattices:
             draft["lat.txt"].write(with_ids(outcome["lattice"], ids))
     if options.lattices:
@@ -161,7 +160,7 @@ def _write_changes(draft: _Draft, speech: Speech, outcomes: Outcomes) -> None:
     keys = ("id", "start", "old", "new", "confidence", "source", "passage")
     draft["changes.tsv"].write("\t".join(keys) + "\n")
     for name in speech.intake.ids:
-        for replacement in outcomes[name]["replacements"]:
+        for replacement in outcomes.brief(name)["replacements"]:
             draft["changes.tsv"].write(
                 "\t".join(_cell({"id": name, **replacement}.get(key, "")) for key in keys) + "\n"
             )
@@ -192,7 +191,7 @@ def _write_icefall(
     draft: _Draft, speech: Speech, options: Options, outcomes: Outcomes, facts: dict[str, Any], test_set: str
 ) -> None:
     def triples() -> Iterable[icefall.Triple]:
-        for outcome in map(outcomes.__getitem__, sorted(speech.intake.ids)):
+        for outcome in map(outcomes.brief, sorted(speech.intake.ids)):
             if "reference" in outcome:
                 reference = (speech.references or {})[outcome["id"]]
                 yield outcome["id"], *_as_scored(reference, outcome["text"], options.counting)

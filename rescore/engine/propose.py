@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -92,9 +91,9 @@ def propose_for_list(engine: Engine, utterance: Utterance, first_pass: NBest, ma
         return utterance
     graph = spine(first_pass)
     only_path = NBest(graph, Ragged(np.arange(len(graph)), np.array([0, len(graph)])), first_pass.scores[:1])
-    decoding = Decoding(replace(utterance, graph=graph), first_pass, only_path, engine.static_weights)
+    decoding = Decoding(utterance.with_graph(graph), first_pass, only_path, engine.static_weights)
     candidates = [candidate for proposer in proposers for candidate in _ask(proposer, decoding, None)]
-    return replace(utterance, graph=_with_candidates(engine, graph, candidates, made))
+    return utterance.with_graph(_with_candidates(engine, graph, candidates, made))
 
 
 def propose_for_snippet(engine: Engine, decoding: Decoding, snippet: Snippet, made: list[Replacement]) -> Graph:

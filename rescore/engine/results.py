@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 from itertools import groupby
 from typing import Any
 
@@ -11,6 +10,7 @@ import numpy as np
 
 from rescore.engine.choose import choose
 from rescore.engine.items import Rescored
+from rescore.engine.outcomes import Outcome, as_json
 from rescore.evaluation.oracle import oracle
 from rescore.evaluation.units import split
 from rescore.formats.kaldi_text import lattice_text
@@ -24,7 +24,6 @@ from rescore.lattice.pieces import has_pieces, join_pieces
 from rescore.lm.mixture import TINY
 from rescore.methods.options import BACKGROUND, Options
 
-Outcome = dict[str, Any]  # a line of details.jsonl, and more
 STAGES = {"first_pass": "first_pass", "static": "static", "adapted": "text"}  # and the key of each one's text
 LATTICE_LM_WEIGHT = 10  # written lattices rank their paths as rescoring did at this LM weight
 
@@ -74,11 +73,16 @@ def _replacements(rescored: Rescored, nbest: NBest, chosen: int) -> list[dict[st
 
 def _hypotheses(nbest: NBest, scores: np.ndarray, count: int) -> list[dict[str, Any]]:
     best = np.argsort(-scores, kind="stable")[:count]
-    hypotheses = []
-    for k, values in zip(best, nbest.feature_matrix[best].round(4).tolist()):
-        components = {name: value for name, value in zip(nbest.feature_names, values) if value}
-        hypotheses.append({"text": nbest.texts[k], "score": round(scores[k], 4), "components": components})
-    return hypotheses
+    names = nbest.feature_names
+    rows = nbest.feature_matrix[best].round(4).tolist()
+    return [
+        {
+            "text": nbest.texts[k],
+            "score": score,
+            "components": {name: value for name, value in zip(names, row) if value},
+        }
+        for k, score, row in zip(best.tolist(), scores[best].round(4).tolist(), rows)
+    ]
 
 
 def kaldi_lattice(name: str, graph: Graph, weights: Weights, frame_shift: float) -> str:
@@ -121,17 +125,25 @@ def _figures(rescored: Rescored, outcome: Outcome, options: Options) -> Outcome:
 
 def outcome_of(rescored: Rescored, options: Options) -> Outcome:
     utterance = rescored.item.utterance
+    nbest = rescored.nbest
+    if nbest is None:
+        return completed({}, [], rescored, options)
+    chosen = choose(nbest, options.weights.final, utterance, options)
+    scores = nbest.total(options.weights.final)
+    text = nbest.texts[chosen]
+    found = {
+        "text": text,
+        "words": _words(nbest, chosen, scores, utterance.kind in ("nbest", "transcript") and " " not in text),
+        "replacements": _replacements(rescored, nbest, chosen),
+    }
+    return completed(found, _hypotheses(nbest, scores, options.nbest), rescored, options)
+
+
+def completed(found: Outcome, hypotheses: list[dict[str, Any]], rescored: Rescored, options: Options) -> Outcome:
+    """The whole outcome, from what was `found` about the winner."""
+    utterance = rescored.item.utterance
     first_pass = utterance.first_pass_text()
-    outcome: Outcome = {"id": utterance.id, "text": "", "first_pass": first_pass, "words": [], "replacements": []}
-    hypotheses = []
-    if (nbest := rescored.nbest) is not None:
-        chosen = choose(nbest, options.weights.final, utterance, options)
-        scores = nbest.total(options.weights.final)
-        text = nbest.texts[chosen]
-        outcome["text"] = text
-        outcome["words"] = _words(nbest, chosen, scores, utterance.kind in ("nbest", "transcript") and " " not in text)
-        outcome["replacements"] = _replacements(rescored, nbest, chosen)
-        hypotheses = _hypotheses(nbest, scores, options.nbest)
+    outcome = {"id": utterance.id, "text": "", "first_pass": first_pass, "words": [], "replacements": [], **found}
     if options.keeps_first_pass and options.counting.units(outcome["text"]) != options.counting.units(first_pass):
         # The graph lacks the decoder's output, or the beam has dropped it.
         outcome.update(text=first_pass, words=[{"word": word, "confidence": 0.0} for word in first_pass.split()])
@@ -139,7 +151,7 @@ def outcome_of(rescored: Rescored, options: Options) -> Outcome:
         if outcome[key].split() == utterance.verbatim.split():
             outcome[key] = utterance.verbatim
     # As text already, so that the one process that gathers results need not parse and print all these numbers.
-    outcome["hyps"] = json.dumps(hypotheses, ensure_ascii=False)
+    outcome["hyps"] = as_json(hypotheses)
     if options.lattices:
         outcome["lattice"] = rescored.lattice
     if rescored.item.reference is not None:

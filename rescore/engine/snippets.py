@@ -19,6 +19,7 @@ SETTINGS = {
     "snippet.split": Setting(
         "topic", "end snippets where the words change most, or at even lengths", ("topic", "window")
     ),
+    "snippet.leave_out": Setting(False, "adapt anew for each utterance, with its own words left out of the evidence"),
 }
 _REACH = 3  # utterances on each side of a gap whose words are compared
 
@@ -68,4 +69,9 @@ def cut(group: Group, settings: Settings, causal: bool) -> Iterator[Snippet]:
         start = int(np.argmax(offsets[1:] > offsets[end] - (size or np.inf))) if causal else first
         is_near = (offsets[1:] > offsets[start] - context) & (offsets[:-1] < offsets[end] + context)
         weights = np.where((places >= start) & (places < end), 1.0, 0.5 * is_near) * visible
-        yield Snippet(group, range(first, end), weights, visible)
+        if not settings["snippet.leave_out"] or causal or np.count_nonzero(weights) < 2:
+            yield Snippet(group, range(first, end), weights, visible)
+            continue
+        for place in range(first, end):
+            others = np.where(places == place, 0.0, weights)
+            yield Snippet(group, range(place, place + 1), others / others.max(), visible)

@@ -12,9 +12,9 @@ import numba
 import numpy as np
 
 from rescore.base.version import VERSION
+from rescore.engine.outcomes import Outcomes
 from rescore.engine.results import STAGES
 from rescore.engine.speech import Speech
-from rescore.engine.workers import Outcomes
 from rescore.evaluation.caveats import first_pass_caveat
 from rescore.evaluation.error_rates import Errors, how_resampled
 from rescore.evaluation.units import METRICS, Counting
@@ -60,7 +60,7 @@ def summarise(speech: Speech, options: Options, outcomes: Outcomes, arguments: d
     changed = 0
     replaced = 0
     for group, names in speech.groups.items():
-        for outcome in map(outcomes.__getitem__, names):
+        for outcome in map(outcomes.brief, names):
             changed += outcome["text"] != outcome["first_pass"]
             replaced += len(outcome["replacements"])
             if "errors" in outcome:

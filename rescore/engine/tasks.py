@@ -5,15 +5,16 @@ Scorers that must stay in the calling process have their turn between the two.
 
 from __future__ import annotations
 
-import json
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from itertools import islice
 from typing import Any, NamedTuple
 
+from rescore.engine import flat_lists
 from rescore.engine.engine import Engine, engine_for
 from rescore.engine.group import Notes, rescore_group
 from rescore.engine.items import Rescored
+from rescore.engine.outcomes import Outcome, snippet_lines
 from rescore.engine.results import change_of, kaldi_lattice, outcome_of
 from rescore.engine.score import listed, with_scores
 from rescore.engine.speech import Task, unpack
@@ -61,16 +62,34 @@ def list_task(options: Options, task: Task) -> list[ListedBlock]:
     return blocks
 
 
+def _lines(group: str, notes: Notes, outcomes: Sequence[Outcome]) -> list[str]:
+    snippet = {"group": group, "utterances": [outcome["id"] for outcome in outcomes], **notes}
+    snippet["changes"] = [change_of(outcome) for outcome in outcomes if outcome["text"] != outcome["first_pass"]]
+    return snippet_lines(snippet, outcomes)
+
+
 def finish_task(options: Options, blocks: Sequence[ListedBlock]) -> str:
-    """JSON lines: for each snippet, its notes and its utterances' outcomes."""
+    """For each snippet, its notes and its utterances' outcomes, as `Outcomes.add` takes them."""
     lines = []
     for block in blocks:
         utterances = iter(block.utterances)
         for notes, size in block.snippets:
-            outcomes = [outcome_of(rescored, options) for rescored in islice(utterances, size)]
-            snippet = {"group": block.group, "utterances": [outcome["id"] for outcome in outcomes], **notes}
-            snippet["changes"] = [
-                change_of(outcome) for outcome in outcomes if outcome["text"] != outcome["first_pass"]
-            ]
-            lines.append(json.dumps([snippet, outcomes], ensure_ascii=False))
+            lines += _lines(block.group, notes, [outcome_of(r, options) for r in islice(utterances, size)])
+    return "\n".join(lines)
+
+
+def whole_task(options: Options, task: Task) -> str:
+    """Both halves, where no scorer comes between."""
+    engine = engine_for(options)
+    if not flat_lists.serves(engine):
+        return finish_task(options, list_task(options, task))
+    lines = []
+    for group, packed in task:
+        with blaming_damage(engine.model):
+            outcomes = flat_lists.flat_outcomes(engine, unpack(packed))
+        others = [place for place in range(len(packed)) if place not in outcomes]
+        (block,) = list_task(options, [(group, [packed[place] for place in others])])
+        outcomes.update({place: outcome_of(rescored, options) for place, rescored in zip(others, block.utterances)})
+        for place in range(len(packed)):
+            lines += _lines(group, {}, [outcomes[place]])
     return "\n".join(lines)

@@ -7,21 +7,21 @@ import hashlib
 import json
 from collections import deque
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any, Callable
 
 from rescore.base.atomic import atomic_file
 from rescore.base.progress import log, track
-from rescore.base.spool import Spool
 from rescore.base.storage import fingerprint
 from rescore.base.version import VERSION
 from rescore.base.workers import Answer, Workers
 from rescore.engine.engine import Engine, engine_for
 from rescore.engine.joining import add_times, joined
+from rescore.engine.outcomes import Outcome, Outcomes
 from rescore.engine.recordings import Recording
-from rescore.engine.results import Outcome
 from rescore.engine.speech import Speech, Task
-from rescore.engine.tasks import finish_task, list_task
+from rescore.engine.tasks import finish_task, list_task, whole_task
 from rescore.methods.options import Options
 from rescore.methods.registry import built_in, playing
 from rescore.methods.roles import Scorer
@@ -45,32 +45,9 @@ def main_process_scorers(options: Options, functions: Sequence[Scorer]) -> list[
     return scorers
 
 
-class Outcomes:
-    """Those of a whole run, on disk."""
-
-    def __init__(self) -> None:
-        self._utterances = Spool()
-        self._snippets = Spool()
-
-    def add(self, answer: str, recordings: Mapping[str, Recording]) -> None:
-        for line in answer.split("\n"):
-            snippet, outcomes = json.loads(line)
-            for entry in (*outcomes, *snippet["changes"]):
-                if entry["replacements"] and (recording := recordings.get(entry["id"].partition(" ")[0])):
-                    add_times(recording.parts[entry["id"]], entry["replacements"])
-            self._snippets[outcomes[0]["id"]] = json.dumps(snippet, ensure_ascii=False).encode()
-            for outcome in outcomes:
-                self.put(outcome)
-
-    def put(self, outcome: Outcome) -> None:
-        self._utterances[outcome["id"]] = json.dumps(outcome, ensure_ascii=False).encode()
-
-    def __getitem__(self, name: str) -> Outcome:
-        return json.loads(self._utterances[name])
-
-    def snippets(self) -> Iterator[str]:
-        """Each as JSON."""
-        return (data.decode() for data in self._snippets.values())
+def _add_times(recordings: Mapping[str, Recording], entry: Outcome) -> None:
+    if entry["replacements"] and (recording := recordings.get(entry["id"].partition(" ")[0])):
+        add_times(recording.parts[entry["id"]], entry["replacements"])
 
 
 def _task_key(options_key: str, task: Task) -> str:
@@ -78,7 +55,7 @@ def _task_key(options_key: str, task: Task) -> str:
     for group, block in task:
         digest.update(json.dumps(block[0][-1]).encode())  # the documents, which its utterances share
         for data, *texts, _ in block:
-            digest.update(json.dumps([group, len(data), *texts, getattr(texts[0], "choices", None)]).encode() + data)
+            digest.update(ascii([group, len(data), *texts, getattr(texts[0], "choices", None)]).encode() + data)
     return digest.hexdigest()[:32]
 
 
@@ -91,7 +68,7 @@ def _recall(path: Path) -> str | None:
 
 def _answer(options: Options, task: Task | str) -> str:
     """A string is an answer that was recalled."""
-    return task if isinstance(task, str) else finish_task(options, list_task(options, task))
+    return task if isinstance(task, str) else whole_task(options, task)
 
 
 def _resuming(speech: Speech, options: Options, workers: Workers, folder: Path) -> Iterator[str]:
@@ -142,7 +119,7 @@ def rescore_all(
         answers = track(answers, "rescoring (batches of groups)", len(speech.batches()))
     outcomes = Outcomes()
     for answer in answers:
-        outcomes.add(answer, speech.intake.recordings)
+        outcomes.add(answer, partial(_add_times, speech.intake.recordings) if speech.intake.recordings else None)
     for name, recording in speech.intake.recordings.items():
         parts = [outcomes[part] for part in recording.parts]
         outcomes.put(joined(recording, parts, (speech.references or {}).get(name), options))

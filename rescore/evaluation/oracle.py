@@ -14,13 +14,16 @@ from rescore.lattice.align import oracle_errors
 from rescore.lattice.paths import hypothesis_paths, prune
 from rescore.lattice.pieces import has_pieces, join_pieces
 from rescore.lattice.tokenise import tokenise
-from rescore.lattice.utterance import Utterance
+from rescore.lattice.utterance import Hypotheses, Utterance
 
 _MOST_ALLOWED_TEXTS = 32
 _ORACLE_CELLS = 200_000_000
 
 
 def _least_errors(utterance: Utterance, said: list[str], counting: Counting) -> list[int]:
+    if isinstance(utterance.source, Hypotheses):
+        heard = [counting.units(text) for text in utterance.source.texts]
+        return [0, 0, min(Levenshtein.distance(said, units) for units in heard), len(said)]
     graph = utterance.graph
     if not len(graph):
         return [0, len(said), 0, len(said)]

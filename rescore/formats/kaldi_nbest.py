@@ -26,7 +26,7 @@ def _merged(name: str, hypotheses: list[Utterance]) -> Utterance:
     graphs = [hypothesis.graph for hypothesis in hypotheses if len(hypothesis.graph)]
     best = hypotheses[0]
     return replace(
-        best, id=name, graph=union(graphs) if graphs else best.graph, choice=best.first_pass_text(), doubt=""
+        best, id=name, source=union(graphs) if graphs else best.graph, choice=best.first_pass_text(), doubt=""
     )
 
 
@@ -52,8 +52,8 @@ def hint_at_ranks(records: Iterable[Record]) -> Iterator[Record]:
     looks_ranked = True
     for record in records:
         if looks_ranked and isinstance(record, Utterance):
-            is_one_path = len(record.graph) == max(record.graph.nodes - 1, 0)
-            looks_ranked = record.kind == "kaldi" and is_one_path and bool(_utterance_id(record))
+            is_one_path = record.kind == "kaldi" and len(record.graph) == max(record.graph.nodes - 1, 0)
+            looks_ranked = is_one_path and bool(_utterance_id(record))
             place = record.place if record.id.endswith("-2") else place
         yield record
     if looks_ranked and place:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numbers
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import chain
 from typing import Any
@@ -14,10 +15,11 @@ from rescore.formats.tables import clean_id, parse_number
 from rescore.language.pieces import detokenise
 from rescore.language.tokens import without_non_speech
 from rescore.lattice.graph import list_graph
-from rescore.lattice.utterance import CHOICE_MARGIN, FIRST_CHOICE, Utterance
+from rescore.lattice.utterance import CHOICE_MARGIN, FIRST_CHOICE, Hypotheses, Utterance
 from rescore.text.files import json_records
 
 FIELD = "field"  # the prefix of the features that come from a hypothesis's further fields
+_PLAIN_TEXTS = re.compile(r"[\w']+(?:[ \n][\w']+)*")  # lines with no pieces, noise symbols or odd spaces
 _SHAPE = 'write {"id": ..., "hyps": [{"text": ..., "score": ...}]}'
 
 
@@ -29,17 +31,22 @@ def list_utterance(
     more: Mapping[str, Sequence[float]] | None = None,
 ) -> Utterance:
     """The decoder's own choice comes first. `scores` are its totals; `more` has any other features, by name."""
-    limits.TOKENS.check(max((len(text) for text in texts), default=0) / 4, place)
+    limits.TOKENS.check(max(map(len, texts), default=0) / 4, place)
     limits.ARCS.check(sum(map(len, texts)), place)
-    features = {"acoustic": scores, **(more or {})}
+    features = {name: list(map(float, values)) for name, values in {"acoustic": scores, **(more or {})}.items()}
     first_pass = {"acoustic": 1.0}
     if scores and scores[0] < max(scores):  # as after length normalisation
-        features[FIRST_CHOICE] = [max(scores) - scores[0] + CHOICE_MARGIN] + [0.0] * (len(scores) - 1)
+        features[FIRST_CHOICE] = [float(max(scores) - scores[0] + CHOICE_MARGIN)] + [0.0] * (len(scores) - 1)
         first_pass[FIRST_CHOICE] = 1.0
-    spoken = [without_non_speech(text) or text for text in map(detokenise, texts)]  # noise alone is no empty lattice
+    spoken = list(texts)
+    if not _PLAIN_TEXTS.fullmatch("\n".join(texts)) or "\n" in "".join(texts):
+        # Noise alone is no empty lattice.
+        spoken = [" ".join((without_non_speech(text) or text).split()) for text in map(detokenise, texts)]
     first = texts[0].strip() if texts else ""
     verbatim = first if first != " ".join(first.split()) and len(first.splitlines()) == 1 else ""
-    return Utterance(name, list_graph(spoken, features), "nbest", first_pass, place, verbatim=verbatim)
+    is_usual = texts and sum(map(abs, chain.from_iterable(features.values()))) < 1e100
+    source = Hypotheses(spoken, features) if is_usual else list_graph(spoken, features)  # which refuses bad scores
+    return Utterance(name, source, "nbest", first_pass, place, verbatim=verbatim)
 
 
 def _is_number(value: object) -> bool:

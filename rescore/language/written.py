@@ -11,11 +11,14 @@ _NUMBER = r"(?<!\S)[$£€]?[0-9][0-9,.]*(?:%|st|nd|rd|th|s)?(?!\S)|(?<=[\u4e00-
 _STOP = r"(?<=\w\w)(?<!\bmr|\bst|\bdr|\bjr|\bms)(?<!\bmrs|\betc|\binc)\.(?!\w)"
 _PUNCTUATION = re.compile(rf"(?<=[^\W_])[,?!;…][\"”’)]?(?!\S)|{_STOP}|[。，、？！।؟،]|<\||[“«]", re.IGNORECASE)
 _WRITTEN = re.compile(f"{_PUNCTUATION.pattern}|{_NUMBER}", re.IGNORECASE)
+_SIGN = re.compile(
+    "[0-9.,?!;…。，、？！।؟،<“«]"
+)  # any match of that has one of these, which are much quicker to look for
 _LEAST_SHARE = 0.02  # of the texts, so that a stray mark in a corpus changes nothing
 
 
 def looks_written(text: str) -> bool:
-    return _WRITTEN.search(text) is not None
+    return _SIGN.search(text) is not None and _WRITTEN.search(text) is not None
 
 
 def are_written(texts: Iterable[str], keep_case: bool = False) -> bool:

@@ -64,10 +64,13 @@ def distances(sequence: np.ndarray, others: Ragged) -> np.ndarray:
 
 
 @unchecked
-def _matches(pivot: np.ndarray, values: np.ndarray, offsets: np.ndarray) -> np.ndarray:
-    """For each of the rows' `values`, the place of the equal token of `pivot` that it is aligned with, or -1."""
+def _matches(
+    pivots: np.ndarray, pivot_offsets: np.ndarray, pivot_of: np.ndarray, values: np.ndarray, offsets: np.ndarray
+) -> np.ndarray:
+    """For each of the rows' `values`, the place of the equal token of its row's pivot that it aligns with, or -1."""
     matched = np.full(len(values), -1, np.int64)
     for k in range(len(offsets) - 1):
+        pivot = pivots[pivot_offsets[pivot_of[k]] : pivot_offsets[pivot_of[k] + 1]]
         other = values[offsets[k] : offsets[k + 1]]
         out = matched[offsets[k] : offsets[k + 1]]
         head, tail = _common_ends(pivot, other)
@@ -95,13 +98,24 @@ def _matches(pivot: np.ndarray, values: np.ndarray, offsets: np.ndarray) -> np.n
 
 def matches(pivot: np.ndarray, others: Ragged) -> np.ndarray:
     """For each item of the other sequences, the place of the equal pivot item that it aligns to, or -1."""
-    return _matches(pivot, others.values, others.offsets)
+    return _matches(pivot, np.array([0, len(pivot)]), np.zeros(others.size, np.int64), *others)
 
 
 def agreement(pivot: np.ndarray, others: Ragged, probabilities: np.ndarray) -> np.ndarray:
     """For each item of the pivot, the total probability of the sequences that have it there."""
     matched = matches(pivot, others)
     return np.bincount(matched + 1, probabilities[others.row_ids], len(pivot) + 1)[1:].clip(0, 1)
+
+
+def agreements(lists: Ragged, chosen: np.ndarray, sequences: Ragged, probabilities: np.ndarray) -> Ragged:
+    """`agreement` for many lists, each a row of numbers of `sequences`. Each one's pivot is the `chosen` sequence."""
+    others = sequences.take(lists.values)
+    pivots = sequences.take(chosen)
+    matched = _matches(*pivots, lists.row_ids, *others)
+    rows = others.row_ids[matched >= 0]
+    places = pivots.offsets[lists.row_ids[rows]] + matched[matched >= 0]
+    totals = np.bincount(places, probabilities[lists.values[rows]], len(pivots.values))
+    return Ragged(totals.clip(0, 1), pivots.offsets)
 
 
 def minimum_bayes_risk(sequences: Ragged, probabilities: np.ndarray, candidates: int = 10) -> int:

@@ -32,4 +32,4 @@ def separate_lm(utterance: Utterance, old: Backoff, vocabulary: Vocabulary) -> U
     graph = graph.with_features({"lm": lm, "graph": graph.total({"lm": 1}) - lm})
     label = np.where(graph.label > END, graph.label - 1, 0).astype(np.int32)
     graph = replace(graph, label=label, words=["", *graph.words[END + 1 :]])
-    return replace(utterance, graph=graph, first_pass={**utterance.first_pass, "graph": scale})
+    return replace(utterance, source=graph, first_pass={**utterance.first_pass, "graph": scale})

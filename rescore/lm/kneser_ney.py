@@ -9,7 +9,7 @@ over the whole vocabulary, so that models of different texts treat unseen words 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any, Callable
+from typing import Any
 
 import numpy as np
 
@@ -19,9 +19,9 @@ from rescore.base.storage import release
 from rescore.base.workers import Workers
 from rescore.lm.backoff import NEVER, Backoff, find_children
 from rescore.lm.counting import Level, count_shard
+from rescore.lm.pruning import Allocate, drop_pruned
 from rescore.text.vocabulary import BOS
 
-Allocate = Callable[[str, Any, int], np.ndarray]
 FALLBACK_DISCOUNTS = np.array([0, 0.5, 1, 1.5])
 _NODES_PER_TASK = 1 << 21
 
@@ -165,10 +165,17 @@ def smooth(
     return model
 
 
-def estimate(tokens: np.ndarray, vocabulary_size: int, order: int) -> Backoff:
+def thresholds_of(prune: Sequence[int], order: int) -> list[int]:
+    """For each order, the count up to which n-grams are dropped. The last of `prune` also serves the higher orders."""
+    return [prune[min(k, len(prune) - 1)] if prune else 0 for k in range(order)]
+
+
+def estimate(tokens: np.ndarray, vocabulary_size: int, order: int, prune: Sequence[int] = ()) -> Backoff:
     """The model of a token stream that fits in memory."""
     tokens = np.ascontiguousarray(tokens, np.int32)
     frequency = np.bincount(tokens, minlength=vocabulary_size)
     if len(frequency) > vocabulary_size:
         raise IndexError("a token is outside the vocabulary")
-    return smooth([count_shard(tokens, frequency, 0, vocabulary_size, [0] * order)], frequency)
+    thresholds = thresholds_of(prune, order)
+    model = smooth([count_shard(tokens, frequency, 0, vocabulary_size, thresholds)], frequency)
+    return drop_pruned(model, in_memory) if any(thresholds) else model

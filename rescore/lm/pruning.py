@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+from typing import Any, Callable
+
 import numpy as np
 
 from rescore.base.jit import leaf
 from rescore.lm.backoff import Backoff
-from rescore.lm.kneser_ney import Allocate
+
+Allocate = Callable[[str, Any, int], np.ndarray]  # an array, given its name, type and length
 
 
 @leaf

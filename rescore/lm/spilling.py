@@ -13,7 +13,7 @@ from rescore.base.storage import Part, PartWriter, fingerprint, release, release
 from rescore.base.workers import Workers
 from rescore.lm.backoff import Backoff
 from rescore.lm.counting import BYTES_PER_TOKEN_AND_ORDER, Level, count_shard, shard_ranges
-from rescore.lm.kneser_ney import smooth
+from rescore.lm.kneser_ney import smooth, thresholds_of
 from rescore.lm.pruning import drop_pruned
 
 _SHARDS = 16  # each shard scans the whole text, so few are better as long as they fit and keep workers busy
@@ -57,7 +57,7 @@ def estimate_into(
     N-grams seen `prune[order - 1]` times or fewer are dropped; the last threshold also serves the higher orders.
     """
     work = out.folder.with_name(out.folder.name + ".counts").resolve()
-    thresholds = [prune[min(k, len(prune) - 1)] if prune else 0 for k in range(order)]
+    thresholds = thresholds_of(prune, order)
     text = Part.finished(work / "text", key) or _spill_text(chunks, vocabulary_size, work / "text", key)
     frequency = text.array("frequency")
     budget = max(memory - workers.cores * text.size, memory / 4) / 2

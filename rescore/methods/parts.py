@@ -14,6 +14,12 @@ from rescore.methods.model import Model
 from rescore.methods.settings import Setting, Settings
 from rescore.text.documents import Document, Source
 
+SETTINGS = {
+    "compact": Setting(
+        30_000_000, "tokens from which a collection's LMs drop their rarest long n-grams; 0 keeps them all"
+    ),
+}
+
 
 @dataclass(frozen=True)
 class BuildOptions:
@@ -36,6 +42,12 @@ class BuildOptions:
     settings: Settings = field(default_factory=dict)
     memory: float = 6e9
     force: bool = False
+
+
+def compacting(prune: Sequence[int], model: Model, options: BuildOptions) -> list[int]:
+    """These pruning thresholds if the collection is large, and else none."""
+    is_large = 0 < options.settings["compact"] <= model.corpus.part.facts["tokens"]
+    return list(prune) if is_large else []
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ from rescore.lm.counting import BYTES_PER_TOKEN_AND_ORDER
 from rescore.lm.kneser_ney import estimate
 from rescore.lm.mixture import Mixture
 from rescore.lm.spilling import estimate_into
-from rescore.methods.parts import BuildJob
+from rescore.methods.parts import BuildJob, compacting
 from rescore.methods.settings import Setting
 from rescore.text.corpus import LOWEST_CLASS
 
@@ -38,13 +38,14 @@ def write_topic_lms(job: BuildJob, assignment: np.ndarray, names: Sequence[str],
     corpus = job.model.corpus
     size = len(job.model.vocabulary)
     order = topic_order(job)
+    prune = compacting((0, 0, 2), job.model, job.options)
     members = [np.flatnonzero(assignment == topic) for topic in range(len(names))]
     tokens_per_word = corpus.part.facts["tokens"] / len(corpus.documents.values) + 0.2
     affordable = job.options.memory / (4 * BYTES_PER_TOKEN_AND_ORDER * order * job.workers.cores * tokens_per_word)
 
     def in_memory(documents: np.ndarray) -> Backoff | None:
         return (
-            estimate(corpus.tokens(documents), size, order)
+            estimate(corpus.tokens(documents), size, order, prune)
             if corpus.documents.lengths[documents].sum() < affordable
             else None
         )
@@ -55,7 +56,8 @@ def write_topic_lms(job: BuildJob, assignment: np.ndarray, names: Sequence[str],
         if model is None:
             chunks = map(corpus.tokens, corpus.chunks(members[topic]))
             key = fingerprint(job.key, topic)
-            model = estimate_into(PartWriter(spill), chunks, size, order, job.workers, job.options.memory / 2, key)
+            memory = job.options.memory / 2
+            model = estimate_into(PartWriter(spill), chunks, size, order, job.workers, memory, key, prune)
         model.save(job.out)
         shutil.rmtree(spill, ignore_errors=True)
     describe_topics(job.out, names, list(map(len, members)), words)

@@ -26,9 +26,9 @@ from rescore.lm.assembly import all_unigrams
 from rescore.lm.folding import merge_spellings
 from rescore.lm.kenlm_binary import KenLM, is_kenlm_binary, stored_vocabulary
 from rescore.lm.spilling import estimate_into
-from rescore.methods import topic_lms
+from rescore.methods import parts, topic_lms
 from rescore.methods.model import ADDED, INDEX, Model
-from rescore.methods.parts import BuildJob, BuildOptions, PartBuilder
+from rescore.methods.parts import BuildJob, BuildOptions, PartBuilder, compacting
 from rescore.methods.registry import built_in, method_class
 from rescore.methods.settings import Setting, Settings
 from rescore.model.changes import changing
@@ -39,6 +39,7 @@ from rescore.text.documents import read_documents
 from rescore.text.files import content_key, read_blocks
 
 _USUAL_ORDER = {"char": 5, "word": 4}
+_SHARED_SETTINGS = {**parts.SETTINGS, **topic_lms.SETTINGS}
 
 
 def part_builders(methods: Iterable[str]) -> dict[str, PartBuilder]:
@@ -47,7 +48,7 @@ def part_builders(methods: Iterable[str]) -> dict[str, PartBuilder]:
 
 def build_settings(methods: Iterable[str]) -> dict[str, Setting]:
     own = {name: setting for part in part_builders(methods).values() for name, setting in part.settings.items()}
-    return {**topic_lms.SETTINGS, **own}
+    return {**_SHARED_SETTINGS, **own}
 
 
 class _Builder:
@@ -142,13 +143,14 @@ class _Builder:
     def background(self) -> None:
         model = self.model
         options = self.options
+        prune = list(options.prune) or compacting((0, 0, 0, 0, 1)[: model.order], model, options)
 
         def write(out: PartWriter, key: str) -> None:
             chunks = map(model.corpus.tokens, model.corpus.chunks())
             size = len(model.vocabulary)
-            estimate_into(out, chunks, size, model.order, self.workers, options.memory, key, options.prune)
+            estimate_into(out, chunks, size, model.order, self.workers, options.memory, key, prune)
 
-        self.make("background", (model.part("corpus").digest, model.order, list(options.prune)), write)
+        self.make("background", (model.part("corpus").digest, model.order, prune), write)
 
     def parts(self, asked: Sequence[str] | None) -> None:
         """Those of the methods that are `asked` for, or else of all; and any for which the user has given files."""
@@ -161,7 +163,7 @@ class _Builder:
                 if asked and name in asked:
                     log.warning("no part for %s: %s", name, lacking)
                 continue
-            own = {key: self.options.settings[key] for key in (*topic_lms.SETTINGS, *part.settings)}
+            own = {key: self.options.settings[key] for key in (*_SHARED_SETTINGS, *part.settings)}
             self.make(name, (model.facts["id"], own, part.sources(self.options)), partial(self._write_part, part, own))
             model.release()
             release_heap()

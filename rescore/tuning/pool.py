@@ -43,7 +43,7 @@ def _example(group: str, rescored: Rescored) -> Example:
     """Only the rescored graph is kept whole, since all examples stay in memory."""
     utterance, reference, *_ = rescored.item
     assert reference is not None
-    item = Item(replace(utterance, graph=Graph()))
+    item = Item(utterance.with_graph(Graph()))
     first_pass = rescored.first_pass and rescored.first_pass.compact()
     lean = replace(rescored, item=item, first_pass=first_pass, static=None)
     return Example(group, reference, utterance.first_pass_text(), lean)

@@ -12,7 +12,7 @@ from rescore.lattice.nbest import NBest
 from rescore.lm.backoff import Backoff, load_models
 from rescore.lm.spilling import estimate_into
 from rescore.methods.model import Model
-from rescore.methods.parts import BuildJob, BuildOptions, PartBuilder
+from rescore.methods.parts import BuildJob, BuildOptions, PartBuilder, compacting
 from rescore.methods.roles import Scorer
 from rescore.text.vocabulary import UNK, bracket
 
@@ -33,7 +33,8 @@ class WordLMPart(PartBuilder):
     def build(self, job: BuildJob) -> None:
         corpus = job.model.corpus
         chunks = (corpus.documents.take(chunk).values for chunk in corpus.chunks())
-        estimate_into(job.out, chunks, len(corpus.lexicon), _ORDER, job.workers, job.options.memory, job.key)
+        prune = compacting((0, 0, 1), job.model, job.options)
+        estimate_into(job.out, chunks, len(corpus.lexicon), _ORDER, job.workers, job.options.memory, job.key, prune)
 
 
 class WordLM(Scorer):

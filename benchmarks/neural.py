@@ -1,0 +1,86 @@
+"""The neural LM against the usual way to use one: each hypothesis on its own, in padded batches, through transformers.
+
+Both sides get the same network in the same number format, the same threads and weights, and the product's own ten best.
+Only their scoring is timed. The weights come from `tune` with the LM, which takes some minutes the first time.
+"""
+
+import time
+from argparse import Namespace
+from unittest import mock
+
+import numpy as np
+
+import rescore
+from benchmarks.measure import Times, ratio, report
+from rescore.methods.prompting.writing import Writer
+from rescore.methods.scorers.neural import Neural
+from rescore.text.files import json_records, read_lines
+
+_FROM_EACH_SPEAKER = 45
+_BATCH = 16
+_SECONDS_PER_UTTERANCE = 5.03  # AISHELL-1's test set has 7,176 in 10.03 hours
+
+
+def _padded(network, texts: list) -> np.ndarray:
+    """Batches hold texts of like length, so that little is padding."""
+    import torch
+
+    scores = np.zeros(len(texts))
+    order = np.argsort(list(map(len, texts)), kind="stable")
+    for batch in np.split(order, range(_BATCH, len(order), _BATCH)):
+        tokens = torch.nn.utils.rnn.pad_sequence([torch.tensor(texts[k]) for k in batch], True, -1)
+        is_real = tokens[:, 1:] >= 0
+        tokens = tokens.clamp(min=0).to(network.device)
+        with torch.inference_mode():
+            logits = network(tokens[:, :-1], use_cache=False).logits.float()
+            losses = torch.nn.functional.cross_entropy(logits.flatten(0, 1), tokens[:, 1:].flatten(), reduction="none")
+        scores[batch] = -(losses.cpu().view_as(is_real) * is_real).sum(1).numpy()
+    return scores
+
+
+def _usual(scorer: Neural, lists: list) -> dict:
+    writer = Writer(scorer.model, [nbest.texts[0] for nbest in lists])
+    words = [writer.words(text) for nbest in lists for text in nbest.texts]
+    tokeniser = scorer.lm.tokeniser
+    texts = [(tokeniser.start, *tokens) for tokens in tokeniser.encode(list(map(writer.sentence, words)))]
+    return {"neural": _padded(scorer.lm.network.model, texts), "neural.words": list(map(len, words))}
+
+
+def _side(score, args: Namespace, weights, lists: list) -> tuple[Times, float]:
+    """The seconds of scoring for each speaker, and the CER."""
+    seconds = []
+
+    def timed(scorer: Neural, own: list) -> dict:
+        assert scorer.lm.network  # loading is not timed
+        started = time.perf_counter()
+        features = score(scorer, own)
+        seconds.append(time.perf_counter() - started)
+        return features
+
+    folder = args.data / "aishell1"
+    options = {"groups": folder / "utt2spk", "neural": args.neural, "settings": {"list": 10, "neural.cache": "off"}}
+    with mock.patch.object(Neural, "score", timed):
+        result = rescore.run(args.exp / "model", lists, weights=weights, ref=folder / "test.text", jobs=1, **options)
+    return Times(seconds), result.summary["scores"]["rates"]["adapted"]["rate"]
+
+
+def compare(args: Namespace) -> None:
+    if not args.neural:
+        return
+    folder = args.data / "aishell1"
+    weights = args.exp / "neural.json"
+    if not weights.exists():
+        tuning = folder / "tune.nbest.jsonl.gz", folder / "tune.text", weights
+        rescore.tune(args.exp / "model", *tuning, groups=folder / "utt2spk", neural=args.neural)
+    path = folder / "test.nbest.jsonl.gz"
+    by_speaker = {}
+    for _, record in json_records(read_lines(path), path):
+        by_speaker.setdefault(record["id"].partition("W")[0], []).append(record)
+    lists = [record for records in by_speaker.values() for record in records[-_FROM_EACH_SPEAKER:]]
+    ours, theirs = (_side(score, args, weights, lists) for score in (Neural.score, _usual))
+    speech = len(lists) * _SECONDS_PER_UTTERANCE
+    cells = [
+        f"{sum(times):.0f} s, real-time factor {sum(times) / speech:.3f}, CER {rate:.2f}"
+        for times, rate in (ours, theirs)
+    ]
+    report(f"a neural LM on {len(lists)} lists", cells[0], f"padded batches: {cells[1]}", ratio(ours[0], theirs[0]))
