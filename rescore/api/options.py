@@ -30,6 +30,7 @@ from rescore.methods.roles import Adapter, Proposer, Scorer
 from rescore.methods.settings import Settings, resolve
 from rescore.model.weights import WeightsFile, check_against, read_weights
 from rescore.neural.files import NeuralModel, identify
+from rescore.tuning.prediction import SAMPLE, predicted_static, profile_of, with_prediction
 from rescore.tuning.untuned import start_weights, starting_from, untuned_static
 
 _RESERVED = ("acoustic", "lm", "graph", "posterior", "words", "tokens", "unknown", "punctuated", FIRST_CHOICE, FIELD)
@@ -277,12 +278,18 @@ def fit_to_input(
     if typical.kind == "nbest" and options.settings["first_pass_lm"] == "replace":
         log.warning("a list's score is a total with the decoder's LM in it, so --first-pass-lm cannot replace that")
     static = untuned_static(typical, options.settings["first_pass_lm"])
+    profile = None
+    if typical.kind == "nbest" and not options.without_lm:
+        profile = profile_of(model, intake.sample(SAMPLE), has_means=options.settings["scores"] == "mean")
+        static = predicted_static(profile)
     if options.without_lm:
         static = {**typical.first_pass_in_nats, BACKGROUND: 0.0}
-    if options.without_lm or not (static[BACKGROUND] or options.has_named_methods or options.is_tuning):
+    if options.without_lm or not (profile or static[BACKGROUND] or options.has_named_methods or options.is_tuning):
         # No LM of the model has a say, so none is made.
         slow = [scorer for scorer in playing(Scorer, options.methods) if scorer.is_slow]
         options = replace(options, methods=tuple(method.name for method in playing(Proposer, options.methods) + slow))
     options = starting_from(options, static)
+    if profile and options.methods:
+        options = with_prediction(options, model, profile)
     own = {name: weight for scorer in functions for name, weight in scorer.default_weights.items()}
     return options.with_weights(final={**options.weights.final, **own})

@@ -37,9 +37,7 @@ def _announce(speech: Speech, options: Options) -> None:
     if options.has_supervised_weights and speech.references is None:
         log.warning("%s", options.caveat)
     if not (options.is_tuned or options.without_lm or speech.intake.recordings):
-        log.warning(
-            "running untuned, with cautious default weights; `rescore tune` on a dev set usually gains much more"
-        )
+        log.warning("running untuned, with weights predicted from the input; `rescore tune` on a dev set gains more")
     log.info("rescoring %d utterances in %d groups with %s", len(speech.intake.ids), len(speech.groups), options.method)
 
 

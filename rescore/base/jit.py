@@ -19,6 +19,7 @@ wide = cast("Callable[[Any], int]", np.int64)
 
 
 def _compile(function: Function, **options: Any) -> Function:
+    options["no_cfunc_wrapper"] = True  # no kernel is passed as a value, and the wrapper takes time to compile
     compiled = numba.njit(nogil=True, error_model="numpy", **options)(function)
     with contextlib.suppress(RuntimeError):  # no writable cache folder anywhere: compile in each process
         enable_caching(compiled)

@@ -12,6 +12,8 @@ from typing import Any
 
 import numba
 
+from rescore.base.progress import log
+
 # The short cut uses numba's internals, so a release that it has not been tested with goes the usual way.
 LOADS_DIRECTLY = numba.version_info.short <= (0, 68)
 
@@ -34,9 +36,28 @@ def _load_directly(store: Any) -> None:
     store.load_overload = load_overload
 
 
+@cache
+def _say_that_it_compiles() -> None:
+    log.info("compiling for this machine, which takes up to 20 seconds; later runs do without")
+
+
+def _announce_misses(store: Any) -> None:
+    load = store.load_overload
+
+    def load_overload(signature: Any, context: Any) -> Any:
+        found = load(signature, context)
+        if found is None:
+            _say_that_it_compiles()
+        return found
+
+    store.load_overload = load_overload
+
+
 def enable_caching(kernel: Any) -> None:
     if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
         return
     kernel.enable_caching()
     if LOADS_DIRECTLY:
         _load_directly(kernel._cache)
+    if hasattr(getattr(kernel, "_cache", None), "load_overload"):
+        _announce_misses(kernel._cache)

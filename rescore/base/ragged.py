@@ -11,14 +11,14 @@ import numpy as np
 
 def offsets_of(lengths: np.ndarray | Sequence[int]) -> np.ndarray:
     offsets = np.zeros(len(lengths) + 1, np.int64)
-    np.cumsum(lengths, out=offsets[1:])
+    np.asarray(lengths).cumsum(out=offsets[1:])  # methods spare the cost of numpy's functions, on these short arrays
     return offsets
 
 
 def ranges(starts: np.ndarray, lengths: np.ndarray) -> np.ndarray:
     """The indices of all the runs [start, start + length), end to end."""
     offsets = offsets_of(lengths)
-    return np.repeat(starts - offsets[:-1], lengths) + np.arange(offsets[-1])
+    return (starts - offsets[:-1]).repeat(lengths) + np.arange(offsets[-1])
 
 
 class Ragged(NamedTuple):
@@ -41,7 +41,7 @@ class Ragged(NamedTuple):
 
     @property
     def row_ids(self) -> np.ndarray:
-        return np.repeat(np.arange(self.size), self.lengths)
+        return np.arange(self.size).repeat(self.lengths)
 
     def row(self, index: int) -> np.ndarray:
         return self.values[self.offsets[index] : self.offsets[index + 1]]
@@ -49,7 +49,9 @@ class Ragged(NamedTuple):
     def take(self, rows: np.ndarray) -> Ragged:
         starts = self.offsets[rows]
         lengths = self.offsets[rows + 1] - starts
-        return Ragged(self.values[ranges(starts, lengths)], offsets_of(lengths))
+        offsets = offsets_of(lengths)
+        places = (starts - offsets[:-1]).repeat(lengths) + np.arange(offsets[-1])
+        return Ragged(self.values.take(places, axis=0), offsets)
 
     def where(self, keep: np.ndarray) -> Ragged:
         return Ragged(self.values[keep], offsets_of(keep)[self.offsets])

@@ -30,7 +30,7 @@ def command(out: str, force: bool) -> None:
     def at(name: str) -> str:
         return str(Path(out) / name)
 
-    click.echo(f"{_SIMULATED}\nThe first run also compiles the kernels, which takes about a minute.")
+    click.echo(_SIMULATED)
     click.echo("The talk that is mended at the end is made up.")
     write_demo_data(Path(out), force)
     model = at("model")

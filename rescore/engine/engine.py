@@ -26,6 +26,10 @@ class Engine:
         self.proposers = [method for method in methods if isinstance(method, Proposer)]
         self.scorers = [method for method in methods if isinstance(method, Scorer)]
         self.is_static = not methods and not options.scorers
+        # Outside code, and a user's own names, may know better than a list however sure that is.
+        is_usual = all(built_in().get(method.name) is type(method) and not method.doubts_all for method in methods)
+        is_told = options.scorers or options.hotwords or options.has_context or options.supervised
+        self.may_skip_sure = is_usual and not is_told
         self.offered_names = [name for adapter in self.adapters for name in adapter.offers()]
         proposing = {proposer.name for proposer in self.proposers}
         penalties = {name: w for name, w in options.weights.graph.items() if name.partition(".")[0] in proposing}

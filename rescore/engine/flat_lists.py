@@ -1,12 +1,13 @@
 """Static rescoring of plain n-best lists without graphs: all the hypotheses of a block at once, in flat arrays.
 
-The results are those of the way through the graphs, which serves every list that is passed over here.
+The results are those of the way through the graphs, which serves every list that is passed over here. A run with
+methods settles its sure lists here too: those whose best hypothesis leads by the setting `sure`.
 """
 
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import chain
 from typing import Any, NamedTuple
 
@@ -14,14 +15,13 @@ import numpy as np
 
 from rescore.base.ragged import Ragged, offsets_of
 from rescore.engine.engine import Engine
-from rescore.engine.items import Item, Probe, Rescored
+from rescore.engine.items import Item, Settled
 from rescore.engine.lists import needs_no_preparing
-from rescore.engine.outcomes import Outcome
-from rescore.engine.results import completed
 from rescore.lattice.align import agreements, minimum_bayes_risk
-from rescore.lattice.utterance import Hypotheses
-from rescore.methods.options import BACKGROUND
-from rescore.text.vocabulary import BOS, EOS, UNK, bracket
+from rescore.lattice.graph import Weights
+from rescore.lattice.utterance import Hypotheses, Utterance
+from rescore.methods.options import BACKGROUND, SURE
+from rescore.text.vocabulary import UNK, bracket
 
 _CHARACTERS = re.compile(r"[\u4e00-\u9fff]+(?:\n[\u4e00-\u9fff]+)*")
 _WORD = r"[A-Za-z]+(?:'[A-Za-z]+)?"
@@ -37,12 +37,13 @@ class _Block(NamedTuple):
     identities: Ragged  # of its tokens, with unknown ones told apart
     features: dict[str, np.ndarray]
 
+    def total(self, weights: Weights) -> np.ndarray:
+        return np.column_stack(list(self.features.values())) @ [weights.get(name, 0.0) for name in self.features]
 
-def _is_plain(engine: Engine, item: Item) -> bool:
+
+def _is_plain(engine: Engine, utterance: Utterance, source: Hypotheses) -> bool:
     """Whether it is a list of unspaced Chinese for a character LM, or of bare words, with nothing else to heed."""
-    utterance = item.utterance
-    source = utterance.source
-    if not isinstance(source, Hypotheses) or utterance.choice is not None or utterance.is_byte_level:
+    if utterance.choice is not None or utterance.is_byte_level:
         return False
     lines = "\n".join(source.texts)
     pattern = _CHARACTERS if engine.model.unit == "char" else _WORDS
@@ -100,7 +101,7 @@ def _chosen(engine: Engine, block: _Block, ranked: Ragged, scores: np.ndarray) -
     probabilities = np.zeros(len(scores))
     probabilities[ranked.values] = odds / np.add.reduceat(odds, ranked.offsets[:-1])[ranked.row_ids]
     for k in np.flatnonzero(probabilities[chosen] <= 0.5) if engine.settings["decode"] != "best" else ():
-        row = ranked.row(k)
+        row = ranked.row(int(k))
         chosen[k] = row[minimum_bayes_risk(block.identities.take(row), probabilities[row])]
     return chosen, agreements(ranked, chosen, block.identities, probabilities)
 
@@ -118,46 +119,59 @@ def _listed(engine: Engine, block: _Block, ranked: Ragged, scores: np.ndarray) -
     return [entries[first:end] for first, end in zip(bounds, bounds[1:])]
 
 
-def _probe(engine: Engine, reference: str | None) -> Probe | None:
-    if reference is None:
-        return None
-    logp = engine.model.ngram_model.score_tokens(np.array([BOS, *engine.model.tokeniser.ids(reference), EOS]))[1:]
-    return Probe({BACKGROUND: np.exp(logp, dtype=np.float64)}, logp)
+def _leads(ranked: Ragged, scores: np.ndarray, beam: float) -> np.ndarray:
+    """Of each list's best hypothesis over the next, or the beam if no other is within it."""
+    first = ranked.offsets[:-1]
+    second = np.minimum(first + 1, len(ranked.values) - 1)
+    return np.where(ranked.lengths > 1, scores[ranked.values[first]] - scores[ranked.values[second]], beam)
 
 
-def _outcomes(engine: Engine, items: Sequence[Item]) -> list[Outcome]:
-    """The lists must have the same features."""
-    block = _scored(engine, [item.utterance.source for item in items])  # type: ignore[misc]
-    weights = engine.options.weights.final
-    scores = np.column_stack(list(block.features.values())) @ [weights.get(name, 0.0) for name in block.features]
-    ranked = _ranked(engine, block, scores)
+def _settled(engine: Engine, block: _Block, ranked: Ragged, scores: np.ndarray) -> Iterator[Settled]:
+    if not engine.is_static:  # so that a score is still the weighted sum of its components
+        block.features[SURE] = scores - block.total(engine.options.weights.final)
     chosen, confidences = _chosen(engine, block, ranked, scores)
     rounded = confidences.values.round(3).tolist()
-    outcomes = []
-    for item, winner, first, listed in zip(items, chosen, confidences.offsets, _listed(engine, block, ranked, scores)):
+    for winner, first, listed in zip(chosen, confidences.offsets.tolist(), _listed(engine, block, ranked, scores)):
         text = block.texts[winner]
         spelt = text if engine.model.unit == "char" else text.split()
         words = [{"word": word, "confidence": c} for word, c in zip(spelt, rounded[first : first + len(spelt)])]
-        rescored = Rescored(item, probe=_probe(engine, item.reference))
-        outcomes.append(completed({"text": text, "words": words}, listed, rescored, engine.options))
-    return outcomes
+        yield Settled(text, words, listed, block.identities.row(winner).clip(UNK))
 
 
-def serves(engine: Engine) -> bool:
+def _blocks(engine: Engine, items: Sequence[Item]) -> Iterator[tuple[np.ndarray, _Block, Ragged, np.ndarray]]:
+    """For the plain lists with each set of features: their places, hypotheses, ranking and static scores."""
     options = engine.options
-    weights = options.weights
-    is_simple = weights.graph == weights.final and weights.final.get(BACKGROUND, 0.0) >= 0
+    weights = options.weights.final if engine.is_static else options.weights.static
     needs_graphs = options.lattices or options.keeps_first_pass or engine.settings["scores"] == "mean"
-    return engine.is_static and is_simple and not (needs_graphs or engine.model.has("outside"))
-
-
-def flat_outcomes(engine: Engine, items: Sequence[Item]) -> dict[int, Outcome]:
-    """By place, for the plain lists among the items. The engine must be one that this module `serves`."""
-    by_features: dict[tuple[str, ...], list[int]] = {}
+    if needs_graphs or engine.model.has("outside") or weights.get(BACKGROUND, 0.0) < 0:
+        return
+    by_features: dict[tuple[str, ...], dict[int, Hypotheses]] = {}
     for place, item in enumerate(items):
-        if _is_plain(engine, item):
-            by_features.setdefault(tuple(item.utterance.source.features), []).append(place)
-    found: dict[int, Outcome] = {}
-    for places in by_features.values():
-        found.update(zip(places, _outcomes(engine, [items[place] for place in places])))
+        source = item.utterance.source
+        if isinstance(source, Hypotheses) and _is_plain(engine, item.utterance, source):
+            by_features.setdefault(tuple(source.features), {})[place] = source
+    for lists in by_features.values():
+        block = _scored(engine, list(lists.values()))
+        scores = block.total(weights)
+        yield np.array(list(lists)), block, _ranked(engine, block, scores), scores
+
+
+def static_leads(engine: Engine, items: Sequence[Item]) -> np.ndarray:
+    """How far each item's best hypothesis leads after static rescoring; 0 where it cannot be settled here."""
+    leads = np.zeros(len(items))
+    for places, block, ranked, scores in _blocks(engine, items):
+        leads[places] = _leads(ranked, scores, engine.settings["beam"]) * (np.bincount(block.owner) > 1)
+    return leads
+
+
+def settle(engine: Engine, items: Sequence[Item]) -> dict[int, Settled]:
+    """By place: all the plain lists of a static run, and the sure ones of any other."""
+    found: dict[int, Settled] = {}
+    if not (engine.is_static or (engine.may_skip_sure and engine.settings["sure"])):
+        return found
+    for places, block, ranked, scores in _blocks(engine, items):
+        is_sure = _leads(ranked, scores, engine.settings["beam"]) >= engine.settings["sure"]
+        wanted = np.flatnonzero(engine.is_static | (is_sure & (np.bincount(block.owner) > 1)))
+        if len(wanted):
+            found.update(zip(places[wanted].tolist(), _settled(engine, block, ranked.take(wanted), scores)))
     return found

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,7 +11,7 @@ import numpy as np
 from rescore.engine.adapt import AdaptedLM, offered_for
 from rescore.engine.engine import Engine
 from rescore.engine.graphs import expanded_under, rescored_statically, tokenised
-from rescore.engine.items import Item, Probe, Rescored
+from rescore.engine.items import Item, Probe, Rescored, Settled
 from rescore.engine.passages import closest_sentences
 from rescore.engine.propose import Replacement, propose_for_list, propose_for_snippet
 from rescore.engine.score import with_arc_features
@@ -94,16 +95,19 @@ def _with_candidates(
 
 def _rescore_snippet(
     engine: Engine, snippet: Snippet, items: Sequence[Item], stages: Sequence[_FirstStage | None]
-) -> dict[int, tuple[Expanded, Rescored]]:
-    """By place in the group, for the snippet's utterances that have a word."""
-    offered = offered_for(engine, snippet)
+) -> dict[int, tuple[Expanded | None, Rescored]]:
+    """By place in the group, for the snippet's utterances that have a word. Settled ones have no graph."""
     spoken = {k: stage for k in snippet.members if (stage := stages[k])}
-    if not spoken:
+    heard = [k for k in snippet.members if not items[k].utterance.is_empty]
+    references = {
+        k: Evidence.of_text(engine.model, items[k].reference) for k in heard if items[k].reference is not None
+    }
+    if heard and not (spoken or references):
+        return {}
+    offered = offered_for(engine, snippet)
+    if not heard:
         return {}
     graphs = {k: _with_candidates(engine, stage, snippet, k) for k, stage in spoken.items()}
-    references = {
-        k: Evidence.of_text(engine.model, items[k].reference) for k in spoken if items[k].reference is not None
-    }
     batches = [(k, expanded.ngrams) for k, (expanded, _) in graphs.items()]
     batches += [(k, reference.ngrams) for k, reference in references.items()]
     lm = AdaptedLM(engine, snippet, offered, batches)
@@ -114,7 +118,7 @@ def _rescore_snippet(
         probes[k] = Probe(by_name, lm.log_probabilities(batch)[reference.rows])
     needs_passages = any(scorer.needs_passages for scorer in engine.scorers)
     passages = closest_sentences(engine.model, snippet) if needs_passages else ()
-    done = {}
+    done: dict[int, tuple[Expanded | None, Rescored]] = {k: (None, Rescored(items[k], probe=probes[k])) for k in probes}
     for batch, (k, (expanded, replacements)) in enumerate(graphs.items()):
         by_ngram = lm.features(batch, engine.offered_names)
         expanded = expanded.with_features({name: values[expanded.ngram] for name, values in by_ngram.items()})
@@ -127,33 +131,48 @@ def _rescore_snippet(
     return done
 
 
-def _rescore_without_methods(engine: Engine, item: Item) -> Rescored:
+def _static_probe(engine: Engine, reference: str | None) -> Probe | None:
+    if reference is None:
+        return None
+    evidence = Evidence.of_text(engine.model, reference)
+    logp = engine.model.background.score(evidence.ngrams)[evidence.rows]
+    return Probe({BACKGROUND: np.exp(logp, dtype=np.float64)}, logp)
+
+
+def _rescore_without_methods(engine: Engine, item: Item, settled: Settled | None) -> Rescored:
+    if settled:
+        return Rescored(item, probe=_static_probe(engine, item.reference), settled=settled)
     if item.utterance.is_empty:
         return Rescored(item)
     utterance, first_pass = tokenised(engine, item.utterance)
     graph = rescored_statically(engine, utterance.graph, engine.options.weights.graph).graph
-    probe = None
-    if item.reference is not None:
-        reference = Evidence.of_text(engine.model, item.reference)
-        logp = engine.model.background.score(reference.ngrams)[reference.rows]
-        probe = Probe({BACKGROUND: np.exp(logp, dtype=np.float64)}, logp)
-    return Rescored(item, graph, first_pass, graph, probe=probe)
+    return Rescored(item, graph, first_pass, graph, probe=_static_probe(engine, item.reference))
 
 
-def rescore_group(engine: Engine, items: Sequence[Item]) -> Iterator[tuple[Notes, list[Rescored]]]:
-    """For each snippet, what was found out about it, and its utterances' rescored graphs."""
+def rescore_group(
+    engine: Engine, items: Sequence[Item], settled: Mapping[int, Settled] = {}
+) -> Iterator[tuple[Notes, list[Rescored]]]:
+    """For each snippet, what was found out about it, and its utterances' rescored graphs.
+
+    The utterances that are `settled` already, by place, serve only as evidence.
+    """
     if engine.is_static:
-        yield from (({}, [_rescore_without_methods(engine, item)]) for item in items)
+        yield from (({}, [_rescore_without_methods(engine, item, settled.get(k))]) for k, item in enumerate(items))
         return
-    stages = [_first_stage(engine, item) for item in items]
-    evidence = [_first_evidence(engine, item, stage) for item, stage in zip(items, stages)]
+    stages = [None if k in settled else _first_stage(engine, item) for k, item in enumerate(items)]
+    evidence = [
+        Evidence.of_tokens(engine.model, settled[k].tokens) if k in settled else _first_evidence(engine, item, stage)
+        for k, (item, stage) in enumerate(zip(items, stages))
+    ]
     weights = engine.options.weights.graph
     lists = [stage.best if stage else None for stage in stages]
     for _ in range(0 if engine.options.supervised else engine.settings["passes"] - 1):
         for snippet in snippets_of(engine, items, list(evidence), lists):
             for k, (expanded, _) in _rescore_snippet(engine, snippet, items, stages).items():
-                best = NBest.of(expanded.graph, weights, _EVIDENCE_HYPOTHESES)
-                evidence[k] = Evidence.of_graph(engine.model, expanded, best, weights)
+                if expanded:
+                    best = NBest.of(expanded.graph, weights, _EVIDENCE_HYPOTHESES)
+                    evidence[k] = Evidence.of_graph(engine.model, expanded, best, weights)
     for snippet in snippets_of(engine, items, evidence, lists):
         done = _rescore_snippet(engine, snippet, items, stages)
-        yield snippet.notes, [done[k][1] if k in done else Rescored(items[k]) for k in snippet.members]
+        members = {k: done[k][1] if k in done else Rescored(items[k]) for k in snippet.members}
+        yield snippet.notes, [replace(own, settled=settled[k]) if k in settled else own for k, own in members.items()]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -31,9 +31,18 @@ class Probe(NamedTuple):
     adapted: np.ndarray  # log
 
 
+class Settled(NamedTuple):
+    """The result for a list that needed no graph."""
+
+    text: str
+    words: list[dict[str, Any]]  # as in details.jsonl
+    hypotheses: list[dict[str, Any]]  # as in nbest.jsonl
+    tokens: np.ndarray
+
+
 @dataclass(frozen=True)
 class Rescored:
-    """Graphs and lists are None for a lattice without a word."""
+    """Graphs and lists are None for a lattice without a word, and for a list that is settled."""
 
     item: Item
     graph: Graph | None = None  # dropped once it is listed
@@ -44,4 +53,5 @@ class Rescored:
     passages: tuple[str, ...] = ()  # of the documents, if a scorer needs them
     nbest: NBest | None = None
     static_nbest: NBest | None = None
+    settled: Settled | None = None
     lattice: str = ""  # the graph in Kaldi's text form, if that is wanted

@@ -29,6 +29,15 @@ def _scores(utterance: Utterance) -> np.ndarray:
     return graph.total({"acoustic": 1.0})[graph.src == 0]
 
 
+def texts_and_scores(utterance: Utterance) -> tuple[list[str], np.ndarray]:
+    """Of a list's hypotheses, in its order."""
+    if isinstance(utterance.source, Hypotheses):
+        return utterance.source.texts, _scores(utterance)
+    graph = utterance.graph
+    paths = hypothesis_paths(graph)
+    return [graph.text(paths.row(k)) for k in range(paths.size)], _scores(utterance)
+
+
 def has_mean_scores(utterances: Iterable[Utterance]) -> bool:
     """Distinct hypotheses cannot have probabilities that add up to well over one. Means for each token often do."""
     lists = [scores for scores in map(_scores, utterances) if len(scores) > 1]

@@ -126,8 +126,10 @@ def _figures(rescored: Rescored, outcome: Outcome, options: Options) -> Outcome:
 def outcome_of(rescored: Rescored, options: Options) -> Outcome:
     utterance = rescored.item.utterance
     nbest = rescored.nbest
+    if settled := rescored.settled:
+        return _completed({"text": settled.text, "words": settled.words}, settled.hypotheses, rescored, options)
     if nbest is None:
-        return completed({}, [], rescored, options)
+        return _completed({}, [], rescored, options)
     chosen = choose(nbest, options.weights.final, utterance, options)
     scores = nbest.total(options.weights.final)
     text = nbest.texts[chosen]
@@ -136,10 +138,10 @@ def outcome_of(rescored: Rescored, options: Options) -> Outcome:
         "words": _words(nbest, chosen, scores, utterance.kind in ("nbest", "transcript") and " " not in text),
         "replacements": _replacements(rescored, nbest, chosen),
     }
-    return completed(found, _hypotheses(nbest, scores, options.nbest), rescored, options)
+    return _completed(found, _hypotheses(nbest, scores, options.nbest), rescored, options)
 
 
-def completed(found: Outcome, hypotheses: list[dict[str, Any]], rescored: Rescored, options: Options) -> Outcome:
+def _completed(found: Outcome, hypotheses: list[dict[str, Any]], rescored: Rescored, options: Options) -> Outcome:
     """The whole outcome, from what was `found` about the winner."""
     utterance = rescored.item.utterance
     first_pass = utterance.first_pass_text()

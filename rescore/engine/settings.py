@@ -17,6 +17,7 @@ _OWN = {
     "decode": Setting("mbr", "choose by minimum Bayes risk, or the likeliest; risk means mbr", ("mbr", "risk", "best")),
     "scores": Setting("auto", "whether a list's scores are sums, or means for each token", ("auto", "sum", "mean")),
     "list": Setting(50, "size of each rescored graph's n-best list, for that choice", least=1),
+    "sure": Setting(0.0, "static lead, in nats, from which a list needs no methods; 0 is never. tune fits it"),
     "passes": Setting(1, "rounds of adaptation, each with the last one's output as evidence", least=1),
     "strength": Setting(50.0, "tokens' worth of pull of a snippet's mixture weights toward the tuned ones"),
     "causal": Setting(False, "adapt to the speech so far only (--causal)"),

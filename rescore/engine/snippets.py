@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 
 import numpy as np
-import scipy
 
 from rescore.base.ragged import offsets_of
 from rescore.methods.evidence import Evidence
@@ -31,14 +30,16 @@ def _cohesion(evidence: Sequence[Evidence]) -> np.ndarray:
     ids = np.concatenate([e.words.ids for e in evidence])
     owner = np.repeat(np.arange(size), [len(e.words.ids) for e in evidence])
     idf = np.log((len(corpus) + 1) / (corpus.document_frequency[ids] + 0.5)) * (corpus.classes[ids] >= CONTENT)
-    columns = np.unique(ids, return_inverse=True)[1]
-    bags = scipy.sparse.csr_matrix((idf, (owner, columns)), (size, len(ids) + 1))
-    steps = np.arange(min(_REACH, size - 1))
+    # Each word counts on one side of the gaps within reach, less as they lie further. A cell is a gap and a word.
+    steps = np.arange(_REACH)
+    gaps = owner[:, None] + np.append(1 + steps, -steps)
+    is_gap = (gaps >= 0) & (gaps < size)
+    cells, cell = np.unique((gaps * len(corpus.classes) + ids[:, None])[is_gap], return_inverse=True)
     before, after = (
-        scipy.sparse.diags(1 / (steps + 1), offsets, (size, size)) @ bags for offsets in (-1 - steps, steps)
+        np.bincount(cell, (idf[:, None] * np.outer(side, 1 / (steps + 1)).ravel())[is_gap]) for side in np.eye(2)
     )
     dots, left, right = (
-        np.ravel(a.multiply(b).sum(axis=1)) for a, b in ((before, after), (before, before), (after, after))
+        np.bincount(cells // len(corpus.classes), values, size) for values in (before * after, before**2, after**2)
     )
     return dots / np.sqrt(left * right + 1e-12)
 

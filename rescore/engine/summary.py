@@ -18,7 +18,7 @@ from rescore.engine.speech import Speech
 from rescore.evaluation.caveats import first_pass_caveat
 from rescore.evaluation.error_rates import Errors, how_resampled
 from rescore.evaluation.units import METRICS, Counting
-from rescore.methods.options import Options
+from rescore.methods.options import SURE, Options
 
 FORMAT = 1
 
@@ -85,7 +85,7 @@ def summarise(speech: Speech, options: Options, outcomes: Outcomes, arguments: d
         "caveat": options.caveat,
         "first_pass_caveat": first_pass_caveat(speech.intake.doubt),
         "settings": options.settings,
-        "weights": options.weights.final,
+        "weights": {**options.weights.final, **({SURE: 1.0} if options.settings["sure"] else {})},
         "priors": options.weights.mixture,
         "utterances": len(speech.intake.ids),
         "changed": changed,

@@ -10,8 +10,8 @@ from dataclasses import replace
 from itertools import islice
 from typing import Any, NamedTuple
 
-from rescore.engine import flat_lists
 from rescore.engine.engine import Engine, engine_for
+from rescore.engine.flat_lists import settle
 from rescore.engine.group import Notes, rescore_group
 from rescore.engine.items import Rescored
 from rescore.engine.outcomes import Outcome, snippet_lines
@@ -37,6 +37,8 @@ class ListedBlock(NamedTuple):
 
 def _with_lists(engine: Engine, rescored: Rescored) -> Rescored:
     """The lists take the place of the graphs, which may be large."""
+    if rescored.settled:
+        return rescored
     options = engine.options
     changes: dict[str, Any] = {"graph": None, "static": None, "item": rescored.item._replace(documents=())}
     if options.lattices:
@@ -55,7 +57,8 @@ def list_task(options: Options, task: Task) -> list[ListedBlock]:
     with blaming_damage(engine.model):
         for group, packed in task:
             block = ListedBlock(group, [], [])
-            for notes, members in rescore_group(engine, unpack(packed)):
+            items = unpack(packed)
+            for notes, members in rescore_group(engine, items, settle(engine, items)):
                 block.snippets.append((notes, len(members)))
                 block.utterances.extend(_with_lists(engine, rescored) for rescored in members)
             blocks.append(block.scored_by(scorer for scorer in engine.scorers if not scorer.in_main_process))
@@ -75,21 +78,4 @@ def finish_task(options: Options, blocks: Sequence[ListedBlock]) -> str:
         utterances = iter(block.utterances)
         for notes, size in block.snippets:
             lines += _lines(block.group, notes, [outcome_of(r, options) for r in islice(utterances, size)])
-    return "\n".join(lines)
-
-
-def whole_task(options: Options, task: Task) -> str:
-    """Both halves, where no scorer comes between."""
-    engine = engine_for(options)
-    if not flat_lists.serves(engine):
-        return finish_task(options, list_task(options, task))
-    lines = []
-    for group, packed in task:
-        with blaming_damage(engine.model):
-            outcomes = flat_lists.flat_outcomes(engine, unpack(packed))
-        others = [place for place in range(len(packed)) if place not in outcomes]
-        (block,) = list_task(options, [(group, [packed[place] for place in others])])
-        outcomes.update({place: outcome_of(rescored, options) for place, rescored in zip(others, block.utterances)})
-        for place in range(len(packed)):
-            lines += _lines(group, {}, [outcomes[place]])
     return "\n".join(lines)

@@ -21,7 +21,7 @@ from rescore.engine.joining import add_times, joined
 from rescore.engine.outcomes import Outcome, Outcomes
 from rescore.engine.recordings import Recording
 from rescore.engine.speech import Speech, Task
-from rescore.engine.tasks import finish_task, list_task, whole_task
+from rescore.engine.tasks import finish_task, list_task
 from rescore.methods.options import Options
 from rescore.methods.registry import built_in, playing
 from rescore.methods.roles import Scorer
@@ -68,7 +68,7 @@ def _recall(path: Path) -> str | None:
 
 def _answer(options: Options, task: Task | str) -> str:
     """A string is an answer that was recalled."""
-    return task if isinstance(task, str) else whole_task(options, task)
+    return task if isinstance(task, str) else finish_task(options, list_task(options, task))
 
 
 def _resuming(speech: Speech, options: Options, workers: Workers, folder: Path) -> Iterator[str]:

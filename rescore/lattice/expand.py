@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rescore.base.jit import unchecked, wide
+from rescore.base.selection import kth_largest
 from rescore.lattice.graph import Graph, Weights, group_by
 from rescore.lattice.paths import posteriors, prune, slack
 from rescore.lm.backoff import Backoff, score_rows
@@ -139,7 +140,7 @@ def _search(
         floor = top - max(beam - least_behind, 0.0)
         cut = floor
         if count - first_state > most_states:
-            cut = max(cut, np.sort(forward[first_state:count])[-most_states])
+            cut = max(cut, kth_largest(forward[first_state:count], most_states))
         end = count
         count = first_state
         ties = most_states

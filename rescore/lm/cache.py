@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-import scipy
 
 from rescore.base.jit import kernel, leaf, wide
+from rescore.base.ragged import offsets_of
 from rescore.lm.ngrams import DEPTH, PARENT, SUFFIX, WORD, Ngrams, rehash, slot_of
 
 
@@ -67,6 +67,12 @@ def _score(
     return np.log(p).astype(np.float32)
 
 
+def _sparse(rows: np.ndarray, columns: np.ndarray, values: np.ndarray, height: int) -> tuple[np.ndarray, ...]:
+    """The sums of the values in each cell, as compressed rows: offsets, columns and sums."""
+    cells, cell = np.unique(rows.astype(np.int64) << 32 | columns, return_inverse=True)
+    return offsets_of(np.bincount(cells >> 32, minlength=height)), cells & 0xFFFFFFFF, np.bincount(cell, values)
+
+
 class CountTable:
     """Expected n-gram counts, by utterance."""
 
@@ -76,9 +82,7 @@ class CountTable:
         counts = np.concatenate([_with_suffixes(ngrams.nodes, counts) for ngrams, counts in utterances])
         rows = np.concatenate(places)
         owners = np.repeat(np.arange(len(places)), list(map(len, places)))
-        shape = len(merged), len(places)
-        matrices = (scipy.sparse.csr_matrix((counts, (r, owners)), shape) for r in (rows, merged.parent[rows]))
-        self.seen, self.followed = ((m.indptr, m.indices, m.data) for m in matrices)
+        self.seen, self.followed = (_sparse(r, owners, counts, len(merged)) for r in (rows, merged.parent[rows]))
 
 
 @dataclass(frozen=True)

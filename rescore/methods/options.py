@@ -12,6 +12,7 @@ from rescore.neural.files import NeuralModel
 
 BACKGROUND = "background"  # the feature for the background LM's log probability, and its name in the mixture
 ADAPTED = "adapted"  # the feature for the mixture's gain over it
+SURE = "sure"  # the feature that stands for all the methods' in a list that is settled without them
 STATIC = "static"  # the name for rescoring without a method
 
 

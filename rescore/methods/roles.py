@@ -31,6 +31,7 @@ class Method:
         settings: What `--set` can change. Their values are in `self.options.settings`.
         default_weights: Its features' weights before tuning. Any other feature starts at 0.
         default: Whether it runs when no method is named: "always", only when "tuned", or "never".
+        doubts_all: For a built-in method: whether it must also see the lists that static rescoring is sure of.
 
     Args:
         model: The open model folder.
@@ -42,6 +43,7 @@ class Method:
     settings: ClassVar[Mapping[str, Setting]] = {}
     default_weights: ClassVar[Weights] = {}
     default: ClassVar[str] = "never"
+    doubts_all: ClassVar[bool] = False
 
     def __init__(self, model: Model, options: Options) -> None:
         self.model = model

@@ -81,7 +81,7 @@ def write_phrases(out: PartWriter, model: Model) -> None:
 @kernel
 def _windows(tokens: np.ndarray, rows: np.ndarray, values: np.ndarray, reach: int) -> tuple[np.ndarray, np.ndarray]:
     """Each replacement with `reach` tokens of context on each side, and the bounds of all but the left context."""
-    stream = np.empty((rows[:, 3] - rows[:, 2] + 2 * reach).sum() + 1, np.int32)
+    stream = np.empty(len(values) + 2 * reach * len(rows) + 1, np.int32)
     bounds = np.empty((len(rows), 2), np.int64)
     at = 0
     for k in range(len(rows)):

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rescore.base.jit import kernel, leaf, stir, unchecked
+from rescore.base.jit import kernel, leaf, stir, unchecked, wide
 from rescore.base.ragged import Ragged, ranges
 from rescore.language.sounds import EXACT, NEAR, PLAIN, READINGS, SHIFT
 
@@ -46,13 +46,16 @@ def _hash(table: np.ndarray, tokens: np.ndarray, start: int, end: int, other: in
 @kernel
 def _spans(table: np.ndarray, tokens: np.ndarray, start: np.ndarray, end: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The distinct sounds of each stretch: its usual one, and those with one token read the other way."""
-    keys = np.empty((end - start + 1).sum(), np.int64)
-    owners = np.empty((end - start + 1).sum(), np.int64)
+    room = 0
+    for k in range(len(start)):
+        room += end[k] - start[k] + 1
+    keys = np.empty(room, np.int64)
+    owners = np.empty(room, np.int64)
     made = 0
     for k in range(len(start)):
-        usual = _hash(table, tokens, start[k], end[k], -1, NEAR)
+        usual = _hash(table, tokens, start[k], end[k], wide(-1), wide(NEAR))
         for other in range(start[k] - 1, end[k]):
-            code = usual if other < start[k] else _hash(table, tokens, start[k], end[k], other, NEAR)
+            code = usual if other < start[k] else _hash(table, tokens, start[k], end[k], other, wide(NEAR))
             if code and (other < start[k] or code != usual):
                 keys[made] = code
                 owners[made] = k
@@ -103,7 +106,11 @@ def _scan(sounds: np.ndarray, keys: np.ndarray, longest: int, room: int) -> np.n
                 break
             code = code * sounds[last, 1] + sounds[last, 0]
             if maybe[np.uint64(code) >> np.uint64(50)]:
-                at = np.searchsorted(keys, code)
+                at = 0
+                beyond = len(keys)
+                while at < beyond:
+                    middle = (at + beyond) >> 1
+                    at, beyond = (middle + 1, beyond) if keys[middle] < code else (at, middle)
                 while at < len(keys) and keys[at] == code and made < room:
                     rows[made, 0] = at
                     rows[made, 1] = start
@@ -118,7 +125,7 @@ class RunningText:
 
     def __init__(self, table: np.ndarray, tokens: np.ndarray) -> None:
         self.tokens = tokens
-        self._sounds = np.ascontiguousarray(table[tokens, 0][:, [NEAR, SHIFT]])
+        self._sounds = np.ascontiguousarray(table[:, 0, NEAR : SHIFT + 1]).take(tokens, axis=0)
 
     def find(self, spans: Spans, longest: int) -> Matches:
         span, start, length = _scan(self._sounds, spans.key, longest, 20_000).T
@@ -168,9 +175,8 @@ def differences(table: np.ndarray, tokens: np.ndarray, values: np.ndarray, rows:
         high = rows[k, 3]
         if end - start != high - low:
             for level in (EXACT, PLAIN):
-                found[k, level] = _hash(table, tokens, start, end, -1, level) != _hash(
-                    table, values, low, high, -1, level
-                )
+                old_sound = _hash(table, tokens, start, end, wide(-1), level)
+                found[k, level] = old_sound != _hash(table, values, low, high, wide(-1), level)
             continue
         for i in range(end - start):
             old = tokens[start + i]

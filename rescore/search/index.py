@@ -10,8 +10,11 @@ import scipy
 
 from rescore.base.jit import kernel
 from rescore.base.ragged import Ragged, offsets_of, ranges
+from rescore.base.selection import kth_largest
 from rescore.base.storage import Part, PartWriter, release
 from rescore.text.corpus import STOP, Corpus
+
+_STRIDE = 16  # postings of a common word that are passed over at once
 
 
 def write_index(out: PartWriter, corpus: Corpus) -> None:
@@ -59,8 +62,11 @@ def _search(
                 rarest = i
         low = offsets[terms[rarest]]
         high = offsets[terms[rarest] + 1]
-        found = postings[low:high].copy()
-        score = weights[low:high] * idf[rarest]
+        found = np.empty(max(high - low, 0), np.int64)
+        score = np.empty(len(found))
+        for j in range(len(found)):
+            found[j] = postings[low + j]
+            score[j] = weights[low + j] * idf[rarest]
         for i in range(bounds[key], bounds[key + 1]):
             if i == rarest:
                 continue
@@ -68,6 +74,8 @@ def _search(
             end = offsets[terms[i] + 1]
             kept = 0
             for j in range(len(found)):
+                while at + _STRIDE < end and postings[at + _STRIDE] < found[j]:
+                    at += _STRIDE
                 while at < end and postings[at] < found[j]:
                     at += 1
                 if at < end and postings[at] == found[j]:
@@ -79,8 +87,10 @@ def _search(
         cut = -np.inf
         ties = 0
         if len(found) > most:
-            cut = np.partition(score, len(score) - most)[len(score) - most]
-            ties = most - (score > cut).sum()
+            cut = kth_largest(score, most)
+            ties = most
+            for value in score:
+                ties -= int(value > cut)
         for j in range(len(found)):
             if score[j] > cut or (score[j] == cut and ties > 0):
                 ties -= score[j] == cut

@@ -56,10 +56,10 @@ class Query:
                 if len(merit) > count
                 else np.arange(len(merit))
             )
-            for k in good[np.argsort(-merit[good], kind="stable")[:count]]:
-                document = int(holders[k])
-                tokens = index.corpus.tokens(holders[k : k + 1])
-                found.append(Hit(int(hits[document]), float(merit[k]), index.corpus.describe(document), tokens))
+            best = good[np.argsort(-merit[good], kind="stable")[:count]]
+            tokens = index.corpus.token_rows(holders[best])
+            for k, (document, own) in enumerate(zip(holders[best].tolist(), merit[best].tolist())):
+                found.append(Hit(int(hits[document]), own, index.corpus.describe(document), tokens.row(k)))
         return found
 
     def rate(self, words: Counter[str], description: dict[str, Any], tokens: np.ndarray) -> Hit:

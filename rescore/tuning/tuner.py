@@ -14,8 +14,9 @@ from rescore.base.errors import RescoreError
 from rescore.base.progress import log, track
 from rescore.base.workers import Workers
 from rescore.engine.engine import Engine
+from rescore.engine.flat_lists import static_leads
 from rescore.engine.settings import run_settings
-from rescore.engine.speech import Speech
+from rescore.engine.speech import Speech, unpack
 from rescore.engine.workers import main_process_scorers, map_tasks
 from rescore.evaluation.bleu import Bleu
 from rescore.evaluation.caveats import OPTIMISTIC, first_pass_caveat
@@ -28,7 +29,9 @@ from rescore.methods.registry import default_mixture, parse_methods, playing
 from rescore.methods.roles import Adapter, Scorer
 from rescore.model.weights import WeightsFile, used_parts
 from rescore.tuning.pool import Cost, Example, Pool, bleu_cost, edit_cost, examples_of
+from rescore.tuning.prediction import SHARED
 from rescore.tuning.problem import HeldOut, Problem
+from rescore.tuning.sure import least_safe_lead
 from rescore.tuning.untuned import start_weights, starting_from
 
 _MOST_ROUNDS = 5
@@ -67,6 +70,7 @@ class Tuner:
             pairs = [(speech.reference(name) or "", intake[name].first_pass_text()) for name in intake.spool]
             self.cost = bleu_cost(self.bleu, pairs)
         self.examples: list[Example] = []
+        self.prior: dict[str, float] = {}  # toward which the weights are pulled
 
     def _pool(self, options: Options) -> Pool:
         """Of freshly rescored graphs."""
@@ -78,7 +82,7 @@ class Tuner:
         return Pool(self.examples, engine, scorers + main_process_scorers(options, self.functions), self.cost)
 
     def _problem(self, pool: Pool, options: Options) -> Problem:
-        anchor = start_weights({}, options.methods)
+        anchor = {**start_weights({}, options.methods), **self.prior}
         return Problem(pool, anchor, self.typical.first_pass_in_nats, options.settings["first_pass_lm"])
 
     def _converge(self, options: Options, to_judge: bool = False) -> tuple[Problem, Options]:
@@ -107,6 +111,14 @@ class Tuner:
             problem, fitted = self._converge(_without_methods(options, static))
             static = fitted.weights.final
         return problem, static
+
+    def _prior(self, static: dict[str, float]) -> dict[str, float]:
+        """The untuned weights, on the first pass's scale as static tuning found it."""
+        prior = start_weights(static, self.asked.methods)
+        if self.typical.kind == "nbest":
+            untuned = self.asked.weights.final
+            prior.update({name: untuned.get(name, 0.0) for name in (*SHARED, "words", "tokens")})
+        return prior
 
     def _fit_mixture(self, options: Options) -> Options:
         """The mixture weights that suit the references best, over all snippets."""
@@ -153,6 +165,16 @@ class Tuner:
             return problem, widened.with_weights(final=final), with_them
         return problem, options, best
 
+    def _with_sure_lead(self, options: Options, gains: np.ndarray) -> Options:
+        """`gains` are those of the methods over static rescoring, for each lattice that is not empty."""
+        engine = Engine(self.model, options)
+        if engine.is_static or not engine.may_skip_sure or options.settings["sure"] or self.typical.kind != "nbest":
+            return options
+        leads = [static_leads(engine, unpack(self.speech.pack(*block))) for block in self.speech.blocks()]
+        is_spoken = [example.rescored.graph is not None for example in self.examples]
+        lead = least_safe_lead(np.concatenate(leads)[is_spoken], gains)
+        return replace(options, settings={**options.settings, "sure": lead})
+
     def _figure(self, texts: Sequence[str]) -> float:
         """The error rate or BLEU, given a text for each lattice that is not empty."""
         heard = iter(texts)
@@ -173,6 +195,7 @@ class Tuner:
         static_fit = problem.cross_validate(static, self.workers)
         best = static_fit
         options = starting_from(self.asked, static)
+        self.prior = self._prior(static)
         if asked:
             log.info("fitting %s", options.method)
             options = self._converge(options)[1]
@@ -191,6 +214,7 @@ class Tuner:
         if self.slow:
             problem, options, best = self._add_slow(options, best, keep_all)
             asked += self.slow
+        options = self._with_sure_lead(options, static_fit.costs - best.costs)
 
         spoken = [example for example in self.examples if example.rescored.graph is not None]
         first_costs = np.array([self.cost(example.reference, [example.first_pass])[0] for example in spoken])

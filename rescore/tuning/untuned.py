@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 from rescore.language.script import has_han
 from rescore.lattice.graph import Weights
-from rescore.lattice.utterance import FIRST_CHOICE, POOLED, Utterance
+from rescore.lattice.utterance import Utterance
 from rescore.methods.options import ADAPTED, BACKGROUND, Options
 from rescore.methods.registry import method_class
 from rescore.methods.roles import Adapter
@@ -25,8 +25,7 @@ def untuned_static(utterance: Utterance, first_pass_lm: str) -> dict[str, float]
             BACKGROUND: 0.0,
         }  # there is nothing to choose among but candidates, which bring their odds
     if utterance.kind in ("nbest", "transcript") or (utterance.kind == "k2" and "lm" not in weights):
-        choice = {FIRST_CHOICE: 1.0, POOLED: 1.0} if utterance.kind == "nbest" else {}
-        return {"acoustic": 1.0, **choice, BACKGROUND: 0.25, "tokens": 1.25}
+        return {"acoustic": 1.0, BACKGROUND: 0.25, "tokens": 1.25}
     if "lm" not in features:  # an HMM's acoustic scores, which need an LM weight of about ten
         keeps_posterior = "posterior" in features and first_pass_lm != "replace"
         old = {"posterior": 0.3, "acoustic": 0.07} if keeps_posterior else {"acoustic": 0.1}

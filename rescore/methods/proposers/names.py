@@ -16,6 +16,7 @@ from rescore.methods.candidates import Candidate, Decoding
 from rescore.methods.names import choice
 from rescore.methods.names.finding import Found, find
 from rescore.methods.names.heard import heard_in
+from rescore.methods.options import BACKGROUND
 from rescore.methods.roles import Proposer
 from rescore.methods.settings import Setting, Settings
 from rescore.methods.snippet import Group, Snippet
@@ -23,6 +24,7 @@ from rescore.methods.sound_alikes import lexicon_of
 from rescore.text.documents import Document
 
 _LEAST_PROBABILITY = 0.02  # of a candidate that an LM may yet favour
+_TRUSTED_WEIGHT = 0.6  # of the background LM
 _HOTWORD_ODDS = 2.0  # added to its log odds: the user has said that it will come up
 
 
@@ -44,6 +46,7 @@ def _log_odds(p: np.ndarray) -> np.ndarray:
 class Names(Proposer):
     name = "names"
     default = "always"
+    doubts_all = True
     settings = {
         "names.threshold": Setting(
             0.45, "the probability from which a name is put in (--threshold)", least=0.01, most=1
@@ -80,12 +83,13 @@ class Names(Proposer):
         return choice.with_odds(p, np.where(is_hot, _HOTWORD_ODDS, 0))
 
     def _worth_trying(self, found: Found, p: np.ndarray) -> list[int]:
-        """Doubtful pairs are left to the LMs only under weights that were fitted with them, or to a neural LM."""
+        """Doubtful pairs are left only to LMs that are well trusted, or whose weights were fitted with such pairs."""
         threshold = self.options.settings["names.threshold"]
         likely = np.flatnonzero(p > min(threshold, _LEAST_PROBABILITY)).tolist() if threshold < 1 else []
         if self.options.is_tuning or "names.cost" in self.options.weights.final:
             return likely
-        best = likely if self.options.neural else choice.best_pairs(found.features, found.keys, p, threshold)
+        is_judged = self.options.neural or self.options.weights.final.get(BACKGROUND, 0.0) >= _TRUSTED_WEIGHT
+        best = likely if is_judged else choice.best_pairs(found.features, found.keys, p, threshold)
         return [pair for pair in best if not self._is_respelling(found, pair)]
 
     def _is_respelling(self, found: Found, pair: int) -> bool:

@@ -24,7 +24,7 @@ from rescore.methods.settings import Setting, Settings
 from rescore.methods.snippet import Snippet
 from rescore.methods.sound_alikes import FEATURES, Found, SoundAlikes, warn_of_mute_hotwords, write_phrases
 from rescore.search.by_sound import sentence_sounds
-from rescore.text.vocabulary import UNK
+from rescore.text.vocabulary import UNK, bracket
 
 _OF_THE_PATH = ("gap", "doubt", "first_doubt")
 NAMES = tuple(f"sound.{name}" for name in (*FEATURES, *_OF_THE_PATH))
@@ -44,7 +44,7 @@ def _least(values: np.ndarray, start: np.ndarray, end: np.ndarray) -> np.ndarray
 
 def _as_text(tokens: np.ndarray) -> str:
     """Token ids as a string, for substring search."""
-    return "".join(map(chr, (tokens % 0x10FF00 + 1).tolist()))
+    return (tokens % 0x10FF00 + 1).astype("<u4").tobytes().decode("utf-32-le", "surrogatepass")
 
 
 class PhrasePart(PartBuilder):
@@ -98,8 +98,7 @@ class Sound(Proposer, Scorer):
     def propose(self, decoding: Decoding, snippet: Snippet | None) -> list[Candidate]:
         assert snippet is not None
         best = decoding.best
-        rows = [nbest.tokens.row(k) for nbest in (best, decoding.first_pass) for k in range(len(nbest))]
-        held = "\0".join(map(_as_text, rows))  # the hypotheses that the graph has already
+        held = "".join(_as_text(bracket(nbest.tokens).values) for nbest in (best, decoding.first_pass))  # by the graph
         candidates: dict[object, Candidate] = {}
         for k, probability in enumerate(best.probabilities[: self.options.settings["sound.hypotheses"]]):
             if k and probability < _LEAST_PROBABILITY:

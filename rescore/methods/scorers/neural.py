@@ -42,6 +42,7 @@ class Neural(Scorer):
     name = "neural"
     in_main_process = True
     is_slow = True
+    doubts_all = True
     settings = {
         "neural.budget": Setting(1.0, "share of the utterances that may go to the neural LM, least sure first", most=1),
         "neural.beam": Setting(7.0, "hypotheses further behind the best, in nats, are not shown to it"),

@@ -24,7 +24,7 @@ _FLOOR = np.log(1e-5)
 
 
 @dataclass(frozen=True)
-class _Floored:
+class Floored:
     """Under a negative weight, a token that the transcripts never had would otherwise get a huge bonus."""
 
     model: LanguageModel
@@ -61,7 +61,7 @@ class Ratio(Scorer):
 
     @cached_property
     def _lms(self) -> dict[str, LanguageModel]:
-        return {f"ratio.{lm.order}": _Floored(lm) for lm in load_models(self.stored)}
+        return {f"ratio.{lm.order}": Floored(lm) for lm in load_models(self.stored)}
 
     def score_arcs(self, expanded: Expanded, static: Weights) -> dict[str, np.ndarray]:
         return {name: expanded.score(lm) for name, lm in self._lms.items()}

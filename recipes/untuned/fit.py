@@ -1,0 +1,123 @@
+"""Fit the weights that all untuned runs on n-best lists share, and report on data sets that were left out of the fit.
+
+    python -m recipes.untuned.fit --data DIR --exp exp
+
+--exp holds the models of the recipes aishell, books, librispeech and earnings21. The fit sees the `tune` parts. The
+last line is `SHARED` of rescore/tuning/prediction.py.
+"""
+
+import argparse
+import inspect
+import tarfile
+from pathlib import Path
+from typing import NamedTuple
+from unittest import mock
+
+import numpy as np
+
+import rescore
+from rescore.api.arguments import checked
+from rescore.api.inputs import open_inputs
+from rescore.base.reads import recording_reads
+from rescore.base.workers import open_workers
+from rescore.engine.engine import Engine
+from rescore.engine.workers import map_tasks
+from rescore.tuning import prediction
+from rescore.tuning.loglinear import Lists, fit
+from rescore.tuning.pool import Pool, edit_cost, examples_of
+
+NAMES = tuple(prediction.SHARED)
+# What a feature keeps where no data set of the fit has it.
+UNFITTED = {**dict.fromkeys(NAMES, 0.0), "sound.fit": 0.25, "sound.documents": 0.5}
+
+
+class Case(NamedTuple):
+    data: str  # cases with the same one are left out together
+    model: Path
+    parts: dict  # by `tune` or `test`: the lists and their references
+    grouping: dict
+
+
+def cases(data: Path, exp: Path) -> dict:
+    def parts(folder: str, ending: str) -> dict:
+        return {
+            p: (data / folder / f"{p}{ending}.nbest.jsonl.gz", data / folder / f"{p}.text") for p in ("tune", "test")
+        }
+
+    with tarfile.open(data / "espnet/dev_other.tar.xz") as archive:
+        archive.extractall(exp / "untuned", filter="data")
+    espnet = exp / "untuned/dev_other"
+    chapters = {"group_by": "(.*)-"}
+    books = parts("books", "")
+    whisper = parts("librispeech", ".whisper")
+    speakers = {"groups": data / "aishell1/utt2spk"}
+    unrelated = exp / "earnings21/model"
+    return {
+        "AISHELL-1": Case("aishell", exp / "aishell/model", parts("aishell1", ""), speakers),
+        "books": Case("books", exp / "books/model", books, chapters),
+        "Whisper": Case("whisper", exp / "librispeech/model", whisper, chapters),
+        "ESPnet": Case("espnet", exp / "librispeech/model", {"test": (espnet, espnet / "ref.txt")}, chapters),
+        "books, unrelated text": Case("books", unrelated, {"test": books["test"]}, chapters),
+        "Whisper, unrelated text": Case("whisper", unrelated, {"test": whisper["test"]}, chapters),
+    }
+
+
+def lists_of(case: Case, jobs: int) -> Lists:
+    """The features are what each shared weight adds to a hypothesis's score, and last the rest of that score."""
+    inputs, references = case.parts["tune"]
+    arguments = inspect.signature(rescore.run).bind(case.model, inputs, ref=references, **case.grouping)
+    arguments.apply_defaults()
+    with recording_reads(), open_workers(jobs) as workers:
+        model, speech, options = open_inputs(checked(arguments.arguments))
+        examples = [e for task in map_tasks(examples_of, options, speech.tasks(), workers) for e in task]
+    engine = Engine(model, options)
+    pool = Pool(examples, engine, engine.scorers, edit_cost(options.counting))
+    pool.grow(options.weights.graph, options.weights.final)
+    lists = pool.lists()[0]
+    profile = prediction.profile_of(
+        model, speech.intake.sample(prediction.SAMPLE), options.settings["scores"] == "mean"
+    )
+
+    def scores(weights: dict) -> np.ndarray:
+        return lists.features @ [weights.get(name, 0.0) for name in lists.names]
+
+    columns = [scores(prediction.predicted(profile, model, options.methods, {name: 1.0})) for name in NAMES]
+    rest = scores({name: w for name, w in options.weights.final.items() if name not in (*NAMES, "tokens")})
+    return Lists((*NAMES, "rest"), np.column_stack([*columns, rest]), lists.errors, lists.offsets)
+
+
+def fitted(sets: list) -> dict:
+    """The rest is scaled too, and then taken as the unit."""
+    offsets = np.append(0, np.concatenate([np.diff(lists.offsets) for lists in sets]).cumsum())
+    features = np.vstack([lists.features for lists in sets])
+    joined = Lists(sets[0].names, features, np.concatenate([lists.errors for lists in sets]), offsets)
+    anchor = np.array([*UNFITTED.values(), 1.0])
+    found = fit(joined, anchor, anchor, np.eye(len(anchor)))
+    scale = np.where(features[:, :-1].any(axis=0), found[-1], 1.0)
+    return dict(zip(NAMES, (found[:-1] / scale).round(2).tolist()))
+
+
+def rates(case: Case, shared: dict, jobs: int) -> dict:
+    inputs, references = case.parts["test"]
+    with mock.patch.dict(prediction.SHARED, shared):
+        scores = rescore.run(case.model, inputs, ref=references, jobs=jobs, **case.grouping).summary["scores"]
+    return {stage: own["rate"] for stage, own in scores["rates"].items()}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("--data", type=Path, required=True)
+    parser.add_argument("--exp", type=Path, default=Path("exp"))
+    parser.add_argument("--jobs", type=int, default=2)
+    args = parser.parse_args()
+    every = cases(args.data, args.exp)
+    sets = {case.data: lists_of(case, args.jobs) for case in every.values() if "tune" in case.parts}
+    print("| left out of the fit | first pass | untuned |\n| --- | --- | --- |")
+    for name, case in every.items():
+        found = rates(case, fitted([lists for data, lists in sets.items() if data != case.data]), args.jobs)
+        print(f"| {name} | {found['first_pass']:.2f} | {found['adapted']:.2f} |", flush=True)
+    print(fitted(list(sets.values())))
+
+
+if __name__ == "__main__":
+    main()

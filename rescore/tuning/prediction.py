@@ -1,0 +1,114 @@
+"""Weights for n-best lists, predicted from the input alone.
+
+One set of weights serves all recognisers, once two things are known about the input:
+
+- How far to trust the LM. Within a list, the first pass's score is evidence about which hypothesis is right. So the
+  slope of the LM's score against it is large for an LM that knows the speech. It is near 0 for an unrelated collection,
+  and where the first pass's scores are far wider than probabilities, as they are with a strong LM already in them.
+- What each LM charges for a token on average, which a bonus gives back, so that the length of the output stays.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from rescore.base.ragged import Ragged
+from rescore.engine.lists import prepared, texts_and_scores
+from rescore.lattice.graph import Weights
+from rescore.lattice.utterance import FIRST_CHOICE, POOLED, Utterance
+from rescore.lm.backoff import Backoff, load_models
+from rescore.lm.ngrams import Ngrams
+from rescore.methods.model import Model
+from rescore.methods.options import ADAPTED, BACKGROUND, Options
+from rescore.methods.registry import playing
+from rescore.methods.roles import Adapter
+from rescore.methods.scorers.ratio import Floored
+from rescore.text.vocabulary import BOS, bracket
+
+SAMPLE = 300  # lists
+_FULL_TRUST = 0.5  # the slope
+_USUAL_SLOPE = 0.4  # which is taken where the input shows too little
+_SPREAD_OF_SLOPES = 0.3  # between inputs
+_ALONE = 0.35  # the background's weight at full trust, where `lower` does not take a part of it back
+
+# At full trust, beside a first pass of weight one. `python -m recipes.untuned.fit` prints these.
+SHARED = {
+    BACKGROUND: 0.68,
+    ADAPTED: 0.26,
+    "search": 0.22,
+    "lower.1": -0.5,
+    "lower.2": -0.25,
+    "unknown": -5.23,
+    "ratio.2": -0.21,
+    "sound.fit": 0.34,
+    "sound.documents": 0.41,
+}
+
+
+class Profile(NamedTuple):
+    trust: float  # from 0 to 1
+    charges: dict[str, float]  # by feature: the mean log probability of a token
+
+
+def _lms(model: Model) -> dict[str, Backoff | Floored]:
+    lm = model.ngram_model
+    lower = {f"lower.{order}": lm.truncated(order) for order in (1, 2) if order < lm.order}
+    ratio = load_models(model.part("ratio")) if model.has("ratio") else []
+    return {**lower, **{f"ratio.{own.order}": Floored(own) for own in ratio}}
+
+
+def _slope(owner: np.ndarray, first_pass: np.ndarray, lm: np.ndarray) -> float:
+    """Within the lists, by least squares; drawn toward the usual slope by as much as it is unsure."""
+    x, y = (values - (np.bincount(owner, values) / np.bincount(owner))[owner] for values in (first_pass, lm))
+    spreads = np.bincount(owner, x * x)
+    lists = np.count_nonzero(spreads > 1e-9)
+    if lists < 10:
+        return _USUAL_SLOPE
+    slope = x @ y / spreads.sum()
+    variance = np.sum(np.bincount(owner, x * (y - slope * x)) ** 2) / spreads.sum() ** 2 + 1 / lists**1.5
+    return float(slope + (_USUAL_SLOPE - slope) * variance / (variance + _SPREAD_OF_SLOPES**2))
+
+
+def profile_of(model: Model, sample: Iterable[Utterance], has_means: bool) -> Profile:
+    lists = [texts_and_scores(prepared(own, model.tokeniser, has_means)) for own in sample if not own.is_empty]
+    if not lists:
+        return Profile(_USUAL_SLOPE / _FULL_TRUST, {})
+    stream = bracket(Ragged.of([model.tokeniser.ids(text) for texts, _ in lists for text in texts]))
+    ngrams, rows = Ngrams.of_tokens(stream.values, model.order)
+    is_scored = stream.values != BOS
+    by_token = {name: lm.score(ngrams)[rows] for name, lm in {BACKGROUND: model.background, **_lms(model)}.items()}
+    charges = {name: float(values[is_scored].mean()) for name, values in by_token.items()}
+    centred = np.add.reduceat((by_token[BACKGROUND] - charges[BACKGROUND]) * is_scored, stream.offsets[:-1])
+    owner = np.repeat(np.arange(len(lists)), [len(texts) for texts, _ in lists])
+    slope = _slope(owner, np.concatenate([scores for _, scores in lists]), centred)
+    return Profile(float(np.clip(slope / _FULL_TRUST, 0, 1)), charges)
+
+
+def _with_bonus(weights: Weights, profile: Profile) -> dict[str, float]:
+    """`weights` are those at full trust."""
+    bonus = -sum(weight * profile.charges.get(name, 0.0) for name, weight in weights.items())
+    return {name: round(profile.trust * weight, 4) for name, weight in {**weights, "tokens": bonus}.items()}
+
+
+def predicted_static(profile: Profile) -> dict[str, float]:
+    return {"acoustic": 1.0, FIRST_CHOICE: 1.0, POOLED: 1.0, **_with_bonus({BACKGROUND: _ALONE}, profile)}
+
+
+def predicted(profile: Profile, model: Model, methods: Collection[str], shared: Weights) -> dict[str, float]:
+    """The weights that take the place of the static ones and the methods' own."""
+    active = {BACKGROUND, *methods}
+    active |= {ADAPTED} if playing(Adapter, methods) else set()
+    active |= {"unknown"} if model.unit == "word" else set()
+    weights = {name: weight for name, weight in shared.items() if name.partition(".")[0] in active}
+    if "lower" not in methods or model.ngram_model.order < 3:  # the others were fitted beside it
+        kept = {name: weight for name, weight in weights.items() if name.partition(".")[0] in ("sound", "search")}
+        weights = {**kept, BACKGROUND: _ALONE, **({ADAPTED: _ALONE} if ADAPTED in active else {})}
+    return _with_bonus(weights, profile)
+
+
+def with_prediction(options: Options, model: Model, profile: Profile) -> Options:
+    weights = {**options.weights.final, **predicted(profile, model, options.methods, SHARED)}
+    return options.with_weights(graph=weights, final=weights)
