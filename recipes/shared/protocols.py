@@ -14,7 +14,8 @@ def thucnews(data: Path, exp: Path) -> None:
     train = write_lines(exp / "train.jsonl", (article for k, article in enumerate(articles) if k % 200))
     test = write_lines(exp / "test.jsonl", articles[::200])
     model = exp / "model"
-    rescore("build", train, "--unit", "word", "--order", 3, "--methods", "cluster,lda,marginal", "--out", model)
+    into = [*settings("compact=0"), "--out", model]  # the papers' LMs are not pruned
+    rescore("build", train, "--unit", "word", "--order", 3, "--methods", "cluster,lda,marginal", *into)
     print_heading("THUCNews, word trigram", "the document as evidence", "its other half as evidence")
 
     def row(name: str, method: str, weight: float, *changed: str) -> None:
@@ -32,9 +33,9 @@ def thucnews(data: Path, exp: Path) -> None:
     row("marginals, mass-preserving", "marginal", 1, "marginal.normalise=fast")
     row("marginals from word frequencies", "marginal", 1, "marginal.source=words")
     for features in ("names", "all"):
-        rescore("build", "--extend", "--methods", "lda", *settings(f"topics.features={features}"), "--out", model)
+        rescore("build", "--extend", "--methods", "lda", *settings(f"topics.features={features}"), *into)
         row(f"50-topic LDA mixture, {features} as features", "lda", 0.5, "lda.mix=0")
-    rescore("build", "--extend", "--methods", "marginal", *settings("marginal.prior=tree"), "--out", model)
+    rescore("build", "--extend", "--methods", "marginal", *settings("marginal.prior=tree"), *into)
     row("marginals, Dirichlet tree", "marginal", 1)
 
 

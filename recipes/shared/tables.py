@@ -56,7 +56,7 @@ class Corpus(NamedTuple):
         ]
 
     def against(self, text: Path, baseline: Path) -> str:
-        printed = rescore("score", self.folder / "test.text", text, "--baseline", baseline)
+        printed = rescore("score", self.folder / "test.text", text, "--baseline", baseline, *self.grouping)
         return " ".join(re.findall(r"difference (\S+), 95% interval (\[.*\])", printed)[0])
 
 

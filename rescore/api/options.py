@@ -279,7 +279,7 @@ def fit_to_input(
         log.warning("a list's score is a total with the decoder's LM in it, so --first-pass-lm cannot replace that")
     static = untuned_static(typical, options.settings["first_pass_lm"])
     profile = None
-    if typical.kind == "nbest" and not options.without_lm:
+    if typical.kind == "nbest" and not (options.without_lm or options.settings["causal"]):  # it sees all the input
         profile = profile_of(model, intake.sample(SAMPLE), has_means=options.settings["scores"] == "mean")
         static = predicted_static(profile)
     if options.without_lm:

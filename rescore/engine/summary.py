@@ -85,7 +85,7 @@ def summarise(speech: Speech, options: Options, outcomes: Outcomes, arguments: d
         "caveat": options.caveat,
         "first_pass_caveat": first_pass_caveat(speech.intake.doubt),
         "settings": options.settings,
-        "weights": {**options.weights.final, **({SURE: 1.0} if options.settings["sure"] else {})},
+        "weights": {**({SURE: 1.0} if options.settings["sure"] else {}), **options.weights.final},
         "priors": options.weights.mixture,
         "utterances": len(speech.intake.ids),
         "changed": changed,

@@ -111,4 +111,6 @@ def predicted(profile: Profile, model: Model, methods: Collection[str], shared: 
 
 def with_prediction(options: Options, model: Model, profile: Profile) -> Options:
     weights = {**options.weights.final, **predicted(profile, model, options.methods, SHARED)}
+    if options.has_context or options.hotwords:  # the user's own names are often unknown to the LM
+        weights.pop("unknown", None)
     return options.with_weights(graph=weights, final=weights)

@@ -83,14 +83,9 @@ def test_causal_results_do_not_depend_on_later_speech(zh, tmp_path):
 
 
 def test_groups_do_not_see_each_other(zh, tmp_path):
-    run(zh, tmp_path / "all", "--set", "passes=2")
-    run(
-        zh,
-        tmp_path / "one",
-        "--set",
-        "passes=2",
-        lists=write_jsonl(tmp_path / "l", read_jsonl(zh / "test.jsonl")[19:9:-1]),
-    )
+    options = "--set", "passes=2", "--weights", zh / "weights.json"  # untuned ones are predicted from all the input
+    run(zh, tmp_path / "all", *options)
+    run(zh, tmp_path / "one", *options, lists=write_jsonl(tmp_path / "l", read_jsonl(zh / "test.jsonl")[19:9:-1]))
     assert read_jsonl(tmp_path / "one" / "nbest.jsonl") == read_jsonl(tmp_path / "all" / "nbest.jsonl")[19:9:-1]
 
 

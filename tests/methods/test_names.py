@@ -75,8 +75,16 @@ def test_search_finds_the_document_though_its_names_were_misheard(en, tmp_path):
     assert RIGHT in rescore.run(model, {"a": text}, settings={"checks": False}, jobs=1)["a"].text
 
 
+def test_untuned_weights_spare_unknown_words_if_the_user_gives_names(en):
+    lists = {"a": [("the crew saw the sail by the pier", -1), ("the crew saw the sale by the pier", -9)]}
+    result = rescore.run(en / "model", lists, hotwords=["Pierre"], jobs=1)
+    assert "unknown" not in result.summary["weights"]
+    assert rescore.run(en / "model", lists, jobs=1).summary["weights"]["unknown"] < 0
+
+
 def test_context_reaches_the_lm_and_the_proposer_under_any_weights(en):
-    options = {"weights": en / "weights.json", "settings": {"checks": False}, "context": CONTEXT}
+    weights = rescore.tune(en / "model", en / "tune.jsonl", en / "tune.text", method="lda,search", jobs=1)
+    options = {"weights": weights, "settings": {"checks": False}, "context": CONTEXT}
     assert rescore.load(en / "model", **options).decode([[(TALK, -1)]], ["a"]) == {"rescore": [RIGHT.split()]}
     for word in ("sail", "sale"):
         lists = {"a": [("a sail", -1), ("a sale", -1)]}

@@ -159,6 +159,17 @@ def test_a_small_memory_and_pruning(en, tmp_path):
     assert open_model(tmp_path / "b").ngram_model.levels[-1] < open_model(tmp_path / "a").ngram_model.levels[-1]
 
 
+def test_only_a_large_collection_is_pruned_unasked(en, tmp_path):
+    def background(name, *options):
+        build(en, tmp_path / name, "--order", "5", "--methods", "static", *options)
+        return open_model(tmp_path / name).part("background").digest
+
+    assert background("large", "--set", "compact=100") == background("pruned", "--prune", "0,0,0,0,1")
+    assert (
+        background("small") == background("whole", "--set", "compact=0") != background("large", "--set", "compact=100")
+    )
+
+
 @pytest.mark.parametrize("name", ["en", "zh"])
 def test_format_2_still_opens_and_gives_the_same_text(tmp_path, name):
     """The folders were made by the release that introduced the format. They must never be regenerated."""

@@ -88,7 +88,8 @@ class Names(Proposer):
         likely = np.flatnonzero(p > min(threshold, _LEAST_PROBABILITY)).tolist() if threshold < 1 else []
         if self.options.is_tuning or "names.cost" in self.options.weights.final:
             return likely
-        is_judged = self.options.neural or self.options.weights.final.get(BACKGROUND, 0.0) >= _TRUSTED_WEIGHT
+        is_trusted = not self.options.is_tuned and self.options.weights.final.get(BACKGROUND, 0.0) >= _TRUSTED_WEIGHT
+        is_judged = self.options.neural or is_trusted
         best = likely if is_judged else choice.best_pairs(found.features, found.keys, p, threshold)
         return [pair for pair in best if not self._is_respelling(found, pair)]
 

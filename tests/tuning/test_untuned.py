@@ -1,0 +1,50 @@
+"""Weights that are predicted from the input, and the lead from which a list is sure."""
+
+import random
+
+import numpy as np
+import pytest
+
+import rescore
+from rescore.tuning.prediction import _slope
+from rescore.tuning.sure import least_safe_lead
+from tests.support.world import speech
+
+
+def test_the_slope_is_taken_within_lists():
+    rng = np.random.default_rng(0)
+    owner = np.repeat(np.arange(2000), 5)
+    first_pass = rng.normal(size=len(owner))
+    lm = 0.8 * first_pass + rng.normal(size=len(owner))
+    length = 50 * rng.normal(size=2000)[owner]  # which moves both scores of a whole list
+    assert _slope(owner, first_pass + length, lm + 3 * length) == pytest.approx(0.8, abs=0.03)
+
+
+def error_rates(model, utterances):
+    lists = {name: hypotheses for name, _, hypotheses in utterances}
+    references = {name: reference for name, reference, _ in utterances}
+    result = rescore.run(model, lists, ref=references, group_by="(.*)-", settings={"scores": "sum"}, jobs=1)
+    return {stage: own["rate"] for stage, own in result.summary["scores"]["rates"].items()}
+
+
+@pytest.mark.parametrize("language", ["en", "zh"])
+def test_untuned_mends_most_errors(language, request):
+    found = error_rates(request.getfixturevalue(language) / "model", list(speech(language, 2)))
+    assert found["adapted"] < 0.5 * found["first_pass"]
+
+
+def test_an_lm_that_contradicts_a_faultless_first_pass_changes_nothing(en):
+    rng = random.Random(0)
+    utterances = []
+    for name, sentence, _ in speech("en", 2):
+        shuffled = " ".join(rng.sample(sentence.split(), len(sentence.split())))
+        utterances.append((name, shuffled, [(shuffled, -1.0), (sentence, -rng.uniform(2, 3))]))
+    assert error_rates(en / "model", utterances)["adapted"] == 0
+
+
+@pytest.mark.parametrize(
+    ("gains_up_to", "count", "expected"), [(2, 2000, 2.5), (3.9, 2000, 4.0), (12, 2000, 0.0), (2, 200, 0.0)]
+)
+def test_a_lead_is_safe_where_many_lists_show_no_gain(gains_up_to, count, expected):
+    leads = np.linspace(0, 12, count)
+    assert least_safe_lead(leads, 1.0 * (leads <= gains_up_to)) == expected
