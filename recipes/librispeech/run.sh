@@ -1,10 +1,11 @@
 #!/usr/bin/env bash
 # LibriSpeech: PocketSphinx lattices, and the lists of a strong ESPnet model, rescored with Project Gutenberg text.
-#   run.sh --data DIR [--exp exp/librispeech] [--stage 0] [--stop-stage 4]
+#   run.sh --data DIR [--neural PATH] [--exp exp/librispeech] [--stage 0] [--stop-stage 4]
 # DIR holds librispeech/, gutenberg/ and espnet/ (docs/results.md).
 set -euo pipefail
-data= exp=exp/librispeech
+data= neural= exp=exp/librispeech
 . "$(dirname "$0")/../shared/stages.sh"
+. "$recipes/shared/neural.sh"
 require data
 lattices=$data/librispeech
 
@@ -37,7 +38,8 @@ if stage 3 "do no harm: each half of ESPnet's speakers, with weights fitted on t
       --out "$espnet/out$half"
   done
   cat "$espnet"/out[01]/text >"$espnet/text"
-  rescore score "$espnet/dev_other/ref.txt" "$espnet/text" --baseline "$espnet/dev_other/1best_recog/text"
+  rescore score "$espnet/dev_other/ref.txt" "$espnet/text" --baseline "$espnet/dev_other/1best_recog/text" \
+    --group-by '(.*?)-'
 fi
 if stage 4 "Whisper's lists, untuned and tuned"; then
   rescore tune "$exp/model" "$lattices/tune.whisper.nbest.jsonl.gz" --ref "$lattices/tune.text" --group-by '(.*)-' \
@@ -45,4 +47,8 @@ if stage 4 "Whisper's lists, untuned and tuned"; then
   lists=("$exp/model" "$lattices/test.whisper.nbest.jsonl.gz" --ref "$lattices/test.text" --group-by '(.*)-')
   rescore run "${lists[@]}" --out "$exp/whisper-untuned"
   rescore run "${lists[@]}" --weights "$exp/whisper.json" --out "$exp/whisper"
+fi
+if [[ $neural ]] && stage 4 "the same with a neural LM"; then
+  with_neural "$lattices/tune.whisper.nbest.jsonl.gz" "$lattices/test.whisper.nbest.jsonl.gz" "$lattices" \
+    --group-by '(.*)-'
 fi

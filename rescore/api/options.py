@@ -18,7 +18,7 @@ from rescore.engine.checks import check_match
 from rescore.engine.intake import Intake
 from rescore.engine.lists import has_mean_scores
 from rescore.engine.score import FunctionScorer, ScoreFunction
-from rescore.engine.settings import run_settings
+from rescore.engine.settings import FOR_CHARACTER_LISTS, run_settings
 from rescore.formats.lexicon import read_hotwords
 from rescore.formats.nbest import FIELD
 from rescore.formats.symbols import read_symbols
@@ -215,6 +215,7 @@ def resolve_options(
         model_digest=fingerprint(model.facts["parts"]),
         scorers=() if given.get("adapters_only") else _scorer_names(functions, tuned, place),
         settings=_settings(given, named or (), tuned, place),
+        named_settings=tuple(sorted(given["settings"])),
         supervised=bool(given.get("supervised")),
         hotwords=read_phrases(given.get("hotwords")),
         lexicon=str(as_input(given["lexicon"]).resolve()) if given.get("lexicon") else "",
@@ -275,6 +276,9 @@ def fit_to_input(
     if tuned is not None:
         _check_weights_fit(tuned, typical)
         return options
+    if typical.kind == "nbest" and model.unit == "char" and not options.has_named_methods:
+        quicker = {name: value for name, value in FOR_CHARACTER_LISTS.items() if name not in options.named_settings}
+        options = replace(options, settings={**options.settings, **quicker})
     if typical.kind == "nbest" and options.settings["first_pass_lm"] == "replace":
         log.warning("a list's score is a total with the decoder's LM in it, so --first-pass-lm cannot replace that")
     static = untuned_static(typical, options.settings["first_pass_lm"])

@@ -24,6 +24,8 @@ _OWN = {
     "checks": Setting(True, "stop when the input does not seem to match the model", per_run=True),
     **snippets.SETTINGS,
 }
+# For the default method on lists, with a model of characters. They save a third of the time, at the same error rate.
+FOR_CHARACTER_LISTS = {"beam": 8.0, "snippet.tokens": 100, "search.documents": 10, "search.order": 3}
 
 
 def run_settings(methods: Iterable[str]) -> dict[str, Setting]:

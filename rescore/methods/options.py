@@ -35,6 +35,7 @@ class Options(ReadOptions):
     methods: tuple[str, ...] = ()
     scorers: tuple[str, ...] = ()  # the names of the user's functions, which stay in the calling process
     settings: Settings = field(default_factory=dict)
+    named_settings: tuple[str, ...] = ()  # those that the user gave
     weights: FeatureWeights = field(default_factory=FeatureWeights)
     is_tuned: bool = False
     is_tuning: bool = False

@@ -102,7 +102,9 @@ def _windows(tokens: np.ndarray, rows: np.ndarray, values: np.ndarray, reach: in
 
 
 def _running_sum(values: np.ndarray) -> np.ndarray:
-    return np.append(0, np.cumsum(values, dtype=np.float64))
+    sums = np.zeros(len(values) + 1)
+    values.cumsum(dtype=np.float64, out=sums[1:])
+    return sums
 
 
 class Found(NamedTuple):

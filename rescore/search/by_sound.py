@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rescore.base.jit import kernel, leaf, stir, unchecked, wide
-from rescore.base.ragged import Ragged, ranges
+from rescore.base.ragged import Ragged, offsets_of, ranges
 from rescore.language.sounds import EXACT, NEAR, PLAIN, READINGS, SHIFT
 
 _MOST_PER_SOUND = 100
@@ -85,10 +85,10 @@ class PhraseIndex(NamedTuple):
         return cls(keys[order], items[order], phrases)
 
     def find(self, spans: Spans) -> Matches:
-        low = np.searchsorted(self.keys, spans.key)
-        count = np.minimum(np.searchsorted(self.keys, spans.key, side="right") - low, _MOST_PER_SOUND)
+        low = self.keys.searchsorted(spans.key)
+        count = np.minimum(self.keys.searchsorted(spans.key, side="right") - low, _MOST_PER_SOUND)
         items = self.items[ranges(low, count)]
-        return Matches(np.repeat(spans.start, count), np.repeat(spans.end, count), self.phrases.take(items), items)
+        return Matches(spans.start.repeat(count), spans.end.repeat(count), self.phrases.take(items), items)
 
 
 @unchecked
@@ -129,7 +129,7 @@ class RunningText:
 
     def find(self, spans: Spans, longest: int) -> Matches:
         span, start, length = _scan(self._sounds, spans.key, longest, 20_000).T
-        phrases = Ragged(self.tokens[ranges(start, length)], np.append(0, np.cumsum(length)))
+        phrases = Ragged(self.tokens[ranges(start, length)], offsets_of(length))
         return Matches(spans.start[span], spans.end[span], phrases, start)
 
 

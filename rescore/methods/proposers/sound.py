@@ -150,10 +150,14 @@ class Sound(Proposer, Scorer):
         sentence = "".join(pieces)
         gap = " " if " " in sentence.strip() or not has_han(sentence) else ""
         code = _as_text(decoding.best.tokens.row(hypothesis))
-        for k, start, end in zip(chosen.tolist(), found.start[chosen].tolist(), found.end[chosen].tolist()):
-            ids = found.phrases.row(k)
+        phrases = found.phrases.take(chosen)
+        phrase_codes = _as_text(phrases.values)
+        bounds = phrases.offsets.tolist()
+        stretches = zip(chosen.tolist(), found.start[chosen].tolist(), found.end[chosen].tolist(), bounds, bounds[1:])
+        for k, start, end, low, high in stretches:
+            ids = phrases.values[low:high]
             source = found.source(k)
-            in_context = code[max(start - 1, 0) : start] + _as_text(ids) + code[end : end + 1]
+            in_context = code[max(start - 1, 0) : start] + phrase_codes[low:high] + code[end : end + 1]
             if in_context in held and source != "hotword":
                 continue
             if not all(pieces[start : end + 1]):

@@ -46,7 +46,7 @@ class Neural(Scorer):
     settings = {
         "neural.budget": Setting(1.0, "share of the utterances that may go to the neural LM, least sure first", most=1),
         "neural.beam": Setting(7.0, "hypotheses further behind the best, in nats, are not shown to it"),
-        "neural.lookahead": Setting(5, "tokens that it reads after a difference; 0 reads each hypothesis whole"),
+        "neural.lookahead": Setting(3, "tokens that it reads after a difference; 0 reads each hypothesis whole"),
         "neural.history": Setting(32, "least tokens of the speech before in its prompt; 0 gives it none", most=512),
         "neural.names": Setting(0, "tokens of the documents' names in its prompt", most=512),
         "neural.passages": Setting(0, "tokens of the documents' passages in its prompt", most=512),

@@ -1,0 +1,66 @@
+"""The usual use of a neural LM: the recogniser's own list, whole hypotheses, no prompt, and no other LM.
+
+Its weight and a bonus for each word are fitted on up to 500 lists of `tune`. Prints the text of `test`.
+"""
+
+import argparse
+import inspect
+import json
+import tempfile
+from itertools import product
+from pathlib import Path
+
+import numpy as np
+
+import rescore
+from rescore.api.arguments import checked
+from rescore.api.run import run_with
+from rescore.base.reads import recording_reads
+from rescore.text.files import json_records, read_lines
+
+_MOST_TUNING_LISTS = 500
+_SETTINGS = {"neural.history": 0, "neural.lookahead": 0, "neural.names": 0}
+_FIRST_PASS = ("acoustic", "first_choice", "pooled")
+
+
+def _records(path: Path) -> list:
+    return [record for _, record in json_records(read_lines(path), path)]
+
+
+def _scored(model: Path, neural: Path, records: list) -> list:
+    """The lists, with the LM's score among each hypothesis's components."""
+    with tempfile.TemporaryDirectory() as folder, recording_reads():
+        lists = Path(folder, "lists.jsonl")
+        lists.write_text("".join(json.dumps(record) + "\n" for record in records))
+        call = inspect.signature(rescore.run).bind(
+            model, lists, Path(folder, "out"), method="static", neural=neural, settings=_SETTINGS
+        )
+        call.apply_defaults()
+        run_with({**checked(call.arguments), "without_lm": True})
+        return _records(Path(folder, "out/nbest.jsonl"))
+
+
+def _chosen(lists: list, weight: float, bonus: float) -> dict:
+    weights = {**dict.fromkeys(_FIRST_PASS, 1.0), "neural": weight, "neural.words": bonus}
+
+    def total(hypothesis: dict) -> float:
+        return sum(weights.get(name, 0.0) * value for name, value in hypothesis["components"].items())
+
+    return {own["id"]: max(own["hyps"], key=total)["text"] if own["hyps"] else "" for own in lists}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    for name in ("model", "neural", "tune", "ref", "test"):
+        parser.add_argument(name, type=Path)
+    args = parser.parse_args()
+    records = _records(args.tune)
+    tune = _scored(args.model, args.neural, records[:: -(-len(records) // _MOST_TUNING_LISTS)])
+    grid = product(np.arange(0, 1.05, 0.1), (-0.5, 0, 0.5, 1, 2))
+    best = min(grid, key=lambda point: rescore.score(args.ref, _chosen(tune, *point), missing="ignore").rate)
+    for name, text in _chosen(_scored(args.model, args.neural, _records(args.test)), *best).items():
+        print(name, text)
+
+
+if __name__ == "__main__":
+    main()
