@@ -16,11 +16,12 @@ import rescore
 from rescore.api.arguments import checked
 from rescore.api.run import run_with
 from rescore.base.reads import recording_reads
+from rescore.lattice.utterance import FIRST_CHOICE, POOLED
 from rescore.text.files import json_records, read_lines
 
 _MOST_TUNING_LISTS = 500
 _SETTINGS = {"neural.history": 0, "neural.lookahead": 0, "neural.names": 0}
-_FIRST_PASS = ("acoustic", "first_choice", "pooled")
+_FIRST_PASS = ("acoustic", FIRST_CHOICE, POOLED)
 
 
 def _records(path: Path) -> list:

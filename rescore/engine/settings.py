@@ -24,8 +24,10 @@ _OWN = {
     "checks": Setting(True, "stop when the input does not seem to match the model", per_run=True),
     **snippets.SETTINGS,
 }
-# For the default method on lists, with a model of characters. They save a third of the time, at the same error rate.
-FOR_CHARACTER_LISTS = {"beam": 8.0, "snippet.tokens": 100, "search.documents": 10, "search.order": 3}
+# For the default method on lists, with a model of characters; both were chosen on AISHELL-1's development set.
+# The first save a third of the time. A neural LM takes far longer anyway, and there a wider search pays.
+QUICKER_ON_CHARACTERS = {"beam": 8.0, "snippet.tokens": 100, "search.documents": 10, "search.order": 3}
+WIDER_NEURAL_ON_CHARACTERS = {"neural.beam": 9.0, "neural.lookahead": 5}
 
 
 def run_settings(methods: Iterable[str]) -> dict[str, Setting]:

@@ -48,3 +48,11 @@ def test_an_lm_that_contradicts_a_faultless_first_pass_changes_nothing(en):
 def test_a_lead_is_safe_where_many_lists_show_no_gain(gains_up_to, count, expected):
     leads = np.linspace(0, 12, count)
     assert least_safe_lead(leads, 1.0 * (leads <= gains_up_to)) == expected
+
+
+def test_quicker_settings_serve_only_the_default_method_on_characters(zh, en):
+    def beam(world, **options):
+        return rescore.run(world / "model", world / "test.jsonl", jobs=1, **options).summary["settings"]["beam"]
+
+    assert beam(zh) == 8
+    assert beam(zh, settings={"beam": 12}) == beam(zh, method="search") == beam(en) == 12
