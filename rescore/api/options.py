@@ -18,7 +18,7 @@ from rescore.engine.checks import check_match
 from rescore.engine.intake import Intake
 from rescore.engine.lists import has_mean_scores
 from rescore.engine.score import FunctionScorer, ScoreFunction
-from rescore.engine.settings import QUICKER_ON_CHARACTERS, WIDER_NEURAL_ON_CHARACTERS, run_settings
+from rescore.engine.settings import run_settings, with_suited_settings
 from rescore.formats.lexicon import read_hotwords
 from rescore.formats.nbest import FIELD
 from rescore.formats.symbols import read_symbols
@@ -252,14 +252,6 @@ def _check_weights_fit(tuned: WeightsFile, typical: Utterance) -> None:
             )
 
 
-def _for_character_lists(options: Options) -> Options:
-    if options.has_named_methods or options.without_lm:
-        return options
-    usual = WIDER_NEURAL_ON_CHARACTERS if options.neural else QUICKER_ON_CHARACTERS
-    unnamed = {name: value for name, value in usual.items() if name not in options.named_settings}
-    return replace(options, settings={**options.settings, **unnamed})
-
-
 def fit_to_input(
     model: Model,
     options: Options,
@@ -284,8 +276,7 @@ def fit_to_input(
     if tuned is not None:
         _check_weights_fit(tuned, typical)
         return options
-    if typical.kind == "nbest" and model.unit == "char":
-        options = _for_character_lists(options)
+    options = with_suited_settings(options, model.unit, typical.kind)
     if typical.kind == "nbest" and options.settings["first_pass_lm"] == "replace":
         log.warning("a list's score is a total with the decoder's LM in it, so --first-pass-lm cannot replace that")
     static = untuned_static(typical, options.settings["first_pass_lm"])

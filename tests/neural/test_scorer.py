@@ -95,7 +95,7 @@ def test_passages_and_names_come_from_the_documents(en, tiny_lm, shown):
     assert len(passage) > 40 and " ".join(passage.split()[:5]) in collection
     shown.clear()
     talk = {"a": "Tonight Dr. Kowalsky points the Hallvorsen telescope at Orion."}
-    options = {"neural": tiny_lm / "hf", "settings": {"neural.names": 40, "neural.passages": 0, "neural.beam": 20}}
+    options = {"neural": tiny_lm / "hf", "settings": {"neural.beam": 20}}
     rescore.correct(talk, context=[{"text": NOTES}], **options)
     assert all("Kowalski" in prompt and "Orion" not in prompt for prompt, _ in shown)
     assert any("Halvorsen" in text for _, text in shown)
