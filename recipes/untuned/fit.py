@@ -112,10 +112,14 @@ def main() -> None:
     args = parser.parse_args()
     every = cases(args.data, args.exp)
     sets = {case.data: lists_of(case, args.jobs) for case in every.values() if "tune" in case.parts}
-    print("| left out of the fit | first pass | untuned |\n| --- | --- | --- |")
+    print("| | first pass | untuned | with this set left out of the fit |\n| --- | --- | --- | --- |")
     for name, case in every.items():
-        found = rates(case, fitted([lists for data, lists in sets.items() if data != case.data]), args.jobs)
-        print(f"| {name} | {found['first_pass']:.2f} | {found['adapted']:.2f} |", flush=True)
+        shipped = rates(case, {}, args.jobs)
+        others = [lists for data, lists in sets.items() if data != case.data]
+        unseen = rates(case, fitted(others), args.jobs) if case.data in sets else shipped
+        print(
+            f"| {name} | {shipped['first_pass']:.2f} | {shipped['adapted']:.2f} | {unseen['adapted']:.2f} |", flush=True
+        )
     print(fitted(list(sets.values())))
 
 

@@ -67,7 +67,9 @@ def _score(
     return np.log(p).astype(np.float32)
 
 
-def _sparse(rows: np.ndarray, columns: np.ndarray, values: np.ndarray, height: int) -> tuple[np.ndarray, ...]:
+def _sparse(
+    rows: np.ndarray, columns: np.ndarray, values: np.ndarray, height: int
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The sums of the values in each cell, as compressed rows: offsets, columns and sums."""
     cells, cell = np.unique(rows.astype(np.int64) << 32 | columns, return_inverse=True)
     return offsets_of(np.bincount(cells >> 32, minlength=height)), cells & 0xFFFFFFFF, np.bincount(cell, values)

@@ -30,6 +30,7 @@ from rescore.text.vocabulary import BOS, bracket
 
 SAMPLE = 300  # lists
 _FULL_TRUST = 0.5  # the slope
+_BOLD_FROM = 0.6  # the trust
 _USUAL_SLOPE = 0.4  # which is taken where the input shows too little
 _SPREAD_OF_SLOPES = 0.3  # between inputs
 _ALONE = 0.35  # the background's weight at full trust, where `lower` does not take a part of it back
@@ -103,10 +104,14 @@ def predicted(profile: Profile, model: Model, methods: Collection[str], shared: 
     active |= {ADAPTED} if playing(Adapter, methods) else set()
     active |= {"unknown"} if model.unit == "word" else set()
     weights = {name: weight for name, weight in shared.items() if name.partition(".")[0] in active}
+    kept = {name: weight for name, weight in weights.items() if name.partition(".")[0] in ("sound", "search")}
     if "lower" not in methods or model.ngram_model.order < 3:  # the others were fitted beside it
-        kept = {name: weight for name, weight in weights.items() if name.partition(".")[0] in ("sound", "search")}
-        weights = {**kept, BACKGROUND: _ALONE, **({ADAPTED: _ALONE} if ADAPTED in active else {})}
-    return _with_bonus(weights, profile)
+        return _with_bonus({**kept, BACKGROUND: _ALONE, **({ADAPTED: _ALONE} if ADAPTED in active else {})}, profile)
+    # To penalise unknown words and favour rare ones does harm unless the collection is like the speech.
+    cautious = {**kept, BACKGROUND: _ALONE, ADAPTED: weights.get(ADAPTED, 0.0)}
+    boldness = float(np.clip((profile.trust - _BOLD_FROM) / (1 - _BOLD_FROM), 0, 1))
+    blend = {name: boldness * weight + (1 - boldness) * cautious.get(name, 0.0) for name, weight in weights.items()}
+    return _with_bonus(blend, profile)
 
 
 def with_prediction(options: Options, model: Model, profile: Profile) -> Options:

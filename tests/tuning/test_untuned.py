@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 import rescore
-from rescore.tuning.prediction import _slope
+from rescore.model.folder import open_model
+from rescore.tuning.prediction import SHARED, Profile, _slope, predicted
 from rescore.tuning.sure import least_safe_lead
 from tests.support.world import speech
 
@@ -18,6 +19,12 @@ def test_the_slope_is_taken_within_lists():
     lm = 0.8 * first_pass + rng.normal(size=len(owner))
     length = 50 * rng.normal(size=2000)[owner]  # which moves both scores of a whole list
     assert _slope(owner, first_pass + length, lm + 3 * length) == pytest.approx(0.8, abs=0.03)
+
+
+def test_a_half_trusted_lm_has_no_say_about_rare_and_unknown_words(en):
+    half, whole = (predicted(Profile(trust, {}), open_model(en / "model"), ["lower"], SHARED) for trust in (0.5, 1))
+    assert half["unknown"] == half["lower.1"] == 0 < half["background"] < 0.5 * whole["background"]
+    assert whole["unknown"] == SHARED["unknown"]
 
 
 def error_rates(model, utterances):
