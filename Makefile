@@ -12,8 +12,7 @@ demo: .venv/.demo
 	.venv/bin/rescore demo
 
 test:
-	$(MAKE) -j2 --output-sync=target suite suite-k2
-	$(MAKE) lint
+	$(MAKE) -j2 --output-sync=target suite suite-k2 lint
 
 lint: .venv/.test
 	ruff check .
@@ -55,7 +54,7 @@ fuzz: .venv/.test
 	touch $@
 
 # lmplz and build_binary are peers. They build from the kenlm source package, with CMake and Boost.
-$(KENLM)/.tried: .venv/.test
+$(KENLM)/.tried: | .venv/bin/python
 	mkdir -p $(KENLM)
 	cd .venv/kenlm && ../bin/pip download -q --no-deps --no-binary kenlm kenlm==0.3.0 \
 		&& tar -xzf kenlm-0.3.0.tar.gz --strip-components 1 \

@@ -41,12 +41,20 @@ def test_links_between_pages_lead_somewhere():
             assert not anchor or anchor in anchors, f"{path.name}: {name}#{anchor}"
 
 
-def test_the_demo_and_then_the_walk_through(tmp_path):
+def shell_commands(text):
+    return "".join(re.findall(r"```sh\n(.*?)```", text, re.DOTALL))
+
+
+def test_the_demo_and_then_the_readme_and_the_walk_through(tmp_path):
     package("snownlp")
     assert "simulated" in rescore("demo", "--out", tmp_path).out
     found = rates(tmp_path / "test")
     assert found["adapted"] < found["static"] < found["first_pass"]
-    script = "".join(re.findall(r"```sh\n(.*?)```", page("your-data.md"), re.DOTALL))
+    # The README's other commands install, make the demo's folder, or run these tests.
+    readme = shell_commands((ROOT / "README.md").read_text(encoding="utf-8"))
+    own = re.findall(r"^rescore (?!demo).*\n", readme, re.MULTILINE)
+    assert {line.split()[1] for line in own} == {"correct", "build", "run", "tune"}
+    script = "".join(own) + shell_commands(page("your-data.md"))
     path = os.path.dirname(sys.executable) + os.pathsep + os.environ["PATH"]
     assert "paired bootstrap: better" in call("bash", "-euc", script, cwd=tmp_path, env={**os.environ, "PATH": path})
     assert (tmp_path / "mixed.arpa").stat().st_size > (tmp_path / "background.arpa").stat().st_size

@@ -17,13 +17,12 @@ _NEEDLESS_SPACE = re.compile(f"(?<=[{UNSPACED}，。？！、]) | (?=[{UNSPACED}
 _PRONOUN = re.compile(r"i('(m|d|ll|ve))?")
 _STOP = "."
 _UNSPACED_STOP = "。"
-_UNSPACED_PAUSE = "，"  # Chinese joins clauses with it, and few utterances end a whole sentence
 
 
 class Writer:
-    """For one group, whose best `texts` show how the recogniser writes. They may be read as one `running` text."""
+    """For one group, whose best `texts` show how the recogniser writes."""
 
-    def __init__(self, model: Model, texts: Sequence[str], running: bool = False) -> None:
+    def __init__(self, model: Model, texts: Sequence[str]) -> None:
         sample = " ".join(texts)
         self.model = model
         self.is_unspaced = 2 * len(UNSPACED_CHARACTER.findall(sample)) > len(MIXED_UNIT.findall(sample))
@@ -32,7 +31,6 @@ class Writer:
         self.language = model.language.code
         if self.language == "auto":
             self.language = "ja" if is_japanese(sample) else "zh" if self.is_unspaced and has_han(sample) else "en"
-        self._unspaced_end = _UNSPACED_PAUSE if running and self.language == "zh" else _UNSPACED_STOP
         self._recased: dict[str, str] = {}
 
     def _recase(self, word: str) -> str:
@@ -56,7 +54,7 @@ class Writer:
         """Ready to follow another. The stop makes the LM judge whether the utterance can end there."""
         text = _NEEDLESS_SPACE.sub("", " ".join(words))
         if self.is_unspaced:
-            return text if self.is_punctuated else text + self._unspaced_end
+            return text if self.is_punctuated else text + _UNSPACED_STOP
         if self.is_caseless:
             text = text[:1].upper() + text[1:]
         return f" {text}" if self.is_punctuated else f" {text}{_STOP}"

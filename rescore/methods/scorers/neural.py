@@ -98,7 +98,7 @@ class Neural(Scorer):
     def _judged(self, lists: Sequence[NBest]) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
         """The place of each list that is shown to the LM, its hypotheses' scores, and their gains in length."""
         settings = self.options.settings
-        writer = Writer(self.model, [nbest.texts[0] for nbest in lists], running=settings["neural.history"] > 0)
+        writer = Writer(self.model, [nbest.texts[0] for nbest in lists])
 
         def encode(hypotheses: Sequence[Sequence[str]]) -> list[Tokens]:
             tokeniser = self.lm.tokeniser
