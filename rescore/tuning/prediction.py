@@ -5,6 +5,7 @@ One set of weights serves all recognisers, once two things are known about the i
 - How far to trust the LM. Within a list, the first pass's score is evidence about which hypothesis is right. So the
   slope of the LM's score against it is large for an LM that knows the speech. It is near 0 for an unrelated collection,
   and where the first pass's scores are far wider than probabilities, as they are with a strong LM already in them.
+  Any text of the language gives some slope, so the trust also needs n-grams that predict better than the unigram.
 - What each LM charges for a token on average, which a bonus gives back, so that the length of the output stays.
 """
 
@@ -30,6 +31,7 @@ from rescore.text.vocabulary import BOS, bracket
 
 SAMPLE = 300  # lists
 _FULL_TRUST = 0.5  # the slope
+_FULL_FIT = 1.0  # nats for each token, that the n-grams gain over the unigram
 _BOLD_FROM = 0.6  # the trust
 _USUAL_SLOPE = 0.4  # which is taken where the input shows too little
 _SPREAD_OF_SLOPES = 0.3  # between inputs
@@ -85,7 +87,8 @@ def profile_of(model: Model, sample: Iterable[Utterance], has_means: bool) -> Pr
     centred = np.add.reduceat((by_token[BACKGROUND] - charges[BACKGROUND]) * is_scored, stream.offsets[:-1])
     owner = np.repeat(np.arange(len(lists)), [len(texts) for texts, _ in lists])
     slope = _slope(owner, np.concatenate([scores for _, scores in lists]), centred)
-    return Profile(float(np.clip(slope / _FULL_TRUST, 0, 1)), charges)
+    gain = charges[BACKGROUND] - charges["lower.1"] if "lower.1" in charges else _FULL_FIT
+    return Profile(float(np.clip(slope / _FULL_TRUST, 0, 1) * np.clip(gain / _FULL_FIT, 0, 1)), charges)
 
 
 def _with_bonus(weights: Weights, profile: Profile) -> dict[str, float]:

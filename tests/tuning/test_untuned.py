@@ -49,6 +49,17 @@ def test_an_lm_that_contradicts_a_faultless_first_pass_changes_nothing(en):
     assert error_rates(en / "model", utterances)["adapted"] == 0
 
 
+def test_an_lm_that_knows_the_words_but_not_their_order_is_hardly_trusted(tmp_path):
+    utterances = list(speech("en", 2))
+    lists = {name: hypotheses for name, _, hypotheses in utterances}
+    words = " ".join(sentence for _, sentence, _ in speech("en", 3)).split()
+    rng = random.Random(0)
+    documents = [{"text": "\n".join(" ".join(rng.choices(words, k=10)) for _ in range(50))} for _ in range(20)]
+    model = rescore.build(documents, tmp_path / "model", unit="word", methods="static", jobs=1)
+    summary = rescore.run(model, lists, method="static", settings={"scores": "sum"}, jobs=1).summary
+    assert summary["weights"]["background"] < 0.01
+
+
 @pytest.mark.parametrize(
     ("gains_up_to", "count", "expected"), [(2, 2000, 2.5), (3.9, 2000, 4.0), (12, 2000, 0.0), (2, 200, 0.0)]
 )
