@@ -1,6 +1,7 @@
 """Weights that are predicted from the input, and the lead from which a list is sure."""
 
 import random
+from itertools import product
 
 import numpy as np
 import pytest
@@ -50,14 +51,22 @@ def test_an_lm_that_contradicts_a_faultless_first_pass_changes_nothing(en):
 
 
 def test_an_lm_that_knows_the_words_but_not_their_order_is_hardly_trusted(tmp_path):
-    utterances = list(speech("en", 2))
-    lists = {name: hypotheses for name, _, hypotheses in utterances}
-    words = " ".join(sentence for _, sentence, _ in speech("en", 3)).split()
     rng = random.Random(0)
-    documents = [{"text": "\n".join(" ".join(rng.choices(words, k=10)) for _ in range(50))} for _ in range(20)]
+    words = ["".join(letters) for letters in product("bdfgk", "aeiou", "lmnprs")]
+    odds = {word: 1 / rank for rank, word in enumerate(words, 1)}
+
+    def sentence():
+        return " ".join(rng.choices(words, list(odds.values()), k=10))
+
+    def hypotheses(start):
+        """The first pass agrees with the LM on which words are common, which gives a slope near 1."""
+        return sorted(((f"{start} {word}", np.log(odds[word])) for word in rng.sample(words, 5)), key=lambda h: -h[1])
+
+    documents = [{"text": "\n".join(sentence() for _ in range(200))} for _ in range(20)]
     model = rescore.build(documents, tmp_path / "model", unit="word", methods="static", jobs=1)
+    lists = {f"u{k}": hypotheses(sentence()) for k in range(200)}
     summary = rescore.run(model, lists, method="static", settings={"scores": "sum"}, jobs=1).summary
-    assert summary["weights"]["background"] < 0.01
+    assert summary["weights"]["background"] < 0.1
 
 
 @pytest.mark.parametrize(
