@@ -14,7 +14,7 @@ from rescore.api.inputs import open_inputs
 from rescore.api.options import function_scorers
 from rescore.api.results import RunResult, TuneResult
 from rescore.base.errors import PathLike, bad_input, excerpt
-from rescore.base.progress import log
+from rescore.base.progress import counted, log
 from rescore.base.reads import recording_reads
 from rescore.base.workers import Workers, open_workers
 from rescore.engine.output import check_folder, working_in, write_folder
@@ -38,7 +38,8 @@ def _announce(speech: Speech, options: Options) -> None:
         log.warning("%s", options.caveat)
     if not (options.is_tuned or options.without_lm or speech.intake.recordings):
         log.warning("running untuned, with weights predicted from the input; `rescore tune` on a dev set gains more")
-    log.info("rescoring %d utterances in %d groups with %s", len(speech.intake.ids), len(speech.groups), options.method)
+    utterances = counted(len(speech.intake.ids), "utterance")
+    log.info("rescoring %s in %s with %s", utterances, counted(len(speech.groups), "group"), options.method)
 
 
 def _recorded(given: Arguments, options: Options) -> dict[str, Any]:

@@ -38,7 +38,7 @@ def _load_directly(store: Any) -> None:
 
 @cache
 def _say_that_it_compiles() -> None:
-    log.info("compiling for this machine, which takes up to 20 seconds; later runs do without")
+    log.info("compiling for this machine, which takes 20 to 30 seconds; later runs do without")
 
 
 def _announce_misses(store: Any) -> None:

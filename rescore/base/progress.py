@@ -28,6 +28,10 @@ def _bar(what: str, total: int | None) -> Iterator[Show]:
         yield lambda done: bar.update(task, completed=done)
 
 
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'' if count == 1 else 's'}"
+
+
 def _duration(seconds: float) -> str:
     return f"{seconds / 60:.0f} min" if seconds > 90 else f"{seconds:.0f} s"
 

@@ -8,6 +8,7 @@ from typing import Any
 
 import click
 
+from rescore.base.progress import counted
 from rescore.cli import options, printing
 
 
@@ -29,8 +30,9 @@ def _score_lines(facts: dict[str, Any]) -> Iterator[str]:
 
 def print_outcome(facts: dict[str, Any], out: str) -> None:
     skipped = f"; {len(facts['skipped'])} problems are listed in skipped.txt" if facts["skipped"] else ""
-    put_in = f", with {facts['replacements']} replacements" if facts["replacements"] else ""
-    click.echo(f"{facts['changed']} utterances changed{put_in}; see {Path(out) / 'report.html'}{skipped}", err=True)
+    put_in = f", with {counted(facts['replacements'], 'replacement')}" if facts["replacements"] else ""
+    changed = counted(facts["changed"], "utterance")
+    click.echo(f"{changed} changed{put_in}; see {Path(out) / 'report.html'}{skipped}", err=True)
     if "scores" in facts:
         click.echo(facts["scores"]["normalised"], err=True)
         click.echo("\n".join(_score_lines(facts)))
