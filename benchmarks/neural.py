@@ -46,7 +46,7 @@ def _usual(scorer: Neural, lists: list) -> dict:
     return {"neural": _padded(scorer.lm.network.model, texts), "neural.words": list(map(len, words))}
 
 
-def _side(score, args: Namespace, weights, lists: list) -> tuple[Times, float]:
+def _side(score, settings: dict, args: Namespace, weights, lists: list) -> tuple[Times, float]:
     """The seconds of scoring for each speaker, and the CER."""
     seconds = []
 
@@ -58,7 +58,8 @@ def _side(score, args: Namespace, weights, lists: list) -> tuple[Times, float]:
         return features
 
     folder = args.data / "aishell1"
-    options = {"groups": folder / "utt2spk", "neural": args.neural, "settings": {"list": 10, "neural.cache": "off"}}
+    settings = {"list": 10, "neural.cache": "off", **settings}
+    options = {"groups": folder / "utt2spk", "neural": args.neural, "settings": settings}
     with mock.patch.object(Neural, "score", timed):
         result = rescore.run(args.exp / "model", lists, weights=weights, ref=folder / "test.text", jobs=1, **options)
     return Times(seconds), result.summary["scores"]["rates"]["adapted"]["rate"]
@@ -77,10 +78,12 @@ def compare(args: Namespace) -> None:
     for _, record in json_records(read_lines(path), path):
         by_speaker.setdefault(record["id"].partition("W")[0], []).append(record)
     lists = [record for records in by_speaker.values() for record in records[-_FROM_EACH_SPEAKER:]]
-    ours, theirs = (_side(score, args, weights, lists) for score in (Neural.score, _usual))
     speech = len(lists) * _SECONDS_PER_UTTERANCE
-    cells = [
-        f"{sum(times):.0f} s, real-time factor {sum(times) / speech:.3f}, CER {rate:.2f}"
-        for times, rate in (ours, theirs)
-    ]
-    report(f"a neural LM on {len(lists)} lists", cells[0], f"padded batches: {cells[1]}", ratio(ours[0], theirs[0]))
+
+    def cell(times: Times, rate: float) -> str:
+        return f"{sum(times):.0f} s, real-time factor {sum(times) / speech:.3f}, CER {rate:.2f}"
+
+    theirs = _side(_usual, {}, args, weights, lists)
+    for how, settings in (("with no prompt, as the peer", {"neural.history": 0}), ("with the prompt", {})):
+        ours = _side(Neural.score, settings, args, weights, lists)
+        report(f"{len(lists)} lists, {how}", cell(*ours), f"padded batches: {cell(*theirs)}", ratio(ours[0], theirs[0]))

@@ -30,8 +30,8 @@ from rescore.methods.roles import Adapter, Proposer, Scorer
 from rescore.methods.settings import Settings, resolve
 from rescore.model.weights import WeightsFile, check_against, read_weights
 from rescore.neural.files import NeuralModel, identify
-from rescore.tuning.prediction import SAMPLE, predicted_static, profile_of, with_prediction
-from rescore.tuning.untuned import start_weights, starting_from, untuned_static
+from rescore.tuning.prediction import SAMPLE, fits_poorly, predicted_static, profile_of, with_prediction
+from rescore.tuning.untuned import lacks_its_lm, start_weights, starting_from, untuned_static
 
 _RESERVED = ("acoustic", "lm", "graph", "posterior", "words", "tokens", "unknown", "punctuated", FIRST_CHOICE, FIELD)
 _CHECKED_UTTERANCES = 200
@@ -252,6 +252,21 @@ def _check_weights_fit(tuned: WeightsFile, typical: Utterance) -> None:
             )
 
 
+def _guarded_against_a_poor_lm(model: Model, options: Options, intake: Intake, typical: Utterance) -> Options:
+    """Untuned, an LM that is unlike the speech does worse than the decoder's own, which these lattices lack."""
+    if options.is_tuning or options.without_lm or options.settings["causal"] or not lacks_its_lm(typical):
+        return options
+    if not fits_poorly(model, intake.overview(SAMPLE)):
+        return options
+    keeps = typical.choice is not None and not (options.has_context or options.hotwords)
+    log.warning(
+        "the lattices have no LM scores, and the model's LM fits the speech poorly, so %s; "
+        "build from text that is nearer to the speech, or tune",
+        "the decoder's output is kept" if keeps else "the result may be worse than the decoder's own",
+    )
+    return replace(options, keeps_first_pass=keeps)
+
+
 def fit_to_input(
     model: Model,
     options: Options,
@@ -277,6 +292,8 @@ def fit_to_input(
         _check_weights_fit(tuned, typical)
         return options
     options = with_suited_settings(options, model.unit, typical.kind)
+    if check and options.settings["checks"]:
+        options = _guarded_against_a_poor_lm(model, options, intake, typical)
     if typical.kind == "nbest" and options.settings["first_pass_lm"] == "replace":
         log.warning("a list's score is a total with the decoder's LM in it, so --first-pass-lm cannot replace that")
     static = untuned_static(typical, options.settings["first_pass_lm"])

@@ -108,6 +108,8 @@ class Intake:
         require_ids(self.spool, texts, path, "give the decoder's output for every utterance")
         for name in self.spool:
             self.spool[name] = replace(self[name], choice=texts[name]).to_bytes()
+        if self.typical is not None:
+            self.typical = self[self.typical.id]
         self.doubt = ""
 
     def warn_of_empty(self) -> None:

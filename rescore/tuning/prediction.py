@@ -32,6 +32,7 @@ from rescore.text.vocabulary import BOS, bracket
 SAMPLE = 300  # lists
 _FULL_TRUST = 0.5  # the slope
 _FULL_FIT = 1.0  # nats for each token, that the n-grams gain over the unigram
+_POOR_FIT = 0.7  # of the full one
 _BOLD_FROM = 0.6  # the trust
 _USUAL_SLOPE = 0.4  # which is taken where the input shows too little
 _SPREAD_OF_SLOPES = 0.3  # between inputs
@@ -75,20 +76,34 @@ def _slope(owner: np.ndarray, first_pass: np.ndarray, lm: np.ndarray) -> float:
     return float(slope + (_USUAL_SLOPE - slope) * variance / (variance + _SPREAD_OF_SLOPES**2))
 
 
+def _scored(model: Model, texts: Iterable[str]) -> tuple[Ragged, dict[str, np.ndarray], dict[str, float]]:
+    """The texts' tokens; and by LM, each token's log probability, and their mean."""
+    stream = bracket(Ragged.of(list(map(model.tokeniser.ids, texts))))
+    ngrams, rows = Ngrams.of_tokens(stream.values, model.order)
+    by_token = {name: lm.score(ngrams)[rows] for name, lm in {BACKGROUND: model.background, **_lms(model)}.items()}
+    return stream, by_token, {name: float(values[stream.values != BOS].mean()) for name, values in by_token.items()}
+
+
+def _fit(charges: dict[str, float]) -> float:
+    gain = charges[BACKGROUND] - charges["lower.1"] if "lower.1" in charges else _FULL_FIT
+    return float(np.clip(gain / _FULL_FIT, 0, 1))
+
+
+def fits_poorly(model: Model, texts: Iterable[str]) -> bool:
+    """Whether the LM is too weak on this speech to take the place of a decoder's own."""
+    return _fit(_scored(model, texts)[2]) < _POOR_FIT
+
+
 def profile_of(model: Model, sample: Iterable[Utterance], has_means: bool) -> Profile:
     lists = [texts_and_scores(prepared(own, model.tokeniser, has_means)) for own in sample if not own.is_empty]
     if not lists:
         return Profile(_USUAL_SLOPE / _FULL_TRUST, {})
-    stream = bracket(Ragged.of([model.tokeniser.ids(text) for texts, _ in lists for text in texts]))
-    ngrams, rows = Ngrams.of_tokens(stream.values, model.order)
+    stream, by_token, charges = _scored(model, (text for texts, _ in lists for text in texts))
     is_scored = stream.values != BOS
-    by_token = {name: lm.score(ngrams)[rows] for name, lm in {BACKGROUND: model.background, **_lms(model)}.items()}
-    charges = {name: float(values[is_scored].mean()) for name, values in by_token.items()}
     centred = np.add.reduceat((by_token[BACKGROUND] - charges[BACKGROUND]) * is_scored, stream.offsets[:-1])
     owner = np.repeat(np.arange(len(lists)), [len(texts) for texts, _ in lists])
     slope = _slope(owner, np.concatenate([scores for _, scores in lists]), centred)
-    gain = charges[BACKGROUND] - charges["lower.1"] if "lower.1" in charges else _FULL_FIT
-    return Profile(float(np.clip(slope / _FULL_TRUST, 0, 1) * np.clip(gain / _FULL_FIT, 0, 1)), charges)
+    return Profile(float(np.clip(slope / _FULL_TRUST, 0, 1)) * _fit(charges), charges)
 
 
 def _with_bonus(weights: Weights, profile: Profile) -> dict[str, float]:

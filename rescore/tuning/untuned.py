@@ -15,6 +15,11 @@ from rescore.methods.roles import Adapter
 PLAIN_SPELLING = {"punctuated": -3.0}
 
 
+def lacks_its_lm(utterance: Utterance) -> bool:
+    """Whether it is an HMM's lattice without LM scores, so that the model's LM has to stand in for them."""
+    return utterance.kind in ("slf", "kaldi") and "lm" not in utterance.graph.features
+
+
 def untuned_static(utterance: Utterance, first_pass_lm: str) -> dict[str, float]:
     """Cautious weights for an input like this one. The bonus for each token offsets what the new LM charges."""
     weights = utterance.first_pass_in_nats

@@ -50,23 +50,48 @@ def test_an_lm_that_contradicts_a_faultless_first_pass_changes_nothing(en):
     assert error_rates(en / "model", utterances)["adapted"] == 0
 
 
-def test_an_lm_that_knows_the_words_but_not_their_order_is_hardly_trusted(tmp_path):
-    rng = random.Random(0)
-    words = ["".join(letters) for letters in product("bdfgk", "aeiou", "lmnprs")]
-    odds = {word: 1 / rank for rank, word in enumerate(words, 1)}
+WORDS = ["".join(letters) for letters in product("bdfgk", "aeiou", "lmnprs")]
+ODDS = {word: 1 / rank for rank, word in enumerate(WORDS, 1)}
 
-    def sentence():
-        return " ".join(rng.choices(words, list(odds.values()), k=10))
+
+def drawn(rng):
+    return " ".join(rng.choices(WORDS, list(ODDS.values()), k=10))
+
+
+@pytest.fixture
+def orderless(tmp_path):
+    """A model that knows which words are common, and nothing of their order."""
+    rng = random.Random(0)
+    documents = [{"text": "\n".join(drawn(rng) for _ in range(200))} for _ in range(20)]
+    return rescore.build(documents, tmp_path / "model", unit="word", methods="static", jobs=1)
+
+
+def test_an_lm_that_fits_poorly_is_hardly_trusted(orderless):
+    rng = random.Random(1)
 
     def hypotheses(start):
         """The first pass agrees with the LM on which words are common, which gives a slope near 1."""
-        return sorted(((f"{start} {word}", np.log(odds[word])) for word in rng.sample(words, 5)), key=lambda h: -h[1])
+        return sorted(((f"{start} {word}", np.log(ODDS[word])) for word in rng.sample(WORDS, 5)), key=lambda h: -h[1])
 
-    documents = [{"text": "\n".join(sentence() for _ in range(200))} for _ in range(20)]
-    model = rescore.build(documents, tmp_path / "model", unit="word", methods="static", jobs=1)
-    lists = {f"u{k}": hypotheses(sentence()) for k in range(200)}
-    summary = rescore.run(model, lists, method="static", settings={"scores": "sum"}, jobs=1).summary
+    lists = {f"u{k}": hypotheses(drawn(rng)) for k in range(200)}
+    summary = rescore.run(orderless, lists, method="static", settings={"scores": "sum"}, jobs=1).summary
     assert summary["weights"]["background"] < 0.1
+
+
+def test_an_lm_that_fits_poorly_does_not_replace_the_decoders_own(orderless, tmp_path, caplog):
+    start = drawn(random.Random(1)).split()
+    arcs = [*enumerate(start), (10, WORDS[0]), (10, WORDS[-1])]
+    lines = ["UTTERANCE=u", "N=12 L=12", *(f"I={node}" for node in range(12))]
+    lines += [f"J={k} S={node} E={node + 1} W={word} a=-1" for k, (node, word) in enumerate(arcs)]
+    (tmp_path / "u.slf").write_text("\n".join(lines) + "\n")
+
+    def last_word(**options):
+        stated = {"u": " ".join([*start, WORDS[-1]])}
+        return rescore.run(orderless, tmp_path / "u.slf", first_pass=stated, jobs=1, **options)["u"].words[-1]
+
+    assert last_word(settings={"checks": False}) == WORDS[0]
+    assert last_word() == WORDS[-1]
+    assert "the decoder's output is kept" in caplog.text
 
 
 @pytest.mark.parametrize(
