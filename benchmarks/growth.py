@@ -113,12 +113,12 @@ def spill(args: Namespace) -> None:
     for tokens in (50_000_000, 500_000_000):
         exp.mkdir(exist_ok=True)
         documents = _shuffled_copies(args, tokens, exp / "docs.jsonl")
-        options = "--unit", "char", "--memory", "8G", "--out", exp / "model"
+        options = "--unit", "char", "--memory", "8G", "--set", "compact=0", "--out", exp / "model"
         costs.append(measure(*RESCORE, "build", exp / "docs.jsonl", *options))
         ngrams = open_model(exp / "model").ngram_model.levels[-1]
         shutil.rmtree(exp)
     _report(
-        f"`build --memory 8G`, every method: 500 M simulated tokens, "
+        f"`build --memory 8G --set compact=0`, every method: 500 M simulated tokens, "
         f"{documents:,} documents, {ngrams / 1e6:.0f} M n-grams",
         *costs,
     )

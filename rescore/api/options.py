@@ -258,13 +258,15 @@ def _guarded_against_a_poor_lm(model: Model, options: Options, intake: Intake, t
         return options
     if not fits_poorly(model, intake.overview(SAMPLE)):
         return options
-    keeps = typical.choice is not None and not (options.has_context or options.hotwords)
+    keeps = typical.choice is not None and not (
+        options.has_context or options.hotwords or options.neural or options.scorers
+    )
     log.warning(
         "the lattices have no LM scores, and the model's LM fits the speech poorly, so %s; "
         "build from text that is nearer to the speech, or tune",
         "the decoder's output is kept" if keeps else "the result may be worse than the decoder's own",
     )
-    return replace(options, keeps_first_pass=keeps)
+    return replace(options, keeps_first_pass=True, methods=()) if keeps else options
 
 
 def fit_to_input(

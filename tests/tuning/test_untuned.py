@@ -85,12 +85,14 @@ def test_an_lm_that_fits_poorly_does_not_replace_the_decoders_own(orderless, tmp
     lines += [f"J={k} S={node} E={node + 1} W={word} a=-1" for k, (node, word) in enumerate(arcs)]
     (tmp_path / "u.slf").write_text("\n".join(lines) + "\n")
 
-    def last_word(**options):
+    def run(**options):
         stated = {"u": " ".join([*start, WORDS[-1]])}
-        return rescore.run(orderless, tmp_path / "u.slf", first_pass=stated, jobs=1, **options)["u"].words[-1]
+        return rescore.run(orderless, tmp_path / "u.slf", first_pass=stated, jobs=1, **options)
 
-    assert last_word(settings={"checks": False}) == WORDS[0]
-    assert last_word() == WORDS[-1]
+    assert run(settings={"checks": False})["u"].words[-1] == WORDS[0]
+    kept = run()
+    assert kept["u"].words[-1] == WORDS[-1]
+    assert kept.summary["method"] == "static"  # so that no proposer reports a replacement
     assert "the decoder's output is kept" in caplog.text
 
 
