@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, Callable
 
 from rescore.base.errors import RescoreError, bad_input, excerpt
@@ -74,14 +75,20 @@ def _tokeniser_of_gguf(path: str) -> Tokeniser:
 def _tokeniser_of_folder(path: str) -> Tokeniser:
     import transformers
 
-    with _quietly():
-        tokeniser = transformers.AutoTokenizer.from_pretrained(path, **_LOCAL)
+    missing = bad_input(path, "no tokeniser", "put the model's tokenizer.json into it")
+    try:
+        with _quietly():
+            tokeniser = transformers.AutoTokenizer.from_pretrained(path, **_LOCAL)
+    except (ImportError, TypeError) as error:  # transformers 4 then looks for a slow tokeniser's library or file
+        if Path(path, "tokenizer.json").exists():
+            raise
+        raise missing from error
 
     def encode(texts: list[str]) -> list[list[int]]:
         return tokeniser(texts, add_special_tokens=False, split_special_tokens=True, verbose=False)["input_ids"]
 
     if len(tokeniser) <= len(tokeniser.all_special_ids) + 1:  # transformers makes an empty one if the files are missing
-        raise bad_input(path, "no tokeniser", "put the model's tokenizer.json into it")
+        raise missing
     starts = (tokeniser.bos_token_id, tokeniser.eos_token_id, *encode([_ANCHOR])[0])
     return Tokeniser(encode, next(token for token in starts if token is not None))
 

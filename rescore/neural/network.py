@@ -44,11 +44,15 @@ class Network:
         config = model.config.get_text_config()
         limits = (getattr(config, name, None) for name in ("max_position_embeddings", "sliding_window"))
         self.window = min([_LONGEST, *filter(None, limits)])
+        # Some layers have a table with a row for each position, which the keys of a chunk must not outnumber.
+        self._most_keys = getattr(config, "max_position_embeddings", None) or _LONGEST + _CHUNK_ON_GPU
         self.chunk = _CHUNK if model.device.type == "cpu" else _CHUNK_ON_GPU
         self.tokens_run = 0
         self._cap = getattr(config, "final_logit_softcapping", None)
         self._head = model.get_output_embeddings()
-        keywords = inspect.signature(model.base_model.forward).parameters
+        # In transformers 4, Gemma 3 gives itself as its base model.
+        self._body = getattr(model, "model", model) if model.base_model is model else model.base_model
+        keywords = inspect.signature(self._body.forward).parameters
         self._cache_keyword = "cache" if "cache" in keywords else "past_key_values"  # as transformers has renamed it
         self._shortlist: np.ndarray | None = None
         self._short_weight = torch.zeros(0)
@@ -89,11 +93,13 @@ class Network:
         states = []
         kept = np.zeros(0, np.int64)
         cache: Any = DynamicCache()
-        for first in range(0, len(tree.token), chunk):
-            nodes = np.arange(first, min(first + chunk, len(tree.token)))
+        done = 0
+        while done < len(tree.token):
+            nodes = np.arange(done, min(done + min(chunk, self._most_keys - len(kept)), len(tree.token)))
+            done += len(nodes)
             keys = np.concatenate([kept, nodes])
             mask = self._tensor(~tree.sees(nodes, keys)).to(dtype) * torch.finfo(dtype).min
-            output = self.model.base_model(
+            output = self._body(
                 input_ids=self._tensor(tree.token[None, nodes]),
                 position_ids=self._tensor(tree.depth[None, nodes]),
                 attention_mask=mask[None, None],
