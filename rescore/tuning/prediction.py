@@ -33,6 +33,7 @@ SAMPLE = 300  # lists
 _FULL_TRUST = 0.5  # the slope
 _FULL_FIT = 1.0  # nats for each token, that the n-grams gain over the unigram
 _POOR_FIT = 0.7  # of the full one
+_TOKENS_TO_JUDGE = 100  # of speech; with fewer, the fit says more about the sentence than about the LM
 _BOLD_FROM = 0.6  # the trust
 _USUAL_SLOPE = 0.4  # which is taken where the input shows too little
 _SPREAD_OF_SLOPES = 0.3  # between inputs
@@ -103,7 +104,10 @@ def profile_of(model: Model, sample: Iterable[Utterance], has_means: bool) -> Pr
     centred = np.add.reduceat((by_token[BACKGROUND] - charges[BACKGROUND]) * is_scored, stream.offsets[:-1])
     owner = np.repeat(np.arange(len(lists)), [len(texts) for texts, _ in lists])
     slope = _slope(owner, np.concatenate([scores for _, scores in lists]), centred)
-    return Profile(float(np.clip(slope / _FULL_TRUST, 0, 1)) * _fit(charges), charges)
+    spoken = np.sum(np.bincount(owner, np.diff(stream.offsets) - 1) / np.bincount(owner))
+    sureness = min(1.0, float(spoken) / _TOKENS_TO_JUDGE)
+    fit = sureness * _fit(charges) + (1 - sureness)
+    return Profile(float(np.clip(slope / _FULL_TRUST, 0, 1)) * fit, charges)
 
 
 def _with_bonus(weights: Weights, profile: Profile) -> dict[str, float]:

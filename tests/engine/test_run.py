@@ -24,11 +24,18 @@ def world(request):
 
 
 def test_adaptation_fixes_what_the_static_lm_cannot(world, tmp_path):
-    output = run(world, tmp_path, "--weights", world / "weights.json", "--ref", world / "test.text")
-    found = rates(tmp_path)
-    assert found["adapted"] < 0.5 * found["static"] and found["oracle"] == 0 and found["first_pass"] > 3
+    # A trigram, since five characters reach a word that gives the topic away.
+    model, weights, out = tmp_path / "model", tmp_path / "weights.json", tmp_path / "out"
+    unit = "word" if world.name.startswith("en") else "char"
+    rescore("build", world / "docs.jsonl", "--unit", unit, "--order", 3, "--set", "lda.topics=4", "--out", model)
+    rescore("tune", model, world / "tune.jsonl", "--ref", world / "tune.text", *BY_TALK, "--out", weights)
+    options = "--weights", weights, "--ref", world / "test.text", *BY_TALK
+    output = rescore("run", model, world / "test.jsonl", *options, "--out", out)
+    found = rates(out)
+    assert found["static"] > 1 and found["first_pass"] > 3
+    assert found["adapted"] < 0.5 * found["static"] and found["oracle"] == 0
     assert [line.split()[0] for line in output.out.splitlines()[:4]] == ["first", "static", "adapted", "oracle"]
-    assert f"{found['adapted']:.2f}%" in rescore("score", world / "test.text", tmp_path / "text").out
+    assert f"{found['adapted']:.2f}%" in rescore("score", world / "test.text", out / "text").out
     assert "untuned" not in output.err
 
 

@@ -78,6 +78,11 @@ def test_an_lm_that_fits_poorly_is_hardly_trusted(orderless):
     assert summary["weights"]["background"] < 0.1
 
 
+def test_one_short_list_does_not_condemn_an_lm(orderless):
+    lists = {"u": [(WORDS[-1], -1.0), (WORDS[0], -1.1)]}
+    assert rescore.run(orderless, lists, method="static", settings={"scores": "sum"})["u"].text == WORDS[0]
+
+
 def test_an_lm_that_fits_poorly_does_not_replace_the_decoders_own(orderless, tmp_path, caplog):
     start = drawn(random.Random(1)).split()
     arcs = [*enumerate(start), (10, WORDS[0]), (10, WORDS[-1])]
