@@ -5,14 +5,18 @@ PYTHON39 ?= $(shell ls -d $${PYENV_ROOT:-$$HOME/.pyenv}/versions/3.9*/bin/python
 TORCH ?= 2.13.0
 KENLM := .venv/kenlm/build/bin
 export PATH := $(CURDIR)/.venv/bin:$(CURDIR)/$(KENLM):$(PATH)
+# Only the modules that are imported get compiled, and only once: compiling all of torch takes minutes.
+PIP_INSTALL := pip install -q --no-compile
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test lint suite suite-k2 benchmark fuzz
 
 demo: .venv/.demo
 	.venv/bin/rescore demo
 
+# Two suites share the cores, and torch's threads are slow when they must wait for one.
 test:
-	$(MAKE) -j2 --output-sync=target suite suite-k2 lint
+	OMP_NUM_THREADS=1 $(MAKE) -j2 --output-sync=target suite suite-k2 lint
 
 lint: .venv/.test
 	ruff check .
@@ -38,19 +42,19 @@ benchmark: .venv/.test $(KENLM)/.tried .venv-k2/.ready
 	.venv/bin/python -m benchmarks.run --data "$(DATA)" $(if $(NEURAL),--neural "$(NEURAL)") $(JOBS)
 
 fuzz: .venv/.test
-	.venv/bin/pip install -q atheris
+	.venv/bin/$(PIP_INSTALL) atheris
 	.venv/bin/python -m tests.fuzz -max_total_time=120
 
 .venv/bin/python:
 	$(PYTHON) -m venv .venv
 
 .venv/.demo: pyproject.toml | .venv/bin/python
-	.venv/bin/pip install -q -e '.[demo]'
+	.venv/bin/$(PIP_INSTALL) -e '.[demo]'
 	touch $@
 
 .venv/.test: pyproject.toml | .venv/bin/python
-	.venv/bin/pip install -q "torch==$(TORCH); python_version >= '3.10'" -e '.[test,lint]'
-	.venv/bin/pip install -q kenlm spacy || echo "kenlm or spaCy did not install, so the tests against them will skip"
+	.venv/bin/$(PIP_INSTALL) "torch==$(TORCH); python_version >= '3.10'" -e '.[test,lint]'
+	.venv/bin/$(PIP_INSTALL) kenlm spacy || echo "kenlm or spaCy did not install, so the tests against them will skip"
 	touch $@
 
 # lmplz and build_binary are peers. They build from the kenlm source package, with CMake and Boost.
@@ -64,5 +68,5 @@ $(KENLM)/.tried: | .venv/bin/python
 
 .venv-k2/.ready: pyproject.toml
 	$(PYTHON39) -m venv .venv-k2
-	.venv-k2/bin/pip install -q kaldilm pytest hypothesis "setuptools>=70.1" -e '.[bleu,k2]'
+	.venv-k2/bin/$(PIP_INSTALL) kaldilm pytest hypothesis "setuptools>=70.1" -e '.[bleu,k2]'
 	touch $@
