@@ -14,8 +14,9 @@ unexport PYTHONDONTWRITEBYTECODE
 demo: .venv/.demo
 	.venv/bin/rescore demo
 
-# Two suites share the cores, and torch's threads are slow when they must wait for one.
+# What the longer suite needs comes first. Two suites then share the cores, where torch's threads would wait on each other.
 test:
+	$(MAKE) -j2 .venv/.test $(KENLM)/.tried
 	OMP_NUM_THREADS=1 $(MAKE) -j2 --output-sync=target suite suite-k2 lint
 
 lint: .venv/.test
