@@ -103,8 +103,8 @@ def _windows(tokens: np.ndarray, rows: np.ndarray, values: np.ndarray, reach: in
 
 def _running_sum(values: np.ndarray) -> np.ndarray:
     sums = np.zeros(len(values) + 1)
-    values.cumsum(dtype=np.float64, out=sums[1:])
-    return sums
+    sums[1:] = values
+    return sums.cumsum()
 
 
 class Found(NamedTuple):
@@ -164,9 +164,9 @@ class SoundAlikes:
         if "spoken" not in group.shared:
             tokens = [evidence.tokens for evidence in group.evidence]
             stream = bracket(Ragged(np.concatenate(tokens), offsets_of(list(map(len, tokens)))))
-            group.shared["spoken"] = RunningText(self.table, stream.values), stream.row_ids
+            group.shared["spoken"] = RunningText(self.table, stream.values, _LONGEST), stream.row_ids
         text, owners = group.shared["spoken"]
-        matches = text.find(spans, _LONGEST)
+        matches = text.find(spans)
         owner = owners[matches.item]
         nearness = (snippet.visible[owner] & (owner != place)) * (0.3 + 0.7 * (abs(owner - place) <= 8))
         return matches, nearness * (matches.phrases.lengths - 1)
@@ -184,8 +184,8 @@ class SoundAlikes:
             )
         if snippet.retrieved:
             if "retrieved" not in snippet.shared:
-                snippet.shared["retrieved"] = RunningText(self.table, np.concatenate(snippet.retrieved))
-            read = snippet.shared["retrieved"].find(spans, _LONGEST)
+                snippet.shared["retrieved"] = RunningText(self.table, np.concatenate(snippet.retrieved), _LONGEST)
+            read = snippet.shared["retrieved"].find(spans)
             found["documents"] = read, read.phrases.lengths - 1
         return found
 
@@ -213,10 +213,12 @@ class SoundAlikes:
         useful = np.flatnonzero((rows[:, 4] != 0) & ((strength > 0) | (source == SOURCES.index("collection"))))
         if not len(useful):
             return None
-        _, first, same = np.unique(rows[useful, 4], return_index=True, return_inverse=True)
-        by_source = np.zeros((len(first), len(SOURCES)))
+        distinct, same = np.unique(rows[useful, 4], return_inverse=True)
+        example = np.empty(len(distinct), np.int64)  # any of the equal ones; to ask for the first takes a slower sort
+        example[same] = useful
+        by_source = np.zeros((len(distinct), len(SOURCES)))
         np.maximum.at(by_source.ravel(), same * len(SOURCES) + source[useful], strength[useful])
-        rows = rows[useful[first]]
+        rows = rows[example]
         start = rows[:, 0]
         end = rows[:, 1]
         lengths = rows[:, 3] - rows[:, 2]

@@ -6,11 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rescore.base.jit import kernel, leaf, stir, unchecked, wide
+from rescore.base.jit import kernel, leaf, stir, wide
 from rescore.base.ragged import Ragged, offsets_of, ranges
 from rescore.language.sounds import EXACT, NEAR, PLAIN, READINGS, SHIFT
 
 _MOST_PER_SOUND = 100
+_MOST_MATCHES = 20_000  # of one hypothesis in a running text
 DIFFERENCES = ("tone", "near", "rare_reading")
 
 
@@ -91,44 +92,63 @@ class PhraseIndex(NamedTuple):
         return Matches(spans.start.repeat(count), spans.end.repeat(count), self.phrases.take(items), items)
 
 
-@unchecked
-def _scan(sounds: np.ndarray, keys: np.ndarray, longest: int, room: int) -> np.ndarray:
-    """Rows of (key's index, start, length). `sounds` has the near hash and the shift of each token of a text."""
-    maybe = np.zeros(1 << 14, np.bool_)
-    rows = np.empty((room, 3), np.int64)
-    made = 0
-    for key in keys:
-        maybe[np.uint64(key) >> np.uint64(50)] = True
-    for start in range(len(sounds) - 1):
-        code = sounds[start, 0]
-        for last in range(start + 1, min(start + longest, len(sounds)) if code else 0):
-            if not sounds[last, 1]:
+@kernel
+def _chain(table: np.ndarray, tokens: np.ndarray, longest: int, bits: int) -> tuple[np.ndarray, ...]:
+    """A hash table of a text's stretches, by their near sound.
+
+    Stretch start * (longest - 1) + length - 2 has a hash, and a next stretch in its bucket, or -1. A bucket holds
+    hashes with the same top `bits`, in the order of the text. Returns each bucket's first, and those two arrays.
+    """
+    first = np.full(1 << bits, -1, np.int32)
+    codes = np.empty(len(tokens) * (longest - 1), np.int64)
+    following = np.empty(len(codes), np.int32)
+    for start in range(len(tokens) - 2, -1, -1):
+        code = table[tokens[start], 0, NEAR]
+        for last in range(start + 1, min(start + longest, len(tokens)) if code else 0):
+            if not table[tokens[last], 0, SHIFT]:
                 break
-            code = code * sounds[last, 1] + sounds[last, 0]
-            if maybe[np.uint64(code) >> np.uint64(50)]:
-                at = 0
-                beyond = len(keys)
-                while at < beyond:
-                    middle = (at + beyond) >> 1
-                    at, beyond = (middle + 1, beyond) if keys[middle] < code else (at, middle)
-                while at < len(keys) and keys[at] == code and made < room:
-                    rows[made, 0] = at
-                    rows[made, 1] = start
-                    rows[made, 2] = last - start + 1
-                    at += 1
-                    made += 1
+            code = code * table[tokens[last], 0, SHIFT] + table[tokens[last], 0, NEAR]
+            stretch = np.uint64(start * (longest - 1) + last - start - 1)
+            bucket = np.uint64(code) >> np.uint64(64 - bits)
+            codes[stretch] = code
+            following[stretch] = first[bucket]
+            first[bucket] = stretch
+    return first, codes, following
+
+
+@kernel
+def _look_up(chains: tuple[np.ndarray, ...], bits: int, keys: np.ndarray, most_per_key: int) -> np.ndarray:
+    """Rows of (key's index, stretch), up to _MOST_MATCHES of them."""
+    first, codes, following = chains
+    rows = np.empty((_MOST_MATCHES, 2), np.int64)
+    made = 0
+    for k in range(len(keys)):
+        room = min(made + most_per_key, len(rows))
+        stretch = first[np.uint64(keys[k]) >> np.uint64(64 - bits)]
+        while stretch >= 0 and made < room:
+            rows[made, 0] = k
+            rows[made, 1] = stretch
+            made += codes[stretch] == keys[k]
+            stretch = following[stretch]
     return rows[:made]
 
 
 class RunningText:
-    """A token stream in which every stretch of two tokens or more is a phrase. A match's item is its place."""
+    """A token stream in which every stretch of 2 to `longest` tokens is a phrase. A match's item is its place."""
 
-    def __init__(self, table: np.ndarray, tokens: np.ndarray) -> None:
+    def __init__(self, table: np.ndarray, tokens: np.ndarray, longest: int) -> None:
         self.tokens = tokens
-        self._sounds = np.ascontiguousarray(table[:, 0, NEAR : SHIFT + 1]).take(tokens, axis=0)
+        self._lengths = longest - 1
+        self._bits = max(len(tokens).bit_length(), 1)
+        self._chains = _chain(table, tokens.astype(np.int32), longest, self._bits)
 
-    def find(self, spans: Spans, longest: int) -> Matches:
-        span, start, length = _scan(self._sounds, spans.key, longest, 20_000).T
+    def find(self, spans: Spans) -> Matches:
+        rows = _look_up(self._chains, self._bits, spans.key, _MOST_MATCHES)
+        if len(rows) == _MOST_MATCHES:  # the text repeats itself, so each sound gets its share
+            rows = _look_up(self._chains, self._bits, spans.key, max(_MOST_MATCHES // len(spans.key), 1))
+        span, stretch = rows.T
+        start, beyond_two = np.divmod(stretch, self._lengths)
+        length = beyond_two + 2
         phrases = Ragged(self.tokens[ranges(start, length)], offsets_of(length))
         return Matches(spans.start[span], spans.end[span], phrases, start)
 

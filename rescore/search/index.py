@@ -52,8 +52,8 @@ def _search(
     room = 0
     for key in range(len(bounds) - 1):
         room += min(most, offsets[terms[bounds[key]] + 1] - offsets[terms[bounds[key]]])
-    documents = np.empty(room, np.int64)
-    scores = np.empty(room)
+    documents = np.empty(room + 1, np.int64)
+    scores = np.empty(room + 1)
     made = 0
     for key in range(len(bounds) - 1):
         rarest = bounds[key]
@@ -92,11 +92,11 @@ def _search(
             for value in score:
                 ties -= int(value > cut)
         for j in range(len(found)):
-            if score[j] > cut or (score[j] == cut and ties > 0):
-                ties -= score[j] == cut
-                documents[made] = found[j]
-                scores[made] = score[j]
-                made += 1
+            documents[made] = found[j]  # which the next overwrites unless it is kept: quicker than a branch
+            scores[made] = score[j]
+            is_tie = score[j] == cut
+            made += (score[j] > cut) | (is_tie & (ties > 0))
+            ties -= is_tie
     return documents[:made], scores[:made]
 
 

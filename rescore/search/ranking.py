@@ -49,7 +49,7 @@ class Query:
         for index, ids in zip(self.indexes, self._ids):
             documents, scores = index.search(Ragged(ids, self._offsets), self.idf, per_key)
             hits = np.bincount(documents)
-            holders = np.flatnonzero(hits)
+            holders = np.flatnonzero(hits > 0)
             merit = _merit(hits[holders], np.bincount(documents, scores)[holders])
             good = (
                 np.flatnonzero(merit >= np.partition(merit, -count)[-count])

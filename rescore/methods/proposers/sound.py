@@ -12,6 +12,7 @@ from functools import cached_property
 
 import numpy as np
 
+from rescore.base.jit import kernel
 from rescore.language.script import has_han
 from rescore.lattice.align import agreement
 from rescore.lattice.nbest import NBest
@@ -37,9 +38,15 @@ def _has_pinyin(model: Model) -> bool:
     return model.language.has_built_in_sounds(model.vocabulary.text(np.append(ids[:2000], ids[-2000:])))
 
 
+@kernel
 def _least(values: np.ndarray, start: np.ndarray, end: np.ndarray) -> np.ndarray:
     """The minimum of each stretch values[start[i]:end[i]]."""
-    return np.minimum.reduceat(np.append(values, 0), np.column_stack([start, end]).ravel())[::2]
+    least = np.empty(len(start))
+    for k in range(len(start)):
+        least[k] = values[start[k]]
+        for i in range(start[k] + 1, end[k]):
+            least[k] = min(least[k], values[i])
+    return least
 
 
 def _as_text(tokens: np.ndarray) -> str:
@@ -136,9 +143,9 @@ class Sound(Proposer, Scorer):
             tokens = decoding.best.tokens.row(hypothesis)
             is_common = (tokens != UNK) & (self.model.ngram_model.unigrams[tokens] >= _RARE)
             is_supported = found.feature("hotword") + found.feature("neighbours") > 0
-            promise[(_least(is_common, found.start, found.end) == 0) & ~is_supported] = -np.inf
-        order = np.argsort(-promise, kind="stable")[: settings["sound.arcs"]]
-        return order[promise[order] > -settings["beam"]]
+            promise[(_least(1.0 * is_common, found.start, found.end) == 0) & ~is_supported] = -np.inf
+        within = np.flatnonzero(promise > -settings["beam"])
+        return within[np.argsort(-promise[within], kind="stable")[: settings["sound.arcs"]]]
 
     def _written(
         self, decoding: Decoding, hypothesis: int, found: Found, features: np.ndarray, chosen: np.ndarray, held: str
