@@ -18,7 +18,7 @@ def kth_largest(values: np.ndarray, k: int) -> float:
         work[i] = values[i]
     size = np.uint64(len(work))
     while True:
-        pivot = work[size * np.uint64(618) // np.uint64(1000)]
+        pivot = work[size * np.uint64(618) // np.uint64(1000)]  # not an end or the middle, where sorted runs peak
         above = 0
         below = 0
         for i in range(size):

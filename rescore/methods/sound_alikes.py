@@ -103,8 +103,8 @@ def _windows(tokens: np.ndarray, rows: np.ndarray, values: np.ndarray, reach: in
 
 def _running_sum(values: np.ndarray) -> np.ndarray:
     sums = np.zeros(len(values) + 1)
-    sums[1:] = values
-    return sums.cumsum()
+    values.cumsum(dtype=np.float64, out=sums[1:])
+    return sums
 
 
 class Found(NamedTuple):

@@ -140,7 +140,7 @@ class RunningText:
         self.tokens = tokens
         self._lengths = longest - 1
         self._bits = max(len(tokens).bit_length(), 1)
-        self._chains = _chain(table, tokens.astype(np.int32), longest, self._bits)
+        self._chains = _chain(table, np.asarray(tokens, np.int32), longest, self._bits)
 
     def find(self, spans: Spans) -> Matches:
         rows = _look_up(self._chains, self._bits, spans.key, _MOST_MATCHES)

@@ -104,7 +104,7 @@ def profile_of(model: Model, sample: Iterable[Utterance], has_means: bool) -> Pr
     centred = np.add.reduceat((by_token[BACKGROUND] - charges[BACKGROUND]) * is_scored, stream.offsets[:-1])
     owner = np.repeat(np.arange(len(lists)), [len(texts) for texts, _ in lists])
     slope = _slope(owner, np.concatenate([scores for _, scores in lists]), centred)
-    spoken = np.sum(np.bincount(owner, np.diff(stream.offsets) - 1) / np.bincount(owner))
+    spoken = np.sum(np.bincount(owner, stream.lengths - 1) / np.bincount(owner))
     sureness = min(1.0, float(spoken) / _TOKENS_TO_JUDGE)
     fit = sureness * _fit(charges) + (1 - sureness)
     return Profile(float(np.clip(slope / _FULL_TRUST, 0, 1)) * fit, charges)
