@@ -36,7 +36,7 @@ else
 suite-k2: .venv-k2/.ready
 	.venv-k2/bin/python -c "import k2, kaldilm, lhotse, torchaudio"
 	env -u RESCORE_ALL_PEERS .venv-k2/bin/python -m pytest -q tests/with_k2 tests/methods tests/api tests/engine/test_run.py \
-		tests/formats tests/language tests/lattice tests/lm tests/text tests/tuning
+		tests/formats tests/language tests/lattice tests/lm tests/text tests/weights
 endif
 
 benchmark: .venv/.test $(KENLM)/.tried .venv-k2/.ready

@@ -10,9 +10,9 @@ import numpy as np
 
 from benchmarks.lattices import pruned_model
 from benchmarks.measure import RESCORE, Cost, measure, report
+from rescore.formats.decoders.kaldi_text import lattice_text
+from rescore.formats.decoders.symbols import ReadOptions
 from rescore.formats.detect import read_input
-from rescore.formats.kaldi_text import lattice_text
-from rescore.formats.symbols import ReadOptions
 from rescore.lattice.graph import make_graph
 from rescore.model.folder import open_model
 from rescore.text.files import json_records, read_lines

@@ -53,8 +53,8 @@ def _fresh(folder: Path) -> None:
 
 
 def _save_word_lattices(folder: Path, data: Path, ids: dict) -> None:
+    from rescore.formats.decoders.symbols import ReadOptions
     from rescore.formats.detect import read_input
-    from rescore.formats.symbols import ReadOptions
 
     _fresh(folder)
     for utterance in read_input(data / "librispeech/test", ReadOptions()):
@@ -65,7 +65,7 @@ def _save_word_lattices(folder: Path, data: Path, ids: dict) -> None:
 
 
 def _save_frame_lattices(folder: Path, data: Path, graph: k2.Fsa) -> None:
-    from rescore.formats.transcripts import read_transcripts
+    from rescore.formats.transcripts.references import read_transcripts
 
     _fresh(folder)
     rng = np.random.default_rng(0)

@@ -12,7 +12,7 @@ from typing import NamedTuple
 from benchmarks.measure import RESCORE, Times, measure, ratio, report, require
 from rescore.evaluation.error_rates import Errors
 from rescore.evaluation.units import Counting
-from rescore.formats.transcripts import read_transcripts
+from rescore.formats.transcripts.references import read_transcripts
 
 
 class _Side(NamedTuple):

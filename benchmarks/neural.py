@@ -12,8 +12,8 @@ import numpy as np
 
 import rescore
 from benchmarks.measure import Times, ratio, report
-from rescore.methods.prompting.writing import Writer
 from rescore.methods.scorers.neural import Neural
+from rescore.neural.writing import Writer
 from rescore.text.files import json_records, read_lines
 
 _FROM_EACH_SPEAKER = 45

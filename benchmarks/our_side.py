@@ -29,11 +29,11 @@ def main(kind: str, exp: Path, beam: float) -> None:
     from rescore.engine.engine import Engine
     from rescore.engine.group import rescore_group
     from rescore.engine.items import Item
+    from rescore.formats.decoders.symbols import ReadOptions, read_symbols
     from rescore.formats.detect import read_input
-    from rescore.formats.symbols import ReadOptions, read_symbols
     from rescore.lattice.paths import best_path
     from rescore.model.folder import open_model
-    from rescore.tuning.untuned import starting_from
+    from rescore.weights.untuned import starting_from
 
     threadpool_limits(1)
     model = open_model(exp / "model")

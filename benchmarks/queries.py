@@ -101,7 +101,7 @@ def _compare(job: str, peer: str, sides: tuple, cases: list, exp: Path, toleranc
 def queries(args: Namespace) -> None:
     """From strings to sentence scores, on both sides."""
     from benchmarks.estimation import hypotheses
-    from rescore.formats.transcripts import read_transcripts
+    from rescore.formats.transcripts.references import read_transcripts
 
     running = [" ".join(text) for text in read_transcripts(args.data / "aishell1/transcripts.text").values()]
     for name, ours, sentences in (

@@ -17,9 +17,9 @@ import numpy as np
 
 with atheris.instrument_imports(include=["rescore"]):
     from rescore.base.errors import RescoreError
+    from rescore.formats.decoders.records import Unreadable
+    from rescore.formats.decoders.symbols import ReadOptions, Symbols
     from rescore.formats.detect import read_file
-    from rescore.formats.records import Unreadable
-    from rescore.formats.symbols import ReadOptions, Symbols
 
 from tests.support import writers
 

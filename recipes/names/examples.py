@@ -13,10 +13,10 @@ from rescore.api.inputs import open_inputs
 from rescore.engine.engine import Engine
 from rescore.engine.group import best_lists
 from rescore.engine.speech import unpack
-from rescore.formats.context import read_context
-from rescore.formats.transcripts import read_transcripts
-from rescore.methods.names.finding import Found, find
-from rescore.methods.names.heard import heard_in
+from rescore.formats.documents.context import read_context
+from rescore.formats.transcripts.references import read_transcripts
+from rescore.terms.finding import Found, find
+from rescore.terms.heard import heard_in
 
 RECOGNISERS = {
     "whisper": "whisper",

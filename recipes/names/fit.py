@@ -15,8 +15,8 @@ import numpy as np
 from sklearn.ensemble import HistGradientBoostingClassifier
 
 from recipes.names.examples import RECOGNISERS, Example, of_books, of_calls
-from rescore.methods.names.choice import WEIGHTS, Trees, best_pairs, hopeful, probabilities
 from rescore.methods.proposers.names import Names
+from rescore.terms.choice import WEIGHTS, Trees, best_pairs, hopeful, probabilities
 
 _FOLDS = 3
 _WRONG_KEPT = 0.06  # of the wrong pairs with no chance, which are nearly all

@@ -22,9 +22,9 @@ from rescore.base.reads import recording_reads
 from rescore.base.workers import open_workers
 from rescore.engine.engine import Engine
 from rescore.engine.workers import map_tasks
-from rescore.tuning import prediction
-from rescore.tuning.loglinear import Lists, fit
-from rescore.tuning.pool import Pool, edit_cost, examples_of
+from rescore.weights import prediction
+from rescore.weights.loglinear import Lists, fit
+from rescore.weights.pool import Pool, edit_cost, examples_of
 
 NAMES = tuple(prediction.SHARED)
 # What a feature keeps where no data set of the fit has it.

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any, Union
 
 from rescore.base.errors import PathLike, bad_input, excerpt
-from rescore.formats.tables import InMemory
+from rescore.formats.tables.keyed import InMemory
 from rescore.text.documents import Source
 
 Arguments = Mapping[str, Any]  # by the name of the keyword, which is that of the flag

@@ -11,8 +11,8 @@ from rescore.api.options import read_options
 from rescore.base.errors import RescoreError
 from rescore.base.reads import recording_reads
 from rescore.engine.intake import read_inputs
-from rescore.formats.one_best.pieces import text_of
-from rescore.formats.symbols import ReadOptions, Symbols
+from rescore.formats.decoders.symbols import ReadOptions, Symbols
+from rescore.formats.transcripts.words import text_of
 from rescore.language.tokens import without_non_speech
 from rescore.lattice.paths import best_path
 

@@ -12,7 +12,7 @@ from rescore.base.errors import PathLike, RescoreError, bad_input, excerpt
 from rescore.base.reads import recording_reads
 from rescore.base.workers import open_workers
 from rescore.engine.settings import run_settings
-from rescore.formats.transcripts import read_sentences
+from rescore.formats.transcripts.references import read_sentences
 from rescore.methods.model import Model
 from rescore.methods.options import STATIC, Options
 from rescore.methods.parts import BuildOptions

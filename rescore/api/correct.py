@@ -18,7 +18,7 @@ from rescore.base.progress import log
 from rescore.base.reads import recording_reads
 from rescore.base.workers import Workers
 from rescore.evaluation.units import usual_unit
-from rescore.formats.context import read_context
+from rescore.formats.documents.context import read_context
 from rescore.language import chinese
 from rescore.language.script import has_han, is_japanese
 from rescore.methods.parts import BuildOptions

@@ -11,7 +11,7 @@ from rescore.base.progress import log
 from rescore.base.reads import recording_reads
 from rescore.base.replacing import check_output
 from rescore.engine.export import flatten, mixture_of_files, snippet_lm
-from rescore.formats.transcripts import read_sentences
+from rescore.formats.transcripts.references import read_sentences
 from rescore.lm.arpa_writer import is_exported, write_arpa
 from rescore.lm.backoff import Backoff
 from rescore.lm.mixture import Mixture, fit_weights, probabilities

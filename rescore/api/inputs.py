@@ -13,9 +13,9 @@ from rescore.engine.context import share_out
 from rescore.engine.intake import Intake, read_inputs
 from rescore.engine.speech import Speech
 from rescore.evaluation.units import Counting
-from rescore.formats.context import read_context
-from rescore.formats.grouping import Grouping, read_grouping
-from rescore.formats.transcripts import Transcripts, open_transcripts, require_ids
+from rescore.formats.documents.context import read_context
+from rescore.formats.tables.grouping import Grouping, read_grouping
+from rescore.formats.transcripts.references import Transcripts, open_transcripts, require_ids
 from rescore.language.marked import MarkedText
 from rescore.methods.model import Model
 from rescore.methods.options import Options

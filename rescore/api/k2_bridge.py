@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from rescore.base.errors import bad_input, import_extra
-from rescore.formats.k2_batch import read_k2_batch
-from rescore.formats.nbest import list_utterance
-from rescore.formats.records import Record
-from rescore.formats.symbols import ReadOptions, Symbols
-from rescore.formats.tables import parse_number
+from rescore.formats.decoders.k2_batch import read_k2_batch
+from rescore.formats.decoders.nbest import list_utterance
+from rescore.formats.decoders.records import Record
+from rescore.formats.decoders.symbols import ReadOptions, Symbols
+from rescore.formats.tables.keyed import parse_number
 from rescore.language.pieces import whole_text
 from rescore.language.tokens import join_words, without_non_speech
 from rescore.lattice.graph import Graph, Weights

@@ -23,11 +23,11 @@ from rescore.engine.intake import Intake
 from rescore.engine.score import ScoreFunction
 from rescore.engine.speech import Speech, unpack
 from rescore.engine.workers import main_process_scorers, rescore_all
-from rescore.formats.context import read_context
-from rescore.formats.grouping import Grouping, read_grouping
-from rescore.formats.lhotse import read_cuts, segments_of
-from rescore.formats.symbols import ReadOptions
-from rescore.formats.tables import clean_id
+from rescore.formats.decoders.symbols import ReadOptions
+from rescore.formats.documents.context import read_context
+from rescore.formats.tables.grouping import Grouping, read_grouping
+from rescore.formats.tables.keyed import clean_id
+from rescore.formats.tables.lhotse import read_cuts, segments_of
 from rescore.methods.options import Options
 from rescore.methods.roles import Scorer
 from rescore.model.folder import open_model

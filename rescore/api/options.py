@@ -19,9 +19,9 @@ from rescore.engine.intake import Intake
 from rescore.engine.lists import has_mean_scores
 from rescore.engine.score import FunctionScorer, ScoreFunction
 from rescore.engine.settings import run_settings, with_suited_settings
-from rescore.formats.lexicon import read_hotwords
-from rescore.formats.nbest import FIELD
-from rescore.formats.symbols import read_symbols
+from rescore.formats.decoders.nbest import FIELD
+from rescore.formats.decoders.symbols import read_symbols
+from rescore.formats.tables.lexicon import read_hotwords
 from rescore.lattice.utterance import FIRST_CHOICE, Utterance
 from rescore.methods.model import Model
 from rescore.methods.options import ADAPTED, BACKGROUND, STATIC, FeatureWeights, Options
@@ -30,8 +30,8 @@ from rescore.methods.roles import Adapter, Proposer, Scorer
 from rescore.methods.settings import Settings, resolve
 from rescore.model.weights import WeightsFile, check_against, read_weights
 from rescore.neural.files import NeuralModel, identify
-from rescore.tuning.prediction import SAMPLE, fits_poorly, predicted_static, profile_of, with_prediction
-from rescore.tuning.untuned import lacks_its_lm, start_weights, starting_from, untuned_static
+from rescore.weights.prediction import SAMPLE, fits_poorly, predicted_static, profile_of, with_prediction
+from rescore.weights.untuned import lacks_its_lm, start_weights, starting_from, untuned_static
 
 _RESERVED = ("acoustic", "lm", "graph", "posterior", "words", "tokens", "unknown", "punctuated", FIRST_CHOICE, FIELD)
 _CHECKED_UTTERANCES = 200

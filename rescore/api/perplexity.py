@@ -16,9 +16,9 @@ from rescore.base.reads import recording_reads
 from rescore.base.workers import open_workers
 from rescore.engine.perplexity import Passage, Protocol, document_passage, measure
 from rescore.engine.speech import BLOCK_UTTERANCES
-from rescore.formats.nemo import AUDIO
-from rescore.formats.tables import clean_id
-from rescore.formats.transcripts import read_transcripts
+from rescore.formats.decoders.nemo import AUDIO
+from rescore.formats.tables.keyed import clean_id
+from rescore.formats.transcripts.references import read_transcripts
 from rescore.methods.model import Model
 from rescore.methods.options import Options
 from rescore.methods.registry import playing

@@ -17,12 +17,12 @@ from rescore.base.errors import PathLike, bad_input, excerpt
 from rescore.base.progress import counted, log
 from rescore.base.reads import recording_reads
 from rescore.base.workers import Workers, open_workers
-from rescore.engine.output import check_folder, working_in, write_folder
 from rescore.engine.score import ScoreFunction
 from rescore.engine.speech import Speech
-from rescore.engine.summary import summarise
 from rescore.engine.workers import main_process_scorers, rescore_all
 from rescore.methods.options import Options
+from rescore.output.folder import check_folder, working_in, write_folder
+from rescore.output.summary import summarise
 
 
 def _check_names(given: Arguments) -> None:

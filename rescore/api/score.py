@@ -17,9 +17,9 @@ from rescore.evaluation.caveats import caveat_beside
 from rescore.evaluation.error_rates import Errors, how_resampled
 from rescore.evaluation.names import name_errors
 from rescore.evaluation.units import METRICS, Counting, scripts_differ
-from rescore.formats.grouping import read_grouping
-from rescore.formats.pairing import Paired, pair_files
-from rescore.formats.tables import Table
+from rescore.formats.tables.grouping import read_grouping
+from rescore.formats.tables.keyed import Table
+from rescore.formats.transcripts.pairing import Paired, pair_files
 from rescore.language.language import language_code
 from rescore.text.files import read_lines
 

@@ -16,7 +16,7 @@ from rescore.base.workers import open_workers
 from rescore.engine.score import ScoreFunction
 from rescore.evaluation.caveats import SUPERVISED
 from rescore.model.weights import WeightsFile, is_weights_file
-from rescore.tuning.tuner import Tuner
+from rescore.weights.tuner import Tuner
 
 
 def _result(tuned: WeightsFile) -> TuneResult:

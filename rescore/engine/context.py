@@ -6,8 +6,8 @@ from collections.abc import Sequence
 
 from rescore.base.progress import log
 from rescore.engine.speech import Speech
-from rescore.formats.context import ContextDocument
-from rescore.formats.one_best.files import stem
+from rescore.formats.documents.context import ContextDocument
+from rescore.formats.transcripts.files import stem
 from rescore.text.documents import Document
 
 

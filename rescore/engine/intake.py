@@ -12,15 +12,15 @@ from rescore.base.errors import PathLike, RescoreError, bad_input, excerpt
 from rescore.base.progress import log, track
 from rescore.base.spool import Spool
 from rescore.engine.recordings import Recording
+from rescore.formats.decoders.kaldi_nbest import hint_at_ranks, merge_ranks
+from rescore.formats.decoders.nbest import record_utterance
+from rescore.formats.decoders.nemo import is_nemo_manifest
+from rescore.formats.decoders.records import Record, Unreadable, attempt
+from rescore.formats.decoders.symbols import ReadOptions
 from rescore.formats.detect import read_input
-from rescore.formats.kaldi_nbest import hint_at_ranks, merge_ranks
-from rescore.formats.nbest import record_utterance
-from rescore.formats.nemo import is_nemo_manifest
-from rescore.formats.one_best.files import TranscriptFile, in_memory
-from rescore.formats.records import Record, Unreadable, attempt
-from rescore.formats.symbols import ReadOptions
-from rescore.formats.tables import Table, clean_id
-from rescore.formats.transcripts import open_transcripts, require_ids
+from rescore.formats.tables.keyed import Table, clean_id
+from rescore.formats.transcripts.files import TranscriptFile, in_memory
+from rescore.formats.transcripts.references import open_transcripts, require_ids
 from rescore.lattice.graph import Graph
 from rescore.lattice.old_lm import separate_lm
 from rescore.lattice.utterance import Utterance

@@ -11,7 +11,7 @@ import numpy as np
 from rescore.engine.outcomes import Outcome
 from rescore.engine.recordings import Recording
 from rescore.engine.results import STAGES
-from rescore.formats.one_best.pieces import Piece, changes_toward, retimed, text_of
+from rescore.formats.transcripts.words import Word, changes_toward, retimed, text_of
 from rescore.methods.options import Options
 
 
@@ -23,7 +23,7 @@ def _changes(recording: Recording, outcomes: Sequence[Outcome], key: str) -> dic
     return changes
 
 
-def _timed_words(pieces: Sequence[Piece], changes: dict[int, str], outcome: Outcome) -> list[dict[str, Any]]:
+def _timed_words(pieces: Sequence[Word], changes: dict[int, str], outcome: Outcome) -> list[dict[str, Any]]:
     """The file's own words and times. A word that stays is no surer than the recogniser or the rescorer was."""
     new = retimed(pieces, changes)
     ours = {word["word"]: word["confidence"] for word in outcome["words"]}
@@ -37,7 +37,7 @@ def _timed_words(pieces: Sequence[Piece], changes: dict[int, str], outcome: Outc
     return words
 
 
-def add_times(pieces: Sequence[Piece], replacements: Sequence[dict[str, Any]]) -> None:
+def add_times(pieces: Sequence[Word], replacements: Sequence[dict[str, Any]]) -> None:
     """To the replacements in one utterance of a recording."""
     ends = np.cumsum([len(piece.gap + piece.text) for piece in pieces]) - len(pieces[0].gap)
     grown = 0

@@ -11,8 +11,8 @@ import numpy as np
 from rapidfuzz.distance import Levenshtein
 
 from rescore.evaluation.units import MIXED_UNIT, split
-from rescore.formats.one_best.files import TranscriptFile
-from rescore.formats.one_best.pieces import Piece, text_of
+from rescore.formats.transcripts.files import TranscriptFile
+from rescore.formats.transcripts.words import Word, text_of
 from rescore.language.script import UNSPACED_CHARACTER
 from rescore.language.tokens import is_non_speech
 from rescore.lattice.graph import list_graph
@@ -25,11 +25,11 @@ _SENTENCE_END = re.compile(r"(?:[^\W\d]{4}\.|[a-z0-9%]{2}\.|[?!。？！।…])
 _TITLE = re.compile(r"(?:Mr|Mrs|Ms|Dr|St|Prof|Inc|vs)\.$")
 
 
-def _size(piece: Piece) -> int:
+def _size(piece: Word) -> int:
     return 1 if piece.text.isascii() else max(len(UNSPACED_CHARACTER.findall(piece.text)), 1)
 
 
-def _break_strength(piece: Piece, after: Piece) -> float:
+def _break_strength(piece: Word, after: Word) -> float:
     """How good a place it is to cut: a sentence's end, a pause, a comma, or else a short word, which is no name.
 
     The end of a cue or a line counts for nothing.
@@ -40,7 +40,7 @@ def _break_strength(piece: Piece, after: Piece) -> float:
     return 2 * pause + (piece.text[-1] in ",，;:") + 0.2 * (after.text.lower() in ("and", "but", "so", "we", "i"))
 
 
-def _cuts(pieces: Sequence[Piece]) -> list[int]:
+def _cuts(pieces: Sequence[Word]) -> list[int]:
     ends = np.cumsum(list(map(_size, pieces)))
     cuts = [0]
     done = 0
@@ -64,11 +64,11 @@ class Recording:
     file: TranscriptFile
 
     @property
-    def pieces(self) -> list[Piece]:
+    def pieces(self) -> list[Word]:
         return self.file.content.recordings[self.id]
 
     @cached_property
-    def parts(self) -> dict[str, list[Piece]]:
+    def parts(self) -> dict[str, list[Word]]:
         """By the id of an utterance. No id of an input has a space in it."""
         spoken = [piece for piece in self.pieces if not is_non_speech(piece.text)]
         cuts = _cuts(spoken)
@@ -101,7 +101,7 @@ class Recording:
         return {name: reference[start:end].strip() for name, start, end in zip(self.parts, cuts, cuts[1:])}
 
 
-def _doubts(pieces: Sequence[Piece]) -> np.ndarray:
+def _doubts(pieces: Sequence[Word]) -> np.ndarray:
     """For each word between spaces, that of its least sure piece."""
     doubts: list[float] = []
     for piece in pieces:

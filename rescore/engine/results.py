@@ -13,7 +13,7 @@ from rescore.engine.items import Rescored
 from rescore.engine.outcomes import Outcome, as_json
 from rescore.evaluation.oracle import oracle
 from rescore.evaluation.units import split
-from rescore.formats.kaldi_text import lattice_text
+from rescore.formats.decoders.kaldi_text import lattice_text
 from rescore.language.script import has_han
 from rescore.language.tokens import join_words
 from rescore.lattice.align import agreement, has_path

@@ -9,8 +9,8 @@ from itertools import chain
 from rescore.base.errors import RescoreError
 from rescore.engine.intake import Intake
 from rescore.engine.items import Item
-from rescore.formats.grouping import Grouping
-from rescore.formats.lhotse import Segment
+from rescore.formats.tables.grouping import Grouping
+from rescore.formats.tables.lhotse import Segment
 from rescore.lattice.utterance import Utterance
 from rescore.text.documents import Document
 

@@ -10,18 +10,18 @@ from pathlib import Path
 
 from rescore.base.errors import PathLike, RescoreError, bad_input
 from rescore.base.progress import log
-from rescore.formats import k2_text, kaldi_binary, kaldi_text, nemo, slf
-from rescore.formats.espnet import find_shards, read_espnet
-from rescore.formats.k2_batch import read_k2_batch
-from rescore.formats.kaldi_specifiers import parse_specifier, read_script
-from rescore.formats.nbest import read_nbest
-from rescore.formats.nist import timed_format
-from rescore.formats.one_best.files import ENDINGS, TranscriptFile, marked_format, one_for_each_stem, read_transcript
-from rescore.formats.one_best.lines import is_prose
-from rescore.formats.records import Record, Unreadable
-from rescore.formats.symbols import ReadOptions
-from rescore.formats.torch_file import HOW_TO_SAVE, load_torch_file
-from rescore.formats.vosk import read_vosk
+from rescore.formats.decoders import k2_text, kaldi_binary, kaldi_text, nemo, slf
+from rescore.formats.decoders.espnet import find_shards, read_espnet
+from rescore.formats.decoders.k2_batch import read_k2_batch
+from rescore.formats.decoders.kaldi_specifiers import parse_specifier, read_script
+from rescore.formats.decoders.nbest import read_nbest
+from rescore.formats.decoders.records import Record, Unreadable
+from rescore.formats.decoders.symbols import ReadOptions
+from rescore.formats.decoders.torch_file import HOW_TO_SAVE, load_torch_file
+from rescore.formats.decoders.vosk import read_vosk
+from rescore.formats.transcripts.files import ENDINGS, TranscriptFile, marked_format, one_for_each_stem, read_transcript
+from rescore.formats.transcripts.lines import is_prose
+from rescore.formats.transcripts.nist import timed_format
 from rescore.text.files import bare_name, files_under, join_blocks, lines_of, looks_like_json, read_blocks, text_chunks
 
 _KNOWN = (

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 
 from rescore.evaluation.caveats import SUPERVISED, SUPERVISED_WEIGHTS
 from rescore.evaluation.units import Counting
-from rescore.formats.symbols import ReadOptions
+from rescore.formats.decoders.symbols import ReadOptions
 from rescore.methods.settings import Settings
 from rescore.neural.files import NeuralModel
 

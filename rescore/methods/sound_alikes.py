@@ -12,7 +12,7 @@ from rescore.base.progress import log
 from rescore.base.ragged import Ragged, offsets_of, ranges
 from rescore.base.reads import recording_reads
 from rescore.base.storage import PartWriter
-from rescore.formats.lexicon import read_lexicon
+from rescore.formats.tables.lexicon import read_lexicon
 from rescore.language.script import fold
 from rescore.language.sounds import SHIFT, sound_table
 from rescore.lattice.graph import Graph

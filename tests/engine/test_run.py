@@ -7,7 +7,7 @@ import re
 import numpy as np
 import pytest
 
-from rescore.formats.transcripts import read_transcripts
+from rescore.formats.transcripts.references import read_transcripts
 from rescore.methods.registry import built_in
 from tests.support import writers
 from tests.support.tools import BY_TALK, package, rates, read_jsonl, refusal, rescore, summary, table

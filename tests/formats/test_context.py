@@ -5,7 +5,7 @@ import zipfile
 import pytest
 
 from rescore import RescoreError
-from rescore.formats.context import read_context
+from rescore.formats.documents.context import read_context
 from tests.support.tools import shared
 
 

@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 
 from rescore import RescoreError
+from rescore.formats.decoders.k2_batch import read_k2_batch
+from rescore.formats.decoders.records import Unreadable
+from rescore.formats.decoders.symbols import ReadOptions, Symbols
 from rescore.formats.detect import read_input
-from rescore.formats.grouping import read_grouping
-from rescore.formats.k2_batch import read_k2_batch
-from rescore.formats.records import Unreadable
-from rescore.formats.symbols import ReadOptions, Symbols
+from rescore.formats.tables.grouping import read_grouping
 from tests.support import writers
 
 OPTIONS = ReadOptions(Symbols(None, "ids"))

@@ -9,10 +9,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from rescore.base.errors import RescoreError
+from rescore.formats.decoders.kaldi_text import lattice_text
+from rescore.formats.decoders.records import Unreadable
+from rescore.formats.decoders.symbols import ReadOptions, Symbols
 from rescore.formats.detect import read_file, read_input
-from rescore.formats.kaldi_text import lattice_text
-from rescore.formats.records import Unreadable
-from rescore.formats.symbols import ReadOptions, Symbols
 from rescore.lattice.utterance import Utterance
 from tests.support import writers
 from tests.support.brute import best_by_text

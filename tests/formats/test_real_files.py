@@ -5,11 +5,11 @@ import re
 
 import pytest
 
-from rescore.formats import icefall
+from rescore.formats.decoders.symbols import ReadOptions, Symbols
 from rescore.formats.detect import read_input
-from rescore.formats.grouping import read_grouping
-from rescore.formats.symbols import ReadOptions, Symbols
-from rescore.formats.transcripts import open_transcripts, read_transcripts
+from rescore.formats.tables.grouping import read_grouping
+from rescore.formats.transcripts import icefall
+from rescore.formats.transcripts.references import open_transcripts, read_transcripts
 from tests.support.brute import best_by_text
 from tests.support.tools import rescore, shared, table
 

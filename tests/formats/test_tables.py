@@ -6,12 +6,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from rescore.base.errors import RescoreError
-from rescore.formats import icefall
-from rescore.formats.grouping import read_grouping
-from rescore.formats.lexicon import read_hotwords, read_lexicon
-from rescore.formats.lhotse import Segment, read_manifest, supervision
-from rescore.formats.symbols import read_symbols
-from rescore.formats.transcripts import read_sentences, read_transcripts
+from rescore.formats.decoders.symbols import read_symbols
+from rescore.formats.tables.grouping import read_grouping
+from rescore.formats.tables.lexicon import read_hotwords, read_lexicon
+from rescore.formats.tables.lhotse import Segment, read_manifest, supervision
+from rescore.formats.transcripts import icefall
+from rescore.formats.transcripts.references import read_sentences, read_transcripts
 from tests.support.world import write_jsonl
 
 word = st.text("ab语'\"\\*,[", min_size=1, max_size=4)

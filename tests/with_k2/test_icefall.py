@@ -5,7 +5,7 @@ import pytest
 
 import rescore as api
 from rescore.api.k2_bridge import read_fsa
-from rescore.formats.symbols import ReadOptions, read_symbols
+from rescore.formats.decoders.symbols import ReadOptions, read_symbols
 from rescore.lattice.paths import posteriors
 from tests.support.tools import ROOT, package, rates, read_jsonl, rescore, table
 from tests.with_k2.conftest import grammar

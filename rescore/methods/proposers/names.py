@@ -13,14 +13,14 @@ from typing import NamedTuple
 import numpy as np
 
 from rescore.methods.candidates import Candidate, Decoding
-from rescore.methods.names import choice
-from rescore.methods.names.finding import Found, find
-from rescore.methods.names.heard import heard_in
 from rescore.methods.options import BACKGROUND
 from rescore.methods.roles import Proposer
 from rescore.methods.settings import Setting, Settings
 from rescore.methods.snippet import Group, Snippet
 from rescore.methods.sound_alikes import lexicon_of
+from rescore.terms import choice
+from rescore.terms.finding import Found, find
+from rescore.terms.heard import heard_in
 from rescore.text.documents import Document
 
 _LEAST_PROBABILITY = 0.02  # of a candidate that an LM may yet favour

@@ -16,13 +16,13 @@ import numpy as np
 from rescore.base.progress import report_part
 from rescore.base.storage import cache_folder
 from rescore.lattice.nbest import NBest
-from rescore.methods.prompting.judging import Question
-from rescore.methods.prompting.pages import prompts
-from rescore.methods.prompting.writing import Writer
 from rescore.methods.roles import Scorer
 from rescore.methods.settings import Setting, Settings
 from rescore.neural.causal_lm import CausalLM
+from rescore.neural.judging import Question
+from rescore.neural.pages import prompts
 from rescore.neural.prefix_tree import Request, Tokens
+from rescore.neural.writing import Writer
 
 _BATCH = 24  # utterances, or as many more as end a page
 

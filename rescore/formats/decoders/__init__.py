@@ -1,0 +1,1 @@
+"""What decoders write: lattices and n-best lists, with one file for each format."""

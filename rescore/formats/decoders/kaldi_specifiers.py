@@ -1,0 +1,73 @@
+"""Kaldi's ways to name an input: `ark:lat.ark`, `ark,t:-`, `scp:lat.scp`. Its commands are never run."""
+
+from __future__ import annotations
+
+import os
+import re
+from collections.abc import Iterator
+from itertools import chain
+from pathlib import Path
+
+from rescore.base.errors import PathLike, RescoreError, bad_input, excerpt
+from rescore.base.reads import as_input
+from rescore.formats.decoders import kaldi_binary, kaldi_text
+from rescore.formats.decoders.records import Record, Unreadable
+from rescore.formats.decoders.symbols import ReadOptions
+from rescore.formats.tables.keyed import read_table
+from rescore.text.files import read_blocks, text_chunks
+
+_OPTION = r"(?:[bt]|n?(?:s|cs|o|p)|bg)"
+_SPECIFIER = re.compile(rf"(?:{_OPTION},)*(ark|scp)(?:,{_OPTION})*:(.*)", re.DOTALL)
+_WITH_OFFSET = re.compile(r"(.+):([0-9]{1,18})")
+_BLOCK = 1 << 16
+
+
+def _refuse_command(target: str, place: object, line: int | None = None) -> None:
+    if target.strip().endswith("|") or target.strip().startswith("|"):
+        problem = f"{excerpt(target, 80)} is a command, and commands are never run"
+        raise bad_input(place, problem, "give the file itself, compressed or not, or pipe it in as -", line)
+
+
+def parse_specifier(given: PathLike) -> tuple[Path, bool]:
+    """The path, and whether it is a script file. A file that really has such a name is taken as it is."""
+    text = str(given)
+    specifier = None if os.path.lexists(text) else _SPECIFIER.fullmatch(text)
+    target = specifier[2] if specifier else text
+    if not os.path.lexists(target):
+        _refuse_command(target, "INPUT")
+    is_script = specifier[1] == "scp" if specifier else target.endswith(".scp")
+    return Path(target.strip() or "-") if specifier else Path(text), is_script
+
+
+def _blocks_from(path: Path, offset: int) -> Iterator[bytes]:
+    with open(as_input(path), "rb") as file:
+        file.seek(offset)
+        while block := file.read(_BLOCK):
+            yield block
+
+
+def _entry(name: str, target: str, script: Path, line: int, options: ReadOptions) -> Record:
+    _refuse_command(target, script, line)
+    located = _WITH_OFFSET.fullmatch(target)
+    archive = Path(located[1] if located else target)
+    if not archive.is_file():  # Kaldi takes paths from the working folder; a moved script has its archives beside it
+        archive = script.parent / archive
+    if not archive.is_file():
+        problem = f"no file for {excerpt(target, 80)}"
+        raise bad_input(script, problem, "correct the path, or run from the folder where Kaldi ran", line)
+    blocks = _blocks_from(archive, int(located[2])) if located else read_blocks(archive)
+    head = f"{name} ".encode() + next(blocks, b"")
+    if kaldi_binary.SIGNATURE.match(head):
+        return next(kaldi_binary.read_kaldi_binary(chain([head], blocks), archive, options))
+    if not re.match(rb"\S+ [ \r]*\n", head):
+        raise bad_input(script, f"no lattice starts at {excerpt(target, 80)}", "write the script file again", line)
+    return next(kaldi_text.read_kaldi_text(text_chunks(archive, chain([head], blocks)), archive, options))
+
+
+def read_script(script: Path, options: ReadOptions) -> Iterator[Record]:
+    """Each line is an id, and a file with the byte at which its lattice starts."""
+    for name, (target, line) in read_table(script).items():
+        try:
+            yield _entry(name, target, script, line, options)
+        except RescoreError as error:
+            yield Unreadable(name, error)

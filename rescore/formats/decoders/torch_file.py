@@ -1,0 +1,108 @@
+"""Reading what `torch.save` wrote, without torch and without running anything that the file names."""
+
+from __future__ import annotations
+
+import io
+import pickle
+import zipfile
+from collections import OrderedDict
+from typing import IO, Any
+
+import numpy as np
+
+from rescore.base import limits
+from rescore.base.errors import RescoreError, bad_input, excerpt
+from rescore.formats.decoders.pickle_check import check_pickle
+
+HOW_TO_SAVE = 'save it with torch.save({**lattice.as_dict(), "ids": cut_ids}, path)'
+_STORAGES = {
+    "IntStorage": "<i4",
+    "LongStorage": "<i8",
+    "ShortStorage": "<i2",
+    "FloatStorage": "<f4",
+    "DoubleStorage": "<f8",
+    "HalfStorage": "<f2",
+    "BoolStorage": "?",
+    "ByteStorage": "u1",
+}
+_PICKLE_ALWAYS_ALLOWED = 2 << 20  # bytes, however well they are compressed
+
+
+class Inert:
+    """Stands for a k2 RaggedTensor or SymbolTable, and only keeps the state that it is given."""
+
+    __slots__ = ("state",)
+
+    def __setstate__(self, state: Any) -> None:
+        self.state = state
+
+
+class _Rebuild:
+    """Stands for torch's _rebuild_tensor_v2. It has no attributes for a pickle to set."""
+
+    __slots__ = ()
+
+    def __call__(
+        self, storage: np.ndarray, offset: int, size: tuple[int, ...], stride: tuple[int, ...], *_: Any
+    ) -> Any:
+        numbers = (offset, *size, *stride)
+        if len(size) != len(stride) or not all(type(n) is int and 0 <= n < 2**40 for n in numbers):
+            raise ValueError("a tensor has an impossible shape")
+        if 0 in size:
+            return np.zeros(0, storage.dtype).reshape(size)
+        if offset + sum((n - 1) * step for n, step in zip(size, stride)) >= len(storage):
+            raise ValueError("a tensor reaches past its storage")
+        if np.prod(size, dtype=float) > len(storage) and np.prod(size, dtype=float) > limits.ARCS.value:
+            raise ValueError("a tensor is far larger than its storage")
+        steps = [step * storage.itemsize for step in stride]
+        return np.ndarray(size, storage.dtype, storage, offset * storage.itemsize, steps)
+
+
+class _AllowList(pickle.Unpickler):
+    def __init__(self, archive: zipfile.ZipFile, name: str, place: object) -> None:
+        entry = archive.getinfo(name)
+        if entry.file_size > _PICKLE_ALWAYS_ALLOWED:
+            limits.EXPANSION.check(entry.file_size / max(entry.compress_size, 1), place)
+        data = archive.read(name)
+        check_pickle(data, place)
+        super().__init__(io.BytesIO(data))
+        self._archive = archive
+        self._root = name[: -len("data.pkl")]
+        self._place = place
+        self._storages: dict[str, bytes] = {}
+
+    def find_class(self, module: str, name: str) -> Any:
+        if module == "torch" and name in _STORAGES:
+            return _STORAGES[name]
+        if (module, name) == ("torch._utils", "_rebuild_tensor_v2"):
+            return _Rebuild()
+        if (module, name) == ("collections", "OrderedDict"):
+            return OrderedDict
+        if (module, name) in (("_k2.ragged", "RaggedTensor"), ("k2.symbol_table", "SymbolTable")):
+            return type(name, (Inert,), {"__slots__": ()})  # its own class, so that no file can alter another's
+        problem = f"refused unrun, because it names {excerpt(f'{module}.{name}', 80)}, which is no part of a k2 lattice"
+        raise bad_input(self._place, problem, HOW_TO_SAVE)
+
+    def persistent_load(self, saved: Any) -> np.ndarray:
+        kind, dtype, key, _, count = saved
+        if kind != "storage" or dtype not in _STORAGES.values() or not isinstance(key, str):
+            raise ValueError("an unknown kind of storage")
+        if key not in self._storages:
+            self._storages[key] = self._archive.read(f"{self._root}data/{key}")
+        return np.frombuffer(self._storages[key], dtype, count)
+
+
+def load_torch_file(file: IO[bytes], place: object) -> Any:
+    """Tensors come back as numpy arrays, and k2's objects as Inert."""
+    try:
+        with zipfile.ZipFile(file) as archive:
+            limits.RECORD.check(sum(entry.file_size for entry in archive.infolist()), place)
+            names = [name for name in archive.namelist() if name.rpartition("/")[2] == "data.pkl"]
+            if not names:
+                raise bad_input(place, "a zip archive that torch did not write", f"unpack it, or {HOW_TO_SAVE}")
+            return _AllowList(archive, names[0], place).load()
+    except RescoreError:
+        raise
+    except Exception as error:  # zipfile and pickle report damage with almost any exception
+        problem = f"the file is cut short or damaged ({excerpt(error, 80)})"
+        raise bad_input(place, problem, f"copy it again, or {HOW_TO_SAVE}") from error

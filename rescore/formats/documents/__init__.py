@@ -1,0 +1,1 @@
+"""Documents that come with the speech, read as plain text."""

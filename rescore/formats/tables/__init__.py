@@ -1,0 +1,1 @@
+"""Tables by id or by word: groups, manifests, lexicons and hot words."""

@@ -1,0 +1,120 @@
+"""A transcript's file: telling its format, and writing it back in its own encoding and compression."""
+
+from __future__ import annotations
+
+import bz2
+import codecs
+import gzip
+import lzma
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Callable
+
+from rescore.base.errors import bad_input
+from rescore.base.progress import log
+from rescore.base.reads import STANDARD_INPUT
+from rescore.formats.tables.keyed import clean_id
+from rescore.formats.transcripts import lines, nist, subtitles, whisper
+from rescore.formats.transcripts.ctm import read_ctm
+from rescore.formats.transcripts.words import Changes, Content
+from rescore.text.encodings import narrow_encoding, wide_encoding
+from rescore.text.files import bare_name, join_blocks, looks_like_json, read_blocks, text_chunks
+
+ENDINGS = (".json", ".jsonl", ".ctm", ".srt", ".vtt", ".text", ".txt")  # those that tell most come first
+_COMPRESSORS: dict[str, Callable[[bytes], bytes]] = {
+    ".gz": partial(gzip.compress, mtime=0),
+    ".bz2": bz2.compress,
+    ".xz": lzma.compress,
+}
+
+
+@dataclass(frozen=True)
+class TranscriptFile:
+    path: Path
+    content: Content
+    data: bytes  # unpacked
+    encoding: str
+    mark: str  # the byte-order mark, if it has one
+
+    def rewritten(self, changes: Changes) -> bytes:
+        data = self.data
+        if changes:
+            text = self.mark + self.content.rewrite(changes)
+            try:
+                data = text.encode(self.encoding)
+            except UnicodeEncodeError:
+                log.warning("%s comes back in UTF-8, since %s lacks a letter of a new word", self.path, self.encoding)
+                data = text.encode()
+        return _COMPRESSORS.get(self.path.suffix, bytes)(data)
+
+
+def in_memory(name: str, text: str) -> TranscriptFile:
+    """Like standard input, it has no file to come back to."""
+    content = lines.read_plain(text, name)._replace(has_whole_recordings=False)
+    return TranscriptFile(Path(STANDARD_INPUT), content, b"", "utf-8", "")
+
+
+def stem(path: Path) -> str:
+    return clean_id(bare_name(path, *ENDINGS))
+
+
+def marked_format(head: str, path: Path) -> str:
+    """`subtitles`, `whisper` or `ctm`, for a file that starts with `head`; else nothing."""
+    rows = [row for row in map(str.strip, head[:20_000].splitlines()[:200]) if row and not row.startswith(nist.COMMENT)]
+    if subtitles.SIGNATURE.match(head) or bare_name(path).lower().endswith((".srt", ".vtt")):
+        return "subtitles"
+    if rows and looks_like_json(rows[0]):
+        return "whisper" if whisper.is_whisper(head) else ""
+    return "ctm" if nist.timed_format(list(enumerate(rows)), path) == "ctm" else ""
+
+
+def _encoding(data: bytes, path: Path) -> str:
+    """One that keeps the byte-order mark as a character."""
+    wide = wide_encoding(data)
+    if wide in ("utf-16", "utf-32"):
+        return wide + ("-le" if data.startswith(codecs.BOM_UTF16_LE) else "-be")
+    return wide or ("utf-8" if data.isascii() else narrow_encoding(data, path, 1))
+
+
+def read_transcript(path: Path) -> TranscriptFile:
+    data = join_blocks(read_blocks(path), path)
+    for _ in text_chunks(path, [data]):  # it names the line of any bad byte
+        pass
+    encoding = _encoding(data, path)
+    whole = data.decode(encoding)
+    text = whole.lstrip("\ufeff")
+    if not text.strip():
+        raise bad_input(path, "the file is empty", "write the transcript again, or leave it out", 1)
+    kind = marked_format(text, path)
+    if kind == "subtitles":
+        if not re.search("-->|^WEBVTT", text):
+            raise bad_input(path, "no cue has times", "give SRT or WebVTT, or name plain text *.txt", 1)
+        content = subtitles.read_subtitles(text, stem(path), path)
+    elif kind == "whisper":
+        content = whisper.read_whisper(text, stem(path), path)
+    elif kind == "ctm":
+        content = read_ctm(text, path)
+    elif lines.has_ids(text, path):
+        content = lines.read_kaldi_lines(text, path)
+    else:
+        content = lines.read_plain(text, stem(path))
+    return TranscriptFile(path, content, data, encoding, whole[: len(whole) - len(text)])
+
+
+def one_for_each_stem(files: Sequence[TranscriptFile], folder: Path) -> list[TranscriptFile]:
+    """Whisper writes a recording in several formats side by side. The one that tells most stands for them."""
+
+    def rank(file: TranscriptFile) -> int:
+        return next((k for k, end in enumerate(ENDINGS) if bare_name(file.path).lower().endswith(end)), len(ENDINGS))
+
+    best: dict[tuple[Path, str], TranscriptFile] = {}
+    for file in sorted(files, key=rank):
+        best.setdefault((file.path.parent, stem(file.path)), file)
+    chosen = {file.path for file in best.values()}
+    others = [file.path.name for file in files if file.path not in chosen]
+    if others:
+        log.warning("%s: passed over %d other forms of the same recordings (%s)", folder, len(others), others[0])
+    return [file for file in files if file.path in chosen]

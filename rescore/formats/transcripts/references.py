@@ -1,0 +1,119 @@
+"""References and hypotheses: Kaldi text, NIST's trn, STM and CTM, icefall's recogs, or a lhotse or NeMo manifest."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Container, Iterable, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from rescore.base.errors import PathLike, bad_input, excerpt
+from rescore.formats.decoders import nemo
+from rescore.formats.tables.keyed import InMemory, Table, keyed, parse_table, read_table
+from rescore.formats.tables.lhotse import Cut, read_cuts, segments_of
+from rescore.formats.transcripts import nist
+from rescore.formats.transcripts.files import ENDINGS, marked_format, one_for_each_stem, read_transcript
+from rescore.formats.transcripts.icefall import RECOGS_LINE, read_recogs
+from rescore.formats.transcripts.words import text_of
+from rescore.language.marked import parse_marked
+from rescore.language.script import has_han
+from rescore.text.files import bare_name, files_under, json_records, looks_like_json, read_lines
+
+_TRN = re.compile(r"(.*)\(([^()\s]+)\)")
+_NO_IDS: frozenset[str] = frozenset()
+
+
+@dataclass(frozen=True)
+class Transcripts:
+    """The content of a file. `kind` is table, lhotse, stm or ctm."""
+
+    kind: str
+    texts: dict[str, str]  # under every id that may be an utterance's
+    cuts: list[Cut] = field(default_factory=list)
+    channels: nist.Channels = field(default_factory=dict)
+
+    def matching(self, ids: Container[str] = _NO_IDS) -> dict[str, str]:
+        """Each stretch of speech once. In a lhotse manifest, `ids` decide between a cut and its supervisions."""
+        if self.kind != "lhotse":
+            return self.texts
+        return _texts_of_cuts(self.cuts, ids)
+
+    def groups(self) -> dict[str, str]:
+        """Each id's recording or speaker, if the file says."""
+        names = {name: channel[0] for channel, name in nist.channel_ids(self.channels).items()}
+        return {**names, **{name: segment.group for name, segment in segments_of(self.cuts).items()}}
+
+
+def _texts_of_cuts(cuts: list[Cut], ids: Container[str] | None) -> dict[str, str]:
+    return {name: segment.text for name, segment in segments_of(cuts, ids).items() if segment.text is not None}
+
+
+def _parse(lines: list[tuple[int, str]], path: PathLike, side: str) -> Transcripts:
+    lines = [(number, line) for number, line in lines if not line.startswith(nist.COMMENT)]
+    kind = nist.timed_format(lines, path)
+    if not lines and kind != "ctm":
+        raise bad_input(path, "the file is empty", "give one line for each utterance: its id, a space, its words")
+    if kind:
+        channels = nist.read_stm(lines, path) if kind == "stm" else nist.read_ctm(lines, path)
+        return Transcripts(kind, nist.texts_by_channel(channels), channels=channels)
+    if looks_like_json(lines[0][1]) and any(f'"{nemo.AUDIO}"' in line for _, line in lines[:10]):
+        table = nemo.read_nemo_manifest(lines, path, "text" if side == "ref" else "pred_text")
+    elif looks_like_json(lines[0][1]):
+        cuts = read_cuts(json_records(lines, path), path)
+        return Transcripts("lhotse", _texts_of_cuts(cuts, None), cuts)
+    elif RECOGS_LINE.fullmatch(lines[0][1]):
+        table = read_recogs(lines, path, side)
+    elif all(line.endswith(")") and _TRN.fullmatch(line) for _, line in lines):
+        rows = [(number, match[2], match[1].strip()) for number, line in lines if (match := _TRN.fullmatch(line))]
+        if side == "ref":
+            rows = [(number, name, parse_marked(text, path, number)) for number, name, text in rows]
+        table = keyed(rows, path)
+    else:
+        table = parse_table(lines, path)
+    return Transcripts("table", {name: row.value for name, row in table.items()})
+
+
+def _of_files(paths: list[Path], root: Path) -> Transcripts:
+    """Subtitles and the like, in which a file is a recording."""
+    files = one_for_each_stem(list(map(read_transcript, paths)), root)
+    if not files:
+        raise bad_input(root, "the folder holds no transcript", "give a file, or a folder of subtitles")
+    return Transcripts("table", {name: text_of(own) for file in files for name, own in file.content.recordings.items()})
+
+
+def open_transcripts(path: Table, side: str = "ref") -> Transcripts:
+    """`side`, ref or hyp, chooses where a file has both."""
+    if isinstance(path, InMemory):
+        return Transcripts("table", {name: row.value for name, row in read_table(path).items()})
+    if Path(path).is_dir():
+        return _of_files([file for file in files_under(path) if bare_name(file).lower().endswith(ENDINGS)], Path(path))
+    lines = list(read_lines(path))
+    if marked_format("\n".join(line for _, line in lines[:1000]), Path(path)) in ("subtitles", "whisper"):
+        return _of_files([Path(path)], Path(path))
+    return _parse(lines, path, side)
+
+
+def read_transcripts(path: Table, side: str = "ref") -> dict[str, str]:
+    return open_transcripts(path, side).matching()
+
+
+def require_ids(names: Iterable[str], table: Mapping[str, str], path: object, remedy: str) -> None:
+    missing = [name for name in names if name not in table]
+    if missing:
+        raise bad_input(path, f"no line for {excerpt(missing[0], 80)} ({len(missing)} missing in all)", remedy)
+
+
+def read_sentences(path: PathLike) -> list[str]:
+    """Training transcripts: any of the above, or plain sentences, told apart by whether first fields look like ids."""
+    numbered = list(read_lines(path))
+    lines = [line for _, line in numbered if not line.startswith(nist.COMMENT)]
+    firsts = [line.split(None, 1)[0] for line in lines]
+    has_ids = 2 * sum(bool(re.search(r"[0-9_]", first)) and not has_han(first) for first in firsts) > len(lines)
+    is_timed = nist.timed_format(list(enumerate(lines[:100])), path)
+    if lines and not (has_ids or is_timed or looks_like_json(lines[0]) or _TRN.fullmatch(lines[0])):
+        return lines
+    transcripts = _parse(numbered, path, "ref")
+    if transcripts.kind == "stm":
+        return [str(item.text) for items in transcripts.channels.values() for item in items if item.is_scored]
+    supervisions = {name for cut in transcripts.cuts for name in cut.supervisions}
+    return list(map(str, transcripts.matching(supervisions).values()))

@@ -1,1 +1,0 @@
-"""What the neural LM is shown: hypotheses as written text, their differences, and the prompt."""

@@ -1,0 +1,1 @@
+"""Typed results to files: the output folder, the summary and the report."""

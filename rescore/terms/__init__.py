@@ -1,0 +1,1 @@
+"""The terms of documents and lists: finding the stretches of speech that sound like them, and judging those."""

@@ -1,1 +1,0 @@
-"""Fitting weights on a development set."""

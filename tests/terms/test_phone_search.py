@@ -1,0 +1,57 @@
+from functools import cache
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from rescore.language.phones import costs, sound_of
+from rescore.language.pronouncing import pronounce, spelt_out
+from rescore.terms.phone_search import as_ragged, distance, sound_alikes
+
+SOUND = st.lists(st.integers(1, 39), max_size=8).map(bytes)
+
+
+def plain_distance(a, b):
+    cost = costs()
+
+    @cache
+    def rest(i, j):
+        steps = [cost[a[i], 0] + rest(i + 1, j)] if i < len(a) else []
+        steps += [cost[0, b[j]] + rest(i, j + 1)] if j < len(b) else []
+        steps += [cost[a[i], b[j]] + rest(i + 1, j + 1)] if i < len(a) and j < len(b) else []
+        return min(steps, default=0)
+
+    return rest(0, 0)
+
+
+@given(SOUND, SOUND)
+def test_the_distance_is_that_of_the_recurrence(a, b):
+    rows = as_ragged([a, b])
+    found = distance(rows.row(0), rows.row(1), costs(), np.inf, np.empty(41, np.float32))
+    assert found == pytest.approx(plain_distance(a, b), abs=1e-4)
+
+
+@given(st.lists(SOUND.filter(lambda sound: len(sound) > 5), min_size=1, max_size=3), st.data())
+def test_a_term_with_one_phone_lost_is_found(terms, data):
+    lost = data.draw(st.integers(0, len(terms[0]) - 1))
+    heard = terms[0][:lost] + terms[0][lost + 1 :]
+    found = sound_alikes(as_ragged([b"", heard]), as_ragged(terms))
+    consonants = sum(15 < phone < 37 for phone in terms[0])
+    assert consonants < 2 or 0 in found.term
+    assert found.cost == pytest.approx([plain_distance(heard, terms[term]) for term in found.term], abs=1e-4)
+
+
+def test_near_sounds_cost_less():
+    def apart(one, other):
+        return plain_distance(sound_of(one), sound_of(other))
+
+    assert 0 == apart("ER0", "ə ɹ") < apart("S", "Z") < apart("S", "K") < apart("S", "AA")
+
+
+def test_any_word_has_a_sound():
+    words = ["knight", "blenting", "xkcd", "read", "müller", "sail", "москва"]
+    knight, unseen, acronym, read, accented, own, foreign = pronounce(words, True, {"sail": ["B OW1 T"]})
+    assert (knight, unseen) == ([sound_of("N AY T")], [sound_of("B L EH N T IH NG")])
+    assert (acronym, own) == ([spelt_out("xkcd")], [sound_of("B OW T")])
+    assert (len(read), accented[0][:1], len(foreign[0])) == (2, sound_of("M"), 6)
