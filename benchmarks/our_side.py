@@ -28,7 +28,7 @@ def main(kind: str, exp: Path, beam: float) -> None:
     from rescore.api.options import resolve_options
     from rescore.engine.engine import Engine
     from rescore.engine.group import rescore_group
-    from rescore.engine.items import Item
+    from rescore.engine.rescored import Item
     from rescore.formats.decoders.symbols import ReadOptions, read_symbols
     from rescore.formats.detect import read_input
     from rescore.lattice.paths import best_path

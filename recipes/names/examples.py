@@ -12,7 +12,7 @@ from rescore.api.arguments import checked
 from rescore.api.inputs import open_inputs
 from rescore.engine.engine import Engine
 from rescore.engine.group import best_lists
-from rescore.engine.speech import unpack
+from rescore.records.dataset import unpack
 from rescore.formats.documents.context import read_context
 from rescore.formats.transcripts.references import read_transcripts
 from rescore.terms.finding import Found, find

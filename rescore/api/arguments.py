@@ -5,10 +5,12 @@ from __future__ import annotations
 import numbers
 import os
 from collections.abc import Iterable, Mapping
+from pathlib import Path
 from typing import Any, Union
 
 from rescore.base.errors import PathLike, bad_input, excerpt
 from rescore.formats.tables.keyed import InMemory
+from rescore.neural.files import NeuralModel, identify
 from rescore.text.documents import Source
 
 Arguments = Mapping[str, Any]  # by the name of the keyword, which is that of the flag
@@ -22,7 +24,7 @@ _CHOICES = {
     "missing": ("error", "ignore", "delete"),
     "first_pass_lm": ("keep", "replace", "mix"),
 }
-_RANGES = {
+_RANGES = {  # far beyond any real use: they only catch slips
     "jobs": (1, 1024),
     "nbest": (0, 100_000),
     "order": (1, 32),
@@ -104,12 +106,29 @@ def as_inputs(inputs: Inputs) -> list[Source]:
     return sources
 
 
-def described(value: Any) -> Any:
-    """An argument for summary.json, where data in memory has no place."""
+def neural_model(path: object) -> NeuralModel | None:
+    if path is not None and not is_path(path):
+        raise bad_input("neural", f"cannot be {excerpt(path)}", "give the path of a GGUF file or a model's folder")
+    return None if path is None else identify(path)  # type: ignore[arg-type]
+
+
+def check_output_folder(out: PathLike | None, ref: object) -> Path | None:
+    if out is not None and is_path(ref) and Path(str(ref)).resolve() == Path(out, "text").resolve():
+        raise bad_input("--out", "its file `text` is the references", "choose another folder")
+    return None if out is None else Path(out)
+
+
+def _described(value: Any) -> Any:
     if is_path(value):
         return os.fspath(value)
     if value is None or isinstance(value, (bool, int, float)):
         return value
     if isinstance(value, (list, tuple)) and all(map(is_path, value)):
-        return list(map(described, value))
+        return list(map(_described, value))
     return "(in memory)"
+
+
+def described(arguments: Arguments, settings: Arguments) -> dict[str, Any]:
+    """A call's arguments for summary.json, where data in memory has no place."""
+    plain = {name: _described(value) for name, value in arguments.items() if name != "set"}
+    return {**plain, "settings": {name: _described(value) for name, value in settings.items()}}

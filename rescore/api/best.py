@@ -6,31 +6,32 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 
-from rescore.api.arguments import Arguments
-from rescore.api.options import read_options
+from rescore.api.arguments import as_inputs
+from rescore.api.plan import read_options
+from rescore.api.request import Request
 from rescore.base.errors import RescoreError
-from rescore.base.reads import recording_reads
-from rescore.engine.intake import read_inputs
-from rescore.formats.decoders.symbols import ReadOptions, Symbols
+from rescore.formats.decoders.symbols import Symbols
 from rescore.formats.transcripts.words import text_of
 from rescore.language.tokens import without_non_speech
 from rescore.lattice.paths import best_path
+from rescore.records.utterances import read_utterances
 
 
-def best_texts(given: Arguments) -> Iterator[tuple[str, str]]:
+def best_texts(request: Request, lm_scale: float, word_penalty: float, as_ids: bool) -> Iterator[tuple[str, str]]:
     """Each utterance's id, and its best path by acoustic + LM scale * graph score - penalty * words."""
-    if not math.isfinite(given["lm_scale"] + given["word_penalty"]):
+    if not math.isfinite(lm_scale + word_penalty):
         raise RescoreError("--lm-scale and --word-penalty must be finite")
-    with recording_reads(encoding=given["encoding"]):
-        options = ReadOptions(**read_options(given))
-        intake = read_inputs(given["inputs"], replace(options, symbols=Symbols(None, "")) if given["ids"] else options)
-    for name in intake.ids:
-        if name in intake.recordings:
-            yield name, text_of(intake.recordings[name].pieces)
+    reading = read_options(request)
+    if as_ids:
+        reading = replace(reading, symbols=Symbols(None, ""))
+    utterances = read_utterances(as_inputs(request.inputs), reading)
+    for name in utterances.ids:
+        if name in utterances.recordings:
+            yield name, text_of(utterances.recordings[name].words)
             continue
-        utterance = intake[name]
+        utterance = utterances[name]
         graph = utterance.graph
         # A list's score is the decoder's total, with its LM already in.
-        weights = utterance.first_pass if utterance.kind == "nbest" else {"acoustic": 1, "lm": given["lm_scale"]}
-        path = best_path(graph, graph.total(weights) - given["word_penalty"] * graph.starts_word[graph.label])
+        weights = utterance.first_pass if utterance.traits.is_list else {"acoustic": 1, "lm": lm_scale}
+        path = best_path(graph, graph.total(weights) - word_penalty * graph.starts_word[graph.label])
         yield utterance.id, utterance.written(without_non_speech(graph.text(path)))

@@ -10,6 +10,7 @@ from rescore.api.arguments import Arguments, Paths, as_list, checked, is_path
 from rescore.api.results import BuildResult
 from rescore.base.errors import PathLike, RescoreError, bad_input, excerpt
 from rescore.base.reads import recording_reads
+from rescore.base.settings import resolve
 from rescore.base.workers import open_workers
 from rescore.engine.settings import run_settings
 from rescore.formats.transcripts.references import read_sentences
@@ -17,7 +18,6 @@ from rescore.methods.model import Model
 from rescore.methods.options import STATIC, Options
 from rescore.methods.parts import BuildOptions
 from rescore.methods.registry import built_in, parse_methods
-from rescore.methods.settings import resolve
 from rescore.model.builder import add_documents, build_model, build_settings, extend_model
 from rescore.text.documents import Document, Source, read_documents
 

@@ -2,44 +2,69 @@
 
 from __future__ import annotations
 
-import inspect
-import logging
-import tempfile
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 from typing import Any
 
-from rescore.api.arguments import Inputs, Paths, Texts, as_list, checked
-from rescore.api.options import read_phrases
+from rescore.api.arguments import Inputs, Paths, Texts, check_output_folder, described, neural_model
+from rescore.api.inputs import read_dataset
+from rescore.api.request import Request
 from rescore.api.results import RunResult
-from rescore.api.run import run, run_with
 from rescore.base.errors import PathLike, bad_input
-from rescore.base.progress import log
+from rescore.base.progress import counted, log, track
 from rescore.base.reads import recording_reads
-from rescore.base.workers import Workers
-from rescore.evaluation.units import usual_unit
-from rescore.formats.documents.context import read_context
-from rescore.language import chinese
-from rescore.language.script import has_han, is_japanese
-from rescore.methods.parts import BuildOptions
-from rescore.methods.settings import resolve
-from rescore.model.builder import build_model, build_settings
+from rescore.base.settings import Settings, resolve
+from rescore.base.workers import open_workers
+from rescore.formats.decoders.symbols import ReadOptions
+from rescore.language.language import Language, language_code
+from rescore.neural import judge
+from rescore.output.folder import check_folder, working_in, write_folder
+from rescore.output.job import Job
+from rescore.output.summary import summarise
+from rescore.records.dataset import Dataset
+from rescore.records.joining import join_recordings
+from rescore.records.store import ResultSet
+from rescore.terms.correcting import ODDS, Corrector
+from rescore.terms.finder import THRESHOLD, is_chinese, warn_of_mute_hotwords
+from rescore.terms.glossary import Glossary
 
-_SAMPLE = 300  # characters of each document that tell its language and script
+SETTINGS = {"names.threshold": THRESHOLD, **judge.SETTINGS}
+_UTTERANCES_TO_TELL = 100  # by which the language and its script are judged
 
 
-def _bare_model(folder: Path, texts: Sequence[str], unit: str, language: str) -> None:
-    """The engine needs a model for its tokens. This one's LM gets no weight, for it knows too little."""
-    documents = [{"text": text} for text in texts]
-    methods = ("sound",) * (unit == "char")
-    settings = resolve(build_settings(methods), {})
-    options = BuildOptions(documents, unit, 2, methods=methods, language=language, spacy="none", settings=settings)
-    level = log.level
-    log.setLevel(logging.WARNING)
-    try:
-        build_model(folder, options, Workers())
-    finally:
-        log.setLevel(level)
+def _settings(request: Request) -> Settings:
+    chosen = request.chosen_settings(SETTINGS)
+    if others := {name: value for name, value in chosen.items() if name not in SETTINGS}:
+        from rescore.engine.settings import run_settings  # only for this, since it imports every method
+
+        resolve(run_settings(()), others)
+        log.warning("these settings are for `run`, and have no effect here: %s", ", ".join(others))
+    own = {name: value for name, value in chosen.items() if name in SETTINGS}
+    return resolve(SETTINGS, {**(judge.WITH_CONTEXT if request.context else {}), **own})
+
+
+def _language(dataset: Dataset, glossary: Glossary, code: str) -> Language:
+    """That of the speech, once it is clear that there are terms to look for."""
+    texts = (*glossary.hotwords, *(document.text for own in dataset.documents.values() for document in own))
+    if not any(character.isalpha() for text in texts for character in text):
+        raise bad_input("--context", "no documents and no hot words", "give the slides or notes that spell the names")
+    sample = dataset.utterances.overview(_UTTERANCES_TO_TELL)
+    language = Language.of(" ".join(sample), code)
+    if is_chinese(sample, language):
+        warn_of_mute_hotwords(glossary, language)
+    return language
+
+
+def _corrected(dataset: Dataset, corrector: Corrector, jobs: int | None) -> ResultSet:
+    utterances = counted(len(dataset.utterances.ids), "utterance")
+    log.info("correcting %s in %s", utterances, counted(len(dataset.groups), "group"))
+    results = ResultSet()
+    total = len(dataset.task_ids)
+    with open_workers(jobs if total > 1 and not corrector.judge else 1) as workers:
+        answers = workers.map(corrector.correct, ((task,) for task in dataset.tasks()))
+        for packed in track(answers, "correcting (batches of groups)", total):
+            results.add(packed)
+    join_recordings(dataset, results, corrector.counting)
+    return results
 
 
 def correct(
@@ -68,7 +93,7 @@ def correct(
         context: Text, Markdown, HTML, PDF, DOCX, PPTX or JSON lines, as files and folders; or dicts with `text`.
         hotwords: A file or a list of names and phrases that will come up.
         threshold: The probability from which a name is put in. Higher is more cautious.
-        neural: A pretrained causal LM that judges the hypotheses too: a GGUF file, or a Hugging Face folder.
+        neural: A pretrained causal LM that judges each change too: a GGUF file, or a Hugging Face folder.
         language: The code of the language, if it is not English or Chinese.
         lexicon: A file of pronunciations, which come before the built-in ones.
         ref: References, to report error rates. They do not change the text.
@@ -82,25 +107,26 @@ def correct(
     Raises:
         RescoreError: For bad input or a wrong argument.
     """
-    own = dict(locals())
-    given: dict[str, Any] = {name: option.default for name, option in inspect.signature(run).parameters.items()}
-    with recording_reads(encoding=encoding), tempfile.TemporaryDirectory() as folder:
-        given = checked({**given, **own, "model": folder})
-        given["documents"] = read_context(as_list(context, "context"))
-        phrases = read_phrases(hotwords)
-        texts = [*(entry.document.text for entry in given["documents"]), *phrases]
-        if not any(character.isalpha() for text in texts for character in text):
-            raise bad_input(
-                "--context", "no documents and no hot words", "give the slides or notes that spell the names"
-            )
-        starts = [text[:_SAMPLE] for text in texts[:100]]
-        sample = " ".join(starts)
-        if usual_unit(starts) == "char" and has_han(sample) and language != "ja" and not is_japanese(sample):
-            _bare_model(Path(folder), texts, "char", language)
-            given["hotwords"] = [*phrases, *chinese.names_in("\n".join(texts))]
-            given.update(method="sound", settings={"sound.sources": "hotwords", **given["settings"]})
-        else:
-            _bare_model(Path(folder), [*starts, "a"], "word", language)
-            given["method"] = "names"
-        given["settings"]["checks"] = False
-        return run_with({**given, "without_lm": True})
+    arguments = dict(locals())
+    request = Request.of(arguments)
+    code = language_code(language)
+    folder = check_output_folder(out, ref)
+    with recording_reads(encoding=encoding), working_in(folder) as work:
+        chosen = _settings(request)
+        glossary = Glossary.read(hotwords, lexicon)
+        model = neural_model(neural)
+        dataset = read_dataset(request, ReadOptions())
+        spoken = _language(dataset, glossary, code)
+        counting = dataset.counting(spoken, unit=None, keep_case=False, exact=False)
+        neural_lm = None if model is None else judge.Judge(model, chosen)
+        corrector = Corrector(glossary, spoken, chosen["names.threshold"], counting, neural_lm)
+        method = "names,neural" if model else "names"
+        weights = {ODDS: 1.0, **(judge.WEIGHTS if model else {})}
+        job = Job(described(arguments, request.settings), method, chosen, weights, counting, force=force)
+        if folder:
+            check_folder(folder, dataset, job)
+        results = _corrected(dataset, corrector, jobs)
+        summary = summarise(dataset, results, job)
+        if work:
+            write_folder(work, dataset, results, job, summary)
+    return RunResult(dataset.utterances.ids, results, summary, folder)

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from rescore.api.arguments import Arguments
-from rescore.api.inputs import open_inputs
-from rescore.base.errors import RescoreError, bad_input
+from rescore.api.plan import read_and_plan, set_up
+from rescore.api.request import Request
+from rescore.base.errors import PathLike, RescoreError, bad_input
 from rescore.base.progress import log
-from rescore.base.reads import recording_reads
 from rescore.base.replacing import check_output
 from rescore.engine.export import flatten, mixture_of_files, snippet_lm
 from rescore.formats.transcripts.references import read_sentences
@@ -19,38 +20,50 @@ from rescore.lm.ngrams import LanguageModel, Ngrams
 from rescore.model.folder import open_model, verify
 from rescore.text.vocabulary import BOS, EOS, Vocabulary
 
+Mix = Sequence[tuple[PathLike, float]]  # ARPA files, each with its weight
 
-def _mixture(given: Arguments) -> tuple[LanguageModel, Vocabulary]:
-    paths, shares = zip(*given["mix"])
+
+def _mixture(mix: Mix, fit: PathLike | None, order: int) -> tuple[LanguageModel, Vocabulary]:
+    paths, shares = zip(*mix)
     if not 0 < sum(shares) < np.inf:
         raise bad_input("--mix", "the weights must be finite, and not all 0", "correct them")
     lms, vocabulary = mixture_of_files(paths)
     weights = np.array(shares) / sum(shares)
-    if given["fit"]:
-        stream = vocabulary.stream([text.replace("\t", " ") for text in read_sentences(given["fit"])])
-        ngrams, rows = Ngrams.of_tokens(stream, given["order"])
+    if fit:
+        stream = vocabulary.stream([text.replace("\t", " ") for text in read_sentences(fit)])
+        ngrams, rows = Ngrams.of_tokens(stream, order)
         p = np.array([probabilities(lm, ngrams)[rows[stream != BOS]] for lm in lms])
         weights = fit_weights(p, np.ones(p.shape[1]), weights, 0, steps=200)
         log.info("fitted weights: %s", ", ".join(f"{path} {weight:.4f}" for path, weight in zip(paths, weights)))
     return Mixture(lms, weights), vocabulary
 
 
-def _of_model(given: Arguments) -> tuple[LanguageModel, Vocabulary]:
-    if not given["inputs"]:
-        model = open_model(given["model"])
+def _of_model(request: Request, utterance: str | None) -> tuple[LanguageModel, Vocabulary]:
+    if not request.inputs:
+        model = open_model(request.model)
         verify(model)
         return model.background, model.vocabulary
-    model, speech, options = open_inputs({**given, "adapters_only": True})
-    verify(model)
-    return snippet_lm(model, speech, options, given["utterance"] or next(iter(speech.intake.spool))), model.vocabulary
+    setup = set_up(request, "adapt")
+    dataset, plan = read_and_plan(setup)
+    verify(setup.model)
+    name = utterance or next(iter(dataset.utterances.spool))
+    return snippet_lm(setup.model, dataset, plan, name), setup.model.vocabulary
 
 
-def export(given: Arguments) -> None:
-    if bool(given["mix"]) == bool(given["model"]):
+def export(
+    request: Request,
+    out: PathLike,
+    utterance: str | None,
+    mix: Mix,
+    fit: PathLike | None,
+    order: int,
+    upper: bool,
+    force: bool,
+) -> None:
+    """The arguments are the command's options."""
+    if bool(mix) == bool(request.model):
         raise RescoreError("give either MODEL or --mix")
-    with recording_reads(encoding=given["encoding"]):
-        lm, vocabulary = _mixture(given) if given["mix"] else _of_model(given)
-        check_output(given["out"], is_exported, given["force"])
-    words = [word.upper() if given["upper"] and k > EOS else word for k, word in enumerate(vocabulary.words)]
-    order = given["order"]
-    write_arpa(given["out"], lm.truncated(order) if isinstance(lm, Backoff) else flatten(lm, len(words), order), words)
+    lm, vocabulary = _mixture(mix, fit, order) if mix else _of_model(request, utterance)
+    check_output(out, is_exported, force)
+    words = [word.upper() if upper and k > EOS else word for k, word in enumerate(vocabulary.words)]
+    write_arpa(out, lm.truncated(order) if isinstance(lm, Backoff) else flatten(lm, len(words), order), words)

@@ -2,36 +2,38 @@
 
 from __future__ import annotations
 
-from collections import Counter
-from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
 from typing import Any
 
+from batchess import Counter
+from batchess.abc import Mapping, Sequence
+
 from rescore.api import k2_bridge
-from rescore.api.arguments import Arguments, Paths, as_list, checked
-from rescore.api.options import fit_to_input, function_scorers, resolve_options
-from rescore.api.results import Result, TuneResult, result_of
+from rescore.api.arguments import Paths, as_list
+from rescore.api.plan import make_plan, set_up
+from rescore.api.request import Request
+from rescore.api.results import Result, TuneResult, public_result
 from rescore.base.errors import PathLike, bad_input
 from rescore.base.progress import log
 from rescore.base.reads import Reads, recording_reads
 from rescore.base.workers import Workers, available_cores
-from rescore.engine.context import share_out
 from rescore.engine.engine import engine_for
 from rescore.engine.group import rescore_group
-from rescore.engine.intake import Intake
+from rescore.engine.plan import Plan
 from rescore.engine.score import ScoreFunction
-from rescore.engine.speech import Speech, unpack
 from rescore.engine.workers import main_process_scorers, rescore_all
+from rescore.evaluation.caveats import SUPERVISED_WEIGHTS
 from rescore.formats.decoders.symbols import ReadOptions
 from rescore.formats.documents.context import read_context
 from rescore.formats.tables.grouping import Grouping, read_grouping
 from rescore.formats.tables.keyed import clean_id
 from rescore.formats.tables.lhotse import read_cuts, segments_of
-from rescore.methods.options import Options
 from rescore.methods.roles import Scorer
-from rescore.model.folder import open_model
+from rescore.records.dataset import Dataset
+from rescore.records.utterances import UtteranceSet
 
+_USUAL_WIDTH = 32  # tasks in flight, for an executor that does not say how many it takes
 _ENOUGH_TO_CHECK = 50  # utterances; after a batch or two has matched the model, later ones are not checked
 
 
@@ -57,11 +59,11 @@ def _utterance_ids(cuts: list[Any]) -> list[str]:
     return names
 
 
-class _Collection:
+class _Batches:
     """Utterances with their cuts."""
 
     def __init__(self) -> None:
-        self.intake = Intake()
+        self.utterances = UtteranceSet()
         self.cuts = dict[str, dict[str, Any]]()
         self.has_bare_ids = False
         self.ids: dict[str, str] = {}  # ours, to the user's spelling
@@ -71,74 +73,66 @@ class _Collection:
         names = _utterance_ids(cuts)
         ids = list(map(clean_id, names))
         records = list((k2_bridge.read_fsa if k2_bridge.is_fsa(batch) else k2_bridge.read_lists)(batch, ids, options))
-        Intake().add(records)  # a bad batch is refused whole, and leaves what was collected as it was
+        UtteranceSet().add(records)  # a bad batch is refused whole, and leaves what was collected as it was
         if again := [name for name in ids if name in self.ids]:
             raise bad_input(
                 k2_bridge.PLACE, f"the cut {again[0]!r} was collected before", "call finish() after each test set"
             )
-        self.intake.add(records)
+        self.utterances.add(records)
         self.ids.update(zip(ids, names))
         self.cuts.update({cut.id: _describe(cut) for cut in cuts if not isinstance(cut, str)})
         self.has_bare_ids |= any(isinstance(cut, str) for cut in cuts)
 
-    def speech(self, group_by: str | None) -> Speech:
-        self.intake.warn_of_empty()
+    def grouping(self, group_by: str | None) -> Grouping:
         if group_by is not None or self.has_bare_ids:
-            return Speech(self.intake, read_grouping(group_by=group_by))
+            return read_grouping(group_by=group_by)
         cuts = read_cuts(((None, cut) for cut in self.cuts.values()), "the cuts")
-        return Speech(self.intake, Grouping(segments_of(cuts), source="the cuts"))
+        return Grouping(segments_of(cuts), source="the cuts")
 
 
 class Rescorer:
     """Rescores batches from inside a recipe. `rescore.load` makes it.
 
     Args:
-        given: The arguments of `load`, by name.
+        request: The arguments of `load`.
+        executor: As for `load`.
     """
 
-    def __init__(self, given: Arguments) -> None:
-        self._model = open_model(given["model"])
-        self._group_by = given["group_by"]
-        self._functions = function_scorers(given["scorers"])
+    def __init__(self, request: Request, executor: Any = None) -> None:
         self._reads = Reads()  # holds a lexicon that came through a pipe
         with recording_reads(self._reads):
-            self._options, self._tuned = resolve_options(self._model, given, self._functions)
-            self._context = read_context(as_list(given["context"] or (), "context"))
-        executor = given["executor"]
+            self._setup = set_up(request)
+            self._context = read_context(as_list(request.context or (), "context"))
         if hasattr(executor, "get_executor"):  # a dask Client
             executor = executor.get_executor(pure=False)
-        self._workers = Workers(executor, max(getattr(executor, "_max_workers", 32), available_cores()))
-        self._collected = _Collection()
+        self._workers = Workers(executor, max(getattr(executor, "_max_workers", _USUAL_WIDTH), available_cores()))
+        self._collected = _Batches()
         self._scorers: list[Scorer] = []  # kept from batch to batch, since they may hold a large model
         self._checked = 0
-        read_grouping(group_by=self._group_by)
-        if self._options.caveat:
-            log.warning("%s", self._options.caveat)
-        if not self._tuned:
+        read_grouping(group_by=request.group_by)  # a bad pattern is refused now
+        if self._setup.tuned is None:
             log.warning("rescore is untuned; give load() the weights that `rescore tune` fits on a dev set")
+        elif self._setup.tuned.tuning.get("supervised"):
+            log.warning("%s", SUPERVISED_WEIGHTS)
 
-    def _options_for(self, intake: Intake) -> Options:
-        check = self._checked < _ENOUGH_TO_CHECK
-        options = fit_to_input(self._model, self._options, self._tuned, intake, self._functions, check)
-        self._checked += len(intake.spool)
-        return options
+    def _planned(self, batches: _Batches) -> tuple[Dataset, Plan]:
+        utterances = batches.utterances
+        utterances.warn_of_empty()
+        dataset = Dataset(utterances, batches.grouping(self._setup.request.group_by), context=self._context)
+        plan = make_plan(self._setup, utterances, checks=self._checked < _ENOUGH_TO_CHECK)
+        self._checked += len(utterances.spool)
+        return dataset, plan
 
-    def _speech(self, collection: _Collection) -> Speech:
-        speech = collection.speech(self._group_by)
-        speech.documents = share_out(self._context, speech)
-        return speech
+    def _results(self, batches: _Batches) -> dict[str, Result]:
+        dataset, plan = self._planned(batches)
+        self._scorers = self._scorers or main_process_scorers(plan, self._setup.functions)
+        results = rescore_all(dataset, plan, self._workers, self._scorers)
+        return {name: public_result(name, results[ours]) for ours, name in batches.ids.items()}
 
-    def _results(self, collection: _Collection) -> dict[str, Result]:
-        speech = self._speech(collection)
-        options = self._options_for(collection.intake)
-        self._scorers = self._scorers or main_process_scorers(options, self._functions)
-        outcomes = rescore_all(speech, options, self._workers, self._scorers)
-        return {name: result_of(name, outcomes[ours]) for ours, name in collection.ids.items()}
-
-    def _batch(self, batch: Any, cuts: Sequence[Any]) -> _Collection:
-        collection = _Collection()
-        collection.add(batch, cuts, self._options)
-        return collection
+    def _batch(self, batch: Any, cuts: Sequence[Any]) -> _Batches:
+        batches = _Batches()
+        batches.add(batch, cuts, self._setup.reading)
+        return batches
 
     def decode(self, batch: Any, cuts: Sequence[Any]) -> dict[str, list[list[str]]]:
         """What icefall's `decode_one_batch` returns: {"rescore": a word list for each utterance}.
@@ -157,12 +151,12 @@ class Rescorer:
                 (text, score) pairs with the decoder's choice first.
             cuts: The batch's lhotse cuts, or ids, in the batch's order.
         """
-        self._collected.add(batch, cuts, self._options)
+        self._collected.add(batch, cuts, self._setup.reading)
 
     def finish(self) -> dict[str, Result]:
         """Rescore all that was collected, and start afresh. The results are by cut id."""
         results = self._results(self._collected)
-        self._collected = _Collection()
+        self._collected = _Batches()
         return results
 
     def lattices(self, lattice: Any, cuts: Sequence[Any]) -> Any:
@@ -176,15 +170,14 @@ class Rescorer:
         """
         if not k2_bridge.is_fsa(lattice):
             raise bad_input(k2_bridge.PLACE, "lattices() takes a k2.Fsa", "use decode() for lists")
-        collection = self._batch(lattice, cuts)
-        speech = self._speech(collection)
-        options = replace(self._options_for(collection.intake), on_input_arcs=True)
-        engine = engine_for(options.for_workers())
+        batches = self._batch(lattice, cuts)
+        dataset, plan = self._planned(batches)
+        engine = engine_for(replace(plan, on_input_arcs=True))
         graphs = {}
-        for block in speech.blocks():
-            for _, members in rescore_group(engine, unpack(speech.pack(*block))):
-                graphs.update({rescored.item.utterance.id: rescored.graph for rescored in members})
-        return k2_bridge.rescored_fsa(lattice, [graphs[name] for name in collection.ids], options.weights.graph)
+        for block in dataset.blocks():
+            for _, members in rescore_group(engine, block):
+                graphs.update({rescored.utterance.id: rescored.graph for rescored in members})
+        return k2_bridge.rescored_fsa(lattice, [graphs[name] for name in batches.ids], plan.weights.graph)
 
 
 def load(
@@ -226,7 +219,7 @@ def load(
     Raises:
         RescoreError: For bad input or a wrong argument.
     """
-    given = checked(locals())
+    request = Request.of(locals())
     if isinstance(hotwords, str):
         raise bad_input("hotwords", "one string", "give a list of phrases")
-    return Rescorer(given)
+    return Rescorer(request, executor)

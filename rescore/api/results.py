@@ -6,10 +6,12 @@ from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from rescore.engine.outcomes import Outcomes
-from rescore.model.weights import WeightsFile
+from rescore.records.results import UtteranceResult
+
+if TYPE_CHECKING:
+    from rescore.model.weights import WeightsFile
 
 
 @dataclass(frozen=True)
@@ -31,10 +33,8 @@ class Result:
     first_pass: str
 
 
-def result_of(name: str, outcome: Mapping[str, Any]) -> Result:
-    words = [word["word"] for word in outcome["words"]]
-    confidences = [word["confidence"] for word in outcome["words"]]
-    return Result(name, outcome["text"], words, confidences, outcome["first_pass"])
+def public_result(name: str, result: UtteranceResult) -> Result:
+    return Result(name, result.text, list(result.words.text), list(result.words.confidence), result.first_pass)
 
 
 @dataclass(frozen=True)
@@ -139,19 +139,21 @@ class RunResult(Mapping[str, Result]):
 
     Args:
         ids: The input's.
-        outcomes: The engine's.
+        results: The whole ones, by id.
         summary: As above.
         folder: As above.
     """
 
-    def __init__(self, ids: Collection[str], outcomes: Outcomes, summary: dict[str, Any], folder: Path | None) -> None:
+    def __init__(
+        self, ids: Collection[str], results: Mapping[str, UtteranceResult], summary: dict[str, Any], folder: Path | None
+    ) -> None:
         self._ids = ids
-        self._outcomes = outcomes
+        self._results = results
         self.summary = summary
         self.folder = folder
 
     def __getitem__(self, name: str) -> Result:
-        return result_of(name, self._outcomes[name])
+        return public_result(name, self._results[name])
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._ids)
@@ -164,7 +166,7 @@ class RunResult(Mapping[str, Result]):
 
     @cached_property
     def texts(self) -> dict[str, str]:
-        return {name: self._outcomes.brief(name)["text"] for name in self._ids}
+        return {name: self._results[name].text for name in self._ids}
 
     @property
     def scores(self) -> dict[str, Score]:

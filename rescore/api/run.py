@@ -2,55 +2,57 @@
 
 from __future__ import annotations
 
-import contextlib
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
-from rescore.api.arguments import Arguments, Inputs, Paths, Texts, checked, described, is_path
-from rescore.api.inputs import open_inputs
-from rescore.api.options import function_scorers
+from rescore.api.arguments import Inputs, Paths, Texts, check_output_folder, described
+from rescore.api.plan import Setup, read_and_plan, set_up
+from rescore.api.request import Request
 from rescore.api.results import RunResult, TuneResult
 from rescore.base.errors import PathLike, bad_input, excerpt
 from rescore.base.progress import counted, log
 from rescore.base.reads import recording_reads
 from rescore.base.workers import Workers, open_workers
+from rescore.engine.plan import Plan
 from rescore.engine.score import ScoreFunction
-from rescore.engine.speech import Speech
 from rescore.engine.workers import main_process_scorers, rescore_all
-from rescore.methods.options import Options
+from rescore.methods.options import SURE
 from rescore.output.folder import check_folder, working_in, write_folder
+from rescore.output.job import Job
 from rescore.output.summary import summarise
+from rescore.records.dataset import Dataset
 
 
-def _check_names(given: Arguments) -> None:
-    if not re.fullmatch(r"[\w.+-]+", given["name"]):
-        raise bad_input("--name", f"cannot be {excerpt(given['name'])}", "use letters, digits, dots and dashes")
-    out = given["out"]
-    if out is not None and is_path(given["ref"]) and Path(given["ref"]).resolve() == Path(out, "text").resolve():
-        raise bad_input("--out", "its file `text` is the references", "choose another folder")
-
-
-def _announce(speech: Speech, options: Options) -> None:
-    if options.has_supervised_weights and speech.references is None:
-        log.warning("%s", options.caveat)
-    if not (options.is_tuned or options.without_lm or speech.intake.recordings):
+def _announce(dataset: Dataset, plan: Plan) -> None:
+    if plan.has_supervised_weights and not dataset.references:
+        log.warning("%s", plan.caveat)
+    if not (plan.options.is_tuned or dataset.utterances.recordings):
         log.warning("running untuned, with weights predicted from the input; `rescore tune` on a dev set gains more")
-    utterances = counted(len(speech.intake.ids), "utterance")
-    log.info("rescoring %s in %s with %s", utterances, counted(len(speech.groups), "group"), options.method)
+    utterances = counted(len(dataset.utterances.ids), "utterance")
+    log.info("rescoring %s in %s with %s", utterances, counted(len(dataset.groups), "group"), plan.method)
 
 
-def _recorded(given: Arguments, options: Options) -> dict[str, Any]:
-    """The arguments, for summary.json."""
-    return {
-        **{name: described(value) for name, value in given.items()},
-        "settings": {name: described(value) for name, value in given["settings"].items()},
-        "scorers": list(options.scorers),
-        "frame_shift": options.frame_shift,
-        "graph_scale": options.graph_scale,
-    }
+def _job(arguments: dict[str, Any], setup: Setup, plan: Plan) -> Job:
+    reading = setup.reading
+    settled = {"scorers": list(plan.scorers), "frame_shift": reading.frame_shift, "graph_scale": reading.graph_scale}
+    return Job(
+        {**described(arguments, setup.request.settings), **settled},
+        plan.method,
+        plan.settings,
+        {**({SURE: 1.0} if plan.settings["sure"] else {}), **plan.weights.final},
+        plan.counting,
+        priors=plan.weights.mixture,
+        is_tuned=plan.options.is_tuned,
+        supervised=plan.supervised,
+        has_supervised_weights=plan.has_supervised_weights,
+        force=arguments["force"],
+        test_set=arguments["name"],
+        has_nbest=plan.nbest > 0,
+        has_lattices=plan.lattices,
+        reading=reading,
+    )
 
 
 def run(
@@ -152,27 +154,23 @@ def run(
     Raises:
         RescoreError: For bad input or a wrong argument.
     """
-    with recording_reads(encoding=encoding):
-        return run_with(checked(locals()))
-
-
-def run_with(given: Arguments) -> RunResult:
-    """From checked arguments, while reads are being recorded."""
-    _check_names(given)
-    functions = function_scorers(given["scorers"])
-    folder = None if given["out"] is None else Path(given["out"])
-    with contextlib.ExitStack() as stack:
-        workers = stack.enter_context(open_workers(given["jobs"], given["scheduler"]))
-        work = folder and stack.enter_context(working_in(folder))
-        _, speech, options = open_inputs(given, functions)
+    arguments = dict(locals())
+    request = Request.of(arguments)
+    if out is None:  # only files would show these
+        request = replace(request, nbest=0, lattices=False)
+    if not re.fullmatch(r"[\w.+-]+", name):
+        raise bad_input("--name", f"cannot be {excerpt(name)}", "use letters, digits, dots and dashes")
+    folder = check_output_folder(out, ref)
+    with recording_reads(encoding=encoding), open_workers(jobs, scheduler) as workers, working_in(folder) as work:
+        setup = set_up(request)
+        dataset, plan = read_and_plan(setup)
+        job = _job(arguments, setup, plan)
         if folder:
-            check_folder(folder, speech, options, given["name"], given["force"])
-        else:
-            options = replace(options, nbest=0, lattices=False)
-        _announce(speech, options)
-        scorers = main_process_scorers(options, functions)
-        outcomes = rescore_all(speech, options, workers if len(speech.batches()) > 1 else Workers(), scorers, work)
-        summary = summarise(speech, options, outcomes, _recorded(given, options))
+            check_folder(folder, dataset, job)
+        _announce(dataset, plan)
+        own_scorers = main_process_scorers(plan, setup.functions)
+        results = rescore_all(dataset, plan, workers if len(dataset.task_ids) > 1 else Workers(), own_scorers, work)
+        summary = summarise(dataset, results, job)
         if work:
-            write_folder(work, speech, options, outcomes, summary, given["name"], given["force"])
-    return RunResult(speech.intake.ids, outcomes, summary, folder)
+            write_folder(work, dataset, results, job, summary)
+    return RunResult(dataset.utterances.ids, results, summary, folder)

@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from rescore.api.arguments import Inputs, Paths, Texts, checked
-from rescore.api.inputs import open_inputs
-from rescore.api.options import function_scorers
+from rescore.api.arguments import Inputs, Paths, Texts
+from rescore.api.plan import read_and_plan, set_up
+from rescore.api.request import Request
 from rescore.api.results import TuneResult
 from rescore.base.errors import PathLike, bad_input
 from rescore.base.reads import recording_reads
@@ -131,15 +131,15 @@ def tune(
     Raises:
         RescoreError: For bad input or a wrong argument.
     """
-    given = checked(locals())
+    request = Request.of(locals())
     if ref is None:
         raise bad_input("ref", "tuning needs references", "give a file, or a dict of texts by id")
-    functions = function_scorers(scorers)
     with recording_reads(encoding=encoding), open_workers(jobs, scheduler) as workers:
-        opened, speech, options = open_inputs(given, functions, is_tuning=True)
+        setup = set_up(request, "tune")
+        dataset, plan = read_and_plan(setup)
         if out is not None:
             check_output(out, is_weights_file, force)
-        tuned = Tuner(opened, speech, options, workers, functions, metric).tune(keep_all)
+        tuned = Tuner(setup.model, dataset, plan, workers, setup.functions, metric).tune(keep_all, setup.reading)
         if out is not None:
             check_output(out, is_weights_file, force)  # again, since tuning takes a while
             tuned.save(out)

@@ -6,6 +6,7 @@ from typing import Any
 
 import click
 
+from rescore.base.reads import recording_reads
 from rescore.cli import options
 
 
@@ -15,9 +16,11 @@ from rescore.cli import options
 @click.option("--word-penalty", type=float, default=0.0, help="Taken off for each word.")
 @click.option("--ids", is_flag=True, help="Print word ids, as in Kaldi's .tra files; needs no --words.")
 @options.reading
-def command(**given: Any) -> None:
+def command(lm_scale: float, word_penalty: float, ids: bool, encoding: str | None, **arguments: Any) -> None:
     """Print the first pass's best paths, by acoustic + LM scale * graph score - penalty * words."""
     from rescore.api.best import best_texts
+    from rescore.api.request import Request
 
-    for name, text in best_texts(given):
-        click.echo(f"{name} {text}".strip())
+    with recording_reads(encoding=encoding):
+        for name, text in best_texts(Request.of(arguments), lm_scale, word_penalty, ids):
+            click.echo(f"{name} {text}".strip())

@@ -22,8 +22,8 @@ from rescore.cli.run import print_outcome
 @click.option("--language", default="auto", metavar="CODE", help="If it is not English or Chinese.")
 @options.file_option("--ref", "References, to report error rates. They do not change the text.")
 @options.together(options.hotwords, options.group_by, options.settings, options.force, options.jobs, options.encoding)
-def command(**given: Any) -> None:
+def command(**arguments: Any) -> None:
     """Mend the names in transcripts from the documents that spell them. It needs no model and no tuning."""
     from rescore.api.correct import correct
 
-    print_outcome(correct(**given).summary, given["out"])
+    print_outcome(correct(**arguments).summary, arguments["out"])

@@ -6,6 +6,7 @@ from typing import Any
 
 import click
 
+from rescore.base.reads import recording_reads
 from rescore.cli import options
 
 
@@ -27,8 +28,11 @@ from rescore.cli import options
 @click.option("--order", type=click.IntRange(1), default=99, show_default=False, help="Leave out longer n-grams.")
 @click.option("--upper", is_flag=True, help="Write words in upper case, to match a words.txt that is.")
 @options.together(options.weights, options.adapting, options.force)
-def command(**given: Any) -> None:
+def command(encoding: str | None, **arguments: Any) -> None:
     """Write one normalised ARPA file: MODEL's background, a snippet's adapted LM (with INPUT), or a --mix."""
     from rescore.api.export import export
+    from rescore.api.request import Request
 
-    export(given)
+    own = {name: arguments.pop(name) for name in ("out", "utterance", "mix", "fit", "order", "upper", "force")}
+    with recording_reads(encoding=encoding):
+        export(Request.of(arguments), **own)

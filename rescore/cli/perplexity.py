@@ -8,6 +8,7 @@ from typing import Any
 
 import click
 
+from rescore.base.reads import recording_reads
 from rescore.cli import options
 
 
@@ -50,11 +51,19 @@ def _lines(facts: dict[str, Any], caveat: str) -> Iterator[str]:
 )
 @click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 @options.together(options.weights, options.adapting, options.workers)
-def command(**given: Any) -> None:
+def command(text: str, documents: bool, text_field: str, evidence: str, as_json: bool, **arguments: Any) -> None:
     """Print the static and the adapted perplexity of TEXT (Kaldi text, or documents), and its OOV rates."""
     from rescore.api.perplexity import perplexity
-    from rescore.engine.perplexity import EVIDENCE
+    from rescore.api.request import Request
+    from rescore.base.workers import open_workers
+    from rescore.engine.perplexity import EVIDENCE, Protocol
 
-    facts = perplexity(given)
+    request = Request.of(arguments)
+    protocol = Protocol("first-pass" if request.inputs else evidence, arguments["weight"], arguments["oov_sizes"])
+    with (
+        recording_reads(encoding=arguments["encoding"]),
+        open_workers(arguments["jobs"], arguments["scheduler"]) as workers,
+    ):
+        facts = perplexity(request, text, documents, text_field, protocol, workers)
     caveat = EVIDENCE[facts["evidence"]] if facts["method"] != "static" else "no evidence is used"
-    click.echo(json.dumps(facts, indent=1) if given["as_json"] else "\n".join(_lines(facts, caveat)))
+    click.echo(json.dumps(facts, indent=1) if as_json else "\n".join(_lines(facts, caveat)))

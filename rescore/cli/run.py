@@ -53,8 +53,8 @@ def print_outcome(facts: dict[str, Any], out: str) -> None:
 @click.option("--name", default="test", help="The test set's name in icefall's files.")
 @click.option("--skip-bad", is_flag=True, help="List utterances that cannot be read, and go on.")
 @options.together(options.force, options.workers)
-def command(**given: Any) -> None:
+def command(**arguments: Any) -> None:
     """Rescore lattices, n-best lists or transcripts, and write DIR/text."""
     from rescore.api.run import run
 
-    print_outcome(run(**given).summary, given["out"])
+    print_outcome(run(**arguments).summary, arguments["out"])

@@ -8,6 +8,7 @@ import click
 @click.command("settings")
 def command() -> None:
     """List what --set can change, with the defaults."""
+    from rescore.api import correct
     from rescore.engine.settings import run_settings
     from rescore.methods.registry import method_names
     from rescore.model.builder import build_settings
@@ -16,8 +17,11 @@ def command() -> None:
     for heading, settings in (
         ("build", build_settings(methods)),
         ("tune, run, perplexity and export", run_settings(methods)),
+        ("correct", correct.SETTINGS),
     ):
         click.echo(f"{heading}:")
         for name, setting in settings.items():
+            if setting.is_retired:
+                continue
             choices = f" ({', '.join(setting.choices)})" if setting.choices else ""
             click.echo(f"  {f'{name}={setting.default}':<28}{setting.help}{choices}")

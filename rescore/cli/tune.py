@@ -16,11 +16,11 @@ from rescore.cli import options
 @click.option("--metric", type=click.Choice(["errors", "bleu"]), default="errors", help="What to tune for.")
 @click.option("--keep-all", is_flag=True, help="Drop no method, even if it does not help: to measure one.")
 @options.together(options.context, options.neural, options.adapting, options.scoring, options.force, options.workers)
-def command(**given: Any) -> None:
+def command(**arguments: Any) -> None:
     """Fit weights on a development set, and report a cross-validated figure."""
     from rescore.api.tune import tune
 
-    tuned = tune(**given)
+    tuned = tune(**arguments)
     figures = ", ".join(f"{stage.replace('_', ' ')} {value:.2f}" for stage, value in tuned.cross_validated.items())
     click.echo("\n".join([f"{tuned.metric}, cross-validated in {tuned.folds} folds: {figures}", *tuned.caveats]))
     if tuned.keeps_first_pass:

@@ -19,7 +19,8 @@ from rescore.methods.options import ADAPTED, BACKGROUND
 from rescore.methods.roles import Component, Offered, PerUtterance
 from rescore.methods.snippet import Snippet
 
-_GAIN_SHARE = 0.2  # a name's own feature is the gain of mixing its LMs into the background at this weight
+# A name's own feature is the gain of mixing its LMs into the background at this weight. Weights files depend on it.
+_GAIN_SHARE = 0.2
 Batch = tuple[int, Ngrams]  # an utterance's place in its group, and n-grams to score for it
 
 
@@ -44,7 +45,7 @@ class AdaptedLM:
         self.names = list(by_name)
         owner = np.repeat(np.arange(len(by_name)), list(map(len, by_name.values())))
         self._membership = owner == np.arange(len(by_name))[:, None]  # shape (names, components)
-        tuned = engine.options.weights.mixture
+        tuned = engine.plan.weights.mixture
         start = np.array([tuned[name] / len(lms) for name, lms in by_name.items()])[owner] + 1e-9
         self.weights = start / start.sum()
 

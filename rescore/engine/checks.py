@@ -14,7 +14,12 @@ from rescore.lattice.utterance import Utterance
 from rescore.methods.model import Model
 from rescore.text.vocabulary import EOS, UNK, bracket
 
-_ENOUGH_TOKENS = 20
+# These bounds are set by hand, far from what matching input shows: to refuse a good run is worse than to miss a slip.
+_FEWEST_TOKENS = 10  # for any check
+_ENOUGH_TOKENS = 20  # for those that go by averages
+_WORD_LM_SHARE = 0.1  # of the unigram's mass on words of several characters, from which an LM is one of words
+_UNKNOWN_TO_WARN = 0.2  # the share of tokens that the LM lacks
+_UNKNOWN_TO_STOP = 0.5
 _OVERRIDE = ", or go on with --set checks=false"
 
 
@@ -22,7 +27,7 @@ def _check_characters(model: Model, words: list[str], place: str) -> None:
     chinese = [word for word in words if has_han(word)]
     if model.unit == "word" and len(chinese) >= _ENOUGH_TOKENS and all(len(word) == 1 for word in chinese):
         weights = np.exp(model.ngram_model.unigrams)
-        if weights @ [len(word) > 1 and has_han(word) for word in model.vocabulary.words] > 0.1:
+        if weights @ [len(word) > 1 and has_han(word) for word in model.vocabulary.words] > _WORD_LM_SHARE:
             raise bad_input(
                 place,
                 "the hypotheses are single characters and the LM's tokens are words",
@@ -32,11 +37,11 @@ def _check_characters(model: Model, words: list[str], place: str) -> None:
 
 def _check_known(model: Model, words: list[str], tokens: np.ndarray, place: str) -> None:
     share = np.mean(tokens == UNK)
-    if share <= 0.2:
+    if share <= _UNKNOWN_TO_WARN:
         return
     unknown = [word[:12] for word in dict.fromkeys(words) if UNK in model.tokeniser.pieces(word)[1]][:4]
     problem = f"{share:.0%} of the tokens are unknown to the LM, such as {', '.join(map(repr, unknown))}"
-    if share <= 0.5:
+    if share <= _UNKNOWN_TO_STOP:
         log.warning("%s: %s; more text in the collection would help", place, problem)
         return
     cause = "check --words, and that the hypotheses are whole words and not pieces; else build from more text"
@@ -56,7 +61,9 @@ def _check_symbols(model: Model, stream: np.ndarray, place: str) -> None:
     logp = lm.unigrams[EOS + 1 :]
     usual = np.average(logp, weights=np.exp(logp))
     by_chance = logp.mean()
-    if gain < -1 or (gain < 0 and usual - by_chance > 2 and alone < usual - 0.7 * (usual - by_chance)):
+    # In nats a token: the n-grams do far worse than the unigram, or the words are about as rare as ones drawn evenly.
+    is_random_draw = usual - by_chance > 2 and alone < usual - 0.7 * (usual - by_chance)
+    if gain < -1 or (gain < 0 and is_random_draw):
         sample = model.tokeniser.join(stream[known][:8])
         problem = f"the best paths read like random words ({sample!r}), so the symbol table seems to be another graph's"
         raise bad_input(place, problem, "give --words the table of the graph that made the lattices" + _OVERRIDE)
@@ -66,9 +73,9 @@ def check_match(model: Model, texts: Sequence[str], typical: Utterance) -> None:
     words = " ".join(texts).split()
     place = typical.place
     sentences = Ragged.of(list(map(model.tokeniser.ids, texts)))
-    if len(sentences.values) < 10:
+    if len(sentences.values) < _FEWEST_TOKENS:
         return
     _check_characters(model, words, place)
     _check_known(model, words, sentences.values, place)
-    if typical.kind in ("k2", "kaldi"):
+    if typical.traits.has_symbol_ids:
         _check_symbols(model, bracket(sentences).values, place)

@@ -1,4 +1,4 @@
-"""A model, the options and the methods that they name: what every step works with."""
+"""A model, a plan and the methods that it names: what every step works with."""
 
 from __future__ import annotations
 
@@ -8,35 +8,35 @@ from functools import lru_cache
 
 from rescore.base.errors import RescoreError, bad_input, excerpt
 from rescore.base.storage import fingerprint
+from rescore.engine.plan import Plan
 from rescore.methods.model import Model
-from rescore.methods.options import Options
 from rescore.methods.registry import built_in, method_class
 from rescore.methods.roles import Adapter, Method, Proposer, Scorer
 from rescore.model.folder import open_model
 
 
 class Engine:
-    def __init__(self, model: Model, options: Options) -> None:
+    def __init__(self, model: Model, plan: Plan) -> None:
         self.model = model
-        self.options = options
-        self.settings = options.settings
-        classes = map(method_class, options.methods)
-        methods = [m(model, options) for m in classes if not (options.on_input_arcs and issubclass(m, Proposer))]
+        self.plan = plan
+        self.settings = plan.settings
+        methods = [method_class(name)(model, plan.options) for name in plan.methods]
+        if plan.on_input_arcs:
+            methods = [method for method in methods if not isinstance(method, Proposer)]
         self.adapters = [method for method in methods if isinstance(method, Adapter)]
         self.proposers = [method for method in methods if isinstance(method, Proposer)]
         self.scorers = [method for method in methods if isinstance(method, Scorer)]
-        self.is_static = not methods and not options.scorers
-        # Outside code, and a user's own names, may know better than a list however sure that is.
+        self.is_static = not methods and not plan.scorers
+        # Outside code may know better than a list, however sure that is.
         is_usual = all(built_in().get(method.name) is type(method) and not method.doubts_all for method in methods)
-        is_told = options.scorers or options.hotwords or options.has_context or options.supervised
-        self.may_skip_sure = is_usual and not is_told
+        self.may_skip_sure = is_usual and not (plan.scorers or plan.supervised)
         self.offered_names = [name for adapter in self.adapters for name in adapter.offers()]
         proposing = {proposer.name for proposer in self.proposers}
-        penalties = {name: w for name, w in options.weights.graph.items() if name.partition(".")[0] in proposing}
-        self.static_weights = {**penalties, **options.weights.static}  # candidates pay in static rescoring too
+        penalties = {name: w for name, w in plan.weights.graph.items() if name.partition(".")[0] in proposing}
+        self.static_weights = {**penalties, **plan.weights.static}  # candidates pay in static rescoring too
 
 
-@lru_cache(maxsize=2)
+@lru_cache(maxsize=2)  # a process seldom has more in use, and each keeps its files mapped
 def _open_once(folder: str, digest: str) -> Model:
     return open_model(folder)
 
@@ -44,10 +44,10 @@ def _open_once(folder: str, digest: str) -> Model:
 _engines: dict[str, Engine] = {}
 
 
-def engine_for(options: Options) -> Engine:
+def engine_for(plan: Plan) -> Engine:
     """A worker keeps its engine, and with it the mapped model, from one task to the next."""
-    key = fingerprint(options)
-    engine = _engines.get(key) or Engine(_open_once(options.model, options.model_digest), options)
+    key = fingerprint(plan)
+    engine = _engines.get(key) or Engine(_open_once(plan.model, plan.model_digest), plan)
     _engines.clear()
     _engines[key] = engine
     return engine

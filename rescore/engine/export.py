@@ -13,8 +13,9 @@ import numpy as np
 from rescore.base.errors import PathLike, bad_input
 from rescore.engine.adapt import AdaptedLM, offered_for
 from rescore.engine.engine import Engine
-from rescore.engine.group import evidence_of, snippets_of
-from rescore.engine.speech import Speech, unpack
+from rescore.engine.group import group_of
+from rescore.engine.plan import Plan
+from rescore.engine.snippets import cut
 from rescore.language.language import AUTO
 from rescore.lm.arpa_reader import read_arpa
 from rescore.lm.assembly import all_unigrams, as_backoff, ngrams_of
@@ -25,7 +26,7 @@ from rescore.lm.mixture import Mixture
 from rescore.lm.ngrams import WORD, LanguageModel, Ngrams
 from rescore.lm.scaled import ScaledLM
 from rescore.methods.model import Model
-from rescore.methods.options import Options
+from rescore.records.dataset import Dataset
 from rescore.text.vocabulary import UNK, Vocabulary
 
 
@@ -81,14 +82,14 @@ def mixture_of_files(paths: Sequence[PathLike]) -> tuple[list[LanguageModel], Vo
     return [_InVocabulary(model, own, shared) for model, own in models], shared
 
 
-def snippet_lm(model: Model, speech: Speech, options: Options, name: str) -> LanguageModel:
+def snippet_lm(model: Model, dataset: Dataset, plan: Plan, name: str) -> LanguageModel:
     """The adapted LM of the snippet that holds an utterance."""
-    group, names = next((block for block in speech.blocks() if name in block[1]), ("", []))
+    group, names = next((block for block in dataset.block_ids if name in block[1]), ("", []))
     if not names:
         raise bad_input("--utterance", f"{name!r} is not in the input", "give the id of an utterance")
-    engine = Engine(model, options)
-    items = unpack(speech.pack(group, names))
+    engine = Engine(model, plan)
     place = names.index(name)
-    snippet = next(s for s in snippets_of(engine, items, evidence_of(engine, items)) if place in s.members)
+    snippets = cut(group_of(engine, dataset.block(group, names)), plan.settings)
+    snippet = next(own for own in snippets if place in own.members)
     batches = [(place, snippet.group.evidence[place].ngrams)]
     return AdaptedLM(engine, snippet, offered_for(engine, snippet), batches).mixture(place)

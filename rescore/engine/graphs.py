@@ -14,22 +14,22 @@ from rescore.lattice.tokenise import tokenise, with_counts
 from rescore.lattice.utterance import Utterance
 from rescore.methods.options import BACKGROUND
 
-_WHOLE_LIST = 1000
-_LIST_OF_A_LATTICE = 10
+_WHOLE_LIST = 1000  # hypotheses: more than decoders list
+_LIST_OF_A_LATTICE = 10  # as long as the lists on which the first pass's features were designed
 
 
 def tokenised(engine: Engine, utterance: Utterance) -> tuple[Utterance, NBest]:
     """The utterance with one token on each arc, and the first pass's n-best list."""
-    if utterance.kind == "nbest":
+    if utterance.traits.is_list:
         utterance = prepared(utterance, engine.model.tokeniser, has_means=engine.settings["scores"] == "mean")
     graph = utterance.graph
     weights = utterance.first_pass_in_nats
-    if utterance.kind in ("k2", "kaldi") and not engine.options.on_input_arcs:
+    if utterance.traits.has_alignments and not engine.plan.on_input_arcs:
         graph = collapse(graph, weights, engine.settings["beam"])
     if has_pieces(graph):
         graph = join_pieces(graph, weights)
     graph = tokenise(graph, engine.model.tokeniser.pieces)
-    size = _WHOLE_LIST if utterance.kind == "nbest" else _LIST_OF_A_LATTICE
+    size = _WHOLE_LIST if utterance.traits.is_list else _LIST_OF_A_LATTICE
     first_pass = NBest.of(graph, weights, 1 if engine.is_static else size)
     limits.TOKENS.check(first_pass.tokens.lengths.max(), f"{utterance.place}: {utterance.id}")
     return utterance.with_graph(graph), first_pass
@@ -37,7 +37,7 @@ def tokenised(engine: Engine, utterance: Utterance) -> tuple[Utterance, NBest]:
 
 def expanded_under(engine: Engine, graph: Graph, weights: Weights) -> Expanded:
     """The background guides the beam in place of all the LMs that have yet to be asked."""
-    alike = [name for scorer in engine.scorers for name in scorer.lm_features]
+    alike = [name for scorer in engine.scorers for name in scorer.lms]
     guide_weight = max(sum(weights.get(name, 0.0) for name in (BACKGROUND, *alike)), 0.0)
     graph = with_counts(graph)
     model = engine.model

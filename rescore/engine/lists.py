@@ -17,9 +17,9 @@ from rescore.lattice.paths import hypothesis_paths
 from rescore.lattice.utterance import CHOICE_MARGIN, FIRST_CHOICE, POOLED, Hypotheses, Utterance
 from rescore.text.vocabulary import UNK
 
-_LEAST_LOST = 3  # tokens that a hypothesis lacks at the end, from which it counts as cut short
+_LEAST_LOST = 3  # tokens missing at the end, from which a hypothesis is cut short; one or two are ordinary errors
 _LOOP = re.compile(r"(.{2,30}?)\1{2,}|(.)\2{3,}", re.DOTALL)  # on a string with a character for each token
-_WORDS_TO_TOKENS = 1.3  # a recogniser's own tokens are pieces of words
+_WORDS_TO_TOKENS = 1.3  # a recogniser's own tokens are pieces of words; this is the rule of thumb for English BPE
 
 
 def _scores(utterance: Utterance) -> np.ndarray:

@@ -13,17 +13,18 @@ from rescore.base.progress import track
 from rescore.base.workers import Workers
 from rescore.engine.adapt import AdaptedLM, offered_for
 from rescore.engine.engine import Engine, engine_for
-from rescore.engine.group import evidence_of
+from rescore.engine.group import group_of
+from rescore.engine.plan import Plan
 from rescore.engine.snippets import cut
-from rescore.engine.speech import Packed, unpack
 from rescore.engine.workers import map_tasks
 from rescore.evaluation.perplexity import VOCABULARY_SIZES, missed_by_rank, oov_rates, perplexities
 from rescore.language.ingest import token_stream
 from rescore.lm.mixture import TINY
 from rescore.methods.evidence import Evidence
 from rescore.methods.model import Model
-from rescore.methods.options import BACKGROUND, Options
+from rescore.methods.options import BACKGROUND
 from rescore.methods.snippet import Group, Snippet
+from rescore.records.dataset import Block
 from rescore.text.corpus import CONTENT
 from rescore.text.documents import Document
 from rescore.text.vocabulary import BOS, EOS
@@ -34,7 +35,7 @@ EVIDENCE = {
     "first-pass": "the evidence was the recogniser's first pass over the same speech",
     "companion": "the evidence was the text in the other language",
 }
-_PASSAGES_PER_TASK = 10
+_PASSAGES_PER_TASK = 10  # so that a worker's round trip is a small part of its work
 
 
 class Passage(NamedTuple):
@@ -42,7 +43,7 @@ class Passage(NamedTuple):
 
     sentences: list[np.ndarray]
     companions: list[str]
-    first_pass: Sequence[Packed] = ()
+    first_pass: Block | None = None
 
 
 @dataclass(frozen=True)
@@ -102,32 +103,30 @@ def _score_snippet(
     return np.concatenate(rows), missed
 
 
-def _score_task(
-    protocol: Protocol, options: Options, passages: Sequence[Passage]
-) -> list[tuple[np.ndarray, np.ndarray]]:
+def _score_task(protocol: Protocol, plan: Plan, passages: Sequence[Passage]) -> list[tuple[np.ndarray, np.ndarray]]:
     """For each snippet, rows of (token, is topical, static score, adapted score), and the tokens missed by rank."""
-    engine = engine_for(options)
+    engine = engine_for(plan)
     scored = []
     for passage in passages:
         texts = [Evidence.of_tokens(engine.model, sentence) for sentence in passage.sentences]
-        evidence = evidence_of(engine, unpack(passage.first_pass)) if protocol.evidence == "first-pass" else texts
+        evidence = group_of(engine, passage.first_pass).evidence if passage.first_pass else texts
         if protocol.evidence == "companion":
             evidence = [Evidence.of_tokens(engine.model, None)] * len(texts)
-        for whole in cut(Group(evidence, passage.companions), options.settings, options.settings["causal"]):
+        for whole in cut(Group(evidence, passage.companions), plan.settings):
             for snippet in _held_out(whole) if protocol.evidence == "held-out" else [whole]:
                 scored.append(_score_snippet(engine, snippet, texts, protocol))
     return scored
 
 
 def measure(
-    model: Model, options: Options, passages: Sequence[Passage], protocol: Protocol, workers: Workers
+    model: Model, plan: Plan, passages: Sequence[Passage], protocol: Protocol, workers: Workers
 ) -> dict[str, Any]:
     passages = [passage for passage in passages if passage.sentences]
     tasks = [passages[k : k + _PASSAGES_PER_TASK] for k in range(0, len(passages), _PASSAGES_PER_TASK)]
-    answers = map_tasks(partial(_score_task, protocol), options, tasks, workers)
+    answers = map_tasks(partial(_score_task, protocol), plan, tasks, workers)
     rows, missed = zip(*(entry for answer in track(answers, "scoring", len(tasks)) for entry in answer))
     tokens = np.concatenate(rows)
     by_rank = np.sum(missed, axis=0) if protocol.by_rank else None
-    facts = {"method": options.method, "evidence": protocol.evidence, "perplexity": perplexities(tokens)}
-    facts.update({"caveat": options.caveat} if options.caveat else {})
+    facts = {"method": plan.method, "evidence": protocol.evidence, "perplexity": perplexities(tokens)}
+    facts.update({"caveat": plan.caveat} if plan.caveat else {})
     return {**facts, "oov": oov_rates(tokens[:, 0], by_rank, len(model.vocabulary))}

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
@@ -20,16 +19,7 @@ from rescore.lattice.utterance import Utterance
 from rescore.methods.candidates import Candidate, Decoding
 from rescore.methods.roles import Proposer
 from rescore.methods.snippet import Snippet
-
-
-class Replacement(NamedTuple):
-    """For the report. The arcs of an utterance's replacement k have the origin -2 - k."""
-
-    old: str
-    new: str
-    source: str
-    passage: str | None = None
-    confidence: float | None = None
+from rescore.records.results import Replacement
 
 
 def _pieces(engine: Engine, candidate: Candidate) -> Sequence[tuple[str, int]]:
@@ -79,7 +69,8 @@ def _with_candidates(engine: Engine, graph: Graph, candidates: Sequence[Candidat
         if candidate.source:
             origin[k] = -2 - len(made)
             new = join_words([piece.strip() for piece, _ in pieces if piece])
-            made.append(Replacement(candidate.span.text.strip(), new, candidate.source, *candidate[-2:]))
+            old = candidate.span.text.strip()
+            made.append(Replacement(old, new, candidate.source, candidate.passage, candidate.confidence))
     src, dst = np.array([candidate.span[:2] for candidate in candidates]).T
     return add_chains(labels.put_on(graph), src, dst, Ragged.of(chains), scores, origin)
 
@@ -87,7 +78,7 @@ def _with_candidates(engine: Engine, graph: Graph, candidates: Sequence[Candidat
 def propose_for_list(engine: Engine, utterance: Utterance, first_pass: NBest, made: list[Replacement]) -> Utterance:
     """Before static rescoring: the proposers that take the place of an n-best list."""
     proposers = [proposer for proposer in engine.proposers if proposer.replaces_list]
-    if not proposers or utterance.kind != "nbest":
+    if not proposers or not utterance.traits.is_list:
         return utterance
     graph = spine(first_pass)
     only_path = NBest(graph, Ragged(np.arange(len(graph)), np.array([0, len(graph)])), first_pass.scores[:1])

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import partial
 from typing import Any, Callable
 
@@ -11,15 +12,30 @@ import numpy as np
 from rescore.base.errors import bad_input, excerpt
 from rescore.base.ragged import offsets_of
 from rescore.engine.engine import Engine, blaming, check_feature_name, place_of
-from rescore.engine.items import Rescored
-from rescore.engine.passages import with_documents
+from rescore.engine.rescored import Rescored
+from rescore.formats.decoders.nbest import FIELD
 from rescore.lattice.expand import Expanded
 from rescore.lattice.graph import Graph, Weights
 from rescore.lattice.nbest import NBest
+from rescore.lattice.utterance import FIRST_CHOICE
+from rescore.methods.options import ADAPTED, BACKGROUND, STATIC
+from rescore.methods.registry import built_in
 from rescore.methods.roles import Scorer
 
 ScoreFunction = Callable[[list[str]], Any]
-_TEXTS_AT_ONCE = 1024
+_OWN_FEATURES = (
+    "acoustic",
+    "lm",
+    "graph",
+    "posterior",
+    "words",
+    "tokens",
+    "unknown",
+    "punctuated",
+    FIRST_CHOICE,
+    FIELD,
+)
+_TEXTS_AT_ONCE = 1024  # enough to fill the batches of a user's model, and few enough for its memory
 _DEFAULT_WEIGHT = 0.25  # of a function's score before tuning: that of the background LM
 
 
@@ -62,6 +78,18 @@ class FunctionScorer(Scorer):
         return {self.name: [self._known[text] for text in texts]}
 
 
+def function_scorers(functions: Mapping[str, ScoreFunction] | None) -> list[Scorer]:
+    if not isinstance(functions or {}, Mapping):
+        raise bad_input("scorers", "not a dict", 'give {"name": function}')
+    for name, function in (functions or {}).items():
+        if not isinstance(name, str) or not re.fullmatch(r"[\w +-]+", name) or not callable(function):
+            remedy = "use a name without dots or commas"
+            raise bad_input(f"the scorer {excerpt(name)}", "not a name with a function", remedy)
+        if name in (*_OWN_FEATURES, BACKGROUND, ADAPTED, STATIC, *built_in()):
+            raise bad_input(f"the scorer {name!r}", "a built-in method or feature has this name", f"call it my_{name}")
+    return [FunctionScorer(name, function) for name, function in (functions or {}).items()]
+
+
 def _quoted(texts: Sequence[str], place: int) -> str:
     return excerpt(texts[place], 80)
 
@@ -76,18 +104,24 @@ def with_arc_features(engine: Engine, expanded: Expanded) -> Expanded:
     return expanded.with_features(features)
 
 
+def _cited_terms(rescored: Rescored, nbest: NBest) -> tuple[str, ...]:
+    if not any(replacement.passage for replacement in rescored.replacements):
+        return ()
+    origins = nbest.graph.origin[nbest.paths.values]
+    taken = [rescored.replacements[-2 - origin] for origin in dict.fromkeys(origins[origins < -1].tolist())]
+    return tuple(dict.fromkeys(replacement.new for replacement in taken if replacement.passage))
+
+
 def listed(engine: Engine, rescored: Rescored, graph: Graph, weights: Weights) -> NBest:
     """The best hypotheses of one of an utterance's rescored graphs, ready for the scorers."""
-    utterance = rescored.item.utterance
+    utterance = rescored.utterance
     nbest = NBest.of(graph, weights, engine.settings["list"]).compact()
     nbest = nbest.but(id=utterance.id, is_byte_level=utterance.is_byte_level, first_pass=rescored.first_pass)
-    if not engine.scorers and not engine.options.scorers:
+    if not engine.scorers and not engine.plan.scorers:
         return nbest
-    if any(scorer.needs_passages for scorer in engine.scorers):
-        nbest = with_documents(nbest, rescored.replacements, rescored.passages)
     gaps = {f"{proposer.name}.gap": 1.0 for proposer in engine.proposers}
     deficit = nbest.first_pass.scores[0] - nbest.total({**utterance.first_pass_in_nats, **gaps})
-    return nbest.but(deficit=deficit.clip(0))
+    return nbest.but(deficit=deficit.clip(0), names=_cited_terms(rescored, nbest))
 
 
 def with_scores(scorers: Iterable[Scorer], lists: Sequence[NBest]) -> list[NBest]:

@@ -7,20 +7,20 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from rescore.base.ragged import offsets_of
+from rescore.base.settings import Setting, Settings, retired
 from rescore.methods.evidence import Evidence
-from rescore.methods.settings import Setting, Settings
 from rescore.methods.snippet import Group, Snippet
 from rescore.text.corpus import CONTENT
 
 SETTINGS = {
-    "snippet.tokens": Setting(60, "usual length of a snippet; 0 takes a whole group"),
+    "snippet.tokens": Setting(60, "usual length of a snippet; 0 takes a whole group", quick=100),
     "snippet.context": Setting(30, "tokens on each side that also count as evidence, at half weight"),
     "snippet.split": Setting(
         "topic", "end snippets where the words change most, or at even lengths", ("topic", "window")
     ),
-    "snippet.leave_out": Setting(False, "adapt anew for each utterance, with its own words left out of the evidence"),
+    "snippet.leave_out": retired(False),
 }
-_REACH = 3  # utterances on each side of a gap whose words are compared
+_REACH = 3  # utterances on each side of a gap whose words are compared: the shortest stories in read news
 
 
 def _cohesion(evidence: Sequence[Evidence]) -> np.ndarray:
@@ -57,9 +57,10 @@ def _boundaries(evidence: Sequence[Evidence], offsets: np.ndarray, size: int, by
     return [*cuts, len(evidence)]
 
 
-def cut(group: Group, settings: Settings, causal: bool) -> Iterator[Snippet]:
-    """When `causal`, each utterance is a snippet, with itself and the speech before it as evidence."""
+def cut(group: Group, settings: Settings) -> Iterator[Snippet]:
+    """Under --causal, each utterance is a snippet, with itself and the speech before it as evidence."""
     offsets = offsets_of([len(evidence.tokens) for evidence in group.evidence])
+    causal = settings["causal"]
     size = settings["snippet.tokens"]
     context = settings["snippet.context"]
     places = np.arange(len(group.evidence))
@@ -70,9 +71,4 @@ def cut(group: Group, settings: Settings, causal: bool) -> Iterator[Snippet]:
         start = int(np.argmax(offsets[1:] > offsets[end] - (size or np.inf))) if causal else first
         is_near = (offsets[1:] > offsets[start] - context) & (offsets[:-1] < offsets[end] + context)
         weights = np.where((places >= start) & (places < end), 1.0, 0.5 * is_near) * visible
-        if not settings["snippet.leave_out"] or causal or np.count_nonzero(weights) < 2:
-            yield Snippet(group, range(first, end), weights, visible)
-            continue
-        for place in range(first, end):
-            others = np.where(places == place, 0.0, weights)
-            yield Snippet(group, range(place, place + 1), others / others.max(), visible)
+        yield Snippet(group, range(first, end), weights, visible)

@@ -4,10 +4,9 @@ from __future__ import annotations
 
 import contextlib
 import hashlib
-import json
+import pickle
 from collections import deque
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from functools import partial
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, Callable
 
@@ -17,110 +16,104 @@ from rescore.base.storage import fingerprint
 from rescore.base.version import VERSION
 from rescore.base.workers import Answer, Workers
 from rescore.engine.engine import Engine, engine_for
-from rescore.engine.joining import add_times, joined
-from rescore.engine.outcomes import Outcome, Outcomes
-from rescore.engine.recordings import Recording
-from rescore.engine.speech import Speech, Task
+from rescore.engine.plan import Plan
 from rescore.engine.tasks import finish_task, list_task
-from rescore.methods.options import Options
 from rescore.methods.registry import built_in, playing
 from rescore.methods.roles import Scorer
-from rescore.text.files import content_key
+from rescore.records.dataset import Dataset, Task
+from rescore.records.joining import join_recordings
+from rescore.records.store import PackedResults, ResultSet, pack, unpack
+
+_DIGEST_BYTES = hashlib.sha256().digest_size
 
 
 def map_tasks(
-    function: Callable[[Options, Any], Answer], options: Options, tasks: Iterable[Any], workers: Workers
+    function: Callable[[Plan, Any], Answer], plan: Plan, tasks: Iterable[Any], workers: Workers
 ) -> Iterator[Answer]:
-    """Web search stays in this process, so that its rate limit holds for the whole run."""
-    sent = options.for_workers()
-    return (Workers() if options.settings["web.url"] else workers).map(function, ((sent, task) for task in tasks))
+    return (Workers() if plan.stays_in_process else workers).map(function, ((plan, task) for task in tasks))
 
 
-def main_process_scorers(options: Options, functions: Sequence[Scorer]) -> list[Scorer]:
+def main_process_scorers(plan: Plan, functions: Sequence[Scorer]) -> list[Scorer]:
     """The methods that must not go to a worker, and those of the user's `functions` that are in use."""
-    scorers = [scorer for scorer in functions if scorer.name in options.scorers]
-    if any(scorer.in_main_process for scorer in playing(Scorer, options.methods)):
-        engine = Engine(engine_for(options.for_workers()).model, options)  # its own, so that it ends with the call
+    scorers = [scorer for scorer in functions if scorer.name in plan.scorers]
+    if any(scorer.in_main_process for scorer in playing(Scorer, plan.methods)):
+        engine = Engine(engine_for(plan).model, plan)  # its own, so that it ends with the call
         scorers[:0] = (scorer for scorer in engine.scorers if scorer.in_main_process)
     return scorers
 
 
-def _add_times(recordings: Mapping[str, Recording], entry: Outcome) -> None:
-    if entry["replacements"] and (recording := recordings.get(entry["id"].partition(" ")[0])):
-        add_times(recording.parts[entry["id"]], entry["replacements"])
-
-
-def _task_key(options_key: str, task: Task) -> str:
-    digest = hashlib.sha256(options_key.encode())
-    for group, block in task:
-        digest.update(json.dumps(block[0][-1]).encode())  # the documents, which its utterances share
-        for data, *texts, _ in block:
-            digest.update(ascii([group, len(data), *texts, getattr(texts[0], "choices", None)]).encode() + data)
+def _task_key(plan_key: str, task: Task) -> str:
+    digest = hashlib.sha256(plan_key.encode())
+    for block in task:
+        alternatives = [getattr(reference, "choices", None) for reference in block.references]
+        facts = block.group, block.segments, block.references, alternatives, block.companions, block.documents
+        digest.update(ascii([*facts, list(map(len, block.records))]).encode())
+        for record in block.records:
+            digest.update(record)
     return digest.hexdigest()[:32]
 
 
-def _recall(path: Path) -> str | None:
-    with contextlib.suppress(OSError, ValueError):
-        digest, answer = path.read_bytes().decode().split("\n", 1)
-        return answer if digest == fingerprint(answer) else None
+def _save(path: Path, results: PackedResults) -> None:
+    data = pack(results)
+    with atomic_file(path, binary=True) as file:
+        file.write(hashlib.sha256(data).digest() + data)
+
+
+def _recall(path: Path) -> PackedResults | None:
+    with contextlib.suppress(OSError, pickle.UnpicklingError):
+        saved = path.read_bytes()
+        if saved[:_DIGEST_BYTES] == hashlib.sha256(saved[_DIGEST_BYTES:]).digest():
+            return unpack(saved[_DIGEST_BYTES:])
     return None
 
 
-def _answer(options: Options, task: Task | str) -> str:
-    """A string is an answer that was recalled."""
-    return task if isinstance(task, str) else finish_task(options, list_task(options, task))
+def _rescore_task(plan: Plan, task: Task | PackedResults) -> PackedResults:
+    """Results that were recalled pass through, which keeps all in order."""
+    return task if isinstance(task, PackedResults) else finish_task(plan, list_task(plan, task))
 
 
-def _resuming(speech: Speech, options: Options, workers: Workers, folder: Path) -> Iterator[str]:
-    """Each task's answer is kept in `folder`, under a key of its input and the options."""
-    options_key = fingerprint(VERSION, options.for_workers(), options.lexicon and content_key([options.lexicon]))
+def _resuming(dataset: Dataset, plan: Plan, workers: Workers, folder: Path) -> Iterator[PackedResults]:
+    """Each task's results are kept in `folder`, under a key of its input and the plan."""
+    plan_key = fingerprint(VERSION, plan)
     unsaved: deque[Path | None] = deque()
     recalled = 0
 
-    def tasks() -> Iterator[Task | str]:
-        for task in speech.tasks():
-            path = folder / _task_key(options_key, task)
-            answer = _recall(path)
-            unsaved.append(path if answer is None else None)
-            yield task if answer is None else answer
+    def tasks() -> Iterator[Task | PackedResults]:
+        for task in dataset.tasks():
+            path = folder / _task_key(plan_key, task)
+            results = _recall(path)
+            unsaved.append(path if results is None else None)
+            yield task if results is None else results
 
-    for answer in map_tasks(_answer, options, tasks(), workers):
+    for results in map_tasks(_rescore_task, plan, tasks(), workers):
         if path := unsaved.popleft():
-            with atomic_file(path) as file:
-                file.write(f"{fingerprint(answer)}\n{answer}")
+            _save(path, results)
         else:
             recalled += 1
-        yield answer
+        yield results
     if recalled:
-        log.info("resumed: %d of %d batches were already finished", recalled, len(speech.batches()))
+        log.info("resumed: %d of %d batches were already finished", recalled, len(dataset.task_ids))
 
 
 def rescore_all(
-    speech: Speech,
-    options: Options,
-    workers: Workers,
-    scorers: Sequence[Scorer] = (),
-    resume_from: Path | None = None,
-) -> Outcomes:
+    dataset: Dataset, plan: Plan, workers: Workers, scorers: Sequence[Scorer] = (), resume_from: Path | None = None
+) -> ResultSet:
     """`scorers` are the `main_process_scorers`.
 
     A run with outside code in it does not resume, since nothing tells whether that code has changed.
     """
     if scorers:
-        lists = map_tasks(list_task, options, speech.tasks(), workers)
+        lists = map_tasks(list_task, plan, dataset.tasks(), workers)
         scored = ([block.scored_by(scorers)] for blocks in lists for block in blocks)
-        total = sum(map(len, speech.batches()))
-        answers = map_tasks(finish_task, options, track(scored, "rescoring (groups)", total), workers)
+        answers = map_tasks(finish_task, plan, track(scored, "rescoring (groups)", len(dataset.block_ids)), workers)
     else:
-        if resume_from and built_in().keys() >= set(options.methods):
-            answers = _resuming(speech, options, workers, resume_from)
+        if resume_from and built_in().keys() >= set(plan.methods):
+            answers = _resuming(dataset, plan, workers, resume_from)
         else:
-            answers = map_tasks(_answer, options, speech.tasks(), workers)
-        answers = track(answers, "rescoring (batches of groups)", len(speech.batches()))
-    outcomes = Outcomes()
-    for answer in answers:
-        outcomes.add(answer, partial(_add_times, speech.intake.recordings) if speech.intake.recordings else None)
-    for name, recording in speech.intake.recordings.items():
-        parts = [outcomes[part] for part in recording.parts]
-        outcomes.put(joined(recording, parts, (speech.references or {}).get(name), options))
-    return outcomes
+            answers = map_tasks(_rescore_task, plan, dataset.tasks(), workers)
+        answers = track(answers, "rescoring (batches of groups)", len(dataset.task_ids))
+    results = ResultSet()
+    for packed in answers:
+        results.add(packed)
+    join_recordings(dataset, results, plan.counting)
+    return results

@@ -16,6 +16,12 @@ OPTIMISTIC = (
 LABEL_FILE = "SUPERVISED"  # in the folder of such a run
 
 
+def supervision_caveat(is_supervised: bool, has_supervised_weights: bool) -> str:
+    if is_supervised:
+        return SUPERVISED
+    return SUPERVISED_WEIGHTS if has_supervised_weights else ""
+
+
 def first_pass_caveat(doubt: str) -> str:
     return doubt and f"not the decoder's own output, but {doubt}; give that with --first-pass"
 

@@ -16,8 +16,8 @@ from rescore.lattice.pieces import has_pieces, join_pieces
 from rescore.lattice.tokenise import tokenise
 from rescore.lattice.utterance import Hypotheses, Utterance
 
-_MOST_ALLOWED_TEXTS = 32
-_ORACLE_CELLS = 200_000_000
+_MOST_ALLOWED_TEXTS = 32  # each costs a search of the lattice, and five alternatives in a row already give this many
+_ORACLE_CELLS = 200_000_000  # arcs times reference tokens, which keeps the table of costs under 400 MB
 
 
 def _least_errors(utterance: Utterance, said: list[str], counting: Counting) -> list[int]:
@@ -27,7 +27,7 @@ def _least_errors(utterance: Utterance, said: list[str], counting: Counting) -> 
     graph = utterance.graph
     if not len(graph):
         return [0, len(said), 0, len(said)]
-    if counting.form != "plain" and utterance.kind in ("nbest", "transcript"):  # these forms do not go word by word
+    if counting.form != "plain" and utterance.traits.is_text:  # these forms do not go word by word
         paths = hypothesis_paths(graph)
         heard = [counting.units(graph.text(paths.row(k))) for k in range(paths.size)]
         return [0, 0, min(Levenshtein.distance(said, units) for units in heard), len(said)]

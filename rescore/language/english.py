@@ -23,7 +23,6 @@ _CURRENCIES = {"$": "dollars", "£": "pounds", "€": "euros"}
 _ORDINAL_ENDINGS = ("st", "nd", "rd", "th")
 FILLERS = frozenset(["uh", "um", "er", "erm", "hmm", "mm", "ah", "huh"])
 _CAPITALISED = re.compile(r"(?<=[a-z,] )[A-Z][a-z]+\b")
-NEAR_PHONES = {"IH": "AH", "AO": "AA", "Z": "S", "ZH": "SH", "D": "T", "DH": "TH", "NG": "N"}  # ARPAbet
 # American and British. A rule counts only where the LM knows its result.
 _RULES = (
     (r"(?<=[a-z]{2}[bdlmnv])or(?=$|s|ed|ing|able|ite|hood|ly)", "our"),

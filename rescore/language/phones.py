@@ -7,7 +7,7 @@ from functools import cache, lru_cache
 
 import numpy as np
 
-# IPA, ARPAbet, height, backness, and where a diphthong glides to.
+# IPA, ARPAbet, height and backness as on the IPA's chart, and where a diphthong glides to.
 _VOWELS = (
     ("i", "IY", 0.0, 0.0, 0),
     ("ɪ", "IH", 0.3, 0.2, 0),
@@ -53,6 +53,8 @@ _CONSONANTS = (
     ("h", "HH", "breath", 5, 0, 0),
 )
 NUMBERS = {name: number for number, phone in enumerate((*_VOWELS, *_CONSONANTS), 1) for name in phone[:2] if name}
+# Where sounds must be equal and not merely near, these count as one: each is a cheap confusion in `costs` too.
+MERGED = {"IH": "AH", "AO": "AA", "Z": "S", "ZH": "SH", "D": "T", "DH": "TH", "NG": "N"}
 _FIRST_FOREIGN = 64  # from here on, numbers stand for letters and phones of which nothing is known
 _EASILY_LOST = {"ə": 0.4, "ɪ": 0.5, "h": 0.45, "j": 0.45, "w": 0.6, "ɹ": 0.6, "t": 0.6, "d": 0.55, "l": 0.7, "n": 0.7}
 _GLIDES = (("j", "i"), ("j", "ɪ"), ("w", "u"), ("w", "oʊ"), ("l", "oʊ"))
@@ -88,7 +90,10 @@ def classes() -> np.ndarray:
 
 @cache
 def costs() -> np.ndarray:
-    """Shape (256, 256): the cost of hearing one phone for another. Row and column 0 are for none."""
+    """Shape (256, 256): the cost of hearing one phone for another. Row and column 0 are for none.
+
+    The numbers were set by hand from the phones' features, and the shipped trees were fitted with them.
+    """
     cost = np.ones((256, 256), np.float32)
     for one, _, height, back, glide in _VOWELS:
         cost[NUMBERS[one], 0] = 0.7

@@ -24,7 +24,7 @@ _LETTER_SOUNDS = "AA,B,K,D,EH,F,G,HH,IY,Y,K,L,M,N,OW,P,K,R,S,T,UW,V,V,K S,IY,Z" 
 _ALPHABET = "abcdefghijklmnopqrstuvwxyz"
 _NAME_OF = dict(zip(_ALPHABET, map(sound_of, _LETTER_NAMES.split(","))))
 _SOUND_OF = dict(zip(_ALPHABET, map(sound_of, _LETTER_SOUNDS.split(","))))
-_LONGEST_ACRONYM = 5
+_LONGEST_ACRONYM = 5  # longer ones are read as words
 
 
 def dictionary_rows(query: str) -> list[tuple[str, str]]:

@@ -13,6 +13,7 @@ KANA = "\u3005\u3041-\u309f\u30a1-\u30fa\u30fc-\u30ff\u31f0-\u31ff"
 # Chinese, Japanese, Thai, Lao, Tibetan, Myanmar and Khmer put no spaces between words.
 UNSPACED = f"{HAN}{KANA}\u0e01-\u0eff\u0f40-\u0fbc\u1000-\u1049\u1050-\u109f\u1780-\u17d3"
 UNSPACED_CHARACTER = re.compile(f"[{UNSPACED}]")
+MIXED_UNIT = re.compile(rf"[{UNSPACED}]|[^\s{UNSPACED}]+")  # a word, or a character of unspaced text
 HANGUL = "\uac00-\ud7a3"
 _JOINERS = "\u200c\u200d"
 _LAST_MARK = 0x11FFF  # of the scripts in use today

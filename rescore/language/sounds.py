@@ -8,12 +8,13 @@ from functools import lru_cache
 
 import numpy as np
 
-from rescore.language import chinese, english
+from rescore.language import chinese
+from rescore.language.phones import MERGED
 from rescore.language.script import has_han
 
 EXACT, PLAIN, NEAR, SHIFT = range(4)  # with tone or stress; without; with confusable sounds merged; see `sound_table`
-READINGS = 2
-_BASE = 0x9E3779B97F4A7C15
+READINGS = 2  # a token's usual one, and one other; stored models depend on it
+_BASE = 0x9E3779B97F4A7C15  # 2^64 over the golden ratio, as in Fibonacci hashing
 _MASK = (1 << 64) - 1
 
 
@@ -29,8 +30,7 @@ def _codes(unit: str) -> list[int]:
     plain = unit.rstrip("0123456789") or unit
     near = chinese.near_syllable(plain)
     tone, plain_code, near_code = (
-        (zlib.crc32(form.encode()) + 1) * _BASE & _MASK
-        for form in (unit[len(plain) :], plain, english.NEAR_PHONES.get(near, near))
+        (zlib.crc32(form.encode()) + 1) * _BASE & _MASK for form in (unit[len(plain) :], plain, MERGED.get(near, near))
     )
     return [plain_code + tone, plain_code, near_code]  # so that EXACT - PLAIN is the hash of the tones alone
 

@@ -28,8 +28,7 @@ class NBest:
         features: By name, each one's value of a feature, such as `acoustic` or `background`.
         first_pass: The decoder's own list, on a scale on which its LM has weight one.
         deficit: How far the first pass has, or would have, each hypothesis behind its best.
-        names: For a scorer that `needs_passages`: the names that the hypotheses took from documents.
-        passages: For such a scorer: where those names stand, and then the documents' sentences most like the snippet.
+        names: The terms that the hypotheses took from documents, the likeliest first.
     """
 
     graph: Graph  # tokenised
@@ -41,7 +40,6 @@ class NBest:
     added: Mapping[str, np.ndarray] = field(default_factory=dict)  # features of whole hypotheses, from scorers
     is_byte_level: bool = False  # as the utterance's
     names: tuple[str, ...] = ()
-    passages: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, graph: Graph, weights: Weights, size: int) -> NBest:

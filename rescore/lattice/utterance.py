@@ -12,15 +12,31 @@ import numpy as np
 from rescore.language.tokens import join_words, without_non_speech
 from rescore.lattice.graph import Graph, list_graph
 from rescore.lattice.paths import best_path
+from rescore.text.supervision import Segment, Word
 
 # Where a decoder ranks by more than its scores, this feature puts its own choice ahead, by a margin in nats.
 FIRST_CHOICE = "first_choice"
-CHOICE_MARGIN = 2.0
+CHOICE_MARGIN = 2.0  # set by hand: odds of seven to one, which an LM that is sure can still overturn
 POOLED = "acoustic.pooled"  # what a hypothesis gains from those that differ from it only in how they are written
 DOUBT = "acoustic.doubt"  # on a transcript's words: one less the recogniser's confidence
-_FACTS = ("id", "kind", "first_pass", "place", "choice", "doubt", "is_byte_level", "verbatim")
-
+_FACTS = ("id", "traits", "first_pass", "place", "choice", "doubt", "is_byte_level", "verbatim", "words")
 _ARRAYS = {"src": np.int32, "dst": np.int32, "label": np.int32, "origin": np.int32, "scores": float, "times": float}
+
+
+class Traits(NamedTuple):
+    """What a reader states about its kind of input. After the readers, code asks for these and never for the kind."""
+
+    kind: str  # its name in messages and weights files
+    is_text: bool = False  # whole hypotheses, written and spaced as the recogniser chose; else a lattice of its words
+    has_rivals: bool = True  # if not, there is one hypothesis and no score
+    has_alignments: bool = False  # the same words may have a path for each way of sharing out the frames
+    has_symbol_ids: bool = False  # words came through a symbol table, which may be another graph's
+    has_likelihoods: bool = False  # the acoustic scores are an HMM's, some ten times as wide as log probabilities
+
+    @property
+    def is_list(self) -> bool:
+        """Whether each hypothesis has one total score, with any LM of the decoder's already in it."""
+        return self.is_text and self.has_rivals
 
 
 class Hypotheses(NamedTuple):
@@ -32,21 +48,39 @@ class Hypotheses(NamedTuple):
 
 @dataclass(frozen=True)
 class Utterance:
-    """`kind` is nbest, transcript, slf, kaldi or k2. `first_pass` weighs the graph's features as the decoder did."""
+    """The one record of an utterance, from its reader on. `first_pass` weighs its features as the decoder did."""
 
     id: str
     source: Graph | Hypotheses  # a list becomes a graph only when one is needed
-    kind: str
+    traits: Traits
     first_pass: dict[str, float] = field(default_factory=lambda: {"acoustic": 1.0})
     place: str = ""  # the file that it came from
     choice: str | None = None  # the decoder's own output, where the graph's best path may not be it
     doubt: str = ""  # why the best path may not be the decoder's output
     is_byte_level: bool = False  # if so, the spaces between its Chinese characters are ours, and not the decoder's
     verbatim: str = ""  # a list's first text, if its spaces are not the graph's
+    words: tuple[Word, ...] = ()  # of a transcript, with their times and their places in its file
+    segment: Segment | None = None  # its recording, speaker and times, once it is in a group
 
     @cached_property
     def graph(self) -> Graph:
-        return list_graph(*self.source) if isinstance(self.source, Hypotheses) else self.source
+        if isinstance(self.source, Graph):
+            return self.source
+        graph = list_graph(*self.source)
+        confidences = self.confidences()
+        return graph if confidences is None else graph.with_features({DOUBT: 1 - confidences})
+
+    def confidences(self) -> np.ndarray | None:
+        """The recogniser's own, for each word between spaces: that of its least sure part. None if it gives none."""
+        if all(word.confidence is None for word in self.words):
+            return None
+        found: list[float] = []
+        for word in self.words:
+            confidence = 1.0 if word.confidence is None else word.confidence
+            if found and not word.gap:
+                confidence = min(confidence, found.pop())
+            found += [confidence] * len(word.text.split())
+        return np.clip(found, 0.0, 1.0)
 
     def with_graph(self, graph: Graph) -> Utterance:
         return replace(self, source=graph)
@@ -75,6 +109,10 @@ class Utterance:
             text = self.graph.text(best_path(self.graph, self.graph.total(self.first_pass)))
         return self.written(without_non_speech(text))
 
+    def as_given(self, text: str) -> str:
+        """A text that is the first hypothesis gets back its odd spaces."""
+        return self.verbatim if self.verbatim and text.split() == self.verbatim.split() else text
+
     def to_bytes(self) -> bytes:
         facts = {name: getattr(self, name) for name in _FACTS}
         if isinstance(self.source, Hypotheses):
@@ -86,9 +124,10 @@ class Utterance:
         return b"".join([json.dumps(header).encode(), b"\n", *(array.tobytes() for array in arrays.values())])
 
     @classmethod
-    def from_bytes(cls, data: bytes) -> Utterance:
+    def from_bytes(cls, data: bytes, segment: Segment | None = None) -> Utterance:
         at = data.index(b"\n") + 1
         facts, *header = json.loads(data[:at])
+        facts.update(traits=Traits(*facts["traits"]), words=tuple(map(Word._make, facts["words"])), segment=segment)
         if len(header) == len(Hypotheses._fields):
             return cls(source=Hypotheses(*header), **facts)
         features, words, shapes = header

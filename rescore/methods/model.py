@@ -7,6 +7,8 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from rescore.base.storage import Part, damaged, release
 from rescore.language.ingest import token_stream
 from rescore.language.language import Language
@@ -18,12 +20,14 @@ from rescore.lm.kenlm_binary import KenLM
 from rescore.lm.kneser_ney import estimate
 from rescore.lm.ngrams import LanguageModel, Ngrams
 from rescore.search.index import Index
+from rescore.terms.sources import Collection
 from rescore.text.corpus import Corpus
 from rescore.text.documents import Document
-from rescore.text.vocabulary import Vocabulary
+from rescore.text.vocabulary import EOS, Vocabulary
 
 INDEX = "search"  # the part with the corpus's inverted index
 ADDED = "added"  # the prefix of the parts that `build --add` makes
+_TOKENS_TO_TELL = 2000  # of a large vocabulary, which is slow to decode whole
 
 
 class Model:
@@ -112,6 +116,24 @@ class Model:
     @cached_property
     def every_token(self) -> Ngrams:
         return all_unigrams(len(self.vocabulary))
+
+    @cached_property
+    def has_pinyin(self) -> bool:
+        """Whether some of its tokens need no lexicon. Those at both ends of the vocabulary tell."""
+        ids = np.arange(len(self.vocabulary))
+        ends = np.append(ids[:_TOKENS_TO_TELL], ids[-_TOKENS_TO_TELL:])
+        return self.language.has_built_in_sounds(self.vocabulary.text(ends))
+
+    @cached_property
+    def collection(self) -> Collection:
+        """What a search for terms may use of the model."""
+        return Collection(self.corpus, self.indexes, self.vocabulary, self.ngram_model)
+
+    def usual_spelling(self, folded: str) -> str | None:
+        """A word with its capitals, if the collection mostly gives it some."""
+        ids = self.corpus.lexicon.ids([folded])
+        written, shares = self.corpus.casing(ids)
+        return written[0] if ids[0] > EOS and shares[0] > 0.5 else None
 
     def estimate(self, texts: Iterable[str], order: int = 3) -> Backoff:
         """A Kneser-Ney LM of written `texts` over this model's vocabulary, which an adapter can offer as it is."""

@@ -8,10 +8,10 @@ from dataclasses import dataclass, field
 from typing import ClassVar
 
 from rescore.base.errors import PathLike
+from rescore.base.settings import Setting, Settings
 from rescore.base.storage import PartWriter
 from rescore.base.workers import Workers
 from rescore.methods.model import Model
-from rescore.methods.settings import Setting, Settings
 from rescore.text.documents import Document, Source
 
 SETTINGS = {

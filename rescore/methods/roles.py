@@ -5,10 +5,12 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Callable, ClassVar, Union
 
 import numpy as np
 
+from rescore.base.settings import Setting, Settings
 from rescore.base.storage import Part
 from rescore.lattice.expand import Expanded
 from rescore.lattice.graph import Weights
@@ -18,7 +20,6 @@ from rescore.methods.candidates import Candidate, Decoding
 from rescore.methods.model import Model
 from rescore.methods.options import Options
 from rescore.methods.parts import PartBuilder
-from rescore.methods.settings import Setting, Settings
 from rescore.methods.snippet import Snippet
 
 
@@ -31,11 +32,13 @@ class Method:
         settings: What `--set` can change. Their values are in `self.options.settings`.
         default_weights: Its features' weights before tuning. Any other feature starts at 0.
         default: Whether it runs when no method is named: "always", only when "tuned", or "never".
+        in_main_process: If set, its work is done in the calling process and never in a worker, as a large model's
+            should be. For a `Scorer` that is `score` alone; any other role takes the whole run with it.
         doubts_all: For a built-in method: whether it must also see the lists that static rescoring is sure of.
 
     Args:
         model: The open model folder.
-        options: The run's options.
+        options: What it may know about the call, such as the `settings`.
     """
 
     name: ClassVar[str]
@@ -43,6 +46,7 @@ class Method:
     settings: ClassVar[Mapping[str, Setting]] = {}
     default_weights: ClassVar[Weights] = {}
     default: ClassVar[str] = "never"
+    in_main_process: bool = False
     doubts_all: ClassVar[bool] = False
 
     def __init__(self, model: Model, options: Options) -> None:
@@ -68,9 +72,13 @@ class Method:
             is_named: Whether the method is among those of the run.
 
         Returns:
-            If it must run although it is not named, the settings to run it with.
+            If it is to run whether named or not, the settings that suit it, which the user's own override.
         """
         return None
+
+    def list_weights(self) -> Weights:
+        """Its features' untuned weights on n-best lists, if the LM is fully trusted; recipes/untuned fits them."""
+        return {}
 
 
 @dataclass(frozen=True)
@@ -90,11 +98,9 @@ class Adapter(Method, ABC):
     Attributes:
         mixture_weights: For each name under which it offers LMs, their weight before tuning, if the background's is 1.
             By default there is one name, its own, at 0.2.
-        needs_overview: Whether it reads `self.options.overview`: first-pass texts from all over the input.
     """
 
     mixture_weights: ClassVar[Weights] = {}
-    needs_overview: ClassVar[bool] = False
 
     @classmethod
     def offers(cls) -> Weights:
@@ -121,7 +127,8 @@ class Proposer(Method, ABC):
 
     Attributes:
         replaces_list: If set, it is asked before anything is known of the snippet, and only of n-best lists. The graph
-            is then the best hypothesis alone, and its candidates must bring back the others.
+            is then the best hypothesis alone, and its candidates must bring back the others. Those that it makes up
+            are counted in `<name>.guessed`.
     """
 
     replaces_list: ClassVar[bool] = False
@@ -129,7 +136,7 @@ class Proposer(Method, ABC):
     @classmethod
     def count_feature(cls) -> str:
         """The feature that counts its candidates on a path."""
-        return f"{cls.name}.added"
+        return f"{cls.name}.{'guessed' if cls.replaces_list else 'added'}"
 
     @abstractmethod
     def propose(self, decoding: Decoding, snippet: Snippet | None) -> Iterable[Candidate]:
@@ -146,16 +153,15 @@ class Scorer(Method):
     """Gives hypotheses more features. Override `score`, or `score_arcs` if a feature is a sum along the path.
 
     Attributes:
-        in_main_process: If set, `score` runs in the calling process and never in a worker, as a large model should.
         is_slow: If set, `tune` fits all else first, and then asks it once, about the lists that `run` would make.
-        needs_passages: Whether it reads the lists' `names` and `passages`.
-        lm_features: Those of its features by arc that rise and fall with the background LM's. The beam allows for them.
     """
 
-    in_main_process: ClassVar[bool] = False
     is_slow: ClassVar[bool] = False
-    needs_passages: ClassVar[bool] = False
-    lm_features: ClassVar[tuple[str, ...]] = ()
+
+    @cached_property
+    def lms(self) -> Mapping[str, LanguageModel]:
+        """By feature, LMs whose log probabilities it adds by arc. The beam allows for them."""
+        return {}
 
     def score(self, lists: Sequence[NBest]) -> Mapping[str, Any]:
         """Score whole hypotheses.
@@ -178,4 +184,4 @@ class Scorer(Method):
         Returns:
             By the name of a feature, a number for each arc.
         """
-        return {}
+        return {name: expanded.score(lm) for name, lm in self.lms.items()}

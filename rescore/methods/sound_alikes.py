@@ -6,28 +6,26 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rescore.base.errors import excerpt
 from rescore.base.jit import kernel
-from rescore.base.progress import log
 from rescore.base.ragged import Ragged, offsets_of, ranges
-from rescore.base.reads import recording_reads
 from rescore.base.storage import PartWriter
-from rescore.formats.tables.lexicon import read_lexicon
 from rescore.language.script import fold
-from rescore.language.sounds import SHIFT, sound_table
+from rescore.language.sounds import READINGS, SHIFT, sound_table
 from rescore.lattice.graph import Graph
 from rescore.lm.backoff import load_models
 from rescore.methods.model import Model
-from rescore.methods.options import Options
 from rescore.methods.snippet import Snippet
 from rescore.search.by_sound import DIFFERENCES, Matches, PhraseIndex, RunningText, Spans, cores, differences, spans_of
+from rescore.terms.glossary import Lexicon
 from rescore.text.vocabulary import BOS, EOS, UNK, bracket
 
-SOURCES = ("hotword", "neighbours", "documents", "collection")
+SOURCES = ("neighbours", "documents", "collection")
 FEATURES = (*SOURCES, *DIFFERENCES, "added", "tokens", "fit", "familiar")
-_LONGEST = 4  # tokens in a phrase, hot words apart
-_FIT_ORDER = 3
-_FEWEST_OCCURRENCES = 3
+_LONGEST = 4  # tokens in a phrase: nearly all Chinese words and names are this short
+_FIT_ORDER = 3  # of the LM that prunes; the whole one scores what is left
+_FEWEST_OCCURRENCES = 3  # rarer words of the collection are mostly the segmenter's slips
+_NEAR_UTTERANCES = 8  # about one story of read news
+_FAR_WEIGHT = 0.3  # of a phrase from further away; set by hand
 
 
 def _collection_phrases(model: Model) -> tuple[Ragged, np.ndarray]:
@@ -42,31 +40,6 @@ def _collection_phrases(model: Model) -> tuple[Ragged, np.ndarray]:
     spelt = corpus.spelling.take(words)
     phrases = Ragged(np.append(tokens, spelt.values), np.append(np.arange(size), size + spelt.offsets))
     return phrases, np.append(np.zeros(size), occurrences[words])
-
-
-def lexicon_of(options: Options) -> dict[str, list[str]]:
-    with recording_reads(encoding=options.encoding):  # a worker does not know the command's
-        return read_lexicon(options.lexicon) if options.lexicon else {}
-
-
-def hotword_tokens(phrase: str, model: Model) -> list[str]:
-    words = model.language.utterance_words(phrase)
-    return [token for word in words for token in model.language.word_tokens(word, model.unit)]
-
-
-def warn_of_mute_hotwords(model: Model, options: Options) -> None:
-    """A hot word is found by its sound, so one with a token that has none can never match."""
-    lexicon = lexicon_of(options)
-    mute = []
-    for phrase in options.hotwords:
-        tokens = list(map(fold, hotword_tokens(phrase, model)))
-        if not tokens or not sound_table(tokens, lexicon)[:, 0, SHIFT].all():
-            mute.append(phrase)
-    if mute:
-        named = ", ".join(map(excerpt, mute[:5]))
-        log.warning(
-            "%d hot words have no pronunciation, and can never match: %s; add them to --lexicon", len(mute), named
-        )
 
 
 def write_phrases(out: PartWriter, model: Model) -> None:
@@ -107,7 +80,7 @@ def _running_sum(values: np.ndarray) -> np.ndarray:
     return sums
 
 
-class Found(NamedTuple):
+class Alternatives(NamedTuple):
     """Phrase i may replace tokens start[i]:end[i]. The columns of `features` are FEATURES.
 
     A source's feature tells how long or common its match is. `fit` is the change in the background's log
@@ -127,33 +100,19 @@ class Found(NamedTuple):
 
 
 class SoundAlikes:
-    """Works on `words`: the vocabulary, then the hot words' tokens that it lacks."""
-
-    def __init__(self, model: Model, options: Options) -> None:
+    def __init__(self, model: Model, lexicon: Lexicon) -> None:
         self.model = model
-        vocabulary = model.vocabulary
-        lexicon = lexicon_of(options)
         self._lexicon = lexicon
-        hotwords = [hotword_tokens(phrase, model) for phrase in options.hotwords]
-        spelt = list(dict.fromkeys(token for tokens in hotwords for token in tokens))
-        index = dict(zip(spelt, vocabulary.ids(spelt).tolist()))
-        new = [token for token in spelt if index[token] == UNK]
-        index.update(zip(new, range(len(vocabulary), len(vocabulary) + len(new))))
-        self.words = vocabulary.words + new
+        vocabulary = model.vocabulary
         if lexicon:
-            self.table = sound_table(list(map(fold, self.words)), lexicon)
+            self.table = sound_table(list(map(fold, vocabulary.words)), lexicon)
             phrases, self._counts = _collection_phrases(model)
             self._collection = PhraseIndex.of(self.table, phrases)
         else:
             array = model.part("sound").array
-            of_new = sound_table(new, {})
-            self.table = np.concatenate([array("table").reshape(-1, *of_new.shape[1:]), of_new])
+            self.table = np.array(array("table")).reshape(len(vocabulary), READINGS, -1)
             self._collection = PhraseIndex(array("keys"), array("items"), Ragged(array("phrases"), array("offsets")))
             self._counts = array("counts")
-        self._hotwords = PhraseIndex.of(
-            self.table, Ragged.of([[index[token] for token in tokens] for tokens in hotwords])
-        )
-        self._longest = max([_LONGEST, *(len(tokens) + 1 for tokens in hotwords)])
         self._guide = model.ngram_model.truncated(_FIT_ORDER)
         self._familiar = np.zeros(len(vocabulary), np.float32)
         if model.has("ratio"):
@@ -168,7 +127,9 @@ class SoundAlikes:
         text, owners = group.shared["spoken"]
         matches = text.find(spans)
         owner = owners[matches.item]
-        nearness = (snippet.visible[owner] & (owner != place)) * (0.3 + 0.7 * (abs(owner - place) <= 8))
+        nearness = (snippet.visible[owner] & (owner != place)) * np.where(
+            abs(owner - place) <= _NEAR_UTTERANCES, 1.0, _FAR_WEIGHT
+        )
         return matches, nearness * (matches.phrases.lengths - 1)
 
     def _matches(self, spans: Spans, snippet: Snippet, place: int) -> dict[str, tuple[Matches, np.ndarray]]:
@@ -176,12 +137,6 @@ class SoundAlikes:
         common = self._collection.find(spans)
         found = {"collection": (common, np.log1p(self._counts[common.item]) / 5)}
         found["neighbours"] = self._neighbours(spans, snippet, place)
-        if len(self._hotwords.keys):
-            hot = self._hotwords.find(spans)
-            found["hotword"] = (
-                hot,
-                np.clip(hot.phrases.lengths - (self.model.unit == "char"), 1, 3) + (self.model.unit == "word"),
-            )
         if snippet.retrieved:
             if "retrieved" not in snippet.shared:
                 snippet.shared["retrieved"] = RunningText(self.table, np.concatenate(snippet.retrieved), _LONGEST)
@@ -189,7 +144,7 @@ class SoundAlikes:
             found["documents"] = read, read.phrases.lengths - 1
         return found
 
-    def find(self, graph: Graph, arcs: np.ndarray, snippet: Snippet, place: int) -> Found | None:
+    def find(self, graph: Graph, arcs: np.ndarray, snippet: Snippet, place: int) -> Alternatives | None:
         """For the path whose tokens are on `arcs`."""
         in_lm = graph.tokens[graph.label[arcs]]
         table = self.table
@@ -202,7 +157,7 @@ class SoundAlikes:
             )
         if not table[tokens, 0, SHIFT].any():
             return None
-        found = self._matches(spans_of(table, tokens, self._longest), snippet, place)
+        found = self._matches(spans_of(table, tokens, _LONGEST), snippet, place)
         matches, support = zip(*found.values())
         source = np.repeat(list(map(SOURCES.index, found)), list(map(len, support)))
         start = np.concatenate([m.start for m in matches])
@@ -223,14 +178,13 @@ class SoundAlikes:
         end = rows[:, 1]
         lengths = rows[:, 3] - rows[:, 2]
 
-        known = np.where(values < len(self._familiar), values, UNK)
         sentence = np.array([BOS, *in_lm, EOS], np.int32)
         reach = self._guide.order - 1
-        stream, bounds = _windows(sentence, rows, known, reach)
+        stream, bounds = _windows(sentence, rows, values, reach)
         new, old = (_running_sum(self._guide.score_tokens(s)) for s in (stream, sentence))
         fit = new[bounds[:, 1]] - new[bounds[:, 0]] - old[np.minimum(end + 1 + reach, len(sentence))] + old[start + 1]
-        new, old = (_running_sum(self._familiar[s]) for s in (known, in_lm))
+        new, old = (_running_sum(self._familiar[s]) for s in (values, in_lm))
         familiar = new[rows[:, 3]] - new[rows[:, 2]] - old[end] + old[start]
         changes = differences(table, tokens, values, rows)
         features = np.column_stack([by_source, changes, np.ones(len(rows)), lengths - 1, fit, familiar])
-        return Found(start, end, Ragged(values[ranges(rows[:, 2], lengths)], offsets_of(lengths)), features)
+        return Alternatives(start, end, Ragged(values[ranges(rows[:, 2], lengths)], offsets_of(lengths)), features)

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from rescore.base.progress import track
+from rescore.base.settings import Setting
 from rescore.base.storage import Part, PartWriter, fingerprint
 from rescore.lm.backoff import Backoff, load_models
 from rescore.lm.counting import BYTES_PER_TOKEN_AND_ORDER
@@ -15,7 +16,6 @@ from rescore.lm.kneser_ney import estimate
 from rescore.lm.mixture import Mixture
 from rescore.lm.spilling import estimate_into
 from rescore.methods.parts import BuildJob, compacting
-from rescore.methods.settings import Setting
 from rescore.text.corpus import LOWEST_CLASS
 
 SETTINGS = {

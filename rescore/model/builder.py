@@ -14,6 +14,7 @@ import numpy as np
 from rescore.base.errors import PathLike, RescoreError, bad_input
 from rescore.base.progress import log
 from rescore.base.reads import recording_reads
+from rescore.base.settings import Setting, Settings
 from rescore.base.storage import Part, PartWriter, fingerprint, release_heap
 from rescore.base.version import VERSION
 from rescore.base.workers import Workers
@@ -30,7 +31,6 @@ from rescore.methods import parts, topic_lms
 from rescore.methods.model import ADDED, INDEX, Model
 from rescore.methods.parts import BuildJob, BuildOptions, PartBuilder, compacting
 from rescore.methods.registry import built_in, method_class
-from rescore.methods.settings import Setting, Settings
 from rescore.model.changes import changing
 from rescore.model.folder import FORMAT, PARTS, open_model
 from rescore.search.index import write_index

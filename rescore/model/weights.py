@@ -16,6 +16,7 @@ from rescore.methods.registry import method_class, parse_methods
 from rescore.text.files import json_records, read_lines
 
 FORMAT = 1
+_OLD_HOTWORD_WEIGHT = 7.0  # before tuning
 
 
 @dataclass(frozen=True)
@@ -85,7 +86,15 @@ def read_weights(path: PathLike) -> WeightsFile:
     for key, is_good in checks.items():
         if not is_good:
             raise bad_input(path, f'"{key}" is missing or malformed', remedy)
+    for key in ("graph", "weights"):
+        facts[key] = _with_hotword_weight(facts[key])
     return WeightsFile(**{key: facts[key] for key in checks})
+
+
+def _with_hotword_weight(weights: dict[str, float]) -> dict[str, float]:
+    """Up to release 0.5, hot words had a feature of `sound`. What tuning did to its weight passes to their odds."""
+    scale = weights.get("sound.hotword", _OLD_HOTWORD_WEIGHT) / _OLD_HOTWORD_WEIGHT
+    return weights if scale == 1 else {"names.odds": scale, **weights}
 
 
 def used_parts(model: Model, methods: Iterable[str]) -> dict[str, str]:

@@ -4,15 +4,15 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
+from typing import Callable, Optional
 
-from rescore.evaluation.units import MIXED_UNIT
-from rescore.language.script import UNSPACED, UNSPACED_CHARACTER, has_han, is_japanese
+from rescore.language.language import Language
+from rescore.language.script import MIXED_UNIT, UNSPACED, UNSPACED_CHARACTER, has_han, is_japanese
 from rescore.language.tokens import MODEL_TAG, is_non_speech
 from rescore.language.written import are_written
-from rescore.methods.model import Model
-from rescore.text.vocabulary import EOS
 
 Words = tuple[str, ...]  # a character of unspaced text is a word
+Spelling = Callable[[str], Optional[str]]  # a folded word with its capitals, if it mostly has some
 _NEEDLESS_SPACE = re.compile(f"(?<=[{UNSPACED}，。？！、]) | (?=[{UNSPACED}，。？！、])")
 _PRONOUN = re.compile(r"i('(m|d|ll|ve))?")
 _STOP = "."
@@ -22,25 +22,24 @@ _UNSPACED_STOP = "。"
 class Writer:
     """For one group, whose best `texts` show how the recogniser writes."""
 
-    def __init__(self, model: Model, texts: Sequence[str]) -> None:
+    def __init__(self, texts: Sequence[str], language: Language, spelling: Spelling) -> None:
         sample = " ".join(texts)
-        self.model = model
+        self._fold = language.fold
+        self._spelling = spelling
         self.is_unspaced = 2 * len(UNSPACED_CHARACTER.findall(sample)) > len(MIXED_UNIT.findall(sample))
         self.is_punctuated = are_written(texts, keep_case=True)
-        self.is_caseless = not model.language.keep_case and (sample.isupper() or sample.islower())
-        self.language = model.language.code
+        self.is_caseless = not language.keep_case and (sample.isupper() or sample.islower())
+        self.language = language.code
         if self.language == "auto":
             self.language = "ja" if is_japanese(sample) else "zh" if self.is_unspaced and has_han(sample) else "en"
         self._recased: dict[str, str] = {}
 
     def _recase(self, word: str) -> str:
-        """As the collection mostly writes it."""
-        folded = self.model.language.fold(word)
+        """As the documents mostly write it."""
+        folded = self._fold(word)
         if self.language == "en" and _PRONOUN.fullmatch(folded):
             return folded.capitalize()
-        ids = self.model.corpus.lexicon.ids([folded])
-        written, shares = self.model.corpus.casing(ids)
-        return written[0] if ids[0] > EOS and shares[0] > 0.5 else folded
+        return self._spelling(folded) or folded
 
     def words(self, text: str) -> Words:
         spoken = " ".join(word for word in MODEL_TAG.sub(" ", text).split() if not is_non_speech(word))

@@ -7,7 +7,7 @@ import gzip
 import re
 import shutil
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from itertools import count, groupby
 from pathlib import Path
 from typing import IO, Any
@@ -16,18 +16,18 @@ from rescore.base.atomic import locked, writing
 from rescore.base.errors import RescoreError, bad_input
 from rescore.base.reads import STANDARD_INPUT
 from rescore.base.replacing import RECORD, OutputFolder
-from rescore.engine.outcomes import Outcome, Outcomes, as_json
-from rescore.engine.speech import Speech
 from rescore.evaluation.caveats import LABEL_FILE
-from rescore.evaluation.units import METRICS, Counting, split
-from rescore.formats.decoders.kaldi_text import with_ids
-from rescore.formats.tables.lhotse import Segment, supervision
-from rescore.formats.transcripts import icefall
+from rescore.formats.decoders.kaldi_text import lattice_text
+from rescore.formats.tables.lhotse import supervision
 from rescore.formats.transcripts.files import TranscriptFile
-from rescore.language.tokens import without_non_speech
-from rescore.methods.options import Options
-from rescore.output.report import write_page
-from rescore.output.summary import summary_json
+from rescore.output import lines
+from rescore.output.icefall import icefall_names, write_icefall
+from rescore.output.job import Job
+from rescore.output.report import write_summary_and_report
+from rescore.records.dataset import Dataset
+from rescore.records.results import UtteranceResult
+from rescore.records.store import ResultSet
+from rescore.text.supervision import Segment
 
 _WORK = ".unfinished"
 _ALWAYS_WRITTEN = ("text", "details.jsonl", "summary.json", "report.html")
@@ -44,8 +44,11 @@ _SOMETIMES_WRITTEN = (
 
 
 @contextlib.contextmanager
-def working_in(out: Path) -> Iterator[Path]:
+def working_in(out: Path | None) -> Iterator[Path | None]:
     """A folder for finished tasks and drafts. It stays if the run is killed, and that is what a rerun resumes from."""
+    if out is None:
+        yield None
+        return
     work = out / _WORK
     is_new = not out.exists()
     with writing(out):
@@ -82,128 +85,62 @@ class _Draft(contextlib.ExitStack):
             self.files[name] = self.enter_context(opener(self.folder / name, "wt", encoding="utf-8", newline="\n"))
         return self.files[name]
 
-    def json_line(self, name: str, value: dict[str, Any]) -> None:
-        self[name].write(as_json(value) + "\n")
 
-
-def _label(options: Options) -> dict[str, bool]:
-    """For each record of the JSON files."""
-    labels = {"supervised": options.supervised, "supervised_weights": options.has_supervised_weights}
-    return {name: True for name, holds in labels.items() if holds}
-
-
-def _write_timed(draft: _Draft, outcome: Outcome, segment: Segment, options: Options) -> None:
-    timed = [word for word in outcome["words"] if "start" in word]
-    if timed and options.caveat and "ctm" not in draft.files:
-        draft["ctm"].write(f";; {options.caveat}\n")
-    place = f"{segment.recording or outcome['id']} {_ctm_channel(segment)}"
-    for word in timed:
-        times = f"{max(segment.start - segment.lead + word['start'], 0):.2f} {word['end'] - word['start']:.2f}"
-        draft["ctm"].write(f"{place} {times} {word['word']} {word['confidence']:.3f}\n")
-    if segment.duration or timed:
-        entry = supervision(outcome["id"], outcome["text"], segment, timed[-1]["end"] if timed else 0.0)
-        label = _label(options)
-        draft.json_line("supervisions.jsonl.gz", {**entry, "custom": label} if label else entry)
-
-
-def _ctm_channel(segment: Segment) -> int:
+def _channel(segment: Segment) -> int:
     """NIST counts channels from 1; lhotse and Kaldi from 0."""
     return segment.channel + 1 if isinstance(segment.channel, int) else 1
 
 
-def _write_utterances(draft: _Draft, speech: Speech, options: Options, outcomes: Outcomes) -> None:
-    label = _label(options)
-    symbols = options.symbols
-    known = (
-        {symbol: number for number, symbol in (symbols.table or {}).items()}
-        if options.lattices and symbols and not symbols.has_pieces
-        else {}
-    )
-    ids = defaultdict(count(max(known.values(), default=0) + 1).__next__, {**known, "<eps>": 0})
+def _write_times(draft: _Draft, result: UtteranceResult, segment: Segment, job: Job) -> None:
+    timed = [(word, confidence, *times) for word, confidence, times in zip(*result.words) if times]
+    if timed and job.caveat and "ctm" not in draft.files:
+        draft["ctm"].write(f";; {job.caveat}\n")
+    place = f"{segment.recording or result.id} {_channel(segment)}"
+    for word, confidence, start, end in timed:
+        in_recording = max(segment.start - segment.lead + start, 0)
+        draft["ctm"].write(f"{place} {in_recording:.2f} {end - start:.2f} {word} {confidence:.3f}\n")
+    if segment.duration or timed:
+        entry = supervision(result.id, result.text, segment, timed[-1][-1] if timed else 0.0)
+        draft["supervisions.jsonl.gz"].write(
+            lines.as_json({**entry, "custom": job.label} if job.label else entry) + "\n"
+        )
+
+
+def _write_timed_files(draft: _Draft, dataset: Dataset, results: ResultSet, job: Job) -> None:
+    """A CTM goes by recording, channel and time, and a group is in order of recording and time already."""
+    for names in dataset.groups.values():
+        placed = ((result.segment, result) for result in map(results.__getitem__, names) if result.segment)
+        for _, same_recording in groupby(placed, lambda pair: pair[0].recording):
+            for segment, result in sorted(same_recording, key=lambda pair: _channel(pair[0])):
+                _write_times(draft, result, segment, job)
+
+
+def _word_ids(job: Job) -> dict[str, int]:
+    """For written lattices: the input's own numbers, and new ones for other words as they come."""
+    symbols = job.reading.symbols
+    table = symbols.table if job.has_lattices and symbols and not symbols.has_pieces else None
+    known = {symbol: number for number, symbol in (table or {}).items()}
+    return defaultdict(count(max(known.values(), default=0) + 1).__next__, {**known, "<eps>": 0})
+
+
+def _write_utterances(draft: _Draft, dataset: Dataset, results: ResultSet, job: Job) -> None:
+    label = job.label
+    ids = _word_ids(job)
     has_times = False
-    labelled = ", " + as_json(label)[1:-1] if label else ""
-    for outcome in map(outcomes.brief, speech.intake.ids):
-        has_times = has_times or '"start":' in outcome["words"]
-        draft["text"].write(f"{outcome['id']} {outcome['text']}".strip() + "\n")
-        texts = as_json({key: outcome[key] for key in ("id", "text", "first_pass")})[:-1]
-        replacements = as_json(outcome["replacements"])
-        draft["details.jsonl"].write(
-            f'{texts}, "words": {outcome["words"]}, "replacements": {replacements}{labelled}}}\n'
-        )
-        if options.nbest:
-            draft["nbest.jsonl"].write(f'{{"id": {as_json(outcome["id"])}{labelled}, "hyps": {outcome["hyps"]}}}\n')
-        if options.lattices:
-            draft["lat.txt"].write(with_ids(outcome["lattice"], ids))
-    if options.lattices:
-        draft["lat.words.txt"].writelines(
-            f"{word} {number}\n" for word, number in sorted(ids.items(), key=lambda item: item[1])
-        )
-    for names in speech.groups.values():
-        segments = {}
-        for name in names:
-            with contextlib.suppress(RescoreError):  # an utterance that has no group was listed as skipped
-                segments[name] = speech.grouping(name)
-        # A CTM goes by recording, channel and time, and a group is in order of recording and time already.
-        for _, same_recording in groupby(segments.items(), lambda item: item[1].recording):
-            for name, segment in sorted(same_recording, key=lambda item: _ctm_channel(item[1])):
-                if has_times or segment.duration:
-                    _write_timed(draft, outcomes[name], segment, options)
-
-
-def _cell(value: object) -> str:
-    """A spreadsheet would run text that starts like a formula."""
-    text = " ".join(str(value).split())
-    return "'" + text if text.startswith(("=", "+", "-", "@", '"')) else text
-
-
-def _write_changes(draft: _Draft, speech: Speech, outcomes: Outcomes) -> None:
-    keys = ("id", "start", "old", "new", "confidence", "source", "passage")
-    draft["changes.tsv"].write("\t".join(keys) + "\n")
-    for name in speech.intake.ids:
-        for replacement in outcomes.brief(name)["replacements"]:
-            draft["changes.tsv"].write(
-                "\t".join(_cell({"id": name, **replacement}.get(key, "")) for key in keys) + "\n"
-            )
-
-
-def _as_scored(reference: str, hypothesis: str, counting: Counting) -> tuple[list[str], list[str]]:
-    """Both sides' units; those that count as equal are spelt alike, as the reference has them."""
-    said = counting.said(reference, hypothesis)
-    heard = counting.units(hypothesis)
-    spoken = without_non_speech(reference)
-    written = split(spoken, counting.unit) if counting.form == "plain" else []
-    spelling = dict(zip(said, written)) if said == counting.units(reference) and len(said) == len(written) else {}
-    is_upper = spoken.isupper() and not counting.keep_case and counting.form != "exact"
-
-    def spelt(units: list[str]) -> list[str]:
-        return [spelling.get(unit, unit.upper() if is_upper else unit) for unit in units]
-
-    return spelt(said), spelt(heard)
-
-
-def _icefall_names(options: Options, test_set: str) -> tuple[str, str, str]:
-    key = "supervised" if options.supervised else "rescore"
-    metric = METRICS[options.counting.unit].lower()
-    return f"recogs-{test_set}-{key}.txt", f"errs-{test_set}-{key}.txt", f"{metric}-summary-{test_set}.txt"
-
-
-def _write_icefall(
-    draft: _Draft, speech: Speech, options: Options, outcomes: Outcomes, facts: dict[str, Any], test_set: str
-) -> None:
-    def triples() -> Iterable[icefall.Triple]:
-        for outcome in map(outcomes.brief, sorted(speech.intake.ids)):
-            if "reference" in outcome:
-                reference = (speech.references or {})[outcome["id"]]
-                yield outcome["id"], *_as_scored(reference, outcome["text"], options.counting)
-
-    recogs, errs, summary = _icefall_names(options, test_set)
-    icefall.write_recogs(draft[recogs], triples())
-    icefall.write_errs(draft[errs], triples(), options.caveat)
-    rates = {stage: rate["rate"] for stage, rate in facts["scores"]["rates"].items()}
-    key = "rescore-supervised-weights" if options.has_supervised_weights else "rescore"
-    key = "supervised" if options.supervised else key
-    by_key = {key: rates["adapted"], "static": rates["static"], "first_pass": rates["first_pass"]}
-    icefall.write_summary(draft[summary], facts["scores"]["metric"], by_key)
+    for result in map(results.__getitem__, dataset.utterances.ids):
+        has_times = has_times or any(result.words.times) or bool(result.segment and result.segment.duration)
+        draft["text"].write(lines.text_line(result))
+        draft["details.jsonl"].write(lines.details_line(result, label))
+        if job.has_nbest:
+            draft["nbest.jsonl"].write(lines.nbest_line(result, label))
+        if result.replacements:
+            draft["changes.tsv"].writelines(lines.change_lines(result))
+        for name, lattice in result.lattices:
+            draft["lat.txt"].write(lattice_text(name, lattice, job.reading.frame_shift, ids))
+    if job.has_lattices:
+        draft["lat.words.txt"].writelines(f"{word} {ids[word]}\n" for word in sorted(ids, key=ids.__getitem__))
+    if has_times:
+        _write_timed_files(draft, dataset, results, job)
 
 
 def _is_of_this_run(name: str, test_set: str) -> bool:
@@ -213,10 +150,10 @@ def _is_of_this_run(name: str, test_set: str) -> bool:
     return name in (*_ALWAYS_WRITTEN, *_SOMETIMES_WRITTEN) or is_result is not None
 
 
-def _transcript_files(speech: Speech) -> dict[str, TranscriptFile]:
+def _transcript_files(dataset: Dataset) -> dict[str, TranscriptFile]:
     """By the name under which each comes back. Kaldi text that is called `text` comes back as the run's own."""
     files: dict[str, TranscriptFile] = {}
-    for file in (recording.file for recording in speech.intake.recordings.values()):
+    for file in (recording.file for recording in dataset.utterances.recordings.values()):
         name = file.path.name
         if name in ("text", STANDARD_INPUT) or files.get(name) is file:
             continue
@@ -226,41 +163,42 @@ def _transcript_files(speech: Speech) -> dict[str, TranscriptFile]:
     return files
 
 
-def _write_transcripts(folder: Path, speech: Speech, outcomes: Outcomes) -> list[str]:
-    files = _transcript_files(speech)
+def _write_transcripts(folder: Path, dataset: Dataset, results: ResultSet) -> list[str]:
+    files = _transcript_files(dataset)
+    recordings = dataset.utterances.recordings
     for name, file in files.items():
-        own = [
-            key for key in file.content.recordings if getattr(speech.intake.recordings.get(key), "file", None) is file
-        ]
-        (folder / name).write_bytes(file.rewritten({at: text for key in own for at, text in outcomes[key]["changes"]}))
+        own = [key for key in file.content.recordings if key in recordings and recordings[key].file is file]
+        (folder / name).write_bytes(
+            file.rewritten({at: text for key in own for at, text in results[key].edits.items()})
+        )
     return list(files)
 
 
-def check_folder(out: Path, speech: Speech, options: Options, test_set: str, force: bool) -> None:
+def check_folder(out: Path, dataset: Dataset, job: Job) -> None:
     """Refuse now, and not after the work, if a file that is sure to be written is in the way."""
-    names = [*_ALWAYS_WRITTEN, *_transcript_files(speech)]
-    names += ["nbest.jsonl"] if options.nbest else []
-    names += ["lat.txt", "lat.words.txt"] if options.lattices else []
-    names += _icefall_names(options, test_set) if speech.references else []
-    OutputFolder(out, force).check(names)
+    names = [*_ALWAYS_WRITTEN, *_transcript_files(dataset)]
+    names += ["nbest.jsonl"] if job.has_nbest else []
+    names += ["lat.txt", "lat.words.txt"] if job.has_lattices else []
+    names += icefall_names(job) if dataset.references else []
+    OutputFolder(out, job.force).check(names)
 
 
-def write_folder(
-    work: Path, speech: Speech, options: Options, outcomes: Outcomes, facts: dict[str, Any], test_set: str, force: bool
-) -> None:
+def write_folder(work: Path, dataset: Dataset, results: ResultSet, job: Job, summary: dict[str, Any]) -> None:
+    """`work` is from `working_in`."""
     out = work.parent
     with writing(out):
         with _Draft(work / "draft") as draft:
-            _write_utterances(draft, speech, options, outcomes)
-            if facts["replacements"] or speech.intake.recordings or options.has_context:
-                _write_changes(draft, speech, outcomes)
-            if "scores" in facts:
-                _write_icefall(draft, speech, options, outcomes, facts, test_set)
-            if options.caveat:
-                draft[LABEL_FILE].write(options.caveat + "\n")
-            for entry in facts["skipped"]:
+            if summary["replacements"] or dataset.utterances.recordings or dataset.documents:
+                draft["changes.tsv"].write(lines.CHANGES_HEADER)
+            _write_utterances(draft, dataset, results, job)
+            if "scores" in summary:
+                write_icefall(map(draft.__getitem__, icefall_names(job)), dataset, results, job, summary["scores"])
+            if job.caveat:
+                draft[LABEL_FILE].write(job.caveat + "\n")
+            for entry in summary["skipped"]:
                 draft["skipped.txt"].write(f"{entry['id'] or '-'}\t{entry['error']}\n")
-            draft["summary.json"].writelines(summary_json(facts, outcomes))
-            write_page(draft["report.html"], summary_json(facts, outcomes))
-        names = {*draft.files, *_write_transcripts(draft.folder, speech, outcomes)}
-        OutputFolder(out, force).publish(draft.folder, sorted(names), lambda name: _is_of_this_run(name, test_set))
+            write_summary_and_report(draft["summary.json"], draft["report.html"], summary, results)
+        names = {*draft.files, *_write_transcripts(draft.folder, dataset, results)}
+        OutputFolder(out, job.force).publish(
+            draft.folder, sorted(names), lambda name: _is_of_this_run(name, job.test_set)
+        )

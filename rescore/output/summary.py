@@ -2,25 +2,38 @@
 
 from __future__ import annotations
 
-import json
 import platform
 from array import array
-from collections.abc import Iterator
+from functools import cache
 from typing import Any
 
-import numba
 import numpy as np
 
 from rescore.base.version import VERSION
-from rescore.engine.outcomes import Outcomes
-from rescore.engine.results import STAGES
-from rescore.engine.speech import Speech
 from rescore.evaluation.caveats import first_pass_caveat
 from rescore.evaluation.error_rates import Errors, how_resampled
 from rescore.evaluation.units import METRICS, Counting
-from rescore.methods.options import SURE, Options
+from rescore.output.job import Job
+from rescore.records.dataset import Dataset
+from rescore.records.results import STAGES
+from rescore.records.store import ResultSet
 
+_MOST_NATS = 700  # a token: e to this power is still a float
 FORMAT = 1
+
+
+@cache
+def _versions() -> dict[str, str]:
+    from importlib.metadata import version  # numba itself is slow to import, and `correct` does without it
+
+    return {"rescore": VERSION, "python": platform.python_version(), "numpy": np.__version__, "numba": version("numba")}
+
+
+def _perplexities(sums: np.ndarray) -> dict[str, float | None]:
+    """From `Figures.log_probability`. Where no LM has scored the references, there are none."""
+    if not sums[0]:
+        return {"static": None, "adapted": None}
+    return dict(zip(("static", "adapted"), np.exp(np.minimum(-sums[1:] / sums[0], _MOST_NATS)).tolist()))
 
 
 def _scores(rows: dict[str, array[int]], groups: list[str], sums: np.ndarray, counting: Counting) -> dict[str, Any]:
@@ -41,7 +54,7 @@ def _scores(rows: dict[str, array[int]], groups: list[str], sums: np.ndarray, co
         "rates": {stage: counts.facts(by_kind=stage != "oracle") for stage, counts in errors.items()},
         "adapted_minus": differences,
         "drawn": how_resampled(groups),
-        "perplexity": dict(zip(("static", "adapted"), np.exp(np.minimum(-sums[1:] / max(sums[0], 1), 700)).tolist())),
+        "perplexity": _perplexities(sums),
         "groups": [
             {
                 "group": str(names[k]),
@@ -53,52 +66,39 @@ def _scores(rows: dict[str, array[int]], groups: list[str], sums: np.ndarray, co
     }
 
 
-def summarise(speech: Speech, options: Options, outcomes: Outcomes, arguments: dict[str, Any]) -> dict[str, Any]:
+def summarise(dataset: Dataset, results: ResultSet, job: Job) -> dict[str, Any]:
     rows = {stage: array("i") for stage in (*STAGES, "oracle")}
     groups = []
     sums = np.zeros(3)
     changed = 0
     replaced = 0
-    for group, names in speech.groups.items():
-        for outcome in map(outcomes.brief, names):
-            changed += outcome["text"] != outcome["first_pass"]
-            replaced += len(outcome["replacements"])
-            if "errors" in outcome:
+    for group, names in dataset.groups.items():
+        for result in map(results.__getitem__, names):
+            changed += result.text != result.first_pass
+            replaced += len(result.replacements)
+            if result.figures:
                 groups.append(group)
-                sums += outcome.get("log_probability", 0)
-                for stage, counts in outcome["errors"].items():
+                sums += result.figures.log_probability
+                for stage, counts in result.figures.errors.items():
                     rows[stage].extend(counts)
-    versions = {
-        "rescore": VERSION,
-        "python": platform.python_version(),
-        "numpy": np.__version__,
-        "numba": numba.__version__,
-    }
+    utterances = dataset.utterances
     return {
         "format": FORMAT,
-        "versions": versions,
-        "options": arguments,
-        "method": options.method,
-        "tuned": options.is_tuned,
-        "supervised": options.supervised,
-        "supervised_weights": options.has_supervised_weights,
-        "caveat": options.caveat,
-        "first_pass_caveat": first_pass_caveat(speech.intake.doubt),
-        "settings": options.settings,
-        "weights": {**({SURE: 1.0} if options.settings["sure"] else {}), **options.weights.final},
-        "priors": options.weights.mixture,
-        "utterances": len(speech.intake.ids),
+        "versions": dict(_versions()),
+        "options": job.arguments,
+        "method": job.method,
+        "tuned": job.is_tuned,
+        "supervised": job.supervised,
+        "supervised_weights": job.has_supervised_weights,
+        "caveat": job.caveat,
+        "first_pass_caveat": first_pass_caveat(utterances.doubt),
+        "settings": job.settings,
+        "weights": job.weights,
+        "priors": job.priors,
+        "utterances": len(utterances.ids),
         "changed": changed,
         "replacements": replaced,
-        "empty": speech.intake.empty,
-        "skipped": speech.intake.skipped,
-        **({"scores": _scores(rows, groups, sums, options.counting)} if groups else {}),
+        "empty": utterances.empty,
+        "skipped": utterances.skipped,
+        **({"scores": _scores(rows, groups, sums, job.counting)} if groups else {}),
     }
-
-
-def summary_json(facts: dict[str, Any], outcomes: Outcomes) -> Iterator[str]:
-    """The facts and then the snippets, in pieces, since the snippets can be many."""
-    yield json.dumps(facts, ensure_ascii=False, indent=1)[:-2] + ',\n "snippets": ['
-    for number, snippet in enumerate(outcomes.snippets()):
-        yield ("," if number else "") + "\n  " + snippet
-    yield "\n ]\n}\n"

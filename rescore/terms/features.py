@@ -1,4 +1,7 @@
-"""The evidence for and against each pair. Every feature has shape (pairs,), and is NaN where it cannot be known."""
+"""The evidence for and against each pair. Every feature has shape (pairs,), and is NaN where it cannot be known.
+
+The bare numbers smooth or clip a feature. They were set by hand, and to change one means to fit the trees again.
+"""
 
 from __future__ import annotations
 
@@ -9,16 +12,16 @@ from rapidfuzz import process
 from rapidfuzz.distance import JaroWinkler, Levenshtein, Prefix
 
 from rescore.base.ragged import Ragged, offsets_of, ranges
-from rescore.methods.model import Model
 from rescore.terms.heard import Heard
 from rescore.terms.matching import Pairs
-from rescore.terms.terms import LONGEST_TERM, Tally, Words, runs_of
+from rescore.terms.sources import Collection
+from rescore.terms.words import COMMONEST, LONGEST_TERM, Tally, Words, runs_of
 from rescore.text.vocabulary import BOS, EOS, UNK
 
 Features = dict[str, np.ndarray]
 _TITLES = ("mr", "mister", "mrs", "missus", "ms", "miss", "doctor", "dr", "thanks", "hi", "hey", "from", "with", "of")
-_RARE = 3.5  # on the Zipf scale
-_REACH = 2  # words of context for the LM
+_RARE = 3.5  # on the Zipf scale: about three uses in a million words
+_REACH = 2  # words of context for the LM, as a trigram sees
 
 
 def _over(reduce: np.ufunc, rows: Ragged, values: np.ndarray) -> np.ndarray:
@@ -30,13 +33,13 @@ def _joined(rows: Ragged, texts: list[str]) -> np.ndarray:
 
 
 class PairEvidence:
-    """Of pairs, of which there must be some. `model` is None if it has no general text."""
+    """Of pairs, of which there must be some. A `collection` is given only if it has general text."""
 
-    def __init__(self, heard: Heard, words: Words, pairs: Pairs, model: Model | None) -> None:
+    def __init__(self, heard: Heard, words: Words, pairs: Pairs, collection: Collection | None) -> None:
         self.heard = heard
         self.words = words
         self.pairs = pairs
-        self.model = model
+        self.collection = collection
         self.speech = np.pad(words.speech.values, _REACH, constant_values=EOS)
         self.first = words.speech.offsets[pairs.start] + _REACH  # places in `speech`
         self.end = words.speech.offsets[pairs.end] + _REACH
@@ -119,7 +122,7 @@ class PairEvidence:
             right = phrases[words.key(np.column_stack([last, after]))]
             found[f"{name}_pairs_in_{side}"] = np.log1p(left) + np.log1p(right)
             if name == "new" or side == "documents":
-                surprise = (left > 0) * (8 - words.zipf[before]) + (right > 0) * (8 - words.zipf[after])
+                surprise = (left > 0) * (COMMONEST - words.zipf[before]) + (right > 0) * (COMMONEST - words.zipf[after])
                 found[f"{name}_company_in_{side}"] = surprise
         return found
 
@@ -183,7 +186,7 @@ class PairEvidence:
         np.maximum.at(density, word, counts / (documents.lengths[document] + 20))
         return np.log(_over(np.minimum, self.new, density))
 
-    def _in_context(self, model: Model, middle: Ragged, tokens: np.ndarray) -> np.ndarray:
+    def _in_context(self, collection: Collection, middle: Ragged, tokens: np.ndarray) -> np.ndarray:
         """The background LM's log probability of the `middle` words and the next two, after the two before."""
         offsets = offsets_of(middle.lengths + 2 * _REACH + 1)
         stream = np.full(offsets[-1], BOS, np.int32)
@@ -191,20 +194,20 @@ class PairEvidence:
             stream[offsets[:-1] + 1 + k] = tokens[self.speech[self.first - _REACH + k]]
             stream[offsets[1:] - _REACH + k] = tokens[self.speech[self.end + k]]
         stream[ranges(offsets[:-1] + 1 + _REACH, middle.lengths)] = tokens[middle.values]
-        return np.add.reduceat(model.ngram_model.score_tokens(stream).astype(np.float64), offsets[:-1])
+        return np.add.reduceat(collection.lm.score_tokens(stream).astype(np.float64), offsets[:-1])
 
-    def _of_model(self) -> Features:
+    def _of_collection(self) -> Features:
         names = ("lm_gain", "old_lm", "new_in_collection", "old_in_collection")
-        if self.model is None:
+        if self.collection is None:
             return dict.fromkeys(names, np.full(len(self.first), np.nan))
-        corpus = self.model.corpus
-        tokens = self.model.vocabulary.ids(self.words.text)
+        corpus = self.collection.corpus
+        tokens = self.collection.vocabulary.ids(self.words.text)
         tokens[: EOS + 1] = UNK
-        old = self._in_context(self.model, self.old, tokens)
+        old = self._in_context(self.collection, self.old, tokens)
         ids = corpus.lexicon.ids(self.words.text)
         spread = np.log((np.where(ids > EOS, corpus.document_frequency[ids], 0) + 0.5) / (len(corpus) + 1))
         rarity = [_over(np.minimum, side, spread) for side in (self.new, self.old)]
-        return dict(zip(names, [self._in_context(self.model, self.new, tokens) - old, old, *rarity]))
+        return dict(zip(names, [self._in_context(self.collection, self.new, tokens) - old, old, *rarity]))
 
     def features(self) -> Features:
         return {
@@ -212,7 +215,7 @@ class PairEvidence:
             **self._of_rarity(),
             **self._of_speech(),
             **self._of_documents(),
-            **self._of_model(),
+            **self._of_collection(),
         }
 
 

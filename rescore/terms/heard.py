@@ -1,4 +1,4 @@
-"""A group's best hypotheses as one run of written words."""
+"""What the recogniser heard in a group, as one run of written words."""
 
 from __future__ import annotations
 
@@ -6,16 +6,32 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import chain
+from typing import NamedTuple
 
 import numpy as np
 
+from rescore.base.ragged import offsets_of
 from rescore.language.language import Language
 from rescore.language.script import MARKS, has_han
-from rescore.lattice.align import agreement
-from rescore.lattice.nbest import NBest
-from rescore.lattice.utterance import DOUBT
+from rescore.language.tokens import MODEL_TAG
 
-_EDGES = re.compile(rf"(\W*)(.*?)((?:['’][sS])?[^\w{MARKS}]*)", re.DOTALL)
+_EDGES = re.compile(
+    rf"((?:{MODEL_TAG.pattern}|\W)*)(.*?)((?:['’][sS])?(?:{MODEL_TAG.pattern}|[^\w{MARKS}])*)", re.DOTALL
+)
+_LONGEST_ABBREVIATION = 3  # letters: a stop after Dr or Inc ends no sentence
+
+
+class Hypothesis(NamedTuple):
+    """The best one of an utterance. The lists are in step, and have NaN for what is not known."""
+
+    words: Sequence[str]  # as written, each with the space before it
+    confidence: Sequence[float]  # the recogniser's own
+    agreement: Sequence[float]  # the probability of the hypotheses that have the word too
+
+    @property
+    def text(self) -> str:
+        return "".join(self.words)
 
 
 @dataclass(frozen=True)
@@ -33,7 +49,7 @@ class Form:
 
     @property
     def ends_sentence(self) -> bool:
-        return bool(re.search(r"[.?!]", self.after)) and len(self.core) > 3
+        return bool(re.search(r"[.?!]", self.after)) and len(self.core) > _LONGEST_ABBREVIATION
 
 
 @lru_cache(maxsize=1 << 16)
@@ -44,17 +60,21 @@ def _form(written: str, language: Language) -> Form:
     return Form(before, core, after, tuple(language.utterance_words(core)))
 
 
-@dataclass(frozen=True)
 class Heard:
-    """All but `forms` have shape (words,)."""
+    """`forms` has the distinct written words. The arrays have shape (words,), over all the utterances."""
 
-    forms: list[Form]  # the distinct ones
-    form: np.ndarray
-    place: np.ndarray  # of its utterance in the group
-    start: np.ndarray  # its tokens in that utterance
-    end: np.ndarray
-    confidence: np.ndarray  # the recogniser's own; NaN if it gives none
-    agreement: np.ndarray  # of the other hypotheses; NaN if there are none
+    def __init__(self, hypotheses: Sequence[Hypothesis], language: Language) -> None:
+        written = [word for hypothesis in hypotheses for word in hypothesis.words]
+        numbers: dict[str, int] = {}
+        self.form = np.array([numbers.setdefault(word.strip(), len(numbers)) for word in written], int)
+        self.forms = [_form(word, language) for word in numbers]
+        sizes = [len(hypothesis.words) for hypothesis in hypotheses]
+        self.place = np.repeat(np.arange(len(sizes)), sizes)  # of the word's utterance in the group
+        characters = offsets_of(np.fromiter(map(len, written), int))
+        self.end = characters[1:] - characters[offsets_of(sizes)[self.place]]  # in that utterance's text
+        self.start = self.end - np.fromiter(map(len, map(str.lstrip, written)), int)
+        self.confidence = np.fromiter(chain.from_iterable(own.confidence for own in hypotheses), float)
+        self.agreement = np.fromiter(chain.from_iterable(own.agreement for own in hypotheses), float)
 
     def __len__(self) -> int:
         return len(self.form)
@@ -62,27 +82,3 @@ class Heard:
     def each(self, values: Sequence[object]) -> np.ndarray:
         """From a value for each form to one for each word."""
         return np.array(values)[self.form]
-
-
-def heard_in(lists: Sequence[NBest | None], language: Language) -> Heard:
-    numbers: dict[str, int] = {}
-    rows = [np.zeros((0, 6))]
-    for place, nbest in enumerate(lists):
-        if nbest is None or not nbest.tokens.lengths[0]:
-            continue
-        graph = nbest.graph
-        arcs = nbest.spoken_arcs.row(0)
-        pieces = np.array(graph.words, object)[graph.label[arcs]]
-        pieces[0] = pieces[0] or " "
-        starts = np.flatnonzero(pieces != "")  # a word of several tokens has all its text on the first
-        forms = [numbers.setdefault(piece.strip(), len(numbers)) for piece in pieces[starts]]
-        confidence = np.full(len(arcs), np.nan)
-        agreed = np.full(len(arcs), np.nan)
-        if DOUBT in graph.features:
-            confidence = 1 - graph.scores[arcs, graph.features.index(DOUBT)]
-        if len(nbest) > 1:
-            agreed = agreement(nbest.distinct_tokens.row(0), nbest.distinct_tokens, nbest.probabilities)
-        ends = np.append(starts[1:], len(arcs))
-        rows.append(np.column_stack([forms, 0 * starts + place, starts, ends, confidence[starts], agreed[starts]]))
-    table = np.concatenate(rows).T
-    return Heard([_form(written, language) for written in numbers], *table[:4].astype(int), *table[4:])

@@ -10,11 +10,16 @@ import numpy as np
 from rescore.base.ragged import Ragged, offsets_of, ranges
 from rescore.language.pronouncing import spelt_out
 from rescore.terms.heard import Heard
-from rescore.terms.phone_search import as_ragged, sound_alikes
-from rescore.terms.terms import Words, sounds_of_terms
+from rescore.terms.phone_search import MOST_COST, as_ragged, nearest_terms
+from rescore.terms.words import Words, sounds_of_terms
 
+# These were set by hand, and the shipped trees were fitted with them.
 LONGEST_SPAN = 4  # written words
-_FEWEST_PHONES = 3
+_FEWEST_PHONES = 3  # shorter sounds are near too many others
+_LONGEST_ACRONYM = 4  # letters
+_ACRONYM_ZIPF = 4.5  # a commoner word in capitals is read as a word
+_STRICTER_FROM = 4.0  # on the Zipf scale: for each of the next three steps, a term must be nearer by _STRICTER_BY
+_STRICTER_BY = 0.05
 _ENDING = re.compile(r"(?<=...)(?:ing|ie[sd]|e[sd]|e|y|(?<!s)s)$")
 
 
@@ -45,8 +50,8 @@ def _sounds_of_forms(heard: Heard, words: Words) -> Ragged:
     sounds = []
     for number, form in enumerate(heard.forms):
         own = words.of_form.row(number).tolist()
-        is_acronym = is_cased and words.is_english and form.core.isupper() and len(form.core) < 5
-        letters = spelt_out("".join(form.spoken)) if is_acronym and words.zipf[own[0]] < 4.5 else b""
+        is_acronym = is_cased and words.is_english and form.core.isupper() and len(form.core) <= _LONGEST_ACRONYM
+        letters = spelt_out("".join(form.spoken)) if is_acronym and words.zipf[own[0]] < _ACRONYM_ZIPF else b""
         sounds.append(letters or b"".join(words.sounds[word][0] for word in own))
     return as_ragged(sounds)
 
@@ -85,7 +90,7 @@ def _is_plausible(pairs: Pairs, words: Words) -> np.ndarray:
     lengths = speech.offsets[pairs.end] - first
     old = Ragged(speech.values[ranges(first, lengths)], offsets_of(lengths))
     least_zipf = np.minimum.reduceat(words.zipf[old.values], old.offsets[:-1])
-    is_near = pairs.cost / pairs.matched_phones < 0.36 - 0.05 * np.clip(least_zipf - 4, 0, 3)
+    is_near = pairs.cost / pairs.matched_phones < MOST_COST - _STRICTER_BY * np.clip(least_zipf - _STRICTER_FROM, 0, 3)
     stems = np.unique([_ENDING.sub("", word) for word in words.text], return_inverse=True)[1]
     term = pairs.term[old.row_ids, 0]
     has_ending = np.array([word.endswith(("s", "ed", "ing")) for word in words.text])
@@ -105,11 +110,11 @@ def matching_pairs(heard: Heard, words: Words, terms: np.ndarray) -> Pairs:
     start, end = _spans(heard)
     by_word = _sounds_of_forms(heard, words).take(heard.form)
     phones = by_word.offsets[end] - by_word.offsets[start]
-    queries = Ragged(by_word.values[ranges(by_word.offsets[start], phones)], offsets_of(phones))
+    run = by_word.values.astype(np.uint8).tobytes()
+    queries = list(map(run.__getitem__, map(slice, by_word.offsets[start].tolist(), by_word.offsets[end].tolist())))
     sounds, owners = sounds_of_terms(words, terms)
-    term_sounds = as_ragged(sounds)
-    query, sound, cost = sound_alikes(queries, term_sounds)
-    matched = np.maximum(phones[query], term_sounds.lengths[sound])
+    query, sound, cost = nearest_terms(queries, sounds)
+    matched = np.maximum(phones[query], np.fromiter(map(len, sounds), int)[sound])
     pairs = Pairs(start[query], end[query], terms[owners[sound]], cost, matched, phones[query])
     pairs = _without_same_words(pairs.take(matched >= _FEWEST_PHONES), words)
     pairs = pairs.take(_is_plausible(pairs, words)) if len(pairs.start) else pairs

@@ -1,4 +1,4 @@
-"""Finding the terms that sound like each stretch of speech.
+"""Finding the terms that sound nearest to each stretch of speech, in numpy alone, so that nothing is compiled.
 
 Terms are indexed by their consonant classes, whole and with one or two left out. A stretch is compared only with the
 terms that share such a key, so the time is linear in the length of the speech.
@@ -6,130 +6,169 @@ terms that share such a key, so the time is linear in the length of the speech.
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from collections.abc import Iterator, Sequence
+from functools import cache
+from itertools import combinations
 
 import numpy as np
 
-from rescore.base.jit import kernel, stir, unchecked, wide
 from rescore.base.ragged import Ragged, offsets_of
 from rescore.language.phones import classes, costs
 
+# These were set by hand, and the shipped trees were fitted with them.
 _LONG = 5  # consonants from which two may be left out
-LONGEST = 40  # phones
-_MOST_COST = 0.36  # for each phone of the longer sound
+_LONGEST = 40  # phones
+MOST_COST = 0.36  # for each phone of the longer sound
 _MOST_MATCHES = 3
 
+_HASH_BASE = np.uint64(0x9E3779B97F4A7C15)  # 2^64 over the golden ratio, as in Fibonacci hashing
+_QUERIES_AT_ONCE = 8192  # so that memory does not grow with the speech
+_PAIRS_AT_ONCE = 4096  # so that their rows of distances stay in the processor's cache
+_KEY_BITS = 10  # a sound of _LONGEST consonants has 821 keys
+_SIEVE_BITS = 20  # of a key, for a table that turns most keys away before they are searched for
+# Pairs are measured together if their sounds have the same widths. Long sounds are few, so those are padded.
+_WIDTHS = np.array([size if size <= 8 else -(-size // 4) * 4 for size in range(_LONGEST + 1)])
 
-class Matches(NamedTuple):
-    """Arrays in step."""
 
-    query: np.ndarray
-    term: np.ndarray
-    cost: np.ndarray
-
-
-def as_ragged(sounds: list[bytes]) -> Ragged:
+def as_ragged(sounds: Sequence[bytes]) -> Ragged:
     return Ragged(np.frombuffer(b"".join(sounds), np.uint8).astype(np.int32), offsets_of(list(map(len, sounds))))
 
 
-@kernel
-def _keys(consonants: np.ndarray, offsets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The hashes of each row's consonants without those at i and j, and the row of each hash."""
-    room = 0
-    for row in range(len(offsets) - 1):
-        size = offsets[row + 1] - offsets[row]
-        room += (size + 1) * (size + 2) // 2
-    keys = np.empty(room, np.int64)
-    rows = np.empty(room, np.int64)
-    made = 0
-    for row in range(len(offsets) - 1):
-        size = offsets[row + 1] - offsets[row]
-        for i in range(-1, size if size > 1 else 0):
-            for j in range(i, size if size >= _LONG and i >= 0 else i + 1):
-                code = 0
-                for k in range(size):
-                    if k != i and k != j:
-                        code = stir(code, wide(consonants[offsets[row] + k]))
-                keys[made] = code
-                rows[made] = row
-                made += 1
-    return keys[:made], rows[:made]
+@cache
+def _key_weights(size: int) -> np.ndarray:
+    """Shape (size, keys): each consonant's factor in the hash of each key, which is 0 if it is left out."""
+    most = 2 if size >= _LONG else int(size > 1)
+    left_out = sorted(own for count in range(most + 1) for own in combinations(range(size), count))
+    is_kept = np.array([[k not in own for own in left_out] for k in range(size)], bool).reshape(size, len(left_out))
+    return _HASH_BASE ** is_kept.cumsum(axis=0, dtype=np.uint64) * is_kept
 
 
-@unchecked
-def distance(heard: np.ndarray, term: np.ndarray, cost: np.ndarray, most: float, row: np.ndarray) -> float:
+def _keys(sounds: Ragged) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """For each number of consonants: the sounds that have it, and their keys, of shape (sounds, keys)."""
+    consonants = sounds.through(classes())
+    consonants = consonants.where(consonants.values > 0)
+    sizes = consonants.lengths
+    for size in np.unique(sizes).tolist():
+        rows = np.flatnonzero(sizes == size)
+        yield rows, consonants.take(rows).values.reshape(len(rows), size).astype(np.uint64) @ _key_weights(size)
+
+
+def _padded(sounds: Ragged) -> np.ndarray:
+    """Shape (_LONGEST, sounds), with 0 after each sound's end."""
+    columns = np.zeros((_LONGEST, sounds.size), np.intp)
+    columns[np.arange(len(sounds.values)) - sounds.offsets[sounds.row_ids], sounds.row_ids] = sounds.values
+    return columns
+
+
+def distances(heard: np.ndarray, terms: np.ndarray) -> np.ndarray:
     """d[i, j] = min(d[i-1, j-1] + cost[a_i, b_j], d[i-1, j] + cost[a_i, 0], d[i, j-1] + cost[0, b_j]).
 
-    `row` is room for one row of d. Once the distance must exceed `most`, it is infinite.
+    Both have shape (phones, pairs). A 0 is no phone, so padding costs nothing.
     """
-    row[0] = 0
-    for j in range(len(term)):
-        row[j + 1] = row[j] + cost[0, term[j]]
-    for phone in heard:
-        diagonal = row[0]
-        row[0] += cost[phone, 0]
-        least = row[0]
-        for j in range(len(term)):
-            best = min(diagonal + cost[phone, term[j]], row[j + 1] + cost[phone, 0], row[j] + cost[0, term[j]])
-            diagonal = row[j + 1]
-            row[j + 1] = best
-            least = min(least, best)
-        if least > most:
-            return np.inf
-    return row[len(term)]
+    cost = costs()
+    gaps = cost[0].take(terms)
+    row = np.zeros((len(terms) + 1, terms.shape[1]), np.float32)
+    cells = list(zip(row, row[1:], gaps))
+    for before, cell, gap in cells:
+        np.add(before, gap, out=cell)
+    # The steps work in place: new arrays of this size would take as long as the arithmetic.
+    places = np.empty_like(terms)
+    diagonal = np.empty_like(gaps)
+    step = np.empty_like(row[0])
+    for row_of_costs, lost in zip(heard * len(cost), cost[0].take(heard)):
+        cost.take(np.add(row_of_costs, terms, out=places), out=diagonal, mode="wrap")
+        diagonal += row[:-1]
+        row += lost
+        np.minimum(row[1:], diagonal, out=row[1:])
+        for before, cell, gap in cells:
+            np.minimum(cell, np.add(before, gap, out=step), out=cell)
+    return row[-1]
 
 
-@unchecked
-def _nearest(
-    queries: tuple[np.ndarray, np.ndarray],
-    terms: tuple[np.ndarray, np.ndarray],
-    hits: tuple[np.ndarray, np.ndarray, np.ndarray],
-    postings: np.ndarray,
-    cost: np.ndarray,
-) -> tuple[np.ndarray, np.ndarray]:
-    """Each query's nearest terms, or -1, and their cost for each phone; both of shape (queries, _MOST_MATCHES).
-
-    `hits` has a query, and the range of `postings` that shares one of its keys.
-    """
-    found = np.full((len(queries[1]) - 1, _MOST_MATCHES), -1)
-    shares = np.full(found.shape, _MOST_COST)
-    last_query = np.full(len(terms[1]) - 1, -1)
-    row = np.empty(LONGEST + 1, np.float32)
-    for hit in range(len(hits[0])):
-        query = hits[0][hit]
-        heard = queries[0][queries[1][query] : queries[1][query + 1]]
-        for posting in range(hits[1][hit], hits[2][hit]):
-            term = postings[posting]
-            size = terms[1][term + 1] - terms[1][term]
-            longer = max(size, len(heard))
-            most = shares[query, -1] * longer
-            if last_query[term] == query or size > LONGEST or 0.5 * abs(size - len(heard)) > most:
-                continue
-            last_query[term] = query
-            share = distance(heard, terms[0][terms[1][term] : terms[1][term + 1]], cost, most, row) / longer
-            for place in range(_MOST_MATCHES):
-                if share < shares[query, place]:
-                    share, shares[query, place] = shares[query, place], share
-                    term, found[query, place] = found[query, place], term
-    return found, shares
+def _top_bits(keys: np.ndarray) -> np.ndarray:
+    return (keys >> np.uint64(64 - _SIEVE_BITS)).view(np.int64)
 
 
-def _keys_of(sounds: Ragged) -> tuple[np.ndarray, np.ndarray]:
-    consonants = sounds.through(classes())
-    return _keys(*consonants.where((consonants.values > 0) & (sounds.lengths <= LONGEST)[sounds.row_ids]))
+class _Index:
+    """The terms by their keys."""
+
+    def __init__(self, terms: Ragged) -> None:
+        self._terms = terms
+        self._columns = _padded(terms)
+        blocks = list(_keys(terms))
+        keys = np.concatenate([own.ravel() for _, own in blocks])
+        order = np.argsort(keys)
+        owners = np.concatenate([rows.repeat(own.shape[1]) for rows, own in blocks])[order]
+        self._keys, starts = np.unique(keys[order], return_index=True)
+        self._postings = Ragged(owners, np.append(starts, len(keys)))
+        self._sieve = np.zeros(1 << _SIEVE_BITS, bool)
+        self._sieve[_top_bits(keys)] = True
+
+    def _hits(self, queries: Ragged) -> Iterator[np.ndarray]:
+        """Rows of (query, the number of one of its keys, that key's place in the index), transposed."""
+        for rows, keys in _keys(queries):
+            row, key = np.nonzero(self._sieve[_top_bits(keys)])
+            place = self._keys.searchsorted(keys[row, key]).clip(0, len(self._keys) - 1)
+            yield np.array([rows[row], key, place])[:, self._keys[place] == keys[row, key]]
+
+    def _pairs(self, queries: Ragged) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+        """Each query and term that share a key, once, in the order of their widths: those, the two, and the first key.
+
+        All four go into one number, since numbers are sorted far faster than rows.
+        """
+        query, key, place = np.hstack(list(self._hits(queries)))
+        postings = self._postings.take(place)
+        query_shift = _KEY_BITS + self._terms.size.bit_length()
+        width_shift = query_shift + queries.size.bit_length()
+        of_hits = (_WIDTHS[queries.lengths[query]] * len(_WIDTHS) << width_shift) + (query << query_shift) + key
+        of_terms = (_WIDTHS[self._terms.lengths] << width_shift) + (np.arange(self._terms.size) << _KEY_BITS)
+        codes = np.sort(of_hits.repeat(postings.lengths) + of_terms[postings.values])
+        codes = codes[np.diff(codes >> _KEY_BITS, prepend=-1) != 0]
+        query = (codes & (1 << width_shift) - 1) >> query_shift
+        term = (codes & (1 << query_shift) - 1) >> _KEY_BITS
+        return codes >> width_shift, query, term, codes & (1 << _KEY_BITS) - 1
+
+    def _measured(self, queries: Ragged, widths: np.ndarray, query: np.ndarray, term: np.ndarray) -> np.ndarray:
+        columns = _padded(queries)
+        is_first = np.diff(widths, prepend=-1) != 0
+        is_first[::_PAIRS_AT_ONCE] = True
+        bounds = [*np.flatnonzero(is_first).tolist(), len(query)]
+        found = np.empty(len(query), np.float32)
+        for first, end in zip(bounds, bounds[1:]):
+            query_width, term_width = divmod(widths[first], len(_WIDTHS))
+            heard = columns[:query_width].take(query[first:end], axis=1)
+            found[first:end] = distances(heard, self._columns[:term_width].take(term[first:end], axis=1))
+        return found
+
+    def nearest(self, queries: Ragged) -> tuple[np.ndarray, np.ndarray]:
+        """Each query's nearest terms, or -1, and their costs; both of shape (queries, _MOST_MATCHES)."""
+        nearest = np.full((queries.size, _MOST_MATCHES), -1)
+        nearest_costs = np.zeros(nearest.shape)
+        widths, query, term, key = self._pairs(queries)
+        cost = self._measured(queries, widths, query, term)
+        share = cost / np.maximum(queries.lengths[query], self._terms.lengths[term])
+        near = np.flatnonzero(share < MOST_COST)
+        near = near[np.lexsort((term[near] + key[near] * self._terms.size, share[near], query[near]))]
+        rank = np.arange(len(near)) - query[near].searchsorted(query[near])
+        is_kept = rank < _MOST_MATCHES
+        near = near[is_kept]
+        nearest[query[near], rank[is_kept]] = term[near]
+        nearest_costs[query[near], rank[is_kept]] = cost[near]
+        return nearest, nearest_costs
 
 
-def sound_alikes(queries: Ragged, terms: Ragged) -> Matches:
-    """Both have a row of phones for each sound."""
-    keys, postings = _keys_of(terms)
-    order = np.argsort(keys, kind="stable")
-    distinct, starts = np.unique(keys[order], return_index=True)
-    wanted, askers = _keys_of(queries)
-    place = np.searchsorted(distinct, wanted)
-    is_hit = np.append(distinct, 0)[place] == wanted
-    bounds = np.append(starts, [len(keys)] * 2)
-    hits = askers[is_hit], bounds[place[is_hit]], bounds[place[is_hit] + 1]
-    found, shares = _nearest(tuple(queries), tuple(terms), hits, postings[order], costs())  # type: ignore[arg-type]
-    query, rank = np.nonzero(found >= 0)
-    term = found[query, rank]
-    return Matches(query, term, shares[query, rank] * np.maximum(queries.lengths[query], terms.lengths[term]))
+def nearest_terms(queries: Sequence[bytes], terms: Sequence[bytes]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Three arrays in step: a query's number, that of one of its nearest terms, and their distance."""
+    distinct = [sound for sound in dict.fromkeys(queries) if 0 < len(sound) <= _LONGEST]
+    usable = np.flatnonzero([0 < len(sound) <= _LONGEST for sound in terms])
+    nearest = np.full((len(distinct) + 1, _MOST_MATCHES), -1)  # the last row is for the queries that were left out
+    nearest_costs = np.zeros(nearest.shape)
+    if len(usable):
+        index = _Index(as_ragged([terms[k] for k in usable.tolist()]))
+        for first in range(0, len(distinct), _QUERIES_AT_ONCE):
+            own = slice(first, min(first + _QUERIES_AT_ONCE, len(distinct)))
+            nearest[own], nearest_costs[own] = index.nearest(as_ragged(distinct[own]))
+    numbers = {sound: k for k, sound in enumerate(distinct)}
+    which = np.array([numbers.get(sound, -1) for sound in queries], int)
+    query, rank = np.nonzero(nearest[which] >= 0)
+    return query, usable[nearest[which[query], rank]], nearest_costs[which[query], rank]

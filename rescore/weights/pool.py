@@ -13,18 +13,18 @@ from rescore.base.progress import track
 from rescore.base.ragged import Ragged, offsets_of
 from rescore.engine.engine import Engine, engine_for
 from rescore.engine.group import rescore_group
-from rescore.engine.items import Item, Rescored
+from rescore.engine.plan import Plan
+from rescore.engine.rescored import Rescored
 from rescore.engine.score import listed, with_scores
-from rescore.engine.speech import BLOCK_UTTERANCES, Task, unpack
 from rescore.evaluation.bleu import Bleu
 from rescore.evaluation.units import Counting
 from rescore.language.marked import MarkedText
 from rescore.lattice.align import distances
 from rescore.lattice.graph import Graph, Weights
 from rescore.lattice.nbest import NBest
-from rescore.methods.options import Options
 from rescore.methods.roles import Scorer
 from rescore.model.folder import blaming_damage
+from rescore.records.dataset import BLOCK_UTTERANCES, Task
 from rescore.weights.loglinear import Lists
 
 Cost = Callable[[str, Sequence[str]], np.ndarray]  # of each hypothesis, given the reference
@@ -41,21 +41,20 @@ class Example(NamedTuple):
 
 def _example(group: str, rescored: Rescored) -> Example:
     """Only the rescored graph is kept whole, since all examples stay in memory."""
-    utterance, reference, *_ = rescored.item
-    assert reference is not None
-    item = Item(utterance.with_graph(Graph()))
+    utterance = rescored.utterance
+    assert rescored.reference is not None
     first_pass = rescored.first_pass and rescored.first_pass.compact()
-    lean = replace(rescored, item=item, first_pass=first_pass, static=None)
-    return Example(group, reference, utterance.first_pass_text(), lean)
+    lean = replace(rescored, utterance=utterance.with_graph(Graph()), first_pass=first_pass, static=None)
+    return Example(group, rescored.reference, utterance.first_pass_text(), lean)
 
 
-def examples_of(options: Options, task: Task) -> list[Example]:
-    engine = engine_for(options)
+def examples_of(plan: Plan, task: Task) -> list[Example]:
+    engine = engine_for(plan)
     with blaming_damage(engine.model):
         return [
-            _example(group, rescored)
-            for group, block in task
-            for _, members in rescore_group(engine, unpack(block))
+            _example(block.group, rescored)
+            for block in task
+            for _, members in rescore_group(engine, block)
             for rescored in members
         ]
 

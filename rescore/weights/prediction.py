@@ -11,7 +11,7 @@ One set of weights serves all recognisers, once two things are known about the i
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -20,37 +20,24 @@ from rescore.base.ragged import Ragged
 from rescore.engine.lists import prepared, texts_and_scores
 from rescore.lattice.graph import Weights
 from rescore.lattice.utterance import FIRST_CHOICE, POOLED, Utterance
-from rescore.lm.backoff import Backoff, load_models
-from rescore.lm.ngrams import Ngrams
+from rescore.lm.ngrams import LanguageModel, Ngrams
 from rescore.methods.model import Model
-from rescore.methods.options import ADAPTED, BACKGROUND, Options
-from rescore.methods.registry import playing
-from rescore.methods.roles import Adapter
-from rescore.methods.scorers.ratio import Floored
+from rescore.methods.options import ADAPTED, BACKGROUND
+from rescore.methods.roles import Adapter, Method, Scorer
 from rescore.text.vocabulary import BOS, bracket
 
-SAMPLE = 300  # lists
+# These were set by hand, from the development sets of AISHELL-1, `books` and Whisper's lists.
+SAMPLE = 300  # lists: enough for a steady slope, and quick beside the run
 _FULL_TRUST = 0.5  # the slope
-_FULL_FIT = 1.0  # nats for each token, that the n-grams gain over the unigram
+_FULL_FIT = 1.0  # nats a token that the n-grams gain over the unigram: related text gave 1.3 or more, other text 0.5
 _POOR_FIT = 0.7  # of the full one
 _TOKENS_TO_JUDGE = 100  # of speech; with fewer, the fit says more about the sentence than about the LM
+_LISTS_TO_JUDGE = 10  # with fewer, a slope is noise
 _BOLD_FROM = 0.6  # the trust
 _USUAL_SLOPE = 0.4  # which is taken where the input shows too little
 _SPREAD_OF_SLOPES = 0.3  # between inputs
-_ALONE = 0.35  # the background's weight at full trust, where `lower` does not take a part of it back
-
-# At full trust, beside a first pass of weight one. `python -m recipes.untuned.fit` prints these.
-SHARED = {
-    BACKGROUND: 0.68,
-    ADAPTED: 0.26,
-    "search": 0.22,
-    "lower.1": -0.5,
-    "lower.2": -0.25,
-    "unknown": -5.23,
-    "ratio.2": -0.21,
-    "sound.fit": 0.34,
-    "sound.documents": 0.41,
-}
+_ALONE = 0.35  # the background's weight at full trust, where no method takes a part of it back
+_UNIGRAM = "unigram"
 
 
 class Profile(NamedTuple):
@@ -58,11 +45,13 @@ class Profile(NamedTuple):
     charges: dict[str, float]  # by feature: the mean log probability of a token
 
 
-def _lms(model: Model) -> dict[str, Backoff | Floored]:
-    lm = model.ngram_model
-    lower = {f"lower.{order}": lm.truncated(order) for order in (1, 2) if order < lm.order}
-    ratio = load_models(model.part("ratio")) if model.has("ratio") else []
-    return {**lower, **{f"ratio.{own.order}": Floored(own) for own in ratio}}
+def shared_weights(methods: Sequence[Method]) -> dict[str, float]:
+    """At full trust, beside a first pass of weight one."""
+    return {name: weight for method in methods for name, weight in method.list_weights().items()}
+
+
+def _lms(methods: Sequence[Method]) -> dict[str, LanguageModel]:
+    return {name: lm for method in methods if isinstance(method, Scorer) for name, lm in method.lms.items()}
 
 
 def _slope(owner: np.ndarray, first_pass: np.ndarray, lm: np.ndarray) -> float:
@@ -70,36 +59,42 @@ def _slope(owner: np.ndarray, first_pass: np.ndarray, lm: np.ndarray) -> float:
     x, y = (values - (np.bincount(owner, values) / np.bincount(owner))[owner] for values in (first_pass, lm))
     spreads = np.bincount(owner, x * x)
     lists = np.count_nonzero(spreads > 1e-9)
-    if lists < 10:
+    if lists < _LISTS_TO_JUDGE:
         return _USUAL_SLOPE
     slope = x @ y / spreads.sum()
     variance = np.sum(np.bincount(owner, x * (y - slope * x)) ** 2) / spreads.sum() ** 2 + 1 / lists**1.5
     return float(slope + (_USUAL_SLOPE - slope) * variance / (variance + _SPREAD_OF_SLOPES**2))
 
 
-def _scored(model: Model, texts: Iterable[str]) -> tuple[Ragged, dict[str, np.ndarray], dict[str, float]]:
+def _scored(
+    model: Model, lms: Mapping[str, LanguageModel], texts: Iterable[str]
+) -> tuple[Ragged, dict[str, np.ndarray], dict[str, float]]:
     """The texts' tokens; and by LM, each token's log probability, and their mean."""
     stream = bracket(Ragged.of(list(map(model.tokeniser.ids, texts))))
     ngrams, rows = Ngrams.of_tokens(stream.values, model.order)
-    by_token = {name: lm.score(ngrams)[rows] for name, lm in {BACKGROUND: model.background, **_lms(model)}.items()}
+    lms = {BACKGROUND: model.background, **lms}
+    if model.ngram_model.order > 1:
+        lms[_UNIGRAM] = model.ngram_model.truncated(1)
+    by_token = {name: lm.score(ngrams)[rows] for name, lm in lms.items()}
     return stream, by_token, {name: float(values[stream.values != BOS].mean()) for name, values in by_token.items()}
 
 
 def _fit(charges: dict[str, float]) -> float:
-    gain = charges[BACKGROUND] - charges["lower.1"] if "lower.1" in charges else _FULL_FIT
+    gain = charges[BACKGROUND] - charges[_UNIGRAM] if _UNIGRAM in charges else _FULL_FIT
     return float(np.clip(gain / _FULL_FIT, 0, 1))
 
 
 def fits_poorly(model: Model, texts: Iterable[str]) -> bool:
     """Whether the LM is too weak on this speech to take the place of a decoder's own."""
-    return _fit(_scored(model, texts)[2]) < _POOR_FIT
+    return _fit(_scored(model, {}, texts)[2]) < _POOR_FIT
 
 
-def profile_of(model: Model, sample: Iterable[Utterance], has_means: bool) -> Profile:
+def profile_of(model: Model, methods: Sequence[Method], sample: Iterable[Utterance], has_means: bool) -> Profile:
     lists = [texts_and_scores(prepared(own, model.tokeniser, has_means)) for own in sample if not own.is_empty]
     if not lists:
         return Profile(_USUAL_SLOPE / _FULL_TRUST, {})
-    stream, by_token, charges = _scored(model, (text for texts, _ in lists for text in texts))
+    weighed = {name: lm for name, lm in _lms(methods).items() if name in shared_weights(methods)}
+    stream, by_token, charges = _scored(model, weighed, (text for texts, _ in lists for text in texts))
     is_scored = stream.values != BOS
     centred = np.add.reduceat((by_token[BACKGROUND] - charges[BACKGROUND]) * is_scored, stream.offsets[:-1])
     owner = np.repeat(np.arange(len(lists)), [len(texts) for texts, _ in lists])
@@ -120,24 +115,16 @@ def predicted_static(profile: Profile) -> dict[str, float]:
     return {"acoustic": 1.0, FIRST_CHOICE: 1.0, POOLED: 1.0, **_with_bonus({BACKGROUND: _ALONE}, profile)}
 
 
-def predicted(profile: Profile, model: Model, methods: Collection[str], shared: Weights) -> dict[str, float]:
+def predicted(profile: Profile, model: Model, methods: Sequence[Method], shared: Weights) -> dict[str, float]:
     """The weights that take the place of the static ones and the methods' own."""
-    active = {BACKGROUND, *methods}
-    active |= {ADAPTED} if playing(Adapter, methods) else set()
-    active |= {"unknown"} if model.unit == "word" else set()
-    weights = {name: weight for name, weight in shared.items() if name.partition(".")[0] in active}
-    kept = {name: weight for name, weight in weights.items() if name.partition(".")[0] in ("sound", "search")}
-    if "lower" not in methods or model.ngram_model.order < 3:  # the others were fitted beside it
-        return _with_bonus({**kept, BACKGROUND: _ALONE, **({ADAPTED: _ALONE} if ADAPTED in active else {})}, profile)
-    # To penalise unknown words and favour rare ones does harm unless the collection is like the speech.
-    cautious = {**kept, BACKGROUND: _ALONE, ADAPTED: weights.get(ADAPTED, 0.0)}
+    unused = set() if any(isinstance(method, Adapter) for method in methods) else {ADAPTED}
+    unused |= set() if model.unit == "word" else {"unknown"}
+    weights = {name: weight for name, weight in shared.items() if name not in unused}
+    # To take LMs out, and so favour rare words, does harm unless the collection is like the speech.
+    risky = {BACKGROUND, "unknown", *_lms(methods)}
+    cautious = {**{name: weight for name, weight in weights.items() if name not in risky}, BACKGROUND: _ALONE}
+    if BACKGROUND not in weights:
+        return _with_bonus(cautious if ADAPTED in unused else {**cautious, ADAPTED: _ALONE}, profile)
     boldness = float(np.clip((profile.trust - _BOLD_FROM) / (1 - _BOLD_FROM), 0, 1))
     blend = {name: boldness * weight + (1 - boldness) * cautious.get(name, 0.0) for name, weight in weights.items()}
     return _with_bonus(blend, profile)
-
-
-def with_prediction(options: Options, model: Model, profile: Profile) -> Options:
-    weights = {**options.weights.final, **predicted(profile, model, options.methods, SHARED)}
-    if options.has_context or options.hotwords:  # the user's own names are often unknown to the LM
-        weights.pop("unknown", None)
-    return options.with_weights(graph=weights, final=weights)

@@ -3,18 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from rescore.base.ragged import Ragged
 from rescore.base.workers import Workers
+from rescore.engine.plan import FeatureWeights
 from rescore.lattice.graph import Weights
-from rescore.methods.options import Options
 from rescore.weights.loglinear import Lists, fit
 from rescore.weights.pool import Pool
 
-_MOST_FOLDS = 6
+_MOST_FOLDS = 6  # each is a fit for each method that is judged, and more change little
 
 
 def _folds(groups: Sequence[str]) -> np.ndarray:
@@ -71,10 +71,10 @@ class Problem:
         found = fit(self._without(off)[0], self._vector(start, off), self._vector(self.anchor, off), self._basis(off))
         return {name: round(float(w), 6) for name, w in zip(self.lists.names, found) if not _is_off(name, off)}
 
-    def refit(self, options: Options, off: Collection[str] = ()) -> Options:
-        final = self.fit(options.weights.final, off)
-        graph = self.fit(options.weights.graph, {*off, *self.of_sentences}) if self.of_sentences else final
-        return options.with_weights(graph=graph, final=final)
+    def refit(self, weights: FeatureWeights, off: Collection[str] = ()) -> FeatureWeights:
+        final = self.fit(weights.final, off)
+        graph = self.fit(weights.graph, {*off, *self.of_sentences}) if self.of_sentences else final
+        return replace(weights, graph=graph, final=final)
 
     def cross_validate(self, start: Weights, workers: Workers, off: Collection[str] = ()) -> HeldOut:
         (lists, numbers) = self._without(off)

@@ -1,4 +1,4 @@
-"""The weights that stand in for tuned ones, and from which tuning starts."""
+"""The weights that stand in for tuned ones, and from which tuning starts. All were set by hand."""
 
 from __future__ import annotations
 
@@ -7,29 +7,28 @@ from collections.abc import Iterable
 from rescore.language.script import has_han
 from rescore.lattice.graph import Weights
 from rescore.lattice.utterance import Utterance
-from rescore.methods.options import ADAPTED, BACKGROUND, Options
+from rescore.methods.options import ADAPTED, BACKGROUND
 from rescore.methods.registry import method_class
 from rescore.methods.roles import Adapter
 
 # Without the first pass's LM, nothing else chooses between bills and bills'.
 PLAIN_SPELLING = {"punctuated": -3.0}
+_ADAPTED_SHARE = 0.7  # of the background's weight: the mixture has seen the first pass's errors, so it counts for less
 
 
 def lacks_its_lm(utterance: Utterance) -> bool:
     """Whether it is an HMM's lattice without LM scores, so that the model's LM has to stand in for them."""
-    return utterance.kind in ("slf", "kaldi") and "lm" not in utterance.graph.features
+    return utterance.traits.has_likelihoods and "lm" not in utterance.graph.features
 
 
 def untuned_static(utterance: Utterance, first_pass_lm: str) -> dict[str, float]:
     """Cautious weights for an input like this one. The bonus for each token offsets what the new LM charges."""
     weights = utterance.first_pass_in_nats
     features = utterance.graph.features
-    if utterance.kind == "transcript" and not has_han("".join(utterance.graph.words)):
-        return {
-            "acoustic": 1.0,
-            BACKGROUND: 0.0,
-        }  # there is nothing to choose among but candidates, which bring their odds
-    if utterance.kind in ("nbest", "transcript") or (utterance.kind == "k2" and "lm" not in weights):
+    if not utterance.traits.has_rivals and not has_han("".join(utterance.graph.words)):
+        # There is nothing to choose among but candidates, which bring their odds.
+        return {"acoustic": 1.0, BACKGROUND: 0.0}
+    if "lm" not in weights and not utterance.traits.has_likelihoods:  # an end-to-end model's log probabilities
         return {"acoustic": 1.0, BACKGROUND: 0.25, "tokens": 1.25}
     if "lm" not in features:  # an HMM's acoustic scores, which need an LM weight of about ten
         keeps_posterior = "posterior" in features and first_pass_lm != "replace"
@@ -48,11 +47,6 @@ def start_weights(static: Weights, methods: Iterable[str]) -> dict[str, float]:
     weights = dict(static)
     for method in map(method_class, methods):
         if issubclass(method, Adapter):
-            weights[ADAPTED] = 0.7 * static.get(BACKGROUND, 0.0)
+            weights[ADAPTED] = _ADAPTED_SHARE * static.get(BACKGROUND, 0.0)
         weights.update(method.default_weights)
     return weights
-
-
-def starting_from(options: Options, static: dict[str, float]) -> Options:
-    weights = start_weights(static, options.methods)
-    return options.with_weights(static=static, graph=weights, final=weights)

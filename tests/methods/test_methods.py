@@ -3,7 +3,9 @@
 import numpy as np
 import pytest
 
-from rescore.api.options import resolve_options
+from rescore.api.plan import make_plan, set_up
+from rescore.api.request import Request
+from rescore.base.settings import resolve
 from rescore.engine.adapt import AdaptedLM, offered_for
 from rescore.engine.engine import Engine
 from rescore.engine.settings import run_settings
@@ -14,9 +16,9 @@ from rescore.methods.options import Options
 from rescore.methods.registry import built_in, playing
 from rescore.methods.roles import Adapter, PerUtterance
 from rescore.methods.scorers.timing import support
-from rescore.methods.settings import resolve
 from rescore.methods.snippet import Group
 from rescore.model.folder import open_model
+from rescore.records.utterances import UtteranceSet
 from rescore.text.vocabulary import BOS, EOS
 from rescore.topics.bags import FeatureSpace
 from rescore.topics.lda import TopicModel
@@ -35,7 +37,7 @@ def model(en):
 
 def snippets(model, texts, **settings):
     evidence = [Evidence.of_tokens(model, model.tokeniser.ids(text)) for text in texts]
-    return list(cut(Group(evidence), resolve(run_settings(()), {"snippet.tokens": 0, **settings}), causal=False))
+    return list(cut(Group(evidence), resolve(run_settings(()), {"snippet.tokens": 0, **settings})))
 
 
 def adapt(model, name, texts=SEA, **settings):
@@ -50,7 +52,7 @@ def log_likelihoods(model, lms):
 
 def test_every_component_and_the_mixture_sum_to_one(model):
     names = [adapter.name for adapter in playing(Adapter, built_in()) if adapter.name != "companion"]
-    engine = Engine(model, resolve_options(model, {"method": names, "settings": {}})[0])
+    engine = Engine(model, make_plan(set_up(Request(model.folder, method=names)), UtteranceSet()))
     (snippet,) = snippets(model, SEA)
     mixture = AdaptedLM(engine, snippet, offered_for(engine, snippet), [(0, snippet.group.evidence[0].ngrams)]).mixture(
         0

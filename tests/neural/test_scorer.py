@@ -89,12 +89,7 @@ def test_the_prompt_tells_the_topic_and_never_the_utterance(en, tiny_lm, shown):
     assert {prompt for prompt, _ in shown} == {""}
 
 
-def test_passages_and_names_come_from_the_documents(en, tiny_lm, shown):
-    run(en, tiny_lm, method="search,neural", settings={"neural.passages": 20})
-    passage = shown[0][0].partition("\n\n")[0]
-    collection = (en / "docs.jsonl").read_text().lower()
-    assert len(passage) > 40 and " ".join(passage.split()[:5]) in collection
-    shown.clear()
+def test_names_come_from_the_documents(tiny_lm, shown):
     talk = {"a": "Tonight Dr. Kowalsky points the Hallvorsen telescope at Orion."}
     options = {"neural": tiny_lm / "hf", "settings": {"neural.beam": 20}}
     rescore.correct(talk, context=[{"text": NOTES}], **options)

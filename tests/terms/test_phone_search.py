@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from rescore.language.phones import costs, sound_of
 from rescore.language.pronouncing import pronounce, spelt_out
-from rescore.terms.phone_search import as_ragged, distance, sound_alikes
+from rescore.terms.phone_search import MOST_COST, distances, nearest_terms
 
 SOUND = st.lists(st.integers(1, 39), max_size=8).map(bytes)
 
@@ -27,8 +27,8 @@ def plain_distance(a, b):
 
 @given(SOUND, SOUND)
 def test_the_distance_is_that_of_the_recurrence(a, b):
-    rows = as_ragged([a, b])
-    found = distance(rows.row(0), rows.row(1), costs(), np.inf, np.empty(41, np.float32))
+    heard, term = (np.array([*sound, 0, 0], np.intp)[:, None] for sound in (a, b))  # with padding
+    (found,) = distances(heard, term)
     assert found == pytest.approx(plain_distance(a, b), abs=1e-4)
 
 
@@ -36,10 +36,24 @@ def test_the_distance_is_that_of_the_recurrence(a, b):
 def test_a_term_with_one_phone_lost_is_found(terms, data):
     lost = data.draw(st.integers(0, len(terms[0]) - 1))
     heard = terms[0][:lost] + terms[0][lost + 1 :]
-    found = sound_alikes(as_ragged([b"", heard]), as_ragged(terms))
+    _, found, cost = nearest_terms([b"", heard], terms)
     consonants = sum(15 < phone < 37 for phone in terms[0])
-    assert consonants < 2 or 0 in found.term
-    assert found.cost == pytest.approx([plain_distance(heard, terms[term]) for term in found.term], abs=1e-4)
+    assert consonants < 2 or 0 in found
+    assert cost == pytest.approx([plain_distance(heard, terms[term]) for term in found], abs=1e-4)
+
+
+VOWELS = st.lists(st.integers(1, 15), min_size=1, max_size=13).map(bytes)
+
+
+@given(st.lists(VOWELS, max_size=6), st.lists(VOWELS, max_size=8))
+def test_the_three_nearest_are_found_among_terms_that_share_a_key(queries, terms):
+    """Vowels are in no key, so all these share the empty one."""
+    query, term, cost = nearest_terms(queries, terms)
+    for k, heard in enumerate(queries):
+        shares = sorted(plain_distance(heard, own) / max(len(heard), len(own)) for own in terms)
+        found = [c / max(len(heard), len(terms[t])) for t, c in zip(term[query == k], cost[query == k])]
+        if all(abs(share - MOST_COST) > 1e-5 for share in shares):
+            assert found == pytest.approx([share for share in shares if share < MOST_COST][:3], abs=1e-5)
 
 
 def test_near_sounds_cost_less():

@@ -7,9 +7,11 @@ import numpy as np
 import pytest
 
 import rescore
+from rescore.methods.options import Options
+from rescore.methods.scorers.lower import Lower
 from rescore.model.folder import open_model
 from rescore.weights.early_exit import least_safe_lead
-from rescore.weights.prediction import SHARED, Profile, _slope, predicted
+from rescore.weights.prediction import Profile, _slope, predicted, shared_weights
 from tests.support.world import speech
 
 
@@ -23,9 +25,11 @@ def test_the_slope_is_taken_within_lists():
 
 
 def test_a_half_trusted_lm_has_no_say_about_rare_and_unknown_words(en):
-    half, whole = (predicted(Profile(trust, {}), open_model(en / "model"), ["lower"], SHARED) for trust in (0.5, 1))
+    model = open_model(en / "model")
+    methods = [Lower(model, Options())]
+    half, whole = (predicted(Profile(trust, {}), model, methods, shared_weights(methods)) for trust in (0.5, 1))
     assert half["unknown"] == half["lower.1"] == 0 < half["background"] < 0.5 * whole["background"]
-    assert whole["unknown"] == SHARED["unknown"]
+    assert whole["unknown"] == shared_weights(methods)["unknown"] < 0
 
 
 def error_rates(model, utterances):
@@ -109,9 +113,11 @@ def test_a_lead_is_safe_where_many_lists_show_no_gain(gains_up_to, count, expect
     assert least_safe_lead(leads, 1.0 * (leads <= gains_up_to)) == expected
 
 
-def test_quicker_settings_serve_only_the_default_method_on_characters(zh, en):
-    def beam(world, **options):
-        return rescore.run(world / "model", world / "test.jsonl", jobs=1, **options).summary["settings"]["beam"]
+def test_the_quick_settings_are_taken_only_when_asked_for(zh):
+    def chosen(**settings):
+        found = rescore.run(zh / "model", zh / "test.jsonl", jobs=1, settings=settings).summary["settings"]
+        return [found[name] for name in ("beam", "snippet.tokens", "search.documents", "search.order")]
 
-    assert beam(zh) == 8
-    assert beam(zh, settings={"beam": 12}) == beam(zh, method="search") == beam(en) == 12
+    assert chosen() == [12, 60, 20, 4]
+    assert chosen(quick=True) == [8, 100, 10, 3]
+    assert chosen(quick=True, beam=12) == [12, 100, 10, 3]

@@ -17,7 +17,9 @@ from rescore.formats.decoders.torch_file import HOW_TO_SAVE, Inert
 from rescore.formats.tables.keyed import clean_id
 from rescore.lattice.graph import Graph, GraphError, make_graph
 from rescore.lattice.tokenise import chain_ends
-from rescore.lattice.utterance import Utterance
+from rescore.lattice.utterance import Traits, Utterance
+
+_TRAITS = Traits("k2", has_alignments=True, has_symbol_ids=True)
 
 
 @dataclass(frozen=True)
@@ -36,7 +38,7 @@ def k2_utterance(name: str, fsa: Fsa, symbols: Symbols, graph_scale: float, plac
     limits.ARCS.check(max(len(fsa.src), fsa.states, len(fsa.words.values)), f"{place}: {name}")
     first_pass = {"acoustic": 1.0} if fsa.lm_scores is None else {"acoustic": 1.0, "lm": graph_scale}
     if not len(fsa.src):
-        return Utterance(name, Graph(), "k2", first_pass, place)
+        return Utterance(name, Graph(), _TRAITS, first_pass, place)
     if min(fsa.src.min(), fsa.dst.min()) < 0 or max(fsa.src.max(), fsa.dst.max()) >= fsa.states:
         raise GraphError("an arc leads to a state that does not exist")
     features = {"acoustic": fsa.scores}
@@ -54,7 +56,7 @@ def k2_utterance(name: str, fsa: Fsa, symbols: Symbols, graph_scale: float, plac
     src, dst = chain_ends(fsa.src, fsa.dst, offsets, fsa.states) if len(ids) > len(fsa.src) else (fsa.src, fsa.dst)
     features = {feature: np.where(origin < 0, 0, values[origin]) for feature, values in features.items()}
     graph = make_graph(src, dst, *symbols.labels(ids, f"{place}: {name}"), features, 0, fsa.states - 1, origin=origin)
-    return Utterance(name, graph, "k2", first_pass, place, is_byte_level=symbols.has_bytes)
+    return Utterance(name, graph, _TRAITS, first_pass, place, is_byte_level=symbols.has_bytes)
 
 
 def _is_array(value: Any, kinds: str, length: int | None = None) -> bool:

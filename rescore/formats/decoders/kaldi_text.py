@@ -78,19 +78,15 @@ def read_kaldi_text(chunks: Iterable[tuple[int, str]], path: Path, options: Read
         yield attempt(clean_id(key), f"{path}:{line}", _utterance, clean_id(key), body, path, line + 1, options)
 
 
-def lattice_text(name: str, graph: Graph, frame_shift: float) -> str:
-    """A CompactLattice entry, with words for labels, from a word graph with the features `acoustic` and `lm`.
+def lattice_text(name: str, graph: Graph, frame_shift: float, ids: Mapping[str, int]) -> str:
+    """A CompactLattice entry, from a word graph with the features `acoustic` and `lm`. `ids` numbers the words.
 
     Transition ids are not kept: a known duration becomes that many 1s.
     """
-    symbols = np.array([word.strip() or "<eps>" for word in graph.words], object)[graph.label]
+    words = np.array([word.strip() or "<eps>" for word in graph.words], object)[graph.label]
+    symbols = map(ids.__getitem__, words)
     costs = (0.0 - graph.total({"lm": 1})).tolist(), (0.0 - graph.total({"acoustic": 1})).tolist()
     ticks = np.zeros(graph.nodes, int) if graph.times is None else np.round(graph.times / frame_shift).astype(int)
     frames = map("_".join, map("1".__mul__, (ticks[graph.dst] - ticks[graph.src]).tolist()))
     arcs = map("{}\t{}\t{}\t{:.7g},{:.7g},{}\n".format, graph.src.tolist(), graph.dst.tolist(), symbols, *costs, frames)
     return "".join([f"{name} \n", *arcs, f"{graph.nodes - 1}\n" if len(graph) else "", "\n"])
-
-
-def with_ids(entry: str, ids: Mapping[str, int]) -> str:
-    """An entry of `lattice_text` with its words numbered, as Kaldi's tools want them."""
-    return re.sub(r"(?m)^([0-9]+\t[0-9]+\t)([^\t]+)", lambda match: f"{match[1]}{ids[match[2]]}", entry)

@@ -15,9 +15,10 @@ from rescore.formats.tables.keyed import clean_id, parse_number
 from rescore.language.pieces import detokenise
 from rescore.language.tokens import without_non_speech
 from rescore.lattice.graph import list_graph
-from rescore.lattice.utterance import CHOICE_MARGIN, FIRST_CHOICE, Hypotheses, Utterance
+from rescore.lattice.utterance import CHOICE_MARGIN, FIRST_CHOICE, Hypotheses, Traits, Utterance
 from rescore.text.files import json_records
 
+TRAITS = Traits("nbest", is_text=True)
 FIELD = "field"  # the prefix of the features that come from a hypothesis's further fields
 _PLAIN_TEXTS = re.compile(r"[\w']+(?:[ \n][\w']+)*")  # lines with no pieces, noise symbols or odd spaces
 _SHAPE = 'write {"id": ..., "hyps": [{"text": ..., "score": ...}]}'
@@ -46,7 +47,7 @@ def list_utterance(
     verbatim = first if first != " ".join(first.split()) and len(first.splitlines()) == 1 else ""
     is_usual = texts and sum(map(abs, chain.from_iterable(features.values()))) < 1e100
     source = Hypotheses(spoken, features) if is_usual else list_graph(spoken, features)  # which refuses bad scores
-    return Utterance(name, source, "nbest", first_pass, place, verbatim=verbatim)
+    return Utterance(name, source, TRAITS, first_pass, place, verbatim=verbatim)
 
 
 def _is_number(value: object) -> bool:

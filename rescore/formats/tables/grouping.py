@@ -8,8 +8,9 @@ from dataclasses import dataclass
 
 from rescore.base.errors import PathLike, RescoreError, bad_input, excerpt
 from rescore.formats.tables.keyed import Table, clean_id, parse_number, read_table
-from rescore.formats.tables.lhotse import Segment, read_manifest
+from rescore.formats.tables.lhotse import read_manifest
 from rescore.text.files import natural_key
+from rescore.text.supervision import Segment
 
 
 @dataclass(frozen=True)

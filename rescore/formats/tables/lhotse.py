@@ -10,23 +10,11 @@ from rescore.base import limits
 from rescore.base.errors import PathLike, bad_input, excerpt
 from rescore.formats.tables.keyed import clean_id, parse_number
 from rescore.text.files import json_records, read_lines
+from rescore.text.supervision import Segment
 
 _CHAPTER = re.compile(r"(.*[0-9]+-[0-9]+)-[0-9]{4}(?:_sp[0-9.]+)?")  # LibriSpeech's speaker-chapter-utterance
 _DIGITS = 8  # of a time, as lhotse rounds them
 Entry = Mapping[str, Any]
-
-
-class Segment(NamedTuple):
-    """Where an utterance belongs. Groups are ordered by `recording`, then by `start`."""
-
-    group: str
-    recording: str = ""
-    start: float = 0.0  # of the speech, in the recording
-    duration: float | None = None
-    speaker: str | None = None
-    text: str | None = None
-    channel: Any = 0  # or a list of them
-    lead: float = 0.0  # seconds of audio that the decoder was given before `start`
 
 
 class Cut(NamedTuple):

@@ -7,7 +7,8 @@ from functools import partial
 
 from rescore.base.errors import PathLike
 from rescore.formats.transcripts import nist
-from rescore.formats.transcripts.words import Changes, Content, Word, retimed
+from rescore.formats.transcripts.words import Changes, Content, retimed
+from rescore.text.supervision import Word
 
 
 def _line(old: str, word: Word) -> str:

@@ -7,9 +7,10 @@ from functools import partial
 
 from rescore.base.errors import PathLike, bad_input, excerpt
 from rescore.formats.tables.keyed import clean_id
-from rescore.formats.transcripts.words import Content, Word, line_gap, runs, spliced
+from rescore.formats.transcripts.words import Content, line_gap, runs, spliced
 from rescore.language.script import has_han
 from rescore.text.files import bare_name
+from rescore.text.supervision import Word
 
 _LINE = re.compile(r"[^\r\n]*(?:\r*\n|\r|$)")
 _WORD = re.compile(r"[^\W\d_]")

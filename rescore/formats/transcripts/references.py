@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Container, Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from rescore.base.errors import PathLike, bad_input, excerpt
@@ -31,6 +31,7 @@ class Transcripts:
     texts: dict[str, str]  # under every id that may be an utterance's
     cuts: list[Cut] = field(default_factory=list)
     channels: nist.Channels = field(default_factory=dict)
+    place: str = ""  # how a message names it
 
     def matching(self, ids: Container[str] = _NO_IDS) -> dict[str, str]:
         """Each stretch of speech once. In a lhotse manifest, `ids` decide between a cut and its supervisions."""
@@ -81,8 +82,7 @@ def _of_files(paths: list[Path], root: Path) -> Transcripts:
     return Transcripts("table", {name: text_of(own) for file in files for name, own in file.content.recordings.items()})
 
 
-def open_transcripts(path: Table, side: str = "ref") -> Transcripts:
-    """`side`, ref or hyp, chooses where a file has both."""
+def _open(path: Table, side: str) -> Transcripts:
     if isinstance(path, InMemory):
         return Transcripts("table", {name: row.value for name, row in read_table(path).items()})
     if Path(path).is_dir():
@@ -91,6 +91,11 @@ def open_transcripts(path: Table, side: str = "ref") -> Transcripts:
     if marked_format("\n".join(line for _, line in lines[:1000]), Path(path)) in ("subtitles", "whisper"):
         return _of_files([Path(path)], Path(path))
     return _parse(lines, path, side)
+
+
+def open_transcripts(path: Table, side: str = "ref") -> Transcripts:
+    """`side`, ref or hyp, chooses where a file has both."""
+    return replace(_open(path, side), place=str(path))
 
 
 def read_transcripts(path: Table, side: str = "ref") -> dict[str, str]:

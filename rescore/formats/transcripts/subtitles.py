@@ -8,7 +8,8 @@ from collections.abc import Iterator
 from functools import partial
 
 from rescore.base.errors import PathLike, bad_input
-from rescore.formats.transcripts.words import Content, Word, line_gap, runs, spliced, timed
+from rescore.formats.transcripts.words import Content, line_gap, runs, spliced, timed
+from rescore.text.supervision import Word
 
 _TIME = r"(?:([0-9]{1,4}):)?([0-9]{1,2}):([0-9]{1,2})(?:[,.]([0-9]{1,9}))?"
 _TIMING = re.compile(rf"\s*{_TIME}\s*-->\s*{_TIME}(?:\s.*)?")

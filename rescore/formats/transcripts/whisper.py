@@ -10,8 +10,9 @@ from functools import partial
 from typing import Any
 
 from rescore.base.errors import PathLike, bad_input
-from rescore.formats.transcripts.words import Changes, Content, Word, line_gap, retimed, runs, text_of, timed
+from rescore.formats.transcripts.words import Changes, Content, line_gap, retimed, runs, text_of, timed
 from rescore.text.files import parse_json
+from rescore.text.supervision import Word
 
 _SHAPE = 'give {"segments": [{"start": ..., "end": ..., "text": ...}]}, as Whisper writes it'
 _PER_SEGMENT = 1 << 20  # a piece's `at` is its segment's number times this, plus its own place

@@ -8,22 +8,11 @@ from difflib import SequenceMatcher
 from typing import Callable, NamedTuple
 
 from rescore.language.script import UNSPACED, UNSPACED_CHARACTER
+from rescore.text.supervision import Word
 
 # A long run of unspaced text is cut after its punctuation, or anywhere, so that it can be shared among utterances.
 _RUN = re.compile(rf"\S{{0,40}}?[。？！](?=[{UNSPACED}])|\S{{40,80}}?[{UNSPACED}](?=[{UNSPACED}]{{10}})|\S+")
 _UNIT = re.compile(rf"[{UNSPACED}]|[^\W{UNSPACED}]+|\s*\S")
-
-
-class Word(NamedTuple):
-    """A word as it is written, with its punctuation; or a run of unspaced text."""
-
-    text: str
-    gap: str  # the space before it; empty if it continues the piece before
-    at: int  # where the file has it: an offset or an index, as its format likes
-    end_at: int = 0
-    start: float | None = None  # seconds
-    end: float | None = None
-    confidence: float | None = None
 
 
 Changes = Mapping[int, str]  # by a piece's `at`: its new text, which is empty if it has gone into another piece

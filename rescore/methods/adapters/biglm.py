@@ -10,6 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from rescore.base.ragged import Ragged
+from rescore.base.settings import Settings
 from rescore.lm.backoff import load_models
 from rescore.lm.mixture import Mixture, fit_weights
 from rescore.methods.adapters.classifier import LabelPart
@@ -17,17 +18,21 @@ from rescore.methods.roles import Adapter, Offered
 from rescore.methods.snippet import Snippet
 from rescore.text.vocabulary import BOS, bracket
 
+_OVERVIEW = 5000  # utterances: plenty for a dozen weights, and little to send with each task
+
 
 class BigLM(Adapter):
     name = "biglm"
     part = LabelPart()
     mixture_weights = {"biglm": 1.0}
-    needs_overview = True
 
     def missing(self) -> str:
         if self.options.settings["causal"]:
             return "it looks at the whole input, so leave --causal out or choose another method"
         return super().missing()
+
+    def asked_for(self, is_named: bool) -> Settings | None:
+        return {"overview": _OVERVIEW} if is_named else None
 
     @cached_property
     def mixture(self) -> Mixture:

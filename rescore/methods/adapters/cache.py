@@ -10,9 +10,9 @@ from __future__ import annotations
 
 import numpy as np
 
+from rescore.base.settings import Setting
 from rescore.lm.cache import CacheLM, CountTable
 from rescore.methods.roles import Adapter, Offered, PerUtterance
-from rescore.methods.settings import Setting
 from rescore.methods.snippet import Snippet
 
 

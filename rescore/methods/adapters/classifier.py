@@ -11,11 +11,11 @@ from functools import cached_property
 import numpy as np
 
 from rescore.base.progress import log
+from rescore.base.settings import Setting
 from rescore.language.ingest import token_stream
 from rescore.lm.kneser_ney import estimate
 from rescore.methods.parts import BuildJob, BuildOptions, PartBuilder
 from rescore.methods.roles import Adapter, Offered
-from rescore.methods.settings import Setting
 from rescore.methods.snippet import Snippet
 from rescore.methods.topic_lms import TopicLMs, noted, topic_order, write_topic_lms
 from rescore.topics.bags import MOST_TRAINING_DOCUMENTS, FeatureSpace, sample

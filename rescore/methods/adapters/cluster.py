@@ -10,9 +10,9 @@ from functools import cached_property
 
 import numpy as np
 
+from rescore.base.settings import Setting
 from rescore.methods.parts import BuildJob, PartBuilder
 from rescore.methods.roles import Adapter, Offered
-from rescore.methods.settings import Setting
 from rescore.methods.snippet import Snippet
 from rescore.methods.topic_lms import TopicLMs, write_topic_lms
 from rescore.topics.bags import FeatureSpace

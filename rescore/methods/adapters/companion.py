@@ -11,6 +11,7 @@ from functools import cached_property
 import numpy as np
 import scipy
 
+from rescore.base.settings import Setting
 from rescore.base.storage import PartWriter
 from rescore.language.ingest import write_corpus
 from rescore.language.language import Language
@@ -19,7 +20,6 @@ from rescore.methods.marginals import TokenTopics, write_token_topics
 from rescore.methods.model import Model
 from rescore.methods.parts import BuildJob, BuildOptions, PartBuilder
 from rescore.methods.roles import Adapter, Offered
-from rescore.methods.settings import Setting
 from rescore.methods.snippet import Snippet
 from rescore.methods.topic_lms import describe_topics, noted
 from rescore.text.corpus import Corpus

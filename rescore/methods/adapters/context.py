@@ -1,4 +1,4 @@
-"""An LM from the documents that the user gives for this run. It is from none of the five papers."""
+"""An LM from the documents that the user gives for this run."""
 
 from __future__ import annotations
 
@@ -7,16 +7,16 @@ from functools import lru_cache
 import numpy as np
 
 from rescore.base.progress import log
+from rescore.base.settings import Settings
 from rescore.language.ingest import token_stream
 from rescore.lm.backoff import Backoff
 from rescore.lm.kneser_ney import estimate
 from rescore.methods.model import Model
 from rescore.methods.roles import Adapter, Offered
-from rescore.methods.settings import Settings
 from rescore.methods.snippet import Snippet
 from rescore.text.documents import Document
 
-_ORDER = 3
+_ORDER = 3  # slides and notes are too short for more
 
 
 @lru_cache(maxsize=1)
@@ -27,6 +27,7 @@ def _lm_of(model: Model, documents: tuple[Document, ...]) -> tuple[Backoff, np.n
 
 class Context(Adapter):
     name = "context"
+    doubts_all = True
 
     def asked_for(self, is_named: bool) -> Settings | None:
         if is_named and not self.options.has_context:

@@ -10,11 +10,11 @@ from functools import cached_property
 
 import numpy as np
 
+from rescore.base.settings import Setting
 from rescore.lm.scaled import ScaledLM
 from rescore.methods.marginals import TokenTopics, write_token_topics
 from rescore.methods.parts import BuildJob, PartBuilder
 from rescore.methods.roles import Adapter, Offered
-from rescore.methods.settings import Setting
 from rescore.methods.snippet import Snippet
 from rescore.methods.topic_lms import describe_topics, noted
 from rescore.topics.bags import MOST_TRAINING_DOCUMENTS, FeatureSpace, sample

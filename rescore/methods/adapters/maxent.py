@@ -12,6 +12,7 @@ import numpy as np
 
 from rescore.base.progress import log, track
 from rescore.base.ragged import Ragged, offsets_of
+from rescore.base.settings import Setting
 from rescore.base.storage import release
 from rescore.lm.backoff import load_models
 from rescore.lm.maxent import JointProblem, TopicFeatures, fit_over, topic_words, train_jointly
@@ -19,7 +20,6 @@ from rescore.lm.ngrams import LanguageModel
 from rescore.lm.scaled import ScaledLM
 from rescore.methods.parts import BuildJob, PartBuilder
 from rescore.methods.roles import Adapter, Offered, PerUtterance
-from rescore.methods.settings import Setting
 from rescore.methods.snippet import Snippet
 from rescore.methods.topic_lms import describe_topics, noted
 from rescore.topics.bags import FeatureSpace

@@ -15,12 +15,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from rescore.base.errors import bad_input
+from rescore.base.settings import Setting
 from rescore.base.storage import cache_folder
 from rescore.language.ingest import batch_tokens, normalise_batch
+from rescore.lattice.graph import Weights
 from rescore.lm.kneser_ney import estimate
 from rescore.methods.parts import BuildJob, PartBuilder
 from rescore.methods.roles import Adapter, Offered
-from rescore.methods.settings import Setting
 from rescore.methods.snippet import Snippet
 from rescore.search.index import write_index
 from rescore.search.keys import Key, search_keys
@@ -33,9 +34,13 @@ if TYPE_CHECKING:
 
 
 _WEB_SETTINGS = {
-    "web.url": Setting("", "a SearXNG instance to search as well (--web)"),
-    "web.allow": Setting("", "hosts with a private address that pages may come from, with commas (--web-allow)"),
-    "web.cache": Setting("", "where answers and pages are kept (--web-cache); by default in the user's cache folder"),
+    "web.url": Setting("", "a SearXNG instance to search as well (--web)", flag="web"),
+    "web.allow": Setting(
+        "", "hosts with a private address that pages may come from, with commas (--web-allow)", flag="web_allow"
+    ),
+    "web.cache": Setting(
+        "", "where answers and pages are kept (--web-cache); by default in the user's cache folder", flag="web_cache"
+    ),
     "web.keys": Setting(4, "keys sent for each snippet, the rarest first", least=1),
     "web.pages": Setting(10, "pages fetched for each snippet", least=1),
     "web.page_bytes": Setting(2_000_000, "largest page", least=1),
@@ -56,15 +61,23 @@ class Search(Adapter):
     part = IndexPart()
     default = "always"
     settings = {
-        "search.documents": Setting(20, "documents that the LM is estimated from", least=1),
+        "search.documents": Setting(20, "documents that the LM is estimated from", least=1, quick=10),
         "search.per_key": Setting(800, "documents kept for each key", least=1),
         "search.key_words": Setting(2, "most words in a key", least=1),
         "search.confidence": Setting(0.3, "a word less sure than this is doubtful, and ends a key", most=1),
         "search.fewest_hits": Setting(2, "a document with fewer hits is not similar", least=1),
-        "search.order": Setting(4, "order of the search LM", least=1),
+        "search.order": Setting(4, "order of the search LM", least=1, quick=3),
         **{name: replace(setting, per_run=True) for name, setting in _WEB_SETTINGS.items()},
     }
     mixture_weights = {"search": 0.15}
+
+    @property
+    def in_main_process(self) -> bool:  # type: ignore[override]
+        """So that the web's rate limit holds for the whole run."""
+        return bool(self.options.settings["web.url"])
+
+    def list_weights(self) -> Weights:
+        return {"search": 0.22}
 
     def asked_for(self, is_named: bool) -> None:
         if self.options.settings["web.url"]:

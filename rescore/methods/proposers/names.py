@@ -1,46 +1,51 @@
-"""The documents' names and terms, in place of words that sound like them. It is from none of the five papers.
+"""Hot words and the documents' terms, in place of words that sound like them. `terms/` finds and judges them.
 
-The whole group is searched at once, since what became of a sound elsewhere is evidence too. Each candidate brings its
-log odds of being right, less those of the threshold, so without an LM it wins just when it is above that.
+Each candidate brings its log odds of being right, less those of the threshold, so without an LM it wins just when it
+is above that.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from functools import cached_property
-from typing import NamedTuple
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from rescore.base.ragged import offsets_of
+from rescore.base.settings import Setting, Settings
+from rescore.lattice.align import agreement
+from rescore.lattice.graph import Weights
+from rescore.lattice.nbest import NBest
+from rescore.lattice.utterance import DOUBT
 from rescore.methods.candidates import Candidate, Decoding
 from rescore.methods.options import BACKGROUND
 from rescore.methods.roles import Proposer
-from rescore.methods.settings import Setting, Settings
 from rescore.methods.snippet import Group, Snippet
-from rescore.methods.sound_alikes import lexicon_of
-from rescore.terms import choice
-from rescore.terms.finding import Found, find
-from rescore.terms.heard import heard_in
-from rescore.text.documents import Document
+from rescore.terms.correcting import ODDS
+from rescore.terms.finder import LEAST_PROBABILITY, THRESHOLD, find_terms, is_chinese, warn_of_mute_hotwords
+from rescore.terms.heard import Hypothesis
+from rescore.terms.matches import Match, best_matches, log_odds
 
-_LEAST_PROBABILITY = 0.02  # of a candidate that an LM may yet favour
-_TRUSTED_WEIGHT = 0.6  # of the background LM
-_HOTWORD_ODDS = 2.0  # added to its log odds: the user has said that it will come up
+_TRUSTED_WEIGHT = 0.6  # of the background LM: about what lists get when they show that it knows the speech
 
 
-class _Change(NamedTuple):
-    start: int  # tokens of the utterance
-    end: int
-    text: str
-    source: str
-    passage: str
-    probability: float
-    features: dict[str, float]
+def _pieces(nbest: NBest) -> list[str]:
+    """The best hypothesis's text by token. A word of several tokens has all its text on the first."""
+    pieces = [nbest.graph.words[label] for label in nbest.graph.label[nbest.spoken_arcs.row(0)].tolist()]
+    return [pieces[0] or " ", *pieces[1:]] if pieces else []
 
 
-def _log_odds(p: np.ndarray) -> np.ndarray:
-    p = np.clip(p, 1e-6, 1 - 1e-6)
-    return np.log(p / (1 - p))
+def hypothesis_of(nbest: NBest | None) -> Hypothesis:
+    if nbest is None or not (pieces := _pieces(nbest)):
+        return Hypothesis((), (), ())
+    graph = nbest.graph
+    confidence = np.full(len(pieces), np.nan)
+    agreed = np.full(len(pieces), np.nan)
+    if DOUBT in graph.features:
+        confidence = 1 - graph.scores[nbest.spoken_arcs.row(0), graph.features.index(DOUBT)]
+    if len(nbest) > 1:
+        agreed = agreement(nbest.distinct_tokens.row(0), nbest.distinct_tokens, nbest.probabilities)
+    starts = np.flatnonzero(list(map(len, pieces)))
+    return Hypothesis(list(filter(None, pieces)), confidence[starts].tolist(), agreed[starts].tolist())
 
 
 class Names(Proposer):
@@ -48,109 +53,77 @@ class Names(Proposer):
     default = "always"
     doubts_all = True
     settings = {
-        "names.threshold": Setting(
-            0.45, "the probability from which a name is put in (--threshold)", least=0.01, most=1
-        ),
+        "names.threshold": THRESHOLD,
         "names.search": Setting(True, "also take names from the collection's documents that are like the speech"),
     }
-    default_weights = {"names.odds": 1.0}
+    default_weights = {ODDS: 1.0}
 
     def missing(self) -> str:
+        if self.options.glossary.hotwords:
+            return ""
         if self.options.settings["causal"]:
             return "it looks at the whole group, which --causal forbids"
         if self.model.unit == "char":
-            return "it is for models of words; in Chinese, the method sound does its work"
-        has_documents = self.model.indexes or self.options.has_context or self.options.hotwords
+            return "with a model of characters it needs --hotwords; the method sound brings in the documents' words"
+        has_documents = self.model.indexes or self.options.has_context
         return "" if has_documents else "give --context, or build the model with the method search"
 
     def asked_for(self, is_named: bool) -> Settings | None:
-        is_wanted = self.options.has_context or (self.options.hotwords and not self.options.lexicon)
-        return {"names.search": False} if is_wanted and not self.missing() else None
+        if not self.options.has_terms or self.missing():
+            return None
+        if self.model.unit == "char" and self.model.has_pinyin:
+            warn_of_mute_hotwords(self.options.glossary, self.model.language)
+        return {} if is_named else {"names.search": False}
 
-    @cached_property
-    def _lexicon(self) -> dict[str, list[str]]:
-        return lexicon_of(self.options)
+    def _matches(self, group: Group, lists: Sequence[NBest | None], weights: Weights) -> list[Match]:
+        """Doubtful ones are left only to LMs that are well trusted, or whose weights were fitted with such matches."""
+        options = self.options
+        threshold = options.settings["names.threshold"]
+        is_fitted = options.is_tuning or "names.cost" in weights
+        is_judged = options.neural or (not options.is_tuned and weights.get(BACKGROUND, 0.0) >= _TRUSTED_WEIGHT)
+        least = min(threshold, LEAST_PROBABILITY) if (is_fitted or is_judged) and threshold < 1 else threshold
+        hypotheses = list(map(hypothesis_of, lists))
+        # In Chinese the method `sound` has the documents already, and weighs their words by the LMs.
+        reads_documents = self.model.unit == "word" and not is_chinese(
+            (own.text for own in hypotheses), self.model.language
+        )
+        searches = reads_documents and options.settings["names.search"] and not options.settings["causal"]
+        matches = find_terms(
+            hypotheses,
+            group.documents if reads_documents else (),
+            options.glossary,
+            self.model.language,
+            least,
+            self.model.collection if searches else None,
+        )
+        if is_fitted:
+            return matches
+        return (
+            [match for match in matches if not match.is_respelling] if is_judged else best_matches(matches, threshold)
+        )
 
-    @cached_property
-    def _hotwords(self) -> tuple[Document, ...]:
-        return tuple(Document("hot words", phrase) for phrase in self.options.hotwords)
-
-    def _probabilities(self, found: Found) -> np.ndarray:
-        p = choice.probabilities(found.features, found.keys, choice.shipped())
-        documents = found.words.documents
-        hot = documents.values[: documents.offsets[len(self._hotwords)]]
-        is_hot = np.isin(found.pairs.term, [-1, *hot]).all(axis=1)
-        return choice.with_odds(p, np.where(is_hot, _HOTWORD_ODDS, 0))
-
-    def _worth_trying(self, found: Found, p: np.ndarray) -> list[int]:
-        """Doubtful pairs are left only to LMs that are well trusted, or whose weights were fitted with such pairs."""
-        threshold = self.options.settings["names.threshold"]
-        likely = np.flatnonzero(p > min(threshold, _LEAST_PROBABILITY)).tolist() if threshold < 1 else []
-        if self.options.is_tuning or "names.cost" in self.options.weights.final:
-            return likely
-        is_trusted = not self.options.is_tuned and self.options.weights.final.get(BACKGROUND, 0.0) >= _TRUSTED_WEIGHT
-        is_judged = self.options.neural or is_trusted
-        best = likely if is_judged else choice.best_pairs(found.features, found.keys, p, threshold)
-        return [pair for pair in best if not self._is_respelling(found, pair)]
-
-    def _is_respelling(self, found: Found, pair: int) -> bool:
-        """As of Mr or neighbor. Only references show which convention is wanted."""
-        forms = found.heard.form[found.pairs.start[pair] : found.pairs.end[pair]]
-        heard = " ".join(word for form in forms for word in found.heard.forms[form].spoken)
-        term = " ".join(found.words.text[word] for word in found.pairs.term[pair] if word >= 0)
-        return term in self.model.language.other_spellings(heard)
-
-    def _in_style(self, found: Found, pair: int, term: str, is_shouted: bool) -> str:
-        """With the punctuation of the words that it replaces, and a capital if it starts a sentence as they did."""
-        heard = found.heard
-        start = found.pairs.start[pair]
-        first = heard.forms[heard.form[start]]
-        last = heard.forms[heard.form[found.pairs.end[pair] - 1]]
-        opens = not start or heard.forms[heard.form[start - 1]].ends_sentence
-        if is_shouted:
-            term = self.model.language.in_style_of(term, "A")
-        elif opens and first.core[:1].isupper() and term.islower():
-            term = term[0].upper() + term[1:]
-        return first.before + term + last.after
-
-    def _changes(self, group: Group) -> dict[int, list[_Change]]:
-        """By the place of an utterance in the group."""
-        settings = self.options.settings
-        heard = heard_in(group.best, self.model.language)
-        documents = (*self._hotwords, *group.documents)
-        found = find(heard, documents, len(self._hotwords), self.model, self._lexicon, settings["names.search"])
-        if found is None:
-            return {}
-        p = self._probabilities(found)
-        odds = _log_odds(p) - _log_odds(settings["names.threshold"])
-        is_shouted = "".join(form.core for form in heard.forms if form.is_replaceable).isupper()
-        changes: dict[int, list[_Change]] = {}
-        for pair in self._worth_trying(found, p):
-            start = found.pairs.start[pair]
-            term, passage, document = found.as_written([word for word in found.pairs.term[pair] if word >= 0])
-            source = "context" if document < len(documents) else "documents"
-            features = {
-                "names.odds": odds[pair],
-                "names.cost": found.pairs.cost[pair],
-                "names.rarity": max(4 - found.features["new_zipf"][pair], 0),
-            }
-            change = _Change(
-                heard.start[start],
-                heard.end[found.pairs.end[pair] - 1],
-                self._in_style(found, pair, term, is_shouted),
-                "hotword" if document < len(self._hotwords) else source,
-                passage,
-                round(float(p[pair]), 3),
-                features,
-            )
-            changes.setdefault(heard.place[start], []).append(change)
-        return changes
+    def _matches_at(self, group: Group, decoding: Decoding) -> list[Match]:
+        if self.options.settings["causal"]:
+            return self._matches(group, [decoding.best], decoding.weights)
+        if self.name not in group.shared:
+            group.shared[self.name] = [[] for _ in group.best]
+            for match in self._matches(group, group.best, decoding.weights):
+                group.shared[self.name][match.place].append(match)
+        return group.shared[self.name][decoding.place]
 
     def propose(self, decoding: Decoding, snippet: Snippet | None) -> Iterator[Candidate]:
         assert snippet is not None
-        shared = snippet.group.shared
-        if self.name not in shared:
-            shared[self.name] = self._changes(snippet.group)
-        for change in shared[self.name].get(decoding.place, ()):
-            span = decoding.span(change.start, change.end)
-            yield Candidate(span, change.text, change.source, change.features, change.passage, change.probability)
+        matches = self._matches_at(snippet.group, decoding)
+        pieces = _pieces(decoding.best) if matches else []
+        text = "".join(pieces)
+        bounds = offsets_of(list(map(len, pieces)))
+        for match in matches:
+            first = int(bounds.searchsorted(match.start, "right")) - 1
+            end = int(bounds.searchsorted(bounds[bounds.searchsorted(match.end)], "right")) - 1
+            span = decoding.span(first, end)
+            if span.text.strip() != text[bounds[first] : bounds[end]].strip():
+                continue  # punctuation stands within the stretch, and would be lost
+            words = text[bounds[first] : match.start] + match.text + text[match.end : bounds[end]]
+            odds = log_odds(match.probability) - log_odds(self.options.settings["names.threshold"])
+            features = {ODDS: odds, "names.cost": match.cost, "names.rarity": match.rarity}
+            yield Candidate(span, words, match.source, features, match.passage, round(match.probability, 3))

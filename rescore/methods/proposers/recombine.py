@@ -19,12 +19,8 @@ _GUESSED = "recombine.guessed"
 class Recombine(Proposer):
     name = "recombine"
     default = "always"
-    default_weights = {_GUESSED: -1.0}
+    default_weights = {_GUESSED: -1.0}  # set by hand
     replaces_list = True
-
-    @classmethod
-    def count_feature(cls) -> str:
-        return _GUESSED
 
     def propose(self, decoding: Decoding, snippet: Snippet | None) -> Iterator[Candidate]:
         pieces = list(zip(decoding.graph.words, decoding.graph.tokens.tolist()))

@@ -29,7 +29,7 @@ class Respell(Proposer, Scorer):
     def propose(self, decoding: Decoding, snippet: Snippet | None) -> Iterator[Candidate]:
         graph = decoding.graph
         language = self.model.language
-        if POOLED in graph.features or decoding.utterance.kind == "transcript":
+        if POOLED in graph.features or not decoding.utterance.traits.has_rivals:
             return  # written text keeps its own spelling
         for label, piece in enumerate(graph.words):
             for other in language.other_spellings(language.fold(piece.strip())) if piece.startswith(" ") else ():

@@ -1,5 +1,5 @@
-"""Candidates that sound alike: homophones, and phrases from the collection, the retrieved documents, the other
-utterances and the user's hot words.
+"""Candidates that sound alike: homophones, and phrases from the collection, the retrieved documents and the other
+utterances.
 
 A candidate takes over the first-pass scores of what it replaces. What it must pay is learnt, as the weights of its
 features.
@@ -13,29 +13,26 @@ from functools import cached_property
 import numpy as np
 
 from rescore.base.jit import kernel
+from rescore.base.settings import Setting
 from rescore.language.script import has_han
 from rescore.lattice.align import agreement
+from rescore.lattice.graph import Weights
 from rescore.lattice.nbest import NBest
 from rescore.methods.candidates import Candidate, Decoding
 from rescore.methods.model import Model
 from rescore.methods.options import BACKGROUND
 from rescore.methods.parts import BuildJob, BuildOptions, PartBuilder
 from rescore.methods.roles import Proposer, Scorer
-from rescore.methods.settings import Setting, Settings
 from rescore.methods.snippet import Snippet
-from rescore.methods.sound_alikes import FEATURES, Found, SoundAlikes, warn_of_mute_hotwords, write_phrases
+from rescore.methods.sound_alikes import FEATURES, Alternatives, SoundAlikes, write_phrases
 from rescore.search.by_sound import sentence_sounds
 from rescore.text.vocabulary import UNK, bracket
 
 _OF_THE_PATH = ("gap", "doubt", "first_doubt")
 NAMES = tuple(f"sound.{name}" for name in (*FEATURES, *_OF_THE_PATH))
-_RARE = np.log(1e-5)
-_LEAST_PROBABILITY = 0.05  # of a further hypothesis that is varied
-
-
-def _has_pinyin(model: Model) -> bool:
-    ids = np.arange(len(model.vocabulary))
-    return model.language.has_built_in_sounds(model.vocabulary.text(np.append(ids[:2000], ids[-2000:])))
+_RARE = np.log(1e-5)  # roughly, a character outside the 3,500 of everyday use
+_ADAPTED_BONUS = 2.0  # nats that the adapted LM may add for each token that the documents or neighbours support
+_LEAST_PROBABILITY = 0.05  # of a further hypothesis that is varied; each costs another search
 
 
 @kernel
@@ -58,7 +55,7 @@ class PhrasePart(PartBuilder):
     name = "sound"
 
     def missing(self, model: Model, options: BuildOptions) -> str:
-        return "" if _has_pinyin(model) else "only Chinese needs a part for it; otherwise run with --lexicon"
+        return "" if model.has_pinyin else "only Chinese needs a part for it; otherwise run with --lexicon"
 
     def build(self, job: BuildJob) -> None:
         write_phrases(job.out, job.model)
@@ -69,16 +66,15 @@ class Sound(Proposer, Scorer):
     part = PhrasePart()
     default = "always"
     settings = {
-        "sound.sources": Setting("all", "add every kind of sound-alike, or hot words alone", ("all", "hotwords")),
+        "sound.sources": Setting("all", "hotwords adds nothing here, and leaves those to names", ("all", "hotwords")),
         "sound.arcs": Setting(30, "most replacements added for each hypothesis that is varied", least=1),
         "sound.hypotheses": Setting(3, "most hypotheses that are varied, the likeliest first", least=1),
     }
-    default_weights = {
+    default_weights = {  # set by hand, as a start for tuning
         "sound.added": -1.5,
         "sound.tone": -2.5,
         "sound.near": -2.0,
         "sound.rare_reading": -1.0,
-        "sound.hotword": 7.0,
         "sound.documents": 0.5,
         "sound.neighbours": 0.5,
         "sound.gap": 0.5,
@@ -87,23 +83,21 @@ class Sound(Proposer, Scorer):
     }
 
     def missing(self) -> str:
-        if self.options.lexicon or not super().missing():
+        if self.options.glossary.lexicon_path or not super().missing():
             return ""
-        return super().missing() if _has_pinyin(self.model) else "give pronunciations with --lexicon"
+        return super().missing() if self.model.has_pinyin else "give pronunciations with --lexicon"
 
-    def asked_for(self, is_named: bool) -> Settings | None:
-        if not self.options.hotwords or (self.model.unit == "word" and self.missing() and not _has_pinyin(self.model)):
-            return None  # without a lexicon, those of an alphabet are left to the method `names`
-        if not self.missing():
-            warn_of_mute_hotwords(self.model, self.options)
-        return {"sound.sources": "hotwords"}
+    def list_weights(self) -> Weights:
+        return {"sound.fit": 0.34, "sound.documents": 0.41}
 
     @cached_property
     def _alikes(self) -> SoundAlikes:
-        return SoundAlikes(self.model, self.options)
+        return SoundAlikes(self.model, self.options.glossary.lexicon)
 
     def propose(self, decoding: Decoding, snippet: Snippet | None) -> list[Candidate]:
         assert snippet is not None
+        if self.options.settings["sound.sources"] == "hotwords":
+            return []
         best = decoding.best
         held = "".join(_as_text(bracket(nbest.tokens).values) for nbest in (best, decoding.first_pass))  # by the graph
         candidates: dict[object, Candidate] = {}
@@ -119,7 +113,7 @@ class Sound(Proposer, Scorer):
                 candidates.setdefault((candidate.span[:2], candidate.words), candidate)
         return list(candidates.values())
 
-    def _with_path_features(self, decoding: Decoding, hypothesis: int, found: Found) -> np.ndarray:
+    def _with_path_features(self, decoding: Decoding, hypothesis: int, found: Alternatives) -> np.ndarray:
         """Shape (found, NAMES)."""
         best = decoding.best
         first_pass = decoding.first_pass
@@ -130,29 +124,32 @@ class Sound(Proposer, Scorer):
         doubts = [np.log(1.0001 - _least(confidence, found.start, found.end)) for confidence in confidences]
         return np.column_stack([found.features, gap, *doubts])
 
-    def _promising(self, decoding: Decoding, hypothesis: int, found: Found, features: np.ndarray) -> np.ndarray:
+    def _promising(self, decoding: Decoding, hypothesis: int, found: Alternatives, features: np.ndarray) -> np.ndarray:
         """Those that may win once the adapted LM has scored them, the likeliest first."""
         settings = self.options.settings
         promise = features @ np.array([decoding.weights.get(name, 0.0) for name in NAMES])
         promise += decoding.weights.get(BACKGROUND, 0.0) * found.feature("fit")
-        promise += 2.0 * (found.feature("documents") + found.feature("neighbours"))
-        if settings["sound.sources"] == "hotwords":
-            promise[found.feature("hotword") == 0] = -np.inf
+        promise += _ADAPTED_BONUS * (found.feature("documents") + found.feature("neighbours"))
         if decoding.utterance.is_byte_level:
             # A recogniser that spells out a rare character byte by byte means it, so the LM's taste is not enough.
             tokens = decoding.best.tokens.row(hypothesis)
             is_common = (tokens != UNK) & (self.model.ngram_model.unigrams[tokens] >= _RARE)
-            is_supported = found.feature("hotword") + found.feature("neighbours") > 0
+            is_supported = found.feature("neighbours") > 0
             promise[(_least(1.0 * is_common, found.start, found.end) == 0) & ~is_supported] = -np.inf
         within = np.flatnonzero(promise > -settings["beam"])
         return within[np.argsort(-promise[within], kind="stable")[: settings["sound.arcs"]]]
 
     def _written(
-        self, decoding: Decoding, hypothesis: int, found: Found, features: np.ndarray, chosen: np.ndarray, held: str
+        self,
+        decoding: Decoding,
+        hypothesis: int,
+        found: Alternatives,
+        features: np.ndarray,
+        chosen: np.ndarray,
+        held: str,
     ) -> Iterator[Candidate]:
         """The chosen sound-alikes, spelt and spaced as the recogniser writes."""
         graph = decoding.graph
-        size = len(self.model.vocabulary)
         pieces = [graph.words[label] for label in graph.label[decoding.best.spoken_arcs.row(hypothesis)]]
         sentence = "".join(pieces)
         gap = " " if " " in sentence.strip() or not has_han(sentence) else ""
@@ -165,18 +162,18 @@ class Sound(Proposer, Scorer):
             ids = phrases.values[low:high]
             source = found.source(k)
             in_context = code[max(start - 1, 0) : start] + phrase_codes[low:high] + code[end : end + 1]
-            if in_context in held and source != "hotword":
+            if in_context in held:
                 continue
             if not all(pieces[start : end + 1]):
                 continue  # an empty piece continues a word that was spelt out, such as a number, which stays whole
             span = decoding.span(start, end, hypothesis)
             if span.text != "".join(pieces[start:end]):
                 continue  # punctuation stands within the stretch, and would be lost
-            texts = [self.model.language.in_style_of(self._alikes.words[i], sentence) for i in ids.tolist()]
+            texts = [self.model.language.in_style_of(self.model.vocabulary.words[i], sentence) for i in ids.tolist()]
             leads = [" " * piece.startswith(" ") for piece in pieces[start:end]]
             if len(leads) != len(texts):
                 leads = leads[:1] + [gap] * (len(texts) - 1)
-            words = tuple((lead + text, i if i < size else UNK) for lead, text, i in zip(leads, texts, ids.tolist()))
+            words = tuple((lead + text, i) for lead, text, i in zip(leads, texts, ids.tolist()))
             yield Candidate(span, words, source, dict(zip(NAMES, features[k].tolist())))
 
     def score(self, lists: Sequence[NBest]) -> dict[str, np.ndarray]:

@@ -8,25 +8,24 @@ from __future__ import annotations
 
 from functools import cached_property
 
-import numpy as np
-
-from rescore.lattice.expand import Expanded
 from rescore.lattice.graph import Weights
 from rescore.lm.ngrams import LanguageModel
+from rescore.methods.options import ADAPTED, BACKGROUND
 from rescore.methods.roles import Scorer
 
-_ORDERS = (1, 2, 3)
+_ORDERS = (1, 2, 3)  # all below a word model's usual order
 
 
 class Lower(Scorer):
     name = "lower"
     default = "always"
-    lm_features = tuple(f"lower.{order}" for order in _ORDERS)
 
     @cached_property
-    def _lms(self) -> dict[str, LanguageModel]:
+    def lms(self) -> dict[str, LanguageModel]:
         lm = self.model.ngram_model
         return {f"lower.{order}": lm.truncated(order) for order in _ORDERS if order < lm.order}
 
-    def score_arcs(self, expanded: Expanded, static: Weights) -> dict[str, np.ndarray]:
-        return {name: expanded.score(lm) for name, lm in self._lms.items()}
+    def list_weights(self) -> Weights:
+        """The background's own weights were fitted beside these, and would be too bold without them."""
+        fitted = {BACKGROUND: 0.68, ADAPTED: 0.26, "lower.1": -0.5, "lower.2": -0.25, "unknown": -5.23}
+        return fitted if "lower.2" in self.lms else {}

@@ -1,4 +1,4 @@
-"""Taking out the LM that an end-to-end recogniser learnt from its transcripts (density ratio, as in LODR)."""
+"""Taking out the LM that an end-to-end recogniser learnt from its transcripts, by density ratio as in LODR."""
 
 from __future__ import annotations
 
@@ -8,7 +8,6 @@ from functools import cached_property
 import numpy as np
 
 from rescore.base.ragged import Ragged
-from rescore.lattice.expand import Expanded
 from rescore.lattice.graph import Weights
 from rescore.lm.backoff import load_models
 from rescore.lm.kneser_ney import estimate
@@ -19,8 +18,8 @@ from rescore.methods.roles import Scorer
 from rescore.text.vocabulary import bracket
 
 GIVE_TRANSCRIPTS = "build with --transcripts FILE"
-_ORDERS = (1, 2, 4)
-_FLOOR = np.log(1e-5)
+_ORDERS = (1, 2, 4)  # LODR takes a bigram; the last also serves the method `transcripts`
+_FLOOR = np.log(1e-5)  # about one use in the transcripts of ten hours of speech
 
 
 @dataclass(frozen=True)
@@ -54,14 +53,13 @@ class Ratio(Scorer):
     name = "ratio"
     part = TranscriptsPart()
     default = "always"
-    lm_features = tuple(f"ratio.{order}" for order in _ORDERS)
 
     def missing(self) -> str:
         return super().missing() and GIVE_TRANSCRIPTS
 
     @cached_property
-    def _lms(self) -> dict[str, LanguageModel]:
+    def lms(self) -> dict[str, LanguageModel]:
         return {f"ratio.{lm.order}": Floored(lm) for lm in load_models(self.stored)}
 
-    def score_arcs(self, expanded: Expanded, static: Weights) -> dict[str, np.ndarray]:
-        return {name: expanded.score(lm) for name, lm in self._lms.items()}
+    def list_weights(self) -> Weights:
+        return {"ratio.2": -0.21}

@@ -5,7 +5,7 @@ import random
 import pytest
 
 import rescore
-from rescore.engine import flat_lists
+from rescore.engine import plain_lists
 from tests.support.tools import read_jsonl
 from tests.support.world import speech
 
@@ -43,7 +43,7 @@ def test_static_results_equal_those_of_the_graphs(language, settings, request, t
     with monkeypatch.context() as patch:
         patch.setattr("rescore.engine.group.rescored_statically", None)  # no graph may be needed
         rescore.run(model, lists, tmp_path / "flat", **options)
-    monkeypatch.setattr(flat_lists, "_is_plain", lambda *_: False)
+    monkeypatch.setattr(plain_lists, "_is_plain", lambda *_: False)
     rescore.run(model, lists, tmp_path / "graphs", **options)
     for name in ("details.jsonl", "nbest.jsonl"):
         assert_close(read_jsonl(tmp_path / "flat" / name), read_jsonl(tmp_path / "graphs" / name))

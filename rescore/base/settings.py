@@ -8,18 +8,24 @@ from dataclasses import dataclass
 from typing import Any
 
 from rescore.base.errors import bad_input
+from rescore.base.progress import log
 
 Settings = dict[str, Any]
 
 
 @dataclass(frozen=True)
 class Setting:
+    """One named option. Its type is that of its default."""
+
     default: Any
     help: str
     choices: tuple[str, ...] = ()
     least: float = 0
     most: float = float("inf")
     per_run: bool = False  # if it reaches the network, names a path or lifts a check: no file may set it
+    flag: str = ""  # the keyword that also sets it
+    quick: Any = None  # its value under the setting `quick`
+    is_retired: bool = False  # it is still accepted, and does nothing
 
     def parse(self, name: str, value: Any) -> Any:
         kind = type(self.default)
@@ -40,8 +46,14 @@ class Setting:
         raise bad_input(f"the setting {name}", f"cannot be {text!r}", f"give {allowed}")
 
 
+def retired(default: Any) -> Setting:
+    """For a released setting whose feature has gone. `default` is the value that had it off."""
+    return Setting(default, "", is_retired=True)
+
+
 def resolve(known: Mapping[str, Setting], given: Mapping[str, Any]) -> Settings:
-    settings = {name: setting.default for name, setting in known.items()}
+    """Every known setting's value: as given, once checked, or else its default."""
+    settings = {name: setting.default for name, setting in known.items() if not setting.is_retired}
     for name, value in given.items():
         if name not in known:
             similar = difflib.get_close_matches(name, known, 1)
@@ -49,5 +61,9 @@ def resolve(known: Mapping[str, Setting], given: Mapping[str, Any]) -> Settings:
             raise bad_input(
                 f"the setting {name}", "does not exist for this command", hint + "`rescore settings` lists all"
             )
-        settings[name] = known[name].parse(name, value)
+        parsed = known[name].parse(name, value)
+        if not known[name].is_retired:
+            settings[name] = parsed
+        elif parsed != known[name].default:
+            log.warning("the setting %s gained nothing, and no longer has any effect", name)
     return settings

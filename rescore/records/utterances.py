@@ -1,4 +1,4 @@
-"""All the utterances of a run."""
+"""All the utterances of a call, as they were read."""
 
 from __future__ import annotations
 
@@ -11,7 +11,6 @@ import numpy as np
 from rescore.base.errors import PathLike, RescoreError, bad_input, excerpt
 from rescore.base.progress import log, track
 from rescore.base.spool import Spool
-from rescore.engine.recordings import Recording
 from rescore.formats.decoders.kaldi_nbest import hint_at_ranks, merge_ranks
 from rescore.formats.decoders.nbest import record_utterance
 from rescore.formats.decoders.nemo import is_nemo_manifest
@@ -22,13 +21,12 @@ from rescore.formats.tables.keyed import Table, clean_id
 from rescore.formats.transcripts.files import TranscriptFile, in_memory
 from rescore.formats.transcripts.references import open_transcripts, require_ids
 from rescore.lattice.graph import Graph
-from rescore.lattice.old_lm import separate_lm
-from rescore.lattice.utterance import Utterance
-from rescore.lm.arpa_reader import read_arpa
+from rescore.lattice.utterance import Traits, Utterance
+from rescore.records.recordings import Recording
 from rescore.text.documents import Source
 
 
-class Intake:
+class UtteranceSet:
     """Utterances wait on disk, in the order in which they came. With `skip_bad`, one that cannot be read is
     listed in `skipped` and, where its id is known, kept as an empty lattice."""
 
@@ -63,7 +61,7 @@ class Intake:
         log.warning("skipped: %s", error)
         self.skipped.append({"id": name, "error": str(error)})
         if name and name not in self.spool:
-            self.spool[name] = Utterance(name, Graph(), "").to_bytes()
+            self.spool[name] = Utterance(name, Graph(), Traits("")).to_bytes()
 
     def add(self, records: Iterable[Record | TranscriptFile]) -> None:
         for record in records:
@@ -94,8 +92,8 @@ class Intake:
             self.empty.append(utterance.id)
         elif self.typical is None:
             self.typical = utterance
-        elif utterance.kind != self.typical.kind:
-            problem = f"{utterance.kind} input after {self.typical.kind} input from {self.typical.place}"
+        elif utterance.traits != self.typical.traits:
+            problem = f"{utterance.traits.kind} input after {self.typical.traits.kind} input from {self.typical.place}"
             raise bad_input(utterance.place, problem, "their scores differ in scale, so rescore each kind on its own")
         self.doubt = self.doubt or utterance.doubt
         self.spool[utterance.id] = utterance.to_bytes()
@@ -131,11 +129,14 @@ class Intake:
 
 
 def _with_old_lm(records: Iterable[Record], path: PathLike) -> Iterator[Record]:
+    from rescore.lattice.old_lm import separate_lm  # only here are LMs needed, which are slow to import
+    from rescore.lm.arpa_reader import read_arpa
+
     old = read_arpa(path)
     for record in records:
         if isinstance(record, Unreadable) or not len(record.graph):
             yield record
-        elif record.kind == "nbest" or "lm" not in record.graph.features:
+        elif record.traits.is_list or "lm" not in record.graph.features:
             raise bad_input(record.place, "no graph scores to take --old-lm out of", "leave the option out")
         else:
             yield separate_lm(record, *old)
@@ -159,9 +160,9 @@ def _records(sources: Sequence[Source], options: ReadOptions, transcripts: list[
                     yield record
 
 
-def read_inputs(
+def read_utterances(
     sources: Sequence[Source], options: ReadOptions, old_lm: PathLike | None = None, skip_bad: bool = False
-) -> Intake:
+) -> UtteranceSet:
     """A source is a file, a folder, one n-best list as a line of JSON would have it, or an id with a text."""
     paths = [source for source in sources if not isinstance(source, Mapping)]
     if len(paths) == len(sources) == 2 and options.manifest is None:  # NeMo's beams and their manifest, side by side
@@ -169,15 +170,15 @@ def read_inputs(
         if is_nemo_manifest(manifest):
             sources = [beams]
             options = replace(options, manifest=manifest)
-    intake = Intake(skip_bad)
+    utterances = UtteranceSet(skip_bad)
     transcripts: list[TranscriptFile] = []
     records = _records(sources, options, transcripts)
     records = merge_ranks(records) if options.kaldi_nbest else hint_at_ranks(records)
-    intake.add(track(_with_old_lm(records, old_lm) if old_lm else records, "reading utterances"))
-    intake.add(transcripts)
-    if intake.skipped and intake.typical is None:
-        raise RescoreError(intake.skipped[0]["error"])
-    if not intake.spool:
+    utterances.add(track(_with_old_lm(records, old_lm) if old_lm else records, "reading utterances"))
+    utterances.add(transcripts)
+    if utterances.skipped and utterances.typical is None:
+        raise RescoreError(utterances.skipped[0]["error"])
+    if not utterances.spool:
         raise bad_input(paths[0] if paths else "inputs", "no utterances", "give decoder output")
-    intake.warn_of_empty()
-    return intake
+    utterances.warn_of_empty()
+    return utterances

@@ -12,12 +12,15 @@ from rescore.base.ragged import Ragged, offsets_of
 from rescore.language.pronouncing import is_in_dictionary, pronounce, spelt_out, zipf
 from rescore.language.script import has_han
 from rescore.terms.heard import Heard
-from rescore.terms.sources import Shelf
+from rescore.terms.sources import SourceDocuments
 from rescore.text.vocabulary import EOS, SPECIALS
 
-LONGEST_TERM = 3  # words
-_COMMON = 4.3  # on the Zipf scale: a commoner word is proposed only if it is mostly written with a capital
-_VERY_COMMON = 5.5
+LONGEST_TERM = 3  # words: as many as fit in one key
+# On the Zipf scale. These were set by hand, and the shipped trees were fitted with them.
+_COMMON = 4.3  # a commoner word is proposed only if it is mostly written with a capital
+_VERY_COMMON = 5.5  # a commoner one is never proposed, unless it is a hot word
+_LISTED = 2.5  # stands in for a dictionary, in other languages than English
+COMMONEST = 8.0  # just above "the"; sentence marks get it
 
 
 class Tally:
@@ -36,14 +39,16 @@ class Tally:
 class Words:
     """Facts by word, in arrays of shape (words,); and both sides as streams of these words."""
 
-    def __init__(self, heard: Heard, shelves: Sequence[Shelf], code: str, lexicon: Mapping[str, Sequence[str]]) -> None:
+    def __init__(
+        self, heard: Heard, sources: Sequence[SourceDocuments], code: str, lexicon: Mapping[str, Sequence[str]]
+    ) -> None:
         spoken = [form.spoken or SPECIALS[:1] for form in heard.forms]
-        self.text = list(dict.fromkeys(chain(SPECIALS, *spoken, *(shelf.words for shelf in shelves))))
+        self.text = list(dict.fromkeys(chain(SPECIALS, *spoken, *(source.words for source in sources))))
         numbers = {word: number for number, word in enumerate(self.text)}
         self.is_english = code == "en"
         self.zipf = zipf(self.text, code)
-        self.zipf[: EOS + 1] = 8
-        self.is_listed = is_in_dictionary(self.text) if self.is_english else self.zipf > 2.5
+        self.zipf[: EOS + 1] = COMMONEST
+        self.is_listed = is_in_dictionary(self.text) if self.is_english else self.zipf > _LISTED
         self.sounds = pronounce(self.text, self.is_english, lexicon)
         self.of_form = Ragged.of([[numbers[word] for word in words] for words in spoken])
         self.speech = self.of_form.take(heard.form)  # a row for each written word
@@ -51,18 +56,18 @@ class Words:
         self.written = np.array(self.text, object)
         self.capitalised = np.zeros(len(self.text))
         streams: list[np.ndarray] = []
-        for shelf in reversed(shelves):  # the first has the last say on spelling
-            own = np.array([numbers[word] for word in shelf.words])
-            self.written[own] = np.where(shelf.capitalised > 0.5, np.array(shelf.written, object), self.written[own])
-            self.written[own[shelf.capitalised <= 0.5]] = np.array(shelf.words, object)[shelf.capitalised <= 0.5]
-            self.capitalised[own] = shelf.capitalised
-            streams.insert(0, own[shelf.documents.values])
+        for source in reversed(sources):  # the first has the last say on spelling
+            own = np.array([numbers[word] for word in source.words])
+            self.written[own] = np.where(source.capitalised > 0.5, np.array(source.written, object), self.written[own])
+            self.written[own[source.capitalised <= 0.5]] = np.array(source.words, object)[source.capitalised <= 0.5]
+            self.capitalised[own] = source.capitalised
+            streams.insert(0, own[source.documents.values])
         self.documents = Ragged(
-            np.concatenate(streams), offsets_of(np.concatenate([s.documents.lengths for s in shelves]))
+            np.concatenate(streams), offsets_of(np.concatenate([s.documents.lengths for s in sources]))
         )
-        self.similarity = np.concatenate([shelf.similarity for shelf in shelves])
-        self.ids = [name for shelf in shelves for name in shelf.ids]
-        self.texts = [text for shelf in shelves for text in shelf.texts]
+        self.similarity = np.concatenate([source.similarity for source in sources])
+        self.ids = [name for source in sources for name in source.ids]
+        self.texts = [text for source in sources for text in source.texts]
 
     def __len__(self) -> int:
         return len(self.text)

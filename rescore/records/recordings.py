@@ -1,4 +1,4 @@
-"""A transcript's recordings are cut into utterances to be rescored, and put together again afterwards."""
+"""Cutting a transcript's recordings into utterances. `joining` puts their results together again."""
 
 from __future__ import annotations
 
@@ -10,50 +10,50 @@ from functools import cached_property
 import numpy as np
 from rapidfuzz.distance import Levenshtein
 
-from rescore.evaluation.units import MIXED_UNIT, split
 from rescore.formats.transcripts.files import TranscriptFile
-from rescore.formats.transcripts.words import Word, text_of
-from rescore.language.script import UNSPACED_CHARACTER
+from rescore.formats.transcripts.words import text_of
+from rescore.language.script import MIXED_UNIT, UNSPACED_CHARACTER
 from rescore.language.tokens import is_non_speech
-from rescore.lattice.graph import list_graph
-from rescore.lattice.utterance import DOUBT, Utterance
+from rescore.lattice.utterance import Hypotheses, Traits, Utterance
+from rescore.text.supervision import Word
 
-# Lengths of an utterance, in words or in characters of unspaced text.
+_TRAITS = Traits("transcript", is_text=True, has_rivals=False)
+# Lengths of an utterance, in words or in characters of unspaced text. Set by hand: one to three sentences.
 _SHORTEST = 15
 _LONGEST = 60
 _SENTENCE_END = re.compile(r"(?:[^\W\d]{4}\.|[a-z0-9%]{2}\.|[?!。？！।…])[\"”’)]?$")
 _TITLE = re.compile(r"(?:Mr|Mrs|Ms|Dr|St|Prof|Inc|vs)\.$")
 
 
-def _size(piece: Word) -> int:
-    return 1 if piece.text.isascii() else max(len(UNSPACED_CHARACTER.findall(piece.text)), 1)
+def _size(word: Word) -> int:
+    return 1 if word.text.isascii() else max(len(UNSPACED_CHARACTER.findall(word.text)), 1)
 
 
-def _break_strength(piece: Word, after: Word) -> float:
+def _break_strength(word: Word, after: Word) -> float:
     """How good a place it is to cut: a sentence's end, a pause, a comma, or else a short word, which is no name.
 
     The end of a cue or a line counts for nothing.
     """
-    if _SENTENCE_END.search(piece.text) and not _TITLE.match(piece.text):
+    if _SENTENCE_END.search(word.text) and not _TITLE.match(word.text):
         return np.inf
-    pause = 0.0 if after.start is None or piece.end is None else min(after.start - piece.end, 1.0)
-    return 2 * pause + (piece.text[-1] in ",，;:") + 0.2 * (after.text.lower() in ("and", "but", "so", "we", "i"))
+    pause = 0.0 if after.start is None or word.end is None else min(after.start - word.end, 1.0)
+    return 2 * pause + (word.text[-1] in ",，;:") + 0.2 * (after.text.lower() in ("and", "but", "so", "we", "i"))
 
 
-def _cuts(pieces: Sequence[Word]) -> list[int]:
-    ends = np.cumsum(list(map(_size, pieces)))
+def _cuts(words: Sequence[Word]) -> list[int]:
+    ends = np.cumsum(list(map(_size, words)))
     cuts = [0]
     done = 0
-    while len(pieces) - cuts[-1] > 1 and ends[-1] - done > _LONGEST:
-        low, high = np.searchsorted(ends, [done + _SHORTEST, done + _LONGEST]).clip(0, len(pieces) - 2).tolist()
-        cuts.append(1 + max(range(low, max(high, low + 1)), key=lambda k: _break_strength(pieces[k], pieces[k + 1])))
+    while len(words) - cuts[-1] > 1 and ends[-1] - done > _LONGEST:
+        low, high = np.searchsorted(ends, [done + _SHORTEST, done + _LONGEST]).clip(0, len(words) - 2).tolist()
+        cuts.append(1 + max(range(low, max(high, low + 1)), key=lambda k: _break_strength(words[k], words[k + 1])))
         done = ends[cuts[-1] - 1]
-    return [*cuts, len(pieces)]
+    return [*cuts, len(words)]
 
 
 def _keys(text: str) -> list[str]:
     """Words as they are compared to find where a reference is to be cut."""
-    return [re.sub(r"\W", "", unit).lower() for unit in split(text, "mixed")]
+    return [re.sub(r"\W", "", unit).lower() for unit in MIXED_UNIT.findall(text)]
 
 
 @dataclass(frozen=True)
@@ -64,13 +64,13 @@ class Recording:
     file: TranscriptFile
 
     @property
-    def pieces(self) -> list[Word]:
+    def words(self) -> list[Word]:
         return self.file.content.recordings[self.id]
 
     @cached_property
     def parts(self) -> dict[str, list[Word]]:
         """By the id of an utterance. No id of an input has a space in it."""
-        spoken = [piece for piece in self.pieces if not is_non_speech(piece.text)]
+        spoken = [word for word in self.words if not is_non_speech(word.text)]
         cuts = _cuts(spoken)
         if len(cuts) == 2:
             return {self.id: spoken}
@@ -82,31 +82,18 @@ class Recording:
         return self.file.content.has_whole_recordings or len(self.parts) > 1
 
     def utterances(self) -> Iterator[Utterance]:
-        for name, pieces in self.parts.items():
-            graph = list_graph([text_of(pieces)], {"acoustic": [0.0]})
-            if any(piece.confidence is not None for piece in pieces):
-                graph = graph.with_features({DOUBT: _doubts(pieces)})
-            yield Utterance(name, graph, "transcript", place=str(self.file.path))
+        for name, words in self.parts.items():
+            source = Hypotheses([" ".join(text_of(words).split())], {"acoustic": [0.0]})
+            yield Utterance(name, source, _TRAITS, place=str(self.file.path), words=tuple(words))
 
     def share_out(self, reference: str) -> dict[str, str]:
         """The reference of each part, by alignment with the first pass."""
         if len(self.parts) == 1:
             return {self.id: reference}
         units = [match.start() for match in MIXED_UNIT.finditer(reference)]
-        heard = [_keys(text_of(pieces)) for pieces in self.parts.values()]
+        heard = [_keys(text_of(words)) for words in self.parts.values()]
         blocks = Levenshtein.opcodes([key for keys in heard for key in keys], _keys(reference))
         here, there = np.array([(0, 0), *((block.src_end, block.dest_end) for block in blocks)]).T
         places = np.interp(np.cumsum(list(map(len, heard)))[:-1], here, there).round().astype(int)
         cuts = [0, *np.append(units, len(reference)).astype(int)[places].tolist(), len(reference)]
         return {name: reference[start:end].strip() for name, start, end in zip(self.parts, cuts, cuts[1:])}
-
-
-def _doubts(pieces: Sequence[Word]) -> np.ndarray:
-    """For each word between spaces, that of its least sure piece."""
-    doubts: list[float] = []
-    for piece in pieces:
-        doubt = 0.0 if piece.confidence is None else float(np.clip(1 - piece.confidence, 0, 1))
-        if doubts and not piece.gap:
-            doubt = max(doubt, doubts.pop())
-        doubts += [doubt] * len(piece.text.split())
-    return np.array(doubts)

@@ -1,0 +1,216 @@
+"""From a request to the one plan. `set_up` settles all that needs no input, and `make_plan` then looks at the input.
+
+They are two steps so that a slip is reported before the lattices are read, and so that a `Rescorer` sets up once.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Literal
+
+from rescore.api.arguments import is_path, neural_model
+from rescore.api.inputs import read_dataset
+from rescore.api.k2_bridge import symbols_of
+from rescore.api.request import Request
+from rescore.base.errors import RescoreError, bad_input
+from rescore.base.progress import log
+from rescore.base.settings import Settings, resolve
+from rescore.base.storage import fingerprint
+from rescore.engine.checks import check_match
+from rescore.engine.lists import has_mean_scores
+from rescore.engine.plan import Plan
+from rescore.engine.score import function_scorers
+from rescore.engine.settings import run_settings
+from rescore.evaluation.units import Counting
+from rescore.formats.decoders.symbols import ReadOptions, read_symbols
+from rescore.methods.model import Model
+from rescore.methods.options import Options
+from rescore.methods.registry import built_in, method_class, parse_methods, playing
+from rescore.methods.roles import Scorer
+from rescore.model.folder import open_model
+from rescore.model.weights import WeightsFile, check_against, read_weights
+from rescore.records.dataset import Dataset
+from rescore.records.utterances import UtteranceSet
+from rescore.terms.glossary import Glossary
+from rescore.weights.resolver import Wanted, resolve_weights
+
+Purpose = Literal["run", "tune", "adapt"]  # to adapt is to want a snippet's LM alone, for its perplexity or a file
+_CHECKED_UTTERANCES = 200  # spread over the input: a few thousand tokens, which settle any share that is checked
+
+
+@dataclass(frozen=True)
+class Setup:
+    """All that is known before the input is read."""
+
+    request: Request
+    model: Model
+    tuned: WeightsFile | None
+    reading: ReadOptions
+    options: Options
+    methods: tuple[str, ...]
+    functions: list[Scorer]  # the user's own scorers that are in use
+
+
+def _weights_file(model: Model, weights: object) -> tuple[WeightsFile | None, str]:
+    """The weights, and how to name them in a message."""
+    if weights is None:
+        return None, ""
+    place = str(weights) if is_path(weights) else "weights"
+    tuned = read_weights(place) if is_path(weights) else getattr(weights, "_file", None)
+    if tuned is None:
+        raise bad_input(place, "neither a path nor a result of tune", "give one of those")
+    check_against(tuned, model, place)
+    return tuned, place
+
+
+def read_options(request: Request, tuned: WeightsFile | None = None) -> ReadOptions:
+    """The graph scale and the frame shift are as given, or else as they were in tuning."""
+    scales = {}
+    for name in ("frame_shift", "graph_scale"):
+        stored = tuned.reading.get(name) if tuned else None
+        scales[name] = getattr(request, name) or stored or getattr(ReadOptions, name)
+        if stored and scales[name] != stored:
+            message = "--%s is %g, but the weights were tuned with %g; leave it out to use that"
+            log.warning(message, name.replace("_", "-"), scales[name], stored)
+    words = request.words
+    symbols = None if words is None else read_symbols(words) if is_path(words) else symbols_of(words)
+    return ReadOptions(symbols, kaldi_nbest=request.kaldi_nbest, manifest=request.manifest, **scales)
+
+
+def _named_methods(request: Request, tuned: WeightsFile | None, purpose: Purpose) -> tuple[str, ...] | None:
+    """Those that the user or the weights name; None leaves the choice to us."""
+    named = None if request.method is None else parse_methods(request.method)
+    if tuned is None:
+        return named
+    stored = parse_methods(tuned.method)
+    if named is not None and set(named) not in (set(stored), set(tuned.tuning.get("asked", []))):
+        log.warning("the method comes from the weights file (%s), not from --method", ",".join(tuned.method))
+    slow = [scorer.name for scorer in playing(Scorer, stored) if scorer.is_slow and purpose == "adapt"]
+    return tuple(name for name in stored if name not in slow)
+
+
+def _settings(
+    request: Request, methods: Sequence[str], tuned: WeightsFile | None, place: str
+) -> tuple[Settings, set[str]]:
+    """Defaults, then the weights file's, then the quick ones, then the user's; and the names of those last."""
+    known = run_settings(methods)
+    stored = {"scores": "sum", **tuned.settings} if tuned else {}  # older files do not say, and took them for sums
+    if ignored := [name for name in stored if name in known and known[name].per_run]:
+        log.warning("%s: ignoring %s; only the command line can set that", place, ", ".join(ignored))
+    chosen = request.chosen_settings(known)
+    if known["quick"].parse("quick", chosen.get("quick", False)):
+        chosen = {**{name: setting.quick for name, setting in known.items() if setting.quick is not None}, **chosen}
+    settings = resolve(known, {**{name: value for name, value in stored.items() if name not in ignored}, **chosen})
+    if settings["first_pass_lm"] != stored.get("first_pass_lm", settings["first_pass_lm"]):
+        raise bad_input(place, "the weights were tuned with another --first-pass-lm", "give it to tune")
+    return settings, set(chosen)
+
+
+def _methods(model: Model, options: Options, named: Sequence[str] | None) -> tuple[tuple[str, ...], Settings]:
+    """The named methods, or else the default ones that can run; any that an option asks for; and their settings."""
+    methods = {name: method_class(name)(model, options) for name in (*built_in(), *(named or ()))}
+    if named is None:
+        usual = ("always", "tuned") if options.is_tuning else ("always",)
+        named = [name for name, method in methods.items() if method.default in usual and not method.missing()]
+    names = list(named)
+    suited: Settings = {}
+    for name, method in methods.items():
+        settings = method.asked_for(is_named=name in named)
+        if settings is not None:
+            names.append(name)
+            suited.update(settings)
+    for name in names:
+        if lacking := methods[name].missing():
+            raise bad_input(options.weights_file or model.folder, f"the method {name} cannot run", lacking)
+    return parse_methods(names), suited
+
+
+def _functions(request: Request, tuned: WeightsFile | None, place: str) -> list[Scorer]:
+    functions = {scorer.name: scorer for scorer in function_scorers(request.scorers)}
+    if tuned is None:
+        return list(functions.values())
+    for name in tuned.scorers:
+        if name not in functions:
+            remedy = f"give it in Python, as scorers={{{name!r}: function}}, or tune without it"
+            raise bad_input(place, f"these weights were tuned with the scorer {name!r}, which is missing", remedy)
+    for name in functions:
+        if name not in tuned.weights:
+            log.warning("%s: the scorer %r has no weight here, and is not called; tune with it", place, name)
+    return [functions[name] for name in tuned.scorers]
+
+
+def set_up(request: Request, purpose: Purpose = "run") -> Setup:
+    if request.supervised and request.ref is None:
+        raise RescoreError("--supervised adapts on the references; give them with --ref")
+    model = open_model(request.model)
+    if request.keep_case and not model.language.keep_case:
+        log.warning("%s was built without --keep-case, so only the error counts heed case", model.folder)
+    tuned, place = _weights_file(model, request.weights)
+    named = _named_methods(request, tuned, purpose)
+    reading = read_options(request, tuned)
+    functions = [] if purpose == "adapt" else _functions(request, tuned, place)
+    settings, chosen = _settings(request, named or (), tuned, place)
+    options = Options(
+        settings,
+        Glossary.read(request.hotwords, request.lexicon),
+        neural_model(request.neural),
+        has_companions=request.companion is not None,
+        has_context=bool(request.context),
+        is_tuning=purpose == "tune",
+        weights_file=place,
+        tuned_neural=tuned.neural if tuned else {},
+    )
+    methods, suited = _methods(model, options, named)
+    for name in {scorer.name for scorer in functions} & set(methods):
+        raise bad_input(f"the scorer {name!r}", "a method of this run has that name", f"call it my_{name}")
+    settings = {**settings, **{name: value for name, value in suited.items() if name not in chosen}}
+    return Setup(request, model, tuned, reading, replace(options, settings=settings), methods, functions)
+
+
+def _for_input(options: Options, utterances: UtteranceSet) -> Options:
+    settings = options.settings
+    if settings["scores"] == "auto" and utterances.typical and utterances.typical.traits.is_list:
+        has_means = has_mean_scores(utterances.sample(_CHECKED_UTTERANCES))
+        settings = {**settings, "scores": "mean" if has_means else "sum"}
+        if has_means:
+            log.info("the scores are taken for means for each token; if they are sums, give --set scores=sum")
+    return replace(options, settings=settings, overview=tuple(utterances.overview(settings["overview"])))
+
+
+def make_plan(setup: Setup, utterances: UtteranceSet, counting: Counting | None = None, checks: bool = True) -> Plan:
+    """`checks` says whether to compare the input with the model, unless the user has switched that off."""
+    model = setup.model
+    request = setup.request
+    checks = checks and setup.options.settings["checks"]
+    if checks and utterances.typical:
+        check_match(model, utterances.overview(_CHECKED_UTTERANCES), utterances.typical)
+    options = _for_input(setup.options, utterances)
+    wanted = Wanted(model, options, setup.methods, setup.functions, is_default=request.method is None)
+    weights, methods, keeps_first_pass = resolve_weights(wanted, setup.tuned, utterances, checks)
+    running = [method_class(name)(model, options) for name in methods]
+    return Plan(
+        model=str(model.folder.resolve()),
+        model_digest=fingerprint(model.facts["parts"]),
+        methods=methods,
+        options=options,
+        weights=weights,
+        scorers=tuple(scorer.name for scorer in setup.functions),
+        keeps_first_pass=keeps_first_pass,
+        supervised=request.supervised,
+        has_supervised_weights=bool(setup.tuned and setup.tuned.tuning.get("supervised")),
+        stays_in_process=any(method.in_main_process for method in running if not isinstance(method, Scorer)),
+        counting=counting or Counting(),
+        nbest=request.nbest,
+        lattices=request.lattices,
+    )
+
+
+def read_and_plan(setup: Setup) -> tuple[Dataset, Plan]:
+    """For a call that is given all its input at once."""
+    request = setup.request
+    dataset = read_dataset(request, setup.reading)
+    if setup.methods and "all" in dataset.groups and not dataset.grouping.is_given:
+        log.info("no grouping given: all utterances are one group, in the order of their ids")
+    counting = dataset.counting(setup.model.language, request.unit, request.keep_case, request.exact)
+    return dataset, make_plan(setup, dataset.utterances, counting)

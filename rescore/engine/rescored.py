@@ -1,0 +1,36 @@
+"""An utterance between the steps that rescore its graph and those that choose from it."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from rescore.lattice.graph import Graph
+from rescore.lattice.nbest import NBest
+from rescore.lattice.utterance import Utterance
+from rescore.records.results import Replacement
+
+
+class ReferenceScores(NamedTuple):
+    """What the LMs gave to the tokens of a reference, for its perplexity and for fitting the mixture."""
+
+    by_name: dict[str, np.ndarray]  # probabilities under the mixture's members
+    adapted: np.ndarray  # log probabilities under the whole
+
+
+@dataclass(frozen=True)
+class Rescored:
+    """Graphs and lists are None for an utterance without a word, and for a list that was ranked without a graph."""
+
+    utterance: Utterance
+    reference: str | None = None
+    reference_scores: ReferenceScores | None = None
+    graph: Graph | None = None  # dropped once it is listed, unless lattices are to be written
+    first_pass: NBest | None = None  # its graph has the same labels, and no candidates
+    static: Graph | None = None  # without adaptation or candidates; made only where there is a reference
+    replacements: Sequence[Replacement] = ()  # on offer in the graph: the arcs of number k have the origin -2 - k
+    nbest: NBest | None = None
+    static_nbest: NBest | None = None

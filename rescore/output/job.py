@@ -1,0 +1,42 @@
+"""What the writers are told besides the results."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from rescore.base.settings import Settings
+from rescore.evaluation.caveats import supervision_caveat
+from rescore.evaluation.units import Counting
+from rescore.formats.decoders.symbols import ReadOptions
+
+
+@dataclass(frozen=True)
+class Job:
+    """How the results were made, and which of the optional files they get."""
+
+    arguments: dict[str, Any]  # of the call, as summary.json shows them
+    method: str
+    settings: Settings
+    weights: dict[str, float]
+    counting: Counting
+    priors: dict[str, float] = field(default_factory=dict)  # the mixture weights; none if no LM of a model was used
+    is_tuned: bool = False
+    supervised: bool = False
+    has_supervised_weights: bool = False
+
+    force: bool = False
+    test_set: str = "test"  # its name in icefall's files
+    has_nbest: bool = True
+    has_lattices: bool = False
+    reading: ReadOptions = field(default_factory=ReadOptions)  # lattices go back out with their symbols and frames
+
+    @property
+    def caveat(self) -> str:
+        return supervision_caveat(self.supervised, self.has_supervised_weights)
+
+    @property
+    def label(self) -> dict[str, bool]:
+        """For each record of the JSON files."""
+        labels = {"supervised": self.supervised, "supervised_weights": self.has_supervised_weights}
+        return {name: True for name, holds in labels.items() if holds}

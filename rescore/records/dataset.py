@@ -1,0 +1,175 @@
+"""The utterances of a call in their groups, with the references and documents that go with them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import chain
+
+from rescore.base.errors import RescoreError, bad_input
+from rescore.base.progress import log
+from rescore.evaluation.units import Counting
+from rescore.formats.documents.context import ContextDocument
+from rescore.formats.tables.grouping import Grouping
+from rescore.formats.transcripts.files import stem
+from rescore.formats.transcripts.references import Transcripts, require_ids
+from rescore.language.language import Language
+from rescore.language.marked import MarkedText
+from rescore.lattice.utterance import Utterance
+from rescore.records.utterances import UtteranceSet
+from rescore.text.documents import Document
+from rescore.text.supervision import Segment
+
+# A longer group is cut into blocks, so that time stays linear and memory flat. Adaptation stays within a block.
+BLOCK_UTTERANCES = 500  # about an hour of speech
+_BLOCK_BYTES = 64 << 20
+_TASK_UTTERANCES = 25  # small groups travel together, since each task costs a round trip to a worker
+_ENOUGH_TO_TELL = 300  # utterances, by which the style of the input is judged
+
+
+@dataclass(frozen=True)
+class Block:
+    """A group, or a part of a long one, as it goes to a worker. The lists are in step, in spoken order."""
+
+    group: str
+    records: list[bytes]
+    segments: list[Segment | None]
+    references: list[str | None]  # for figures and tuning; only a supervised run adapts on them
+    companions: list[str]
+    documents: tuple[Document, ...]
+
+    @cached_property
+    def utterances(self) -> list[Utterance]:
+        return list(map(Utterance.from_bytes, self.records, self.segments))
+
+
+Task = list[Block]
+
+
+class Dataset:
+    """`groups` has the input's ids by group, in spoken order. `companions` go by utterance or by group."""
+
+    def __init__(
+        self,
+        utterances: UtteranceSet,
+        grouping: Grouping,
+        references: Transcripts | None = None,
+        context: Sequence[ContextDocument] = (),
+    ) -> None:
+        self.utterances = utterances
+        recordings = utterances.recordings
+        if not grouping.is_given and any(recording.is_a_group for recording in recordings.values()):
+            grouping = Grouping({name: Segment(name) for name in utterances.ids})
+        self.grouping = grouping
+        self.references = self._matching(references) if references else {}
+        self._is_sclite = bool(references and references.kind == "stm")
+        self._references_of_parts: dict[str, str] = {}
+        for name in recordings.keys() & self.references.keys():
+            self._references_of_parts.update(recordings[name].share_out(self.references[name]))
+        self._ungrouped = dict.fromkeys(name for name in utterances.ids if not self._has_group(name))
+        self.groups = grouping.arrange(name for name in utterances.ids if name not in self._ungrouped)
+        self.groups.update({f"({name})": [name] for name in self._ungrouped})  # rescored with no neighbours
+        self.companions: Mapping[str, str] = {}
+        self.documents = self._share_out(context) if context else {}
+
+    def _matching(self, transcripts: Transcripts) -> dict[str, str]:
+        ids = self.utterances.ids
+        references = transcripts.matching(ids)
+        if not self.utterances.skip_bad:
+            require_ids(ids, references, transcripts.place, "give every utterance a reference")
+        for name in [name for name in ids if name not in references]:
+            error = bad_input(transcripts.place, f"no line for {name!r}", "it is left out of the scores")
+            self.utterances.skip(name, error)
+        return references
+
+    def _has_group(self, name: str) -> bool:
+        try:
+            self.grouping(name)
+        except RescoreError as error:
+            self.utterances.skip(name, error)
+            return False
+        return True
+
+    def _names_of(self, group: str) -> set[str]:
+        """The group's own name, and those of its ids, recordings and files."""
+        ids = self.groups[group]
+        recordings = self.utterances.recordings
+        table = self.grouping.table or {}
+        names = {group, *ids, *(table[name].recording for name in ids if name in table)}
+        return (names | {stem(recordings[name].file.path) for name in ids if name in recordings}) - {""}
+
+    def _share_out(self, context: Sequence[ContextDocument]) -> dict[str, tuple[Document, ...]]:
+        """Each group's documents: those that name it, after those that name none."""
+        names = {group: self._names_of(group) for group in self.groups}
+        every = set().union(*names.values())
+        owned: dict[str, list[Document]] = {}
+        for entry in context:
+            owned.setdefault(entry.group or (entry.stem if entry.stem in every else ""), []).append(entry.document)
+        documents = {
+            group: tuple(document for owner in ("", *sorted(own & owned.keys())) for document in owned.get(owner, ()))
+            for group, own in names.items()
+        }
+        if bare := [group for group, own in documents.items() if not own]:
+            message = "--context has no document for %d groups, such as %r; check its `group` keys"
+            log.warning(message, len(bare), bare[0])
+        return documents
+
+    def counting(self, language: Language, unit: str | None, keep_case: bool, exact: bool) -> Counting:
+        """The way of counting errors that suits the references and the first pass."""
+        if not self.references:
+            return Counting()
+        references = self.references.values()
+        is_sclite = self._is_sclite or any(isinstance(text, MarkedText) for text in references)
+        first_pass = self.utterances.overview(_ENOUGH_TO_TELL)
+        keep_case = keep_case or language.keep_case
+        return Counting.suiting(references, first_pass, unit, keep_case, is_sclite, exact, language.code)
+
+    def reference(self, name: str) -> str | None:
+        """Of an utterance, which may be a part of a recording."""
+        return self._references_of_parts.get(name, self.references.get(name))
+
+    @cached_property
+    def block_ids(self) -> list[tuple[str, list[str]]]:
+        """Each block's group and utterances."""
+        blocks: list[tuple[str, list[str]]] = []
+        for group, names in self.groups.items():
+            blocks.append((group, []))
+            size = 0
+            for name in chain.from_iterable(map(self.utterances.parts, names)):
+                if len(blocks[-1][1]) == BLOCK_UTTERANCES or size > _BLOCK_BYTES:
+                    blocks.append((group, []))
+                    size = 0
+                blocks[-1][1].append(name)
+                size += self.utterances.spool.size(name)
+        return blocks
+
+    def block(self, group: str, names: Sequence[str]) -> Block:
+        wholes = [name.partition(" ")[0] for name in names]
+        return Block(
+            group,
+            records=[self.utterances.spool[name] for name in names],
+            segments=[None if name in self._ungrouped else self.grouping(name) for name in wholes],
+            references=list(map(self.reference, names)),
+            companions=[self.companions.get(name, self.companions.get(group, "")) for name in names],
+            documents=self.documents.get(group, ()),
+        )
+
+    def blocks(self) -> Iterator[Block]:
+        return (self.block(group, names) for group, names in self.block_ids)
+
+    @cached_property
+    def task_ids(self) -> list[list[tuple[str, list[str]]]]:
+        """The `block_ids` of each task."""
+        tasks: list[list[tuple[str, list[str]]]] = []
+        held = _TASK_UTTERANCES
+        for group, names in self.block_ids:
+            if held >= _TASK_UTTERANCES:
+                tasks.append([])
+                held = 0
+            tasks[-1].append((group, names))
+            held += len(names)
+        return tasks
+
+    def tasks(self) -> Iterator[Task]:
+        return ([self.block(group, names) for group, names in task] for task in self.task_ids)

@@ -1,0 +1,19 @@
+"""Counting an utterance's errors."""
+
+from __future__ import annotations
+
+from rescore.evaluation.oracle import oracle
+from rescore.evaluation.units import Counting
+from rescore.lattice.utterance import Utterance
+from rescore.records.results import STAGES, Figures, UtteranceResult
+
+
+def figures_of(
+    utterance: Utterance, result: UtteranceResult, static: str, reference: str, counting: Counting
+) -> Figures:
+    """`static` is the text after static rescoring."""
+    texts = dict(zip(STAGES, (result.first_pass, static, result.text)))
+    counts = {text: counting.errors(reference, text) for text in set(texts.values())}
+    errors = {stage: counts[text] for stage, text in texts.items()}
+    errors["oracle"] = oracle(utterance, reference, counting, list(texts.values()))
+    return Figures(reference, static, errors)

@@ -1,0 +1,126 @@
+"""Results for a transcript: each utterance's as edits of the file's words, and a recording's from those."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from itertools import chain
+
+import numpy as np
+
+from rescore.evaluation.units import Counting
+from rescore.formats.transcripts.words import Changes, changes_toward, retimed, text_of
+from rescore.records.dataset import Dataset
+from rescore.records.recordings import Recording
+from rescore.records.results import STAGES, Figures, Replacement, ScoredList, UtteranceResult, Words
+from rescore.records.store import ResultSet
+from rescore.text.supervision import Word
+
+
+def _edits(words: Sequence[Word], first_pass: str, text: str) -> Changes:
+    return changes_toward(words, text) if text and text != first_pass else {}
+
+
+def _letters(text: str) -> int:
+    """A file has its own spacing, so places are compared by the other characters before them."""
+    return len("".join(text.split()))
+
+
+def _holder(words: Sequence[Word], edits: Changes, before: str) -> tuple[Word, int]:
+    """The edited word in which the text goes on after `before`, and how many of its letters are in `before`."""
+    left = _letters(before)
+    for word in words:
+        size = _letters(edits.get(word.at, word.text))
+        if left < size:
+            return word, left
+        left -= size
+    return words[-1], 0
+
+
+def with_edits(result: UtteranceResult, words: Sequence[Word]) -> UtteranceResult:
+    """For an utterance with these `words` in a transcript: with its edits, and the times of its replacements."""
+    if not words:
+        return result
+    edits = _edits(words, result.first_pass, result.text)
+    replacements = []
+    for replacement in result.replacements:
+        start = _holder(words, edits, result.text[: replacement.at])[0].start
+        replacements.append(replacement._replace(start=None if start is None else round(start, 3)))
+    return result._replace(edits=edits, replacements=replacements)
+
+
+def _replacements(recording: Recording, parts: Sequence[UtteranceResult], edits: Changes) -> list[Replacement]:
+    """With their places in the whole text."""
+    places = {}
+    length = 0
+    for word in recording.words if edits else ():
+        if text := edits.get(word.at, word.text):
+            places[word.at] = length + len(word.gap) * (length > 0)
+            length = places[word.at] + len(text)
+    found = []
+    for words, part in zip(recording.parts.values(), parts):
+        for replacement in part.replacements:
+            word, letters = _holder(words, edits, part.text[: replacement.at])
+            passed = re.match(rf"(?:\s*\S){{{letters}}}\s*", edits.get(word.at, word.text))
+            found.append(replacement._replace(at=places.get(word.at, length) + (passed.end() if passed else 0)))
+    return found
+
+
+def _timed_words(recording: Recording, parts: Sequence[UtteranceResult]) -> Words:
+    """The file's own words and times. A word that stays is no surer than the recogniser or the rescorer was."""
+    rows = []
+    for words, part in zip(recording.parts.values(), parts):
+        edited = retimed(words, part.edits)
+        ours = dict(zip(part.words.text, part.words.confidence))
+        for old in words:
+            theirs = 1.0 if old.confidence is None or old.at in edited else old.confidence
+            for word in edited.get(old.at, [old]):
+                times = None if word.start is None or word.end is None else (round(word.start, 3), round(word.end, 3))
+                rows.append((word.text, round(min(theirs, ours.get(word.text, 1.0)), 3), times))
+    return Words(*zip(*rows))
+
+
+def _figures(
+    recording: Recording, parts: Sequence[UtteranceResult], whole: UtteranceResult, reference: str, counting: Counting
+) -> Figures:
+    """Counted on the whole, as `score` would."""
+    figures = [part.figures for part in parts if part.figures]
+    edits: dict[int, str] = {}
+    for words, part, own in zip(recording.parts.values(), parts, figures):
+        edits.update(_edits(words, part.first_pass, own.static))
+    static = text_of(recording.words, edits)
+    texts = dict(zip(STAGES, (whole.first_pass, static, whole.text)))
+    counts = {text: counting.errors(reference, text) for text in set(texts.values())}
+    errors = {stage: counts[text] for stage, text in texts.items()}
+    errors["oracle"] = [0, 0, sum(errors["first_pass"][:3]), errors["first_pass"][3]]  # the input has one hypothesis
+    return Figures(reference, static, errors, np.sum([own.log_probability for own in figures], axis=0).tolist())
+
+
+def _joined(recording: Recording, parts: Sequence[UtteranceResult]) -> UtteranceResult:
+    edits = {at: text for part in parts for at, text in part.edits.items()}
+    text = text_of(recording.words, edits)
+    if recording.file.content.has_word_times:
+        words = _timed_words(recording, parts)
+    else:
+        words = Words(*(list(chain(*columns)) for columns in zip(*(part.words for part in parts))))
+    return UtteranceResult(
+        recording.id,
+        parts[0].segment,
+        text,
+        text_of(recording.words),
+        words,
+        _replacements(recording, parts, edits),
+        nbest=parts[0].nbest if len(parts) == 1 else ScoredList([text], [0.0], (), [()]),
+        lattices=[lattice for part in parts for lattice in part.lattices],
+        edits=edits,
+    )
+
+
+def join_recordings(dataset: Dataset, results: ResultSet, counting: Counting) -> None:
+    """Add a result for each recording of a transcript, from those of its utterances."""
+    for name, recording in dataset.utterances.recordings.items():
+        parts = [results[part] for part in recording.parts]
+        whole = _joined(recording, parts)
+        if name in dataset.references:
+            whole = whole._replace(figures=_figures(recording, parts, whole, dataset.references[name], counting))
+        results.put(whole)

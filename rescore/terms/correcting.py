@@ -1,0 +1,130 @@
+"""The work of `correct` on a group: find the terms, judge them, and put in those that are likely enough."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from rescore.evaluation.units import Counting
+from rescore.language.language import Language
+from rescore.language.script import MIXED_UNIT, has_han
+from rescore.lattice.utterance import Utterance
+from rescore.neural.judge import WEIGHTS as NEURAL_WEIGHTS
+from rescore.neural.judge import Rivals
+from rescore.records.dataset import Block, Task
+from rescore.records.figures import figures_of
+from rescore.records.joining import with_edits
+from rescore.records.results import Replacement, ScoredList, SnippetResult, UtteranceResult, Words
+from rescore.records.store import PackedResults
+from rescore.terms.finder import LEAST_PROBABILITY, find_terms
+from rescore.terms.glossary import Glossary
+from rescore.terms.heard import Hypothesis
+from rescore.terms.matches import Match, applied, best_matches, log_odds, with_odds
+from rescore.terms.sources import given_documents
+
+if TYPE_CHECKING:
+    from rescore.neural.judge import Judge
+
+ODDS = "names.odds"  # the feature for a match's log odds, less those of the threshold
+
+
+def _hypothesis(utterance: Utterance) -> Hypothesis:
+    """Of a list or a lattice, the decoder's own choice is taken as a transcript."""
+    words = [" " + word for word in utterance.first_pass_text().split()]
+    if words:
+        words[0] = words[0].lstrip()
+    unknown = [math.nan] * len(words)
+    confidences = utterance.confidences()
+    return Hypothesis(words, unknown if confidences is None else confidences.tolist(), unknown)
+
+
+def _words(text: str, replacements: Sequence[Replacement]) -> Words:
+    """A word that stays has the confidence 1, as nothing doubts it. Chinese without spaces goes by character."""
+    by_character = " " not in text and has_han(text)
+    words = MIXED_UNIT.findall(text) if by_character else text.split()
+    lengths = np.array(list(map(len, words)), int)
+    ends = np.cumsum(lengths + (not by_character)) - (not by_character)
+    confidences = np.ones(len(words))
+    for own in replacements:
+        confidences[(ends > own.at) & (ends - lengths < own.at + len(own.new))] = own.confidence
+    return Words(words, confidences.tolist())
+
+
+@dataclass(frozen=True)
+class Corrector:
+    """Everything that decides the results of `correct`."""
+
+    glossary: Glossary
+    language: Language
+    threshold: float
+    counting: Counting
+    judge: Judge | None = None  # a neural LM
+
+    def correct(self, task: Task) -> PackedResults:
+        results = []
+        snippets = []
+        for block in task:
+            own = self._correct_block(block)
+            snippets += [SnippetResult.of(block.group, [result], {}) for result in own]
+            results += own
+        return PackedResults.of(results, snippets)
+
+    def _correct_block(self, block: Block) -> list[UtteranceResult]:
+        hypotheses = list(map(_hypothesis, block.utterances))
+        texts = [hypothesis.text for hypothesis in hypotheses]
+        least = min(self.threshold, LEAST_PROBABILITY) if self.judge else self.threshold
+        by_place: list[list[Match]] = [[] for _ in texts]
+        for match in find_terms(hypotheses, block.documents, self.glossary, self.language, least):
+            by_place[match.place].append(match)
+        if self.judge:
+            by_place = self._judged(self.judge, block, texts, by_place)
+        chosen = [best_matches(matches, self.threshold) for matches in by_place]
+        return list(map(self._result, block.utterances, texts, chosen, block.references))
+
+    def _judged(self, judge: Judge, block: Block, texts: list[str], by_place: list[list[Match]]) -> list[list[Match]]:
+        """Each match's odds change by what the LM says of the utterance with it and without it."""
+        by_place = [sorted(matches, key=lambda match: -match.probability) for matches in by_place]
+        lists = []
+        for text, matches in zip(texts, by_place):
+            odds = [log_odds(match.probability) - log_odds(self.threshold) for match in matches]
+            rivals = [text, *(applied(text, [match]) for match in matches)]
+            lists.append(Rivals(rivals, np.array([0.0, *odds]), [match.text for match in matches if match.passage]))
+        spellings = given_documents((*self.glossary.documents, *block.documents), self.language).spellings
+        judged = []
+        for matches, features in zip(by_place, judge.features(lists, self.language, spellings.get)):
+            scores = sum(NEURAL_WEIGHTS[name] * features[name] for name in ("neural", "neural.words"))
+            probabilities = with_odds(np.array([match.probability for match in matches]), (scores - scores[0])[1:])  # type: ignore[index]
+            judged.append([match._replace(probability=p) for match, p in zip(matches, probabilities.tolist())])
+        return judged
+
+    def _result(self, utterance: Utterance, heard: str, matches: list[Match], reference: str | None) -> UtteranceResult:
+        text = applied(heard, matches)
+        replacements = []
+        grown = 0
+        for match in matches:
+            old = heard[match.start : match.end]
+            confidence = round(match.probability, 3)
+            replacements.append(
+                Replacement(old, match.text, match.source, match.passage, confidence, match.start + grown)
+            )
+            grown += len(match.text) - len(old)
+        nbest = ScoredList([heard], [0.0], [ODDS], [[0.0]])
+        if matches:
+            odds = round(float(sum(log_odds(match.probability) - log_odds(self.threshold) for match in matches)), 4)
+            nbest = ScoredList([text, heard], [odds, 0.0], [ODDS], [[odds], [0.0]])
+        result = UtteranceResult(
+            utterance.id,
+            utterance.segment,
+            utterance.as_given(text),
+            utterance.as_given(heard),
+            _words(text, replacements),
+            replacements,
+            nbest,
+        )
+        if reference is not None:
+            result = result._replace(figures=figures_of(utterance, result, result.first_pass, reference, self.counting))
+        return with_edits(result, utterance.words)

@@ -1,0 +1,58 @@
+"""A term that may have been said at some place, and the choice among those that overlap."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+_PHRASE_BONUS = 0.2  # in probability, for each word: in a near tie, a whole name beats one of its words; set by hand
+_SUREST = 1 - 1e-6  # keeps log odds finite
+
+
+class Match(NamedTuple):
+    """`text` may stand in place of the characters start:end of an utterance's hypothesis."""
+
+    place: int  # of the utterance in its group
+    start: int
+    end: int
+    text: str  # as it is to be written there
+    source: str  # hotword, context or documents
+    passage: str | None  # where a document has it
+    probability: float
+    words: int = 1  # on the side that has fewer
+    cost: float = 0.0  # the distance of the two sounds
+    rarity: float = 0.0  # how far the term is below an ordinary word on the Zipf scale
+    is_respelling: bool = False  # as of Mr or neighbor: only references show which convention is wanted
+
+
+def log_odds(p: Any) -> Any:
+    p = np.clip(p, 1 - _SUREST, _SUREST)
+    return np.log(p / (1 - p))
+
+
+def with_odds(p: Any, change: Any) -> Any:
+    """The probabilities after a `change` of their log odds."""
+    raised = p * np.exp(change)
+    return raised / (raised + 1 - p)
+
+
+def best_matches(matches: Sequence[Match], threshold: float) -> list[Match]:
+    """Those above the threshold, less any that overlaps a better one; in spoken order."""
+    likely = [match for match in matches if match.probability > threshold and not match.is_respelling]
+    used: set[tuple[int, int]] = set()
+    chosen = []
+    for match in sorted(likely, key=lambda own: -(own.probability + _PHRASE_BONUS * own.words)):
+        covered = {(match.place, at) for at in range(match.start, match.end)}
+        if used.isdisjoint(covered):
+            used |= covered
+            chosen.append(match)
+    return sorted(chosen, key=lambda own: (own.place, own.start))
+
+
+def applied(text: str, matches: Sequence[Match]) -> str:
+    """An utterance's text with matches that are in order, and do not overlap."""
+    for match in reversed(matches):
+        text = text[: match.start] + match.text + text[match.end :]
+    return text
