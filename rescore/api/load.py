@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
 from typing import Any
-
-from batchess import Counter
-from batchess.abc import Mapping, Sequence
 
 from rescore.api import k2_bridge
 from rescore.api.arguments import Paths, as_list
