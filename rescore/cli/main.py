@@ -45,7 +45,9 @@ def invoke(arguments: Sequence[str] | None = None) -> int:
     except click.ClickException as error:
         error.show()
         return error.exit_code
-    except click.Abort:
+    except click.Abort as error:
+        if isinstance(error.__cause__, EOFError):  # click takes it for the end of a prompt, but no command has one
+            raise error.__cause__ from None
         print("interrupted; the same command resumes", file=sys.stderr)
         return 130
     except (RescoreError, OSError, MemoryError, BrokenExecutor) as error:
