@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from functools import cached_property
@@ -15,12 +14,12 @@ from rescore.evaluation.sclite import align, sclite_errors
 from rescore.language.english import is_english
 from rescore.language.language import Language
 from rescore.language.marked import Choice, MarkedText
-from rescore.language.script import UNSPACED, UNSPACED_CHARACTER, has_han, is_japanese, is_traditional
+from rescore.language.script import UNSPACED, UNSPACED_CHARACTER, has_han, is_japanese, is_traditional, lazy_pattern
 from rescore.language.tokens import without_non_speech
 from rescore.language.written import are_written
 
 METRICS = {"char": "CER", "word": "WER", "mixed": "MER"}
-MIXED_UNIT = re.compile(rf"[{UNSPACED}]|[^\s{UNSPACED}]+")
+MIXED_UNIT = lazy_pattern(rf"[{UNSPACED}]|[^\s{UNSPACED}]+")
 _NORMALISED = {
     "exact": "counted as written",
     "plain": "normalised: case, width and noise symbols",

@@ -10,11 +10,11 @@ from itertools import accumulate
 import numpy as np
 
 from rescore.language.plain import BREAK, RUN_OR_BREAK, SENTENCE_END
-from rescore.language.script import HAN, HAN_CHARACTER, has_han, simplified
+from rescore.language.script import HAN, HAN_CHARACTER, has_han, lazy_pattern, simplified
 from rescore.text.corpus import CONTENT, NAME, OTHER, STOP
 
 _SAMPLE = 400  # characters by which a document's language and spacing are judged
-_SPACED_HAN = re.compile(f"(?<=[{HAN}])[ \t]+(?=[{HAN}])")
+_SPACED_HAN = lazy_pattern(f"(?<=[{HAN}])[ \t]+(?=[{HAN}])")
 _CLAUSE_END = re.compile(r"[。!?;,:]|\.\.\.")
 _PUNCTUATION = re.compile(r"[^\w\s'<>]")  # <unk> is a word
 _DIGITS = str.maketrans("0123456789", "零一二三四五六七八九")

@@ -6,19 +6,19 @@ import re
 from decimal import Decimal
 from functools import lru_cache
 
-from rescore.language.script import HAN, HANGUL, MARKS, UNSPACED
+from rescore.language.script import HAN, HANGUL, MARKS, UNSPACED, lazy_pattern
 
 
 def _word(without: str) -> str:
     """A pattern for a run of letters and digits, with their marks, and with apostrophes inside."""
-    run = f"[^\\W_{without}](?:[^\\W_{without}]|[{MARKS}])*"
-    return f"{run}(?:'{run})*"
+    letter = f"[^\\W_{without}]"
+    return f"{letter}(?:'?{letter}|[{MARKS}])*"
 
 
 BREAK = "\n"  # stands among words at the end of a sentence
-HAN_OR_WORD = re.compile(f"[{HAN}]|{_word(HAN)}")
-CHARACTER_OR_WORD = re.compile(f"[{UNSPACED}{HANGUL}]|{_word(UNSPACED + HANGUL)}")
-RUN_OR_BREAK = re.compile(f"[{HAN}]+|{_word(HAN)}|\n")
+HAN_OR_WORD = lazy_pattern(f"[{HAN}]|{_word(HAN)}")
+CHARACTER_OR_WORD = lazy_pattern(f"[{UNSPACED}{HANGUL}]|{_word(UNSPACED + HANGUL)}")
+RUN_OR_BREAK = lazy_pattern(f"[{HAN}]+|{_word(HAN)}|\n")
 SENTENCE_END = re.compile(r"[.!?]+(?=\W|$)|[。;।॥؟۔։።។။]")
 # The languages that write 1.500 and 3,5 where English has 1,500 and 3.5.
 _DECIMAL_COMMA = "az be ca cs da de eo es fi fr hu id is it kz lt lv nl no pl pt ro ru sk sl sr sv tg tr uk vi"

@@ -5,17 +5,34 @@ from __future__ import annotations
 import re
 import unicodedata
 from functools import cached_property, lru_cache
-from typing import Any
+from typing import Any, cast
+
+
+class _LazyPattern:
+    def __init__(self, pattern: str, flags: int) -> None:
+        self.pattern = pattern
+        self.flags = flags
+
+    def __getattr__(self, name: str) -> Any:
+        setattr(self, name, getattr(re.compile(self.pattern, self.flags), name))
+        return getattr(self, name)
+
+
+def lazy_pattern(pattern: str, flags: int = 0) -> re.Pattern[str]:
+    """Compiled when one of its methods is first used: each class of Chinese characters in it takes milliseconds."""
+    return cast("re.Pattern[str]", _LazyPattern(pattern, flags))
+
 
 HAN = "\u3007\u3400-\u9fff\uf900-\ufaff\U00020000-\U0003134f"
-HAN_CHARACTER = re.compile(f"[{HAN}]")
+HAN_CHARACTER = lazy_pattern(f"[{HAN}]")
 KANA = "\u3005\u3041-\u309f\u30a1-\u30fa\u30fc-\u30ff\u31f0-\u31ff"
 # Chinese, Japanese, Thai, Lao, Tibetan, Myanmar and Khmer put no spaces between words.
 UNSPACED = f"{HAN}{KANA}\u0e01-\u0eff\u0f40-\u0fbc\u1000-\u1049\u1050-\u109f\u1780-\u17d3"
-UNSPACED_CHARACTER = re.compile(f"[{UNSPACED}]")
+UNSPACED_CHARACTER = lazy_pattern(f"[{UNSPACED}]")
 HANGUL = "\uac00-\ud7a3"
 _JOINERS = "\u200c\u200d"
-_LAST_MARK = 0x11FFF  # of the scripts in use today
+# The scripts in use today, less the large blocks that have no marks: Han, Yi, Hangul and private use.
+_BLOCKS_WITH_MARKS = (range(0x300, 0x3100), range(0xA600, 0xAC00), range(0xFB00, 0x11FFF))
 _APOSTROPHES = {ord(mark): "'" for mark in "’‘ʼ"}
 _INVISIBLE = {ord(mark): "" for mark in "\xad\u200b\u2060\ufeff"}
 _HALF_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
@@ -50,7 +67,7 @@ _TRADITIONAL = _ScriptTable("s2t", {})
 
 def _marks() -> str:
     """Accents, vowel signs and tone marks belong to words, though not to \\w. As ranges, which match quickly."""
-    codes = [code for code in range(0x300, _LAST_MARK) if unicodedata.category(chr(code))[0] == "M"]
+    codes = [code for block in _BLOCKS_WITH_MARKS for code in block if unicodedata.category(chr(code))[0] == "M"]
     known = set(codes)
     firsts = [code for code in codes if code - 1 not in known]
     lasts = [code for code in codes if code + 1 not in known]

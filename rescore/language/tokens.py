@@ -13,7 +13,7 @@ import numpy as np
 from rescore.language.chinese import segment
 from rescore.language.language import Language
 from rescore.language.plain import CHARACTER_OR_WORD, HAN_OR_WORD
-from rescore.language.script import HAN, UNSPACED_CHARACTER, has_han, simplified
+from rescore.language.script import HAN, UNSPACED_CHARACTER, has_han, lazy_pattern, simplified
 from rescore.text.vocabulary import EOS, UNK, Vocabulary
 
 _TAG = r"<(?!unk>)/?[a-z][a-z_/-]*>|\[(?!unk\])[a-z][a-z_-]+\]"  # such as <sil>, <COMMA> and [laughter]
@@ -23,12 +23,12 @@ _SYMBOL = (
 )
 _NON_SPEECH = re.compile(_SYMBOL, re.IGNORECASE)
 _MAY_HOLD_NON_SPEECH = re.compile(r"[<\[!{+#]|(?i:sent-)")
-_TAG_BESIDE_HAN = re.compile(rf"(?<=[{HAN}])(?:{_TAG})+|(?:{_TAG})+(?=[{HAN}])", re.IGNORECASE)
+_TAG_BESIDE_HAN = lazy_pattern(rf"(?<=[{HAN}])(?:{_TAG})+|(?:{_TAG})+(?=[{HAN}])", re.IGNORECASE)
 MODEL_TAG = re.compile(r"<\|[^<>|\s]*\|>")  # such as SenseVoice's <|zh|>: not spoken, yet kept in the output
 _EDGE_PUNCTUATION = re.compile(r"^\W+|\W+$")
-_WRITTEN_UNIT = re.compile(f"{CHARACTER_OR_WORD.pattern}|.", re.DOTALL)
+_WRITTEN_UNIT = lazy_pattern(f"{CHARACTER_OR_WORD.pattern}|.", re.DOTALL)
 _UNKNOWN = re.compile(r"<unk>|\[unk\]", re.IGNORECASE)
-_PLAIN = re.compile(r"[\u4e00-\u9fff]+|[A-Za-z]+")
+_PLAIN = lazy_pattern(r"[\u4e00-\u9fff]+|[A-Za-z]+")
 _LONGEST_CHINESE_WORD = 4
 
 

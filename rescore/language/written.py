@@ -6,14 +6,14 @@ import re
 from collections.abc import Iterable
 from itertools import islice
 
+from rescore.language.script import lazy_pattern
+
 _NUMBER = r"(?<!\S)[$£€]?[0-9][0-9,.]*(?:%|st|nd|rd|th|s)?(?!\S)|(?<=[\u4e00-\u9fff])[0-9]|[0-9](?=[\u4e00-\u9fff])"
 # Pronouncing dictionaries have mr. and a.m., so a full stop counts only after a longer word or a number.
 _STOP = r"(?<=\w\w)(?<!\bmr|\bst|\bdr|\bjr|\bms)(?<!\bmrs|\betc|\binc)\.(?!\w)"
-_PUNCTUATION = re.compile(rf"(?<=[^\W_])[,?!;…][\"”’)]?(?!\S)|{_STOP}|[。，、？！।؟،]|<\||[“«]", re.IGNORECASE)
-_WRITTEN = re.compile(f"{_PUNCTUATION.pattern}|{_NUMBER}", re.IGNORECASE)
-_SIGN = re.compile(
-    "[0-9.,?!;…。，、？！।؟،<“«]"
-)  # any match of that has one of these, which are much quicker to look for
+_PUNCTUATION = lazy_pattern(rf"(?<=[^\W_])[,?!;…][\"”’)]?(?!\S)|{_STOP}|[。，、？！।؟،]|<\||[“«]", re.IGNORECASE)
+_WRITTEN = lazy_pattern(f"{_PUNCTUATION.pattern}|{_NUMBER}", re.IGNORECASE)
+_SIGN = re.compile("[0-9.,?!;…。，、？！।؟،<“«]")  # any match of that has one of these, which are far quicker to find
 _LEAST_SHARE = 0.02  # of the texts, so that a stray mark in a corpus changes nothing
 
 
