@@ -1,63 +1,56 @@
-"""Loading compiled kernels without setting up the compiler.
+"""Checksums for numba's cache files.
 
-Before it looks in its cache, numba imports all that it can compile, with scipy.linalg, and compiles its runtime. A
-cached kernel has its own copy of that runtime and names the modules that it needs, so only the addresses of the
-runtime's C functions are missing. A kernel that has to be compiled still sets up the rest.
+numba trusts its cache: a file that a power cut has emptied fails every later run, and garbled machine code is run as it
+is. So each file gets a checksum beside it, and a kernel with a file that does not match is compiled again.
 """
 
 from __future__ import annotations
 
-from functools import cache
+import contextlib
+import os
+import threading
+import zlib
+from pathlib import Path
 from typing import Any
 
-import numba
-
-from rescore.base.progress import log
-
-# The short cut uses numba's internals, so a release that it has not been tested with goes the usual way.
-LOADS_DIRECTLY = numba.version_info.short <= (0, 68)
+unsealed: dict[int, list[Any]] = {}  # by thread: the dispatchers that have compiled since its last `seal`
 
 
-@cache
-def _name_the_runtime() -> None:
-    from llvmlite.binding import add_symbol
-    from numba.core.runtime import _nrt_python  # type: ignore[attr-defined]
-
-    for name, address in _nrt_python.c_helpers.items():
-        add_symbol(name if name.startswith("_") else f"NRT_{name}", address)
-
-
-def _load_directly(store: Any) -> None:
-    def load_overload(signature: Any, context: Any) -> Any:
-        _name_the_runtime()
-        with store._guard_against_spurious_io_errors():
-            return store._load_overload(signature, context)
-
-    store.load_overload = load_overload
+def _files(dispatcher: Any) -> list[Path]:
+    """A kernel's machine code, `module.name-*.nbc`, and then its index, `module.name-*.nbi`."""
+    folder = dispatcher.stats.cache_path
+    prefix = f"{dispatcher.__module__.rpartition('.')[2]}.{dispatcher.__name__}-"
+    names = [name for name in os.listdir(folder) if name.startswith(prefix)]
+    return [Path(folder, name) for ending in (".nbc", ".nbi") for name in names if name.endswith(ending)]
 
 
-@cache
-def _say_that_it_compiles() -> None:
-    log.info("compiling for this machine, which takes 20 to 30 seconds; later runs do without")
+def _checksum(path: Path) -> bytes:
+    return b"%08x" % zlib.crc32(path.read_bytes())
 
 
-def _announce_misses(store: Any) -> None:
-    load = store.load_overload
-
-    def load_overload(signature: Any, context: Any) -> Any:
-        found = load(signature, context)
-        if found is None:
-            _say_that_it_compiles()
-        return found
-
-    store.load_overload = load_overload
+def _is_sound(path: Path) -> bool:
+    try:
+        return Path(f"{path}.crc").read_bytes() == _checksum(path)
+    except OSError:
+        return False
 
 
-def enable_caching(kernel: Any) -> None:
-    if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
-        return
-    kernel.enable_caching()
-    if LOADS_DIRECTLY:
-        _load_directly(kernel._cache)
-    if hasattr(getattr(kernel, "_cache", None), "load_overload"):
-        _announce_misses(kernel._cache)
+def drop_if_damaged(dispatcher: Any) -> None:
+    """All of a kernel's files go together, lest a new index point at the code for another signature."""
+    files = _files(dispatcher)
+    if not all(map(_is_sound, files)):
+        for path in files:
+            path.unlink(missing_ok=True)
+
+
+def seal_later(dispatcher: Any) -> None:
+    """numba tells when it has compiled a kernel, but writes the files only after that."""
+    unsealed.setdefault(threading.get_ident(), []).append(dispatcher)
+
+
+def seal() -> None:
+    """Write the checksums of what has just been compiled. A file left without one only costs compiling it again."""
+    for dispatcher in unsealed.pop(threading.get_ident(), ()):
+        with contextlib.suppress(OSError):
+            for path in _files(dispatcher):
+                Path(f"{path}.crc").write_bytes(_checksum(path))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import importlib
 import multiprocessing
 import os
 import sys
@@ -18,6 +19,11 @@ from threadpoolctl import threadpool_limits
 from rescore.base.errors import bad_input, import_extra
 
 Answer = TypeVar("Answer")
+
+
+def is_command() -> bool:
+    """Whether this process is the `rescore` command, and not a program that calls the package."""
+    return "rescore.cli.main" in sys.modules
 
 
 def available_cores() -> int:
@@ -76,7 +82,7 @@ def _start_worker() -> None:
 @contextlib.contextmanager
 def open_workers(jobs: int | None = None, scheduler: str | None = None) -> Iterator[Workers]:
     # Where processes are spawned, they import the caller's script again, so only the command line starts them unasked.
-    may_start = sys.platform == "linux" or "rescore.cli.main" in sys.modules
+    may_start = sys.platform == "linux" or is_command()
     cores = jobs or (min(available_cores(), 8) if may_start and not multiprocessing.current_process().daemon else 1)
     if scheduler:
         distributed = import_extra("distributed", "dask")
@@ -89,6 +95,7 @@ def open_workers(jobs: int | None = None, scheduler: str | None = None) -> Itera
     elif cores == 1:
         yield Workers()
     else:
+        importlib.import_module("rescore.base.compiler")  # numba is set up once, and forked workers share that
         context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
         with ProcessPoolExecutor(cores, context, _start_worker) as pool:
             pool.submit(int).result()  # fork now, while this process is small and has no threads

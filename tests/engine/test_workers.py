@@ -10,7 +10,6 @@ import time
 import pytest
 
 import rescore as api
-from rescore.base.kernel_cache import LOADS_DIRECTLY
 from rescore.model.folder import open_model
 from tests.support.tools import BY_TALK, COMMAND, ROOT, call, package, rescore, table
 from tests.support.world import speech, write_lists
@@ -115,14 +114,14 @@ def test_help_needs_no_heavy_import():
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout.endswith("set()\n")
 
 
-def test_cached_kernels_give_the_same_output_without_the_compiler(en, tmp_path):
+def test_cached_kernels_give_the_same_output_without_slow_imports(en, tmp_path):
     code = "import sys, rescore.cli.main as m; m.invoke(sys.argv[1:])"
-    code += "; print(*{'scipy.sparse', 'scipy.optimize', 'numba.np.linalg', 'ssl'} & set(sys.modules))"
+    code += "; print(*{'scipy.sparse', 'scipy.optimize', 'scipy.linalg', 'ssl'} & set(sys.modules))"
     arguments = ["run", en / "model", en / "test.jsonl", "--method", "static", "--jobs", 1, "--out"]
     rescore(*arguments, tmp_path / "here")
     imported = call(sys.executable, "-c", code, *arguments, tmp_path / "fresh").split()
     assert outputs(tmp_path / "fresh") == outputs(tmp_path / "here")
-    assert set(imported) <= (set() if LOADS_DIRECTLY else {"numba.np.linalg", "scipy.sparse"})
+    assert not imported
 
 
 @pytest.mark.parametrize("has_cache_folder", [True, False])

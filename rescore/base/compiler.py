@@ -1,0 +1,99 @@
+"""All that needs numba itself. Importing this sets numba up, which `jit.py` does when a kernel is first called."""
+
+from __future__ import annotations
+
+import contextlib
+import gc
+import mmap
+import sys
+from typing import Any, Callable
+
+import numba
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils, event
+from numba.extending import lower_builtin, type_callable, typeof_impl
+
+from rescore.base import kernel_cache
+from rescore.base.jit import Kernel, prefetch
+from rescore.base.progress import log
+from rescore.base.workers import is_command
+
+_BLAS = "scipy.linalg.cython_blas"
+
+
+def make_dispatcher(function: Callable[..., Any], options: dict[str, Any]) -> Callable[..., Any]:
+    # No kernel is passed as a value, and the wrapper for that takes time to compile.
+    options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, **options}
+    with contextlib.suppress(RuntimeError, OSError):  # with no cache folder to write in, each process compiles
+        dispatcher = numba.njit(cache=True, **options)(function)
+        if dispatcher is not function:  # as it is under NUMBA_DISABLE_JIT
+            kernel_cache.drop_if_damaged(dispatcher)
+        return dispatcher
+    return numba.njit(**options)(function)
+
+
+@typeof_impl.register(Kernel)
+def _type_of_kernel(kernel: Kernel, context: Any) -> Any:
+    """Lets one kernel call another."""
+    return typeof_impl(kernel.dispatcher, context)
+
+
+class _CompileListener(event.Listener):
+    """numba tells it of each function that it compiles, and of none that it finds in the cache."""
+
+    def __init__(self) -> None:
+        self._has_announced = mmap.mmap(-1, 1)  # one byte that forked workers share
+
+    def on_start(self, compiling: Any) -> None:
+        if _is_ours(compiling) and not self._has_announced[0]:
+            self._has_announced[0] = True
+            log.info("compiling for this machine, which takes 20 to 30 seconds; later runs do without")
+
+    def on_end(self, compiling: Any) -> None:
+        if _is_ours(compiling) and compiling.data["dispatcher"].stats.cache_path:
+            kernel_cache.seal_later(compiling.data["dispatcher"])
+
+
+def _is_ours(compiling: Any) -> bool:
+    return str(compiling.data["dispatcher"].py_func.__module__).startswith("rescore.")
+
+
+@type_callable(prefetch)
+def _type_of_prefetch(context: Any) -> Any:
+    return lambda array, index: types.void
+
+
+@lower_builtin(prefetch, types.Array, types.Integer)
+def _lower_prefetch(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    array, index = arguments
+    data = context.make_array(signature.args[0])(context, builder, array).data
+    address = builder.bitcast(builder.gep(data, [index]), cgutils.voidptr_t)
+    int32 = ir.IntType(32)
+    kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, int32, int32, int32])
+    function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch")
+    builder.call(function, [address, int32(0), int32(3), int32(1)])  # to read; into every level of the cache; data
+    return context.get_dummy_value()
+
+
+def _nothing() -> None:
+    """numba sets itself up at its first call of any function, even of one from the cache."""
+
+
+def _set_up() -> None:
+    """The command takes two short cuts, which would not be ours to take in another's program."""
+    event.register("numba:compile", _CompileListener())
+    hides_blas = is_command() and _BLAS not in sys.modules
+    if hides_blas:  # numba imports all of scipy.linalg to see whether it has this optional BLAS, which no kernel uses
+        sys.modules[_BLAS] = None  # type: ignore[assignment]
+    try:
+        make_dispatcher(_nothing, {})()
+    finally:
+        if hides_blas:
+            del sys.modules[_BLAS]
+    kernel_cache.seal()
+    if is_command():
+        gc.freeze()  # numba's many objects live to the end, so the collector need not walk them, even at exit
+
+
+_set_up()
