@@ -8,7 +8,6 @@ import re
 import tempfile
 from collections import Counter, defaultdict
 from importlib.util import find_spec
-from itertools import groupby
 from pathlib import Path
 
 import numpy as np
@@ -22,9 +21,11 @@ from rescore.language.plain import BREAK
 from rescore.language.sounds import PLAIN, sound_table
 from rescore.text.files import read_lines
 
-_HELD_OUT_ARTICLES = 40
+# All set by hand, for a demo that is quick and has errors to mend.
+_HELD_OUT_ARTICLES = 40  # for `tune`, and as many for `test`
 _CLAUSES_PER_ARTICLE = 25
-_DOUBTFUL_SHARE = 0.2
+_DOUBTFUL_SHARE = 0.2  # of the characters
+_RIVALS = 5  # a character may be heard as any of this many commonest homophones
 _HYPOTHESES = 10
 
 
@@ -59,13 +60,10 @@ class _Recogniser:
         for character in clause:
             options = {character: 0.0}
             if character in self.sound and self.random.random() < _DOUBTFUL_SHARE:
-                rivals = [rival for rival in self.homophones[self.sound[character]][:5] if rival != character]
-                options.update(
-                    {
-                        r: self.random.normal(-3 + 0.3 * np.log(self.counts[r] / self.counts[character]), 2.5)
-                        for r in rivals
-                    }
-                )
+                for rival in self.homophones[self.sound[character]][:_RIVALS]:
+                    if rival != character:  # set by hand: a rival trails by 3 nats, a common one by less, with noise
+                        ratio = self.counts[rival] / self.counts[character]
+                        options[rival] = self.random.normal(-3 + 0.3 * np.log(ratio), 2.5)
             longer = ((text + heard, score + gain) for text, score in beam for heard, gain in options.items())
             beam = sorted(longer, key=lambda hypothesis: -hypothesis[1])[:_HYPOTHESES]
         return [{"text": text, "score": round(score - beam[0][1], 3)} for text, score in beam]
@@ -80,6 +78,15 @@ def write_demo_data(folder: Path, force: bool) -> None:
             OutputFolder(folder, force).publish(Path(drafts), sorted(os.listdir(drafts)), lambda name: False)
 
 
+def _json_line(**fields: object) -> str:
+    return json.dumps(fields, ensure_ascii=False) + "\n"
+
+
+def _clauses(text: str) -> list[str]:
+    """Those of an utterance's length."""
+    return [clause for clause in "".join(AUTO.document_words(text)).split(BREAK) if 5 <= len(clause) <= 30]
+
+
 def _write_files(folder: Path) -> None:
     """A talk and its notes; docs.jsonl; and for `tune` and `test`, references and simulated n-best lists."""
     (folder / "talk.srt").write_text(SUBTITLES, encoding="utf-8")
@@ -88,22 +95,11 @@ def _write_files(folder: Path) -> None:
     long = [article for article in articles if len(article[1]) > 600]
     held = dict(long[:: len(long) // (2 * _HELD_OUT_ARTICLES)][: 2 * _HELD_OUT_ARTICLES])
     with atomic_file(folder / "docs.jsonl") as file:
-        file.writelines(
-            json.dumps({"id": n, "text": text}, ensure_ascii=False) + "\n" for n, text in articles if n not in held
-        )
+        file.writelines(_json_line(id=name, text=text) for name, text in articles if name not in held)
     recogniser = _Recogniser("".join(text for name, text in articles if name not in held))
     for part, names in (("tune", list(held)[0::2]), ("test", list(held)[1::2])):
         with atomic_file(folder / f"{part}.text") as references, atomic_file(folder / f"{part}.nbest.jsonl") as lists:
             for name in names:
-                clauses = (
-                    "".join(words)
-                    for is_break, words in groupby(AUTO.document_words(held[name]), BREAK.__eq__)
-                    if not is_break
-                )
-                for k, clause in enumerate(
-                    [clause for clause in clauses if 5 <= len(clause) <= 30][:_CLAUSES_PER_ARTICLE]
-                ):
+                for k, clause in enumerate(_clauses(held[name])[:_CLAUSES_PER_ARTICLE]):
                     references.write(f"{name}-{k} {clause}\n")
-                    lists.write(
-                        json.dumps({"id": f"{name}-{k}", "hyps": recogniser.hear(clause)}, ensure_ascii=False) + "\n"
-                    )
+                    lists.write(_json_line(id=f"{name}-{k}", hyps=recogniser.hear(clause)))

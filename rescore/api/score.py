@@ -104,9 +104,8 @@ def score(
     given = checked(locals())
     with recording_reads(encoding=encoding):
         grouping = read_grouping(cuts, segments, given["groups"], group_by)
-        paired = pair_files(
-            given["ref"], [given[name] for name in ("hyp", "baseline") if given[name] is not None], missing
-        )
+        systems = [given[name] for name in ("hyp", "baseline") if given[name] is not None]
+        paired = pair_files(given["ref"], systems, missing)
         listed = None if names is None else _names(given["names"], paired.ids)
     if not any(map(Counting().units, paired.references)):
         raise bad_input(given["ref"], "the references hold no words", "write each line as an id, a space and the words")
@@ -120,10 +119,8 @@ def score(
         scores, interval = _by_errors(paired, group_of_each, counting)
         if listed is not None:
             units = {text: {unit for name in text.split() for unit in counting.units(name)} for text in set(listed)}
-            counts = (
-                name_errors(zip(paired.references, own, map(units.__getitem__, listed)), counting)
-                for own in paired.systems
-            )
+            wanted = [units[text] for text in listed]
+            counts = (name_errors(zip(paired.references, own, wanted), counting) for own in paired.systems)
             scores = [replace(own, **more) for own, more in zip(scores, counts)]  # type: ignore[arg-type]
     first, *others = (
         replace(own, caveat=_caveat(transcript), resampling=how_resampled(group_of_each))

@@ -19,9 +19,8 @@ def writing(path: PathLike) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        raise bad_input(
-            error.filename or path, f"cannot write ({error.strerror or error})", "free some space or write elsewhere"
-        ) from error
+        problem = f"cannot write ({error.strerror or error})"
+        raise bad_input(error.filename or path, problem, "free some space or write elsewhere") from error
 
 
 @contextlib.contextmanager

@@ -17,7 +17,7 @@ wide = cast("Callable[[Any], int]", np.int64)
 class Kernel:
     """Stands for numba's dispatcher, both in Python and in other kernels."""
 
-    def __init__(self, function: Callable[..., Any], options: dict[str, Any]) -> None:
+    def __init__(self, function: Callable[..., Any], **options: Any) -> None:
         functools.update_wrapper(self, function)
         self._function = function
         self._options = options
@@ -36,32 +36,28 @@ class Kernel:
                 kernel_cache.seal()
 
 
-def _define(function: Function, **options: Any) -> Function:
-    return cast(Function, Kernel(function, options))
-
-
 def kernel(function: Function) -> Function:
     """A kernel that checks its indices, so that a bad one is an IndexError and never a wild read."""
-    return _define(function, boundscheck=True)
+    return cast(Function, Kernel(function, boundscheck=True))
 
 
 def leaf(function: Function) -> Function:
     """A checked kernel that allocates nothing, and so can skip reference counts when called in a loop."""
-    return _define(function, boundscheck=True, _nrt=False)
+    return cast(Function, Kernel(function, boundscheck=True, _nrt=False))
 
 
 def unchecked(function: Function) -> Function:
     """A hot kernel whose indices are its own, or are clamped in its body."""
-    return _define(function, boundscheck=False)
+    return cast(Function, Kernel(function, boundscheck=False))
 
 
 def unchecked_leaf(function: Function) -> Function:
-    return _define(function, boundscheck=False, _nrt=False)
+    return cast(Function, Kernel(function, boundscheck=False, _nrt=False))
 
 
 def vectorised(function: Function) -> Function:
     """An unchecked kernel that may reorder sums, for SIMD."""
-    return _define(function, boundscheck=False, fastmath={"reassoc", "contract", "nsz", "arcp"})
+    return cast(Function, Kernel(function, boundscheck=False, fastmath={"reassoc", "contract", "nsz", "arcp"}))
 
 
 @unchecked_leaf

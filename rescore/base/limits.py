@@ -23,12 +23,8 @@ class Limit:
 
     def check(self, size: float, place: object, line: int | None = None) -> None:
         if size > self.value:
-            raise bad_input(
-                place,
-                f"over the limit of {self.value:,} {self.what}",
-                f"if the file is sound, split it or raise RESCORE_MAX_{self.name}",
-                line,
-            )
+            remedy = f"if the file is sound, split it or raise RESCORE_MAX_{self.name}"
+            raise bad_input(place, f"over the limit of {self.value:,} {self.what}", remedy, line)
 
 
 LINE = Limit("LINE", 64 << 20, "characters in a line")

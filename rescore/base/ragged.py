@@ -50,7 +50,7 @@ class Ragged(NamedTuple):
         starts = self.offsets[rows]
         lengths = self.offsets[rows + 1] - starts
         offsets = offsets_of(lengths)
-        places = (starts - offsets[:-1]).repeat(lengths) + np.arange(offsets[-1])
+        places = (starts - offsets[:-1]).repeat(lengths) + np.arange(offsets[-1])  # `ranges`, without a second sum
         return Ragged(self.values.take(places, axis=0), offsets)
 
     def where(self, keep: np.ndarray) -> Ragged:

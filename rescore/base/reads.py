@@ -19,10 +19,6 @@ STANDARD_INPUT = "-"
 Identity = tuple[int, int]  # device and inode, which all the names of one file share
 
 
-def _identity(status: os.stat_result) -> Identity:
-    return status.st_dev, status.st_ino
-
-
 def _status(path: PathLike) -> os.stat_result | None:
     try:
         return os.fstat(sys.stdin.fileno()) if str(path) == STANDARD_INPUT else os.stat(path)
@@ -78,7 +74,7 @@ def as_input(path: PathLike) -> Path:
     if reads is None:
         return Path(path)
     status = _status(path)
-    identity = None if status is None else _identity(status)
+    identity = status and (status.st_dev, status.st_ino)
     if identity is not None:
         reads.inputs.add(identity)
     is_pipe = status is not None and (stat.S_ISFIFO(status.st_mode) or stat.S_ISSOCK(status.st_mode))
@@ -96,4 +92,4 @@ def is_input(path: PathLike) -> bool:
     """Whether the command has read this file, under any name."""
     reads = _current.get()
     status = _status(os.path.abspath(path))
-    return reads is not None and status is not None and _identity(status) in reads.inputs
+    return reads is not None and status is not None and (status.st_dev, status.st_ino) in reads.inputs

@@ -37,11 +37,13 @@ def check_output(path: PathLike, is_ours: Callable[[Path], bool], force: bool) -
     raise bad_input(path, "this file is not as rescore wrote it", "give another --out, or replace it with --force")
 
 
-def _digest(path: Path) -> str:
+def file_digest(*paths: Path) -> str:
+    """SHA-256 of the files' bytes, end to end."""
     digest = hashlib.sha256()
-    with open(path, "rb") as file:
-        while block := file.read(1 << 20):
-            digest.update(block)
+    for path in paths:
+        with open(path, "rb") as file:
+            while block := file.read(1 << 20):
+                digest.update(block)
     return digest.hexdigest()
 
 
@@ -67,7 +69,7 @@ class OutputFolder:
 
     def _is_ours(self, path: Path) -> bool:
         digests = self._record.get(path.name)
-        return digests is not None and path.is_file() and (_ANY_CONTENT in digests or _digest(path) in digests)
+        return digests is not None and path.is_file() and (_ANY_CONTENT in digests or file_digest(path) in digests)
 
     def check(self, names: Iterable[str]) -> None:
         """Refuse before the work is done, for the files that are known by then."""
@@ -76,7 +78,7 @@ class OutputFolder:
 
     def publish(self, drafts: Path, names: Collection[str], is_outdated: Callable[[str], bool]) -> None:
         """Move files in from the folder `drafts`, and remove those earlier ones of ours that `is_outdated` names."""
-        new = {name: [_digest(drafts / name)] for name in names}
+        new = {name: [file_digest(drafts / name)] for name in names}
         for name in names:  # a file that has the very same bytes loses nothing
             self._record[name] = self._record.get(name, []) + new[name]
         self.check(names)

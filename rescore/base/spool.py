@@ -51,7 +51,7 @@ class Spool(Mapping[str, bytes]):
             slots[code % len(slots)] = entry
 
     def __setitem__(self, key: str, value: bytes) -> None:
-        (slot, old_size) = self._find(key)
+        slot, old_size = self._find(key)
         name = key.encode(errors="surrogatepass")
         record = memoryview(_SIZES.pack(len(name), len(value)) + name + value)
         place = self._file.seek(self._end)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import ctypes
 import hashlib
 import json
@@ -93,10 +94,7 @@ class PartWriter:
             if size and hasattr(os, "posix_fallocate"):
                 os.posix_fallocate(file.fileno(), 0, size * np.dtype(dtype).itemsize)
             file.truncate(size * np.dtype(dtype).itemsize)
-        return self.edit(name)
-
-    def edit(self, name: str) -> np.ndarray:
-        return map_file(self.folder / name, self._files[name]["dtype"], shared=True)
+        return map_file(self.folder / name, dtype, shared=True)
 
     def strings(self, name: str, lines: Iterable[str]) -> None:
         self.append(name, np.frombuffer("".join(line + "\n" for line in lines).encode(), np.uint8))
@@ -135,13 +133,13 @@ class Part:
     @classmethod
     def finished(cls, folder: Path, key: str, whole: bool = False) -> Part | None:
         """The part in `folder`, if it is whole and was made from the same inputs and options."""
-        try:
+        with contextlib.suppress(RescoreError):
             part = cls(folder)
-            for name in part.files if part.key == key else ():
-                part.verify(name, whole)
-        except RescoreError:
-            return None
-        return part if part.key == key else None
+            if part.key == key:
+                for name in part.files:
+                    part.verify(name, whole)
+                return part
+        return None
 
     @property
     def content(self) -> str:

@@ -28,6 +28,5 @@ class Bleu:
 
     def interval(self, rows: np.ndarray, baseline: np.ndarray, groups: Sequence[str] = ()) -> tuple[float, float]:
         """Of the difference, paired by segment."""
-        return bootstrap(
-            np.hstack([rows, baseline]), lambda sums: self.score(sums[:10]) - self.score(sums[10:]), groups
-        )
+        both = np.hstack([rows, baseline])  # each has the ten `statistics`
+        return bootstrap(both, lambda sums: self.score(sums[:10]) - self.score(sums[10:]), groups)

@@ -15,13 +15,9 @@ _FEWEST_GROUPS = 5
 _NORMAL_QUANTILE = 1.959964
 
 
-def _has_enough(groups: Sequence[str]) -> bool:
-    return len(set(groups)) >= _FEWEST_GROUPS
-
-
 def how_resampled(groups: Sequence[str]) -> str:
     """`groups` has each utterance's, or is empty."""
-    if _has_enough(groups):
+    if len(set(groups)) >= _FEWEST_GROUPS:
         return f"intervals are drawn over {len(set(groups))} groups"
     why = f"there are under {_FEWEST_GROUPS} groups" if len(set(groups)) > 1 else "no groups are given"
     return f"intervals are drawn over utterances, since {why}; they are too narrow if errors go by speaker or recording"
@@ -44,7 +40,7 @@ def bootstrap(
     """
     rows = rows.astype(np.float64)
     correction = 1.0
-    if _has_enough(groups):
+    if len(set(groups)) >= _FEWEST_GROUPS:
         numbers = np.unique(groups, return_inverse=True)[1]
         rows = np.column_stack([np.bincount(numbers, column) for column in rows.T])
         correction = np.sqrt(len(rows) / (len(rows) - 1)) * _student_quantile(len(rows) - 1) / _NORMAL_QUANTILE

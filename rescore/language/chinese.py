@@ -83,8 +83,7 @@ def _cardinal(digits: str) -> str:
 def _number(match: re.Match[str]) -> str:
     whole, fraction, percent, link = match.groups()
     text = match.string
-    start = match.start()
-    end = match.end()
+    start, end = match.span()
     before = text[start - 1 : start]
     after = text[end : end + 1]
     is_year = len(whole) == 4 and "1800" < whole < "2100" and not (fraction or percent)

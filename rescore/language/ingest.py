@@ -76,9 +76,8 @@ def usual_spellings(cased: Counter[str], language: Language) -> dict[str, tuple[
 
 
 def _in_vocabulary(spellings: list[list[str]], vocabulary: Vocabulary) -> Ragged:
-    return Ragged(
-        vocabulary.ids([token for tokens in spellings for token in tokens]), offsets_of(list(map(len, spellings)))
-    )
+    ids = vocabulary.ids([token for tokens in spellings for token in tokens])
+    return Ragged(ids, offsets_of(list(map(len, spellings))))
 
 
 def batch_tokens(batch: Batch, unit: str, language: Language, vocabulary: Vocabulary) -> Ragged:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterable
+from importlib.util import find_spec
 from itertools import islice
 
 from rescore.base.errors import bad_input
@@ -17,8 +18,6 @@ _SPACY_DOCUMENTS = 1000
 
 def spacy_names(model: str, texts: Iterable[str]) -> set[str]:
     """Words that a spaCy model mostly finds inside names. `auto` takes an installed English model, if any."""
-    from importlib.util import find_spec
-
     if model == "auto":
         model = next((name for name in _SPACY_MODELS if find_spec(name)), "none")
     if model == "none":
@@ -33,7 +32,6 @@ def spacy_names(model: str, texts: Iterable[str]) -> set[str]:
     anywhere: Counter[str] = Counter()
     for document in tagger.pipe(text[:20000] for text in islice(texts, _SPACY_DOCUMENTS) if not has_han(text)):
         anywhere.update(AUTO.utterance_words(document.text))
-        inside.update(
-            AUTO.utterance_words(" ".join(span.text for span in document.ents if span.label_ in _SPACY_LABELS))
-        )
+        names = " ".join(span.text for span in document.ents if span.label_ in _SPACY_LABELS)
+        inside.update(AUTO.utterance_words(names))
     return {word for word, count in inside.items() if 2 * count > anywhere[word]}

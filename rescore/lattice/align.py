@@ -8,7 +8,8 @@ from rescore.base.jit import kernel, unchecked, unchecked_leaf
 from rescore.base.ragged import Ragged
 from rescore.lattice.graph import Graph
 
-_FAR = 1 << 29
+_FAR = 1 << 29  # stands for infinity, and can be added to within 32 bits
+_CANDIDATES = 10  # for the least Bayes risk; set by hand, since each is aligned with the whole list
 
 
 @unchecked_leaf
@@ -37,9 +38,8 @@ def _band(a: np.ndarray, b: np.ndarray) -> tuple[np.ndarray, int]:
             for j in range(max(i - reach + 1, 0), min(i + reach, len(b) + 1)):
                 k = j - i + reach
                 if i and j:
-                    cost[i, k] = min(
-                        cost[i - 1, k] + (a[i - 1] != b[j - 1]), min(cost[i - 1, k + 1], cost[i, k - 1]) + 1
-                    )
+                    by_gap = min(cost[i - 1, k + 1], cost[i, k - 1]) + 1
+                    cost[i, k] = min(cost[i - 1, k] + (a[i - 1] != b[j - 1]), by_gap)
                 else:
                     cost[i, k] = i + j
         if cost[len(a), len(b) - len(a) + reach] < reach:
@@ -80,7 +80,7 @@ def _matches(
             out[len(other) - i] = len(pivot) - i
         a = other[head : len(other) - tail]
         b = pivot[head : len(pivot) - tail]
-        (cost, reach) = _band(a, b)
+        cost, reach = _band(a, b)
         i = len(a)
         j = len(b)
         while i and j:
@@ -118,9 +118,9 @@ def agreements(lists: Ragged, chosen: np.ndarray, sequences: Ragged, probabiliti
     return Ragged(totals.clip(0, 1), pivots.offsets)
 
 
-def minimum_bayes_risk(sequences: Ragged, probabilities: np.ndarray, candidates: int = 10) -> int:
+def minimum_bayes_risk(sequences: Ragged, probabilities: np.ndarray) -> int:
     """Among the likeliest sequences, the one with the least expected edit distance to all."""
-    likeliest = np.argsort(-probabilities, kind="stable")[:candidates]
+    likeliest = np.argsort(-probabilities, kind="stable")[:_CANDIDATES]
     if probabilities[likeliest[0]] > 0.5:  # then the triangle inequality lets no other win
         return int(likeliest[0])
     return int(min(likeliest, key=lambda k: round(distances(sequences.row(k), sequences) @ probabilities, 9)))

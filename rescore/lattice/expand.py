@@ -210,12 +210,10 @@ def _within_beam(rows: np.ndarray, score: np.ndarray, logp: np.ndarray, guide_we
 def _estimated_slack(graph: Graph, score: np.ndarray, guide: Backoff, weight: float, order: int) -> np.ndarray:
     """The backward estimate: each arc's LM score is the best that it gets after the two best histories."""
     token = graph.tokens[graph.label]
-    anywhere = np.zeros(len(graph))
+    arcs = graph.src, graph.dst, token, score, np.zeros(len(graph))
     room = 2 * len(graph)
     while True:
-        rows, _, logp = _search(
-            graph.src, graph.dst, token, score, anywhere, guide.arrays, weight, order, np.inf, 2, room
-        )
+        rows, _, logp = _search(*arcs, guide.arrays, weight, order, np.inf, 2, room)
         if len(rows):
             break
         room *= 2

@@ -229,13 +229,7 @@ def union(graphs: Sequence[Graph]) -> Graph:
     timed = [graph.times for graph in graphs if graph.times is not None]
     if len(timed) == len(graphs):
         times = np.concatenate([*timed, [max(own[-1] for own in timed)]])
-    return make_graph(
-        np.concatenate(src),
-        np.concatenate(dst),
-        np.concatenate([graph.label + first for graph, first in zip(graphs, first_labels)]),
-        [word for graph in graphs for word in graph.words],
-        dict(zip(graphs[0].features, np.concatenate([graph.scores for graph in graphs]).T)),
-        0,
-        final,
-        times,
-    )
+    label = np.concatenate([graph.label + first for graph, first in zip(graphs, first_labels)])
+    words = [word for graph in graphs for word in graph.words]
+    scores = dict(zip(graphs[0].features, np.concatenate([graph.scores for graph in graphs]).T))
+    return make_graph(np.concatenate(src), np.concatenate(dst), label, words, scores, 0, final, times)

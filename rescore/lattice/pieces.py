@@ -14,10 +14,8 @@ _MOST_ARCS = 400_000
 
 
 def has_pieces(graph: Graph) -> bool:
-    return any(
-        word[0] != " " or word.endswith((" ", CONTINUED)) or LOOSE_BYTE.search(word)
-        for word in filter(None, graph.words)
-    )
+    words = filter(None, graph.words)
+    return any(word[0] != " " or word.endswith((" ", CONTINUED)) or LOOSE_BYTE.search(word) for word in words)
 
 
 @kernel
@@ -37,8 +35,8 @@ def _track_words(
     first: np.ndarray, dst: np.ndarray, label: np.ndarray, starts_word: np.ndarray, ends_word: np.ndarray, most: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """Split nodes by the unfinished word. Rows of (source, destination, arc, finished word); state 0 is final."""
-    (state_table, states) = new_table(most + 2)
-    (word_table, spelling) = new_table(most + 2)
+    state_table, states = new_table(most + 2)
+    word_table, spelling = new_table(most + 2)
     rows = np.empty((most, 4), np.int64)
     made = 0
     state = _number(state_table, states, 0, 0)

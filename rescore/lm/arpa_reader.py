@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import re
+from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -37,14 +37,14 @@ def _sections(path: PathLike) -> Iterator[tuple[str, int, str]]:
         yield heading, line, chunk[done:]
 
 
-@dataclass
 class _Entries:
     """The n-grams read so far."""
 
-    index: dict[str, int] = field(default_factory=lambda: {**dict(zip(SPECIALS, range(3))), "<UNK>": UNK})
-    words: list[str] = field(default_factory=lambda: list(SPECIALS))
-    pieces: list[tuple[Ngrams, np.ndarray, np.ndarray]] = field(default_factory=list)  # rows and (logp, backoff)
-    counts: dict[int, int] = field(default_factory=dict)
+    def __init__(self) -> None:
+        self.index = {**dict(zip(SPECIALS, range(3))), "<UNK>": UNK}
+        self.words = list(SPECIALS)
+        self.pieces: list[tuple[Ngrams, np.ndarray, np.ndarray]] = []  # rows and (logp, backoff)
+        self.counts = Counter[int]()
 
     def add(self, fields: Fields, order: int) -> None:
         extra = fields.width - order - 1
@@ -62,7 +62,7 @@ class _Entries:
         ids = np.array([self.index.get(word, -1) for word in strings], np.int32)[local]
         fields.require(ids >= 0, places, "the word {} is not among the 1-grams")
         self.pieces.append((*Ngrams.of_rows(ids.reshape(-1, order)), values))
-        self.counts[order] = self.counts.get(order, 0) + len(values)
+        self.counts[order] += len(values)
 
     def model(self) -> Backoff:
         """N-grams that are only implied, as a history or a suffix, get the probability that backing off gives."""
@@ -104,9 +104,8 @@ def read_arpa(path: PathLike) -> tuple[Backoff, Vocabulary]:
     if heading != "end":
         raise bad_input(path, "the file ends before \\end\\, so it is cut short", _AGAIN, line)
     for order, count in promised.items():
-        if entries.counts.get(order, 0) != count:
-            problem = f"{entries.counts.get(order, 0)} {order}-grams where the header promises {count}"
-            raise bad_input(path, problem, _AGAIN)
+        if entries.counts[order] != count:
+            raise bad_input(path, f"{entries.counts[order]} {order}-grams where the header promises {count}", _AGAIN)
     try:
         return entries.model(), Vocabulary(entries.words).also_folded(AUTO.fold)
     except ValueError as error:

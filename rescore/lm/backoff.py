@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any, Callable
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from rescore.text.vocabulary import BOS
 
 NEVER = -99 * np.log(10)  # ARPA's stand-in for ln 0
 ARRAYS = ("word", "logp", "backoff", "start")
+Allocate = Callable[[str, Any, int], np.ndarray]  # an array, given its name, type and length
 _LANES = 256
 _RECENT_BITS = 12
 _BLOCK = 16384
@@ -182,6 +184,13 @@ class Backoff:
     start: np.ndarray  # uint32
     levels: list[int]
 
+    @classmethod
+    def allocated(cls, levels: list[int], allocate: Allocate) -> Backoff:
+        word = allocate("word", np.int32, levels[-1])
+        logp = allocate("logp", np.float32, levels[-1])
+        backoff = allocate("backoff", np.float32, levels[-2])
+        return cls(word, logp, backoff, allocate("start", np.uint32, levels[-2] + 1), levels)
+
     @property
     def order(self) -> int:
         return len(self.levels) - 2
@@ -213,16 +222,13 @@ class Backoff:
     def truncated(self, order: int) -> Backoff:
         """A view of the lower orders alone."""
         levels = self.levels[: order + 2]
-        nodes = levels[-1]
-        contexts = levels[-2]
-        return Backoff(
-            self.word[:nodes], self.logp[:nodes], self.backoff[:contexts], self.start[: contexts + 1], levels
-        )
+        contexts, nodes = levels[-2:]
+        start = self.start[: contexts + 1]
+        return Backoff(self.word[:nodes], self.logp[:nodes], self.backoff[:contexts], start, levels)
 
     def parents(self, order: int) -> np.ndarray:
         """The parent of each node of an order."""
-        first = self.levels[order - 1]
-        end = self.levels[order]
+        first, end = self.levels[order - 1 : order + 1]
         return np.repeat(np.arange(first, end), np.diff(self.start[first : end + 1]).astype(np.int64))
 
     def save(self, out: PartWriter) -> None:
@@ -236,8 +242,7 @@ def load_models(part: Part) -> list[Backoff]:
     word, logp, backoff, start = map(part.array, ARRAYS)
     models = []
     for levels in part.facts["levels"]:
-        nodes = levels[-1]
-        contexts = levels[-2]
+        contexts, nodes = levels[-2:]
         if not 0 < contexts <= nodes <= min(len(word), len(logp)) or contexts > min(len(backoff), len(start) - 1):
             raise IndexError(f"{part.folder}: the arrays are shorter than the model")
         models.append(Backoff(word[:nodes], logp[:nodes], backoff[:contexts], start[: contexts + 1], levels))

@@ -100,7 +100,5 @@ class CacheLM:
     pseudocounts: np.ndarray
 
     def score(self, ngrams: Ngrams) -> np.ndarray:
-        c = self.counts
-        return _score(
-            c.table, c.nodes, c.seen, c.followed, self.weights, self.unigrams, self.pseudocounts, ngrams.nodes
-        )
+        counts = self.counts.table, self.counts.nodes, self.counts.seen, self.counts.followed
+        return _score(*counts, self.weights, self.unigrams, self.pseudocounts, ngrams.nodes)

@@ -138,15 +138,12 @@ def _next_level(
 
 def count_shard(tokens: np.ndarray, frequency: np.ndarray, low: int, high: int, prune: list[int]) -> list[Level]:
     """Orders 2 and up of the n-grams whose first token is in low:high. `prune` has one threshold per order."""
-    order = len(prune)
-    windows, bounds = _windows(tokens, low, frequency[low:high], order)
+    windows, bounds = _windows(tokens, low, frequency[low:high], len(prune))
     starts = (int(bounds[BOS - low]), int(bounds[BOS - low + 1])) if low <= BOS < high else (0, 0)
     keys = np.arange(len(windows))
     levels = []
-    for level in range(2, order + 1):
-        word, counts, fanout, bounds = _next_level(
-            windows, keys, bounds, level, starts, len(frequency), prune[level - 1]
-        )
+    for level, threshold in enumerate(prune[1:], 2):
+        word, counts, fanout, bounds = _next_level(windows, keys, bounds, level, starts, len(frequency), threshold)
         levels.append(Level(word, counts, fanout))
     return levels
 

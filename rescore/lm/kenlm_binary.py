@@ -42,9 +42,8 @@ class KenLM:
         try:
             self._model = self._kenlm.Model(str(as_input(path)), config)
         except OSError as error:
-            raise bad_input(
-                path, "KenLM cannot load this binary", "run build_binary again, or give the ARPA"
-            ) from error
+            remedy = "run build_binary again, or give the ARPA"
+            raise bad_input(path, "KenLM cannot load this binary", remedy) from error
         self._words = vocabulary.words
         self.order: int = self._model.order
 

@@ -17,9 +17,9 @@ from rescore.base.errors import RescoreError
 from rescore.base.jit import unchecked, wide
 from rescore.base.storage import release
 from rescore.base.workers import Workers
-from rescore.lm.backoff import NEVER, Backoff, find_children
+from rescore.lm.backoff import NEVER, Allocate, Backoff, find_children
 from rescore.lm.counting import Level, count_shard
-from rescore.lm.pruning import Allocate, drop_pruned
+from rescore.lm.pruning import drop_pruned
 from rescore.text.vocabulary import BOS
 
 FALLBACK_DISCOUNTS = np.array([0, 0.5, 1, 1.5])
@@ -104,9 +104,8 @@ def _lay_out(shards: Sequence[Sequence[Level]], frequency: np.ndarray, allocate:
     levels = np.cumsum([0, 1, size, *(sum(len(shard[k].word) for shard in shards) for k in range(order - 1))]).tolist()
     if levels[-1] >= 2**32:
         raise RescoreError(f"the text has {levels[-1]:,} n-grams and a model holds 2^32; use a lower --order")
-    shapes = {"word": (np.int32, levels[-1]), "logp": (np.float32, levels[-1]), "backoff": (np.float32, levels[-2])}
-    word, logp, backoff = (allocate(name, *shape) for name, shape in shapes.items())
-    start = allocate("start", np.uint32, levels[-2] + 1)
+    model = Backoff.allocated(levels, allocate)
+    word, logp, _, start = model.arrays
     counts = logp.view(np.int32)
     word[1 : size + 1] = np.arange(size)
     start[:2] = (1, size + 1)
@@ -127,7 +126,7 @@ def _lay_out(shards: Sequence[Sequence[Level]], frequency: np.ndarray, allocate:
             release(word, logp, start, *level)
     counts[1 + BOS] = 0
     histograms[0] = _count_of_counts(counts[1 : size + 1])
-    return Backoff(word, logp, backoff, start, levels), histograms
+    return model, histograms
 
 
 def smooth(

@@ -151,7 +151,7 @@ class JointProblem:
 
     def topic_free(self, weights: np.ndarray) -> Backoff:
         """p(w|h) = potential(hw) / Z(h) where hw is listed, and backoff(h) = Z(h') / Z(h)."""
-        (potential, excess) = self._potentials(weights)
+        potential, excess = self._potentials(weights)
         g = self.ngrams
         z = np.bincount(g.parent, excess, len(g))
         for level in self.levels:
@@ -194,6 +194,5 @@ def fit_over(base: Backoff, stream: np.ndarray, words: np.ndarray, tolerance: fl
         return value, normalisers.expected_counts(scale, visits)[words] - observed + weights / TOPIC_VARIANCE
 
     start = np.zeros(len(words))
-    return TopicFeatures(
-        words, _minimise(loss, start, observed + 1 / TOPIC_VARIANCE, tolerance) if len(words) else start
-    )
+    weights = _minimise(loss, start, observed + 1 / TOPIC_VARIANCE, tolerance) if len(words) else start
+    return TopicFeatures(words, weights)

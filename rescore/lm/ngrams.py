@@ -20,10 +20,8 @@ def new_table(capacity: int) -> tuple[np.ndarray, np.ndarray]:
     while size < 2 * capacity:
         size *= 2
     nodes = np.empty((capacity, 4), np.int32)
+    nodes[0] = 0
     nodes[0, PARENT] = 1
-    nodes[0, WORD] = 0
-    nodes[0, SUFFIX] = 0
-    nodes[0, DEPTH] = 0
     return np.zeros(size, np.int32), nodes
 
 

@@ -2,14 +2,10 @@
 
 from __future__ import annotations
 
-from typing import Any, Callable
-
 import numpy as np
 
 from rescore.base.jit import leaf
-from rescore.lm.backoff import Backoff
-
-Allocate = Callable[[str, Any, int], np.ndarray]  # an array, given its name, type and length
+from rescore.lm.backoff import Allocate, Backoff
 
 
 @leaf
@@ -46,13 +42,6 @@ def _copy_kept(source: tuple[np.ndarray, ...], target: tuple[np.ndarray, ...]) -
 
 def drop_pruned(model: Backoff, allocate: Allocate) -> Backoff:
     kept = [_count_kept(model.logp[low:high]) for low, high in zip(model.levels, model.levels[1:])]
-    levels = np.cumsum([0, *kept]).tolist()
-    pruned = Backoff(
-        allocate("word", np.int32, levels[-1]),
-        allocate("logp", np.float32, levels[-1]),
-        allocate("backoff", np.float32, levels[-2]),
-        allocate("start", np.uint32, levels[-2] + 1),
-        levels,
-    )
+    pruned = Backoff.allocated(np.cumsum([0, *kept]).tolist(), allocate)
     _copy_kept(model.arrays, pruned.arrays)
     return pruned

@@ -29,9 +29,8 @@ def write_token_topics(
     )
     counts = np.bincount(bags.indices, bags.data, size)
     counts[BOS] = 0
-    modelled = np.sort(
-        np.argsort(-counts, kind="stable")[: np.clip((counts >= _FEWEST_OCCURRENCES).sum(), 1, _MOST_TOKENS)]
-    )
+    common = np.clip((counts >= _FEWEST_OCCURRENCES).sum(), 1, _MOST_TOKENS)
+    modelled = np.sort(np.argsort(-counts, kind="stable")[:common])
     model = bootstrap(bags[:, modelled], tree, topic_counts, _ROUNDS, job.workers)[0]
     job.out.append("tokens", modelled)
     job.out.append("token_beta", model.beta)

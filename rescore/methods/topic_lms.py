@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import shutil
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -14,9 +15,13 @@ from rescore.lm.counting import BYTES_PER_TOKEN_AND_ORDER
 from rescore.lm.kneser_ney import estimate
 from rescore.lm.mixture import Mixture
 from rescore.lm.spilling import estimate_into
+from rescore.methods.marginals import TokenTopics
 from rescore.methods.parts import BuildJob, compacting
+from rescore.methods.roles import Adapter
 from rescore.methods.settings import Setting
+from rescore.methods.snippet import Snippet
 from rescore.text.corpus import LOWEST_CLASS
+from rescore.topics.bags import FeatureSpace
 
 SETTINGS = {
     "topics.order": Setting(0, "order of the topic LMs; 0 is one below the background's, but not below 3"),
@@ -44,11 +49,8 @@ def write_topic_lms(job: BuildJob, assignment: np.ndarray, names: Sequence[str],
     affordable = job.options.memory / (4 * BYTES_PER_TOKEN_AND_ORDER * order * job.workers.cores * tokens_per_word)
 
     def in_memory(documents: np.ndarray) -> Backoff | None:
-        return (
-            estimate(corpus.tokens(documents), size, order, prune)
-            if corpus.documents.lengths[documents].sum() < affordable
-            else None
-        )
+        fits = corpus.documents.lengths[documents].sum() < affordable
+        return estimate(corpus.tokens(documents), size, order, prune) if fits else None
 
     models = job.workers.in_threads(in_memory, ((documents,) for documents in members))
     for topic, model in enumerate(track(models, "topic LMs", len(members))):
@@ -67,9 +69,7 @@ def describe_topics(out: PartWriter, names: Sequence[object], sizes: Sequence[in
     out.facts["topics"] = [{"name": str(n), "documents": int(s), "words": w} for n, s, w in zip(names, sizes, words)]
 
 
-def noted(
-    part: Part, topics: Sequence[int] | np.ndarray, weights: Sequence[float] | np.ndarray
-) -> list[dict[str, object]]:
+def noted(part: Part, topics: np.ndarray, weights: np.ndarray) -> list[dict[str, object]]:
     """The leading topics, for the report."""
     entries = [(part.facts["topics"][topic], round(float(weight), 3)) for topic, weight in zip(topics[:3], weights)]
     return [{"name": entry["name"], "words": entry["words"][:6], "weight": weight} for entry, weight in entries]
@@ -87,3 +87,27 @@ class TopicLMs:
         chosen = np.argsort(-weights, kind="stable")[: min(most or len(weights), int(self.has_text.sum()))]
         shares = weights[chosen] / weights[chosen].sum()
         return Mixture([self.models[topic] for topic in chosen], shares), noted(self.part, chosen, shares)
+
+
+class TopicAdapter(Adapter):
+    """What the topic methods share. Each is loaded from the method's part when first used, if the part holds it."""
+
+    @cached_property
+    def topics(self) -> TopicLMs:
+        return TopicLMs(self.stored)
+
+    @cached_property
+    def space(self) -> FeatureSpace:
+        return FeatureSpace.load(self.model.corpus, self.stored)
+
+    @cached_property
+    def centroids(self) -> np.ndarray:
+        return self.stored.array("centroids")
+
+    @cached_property
+    def tokens(self) -> TokenTopics:
+        return TokenTopics(self.stored)
+
+    def note_leading(self, snippet: Snippet, shares: np.ndarray) -> None:
+        leading = np.argsort(-shares)[: np.count_nonzero(shares)]
+        snippet.notes[self.name] = noted(self.stored, leading, shares[leading])

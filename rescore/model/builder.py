@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
 from itertools import islice
 from pathlib import Path
@@ -87,9 +87,8 @@ class _Builder:
                 out.facts["order"] = model.order
             out.strings("vocabulary", vocabulary.words)
 
-        self.model.facts["order"] = self.make("outside", (content_key([path]), self.model.language), write).facts[
-            "order"
-        ]
+        part = self.make("outside", (content_key([path]), self.model.language), write)
+        self.model.facts["order"] = part.facts["order"]
         _check_outside_unit(self.model, path)
 
     def corpus(self, name: str) -> Corpus:
@@ -97,24 +96,15 @@ class _Builder:
         options = self.options
         vocabulary = model.vocabulary if model.has("outside") or model.has("corpus") else None
         tokens_of = [model.part(part).digest for part in ("outside", "corpus") if model.has(part)]
+        documents = partial(read_documents, options.documents, options.text_field)
 
         def write(out: PartWriter, key: str) -> None:
-            def documents() -> Iterator[Any]:
-                return read_documents(options.documents, options.text_field)
-
             names = spacy_names(options.spacy, (document.text for document in documents()))
             place = ", ".join(str(s) for s in options.documents[:3] if not isinstance(s, Mapping)) or "documents"
             write_corpus(out, documents(), model.unit, model.language, self.workers, vocabulary, names, place)
 
-        described = (
-            content_key(options.documents),
-            model.unit,
-            model.language,
-            options.text_field,
-            options.spacy,
-            tokens_of,
-        )
-        return Corpus(self.make(name, described, write))
+        reading = model.unit, model.language, options.text_field, options.spacy
+        return Corpus(self.make(name, (content_key(options.documents), *reading, tokens_of), write))
 
     def index(self, name: str, corpus: Corpus) -> None:
         self.make(f"{name}.{INDEX}", corpus.part.digest, lambda out, key: write_index(out, corpus))
@@ -176,24 +166,18 @@ class _Builder:
 def _check_outside_unit(model: Model, path: PathLike) -> None:
     words = model.vocabulary.words
     if 5 * sum(word.startswith("▁") for word in words) > len(words):
-        raise bad_input(
-            path, "an LM over word pieces", "give one over words or characters; pieces in lattices are joined"
-        )
+        remedy = "give one over words or characters; pieces in lattices are joined"
+        raise bad_input(path, "an LM over word pieces", remedy)
     if model.unit == "char" and 5 * sum(len(word) > 1 and has_han(word) for word in words) > len(words):
         raise bad_input(path, "an LM over Chinese words, but --unit is char", "use --unit word")
-
-
-def _sample(options: BuildOptions) -> str:
-    """The starts of the first documents, by which the script is judged."""
-    documents = islice(read_documents(options.documents, options.text_field), 200)
-    return " ".join(document.text[:200] for document in documents)
 
 
 def build_model(out: PathLike, options: BuildOptions, workers: Workers) -> Model:
     code = language_code(options.language)
     if options.prune and (options.prune[0] or list(options.prune) != sorted(options.prune)):
         raise bad_input("--prune", "thresholds must start with 0 and never fall", "try --prune 0,0,1")
-    language = Language.of(_sample(options), code)
+    sample = islice(read_documents(options.documents, options.text_field), 200)  # set by hand: enough to tell a script
+    language = Language.of(" ".join(document.text[:200] for document in sample), code)
     facts = {"format": FORMAT, "version": VERSION, "unit": options.unit, "language": language.code}
     facts.update({"keep_script": True} if language.keep_script and not options.background else {})
     facts.update({"keep_case": True} if options.keep_case else {})
@@ -226,10 +210,8 @@ def extend_model(out: PathLike, options: BuildOptions, workers: Workers) -> Mode
     with changing(model, options.force, from_stored=True):
         asked = options.methods
         if asked is None:
-            parts = {name: method.part for name, method in built_in().items() if method.part}
-            asked = tuple(
-                n for n, part in parts.items() if not model.has(part.name) and not part.missing(model, options)
-            )
+            absent = {name: m.part for name, m in built_in().items() if m.part and not model.has(m.part.name)}
+            asked = tuple(name for name, part in absent.items() if not part.missing(model, options))
         builder.parts(asked)
     return model
 

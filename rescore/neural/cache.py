@@ -5,14 +5,14 @@ from __future__ import annotations
 import contextlib
 import hashlib
 import sqlite3
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
 
 from rescore.base.progress import log
 
-_KEYS_AT_ONCE = 500
+_LOCK_SECONDS = 60  # to wait for another run that is writing; set by hand
 
 
 def key_of(*parts: object) -> bytes:
@@ -25,39 +25,26 @@ class ScoreCache:
     def __init__(self, path: Path | None) -> None:
         self.path = path
 
-    @contextlib.contextmanager
-    def _table(self, path: Path) -> Iterator[sqlite3.Connection]:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with contextlib.closing(sqlite3.connect(path, timeout=60)) as table, table:
-            table.execute("CREATE TABLE IF NOT EXISTS scores (key BLOB PRIMARY KEY, value BLOB) WITHOUT ROWID")
-            yield table
-
-    def _give_up(self, error: Exception) -> None:
-        log.warning("%s: scores are not cached (%s); delete it, or give --set neural.cache=DIR", self.path, error)
-        self.path = None
+    def _run(self, statement: str, rows: Sequence[Sequence[bytes]]) -> list[tuple[bytes, bytes]]:
+        """The answers to a statement for each row of values, in one transaction."""
+        if self.path is None:
+            return []
+        try:
+            self.path.parent.mkdir(parents=True, exist_ok=True)
+            with contextlib.closing(sqlite3.connect(self.path, timeout=_LOCK_SECONDS)) as table, table:
+                table.execute("CREATE TABLE IF NOT EXISTS scores (key BLOB PRIMARY KEY, value BLOB) WITHOUT ROWID")
+                return [answer for row in rows for answer in table.execute(statement, row)]
+        except (OSError, sqlite3.Error) as error:
+            log.warning("%s: scores are not cached (%s); delete it, or give --set neural.cache=DIR", self.path, error)
+            self.path = None
+            return []
 
     def get(self, keys: Sequence[bytes]) -> dict[bytes, np.ndarray]:
         """Those that it has."""
-        found: dict[bytes, np.ndarray] = {}
-        if self.path is None:
-            return found
-        try:
-            with self._table(self.path) as table:
-                for first in range(0, len(keys), _KEYS_AT_ONCE):
-                    some = keys[first : first + _KEYS_AT_ONCE]
-                    rows = table.execute(f"SELECT * FROM scores WHERE key IN ({','.join('?' * len(some))})", some)
-                    found.update((key, np.frombuffer(value, "<f4")) for key, value in rows)
-        except (OSError, sqlite3.Error) as error:
-            self._give_up(error)
-        return found
+        found = self._run("SELECT * FROM scores WHERE key = ?", [(key,) for key in keys])
+        return {key: np.frombuffer(value, "<f4") for key, value in found}
 
     def put(self, scores: Mapping[bytes, np.ndarray]) -> None:
         """All or none."""
-        if self.path is None:
-            return
         rows = [(key, values.astype("<f4").tobytes()) for key, values in scores.items()]
-        try:
-            with self._table(self.path) as table:
-                table.executemany("INSERT OR REPLACE INTO scores VALUES (?, ?)", rows)
-        except (OSError, sqlite3.Error) as error:
-            self._give_up(error)
+        self._run("INSERT OR REPLACE INTO scores VALUES (?, ?)", rows)

@@ -10,7 +10,7 @@ from rapidfuzz.distance import Levenshtein
 
 from rescore.neural.writing import Words
 
-_APART = 3  # edits with fewer words between them are judged as one
+_LEAST_GAP = 3  # edits with fewer words between them are judged as one
 
 
 class Edit(NamedTuple):
@@ -30,7 +30,7 @@ class Edit(NamedTuple):
 
 
 @lru_cache(maxsize=1 << 16)
-def _as_heard(word: str) -> str:
+def _bare(word: str) -> str:
     return re.sub(r"^\W+|\W+$", "", word).lower()
 
 
@@ -39,12 +39,12 @@ def edits_between(best: Words, other: Words, as_one: bool = False) -> list[Edit]
     if as_one:
         blocks = Levenshtein.opcodes(best, other)
     else:
-        blocks = Levenshtein.opcodes(list(map(_as_heard, best)), list(map(_as_heard, other)))
+        blocks = Levenshtein.opcodes(list(map(_bare, best)), list(map(_bare, other)))
     spans: list[list[int]] = []
     for block in blocks:
         if block.tag == "equal":
             continue
-        if not spans or not (as_one or block.src_start - spans[-1][1] < _APART):
+        if not spans or not (as_one or block.src_start - spans[-1][1] < _LEAST_GAP):
             spans.append([block.src_start, 0, block.dest_start, 0])
         spans[-1][1] = block.src_end
         spans[-1][3] = block.dest_end

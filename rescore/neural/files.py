@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import hashlib
 import importlib.util
 import json
 from dataclasses import dataclass
@@ -10,6 +9,7 @@ from pathlib import Path
 
 from rescore.base.errors import PathLike, RescoreError, bad_input
 from rescore.base.reads import as_input
+from rescore.base.replacing import file_digest
 
 REMEDY = "give a GGUF file, or the folder of a Hugging Face causal LM with config.json and safetensors weights"
 GGUF_MAGIC = b"GGUF"
@@ -60,24 +60,14 @@ def _files_of_folder(folder: Path) -> list[Path]:
     if not (folder / "config.json").is_file():
         raise bad_input(folder, "no config.json", REMEDY)
     if not weights and any(path.suffix in _PICKLES for path in files):
-        raise bad_input(
-            folder, "its weights are pickled, and a pickle can run code", "get its safetensors or GGUF form"
-        )
+        remedy = "get its safetensors or GGUF form"
+        raise bad_input(folder, "its weights are pickled, and a pickle can run code", remedy)
     if not weights:
         raise bad_input(folder, "no weights", REMEDY)
     _check_config(folder / "config.json")
     for path in weights:
         _start_of(path)
     return [path for path in files if path.suffix in _DECIDING]
-
-
-def _digest(files: list[Path]) -> str:
-    digest = hashlib.sha256()
-    for path in files:
-        with open(as_input(path), "rb") as file:
-            while block := file.read(1 << 22):
-                digest.update(block)
-    return digest.hexdigest()[:24]
 
 
 def identify(given: PathLike) -> NeuralModel:
@@ -94,4 +84,4 @@ def identify(given: PathLike) -> NeuralModel:
     for package in _PACKAGES:
         if importlib.util.find_spec(package) is None:
             raise RescoreError(f"--neural needs the package '{package}'; install topic-rescore with its extra [neural]")
-    return NeuralModel(str(path.absolute()), _digest(files))
+    return NeuralModel(str(path.absolute()), file_digest(*map(as_input, files))[:24])

@@ -13,16 +13,10 @@ _SPACE = "\u2581"
 
 def _words_pattern(digits: str) -> Regex:
     """How Llama 3 and Qwen cut text before they merge. They differ in how many digits stay together."""
-    parts = [
-        r"(?i:'s|'t|'re|'ve|'m|'ll|'d)",
-        r"[^\r\n\p{L}\p{N}]?\p{L}+",
-        digits,
-        r" ?[^\s\p{L}\p{N}]+[\r\n]*",
-        r"\s*[\r\n]+",
-        r"\s+(?!\S)",
-        r"\s+",
-    ]
-    return Regex("|".join(parts))
+    words = r"(?i:'s|'t|'re|'ve|'m|'ll|'d)|[^\r\n\p{L}\p{N}]?\p{L}+"
+    marks = r" ?[^\s\p{L}\p{N}]+[\r\n]*"
+    spaces = r"\s*[\r\n]+|\s+(?!\S)|\s+"
+    return Regex("|".join([words, digits, marks, spaces]))
 
 
 def _sentencepiece(file: GGUFFile) -> Tokenizer:

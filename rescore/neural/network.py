@@ -21,7 +21,7 @@ _CHUNK = 192  # nodes at once on a CPU: attention within a chunk grows with its 
 _CHUNK_ON_GPU = 2048
 _LOGITS_AT_ONCE = 1 << 24
 _LONGEST = 1024  # tokens of history, whatever the model allows
-_PROBE = [(1, 2, 3, 4, 5), (1, 2, 6, 7, 8, 9), (1, 9, 3, 2)]
+_TRIAL_TEXTS = [(1, 2, 3, 4, 5), (1, 2, 6, 7, 8, 9), (1, 9, 3, 2)]
 
 
 def _in_windows(request: Request, window: int) -> list[Request]:
@@ -47,7 +47,7 @@ class Network:
         # Some layers have a table with a row for each position, which the keys of a chunk must not outnumber.
         self._most_keys = getattr(config, "max_position_embeddings", None) or _LONGEST + _CHUNK_ON_GPU
         self.chunk = _CHUNK if model.device.type == "cpu" else _CHUNK_ON_GPU
-        self.tokens_run = 0
+        self.tokens_run = 0  # shows the tests how much work is shared
         self._cap = getattr(config, "final_logit_softcapping", None)
         self._head = model.get_output_embeddings()
         # In transformers 4, Gemma 3 gives itself as its base model.
@@ -66,7 +66,7 @@ class Network:
         return not (abs(first - second) > 1e-5).any()
 
     def _passes_trial(self) -> bool:
-        requests = [Request(tokens[:1], tokens[1:]) for tokens in _PROBE]
+        requests = [Request(tokens[:1], tokens[1:]) for tokens in _TRIAL_TEXTS]
         plain = np.concatenate(list(map(self.plainly, requests)))
         try:
             found = np.concatenate(self._as_tree(requests, None, chunk=3))

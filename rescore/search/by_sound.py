@@ -206,13 +206,11 @@ def differences(table: np.ndarray, tokens: np.ndarray, values: np.ndarray, rows:
                 for b in range(READINGS):
                     if table[old, a, SHIFT] and table[new, b, SHIFT]:
                         same_plain = table[old, a, PLAIN] == table[new, b, PLAIN]
-                        same_tone = (
-                            table[old, a, EXACT] - table[old, a, PLAIN] == table[new, b, EXACT] - table[new, b, PLAIN]
-                        )
+                        old_tone = table[old, a, EXACT] - table[old, a, PLAIN]
+                        same_tone = old_tone == table[new, b, EXACT] - table[new, b, PLAIN]
                         same_near = table[old, a, NEAR] == table[new, b, NEAR]
-                        least = min(
-                            least, (not same_near) * 8 + (not same_plain) * 4 + (not same_tone) * 2 + (a + b > 0)
-                        )
+                        bits = (not same_near) * 8 + (not same_plain) * 4 + (not same_tone) * 2 + (a + b > 0)
+                        least = min(least, bits)  # the graver a difference, the higher its bit
             found[k, 0] += least >> 1 & 1
             found[k, 1] += least >> 2 & 1
             found[k, 2] += least & 1

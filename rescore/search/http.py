@@ -18,6 +18,7 @@ from urllib.parse import SplitResult, quote, urljoin, urlsplit
 from rescore.base.version import VERSION
 
 AGENT = f"topic-rescore/{VERSION}"
+_HEADERS = {"User-Agent": AGENT, "Accept": "*/*", "Accept-Encoding": "gzip"}
 _REDIRECTS = 5
 _RETRIES = 2
 _LONGEST_WAIT = 30.0
@@ -46,9 +47,8 @@ class Response(NamedTuple):
 def is_public(address: str) -> bool:
     ip = ipaddress.ip_address(address.partition("%")[0])
     if isinstance(ip, ipaddress.IPv6Address):
-        ip = (
-            ip.ipv4_mapped or ip.sixtofour or (ipaddress.IPv4Address(int(ip) & 0xFFFFFFFF) if ip in _TRANSLATED else ip)
-        )
+        translated = ipaddress.IPv4Address(int(ip) & 0xFFFFFFFF) if ip in _TRANSLATED else ip
+        ip = ip.ipv4_mapped or ip.sixtofour or translated
     return ip.is_global and not (ip.is_multicast or ip.is_reserved or getattr(ip, "is_site_local", False))
 
 
@@ -109,15 +109,11 @@ class Client:
             connection = http.client.HTTPConnection(host, port)
             try:
                 connection.default_port = 443 if is_secure else 80
-                connection.sock = (
-                    ssl.create_default_context().wrap_socket(raw, server_hostname=host) if is_secure else raw
-                )
-                target = quote(
-                    (parts.path or "/") + ("?" + parts.query if parts.query else ""), safe="%/?&=:@+,;~!$'()*"
-                )
-                connection.request(
-                    "GET", target, headers={"User-Agent": AGENT, "Accept": "*/*", "Accept-Encoding": "gzip"}
-                )
+                connection.sock = raw
+                if is_secure:
+                    connection.sock = ssl.create_default_context().wrap_socket(raw, server_hostname=host)
+                target = (parts.path or "/") + ("?" + parts.query if parts.query else "")
+                connection.request("GET", quote(target, safe="%/?&=:@+,;~!$'()*"), headers=_HEADERS)
                 with connection.getresponse() as answer:
                     response = Response(url, answer.status, answer.headers, self._body(answer))
             finally:

@@ -20,16 +20,14 @@ _STRIDE = 16  # postings of a common word that are passed over at once
 def write_index(out: PartWriter, corpus: Corpus) -> None:
     is_term = corpus.classes > STOP
     offsets = offsets_of(np.where(is_term, corpus.document_frequency, 0))
-    postings, weights = (
-        out.allocate(n, t, int(offsets[-1])) for n, t in (("postings", np.int32), ("weights", np.float32))
-    )
+    postings = out.allocate("postings", np.int32, int(offsets[-1]))
+    weights = out.allocate("weights", np.float32, int(offsets[-1]))
     filled = offsets[:-1].copy()
     for chunk in corpus.chunks():
         words = corpus.documents.take(chunk)
         words = words.where(is_term[words.values])
-        counts = scipy.sparse.csc_matrix(
-            (np.ones(len(words.values)), (words.row_ids, words.values)), (len(chunk), len(is_term))
-        )
+        cells = words.row_ids, words.values
+        counts = scipy.sparse.csc_matrix((np.ones(len(words.values)), cells), (len(chunk), len(is_term)))
         weight = 1 + np.log(counts.data)
         lengths = np.diff(counts.indptr)
         places = ranges(filled, lengths)

@@ -51,11 +51,7 @@ class Query:
             hits = np.bincount(documents)
             holders = np.flatnonzero(hits > 0)
             merit = _merit(hits[holders], np.bincount(documents, scores)[holders])
-            good = (
-                np.flatnonzero(merit >= np.partition(merit, -count)[-count])
-                if len(merit) > count
-                else np.arange(len(merit))
-            )
+            good = np.flatnonzero(merit >= (np.partition(merit, -count)[-count] if len(merit) > count else -np.inf))
             best = good[np.argsort(-merit[good], kind="stable")[:count]]
             tokens = index.corpus.token_rows(holders[best])
             for k, (document, own) in enumerate(zip(holders[best].tolist(), merit[best].tolist())):

@@ -22,8 +22,7 @@ from rescore.text.documents import Document
 
 _DECLARED = re.compile(rb"""<meta[^>]+charset\s*=\s*["']?([\w-]+)""", re.IGNORECASE)
 _SUPERSETS = {"gb2312": "gb18030", "gbk": "gb18030", "big5": "cp950", "iso-8859-1": "cp1252"}
-
-
+_GOING_ON = "going on with the local index and cached pages"
 _MOST_FAILED_SEARCHES = 3  # in a row, before the instance is given up
 _LIMITER = (
     "HTTP 429: its limiter takes this client for a bot; set server.limiter to false in its settings.yml, "
@@ -61,29 +60,24 @@ def _page_text(response: Response) -> str:
     trafilatura = import_extra("trafilatura", "web")
     if response.headers.get_content_type() == "text/plain" and "Content-Type" in response.headers:
         return content if isinstance(content, str) else trafilatura.utils.decode_file(content)
-    return (
-        trafilatura.extract(content, include_comments=False, favor_recall=True) or ""
-    )  # it detects an undeclared encoding
+    # Given bytes, it detects an undeclared encoding.
+    return trafilatura.extract(content, include_comments=False, favor_recall=True) or ""
 
 
 def check_web(url: str) -> None:
     import_extra("trafilatura", "web")
     import_extra("protego", "web")
     if not re.fullmatch(r"https?://[\w.:\[\]-]+(/[^?#\s]*)?", url):
-        raise bad_input(
-            "--web", f"{url!r} is not the address of a SearXNG instance", "give one like http://localhost:8888"
-        )
+        problem = f"{url!r} is not the address of a SearXNG instance"
+        raise bad_input("--web", problem, "give one like http://localhost:8888")
 
 
 class WebSearch:
     def __init__(self, options: WebOptions) -> None:
         self.options = options
-        self._server = Client(
-            [urlsplit(options.url).hostname or ""], options.timeout, options.page_bytes, options.interval
-        )
-        self._sites = Client(
-            [host.lower() for host in options.allowed], options.timeout, options.page_bytes, options.interval
-        )
+        bounds = options.timeout, options.page_bytes, options.interval
+        self._server = Client([urlsplit(options.url).hostname or ""], *bounds)
+        self._sites = Client([host.lower() for host in options.allowed], *bounds)
         self._robots: dict[str, Any] = {}  # by site: its rules, or why they could not be had
         self._failed_searches = 0
         self._has_warned_of_engines = False
@@ -117,9 +111,8 @@ class WebSearch:
         except (ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:
             raise FetchError(f"HTTP {response.status} without SearXNG's JSON: check the address") from error
         if not clean and answer.get("unresponsive_engines"):
-            raise _EnginesFailed(
-                f"no results, since its engines failed: {excerpt(answer['unresponsive_engines'], 120)}"
-            )
+            engines = excerpt(answer["unresponsive_engines"], 120)
+            raise _EnginesFailed(f"no results, since its engines failed: {engines}")
         self._failed_searches = 0
         return clean or None
 
@@ -132,14 +125,12 @@ class WebSearch:
             self._failed_searches += 1
             self._is_down = self._failed_searches >= _MOST_FAILED_SEARCHES
             if not self._has_warned_of_engines or self._is_down:
-                outcome = (
-                    "going on with the local index and cached pages" if self._is_down else "a later run asks again"
-                )
+                outcome = _GOING_ON if self._is_down else "a later run asks again"
                 log.warning("%s: %s; %s", self.options.url, error, outcome)
             self._has_warned_of_engines = True
         except FetchError as error:
             if not self._is_down:
-                log.warning("%s: %s; going on with the local index and cached pages", self.options.url, error)
+                log.warning("%s: %s; %s", self.options.url, error, _GOING_ON)
             self._is_down = True
         return []
 
@@ -174,8 +165,7 @@ class WebSearch:
             try:
                 found.append(Document(url, self._cached(url, lambda url=url: self._fetch(url)), titles[url]))  # type: ignore[misc]
             except FetchError as error:
-                (log.debug if self._has_warned else log.warning)(
-                    "passing over %r and any such pages: %s", url[:200], error
-                )
+                say = log.debug if self._has_warned else log.warning
+                say("passing over %r and any such pages: %s", url[:200], error)
                 self._has_warned = True
         return [document for document in found if document.text]

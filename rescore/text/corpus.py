@@ -16,6 +16,7 @@ from rescore.text.vocabulary import Vocabulary
 # Which words carry topic: names, content words, or all (Liu and Liu, 2007, section 4.4).
 STOP, OTHER, CONTENT, NAME = range(4)
 LOWEST_CLASS = {"all": STOP, "nonstop": OTHER, "content": CONTENT, "names": NAME}
+_MOST_FEATURES = 60_000  # set by hand: a topic model holds a row for each
 _CHUNK = 2_000_000  # words handled at once
 
 
@@ -87,11 +88,11 @@ class Corpus:
             yield chunk
             release(self.documents.values)
 
-    def feature_words(self, features: str, most: int = 60_000, fewest_documents: int = 3) -> np.ndarray:
+    def feature_words(self, features: str, fewest_documents: int = 3) -> np.ndarray:
         """Ids of the commonest words of a class. A collection too small for the filter keeps what it has."""
         wanted = self.classes >= LOWEST_CLASS[features]
         for chosen in (wanted & (self.document_frequency >= fewest_documents), wanted, self.classes >= 0):
             if chosen.any():
                 break
         ids = np.flatnonzero(chosen)
-        return np.sort(ids[np.argsort(-self.document_frequency[ids], kind="stable")[:most]]).astype(np.int32)
+        return np.sort(ids[np.argsort(-self.document_frequency[ids], kind="stable")[:_MOST_FEATURES]]).astype(np.int32)

@@ -22,7 +22,7 @@ class Document(NamedTuple):
     label: str = ""
 
 
-def _optional(record: Mapping[str, Any], key: str) -> str:
+def optional_text(record: Mapping[str, Any], key: str) -> str:
     return "" if record.get(key) is None else str(record[key])
 
 
@@ -34,8 +34,8 @@ def _from_json(records: Iterable[tuple[int, Mapping[str, Any]]], path: Path, fie
         if not isinstance(record.get(field), str):
             remedy = f"give each document a string {field!r}, or name another key with --text-field"
             raise bad_input(path, f"no {field!r} string among the keys {sorted(record)[:8]}", remedy, number)
-        name = _optional(record, "id") or f"{path.name}:{number}"
-        yield Document(name, record[field], _optional(record, "title"), _optional(record, "label"))
+        name = optional_text(record, "id") or f"{path.name}:{number}"
+        yield Document(name, record[field], optional_text(record, "title"), optional_text(record, "label"))
 
 
 def _passages(lines: Iterable[tuple[int, str]], name: str, label: str, whole: bool) -> Iterator[Document]:

@@ -24,6 +24,7 @@ _WESTERN = re.compile(
     r"(?<![^\x00-\x7f])(?:(?<=[A-Za-z])[À-ÿŒœŠšŽž]{1,2}|[À-ÿŒœŠšŽž]{1,2}(?=[A-Za-z])|[À-ÿ]"
     r"|[À-ÿ]?[‘’“”–—…«»°£€§©®·½¿¡\xa0]{1,2}[À-ÿ]?)(?![^\x00-\x7f])"
 )
+_HEAD = 4096  # bytes in which zeros are counted; this and the shares in this file are set by hand
 _PLAUSIBLE = 0.7
 _MARGIN = 0.1
 
@@ -33,13 +34,14 @@ def wide_encoding(head: bytes) -> str | None:
     for mark, encoding in _MARKS:
         if head.startswith(mark):
             return encoding
-    even = head[0:4096:2].count(0)
-    odd = head[1:4096:2].count(0)
-    if len(head) > 24 and head[:4096].isascii() and 8 * (even + odd) < len(head[:4096]):
+    head = head[:_HEAD]
+    even = head[0::2].count(0)
+    odd = head[1::2].count(0)
+    if len(head) > 24 and head.isascii() and 8 * (even + odd) < len(head):
         return None  # stray zeros in plain text
-    if max(even, odd) > 2 * min(even, odd) and max(even, odd) * 200 > len(head[:4096]):
+    if max(even, odd) > 2 * min(even, odd) and max(even, odd) * 200 > len(head):  # Chinese has few, at its line ends
         encoding = "utf-16-le" if odd > even else "utf-16-be"
-        text = _decode(head[:4096], encoding)
+        text = _decode(head, encoding)
         if text is not None and "\0" not in text:
             return encoding
     return None
@@ -81,11 +83,10 @@ def narrow_encoding(data: bytes, place: object, line: int) -> str:
     line += data.count(b"\n", 0, start)
     sample = data[max(start, high.start() - 80 if high else 0) :][:65536]
     as_utf8 = codecs.getincrementaldecoder("utf-8")("replace").decode(sample)
-    if 5 * as_utf8.count("\ufffd") <= len(_NON_ASCII.findall(as_utf8)) and (
-        "\ufffd" not in as_utf8 or not named_encoding()
-    ):
-        return "utf-8"
     named = named_encoding()
+    broken = as_utf8.count("\ufffd")
+    if not broken or (not named and 5 * broken <= len(_NON_ASCII.findall(as_utf8))):  # a few faults: damaged UTF-8
+        return "utf-8"
     if named:
         try:
             b"a".decode(named, "ignore")
@@ -94,7 +95,6 @@ def narrow_encoding(data: bytes, place: object, line: int) -> str:
         return named
     (second, _), (best, encoding) = sorted((_plausibility(sample, e), e) for e in ("gb18030", "cp950", "cp1252"))[-2:]
     if best < _PLAUSIBLE or best - second < _MARGIN:
-        raise bad_input(
-            place, "not UTF-8, and the encoding is unclear", "name it with --encoding, or save the file as UTF-8", line
-        )
+        remedy = "name it with --encoding, or save the file as UTF-8"
+        raise bad_input(place, "not UTF-8, and the encoding is unclear", remedy, line)
     return encoding

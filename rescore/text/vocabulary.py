@@ -59,9 +59,8 @@ class Vocabulary:
 
     def stream(self, sentences: Sequence[str] | bytes) -> np.ndarray:
         """Each sentence, or line, of words with spaces between them, from <s> to </s>."""
-        return self._ids(
-            self._keys.find_spaced(sentences if isinstance(sentences, bytes) else as_lines(sentences), BOS, EOS)
-        )
+        lines = sentences if isinstance(sentences, bytes) else as_lines(sentences)
+        return self._ids(self._keys.find_spaced(lines, BOS, EOS))
 
     def text(self, ids: np.ndarray) -> list[str]:
         return self._table.words(ids)

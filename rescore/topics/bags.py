@@ -19,21 +19,13 @@ def count_matrix(rows: Ragged, columns: np.ndarray, width: int) -> scipy.sparse.
     """Counts by row. `columns` maps each id to its column, or to -1."""
     mapped = rows.through(columns)
     mapped = mapped.where(mapped.values >= 0)
-    matrix = scipy.sparse.csr_matrix(
-        (np.ones(len(mapped.values), np.float32), mapped.values, mapped.offsets), (rows.size, width)
-    )
+    matrix = scipy.sparse.csr_matrix((np.ones(len(mapped.values), np.float32), *mapped), (rows.size, width))
     matrix.sum_duplicates()
     return matrix
 
 
 def sample(size: int, most: int) -> np.ndarray:
     return np.sort(np.random.default_rng(0).permutation(size)[:most])
-
-
-def columns_of(ids: np.ndarray, size: int) -> np.ndarray:
-    columns = np.full(size, -1, np.int32)
-    columns[ids] = np.arange(len(ids))
-    return columns
 
 
 @dataclass(frozen=True)
@@ -46,7 +38,9 @@ class FeatureSpace:
 
     @classmethod
     def of(cls, corpus: Corpus, words: np.ndarray) -> FeatureSpace:
-        return cls(corpus, words, columns_of(words, len(corpus.classes)))
+        columns = np.full(len(corpus.classes), -1, np.int32)
+        columns[words] = np.arange(len(words))
+        return cls(corpus, words, columns)
 
     @classmethod
     def create(cls, corpus: Corpus, features: str, out: PartWriter) -> FeatureSpace:

@@ -12,13 +12,16 @@ import scipy
 _SETTLED = 0.005  # the share of documents that may still move
 
 
-def centroids_of(vectors: scipy.sparse.csr_matrix, assignment: np.ndarray, count: int) -> np.ndarray:
-    """Shape (words, clusters), of unit length. Documents assigned to -1 take no part."""
+def cluster_sums(vectors: scipy.sparse.csr_matrix, assignment: np.ndarray, count: int, dtype: type) -> np.ndarray:
+    """Shape (words, clusters). Documents assigned to -1 take no part."""
     rows = np.flatnonzero(assignment >= 0)
-    members = scipy.sparse.csr_matrix(
-        (np.ones(len(rows), np.float32), (assignment[rows], rows)), (count, vectors.shape[0])
-    )
-    sums = np.ascontiguousarray((members @ vectors).T.toarray())
+    members = scipy.sparse.csr_matrix((np.ones(len(rows), dtype), (assignment[rows], rows)), (count, vectors.shape[0]))
+    return (members @ vectors).T.toarray()
+
+
+def centroids_of(vectors: scipy.sparse.csr_matrix, assignment: np.ndarray, count: int) -> np.ndarray:
+    """The same, of unit length."""
+    sums = np.ascontiguousarray(cluster_sums(vectors, assignment, count, np.float32))
     return sums / np.maximum(np.linalg.norm(sums, axis=0), 1e-12)
 
 

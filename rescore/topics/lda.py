@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import reduce
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy
@@ -133,17 +133,12 @@ class TopicModel:
         beta /= beta.sum(axis=0, dtype=np.float64).astype(np.float32)
         return cls(beta, tree)
 
-    def _arrays(
-        self, bags: scipy.sparse.csr_matrix
-    ) -> tuple[tuple[np.ndarray, ...], np.ndarray, tuple[np.ndarray, ...]]:
+    def _update(self, bags: scipy.sparse.csr_matrix, counts: np.ndarray, steps: int, statistics: np.ndarray) -> Any:
+        """`_e_step`, on arrays of the types that it is compiled for."""
         if bags.shape[1] > len(self.beta) or len(self.tree.leaf) != self.beta.shape[1]:
             raise IndexError("the topic model's arrays do not fit together")
-        arrays = (
-            bags.indptr.astype(np.int64),
-            bags.indices.astype(np.int32, copy=False),
-            bags.data.astype(np.float32, copy=False),
-        )
-        return arrays, self.beta, tuple(self.tree)
+        arrays = bags.indptr.astype(np.int64), np.asarray(bags.indices, np.int32), np.asarray(bags.data, np.float32)
+        return _e_step(arrays, self.beta, tuple(self.tree), counts, steps, statistics)
 
     def even_counts(self, bags: scipy.sparse.csr_matrix) -> np.ndarray:
         topics = self.beta.shape[1]
@@ -152,7 +147,7 @@ class TopicModel:
     def infer(self, bags: scipy.sparse.csr_matrix, steps: int = _INFERENCE_STEPS) -> np.ndarray:
         """Each document's expected number of words from each topic."""
         counts = self.even_counts(bags)
-        _e_step(*self._arrays(bags), counts, steps, np.zeros((0, 0), np.float32))  # type: ignore[arg-type]
+        self._update(bags, counts, steps, np.zeros((0, 0), np.float32))
         return counts
 
     def infer_one(self, columns: np.ndarray, counts: np.ndarray) -> np.ndarray:
@@ -163,14 +158,13 @@ class TopicModel:
     ) -> Iteration:
         """One round of EM. With no `steps`, the documents' posteriors and the prior stay fixed."""
 
-        def run(first: int, end: int) -> tuple[np.ndarray, float, np.ndarray]:
+        def run(first: int, end: int) -> tuple[Any, ...]:
             statistics = np.zeros_like(self.beta)
-            return statistics, *_e_step(*self._arrays(bags[first:end]), topic_counts[first:end], steps, statistics)  # type: ignore[arg-type]
+            return statistics, *self._update(bags[first:end], topic_counts[first:end], steps, statistics)
 
         cuts = np.linspace(0, bags.shape[0], _SLICES + 1).astype(int)
-        statistics, likelihood, log_shares = (
-            reduce(np.add, sums) for sums in zip(*workers.in_threads(run, zip(cuts, cuts[1:])))
-        )
+        slices = workers.in_threads(run, zip(cuts, cuts[1:]))
+        statistics, likelihood, log_shares = (reduce(np.add, sums) for sums in zip(*slices))
         tree = self.tree.refitted(log_shares / bags.shape[0]) if steps else self.tree
         return Iteration(TopicModel.of_counts(statistics, tree), statistics, likelihood / max(bags.sum(), 1))
 

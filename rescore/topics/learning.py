@@ -7,7 +7,7 @@ import scipy
 
 from rescore.base.workers import Workers
 from rescore.topics.bags import MOST_TRAINING_DOCUMENTS, FeatureSpace, sample
-from rescore.topics.clustering import cluster
+from rescore.topics.clustering import cluster, cluster_sums
 from rescore.topics.lda import Iteration, TopicModel, train
 from rescore.topics.tree import Tree
 
@@ -34,9 +34,6 @@ def learn_topics(
     some = bags[sample(bags.shape[0], _CLUSTERED_DOCUMENTS)]
     vectors = space.tfidf(some)
     assignment = (vectors @ cluster(vectors, topics, steps=6)).argmax(axis=1)
-    members = scipy.sparse.csr_matrix(
-        (np.ones(len(assignment)), (assignment, np.arange(len(assignment)))), (topics, len(assignment))
-    )
-    counts = (members @ some).T.toarray()
+    counts = cluster_sums(some, assignment, topics, np.float64)
     counts += 0.2 * counts.mean(axis=1, keepdims=True)
     return train(bags, TopicModel.of_counts(counts, (Tree.binary if tree else Tree.flat)(topics)), _ROUNDS, workers)

@@ -7,6 +7,8 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
+_FIRST_ALPHA = 0.1  # set by hand, to favour few topics in a document; training refits it
+
 
 class Tree(NamedTuple):
     """Arrays by branch. Branches below a branch come after it; `node` is shared by those of one Dirichlet."""
@@ -17,11 +19,11 @@ class Tree(NamedTuple):
     alpha: np.ndarray
 
     @classmethod
-    def flat(cls, topics: int, alpha: float = 0.1) -> Tree:
+    def flat(cls, topics: int, alpha: float = _FIRST_ALPHA) -> Tree:
         return cls(np.full(topics, -1), np.zeros(topics, np.int64), np.arange(topics), np.full(topics, alpha))
 
     @classmethod
-    def binary(cls, topics: int, alpha: float = 0.1) -> Tree:
+    def binary(cls, topics: int, alpha: float = _FIRST_ALPHA) -> Tree:
         """Balanced. Each branch starts with the alphas of its topics, which makes it the flat prior at first."""
         spans = [(0, topics, -1)]
         above = list[int]()

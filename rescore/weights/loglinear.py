@@ -93,7 +93,5 @@ def fit(lists: Lists, start: np.ndarray, anchor: np.ndarray, basis: np.ndarray) 
         return losses.sum() + _PULL * x @ x / 2, slope @ directions + _PULL * x
 
     x = np.linalg.lstsq(basis, start - anchor, rcond=None)[0]
-    return (
-        anchor
-        + basis @ minimize(loss, x, jac=True, method="L-BFGS-B", options={"maxiter": 200, "ftol": 1e-7, "maxcor": 30}).x
-    )
+    options = {"maxiter": 200, "ftol": 1e-7, "maxcor": 30}  # set by hand: with so few weights, a long memory is cheap
+    return anchor + basis @ minimize(loss, x, jac=True, method="L-BFGS-B", options=options).x

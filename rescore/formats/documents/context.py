@@ -13,7 +13,7 @@ from rescore.formats.documents.markup import html_text, markdown_text
 from rescore.formats.documents.office import office_text
 from rescore.formats.documents.pdf import pdf_text
 from rescore.formats.tables.keyed import clean_id
-from rescore.text.documents import Document, Source
+from rescore.text.documents import Document, Source, optional_text
 from rescore.text.files import (
     bare_name,
     files_under,
@@ -37,7 +37,7 @@ class ContextDocument(NamedTuple):
 def _of_record(record: Mapping[str, Any], path: Path, line: int) -> ContextDocument:
     if not isinstance(record.get("text"), str):
         raise bad_input(path, 'no "text" string', 'write {"text": ..., "group": ...}, where group is optional', line)
-    name, title, group = ("" if record.get(key) is None else str(record[key]) for key in ("id", "title", "group"))
+    name, title, group = (optional_text(record, key) for key in ("id", "title", "group"))
     document = Document(name or f"{path.name}:{line}", record["text"], title)
     return ContextDocument(document, clean_id(group), clean_id(bare_name(path, *_ENDINGS)))
 

@@ -6,18 +6,16 @@ p(w|h) = sum_k weight[k] p_k(w|h), over the label LMs of lowest perplexity on th
 
 from __future__ import annotations
 
-from functools import cached_property
-
 import numpy as np
 
 from rescore.base.progress import log
 from rescore.language.ingest import token_stream
 from rescore.lm.kneser_ney import estimate
 from rescore.methods.parts import BuildJob, BuildOptions, PartBuilder
-from rescore.methods.roles import Adapter, Offered
+from rescore.methods.roles import Offered
 from rescore.methods.settings import Setting
 from rescore.methods.snippet import Snippet
-from rescore.methods.topic_lms import TopicLMs, noted, topic_order, write_topic_lms
+from rescore.methods.topic_lms import TopicAdapter, noted, topic_order, write_topic_lms
 from rescore.topics.bags import MOST_TRAINING_DOCUMENTS, FeatureSpace, sample
 from rescore.topics.classifier import train_classifier
 from rescore.topics.clustering import centroids_of
@@ -38,9 +36,8 @@ def _label_all(job: BuildJob, space: FeatureSpace) -> tuple[list[str], np.ndarra
     vectors = space.tfidf(space.counts(labelled))
     svm, f1 = train_classifier(vectors, assignment[labelled])
     if len(unlabelled):
-        assignment[unlabelled] = np.concatenate(
-            [svm.predict(space.tfidf(bags)) for bags in space.in_chunks(unlabelled)]
-        )
+        predicted = [svm.predict(space.tfidf(bags)) for bags in space.in_chunks(unlabelled)]
+        assignment[unlabelled] = np.concatenate(predicted)
     job.out.facts.update(f1=f1, labelled_by_svm=len(unlabelled))
     held_out = "too few labels to hold any out" if f1 is None else f"held-out F1 {f1:.3f}"
     log.info("classifier: %d labels, %s; the SVM labelled %d documents", len(names), held_out, len(unlabelled))
@@ -64,15 +61,11 @@ class LabelPart(PartBuilder):
             job.out.facts["topics"].append({"name": name, "documents": len(documents), "words": []})
 
 
-class Classifier(Adapter):
+class Classifier(TopicAdapter):
     name = "classifier"
     part = LabelPart()
     settings = {"classifier.mix": Setting(3, "how many label LMs are mixed, those of lowest perplexity", least=1)}
     mixture_weights = {"classifier": 0.3}
-
-    @cached_property
-    def topics(self) -> TopicLMs:
-        return TopicLMs(self.stored)
 
     def adapt(self, snippet: Snippet) -> Offered:
         entropies = np.where(self.topics.has_text, snippet.cross_entropies(self.topics.models), np.inf)

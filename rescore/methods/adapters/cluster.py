@@ -6,15 +6,13 @@ equation 2: p(w|h) = weight p_background(w|h) + (1 - weight) p_cluster(w|h).
 
 from __future__ import annotations
 
-from functools import cached_property
-
 import numpy as np
 
 from rescore.methods.parts import BuildJob, PartBuilder
-from rescore.methods.roles import Adapter, Offered
+from rescore.methods.roles import Offered
 from rescore.methods.settings import Setting
 from rescore.methods.snippet import Snippet
-from rescore.methods.topic_lms import TopicLMs, write_topic_lms
+from rescore.methods.topic_lms import TopicAdapter, write_topic_lms
 from rescore.topics.bags import FeatureSpace
 from rescore.topics.learning import cluster_corpus, topic_count
 
@@ -32,7 +30,7 @@ class ClusterPart(PartBuilder):
         write_topic_lms(job, assignment, list(map(str, range(count))), space.top_words(centroids))
 
 
-class Cluster(Adapter):
+class Cluster(TopicAdapter):
     name = "cluster"
     part = ClusterPart()
     settings = {
@@ -41,19 +39,10 @@ class Cluster(Adapter):
     }
     mixture_weights = {"cluster": 0.2}
 
-    @cached_property
-    def topics(self) -> TopicLMs:
-        return TopicLMs(self.stored)
-
-    @cached_property
-    def _geometry(self) -> tuple[FeatureSpace, np.ndarray]:
-        return FeatureSpace.load(self.model.corpus, self.stored), self.stored.array("centroids")
-
     def adapt(self, snippet: Snippet) -> Offered:
         settings = self.options.settings
         if settings["cluster.by"] == "cosine":
-            space, centroids = self._geometry
-            closeness = space.cosines(space.bag(*snippet.words), centroids)
+            closeness = self.space.cosines(self.space.bag(*snippet.words), self.centroids)
         else:
             closeness = np.exp(-snippet.cross_entropies(self.topics.models))
         if not closeness.any():

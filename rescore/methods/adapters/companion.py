@@ -15,13 +15,13 @@ from rescore.base.storage import PartWriter
 from rescore.language.ingest import write_corpus
 from rescore.language.language import Language
 from rescore.lm.scaled import ScaledLM
-from rescore.methods.marginals import TokenTopics, write_token_topics
+from rescore.methods.marginals import write_token_topics
 from rescore.methods.model import Model
 from rescore.methods.parts import BuildJob, BuildOptions, PartBuilder
-from rescore.methods.roles import Adapter, Offered
+from rescore.methods.roles import Offered
 from rescore.methods.settings import Setting
 from rescore.methods.snippet import Snippet
-from rescore.methods.topic_lms import describe_topics, noted
+from rescore.methods.topic_lms import TopicAdapter, describe_topics
 from rescore.text.corpus import Corpus
 from rescore.text.vocabulary import Vocabulary
 from rescore.topics.bags import FeatureSpace
@@ -76,7 +76,7 @@ class CompanionPart(PartBuilder):
         describe_topics(job.out, range(count), sizes.tolist(), paired)
 
 
-class Companion(Adapter):
+class Companion(TopicAdapter):
     name = "companion"
     part = CompanionPart()
     default = "always"
@@ -93,10 +93,6 @@ class Companion(Adapter):
         part = self.stored
         sides = range(len(part.facts["languages"]))
         return [(Vocabulary(b"\n" + part.lines(f"{k}.words")), TopicModel.load(part, f"{k}.")) for k in sides]
-
-    @cached_property
-    def tokens(self) -> TokenTopics:
-        return TokenTopics(self.stored)
 
     def proportions(self, text: str) -> np.ndarray | None:
         """The text's topics, by the language that knows most of its words."""
@@ -116,7 +112,6 @@ class Companion(Adapter):
         theta = shared[self.name][1]
         if theta is None:
             return {}
-        leading = np.argsort(-theta)
-        snippet.notes[self.name] = noted(self.stored, leading, theta[leading])
+        self.note_leading(snippet, theta)
         ratio = self.tokens.marginals(theta) / self.tokens.overall
         return {self.name: [ScaledLM(self.model.ngram_model, ratio ** self.options.settings["companion.beta"])]}

@@ -12,10 +12,10 @@ from functools import cached_property
 import numpy as np
 
 from rescore.methods.parts import BuildJob, PartBuilder
-from rescore.methods.roles import Adapter, Offered
+from rescore.methods.roles import Offered
 from rescore.methods.settings import Setting
 from rescore.methods.snippet import Snippet
-from rescore.methods.topic_lms import TopicLMs, write_topic_lms
+from rescore.methods.topic_lms import TopicAdapter, write_topic_lms
 from rescore.topics.bags import MOST_TRAINING_DOCUMENTS, FeatureSpace, sample
 from rescore.topics.learning import learn_topics, topic_count
 
@@ -38,7 +38,7 @@ class LdaPart(PartBuilder):
         write_topic_lms(job, assignment, list(map(str, range(count))), space.top_words(topics.beta))
 
 
-class Lda(Adapter):
+class Lda(TopicAdapter):
     name = "lda"
     part = LdaPart()
     default = "always"
@@ -46,18 +46,13 @@ class Lda(Adapter):
     mixture_weights = {"lda": 0.4}
 
     @cached_property
-    def topics(self) -> TopicLMs:
-        return TopicLMs(self.stored)
-
-    @cached_property
-    def _tables(self) -> tuple[FeatureSpace, np.ndarray]:
-        return FeatureSpace.load(self.model.corpus, self.stored), self.stored.array("topic_given_word")
+    def _topic_given_word(self) -> np.ndarray:
+        return self.stored.array("topic_given_word")
 
     def adapt(self, snippet: Snippet) -> Offered:
-        space, topic_given_word = self._tables
-        words, counts = space.bag(*snippet.words)
+        words, counts = self.space.bag(*snippet.words)
         if not counts.sum():
             return {}
-        weights = counts / counts.sum() @ topic_given_word[words]
+        weights = counts / counts.sum() @ self._topic_given_word[words]
         lm, snippet.notes[self.name] = self.topics.mix(weights, self.options.settings["lda.mix"])
         return {self.name: [lm]}

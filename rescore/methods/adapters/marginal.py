@@ -11,12 +11,12 @@ from functools import cached_property
 import numpy as np
 
 from rescore.lm.scaled import ScaledLM
-from rescore.methods.marginals import TokenTopics, write_token_topics
+from rescore.methods.marginals import write_token_topics
 from rescore.methods.parts import BuildJob, PartBuilder
-from rescore.methods.roles import Adapter, Offered
+from rescore.methods.roles import Offered
 from rescore.methods.settings import Setting
 from rescore.methods.snippet import Snippet
-from rescore.methods.topic_lms import describe_topics, noted
+from rescore.methods.topic_lms import TopicAdapter, describe_topics
 from rescore.topics.bags import MOST_TRAINING_DOCUMENTS, FeatureSpace, sample
 from rescore.topics.lda import TopicModel
 from rescore.topics.learning import learn_topics, topic_count
@@ -44,7 +44,7 @@ class MarginalPart(PartBuilder):
         describe_topics(job.out, range(count), sizes.tolist(), space.top_words(iteration.model.beta))
 
 
-class Marginal(Adapter):
+class Marginal(TopicAdapter):
     name = "marginal"
     part = MarginalPart()
     settings = {
@@ -58,32 +58,26 @@ class Marginal(Adapter):
     mixture_weights = {"marginal": 1.0}
 
     @cached_property
-    def _topics(self) -> tuple[FeatureSpace, TopicModel]:
-        return FeatureSpace.load(self.model.corpus, self.stored), TopicModel.load(self.stored)
-
-    @cached_property
-    def _tokens(self) -> TokenTopics:
-        return TokenTopics(self.stored)
+    def _topic_model(self) -> TopicModel:
+        return TopicModel.load(self.stored)
 
     def marginals(self, snippet: Snippet) -> np.ndarray:
         settings = self.options.settings
         if settings["marginal.source"] == "words":
             counts = snippet.token_counts
             kept = np.maximum(counts - _DISCOUNT, 0)
-            return (kept + ((counts - kept).sum() + 1) * self._tokens.overall) / (counts.sum() + 1)
+            return (kept + ((counts - kept).sum() + 1) * self.tokens.overall) / (counts.sum() + 1)
         # Rescaling the previous adapted LM by p_t / p_(t-1) telescopes to rescaling the background by p_t,
         # so all that incremental adaptation has to carry on is the topic posterior.
-        space, topics = self._topics
         carried = settings["marginal.incremental"] * snippet.group.shared.get(self.name, 0.0)
-        counts = carried + topics.infer_one(*space.bag(*snippet.words))
+        counts = carried + self._topic_model.infer_one(*self.space.bag(*snippet.words))
         snippet.group.shared[self.name] = counts
-        theta = topics.tree.mean(counts)
-        leading = np.argsort(-theta)
-        snippet.notes[self.name] = noted(self.stored, leading, theta[leading])
-        return self._tokens.marginals(theta)
+        theta = self._topic_model.tree.mean(counts)
+        self.note_leading(snippet, theta)
+        return self.tokens.marginals(theta)
 
     def adapt(self, snippet: Snippet) -> Offered:
         settings = self.options.settings
-        ratio = self.marginals(snippet) / self._tokens.overall
+        ratio = self.marginals(snippet) / self.tokens.overall
         is_exact = settings["marginal.normalise"] == "exact"
         return {self.name: [ScaledLM(self.model.ngram_model, ratio ** settings["marginal.beta"], is_exact)]}

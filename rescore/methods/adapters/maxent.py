@@ -18,10 +18,10 @@ from rescore.lm.maxent import JointProblem, TopicFeatures, fit_over, topic_words
 from rescore.lm.ngrams import LanguageModel
 from rescore.lm.scaled import ScaledLM
 from rescore.methods.parts import BuildJob, PartBuilder
-from rescore.methods.roles import Adapter, Offered, PerUtterance
+from rescore.methods.roles import Offered, PerUtterance
 from rescore.methods.settings import Setting
 from rescore.methods.snippet import Snippet
-from rescore.methods.topic_lms import describe_topics, noted
+from rescore.methods.topic_lms import TopicAdapter, describe_topics
 from rescore.topics.bags import FeatureSpace
 from rescore.topics.learning import cluster_corpus, topic_count
 
@@ -30,19 +30,16 @@ _MOST_JOINT_TOKENS = 2_000_000
 _SAMPLE_WORDS = 4_000_000  # shared among the topics, when their features are fitted over the background
 
 
-def _fit_jointly(job: BuildJob, members: list[np.ndarray], topic_free: bool) -> list[TopicFeatures]:
+def _fit_jointly(job: BuildJob, members: list[np.ndarray], threshold: float) -> list[TopicFeatures]:
     model = job.model
     streams = list(map(model.corpus.tokens, members))
-    order = min(_ORDER, model.order)
-    problem = JointProblem(
-        streams, len(model.vocabulary), order, np.inf if topic_free else job.settings["maxent.threshold"]
-    )
+    problem = JointProblem(streams, len(model.vocabulary), min(_ORDER, model.order), threshold)
     weights = train_jointly(problem)
     problem.topic_free(weights).save(job.out)
     return problem.features(weights)
 
 
-def _fit_over_background(job: BuildJob, members: list[np.ndarray], topic_free: bool) -> list[TopicFeatures]:
+def _fit_over_background(job: BuildJob, members: list[np.ndarray], threshold: float) -> list[TopicFeatures]:
     model = job.model
     corpus = model.corpus
     size = len(model.vocabulary)
@@ -51,16 +48,13 @@ def _fit_over_background(job: BuildJob, members: list[np.ndarray], topic_free: b
 
     def fit(documents: np.ndarray) -> TopicFeatures:
         shuffled = np.random.default_rng(0).permutation(documents)
-        stream = corpus.tokens(
-            shuffled[offsets_of(corpus.documents.lengths[shuffled])[:-1] < _SAMPLE_WORDS / len(members)]
-        )
+        words_before = offsets_of(corpus.documents.lengths[shuffled])[:-1]
+        stream = corpus.tokens(shuffled[words_before < _SAMPLE_WORDS / len(members)])
         release(corpus.documents.values)
-        threshold = np.inf if topic_free else job.settings["maxent.threshold"]
         return fit_over(base, stream, topic_words(np.bincount(stream, minlength=size), overall, threshold))
 
-    return list(
-        track(job.workers.in_threads(fit, ((documents,) for documents in members)), "topic features", len(members))
-    )
+    fitted = job.workers.in_threads(fit, ((documents,) for documents in members))
+    return list(track(fitted, "topic features", len(members)))
 
 
 class MaxentPart(PartBuilder):
@@ -87,7 +81,8 @@ class MaxentPart(PartBuilder):
             training = "joint" if corpus.part.facts["tokens"] <= _MOST_JOINT_TOKENS else "fixed"
         job.out.facts["training"] = "jointly" if training == "joint" else "topic features over the fixed background LM"
         log.info("maxent: training %s", job.out.facts["training"])
-        features = (_fit_jointly if training == "joint" else _fit_over_background)(job, members, len(names) == 1)
+        threshold = job.settings["maxent.threshold"] if len(names) > 1 else np.inf  # one topic has no words of its own
+        features = (_fit_jointly if training == "joint" else _fit_over_background)(job, members, threshold)
         null = centroids @ np.array(list(map(len, members)), np.float32)  # the whole collection stands for no topic
         job.out.append("centroids", np.column_stack([centroids, null / max(np.linalg.norm(null), 1e-12)]))
         job.out.append("topic_words", np.concatenate([topic.words for topic in features]))
@@ -96,15 +91,11 @@ class MaxentPart(PartBuilder):
         describe_topics(job.out, names, list(map(len, members)), space.top_words(centroids))
 
 
-class Maxent(Adapter):
+class Maxent(TopicAdapter):
     name = "maxent"
     part = MaxentPart()
     settings = {"maxent.history": Setting(3, "earlier utterances that help to choose an utterance's topic")}
     mixture_weights = {"maxent": 0.5}
-
-    @cached_property
-    def _geometry(self) -> tuple[FeatureSpace, np.ndarray]:
-        return FeatureSpace.load(self.model.corpus, self.stored), self.stored.array("centroids")
 
     @cached_property
     def lm_of(self) -> Callable[[int], LanguageModel]:
@@ -123,17 +114,15 @@ class Maxent(Adapter):
         return lm
 
     def topic_of(self, snippet: Snippet, place: int) -> int:
-        space, centroids = self._geometry
         known = np.flatnonzero(snippet.visible[: place + 1])[-1 - self.options.settings["maxent.history"] :]
         words = [snippet.group.evidence[k].words for k in (known if len(known) else np.flatnonzero(snippet.weights))]
         ids = np.concatenate([np.zeros(0, np.int32), *(w.ids for w in words)])
-        cosines = space.cosines(space.bag(ids, np.concatenate([[], *(w.confidence for w in words)])), centroids)
+        confidences = np.concatenate([[], *(w.confidence for w in words)])
+        cosines = self.space.cosines(self.space.bag(ids, confidences), self.centroids)
         return int(cosines.argmax()) if cosines.max() > cosines[-1] else len(cosines) - 1
 
     def adapt(self, snippet: Snippet) -> Offered:
-        part = self.stored
         topic_of = lru_cache(None)(lambda place: self.topic_of(snippet, place))
-        shares = np.bincount(list(map(topic_of, snippet.members)))[: len(part.facts["topics"])] / len(snippet.members)
-        leading = np.argsort(-shares)[: np.count_nonzero(shares)]
-        snippet.notes[self.name] = noted(part, leading, shares[leading])
+        counts = np.bincount(list(map(topic_of, snippet.members)))[: len(self.stored.facts["topics"])]
+        self.note_leading(snippet, counts / len(snippet.members))
         return {self.name: [PerUtterance(lambda place: self.lm_of(topic_of(place)))]}
