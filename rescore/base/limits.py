@@ -1,4 +1,4 @@
-"""Bounds on input, far above real use. RESCORE_MAX_<NAME> in the environment moves one."""
+"""Bounds on input, set by hand far above real use. RESCORE_MAX_<NAME> in the environment moves one."""
 
 from __future__ import annotations
 

@@ -12,7 +12,7 @@ from typing import Callable, TypeVar
 Item = TypeVar("Item")
 Show = Callable[[float], None]  # takes how many items are done
 log = logging.getLogger("rescore")
-_SECONDS_BETWEEN_LINES = 15
+_SECONDS_BETWEEN_LINES = 15  # set by hand: a sign of life that does not flood a log
 _making: list[Show] = []  # for each `track` that waits for its next item: what takes the share of it that is done
 
 

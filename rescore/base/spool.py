@@ -65,7 +65,7 @@ class Spool(Mapping[str, bytes]):
         self._slots[slot] = len(self)
         self._places.append(place)
         self._hashes.append(hash(key))
-        if 2 * len(self) > len(self._slots):
+        if 2 * len(self) > len(self._slots):  # at most half full, so that probes stay short
             self._grow()
 
     def size(self, key: str) -> int:

@@ -21,7 +21,7 @@ from rescore.base.atomic import write_json
 from rescore.base.errors import RescoreError, bad_input
 
 MANIFEST = "part.json"
-_SAMPLES = 64
+_SAMPLES = 64  # set by hand: they make a megabyte, which is quick to read
 _SAMPLE_BYTES = 16384
 
 

@@ -19,6 +19,7 @@ from threadpoolctl import threadpool_limits
 from rescore.base.errors import bad_input, import_extra
 
 Answer = TypeVar("Answer")
+_MOST_JOBS = 8  # unless more are asked for; set by hand, since each takes memory
 
 
 def is_command() -> bool:
@@ -48,7 +49,7 @@ class Workers:
         try:
             for task in tasks:
                 pending.append(self.executor.submit(function, *task))
-                if len(pending) > 2 * self.width:
+                if len(pending) > 2 * self.width:  # one task waits behind each that runs, so no worker idles
                     yield pending.popleft().result()
             while pending:
                 yield pending.popleft().result()
@@ -83,7 +84,8 @@ def _start_worker() -> None:
 def open_workers(jobs: int | None = None, scheduler: str | None = None) -> Iterator[Workers]:
     # Where processes are spawned, they import the caller's script again, so only the command line starts them unasked.
     may_start = sys.platform == "linux" or is_command()
-    cores = jobs or (min(available_cores(), 8) if may_start and not multiprocessing.current_process().daemon else 1)
+    may_start = may_start and not multiprocessing.current_process().daemon
+    cores = jobs or (min(available_cores(), _MOST_JOBS) if may_start else 1)
     if scheduler:
         distributed = import_extra("distributed", "dask")
         try:

@@ -10,9 +10,9 @@ import numpy as np
 
 from rescore.evaluation.units import Counting
 
-_RESAMPLES = 2000
-_FEWEST_GROUPS = 5
-_NORMAL_QUANTILE = 1.959964
+_RESAMPLES = 2000  # set by hand: time against noise in the interval's ends
+_FEWEST_GROUPS = 5  # set by hand: fewer have too few distinct resamples, and `_student_quantile` fails
+_NORMAL_QUANTILE = 1.959964  # the 97.5% point
 
 
 def how_resampled(groups: Sequence[str]) -> str:

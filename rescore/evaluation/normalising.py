@@ -22,7 +22,7 @@ def _english_normaliser() -> Callable[[str], str]:
 
 @lru_cache(maxsize=1 << 12)
 def standard_english(text: str) -> str:
-    """By the normaliser of the Whisper paper, which published English figures use."""
+    """By Whisper's normaliser (Radford and others, 2022), which published English figures use."""
     return _english_normaliser()(text)
 
 

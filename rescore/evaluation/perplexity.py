@@ -6,7 +6,7 @@ import numpy as np
 
 from rescore.text.vocabulary import EOS, UNK
 
-VOCABULARY_SIZES = (1000, 2000, 5000, 10_000, 20_000, 50_000, 100_000)
+VOCABULARY_SIZES = (1000, 2000, 5000, 10_000, 20_000, 50_000, 100_000)  # set by hand, as round points of a curve
 
 
 def perplexities(rows: np.ndarray) -> dict[str, dict[str, float]]:

@@ -10,10 +10,10 @@ import numpy as np
 from rescore.base.jit import kernel
 from rescore.language.marked import Choice
 
-_GAP = 3000
+_GAP = 3000  # sclite's costs, times 1000 to leave room for _NO_WORD
 _SUBSTITUTION = 4000
-_OPTIONAL_GAP = 2000
-_NO_WORD = 1
+_OPTIONAL_GAP = 2000  # for leaving out an optional word
+_NO_WORD = 1  # for an empty alternative: it only breaks ties
 _START, _END, _WORD, _IS_OPTIONAL = range(4)
 _CORRECT, _INSERTED, _DELETED, _SUBSTITUTED, _PASSED = range(5)
 

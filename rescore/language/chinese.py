@@ -13,7 +13,7 @@ from rescore.language.plain import BREAK, RUN_OR_BREAK, SENTENCE_END
 from rescore.language.script import HAN, HAN_CHARACTER, has_han, lazy_pattern, simplified
 from rescore.text.corpus import CONTENT, NAME, OTHER, STOP
 
-_SAMPLE = 400  # characters by which a document's language and spacing are judged
+_SAMPLE = 400  # characters by which a document's language and spacing are judged; set by hand, for speed
 _SPACED_HAN = lazy_pattern(f"(?<=[{HAN}])[ \t]+(?=[{HAN}])")
 _CLAUSE_END = re.compile(r"[。!?;,:]|\.\.\.")
 _PUNCTUATION = re.compile(r"[^\w\s'<>]")  # <unk> is a word
@@ -26,7 +26,7 @@ _STOP_WORDS = frozenset("是 有 要 会 能 说 让 来 去 到 做 可以 没�
 _NAME_TAGS = ("nr", "ns", "nt", "x")  # jieba gives x to words outside its dictionary, which are mostly names
 _CONTENT_TAGS = ("n", "v", "a", "b", "j", "i", "l")
 _STOP_TAGS = ("u", "p", "c", "r", "d", "y", "e", "f", "m", "q")
-_SECOND_READING_SHARE = 0.05
+_SECOND_READING_SHARE = 0.05  # of a character's uses; set by hand: a lower one brings more false homophones
 _NEAR_PINYIN = ((r"^([zcs])h", r"\1"), (r"^l", "n"), (r"([aei])ng$", r"\1n"))
 
 
@@ -40,7 +40,7 @@ def _is_segmented(text: str) -> bool:
     sample = text[:_SAMPLE]
     gaps = len(_SPACED_HAN.findall(sample))
     joins = len(re.findall(f"[{HAN}](?=[{HAN}])", sample))
-    return joins > 0 and 3 * gaps > joins
+    return joins > 0 and 3 * gaps > joins  # set by hand: two-character words have a gap for each join
 
 
 def segment(run: str) -> list[str]:

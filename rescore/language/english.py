@@ -76,7 +76,7 @@ def spell_out(text: str) -> str:
 def is_english(text: str) -> bool:
     """By its commonest words; or, where it is too short for that, by its alphabet."""
     words = re.findall(r"[^\W\d]+", text.lower())
-    if len(words) < 100:
+    if len(words) < 100:  # set by hand, as are the shares: English has few accents, and far over 5% of these words
         return 10 * sum(not word.isascii() for word in words) <= len(words)
     return 20 * sum(word in _COMMONEST for word in words) > len(words)
 

@@ -22,7 +22,7 @@ from rescore.text.corpus import Corpus
 from rescore.text.documents import Document
 from rescore.text.vocabulary import BOS, EOS, SPECIALS, Vocabulary
 
-_BATCH_CHARACTERS = 1_000_000
+_BATCH_CHARACTERS = 1_000_000  # for one task; set by hand: a worker's overhead against its memory
 _CAPITALS = "".join(filter(str.isupper, map(chr, range(0x560))))  # Latin, Greek, Cyrillic and Armenian
 _CASED_WORD = re.compile(rf"\b[a-z]{{0,2}}[{_CAPITALS}][^\W\d_]*(?:['’](?!s\b)[^\W\d_]+)*")
 
@@ -94,7 +94,7 @@ def _batches(documents: Iterable[Document]) -> Iterator[list[Document]]:
     size = 0
     for document in documents:
         batch.append(document)
-        size += len(document.text) + 50
+        size += len(document.text) + 50  # so that a batch of tiny documents is bounded too
         if size > _BATCH_CHARACTERS:
             yield batch
             batch = []

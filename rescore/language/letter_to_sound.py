@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 
 WEIGHTS = Path(__file__).with_name("letter_to_sound.npz")
-REACH = 5  # letters on each side
+REACH = 5  # letters on each side; set by hand, and fixed by the stored weights
 LETTERS = 28  # the edge of the word, a to z, and the apostrophe
 
 

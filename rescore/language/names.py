@@ -13,7 +13,7 @@ from rescore.language.script import has_han
 
 _SPACY_MODELS = ("en_core_web_sm", "en_core_web_md", "en_core_web_lg")
 _SPACY_LABELS = {"PERSON", "PER", "GPE", "LOC", "ORG", "FAC"}
-_SPACY_DOCUMENTS = 1000
+_SPACY_DOCUMENTS = 1000  # set by hand, as is the length read of each: spaCy is slow beside the rest of a build
 
 
 def spacy_names(model: str, texts: Iterable[str]) -> set[str]:

@@ -44,7 +44,7 @@ def byte_alphabet(pieces: Collection[str]) -> Alphabet | None:
         return _GPT2 if is_gpt2 else None
     if not letters <= _ICEFALL.keys():
         return None
-    if sum(not letter.isascii() for letter in letters) > 128:
+    if sum(not letter.isascii() for letter in letters) > 128:  # set by hand: more than a language's accented letters
         return _ICEFALL
     spelt = [bytes(map(_ICEFALL.__getitem__, piece)) for piece in pieces]
     has_wide_character = re.search(rb"[\xe0-\xef][\x80-\xbf]{2}|(?:[\xc2-\xdf][\x80-\xbf]){2}", b" ".join(spelt))

@@ -27,7 +27,7 @@ _NUMBER_WITH_POINT = re.compile(r"([1-9][0-9]{0,2}(?:,[0-9]{2,3})*,[0-9]{3}(?![0
 _ASCII_WORD_OR_BREAK = re.compile(r"[A-Za-z0-9]+(?:'[A-Za-z0-9]+)*|\n")
 _INITIAL = re.compile(r"(?<![\w'])([a-hj-zA-HJ-Z])\.")
 _LINK = re.compile(r"(?:https?://|www\.)[!-~]+")
-_WRAPPED_LINE = re.compile(r"(?<=[^\n]{50}[\w,])\n(?=[a-z])")
+_WRAPPED_LINE = re.compile(r"(?<=[^\n]{50}[\w,])\n(?=[a-z])")  # 50 is set by hand: a shorter line was not wrapped
 
 
 def without_layout(text: str) -> str:

@@ -35,7 +35,7 @@ _JOINERS = "\u200c\u200d"
 _BLOCKS_WITH_MARKS = (range(0x300, 0x3100), range(0xA600, 0xAC00), range(0xFB00, 0x11FFF))
 _APOSTROPHES = {ord(mark): "'" for mark in "’‘ʼ"}
 _INVISIBLE = {ord(mark): "" for mark in "\xad\u200b\u2060\ufeff"}
-_HALF_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
+_HALF_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}  # Unicode's full-width forms of ASCII
 _IN_BOTH_SCRIPTS = "乾"  # OpenCC rewrites it as 干, yet Simplified text keeps it in 乾隆 and 乾坤
 
 
@@ -91,7 +91,7 @@ def fold(text: str, script: bool = True, keep_case: bool = False) -> str:
 
 def _is_changed_by(table: _ScriptTable, text: str) -> bool:
     han = "".join(HAN_CHARACTER.findall(text))
-    return 10 * sum(a != b for a, b in zip(han, han.translate(table))) > len(han)
+    return 10 * sum(a != b for a, b in zip(han, han.translate(table))) > len(han)  # set by hand, to pass over strays
 
 
 @lru_cache(maxsize=4)  # a sentence is asked about for each of its candidates
@@ -101,7 +101,7 @@ def is_traditional(text: str) -> bool:
 
 @lru_cache(maxsize=4)
 def is_japanese(text: str) -> bool:
-    return 4 * len(re.findall(f"[{KANA}]", text)) > len(HAN_CHARACTER.findall(text))
+    return 4 * len(re.findall(f"[{KANA}]", text)) > len(HAN_CHARACTER.findall(text))  # set by hand: Chinese quotes kana
 
 
 def simplified(text: str) -> str:

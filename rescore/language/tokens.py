@@ -29,7 +29,7 @@ _EDGE_PUNCTUATION = re.compile(r"^\W+|\W+$")
 _WRITTEN_UNIT = lazy_pattern(f"{CHARACTER_OR_WORD.pattern}|.", re.DOTALL)
 _UNKNOWN = re.compile(r"<unk>|\[unk\]", re.IGNORECASE)
 _PLAIN = lazy_pattern(r"[\u4e00-\u9fff]+|[A-Za-z]+")
-_LONGEST_CHINESE_WORD = 4
+_LONGEST_CHINESE_WORD = 4  # characters, as in an idiom
 
 
 def is_non_speech(symbol: str) -> bool:

@@ -133,7 +133,7 @@ def _oracle(first: np.ndarray, dst: np.ndarray, token: np.ndarray, reference: np
     cost[v, j] is the least cost of reaching node v having consumed j reference tokens. The arcs of node u are
     first[u]:first[u + 1]; `dst` and `token` have shape (arcs,), and a negative token is epsilon.
     """
-    cost = np.full((len(first) - 1, len(reference) + 1), 65000, np.uint16)
+    cost = np.full((len(first) - 1, len(reference) + 1), 65000, np.uint16)  # infinity, with room to add to it
     cost[0, 0] = 0
     for node in range(len(first) - 1):
         here = cost[node]

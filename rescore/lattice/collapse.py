@@ -13,10 +13,10 @@ from rescore.base.jit import stir, unchecked, wide
 from rescore.lattice.graph import Graph, Weights
 from rescore.lattice.paths import best_to_go
 
-_FRAME_LEVEL = 0.6  # the share of epsilon arcs from which a graph counts as frame-level
-_WORK_PER_ARC = 300
-_TOLERANCE = 0.01  # sets of nodes whose scores differ by less become one state
-_ATTEMPTS = 3
+_FRAME_LEVEL = 0.6  # the share of epsilon arcs from which a graph counts as frame-level; set by hand
+_WORK_PER_ARC = 300  # steps before an attempt is given up; set by hand, to bound the time on a lattice that blows up
+_TOLERANCE = 0.01  # sets of nodes whose scores differ by less become one state; set by hand: size against exactness
+_ATTEMPTS = 3  # from the beam down to half of it; set by hand, since each failure costs time
 
 
 @unchecked
@@ -32,13 +32,13 @@ def _determinise(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Rows of (source, destination, label), their scores, and for each state the node where its best word starts.
 
-    A state is a set of nodes with the scores that they lag by. Column 0 of `scores` ranks paths; the others are
+    A state is a set of nodes with their residual scores. Column 0 of `scores` ranks paths; the others are
     carried along. State 0 is final and state 1 starts. No rows if `room` or `budget` runs out.
     """
     nodes = len(first) - 1
     width = scores.shape[1]
     member = np.zeros(8 * room, np.int64)
-    lag = np.empty((8 * room, width))
+    residual = np.empty((8 * room, width))
     bounds = np.zeros(room + 3, np.int64)
     forward = np.zeros(room + 2)
     anchor = np.full(room + 2, nodes - 1)
@@ -49,7 +49,7 @@ def _determinise(
     leaving = np.empty(len(dst), np.int64)
     leaves_from = np.empty(len(dst), np.int64)
     for k in range(width):
-        lag[0, k] = 0
+        residual[0, k] = 0
     bounds[2] = 1
     states = 2
     made = 0
@@ -63,9 +63,9 @@ def _determinise(
         count = 0
         for i in range(bounds[state], bounds[state + 1]):
             reached[member[i]] = True
-            best = max(best, lag[i, 0] + to_go[member[i]])
+            best = max(best, residual[i, 0] + to_go[member[i]])
             for k in range(width):
-                carried[member[i], k] = lag[i, k]
+                carried[member[i], k] = residual[i, k]
         budget -= last - node
         best_word = -np.inf
         floor = to_go[0] - beam - forward[state]
@@ -129,14 +129,14 @@ def _determinise(
                 behind = carried[leaves_from[arc], 0] + scores[arc, 0] - sums[made, 0]
                 if at == bounds[states] or member[at - 1] != target:
                     at += 1
-                elif behind <= lag[at - 1, 0]:
+                elif behind <= residual[at - 1, 0]:
                     continue
                 member[at - 1] = target
                 for k in range(width):
-                    lag[at - 1, k] = carried[leaves_from[arc], k] + scores[arc, k] - sums[made, k]
+                    residual[at - 1, k] = carried[leaves_from[arc], k] + scores[arc, k] - sums[made, k]
             code = wide(1)
             for i in range(bounds[states], at):
-                code = stir(stir(code, member[i]), wide(lag[i, 0] / _TOLERANCE))
+                code = stir(stir(code, member[i]), wide(residual[i, 0] / _TOLERANCE))
             if code not in known:
                 known[code] = states
                 forward[states] = forward[state] + sums[made, 0]

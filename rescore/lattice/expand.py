@@ -239,7 +239,7 @@ def expand(
         token = token[old_arcs]
     behind = _estimated_slack(graph, score, guide, guide_weight, order)
     most_arcs = max(most_arcs, len(graph))
-    room = min(8 * len(graph) + 256, most_arcs)
+    room = min(8 * len(graph) + 256, most_arcs)  # a first guess, set by hand; too little only costs another search
     most_states = most_arcs
     beam = max(float(beam), 1e-3)
     while True:
@@ -251,7 +251,7 @@ def expand(
         if room < most_arcs or most_states == 1:  # one history a node fits, but for its n-grams' suffixes
             room = min(4 * room, most_arcs) if room < most_arcs else 2 * room
         else:
-            beam = max(min(beam, 30) * 0.8, 1e-3)
+            beam = max(min(beam, 30) * 0.8, 1e-3)  # set by hand: small steps, so as to drop little more than is needed
             most_states = max(min(most_states // 2, 8 * room // len(graph)), 1)
     rows = _within_beam(rows, score, logp, guide_weight, beam).copy()  # the copy frees the rest
     times = None

@@ -14,7 +14,7 @@ from rescore.lattice.utterance import Utterance
 from rescore.lm.backoff import Backoff
 from rescore.text.vocabulary import UNK, Vocabulary
 
-_MOST_ARCS = 1_000_000
+_MOST_ARCS = 1_000_000  # set by hand: there is no beam here, so this alone bounds memory
 
 
 def separate_lm(utterance: Utterance, old: Backoff, vocabulary: Vocabulary) -> Utterance:

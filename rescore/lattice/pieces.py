@@ -10,7 +10,7 @@ from rescore.lattice.graph import Graph, Weights, make_graph
 from rescore.lattice.paths import prune
 from rescore.lm.ngrams import PARENT, WORD, new_table, slot_of
 
-_MOST_ARCS = 400_000
+_MOST_ARCS = 400_000  # set by hand, like the factors below: memory against the spellings that are kept
 
 
 def has_pieces(graph: Graph) -> bool:

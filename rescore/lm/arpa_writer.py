@@ -19,7 +19,7 @@ _OUR_START = re.compile(
     rb"\\data\\\n(ngram [0-9]+=[0-9]+\n)+\n\\1-grams:\n"
     rb"-?[0-9]+\.[0-9]{7}\t<unk>.*\n-9[89]\.[0-9]{7}\t<s>.*\n-?[0-9]+\.[0-9]{7}\t</s>"
 )
-_LINES_AT_ONCE = 1 << 18
+_LINES_AT_ONCE = 1 << 18  # set by hand, to bound the buffer
 _NUMBER_BYTES = 12  # -999.9999999
 
 
@@ -28,7 +28,7 @@ def _put_number(out: np.ndarray, at: int, natural_log: float) -> int:
     """Write natural_log / ln 10 with seven decimals into the bytes `out`, from `at`. Returns where it ends."""
     scaled = wide(min(abs(natural_log) / np.log(10), 999) * 1e7 + 0.5)
     if natural_log < 0 and scaled:
-        out[at] = 45
+        out[at] = 45  # the minus sign
         at += 1
     unit = 10**7
     while scaled >= 10 * unit:
@@ -37,7 +37,7 @@ def _put_number(out: np.ndarray, at: int, natural_log: float) -> int:
         out[at] = 48 + scaled // unit % 10
         at += 1
         if unit == 10**7:
-            out[at] = 46
+            out[at] = 46  # the point
             at += 1
         unit //= 10
     return at
@@ -55,7 +55,7 @@ def _put_lines(
     for line in range(len(tokens)):
         at = _put_number(out, at, logp[line])
         for k in range(tokens.shape[1]):
-            out[at] = 32 if k else 9
+            out[at] = 32 if k else 9  # a tab before the first word, and spaces between words
             at += 1
             for i in range(offsets[tokens[line, k]], offsets[tokens[line, k] + 1]):
                 out[at] = text[i]

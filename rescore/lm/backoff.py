@@ -15,9 +15,9 @@ from rescore.text.vocabulary import BOS
 NEVER = -99 * np.log(10)  # ARPA's stand-in for ln 0
 ARRAYS = ("word", "logp", "backoff", "start")
 Allocate = Callable[[str, Any, int], np.ndarray]  # an array, given its name, type and length
-_LANES = 256
-_RECENT_BITS = 12
-_BLOCK = 16384
+_LANES = 256  # searches that advance in step; set by hand: enough to overlap cache misses
+_RECENT_BITS = 12  # of the table of recent pairs; set by hand, so that it stays in the processor's cache
+_BLOCK = 16384  # tokens scored at once; set by hand, likewise
 
 
 @unchecked_leaf
@@ -124,7 +124,7 @@ def _score_tokens(model: tuple[np.ndarray, ...], order: int, tokens: np.ndarray,
         lead = min(first, order - 1)
         block = tokens[first - lead : first + _BLOCK]
         longest = np.zeros(len(block) + 1, np.int64)
-        owed = np.zeros(len(block) + 1, np.float32)
+        backoffs = np.zeros(len(block) + 1, np.float32)
         places = np.zeros(len(block) + 1, np.uint64)  # of this order's n-grams
         nodes = np.empty(len(block), np.int64)
         wanted = np.empty(len(block), np.int32)
@@ -164,10 +164,10 @@ def _score_tokens(model: tuple[np.ndarray, ...], order: int, tokens: np.ndarray,
                 count += np.uint64(child >= 0)
                 misses += np.uint64(child < 0)
             for k in range(misses):
-                owed[missed[0, k]] += backoff[missed[1, k]]
+                backoffs[missed[0, k]] += backoff[missed[1, k]]
         for i in range(lead, len(block)):
             prefetch(logp, longest[min(i + 32, len(block))])
-            scores[first - lead + i] = (logp[np.uint64(longest[i])] + owed[i]) * (block[i] != BOS)
+            scores[first - lead + i] = (logp[np.uint64(longest[i])] + backoffs[i]) * (block[i] != BOS)
 
 
 @dataclass(frozen=True)

@@ -9,8 +9,8 @@ import numpy as np
 from rescore.base.jit import unchecked, unchecked_leaf, wide
 from rescore.text.vocabulary import BOS, EOS
 
-BYTES_PER_TOKEN_AND_ORDER = 20  # a shard's peak memory
-_ROW = 0xFFFFFFFF
+BYTES_PER_TOKEN_AND_ORDER = 20  # a shard's peak memory, as an estimate set by hand
+_ROW = 0xFFFFFFFF  # a sort key's low half is its row of the windows, and its high half a token
 
 
 class Level(NamedTuple):
@@ -29,7 +29,7 @@ def _windows(tokens: np.ndarray, low: int, sizes: np.ndarray, order: int) -> tup
         bounds[token + 1] = bounds[token] + (sizes[token] if token + low != EOS else 0)
     windows = np.empty((bounds[-1], order), np.int32)
     filled = bounds.copy()
-    places = np.empty(4097, np.int64)
+    places = np.empty(4097, np.int64)  # for a block of 4096 tokens, set by hand to stay in cache
     last = len(tokens) - 1
     for block in range(0, len(tokens), 4096):
         found = np.uint64(0)
@@ -48,7 +48,7 @@ def _windows(tokens: np.ndarray, low: int, sizes: np.ndarray, order: int) -> tup
 @unchecked_leaf
 def _sort(keys: np.ndarray, first: int, end: int, spare: np.ndarray, bins: np.ndarray, token_bits: int) -> None:
     """By the token in the high half: insertion sort for the many short runs, radix sort for the others."""
-    if end - first <= 32:
+    if end - first <= 32:  # set by hand, as is the 2048 below, from which a run is worth 12-bit digits
         for i in range(first + 1, end):
             key = keys[i]
             j = i
@@ -102,7 +102,7 @@ def _next_level(
     fanout = np.zeros(len(bounds) - 1, np.int32)
     split = np.zeros(bounds[-1] + 1, np.int64)
     spare = np.empty(longest, np.int64)
-    bins = np.empty(4098, np.int64)
+    bins = np.empty(4098, np.int64)  # for the widest digit of `_sort`, 12 bits
     seen = np.full(size, -1, np.int32)
     made = 0
     kept = 0

@@ -22,8 +22,8 @@ from rescore.lm.counting import Level, count_shard
 from rescore.lm.pruning import drop_pruned
 from rescore.text.vocabulary import BOS
 
-FALLBACK_DISCOUNTS = np.array([0, 0.5, 1, 1.5])
-_NODES_PER_TASK = 1 << 21
+FALLBACK_DISCOUNTS = np.array([0, 0.5, 1, 1.5])  # those of lmplz --discount_fallback, by count
+_NODES_PER_TASK = 1 << 21  # set by hand: large beside a task's overhead, and small enough to share among threads
 
 
 def in_memory(name: str, dtype: Any, size: int) -> np.ndarray:
@@ -57,7 +57,7 @@ def _interpolate(model: tuple[np.ndarray, ...], suffix: np.ndarray, discount: np
     word, logp, backoff, start = model
     counts = logp.view(np.int32)
     lone_backoff = np.log(np.float32(discount[1]))
-    for block in range(first, end, 2048):
+    for block in range(first, end, 2048):  # set by hand, to keep the work arrays in cache
         last = min(block + 2048, end)
         low = wide(start[block])
         high = wide(start[last])
@@ -79,19 +79,19 @@ def _interpolate(model: tuple[np.ndarray, ...], suffix: np.ndarray, discount: np
         for context in range(block, last):
             children = range(np.uint64(start[context]), np.uint64(start[context + 1]))  # unsigned indices are quicker
             total = 0.0
-            spare = 0.0
+            discounted = 0.0
             for child in children:
                 total += abs(counts[child])
-                spare += discount[min(counts[child], 3)] if counts[child] > 0 else -counts[child]
-            is_lone = total == 1 and spare == discount[1]  # as most contexts are
+                discounted += discount[min(counts[child], 3)] if counts[child] > 0 else -counts[child]
+            is_lone = total == 1 and discounted == discount[1]  # as most contexts are
             if is_lone:
                 backoff[context] = lone_backoff
             else:
-                backoff[context] = np.log(np.float32(spare / total)) if total else 0
+                backoff[context] = np.log(np.float32(discounted / total)) if total else 0
             for child in children:
                 count = counts[child]
                 if count > 0:
-                    mass = count - discount[min(count, 3)] + spare * np.exp(lower[child - np.uint64(low)])
+                    mass = count - discount[min(count, 3)] + discounted * np.exp(lower[child - np.uint64(low)])
                     logp[child] = np.log(np.float32(mass / total))
                 else:
                     logp[child] = np.nan  # pruned

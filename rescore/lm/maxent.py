@@ -23,8 +23,8 @@ from rescore.lm.ngrams import Ngrams
 from rescore.lm.scaled import Normalisers
 from rescore.text.vocabulary import BOS
 
-NGRAM_VARIANCE = 2.5
-TOPIC_VARIANCE = 0.5
+NGRAM_VARIANCE = 2.5  # of the prior; set by hand: the smaller, the more it smooths
+TOPIC_VARIANCE = 0.5  # set by hand, and smaller, since a topic has less text
 
 
 def topic_words(counts: np.ndarray, overall: np.ndarray, threshold: float) -> np.ndarray:
@@ -169,7 +169,7 @@ def _minimise(loss: Callable[..., Any], start: np.ndarray, curvature: np.ndarray
         value, gradient = loss(x * unit)
         return value, gradient * unit
 
-    options = {"gtol": tolerance, "ftol": 0, "maxiter": 2000, "maxcor": 6}
+    options = {"gtol": tolerance, "ftol": 0, "maxiter": 2000, "maxcor": 6}  # set by hand: few corrections save memory
     return scipy.optimize.minimize(scaled, start / unit, jac=True, method="L-BFGS-B", options=options).x * unit
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from rescore.lm.ngrams import LanguageModel, Ngrams
 
-TINY = 1e-45  # keeps the logarithm of an impossible event finite
+TINY = 1e-45  # about the least float32; keeps the logarithm of an impossible event finite
 
 
 def probabilities(lm: LanguageModel, ngrams: Ngrams) -> np.ndarray:
@@ -35,7 +35,7 @@ def fit_weights(
     counts: np.ndarray,
     prior: np.ndarray,
     strength: float,
-    steps: int = 20,
+    steps: int = 20,  # set by hand: each costs a pass over `p`
     family: np.ndarray | None = None,
 ) -> np.ndarray:
     """EM for the weights that maximise sum_i counts[i] ln sum_k w[k] p[k, i] + strength sum_k prior[k] ln w[k].

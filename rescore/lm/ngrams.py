@@ -27,7 +27,7 @@ def new_table(capacity: int) -> tuple[np.ndarray, np.ndarray]:
 
 @unchecked_leaf
 def slot_of(table: np.ndarray, nodes: np.ndarray, parent: int, word: int) -> int:
-    """The slot that holds the node (parent, word), or the empty one where it would go."""
+    """The slot that holds the node (parent, word), or the empty one where it would go, by Fibonacci hashing."""
     code = (np.uint64(parent) << np.uint64(24) ^ np.uint64(word)) * np.uint64(0x9E3779B97F4A7C15)
     slot = wide(code >> np.uint64(32)) & (len(table) - 1)
     while table[slot] and (nodes[table[slot], PARENT] != parent or nodes[table[slot], WORD] != word):

@@ -16,8 +16,8 @@ from rescore.lm.counting import BYTES_PER_TOKEN_AND_ORDER, Level, count_shard, s
 from rescore.lm.kneser_ney import smooth, thresholds_of
 from rescore.lm.pruning import drop_pruned
 
-_SHARDS = 16  # each shard scans the whole text, so few are better as long as they fit and keep workers busy
-_SMALLEST_SHARD = 1_000_000
+_SHARDS = 16  # set by hand: each scans the whole text, so few are better as long as they fit and keep workers busy
+_SMALLEST_SHARD = 1_000_000  # tokens; set by hand, so that a small text is not spread over many files
 
 
 def _spill_shard(text: Path, folder: Path, key: str, low: int, high: int, prune: list[int]) -> None:

@@ -13,10 +13,10 @@ from rescore.topics.bags import count_matrix
 from rescore.topics.lda import bootstrap
 from rescore.topics.tree import Tree
 
-_MOST_TOKENS = 100_000
-_FEWEST_OCCURRENCES = 3
-_ROUNDS = 5
-_OVERALL_SHARE = 0.05  # of every marginal, so that no token's ratio falls below it
+_MOST_TOKENS = 100_000  # set by hand: the stored table has a row of topics for each
+_FEWEST_OCCURRENCES = 3  # set by hand: a rarer token tells nothing of its topics
+_ROUNDS = 5  # set by hand; few, since the documents' posteriors are fixed
+_OVERALL_SHARE = 0.05  # of every marginal, so that no token's ratio falls below it; set by hand
 
 
 def write_token_topics(

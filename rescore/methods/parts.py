@@ -14,7 +14,7 @@ from rescore.methods.model import Model
 from rescore.methods.settings import Setting, Settings
 from rescore.text.documents import Document, Source
 
-SETTINGS = {
+SETTINGS = {  # the default is set by hand: a smaller model takes little room anyway
     "compact": Setting(
         30_000_000, "tokens from which a collection's LMs drop their rarest long n-grams; 0 keeps them all"
     ),

@@ -43,7 +43,7 @@ def write_topic_lms(job: BuildJob, assignment: np.ndarray, names: Sequence[str],
     corpus = job.model.corpus
     size = len(job.model.vocabulary)
     order = topic_order(job)
-    prune = compacting((0, 1, 2), job.model, job.options)
+    prune = compacting((0, 1, 2), job.model, job.options)  # by order; set by hand: size against accuracy
     members = [np.flatnonzero(assignment == topic) for topic in range(len(names))]
     tokens_per_word = corpus.part.facts["tokens"] / len(corpus.documents.values) + 0.2
     affordable = job.options.memory / (4 * BYTES_PER_TOKEN_AND_ORDER * order * job.workers.cores * tokens_per_word)

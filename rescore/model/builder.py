@@ -38,7 +38,7 @@ from rescore.text.corpus import Corpus
 from rescore.text.documents import read_documents
 from rescore.text.files import content_key, read_blocks
 
-_USUAL_ORDER = {"char": 5, "word": 4}
+_USUAL_ORDER = {"char": 5, "word": 4}  # set by hand: a character holds less than a word, so more are needed
 _SHARED_SETTINGS = {**parts.SETTINGS, **topic_lms.SETTINGS}
 
 
@@ -165,7 +165,7 @@ class _Builder:
 
 def _check_outside_unit(model: Model, path: PathLike) -> None:
     words = model.vocabulary.words
-    if 5 * sum(word.startswith("▁") for word in words) > len(words):
+    if 5 * sum(word.startswith("▁") for word in words) > len(words):  # a fifth, here and below, is set by hand
         remedy = "give one over words or characters; pieces in lattices are joined"
         raise bad_input(path, "an LM over word pieces", remedy)
     if model.unit == "char" and 5 * sum(len(word) > 1 and has_han(word) for word in words) > len(words):

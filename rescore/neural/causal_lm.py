@@ -20,7 +20,7 @@ from rescore.neural.shortlist import shortlist_of
 if TYPE_CHECKING:
     from rescore.neural.network import Network
 
-_MOST_UNLISTED = 0.15  # the share of a batch's tokens outside the shortlist, beyond which it is in another language
+_MOST_UNLISTED = 0.15  # set by hand: a batch with more of its tokens outside the shortlist is in another language
 
 
 class CausalLM:

@@ -10,7 +10,7 @@ from rapidfuzz.distance import Levenshtein
 
 from rescore.neural.writing import Words
 
-_LEAST_GAP = 3  # edits with fewer words between them are judged as one
+_LEAST_GAP = 3  # edits with fewer words between them affect each other, and are judged as one; set by hand
 
 
 class Edit(NamedTuple):
@@ -30,7 +30,7 @@ class Edit(NamedTuple):
 
 
 @lru_cache(maxsize=1 << 16)
-def _bare(word: str) -> str:
+def _normalised(word: str) -> str:
     return re.sub(r"^\W+|\W+$", "", word).lower()
 
 
@@ -39,7 +39,7 @@ def edits_between(best: Words, other: Words, as_one: bool = False) -> list[Edit]
     if as_one:
         blocks = Levenshtein.opcodes(best, other)
     else:
-        blocks = Levenshtein.opcodes(list(map(_bare, best)), list(map(_bare, other)))
+        blocks = Levenshtein.opcodes(list(map(_normalised, best)), list(map(_normalised, other)))
     spans: list[list[int]] = []
     for block in blocks:
         if block.tag == "equal":

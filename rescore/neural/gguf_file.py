@@ -17,10 +17,10 @@ from rescore.base.errors import PathLike, bad_input
 from rescore.neural.files import GGUF_MAGIC
 
 _NUMBERS = {0: "B", 1: "b", 2: "H", 3: "h", 4: "I", 5: "i", 6: "f", 7: "?", 10: "Q", 11: "q", 12: "d"}  # by type code
-_STRING = 8
+_STRING = 8  # these codes are the GGUF specification's
 _ARRAY = 9
 _LENGTH = struct.Struct("<Q")
-_VALUES_AT_ONCE = 1 << 20
+_VALUES_AT_ONCE = 1 << 20  # set by hand, to bound the float32 copy
 
 
 class Tensor(NamedTuple):
@@ -55,7 +55,7 @@ class GGUFFile:
             name = self._string()
             shape = [self._number("Q") for _ in range(self._number("I"))]
             self.tensors[name] = Tensor(tuple(reversed(shape)), self._number("I"), self._number("Q"))
-        alignment = self.metadata.get("general.alignment", 32)
+        alignment = self.metadata.get("general.alignment", 32)  # the specification's default
         self._start = self._at + -self._at % alignment
 
     def _number(self, code: str) -> Any:

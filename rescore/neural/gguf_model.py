@@ -66,7 +66,7 @@ def _config(file: GGUFFile, architecture: str) -> Any:
         "head_dim": stated("attention.key_length", width // heads),
         "max_position_embeddings": stated("context_length"),
         "rms_norm_eps": stated("attention.layer_norm_rms_epsilon"),
-        "rope_theta": stated("rope.freq_base", 10_000.0),
+        "rope_theta": stated("rope.freq_base", 10_000.0),  # llama.cpp's default, from Su and others (2021)
         "tie_word_embeddings": "output.weight" not in file.tensors,
     }
     scaling = stated("rope.scaling.type", "none")

@@ -17,10 +17,10 @@ from transformers import DynamicCache
 from rescore.base.progress import log
 from rescore.neural.prefix_tree import PrefixTree, Request, prefix_tree
 
-_CHUNK = 192  # nodes at once on a CPU: attention within a chunk grows with its square
-_CHUNK_ON_GPU = 2048
-_LOGITS_AT_ONCE = 1 << 24
-_LONGEST = 1024  # tokens of history, whatever the model allows
+_CHUNK = 192  # nodes at once on a CPU; set by hand: attention within a chunk grows with its square
+_CHUNK_ON_GPU = 2048  # set by hand, and not tried on a GPU
+_LOGITS_AT_ONCE = 1 << 24  # set by hand: 64 MB of float32
+_LONGEST = 1024  # tokens of history, whatever the model allows; set by hand, to bound the cost of attention
 _TRIAL_TEXTS = [(1, 2, 3, 4, 5), (1, 2, 6, 7, 8, 9), (1, 9, 3, 2)]
 
 
@@ -73,7 +73,7 @@ class Network:
         except Exception as error:
             log.debug("the trial of a prefix tree raised %r", error)
             return False
-        tolerance = 1e-4 if self.model.dtype == torch.float32 else 0.02
+        tolerance = 1e-4 if self.model.dtype == torch.float32 else 0.02  # set by hand, above each type's rounding
         return bool(abs(found - plain).mean() <= tolerance * (1 + abs(plain).mean()))
 
     def _tensor(self, values: Any) -> torch.Tensor:

@@ -11,7 +11,7 @@ from typing import Callable
 
 from rescore.neural.prefix_tree import Tokens
 
-_PAGE = 256  # tokens of speech: attention to more costs more than it gains
+_PAGE = 256  # tokens of speech; set by hand: a longer page shares more work, but attention to it costs more
 
 
 def _pages(sentences: Sequence[Tokens], wanted: Sequence[int], history: int) -> Iterator[list[int]]:

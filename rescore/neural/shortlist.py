@@ -8,7 +8,7 @@ import numpy as np
 
 from rescore.neural.loading import Tokeniser
 
-_WORDS = 30_000
+_WORDS = 30_000  # set by hand: fewer are quicker, but leave more probability out of the normaliser
 _MARKS = [*string.punctuation, *string.digits, *"，。、？！：；“”‘’（）《》—–…·%", "\n", "\n\n", "...", "--"]
 _CLOSINGS = [mark + quote for mark in ",.?!" for quote in "\"”')"]
 

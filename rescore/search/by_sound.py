@@ -10,8 +10,8 @@ from rescore.base.jit import kernel, leaf, stir, wide
 from rescore.base.ragged import Ragged, offsets_of, ranges
 from rescore.language.sounds import EXACT, NEAR, PLAIN, READINGS, SHIFT
 
-_MOST_PER_SOUND = 100
-_MOST_MATCHES = 20_000  # of one hypothesis in a running text
+_MOST_PER_SOUND = 100  # phrases, the commonest; set by hand: time against rare homophones
+_MOST_MATCHES = 20_000  # of one hypothesis in a running text; set by hand, to bound the work on repetitive text
 DIFFERENCES = ("tone", "near", "rare_reading")
 
 
@@ -201,7 +201,7 @@ def differences(table: np.ndarray, tokens: np.ndarray, values: np.ndarray, rows:
         for i in range(end - start):
             old = tokens[start + i]
             new = values[low + i]
-            least = 99
+            least = 99  # above any sum of the bits below
             for a in range(READINGS):
                 for b in range(READINGS):
                     if table[old, a, SHIFT] and table[new, b, SHIFT]:

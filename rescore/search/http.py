@@ -19,9 +19,9 @@ from rescore.base.version import VERSION
 
 AGENT = f"topic-rescore/{VERSION}"
 _HEADERS = {"User-Agent": AGENT, "Accept": "*/*", "Accept-Encoding": "gzip"}
-_REDIRECTS = 5
-_RETRIES = 2
-_LONGEST_WAIT = 30.0
+_REDIRECTS = 5  # as many as RFC 9309 asks a crawler to follow
+_RETRIES = 2  # set by hand: enough for a passing fault, and little delay on a dead host
+_LONGEST_WAIT = 30.0  # seconds; set by hand: no page is worth holding up the run for longer
 _TRANSLATED = ipaddress.ip_network("64:ff9b::/96")  # NAT64, which wraps an IPv4 address
 
 
@@ -90,7 +90,7 @@ class Client:
         if len(body) <= self.most_bytes and answer.length:
             raise FetchError("the answer was cut short")
         if len(body) <= self.most_bytes and answer.headers.get("Content-Encoding", "").lower() in ("gzip", "deflate"):
-            body = zlib.decompressobj(47).decompress(body, self.most_bytes + 1)
+            body = zlib.decompressobj(47).decompress(body, self.most_bytes + 1)  # 32 + 15: a gzip or zlib header
         if len(body) > self.most_bytes:
             raise Refused(f"larger than {self.most_bytes} bytes")
         return body

@@ -14,7 +14,7 @@ from rescore.base.selection import kth_largest
 from rescore.base.storage import Part, PartWriter, release
 from rescore.text.corpus import STOP, Corpus
 
-_STRIDE = 16  # postings of a common word that are passed over at once
+_STRIDE = 16  # postings of a common word that are passed over at once: a cache line of them
 
 
 def write_index(out: PartWriter, corpus: Corpus) -> None:

@@ -23,7 +23,7 @@ from rescore.text.documents import Document
 _DECLARED = re.compile(rb"""<meta[^>]+charset\s*=\s*["']?([\w-]+)""", re.IGNORECASE)
 _SUPERSETS = {"gb2312": "gb18030", "gbk": "gb18030", "big5": "cp950", "iso-8859-1": "cp1252"}
 _GOING_ON = "going on with the local index and cached pages"
-_MOST_FAILED_SEARCHES = 3  # in a row, before the instance is given up
+_MOST_FAILED_SEARCHES = 3  # in a row, before the instance is given up; set by hand, to outlast a passing fault
 _LIMITER = (
     "HTTP 429: its limiter takes this client for a bot; set server.limiter to false in its settings.yml, "
     "or add this machine to botdetection.ip_lists.pass_ip in its limiter.toml"
@@ -39,7 +39,7 @@ class WebOptions:
     url: str
     cache: Path
     allowed: Sequence[str] = ()
-    pages: int = 10  # for one snippet
+    pages: int = 10  # for one snippet; these defaults are set by hand, to bound the time and to spare the hosts
     timeout: float = 10.0
     page_bytes: int = 2_000_000
     interval: float = 1.0  # seconds between requests to one host

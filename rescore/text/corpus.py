@@ -17,7 +17,7 @@ from rescore.text.vocabulary import Vocabulary
 STOP, OTHER, CONTENT, NAME = range(4)
 LOWEST_CLASS = {"all": STOP, "nonstop": OTHER, "content": CONTENT, "names": NAME}
 _MOST_FEATURES = 60_000  # set by hand: a topic model holds a row for each
-_CHUNK = 2_000_000  # words handled at once
+_CHUNK = 2_000_000  # words handled at once; set by hand, to bound memory
 
 
 class Corpus:
@@ -89,7 +89,7 @@ class Corpus:
             release(self.documents.values)
 
     def feature_words(self, features: str, fewest_documents: int = 3) -> np.ndarray:
-        """Ids of the commonest words of a class. A collection too small for the filter keeps what it has."""
+        """Ids of a class's commonest words. The filter of Shi and others (2008) is lifted if it would leave none."""
         wanted = self.classes >= LOWEST_CLASS[features]
         for chosen in (wanted & (self.document_frequency >= fewest_documents), wanted, self.classes >= 0):
             if chosen.any():

@@ -10,9 +10,9 @@ from typing import Any, NamedTuple, Union
 from rescore.base.errors import PathLike, bad_input
 from rescore.text.files import files_under, json_records, lines_of, looks_like_json, text_chunks
 
-_PASSAGE = 6000  # characters at which unbroken plain text is cut into documents
-_LINES_TO_TELL = 5
-_PARAGRAPH = 200  # characters below which a blank line does not end a document
+_PASSAGE = 6000  # characters at which unbroken plain text is cut into documents; set by hand, as a long article
+_LINES_TO_TELL = 5  # whether a file is JSON; set by hand, to see past a stray heading
+_PARAGRAPH = 200  # characters below which a blank line does not end a document; set by hand, to keep headings
 
 
 class Document(NamedTuple):

@@ -25,8 +25,8 @@ _WESTERN = re.compile(
     r"|[À-ÿ]?[‘’“”–—…«»°£€§©®·½¿¡\xa0]{1,2}[À-ÿ]?)(?![^\x00-\x7f])"
 )
 _HEAD = 4096  # bytes in which zeros are counted; this and the shares in this file are set by hand
-_PLAUSIBLE = 0.7
-_MARGIN = 0.1
+_PLAUSIBLE = 0.7  # the share of the non-ASCII characters that must be usual ones in an encoding
+_MARGIN = 0.1  # by which that must beat the next encoding's
 
 
 def wide_encoding(head: bytes) -> str | None:

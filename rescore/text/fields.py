@@ -7,7 +7,7 @@ import numpy as np
 from rescore.base.errors import RescoreError, bad_input, excerpt
 from rescore.base.jit import kernel, leaf, wide
 
-_POWERS = 10.0 ** np.arange(309)
+_POWERS = 10.0 ** np.arange(309)  # all that a double holds
 
 
 @kernel
@@ -32,7 +32,7 @@ def _scan(data: np.ndarray, is_gap: np.ndarray) -> tuple[np.ndarray, np.ndarray,
                 line[field] = number
             end[field] = i + 1
         inside = not is_gap[data[i]]
-        number += data[i] == 10
+        number += data[i] == 10  # a newline
     return start, end, line
 
 
@@ -44,12 +44,12 @@ def _number(data: np.ndarray, i: int, end: int) -> float:
     digits = 0
     shift = 0
     in_fraction = False
-    if i < end and (data[i] == 45 or data[i] == 43):
+    if i < end and (data[i] == 45 or data[i] == 43):  # - or +
         sign = -1.0 if data[i] == 45 else 1.0
         i += 1
     if end - i in (3, 8) and data[i] | 32 == 105 and data[i + 1] | 32 == 110 and data[i + 2] | 32 == 102:
-        return sign * np.inf
-    while i < end and (48 <= data[i] <= 57 or (data[i] == 46 and not in_fraction)):
+        return sign * np.inf  # "inf" or "infinity", in either case
+    while i < end and (48 <= data[i] <= 57 or (data[i] == 46 and not in_fraction)):  # a digit, or the point
         if data[i] == 46:
             in_fraction = True
         else:
@@ -57,7 +57,7 @@ def _number(data: np.ndarray, i: int, end: int) -> float:
             digits += 1
             shift -= in_fraction
         i += 1
-    if digits and i + 1 < end and data[i] | 32 == 101:
+    if digits and i + 1 < end and data[i] | 32 == 101:  # e or E
         direction = -1 if data[i + 1] == 45 else 1
         exponent = 0
         i += 2 if (data[i + 1] == 45 or data[i + 1] == 43) and i + 2 < end else 1
@@ -93,8 +93,8 @@ def _intern(data: np.ndarray, start: np.ndarray, end: np.ndarray) -> tuple[np.nd
         code = 0
         length = end[i] - start[i]
         for k in range(start[i], end[i]):
-            code = (code * 1000003 + wide(data[k])) & 0xFFFFFFFFF
-        slot = (code * 40503 >> 7) & (size - 1)
+            code = (code * 1000003 + wide(data[k])) & 0xFFFFFFFFF  # the multiplier of Python's old string hash
+        slot = (code * 40503 >> 7) & (size - 1)  # Knuth's multiplier for 16 bits
         while table[slot] >= 0:
             other = first[table[slot]]
             same = 0

@@ -22,8 +22,8 @@ from rescore.base.errors import PathLike, RescoreError, bad_input
 from rescore.base.reads import STANDARD_INPUT, as_input
 from rescore.text.encodings import narrow_encoding, wide_encoding
 
-_BLOCK = 1 << 20
-_ALWAYS_ALLOWED = 64 << 20  # bytes that any archive may unpack to
+_BLOCK = 1 << 20  # bytes read at once; set by hand, to make the cost of a call small
+_ALWAYS_ALLOWED = 64 << 20  # bytes that any archive may unpack to; set by hand, as too few to exhaust memory
 _ARCHIVES: tuple[tuple[bytes, Callable[..., Any]], ...] = (
     (rb"\x1f\x8b", gzip.open),
     (rb"BZh[1-9](1AY&SY|\x17rE8P)", bz2.open),

@@ -112,7 +112,7 @@ class WordTable:
     def __init__(self, lines: bytes) -> None:
         data = np.frombuffer(lines, np.uint8)
         self._words = Ragged(data, np.append(0, np.flatnonzero(data == _NEWLINE) + 1))
-        slots = 1 << (self._words.size * 3 // 2 + 1).bit_length()
+        slots = 1 << (self._words.size * 3 // 2 + 1).bit_length()  # at most two thirds full, so that probes stay short
         self._arrays = np.zeros(slots, np.int64), np.zeros(slots, np.int32), *self._words
         _fill(self._arrays)
 

@@ -12,7 +12,7 @@ from rescore.base.ragged import Ragged
 from rescore.base.storage import Part, PartWriter
 from rescore.text.corpus import Corpus
 
-MOST_TRAINING_DOCUMENTS = 100_000  # topics are learnt from a sample of a larger collection
+MOST_TRAINING_DOCUMENTS = 100_000  # topics are learnt from a sample of a larger collection; set by hand, for time
 
 
 def count_matrix(rows: Ragged, columns: np.ndarray, width: int) -> scipy.sparse.csr_matrix:

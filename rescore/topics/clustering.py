@@ -1,6 +1,6 @@
 """Spherical k-means.
 
-It maximises the sum over clusters of the square root of their pairwise cosines, the criterion of Liu and Liu.
+It maximises the sum over clusters of the square root of their pairwise cosines, the criterion of Liu and Liu (2007).
 scikit-learn's KMeans does not: its Euclidean centroids are not renormalised.
 """
 
@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 import scipy
 
-_SETTLED = 0.005  # the share of documents that may still move
+_SETTLED = 0.005  # the share of documents that may still move; set by hand, like the steps: time against fit
 
 
 def cluster_sums(vectors: scipy.sparse.csr_matrix, assignment: np.ndarray, count: int, dtype: type) -> np.ndarray:
@@ -28,12 +28,12 @@ def centroids_of(vectors: scipy.sparse.csr_matrix, assignment: np.ndarray, count
 def _seeds(vectors: scipy.sparse.csr_matrix, count: int) -> np.ndarray:
     """k-means++ on a sample: each new seed is likely to be unlike the earlier ones."""
     random = np.random.default_rng(0)
-    pool = random.permutation(vectors.shape[0])[: max(2000, 4 * count)]
+    pool = random.permutation(vectors.shape[0])[: max(2000, 4 * count)]  # set by hand, for time
     candidates = vectors[pool]
     assignment = np.full(vectors.shape[0], -1)
     distance = np.where(np.diff(candidates.indptr) > 0, 1.0, 0.0)
     for cluster in range(count):
-        chance = distance**8 + 1e-30
+        chance = distance**8 + 1e-30  # set by hand: documents' cosines are all small, so the usual square is too flat
         seed = random.choice(len(pool), p=chance / chance.sum())
         assignment[pool[seed]] = cluster
         distance = np.clip(1 - candidates @ candidates[seed].toarray()[0], 0, distance)

@@ -20,10 +20,10 @@ from rescore.topics.bags import sample
 from rescore.topics.tree import Tree
 
 _SLICES = 4  # fixed, so that the sums, and with them the model, do not depend on the number of cores
-_SMOOTHING = 0.01
-_WARM_UP_DOCUMENTS = 20_000
-_TRAINING_STEPS = 8
-_INFERENCE_STEPS = 50
+_SMOOTHING = 0.01  # added to each count of a word in a topic; set by hand, at a usual value for LDA
+_WARM_UP_DOCUMENTS = 20_000  # this and the steps are set by hand: time against likelihood
+_TRAINING_STEPS = 8  # for a document in each round; few, since it starts from the last round's
+_INFERENCE_STEPS = 50  # for a new document, which starts from even counts
 
 
 @leaf
@@ -116,7 +116,7 @@ def _e_step(
                 change += abs(sums[k] * weights[k] - own[k])
                 length += own[k]
                 own[k] = sums[k] * weights[k]
-            is_last = step == steps - 1 or change <= 1e-3 * length
+            is_last = step == steps - 1 or change <= 1e-3 * length  # set by hand: settled within 0.1% of its words
         for branch in range(len(log_shares)):
             log_shares[branch] += work[0, branch]
     return likelihood, log_shares

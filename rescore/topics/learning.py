@@ -11,8 +11,8 @@ from rescore.topics.clustering import cluster, cluster_sums
 from rescore.topics.lda import Iteration, TopicModel, train
 from rescore.topics.tree import Tree
 
-_CLUSTERED_DOCUMENTS = 20_000
-_ROUNDS = 16
+_CLUSTERED_DOCUMENTS = 20_000  # for the start; set by hand, like the clustering's steps: it need only be rough
+_ROUNDS = 16  # of EM; set by hand: time against likelihood
 
 
 def topic_count(asked: int, usual: int, documents: int) -> int:
@@ -35,5 +35,5 @@ def learn_topics(
     vectors = space.tfidf(some)
     assignment = (vectors @ cluster(vectors, topics, steps=6)).argmax(axis=1)
     counts = cluster_sums(some, assignment, topics, np.float64)
-    counts += 0.2 * counts.mean(axis=1, keepdims=True)
+    counts += 0.2 * counts.mean(axis=1, keepdims=True)  # set by hand, so that a word can still move to any topic
     return train(bags, TopicModel.of_counts(counts, (Tree.binary if tree else Tree.flat)(topics)), _ROUNDS, workers)

@@ -56,11 +56,11 @@ class Tree(NamedTuple):
         return share[self.leaf]
 
     def refitted(self, mean_log_share: np.ndarray) -> Tree:
-        """The alphas that maximise the bound: digamma(a) = digamma(sum a) + E[ln share] (Minka's fixed point)."""
+        """The alphas that maximise the bound: digamma(a) = digamma(sum a) + E[ln share] (Minka, 2000)."""
         digamma = scipy.special.digamma
         polygamma = scipy.special.polygamma
         alpha = self.alpha
-        for _ in range(200):
+        for _ in range(200):  # set by hand, like the bounds: the steps are cheap, and converge slowly
             target = digamma(np.bincount(self.node, alpha))[self.node] + mean_log_share
             alpha = np.clip(alpha - (digamma(alpha) - target) / polygamma(1, alpha), alpha / 2, 1e3).clip(1e-3)
         return self._replace(alpha=alpha)

@@ -13,8 +13,8 @@ from rescore.base.ragged import Ragged
 
 # Expected error alone would make the distribution ever sharper. A share of the log likelihood of each list's best
 # hypotheses keeps it a usable probability, for confidences and minimum Bayes risk, and smooths the search.
-_LIKELIHOOD_SHARE = 0.2
-_PULL = 1.0  # of the L2 penalty, in errors
+_LIKELIHOOD_SHARE = 0.2  # set by hand
+_PULL = 1.0  # of the L2 penalty, in errors; set by hand: it holds a small set's weights, and hardly a large one's
 
 
 @vectorised

@@ -20,7 +20,7 @@ from rescore.lattice.utterance import Utterance
 
 SIGNATURE = re.compile(rb"\s*(\S{1,1000}) (?:\x00B)?\xd6\xfd\xb2\x7e")
 _HEADER = re.compile(rb"\x06\0\0\0vector.\0\0\0(compactlattice[48]4|lattice[48])(.{40})", re.DOTALL)
-_NEEDS_MORE = -1
+_NEEDS_MORE = -1  # what `_walk` returns in place of a position
 _DAMAGED = -2
 _SOURCE, _TARGET, _WORD, _FRAMES, _WEIGHT_AT = range(5)
 
@@ -45,14 +45,14 @@ def _walk(
         arc = -1  # the final weight comes first, then the number of arcs
         arcs = 0
         while arc < arcs:
-            weight_at = at + 8 * (arc >= 0)
+            weight_at = at + 8 * (arc >= 0)  # an arc starts with two 32-bit labels
             if weight_at + fixed > len(data):
                 return _NEEDS_MORE, count
             frames = _int32(data, weight_at + weight_bytes) if compact else 0
             after = weight_at + fixed + 4 * frames
             if frames < 0:
                 return _DAMAGED, count
-            if after + (4 if arc >= 0 else 8) > len(data):
+            if after + (4 if arc >= 0 else 8) > len(data):  # then an arc's target, or a state's count of arcs
                 return _NEEDS_MORE, count
             target = FINAL
             word = 0
@@ -115,7 +115,7 @@ def _utterance(
 def read_kaldi_binary(blocks: Iterable[bytes], path: Path, options: ReadOptions) -> Iterator[Record]:
     archive = _Archive(blocks, path)
     while True:
-        archive.fill(4096)
+        archive.fill(4096)  # more than the longest key and header
         if len(archive.data) - archive.at < 4096 and not archive.data[archive.at :].strip():
             return
         key = SIGNATURE.match(archive.data, archive.at)

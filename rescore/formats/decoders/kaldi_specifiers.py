@@ -19,7 +19,7 @@ from rescore.text.files import read_blocks, text_chunks
 _OPTION = r"(?:[bt]|n?(?:s|cs|o|p)|bg)"
 _SPECIFIER = re.compile(rf"(?:{_OPTION},)*(ark|scp)(?:,{_OPTION})*:(.*)", re.DOTALL)
 _WITH_OFFSET = re.compile(r"(.+):([0-9]{1,18})")
-_BLOCK = 1 << 16
+_BLOCK = 1 << 16  # bytes; set by hand, and small, since only one lattice is wanted from each offset
 
 
 def _refuse_command(target: str, place: object, line: int | None = None) -> None:

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 from rescore.base import limits
 
-_MOST_STEPS = 20_000_000
+_MOST_STEPS = 20_000_000  # opcodes; set by hand, to bound the time that a bad file can take
 _FILL_THE_FIRST = {"APPEND", "APPENDS", "SETITEM", "SETITEMS", "ADDITEMS", "BUILD"}
 _MARK = pickletools.markobject
 

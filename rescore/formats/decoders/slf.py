@@ -28,7 +28,7 @@ _QUOTED_PHRASE = re.compile(r"""(?<![^\s])(?:W|WORD)=(?:"[^"\n]*"|'[^'\n=]* [^'\
 _HIDDEN_SPACE = "\x1f"  # in a quoted word, while the line is cut into fields
 _SILENCES = ("sil", "sp", "SIL")  # HTK's dictionaries have these as words
 _OCTAL = re.compile(rb"\\([0-3][0-7]{2}|.)")
-_LEAST_POSTERIOR = 1e-30
+_LEAST_POSTERIOR = 1e-30  # keeps the logarithm of a posterior that was printed as 0 finite
 _SPHINX4_BASE = 1.0001  # the only sign of its origin in such a file
 
 

@@ -109,7 +109,7 @@ def read_symbols(path: PathLike) -> Symbols:
 @dataclass(frozen=True)
 class ReadOptions:
     symbols: Symbols | None = None
-    frame_shift: float = 0.01  # seconds in a Kaldi frame
+    frame_shift: float = 0.01  # seconds in a Kaldi frame, by its default
     graph_scale: float = 1.0  # what the k2 graph was multiplied by before decoding
     kaldi_nbest: bool = False  # whether the ids of Kaldi lattices end in a rank
     manifest: PathLike | None = None  # of NeMo's beams

@@ -25,7 +25,7 @@ _STORAGES = {
     "BoolStorage": "?",
     "ByteStorage": "u1",
 }
-_PICKLE_ALWAYS_ALLOWED = 2 << 20  # bytes, however well they are compressed
+_PICKLE_ALWAYS_ALLOWED = 2 << 20  # bytes, however well they are compressed; set by hand, as too few to do harm
 
 
 class Inert:

@@ -59,7 +59,7 @@ def read_table(path: Table) -> dict[str, Row]:
 
 def parse_number(value: object, what: str, path: PathLike, line: int | None) -> float:
     """A finite number, also where Python has printed it as `tensor(-1.2)`."""
-    if type(value) is float and abs(value) < 1e100:
+    if type(value) is float and abs(value) < 1e100:  # far above any score, and safe to sum and square
         return value
     text = fold_width(str(value)).strip().replace("−", "-")
     wrapped = _TENSOR.fullmatch(text)

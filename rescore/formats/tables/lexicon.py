@@ -13,7 +13,7 @@ _WEIGHTED = re.compile(
     r"(?P<phrase>.+?)(?P<gap>\s+[:：]\s*|\s+|(?<![0-9])[:：])(?P<weight>[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+))"
 )
 _KEYWORD_FIELDS = re.compile(r"\s+(?:#[0-9]*\.[0-9]+|@\S+)")  # sherpa-onnx's threshold and display name
-_GREATEST_WEIGHT = 100  # FunASR's
+_GREATEST_WEIGHT = 100  # FunASR's hot-word weights go up to this
 _NUMBER = re.compile(r"[0-9]*\.[0-9]+(e-?[0-9]+)?|1")
 
 

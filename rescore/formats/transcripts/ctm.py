@@ -13,7 +13,7 @@ from rescore.formats.transcripts.words import Changes, Content, Word, retimed
 def _line(old: str, word: Word) -> str:
     """The old line with another word and times, and with its own spacing and further fields."""
     assert word.start is not None and word.end is not None
-    fields = re.split(r"(\s+)", old.lstrip())
+    fields = re.split(r"(\s+)", old.lstrip())  # with the gaps, so start, duration and word are at 4, 6 and 8
     decimals = max(len(fields[4].partition(".")[2]), 2)
     start = round(word.start, decimals)
     for place, value in ((4, start), (6, word.end - start)):

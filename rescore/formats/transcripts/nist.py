@@ -59,7 +59,7 @@ def read_stm(lines: Lines, path: PathLike) -> Channels:
     channels: Channels = defaultdict(list)
     for number, line in lines:
         fields = line.split()
-        if len(fields) < 5:
+        if len(fields) < 5:  # file, channel, speaker, start and end
             raise bad_input(path, "expected recording, channel, speaker, start and end", "give an STM file", number)
         start, end = (parse_number(field, "time", path, number) for field in fields[3:5])
         words = (
@@ -76,7 +76,7 @@ def read_ctm(lines: Lines, path: PathLike) -> Channels:
     channels: Channels = defaultdict(list)
     for number, line in lines:
         fields = line.split()
-        if len(fields) < 5 or fields[4].upper().startswith("<ALT"):
+        if len(fields) < 5 or fields[4].upper().startswith("<ALT"):  # file, channel, start, duration and word
             remedy = "give a CTM file without alternatives"
             raise bad_input(path, "expected recording, channel, start, duration and word", remedy, number)
         start, duration = (parse_number(field, "time", path, number) for field in fields[2:4])

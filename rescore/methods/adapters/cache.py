@@ -2,8 +2,7 @@
 
     p(w|h) = (c(hw) + a p(w|h')) / (c(h) + a)
 
-It is from none of the five papers. The utterance being scored is always left out of the counts c, or the cache would
-only repeat its errors.
+The utterance being scored is always left out of the counts c, or the cache would only repeat its errors.
 """
 
 from __future__ import annotations
@@ -24,7 +23,7 @@ class Cache(Adapter):
         "cache.order": Setting(4, "order of the cache LMs", least=1),
         "cache.prior": Setting(1.0, "counts by which each order leans on the one below", least=0.001),
     }
-    mixture_weights = {"cache.near": 0.08, "cache.far": 0.08}
+    mixture_weights = {"cache.near": 0.08, "cache.far": 0.08}  # set by hand, like the settings; `tune` fits them
 
     def adapt(self, snippet: Snippet) -> Offered:
         group = snippet.group
@@ -32,7 +31,7 @@ class Cache(Adapter):
         if self.name not in group.shared:
             group.shared[self.name] = CountTable([(evidence.ngrams, evidence.counts) for evidence in group.evidence])
         pseudocounts = np.full(settings["cache.order"], settings["cache.prior"])
-        pseudocounts[0] *= 10
+        pseudocounts[0] *= 10  # set by hand: the unigrams have the most counts, and would else swamp the background's
 
         def cache(reach: float) -> PerUtterance:
             def at(place: int) -> CacheLM:

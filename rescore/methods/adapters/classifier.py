@@ -1,6 +1,6 @@
 """One LM for each label, with an SVM to label the rest of the collection; the few that fit best are mixed.
 
-From sections 2.1 and 2.3 of the paper on search and classification (docs/methods.md):
+From sections 2.1 and 2.3 of Shi and others (2008), who also mix three:
 p(w|h) = sum_k weight[k] p_k(w|h), over the label LMs of lowest perplexity on the snippet.
 """
 
@@ -28,7 +28,7 @@ def _label_all(job: BuildJob, space: FeatureSpace) -> tuple[list[str], np.ndarra
     names, assignment = corpus.label_ids()
     if len(names) < 2:
         log.info("classifier: the documents have fewer than two labels, so clusters stand in for labels")
-        count = topic_count(0, 12, len(corpus))
+        count = topic_count(0, 12, len(corpus))  # set by hand, as about a newspaper's sections
         return [f"cluster {k}" for k in range(count)], *cluster_corpus(space, count)
     labelled = np.flatnonzero(assignment >= 0)
     unlabelled = np.flatnonzero(assignment < 0)
@@ -65,7 +65,7 @@ class Classifier(TopicAdapter):
     name = "classifier"
     part = LabelPart()
     settings = {"classifier.mix": Setting(3, "how many label LMs are mixed, those of lowest perplexity", least=1)}
-    mixture_weights = {"classifier": 0.3}
+    mixture_weights = {"classifier": 0.3}  # set by hand; `tune` fits it
 
     def adapt(self, snippet: Snippet) -> Offered:
         entropies = np.where(self.topics.has_text, snippet.cross_entropies(self.topics.models), np.inf)

@@ -24,7 +24,7 @@ class ClusterPart(PartBuilder):
     def build(self, job: BuildJob) -> None:
         corpus = job.model.corpus
         space = FeatureSpace.create(corpus, job.settings["topics.features"], job.out)
-        count = topic_count(job.settings["cluster.topics"], 20, len(corpus))
+        count = topic_count(job.settings["cluster.topics"], 20, len(corpus))  # set by hand: each needs enough text
         assignment, centroids = cluster_corpus(space, count)
         job.out.append("centroids", centroids)
         write_topic_lms(job, assignment, list(map(str, range(count))), space.top_words(centroids))
@@ -37,7 +37,7 @@ class Cluster(TopicAdapter):
         "cluster.by": Setting("entropy", "choose by cross-entropy or by cosine", ("entropy", "cosine")),
         "cluster.mix": Setting(1, "how many clusters are mixed; 0 is all"),
     }
-    mixture_weights = {"cluster": 0.2}
+    mixture_weights = {"cluster": 0.2}  # set by hand; `tune` fits it
 
     def adapt(self, snippet: Snippet) -> Offered:
         settings = self.options.settings

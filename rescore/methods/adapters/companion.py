@@ -28,7 +28,7 @@ from rescore.topics.bags import FeatureSpace
 from rescore.topics.lda import TopicModel, bootstrap
 from rescore.topics.learning import learn_topics, topic_count
 
-_BOOTSTRAP_ROUNDS = 5
+_BOOTSTRAP_ROUNDS = 5  # set by hand; few, since the documents' posteriors are fixed
 _REMEDY = "build with --parallel FILE"
 
 
@@ -60,7 +60,7 @@ class CompanionPart(PartBuilder):
         for number, language in enumerate(job.options.parallel):
             space, bags = _side(job, language)
             if number == 0:
-                count = topic_count(job.settings["companion.topics"], 200, bags.shape[0])
+                count = topic_count(job.settings["companion.topics"], 200, bags.shape[0])  # theirs, as is beta
                 iteration, topic_counts = learn_topics(space, bags, count, True, job.workers)
                 topics = iteration.model
             else:
@@ -81,7 +81,7 @@ class Companion(TopicAdapter):
     part = CompanionPart()
     default = "always"
     settings = {"companion.beta": Setting(0.7, "the exponent on the ratio of marginals", most=2)}
-    mixture_weights = {"companion": 2.0}
+    mixture_weights = {"companion": 2.0}  # set by hand; `tune` fits it
 
     def missing(self) -> str:
         if super().missing():

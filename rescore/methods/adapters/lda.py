@@ -27,7 +27,7 @@ class LdaPart(PartBuilder):
     def build(self, job: BuildJob) -> None:
         corpus = job.model.corpus
         space = FeatureSpace.create(corpus, job.settings["topics.features"], job.out)
-        count = topic_count(job.settings["lda.topics"], 50, len(corpus))
+        count = topic_count(job.settings["lda.topics"], 50, len(corpus))  # as in their section 4.5
         bags = space.counts(sample(len(corpus), MOST_TRAINING_DOCUMENTS))
         (topics, word_topic, _), topic_counts = learn_topics(space, bags, count, False, job.workers)
         if len(topic_counts) == len(corpus):
@@ -43,7 +43,7 @@ class Lda(TopicAdapter):
     part = LdaPart()
     default = "always"
     settings = {"lda.mix": Setting(12, "how many topics are mixed, the heaviest first; 0 is all")}
-    mixture_weights = {"lda": 0.4}
+    mixture_weights = {"lda": 0.4}  # set by hand, like lda.mix; `tune` fits it
 
     @cached_property
     def _topic_given_word(self) -> np.ndarray:

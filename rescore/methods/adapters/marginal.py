@@ -21,7 +21,7 @@ from rescore.topics.bags import MOST_TRAINING_DOCUMENTS, FeatureSpace, sample
 from rescore.topics.lda import TopicModel
 from rescore.topics.learning import learn_topics, topic_count
 
-_DISCOUNT = 0.5  # of each count, for the word-frequency baseline
+_DISCOUNT = 0.5  # of each count, for the word-frequency baseline; set by hand
 
 
 class MarginalPart(PartBuilder):
@@ -35,7 +35,7 @@ class MarginalPart(PartBuilder):
         corpus = job.model.corpus
         space = FeatureSpace.create(corpus, job.settings["topics.features"], job.out)
         documents = sample(len(corpus), MOST_TRAINING_DOCUMENTS)
-        count = topic_count(job.settings["marginal.topics"], 200, len(corpus))
+        count = topic_count(job.settings["marginal.topics"], 200, len(corpus))  # theirs, as is beta
         is_tree = job.settings["marginal.prior"] == "tree"
         iteration, topic_counts = learn_topics(space, space.counts(documents), count, is_tree, job.workers)
         iteration.model.save(job.out)
@@ -55,7 +55,7 @@ class Marginal(TopicAdapter):
             0.0, "the share of the previous snippet's topic counts that is carried on", most=1
         ),
     }
-    mixture_weights = {"marginal": 1.0}
+    mixture_weights = {"marginal": 1.0}  # set by hand; `tune` fits it
 
     @cached_property
     def _topic_model(self) -> TopicModel:

@@ -25,9 +25,9 @@ from rescore.methods.topic_lms import TopicAdapter, describe_topics
 from rescore.topics.bags import FeatureSpace
 from rescore.topics.learning import cluster_corpus, topic_count
 
-_ORDER = 3
-_MOST_JOINT_TOKENS = 2_000_000
-_SAMPLE_WORDS = 4_000_000  # shared among the topics, when their features are fitted over the background
+_ORDER = 3  # as in their model
+_MOST_JOINT_TOKENS = 2_000_000  # set by hand, for time: each step of joint training visits every n-gram
+_SAMPLE_WORDS = 4_000_000  # shared among the topics when they are fitted over the background; set by hand, for time
 
 
 def _fit_jointly(job: BuildJob, members: list[np.ndarray], threshold: float) -> list[TopicFeatures]:
@@ -95,7 +95,7 @@ class Maxent(TopicAdapter):
     name = "maxent"
     part = MaxentPart()
     settings = {"maxent.history": Setting(3, "earlier utterances that help to choose an utterance's topic")}
-    mixture_weights = {"maxent": 0.5}
+    mixture_weights = {"maxent": 0.5}  # set by hand; `tune` fits it
 
     @cached_property
     def lm_of(self) -> Callable[[int], LanguageModel]:

@@ -1,7 +1,4 @@
-"""The training transcripts' Kneser-Ney LM as a member of the mixture: it knows the speech's style and spelling.
-
-It is from none of the five papers, and is the same for every snippet.
-"""
+"""The training transcripts' Kneser-Ney LM as a member of the mixture: it knows the speech's style and spelling."""
 
 from __future__ import annotations
 
@@ -17,7 +14,7 @@ class Transcripts(Adapter):
     name = "transcripts"
     part = TranscriptsPart()
     default = "always"
-    mixture_weights = {"transcripts": 0.2}
+    mixture_weights = {"transcripts": 0.2}  # set by hand; `tune` fits it
 
     def missing(self) -> str:
         return super().missing() and GIVE_TRANSCRIPTS

@@ -18,7 +18,7 @@ class Calibrate(Scorer):
     def score(self, lists: Sequence[NBest]) -> dict[str, np.ndarray]:
         # An end-to-end recogniser's score is a log probability, so the further from 0, the less sure it was.
         best_scores = np.array([nbest.first_pass.scores[0] for nbest in lists])
-        doubt = np.repeat(np.log(0.3 + abs(best_scores)), list(map(len, lists)))
+        doubt = np.repeat(np.log(0.3 + abs(best_scores)), list(map(len, lists)))  # 0.3, set by hand, floors the log
         deficit = np.concatenate([nbest.deficit for nbest in lists])
         background = np.concatenate([nbest.features[BACKGROUND] for nbest in lists])
         return {

@@ -40,7 +40,7 @@ class Timing(Scorer):
         is_pause = (token < 0) & (end > start)
         return {
             "timing.support": is_word * shared,
-            "timing.log_support": is_word * np.log(shared + 1e-3),
+            "timing.log_support": is_word * np.log(shared + 1e-3),  # a floor of about -7, set by hand
             "timing.pauses": is_pause,
             "timing.pause_seconds": is_pause * (end - start),
         }

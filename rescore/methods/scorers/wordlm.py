@@ -16,7 +16,7 @@ from rescore.methods.parts import BuildJob, BuildOptions, PartBuilder, compactin
 from rescore.methods.roles import Scorer
 from rescore.text.vocabulary import UNK, bracket
 
-_ORDER = 3
+_ORDER = 3  # set by hand: three words span about as much as the character LM's five tokens
 
 
 def _lacks_characters(model: Model) -> str:
@@ -33,7 +33,7 @@ class WordLMPart(PartBuilder):
     def build(self, job: BuildJob) -> None:
         corpus = job.model.corpus
         chunks = (corpus.documents.take(chunk).values for chunk in corpus.chunks())
-        prune = compacting((0, 0, 1), job.model, job.options)
+        prune = compacting((0, 0, 1), job.model, job.options)  # set by hand: trigrams seen once go
         estimate_into(job.out, chunks, len(corpus.lexicon), _ORDER, job.workers, job.options.memory, job.key, prune)
 
 
