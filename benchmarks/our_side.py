@@ -23,9 +23,9 @@ def timed(rescore, paths: list, batch_size: int) -> None:
 
 
 def main(kind: str, exp: Path, beam: float) -> None:
+    from rescore.api.options import resolve_options
     from threadpoolctl import threadpool_limits
 
-    from rescore.api.options import resolve_options
     from rescore.engine.engine import Engine
     from rescore.engine.group import rescore_group
     from rescore.engine.rescored import Item

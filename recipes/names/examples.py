@@ -7,15 +7,15 @@ from typing import NamedTuple, Optional
 
 import numpy as np
 from rapidfuzz.distance import Levenshtein
+from rescore.terms.finding import Found, find
 
 from rescore.api.arguments import checked
 from rescore.api.inputs import open_inputs
 from rescore.engine.engine import Engine
 from rescore.engine.group import best_lists
-from rescore.records.dataset import unpack
 from rescore.formats.documents.context import read_context
 from rescore.formats.transcripts.references import read_transcripts
-from rescore.terms.finding import Found, find
+from rescore.records.dataset import unpack
 from rescore.terms.heard import heard_in
 
 RECOGNISERS = {

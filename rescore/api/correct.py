@@ -59,7 +59,7 @@ def _corrected(dataset: Dataset, corrector: Corrector, jobs: int | None) -> Resu
     log.info("correcting %s in %s", utterances, counted(len(dataset.groups), "group"))
     results = ResultSet()
     total = len(dataset.task_ids)
-    with open_workers(jobs if total > 1 and not corrector.judge else 1) as workers:
+    with open_workers(jobs if total > 1 and not corrector.judge else 1, use_kernels=False) as workers:
         answers = workers.map(corrector.correct, ((task,) for task in dataset.tasks()))
         for packed in track(answers, "correcting (batches of groups)", total):
             results.add(packed)

@@ -1,4 +1,4 @@
-"""Bounds on input, far above real use. RESCORE_MAX_<NAME> in the environment moves one."""
+"""Bounds on input, set by hand far above real use. RESCORE_MAX_<NAME> in the environment moves one."""
 
 from __future__ import annotations
 
@@ -23,12 +23,8 @@ class Limit:
 
     def check(self, size: float, place: object, line: int | None = None) -> None:
         if size > self.value:
-            raise bad_input(
-                place,
-                f"over the limit of {self.value:,} {self.what}",
-                f"if the file is sound, split it or raise RESCORE_MAX_{self.name}",
-                line,
-            )
+            remedy = f"if the file is sound, split it or raise RESCORE_MAX_{self.name}"
+            raise bad_input(place, f"over the limit of {self.value:,} {self.what}", remedy, line)
 
 
 LINE = Limit("LINE", 64 << 20, "characters in a line")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import importlib
 import multiprocessing
 import os
 import sys
@@ -18,6 +19,12 @@ from threadpoolctl import threadpool_limits
 from rescore.base.errors import bad_input, import_extra
 
 Answer = TypeVar("Answer")
+_MOST_JOBS = 8  # unless more are asked for; set by hand, since each takes memory
+
+
+def is_command() -> bool:
+    """Whether this process is the `rescore` command, and not a program that calls the package."""
+    return "rescore.cli.main" in sys.modules
 
 
 def available_cores() -> int:
@@ -42,7 +49,7 @@ class Workers:
         try:
             for task in tasks:
                 pending.append(self.executor.submit(function, *task))
-                if len(pending) > 2 * self.width:
+                if len(pending) > 2 * self.width:  # one task waits behind each that runs, so no worker idles
                     yield pending.popleft().result()
             while pending:
                 yield pending.popleft().result()
@@ -74,10 +81,11 @@ def _start_worker() -> None:
 
 
 @contextlib.contextmanager
-def open_workers(jobs: int | None = None, scheduler: str | None = None) -> Iterator[Workers]:
+def open_workers(jobs: int | None = None, scheduler: str | None = None, use_kernels: bool = True) -> Iterator[Workers]:
     # Where processes are spawned, they import the caller's script again, so only the command line starts them unasked.
-    may_start = sys.platform == "linux" or "rescore.cli.main" in sys.modules
-    cores = jobs or (min(available_cores(), 8) if may_start and not multiprocessing.current_process().daemon else 1)
+    may_start = sys.platform == "linux" or is_command()
+    may_start = may_start and not multiprocessing.current_process().daemon
+    cores = jobs or (min(available_cores(), _MOST_JOBS) if may_start else 1)
     if scheduler:
         distributed = import_extra("distributed", "dask")
         try:
@@ -89,6 +97,8 @@ def open_workers(jobs: int | None = None, scheduler: str | None = None) -> Itera
     elif cores == 1:
         yield Workers()
     else:
+        if use_kernels:  # numba is set up once, and forked workers share that
+            importlib.import_module("rescore.base.compiler")
         context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
         with ProcessPoolExecutor(cores, context, _start_worker) as pool:
             pool.submit(int).result()  # fork now, while this process is small and has no threads

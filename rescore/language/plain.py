@@ -6,19 +6,19 @@ import re
 from decimal import Decimal
 from functools import lru_cache
 
-from rescore.language.script import HAN, HANGUL, MARKS, UNSPACED
+from rescore.language.script import HAN, HANGUL, MARKS, UNSPACED, lazy_pattern
 
 
 def _word(without: str) -> str:
     """A pattern for a run of letters and digits, with their marks, and with apostrophes inside."""
-    run = f"[^\\W_{without}](?:[^\\W_{without}]|[{MARKS}])*"
-    return f"{run}(?:'{run})*"
+    letter = f"[^\\W_{without}]"
+    return f"{letter}(?:'?{letter}|[{MARKS}])*"
 
 
 BREAK = "\n"  # stands among words at the end of a sentence
-HAN_OR_WORD = re.compile(f"[{HAN}]|{_word(HAN)}")
-CHARACTER_OR_WORD = re.compile(f"[{UNSPACED}{HANGUL}]|{_word(UNSPACED + HANGUL)}")
-RUN_OR_BREAK = re.compile(f"[{HAN}]+|{_word(HAN)}|\n")
+HAN_OR_WORD = lazy_pattern(f"[{HAN}]|{_word(HAN)}")
+CHARACTER_OR_WORD = lazy_pattern(f"[{UNSPACED}{HANGUL}]|{_word(UNSPACED + HANGUL)}")
+RUN_OR_BREAK = lazy_pattern(f"[{HAN}]+|{_word(HAN)}|\n")
 SENTENCE_END = re.compile(r"[.!?]+(?=\W|$)|[。;।॥؟۔։።។။]")
 # The languages that write 1.500 and 3,5 where English has 1,500 and 3.5.
 _DECIMAL_COMMA = "az be ca cs da de eo es fi fr hu id is it kz lt lv nl no pl pt ro ru sk sl sr sv tg tr uk vi"
@@ -27,7 +27,7 @@ _NUMBER_WITH_POINT = re.compile(r"([1-9][0-9]{0,2}(?:,[0-9]{2,3})*,[0-9]{3}(?![0
 _ASCII_WORD_OR_BREAK = re.compile(r"[A-Za-z0-9]+(?:'[A-Za-z0-9]+)*|\n")
 _INITIAL = re.compile(r"(?<![\w'])([a-hj-zA-HJ-Z])\.")
 _LINK = re.compile(r"(?:https?://|www\.)[!-~]+")
-_WRAPPED_LINE = re.compile(r"(?<=[^\n]{50}[\w,])\n(?=[a-z])")
+_WRAPPED_LINE = re.compile(r"(?<=[^\n]{50}[\w,])\n(?=[a-z])")  # 50 is set by hand: a shorter line was not wrapped
 
 
 def without_layout(text: str) -> str:

@@ -10,14 +10,12 @@ from rescore.lattice.graph import Graph, Weights, make_graph
 from rescore.lattice.paths import prune
 from rescore.lm.ngrams import PARENT, WORD, new_table, slot_of
 
-_MOST_ARCS = 400_000
+_MOST_ARCS = 400_000  # set by hand, like the factors below: memory against the spellings that are kept
 
 
 def has_pieces(graph: Graph) -> bool:
-    return any(
-        word[0] != " " or word.endswith((" ", CONTINUED)) or LOOSE_BYTE.search(word)
-        for word in filter(None, graph.words)
-    )
+    words = filter(None, graph.words)
+    return any(word[0] != " " or word.endswith((" ", CONTINUED)) or LOOSE_BYTE.search(word) for word in words)
 
 
 @kernel
@@ -37,8 +35,8 @@ def _track_words(
     first: np.ndarray, dst: np.ndarray, label: np.ndarray, starts_word: np.ndarray, ends_word: np.ndarray, most: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """Split nodes by the unfinished word. Rows of (source, destination, arc, finished word); state 0 is final."""
-    (state_table, states) = new_table(most + 2)
-    (word_table, spelling) = new_table(most + 2)
+    state_table, states = new_table(most + 2)
+    word_table, spelling = new_table(most + 2)
     rows = np.empty((most, 4), np.int64)
     made = 0
     state = _number(state_table, states, 0, 0)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any, Callable
 
 import numpy as np
 
@@ -13,9 +14,10 @@ from rescore.text.vocabulary import BOS
 
 NEVER = -99 * np.log(10)  # ARPA's stand-in for ln 0
 ARRAYS = ("word", "logp", "backoff", "start")
-_LANES = 256
-_RECENT_BITS = 12
-_BLOCK = 16384
+Allocate = Callable[[str, Any, int], np.ndarray]  # an array, given its name, type and length
+_LANES = 256  # searches that advance in step; set by hand: enough to overlap cache misses
+_RECENT_BITS = 12  # of the table of recent pairs; set by hand, so that it stays in the processor's cache
+_BLOCK = 16384  # tokens scored at once; set by hand, likewise
 
 
 @unchecked_leaf
@@ -122,7 +124,7 @@ def _score_tokens(model: tuple[np.ndarray, ...], order: int, tokens: np.ndarray,
         lead = min(first, order - 1)
         block = tokens[first - lead : first + _BLOCK]
         longest = np.zeros(len(block) + 1, np.int64)
-        owed = np.zeros(len(block) + 1, np.float32)
+        backoffs = np.zeros(len(block) + 1, np.float32)
         places = np.zeros(len(block) + 1, np.uint64)  # of this order's n-grams
         nodes = np.empty(len(block), np.int64)
         wanted = np.empty(len(block), np.int32)
@@ -162,10 +164,10 @@ def _score_tokens(model: tuple[np.ndarray, ...], order: int, tokens: np.ndarray,
                 count += np.uint64(child >= 0)
                 misses += np.uint64(child < 0)
             for k in range(misses):
-                owed[missed[0, k]] += backoff[missed[1, k]]
+                backoffs[missed[0, k]] += backoff[missed[1, k]]
         for i in range(lead, len(block)):
             prefetch(logp, longest[min(i + 32, len(block))])
-            scores[first - lead + i] = (logp[np.uint64(longest[i])] + owed[i]) * (block[i] != BOS)
+            scores[first - lead + i] = (logp[np.uint64(longest[i])] + backoffs[i]) * (block[i] != BOS)
 
 
 @dataclass(frozen=True)
@@ -181,6 +183,13 @@ class Backoff:
     backoff: np.ndarray  # float32
     start: np.ndarray  # uint32
     levels: list[int]
+
+    @classmethod
+    def allocated(cls, levels: list[int], allocate: Allocate) -> Backoff:
+        word = allocate("word", np.int32, levels[-1])
+        logp = allocate("logp", np.float32, levels[-1])
+        backoff = allocate("backoff", np.float32, levels[-2])
+        return cls(word, logp, backoff, allocate("start", np.uint32, levels[-2] + 1), levels)
 
     @property
     def order(self) -> int:
@@ -213,16 +222,13 @@ class Backoff:
     def truncated(self, order: int) -> Backoff:
         """A view of the lower orders alone."""
         levels = self.levels[: order + 2]
-        nodes = levels[-1]
-        contexts = levels[-2]
-        return Backoff(
-            self.word[:nodes], self.logp[:nodes], self.backoff[:contexts], self.start[: contexts + 1], levels
-        )
+        contexts, nodes = levels[-2:]
+        start = self.start[: contexts + 1]
+        return Backoff(self.word[:nodes], self.logp[:nodes], self.backoff[:contexts], start, levels)
 
     def parents(self, order: int) -> np.ndarray:
         """The parent of each node of an order."""
-        first = self.levels[order - 1]
-        end = self.levels[order]
+        first, end = self.levels[order - 1 : order + 1]
         return np.repeat(np.arange(first, end), np.diff(self.start[first : end + 1]).astype(np.int64))
 
     def save(self, out: PartWriter) -> None:
@@ -236,8 +242,7 @@ def load_models(part: Part) -> list[Backoff]:
     word, logp, backoff, start = map(part.array, ARRAYS)
     models = []
     for levels in part.facts["levels"]:
-        nodes = levels[-1]
-        contexts = levels[-2]
+        contexts, nodes = levels[-2:]
         if not 0 < contexts <= nodes <= min(len(word), len(logp)) or contexts > min(len(backoff), len(start) - 1):
             raise IndexError(f"{part.folder}: the arrays are shorter than the model")
         models.append(Backoff(word[:nodes], logp[:nodes], backoff[:contexts], start[: contexts + 1], levels))

@@ -17,13 +17,13 @@ from rescore.base.errors import RescoreError
 from rescore.base.jit import unchecked, wide
 from rescore.base.storage import release
 from rescore.base.workers import Workers
-from rescore.lm.backoff import NEVER, Backoff, find_children
+from rescore.lm.backoff import NEVER, Allocate, Backoff, find_children
 from rescore.lm.counting import Level, count_shard
-from rescore.lm.pruning import Allocate, drop_pruned
+from rescore.lm.pruning import drop_pruned
 from rescore.text.vocabulary import BOS
 
-FALLBACK_DISCOUNTS = np.array([0, 0.5, 1, 1.5])
-_NODES_PER_TASK = 1 << 21
+FALLBACK_DISCOUNTS = np.array([0, 0.5, 1, 1.5])  # those of lmplz --discount_fallback, by count
+_NODES_PER_TASK = 1 << 21  # set by hand: large beside a task's overhead, and small enough to share among threads
 
 
 def in_memory(name: str, dtype: Any, size: int) -> np.ndarray:
@@ -57,7 +57,7 @@ def _interpolate(model: tuple[np.ndarray, ...], suffix: np.ndarray, discount: np
     word, logp, backoff, start = model
     counts = logp.view(np.int32)
     lone_backoff = np.log(np.float32(discount[1]))
-    for block in range(first, end, 2048):
+    for block in range(first, end, 2048):  # set by hand, to keep the work arrays in cache
         last = min(block + 2048, end)
         low = wide(start[block])
         high = wide(start[last])
@@ -79,19 +79,19 @@ def _interpolate(model: tuple[np.ndarray, ...], suffix: np.ndarray, discount: np
         for context in range(block, last):
             children = range(np.uint64(start[context]), np.uint64(start[context + 1]))  # unsigned indices are quicker
             total = 0.0
-            spare = 0.0
+            discounted = 0.0
             for child in children:
                 total += abs(counts[child])
-                spare += discount[min(counts[child], 3)] if counts[child] > 0 else -counts[child]
-            is_lone = total == 1 and spare == discount[1]  # as most contexts are
+                discounted += discount[min(counts[child], 3)] if counts[child] > 0 else -counts[child]
+            is_lone = total == 1 and discounted == discount[1]  # as most contexts are
             if is_lone:
                 backoff[context] = lone_backoff
             else:
-                backoff[context] = np.log(np.float32(spare / total)) if total else 0
+                backoff[context] = np.log(np.float32(discounted / total)) if total else 0
             for child in children:
                 count = counts[child]
                 if count > 0:
-                    mass = count - discount[min(count, 3)] + spare * np.exp(lower[child - np.uint64(low)])
+                    mass = count - discount[min(count, 3)] + discounted * np.exp(lower[child - np.uint64(low)])
                     logp[child] = np.log(np.float32(mass / total))
                 else:
                     logp[child] = np.nan  # pruned
@@ -104,9 +104,8 @@ def _lay_out(shards: Sequence[Sequence[Level]], frequency: np.ndarray, allocate:
     levels = np.cumsum([0, 1, size, *(sum(len(shard[k].word) for shard in shards) for k in range(order - 1))]).tolist()
     if levels[-1] >= 2**32:
         raise RescoreError(f"the text has {levels[-1]:,} n-grams and a model holds 2^32; use a lower --order")
-    shapes = {"word": (np.int32, levels[-1]), "logp": (np.float32, levels[-1]), "backoff": (np.float32, levels[-2])}
-    word, logp, backoff = (allocate(name, *shape) for name, shape in shapes.items())
-    start = allocate("start", np.uint32, levels[-2] + 1)
+    model = Backoff.allocated(levels, allocate)
+    word, logp, _, start = model.arrays
     counts = logp.view(np.int32)
     word[1 : size + 1] = np.arange(size)
     start[:2] = (1, size + 1)
@@ -127,7 +126,7 @@ def _lay_out(shards: Sequence[Sequence[Level]], frequency: np.ndarray, allocate:
             release(word, logp, start, *level)
     counts[1 + BOS] = 0
     histograms[0] = _count_of_counts(counts[1 : size + 1])
-    return Backoff(word, logp, backoff, start, levels), histograms
+    return model, histograms
 
 
 def smooth(

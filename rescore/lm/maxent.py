@@ -23,8 +23,8 @@ from rescore.lm.ngrams import Ngrams
 from rescore.lm.scaled import Normalisers
 from rescore.text.vocabulary import BOS
 
-NGRAM_VARIANCE = 2.5
-TOPIC_VARIANCE = 0.5
+NGRAM_VARIANCE = 2.5  # of the prior; set by hand: the smaller, the more it smooths
+TOPIC_VARIANCE = 0.5  # set by hand, and smaller, since a topic has less text
 
 
 def topic_words(counts: np.ndarray, overall: np.ndarray, threshold: float) -> np.ndarray:
@@ -151,7 +151,7 @@ class JointProblem:
 
     def topic_free(self, weights: np.ndarray) -> Backoff:
         """p(w|h) = potential(hw) / Z(h) where hw is listed, and backoff(h) = Z(h') / Z(h)."""
-        (potential, excess) = self._potentials(weights)
+        potential, excess = self._potentials(weights)
         g = self.ngrams
         z = np.bincount(g.parent, excess, len(g))
         for level in self.levels:
@@ -169,7 +169,7 @@ def _minimise(loss: Callable[..., Any], start: np.ndarray, curvature: np.ndarray
         value, gradient = loss(x * unit)
         return value, gradient * unit
 
-    options = {"gtol": tolerance, "ftol": 0, "maxiter": 2000, "maxcor": 6}
+    options = {"gtol": tolerance, "ftol": 0, "maxiter": 2000, "maxcor": 6}  # set by hand: few corrections save memory
     return scipy.optimize.minimize(scaled, start / unit, jac=True, method="L-BFGS-B", options=options).x * unit
 
 
@@ -194,6 +194,5 @@ def fit_over(base: Backoff, stream: np.ndarray, words: np.ndarray, tolerance: fl
         return value, normalisers.expected_counts(scale, visits)[words] - observed + weights / TOPIC_VARIANCE
 
     start = np.zeros(len(words))
-    return TopicFeatures(
-        words, _minimise(loss, start, observed + 1 / TOPIC_VARIANCE, tolerance) if len(words) else start
-    )
+    weights = _minimise(loss, start, observed + 1 / TOPIC_VARIANCE, tolerance) if len(words) else start
+    return TopicFeatures(words, weights)

@@ -7,13 +7,13 @@ from collections.abc import Sequence
 from typing import Callable, Optional
 
 from rescore.language.language import Language
-from rescore.language.script import MIXED_UNIT, UNSPACED, UNSPACED_CHARACTER, has_han, is_japanese
+from rescore.language.script import MIXED_UNIT, UNSPACED, UNSPACED_CHARACTER, has_han, is_japanese, lazy_pattern
 from rescore.language.tokens import MODEL_TAG, is_non_speech
 from rescore.language.written import are_written
 
 Words = tuple[str, ...]  # a character of unspaced text is a word
 Spelling = Callable[[str], Optional[str]]  # a folded word with its capitals, if it mostly has some
-_NEEDLESS_SPACE = re.compile(f"(?<=[{UNSPACED}，。？！、]) | (?=[{UNSPACED}，。？！、])")
+_NEEDLESS_SPACE = lazy_pattern(f"(?<=[{UNSPACED}，。？！、]) | (?=[{UNSPACED}，。？！、])")
 _PRONOUN = re.compile(r"i('(m|d|ll|ve))?")
 _STOP = "."
 _UNSPACED_STOP = "。"

@@ -10,8 +10,8 @@ from rescore.base.jit import kernel, leaf, stir, wide
 from rescore.base.ragged import Ragged, offsets_of, ranges
 from rescore.language.sounds import EXACT, NEAR, PLAIN, READINGS, SHIFT
 
-_MOST_PER_SOUND = 100
-_MOST_MATCHES = 20_000  # of one hypothesis in a running text
+_MOST_PER_SOUND = 100  # phrases, the commonest; set by hand: time against rare homophones
+_MOST_MATCHES = 20_000  # of one hypothesis in a running text; set by hand, to bound the work on repetitive text
 DIFFERENCES = ("tone", "near", "rare_reading")
 
 
@@ -201,18 +201,16 @@ def differences(table: np.ndarray, tokens: np.ndarray, values: np.ndarray, rows:
         for i in range(end - start):
             old = tokens[start + i]
             new = values[low + i]
-            least = 99
+            least = 99  # above any sum of the bits below
             for a in range(READINGS):
                 for b in range(READINGS):
                     if table[old, a, SHIFT] and table[new, b, SHIFT]:
                         same_plain = table[old, a, PLAIN] == table[new, b, PLAIN]
-                        same_tone = (
-                            table[old, a, EXACT] - table[old, a, PLAIN] == table[new, b, EXACT] - table[new, b, PLAIN]
-                        )
+                        old_tone = table[old, a, EXACT] - table[old, a, PLAIN]
+                        same_tone = old_tone == table[new, b, EXACT] - table[new, b, PLAIN]
                         same_near = table[old, a, NEAR] == table[new, b, NEAR]
-                        least = min(
-                            least, (not same_near) * 8 + (not same_plain) * 4 + (not same_tone) * 2 + (a + b > 0)
-                        )
+                        bits = (not same_near) * 8 + (not same_plain) * 4 + (not same_tone) * 2 + (a + b > 0)
+                        least = min(least, bits)  # the graver a difference, the higher its bit
             found[k, 0] += least >> 1 & 1
             found[k, 1] += least >> 2 & 1
             found[k, 2] += least & 1

@@ -13,10 +13,10 @@ import numpy as np
 
 from rescore.base.ragged import offsets_of
 from rescore.language.language import Language
-from rescore.language.script import MARKS, has_han
+from rescore.language.script import MARKS, has_han, lazy_pattern
 from rescore.language.tokens import MODEL_TAG
 
-_EDGES = re.compile(
+_EDGES = lazy_pattern(
     rf"((?:{MODEL_TAG.pattern}|\W)*)(.*?)((?:['’][sS])?(?:{MODEL_TAG.pattern}|[^\w{MARKS}])*)", re.DOTALL
 )
 _LONGEST_ABBREVIATION = 3  # letters: a stop after Dr or Inc ends no sentence

@@ -14,12 +14,12 @@ import numpy as np
 
 from rescore.base.ragged import offsets_of
 from rescore.language.language import Language
-from rescore.language.script import HAN, fold, has_han
+from rescore.language.script import HAN, fold, has_han, lazy_pattern
 from rescore.language.sounds import EXACT, NEAR, PLAIN, READINGS, SHIFT, sound_table
 from rescore.terms.glossary import HOTWORD_BONUS, Glossary
 from rescore.terms.matches import Match, with_odds
 
-_UNIT = re.compile(rf"[{HAN}]|[^\W{HAN}]+(?:['’][^\W{HAN}]+)*|\S")  # a Chinese character, a word, or a sign
+_UNIT = lazy_pattern(rf"[{HAN}]|[^\W{HAN}]+(?:['’][^\W{HAN}]+)*|\S")  # a Chinese character, a word, or a sign
 # In log odds.
 _BIAS = -5.3
 _FOR_LENGTH = 7.0  # for each character after the first; a word counts as three

@@ -10,9 +10,9 @@ from typing import Any, NamedTuple, Union
 from rescore.base.errors import PathLike, bad_input
 from rescore.text.files import files_under, json_records, lines_of, looks_like_json, text_chunks
 
-_PASSAGE = 6000  # characters at which unbroken plain text is cut into documents
-_LINES_TO_TELL = 5
-_PARAGRAPH = 200  # characters below which a blank line does not end a document
+_PASSAGE = 6000  # characters at which unbroken plain text is cut into documents; set by hand, as a long article
+_LINES_TO_TELL = 5  # whether a file is JSON; set by hand, to see past a stray heading
+_PARAGRAPH = 200  # characters below which a blank line does not end a document; set by hand, to keep headings
 
 
 class Document(NamedTuple):
@@ -22,7 +22,7 @@ class Document(NamedTuple):
     label: str = ""
 
 
-def _optional(record: Mapping[str, Any], key: str) -> str:
+def optional_text(record: Mapping[str, Any], key: str) -> str:
     return "" if record.get(key) is None else str(record[key])
 
 
@@ -34,8 +34,8 @@ def _from_json(records: Iterable[tuple[int, Mapping[str, Any]]], path: Path, fie
         if not isinstance(record.get(field), str):
             remedy = f"give each document a string {field!r}, or name another key with --text-field"
             raise bad_input(path, f"no {field!r} string among the keys {sorted(record)[:8]}", remedy, number)
-        name = _optional(record, "id") or f"{path.name}:{number}"
-        yield Document(name, record[field], _optional(record, "title"), _optional(record, "label"))
+        name = optional_text(record, "id") or f"{path.name}:{number}"
+        yield Document(name, record[field], optional_text(record, "title"), optional_text(record, "label"))
 
 
 def _passages(lines: Iterable[tuple[int, str]], name: str, label: str, whole: bool) -> Iterator[Document]:

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import reduce
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy
@@ -20,10 +20,10 @@ from rescore.topics.bags import sample
 from rescore.topics.tree import Tree
 
 _SLICES = 4  # fixed, so that the sums, and with them the model, do not depend on the number of cores
-_SMOOTHING = 0.01
-_WARM_UP_DOCUMENTS = 20_000
-_TRAINING_STEPS = 8
-_INFERENCE_STEPS = 50
+_SMOOTHING = 0.01  # added to each count of a word in a topic; set by hand, at a usual value for LDA
+_WARM_UP_DOCUMENTS = 20_000  # this and the steps are set by hand: time against likelihood
+_TRAINING_STEPS = 8  # for a document in each round; few, since it starts from the last round's
+_INFERENCE_STEPS = 50  # for a new document, which starts from even counts
 
 
 @leaf
@@ -116,7 +116,7 @@ def _e_step(
                 change += abs(sums[k] * weights[k] - own[k])
                 length += own[k]
                 own[k] = sums[k] * weights[k]
-            is_last = step == steps - 1 or change <= 1e-3 * length
+            is_last = step == steps - 1 or change <= 1e-3 * length  # set by hand: settled within 0.1% of its words
         for branch in range(len(log_shares)):
             log_shares[branch] += work[0, branch]
     return likelihood, log_shares
@@ -133,17 +133,12 @@ class TopicModel:
         beta /= beta.sum(axis=0, dtype=np.float64).astype(np.float32)
         return cls(beta, tree)
 
-    def _arrays(
-        self, bags: scipy.sparse.csr_matrix
-    ) -> tuple[tuple[np.ndarray, ...], np.ndarray, tuple[np.ndarray, ...]]:
+    def _update(self, bags: scipy.sparse.csr_matrix, counts: np.ndarray, steps: int, statistics: np.ndarray) -> Any:
+        """`_e_step`, on arrays of the types that it is compiled for."""
         if bags.shape[1] > len(self.beta) or len(self.tree.leaf) != self.beta.shape[1]:
             raise IndexError("the topic model's arrays do not fit together")
-        arrays = (
-            bags.indptr.astype(np.int64),
-            bags.indices.astype(np.int32, copy=False),
-            bags.data.astype(np.float32, copy=False),
-        )
-        return arrays, self.beta, tuple(self.tree)
+        arrays = bags.indptr.astype(np.int64), np.asarray(bags.indices, np.int32), np.asarray(bags.data, np.float32)
+        return _e_step(arrays, self.beta, tuple(self.tree), counts, steps, statistics)
 
     def even_counts(self, bags: scipy.sparse.csr_matrix) -> np.ndarray:
         topics = self.beta.shape[1]
@@ -152,7 +147,7 @@ class TopicModel:
     def infer(self, bags: scipy.sparse.csr_matrix, steps: int = _INFERENCE_STEPS) -> np.ndarray:
         """Each document's expected number of words from each topic."""
         counts = self.even_counts(bags)
-        _e_step(*self._arrays(bags), counts, steps, np.zeros((0, 0), np.float32))  # type: ignore[arg-type]
+        self._update(bags, counts, steps, np.zeros((0, 0), np.float32))
         return counts
 
     def infer_one(self, columns: np.ndarray, counts: np.ndarray) -> np.ndarray:
@@ -163,14 +158,13 @@ class TopicModel:
     ) -> Iteration:
         """One round of EM. With no `steps`, the documents' posteriors and the prior stay fixed."""
 
-        def run(first: int, end: int) -> tuple[np.ndarray, float, np.ndarray]:
+        def run(first: int, end: int) -> tuple[Any, ...]:
             statistics = np.zeros_like(self.beta)
-            return statistics, *_e_step(*self._arrays(bags[first:end]), topic_counts[first:end], steps, statistics)  # type: ignore[arg-type]
+            return statistics, *self._update(bags[first:end], topic_counts[first:end], steps, statistics)
 
         cuts = np.linspace(0, bags.shape[0], _SLICES + 1).astype(int)
-        statistics, likelihood, log_shares = (
-            reduce(np.add, sums) for sums in zip(*workers.in_threads(run, zip(cuts, cuts[1:])))
-        )
+        slices = workers.in_threads(run, zip(cuts, cuts[1:]))
+        statistics, likelihood, log_shares = (reduce(np.add, sums) for sums in zip(*slices))
         tree = self.tree.refitted(log_shares / bags.shape[0]) if steps else self.tree
         return Iteration(TopicModel.of_counts(statistics, tree), statistics, likelihood / max(bags.sum(), 1))
 

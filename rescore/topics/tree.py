@@ -7,6 +7,8 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
+_FIRST_ALPHA = 0.1  # set by hand, to favour few topics in a document; training refits it
+
 
 class Tree(NamedTuple):
     """Arrays by branch. Branches below a branch come after it; `node` is shared by those of one Dirichlet."""
@@ -17,11 +19,11 @@ class Tree(NamedTuple):
     alpha: np.ndarray
 
     @classmethod
-    def flat(cls, topics: int, alpha: float = 0.1) -> Tree:
+    def flat(cls, topics: int, alpha: float = _FIRST_ALPHA) -> Tree:
         return cls(np.full(topics, -1), np.zeros(topics, np.int64), np.arange(topics), np.full(topics, alpha))
 
     @classmethod
-    def binary(cls, topics: int, alpha: float = 0.1) -> Tree:
+    def binary(cls, topics: int, alpha: float = _FIRST_ALPHA) -> Tree:
         """Balanced. Each branch starts with the alphas of its topics, which makes it the flat prior at first."""
         spans = [(0, topics, -1)]
         above = list[int]()
@@ -54,11 +56,11 @@ class Tree(NamedTuple):
         return share[self.leaf]
 
     def refitted(self, mean_log_share: np.ndarray) -> Tree:
-        """The alphas that maximise the bound: digamma(a) = digamma(sum a) + E[ln share] (Minka's fixed point)."""
+        """The alphas that maximise the bound: digamma(a) = digamma(sum a) + E[ln share] (Minka, 2000)."""
         digamma = scipy.special.digamma
         polygamma = scipy.special.polygamma
         alpha = self.alpha
-        for _ in range(200):
+        for _ in range(200):  # set by hand, like the bounds: the steps are cheap, and converge slowly
             target = digamma(np.bincount(self.node, alpha))[self.node] + mean_log_share
             alpha = np.clip(alpha - (digamma(alpha) - target) / polygamma(1, alpha), alpha / 2, 1e3).clip(1e-3)
         return self._replace(alpha=alpha)

@@ -13,8 +13,8 @@ from rescore.base.ragged import Ragged
 
 # Expected error alone would make the distribution ever sharper. A share of the log likelihood of each list's best
 # hypotheses keeps it a usable probability, for confidences and minimum Bayes risk, and smooths the search.
-_LIKELIHOOD_SHARE = 0.2
-_PULL = 1.0  # of the L2 penalty, in errors
+_LIKELIHOOD_SHARE = 0.2  # set by hand
+_PULL = 1.0  # of the L2 penalty, in errors; set by hand: it holds a small set's weights, and hardly a large one's
 
 
 @vectorised
@@ -93,7 +93,5 @@ def fit(lists: Lists, start: np.ndarray, anchor: np.ndarray, basis: np.ndarray) 
         return losses.sum() + _PULL * x @ x / 2, slope @ directions + _PULL * x
 
     x = np.linalg.lstsq(basis, start - anchor, rcond=None)[0]
-    return (
-        anchor
-        + basis @ minimize(loss, x, jac=True, method="L-BFGS-B", options={"maxiter": 200, "ftol": 1e-7, "maxcor": 30}).x
-    )
+    options = {"maxiter": 200, "ftol": 1e-7, "maxcor": 30}  # set by hand: with so few weights, a long memory is cheap
+    return anchor + basis @ minimize(loss, x, jac=True, method="L-BFGS-B", options=options).x

@@ -7,12 +7,12 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from difflib import SequenceMatcher
 from typing import Callable, NamedTuple
 
-from rescore.language.script import UNSPACED, UNSPACED_CHARACTER
+from rescore.language.script import UNSPACED, UNSPACED_CHARACTER, lazy_pattern
 from rescore.text.supervision import Word
 
 # A long run of unspaced text is cut after its punctuation, or anywhere, so that it can be shared among utterances.
-_RUN = re.compile(rf"\S{{0,40}}?[。？！](?=[{UNSPACED}])|\S{{40,80}}?[{UNSPACED}](?=[{UNSPACED}]{{10}})|\S+")
-_UNIT = re.compile(rf"[{UNSPACED}]|[^\W{UNSPACED}]+|\s*\S")
+_RUN = lazy_pattern(rf"\S{{0,40}}?[。？！](?=[{UNSPACED}])|\S{{40,80}}?[{UNSPACED}](?=[{UNSPACED}]{{10}})|\S+")
+_UNIT = lazy_pattern(rf"[{UNSPACED}]|[^\W{UNSPACED}]+|\s*\S")
 
 
 Changes = Mapping[int, str]  # by a piece's `at`: its new text, which is empty if it has gone into another piece

@@ -1,4 +1,4 @@
-"""The baseline without snippets, from section 4 of the paper on search and classification (docs/methods.md).
+"""The baseline without snippets, from Shi and others (2008), section 4.
 
 p(w|h) = sum_k weight[k] p_k(w|h) over all the label LMs, with weights fitted once, to the whole input's first pass.
 """

@@ -1,12 +1,10 @@
 """One LM for each label, with an SVM to label the rest of the collection; the few that fit best are mixed.
 
-From sections 2.1 and 2.3 of the paper on search and classification (docs/methods.md):
+From sections 2.1 and 2.3 of Shi and others (2008), who also mix three:
 p(w|h) = sum_k weight[k] p_k(w|h), over the label LMs of lowest perplexity on the snippet.
 """
 
 from __future__ import annotations
-
-from functools import cached_property
 
 import numpy as np
 
@@ -15,9 +13,9 @@ from rescore.base.settings import Setting
 from rescore.language.ingest import token_stream
 from rescore.lm.kneser_ney import estimate
 from rescore.methods.parts import BuildJob, BuildOptions, PartBuilder
-from rescore.methods.roles import Adapter, Offered
+from rescore.methods.roles import Offered
 from rescore.methods.snippet import Snippet
-from rescore.methods.topic_lms import TopicLMs, noted, topic_order, write_topic_lms
+from rescore.methods.topic_lms import TopicAdapter, noted, topic_order, write_topic_lms
 from rescore.topics.bags import MOST_TRAINING_DOCUMENTS, FeatureSpace, sample
 from rescore.topics.classifier import train_classifier
 from rescore.topics.clustering import centroids_of
@@ -30,7 +28,7 @@ def _label_all(job: BuildJob, space: FeatureSpace) -> tuple[list[str], np.ndarra
     names, assignment = corpus.label_ids()
     if len(names) < 2:
         log.info("classifier: the documents have fewer than two labels, so clusters stand in for labels")
-        count = topic_count(0, 12, len(corpus))
+        count = topic_count(0, 12, len(corpus))  # set by hand, as about a newspaper's sections
         return [f"cluster {k}" for k in range(count)], *cluster_corpus(space, count)
     labelled = np.flatnonzero(assignment >= 0)
     unlabelled = np.flatnonzero(assignment < 0)
@@ -38,9 +36,8 @@ def _label_all(job: BuildJob, space: FeatureSpace) -> tuple[list[str], np.ndarra
     vectors = space.tfidf(space.counts(labelled))
     svm, f1 = train_classifier(vectors, assignment[labelled])
     if len(unlabelled):
-        assignment[unlabelled] = np.concatenate(
-            [svm.predict(space.tfidf(bags)) for bags in space.in_chunks(unlabelled)]
-        )
+        predicted = [svm.predict(space.tfidf(bags)) for bags in space.in_chunks(unlabelled)]
+        assignment[unlabelled] = np.concatenate(predicted)
     job.out.facts.update(f1=f1, labelled_by_svm=len(unlabelled))
     held_out = "too few labels to hold any out" if f1 is None else f"held-out F1 {f1:.3f}"
     log.info("classifier: %d labels, %s; the SVM labelled %d documents", len(names), held_out, len(unlabelled))
@@ -64,15 +61,11 @@ class LabelPart(PartBuilder):
             job.out.facts["topics"].append({"name": name, "documents": len(documents), "words": []})
 
 
-class Classifier(Adapter):
+class Classifier(TopicAdapter):
     name = "classifier"
     part = LabelPart()
     settings = {"classifier.mix": Setting(3, "how many label LMs are mixed, those of lowest perplexity", least=1)}
-    mixture_weights = {"classifier": 0.3}
-
-    @cached_property
-    def topics(self) -> TopicLMs:
-        return TopicLMs(self.stored)
+    mixture_weights = {"classifier": 0.3}  # set by hand; `tune` fits it
 
     def adapt(self, snippet: Snippet) -> Offered:
         entropies = np.where(self.topics.has_text, snippet.cross_entropies(self.topics.models), np.inf)

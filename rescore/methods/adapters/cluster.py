@@ -6,15 +6,13 @@ equation 2: p(w|h) = weight p_background(w|h) + (1 - weight) p_cluster(w|h).
 
 from __future__ import annotations
 
-from functools import cached_property
-
 import numpy as np
 
 from rescore.base.settings import Setting
 from rescore.methods.parts import BuildJob, PartBuilder
-from rescore.methods.roles import Adapter, Offered
+from rescore.methods.roles import Offered
 from rescore.methods.snippet import Snippet
-from rescore.methods.topic_lms import TopicLMs, write_topic_lms
+from rescore.methods.topic_lms import TopicAdapter, write_topic_lms
 from rescore.topics.bags import FeatureSpace
 from rescore.topics.learning import cluster_corpus, topic_count
 
@@ -26,34 +24,25 @@ class ClusterPart(PartBuilder):
     def build(self, job: BuildJob) -> None:
         corpus = job.model.corpus
         space = FeatureSpace.create(corpus, job.settings["topics.features"], job.out)
-        count = topic_count(job.settings["cluster.topics"], 20, len(corpus))
+        count = topic_count(job.settings["cluster.topics"], 20, len(corpus))  # set by hand: each needs enough text
         assignment, centroids = cluster_corpus(space, count)
         job.out.append("centroids", centroids)
         write_topic_lms(job, assignment, list(map(str, range(count))), space.top_words(centroids))
 
 
-class Cluster(Adapter):
+class Cluster(TopicAdapter):
     name = "cluster"
     part = ClusterPart()
     settings = {
         "cluster.by": Setting("entropy", "choose by cross-entropy or by cosine", ("entropy", "cosine")),
         "cluster.mix": Setting(1, "how many clusters are mixed; 0 is all"),
     }
-    mixture_weights = {"cluster": 0.2}
-
-    @cached_property
-    def topics(self) -> TopicLMs:
-        return TopicLMs(self.stored)
-
-    @cached_property
-    def _geometry(self) -> tuple[FeatureSpace, np.ndarray]:
-        return FeatureSpace.load(self.model.corpus, self.stored), self.stored.array("centroids")
+    mixture_weights = {"cluster": 0.2}  # set by hand; `tune` fits it
 
     def adapt(self, snippet: Snippet) -> Offered:
         settings = self.options.settings
         if settings["cluster.by"] == "cosine":
-            space, centroids = self._geometry
-            closeness = space.cosines(space.bag(*snippet.words), centroids)
+            closeness = self.space.cosines(self.space.bag(*snippet.words), self.centroids)
         else:
             closeness = np.exp(-snippet.cross_entropies(self.topics.models))
         if not closeness.any():

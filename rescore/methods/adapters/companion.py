@@ -16,19 +16,19 @@ from rescore.base.storage import PartWriter
 from rescore.language.ingest import write_corpus
 from rescore.language.language import Language
 from rescore.lm.scaled import ScaledLM
-from rescore.methods.marginals import TokenTopics, write_token_topics
+from rescore.methods.marginals import write_token_topics
 from rescore.methods.model import Model
 from rescore.methods.parts import BuildJob, BuildOptions, PartBuilder
-from rescore.methods.roles import Adapter, Offered
+from rescore.methods.roles import Offered
 from rescore.methods.snippet import Snippet
-from rescore.methods.topic_lms import describe_topics, noted
+from rescore.methods.topic_lms import TopicAdapter, describe_topics
 from rescore.text.corpus import Corpus
 from rescore.text.vocabulary import Vocabulary
 from rescore.topics.bags import FeatureSpace
 from rescore.topics.lda import TopicModel, bootstrap
 from rescore.topics.learning import learn_topics, topic_count
 
-_BOOTSTRAP_ROUNDS = 5
+_BOOTSTRAP_ROUNDS = 5  # set by hand; few, since the documents' posteriors are fixed
 _REMEDY = "build with --parallel FILE"
 
 
@@ -60,7 +60,7 @@ class CompanionPart(PartBuilder):
         for number, language in enumerate(job.options.parallel):
             space, bags = _side(job, language)
             if number == 0:
-                count = topic_count(job.settings["companion.topics"], 200, bags.shape[0])
+                count = topic_count(job.settings["companion.topics"], 200, bags.shape[0])  # theirs, as is beta
                 iteration, topic_counts = learn_topics(space, bags, count, True, job.workers)
                 topics = iteration.model
             else:
@@ -76,12 +76,12 @@ class CompanionPart(PartBuilder):
         describe_topics(job.out, range(count), sizes.tolist(), paired)
 
 
-class Companion(Adapter):
+class Companion(TopicAdapter):
     name = "companion"
     part = CompanionPart()
     default = "always"
     settings = {"companion.beta": Setting(0.7, "the exponent on the ratio of marginals", most=2)}
-    mixture_weights = {"companion": 2.0}
+    mixture_weights = {"companion": 2.0}  # set by hand; `tune` fits it
 
     def missing(self) -> str:
         if super().missing():
@@ -93,10 +93,6 @@ class Companion(Adapter):
         part = self.stored
         sides = range(len(part.facts["languages"]))
         return [(Vocabulary(b"\n" + part.lines(f"{k}.words")), TopicModel.load(part, f"{k}.")) for k in sides]
-
-    @cached_property
-    def tokens(self) -> TokenTopics:
-        return TokenTopics(self.stored)
 
     def proportions(self, text: str) -> np.ndarray | None:
         """The text's topics, by the language that knows most of its words."""
@@ -116,7 +112,6 @@ class Companion(Adapter):
         theta = shared[self.name][1]
         if theta is None:
             return {}
-        leading = np.argsort(-theta)
-        snippet.notes[self.name] = noted(self.stored, leading, theta[leading])
+        self.note_leading(snippet, theta)
         ratio = self.tokens.marginals(theta) / self.tokens.overall
         return {self.name: [ScaledLM(self.model.ngram_model, ratio ** self.options.settings["companion.beta"])]}

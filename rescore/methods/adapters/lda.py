@@ -13,9 +13,9 @@ import numpy as np
 
 from rescore.base.settings import Setting
 from rescore.methods.parts import BuildJob, PartBuilder
-from rescore.methods.roles import Adapter, Offered
+from rescore.methods.roles import Offered
 from rescore.methods.snippet import Snippet
-from rescore.methods.topic_lms import TopicLMs, write_topic_lms
+from rescore.methods.topic_lms import TopicAdapter, write_topic_lms
 from rescore.topics.bags import MOST_TRAINING_DOCUMENTS, FeatureSpace, sample
 from rescore.topics.learning import learn_topics, topic_count
 
@@ -27,7 +27,7 @@ class LdaPart(PartBuilder):
     def build(self, job: BuildJob) -> None:
         corpus = job.model.corpus
         space = FeatureSpace.create(corpus, job.settings["topics.features"], job.out)
-        count = topic_count(job.settings["lda.topics"], 50, len(corpus))
+        count = topic_count(job.settings["lda.topics"], 50, len(corpus))  # as in their section 4.5
         bags = space.counts(sample(len(corpus), MOST_TRAINING_DOCUMENTS))
         (topics, word_topic, _), topic_counts = learn_topics(space, bags, count, False, job.workers)
         if len(topic_counts) == len(corpus):
@@ -38,26 +38,21 @@ class LdaPart(PartBuilder):
         write_topic_lms(job, assignment, list(map(str, range(count))), space.top_words(topics.beta))
 
 
-class Lda(Adapter):
+class Lda(TopicAdapter):
     name = "lda"
     part = LdaPart()
     default = "always"
     settings = {"lda.mix": Setting(12, "how many topics are mixed, the heaviest first; 0 is all")}
-    mixture_weights = {"lda": 0.4}
+    mixture_weights = {"lda": 0.4}  # set by hand, like lda.mix; `tune` fits it
 
     @cached_property
-    def topics(self) -> TopicLMs:
-        return TopicLMs(self.stored)
-
-    @cached_property
-    def _tables(self) -> tuple[FeatureSpace, np.ndarray]:
-        return FeatureSpace.load(self.model.corpus, self.stored), self.stored.array("topic_given_word")
+    def _topic_given_word(self) -> np.ndarray:
+        return self.stored.array("topic_given_word")
 
     def adapt(self, snippet: Snippet) -> Offered:
-        space, topic_given_word = self._tables
-        words, counts = space.bag(*snippet.words)
+        words, counts = self.space.bag(*snippet.words)
         if not counts.sum():
             return {}
-        weights = counts / counts.sum() @ topic_given_word[words]
+        weights = counts / counts.sum() @ self._topic_given_word[words]
         lm, snippet.notes[self.name] = self.topics.mix(weights, self.options.settings["lda.mix"])
         return {self.name: [lm]}

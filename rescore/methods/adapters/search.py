@@ -1,6 +1,6 @@
 """An LM from the documents that hold most of the snippet's search keys.
 
-From section 2.2 of the paper on search and classification (docs/methods.md). Documents are ranked by hit rate: the
+From Shi and others (2008), section 2.2. Documents are ranked by hit rate: the
 number of keys that they hold. The best are pooled into one Kneser-Ney LM.
 """
 
