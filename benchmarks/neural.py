@@ -39,11 +39,11 @@ def _padded(network, texts: list) -> np.ndarray:
 
 
 def _usual(scorer: Neural, lists: list) -> dict:
-    writer = Writer(scorer.model, [nbest.texts[0] for nbest in lists])
+    writer = Writer([nbest.texts[0] for nbest in lists], scorer.model.language, scorer.model.usual_spelling)
     words = [writer.words(text) for nbest in lists for text in nbest.texts]
-    tokeniser = scorer.lm.tokeniser
+    tokeniser = scorer.judge.lm.tokeniser
     texts = [(tokeniser.start, *tokens) for tokens in tokeniser.encode(list(map(writer.sentence, words)))]
-    return {"neural": _padded(scorer.lm.network.model, texts), "neural.words": list(map(len, words))}
+    return {"neural": _padded(scorer.judge.lm.network.model, texts), "neural.words": list(map(len, words))}
 
 
 def _side(score, settings: dict, args: Namespace, weights, lists: list) -> tuple[Times, float]:
@@ -51,7 +51,7 @@ def _side(score, settings: dict, args: Namespace, weights, lists: list) -> tuple
     seconds = []
 
     def timed(scorer: Neural, own: list) -> dict:
-        assert scorer.lm.network  # loading is not timed
+        assert scorer.judge.lm.network  # loading is not timed
         started = time.perf_counter()
         features = score(scorer, own)
         seconds.append(time.perf_counter() - started)

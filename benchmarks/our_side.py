@@ -23,28 +23,23 @@ def timed(rescore, paths: list, batch_size: int) -> None:
 
 
 def main(kind: str, exp: Path, beam: float) -> None:
-    from rescore.api.options import resolve_options
-    from threadpoolctl import threadpool_limits
-
+    from rescore.api.plan import make_plan, set_up
+    from rescore.api.request import Request
     from rescore.engine.engine import Engine
-    from rescore.engine.group import rescore_group
-    from rescore.engine.rescored import Item
-    from rescore.formats.decoders.symbols import ReadOptions, read_symbols
+    from rescore.engine.graphs import rescored_statically, tokenised
     from rescore.formats.detect import read_input
     from rescore.lattice.paths import best_path
-    from rescore.model.folder import open_model
-    from rescore.weights.untuned import starting_from
+    from rescore.records.utterances import UtteranceSet
 
     threadpool_limits(1)
-    model = open_model(exp / "model")
     weights = {"acoustic": 1.0, "background": 1.0}
-    given = {"method": "static", "settings": {"beam": beam, "max_arcs": 10_000_000}}
-    engine = Engine(model, starting_from(resolve_options(model, given)[0], weights))
-    reading = ReadOptions(read_symbols(exp / "words.txt"))
+    settings = {"beam": beam, "max_arcs": 10_000_000}
+    setup = set_up(Request(exp / "model", method="static", words=exp / "words.txt", settings=settings))
+    engine = Engine(setup.model, make_plan(setup, UtteranceSet()))
 
     def rescore(paths: list) -> list:
-        items = [Item(utterance) for path in paths for utterance in read_input(path, reading)]
-        graphs = (rescored.graph for _, (rescored,) in rescore_group(engine, items))
+        utterances = (utterance for path in paths for utterance in read_input(path, setup.reading))
+        graphs = (rescored_statically(engine, tokenised(engine, own)[0].graph, weights).graph for own in utterances)
         return [graph.text(best_path(graph, graph.total(weights))) for graph in graphs]
 
     timed(rescore, sorted((exp / kind).iterdir()), 1)

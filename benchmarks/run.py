@@ -16,6 +16,7 @@ JOBS = {
     "static": whole.static,
     "start": whole.start,
     "first": whole.first_use,
+    "sentence": whole.sentence,
     "neural": neural.compare,
     "estimate": estimation.compare,
     "query": queries.queries,

@@ -82,6 +82,25 @@ def first_use(args: Namespace) -> None:
         report(f"the first `{name}` after installing", f"{first:.1f} s", f"the second: {second:.1f} s", "")
 
 
+def sentence(args: Namespace) -> None:
+    """`rescore.correct` as a service would call it: one sentence at a time, with a list that stays the same."""
+    code = """
+import lzma, sys, time, rescore
+words = lzma.open(sys.argv[1], "rt").read().split()
+hotwords = [word.title() for word in words[:: len(words) // 98][:98]] + ["Kowalski", "Halvorsen"]
+for hour in range(1, 22):
+    started = time.perf_counter()
+    text = f"At {hour} tonight Dr. Kowalsky points the Hallvorsen telescope at Orion."
+    assert "Kowalski" in rescore.correct({"a": text}, hotwords=hotwords)["a"].text
+    print(time.perf_counter() - started)
+"""
+    output = measure(sys.executable, "-c", code, args.data / "biasing/rare-words.txt.xz").output
+    first, *later = map(float, output.split())
+    report(
+        "`rescore.correct` on a sentence, with 100 hot words", Times(later), "", f"the first call takes {first:.1f} s"
+    )
+
+
 def start(args: Namespace) -> None:
     report("`rescore --help`", f"{min(measure(*RESCORE, '--help').seconds for _ in range(3)):.2f} s", "", "")
     code = "import sys, time; t = time.time(); import rescore; load = rescore.load"

@@ -7,16 +7,17 @@ from typing import NamedTuple, Optional
 
 import numpy as np
 from rapidfuzz.distance import Levenshtein
-from rescore.terms.finding import Found, find
 
-from rescore.api.arguments import checked
-from rescore.api.inputs import open_inputs
+from rescore.api.plan import read_and_plan, set_up
+from rescore.api.request import Request
 from rescore.engine.engine import Engine
-from rescore.engine.group import best_lists
+from rescore.engine.group import group_of
 from rescore.formats.documents.context import read_context
 from rescore.formats.transcripts.references import read_transcripts
-from rescore.records.dataset import unpack
-from rescore.terms.heard import heard_in
+from rescore.methods.proposers.names import hypothesis_of
+from rescore.terms.glossary import Glossary
+from rescore.terms.heard import Heard
+from rescore.terms.near_sounds import Candidates, find_candidates
 
 RECOGNISERS = {
     "whisper": "whisper",
@@ -43,7 +44,7 @@ class Example(NamedTuple):
     notes: list[str]
 
 
-def _gains(found: Found, said: list[str], names: set[str]) -> tuple[np.ndarray, np.ndarray, int, list[str]]:
+def _gains(found: Candidates, said: list[str], names: set[str]) -> tuple[np.ndarray, np.ndarray, int, list[str]]:
     words = found.words
     heard = [words.text[word] for word in words.speech.values]
     there = np.full(len(heard) + 1, len(said))
@@ -76,18 +77,18 @@ def _gains(found: Found, said: list[str], names: set[str]) -> tuple[np.ndarray, 
 
 def _groups(model: Path, inputs: Path, ref: Path, group_by: Optional[str]) -> Iterator[tuple[Engine, str, list, list]]:
     """Each group's lists after static rescoring, and each utterance's reference."""
-    unset = dict.fromkeys(["cuts", "segments", "groups", "old_lm", "companion"])
-    given = {**unset, "model": model, "inputs": inputs, "ref": ref, "group_by": group_by, "method": "recombine"}
-    opened, speech, options = open_inputs(checked(given))
-    engine = Engine(opened, options)
-    for group, ids in speech.blocks():
-        items = unpack(speech.pack(group, ids))
-        yield engine, group, best_lists(engine, items), [item.reference for item in items]
+    setup = set_up(Request(model, inputs, ref=ref, group_by=group_by, method="recombine"))
+    dataset, plan = read_and_plan(setup)
+    engine = Engine(setup.model, plan)
+    for block in dataset.blocks():
+        yield engine, block.group, list(group_of(engine, block).best), block.references
 
 
 def _example(engine: Engine, name: tuple, lists: Sequence, references: Sequence, documents: tuple, names: set) -> list:
     model = engine.model
-    found = find(heard_in(lists, model.language), documents, 0, model, {}, searches="model" in name[2])
+    heard = Heard(list(map(hypothesis_of, lists)), model.language)
+    collection = model.collection if "model" in name[2] else None
+    found = find_candidates(heard, documents, Glossary(), model.language, collection)
     if found is None:
         return []
     said = [word.removesuffix("'s") for word in model.language.utterance_words(" ".join(references))]

@@ -15,8 +15,10 @@ import numpy as np
 from sklearn.ensemble import HistGradientBoostingClassifier
 
 from recipes.names.examples import RECOGNISERS, Example, of_books, of_calls
-from rescore.methods.proposers.names import Names
-from rescore.terms.choice import WEIGHTS, Trees, best_pairs, hopeful, probabilities
+from rescore.terms.choice import WEIGHTS, hopeful, probabilities
+from rescore.terms.finder import THRESHOLD
+from rescore.terms.matches import Match, best_matches
+from rescore.terms.trees import FIELDS, Trees
 
 _FOLDS = 3
 _WRONG_KEPT = 0.06  # of the wrong pairs with no chance, which are nearly all
@@ -86,7 +88,7 @@ def _fitted(tables: Sequence[dict], is_right: np.ndarray, weights: np.ndarray, t
     roots = np.cumsum([0, *sizes[:-1]])
     left, right = ((nodes[side] + np.repeat(roots, sizes)).astype(np.int32) for side in ("left", "right"))
     values = nodes["value"] + booster._baseline_prediction.item() / len(sizes)
-    copy = Trees(
+    arrays = (
         np.array(names),
         roots.astype(np.int32),
         np.where(nodes["is_leaf"], -1, nodes["feature_idx"]).astype(np.int32),
@@ -95,6 +97,7 @@ def _fitted(tables: Sequence[dict], is_right: np.ndarray, weights: np.ndarray, t
         right,
         np.where(nodes["missing_go_to_left"], left, right),
     )
+    copy = Trees(dict(zip(FIELDS, arrays)))
     assert np.allclose(copy.probabilities(dict(zip(names, rows[:500].T))), booster.predict_proba(rows[:500])[:, 1])
     return copy
 
@@ -143,7 +146,11 @@ def fit(examples: Sequence[Example]) -> Rounds:
 
 
 def taken(example: Example, p: np.ndarray, threshold: float) -> list[int]:
-    return best_pairs(example.features, example.keys, p, threshold)
+    """The pairs that would be put in. Each stands as a match whose text is its number."""
+    spans = np.column_stack([example.keys["start"], example.keys["end"]]).tolist()
+    words = np.minimum(example.features["old_words"], example.features["new_words"])
+    matches = [Match(0, *spans[k], str(k), "", None, p[k], words[k]) for k in np.flatnonzero(p > threshold)]
+    return [int(match.text) for match in best_matches(matches, threshold)]
 
 
 def report(judged: Sequence[tuple[Example, np.ndarray]], threshold: float) -> None:
@@ -173,12 +180,12 @@ def validate(examples: Sequence[Example], recogniser: str) -> None:
         held = compress(examples, is_held & (folds == fold))
         judged += [(example, probabilities(example.features, example.keys, trees)) for example in held]
     print(f"without {recogniser}:")
-    report(judged, Names.settings["names.threshold"].default)
+    report(judged, THRESHOLD.default)
 
 
 def save(trees: Rounds) -> None:
     np.savez_compressed(
-        WEIGHTS, **{f"{k}.{name}": a for k, own in enumerate(trees, 1) for name, a in own._asdict().items()}
+        WEIGHTS, **{f"{k}.{name}": a for k, own in enumerate(trees, 1) for name, a in own.arrays.items()}
     )
 
 

@@ -4,8 +4,6 @@ Its weight and a bonus for each word are fitted on up to 500 lists of `tune`. Pr
 """
 
 import argparse
-import inspect
-import json
 import tempfile
 from itertools import product
 from pathlib import Path
@@ -13,10 +11,9 @@ from pathlib import Path
 import numpy as np
 
 import rescore
-from rescore.api.arguments import checked
-from rescore.api.run import run_with
-from rescore.base.reads import recording_reads
 from rescore.lattice.utterance import FIRST_CHOICE, POOLED
+from rescore.model.folder import open_model
+from rescore.model.weights import WeightsFile
 from rescore.text.files import json_records, read_lines
 
 _MOST_TUNING_LISTS = 500
@@ -30,14 +27,14 @@ def _records(path: Path) -> list:
 
 def _scored(model: Path, neural: Path, records: list) -> list:
     """The lists, with the LM's score among each hypothesis's components."""
-    with tempfile.TemporaryDirectory() as folder, recording_reads():
-        lists = Path(folder, "lists.jsonl")
-        lists.write_text("".join(json.dumps(record) + "\n" for record in records))
-        call = inspect.signature(rescore.run).bind(
-            model, lists, Path(folder, "out"), method="static", neural=neural, settings=_SETTINGS
-        )
-        call.apply_defaults()
-        run_with({**checked(call.arguments), "without_lm": True})
+    alone = {**dict.fromkeys(_FIRST_PASS, 1.0), "background": 0.0}
+    weights = WeightsFile(
+        open_model(model).facts["id"], "nbest", ["static"], alone, alone, alone, {}, {"scores": "auto"}
+    )
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "weights.json")
+        weights.save(path)
+        rescore.run(model, records, Path(folder, "out"), weights=path, neural=neural, settings=_SETTINGS)
         return _records(Path(folder, "out/nbest.jsonl"))
 
 

@@ -16,7 +16,7 @@ ABLATION = {
     "+ the recogniser's own LM taken out: `ratio,lower,calibrate`": STATIC_EXTRAS,
     "+ a wider search: `recombine,sound` (still no adaptation)": STATIC_EXTRAS + ",recombine,sound",
     "+ adaptation": STATIC_EXTRAS + ",recombine,sound,lda,search,cache",
-    "+ quicker settings: the default": None,
+    "+ dropping what does not help: the default": None,
 }
 METHODS = [
     "static",
@@ -24,7 +24,6 @@ METHODS = [
     "lda",
     "search",
     "cluster,lda,search",
-    "cluster,lda,search --set snippet.leave_out=true",
     "classifier",
     "biglm",
     "marginal",
@@ -44,7 +43,7 @@ class Corpus(NamedTuple):
         out = self.exp / (f"by-method/{method}" if method else "test")
         if method:
             weights = out.with_name(out.name + ".json")
-            rescore("tune", *self._set("tune"), "--method", *method.split(), "--keep-all", "--out", weights)
+            rescore("tune", *self._set("tune"), "--method", method, "--keep-all", "--out", weights)
             rescore("run", *self._set("test"), "--weights", weights, "--out", out)
         return json.loads((out / "summary.json").read_text(encoding="utf-8")), out / "text"
 

@@ -3,11 +3,10 @@
     python -m recipes.untuned.fit --data DIR --exp exp
 
 --exp holds the models of the recipes aishell, books, librispeech and earnings21. The fit sees the `tune` parts. The
-last line is `SHARED` of rescore/tuning/prediction.py.
+last line has the methods' `list_weights`.
 """
 
 import argparse
-import inspect
 import tarfile
 from pathlib import Path
 from typing import NamedTuple
@@ -16,17 +15,18 @@ from unittest import mock
 import numpy as np
 
 import rescore
-from rescore.api.arguments import checked
-from rescore.api.inputs import open_inputs
+from rescore.api.plan import read_and_plan, set_up
+from rescore.api.request import Request
 from rescore.base.reads import recording_reads
 from rescore.base.workers import open_workers
 from rescore.engine.engine import Engine
 from rescore.engine.workers import map_tasks
+from rescore.methods.registry import method_class
 from rescore.weights import prediction
 from rescore.weights.loglinear import Lists, fit
 from rescore.weights.pool import Pool, edit_cost, examples_of
 
-NAMES = tuple(prediction.SHARED)
+NAMES = ("background", "adapted", "search", "lower.1", "lower.2", "unknown", "ratio.2", "sound.fit", "sound.documents")
 # What a feature keeps where no data set of the fit has it.
 UNFITTED = {**dict.fromkeys(NAMES, 0.0), "sound.fit": 0.25, "sound.documents": 0.5}
 
@@ -65,24 +65,29 @@ def cases(data: Path, exp: Path) -> dict:
 def lists_of(case: Case, jobs: int) -> Lists:
     """The features are what each shared weight adds to a hypothesis's score, and last the rest of that score."""
     inputs, references = case.parts["tune"]
-    arguments = inspect.signature(rescore.run).bind(case.model, inputs, ref=references, **case.grouping)
-    arguments.apply_defaults()
     with recording_reads(), open_workers(jobs) as workers:
-        model, speech, options = open_inputs(checked(arguments.arguments))
-        examples = [e for task in map_tasks(examples_of, options, speech.tasks(), workers) for e in task]
-    engine = Engine(model, options)
-    pool = Pool(examples, engine, engine.scorers, edit_cost(options.counting))
-    pool.grow(options.weights.graph, options.weights.final)
+        setup = set_up(Request(case.model, inputs, ref=references, **case.grouping))
+        dataset, plan = read_and_plan(setup)
+        examples = [e for task in map_tasks(examples_of, plan, dataset.tasks(), workers) for e in task]
+    model = setup.model
+    engine = Engine(model, plan)
+    pool = Pool(examples, engine, engine.scorers, edit_cost(plan.counting))
+    pool.grow(plan.weights.graph, plan.weights.final)
     lists = pool.lists()[0]
-    profile = prediction.profile_of(
-        model, speech.intake.sample(prediction.SAMPLE), options.settings["scores"] == "mean"
-    )
+    methods = [method_class(name)(model, plan.options) for name in plan.methods]
+    sample = dataset.utterances.sample(prediction.SAMPLE)
+    profile = prediction.profile_of(model, methods, sample, plan.settings["scores"] == "mean")
+    shipped = prediction.shared_weights(methods)
+
+    def predicted(name: str, weight: float) -> dict:
+        """With one shared weight at this value, and the others at 0."""
+        return prediction.predicted(profile, model, methods, {own: weight * (own == name) for own in shipped})
 
     def scores(weights: dict) -> np.ndarray:
         return lists.features @ [weights.get(name, 0.0) for name in lists.names]
 
-    columns = [scores(prediction.predicted(profile, model, options.methods, {name: 1.0})) for name in NAMES]
-    rest = scores({name: w for name, w in options.weights.final.items() if name not in (*NAMES, "tokens")})
+    columns = [scores(predicted(name, 1.0)) for name in NAMES]
+    rest = scores({name: w for name, w in plan.weights.final.items() if name not in (*NAMES, "tokens")})
     return Lists((*NAMES, "rest"), np.column_stack([*columns, rest]), lists.errors, lists.offsets)
 
 
@@ -99,7 +104,12 @@ def fitted(sets: list) -> dict:
 
 def rates(case: Case, shared: dict, jobs: int) -> dict:
     inputs, references = case.parts["test"]
-    with mock.patch.dict(prediction.SHARED, shared):
+    shipped = prediction.shared_weights
+
+    def replaced(methods: list) -> dict:
+        return {name: shared.get(name, weight) for name, weight in shipped(methods).items()}
+
+    with mock.patch.object(prediction, "shared_weights", replaced):
         scores = rescore.run(case.model, inputs, ref=references, jobs=jobs, **case.grouping).summary["scores"]
     return {stage: own["rate"] for stage, own in scores["rates"].items()}
 

@@ -26,9 +26,8 @@ def _letters(text: str) -> int:
     return len("".join(text.split()))
 
 
-def _holder(words: Sequence[Word], edits: Changes, before: str) -> tuple[Word, int]:
-    """The edited word in which the text goes on after `before`, and how many of its letters are in `before`."""
-    left = _letters(before)
+def _holder(words: Sequence[Word], edits: Changes, left: int) -> tuple[Word, int]:
+    """The edited word in which the text goes on after `left` letters, and how many of those are its own."""
     for word in words:
         size = _letters(edits.get(word.at, word.text))
         if left < size:
@@ -43,8 +42,10 @@ def with_edits(result: UtteranceResult, words: Sequence[Word]) -> UtteranceResul
         return result
     edits = _edits(words, result.first_pass, result.text)
     replacements = []
+    grown = 0
     for replacement in result.replacements:
-        start = _holder(words, edits, result.text[: replacement.at])[0].start
+        start = _holder(words, {}, _letters(result.text[: replacement.at]) - grown)[0].start
+        grown += _letters(replacement.new) - _letters(replacement.old)
         replacements.append(replacement._replace(start=None if start is None else round(start, 3)))
     return result._replace(edits=edits, replacements=replacements)
 
@@ -60,7 +61,7 @@ def _replacements(recording: Recording, parts: Sequence[UtteranceResult], edits:
     found = []
     for words, part in zip(recording.parts.values(), parts):
         for replacement in part.replacements:
-            word, letters = _holder(words, edits, part.text[: replacement.at])
+            word, letters = _holder(words, edits, _letters(part.text[: replacement.at]))
             passed = re.match(rf"(?:\s*\S){{{letters}}}\s*", edits.get(word.at, word.text))
             found.append(replacement._replace(at=places.get(word.at, length) + (passed.end() if passed else 0)))
     return found

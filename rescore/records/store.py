@@ -30,9 +30,20 @@ def _array(data: bytes, dtype: str, shape: tuple[int, ...]) -> np.ndarray:
     return np.frombuffer(data, dtype).reshape(shape).copy()
 
 
-_RECORDS = (Figures, Graph, PackedResults, Replacement, ScoredList, Segment, SnippetResult, UtteranceResult, Words)
+_RECORDS: tuple[type, ...] = (
+    Figures,
+    Graph,
+    PackedResults,
+    Replacement,
+    ScoredList,
+    Segment,
+    SnippetResult,
+    UtteranceResult,
+    Words,
+)
 _PLAIN: tuple[type, ...] = (dict, list, tuple, str, float, int, bool)
-_ALLOWED = {(maker.__module__, maker.__name__): maker for maker in (*_RECORDS, *_PLAIN, _array)}
+_MAKERS: tuple[Any, ...] = (*_RECORDS, *_PLAIN, _array)
+_ALLOWED = {(maker.__module__, maker.__name__): maker for maker in _MAKERS}
 
 
 class _Packer(pickle.Pickler):
