@@ -23,6 +23,8 @@ def timed(rescore, paths: list, batch_size: int) -> None:
 
 
 def main(kind: str, exp: Path, beam: float) -> None:
+    from threadpoolctl import threadpool_limits
+
     from rescore.api.plan import make_plan, set_up
     from rescore.api.request import Request
     from rescore.engine.engine import Engine

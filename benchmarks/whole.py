@@ -5,7 +5,7 @@ import sys
 import tempfile
 from argparse import Namespace
 
-from benchmarks.measure import RESCORE, commands_in_turns, measure, ratio, report, require
+from benchmarks.measure import RESCORE, Times, commands_in_turns, measure, ratio, report, require
 
 
 def build(args: Namespace) -> None:

@@ -13,11 +13,10 @@ from rescore.base.errors import bad_input, excerpt
 from rescore.base.ragged import offsets_of
 from rescore.engine.engine import Engine, blaming, check_feature_name, place_of
 from rescore.engine.rescored import Rescored
-from rescore.formats.decoders.nbest import FIELD
 from rescore.lattice.expand import Expanded
 from rescore.lattice.graph import Graph, Weights
 from rescore.lattice.nbest import NBest
-from rescore.lattice.utterance import FIRST_CHOICE
+from rescore.lattice.utterance import FIELD, FIRST_CHOICE
 from rescore.methods.options import ADAPTED, BACKGROUND, STATIC
 from rescore.methods.registry import built_in
 from rescore.methods.roles import Scorer

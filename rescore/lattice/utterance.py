@@ -17,6 +17,7 @@ from rescore.text.supervision import Segment, Word
 # Where a decoder ranks by more than its scores, this feature puts its own choice ahead, by a margin in nats.
 FIRST_CHOICE = "first_choice"
 CHOICE_MARGIN = 2.0  # set by hand: odds of seven to one, which an LM that is sure can still overturn
+FIELD = "field"  # the prefix of the features that come from a hypothesis's further fields
 POOLED = "acoustic.pooled"  # what a hypothesis gains from those that differ from it only in how they are written
 DOUBT = "acoustic.doubt"  # on a transcript's words: one less the recogniser's confidence
 _FACTS = ("id", "traits", "first_pass", "place", "choice", "doubt", "is_byte_level", "verbatim", "words")

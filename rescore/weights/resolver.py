@@ -8,8 +8,7 @@ from typing import NamedTuple
 from rescore.base.errors import bad_input
 from rescore.base.progress import log
 from rescore.engine.plan import FeatureWeights
-from rescore.formats.decoders.nbest import FIELD
-from rescore.lattice.utterance import Utterance
+from rescore.lattice.utterance import FIELD, Utterance
 from rescore.methods.model import Model
 from rescore.methods.options import BACKGROUND, Options
 from rescore.methods.registry import default_mixture, method_class

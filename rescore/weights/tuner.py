@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from itertools import chain
 from typing import Any
@@ -48,6 +48,17 @@ _MIXTURE_PULL = 20  # tokens' worth, toward the untuned mixture: it keeps a weig
 def _is_clear_gain(before: np.ndarray, after: np.ndarray) -> bool:
     """By more than one standard error, over utterances."""
     return bool((before - after).sum() > np.linalg.norm(before - after))
+
+
+def _is_worth_keeping(names: Collection[str], plan: Plan, with_them: np.ndarray, without: np.ndarray) -> bool:
+    """Given the held-out expected errors by utterance. The less is known of a method, the more it must show."""
+    if set(names) <= set(plan.scorers):
+        return _is_clear_gain(without, with_them)
+    if any(method_class(name).default == "never" for name in names):
+        return without.sum() - with_them.sum() > _NEGLIGIBLE_ERRORS
+    # A default method has paid on other data, so a tie on one small set is no reason to drop it.
+    has_effect = np.linalg.norm(with_them - without) > _NEGLIGIBLE_ERRORS
+    return bool(has_effect) and not _is_clear_gain(with_them, without)
 
 
 def _trial(plan: Plan, static: dict[str, float], methods: Sequence[str] = (), scorers: Sequence[str] = ()) -> Plan:
@@ -143,10 +154,7 @@ class Tuner:
         return replace(plan, weights=replace(plan.weights, mixture=dict(zip(names, weights.round(5).tolist()))))
 
     def _drop_unhelpful(self, problem: Problem, plan: Plan, best: HeldOut) -> tuple[set[str], HeldOut]:
-        """A method stays if held-out expected error rises without it, and a user's function if it rises clearly.
-
-        The mixture is judged as a whole; one adapter is dropped alone only if it has next to no weight in it.
-        """
+        """The mixture is judged as a whole; one adapter is dropped alone only if it has next to no weight in it."""
         mixture = plan.weights.mixture
         shares = {a.name: sum(mixture[name] for name in a.offers()) for a in playing(Adapter, plan.methods)}
         trials = [{name} for name in (*plan.scorers, *plan.methods) if shares.get(name, 0) < _NEGLIGIBLE_WEIGHT]
@@ -156,8 +164,7 @@ class Tuner:
             without = problem.cross_validate(plan.weights.final, self.workers, off | trial)
             rise = without.expected_costs.sum() - best.expected_costs.sum()
             log.debug("without %s: held-out expected error %+.1f", ",".join(sorted(trial)), rise)
-            is_doubtful = trial <= set(plan.scorers) and not _is_clear_gain(without.expected_costs, best.expected_costs)
-            if rise <= _NEGLIGIBLE_ERRORS or is_doubtful:
+            if not _is_worth_keeping(trial - {ADAPTED}, plan, best.expected_costs, without.expected_costs):
                 off |= trial
                 best = without
         return off, best

@@ -1,11 +1,13 @@
 import json
 import random
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from scipy.optimize import approx_fprime
 
 from rescore.weights.loglinear import _losses
+from rescore.weights.tuner import _is_worth_keeping
 from tests.support.tools import BY_TALK, rates, rescore
 from tests.support.world import speech, write_lists, write_table
 
@@ -58,3 +60,20 @@ def test_no_harm_where_the_lm_knows_nothing_that_helps(en, tmp_path):
 
 def test_one_utterance(en, tmp_path):
     assert tune_and_run(en, tmp_path, list(speech("en", 1))[:1])[1]["tuning"]["folds"] == 1
+
+
+@pytest.mark.parametrize(
+    ("name", "rises", "is_kept"),
+    [
+        ("recombine", [1, -1.1], True),  # a tie
+        ("recombine", [0, 0], False),
+        ("recombine", [-1, -1], False),
+        ("marginal", [1, -1.1], False),
+        ("marginal", [1, -0.9], True),
+        ("mine", [1, -0.9], False),
+        ("mine", [1, 1], True),
+    ],
+)
+def test_the_less_is_known_of_a_method_the_more_it_must_show(name, rises, is_kept):
+    plan = SimpleNamespace(scorers=("mine",))
+    assert _is_worth_keeping({name}, plan, np.zeros(2), np.array(rises, float)) == is_kept

@@ -15,11 +15,10 @@ from rescore.formats.tables.keyed import clean_id, parse_number
 from rescore.language.pieces import detokenise
 from rescore.language.tokens import without_non_speech
 from rescore.lattice.graph import list_graph
-from rescore.lattice.utterance import CHOICE_MARGIN, FIRST_CHOICE, Hypotheses, Traits, Utterance
+from rescore.lattice.utterance import CHOICE_MARGIN, FIELD, FIRST_CHOICE, Hypotheses, Traits, Utterance
 from rescore.text.files import json_records
 
 TRAITS = Traits("nbest", is_text=True)
-FIELD = "field"  # the prefix of the features that come from a hypothesis's further fields
 _PLAIN_TEXTS = re.compile(r"[\w']+(?:[ \n][\w']+)*")  # lines with no pieces, noise symbols or odd spaces
 _SHAPE = 'write {"id": ..., "hyps": [{"text": ..., "score": ...}]}'
 

@@ -13,7 +13,7 @@ from rescore.base.ragged import Ragged
 from rescore.base.settings import Settings
 from rescore.lm.backoff import load_models
 from rescore.lm.mixture import Mixture, fit_weights
-from rescore.methods.adapters.classifier import LabelPart
+from rescore.methods.label_lms import LabelPart
 from rescore.methods.roles import Adapter, Offered
 from rescore.methods.snippet import Snippet
 from rescore.text.vocabulary import BOS, bracket

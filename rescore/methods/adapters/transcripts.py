@@ -6,8 +6,8 @@ from functools import cached_property
 
 from rescore.lm.backoff import Backoff, load_models
 from rescore.methods.roles import Adapter, Offered
-from rescore.methods.scorers.ratio import GIVE_TRANSCRIPTS, TranscriptsPart
 from rescore.methods.snippet import Snippet
+from rescore.methods.transcript_lms import GIVE_TRANSCRIPTS, TranscriptsPart
 
 
 class Transcripts(Adapter):

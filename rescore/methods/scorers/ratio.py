@@ -7,18 +7,12 @@ from functools import cached_property
 
 import numpy as np
 
-from rescore.base.ragged import Ragged
 from rescore.lattice.graph import Weights
 from rescore.lm.backoff import load_models
-from rescore.lm.kneser_ney import estimate
 from rescore.lm.ngrams import LanguageModel, Ngrams
-from rescore.methods.model import Model
-from rescore.methods.parts import BuildJob, BuildOptions, PartBuilder
 from rescore.methods.roles import Scorer
-from rescore.text.vocabulary import bracket
+from rescore.methods.transcript_lms import GIVE_TRANSCRIPTS, TranscriptsPart
 
-GIVE_TRANSCRIPTS = "build with --transcripts FILE"
-_ORDERS = (1, 2, 4)  # LODR takes a bigram; the last also serves the method `transcripts`
 _FLOOR = np.log(1e-5)  # about one use in the transcripts of ten hours of speech
 
 
@@ -30,23 +24,6 @@ class Floored:
 
     def score(self, ngrams: Ngrams) -> np.ndarray:
         return np.where(ngrams.depth > 0, np.logaddexp(self.model.score(ngrams), _FLOOR), 0).astype(np.float32)
-
-
-class TranscriptsPart(PartBuilder):
-    name = "ratio"
-
-    def missing(self, model: Model, options: BuildOptions) -> str:
-        return "" if options.transcripts else GIVE_TRANSCRIPTS
-
-    def sources(self, options: BuildOptions) -> object:
-        return options.transcripts
-
-    def build(self, job: BuildJob) -> None:
-        model = job.model
-        stream = bracket(Ragged.of(list(map(model.tokeniser.ids, job.options.transcripts)))).values
-        for order in _ORDERS:
-            if order <= model.order:
-                estimate(stream, len(model.vocabulary), order).save(job.out)
 
 
 class Ratio(Scorer):

@@ -1,0 +1,32 @@
+import pickle
+from collections import Counter
+
+import numpy as np
+import pytest
+
+from rescore.lattice.graph import list_graph
+from rescore.records.results import Replacement, SnippetResult, UtteranceResult, Words
+from rescore.records.store import PackedResults, ResultSet, unpack
+from rescore.text.supervision import Segment
+
+
+def test_results_come_back_typed():
+    words = Words(["a"], [np.float64(0.5)], [(0.0, 1.0)])
+    result = UtteranceResult("u", Segment("g"), "a", "b", words, [Replacement("b", "a", "hotword")], edits={3: "a"})
+    graph = list_graph(["a b"], {"acoustic": [-1.0]})
+    results = ResultSet()
+    snippet = SnippetResult.of("g", [result], {"counts": Counter("aa"), "size": np.int32(2)})
+    results.add(PackedResults.of([result, result._replace(id="v", lattices=[("v", graph)])], [snippet]))
+    assert results["u"] == result and results["u"].replacements[0].source == "hotword"
+    assert np.array_equal(results["v"].lattices[0][1].scores, graph.scores)
+    assert list(results.snippets()) == [("g", ["u"], ["u"], {"counts": {"a": 2}, "size": 2})]
+
+
+def test_stored_results_can_name_no_other_callable(tmp_path):
+    class Order:
+        def __reduce__(self):
+            return open, (str(tmp_path / "made"), "w")
+
+    with pytest.raises(pickle.UnpicklingError, match="no part of a result"):
+        unpack(pickle.dumps(Order()))
+    assert not (tmp_path / "made").exists()
