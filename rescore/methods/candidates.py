@@ -12,6 +12,7 @@ from rescore.lattice.graph import Graph, Weights
 from rescore.lattice.nbest import NBest
 from rescore.lattice.utterance import Utterance
 
+_WIDEST_GAP = 20  # nats; set by hand, so that one stray hypothesis does not bar all candidates
 # Along one hypothesis: where its tokens are on its path; and the path's nodes, texts and features.
 _Walk = tuple[list[int], list[int], list[str], np.ndarray]
 
@@ -75,6 +76,11 @@ class Decoding:
         first = places[start]
         last = places[end - 1] + 1
         return Span(nodes[first], nodes[last], np.add.reduce(scores[first:last]), "".join(pieces[first:last]))
+
+    def gap(self, hypothesis: int = 0) -> float:
+        """How far the first pass's worst hypothesis is behind one of the `best`: a new one would be no better."""
+        own = self.graph.total(self.utterance.first_pass_in_nats)[self.best.paths.row(hypothesis)].sum()
+        return float(np.clip(self.first_pass.scores[-1] - own, -_WIDEST_GAP, 0))
 
     def _walk(self, hypothesis: int) -> _Walk:
         graph = self.graph

@@ -118,8 +118,7 @@ class Sound(Proposer, Scorer):
         best = decoding.best
         first_pass = decoding.first_pass
         tokens = best.tokens.row(hypothesis)
-        own_score = decoding.graph.total(decoding.utterance.first_pass_in_nats)[best.paths.row(hypothesis)].sum()
-        gap = np.full(len(found.start), np.clip(first_pass.scores[-1] - own_score, -20, 0))
+        gap = np.full(len(found.start), decoding.gap(hypothesis))
         confidences = [agreement(tokens, nbest.tokens, nbest.probabilities) for nbest in (best, first_pass)]
         doubts = [np.log(1.0001 - _least(confidence, found.start, found.end)) for confidence in confidences]
         return np.column_stack([found.features, gap, *doubts])
