@@ -1,8 +1,11 @@
 import os
+import sys
+from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
 
+from tests.support.sharing import built_once
 from tests.support.tools import BY_TALK, ROOT, package, rescore
 from tests.support.world import write_world
 
@@ -10,6 +13,11 @@ settings.register_profile(
     "seeded", derandomize=True, deadline=None, max_examples=60, database=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
+
+# Where support/kenlm.mk puts its unoptimised KenLM. Only the tests look there, so that no benchmark can time it.
+PEERS = str(Path(sys.prefix) / "peers")
+sys.path.append(PEERS)
+os.environ["PATH"] += os.pathsep + PEERS
 os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [str(ROOT), os.environ.get("PYTHONPATH")]))
 
 
@@ -32,20 +40,18 @@ def _world(folder, language, *options):
         "--out",
         folder / "weights.json",
     )
-    return folder
 
 
 @pytest.fixture(scope="session")
 def en(tmp_path_factory):
-    return _world(tmp_path_factory.mktemp("en"), "en", "--unit", "word")
+    return built_once(tmp_path_factory, "en", lambda folder: _world(folder, "en", "--unit", "word"))
 
 
 @pytest.fixture(scope="session")
 def zh(tmp_path_factory):
     # The made-up sentences are so regular that a topic LM needs the background's full order to compete.
-    return _world(
-        tmp_path_factory.mktemp("zh"), "zh", "--unit", "char", "--set", "topics.order=5", "--set", "lda.topics=4"
-    )
+    options = ["--unit", "char", "--set", "topics.order=5", "--set", "lda.topics=4"]
+    return built_once(tmp_path_factory, "zh", lambda folder: _world(folder, "zh", *options))
 
 
 @pytest.fixture(scope="session")
@@ -54,6 +60,4 @@ def tiny_lm(tmp_path_factory):
     package("transformers")
     from tests.support import tiny_lm
 
-    folder = tmp_path_factory.mktemp("lm")
-    tiny_lm.write_both(tiny_lm.trained(), folder)
-    return folder
+    return built_once(tmp_path_factory, "lm", lambda folder: tiny_lm.write_both(tiny_lm.trained(), folder))
