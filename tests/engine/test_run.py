@@ -10,6 +10,7 @@ import pytest
 from rescore.formats.transcripts.references import read_transcripts
 from rescore.methods.registry import built_in
 from tests.support import writers
+from tests.support.sharing import built_once
 from tests.support.tools import BY_TALK, package, rates, read_jsonl, refusal, rescore, summary, table
 from tests.support.world import speech, write_jsonl, write_lists, write_table
 
@@ -23,43 +24,59 @@ def world(request):
     return request.getfixturevalue(request.param)
 
 
-def test_adaptation_fixes_what_the_static_lm_cannot(world, tmp_path):
-    # A trigram, since five characters reach a word that gives the topic away.
-    model, weights, out = tmp_path / "model", tmp_path / "weights.json", tmp_path / "out"
-    unit = "word" if world.name.startswith("en") else "char"
-    rescore("build", world / "docs.jsonl", "--unit", unit, "--order", 3, "--set", "lda.topics=4", "--out", model)
-    rescore("tune", model, world / "tune.jsonl", "--ref", world / "tune.text", *BY_TALK, "--out", weights)
-    options = "--weights", weights, "--ref", world / "test.text", *BY_TALK
-    output = rescore("run", model, world / "test.jsonl", *options, "--out", out)
+@pytest.fixture
+def trigram(world, tmp_path_factory):
+    """A model that needs the topic to tell sound-alikes apart. A 5-gram would see a word that gives it away."""
+
+    def build(folder):
+        unit = {"en": "word", "zh": "char"}[world.name]
+        rescore("build", world / "docs.jsonl", "--unit", unit, "--order", 3, "--set", "lda.topics=4", "--out", folder)
+
+    return built_once(tmp_path_factory, f"{world.name}-trigram", build)
+
+
+def tune_and_run(world, model, out, *options):
+    weights = out.with_name("weights.json")
+    rescore("tune", model, world / "tune.jsonl", "--ref", world / "tune.text", *BY_TALK, *options, "--out", weights)
+    test_set = [world / "test.jsonl", "--ref", world / "test.text", *BY_TALK]
+    return rescore("run", model, *test_set, "--weights", weights, "--out", out)
+
+
+def halves_the_errors_of_static(out):
+    found = rates(out)
+    return found["adapted"] < 0.5 * found["static"]
+
+
+def test_adaptation_fixes_what_the_static_lm_cannot(world, trigram, tmp_path):
+    out = tmp_path / "out"
+    output = tune_and_run(world, trigram, out)
     found = rates(out)
     assert found["static"] > 1 and found["first_pass"] > 3
-    assert found["adapted"] < 0.5 * found["static"] and found["oracle"] == 0
+    assert halves_the_errors_of_static(out) and found["oracle"] == 0
     assert [line.split()[0] for line in output.out.splitlines()[:4]] == ["first", "static", "adapted", "oracle"]
     assert f"{found['adapted']:.2f}%" in rescore("score", world / "test.text", out / "text").out
     assert "untuned" not in output.err
 
 
 @pytest.mark.parametrize("method", ["cluster", "lda", "search", "classifier", "marginal", "maxent"])
-def test_each_method_adapts(world, tmp_path, method):
-    rescore(
-        "tune",
-        world / "model",
-        world / "tune.jsonl",
-        "--ref",
-        world / "tune.text",
-        *BY_TALK,
-        "--method",
-        method,
-        "--keep-all",
-        "--set=lda.mix=1",  # these topics share no word, so here a mixture of them only costs
-        "--out",
-        tmp_path / "w",
-    )
-    run(world, tmp_path / "out", "--weights", tmp_path / "w", "--ref", world / "test.text")
-    facts = summary(tmp_path / "out")
+def test_each_adapter_beats_static_rescoring(world, trigram, tmp_path, method):
+    out = tmp_path / "out"
+    one_topic = "--set=lda.mix=1"  # these topics share no word, so here a mixture of them only costs
+    tune_and_run(world, trigram, out, "--method", method, "--keep-all", one_topic)
+    facts = summary(out)
     assert facts["scores"]["perplexity"]["adapted"] < facts["scores"]["perplexity"]["static"]
-    assert rates(tmp_path / "out")["adapted"] < rates(tmp_path / "out")["first_pass"]
+    assert rates(out)["static"] < rates(out)["first_pass"]
+    assert halves_the_errors_of_static(out)
     assert facts["method"] == method
+
+
+def test_an_adapter_that_offers_nothing_beats_only_the_first_pass(world, trigram, tmp_path, monkeypatch):
+    """The control for the test above: its gain is the adapter's, and not the background LM's or the tuning's."""
+    monkeypatch.setattr(built_in()["cluster"], "adapt", lambda self, snippet: {})
+    out = tmp_path / "out"
+    tune_and_run(world, trigram, out, "--method", "cluster", "--keep-all")
+    assert rates(out)["adapted"] < rates(out)["first_pass"]
+    assert not halves_the_errors_of_static(out)
 
 
 def test_references_never_change_the_text_unless_supervised(zh, tmp_path):
@@ -90,7 +107,7 @@ def test_causal_results_do_not_depend_on_later_speech(zh, tmp_path):
 
 
 def test_groups_do_not_see_each_other(zh, tmp_path):
-    options = "--set", "passes=2", "--weights", zh / "weights.json"  # untuned ones are predicted from all the input
+    options = "--weights", zh / "weights.json"  # untuned ones are predicted from all the input
     run(zh, tmp_path / "all", *options)
     run(zh, tmp_path / "one", *options, lists=write_jsonl(tmp_path / "l", read_jsonl(zh / "test.jsonl")[19:9:-1]))
     assert read_jsonl(tmp_path / "one" / "nbest.jsonl") == read_jsonl(tmp_path / "all" / "nbest.jsonl")[19:9:-1]
