@@ -4,7 +4,8 @@ import sys
 
 from rescore.cli.main import cli
 from rescore.methods.registry import built_in
-from tests.support.tools import ROOT, call, package, rates, rescore
+from tests.support.tools import ROOT, call, package, rates, read_jsonl, rescore, table
+from tests.support.world import write_jsonl, write_table
 
 
 def page(name):
@@ -45,11 +46,23 @@ def shell_commands(text):
     return "".join(re.findall(r"```sh\n(.*?)```", text, re.DOTALL))
 
 
+def thin_out(folder):
+    """The pages' commands build twice and rescore many times. A part of the demo's data shows that they work."""
+    documents = folder / "docs.jsonl"
+    write_jsonl(documents, read_jsonl(documents)[::20])
+    for part in ("tune", "test"):
+        lists = read_jsonl(folder / f"{part}.nbest.jsonl")[:200]
+        references = table(folder / f"{part}.text")
+        write_jsonl(folder / f"{part}.nbest.jsonl", lists)
+        write_table(folder / f"{part}.text", [(record["id"], references[record["id"]]) for record in lists])
+
+
 def test_the_demo_and_then_the_readme_and_the_walk_through(tmp_path):
     package("snownlp")
     assert "simulated" in rescore("demo", "--out", tmp_path).out
     found = rates(tmp_path / "test")
     assert found["adapted"] < found["static"] < found["first_pass"]
+    thin_out(tmp_path)
     # The README's other commands install, make the demo's folder, or run these tests.
     readme = shell_commands((ROOT / "README.md").read_text(encoding="utf-8"))
     own = re.findall(r"^rescore (?!demo).*\n", readme, re.MULTILINE)
