@@ -12,9 +12,9 @@ from tests.support.world import write_lists, write_table
 def by_sclite(ref, hyp, *options):
     files = ["-r", ref, ref.suffix[1:], "-h", hyp, hyp.suffix[1:]]
     report = call(program("sctk"), "sclite", *files, *options, "-D", "-o", "rsum", "stdout")
-    _, length, _, substituted, deleted, inserted, errors, _ = re.findall(r"[0-9]+", re.search(r"\| Sum .*", report)[0])[
-        :8
-    ]
+    _, length, _, substituted, deleted, inserted, errors, _ = re.findall(
+        r"[0-9]+", re.search(r"\| +Sum .*", report)[0]
+    )[:8]
     return f"[{errors} / {length}, {inserted} ins, {deleted} del, {substituted} sub]"
 
 

@@ -47,7 +47,7 @@ def test_equals_sclite(tmp_path):
         "rsum",
         "stdout",
     )
-    _, length, _, substituted, deleted, inserted, errors, _ = re.findall(r"[0-9]+", re.search(r"\| Sum .*", report)[0])
+    _, length, _, substituted, deleted, inserted, errors, _ = re.findall(r"[0-9]+", re.search(r"\| +Sum .*", report)[0])
     ours = rescore("score", tmp_path / "ref", tmp_path / "hyp", "--sclite").out
     assert f"[{errors} / {length}, {inserted} ins, {deleted} del, {substituted} sub]" in ours
 
