@@ -1,3 +1,4 @@
+import gc
 import os
 import sys
 from pathlib import Path
@@ -13,6 +14,7 @@ settings.register_profile(
     "seeded", derandomize=True, deadline=None, max_examples=60, database=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
+gc.set_threshold(50_000)  # as the command line does: numba and torch leave many objects for each collection to visit
 
 # Where support/kenlm.mk puts its unoptimised KenLM. Only the tests look there, so that no benchmark can time it.
 PEERS = str(Path(sys.prefix) / "peers")

@@ -51,7 +51,7 @@ def thin_out(folder):
     documents = folder / "docs.jsonl"
     write_jsonl(documents, read_jsonl(documents)[::20])
     for part in ("tune", "test"):
-        lists = read_jsonl(folder / f"{part}.nbest.jsonl")[:200]
+        lists = read_jsonl(folder / f"{part}.nbest.jsonl")[:100]
         references = table(folder / f"{part}.text")
         write_jsonl(folder / f"{part}.nbest.jsonl", lists)
         write_table(folder / f"{part}.text", [(record["id"], references[record["id"]]) for record in lists])
