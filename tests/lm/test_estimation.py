@@ -34,6 +34,7 @@ def entries(path):
     return {row[1]: (float(row[0]) * (row[1] != "<s>"), float(row[2]) if len(row) > 2 else 0) for row in rows}
 
 
+@pytest.mark.slow_peer
 @pytest.mark.parametrize(("order", "prune"), [(2, ()), (3, ()), (5, ()), (4, (0, 0, 1)), (3, (0, 1, 2))])
 def test_equals_lmplz(tmp_path, order, prune):
     # lmplz miscounts the n-grams of its last new word unless that word occurs once, so the text ends on such a word.

@@ -175,6 +175,7 @@ def test_a_failing_server_costs_one_warning(zh, tmp_path, answer, message):
     )
 
 
+@pytest.mark.slow_peer
 def test_a_simulated_web_behind_real_searx_has_the_story(zh, tmp_path):
     routes, local = {"/story": (200, {}, page(STORY))}, run(zh, tmp_path, None)[1]
     with serve(routes) as site, searx(program("searx-run"), tmp_path, site.url + "/engine") as url:
