@@ -1,0 +1,1 @@
+"""From a CTC model's scores to a word lattice."""

@@ -1,0 +1,196 @@
+"""A CTC model's scores, shaped (frames, tokens): in numpy's .npz and .npy files, or in memory."""
+
+from __future__ import annotations
+
+import io
+import math
+import re
+import tokenize
+import zipfile
+import zlib
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+
+from rescore.base import limits
+from rescore.base.errors import RescoreError, bad_input
+from rescore.base.jit import unchecked
+from rescore.base.reads import as_input
+from rescore.formats.decoders.ctc_alphabet import column_count, pieces_of
+from rescore.formats.decoders.records import Record, attempt
+from rescore.formats.decoders.symbols import ReadOptions
+from rescore.formats.tables.keyed import clean_id
+from rescore.language.pieces import LOOSE_BYTE
+from rescore.language.script import has_han
+from rescore.lattice.frames import KEPT_TOKENS, Frames
+from rescore.lattice.utterance import Traits, Utterance
+from rescore.text.files import bare_name, join_blocks
+
+TRAITS = Traits("CTC", has_open_vocabulary=True, needs_search=True)
+NPY = b"\x93NUMPY"
+NPZ = re.compile(rb"PK\x03\x04.{26}[^\0]{0,1000}?\.npy", re.DOTALL)  # a zip archive whose first member is one
+_CELLS_AT_ONCE = 1 << 22  # of a matrix, so that an hour of a large alphabet is never whole in memory
+_FRAMES_TO_JUDGE = 200  # four seconds: with fewer, one letter may well fill most of them
+_HOW_TO_SAVE = "save one matrix of floats for each utterance, shaped (frames, tokens)"
+
+
+@unchecked
+def _likeliest(matrix: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """The columns and values of each row's `count` largest, in order. Of equal ones, the first column comes first."""
+    tokens = np.zeros((len(matrix), count), np.int32)
+    scores = np.full((len(matrix), count), -np.inf, np.float32)
+    for frame in range(len(matrix)):
+        for token in range(matrix.shape[1]):
+            score = matrix[frame, token]
+            place = count - 1
+            if score <= scores[frame, place]:
+                continue
+            while place and scores[frame, place - 1] < score:
+                scores[frame, place] = scores[frame, place - 1]
+                tokens[frame, place] = tokens[frame, place - 1]
+                place -= 1
+            scores[frame, place] = score
+            tokens[frame, place] = token
+    return tokens, scores
+
+
+def _log_probabilities(rows: np.ndarray, first_frame: int, place: str) -> np.ndarray:
+    """From logits, log probabilities or probabilities."""
+    with np.errstate(over="ignore", divide="ignore", invalid="ignore"):
+        rows = rows.astype(np.float32, order="C")
+        if rows.min() >= 0 and np.allclose(rows.sum(axis=1), 1, atol=0.02):  # as near as half precision comes
+            rows = np.log(rows)
+        best = rows.max(axis=1, keepdims=True)
+        if not np.isfinite(best).all():
+            frame = int(np.argmin(np.isfinite(best)))
+            what = "a NaN" if np.isnan(best[frame]) else "an infinite score" if best[frame] > 0 else "no finite score"
+            remedy = "run the model again, in float32 if it overflows, and leave out any padding"
+            raise bad_input(place, f"frame {first_frame + frame} has {what}", remedy)
+        rows -= best
+    rows -= np.log(np.exp(rows).sum(axis=1, keepdims=True))
+    return rows
+
+
+def _pieces(shape: tuple[int, ...], dtype: np.dtype, options: ReadOptions, place: str) -> str:
+    """Once the shape and the type have been checked."""
+    if dtype.kind != "f":
+        held = "Python objects, which are never unpickled" if dtype.hasobject else f"{dtype} values, and not floats"
+        raise bad_input(place, f"the array holds {held}", _HOW_TO_SAVE)
+    if len(shape) < 2 or set(shape[:-2]) - {1} or min(shape) < 0:
+        raise bad_input(place, f"the array has the shape {shape}", _HOW_TO_SAVE)
+    limits.FRAMES.check(shape[-2], place)
+    symbols = options.symbols
+    if symbols is None or symbols.table is None:
+        raise bad_input(place, "the columns of CTC scores have no names", "give vocab.json or tokens.txt with --words")
+    pieces = pieces_of(symbols, options.blank, shape[-1])
+    if pieces is None:
+        size = column_count(symbols)
+        remedy = "transpose it" if shape[-2] in (size, size + 1) else "give --words the table of this very model"
+        problem = f"the shape {shape} is not (frames, tokens) for the {size} tokens of {symbols.name}"
+        raise bad_input(place, problem, remedy)
+    return pieces
+
+
+def _check_blank(frames: Frames, place: str) -> None:
+    """A CTC model says blank, or the bar, more often than any letter."""
+    if len(frames) < _FRAMES_TO_JUDGE:
+        return
+    wins = np.bincount(frames.tokens[:, 0], minlength=len(frames.alphabet.pieces))
+    column = int(wins.argmax())
+    if frames.alphabet.has_text[column] and wins[column] > max(len(frames) / 4, 5 * wins[frames.alphabet.is_blank].sum()):
+        piece = frames.alphabet.pieces[column].strip()
+        problem = f"column {column} wins {wins[column] / len(frames):.0%} of the frames, as a blank does, yet is {piece!r}"
+        raise bad_input(place, problem, "give --words the table of this very model, or name the blank with --blank")
+
+
+def frames_utterance(name: str, frames: Frames, traits: Traits, place: str) -> Utterance:
+    is_unspaced = has_han(frames.pieces) or bool(LOOSE_BYTE.search(frames.pieces))
+    return Utterance(name, frames, traits, place=place, is_byte_level=is_unspaced)
+
+
+def _utterance(name: str, chunks: Iterable[np.ndarray], pieces: str, options: ReadOptions, place: str) -> Utterance:
+    count = min(KEPT_TOKENS, pieces.count("\n") + 1)
+    parts = [(np.zeros((0, count), np.int32), np.zeros((0, count), np.float32))]
+    done = 0
+    for rows in filter(len, chunks):
+        parts.append(_likeliest(_log_probabilities(rows, done, f"{place}: {name}"), count))
+        done += len(rows)
+    tokens, scores = map(np.concatenate, zip(*parts))
+    frames = Frames(tokens, scores, pieces, options.ctc_frame_shift)
+    _check_blank(frames, f"{place}: {name}")
+    return frames_utterance(name, frames, TRAITS, place)
+
+
+def is_matrix(value: Any) -> bool:
+    """Whether it is an array or a tensor."""
+    return hasattr(value, "shape") and hasattr(value, "dtype") and not getattr(value.dtype, "names", None)
+
+
+def matrix_utterance(name: str, matrix: Any, options: ReadOptions, place: str) -> Utterance:
+    """From an array or a tensor, which is only read."""
+    if hasattr(matrix, "detach"):
+        matrix = matrix.detach().cpu()
+        matrix = matrix.float() if matrix.is_floating_point() else matrix  # numpy has no bfloat16
+    matrix = np.asarray(matrix)
+    pieces = _pieces(matrix.shape, matrix.dtype, options, f"{place}: {name}")
+    matrix = matrix.reshape(matrix.shape[-2:])
+    step = _CELLS_AT_ONCE // matrix.shape[1] + 1
+    return _utterance(name, (matrix[first : first + step] for first in range(0, len(matrix), step)), pieces, options, place)
+
+
+def _rows(stream: IO[bytes], shape: tuple[int, ...], dtype: np.dtype, is_by_column: bool, place: str) -> Iterator[Any]:
+    frames, columns = shape[-2:]
+    step = max(frames, 1) if is_by_column else _CELLS_AT_ONCE // columns + 1
+    for first in range(0, frames, step):
+        own = min(step, frames - first), columns
+        limits.RECORD.check(math.prod(own) * dtype.itemsize, place)
+        data = stream.read(math.prod(own) * dtype.itemsize)
+        yield np.frombuffer(data, dtype).reshape(own, order="F" if is_by_column else "C")
+
+
+def _damaged(place: object) -> RescoreError:
+    return bad_input(place, "the file is cut short or damaged", "copy or write it again")
+
+
+def _read_array(name: str, stream: IO[bytes], options: ReadOptions, place: str) -> Utterance:
+    try:
+        is_first_version = np.lib.format.read_magic(stream) == (1, 0)
+        read_header = np.lib.format.read_array_header_1_0 if is_first_version else np.lib.format.read_array_header_2_0
+        shape, is_by_column, dtype = read_header(stream)
+        pieces = _pieces(shape, dtype, options, f"{place}: {name}")
+        return _utterance(name, _rows(stream, shape, dtype, is_by_column, place), pieces, options, place)
+    except RescoreError:
+        raise
+    except (ValueError, EOFError, SyntaxError, tokenize.TokenError, zlib.error, zipfile.BadZipFile) as error:
+        raise _damaged(f"{place}: {name}") from error
+
+
+def _opened(path: Path, head: bytes, blocks: Iterable[bytes]) -> IO[bytes]:
+    """The file itself, unless it has been compressed as a whole."""
+    stream = open(as_input(path), "rb")  # noqa: SIM115
+    if stream.seekable() and stream.read(len(NPY)) == head[: len(NPY)]:
+        stream.seek(0)
+        return stream
+    stream.close()
+    return io.BytesIO(join_blocks(blocks, path))
+
+
+def read_npy(path: Path, head: bytes, blocks: Iterable[bytes], options: ReadOptions) -> Iterator[Record]:
+    """The file's name is the id."""
+    name = clean_id(bare_name(path, ".npy"))
+    with _opened(path, head, blocks) as stream:
+        yield attempt(name, str(path), _read_array, name, stream, options, str(path))
+
+
+def read_npz(path: Path, head: bytes, blocks: Iterable[bytes], options: ReadOptions) -> Iterator[Record]:
+    """Its keys are the ids."""
+    try:
+        with _opened(path, head, blocks) as stream, zipfile.ZipFile(stream) as archive:
+            for member in archive.infolist():
+                name = clean_id(member.filename.removesuffix(".npy"))
+                with archive.open(member) as array:
+                    yield attempt(name, str(path), _read_array, name, array, options, str(path))
+    except (zipfile.BadZipFile, NotImplementedError, RuntimeError, OSError) as error:
+        raise _damaged(path) from error

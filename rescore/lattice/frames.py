@@ -1,0 +1,74 @@
+"""A CTC model's output for one utterance, before any search."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from rescore.language.pieces import whole_text
+
+KEPT_TOKENS = 16  # of each frame, the likeliest: all that a beam reaches, and a small part of a large alphabet
+
+
+class Alphabet(NamedTuple):
+    """What each column of the scores spells."""
+
+    pieces: list[str]  # a blank is empty, a word's first piece starts with a space, and a bar is a space alone
+    is_blank: np.ndarray
+    opens_word: np.ndarray
+    has_text: np.ndarray
+
+
+@lru_cache(maxsize=4)
+def alphabet_of(lines: str) -> Alphabet:
+    """`lines` has a piece on each."""
+    pieces = lines.split("\n")
+    is_blank = np.array([not piece for piece in pieces])
+    opens_word = np.array([piece.startswith(" ") for piece in pieces])
+    has_text = np.array([bool(piece.strip()) for piece in pieces])
+    return Alphabet(pieces, is_blank, opens_word, has_text)
+
+
+@dataclass(frozen=True)
+class Frames:
+    """Each frame's likeliest tokens, the best first. Both arrays have shape (frames, KEPT_TOKENS or fewer)."""
+
+    tokens: np.ndarray  # int32: columns of the model's output
+    scores: np.ndarray  # float32: their log probabilities, which may be -inf
+    pieces: str  # for `alphabet_of`
+    shift: float  # seconds in a frame; 0 if that is not known
+    start: float = 0.0  # seconds, for a part of a long matrix
+
+    def __len__(self) -> int:
+        return len(self.tokens)
+
+    @property
+    def alphabet(self) -> Alphabet:
+        return alphabet_of(self.pieces)
+
+    @cached_property
+    def emissions(self) -> np.ndarray:
+        """The frames at which the greedy path emits a token: neither a blank nor a repeat."""
+        best = self.tokens[:, 0]
+        return np.flatnonzero((np.diff(best, prepend=-1) != 0) & ~self.alphabet.is_blank[best])
+
+    @cached_property
+    def greedy_text(self) -> str:
+        pieces = map(self.alphabet.pieces.__getitem__, self.tokens[self.emissions, 0].tolist())
+        return " ".join(whole_text("".join(pieces)).split())
+
+    def between_words(self) -> tuple[np.ndarray, np.ndarray]:
+        """For each two neighbouring words of the greedy path, the frame after the first, and the start of the second."""
+        emitted = self.tokens[self.emissions, 0]
+        is_text = self.alphabet.has_text[emitted]
+        word = np.cumsum(self.alphabet.opens_word[emitted])[is_text]
+        frames = self.emissions[is_text]
+        last = np.flatnonzero(np.diff(word))
+        return frames[last] + 1, frames[last + 1]
+
+    def part(self, first: int, end: int) -> Frames:
+        start = self.start + first * self.shift
+        return replace(self, tokens=self.tokens[first:end], scores=self.scores[first:end], start=start)

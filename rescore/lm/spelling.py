@@ -1,0 +1,47 @@
+"""What a word that the LM lacks pays for its spelling: an n-gram model of the letters of the LM's own words.
+
+An LM gives <unk> the probability of one unseen word among about V, the size of its vocabulary. So
+
+    p(word | h) = p(<unk> | h) V p_letters(word)
+
+is an LM over all strings, in which `Christianity` is likelier than `Cristianity` even if both are unknown.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from rescore.base.ragged import Ragged, offsets_of
+from rescore.lm.kneser_ney import estimate
+from rescore.text.vocabulary import EOS, bracket
+
+FIRST_LETTER = EOS + 1  # the token of byte 0. Letters are the bytes of UTF-8, as in byte-level pieces.
+_ORDER = 5
+_MOST_WORDS = 30_000  # to learn from: it is estimated at each start
+_PUNCTUATION = re.compile(r"[!-&(-/:-@\[-`{-~ \xa1-\xbf\u2010-\u2027\u3001-\u3003\uff01-\uff0f\uff1a-\uff1f]")
+
+
+def letters_of(words: Sequence[str]) -> Ragged:
+    """Each folded word as tokens, without its punctuation. An apostrophe is a letter."""
+    lines = _PUNCTUATION.sub("", "\n".join([*words, ""]).replace("’", "'"))
+    data = np.frombuffer(lines.encode(errors="surrogateescape"), np.uint8)
+    is_end = data == ord("\n")
+    lengths = np.diff(np.flatnonzero(is_end), prepend=-1) - 1
+    return Ragged(data[~is_end].astype(np.int32) + FIRST_LETTER, offsets_of(lengths))
+
+
+class SpellingModel:
+    """`words` are a vocabulary's letters. Each word counts once, since unknown words are spelt like rare ones."""
+
+    def __init__(self, words: Ragged) -> None:
+        sample = words.take(np.arange(0, words.size, words.size // _MOST_WORDS + 1))
+        self.lm = estimate(bracket(sample).values, FIRST_LETTER + 256, _ORDER)
+        self.log_size = float(np.log(max(words.size, 1)))
+
+    def score(self, words: Sequence[str]) -> np.ndarray:
+        """ln (V p_letters) of each folded word."""
+        stream = bracket(letters_of(words))
+        return self.log_size + np.add.reduceat(self.lm.score_tokens(stream.values), stream.offsets[:-1], dtype=float)
