@@ -9,8 +9,10 @@ from pathlib import Path
 from typing import Any, Union
 
 from rescore.base.errors import PathLike, bad_input, excerpt
+from rescore.formats.decoders.ctc_scores import is_matrix
 from rescore.formats.tables.keyed import InMemory
 from rescore.neural.files import NeuralModel, identify
+from rescore.records.utterances import MATRIX
 from rescore.text.documents import Source
 
 Arguments = Mapping[str, Any]  # by the name of the keyword, which is that of the flag
@@ -90,11 +92,13 @@ def _as_record(name: object, hypotheses: Any) -> dict[str, Any]:
 
 
 def as_inputs(inputs: Inputs) -> list[Source]:
-    """Paths, and n-best lists in the shape of their JSON lines."""
+    """Paths, CTC scores, and n-best lists in the shape of their JSON lines."""
+    if is_matrix(inputs):
+        raise bad_input("inputs", "CTC scores without an id", "give them as {id: matrix}")
     if isinstance(inputs, Mapping) and not {"id", "hyps"} <= inputs.keys():
         if all(isinstance(text, str) for text in inputs.values()):
             return [{"id": name, "text": text} for name, text in inputs.items()]
-        return [_as_record(name, hypotheses) for name, hypotheses in inputs.items()]
+        return [{"id": name, MATRIX: own} if is_matrix(own) else _as_record(name, own) for name, own in inputs.items()]
     sources = as_list(inputs, "inputs")
     for k, source in enumerate(sources):
         if isinstance(source, Mapping):

@@ -21,13 +21,16 @@ def best_texts(request: Request, lm_scale: float, word_penalty: float, as_ids: b
     """Each utterance's id, and its best path by acoustic + LM scale * graph score - penalty * words."""
     if not math.isfinite(lm_scale + word_penalty):
         raise RescoreError("--lm-scale and --word-penalty must be finite")
-    reading = read_options(request)
+    reading = replace(read_options(request), keeps_arcs=True)
     if as_ids:
         reading = replace(reading, symbols=Symbols(None, ""))
     utterances = read_utterances(as_inputs(request.inputs), reading)
     for name in utterances.ids:
         if name in utterances.recordings:
             yield name, text_of(utterances.recordings[name].words)
+            continue
+        if name in utterances.long_matrices:
+            yield name, " ".join(utterances[part].first_pass_text() for part in utterances.parts(name))
             continue
         utterance = utterances[name]
         graph = utterance.graph

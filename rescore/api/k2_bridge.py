@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 
 from rescore.base.errors import bad_input, import_extra
+from rescore.formats.decoders.ctc_scores import is_matrix, matrix_utterance
 from rescore.formats.decoders.k2_batch import read_k2_batch
 from rescore.formats.decoders.nbest import list_utterance
 from rescore.formats.decoders.records import Record
-from rescore.formats.decoders.symbols import ReadOptions, Symbols
+from rescore.formats.decoders.symbols import ReadOptions, Symbols, table_of
 from rescore.formats.tables.keyed import parse_number
 from rescore.language.pieces import whole_text
 from rescore.language.tokens import join_words, without_non_speech
@@ -56,29 +57,33 @@ def _ranked(hypotheses: list[Any]) -> list[Any]:
 
 
 def read_lists(lists: Sequence[Any], ids: Sequence[str], options: ReadOptions) -> Iterator[Record]:
+    """For each utterance, its hypotheses or its CTC scores."""
+    if is_matrix(lists) and len(lists.shape) == 2:
+        raise bad_input(PLACE, "one matrix of CTC scores", "give a list with a matrix for each cut")
     if len(lists) != len(ids):
         raise bad_input(PLACE, f"{len(lists)} lists and {len(ids)} cuts", "give one cut for each, in the lists' order")
     for name, hypotheses in zip(ids, lists):
+        if is_matrix(hypotheses):
+            yield matrix_utterance(name, hypotheses, options, PLACE)
+            continue
         try:
             entries = [_hypothesis(entry, options) for entry in _ranked(list(hypotheses))]
             scores = [parse_number(float(score), "score", f"{PLACE}: {name}", None) for _, score in entries]
         except (KeyError, TypeError, ValueError) as error:
-            remedy = "give a k2.Fsa, or for each utterance a list of (text, score) or of icefall's Hypothesis"
+            remedy = "give a k2.Fsa, or for each utterance CTC scores, a list of (text, score) or of icefall's Hypothesis"
             raise bad_input(f"{PLACE}: {name}", "not a list of hypotheses", remedy) from error
         yield list_utterance(name, [text for text, _ in entries], scores, PLACE)
 
 
 def symbols_of(table: Any) -> Symbols:
-    """From a k2.SymbolTable, a SentencePiece processor, or a mapping of ids to symbols."""
+    """From a k2.SymbolTable, a SentencePiece processor, a tokeniser of transformers, or what `table_of` takes."""
     if hasattr(table, "id_to_piece"):
         table = {k: table.id_to_piece(k) for k in range(table.get_piece_size())}
-    elif not isinstance(table, Mapping):
+    elif hasattr(table, "get_vocab"):
+        table = table.get_vocab()
+    elif hasattr(table, "ids"):
         table = {k: table[k] for k in table.ids}
-    if not all(isinstance(k, int) for k in table):
-        raise bad_input(
-            "words=", "the mapping must lead from ids to symbols", "invert it, or give the path of words.txt"
-        )
-    return Symbols(dict(table), "the symbol table")
+    return Symbols(table_of(table, "words="), "the symbol table")
 
 
 def _rows(

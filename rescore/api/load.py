@@ -128,9 +128,9 @@ class Rescorer:
         results = rescore_all(dataset, plan, self._workers, self._scorers)
         return {name: public_result(name, results[ours]) for ours, name in batches.ids.items()}
 
-    def _batch(self, batch: Any, cuts: Sequence[Any]) -> _Batches:
+    def _batch(self, batch: Any, cuts: Sequence[Any], keeps_arcs: bool = False) -> _Batches:
         batches = _Batches()
-        batches.add(batch, cuts, self._setup.reading)
+        batches.add(batch, cuts, replace(self._setup.reading, keeps_arcs=keeps_arcs))
         return batches
 
     def decode(self, batch: Any, cuts: Sequence[Any]) -> dict[str, list[list[str]]]:
@@ -146,8 +146,9 @@ class Rescorer:
         """Keep a batch, on disk, for `finish`. Batches come sorted by duration, so only then do neighbours meet.
 
         Args:
-            batch: A `k2.Fsa` of lattices; or for each utterance a list of icefall's `Hypothesis` objects, or of
-                (text, score) pairs with the decoder's choice first.
+            batch: A `k2.Fsa` of lattices; or for each utterance its CTC scores, as an array or a tensor of shape
+                (frames, tokens) without padding, or a list of icefall's `Hypothesis` objects, or of (text, score)
+                pairs with the decoder's choice first.
             cuts: The batch's lhotse cuts, or ids, in the batch's order.
         """
         self._collected.add(batch, cuts, self._setup.reading)
@@ -169,7 +170,7 @@ class Rescorer:
         """
         if not k2_bridge.is_fsa(lattice):
             raise bad_input(k2_bridge.PLACE, "lattices() takes a k2.Fsa", "use decode() for lists")
-        batches = self._batch(lattice, cuts)
+        batches = self._batch(lattice, cuts, keeps_arcs=True)
         dataset, plan = self._planned(batches)
         engine = engine_for(replace(plan, on_input_arcs=True))
         graphs = {}
@@ -184,6 +185,8 @@ def load(
     *,
     weights: PathLike | TuneResult | None = None,
     words: Any = None,
+    blank: str | int | None = None,
+    frame_shift: float | None = None,
     method: str | Sequence[str] | None = None,
     scorers: Mapping[str, ScoreFunction] | None = None,
     group_by: str | None = None,
@@ -201,8 +204,10 @@ def load(
     Args:
         model: The model folder.
         weights: A weights file, or what `tune` returned. Without them, cautious defaults.
-        words: The path of words.txt or tokens.txt, a `k2.SymbolTable`, a SentencePiece processor, or a mapping from id
-            to symbol.
+        words: The path of vocab.json, tokens.txt or words.txt; a tokeniser of transformers, a `k2.SymbolTable` or a
+            SentencePiece processor; a list of tokens; or a mapping between ids and tokens, either way round.
+        blank: The token or the column of the blank in CTC scores, if it has none of the usual names.
+        frame_shift: Seconds in a frame of CTC scores; by default as tuned, or 0.02.
         method: The methods' names, as a list or with commas.
         scorers: Your own functions by name. Each takes a list of texts and returns a score for each.
         group_by: A regular expression whose first capture in an id is its group. By default the cuts say.

@@ -69,13 +69,17 @@ def read_options(request: Request, tuned: WeightsFile | None = None) -> ReadOpti
     scales = {}
     for name in ("frame_shift", "graph_scale"):
         stored = tuned.reading.get(name) if tuned else None
-        scales[name] = getattr(request, name) or stored or getattr(ReadOptions, name)
-        if stored and scales[name] != stored:
+        if scale := getattr(request, name) or stored:
+            scales[name] = scale
+        if stored and scale != stored:
             message = "--%s is %g, but the weights were tuned with %g; leave it out to use that"
             log.warning(message, name.replace("_", "-"), scales[name], stored)
+    if "frame_shift" in scales:
+        scales["ctc_frame_shift"] = scales["frame_shift"]
+    blank = None if request.blank is None else str(request.blank)
     words = request.words
     symbols = None if words is None else read_symbols(words) if is_path(words) else symbols_of(words)
-    return ReadOptions(symbols, kaldi_nbest=request.kaldi_nbest, manifest=request.manifest, **scales)
+    return ReadOptions(symbols, blank=blank, kaldi_nbest=request.kaldi_nbest, manifest=request.manifest, **scales)
 
 
 def _named_methods(request: Request, tuned: WeightsFile | None, purpose: Purpose) -> tuple[str, ...] | None:

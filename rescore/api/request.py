@@ -33,6 +33,7 @@ class Request:
     segments: PathLike | None = None
 
     words: Any = None
+    blank: str | int | None = None
     frame_shift: float | None = None
     graph_scale: float | None = None
     kaldi_nbest: bool = False

@@ -34,8 +34,10 @@ def _announce(dataset: Dataset, plan: Plan) -> None:
     log.info("rescoring %s in %s with %s", utterances, counted(len(dataset.groups), "group"), plan.method)
 
 
-def _job(arguments: dict[str, Any], setup: Setup, plan: Plan) -> Job:
+def _job(arguments: dict[str, Any], setup: Setup, dataset: Dataset, plan: Plan) -> Job:
     reading = setup.reading
+    if typical := dataset.utterances.typical:
+        reading = replace(reading, frame_shift=reading.frame_shift_of(typical.traits))
     settled = {"scorers": list(plan.scorers), "frame_shift": reading.frame_shift, "graph_scale": reading.graph_scale}
     return Job(
         {**described(arguments, setup.request.settings), **settled},
@@ -73,6 +75,7 @@ def run(
     cuts: PathLike | None = None,
     segments: PathLike | None = None,
     words: Any = None,
+    blank: str | int | None = None,
     frame_shift: float | None = None,
     graph_scale: float | None = None,
     kaldi_nbest: bool = False,
@@ -101,12 +104,13 @@ def run(
     scheduler: str | None = None,
     encoding: str | None = None,
 ) -> RunResult:
-    """Rescore lattices, n-best lists or transcripts.
+    """Rescore CTC scores, lattices, n-best lists or transcripts.
 
     Args:
         model: The model folder.
-        inputs: Decoder output: files and folders; or lists in memory, as `{id: [(text, score), ...]}` or as dicts in
-            the shape of n-best JSON lines. The decoder's own choice comes first in a list.
+        inputs: Decoder output: files and folders; CTC scores in memory, as `{id: matrix}`; or lists in memory, as
+            `{id: [(text, score), ...]}` or as dicts in the shape of n-best JSON lines. The decoder's own choice comes
+            first in a list.
         out: The folder to write `text`, `report.html` and the rest into, if any.
         weights: A weights file, or what `tune` returned. Without them, cautious defaults.
         ref: References, as a file or a dict of texts by id, to report error rates. They do not change the text.
@@ -121,8 +125,9 @@ def run(
         groups: Or a table like utt2spk, as a file or a dict.
         cuts: Or a lhotse manifest of cuts or supervisions.
         segments: Or a Kaldi segments file.
-        words: words.txt or tokens.txt, for k2 and Kaldi lattices; or a table as for `load`.
-        frame_shift: Seconds in a Kaldi frame; by default as tuned, or 0.01.
+        words: vocab.json, tokens.txt or words.txt, for CTC scores and k2 and Kaldi lattices; or a table as for `load`.
+        blank: The token or the column of the blank in CTC scores, if it has none of the usual names.
+        frame_shift: Seconds in a frame; by default as tuned, or 0.02 for CTC scores and 0.01 for Kaldi.
         graph_scale: What the k2 graph was scaled by; by default as tuned, or 1.
         kaldi_nbest: Whether ids end in a rank, as from lattice-to-nbest.
         manifest: The NeMo manifest of a beams file.
@@ -164,7 +169,7 @@ def run(
     with recording_reads(encoding=encoding), open_workers(jobs, scheduler) as workers, working_in(folder) as work:
         setup = set_up(request)
         dataset, plan = read_and_plan(setup)
-        job = _job(arguments, setup, plan)
+        job = _job(arguments, setup, dataset, plan)
         if folder:
             check_folder(folder, dataset, job)
         _announce(dataset, plan)

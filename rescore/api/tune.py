@@ -54,6 +54,7 @@ def tune(
     cuts: PathLike | None = None,
     segments: PathLike | None = None,
     words: Any = None,
+    blank: str | int | None = None,
     frame_shift: float | None = None,
     graph_scale: float | None = None,
     kaldi_nbest: bool = False,
@@ -98,8 +99,9 @@ def tune(
         groups: Or a table like utt2spk, as a file or a dict.
         cuts: Or a lhotse manifest of cuts or supervisions.
         segments: Or a Kaldi segments file.
-        words: words.txt or tokens.txt, for k2 and Kaldi lattices; or a table as for `load`.
-        frame_shift: Seconds in a Kaldi frame; by default as tuned, or 0.01.
+        words: vocab.json, tokens.txt or words.txt, for CTC scores and k2 and Kaldi lattices; or a table as for `load`.
+        blank: The token or the column of the blank in CTC scores, if it has none of the usual names.
+        frame_shift: Seconds in a frame; by default as tuned, or 0.02 for CTC scores and 0.01 for Kaldi.
         graph_scale: What the k2 graph was scaled by; by default as tuned, or 1.
         kaldi_nbest: Whether ids end in a rank, as from lattice-to-nbest.
         manifest: The NeMo manifest of a beams file.

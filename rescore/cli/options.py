@@ -49,11 +49,12 @@ workers = together(
     click.option("--scheduler", metavar="ADDRESS", help="Run on this dask.distributed cluster."),
 )
 reading = together(
-    file_option("--words", "words.txt or tokens.txt, for k2 and Kaldi lattices."),
+    file_option("--words", "vocab.json, tokens.txt or words.txt, for CTC scores and k2 and Kaldi lattices."),
+    click.option("--blank", metavar="TOKEN", help="Of CTC scores, or its column.  [default: by its usual names]"),
     click.option(
         "--frame-shift",
         type=click.FloatRange(1e-4, 10),
-        help="Seconds in a Kaldi frame; 0.03 for chain models.  [default: as tuned, or 0.01]",
+        help="Seconds in a frame.  [default: as tuned, or 0.02 for CTC scores and 0.01 for Kaldi]",
     ),
     click.option(
         "--graph-scale",

@@ -39,7 +39,8 @@ class Choice(NamedTuple):
 
 def _stated_choice(plan: Plan, utterance: Utterance, ranking: Ranking) -> int | None:
     """Untuned, a choice that the decoder has stated stands unless another hypothesis is clearly better."""
-    if not plan.keeps_first_pass and (plan.options.is_tuned or utterance.choice is None):
+    is_stated = utterance.choice is not None and not utterance.traits.needs_search  # greedy text has no LM behind it
+    if not plan.keeps_first_pass and (plan.options.is_tuned or not is_stated):
         return None
     stated = plan.counting.units(utterance.first_pass_text())
     same = [k for k, text in enumerate(ranking.texts) if plan.counting.units(text) == stated]

@@ -2,9 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
+import numpy as np
+
 from rescore.base import limits
 from rescore.engine.engine import Engine
 from rescore.engine.lists import prepared
+from rescore.language.script import has_han
 from rescore.lattice.collapse import collapse
 from rescore.lattice.expand import Expanded, expand
 from rescore.lattice.graph import Graph, Weights
@@ -12,7 +17,9 @@ from rescore.lattice.nbest import NBest
 from rescore.lattice.pieces import has_pieces, join_pieces
 from rescore.lattice.tokenise import tokenise, with_counts
 from rescore.lattice.utterance import Utterance
-from rescore.methods.options import BACKGROUND
+from rescore.methods.model import Model
+from rescore.methods.options import BACKGROUND, SPELLING
+from rescore.text.vocabulary import UNK
 
 _WHOLE_LIST = 1000  # hypotheses: more than decoders list
 _LIST_OF_A_LATTICE = 10  # as long as the lists on which the first pass's features were designed
@@ -35,12 +42,24 @@ def tokenised(engine: Engine, utterance: Utterance) -> tuple[Utterance, NBest]:
     return utterance.with_graph(graph), first_pass
 
 
+def spellings(model: Model, words: Sequence[str], tokens: np.ndarray) -> np.ndarray:
+    """The feature `spelling` of written words with these LM tokens. A lone Chinese character has no spelling."""
+    scores = np.zeros(len(words))
+    unknown = {k: model.language.fold(words[k].strip()) for k in np.flatnonzero(tokens == UNK).tolist()}
+    spelt = {k: word for k, word in unknown.items() if word and not (len(word) == 1 and has_han(word))}
+    if spelt:
+        scores[list(spelt)] = model.spelling.score(list(spelt.values()))
+    return scores
+
+
 def expanded_under(engine: Engine, graph: Graph, weights: Weights) -> Expanded:
     """The background guides the beam in place of all the LMs that have yet to be asked."""
     alike = [name for scorer in engine.scorers for name in scorer.lms]
     guide_weight = max(sum(weights.get(name, 0.0) for name in (BACKGROUND, *alike)), 0.0)
-    graph = with_counts(graph)
     model = engine.model
+    graph = with_counts(graph)
+    if engine.weighs_spelling:
+        graph = graph.with_features({SPELLING: spellings(model, graph.words, graph.tokens)[graph.label]})
     beam = engine.settings["beam"]
     return expand(
         graph, graph.total(weights), model.ngram_model, guide_weight, model.order, beam, engine.settings["max_arcs"]

@@ -15,6 +15,7 @@ from rescore.engine.graphs import expanded_under, rescored_statically, tokenised
 from rescore.engine.propose import propose_for_list, propose_for_snippet
 from rescore.engine.rescored import ReferenceScores, Rescored
 from rescore.engine.score import with_arc_features
+from rescore.engine.search import searched
 from rescore.engine.snippets import cut
 from rescore.lattice.expand import Expanded
 from rescore.lattice.graph import Graph
@@ -84,6 +85,7 @@ def _group(engine: Engine, block: Block, stages: Mapping[int, _FirstStage], rank
 
 def group_of(engine: Engine, block: Block) -> Group:
     """A block as the methods see it, after static rescoring."""
+    block = searched(engine, block)
     return _group(engine, block, _first_stages(engine, block, {}), {})
 
 
@@ -161,6 +163,7 @@ def rescore_group(
 
     The utterances that are `ranked` already, by place, serve only as evidence.
     """
+    block = searched(engine, block)
     if engine.is_static:
         for place, (utterance, reference) in enumerate(zip(block.utterances, block.references)):
             yield {}, [_rescore_without_methods(engine, utterance, reference, place in ranked)]

@@ -15,10 +15,11 @@ import numpy as np
 from rescore.base.ragged import Ragged, offsets_of
 from rescore.engine.choose import Ranking
 from rescore.engine.engine import Engine
+from rescore.engine.graphs import spellings
 from rescore.engine.lists import needs_no_preparing
 from rescore.lattice.graph import Weights
 from rescore.lattice.utterance import Hypotheses, Utterance
-from rescore.methods.options import BACKGROUND, SURE
+from rescore.methods.options import BACKGROUND, SPELLING, SURE
 from rescore.text.vocabulary import UNK, bracket
 
 _CHARACTERS = re.compile(r"[\u4e00-\u9fff]+(?:\n[\u4e00-\u9fff]+)*")
@@ -36,7 +37,7 @@ def _is_plain(engine: Engine, utterance: Utterance, source: Hypotheses) -> bool:
     return len(source.texts[0]) < _LONGEST and pattern.fullmatch(lines) is not None and needs_no_preparing(source)
 
 
-def _spellings(texts: Sequence[str], by_character: bool) -> tuple[list[str], Ragged]:
+def _numbered(texts: Sequence[str], by_character: bool) -> tuple[list[str], Ragged]:
     """The distinct characters or words, and each text as their numbers."""
     if by_character:
         codes = np.frombuffer("".join(texts).encode("utf-16-le"), np.uint16)
@@ -54,14 +55,17 @@ def _scored(engine: Engine, lists: Sequence[Hypotheses], weights: Weights) -> Ra
     model = engine.model
     by_character = model.unit == "char"
     texts = list(chain.from_iterable(own.texts for own in lists))
-    spellings, spelt = _spellings(texts, by_character)
-    tokens = spelt.through(model.vocabulary.ids(list(map(model.language.fold, spellings))))
+    words, spelt = _numbered(texts, by_character)
+    ids = model.vocabulary.ids(list(map(model.language.fold, words)))
+    tokens = spelt.through(ids)
     stream = bracket(tokens)
     logp = model.ngram_model.score_tokens(stream.values).astype(np.float64)
     features = {name: np.concatenate([own.features[name] for own in lists]) for name in lists[0].features}
     features["words"] = np.ones(len(texts)) if by_character else tokens.lengths
     features["tokens"] = tokens.lengths
     features["unknown"] = np.add.reduceat(1.0 * (tokens.values == UNK), tokens.offsets[:-1])
+    if engine.weighs_spelling:
+        features[SPELLING] = np.add.reduceat(spellings(model, words, ids)[spelt.values], spelt.offsets[:-1])
     features[BACKGROUND] = np.add.reduceat(logp, stream.offsets[:-1])
     matrix = np.column_stack(list(features.values()))
     scores = matrix @ [weights.get(name, 0.0) for name in features]

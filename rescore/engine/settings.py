@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 
 from rescore.base.settings import Setting, retired
-from rescore.engine import snippets
+from rescore.engine import search, snippets
 from rescore.methods.registry import built_in, method_class
 
 _OWN = {
@@ -28,6 +28,7 @@ _OWN = {
     "checks": Setting(True, "stop when the input does not seem to match the model", per_run=True),
     "passes": retired(1),
     **snippets.SETTINGS,
+    **search.SETTINGS,
 }
 
 

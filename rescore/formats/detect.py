@@ -10,7 +10,7 @@ from pathlib import Path
 
 from rescore.base.errors import PathLike, RescoreError, bad_input
 from rescore.base.progress import log
-from rescore.formats.decoders import k2_text, kaldi_binary, kaldi_text, nemo, slf
+from rescore.formats.decoders import ctc_scores, k2_text, kaldi_binary, kaldi_text, nemo, slf
 from rescore.formats.decoders.espnet import find_shards, read_espnet
 from rescore.formats.decoders.k2_batch import read_k2_batch
 from rescore.formats.decoders.kaldi_specifiers import parse_specifier, read_script
@@ -25,9 +25,9 @@ from rescore.formats.transcripts.nist import timed_format
 from rescore.text.files import bare_name, files_under, join_blocks, lines_of, looks_like_json, read_blocks, text_chunks
 
 _KNOWN = (
-    "give n-best JSON lines, HTK SLF, k2 or Kaldi lattices, an ESPnet folder, Vosk's or NeMo's lists, or a transcript"
+    "give CTC scores, n-best JSON lines, HTK SLF, k2 or Kaldi lattices, an ESPnet folder, Vosk's or NeMo's lists, or a transcript"
 )
-_LATTICE_NAME = re.compile(r"(^lat\.[0-9]+|\.(slf|lat|pt|ark|nbest\.jsonl))(\.(gz|bz2|xz))?$")
+_LATTICE_NAME = re.compile(r"(^lat\.[0-9]+|\.(slf|lat|pt|ark|npy|npz|nbest\.jsonl))(\.(gz|bz2|xz))?$")
 _LINES_TO_TELL = 60
 
 
@@ -83,7 +83,11 @@ def read_file(path: Path, options: ReadOptions) -> Iterator[Record | Path]:
     blocks = read_blocks(path)
     head = next(blocks, b"")
     blocks = chain([head], blocks)
-    if head.startswith(b"PK\x03\x04"):
+    if head.startswith(ctc_scores.NPY):
+        yield from ctc_scores.read_npy(path, head, blocks, options)
+    elif ctc_scores.NPZ.match(head):
+        yield from ctc_scores.read_npz(path, head, blocks, options)
+    elif head.startswith(b"PK\x03\x04"):
         yield from read_k2_batch(load_torch_file(io.BytesIO(join_blocks(blocks, path)), path), str(path), options)
     elif kaldi_binary.SIGNATURE.match(head):
         yield from kaldi_binary.read_kaldi_binary(blocks, path, options)

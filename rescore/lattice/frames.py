@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rescore.base.jit import unchecked
 from rescore.language.pieces import whole_text
 
 KEPT_TOKENS = 16  # of each frame, the likeliest: all that a beam reaches, and a small part of a large alphabet
@@ -30,6 +31,31 @@ def alphabet_of(lines: str) -> Alphabet:
     opens_word = np.array([piece.startswith(" ") for piece in pieces])
     has_text = np.array([bool(piece.strip()) for piece in pieces])
     return Alphabet(pieces, is_blank, opens_word, has_text)
+
+
+@unchecked
+def _likeliest(matrix: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """The columns and values of each row's `count` largest, in order. Of equal ones, the first column comes first."""
+    tokens = np.zeros((len(matrix), count), np.int32)
+    scores = np.full((len(matrix), count), -np.inf, np.float32)
+    for frame in range(len(matrix)):
+        for token in range(matrix.shape[1]):
+            score = matrix[frame, token]
+            place = count - 1
+            if score <= scores[frame, place]:
+                continue
+            while place and scores[frame, place - 1] < score:
+                scores[frame, place] = scores[frame, place - 1]
+                tokens[frame, place] = tokens[frame, place - 1]
+                place -= 1
+            scores[frame, place] = score
+            tokens[frame, place] = token
+    return tokens, scores
+
+
+def likeliest(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The `tokens` and `scores` of a `Frames`, from float32 log probabilities of shape (frames, tokens)."""
+    return _likeliest(matrix, min(KEPT_TOKENS, matrix.shape[1]))
 
 
 @dataclass(frozen=True)

@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import json
-from dataclasses import dataclass, field, replace
+import math
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from rescore.language.tokens import join_words, without_non_speech
+from rescore.lattice.frames import Frames
 from rescore.lattice.graph import Graph, list_graph
 from rescore.lattice.paths import best_path
 from rescore.text.supervision import Segment, Word
@@ -21,7 +23,6 @@ FIELD = "field"  # the prefix of the features that come from a hypothesis's furt
 POOLED = "acoustic.pooled"  # what a hypothesis gains from those that differ from it only in how they are written
 DOUBT = "acoustic.doubt"  # on a transcript's words: one less the recogniser's confidence
 _FACTS = ("id", "traits", "first_pass", "place", "choice", "doubt", "is_byte_level", "verbatim", "words")
-_ARRAYS = {"src": np.int32, "dst": np.int32, "label": np.int32, "origin": np.int32, "scores": float, "times": float}
 
 
 class Traits(NamedTuple):
@@ -33,6 +34,8 @@ class Traits(NamedTuple):
     has_alignments: bool = False  # the same words may have a path for each way of sharing out the frames
     has_symbol_ids: bool = False  # words came through a symbol table, which may be another graph's
     has_likelihoods: bool = False  # the acoustic scores are an HMM's, some ten times as wide as log probabilities
+    has_open_vocabulary: bool = False  # the recogniser spells, and so can write what is no word
+    needs_search: bool = False  # it comes as `Frames`, and its lattice is ours to make
 
     @property
     def is_list(self) -> bool:
@@ -47,12 +50,15 @@ class Hypotheses(NamedTuple):
     features: dict[str, list[float]]
 
 
+_SOURCES = {source.__name__: source for source in (Graph, Hypotheses, Frames)}
+
+
 @dataclass(frozen=True)
 class Utterance:
     """The one record of an utterance, from its reader on. `first_pass` weighs its features as the decoder did."""
 
     id: str
-    source: Graph | Hypotheses  # a list becomes a graph only when one is needed
+    source: Graph | Hypotheses | Frames  # a list becomes a graph only when one is needed
     traits: Traits
     first_pass: dict[str, float] = field(default_factory=lambda: {"acoustic": 1.0})
     place: str = ""  # the file that it came from
@@ -67,6 +73,8 @@ class Utterance:
     def graph(self) -> Graph:
         if isinstance(self.source, Graph):
             return self.source
+        if isinstance(self.source, Frames):  # until the search, only the greedy path
+            return list_graph([self.source.greedy_text], {"acoustic": [self.source.scores[:, 0].sum()]})
         graph = list_graph(*self.source)
         confidences = self.confidences()
         return graph if confidences is None else graph.with_features({DOUBT: 1 - confidences})
@@ -90,6 +98,8 @@ class Utterance:
     def is_empty(self) -> bool:
         if isinstance(self.source, Hypotheses):
             return not any(self.source.texts)
+        if isinstance(self.source, Frames):
+            return not len(self.source)
         return not self.graph.label.any()
 
     @property
@@ -106,6 +116,8 @@ class Utterance:
         text = self.choice
         if text is None and isinstance(self.source, Hypotheses):
             text = self.source.texts[0]
+        elif text is None and isinstance(self.source, Frames):
+            text = self.source.greedy_text
         elif text is None:
             text = self.graph.text(best_path(self.graph, self.graph.total(self.first_pass)))
         return self.written(without_non_speech(text))
@@ -116,25 +128,25 @@ class Utterance:
 
     def to_bytes(self) -> bytes:
         facts = {name: getattr(self, name) for name in _FACTS}
-        if isinstance(self.source, Hypotheses):
-            return json.dumps([facts, *self.source]).encode() + b"\n"
-        graph = self.graph
-        arrays = {name: getattr(graph, name) for name in _ARRAYS if getattr(graph, name) is not None}
-        shapes = {name: array.shape for name, array in arrays.items()}
-        header = [facts, graph.features, graph.words, shapes]
-        return b"".join([json.dumps(header).encode(), b"\n", *(array.tobytes() for array in arrays.values())])
+        source = self.source
+        if isinstance(source, Hypotheses):
+            values = source._asdict()
+        else:
+            values = {own.name: getattr(source, own.name) for own in fields(source)}
+        arrays = {name: value for name, value in values.items() if isinstance(value, np.ndarray)}
+        plain = {name: value for name, value in values.items() if name not in arrays}
+        layout = [(name, array.dtype.str, array.shape) for name, array in arrays.items()]
+        header = json.dumps([facts, type(source).__name__, plain, layout])
+        return b"".join([header.encode(), b"\n", *(array.tobytes() for array in arrays.values())])
 
     @classmethod
     def from_bytes(cls, data: bytes, segment: Segment | None = None) -> Utterance:
         at = data.index(b"\n") + 1
-        facts, *header = json.loads(data[:at])
+        facts, kind, values, layout = json.loads(data[:at])
         facts.update(traits=Traits(*facts["traits"]), words=tuple(map(Word._make, facts["words"])), segment=segment)
-        if len(header) == len(Hypotheses._fields):
-            return cls(source=Hypotheses(*header), **facts)
-        features, words, shapes = header
-        arrays = {}
-        for key, shape in shapes.items():
-            count = shape[0] * (shape[1] if len(shape) > 1 else 1)
-            arrays[key] = np.frombuffer(data, _ARRAYS[key], count, at).reshape(shape).copy()
-            at += arrays[key].nbytes
-        return cls(source=Graph(features=tuple(features), words=words, **arrays), **facts)
+        for name, dtype, shape in layout:
+            values[name] = np.frombuffer(data, dtype, math.prod(shape), at).reshape(shape).copy()
+            at += values[name].nbytes
+        if kind == Graph.__name__:
+            values["features"] = tuple(values["features"])  # JSON has made it a list
+        return cls(source=_SOURCES[kind](**values), **facts)

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from rescore.base.ragged import Ragged
 from rescore.base.storage import Part, damaged, release
 from rescore.language.ingest import token_stream
 from rescore.language.language import Language
@@ -19,6 +20,7 @@ from rescore.lm.backoff import Backoff, load_models
 from rescore.lm.kenlm_binary import KenLM
 from rescore.lm.kneser_ney import estimate
 from rescore.lm.ngrams import LanguageModel, Ngrams
+from rescore.lm.spelling import SpellingModel, letters_of
 from rescore.search.index import Index
 from rescore.terms.sources import Collection
 from rescore.text.corpus import Corpus
@@ -112,6 +114,17 @@ class Model:
             return self.ngram_model
         self.part("outside").verify("kenlm", whole=False)
         return KenLM(self.part("outside").folder / "kenlm", self.vocabulary)
+
+    @cached_property
+    def letters(self) -> Ragged:
+        """Of each of the LM's tokens. The special ones have none."""
+        words = self.vocabulary.text(np.arange(EOS + 1, len(self.vocabulary)))
+        folded = list(map(self.language.fold, words)) if self.has("outside") else words
+        return letters_of([""] * (EOS + 1) + folded)
+
+    @cached_property
+    def spelling(self) -> SpellingModel:
+        return SpellingModel(self.letters)
 
     @cached_property
     def every_token(self) -> Ngrams:

@@ -11,6 +11,7 @@ from rescore.terms.glossary import Glossary
 
 BACKGROUND = "background"  # the feature for the background LM's log probability, and its name in the mixture
 ADAPTED = "adapted"  # the feature for the mixture's gain over it
+SPELLING = "spelling"  # the feature for the letters of words that the LM lacks
 SURE = "sure"  # the feature that stands for all the methods' in a list that is settled without them
 STATIC = "static"  # the name for rescoring without a method
 

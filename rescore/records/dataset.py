@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import chain
 
@@ -43,6 +43,12 @@ class Block:
     def utterances(self) -> list[Utterance]:
         return list(map(Utterance.from_bytes, self.records, self.segments))
 
+    def with_utterances(self, utterances: list[Utterance]) -> Block:
+        """They take the place of those in the `records`."""
+        block = replace(self)
+        vars(block)["utterances"] = utterances
+        return block
+
 
 Task = list[Block]
 
@@ -59,14 +65,15 @@ class Dataset:
     ) -> None:
         self.utterances = utterances
         recordings = utterances.recordings
-        if not grouping.is_given and any(recording.is_a_group for recording in recordings.values()):
+        has_whole_recordings = any(recording.is_a_group for recording in recordings.values())
+        if not grouping.is_given and (has_whole_recordings or len(utterances.long_matrices) == len(utterances.ids)):
             grouping = Grouping({name: Segment(name) for name in utterances.ids})
         self.grouping = grouping
         self.references = self._matching(references) if references else {}
         self._is_sclite = bool(references and references.kind == "stm")
         self._references_of_parts: dict[str, str] = {}
-        for name in recordings.keys() & self.references.keys():
-            self._references_of_parts.update(recordings[name].share_out(self.references[name]))
+        for name in {*recordings, *utterances.long_matrices} & self.references.keys():
+            self._references_of_parts.update(utterances.share_out(name, self.references[name]))
         self._ungrouped = dict.fromkeys(name for name in utterances.ids if not self._has_group(name))
         self.groups = grouping.arrange(name for name in utterances.ids if name not in self._ungrouped)
         self.groups.update({f"({name})": [name] for name in self._ungrouped})  # rescored with no neighbours

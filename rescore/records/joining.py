@@ -1,9 +1,9 @@
-"""Results for a transcript: each utterance's as edits of the file's words, and a recording's from those."""
+"""A recording's result from those of its utterances. For a transcript, these are edits of the file's words."""
 
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from itertools import chain
 
 import numpy as np
@@ -97,13 +97,21 @@ def _figures(
     return Figures(reference, static, errors, np.sum([own.log_probability for own in figures], axis=0).tolist())
 
 
+def _all_words(parts: Sequence[UtteranceResult]) -> Words:
+    return Words(*(list(chain(*columns)) for columns in zip(*(part.words for part in parts))))
+
+
+def _spaced(texts: Iterable[str]) -> str:
+    return " ".join(filter(None, texts))
+
+
 def _joined(recording: Recording, parts: Sequence[UtteranceResult]) -> UtteranceResult:
     edits = {at: text for part in parts for at, text in part.edits.items()}
     text = text_of(recording.words, edits)
     if recording.file.content.has_word_times:
         words = _timed_words(recording, parts)
     else:
-        words = Words(*(list(chain(*columns)) for columns in zip(*(part.words for part in parts))))
+        words = _all_words(parts)
     return UtteranceResult(
         recording.id,
         parts[0].segment,
@@ -117,8 +125,40 @@ def _joined(recording: Recording, parts: Sequence[UtteranceResult]) -> Utterance
     )
 
 
+def _joined_matrix(
+    name: str, parts: Sequence[UtteranceResult], reference: str | None, counting: Counting
+) -> UtteranceResult:
+    """Of CTC scores that were cut at their pauses."""
+    replacements = []
+    at = 0
+    for part in parts:
+        replacements += [replacement._replace(at=at + replacement.at) for replacement in part.replacements]
+        at += len(part.text) + bool(part.text)
+    text = _spaced(part.text for part in parts)
+    whole = UtteranceResult(
+        name,
+        parts[0].segment,
+        text,
+        _spaced(part.first_pass for part in parts),
+        _all_words(parts),
+        replacements,
+        ScoredList([text], [0.0], (), [()]),
+        [lattice for part in parts for lattice in part.lattices],
+    )
+    if reference is None:
+        return whole
+    figures = [part.figures for part in parts if part.figures]
+    static = _spaced(own.static for own in figures)
+    errors = {stage: counting.errors(reference, own) for stage, own in zip(STAGES, (whole.first_pass, static, text))}
+    errors["oracle"] = np.sum([own.errors["oracle"] for own in figures], axis=0).tolist()
+    log_probability = np.sum([own.log_probability for own in figures], axis=0).tolist()
+    return whole._replace(figures=Figures(reference, static, errors, log_probability))
+
+
 def join_recordings(dataset: Dataset, results: ResultSet, counting: Counting) -> None:
-    """Add a result for each recording of a transcript, from those of its utterances."""
+    """Add a result for each recording of a transcript, and each long matrix, from those of its utterances."""
+    for name, ids in dataset.utterances.long_matrices.items():
+        results.put(_joined_matrix(name, [results[part] for part in ids], dataset.references.get(name), counting))
     for name, recording in dataset.utterances.recordings.items():
         parts = [results[part] for part in recording.parts]
         whole = _joined(recording, parts)

@@ -86,14 +86,15 @@ class Recording:
             source = Hypotheses([" ".join(text_of(words).split())], {"acoustic": [0.0]})
             yield Utterance(name, source, _TRAITS, place=str(self.file.path), words=tuple(words))
 
-    def share_out(self, reference: str) -> dict[str, str]:
-        """The reference of each part, by alignment with the first pass."""
-        if len(self.parts) == 1:
-            return {self.id: reference}
-        units = [match.start() for match in MIXED_UNIT.finditer(reference)]
-        heard = [_keys(text_of(words)) for words in self.parts.values()]
-        blocks = Levenshtein.opcodes([key for keys in heard for key in keys], _keys(reference))
-        here, there = np.array([(0, 0), *((block.src_end, block.dest_end) for block in blocks)]).T
-        places = np.interp(np.cumsum(list(map(len, heard)))[:-1], here, there).round().astype(int)
-        cuts = [0, *np.append(units, len(reference)).astype(int)[places].tolist(), len(reference)]
-        return {name: reference[start:end].strip() for name, start, end in zip(self.parts, cuts, cuts[1:])}
+
+def share_out(text: str, first_passes: Sequence[str]) -> list[str]:
+    """A recording's reference, or another text of the whole, cut by alignment with the first passes of its parts."""
+    if len(first_passes) == 1:
+        return [text]
+    units = [match.start() for match in MIXED_UNIT.finditer(text)]
+    heard = list(map(_keys, first_passes))
+    blocks = Levenshtein.opcodes([key for keys in heard for key in keys], _keys(text))
+    here, there = np.array([(0, 0), *((block.src_end, block.dest_end) for block in blocks)]).T
+    places = np.interp(np.cumsum(list(map(len, heard)))[:-1], here, there).round().astype(int)
+    cuts = [0, *np.append(units, len(text)).astype(int)[places].tolist(), len(text)]
+    return [text[start:end].strip() for start, end in zip(cuts, cuts[1:])]

@@ -11,6 +11,7 @@ import numpy as np
 from rescore.base.errors import PathLike, RescoreError, bad_input, excerpt
 from rescore.base.progress import log, track
 from rescore.base.spool import Spool
+from rescore.formats.decoders.ctc_scores import matrix_utterance
 from rescore.formats.decoders.kaldi_nbest import hint_at_ranks, merge_ranks
 from rescore.formats.decoders.nbest import record_utterance
 from rescore.formats.decoders.nemo import is_nemo_manifest
@@ -22,8 +23,11 @@ from rescore.formats.transcripts.files import TranscriptFile, in_memory
 from rescore.formats.transcripts.references import open_transcripts, require_ids
 from rescore.lattice.graph import Graph
 from rescore.lattice.utterance import Traits, Utterance
-from rescore.records.recordings import Recording
+from rescore.records.long_matrices import parts_of
+from rescore.records.recordings import Recording, share_out
 from rescore.text.documents import Source
+
+MATRIX = "ctc_scores"  # its key in a source
 
 
 class UtteranceSet:
@@ -38,11 +42,12 @@ class UtteranceSet:
         self.empty: list[str] = []
         self.typical: Utterance | None = None  # the first that has a word
         self.recordings: dict[str, Recording] = {}  # of transcripts, whose utterances are their parts
+        self.long_matrices: dict[str, list[str]] = {}  # CTC scores that have been cut, with the ids of their parts
 
     @property
     def ids(self) -> Collection[str]:
         """The input's own. They are those of the utterances, unless a recording has been cut."""
-        return self._ids if self.recordings else self.spool.keys()
+        return self._ids if self.recordings or self.long_matrices else self.spool.keys()
 
     @cached_property
     def _ids(self) -> dict[str, None]:
@@ -50,7 +55,14 @@ class UtteranceSet:
 
     def parts(self, name: str) -> Collection[str]:
         """The utterances of one of the `ids`."""
-        return self.recordings[name].parts if name in self.recordings else (name,)
+        return self.recordings[name].parts if name in self.recordings else self.long_matrices.get(name, (name,))
+
+    def share_out(self, name: str, text: str) -> dict[str, str]:
+        """A text of one of the `ids`, by utterance."""
+        parts = self.parts(name)
+        if len(parts) == 1:
+            return {name: text}
+        return dict(zip(parts, share_out(text, [self[part].first_pass_text() for part in parts])))
 
     def __getitem__(self, name: str) -> Utterance:
         return Utterance.from_bytes(self.spool[name])
@@ -70,10 +82,14 @@ class UtteranceSet:
             elif isinstance(record, TranscriptFile):
                 self._add_transcript(record)
             elif self._is_new(record.id, record.place):
-                self._keep(record)
+                parts = parts_of(record)
+                if parts:
+                    self.long_matrices[record.id] = [part.id for part in parts]
+                for utterance in parts or [record]:
+                    self._keep(utterance)
 
     def _is_new(self, name: str, place: object) -> bool:
-        if name not in self.spool and name not in self.recordings:
+        if name not in self.spool and name not in self.recordings and name not in self.long_matrices:
             return True
         before = self[next(iter(self.parts(name)))].place or "a bad entry"
         problem = f"the id {excerpt(name, 80)} came before, in {before}"
@@ -92,7 +108,7 @@ class UtteranceSet:
             self.empty.append(utterance.id)
         elif self.typical is None:
             self.typical = utterance
-        elif utterance.traits != self.typical.traits:
+        elif utterance.traits.kind != self.typical.traits.kind:
             problem = f"{utterance.traits.kind} input after {self.typical.traits.kind} input from {self.typical.place}"
             raise bad_input(utterance.place, problem, "their scores differ in scale, so rescore each kind on its own")
         self.doubt = self.doubt or utterance.doubt
@@ -102,10 +118,11 @@ class UtteranceSet:
         """The decoder's own transcript stands in for the best paths."""
         if self.recordings:
             raise bad_input("--first-pass", "a transcript is its own first pass", "leave the option out")
-        texts = open_transcripts(path, "hyp").matching(self.spool)
-        require_ids(self.spool, texts, path, "give the decoder's output for every utterance")
-        for name in self.spool:
-            self.spool[name] = replace(self[name], choice=texts[name]).to_bytes()
+        texts = open_transcripts(path, "hyp").matching(self.ids)
+        require_ids(self.ids, texts, path, "give the decoder's output for every utterance")
+        for name in self.ids:
+            for part, text in self.share_out(name, texts[name]).items():
+                self.spool[part] = replace(self[part], choice=text).to_bytes()
         if self.typical is not None:
             self.typical = self[self.typical.id]
         self.doubt = ""
@@ -148,6 +165,9 @@ def _records(sources: Sequence[Source], options: ReadOptions, transcripts: list[
         if isinstance(source, Mapping):
             name = clean_id(source["id"])
             place = f"the list {excerpt(name, 80)}"
+            if MATRIX in source:
+                yield attempt(name, "inputs", matrix_utterance, name, source[MATRIX], options, "inputs")
+                continue
             if "hyps" not in source:
                 transcripts.append(in_memory(name, source["text"]))
                 continue
@@ -163,7 +183,7 @@ def _records(sources: Sequence[Source], options: ReadOptions, transcripts: list[
 def read_utterances(
     sources: Sequence[Source], options: ReadOptions, old_lm: PathLike | None = None, skip_bad: bool = False
 ) -> UtteranceSet:
-    """A source is a file, a folder, one n-best list as a line of JSON would have it, or an id with a text."""
+    """A source is a file, a folder, one n-best list as a line of JSON would have it, or an id with a text or a MATRIX."""
     paths = [source for source in sources if not isinstance(source, Mapping)]
     if len(paths) == len(sources) == 2 and options.manifest is None:  # NeMo's beams and their manifest, side by side
         beams, manifest = sorted(paths, key=is_nemo_manifest)

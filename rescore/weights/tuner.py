@@ -279,7 +279,7 @@ class Tuner:
                 name: value for name, value in plan.settings.items() if name in known and not known[name].per_run
             },
             tuning=facts,
-            reading={"graph_scale": reading.graph_scale, "frame_shift": reading.frame_shift},
+            reading={"graph_scale": reading.graph_scale, "frame_shift": reading.frame_shift_of(self.typical.traits)},
             parts=used_parts(self.model, plan.methods),
             scorers=list(plan.scorers),
             neural={"name": neural.name, "id": neural.id} if neural else {},

@@ -29,7 +29,7 @@ def untuned_static(utterance: Utterance, first_pass_lm: str) -> dict[str, float]
         # There is nothing to choose among but candidates, which bring their odds.
         return {"acoustic": 1.0, BACKGROUND: 0.0}
     if "lm" not in weights and not utterance.traits.has_likelihoods:  # an end-to-end model's log probabilities
-        return {"acoustic": 1.0, BACKGROUND: 0.25, "tokens": 1.25}
+        return {"acoustic": 1.0, BACKGROUND: 0.5, "tokens": 1.0, "spelling": 0.5, "terms": 0.5}
     if "lm" not in features:  # an HMM's acoustic scores, which need an LM weight of about ten
         keeps_posterior = "posterior" in features and first_pass_lm != "replace"
         old = {"posterior": 0.3, "acoustic": 0.07} if keeps_posterior else {"acoustic": 0.1}

@@ -16,7 +16,6 @@ import numpy as np
 
 from rescore.base import limits
 from rescore.base.errors import RescoreError, bad_input
-from rescore.base.jit import unchecked
 from rescore.base.reads import as_input
 from rescore.formats.decoders.ctc_alphabet import column_count, pieces_of
 from rescore.formats.decoders.records import Record, attempt
@@ -24,7 +23,7 @@ from rescore.formats.decoders.symbols import ReadOptions
 from rescore.formats.tables.keyed import clean_id
 from rescore.language.pieces import LOOSE_BYTE
 from rescore.language.script import has_han
-from rescore.lattice.frames import KEPT_TOKENS, Frames
+from rescore.lattice.frames import Frames, likeliest
 from rescore.lattice.utterance import Traits, Utterance
 from rescore.text.files import bare_name, join_blocks
 
@@ -34,26 +33,6 @@ NPZ = re.compile(rb"PK\x03\x04.{26}[^\0]{0,1000}?\.npy", re.DOTALL)  # a zip arc
 _CELLS_AT_ONCE = 1 << 22  # of a matrix, so that an hour of a large alphabet is never whole in memory
 _FRAMES_TO_JUDGE = 200  # four seconds: with fewer, one letter may well fill most of them
 _HOW_TO_SAVE = "save one matrix of floats for each utterance, shaped (frames, tokens)"
-
-
-@unchecked
-def _likeliest(matrix: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
-    """The columns and values of each row's `count` largest, in order. Of equal ones, the first column comes first."""
-    tokens = np.zeros((len(matrix), count), np.int32)
-    scores = np.full((len(matrix), count), -np.inf, np.float32)
-    for frame in range(len(matrix)):
-        for token in range(matrix.shape[1]):
-            score = matrix[frame, token]
-            place = count - 1
-            if score <= scores[frame, place]:
-                continue
-            while place and scores[frame, place - 1] < score:
-                scores[frame, place] = scores[frame, place - 1]
-                tokens[frame, place] = tokens[frame, place - 1]
-                place -= 1
-            scores[frame, place] = score
-            tokens[frame, place] = token
-    return tokens, scores
 
 
 def _log_probabilities(rows: np.ndarray, first_frame: int, place: str) -> np.ndarray:
@@ -111,11 +90,10 @@ def frames_utterance(name: str, frames: Frames, traits: Traits, place: str) -> U
 
 
 def _utterance(name: str, chunks: Iterable[np.ndarray], pieces: str, options: ReadOptions, place: str) -> Utterance:
-    count = min(KEPT_TOKENS, pieces.count("\n") + 1)
-    parts = [(np.zeros((0, count), np.int32), np.zeros((0, count), np.float32))]
+    parts = [likeliest(np.zeros((0, pieces.count("\n") + 1), np.float32))]
     done = 0
     for rows in filter(len, chunks):
-        parts.append(_likeliest(_log_probabilities(rows, done, f"{place}: {name}"), count))
+        parts.append(likeliest(_log_probabilities(rows, done, f"{place}: {name}")))
         done += len(rows)
     tokens, scores = map(np.concatenate, zip(*parts))
     frames = Frames(tokens, scores, pieces, options.ctc_frame_shift)

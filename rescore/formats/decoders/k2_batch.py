@@ -11,10 +11,12 @@ import numpy as np
 from rescore.base import limits
 from rescore.base.errors import RescoreError, bad_input
 from rescore.base.ragged import Ragged, offsets_of
+from rescore.formats.decoders.ctc_topology import frames_of
 from rescore.formats.decoders.records import Record, attempt
 from rescore.formats.decoders.symbols import ReadOptions, Symbols
 from rescore.formats.decoders.torch_file import HOW_TO_SAVE, Inert
 from rescore.formats.tables.keyed import clean_id
+from rescore.lattice.frames import Frames
 from rescore.lattice.graph import Graph, GraphError, make_graph
 from rescore.lattice.tokenise import chain_ends
 from rescore.lattice.utterance import Traits, Utterance
@@ -32,15 +34,28 @@ class Fsa:
     scores: np.ndarray
     lm_scores: np.ndarray | None
     states: int
+    labels: np.ndarray | None = None  # given only if it may be taken for CTC scores
+
+
+def _as_scores(fsa: Fsa, symbols: Symbols, place: str) -> Frames | None:
+    if fsa.labels is None or fsa.lm_scores is not None or symbols.table is None or fsa.words.lengths.max() > 1:
+        return None
+    emitted = np.where(fsa.labels < 0, fsa.labels, 0)
+    emitted[fsa.words.row_ids] = fsa.words.values
+    return frames_of((fsa.src, fsa.dst, fsa.labels, emitted), fsa.scores, fsa.states, symbols, place)
 
 
 def k2_utterance(name: str, fsa: Fsa, symbols: Symbols, graph_scale: float, place: str) -> Utterance:
     limits.ARCS.check(max(len(fsa.src), fsa.states, len(fsa.words.values)), f"{place}: {name}")
     first_pass = {"acoustic": 1.0} if fsa.lm_scores is None else {"acoustic": 1.0, "lm": graph_scale}
+    traits = _TRAITS._replace(has_open_vocabulary=symbols.has_pieces)
     if not len(fsa.src):
-        return Utterance(name, Graph(), _TRAITS, first_pass, place)
+        return Utterance(name, Graph(), traits, first_pass, place)
     if min(fsa.src.min(), fsa.dst.min()) < 0 or max(fsa.src.max(), fsa.dst.max()) >= fsa.states:
         raise GraphError("an arc leads to a state that does not exist")
+    if frames := _as_scores(fsa, symbols, f"{place}: {name}"):
+        traits = traits._replace(has_alignments=False, needs_search=True)
+        return Utterance(name, frames, traits, place=place, is_byte_level=symbols.has_bytes)
     features = {"acoustic": fsa.scores}
     if fsa.lm_scores is not None:
         lm = np.where(fsa.scores == -np.inf, 0, fsa.lm_scores)
@@ -56,7 +71,7 @@ def k2_utterance(name: str, fsa: Fsa, symbols: Symbols, graph_scale: float, plac
     src, dst = chain_ends(fsa.src, fsa.dst, offsets, fsa.states) if len(ids) > len(fsa.src) else (fsa.src, fsa.dst)
     features = {feature: np.where(origin < 0, 0, values[origin]) for feature, values in features.items()}
     graph = make_graph(src, dst, *symbols.labels(ids, f"{place}: {name}"), features, 0, fsa.states - 1, origin=origin)
-    return Utterance(name, graph, _TRAITS, first_pass, place, is_byte_level=symbols.has_bytes)
+    return Utterance(name, graph, traits, first_pass, place, is_byte_level=symbols.has_bytes)
 
 
 def _is_array(value: Any, kinds: str, length: int | None = None) -> bool:
@@ -140,6 +155,7 @@ def read_k2_batch(batch: Any, place: str, options: ReadOptions) -> Iterator[Reco
             scores = np.ascontiguousarray(rows[span, 3]).view(np.float32).astype(np.float64)
             lm = None if lm_scores is None else lm_scores[span].astype(np.float64)
             own_words = words.take(np.arange(span.start, span.stop))
-            fsa = Fsa(rows[span, 0], rows[span, 1], own_words, scores, lm, int(states[k + 1] - states[k]))
+            labels = None if options.keeps_arcs or key == "labels" else rows[span, 2]
+            fsa = Fsa(rows[span, 0], rows[span, 1], own_words, scores, lm, int(states[k + 1] - states[k]), labels)
             record = attempt(name, place, k2_utterance, name, fsa, symbols, options.graph_scale, place)
         yield record

@@ -18,7 +18,7 @@ from rescore.lattice.graph import list_graph
 from rescore.lattice.utterance import CHOICE_MARGIN, FIELD, FIRST_CHOICE, Hypotheses, Traits, Utterance
 from rescore.text.files import json_records
 
-TRAITS = Traits("nbest", is_text=True)
+TRAITS = Traits("nbest", is_text=True, has_open_vocabulary=True)
 _PLAIN_TEXTS = re.compile(r"[\w']+(?:[ \n][\w']+)*")  # lines with no pieces, noise symbols or odd spaces
 _SHAPE = 'write {"id": ..., "hyps": [{"text": ..., "score": ...}]}'
 

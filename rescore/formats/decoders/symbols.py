@@ -1,4 +1,4 @@
-"""Symbol tables: words.txt, or tokens.txt with characters or SentencePiece pieces."""
+"""Symbol tables: words.txt; or tokens.txt or vocab.json, with characters or SentencePiece pieces."""
 
 from __future__ import annotations
 
@@ -7,7 +7,9 @@ from array import array
 from bisect import bisect_left
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from itertools import accumulate
+from itertools import accumulate, chain, islice
+from numbers import Integral
+from typing import Any
 
 import numpy as np
 
@@ -15,13 +17,16 @@ from rescore.base.errors import PathLike, bad_input, excerpt
 from rescore.language.pieces import LOOSE_BYTE, WORD_START, byte_alphabet, from_alphabet, from_byte_fallback
 from rescore.language.script import fold_width, has_han
 from rescore.language.tokens import is_non_speech
-from rescore.text.files import read_lines
+from rescore.lattice.utterance import Traits
+from rescore.text.files import parse_json, read_lines
 
-_SPACES = ("<space>", "|")
+_SPACES = ("<space>", "|", " ")
 _NOT_WORDS = ("<eps>", "<s>", "</s>", "<blk>", "<blank>", "<sos/eos>")
 _HAN_FIRST_BYTE = re.compile("[\udce3-\udce9]")
 _SPECIAL = re.compile(r"<.+>|\[.+\]|#[0-9]+")
-_DISAMBIGUATION = re.compile(r"#[0-9]+")
+DISAMBIGUATION = re.compile(r"#[0-9]+")
+_ID = "[0-9]{1,10}"
+_JSON_START = re.compile(r'[\[{]\s*($|")')  # a table's first symbol may be [PAD] or {breath}
 
 
 class _PackedTable(Mapping[int, str]):
@@ -57,7 +62,8 @@ class Symbols:
         self.has_bytes = self._alphabet is not None or any(LOOSE_BYTE.match(from_byte_fallback(s)) for s in symbols)
         self.has_pieces = spells_letters or self.has_bytes or any(symbol.startswith(WORD_START) for symbol in symbols)
 
-    def _piece(self, symbol: str) -> str:
+    def piece(self, symbol: str) -> str:
+        """What it adds to a text. A piece that starts a word has a leading space."""
         if symbol in _NOT_WORDS:
             return ""
         if not self.has_pieces:
@@ -82,22 +88,48 @@ class Symbols:
             symbol = str(number) if self.table is None else self.table.get(number)
             if not number:
                 symbol = "<eps>"
-            if symbol is None or _DISAMBIGUATION.fullmatch(symbol):
+            if symbol is None or DISAMBIGUATION.fullmatch(symbol):
                 found = "is not in" if symbol is None else f"is the disambiguation symbol {symbol} in"
                 remedy = "give the words.txt or tokens.txt of the graph that made this lattice"
                 raise bad_input(place, f"word id {number} {found} {self.name}", remedy)
-            words.append(self._piece(symbol))
+            words.append(self.piece(symbol))
         return labels, words
 
 
+def table_of(tokens: object, place: object) -> dict[int, str]:
+    """From a list of tokens, a mapping from token to id as in vocab.json, or one from id to token."""
+    if isinstance(tokens, Mapping) and tokens and all(isinstance(own, Mapping) for own in tokens.values()):
+        if len(tokens) > 1:  # MMS
+            problem = f"it holds the tables of {len(tokens)} languages"
+            raise bad_input(place, problem, "save the one that the model used: json.dump(tokenizer.get_vocab(), file)")
+        (tokens,) = tokens.values()
+    pairs: list[tuple[Any, Any]] = []
+    if isinstance(tokens, Mapping):
+        pairs = [(key, value) if isinstance(value, str) else (value, key) for key, value in tokens.items()]
+    elif isinstance(tokens, (list, tuple)):
+        pairs = list(enumerate(tokens))
+    pairs = [(int(k) if isinstance(k, str) and re.fullmatch(_ID, k) else k, token) for k, token in pairs]
+    if not pairs or not all(isinstance(k, Integral) and abs(int(k)) < 2**40 and isinstance(t, str) for k, t in pairs):
+        raise bad_input(place, "not a table of tokens", "give a list of tokens, or each token with its id")
+    table = {int(number): token for number, token in pairs}
+    if len(table) < len(pairs):
+        raise bad_input(place, "two tokens have the same id", "give each token its own id")
+    return table
+
+
 def read_symbols(path: PathLike) -> Symbols:
+    lines = read_lines(path)
+    first = list(islice(lines, 1))
+    if first and _JSON_START.match(first[0][1]):
+        text = "\n".join(text for _, text in chain(first, lines))
+        return Symbols(table_of(parse_json(text, path), path), str(path))
     table: dict[int, str] = {}
-    for line, text in read_lines(path):
+    for line, text in chain(first, lines):
         fields = re.split(r"[ \t]+", text)  # a symbol may hold other kinds of space
         fields = fields if len(fields) == 2 else text.split()
         fields = ["<space>", *fields] if len(fields) == 1 and table else fields  # a symbol that is itself a space
         number = fold_width(fields[-1])
-        if len(fields) != 2 or not re.fullmatch("[0-9]{1,10}", number):
+        if len(fields) != 2 or not re.fullmatch(_ID, number):
             raise bad_input(path, f"expected a symbol and its id, not {excerpt(text)}", "give words.txt", line)
         if table.setdefault(int(number), fields[0]) != fields[0]:
             raise bad_input(path, f"the id {number} has two symbols", "give each symbol its own id", line)
@@ -110,9 +142,15 @@ def read_symbols(path: PathLike) -> Symbols:
 class ReadOptions:
     symbols: Symbols | None = None
     frame_shift: float = 0.01  # seconds in a Kaldi frame, by its default
+    ctc_frame_shift: float = 0.02  # the same for CTC scores: wav2vec2's, HuBERT's and MMS's
+    blank: str | None = None  # of CTC scores: its token or its column, where the table does not show it
+    keeps_arcs: bool = False  # whether a k2 lattice must stay as it is, though it holds only CTC scores
     graph_scale: float = 1.0  # what the k2 graph was multiplied by before decoding
     kaldi_nbest: bool = False  # whether the ids of Kaldi lattices end in a rank
     manifest: PathLike | None = None  # of NeMo's beams
+
+    def frame_shift_of(self, traits: Traits) -> float:
+        return self.ctc_frame_shift if traits.needs_search else self.frame_shift
 
     def need_symbols(self, place: object) -> Symbols:
         if self.symbols is None:
