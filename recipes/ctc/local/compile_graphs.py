@@ -1,0 +1,75 @@
+"""k2's decoding graphs for a CTC model of letters: H.pt, the bare topology, and HLG.pt with its words.txt."""
+
+import argparse
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import k2
+import torch
+
+BAR = "|"
+BLANKS = ("<pad>", "[PAD]", "<blk>", "<blank>")
+BACKOFF = "#0"
+
+
+def unigrams_of(arpa: Path) -> list:
+    section = arpa.read_text(encoding="utf-8").split("\\1-grams:")[1].split("\n\\")[0]
+    return [line.split()[1] for line in section.strip().splitlines()]
+
+
+def spellings_of(words: list, tokens: dict) -> dict:
+    """Of the words that the model can spell, in its own case. Each ends in the bar, so none is a prefix of another."""
+    cased = str.upper if "E" in tokens else str.lower
+    spelt = {word: [tokens.get(letter) for letter in cased(word) + BAR] for word in words}
+    return {word: letters for word, letters in spelt.items() if None not in letters}
+
+
+def lexicon(spellings: dict, words: dict, tokens: dict) -> k2.Fsa:
+    """L. It lets the LM's back-off through, and any number of bars between words."""
+    arcs = [(0, 0, len(tokens), words[BACKOFF]), (0, 0, tokens[BAR], 0)]
+    states = 1
+    for word, letters in spellings.items():
+        chain = [0, *range(states, states + len(letters) - 1), 0]
+        states += len(letters) - 1
+        arcs += zip(chain, chain[1:], letters, [words[word]] + [0] * len(letters))
+    lines = [f"{src} {dst} {token} {word} 0" for src, dst, token, word in sorted([*arcs, (0, states, -1, -1)])]
+    return k2.arc_sort(k2.Fsa.from_str("\n".join([*lines, str(states)]), acceptor=False))
+
+
+def grammar(arpa: Path, table: Path) -> k2.Fsa:
+    """G, by Kaldi's arpa2fst."""
+    command = [sys.executable, "-m", "kaldilm", f"--read-symbol-table={table}", f"--disambig-symbol={BACKOFF}", arpa]
+    text = subprocess.run(command, capture_output=True, text=True, check=True).stdout
+    return k2.arc_sort(k2.Fsa.from_openfst(text, acceptor=False))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("arpa", type=Path)
+    parser.add_argument("vocab", type=Path)
+    parser.add_argument("out", type=Path)
+    args = parser.parse_args()
+    tokens = json.loads(args.vocab.read_text(encoding="utf-8"))
+    if BAR not in tokens or 0 not in map(tokens.get, BLANKS):
+        sys.exit(f"{args.vocab}: this HLG needs letters, a bar, and the blank first; go on with --stage 6")
+    spellings = spellings_of(unigrams_of(args.arpa), tokens)
+    words = {word: k for k, word in enumerate(["<eps>", *spellings, BACKOFF, "<s>", "</s>"])}
+    args.out.mkdir(parents=True, exist_ok=True)
+    (args.out / "words.txt").write_text("".join(f"{word} {k}\n" for word, k in words.items()), encoding="utf-8")
+
+    lg = k2.connect(k2.compose(lexicon(spellings, words, tokens), grammar(args.arpa, args.out / "words.txt")))
+    lg = k2.connect(k2.determinize(lg))
+    lg.labels = lg.labels.masked_fill(lg.labels == len(tokens), 0)
+    lg = k2.connect(k2.remove_epsilon(lg))
+    lg.aux_labels = lg.aux_labels.remove_values_eq(0)
+    topology = k2.ctc_topo(len(tokens) - 1)
+    hlg = k2.arc_sort(k2.connect(k2.compose(topology, k2.arc_sort(lg), inner_labels="tokens")))
+    hlg.lm_scores = hlg.scores.clone()
+    torch.save(topology.as_dict(), args.out / "H.pt")
+    torch.save(hlg.as_dict(), args.out / "HLG.pt")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,33 @@
+"""One table of WER and CER: each first pass, and each folder of results."""
+
+import argparse
+import json
+from pathlib import Path
+
+import rescore
+
+INPUTS = {"scores": "CTC scores", "hlg": "HLG lattices", "topology": "lattices of the CTC topology"}
+
+
+def row(name: str, references: Path, texts: object) -> str:
+    rates = [rescore.score(references, texts, unit=unit).rate for unit in ("word", "char")]
+    return f"| {name} | {rates[0]:.2f} | {rates[1]:.2f} |"
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("references", type=Path)
+    parser.add_argument("out", type=Path)
+    args = parser.parse_args()
+    print("| | WER | CER |\n| --- | --- | --- |")
+    for key, name in INPUTS.items():
+        folders = sorted(args.out.glob(f"{key}-*"), key=lambda path: ("neural" in path.name, "untuned" not in path.name))
+        if folders:
+            details = map(json.loads, (folders[0] / "details.jsonl").read_text(encoding="utf-8").splitlines())
+            print(row(f"{name}: first pass", args.references, {own["id"]: own["first_pass"] for own in details}))
+        for folder in folders:
+            print(row(f"{name}: {', '.join(folder.name.split('-')[1:])}", args.references, folder / "text"))
+
+
+if __name__ == "__main__":
+    main()
