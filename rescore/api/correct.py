@@ -46,7 +46,8 @@ def _language(dataset: Dataset, glossary: Glossary, code: str) -> Language:
     """That of the speech, once it is clear that there are terms to look for."""
     texts = (*glossary.hotwords, *(document.text for own in dataset.documents.values() for document in own))
     if not any(character.isalpha() for text in texts for character in text):
-        raise bad_input("--context", "no documents and no hot words", "give the slides or notes that spell the names")
+        remedy = "give the slides or notes that spell the names, and check any `group` keys"
+        raise bad_input("--context", "no documents and no hot words for this input", remedy)
     sample = dataset.utterances.overview(_UTTERANCES_TO_TELL)
     language = Language.of(" ".join(sample), code)
     if is_chinese(sample, language):
@@ -97,7 +98,7 @@ def correct(
         language: The code of the language, if it is not English or Chinese.
         lexicon: A file of pronunciations, which come before the built-in ones.
         ref: References, to report error rates. They do not change the text.
-        group_by: A regular expression whose first capture in an id is its recording.
+        group_by: A regular expression whose first capture in an id is its group: what shares its documents.
         settings: Values by name, such as `neural.budget`; `rescore settings` lists them.
         set: The same, under the flag's name.
         force: Replace files that rescore did not write.

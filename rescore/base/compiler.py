@@ -24,7 +24,8 @@ _BLAS = "scipy.linalg.cython_blas"
 
 def make_dispatcher(function: Callable[..., Any], options: dict[str, Any]) -> Callable[..., Any]:
     # No kernel is passed as a value, and the wrapper for that takes time to compile.
-    options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, **options}
+    # A kernel that inherited fastmath from its caller would round otherwise when fresh than when it is from the cache.
+    options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "fastmath": False, **options}
     with contextlib.suppress(RuntimeError, OSError):  # with no cache folder to write in, each process compiles
         dispatcher = numba.njit(cache=True, **options)(function)
         if dispatcher is not function:  # as it is under NUMBA_DISABLE_JIT

@@ -9,6 +9,7 @@ import numpy as np
 
 from rescore.base.ragged import Ragged, offsets_of
 from rescore.engine.plan import Plan
+from rescore.evaluation.units import Counting
 from rescore.lattice.align import agreements, minimum_bayes_risk
 from rescore.lattice.graph import Weights
 from rescore.lattice.nbest import NBest
@@ -37,12 +38,17 @@ class Choice(NamedTuple):
     confidences: np.ndarray  # by token: the probability of the hypotheses that agree on it
 
 
+def as_compared(text: str) -> Sequence[str]:
+    """Not as errors are counted, which depends on the references: they must not change the output."""
+    return Counting().units(text)
+
+
 def _stated_choice(plan: Plan, utterance: Utterance, ranking: Ranking) -> int | None:
     """Untuned, a choice that the decoder has stated stands unless another hypothesis is clearly better."""
     if not plan.keeps_first_pass and (plan.options.is_tuned or utterance.choice is None):
         return None
-    stated = plan.counting.units(utterance.first_pass_text())
-    same = [k for k, text in enumerate(ranking.texts) if plan.counting.units(text) == stated]
+    stated = as_compared(utterance.first_pass_text())
+    same = [k for k, text in enumerate(ranking.texts) if as_compared(text) == stated]
     scores = ranking.scores
     if same and (plan.keeps_first_pass or scores.max() - scores[same].max() < CHOICE_MARGIN):
         return same[scores[same].argmax()]

@@ -1,4 +1,4 @@
-"""The way through the steps, for one group: graphs, snippets, adapt, propose, score."""
+"""The way through the steps, for one block of a group: graphs, snippets, adapt, propose, score."""
 
 from __future__ import annotations
 

@@ -10,6 +10,7 @@ import numpy as np
 from rescore.base.errors import bad_input
 from rescore.base.ragged import Ragged
 from rescore.engine.engine import Engine, blaming, check_feature_name, place_of
+from rescore.engine.rescored import FIRST_REPLACEMENT
 from rescore.language.tokens import join_words
 from rescore.lattice.graph import Graph
 from rescore.lattice.nbest import NBest
@@ -67,7 +68,7 @@ def _with_candidates(engine: Engine, graph: Graph, candidates: Sequence[Candidat
         pieces = _pieces(engine, candidate)
         chains.append(labels.of(pieces) or (0,))
         if candidate.source:
-            origin[k] = -2 - len(made)
+            origin[k] = FIRST_REPLACEMENT - len(made)
             new = join_words([piece.strip() for piece, _ in pieces if piece])
             old = candidate.span.text.strip()
             made.append(Replacement(old, new, candidate.source, candidate.passage, candidate.confidence))

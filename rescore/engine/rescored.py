@@ -13,6 +13,8 @@ from rescore.lattice.nbest import NBest
 from rescore.lattice.utterance import Utterance
 from rescore.records.results import Replacement
 
+FIRST_REPLACEMENT = -2  # the arcs of replacement k have this origin less k; other added arcs have -1
+
 
 class ReferenceScores(NamedTuple):
     """What the LMs gave to the tokens of a reference, for its perplexity and for fitting the mixture."""
@@ -31,6 +33,6 @@ class Rescored:
     graph: Graph | None = None  # dropped once it is listed, unless lattices are to be written
     first_pass: NBest | None = None  # its graph has the same labels, and no candidates
     static: Graph | None = None  # without adaptation or candidates; made only where there is a reference
-    replacements: Sequence[Replacement] = ()  # on offer in the graph: the arcs of number k have the origin -2 - k
+    replacements: Sequence[Replacement] = ()  # on offer in the graph
     nbest: NBest | None = None
     static_nbest: NBest | None = None

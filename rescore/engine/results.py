@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from rescore.engine.choose import Choice, Ranking, choose
+from rescore.engine.choose import Choice, Ranking, as_compared, choose
 from rescore.engine.plan import Plan
-from rescore.engine.rescored import Rescored
+from rescore.engine.rescored import FIRST_REPLACEMENT, Rescored
 from rescore.language.script import has_han
 from rescore.lattice.align import has_path
 from rescore.lattice.graph import Graph, Weights
@@ -52,7 +52,7 @@ def _replacements(rescored: Rescored, chosen: int) -> list[Replacement]:
         return []
     graph = nbest.graph
     path = nbest.paths.row(chosen)
-    marked = np.flatnonzero(graph.origin[path] < -1)
+    marked = np.flatnonzero(graph.origin[path] <= FIRST_REPLACEMENT)
     if not len(marked) or has_path(nbest.first_pass.graph, graph.label[path]):
         return []
     origins, firsts = np.unique(graph.origin[path[marked]], return_index=True)
@@ -60,7 +60,7 @@ def _replacements(rescored: Rescored, chosen: int) -> list[Replacement]:
     for k, origin in sorted(zip(marked[firsts].tolist(), origins.tolist())):
         at = len(rescored.utterance.written(graph.text(path[: k + 1]))) - len(graph.text(path[k : k + 1]))
         start = None if graph.times is None else round(float(graph.times[graph.src[path[k]]]), 3)
-        found.append(rescored.replacements[-2 - origin]._replace(at=at, start=start))
+        found.append(rescored.replacements[FIRST_REPLACEMENT - origin]._replace(at=at, start=start))
     return found
 
 
@@ -109,7 +109,7 @@ def result_of(plan: Plan, rescored: Rescored, ranking: Ranking | None, choice: C
             replacements=_replacements(rescored, choice.hypothesis),
             nbest=_best_of(ranking, plan.nbest),
         )
-    if plan.keeps_first_pass and plan.counting.units(result.text) != plan.counting.units(first_pass):
+    if plan.keeps_first_pass and as_compared(result.text) != as_compared(first_pass):
         # The graph lacks the decoder's output, or the beam has dropped it.
         words = first_pass.split()
         result = result._replace(text=result.first_pass, words=Words(words, [0.0] * len(words)))

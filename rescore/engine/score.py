@@ -12,7 +12,7 @@ import numpy as np
 from rescore.base.errors import bad_input, excerpt
 from rescore.base.ragged import offsets_of
 from rescore.engine.engine import Engine, blaming, check_feature_name, place_of
-from rescore.engine.rescored import Rescored
+from rescore.engine.rescored import FIRST_REPLACEMENT, Rescored
 from rescore.lattice.expand import Expanded
 from rescore.lattice.graph import Graph, Weights
 from rescore.lattice.nbest import NBest
@@ -107,7 +107,8 @@ def _cited_terms(rescored: Rescored, nbest: NBest) -> tuple[str, ...]:
     if not any(replacement.passage for replacement in rescored.replacements):
         return ()
     origins = nbest.graph.origin[nbest.paths.values]
-    taken = [rescored.replacements[-2 - origin] for origin in dict.fromkeys(origins[origins < -1].tolist())]
+    numbers = FIRST_REPLACEMENT - origins[origins <= FIRST_REPLACEMENT]
+    taken = [rescored.replacements[number] for number in dict.fromkeys(numbers.tolist())]
     return tuple(dict.fromkeys(replacement.new for replacement in taken if replacement.passage))
 
 

@@ -17,7 +17,7 @@ _OWN = {
         ("keep", "replace", "mix"),
         flag="first_pass_lm",
     ),
-    "decode": Setting("mbr", "choose by minimum Bayes risk, or the likeliest; risk means mbr", ("mbr", "risk", "best")),
+    "decode": Setting("mbr", "minimum Bayes risk (mbr, or risk), or the likeliest (best)", ("mbr", "risk", "best")),
     "scores": Setting("auto", "whether a list's scores are sums, or means for each token", ("auto", "sum", "mean")),
     "list": Setting(50, "size of each rescored graph's n-best list, for that choice", least=1),
     "sure": Setting(0.0, "static lead, in nats, from which a list needs no methods; 0 is never. tune fits it"),

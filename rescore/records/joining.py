@@ -11,8 +11,9 @@ import numpy as np
 from rescore.evaluation.units import Counting
 from rescore.formats.transcripts.words import Changes, changes_toward, retimed, text_of
 from rescore.records.dataset import Dataset
+from rescore.records.figures import errors_by_stage
 from rescore.records.recordings import Recording
-from rescore.records.results import STAGES, Figures, Replacement, ScoredList, UtteranceResult, Words
+from rescore.records.results import Figures, Replacement, ScoredList, UtteranceResult, Words
 from rescore.records.store import ResultSet
 from rescore.text.supervision import Word
 
@@ -72,12 +73,15 @@ def _timed_words(recording: Recording, parts: Sequence[UtteranceResult]) -> Word
     rows = []
     for words, part in zip(recording.parts.values(), parts):
         edited = retimed(words, part.edits)
-        ours = dict(zip(part.words.text, part.words.confidence))
+        ours: dict[str, list[float]] = {}  # by spelling, the last first
+        for text, confidence in zip(reversed(part.words.text), reversed(part.words.confidence)):
+            ours.setdefault(text, []).append(confidence)
         for old in words:
             theirs = 1.0 if old.confidence is None or old.at in edited else old.confidence
             for word in edited.get(old.at, [old]):
                 times = None if word.start is None or word.end is None else (round(word.start, 3), round(word.end, 3))
-                rows.append((word.text, round(min(theirs, ours.get(word.text, 1.0)), 3), times))
+                confidence = ours[word.text].pop() if ours.get(word.text) else 1.0
+                rows.append((word.text, round(min(theirs, confidence), 3), times))
     return Words(*zip(*rows))
 
 
@@ -90,9 +94,7 @@ def _figures(
     for words, part, own in zip(recording.parts.values(), parts, figures):
         edits.update(_edits(words, part.first_pass, own.static))
     static = text_of(recording.words, edits)
-    texts = dict(zip(STAGES, (whole.first_pass, static, whole.text)))
-    counts = {text: counting.errors(reference, text) for text in set(texts.values())}
-    errors = {stage: counts[text] for stage, text in texts.items()}
+    errors = errors_by_stage(whole, static, reference, counting)
     errors["oracle"] = [0, 0, sum(errors["first_pass"][:3]), errors["first_pass"][3]]  # the input has one hypothesis
     return Figures(reference, static, errors, np.sum([own.log_probability for own in figures], axis=0).tolist())
 

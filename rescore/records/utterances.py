@@ -77,7 +77,7 @@ class UtteranceSet:
             return True
         before = self[next(iter(self.parts(name)))].place or "a bad entry"
         problem = f"the id {excerpt(name, 80)} came before, in {before}"
-        self.skip(name * (name in self.spool), bad_input(place, problem, "give each utterance once"))
+        self.skip(name if name in self.spool else "", bad_input(place, problem, "give each utterance once"))
         return False
 
     def _add_transcript(self, file: TranscriptFile) -> None:

@@ -1,4 +1,4 @@
-"""The work of `correct` on a group: find the terms, judge them, and put in those that are likely enough."""
+"""The work of `correct` on a block: find the terms, judge them, and put in those that are likely enough."""
 
 from __future__ import annotations
 
@@ -79,7 +79,8 @@ class Corrector:
         least = min(self.threshold, LEAST_PROBABILITY) if self.judge else self.threshold
         by_place: list[list[Match]] = [[] for _ in texts]
         for match in find_terms(hypotheses, block.documents, self.glossary, self.language, least):
-            by_place[match.place].append(match)
+            if not match.is_respelling:
+                by_place[match.place].append(match)
         if self.judge:
             by_place = self._judged(self.judge, block, texts, by_place)
         chosen = [best_matches(matches, self.threshold) for matches in by_place]

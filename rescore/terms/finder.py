@@ -1,4 +1,4 @@
-"""The one way to find terms in a group's speech. `correct` calls it, and so does the method `names` in `run`."""
+"""The one way to find terms in a block's speech. `correct` calls it, and so does the method `names` in `run`."""
 
 from __future__ import annotations
 
@@ -59,8 +59,8 @@ def find_terms(
     """The matches with a probability above `least`. They may overlap.
 
     Args:
-        hypotheses: The best one of each utterance of a group. What became of a sound elsewhere is evidence too.
-        documents: The group's own.
+        hypotheses: The best one of each utterance of a block. What became of a sound elsewhere is evidence too.
+        documents: Its group's own.
         glossary: The hot words and the lexicon.
         language: That of the speech.
         least: A probability.

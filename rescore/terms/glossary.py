@@ -1,4 +1,4 @@
-"""The user's hot words and pronunciations. All that sets a hot word apart from a document's term is here."""
+"""The user's hot words and pronunciations. To the search, each hot word is a document of its own, with a bonus."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""What the recogniser heard in a group, as one run of written words."""
+"""What the recogniser heard in a block, as one run of written words."""
 
 from __future__ import annotations
 
@@ -69,7 +69,7 @@ class Heard:
         self.form = np.array([numbers.setdefault(word.strip(), len(numbers)) for word in written], int)
         self.forms = [_form(word, language) for word in numbers]
         sizes = [len(hypothesis.words) for hypothesis in hypotheses]
-        self.place = np.repeat(np.arange(len(sizes)), sizes)  # of the word's utterance in the group
+        self.place = np.repeat(np.arange(len(sizes)), sizes)  # of the word's utterance in the block
         characters = offsets_of(np.fromiter(map(len, written), int))
         self.end = characters[1:] - characters[offsets_of(sizes)[self.place]]  # in that utterance's text
         self.start = self.end - np.fromiter(map(len, map(str.lstrip, written)), int)

@@ -14,6 +14,7 @@ import numpy as np
 
 from rescore.base.ragged import offsets_of
 from rescore.language.language import Language
+from rescore.language.pronouncing import zipf
 from rescore.language.script import HAN, fold, has_han, lazy_pattern
 from rescore.language.sounds import EXACT, NEAR, PLAIN, READINGS, SHIFT, sound_table
 from rescore.terms.glossary import HOTWORD_BONUS, Glossary
@@ -27,6 +28,7 @@ _LONGEST_COUNTED = 4  # characters
 _OTHER_TONE = -2.5
 _OTHER_SOUND = -2.0
 _RARE_READING = -1.0
+_HOTWORD_ZIPF = 5.5  # a hot word is expected once in 3,000 words, or twenty minutes; set by hand
 
 
 def _sounds(table: np.ndarray, length: int, level: int = NEAR) -> np.ndarray:
@@ -92,17 +94,22 @@ class Homophones:
         units = list(_UNIT.finditer(whole))
         table = self._table([unit[0] for unit in units])
         wanted = np.fromiter(self._by_sound, np.int64)
-        for length in range(1, self._longest + 1):
+        spelt_right = np.zeros(len(units), bool)  # the units of terms that were heard as they are listed
+        for length in range(self._longest, 0, -1):
             codes = _sounds(table, length)
             readings, starts = np.nonzero(np.isin(codes, wanted))
             hits = zip(starts.tolist(), codes[readings, starts].tolist())
             for start, term in dict.fromkeys((start, term) for start, code in hits for term in self._by_sound[code]):
                 heard = units[start : start + length]
                 if tuple(fold(unit[0]) for unit in heard) in self._listed:
+                    spelt_right[start : start + length] = True
+                if spelt_right[start : start + length].all():
                     continue
                 place = int(text_starts.searchsorted(heard[0].start(), "right")) - 1
                 first, end, text = self._written(heard, term, texts[place])
                 odds = self._odds(term) + _difference(table[start : start + length], self._table(self._units[term]))
+                if length == 1 and not has_han(term):
+                    odds = min(odds, self._odds_against(heard[0][0]))
                 source = "hotword" if term in self._hotwords else "context"
                 at = int(text_starts[place])
                 yield Match(place, first - at, end - at, text, source, None, float(with_odds(0.5, odds)), length)
@@ -111,6 +118,10 @@ class Homophones:
         size = len(self._units[term]) + 2 * (not has_han(term))
         counted = min(max(size, 2), _LONGEST_COUNTED) - 1
         return _BIAS + _FOR_LENGTH * counted + HOTWORD_BONUS * (term in self._hotwords)
+
+    def _odds_against(self, word: str) -> float:
+        """Of two words that sound the same, the commoner is the likelier: `right`, though `Wright` is listed."""
+        return float(np.log(10) * (_HOTWORD_ZIPF - zipf([fold(word)], self._language.code)[0]))
 
     def _written(self, heard: Sequence[re.Match[str]], term: str, sentence: str) -> tuple[int, int, str]:
         """Where the change starts and ends, and its text: in the sentence's script, with its spaces."""

@@ -14,7 +14,7 @@ _SUREST = 1 - 1e-6  # keeps log odds finite
 class Match(NamedTuple):
     """`text` may stand in place of the characters start:end of an utterance's hypothesis."""
 
-    place: int  # of the utterance in its group
+    place: int  # of the utterance in its block
     start: int
     end: int
     text: str  # as it is to be written there

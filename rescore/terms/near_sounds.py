@@ -85,7 +85,7 @@ def _as_written(words: Words, term: Sequence[int]) -> tuple[str, str, int]:
 def _in_place_of(heard: Heard, start: int, end: int, term: str) -> str:
     """With the punctuation of the words start:end, and a capital if it starts a sentence as they did."""
     first = heard.forms[heard.form[start]]
-    opens = not start or heard.forms[heard.form[start - 1]].ends_sentence
+    opens = not heard.start[start] or re.search(r"[.?!]", heard.forms[heard.form[start - 1]].after)
     if opens and first.core[:1].isupper() and term.islower():
         term = term[0].upper() + term[1:]
     return first.before + term + heard.forms[heard.form[end - 1]].after

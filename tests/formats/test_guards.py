@@ -81,7 +81,7 @@ def test_folders_and_tables(tmp_path, caplog):
     assert "holds no decoder output" in complaint(read_input(tmp_path, OPTIONS))
     (tmp_path / "a.slf").write_text(writers.slf())
     (tmp_path / "ref.text").write_text("u1 the ship\n")
-    assert [record.kind for record in read_input(tmp_path, OPTIONS)] == ["slf"]
+    assert [record.traits.kind for record in read_input(tmp_path, OPTIONS)] == ["slf"]
     assert "passed over 2 files" in caplog.text
     (tmp_path / "1best_recog").mkdir()
     (tmp_path / "1best_recog" / "text").write_text("u1\n")

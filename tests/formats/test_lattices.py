@@ -62,7 +62,8 @@ def test_any_lattice_is_read_spooled_and_written(tmp_path, write, arcs):
     write(tmp_path / "u1", arcs)
     (utterance,) = read_file(tmp_path / "u1", OPTIONS)
     assert utterance.id == "u1" and totals(Utterance.from_bytes(utterance.to_bytes())) == sentences(arcs)
-    (tmp_path / "out").write_text(lattice_text("u1", utterance.graph, 0.01))
+    ids = {symbol: number for number, symbol in OPTIONS.symbols.table.items()}
+    (tmp_path / "out").write_text(lattice_text("u1", utterance.graph, 0.01, ids))
     assert totals(*read_file(tmp_path / "out", OPTIONS)) == sentences(arcs)
 
 

@@ -7,6 +7,9 @@ import pytest
 
 import rescore
 from rescore.api.demo_talk import NOTES, SUBTITLES
+from rescore.language.language import Language
+from rescore.terms.glossary import Glossary
+from rescore.terms.homophones import Homophones
 from tests.support.tools import call, read_jsonl, summary
 
 TALK = "Tonight Dr. Kowalsky points the Hallvorsen telescope at Orion."
@@ -120,3 +123,20 @@ def test_the_hot_word_weight_of_an_older_file_still_counts(zh, tmp_path):
     assert rescored(70.0)["a"].text == "据说黎佳程看好银行"
     assert rescored(0.0)["a"].text == "据说李嘉诚看好银行"
     assert rescored(7.0).summary["weights"]["names.odds"] == 1
+
+
+def test_a_name_that_was_heard_as_listed_is_not_changed_in_part():
+    assert rescore.correct({"a": "今天张伟明来了"}, hotwords=["张伟明", "章伟"])["a"].text == "今天张伟明来了"
+    assert rescore.correct({"a": "今天张伟来了"}, hotwords=["张伟明", "章伟"])["a"].text == "今天章伟来了"
+
+
+def test_sounding_the_same_does_not_make_a_common_word_a_hot_word(tmp_path):
+    (tmp_path / "lexicon").write_text("right R AY1 T\nwright R AY1 T\nrite R AY1 T\n")
+    homophones = Homophones(Glossary.read(["Wright"], tmp_path / "lexicon"), (), Language("en"))
+    common, rare = homophones.find(["That is right.", "Ask rite."])
+    assert common.probability < 0.3 and rare.probability > 0.9
+
+
+def test_a_term_that_opens_a_later_utterance_keeps_its_capital():
+    texts = {"a-1": "We thank you all", "a-2": "Amoxycilin is what I take."}
+    assert rescore.correct(texts, hotwords=["amoxicillin"], group_by="(.*)-")["a-2"].text.startswith("Amoxicillin")
