@@ -17,7 +17,7 @@ from rescore.formats.transcripts.references import read_transcripts
 from rescore.methods.proposers.names import hypothesis_of
 from rescore.terms.glossary import Glossary
 from rescore.terms.heard import Heard
-from rescore.terms.near_sounds import Candidates, find_candidates
+from rescore.terms.near_sounds import PairsFound, find_candidates
 
 RECOGNISERS = {
     "whisper": "whisper",
@@ -44,7 +44,7 @@ class Example(NamedTuple):
     notes: list[str]
 
 
-def _gains(found: Candidates, said: list[str], names: set[str]) -> tuple[np.ndarray, np.ndarray, int, list[str]]:
+def _gains(found: PairsFound, said: list[str], names: set[str]) -> tuple[np.ndarray, np.ndarray, int, list[str]]:
     words = found.words
     heard = [words.text[word] for word in words.speech.values]
     there = np.full(len(heard) + 1, len(said))

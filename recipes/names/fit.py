@@ -15,9 +15,9 @@ import numpy as np
 from sklearn.ensemble import HistGradientBoostingClassifier
 
 from recipes.names.examples import RECOGNISERS, Example, of_books, of_calls
-from rescore.terms.choice import WEIGHTS, hopeful, probabilities
 from rescore.terms.finder import THRESHOLD
 from rescore.terms.matches import Match, best_matches
+from rescore.terms.probability import WEIGHTS, hopeful, probabilities
 from rescore.terms.trees import FIELDS, Trees
 
 _FOLDS = 3

@@ -23,23 +23,25 @@ from rescore.output.summary import summarise
 from rescore.records.dataset import Dataset
 from rescore.records.joining import join_recordings
 from rescore.records.store import ResultSet
-from rescore.terms.correcting import ODDS, Corrector
+from rescore.terms.correcting import Corrector
 from rescore.terms.finder import THRESHOLD, is_chinese, warn_of_mute_hotwords
 from rescore.terms.glossary import Glossary
+from rescore.terms.matches import ODDS
 
 SETTINGS = {"names.threshold": THRESHOLD, **judge.SETTINGS}
 _UTTERANCES_TO_TELL = 100  # by which the language and its script are judged
 
 
-def _settings(request: Request) -> Settings:
+def _settings(request: Request, suited: Settings | None = None) -> Settings:
     chosen = request.chosen_settings(SETTINGS)
-    if others := {name: value for name, value in chosen.items() if name not in SETTINGS}:
+    others = {name: value for name, value in chosen.items() if name not in SETTINGS}
+    if others and suited is None:  # they are reported once, before the speech is read
         from rescore.engine.settings import run_settings  # only for this, since it imports every method
 
         resolve(run_settings(()), others)
         log.warning("these settings are for `run`, and have no effect here: %s", ", ".join(others))
     own = {name: value for name, value in chosen.items() if name in SETTINGS}
-    return resolve(SETTINGS, {**(judge.WITH_CONTEXT if request.context else {}), **own})
+    return resolve(SETTINGS, {**(suited or {}), **(judge.WITH_CONTEXT if request.context else {}), **own})
 
 
 def _language(dataset: Dataset, glossary: Glossary, code: str) -> Language:
@@ -118,6 +120,8 @@ def correct(
         model = neural_model(neural)
         dataset = read_dataset(request, ReadOptions())
         spoken = _language(dataset, glossary, code)
+        if spoken.code == "zh":
+            chosen = _settings(request, judge.ON_CHARACTERS)
         counting = dataset.counting(spoken, unit=None, keep_case=False, exact=False)
         neural_lm = None if model is None else judge.Judge(model, chosen)
         corrector = Corrector(glossary, spoken, chosen["names.threshold"], counting, neural_lm)

@@ -18,7 +18,7 @@ from rescore.base.progress import log
 from rescore.base.reads import Reads, recording_reads
 from rescore.base.workers import Workers, available_cores
 from rescore.engine.engine import engine_for
-from rescore.engine.group import rescore_group
+from rescore.engine.group import rescore_block
 from rescore.engine.plan import Plan
 from rescore.engine.score import ScoreFunction
 from rescore.engine.workers import main_process_scorers, rescore_all
@@ -174,7 +174,7 @@ class Rescorer:
         engine = engine_for(replace(plan, on_input_arcs=True))
         graphs = {}
         for block in dataset.blocks():
-            for _, members in rescore_group(engine, block):
+            for _, members in rescore_block(engine, block):
                 graphs.update({rescored.utterance.id: rescored.graph for rescored in members})
         return k2_bridge.rescored_fsa(lattice, [graphs[name] for name in batches.ids], plan.weights.graph)
 

@@ -15,6 +15,9 @@ from rescore.lattice.graph import Weights
 from rescore.lattice.nbest import NBest
 from rescore.lattice.utterance import CHOICE_MARGIN, Utterance
 
+# Not as the plan counts errors, which depends on the references: they must not change the output.
+as_compared = Counting().units
+
 
 class Ranking(NamedTuple):
     """One utterance's hypotheses with their final scores, whether they came through a graph or not."""
@@ -36,11 +39,6 @@ class Ranking(NamedTuple):
 class Choice(NamedTuple):
     hypothesis: int
     confidences: np.ndarray  # by token: the probability of the hypotheses that agree on it
-
-
-def as_compared(text: str) -> Sequence[str]:
-    """Not as errors are counted, which depends on the references: they must not change the output."""
-    return Counting().units(text)
 
 
 def _stated_choice(plan: Plan, utterance: Utterance, ranking: Ranking) -> int | None:

@@ -154,7 +154,7 @@ def _rescore_without_methods(engine: Engine, utterance: Utterance, reference: st
     return Rescored(utterance, reference, scores, graph, first_pass)
 
 
-def rescore_group(
+def rescore_block(
     engine: Engine, block: Block, ranked: Mapping[int, Ranking] = {}
 ) -> Iterator[tuple[Notes, Sequence[Rescored]]]:
     """For each snippet, what was found out about it, and its utterances' rescored graphs.

@@ -41,6 +41,7 @@ def texts_and_scores(utterance: Utterance) -> tuple[list[str], np.ndarray]:
 def has_mean_scores(utterances: Iterable[Utterance]) -> bool:
     """Distinct hypotheses cannot have probabilities that add up to well over one. Means for each token often do."""
     lists = [scores for scores in map(_scores, utterances) if len(scores) > 1]
+    # Both bounds are set by hand. They leave room for rounding, and for a decoder's length bonus in some lists.
     impossible = sum(scores.max() < 0 and np.exp(scores).sum() > 1.2 for scores in lists)
     return impossible > 0.6 * len(lists)
 

@@ -20,7 +20,7 @@ _OWN = {
     "decode": Setting("mbr", "minimum Bayes risk (mbr, or risk), or the likeliest (best)", ("mbr", "risk", "best")),
     "scores": Setting("auto", "whether a list's scores are sums, or means for each token", ("auto", "sum", "mean")),
     "list": Setting(50, "size of each rescored graph's n-best list, for that choice", least=1),
-    "sure": Setting(0.0, "static lead, in nats, from which a list needs no methods; 0 is never. tune fits it"),
+    "sure": Setting(0.0, "skip the methods where a list's best leads by so many nats; 0 never does. tune fits it"),
     "strength": Setting(50.0, "tokens' worth of pull of a snippet's mixture weights toward the tuned ones"),
     "causal": Setting(False, "adapt to the speech so far only (--causal)", flag="causal"),
     "quick": Setting(False, "a narrower beam, longer snippets and less search: quicker, with a few more errors"),

@@ -52,6 +52,7 @@ def _boundaries(evidence: Sequence[Evidence], offsets: np.ndarray, size: int, by
         cohesion = _cohesion(evidence) if by_topic and cohesion is None else cohesion
         low, high = np.searchsorted(offsets, offsets[cuts[-1]] + np.array([0.5, 1.5]) * size).clip(0, len(evidence) - 1)
         gaps = np.arange(low, max(high, low + 1))
+        # The cut goes where cohesion is least, and a hundredth of the distance from the wanted size breaks ties.
         cost = abs(offsets[gaps] - offsets[cuts[-1]] - size) / size * 0.01 + (0 if cohesion is None else cohesion[gaps])
         cuts.append(int(gaps[cost.argmin()]))
     return [*cuts, len(evidence)]

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from rescore.engine.choose import Ranking, choose
 from rescore.engine.engine import Engine, engine_for
-from rescore.engine.group import Notes, rescore_group
+from rescore.engine.group import Notes, rescore_block
 from rescore.engine.plain_lists import final_rankings
 from rescore.engine.plan import Plan
 from rescore.engine.rescored import Rescored
@@ -50,7 +50,7 @@ def _with_lists(engine: Engine, rescored: Rescored) -> Rescored:
 
 def _list_block(engine: Engine, block: Block) -> ListedBlock:
     found = ListedBlock(block.group, [], [], final_rankings(engine, block.utterances))
-    for notes, members in rescore_group(engine, block, found.rankings):
+    for notes, members in rescore_block(engine, block, found.rankings):
         found.snippets.append((notes, len(members)))
         found.utterances.extend(_with_lists(engine, rescored) for rescored in members)
     return found.scored_by(scorer for scorer in engine.scorers if not scorer.in_main_process)

@@ -167,7 +167,7 @@ class Scorer(Method):
         """Score whole hypotheses.
 
         Args:
-            lists: The n-best lists of a group's utterances, in spoken order.
+            lists: The n-best lists of a group's utterances, in spoken order; of a long group, 500 at a time.
 
         Returns:
             By the name of a feature, a number for each hypothesis of all the lists, end to end.

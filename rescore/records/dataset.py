@@ -17,13 +17,13 @@ from rescore.formats.transcripts.references import Transcripts, require_ids
 from rescore.language.language import Language
 from rescore.language.marked import MarkedText
 from rescore.lattice.utterance import Utterance
-from rescore.records.utterances import UtteranceSet
+from rescore.records.utterances import UtteranceSet, whole_of
 from rescore.text.documents import Document
 from rescore.text.supervision import Segment
 
 # A longer group is cut into blocks, so that time stays linear and memory flat. Adaptation stays within a block.
 BLOCK_UTTERANCES = 500  # about an hour of speech
-_BLOCK_BYTES = 64 << 20
+_BLOCK_BYTES = 64 << 20  # of large lattices, since a worker holds a whole block, expanded
 _TASK_UTTERANCES = 25  # small groups travel together, since each task costs a round trip to a worker
 _ENOUGH_TO_TELL = 300  # utterances, by which the style of the input is judged
 
@@ -145,7 +145,7 @@ class Dataset:
         return blocks
 
     def block(self, group: str, names: Sequence[str]) -> Block:
-        wholes = [name.partition(" ")[0] for name in names]
+        wholes = [whole_of(name) for name in names]
         return Block(
             group,
             records=[self.utterances.spool[name] for name in names],

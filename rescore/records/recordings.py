@@ -32,7 +32,7 @@ def _size(word: Word) -> int:
 def _break_strength(word: Word, after: Word) -> float:
     """How good a place it is to cut: a sentence's end, a pause, a comma, or else a short word, which is no name.
 
-    The end of a cue or a line counts for nothing.
+    The end of a cue or a line counts for nothing. By hand: half a second of pause is worth a comma.
     """
     if _SENTENCE_END.search(word.text) and not _TITLE.match(word.text):
         return np.inf

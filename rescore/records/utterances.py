@@ -26,6 +26,11 @@ from rescore.records.recordings import Recording
 from rescore.text.documents import Source
 
 
+def whole_of(name: str) -> str:
+    """The input's id for an utterance. The parts of a recording are `<id> <number>`."""
+    return name.partition(" ")[0]
+
+
 class UtteranceSet:
     """Utterances wait on disk, in the order in which they came. With `skip_bad`, one that cannot be read is
     listed in `skipped` and, where its id is known, kept as an empty lattice."""
@@ -46,7 +51,7 @@ class UtteranceSet:
 
     @cached_property
     def _ids(self) -> dict[str, None]:
-        return dict.fromkeys(name.partition(" ")[0] for name in self.spool)
+        return dict.fromkeys(map(whole_of, self.spool))
 
     def parts(self, name: str) -> Collection[str]:
         """The utterances of one of the `ids`."""

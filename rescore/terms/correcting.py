@@ -23,13 +23,11 @@ from rescore.records.store import PackedResults
 from rescore.terms.finder import LEAST_PROBABILITY, find_terms
 from rescore.terms.glossary import Glossary
 from rescore.terms.heard import Hypothesis
-from rescore.terms.matches import Match, applied, best_matches, log_odds, with_odds
+from rescore.terms.matches import ODDS, Match, applied, best_matches, odds_over, with_odds
 from rescore.terms.sources import given_documents
 
 if TYPE_CHECKING:
     from rescore.neural.judge import Judge
-
-ODDS = "names.odds"  # the feature for a match's log odds, less those of the threshold
 
 
 def _hypothesis(utterance: Utterance) -> Hypothesis:
@@ -91,7 +89,7 @@ class Corrector:
         by_place = [sorted(matches, key=lambda match: -match.probability) for matches in by_place]
         lists = []
         for text, matches in zip(texts, by_place):
-            odds = [log_odds(match.probability) - log_odds(self.threshold) for match in matches]
+            odds = [odds_over(match, self.threshold) for match in matches]
             rivals = [text, *(applied(text, [match]) for match in matches)]
             lists.append(Rivals(rivals, np.array([0.0, *odds]), [match.text for match in matches if match.passage]))
         spellings = given_documents((*self.glossary.documents, *block.documents), self.language).spellings
@@ -115,7 +113,7 @@ class Corrector:
             grown += len(match.text) - len(old)
         nbest = ScoredList([heard], [0.0], [ODDS], [[0.0]])
         if matches:
-            odds = round(float(sum(log_odds(match.probability) - log_odds(self.threshold) for match in matches)), 4)
+            odds = round(sum(odds_over(match, self.threshold) for match in matches), 4)
             nbest = ScoredList([text, heard], [odds, 0.0], [ODDS], [[odds], [0.0]])
         result = UtteranceResult(
             utterance.id,

@@ -13,9 +13,9 @@ from rapidfuzz.distance import JaroWinkler, Levenshtein, Prefix
 
 from rescore.base.ragged import Ragged, offsets_of, ranges
 from rescore.terms.heard import Heard
-from rescore.terms.matching import Pairs
+from rescore.terms.pairs import Pairs
 from rescore.terms.sources import Collection
-from rescore.terms.words import COMMONEST, LONGEST_TERM, Tally, Words, runs_of
+from rescore.terms.words import COMMONEST, LONGEST_TERM, Tally, WordFacts, runs_of
 from rescore.text.vocabulary import BOS, EOS, UNK
 
 Features = dict[str, np.ndarray]
@@ -35,7 +35,7 @@ def _joined(rows: Ragged, texts: list[str]) -> np.ndarray:
 class PairEvidence:
     """Of pairs, of which there must be some. A `collection` is given only if it has general text."""
 
-    def __init__(self, heard: Heard, words: Words, pairs: Pairs, collection: Collection | None) -> None:
+    def __init__(self, heard: Heard, words: WordFacts, pairs: Pairs, collection: Collection | None) -> None:
         self.heard = heard
         self.words = words
         self.pairs = pairs

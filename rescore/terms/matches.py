@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+ODDS = "names.odds"  # the feature for `odds_over`
 _PHRASE_BONUS = 0.2  # in probability, for each word: in a near tie, a whole name beats one of its words; set by hand
 _SUREST = 1 - 1e-6  # keeps log odds finite
 
@@ -30,6 +31,11 @@ class Match(NamedTuple):
 def log_odds(p: Any) -> Any:
     p = np.clip(p, 1 - _SUREST, _SUREST)
     return np.log(p / (1 - p))
+
+
+def odds_over(match: Match, threshold: float) -> float:
+    """Its log odds, less those of the threshold."""
+    return float(log_odds(match.probability) - log_odds(threshold))
 
 
 def with_odds(p: Any, change: Any) -> Any:

@@ -10,28 +10,28 @@ import numpy as np
 
 from rescore.language.english import is_english
 from rescore.language.language import Language
-from rescore.terms import choice
 from rescore.terms.features import Features, PairEvidence
 from rescore.terms.glossary import HOTWORD_BONUS, Glossary
 from rescore.terms.heard import Heard
 from rescore.terms.matches import Match, with_odds
-from rescore.terms.matching import Pairs, matching_pairs
+from rescore.terms.pairs import Pairs, matching_pairs
+from rescore.terms.probability import probabilities, shipped
 from rescore.terms.sources import Collection, given_documents
-from rescore.terms.words import Words, searchable_terms
+from rescore.terms.words import WordFacts, searchable_terms
 from rescore.text.documents import Document
 from rescore.text.vocabulary import EOS
 
 _PASSAGE_WORDS = 7  # on each side of a term: about a line
 _PASSAGE_CHARACTERS = 200  # room for those words
 _WORDS_TO_TELL = 2000  # of speech, by which its language is judged
-_ORDINARY = 4.0  # on the Zipf scale: rarity counts from here down. Weights files depend on it.
+_RARE_FROM = 4.0  # on the Zipf scale: rarity counts from here down. Weights files depend on it.
 
 
-class Candidates(NamedTuple):
+class PairsFound(NamedTuple):
     """A group's pairs of heard words and terms, with the evidence for each."""
 
     heard: Heard
-    words: Words
+    words: WordFacts
     pairs: Pairs
     features: Features
     keys: dict[str, np.ndarray]  # by pair: its `start` and `end`, and keys for its `old` and its `new` words
@@ -39,7 +39,7 @@ class Candidates(NamedTuple):
 
 def find_candidates(
     heard: Heard, documents: tuple[Document, ...], glossary: Glossary, language: Language, collection: Collection | None
-) -> Candidates | None:
+) -> PairsFound | None:
     """None if nothing matches."""
     if not any(form.is_replaceable for form in heard.forms):
         return None
@@ -52,16 +52,16 @@ def find_candidates(
     code = language.code
     if code in ("auto", "zh"):
         code = "en" if is_english(" ".join(spoken[:_WORDS_TO_TELL])) else "und"
-    words = Words(heard, sources, code, glossary.lexicon)
+    words = WordFacts(heard, sources, code, glossary.lexicon)
     pairs = matching_pairs(heard, words, searchable_terms(words, len(glossary.hotwords)))
     if not len(pairs.start):
         return None
     evidence = PairEvidence(heard, words, pairs, collection if collection and collection.is_general else None)
     keys = {"start": pairs.start, "end": pairs.end, "old": evidence.old_key, "new": evidence.new_key}
-    return Candidates(heard, words, pairs, evidence.features(), keys)
+    return PairsFound(heard, words, pairs, evidence.features(), keys)
 
 
-def _as_written(words: Words, term: Sequence[int]) -> tuple[str, str, int]:
+def _as_written(words: WordFacts, term: Sequence[int]) -> tuple[str, str, int]:
     """A term as the documents spell it, the passage that first has it, and that passage's document."""
     stream = words.documents.values
     starts = np.flatnonzero(stream == term[0])
@@ -91,12 +91,12 @@ def _in_place_of(heard: Heard, start: int, end: int, term: str) -> str:
     return first.before + term + heard.forms[heard.form[end - 1]].after
 
 
-def near_sounds(found: Candidates, hotwords: int, language: Language, least: float) -> Iterator[Match]:
+def near_sounds(found: PairsFound, hotwords: int, language: Language, least: float) -> Iterator[Match]:
     """The candidates with a probability above `least`. The first documents are that many `hotwords`."""
     heard, words, pairs, features, keys = found
     hot = words.documents.values[: words.documents.offsets[hotwords]]
     is_hot = np.isin(pairs.term, [-1, *hot]).all(axis=1)
-    p = with_odds(choice.probabilities(features, keys, choice.shipped()), HOTWORD_BONUS * is_hot)
+    p = with_odds(probabilities(features, keys, shipped()), HOTWORD_BONUS * is_hot)
     is_shouted = "".join(form.core for form in heard.forms if form.is_replaceable).isupper()
     spellings: dict[tuple[int, ...], tuple[str, str, int]] = {}
     for pair in np.flatnonzero(p > least).tolist():
@@ -118,6 +118,6 @@ def near_sounds(found: Candidates, hotwords: int, language: Language, least: flo
             float(p[pair]),
             words=int(min(features["old_words"][pair], len(term))),
             cost=float(pairs.cost[pair]),
-            rarity=max(_ORDINARY - float(features["new_zipf"][pair]), 0.0),
+            rarity=max(_RARE_FROM - float(features["new_zipf"][pair]), 0.0),
             is_respelling=" ".join(words.text[word] for word in term) in language.other_spellings(said),
         )

@@ -102,7 +102,7 @@ def _by_names(index: Index, words: Sequence[str], collection: Index) -> np.ndarr
     idf = _idf(distinct, collection)
     ids = index.corpus.lexicon.ids(distinct)
     is_name = index.corpus.classes[ids] == NAME
-    return index.similarities(ids[is_name], idf[is_name] ** 3)
+    return index.similarities(ids[is_name], idf[is_name] ** 3)  # set by hand: the rarest names decide
 
 
 def _retrieved(index: Index, words: Sequence[str], collection: Index) -> SourceDocuments:

@@ -36,7 +36,7 @@ class Tally:
         return np.where(self._keys[places] == keys, self._sums[places], 0)
 
 
-class Words:
+class WordFacts:
     """Facts by word, in arrays of shape (words,); and both sides as streams of these words."""
 
     def __init__(
@@ -58,8 +58,8 @@ class Words:
         streams: list[np.ndarray] = []
         for source in reversed(sources):  # the first has the last say on spelling
             own = np.array([numbers[word] for word in source.words])
-            self.written[own] = np.where(source.capitalised > 0.5, np.array(source.written, object), self.written[own])
-            self.written[own[source.capitalised <= 0.5]] = np.array(source.words, object)[source.capitalised <= 0.5]
+            written = np.array(source.written, object)
+            self.written[own] = np.where(source.capitalised > 0.5, written, np.array(source.words, object))
             self.capitalised[own] = source.capitalised
             streams.insert(0, own[source.documents.values])
         self.documents = Ragged(
@@ -89,7 +89,7 @@ def runs_of(stream: np.ndarray, length: int) -> np.ndarray:
     return rows
 
 
-def searchable_terms(words: Words, hotwords: int) -> np.ndarray:
+def searchable_terms(words: WordFacts, hotwords: int) -> np.ndarray:
     """Shape (terms, LONGEST_TERM): uncommon words, names, and runs of names. The first documents are `hotwords`."""
     stream = words.documents.values
     is_word = np.array([bool(re.search(r"[^\W\d]", word)) and not has_han(word) for word in words.text])
@@ -108,7 +108,7 @@ def searchable_terms(words: Words, hotwords: int) -> np.ndarray:
     return every[np.unique(words.key(every), return_index=True)[1]]
 
 
-def sounds_of_terms(words: Words, terms: np.ndarray) -> tuple[list[bytes], np.ndarray]:
+def sounds_of_terms(words: WordFacts, terms: np.ndarray) -> tuple[list[bytes], np.ndarray]:
     """Their sounds, and the term of each. A phrase has one sound; a word may have several."""
     sounds = []
     owners = []

@@ -12,7 +12,7 @@ import numpy as np
 from rescore.base.progress import track
 from rescore.base.ragged import Ragged, offsets_of
 from rescore.engine.engine import Engine, engine_for
-from rescore.engine.group import rescore_group
+from rescore.engine.group import rescore_block
 from rescore.engine.plan import Plan
 from rescore.engine.rescored import Rescored
 from rescore.engine.score import listed, with_scores
@@ -54,7 +54,7 @@ def examples_of(plan: Plan, task: Task) -> list[Example]:
         return [
             _example(block.group, rescored)
             for block in task
-            for _, members in rescore_group(engine, block)
+            for _, members in rescore_block(engine, block)
             for rescored in members
         ]
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from rescore.terms.choice import shipped
+from rescore.terms.probability import shipped
 
 
 def walked(arrays, row):

@@ -116,5 +116,9 @@ class ReadOptions:
 
     def need_symbols(self, place: object) -> Symbols:
         if self.symbols is None:
-            raise bad_input(place, "the lattice holds ids, not words", "give its words.txt or tokens.txt with --words")
+            raise bad_input(
+                place,
+                "the lattice holds ids, not words",
+                "give `run` or `best` its words.txt or tokens.txt with --words",
+            )
         return self.symbols

@@ -20,10 +20,9 @@ from rescore.methods.candidates import Candidate, Decoding
 from rescore.methods.options import BACKGROUND
 from rescore.methods.roles import Proposer
 from rescore.methods.snippet import Group, Snippet
-from rescore.terms.correcting import ODDS
 from rescore.terms.finder import LEAST_PROBABILITY, THRESHOLD, find_terms, is_chinese, warn_of_mute_hotwords
 from rescore.terms.heard import Hypothesis
-from rescore.terms.matches import Match, best_matches, log_odds
+from rescore.terms.matches import ODDS, Match, best_matches, odds_over
 from rescore.text.documents import Document
 
 _HYPOTHESES = 3  # in which a homophone is looked for, as `sound` does
@@ -84,7 +83,7 @@ class Names(Proposer):
         """Doubtful ones are left only to LMs that are well trusted, or whose weights were fitted with such matches."""
         options = self.options
         threshold = options.settings["names.threshold"]
-        is_fitted = options.is_tuning or "names.cost" in weights
+        is_fitted = options.is_tuning or "names.cost" in weights  # only tuning gives that feature a weight
         is_judged = options.neural or (not options.is_tuned and weights.get(BACKGROUND, 0.0) >= _TRUSTED_WEIGHT)
         least = min(threshold, LEAST_PROBABILITY) if (is_fitted or is_judged) and threshold < 1 else threshold
         collection = self.model.collection if searches else None
@@ -133,7 +132,7 @@ class Names(Proposer):
             if span.text.strip() != text[bounds[first] : bounds[end]].strip():
                 continue  # punctuation stands within the stretch, and would be lost
             words = text[bounds[first] : match.start] + match.text + text[match.end : bounds[end]]
-            odds = log_odds(match.probability) - log_odds(self.options.settings["names.threshold"])
+            odds = odds_over(match, self.options.settings["names.threshold"])
             features = {ODDS: odds, "names.cost": match.cost, "names.rarity": match.rarity}
             if match.passage is None:  # it was found by its pronunciation alone, and its odds know nothing of the list
                 features["names.gap"] = decoding.gap(rank)

@@ -66,7 +66,7 @@ class Sound(Proposer, Scorer):
     part = PhrasePart()
     default = "always"
     settings = {
-        "sound.sources": Setting("all", "hotwords adds nothing here, and leaves those to names", ("all", "hotwords")),
+        "sound.sources": Setting("all", "hotwords switches this method's candidates off", ("all", "hotwords")),
         "sound.arcs": Setting(30, "most replacements added for each hypothesis that is varied", least=1),
         "sound.hypotheses": Setting(3, "most hypotheses that are varied, the likeliest first", least=1),
     }

@@ -15,8 +15,6 @@ from rescore.methods.roles import Scorer
 from rescore.neural import judge
 from rescore.neural.judge import Judge, Rivals
 
-_WIDER_ON_CHARACTERS = {"neural.beam": 9.0, "neural.lookahead": 5}  # chosen on AISHELL-1's development set
-
 
 class Neural(Scorer):
     name = "neural"
@@ -37,7 +35,7 @@ class Neural(Scorer):
             return None
         if options.is_tuned:
             return {}
-        wider = _WIDER_ON_CHARACTERS if self.model.unit == "char" else {}
+        wider = judge.ON_CHARACTERS if self.model.unit == "char" else {}
         return {**wider, **(judge.WITH_CONTEXT if options.has_context else {})}
 
     def _suits_the_weights(self, has_weight: bool) -> bool:

@@ -11,7 +11,7 @@ from rescore.base.ragged import Ragged, offsets_of, ranges
 from rescore.language.pronouncing import spelt_out
 from rescore.terms.heard import Heard
 from rescore.terms.phone_search import MOST_COST, as_ragged, nearest_terms
-from rescore.terms.words import Words, sounds_of_terms
+from rescore.terms.words import WordFacts, sounds_of_terms
 
 # These were set by hand, and the shipped trees were fitted with them.
 LONGEST_SPAN = 4  # written words
@@ -45,7 +45,7 @@ class Pairs(NamedTuple):
         return self.term[np.arange(len(self.term)), self.term_length - 1]
 
 
-def _sounds_of_forms(heard: Heard, words: Words) -> Ragged:
+def _sounds_of_forms(heard: Heard, words: WordFacts) -> Ragged:
     is_cased = any(form.core.islower() for form in heard.forms)
     sounds = []
     for number, form in enumerate(heard.forms):
@@ -68,7 +68,7 @@ def _spans(heard: Heard) -> tuple[np.ndarray, np.ndarray]:
     return np.concatenate(starts), np.concatenate([own + length for length, own in enumerate(starts, 1)])
 
 
-def _without_same_words(pairs: Pairs, words: Words) -> Pairs:
+def _without_same_words(pairs: Pairs, words: WordFacts) -> Pairs:
     """A phrase may match with one word wrong. Only that word is then replaced."""
     only = np.where(words.speech.lengths == 1, words.speech.values[words.speech.offsets[:-1]], -2)
     pairs = pairs.take(np.arange(len(pairs.start)))
@@ -82,7 +82,7 @@ def _without_same_words(pairs: Pairs, words: Words) -> Pairs:
     return pairs.take((pairs.end > pairs.start) & (pairs.term[:, 0] >= 0))
 
 
-def _is_plausible(pairs: Pairs, words: Words) -> np.ndarray:
+def _is_plausible(pairs: Pairs, words: WordFacts) -> np.ndarray:
     """The commoner the heard words, the nearer a term must be. And no change is one of inflection or hyphens alone,
     or merely drops words: a document says nothing about those."""
     speech = words.speech
@@ -106,7 +106,7 @@ def _is_plausible(pairs: Pairs, words: Words) -> np.ndarray:
     return is_plausible
 
 
-def matching_pairs(heard: Heard, words: Words, terms: np.ndarray) -> Pairs:
+def matching_pairs(heard: Heard, words: WordFacts, terms: np.ndarray) -> Pairs:
     start, end = _spans(heard)
     by_word = _sounds_of_forms(heard, words).take(heard.form)
     phones = by_word.offsets[end] - by_word.offsets[start]
