@@ -96,7 +96,7 @@ def correct(
         context: Text, Markdown, HTML, PDF, DOCX, PPTX or JSON lines, as files and folders; or dicts with `text`.
         hotwords: A file or a list of names and phrases that will come up.
         threshold: The probability from which a name is put in. Higher is more cautious.
-        neural: A pretrained causal LM that judges each change too: a GGUF file, or a Hugging Face folder.
+        neural: A pretrained causal LM that judges each change too: a GGUF file, or a Hugging Face folder or name.
         language: The code of the language, if it is not English or Chinese.
         lexicon: A file of pronunciations, which come before the built-in ones.
         ref: References, to report error rates. They do not change the text.

@@ -137,7 +137,7 @@ def run(
         context: Documents for this speech: text, Markdown, HTML, PDF, DOCX, PPTX or JSON lines, as files and folders;
             or dicts with `text` and perhaps `group`.
         threshold: The probability from which a name is put in. Higher is more cautious.
-        neural: A pretrained causal LM that judges the hypotheses too: a GGUF file, or a Hugging Face folder.
+        neural: A pretrained causal LM that judges the hypotheses too: a GGUF file, or a Hugging Face folder or name.
         hotwords: A file or a list of names and phrases to favour where the speech sounds like them.
         lexicon: A file of pronunciations.
         companion: The same content in another language, by utterance or group id.

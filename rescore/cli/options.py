@@ -84,7 +84,7 @@ neural = click.option(
     "--neural",
     type=click.Path(),
     metavar="PATH",
-    help="Also judge by a pretrained LM: a GGUF file or a Hugging Face folder. Needs the extra [neural].",
+    help="Also judge by a pretrained LM: a GGUF file, or a Hugging Face folder or name. Needs the extra [neural].",
 )
 hotwords = together(
     file_option("--hotwords", "Names and phrases to favour where the speech sounds like them."),

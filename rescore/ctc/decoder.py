@@ -16,7 +16,7 @@ from rescore.language.pieces import whole_text
 from rescore.lattice.frames import Frames
 from rescore.lattice.graph import Graph, make_graph
 from rescore.lm.backoff import Backoff
-from rescore.lm.spelling import SpellingModel, letters_of
+from rescore.lm.spelling import LetterBigram, SpellingModel, letters_of
 
 TERMS = "terms"  # the feature for what a word gains by being one of the user's terms
 _ROOM_A_FRAME = 8  # prefixes and arcs: a first guess, and too little only costs another search
@@ -30,6 +30,7 @@ class Decoder:
     lm: Backoff
     lexicon: Lexicon  # of the LM's tokens
     spelling: SpellingModel
+    bigram: LetterBigram
     terms: Lexicon
     fold: Callable[[str], str]
     weights: LMWeights
@@ -45,8 +46,9 @@ class Decoder:
             text = Ragged(np.frombuffer(b"".join(written), np.uint8), offsets_of(list(map(len, written))))
             letters = letters_of(list(map(self.fold, pieces)))
             lms = self.lm.arrays, self.spelling.lm.arrays
-            words = Words(text, letters, self.lexicon, self.terms, *lms, self.spelling.log_size, self.weights)
-            self._by_alphabet[frames.pieces] = words
+            self._by_alphabet[frames.pieces] = Words(
+                text, letters, self.lexicon, self.terms, *lms, self.spelling.log_size, self.bigram.table, self.weights
+            )
         return self._by_alphabet[frames.pieces]
 
     def _search(self, frames: Frames, words: Words) -> tuple[WordLattice, Prefixes]:

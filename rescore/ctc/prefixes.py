@@ -24,6 +24,8 @@ PREFIX = np.dtype(
         ("in_terms", np.int32),
         ("code", np.int64),  # a hash of its text, however that is cut into tokens; 0 for no text
         ("spelling", np.float64),  # ln (V p_letters), so far
+        ("last_letter", np.int64),
+        ("letters", np.float64),  # their log probability by the bigram, so far
         ("ahead", np.float64),  # the weighted LM score that a word which starts so can expect
     ]
 )
@@ -36,6 +38,7 @@ class LMWeights(NamedTuple):
     word: float  # the bonus for each
     unknown: float
     spelling: float
+    letters: float
     terms: float
 
 
@@ -49,6 +52,7 @@ class Words(NamedTuple):
     lm: tuple[np.ndarray, ...]
     spelling_lm: tuple[np.ndarray, ...]
     log_size: float  # ln V
+    bigram: np.ndarray  # of letters
     weights: LMWeights
 
 
@@ -73,6 +77,8 @@ def add_empty_prefix(prefixes: Prefixes, words: Words) -> None:
     empty["in_terms"] = 0
     empty["code"] = 0
     empty["spelling"] = words.log_size
+    empty["last_letter"] = BOS
+    empty["letters"] = 0.0
     empty["ahead"] = 0.0
     for length in range(prefixes.spelling_states.shape[1]):
         prefixes.spelling_states[0, length] = -1 if length else 0
@@ -111,6 +117,8 @@ def longer_prefix(prefixes: Prefixes, words: Words, parent: int, token: int) -> 
     in_lexicon = wide(old["in_lexicon"])
     in_terms = wide(old["in_terms"])
     spelling = old["spelling"]
+    last_letter = old["last_letter"]
+    letters = old["letters"]
     states = prefixes.spelling_states
     for length in range(states.shape[1]):
         states[number, length] = states[parent, length]
@@ -119,6 +127,8 @@ def longer_prefix(prefixes: Prefixes, words: Words, parent: int, token: int) -> 
         in_lexicon = child_of(words.lexicon.children, in_lexicon, letter)
         in_terms = child_of(words.terms.children, in_terms, letter)
         spelling += advance(words.spelling_lm, states, number, letter, number)
+        letters += words.bigram[last_letter, letter]
+        last_letter = letter
 
     new = prefixes.records[number]
     new["parent"] = parent
@@ -127,7 +137,9 @@ def longer_prefix(prefixes: Prefixes, words: Words, parent: int, token: int) -> 
     new["in_terms"] = in_terms
     new["code"] = code
     new["spelling"] = spelling
-    new["ahead"] = _look_ahead(words, in_lexicon, in_terms, spelling) if code else 0.0
+    new["last_letter"] = last_letter
+    new["letters"] = letters
+    new["ahead"] = _look_ahead(words, in_lexicon, in_terms, spelling) + words.weights.letters * letters if code else 0.0
     return number
 
 
@@ -140,7 +152,7 @@ def as_word(prefixes: Prefixes, words: Words, prefix: int) -> tuple[int, float, 
     record = prefixes.records[prefix]
     weights = words.weights
     token = max(wide(words.lexicon.word[record["in_lexicon"]]), UNK) if record["in_lexicon"] > 0 else UNK
-    score = weights.word
+    score = weights.word + weights.letters * (record["letters"] + words.bigram[record["last_letter"], EOS])
     unigram = words.lexicon.logp[token]
     if token == UNK:
         states = prefixes.spelling_states

@@ -10,7 +10,6 @@ from rescore.base.errors import RescoreError, bad_input, excerpt
 from rescore.base.storage import fingerprint
 from rescore.engine.plan import Plan
 from rescore.methods.model import Model
-from rescore.methods.options import SPELLING
 from rescore.methods.registry import built_in, method_class
 from rescore.methods.roles import Adapter, Method, Proposer, Scorer
 from rescore.model.folder import open_model
@@ -35,7 +34,6 @@ class Engine:
         proposing = {proposer.name for proposer in self.proposers}
         penalties = {name: w for name, w in plan.weights.graph.items() if name.partition(".")[0] in proposing}
         self.static_weights = {**penalties, **plan.weights.static}  # candidates pay in static rescoring too
-        self.weighs_spelling = SPELLING in plan.weights.static
 
 
 @lru_cache(maxsize=2)  # a process seldom has more in use, and each keeps its files mapped

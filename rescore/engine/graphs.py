@@ -17,8 +17,7 @@ from rescore.lattice.nbest import NBest
 from rescore.lattice.pieces import has_pieces, join_pieces
 from rescore.lattice.tokenise import tokenise, with_counts
 from rescore.lattice.utterance import Utterance
-from rescore.methods.model import Model
-from rescore.methods.options import BACKGROUND, SPELLING
+from rescore.methods.options import BACKGROUND, LETTERS, SPELLING
 from rescore.text.vocabulary import UNK
 
 _WHOLE_LIST = 1000  # hypotheses: more than decoders list
@@ -42,14 +41,23 @@ def tokenised(engine: Engine, utterance: Utterance) -> tuple[Utterance, NBest]:
     return utterance.with_graph(graph), first_pass
 
 
-def spellings(model: Model, words: Sequence[str], tokens: np.ndarray) -> np.ndarray:
-    """The feature `spelling` of written words with these LM tokens. A lone Chinese character has no spelling."""
-    scores = np.zeros(len(words))
+def letter_features(engine: Engine, words: Sequence[str], tokens: np.ndarray) -> dict[str, np.ndarray]:
+    """For written words with these LM tokens: `spelling` and `letters`, if the plan has weights for them."""
+    model = engine.model
+    wanted = [name for name in (SPELLING, LETTERS) if name in engine.plan.weights.static]
+    if not wanted:
+        return {}
     unknown = {k: model.language.fold(words[k].strip()) for k in np.flatnonzero(tokens == UNK).tolist()}
+    features = {name: np.zeros(len(words)) for name in wanted}
+    # A lone Chinese character has no spelling.
     spelt = {k: word for k, word in unknown.items() if word and not (len(word) == 1 and has_han(word))}
-    if spelt:
-        scores[list(spelt)] = model.spelling.score(list(spelt.values()))
-    return scores
+    if SPELLING in wanted and spelt:
+        features[SPELLING][list(spelt)] = model.spelling.score(list(spelt.values()))
+    if LETTERS in wanted:
+        features[LETTERS] = model.letter_bigram.by_word[tokens.clip(UNK)]
+        if spelt:
+            features[LETTERS][list(spelt)] = model.letter_bigram.score(list(spelt.values()))
+    return features
 
 
 def expanded_under(engine: Engine, graph: Graph, weights: Weights) -> Expanded:
@@ -58,8 +66,8 @@ def expanded_under(engine: Engine, graph: Graph, weights: Weights) -> Expanded:
     guide_weight = max(sum(weights.get(name, 0.0) for name in (BACKGROUND, *alike)), 0.0)
     model = engine.model
     graph = with_counts(graph)
-    if engine.weighs_spelling:
-        graph = graph.with_features({SPELLING: spellings(model, graph.words, graph.tokens)[graph.label]})
+    if by_label := letter_features(engine, graph.words, graph.tokens):
+        graph = graph.with_features({name: values[graph.label] for name, values in by_label.items()})
     beam = engine.settings["beam"]
     return expand(
         graph, graph.total(weights), model.ngram_model, guide_weight, model.order, beam, engine.settings["max_arcs"]

@@ -20,7 +20,7 @@ from rescore.lattice.graph import Weights
 from rescore.lattice.utterance import Utterance
 from rescore.lm.spelling import letters_of
 from rescore.methods.model import Model
-from rescore.methods.options import BACKGROUND, SPELLING
+from rescore.methods.options import BACKGROUND, LETTERS, SPELLING
 from rescore.records.dataset import Block
 from rescore.text.documents import Document
 
@@ -58,12 +58,14 @@ def make_decoder(model: Model, weights: Weights, settings: Settings, terms: Lexi
         word=scale * (weights.get("words", 0.0) + weights.get("tokens", 0.0)),
         unknown=scale * weights.get("unknown", 0.0),
         spelling=scale * max(weights.get(SPELLING, 0.0), 0.0),
+        letters=scale * weights.get(LETTERS, 0.0),
         terms=scale * weights.get(TERMS, 0.0),
     )
     return Decoder(
         model.ngram_model,
         _lexicon_of(model),
         model.spelling,
+        model.letter_bigram,
         terms or _terms_of(model.language),
         model.language.fold,
         lm_weights,

@@ -1,10 +1,14 @@
-"""What a word that the LM lacks pays for its spelling: an n-gram model of the letters of the LM's own words.
+"""Two models of letters, both from the LM's own words.
 
+`SpellingModel` says what a word that the LM lacks pays for its spelling.
 An LM gives <unk> the probability of one unseen word among about V, the size of its vocabulary. So
 
     p(word | h) = p(<unk> | h) V p_letters(word)
 
 is an LM over all strings, in which `Christianity` is likelier than `Cristianity` even if both are unknown.
+
+`LetterBigram` stands for the LM that a recogniser has learnt from its transcripts. With a negative weight, it keeps
+common letters from counting twice, as in LODR (Yao and others, 2022).
 """
 
 from __future__ import annotations
@@ -16,10 +20,12 @@ import numpy as np
 
 from rescore.base.ragged import Ragged, offsets_of
 from rescore.lm.kneser_ney import estimate
-from rescore.text.vocabulary import EOS, bracket
+from rescore.text.vocabulary import BOS, EOS, bracket
 
 FIRST_LETTER = EOS + 1  # the token of byte 0. Letters are the bytes of UTF-8, as in byte-level pieces.
 _ORDER = 5
+_TOKENS = FIRST_LETTER + 256
+_FLOOR = 0.003  # added to each bigram probability: under a negative weight, an unseen pair would get a huge bonus
 _MOST_WORDS = 30_000  # to learn from: it is estimated at each start
 _PUNCTUATION = re.compile(r"[!-&(-/:-@\[-`{-~ \xa1-\xbf\u2010-\u2027\u3001-\u3003\uff01-\uff0f\uff1a-\uff1f]")
 
@@ -38,10 +44,35 @@ class SpellingModel:
 
     def __init__(self, words: Ragged) -> None:
         sample = words.take(np.arange(0, words.size, words.size // _MOST_WORDS + 1))
-        self.lm = estimate(bracket(sample).values, FIRST_LETTER + 256, _ORDER)
+        self.lm = estimate(bracket(sample).values, _TOKENS, _ORDER)
         self.log_size = float(np.log(max(words.size, 1)))
 
     def score(self, words: Sequence[str]) -> np.ndarray:
         """ln (V p_letters) of each folded word."""
         stream = bracket(letters_of(words))
         return self.log_size + np.add.reduceat(self.lm.score_tokens(stream.values), stream.offsets[:-1], dtype=float)
+
+
+def _pairs(words: Ragged) -> Ragged:
+    """For each word, its pairs of neighbouring letters from <s> to </s>, as places in a flattened table."""
+    stream = bracket(words).values
+    pairs = (stream[:-1] * _TOKENS + stream[1:])[stream[1:] != BOS]
+    return Ragged(pairs, offsets_of(words.lengths + 1))
+
+
+class LetterBigram:
+    """Of running text: each of a vocabulary's `words` counts by its unigram log probability, `logp`."""
+
+    def __init__(self, words: Ragged, logp: np.ndarray) -> None:
+        pairs = _pairs(words)
+        weights = np.repeat(np.exp(logp, dtype=float) * (words.lengths > 0), pairs.lengths)
+        counts = np.bincount(pairs.values, weights, _TOKENS**2).reshape(_TOKENS, _TOKENS)
+        self.table = np.log(counts / (counts.sum(axis=1, keepdims=True) + np.finfo(float).tiny) + _FLOOR)
+        self.by_word = self._score(pairs) * (words.lengths > 0)
+
+    def _score(self, pairs: Ragged) -> np.ndarray:
+        return np.add.reduceat(self.table.ravel()[pairs.values], pairs.offsets[:-1])
+
+    def score(self, words: Sequence[str]) -> np.ndarray:
+        """The log probability of each folded word's letters."""
+        return self._score(_pairs(letters_of(words)))

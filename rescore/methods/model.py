@@ -20,7 +20,7 @@ from rescore.lm.backoff import Backoff, load_models
 from rescore.lm.kenlm_binary import KenLM
 from rescore.lm.kneser_ney import estimate
 from rescore.lm.ngrams import LanguageModel, Ngrams
-from rescore.lm.spelling import SpellingModel, letters_of
+from rescore.lm.spelling import LetterBigram, SpellingModel, letters_of
 from rescore.search.index import Index
 from rescore.terms.sources import Collection
 from rescore.text.corpus import Corpus
@@ -125,6 +125,10 @@ class Model:
     @cached_property
     def spelling(self) -> SpellingModel:
         return SpellingModel(self.letters)
+
+    @cached_property
+    def letter_bigram(self) -> LetterBigram:
+        return LetterBigram(self.letters, self.ngram_model.unigrams)
 
     @cached_property
     def every_token(self) -> Ngrams:

@@ -1,17 +1,18 @@
-"""Telling what `--neural` names, without loading it."""
+"""Telling what `--neural` names, and fetching it if that is a model on the hub, without loading it."""
 
 from __future__ import annotations
 
 import importlib.util
 import json
-from dataclasses import dataclass
+import re
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from rescore.base.errors import PathLike, RescoreError, bad_input
 from rescore.base.reads import as_input
 from rescore.base.replacing import file_digest
 
-REMEDY = "give a GGUF file, or the folder of a Hugging Face causal LM with config.json and safetensors weights"
+REMEDY = "give a GGUF file, or a Hugging Face causal LM with safetensors weights: its folder, or owner/name on the hub"
 GGUF_MAGIC = b"GGUF"
 _PACKAGES = ("torch", "transformers", "gguf")
 _PICKLES = (".bin", ".pt", ".pth", ".ckpt")
@@ -25,10 +26,11 @@ class NeuralModel:
 
     path: str
     id: str
+    hub_name: str = ""
 
     @property
     def name(self) -> str:
-        return Path(self.path).name
+        return self.hub_name or Path(self.path).name
 
     @property
     def is_gguf(self) -> bool:
@@ -70,18 +72,43 @@ def _files_of_folder(folder: Path) -> list[Path]:
     return [path for path in files if path.suffix in _DECIDING]
 
 
+def _check_packages() -> None:
+    for package in _PACKAGES:
+        if importlib.util.find_spec(package) is None:
+            raise RescoreError(f"--neural needs the package '{package}'; install topic-rescore with its extra [neural]")
+
+
+def _is_hub_name(given: PathLike) -> bool:
+    """owner/name. A slip in a path must not be sent to the hub, so its first part may not be a folder here."""
+    if not isinstance(given, str) or not re.fullmatch(r"\w[\w.-]*/\w[\w.-]*", given):
+        return False
+    return not Path(given).parent.exists() and not given.endswith(".gguf")
+
+
+def _downloaded(name: str) -> str:
+    """The model's folder in Hugging Face's cache. Only what decides its scores is fetched: no code, and no pickle."""
+    from huggingface_hub import snapshot_download
+
+    try:
+        return snapshot_download(name, allow_patterns=[f"*{ending}" for ending in _DECIDING], ignore_patterns="*/*")
+    except Exception as error:  # it raises those of several libraries
+        problem = f"no such folder, and the Hugging Face hub did not give it ({type(error).__name__})"
+        raise bad_input(name, problem, "check the name and the network; a gated model needs `hf auth login`") from error
+
+
 def identify(given: PathLike) -> NeuralModel:
     """Refuses what is plainly no model, before any long work starts."""
     path = Path(given)
+    if not path.exists() and _is_hub_name(given):
+        _check_packages()
+        return replace(identify(_downloaded(str(given))), hub_name=str(given))
     if path.is_dir():
         files = _files_of_folder(path)
     elif not path.is_file():
-        raise bad_input(given, "no such file or folder, and rescore downloads nothing", REMEDY)
+        raise bad_input(given, "no such file or folder", REMEDY)
     elif _start_of(path).startswith(GGUF_MAGIC):
         files = [path]
     else:
         raise bad_input(given, "not a GGUF file", REMEDY)
-    for package in _PACKAGES:
-        if importlib.util.find_spec(package) is None:
-            raise RescoreError(f"--neural needs the package '{package}'; install topic-rescore with its extra [neural]")
+    _check_packages()
     return NeuralModel(str(path.absolute()), file_digest(*map(as_input, files))[:24])

@@ -1,0 +1,70 @@
+"""CTC scores through the whole of `run` and `tune`."""
+
+import json
+
+import numpy as np
+import pytest
+
+import rescore as api
+from tests.support.ctc import LETTERS, misspelt_speech, scores_of, spelt
+from tests.support.tools import BY_TALK, read_jsonl, rescore, table
+
+SCORES, REFERENCES = misspelt_speech(2)
+TALKS = {"words": LETTERS, "group_by": "(.*)-", "jobs": 1}
+
+
+def rates(result):
+    return {stage: facts["rate"] for stage, facts in result.summary["scores"]["rates"].items()}
+
+
+def text_of(world, text, rivals, **options):
+    return api.run(world / "model", {"a-1": scores_of(spelt(text), LETTERS, rivals)}, **TALKS, **options)["a-1"].text
+
+
+@pytest.mark.parametrize("sharpness", [0.3, 1, 5])
+def test_untuned_it_mends_the_letters_however_sharp_the_scores(en, sharpness):
+    scores = {name: sharpness * matrix for name, matrix in SCORES.items()}
+    found = rates(api.run(en / "model", scores, ref=REFERENCES, **TALKS))
+    assert found["first_pass"] > 10 and found["adapted"] <= found["static"] < 1
+
+
+def test_tuned_weights_serve_other_speech_and_any_number_of_jobs(en, tmp_path):
+    scores, references = misspelt_speech(1)
+    api.tune(en / "model", scores, references, tmp_path / "weights.json", **TALKS)
+    np.savez(tmp_path / "test.npz", **SCORES)
+    (tmp_path / "vocab.json").write_text(json.dumps(LETTERS))
+    command = "run", en / "model", tmp_path / "test.npz", "--words", tmp_path / "vocab.json", *BY_TALK
+    for jobs in (1, 2):
+        rescore(*command, "--weights", tmp_path / "weights.json", "--jobs", jobs, "--out", tmp_path / str(jobs))
+    assert table(tmp_path / "1" / "text") == REFERENCES
+    assert (tmp_path / "1" / "nbest.jsonl").read_bytes() == (tmp_path / "2" / "nbest.jsonl").read_bytes()
+
+
+def test_an_unknown_word_pays_for_its_spelling(en):
+    """Both `harbours` and `harbourq` are unknown, and two words glued together are too."""
+    assert text_of(en, "the harbours saw the sail today", [(11, "q", 0.5)]) == "the harbours saw the sail today"
+    assert text_of(en, "the captain saw the sail today", [(11, "<pad>", 3)]) == "the captain saw the sail today"
+    lists = {"a-1": [("the harbourq saw the sail", -1.0), ("the harbours saw the sail", -1.1)]}
+    for method in ("static", None):
+        assert api.run(en / "model", lists, method=method, jobs=1)["a-1"].text == "the harbours saw the sail"
+
+
+@pytest.mark.parametrize("terms", [{"hotwords": ["Zanzybar"]}, {"context": [{"text": "We sail for Zanzybar."}]}])
+def test_terms_are_scored_on_the_frames(en, terms):
+    text = "then zanzybar found a ship"
+    assert text_of(en, text, [(9, "e", 3)]) == "then zanzebar found a ship"
+    assert text_of(en, text, [(9, "e", 3)], **terms) == text
+    assert text_of(en, "then zanzebar found a ship", [(9, "y", -60)], **terms) == "then zanzebar found a ship"
+
+
+def test_a_long_matrix_is_cut_at_its_pauses_and_comes_back_whole(en, tmp_path):
+    pause = scores_of(["<pad>"] * 10, LETTERS)
+    matrix = np.concatenate([part for matrix in SCORES.values() for part in (matrix, pause)])
+    reference = " ".join(REFERENCES.values())
+    result = api.run(en / "model", {"talk": matrix}, tmp_path, ref={"talk": reference}, words=LETTERS, jobs=1)
+    assert list(result) == ["talk"] and rates(result)["adapted"] < 1 < 10 < rates(result)["first_pass"]
+    assert result.summary["scores"]["rates"]["first_pass"]["length"] == len(reference.split())
+    (details,) = read_jsonl(tmp_path / "details.jsonl")
+    starts = [word["start"] for word in details["words"]]
+    assert starts == sorted(starts) and details["words"][-1]["end"] == pytest.approx(0.02 * len(matrix), abs=0.5)
+    assert [word["word"] for word in details["words"]] == details["text"].split()

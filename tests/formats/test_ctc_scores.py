@@ -1,0 +1,182 @@
+"""CTC scores as each toolkit lays them out, and what is wrong with bad ones."""
+
+import gzip
+import json
+import pickle
+import zipfile
+
+import numpy as np
+import pytest
+
+import rescore as api
+from tests.support.ctc import LETTERS, scores_of, spelt
+from tests.support.tools import package, read_jsonl, refusal, rescore, table
+
+TEXT = "the ship saw the sail today"
+SCORES = scores_of(spelt(TEXT), LETTERS, [(5, "x", 0.5)])
+GREEDY = "the sxip saw the sail today"
+PIECES = ["▁the", "▁sh", "ip", "▁saw", "▁the", "▁sa", "il", "▁to", "day"]
+WORD_PIECES = [piece[1:] if piece[0] == "▁" else "##" + piece for piece in PIECES]
+
+
+@pytest.fixture
+def words(tmp_path):
+    (tmp_path / "vocab.json").write_text(json.dumps({token: k for k, token in enumerate(LETTERS)}, indent=2))
+    return "--words", tmp_path / "vocab.json"
+
+
+def rescored(world, matrix, tokens, **options):
+    return api.run(world / "model", {"u": matrix}, words=tokens, method="static", jobs=1, **options)["u"]
+
+
+@pytest.mark.parametrize(
+    "matrix",
+    [
+        SCORES.astype(np.float16),
+        SCORES.astype(">f8"),
+        SCORES.astype(np.longdouble),
+        SCORES + np.arange(len(SCORES))[:, None],  # logits
+        np.exp(SCORES),
+        np.asfortranarray(SCORES),
+        SCORES[None],
+        np.where(SCORES < -9, -np.inf, SCORES),
+    ],
+)
+def test_any_floats_in_any_file(en, tmp_path, words, matrix):
+    (tmp_path / "in").mkdir()
+    np.save(tmp_path / "in" / "a.npy", matrix)
+    np.savez(tmp_path / "in" / "plain.npz", b=matrix)
+    np.savez_compressed(tmp_path / "in" / "small.npz", c=matrix)
+    (tmp_path / "in" / "d.npy.gz").write_bytes(gzip.compress((tmp_path / "in" / "a.npy").read_bytes()))
+    assert table(rescore("best", tmp_path / "in", *words).out) == dict.fromkeys("abcd", GREEDY)
+    assert rescored(en, matrix, LETTERS).text == TEXT
+
+
+def test_tensors_are_only_read(en):
+    torch = package("torch")
+    tensor = torch.tensor(SCORES, requires_grad=True)
+    rescorer = api.load(en / "model", words=LETTERS, method="static")
+    array = SCORES + 1
+    rescorer.collect([tensor, tensor.bfloat16(), array, SCORES[:0]], ["a", "b", "c", "d"])
+    rescorer.collect(tensor[None], ["e"])
+    assert [result.text for result in rescorer.finish().values()] == [TEXT, TEXT, TEXT, "", TEXT]
+    assert tensor.equal(torch.tensor(SCORES)) and (array == SCORES + 1).all()
+
+
+@pytest.mark.parametrize(
+    ("columns", "given", "tokens", "blank"),
+    [
+        ([*LETTERS[1:], "[UNK]", "[PAD]"], None, spelt(TEXT), None),  # a fine-tuned wav2vec2
+        ([*LETTERS[1:], "[PAD]", "<s>", "</s>"], [*LETTERS[1:], "[PAD]"], spelt(TEXT), None),
+        ([" ", *LETTERS[2:], "<blk>"], [" ", *LETTERS[2:]], list(TEXT), None),  # NeMo does not list the blank
+        (["-", *LETTERS[1:]], None, spelt(TEXT), None),  # torchaudio
+        (["<blk>", "<sos/eos>", "<unk>", *sorted(set(PIECES))], None, PIECES, None),  # icefall
+        (["[PAD]", *sorted(set(WORD_PIECES))], None, WORD_PIECES, None),
+        ([*LETTERS[1:9], "@@", *LETTERS[9:]], None, spelt(TEXT), "@@"),
+        ([*LETTERS[1:], "@@"], None, spelt(TEXT), -1),
+    ],
+)
+def test_the_conventions_for_blanks_and_words(en, columns, given, tokens, blank):
+    column = next(k for k, token in enumerate(columns) if token in ("[PAD]", "<blk>", "-", "@@"))
+    assert rescored(en, scores_of(tokens, columns, blank=column), given or columns, blank=blank).text == TEXT
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        json.dumps(LETTERS),
+        json.dumps(dict(enumerate(LETTERS))),
+        json.dumps({"eng": {token: k for k, token in enumerate(LETTERS)}}),
+        "".join(f"{token} {k}\n" for k, token in enumerate([*LETTERS, "#0", "#1"])),
+    ],
+)
+def test_the_forms_of_a_table(en, tmp_path, content):
+    (tmp_path / "table").write_text(content)
+    assert rescored(en, SCORES, tmp_path / "table").text == TEXT
+
+
+def test_chinese_characters_and_their_bytes(zh):
+    text = "球队关注攻势的情况"
+    characters = ["<blk>", *sorted(set(text + "示"))]
+    result = rescored(zh, scores_of(list(text), characters, [(5, "示", 0.5)]), characters)
+    assert (result.first_pass, result.text, result.words) == ("球队关注攻示的情况", text, list(text))
+    table = ["<blk>", "▁", *(f"<0x{byte:02X}>" for byte in range(256))]
+    tokens = [f"<0x{byte:02X}>" for byte in text.encode()]
+    assert rescored(zh, scores_of(tokens, table), table).text == text
+
+
+def test_times_follow_the_frame_shift(en, tmp_path, words):
+    np.save(tmp_path / "u.npy", SCORES)
+    for options, end in (((), 0.1), (("--frame-shift", 0.04), 0.2)):
+        rescore("run", en / "model", tmp_path / "u.npy", *words, *options, "--out", tmp_path / "out")
+        assert read_jsonl(tmp_path / "out" / "details.jsonl")[0]["words"][0]["end"] == end
+
+
+def with_cell(value):
+    matrix = SCORES.copy()
+    matrix[7, 3] = value
+    return matrix
+
+
+@pytest.mark.parametrize(
+    ("matrix", "message"),
+    [
+        (with_cell(np.nan), "u: frame 7 has a NaN"),
+        (with_cell(np.inf), "u: frame 7 has an infinite score"),
+        (SCORES.T, "transpose it"),
+        (SCORES[:, :20], "for the 29 tokens of"),
+        (SCORES[0], "the shape (29,)"),
+        (np.stack([SCORES, SCORES]), "one matrix of floats for each utterance"),
+        (SCORES.argmax(axis=1)[:, None], "int64 values, and not floats"),
+        (np.roll(np.tile(SCORES, (5, 1)), 5, axis=1), "as a blank does, yet is 'c'"),
+    ],
+)
+def test_bad_scores_get_one_clear_error(en, tmp_path, words, matrix, message):
+    np.savez(tmp_path / "scores.npz", good=SCORES, u=matrix)
+    command = "run", en / "model", tmp_path / "scores.npz", *words, "--method", "static", "--out", tmp_path / "out"
+    error = refusal(*command)
+    assert "scores.npz" in error and message in error and not (tmp_path / "out" / "text").exists()
+    rescore(*command, "--skip-bad")
+    assert table(tmp_path / "out" / "text") == {"good": TEXT, "u": ""}
+
+
+def test_bad_tables_and_blanks(tmp_path, words):
+    np.save(tmp_path / "u.npy", SCORES)
+    assert "--words" in refusal("best", tmp_path / "u.npy")
+    assert "is no token of" in refusal("best", tmp_path / "u.npy", *words, "--blank", "<nothing>")
+    for content, message in (
+        (["@@", *LETTERS[1:]], "name it with --blank"),
+        ({"a": 0, "b": 2}, "no token has the id 1"),
+        ({"a": 0, "b": 0}, "the same id"),
+        ({"eng": {"a": 0}, "deu": {"a": 0}}, "2 languages"),
+        ({"model_type": "wav2vec2", "layers": [1]}, "not a table of tokens"),
+    ):
+        words[1].write_text(json.dumps(content))
+        assert message in refusal("best", tmp_path / "u.npy", *words)
+
+
+class Trap:
+    def __init__(self, path):
+        self.path = path
+
+    def __reduce__(self):
+        return open, (str(self.path), "w")
+
+
+def test_nothing_is_unpickled(tmp_path, words):
+    np.savez(tmp_path / "scores.npz", u=np.array([Trap(tmp_path / "sprung")]))
+    assert "never unpickled" in refusal("best", tmp_path / "scores.npz", *words)
+    with zipfile.ZipFile(tmp_path / "scores.npz", "w") as archive:
+        archive.writestr("u.npy", pickle.dumps(Trap(tmp_path / "sprung")))
+    assert "damaged" in refusal("best", tmp_path / "scores.npz", *words)
+    assert not (tmp_path / "sprung").exists()
+
+
+@pytest.mark.parametrize("save", [np.save, np.savez, np.savez_compressed])
+@pytest.mark.parametrize("share", [0.02, 0.5, 0.99])
+def test_a_file_that_is_cut_short(tmp_path, words, save, share):
+    with open(tmp_path / "scores", "wb") as file:
+        save(file, SCORES)
+    data = (tmp_path / "scores").read_bytes()
+    (tmp_path / "scores").write_bytes(data[: int(share * len(data))])
+    assert "cut short" in refusal("best", tmp_path / "scores", *words)
