@@ -191,7 +191,9 @@ def _merge(hypotheses: np.ndarray, live: int, lattice: WordLattice) -> int:
             own = lattice.nodes[winner["node"]]
             other = lattice.nodes[loser["node"]]
             needed = own["end_arc"] - own["first_arc"] + other["end_arc"] - other["first_arc"]
-            if own["history"] != other["history"] or max(lattice.counts[NODES], lattice.counts[ARCS]) + needed > len(lattice.arcs):
+            if own["history"] != other["history"] or max(lattice.counts[NODES], lattice.counts[ARCS]) + needed > len(
+                lattice.arcs
+            ):
                 continue
             if not is_copied:
                 _rename(hypotheses, live, wide(winner["node"]), copy_node(lattice, wide(winner["node"])))

@@ -91,9 +91,7 @@ def add_start(lattice: WordLattice, words: Words) -> None:
 
 
 @unchecked_leaf
-def finish_word(
-    lattice: WordLattice, prefixes: Prefixes, words: Words, hypothesis: np.void, acoustic: float
-) -> int:
+def finish_word(lattice: WordLattice, prefixes: Prefixes, words: Words, hypothesis: np.void, acoustic: float) -> int:
     """The node that a hypothesis reaches if its word ends here, with this acoustic score."""
     source = wide(hypothesis["node"])
     prefix = wide(hypothesis["prefix"])

@@ -18,6 +18,7 @@ from rescore.lm.ngrams import Ngrams
 from rescore.methods.options import ADAPTED, BACKGROUND
 from rescore.methods.roles import Component, Offered, PerUtterance
 from rescore.methods.snippet import Snippet
+from rescore.text.vocabulary import UNK
 
 # A name's own feature is the gain of mixing its LMs into the background at this weight. Weights files depend on it.
 _GAIN_SHARE = 0.2
@@ -34,6 +35,12 @@ def offered_for(engine: Engine, snippet: Snippet) -> Offered:
                     raise bad_input(place_of(adapter), f"offered LMs under the name {excerpt(name)}", remedy)
                 offered[name] = list(lms)
     return offered
+
+
+def without_gains_for_unknown(features: dict[str, np.ndarray], ngrams: Ngrams) -> dict[str, np.ndarray]:
+    """For a recogniser that spells. A cache that has met one misspelt word would else favour every other: all are <unk>."""
+    is_known = ngrams.word != UNK
+    return {name: values if name == BACKGROUND else values * is_known for name, values in features.items()}
 
 
 class AdaptedLM:

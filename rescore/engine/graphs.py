@@ -2,14 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-
-import numpy as np
-
 from rescore.base import limits
 from rescore.engine.engine import Engine
 from rescore.engine.lists import prepared
-from rescore.language.script import has_han
 from rescore.lattice.collapse import collapse
 from rescore.lattice.expand import Expanded, expand
 from rescore.lattice.graph import Graph, Weights
@@ -17,8 +12,8 @@ from rescore.lattice.nbest import NBest
 from rescore.lattice.pieces import has_pieces, join_pieces
 from rescore.lattice.tokenise import tokenise, with_counts
 from rescore.lattice.utterance import Utterance
-from rescore.methods.options import BACKGROUND, LETTERS, SPELLING
-from rescore.text.vocabulary import UNK
+from rescore.methods.letters import letter_features
+from rescore.methods.options import BACKGROUND
 
 _WHOLE_LIST = 1000  # hypotheses: more than decoders list
 _LIST_OF_A_LATTICE = 10  # as long as the lists on which the first pass's features were designed
@@ -41,32 +36,13 @@ def tokenised(engine: Engine, utterance: Utterance) -> tuple[Utterance, NBest]:
     return utterance.with_graph(graph), first_pass
 
 
-def letter_features(engine: Engine, words: Sequence[str], tokens: np.ndarray) -> dict[str, np.ndarray]:
-    """For written words with these LM tokens: `spelling` and `letters`, if the plan has weights for them."""
-    model = engine.model
-    wanted = [name for name in (SPELLING, LETTERS) if name in engine.plan.weights.static]
-    if not wanted:
-        return {}
-    unknown = {k: model.language.fold(words[k].strip()) for k in np.flatnonzero(tokens == UNK).tolist()}
-    features = {name: np.zeros(len(words)) for name in wanted}
-    # A lone Chinese character has no spelling.
-    spelt = {k: word for k, word in unknown.items() if word and not (len(word) == 1 and has_han(word))}
-    if SPELLING in wanted and spelt:
-        features[SPELLING][list(spelt)] = model.spelling.score(list(spelt.values()))
-    if LETTERS in wanted:
-        features[LETTERS] = model.letter_bigram.by_word[tokens.clip(UNK)]
-        if spelt:
-            features[LETTERS][list(spelt)] = model.letter_bigram.score(list(spelt.values()))
-    return features
-
-
 def expanded_under(engine: Engine, graph: Graph, weights: Weights) -> Expanded:
     """The background guides the beam in place of all the LMs that have yet to be asked."""
     alike = [name for scorer in engine.scorers for name in scorer.lms]
     guide_weight = max(sum(weights.get(name, 0.0) for name in (BACKGROUND, *alike)), 0.0)
     model = engine.model
     graph = with_counts(graph)
-    if by_label := letter_features(engine, graph.words, graph.tokens):
+    if by_label := letter_features(model, graph.words, graph.tokens, engine.plan.weights.static):
         graph = graph.with_features({name: values[graph.label] for name, values in by_label.items()})
     beam = engine.settings["beam"]
     return expand(

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rescore.engine.adapt import AdaptedLM, offered_for
+from rescore.engine.adapt import AdaptedLM, offered_for, without_gains_for_unknown
 from rescore.engine.choose import Ranking
 from rescore.engine.engine import Engine
 from rescore.engine.graphs import expanded_under, rescored_statically, tokenised
@@ -23,7 +23,7 @@ from rescore.lattice.nbest import NBest
 from rescore.lattice.utterance import Utterance
 from rescore.methods.candidates import Decoding
 from rescore.methods.evidence import Evidence
-from rescore.methods.options import BACKGROUND
+from rescore.methods.options import BACKGROUND, SPELLING
 from rescore.methods.snippet import Group, Snippet
 from rescore.records.dataset import Block
 from rescore.records.results import Replacement
@@ -128,6 +128,8 @@ def _rescore_snippet(
         members[place] = replace(members[place], reference_scores=scores)
     for batch, (place, (expanded, replacements)) in enumerate(graphs.items()):
         by_ngram = lm.features(batch, engine.offered_names)
+        if SPELLING in expanded.graph.features:
+            by_ngram = without_gains_for_unknown(by_ngram, expanded.ngrams)
         expanded = expanded.with_features({name: values[expanded.ngram] for name, values in by_ngram.items()})
         graph = with_arc_features(engine, expanded).graph
         stage = stages[place]

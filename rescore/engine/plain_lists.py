@@ -15,10 +15,10 @@ import numpy as np
 from rescore.base.ragged import Ragged, offsets_of
 from rescore.engine.choose import Ranking
 from rescore.engine.engine import Engine
-from rescore.engine.graphs import letter_features
 from rescore.engine.lists import needs_no_preparing
 from rescore.lattice.graph import Weights
 from rescore.lattice.utterance import Hypotheses, Utterance
+from rescore.methods.letters import letter_features
 from rescore.methods.options import BACKGROUND, SURE
 from rescore.text.vocabulary import UNK, bracket
 
@@ -64,7 +64,7 @@ def _scored(engine: Engine, lists: Sequence[Hypotheses], weights: Weights) -> Ra
     features["words"] = np.ones(len(texts)) if by_character else tokens.lengths
     features["tokens"] = tokens.lengths
     features["unknown"] = np.add.reduceat(1.0 * (tokens.values == UNK), tokens.offsets[:-1])
-    for name, by_word in letter_features(engine, words, ids).items():
+    for name, by_word in letter_features(model, words, ids, engine.plan.weights.static).items():
         features[name] = np.add.reduceat(by_word[spelt.values], spelt.offsets[:-1])
     features[BACKGROUND] = np.add.reduceat(logp, stream.offsets[:-1])
     matrix = np.column_stack(list(features.values()))

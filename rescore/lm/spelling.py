@@ -50,7 +50,8 @@ class SpellingModel:
     def score(self, words: Sequence[str]) -> np.ndarray:
         """ln (V p_letters) of each folded word."""
         stream = bracket(letters_of(words))
-        return self.log_size + np.add.reduceat(self.lm.score_tokens(stream.values), stream.offsets[:-1], dtype=float)
+        logp = np.add.reduceat(self.lm.score_tokens(stream.values), stream.offsets[:-1], dtype=float)
+        return self.log_size + logp
 
 
 def _pairs(words: Ragged) -> Ragged:

@@ -15,7 +15,7 @@ from rescore.methods.registry import default_mixture, method_class
 from rescore.methods.roles import Proposer, Scorer
 from rescore.model.weights import WeightsFile
 from rescore.records.utterances import UtteranceSet
-from rescore.weights import prediction
+from rescore.weights import end_to_end, prediction
 from rescore.weights.untuned import lacks_its_lm, start_weights, untuned_static
 
 
@@ -103,6 +103,11 @@ def _untuned(wanted: Wanted, utterances: UtteranceSet, typical: Utterance, check
             graph.update(prediction.predicted(profile, model, running, prediction.shared_weights(running)))
         if options.has_terms:  # the user's own names are often unknown to the LM
             graph.pop("unknown", None)
+    elif not (typical.traits.is_text or typical.traits.has_likelihoods):
+        seen = () if settings["causal"] else utterances.sample(end_to_end.SAMPLE)
+        sample = [own for own in seen if not own.is_empty] or [typical]
+        static = end_to_end.predicted_static(model, sample, settings["first_pass_lm"], options.has_terms)
+        graph = start_weights(static, methods)
     else:
         static = untuned_static(typical, settings["first_pass_lm"])
         if is_default and not (static[BACKGROUND] or options.is_tuning):  # no LM of the model has a say

@@ -1,4 +1,4 @@
-"""The weights that stand in for tuned ones, and from which tuning starts. All were set by hand."""
+"""Weights that were set by hand: for HMM lattices and transcripts, and those from which a method's tuning starts."""
 
 from __future__ import annotations
 
@@ -28,8 +28,8 @@ def untuned_static(utterance: Utterance, first_pass_lm: str) -> dict[str, float]
     if not utterance.traits.has_rivals and not has_han("".join(utterance.graph.words)):
         # There is nothing to choose among but candidates, which bring their odds.
         return {"acoustic": 1.0, BACKGROUND: 0.0}
-    if "lm" not in weights and not utterance.traits.has_likelihoods:  # an end-to-end model's log probabilities
-        return {"acoustic": .8, BACKGROUND: 0.68, "tokens": -1.3, "spelling": 0.53, "letters": -.42, "unknown": -.8, "terms": 0.6}
+    if not utterance.traits.has_likelihoods:  # text, with an end-to-end model's log probabilities if any
+        return {"acoustic": 1.0, BACKGROUND: 0.25, "tokens": 1.25}
     if "lm" not in features:  # an HMM's acoustic scores, which need an LM weight of about ten
         keeps_posterior = "posterior" in features and first_pass_lm != "replace"
         old = {"posterior": 0.3, "acoustic": 0.07} if keeps_posterior else {"acoustic": 0.1}
@@ -39,7 +39,7 @@ def untuned_static(utterance: Utterance, first_pass_lm: str) -> dict[str, float]
     # The old LM may suit the speech far better than the new one, so it keeps all or most of its weight.
     new = 0.25 * weights["lm"]
     taken = 0.1 * weights["lm"] if first_pass_lm == "mix" else 0.0
-    return {**weights, "lm": weights["lm"] - taken, BACKGROUND: new, "tokens": 6 * (new - taken), "letters": 0.0}
+    return {**weights, "lm": weights["lm"] - taken, BACKGROUND: new, "tokens": 6 * (new - taken)}
 
 
 def start_weights(static: Weights, methods: Iterable[str]) -> dict[str, float]:

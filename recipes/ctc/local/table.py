@@ -21,7 +21,9 @@ def main() -> None:
     args = parser.parse_args()
     print("| | WER | CER |\n| --- | --- | --- |")
     for key, name in INPUTS.items():
-        folders = sorted(args.out.glob(f"{key}-*"), key=lambda path: ("neural" in path.name, "untuned" not in path.name))
+        folders = sorted(
+            args.out.glob(f"{key}-*"), key=lambda path: ("neural" in path.name, "untuned" not in path.name)
+        )
         if folders:
             details = map(json.loads, (folders[0] / "details.jsonl").read_text(encoding="utf-8").splitlines())
             print(row(f"{name}: first pass", args.references, {own["id"]: own["first_pass"] for own in details}))

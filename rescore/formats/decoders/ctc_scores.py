@@ -78,9 +78,13 @@ def _check_blank(frames: Frames, place: str) -> None:
         return
     wins = np.bincount(frames.tokens[:, 0], minlength=len(frames.alphabet.pieces))
     column = int(wins.argmax())
-    if frames.alphabet.has_text[column] and wins[column] > max(len(frames) / 4, 5 * wins[frames.alphabet.is_blank].sum()):
+    if frames.alphabet.has_text[column] and wins[column] > max(
+        len(frames) / 4, 5 * wins[frames.alphabet.is_blank].sum()
+    ):
         piece = frames.alphabet.pieces[column].strip()
-        problem = f"column {column} wins {wins[column] / len(frames):.0%} of the frames, as a blank does, yet is {piece!r}"
+        problem = (
+            f"column {column} wins {wins[column] / len(frames):.0%} of the frames, as a blank does, yet is {piece!r}"
+        )
         raise bad_input(place, problem, "give --words the table of this very model, or name the blank with --blank")
 
 
@@ -115,7 +119,9 @@ def matrix_utterance(name: str, matrix: Any, options: ReadOptions, place: str) -
     pieces = _pieces(matrix.shape, matrix.dtype, options, f"{place}: {name}")
     matrix = matrix.reshape(matrix.shape[-2:])
     step = _CELLS_AT_ONCE // matrix.shape[1] + 1
-    return _utterance(name, (matrix[first : first + step] for first in range(0, len(matrix), step)), pieces, options, place)
+    return _utterance(
+        name, (matrix[first : first + step] for first in range(0, len(matrix), step)), pieces, options, place
+    )
 
 
 def _rows(stream: IO[bytes], shape: tuple[int, ...], dtype: np.dtype, is_by_column: bool, place: str) -> Iterator[Any]:

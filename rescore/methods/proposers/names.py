@@ -17,7 +17,7 @@ from rescore.lattice.graph import Weights
 from rescore.lattice.nbest import NBest
 from rescore.lattice.utterance import DOUBT
 from rescore.methods.candidates import Candidate, Decoding
-from rescore.methods.options import BACKGROUND
+from rescore.methods.options import BACKGROUND, LETTERS
 from rescore.methods.roles import Proposer
 from rescore.methods.snippet import Group, Snippet
 from rescore.terms.finder import LEAST_PROBABILITY, THRESHOLD, find_terms, is_chinese, warn_of_mute_hotwords
@@ -84,7 +84,8 @@ class Names(Proposer):
         options = self.options
         threshold = options.settings["names.threshold"]
         is_fitted = options.is_tuning or "names.cost" in weights  # only tuning gives that feature a weight
-        is_judged = options.neural or (not options.is_tuned and weights.get(BACKGROUND, 0.0) >= _TRUSTED_WEIGHT)
+        is_trusted = not options.is_tuned and weights.get(BACKGROUND, 0.0) >= _TRUSTED_WEIGHT
+        is_judged = (options.neural or is_trusted) and not weights.get(LETTERS)  # that would favour any longer word
         least = min(threshold, LEAST_PROBABILITY) if (is_fitted or is_judged) and threshold < 1 else threshold
         collection = self.model.collection if searches else None
         matches = find_terms(hypotheses, documents, options.glossary, self.model.language, least, collection)
@@ -122,6 +123,8 @@ class Names(Proposer):
 
     def propose(self, decoding: Decoding, snippet: Snippet | None) -> Iterator[Candidate]:
         assert snippet is not None
+        if decoding.utterance.traits.needs_search:  # the search has tried the terms on the frames themselves
+            return
         for rank, match in self._matches_at(snippet.group, decoding):
             pieces = _pieces(decoding.best, rank)
             text = "".join(pieces)
