@@ -70,9 +70,7 @@ def read_lists(lists: Sequence[Any], ids: Sequence[str], options: ReadOptions) -
             entries = [_hypothesis(entry, options) for entry in _ranked(list(hypotheses))]
             scores = [parse_number(float(score), "score", f"{PLACE}: {name}", None) for _, score in entries]
         except (KeyError, TypeError, ValueError) as error:
-            remedy = (
-                "give a k2.Fsa, or for each utterance CTC scores, a list of (text, score) or of icefall's Hypothesis"
-            )
+            remedy = "give a k2.Fsa, or for each utterance a matrix, or a list of (text, score) or of Hypothesis"
             raise bad_input(f"{PLACE}: {name}", "not a list of hypotheses", remedy) from error
         yield list_utterance(name, [text for text, _ in entries], scores, PLACE)
 

@@ -14,7 +14,7 @@ import numpy as np
 from rescore.base.jit import unchecked_leaf, wide
 from rescore.ctc.prefixes import Prefixes, Words, add_empty_prefix, longer_prefix
 from rescore.ctc.tables import Table, log_add, pair_key, slot_of
-from rescore.ctc.word_lattice import ARCS, NODES, WordLattice, add_arcs_of, add_end, add_start, copy_node, finish_word
+from rescore.ctc.word_lattice import WordLattice, add_arcs_of, add_end, add_start, copy_node, finish_word, has_room
 
 HYPOTHESIS = np.dtype(
     [
@@ -191,9 +191,7 @@ def _merge(hypotheses: np.ndarray, live: int, lattice: WordLattice) -> int:
             own = lattice.nodes[winner["node"]]
             other = lattice.nodes[loser["node"]]
             needed = own["end_arc"] - own["first_arc"] + other["end_arc"] - other["first_arc"]
-            if own["history"] != other["history"] or max(lattice.counts[NODES], lattice.counts[ARCS]) + needed > len(
-                lattice.arcs
-            ):
+            if own["history"] != other["history"] or not has_room(lattice, needed):
                 continue
             if not is_copied:
                 _rename(hypotheses, live, wide(winner["node"]), copy_node(lattice, wide(winner["node"])))
@@ -254,7 +252,7 @@ def search(frames: tuple[np.ndarray, ...], beam: Beam, lattice: WordLattice, pre
     live = wide(1)
     _pass_blank(beam.hypotheses, live, 0.0)
     for frame in range(len(tokens) + 1):
-        if max(lattice.counts[NODES], lattice.counts[ARCS]) + 2 * live + 1 > len(lattice.arcs):
+        if not has_room(lattice, 2 * live + 1):
             return False
         if frame == len(tokens):
             break

@@ -54,6 +54,12 @@ class WordLattice(NamedTuple):
 
 
 @unchecked_leaf
+def has_room(lattice: WordLattice, count: int) -> bool:
+    """For so many more nodes, and as many arcs."""
+    return max(lattice.counts[NODES], lattice.counts[ARCS]) + count <= len(lattice.arcs)
+
+
+@unchecked_leaf
 def _new_node(lattice: WordLattice) -> int:
     """It has no arcs yet. There must be room for it, as for all that is added below."""
     number = lattice.counts[NODES]
@@ -155,7 +161,7 @@ def add_end(lattice: WordLattice, words: Words, sources: np.ndarray, acoustic: n
 
 @unchecked
 def arcs_within(arcs: np.ndarray, nodes: int, beam: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The arcs on paths within `beam` of the best. Also, by node, the frames at which its best path arrives and leaves."""
+    """The arcs on paths within `beam` of the best. Also the frames when each node's best path arrives and leaves."""
     forward = np.full(nodes, -np.inf)
     backward = np.full(nodes, -np.inf)
     arrives = np.zeros(nodes, np.int32)

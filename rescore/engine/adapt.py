@@ -38,7 +38,7 @@ def offered_for(engine: Engine, snippet: Snippet) -> Offered:
 
 
 def without_gains_for_unknown(features: dict[str, np.ndarray], ngrams: Ngrams) -> dict[str, np.ndarray]:
-    """For a recogniser that spells. A cache that has met one misspelt word would else favour every other: all are <unk>."""
+    """For a recogniser that spells. All misspelt words are <unk>, so a cache that met one would favour all."""
     is_known = ngrams.word != UNK
     return {name: values if name == BACKGROUND else values * is_known for name, values in features.items()}
 

@@ -24,7 +24,10 @@ from rescore.formats.transcripts.lines import is_prose
 from rescore.formats.transcripts.nist import timed_format
 from rescore.text.files import bare_name, files_under, join_blocks, lines_of, looks_like_json, read_blocks, text_chunks
 
-_KNOWN = "give CTC scores, n-best JSON lines, HTK SLF, k2 or Kaldi lattices, an ESPnet folder, Vosk's or NeMo's lists, or a transcript"
+_KNOWN = (
+    "give CTC scores, n-best JSON lines, HTK SLF, k2 or Kaldi lattices, an ESPnet folder, Vosk's or NeMo's lists, "
+    "or a transcript"
+)
 _LATTICE_NAME = re.compile(r"(^lat\.[0-9]+|\.(slf|lat|pt|ark|npy|npz|nbest\.jsonl))(\.(gz|bz2|xz))?$")
 _LINES_TO_TELL = 60
 

@@ -87,7 +87,7 @@ class Frames:
         return " ".join(whole_text("".join(pieces)).split())
 
     def between_words(self) -> tuple[np.ndarray, np.ndarray]:
-        """For each two neighbouring words of the greedy path, the frame after the first, and the start of the second."""
+        """For each two neighbouring words of the greedy path: the frame after one, and the first of the next."""
         emitted = self.tokens[self.emissions, 0]
         is_text = self.alphabet.has_text[emitted]
         word = np.cumsum(self.alphabet.opens_word[emitted])[is_text]

@@ -110,10 +110,7 @@ def _spaced(texts: Iterable[str]) -> str:
 def _joined(recording: Recording, parts: Sequence[UtteranceResult]) -> UtteranceResult:
     edits = {at: text for part in parts for at, text in part.edits.items()}
     text = text_of(recording.words, edits)
-    if recording.file.content.has_word_times:
-        words = _timed_words(recording, parts)
-    else:
-        words = _all_words(parts)
+    words = _timed_words(recording, parts) if recording.file.content.has_word_times else _all_words(parts)
     return UtteranceResult(
         recording.id,
         parts[0].segment,
@@ -151,7 +148,7 @@ def _joined_matrix(
         return whole
     figures = [part.figures for part in parts if part.figures]
     static = _spaced(own.static for own in figures)
-    errors = {stage: counting.errors(reference, own) for stage, own in zip(STAGES, (whole.first_pass, static, text))}
+    errors = errors_by_stage(whole, static, reference, counting)
     errors["oracle"] = np.sum([own.errors["oracle"] for own in figures], axis=0).tolist()
     log_probability = np.sum([own.log_probability for own in figures], axis=0).tolist()
     return whole._replace(figures=Figures(reference, static, errors, log_probability))

@@ -188,7 +188,7 @@ def _records(sources: Sequence[Source], options: ReadOptions, transcripts: list[
 def read_utterances(
     sources: Sequence[Source], options: ReadOptions, old_lm: PathLike | None = None, skip_bad: bool = False
 ) -> UtteranceSet:
-    """A source is a file, a folder, one n-best list as a line of JSON would have it, or an id with a text or a MATRIX."""
+    """A source is a file, a folder, an n-best list in the shape of its JSON line, or an id with a text or a MATRIX."""
     paths = [source for source in sources if not isinstance(source, Mapping)]
     if len(paths) == len(sources) == 2 and options.manifest is None:  # NeMo's beams and their manifest, side by side
         beams, manifest = sorted(paths, key=is_nemo_manifest)

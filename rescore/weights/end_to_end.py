@@ -26,7 +26,8 @@ from rescore.methods.model import Model
 from rescore.methods.options import BACKGROUND, LETTERS, SPELLING
 from rescore.text.vocabulary import BOS, EOS, UNK, bracket
 
-# Rounded from what tuning finds for wav2vec2 on LibriSpeech's dev-other: with books, and with earnings calls.
+# Rounded from what tuning finds for wav2vec2 on LibriSpeech's dev-other: with books, and with earnings calls as the
+# collection. The other numbers were set by hand, on the same speech.
 RELATED = {"acoustic": 0.85, BACKGROUND: 0.68, SPELLING: 0.53, LETTERS: -0.45, "unknown": -0.7}
 UNRELATED = {"acoustic": 1.1, BACKGROUND: 0.34, SPELLING: 0.33, LETTERS: -0.32, "unknown": 0.0}
 _FULL_FIT = 1.5  # nats a token that the n-grams gain: those books gave 1.5, and the calls 0.2 or less
@@ -37,6 +38,7 @@ _WIDEST_SCALE = 8.0  # either way; by hand
 _LEAST_GRAPH_SCALE = 0.4  # a transducer's graph may be scaled by 0.01, which would leave our LM no say
 _SHARES = 0.15, 0.95  # the least and the most of the weight that our LM takes from the decoder's
 _SHARE_SLOPE = 2.5  # in log odds for each nat a token by which it is the better
+_HOME_ADVANTAGE = 0.3  # nats a token, since the decoder's LM has chosen the words on which both are judged
 _PRIOR_TOKENS = 50  # of speech: with fewer, the sample counts for less than what is usual
 SAMPLE = 100  # utterances: some 2,000 tokens
 
@@ -85,10 +87,10 @@ def _beside_its_lm(sample: Sequence[Utterance], profile: Profile, first_pass_lm:
     old = 0.0
     for utterance in sample:
         graph = utterance.graph
-        old += graph.total({"lm": 1})[best_path(graph, graph.total(utterance.first_pass))].sum()
+        old += float(graph.total({"lm": 1})[best_path(graph, graph.total(utterance.first_pass))].sum())
     new = profile.charges[BACKGROUND]
     charge = (old + _PRIOR_TOKENS * new) / (profile.tokens + _PRIOR_TOKENS)
-    share = float(np.interp(np.tanh(_SHARE_SLOPE / 2 * (new - charge)), (-1, 1), _SHARES))
+    share = float(np.interp(np.tanh(_SHARE_SLOPE / 2 * (new - charge + _HOME_ADVANTAGE)), (-1, 1), _SHARES))
     decoders = sample[0].first_pass_in_nats
     graph_scale = decoders["lm"] / decoders["acoustic"]  # it says how wide the user has found the acoustic scores
     acoustic = RELATED["acoustic"] / max(graph_scale, 1.0)
@@ -110,7 +112,9 @@ def predicted_static(
         weights, charge = _beside_its_lm(sample, profile, first_pass_lm)
         charges = {**charges, "lm": charge}
     else:
-        weights = {name: profile.fit * RELATED[name] + (1 - profile.fit) * UNRELATED[name] for name in RELATED}
+        # The scores of a lattice of whole words may well have an LM in them, which must not count twice.
+        fit = profile.fit if traits.has_open_vocabulary or traits.needs_search else 0.0
+        weights = {name: fit * RELATED[name] + (1 - fit) * UNRELATED[name] for name in RELATED}
         weights["acoustic"] *= _acoustic_scale(sample)
     if not traits.has_open_vocabulary or (has_terms and not traits.needs_search):  # an unknown word is a real one
         del weights[SPELLING], weights["unknown"]

@@ -22,7 +22,7 @@ from rescore.lattice.graph import Weights
 from rescore.lattice.utterance import FIRST_CHOICE, POOLED, Utterance
 from rescore.lm.ngrams import LanguageModel, Ngrams
 from rescore.methods.model import Model
-from rescore.methods.options import ADAPTED, BACKGROUND
+from rescore.methods.options import ADAPTED, BACKGROUND, SPELLING
 from rescore.methods.roles import Adapter, Method, Scorer
 from rescore.text.vocabulary import BOS, bracket
 
@@ -37,6 +37,7 @@ _BOLD_FROM = 0.6  # the trust
 _USUAL_SLOPE = 0.4  # which is taken where the input shows too little
 _SPREAD_OF_SLOPES = 0.3  # between inputs
 _ALONE = 0.35  # the background's weight at full trust, where no method takes a part of it back
+_SPELLING = 0.25  # the weight of that feature at full trust
 _UNIGRAM = "unigram"
 
 
@@ -111,8 +112,9 @@ def _with_bonus(weights: Weights, profile: Profile) -> dict[str, float]:
     return {name: round(profile.trust * weight, 4) for name, weight in {**weights, "tokens": bonus}.items()}
 
 
-def predicted_static(profile: Profile) -> dict[str, float]:
-    return {"acoustic": 1.0, FIRST_CHOICE: 1.0, POOLED: 1.0, **_with_bonus({BACKGROUND: _ALONE}, profile)}
+def predicted_static(profile: Profile, weighs_spelling: bool) -> dict[str, float]:
+    weights = {BACKGROUND: _ALONE, **({SPELLING: _SPELLING} if weighs_spelling else {})}
+    return {"acoustic": 1.0, FIRST_CHOICE: 1.0, POOLED: 1.0, **_with_bonus(weights, profile)}
 
 
 def predicted(profile: Profile, model: Model, methods: Sequence[Method], shared: Weights) -> dict[str, float]:

@@ -97,7 +97,7 @@ def _untuned(wanted: Wanted, utterances: UtteranceSet, typical: Utterance, check
         profile = prediction.profile_of(
             model, running, utterances.sample(prediction.SAMPLE), settings["scores"] == "mean"
         )
-        static = prediction.predicted_static(profile)
+        static = prediction.predicted_static(profile, weighs_spelling=model.unit == "word" and not options.has_terms)
         graph = start_weights(static, methods)
         if methods:
             graph.update(prediction.predicted(profile, model, running, prediction.shared_weights(running)))

@@ -21,9 +21,8 @@ def main() -> None:
     args = parser.parse_args()
     print("| | WER | CER |\n| --- | --- | --- |")
     for key, name in INPUTS.items():
-        folders = sorted(
-            args.out.glob(f"{key}-*"), key=lambda path: ("neural" in path.name, "untuned" not in path.name)
-        )
+        names = [f"{key}-{how}" for how in ("untuned", "tuned", "neural-untuned", "neural-tuned")]
+        folders = [args.out / name for name in names if (args.out / name).is_dir()]
         if folders:
             details = map(json.loads, (folders[0] / "details.jsonl").read_text(encoding="utf-8").splitlines())
             print(row(f"{name}: first pass", args.references, {own["id"]: own["first_pass"] for own in details}))

@@ -78,13 +78,12 @@ def _check_blank(frames: Frames, place: str) -> None:
         return
     wins = np.bincount(frames.tokens[:, 0], minlength=len(frames.alphabet.pieces))
     column = int(wins.argmax())
-    if frames.alphabet.has_text[column] and wins[column] > max(
-        len(frames) / 4, 5 * wins[frames.alphabet.is_blank].sum()
-    ):
+    # By hand: no letter fills a quarter of the speech, and five times as many frames as the blank.
+    is_too_common = wins[column] > max(len(frames) / 4, 5 * wins[frames.alphabet.is_blank].sum())
+    if frames.alphabet.has_text[column] and is_too_common:
         piece = frames.alphabet.pieces[column].strip()
-        problem = (
-            f"column {column} wins {wins[column] / len(frames):.0%} of the frames, as a blank does, yet is {piece!r}"
-        )
+        share = wins[column] / len(frames)
+        problem = f"column {column} wins {share:.0%} of the frames, as a blank does, yet is {piece!r}"
         raise bad_input(place, problem, "give --words the table of this very model, or name the blank with --blank")
 
 
@@ -119,9 +118,8 @@ def matrix_utterance(name: str, matrix: Any, options: ReadOptions, place: str) -
     pieces = _pieces(matrix.shape, matrix.dtype, options, f"{place}: {name}")
     matrix = matrix.reshape(matrix.shape[-2:])
     step = _CELLS_AT_ONCE // matrix.shape[1] + 1
-    return _utterance(
-        name, (matrix[first : first + step] for first in range(0, len(matrix), step)), pieces, options, place
-    )
+    chunks = (matrix[first : first + step] for first in range(0, len(matrix), step))
+    return _utterance(name, chunks, pieces, options, place)
 
 
 def _rows(stream: IO[bytes], shape: tuple[int, ...], dtype: np.dtype, is_by_column: bool, place: str) -> Iterator[Any]:
