@@ -7,7 +7,7 @@ import argparse
 import os
 from pathlib import Path
 
-from benchmarks import estimation, growth, lattices, neural, queries, whole
+from benchmarks import ctc, estimation, growth, lattices, neural, queries, whole
 from benchmarks.measure import report
 
 JOBS = {
@@ -17,6 +17,8 @@ JOBS = {
     "start": whole.start,
     "first": whole.first_use,
     "sentence": whole.sentence,
+    "ctc": ctc.compare,
+    "matrix": ctc.one_matrix,
     "neural": neural.compare,
     "estimate": estimation.compare,
     "query": queries.queries,

@@ -38,7 +38,7 @@ def offered_for(engine: Engine, snippet: Snippet) -> Offered:
 
 
 def without_gains_for_unknown(features: dict[str, np.ndarray], ngrams: Ngrams) -> dict[str, np.ndarray]:
-    """For a recogniser that spells. All misspelt words are <unk>, so a cache that met one would favour all."""
+    """For a lattice that offers misspellings of every word. All are <unk>, so a cache that met one would favour all."""
     is_known = ngrams.word != UNK
     return {name: values if name == BACKGROUND else values * is_known for name, values in features.items()}
 

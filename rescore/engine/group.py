@@ -128,7 +128,7 @@ def _rescore_snippet(
         members[place] = replace(members[place], reference_scores=scores)
     for batch, (place, (expanded, replacements)) in enumerate(graphs.items()):
         by_ngram = lm.features(batch, engine.offered_names)
-        if SPELLING in expanded.graph.features:
+        if SPELLING in expanded.graph.features and not stages[place].utterance.traits.is_list:
             by_ngram = without_gains_for_unknown(by_ngram, expanded.ngrams)
         expanded = expanded.with_features({name: values[expanded.ngram] for name, values in by_ngram.items()})
         graph = with_arc_features(engine, expanded).graph

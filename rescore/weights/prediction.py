@@ -37,7 +37,7 @@ _BOLD_FROM = 0.6  # the trust
 _USUAL_SLOPE = 0.4  # which is taken where the input shows too little
 _SPREAD_OF_SLOPES = 0.3  # between inputs
 _ALONE = 0.35  # the background's weight at full trust, where no method takes a part of it back
-_SPELLING = 0.25  # the weight of that feature at full trust
+_SPELLING = 0.2  # that feature's weight at full trust; from 0.1 to 0.3 it makes no difference
 _UNIGRAM = "unigram"
 
 

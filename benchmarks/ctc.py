@@ -1,0 +1,114 @@
+"""CTC scores to text, beside pyctcdecode and flashlight-text: whole commands, with the same scores and LM, on one core.
+
+The peers get the model's 4-gram as a KenLM binary, and tuned weights. Ours are untuned.
+"""
+
+import json
+import os
+import sys
+from argparse import Namespace
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+import rescore
+from benchmarks.measure import RESCORE, Times, commands_in_turns, measure, ratio, report
+from rescore.model.folder import open_model
+from rescore.text.vocabulary import SPECIALS
+
+USUAL = {"rescore, static": 12, "rescore, default": 12, "pyctcdecode": 100, "flashlight": 100}  # beams
+OTHER_BEAMS = {
+    "rescore, static": (4, 7, 16),  # in nats
+    "rescore, default": (4, 7, 16),
+    "pyctcdecode": (5, 20, 300),  # in hypotheses
+    "flashlight": (10, 30, 300),
+}
+FRAMES_AN_HOUR = 180_000
+
+
+class Point(NamedTuple):
+    seconds: Times
+    wer: float
+
+    def __str__(self) -> str:
+        return f"{self.seconds}, WER {self.wer:.2f}"
+
+
+def _prepare(args: Namespace) -> Path:
+    exp = args.exp / "ctc"
+    measure(*RESCORE, "build", args.data / "books/docs.jsonl.xz", "--unit", "word", "--out", exp / "model")
+    if not (exp / "lm.bin").exists():
+        measure(*RESCORE, "export", exp / "model", "--out", exp / "lm.arpa")
+        measure("build_binary", exp / "lm.arpa", exp / "lm.bin")
+    (exp / "words.txt").write_text("\n".join(open_model(exp / "model").vocabulary.words[len(SPECIALS) :]))
+    return exp
+
+
+def _command(system: str, beam: int, speech: Path, exp: Path) -> tuple[list, Path]:
+    """And the file that it writes."""
+    one_core = "taskset", "-c", min(os.sched_getaffinity(0))
+    scores = speech / "test.ctc.npz"
+    if not system.startswith("rescore"):
+        files = exp / "lm.bin", exp / "words.txt", scores, speech / "vocab.json", exp / f"{system}.text"
+        return [*one_core, sys.executable, "-m", "benchmarks.ctc_peers", system, beam, *files], files[-1]
+    out = exp / system.split()[-1]
+    options = ["--words", speech / "vocab.json", "--group-by", "(.*)-", "--set", f"ctc.beam={beam}", "--out", out]
+    options += ["--method", "static"] if "static" in system else []
+    return [*one_core, *RESCORE, "run", exp / "model", scores, *options], out / "text"
+
+
+def _points(beams: dict, speech: Path, exp: Path, repeats: int) -> dict:
+    commands, files = zip(*(_command(system, beam, speech, exp) for system, beam in beams.items()))
+    times = [seconds for seconds, _ in commands_in_turns(commands, repeats)]
+    return dict(zip(beams, map(Point, times, (rescore.score(speech / "test.text", file).rate for file in files))))
+
+
+def _plot(curves: dict, path: Path) -> None:
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(6.4, 4), layout="constrained")
+    axes = figure.subplots()
+    for (system, by_beam), marker in zip(curves.items(), "os^D"):
+        beams, points = zip(*sorted(by_beam.items()))
+        axes.plot(
+            [point.seconds.median for point in points], [point.wer for point in points], f"-{marker}", label=system
+        )
+        for beam, point in zip(beams, points):
+            axes.annotate(
+                beam, (point.seconds.median, point.wer), xytext=(4, 4), textcoords="offset points", fontsize=8
+            )
+    axes.set(xscale="log", xlabel="seconds of one core, for 69 minutes of speech", ylabel="WER, %")
+    axes.set_xticks([1, 2, 5, 10, 20, 50], ["1", "2", "5", "10", "20", "50"])
+    axes.legend(title="the numbers are beams")
+    figure.savefig(path, dpi=110)
+
+
+def compare(args: Namespace) -> None:
+    exp = _prepare(args)
+    speech = args.data / "speech"
+    measure(*_command("rescore, default", 4, speech, exp)[0])  # compiles any kernel that is new
+    usual = _points(USUAL, speech, exp, repeats=3)
+    for ours in ("rescore, static", "rescore, default"):
+        for peer in ("pyctcdecode", "flashlight"):
+            verdict = ratio(usual[ours].seconds, usual[peer].seconds)
+            report(f"CTC scores, {ours.split()[-1]}", usual[ours], f"{peer}: {usual[peer]}", verdict)
+    curves = {system: {USUAL[system]: point} for system, point in usual.items()}
+    for row in zip(*OTHER_BEAMS.values()):
+        beams = dict(zip(OTHER_BEAMS, row))
+        for system, point in _points(beams, speech, exp, repeats=1).items():
+            curves[system][beams[system]] = point
+    (exp / "curves.json").write_text(json.dumps(curves))
+    _plot(curves, exp / "ctc.png")
+
+
+def one_matrix(args: Namespace) -> None:
+    """The test set's scores end to end, for a quarter of an hour, one hour and four."""
+    exp = _prepare(args)
+    speech = args.data / "speech"
+    whole = np.concatenate([matrix for _, matrix in sorted(np.load(speech / "test.ctc.npz").items())])
+    for hours in (0.25, 1, 4):
+        np.save(exp / "long.npy", np.resize(whole, (int(hours * FRAMES_AN_HOUR), whole.shape[1])))
+        options = "--words", speech / "vocab.json", "--jobs", 1, "--out", exp / "long"
+        cost = measure(*RESCORE, "run", exp / "model", exp / "long.npy", *options)
+        report(f"{hours} hours as one matrix, default method", f"{cost} ({cost.private_gigabytes:.2f} private)", "", "")
