@@ -14,7 +14,7 @@ PYTEST := OMP_NUM_THREADS=1 .venv/bin/python -m pytest -q $(PROCESSES) --dist wo
 KENLM := .venv/kenlm-source
 TORCH_PIN := "torch==$(TORCH); python_version >= '3.10'"
 TEST_REQUIREMENTS := $(TORCH_PIN) -e '.[test,lint]'
-K2_REQUIREMENTS := kaldilm pytest hypothesis "setuptools>=70.1" -e '.[bleu,k2]'
+K2_REQUIREMENTS := kaldilm pytest hypothesis "setuptools>=70.1" -e '.[bleu,k2,recipes]'
 
 # $(call install,ENVIRONMENT,REQUIREMENTS). uv is much the faster, but only pip knows a mirror in pip's configuration.
 install = .venv/bin/uv pip install -q --python $(1) $(2) || $(1)/bin/python -m pip install -q --no-compile $(2)
@@ -59,7 +59,7 @@ suite-k2: .venv-k2/.ready .venv-k2/.kenlm
 		--deselect tests/language/test_normalise.py::test_names_from_a_spacy_model
 endif
 
-benchmark: .venv/.test .venv/.optimised-kenlm .venv-k2/.ready
+benchmark: .venv/.optimised-kenlm .venv/.ctc-peers .venv-k2/.ready
 	PATH="$(CURDIR)/$(KENLM)/build/bin:$$PATH" \
 		.venv/bin/python -m benchmarks.run --data "$(DATA)" $(if $(NEURAL),--neural "$(NEURAL)") $(JOBS)
 
@@ -114,4 +114,10 @@ $(KENLM)/.unpacked: | .venv/bin/python
 	$(call install,.venv,kenlm==0.3.0)
 	cmake -S $(KENLM) -B $(KENLM)/build -DCMAKE_BUILD_TYPE=Release
 	+cmake --build $(KENLM)/build --target lmplz build_binary
+	touch $@
+
+# pyctcdecode asks for numpy 1, and works as well with numpy 2.
+.venv/.ctc-peers: | .venv/.optimised-kenlm
+	$(call install,.venv,flashlight-text==0.0.7 pygtrie matplotlib)
+	$(call install,.venv,--no-deps pyctcdecode==0.5.0)
 	touch $@

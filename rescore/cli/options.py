@@ -83,7 +83,7 @@ context = together(
 neural = click.option(
     "--neural",
     type=click.Path(),
-    metavar="PATH",
+    metavar="MODEL",
     help="Also judge by a pretrained LM: a GGUF file, or a Hugging Face folder or name. Needs the extra [neural].",
 )
 hotwords = together(

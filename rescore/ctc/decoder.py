@@ -18,7 +18,7 @@ from rescore.lattice.graph import Graph, make_graph
 from rescore.lm.backoff import Backoff
 from rescore.lm.spelling import LetterBigram, SpellingModel, letters_of
 
-TERMS = "terms"  # the feature for what a word gains by being one of the user's terms
+TERMS = "words.terms"  # the feature for what a word gains by being one of the user's terms
 _ROOM_A_FRAME = 12  # prefixes and arcs: a first guess, and too little only costs another search
 _SHORTEST_PAUSE = 0.1  # seconds between words, from which a pause gets an arc of its own
 

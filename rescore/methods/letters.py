@@ -1,4 +1,4 @@
-"""The features `spelling` and `letters`, by the models of `lm/spelling.py`."""
+"""The features `unknown.spelling` and `words.letters`, by the models of `lm/spelling.py`."""
 
 from __future__ import annotations
 

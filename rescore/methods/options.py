@@ -11,8 +11,9 @@ from rescore.terms.glossary import Glossary
 
 BACKGROUND = "background"  # the feature for the background LM's log probability, and its name in the mixture
 ADAPTED = "adapted"  # the feature for the mixture's gain over it
-SPELLING = "spelling"  # the feature for the letters of words that the LM lacks
-LETTERS = "letters"  # the feature for all words' letters, under a bigram that stands for the recogniser's own LM
+# A user's scorer cannot have a dot in its name, and so may well be called `spelling`.
+SPELLING = "unknown.spelling"  # the feature for the letters of words that the LM lacks
+LETTERS = "words.letters"  # the feature for all words' letters, under a bigram that stands for the recogniser's own LM
 SURE = "sure"  # the feature that stands for all the methods' in a list that is settled without them
 STATIC = "static"  # the name for rescoring without a method
 

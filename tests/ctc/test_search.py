@@ -12,12 +12,13 @@ import rescore
 from rescore.engine.search import make_decoder
 from rescore.lattice.frames import Frames, likeliest
 from rescore.lattice.paths import best_path
+from rescore.methods.options import SPELLING
 from rescore.model.folder import open_model
 from tests.support.brute import best_by_text
 from tests.support.ctc import LETTERS, scores_of, spelt
 from tests.support.tools import package
 
-WEIGHTS = {"acoustic": 1.0, "background": 0.7, "spelling": 0.4, "unknown": -1.0, "words": 0.5}
+WEIGHTS = {"acoustic": 1.0, "background": 0.7, SPELLING: 0.4, "unknown": -1.0, "words": 0.5}
 USUAL = {"ctc.beam": 12.0, "ctc.lattice_beam": 8.0, "ctc.hypotheses": 50}
 UNPRUNED = {"ctc.beam": 1e3, "ctc.lattice_beam": 1e3, "ctc.hypotheses": 2000}
 ALPHABETS = [["", " ", "a", "b"], ["a", " a", " ab", "b", ""], ["", " ", " b", "a"]]
@@ -50,7 +51,7 @@ def lm_score(model, text):
     unknown = [word for word, token in zip(text.split(), ids) if not token]
     background = model.ngram_model.score_tokens(np.array([1, *ids, 2], np.int32))[1:].sum()
     spelling = model.spelling.score(unknown).sum() if unknown else 0
-    features = {"background": background, "spelling": spelling, "unknown": len(unknown), "words": len(ids)}
+    features = {"background": background, SPELLING: spelling, "unknown": len(unknown), "words": len(ids)}
     return sum(WEIGHTS[name] * value for name, value in features.items())
 
 

@@ -57,6 +57,21 @@ def test_terms_are_scored_on_the_frames(en, terms):
     assert text_of(en, "then zanzebar found a ship", [(9, "y", -60)], **terms) == "then zanzebar found a ship"
 
 
+def test_a_scorer_of_the_users_may_be_called_spelling(en):
+    lists = {"a-1": [("the harbourq saw the sail", -1.0), ("the harbours saw the sail", -1.1)]}
+    scorers = {"spelling": lambda texts: [100.0 * ("q" in text) for text in texts]}
+    assert api.run(en / "model", lists, scorers=scorers, jobs=1)["a-1"].text == "the harbourq saw the sail"
+
+
+def test_collecting_batches_equals_a_run(en):
+    rescorer = api.load(en / "model", words=LETTERS, group_by="(.*)-")
+    names = list(SCORES)
+    for batch in (names[1::2], names[::2]):
+        rescorer.collect([SCORES[name] for name in batch], batch)
+    texts = {name: result.text for name, result in rescorer.finish().items()}
+    assert texts == api.run(en / "model", SCORES, **TALKS).texts == REFERENCES
+
+
 def test_a_long_matrix_is_cut_at_its_pauses_and_comes_back_whole(en, tmp_path):
     pause = scores_of(["<pad>"] * 10, LETTERS)
     matrix = np.concatenate([part for matrix in SCORES.values() for part in (matrix, pause)])

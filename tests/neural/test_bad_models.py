@@ -5,6 +5,7 @@ import shutil
 
 import pytest
 
+from rescore.neural.files import identify
 from tests.support import tools
 
 
@@ -24,10 +25,29 @@ def folder(tiny_lm, tmp_path):
 
 
 def test_what_is_no_model(refusal, tiny_lm, en):
-    assert "downloads nothing" in refusal("some-owner/some-model")
+    assert "no such file or folder" in refusal(en / "lost.gguf")
     assert "not a GGUF file" in refusal(en / "test.text")
     assert "no config.json" in refusal(en / "model")
     assert "name the file itself" in refusal(tiny_lm)
+
+
+def test_a_name_on_the_hub(refusal, tiny_lm, en, tmp_path, monkeypatch):
+    asked = []
+
+    def download(name, allow_patterns, **_):
+        asked.append(name)
+        assert not [pattern for pattern in allow_patterns if pattern.endswith((".py", ".bin"))]
+        if name != "owner/tiny":
+            raise OSError("404")
+        return str(tiny_lm / "hf")
+
+    monkeypatch.setattr("huggingface_hub.snapshot_download", download)
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "models").mkdir()
+    assert identify("owner/tiny").id == identify(tiny_lm / "hf").id
+    assert "the Hugging Face hub did not give it" in refusal("owner/other")
+    assert "no such file or folder" in refusal("models/slip")
+    assert asked == ["owner/tiny", "owner/other"]
 
 
 @pytest.mark.parametrize(

@@ -17,10 +17,10 @@ WINDOW_SECONDS = 40  # longer than any utterance of LibriSpeech
 MARGIN_SECONDS = 2  # heard on either side of a window, so that its edges have context
 
 
-def logits_of(samples: torch.Tensor, model, extractor) -> torch.Tensor:
+def logits_of(samples: torch.Tensor, model, extractor, window_seconds: int = WINDOW_SECONDS) -> torch.Tensor:
     """From (samples,) to (frames, tokens)."""
     rate = extractor.sampling_rate
-    window = WINDOW_SECONDS * rate
+    window = window_seconds * rate
     parts = []
     for start in range(0, len(samples), window):
         before = min(start, MARGIN_SECONDS * rate)
