@@ -68,7 +68,8 @@ class LetterBigram:
         pairs = _pairs(words)
         weights = np.repeat(np.exp(logp, dtype=float) * (words.lengths > 0), pairs.lengths)
         counts = np.bincount(pairs.values, weights, _TOKENS**2).reshape(_TOKENS, _TOKENS)
-        self.table = np.log(counts / (counts.sum(axis=1, keepdims=True) + np.finfo(float).tiny) + _FLOOR)
+        floor = _FLOOR + 3 / max(words.size, 3)  # the rule of three: what few words lack need not be rare
+        self.table = np.log(counts / (counts.sum(axis=1, keepdims=True) + np.finfo(float).tiny) + floor)
         self.by_word = self._score(pairs) * (words.lengths > 0)
 
     def _score(self, pairs: Ragged) -> np.ndarray:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from rescore.base.errors import bad_input
 from rescore.base.progress import log
+from rescore.ctc.decoder import TERMS
 from rescore.engine.plan import FeatureWeights
 from rescore.lattice.utterance import FIELD, Utterance
 from rescore.methods.model import Model
@@ -50,16 +51,19 @@ def _check_fit(tuned: WeightsFile, typical: Utterance) -> None:
             log.warning("%s: the weights use the field %r, which this list lacks", typical.place, field)
 
 
-def _from_file(wanted: Wanted, tuned: WeightsFile) -> Resolved:
-    """A method that an option has added since tuning gets its own weights."""
-    added = start_weights(tuned.static, [name for name in wanted.methods if name not in tuned.method])
+def _from_file(wanted: Wanted, tuned: WeightsFile, typical: Utterance | None) -> Resolved:
+    """A method, or terms for the search, that an option has added since tuning get their own weights."""
+    static = dict(tuned.static)
+    if typical is not None and typical.traits.needs_search and wanted.options.has_terms:
+        static.setdefault(TERMS, static.get(BACKGROUND) or end_to_end.UNRELATED[BACKGROUND])
+    added = start_weights(static, [name for name in wanted.methods if name not in tuned.method])
     weights = FeatureWeights(
-        static=dict(tuned.static),
+        static=static,
         graph={**added, **tuned.graph},
         final={**added, **tuned.weights},
         mixture={**default_mixture(wanted.methods), **tuned.priors},
     )
-    is_bare = not (wanted.methods or tuned.scorers or weights.final.get(BACKGROUND))
+    is_bare = not (wanted.methods or tuned.scorers or weights.final.get(BACKGROUND) or TERMS in static)
     return Resolved(weights, wanted.methods, is_bare and bool(tuned.tuning.get("keeps_first_pass")))
 
 
@@ -125,7 +129,7 @@ def resolve_weights(wanted: Wanted, tuned: WeightsFile | None, utterances: Utter
     if tuned is not None:
         if typical is not None:
             _check_fit(tuned, typical)
-        return _from_file(wanted, tuned)
+        return _from_file(wanted, tuned, typical)
     if typical is None:  # there is no word to weigh
         return Resolved(FeatureWeights(mixture=default_mixture(wanted.methods)), wanted.methods)
     return _untuned(wanted, utterances, typical, checks)

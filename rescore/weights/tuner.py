@@ -129,6 +129,8 @@ class Tuner:
         log.info("fitting static rescoring")
         settings = self.asked.settings
         static = self.asked.weights.static
+        if self.typical.traits.needs_search:  # its lattices hold only near rivals, which leave wild weights unrefuted
+            self.prior = dict(static)
         for beam in (_NO_BEAM,) if self.typical.traits.is_list else (settings["beam"],) * 2:
             problem, fitted = self._converge(_trial(_with_settings(self.asked, beam=beam), static))
             static = fitted.weights.final

@@ -39,6 +39,11 @@ def test_tuned_weights_serve_other_speech_and_any_number_of_jobs(en, tmp_path):
     assert table(tmp_path / "1" / "text") == REFERENCES
     assert (tmp_path / "1" / "nbest.jsonl").read_bytes() == (tmp_path / "2" / "nbest.jsonl").read_bytes()
 
+    # Hot words need not have been there for tuning.
+    text = "then zanzybar found a ship"
+    assert text_of(en, text, [(9, "e", 3)], weights=tmp_path / "weights.json") != text
+    assert text_of(en, text, [(9, "e", 3)], weights=tmp_path / "weights.json", hotwords=["Zanzybar"]) == text
+
 
 def test_an_unknown_word_pays_for_its_spelling(en):
     """Both `harbours` and `harbourq` are unknown, and two words glued together are too."""
