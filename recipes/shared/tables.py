@@ -15,8 +15,7 @@ ABLATION = {
     "a bigger static LM: `wordlm,transcripts`": "wordlm,transcripts",
     "+ the recogniser's own LM taken out: `ratio,lower,calibrate`": STATIC_EXTRAS,
     "+ a wider search: `recombine,sound` (still no adaptation)": STATIC_EXTRAS + ",recombine,sound",
-    "+ adaptation": STATIC_EXTRAS + ",recombine,sound,lda,search,cache",
-    "+ dropping what does not help: the default": None,
+    "+ adaptation: the default": None,
 }
 METHODS = [
     "static",
