@@ -55,6 +55,11 @@ def unchecked_leaf(function: Function) -> Function:
     return cast(Function, Kernel(function, boundscheck=False, _nrt=False))
 
 
+def inlined(function: Function) -> Function:
+    """An unchecked leaf that becomes a part of its caller, since passing its many arrays costs more than its work."""
+    return cast(Function, Kernel(function, boundscheck=False, _nrt=False, forceinline=True))
+
+
 def vectorised(function: Function) -> Function:
     """An unchecked kernel that may reorder sums, for SIMD."""
     return cast(Function, Kernel(function, boundscheck=False, fastmath={"reassoc", "contract", "nsz", "arcp"}))

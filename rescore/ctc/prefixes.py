@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rescore.base.jit import stir, unchecked_leaf, wide
+from rescore.base.jit import inlined, stir, unchecked_leaf, wide
 from rescore.base.ragged import Ragged
 from rescore.ctc.lexicon import Lexicon, child_of
 from rescore.ctc.tables import Table, advance, log_add, pair_key, slot_of
@@ -86,7 +86,7 @@ def add_empty_prefix(prefixes: Prefixes, words: Words) -> None:
     prefixes.count[0] = 1
 
 
-@unchecked_leaf
+@inlined
 def _look_ahead(words: Words, in_lexicon: int, in_terms: int, spelling: float) -> float:
     """The best of three ways to go on: as a known word, as a term, or as any other string."""
     weights = words.weights
@@ -98,7 +98,7 @@ def _look_ahead(words: Words, in_lexicon: int, in_terms: int, spelling: float) -
     return weights.word + (best if in_lexicon else 0.0)  # punctuation alone has no letters, and stays at the root
 
 
-@unchecked_leaf
+@inlined
 def longer_prefix(prefixes: Prefixes, words: Words, parent: int, token: int) -> int:
     """The number of `parent` with one more token. There must be room for it."""
     key = pair_key(parent, token)
@@ -143,7 +143,7 @@ def longer_prefix(prefixes: Prefixes, words: Words, parent: int, token: int) -> 
     return number
 
 
-@unchecked_leaf
+@inlined
 def as_word(prefixes: Prefixes, words: Words, prefix: int) -> tuple[int, float, float]:
     """A prefix that ends here: its LM token, all its weighted scores but the LM's, and its gain for being a term.
 

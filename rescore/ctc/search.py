@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rescore.base.jit import unchecked_leaf, wide
+from rescore.base.jit import inlined, unchecked_leaf, wide
 from rescore.ctc.prefixes import Prefixes, Words, add_empty_prefix, longer_prefix
 from rescore.ctc.tables import Table, log_add, pair_key, slot_of
 from rescore.ctc.word_lattice import WordLattice, add_arcs_of, add_end, add_start, copy_node, finish_word, has_room
@@ -56,7 +56,7 @@ class Beam(NamedTuple):
         return cls(hypotheses, np.empty(room, HYPOTHESIS), Table.for_entries(room), *scratch, width)
 
 
-@unchecked_leaf
+@inlined
 def _add(
     candidates: np.ndarray, index: Table, count: int, key: tuple[int, int], score: float, how: tuple[bool, int, int]
 ) -> int:
@@ -87,7 +87,7 @@ def _add(
     return count
 
 
-@unchecked_leaf
+@inlined
 def _extend(
     beam: Beam,
     live: int,
@@ -138,7 +138,7 @@ def _extend(
     return count
 
 
-@unchecked_leaf
+@inlined
 def _keep_best(beam: Beam, count: int, nodes: np.ndarray, prefixes: np.ndarray) -> int:
     """The best candidates become the hypotheses, by an insertion sort. Returns how many."""
     floor = -np.inf
@@ -176,7 +176,7 @@ def _rename(hypotheses: np.ndarray, live: int, node: int, new_node: int) -> None
             hypotheses[number]["node"] = new_node
 
 
-@unchecked_leaf
+@inlined
 def _merge(hypotheses: np.ndarray, live: int, lattice: WordLattice) -> int:
     """Merge the nodes that have the same LM history and go on with the best prefix. Returns how many hypotheses stay.
 

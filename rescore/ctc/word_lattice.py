@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rescore.base.jit import stir, unchecked, unchecked_leaf, wide
+from rescore.base.jit import inlined, stir, unchecked, unchecked_leaf, wide
 from rescore.ctc.prefixes import Prefixes, Words, as_word
 from rescore.ctc.tables import Table, advance, history_of, slot_of
 from rescore.text.vocabulary import BOS, EOS
@@ -53,13 +53,13 @@ class WordLattice(NamedTuple):
         return cls(np.empty(room, NODE), np.empty(room, ARC), states, Table.for_entries(room), np.zeros(2, np.int64))
 
 
-@unchecked_leaf
+@inlined
 def has_room(lattice: WordLattice, count: int) -> bool:
     """For so many more nodes, and as many arcs."""
     return max(lattice.counts[NODES], lattice.counts[ARCS]) + count <= len(lattice.arcs)
 
 
-@unchecked_leaf
+@inlined
 def _new_node(lattice: WordLattice) -> int:
     """It has no arcs yet. There must be room for it, as for all that is added below."""
     number = lattice.counts[NODES]
@@ -69,7 +69,7 @@ def _new_node(lattice: WordLattice) -> int:
     return number
 
 
-@unchecked_leaf
+@inlined
 def _new_arc(lattice: WordLattice, src: int, prefix: int, lead: float, lm: float, term_gain: float) -> int:
     """Into the newest node."""
     number = lattice.counts[ARCS]
@@ -96,7 +96,7 @@ def add_start(lattice: WordLattice, words: Words) -> None:
     lattice.nodes[start]["acoustic"] = 0.0
 
 
-@unchecked_leaf
+@inlined
 def finish_word(lattice: WordLattice, prefixes: Prefixes, words: Words, hypothesis: np.void, acoustic: float) -> int:
     """The node that a hypothesis reaches if its word ends here, with this acoustic score."""
     source = wide(hypothesis["node"])

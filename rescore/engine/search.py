@@ -26,7 +26,7 @@ from rescore.text.documents import Document
 
 SETTINGS = {
     "ctc.beam": Setting(12.0, "in the search of CTC scores, hypotheses further behind are dropped", least=0.01),
-    "ctc.lattice_beam": Setting(8.0, "paths further behind the best are left out of its lattice", least=0.01),
+    "ctc.lattice_beam": Setting(6.0, "paths further behind the best are left out of its lattice", least=0.01),
     "ctc.hypotheses": Setting(50, "the most that it keeps at a frame", least=1),
     "ctc.hotwords": Setting(0.02, "the share of the spoken words that it expects to be hot words"),
     "ctc.context": Setting(0.05, "the share that it expects to be drawn from the documents of --context"),
@@ -36,7 +36,7 @@ _LEAST_ACOUSTIC_WEIGHT = 1e-3  # the search divides by it
 
 @lru_cache(maxsize=1)
 def _lexicon_of(model: Model) -> Lexicon:
-    return make_lexicon(model.letters, model.ngram_model.unigrams)
+    return make_lexicon(model.letters.by_word, model.ngram_model.unigrams)
 
 
 @lru_cache(maxsize=1)
@@ -64,8 +64,8 @@ def make_decoder(model: Model, weights: Weights, settings: Settings, terms: Lexi
     return Decoder(
         model.ngram_model,
         _lexicon_of(model),
-        model.spelling,
-        model.letter_bigram,
+        model.letters.spelling,
+        model.letters.bigram,
         terms or _terms_of(model.language),
         model.language.fold,
         lm_weights,

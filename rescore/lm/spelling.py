@@ -15,6 +15,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -78,3 +79,19 @@ class LetterBigram:
     def score(self, words: Sequence[str]) -> np.ndarray:
         """The log probability of each folded word's letters."""
         return self._score(_pairs(letters_of(words)))
+
+
+class Letters:
+    """A vocabulary's folded words as letters, and the two models of them. `logp` has the words' unigram."""
+
+    def __init__(self, words: Sequence[str], logp: np.ndarray) -> None:
+        self.by_word = letters_of(words)
+        self._logp = np.array(logp)
+
+    @cached_property
+    def spelling(self) -> SpellingModel:
+        return SpellingModel(self.by_word)
+
+    @cached_property
+    def bigram(self) -> LetterBigram:
+        return LetterBigram(self.by_word, self._logp)

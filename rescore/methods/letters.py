@@ -23,9 +23,9 @@ def letter_features(
     if SPELLING in wanted:
         features[SPELLING] = np.zeros(len(words))
         if spelt:
-            features[SPELLING][list(spelt)] = model.spelling.score(list(spelt.values()))
+            features[SPELLING][list(spelt)] = model.letters.spelling.score(list(spelt.values()))
     if LETTERS in wanted:
-        features[LETTERS] = model.letter_bigram.by_word[tokens.clip(UNK)]
+        features[LETTERS] = model.letters.bigram.by_word[tokens.clip(UNK)]
         if spelt:
-            features[LETTERS][list(spelt)] = model.letter_bigram.score(list(spelt.values()))
+            features[LETTERS][list(spelt)] = model.letters.bigram.score(list(spelt.values()))
     return features

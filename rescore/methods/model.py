@@ -9,8 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from rescore.base.ragged import Ragged
-from rescore.base.storage import Part, damaged, release
+from rescore.base.storage import Part, damaged, fingerprint, release
 from rescore.language.ingest import token_stream
 from rescore.language.language import Language
 from rescore.language.script import simplified
@@ -20,7 +19,7 @@ from rescore.lm.backoff import Backoff, load_models
 from rescore.lm.kenlm_binary import KenLM
 from rescore.lm.kneser_ney import estimate
 from rescore.lm.ngrams import LanguageModel, Ngrams
-from rescore.lm.spelling import LetterBigram, SpellingModel, letters_of
+from rescore.lm.spelling import Letters
 from rescore.search.index import Index
 from rescore.terms.sources import Collection
 from rescore.text.corpus import Corpus
@@ -30,6 +29,7 @@ from rescore.text.vocabulary import EOS, Vocabulary
 INDEX = "search"  # the part with the corpus's inverted index
 ADDED = "added"  # the prefix of the parts that `build --add` makes
 _TOKENS_TO_TELL = 2000  # of a large vocabulary, which is slow to decode whole
+_last_letters: dict[str, Letters] = {}  # they take a while to make, and the plan and the engine each open the model
 
 
 class Model:
@@ -116,19 +116,15 @@ class Model:
         return KenLM(self.part("outside").folder / "kenlm", self.vocabulary)
 
     @cached_property
-    def letters(self) -> Ragged:
-        """Of each of the LM's tokens. The special ones have none."""
-        words = self.vocabulary.text(np.arange(EOS + 1, len(self.vocabulary)))
-        folded = list(map(self.language.fold, words)) if self.has("outside") else words
-        return letters_of([""] * (EOS + 1) + folded)
-
-    @cached_property
-    def spelling(self) -> SpellingModel:
-        return SpellingModel(self.letters)
-
-    @cached_property
-    def letter_bigram(self) -> LetterBigram:
-        return LetterBigram(self.letters, self.ngram_model.unigrams)
+    def letters(self) -> Letters:
+        """Of the LM's tokens. The special ones have none."""
+        key = fingerprint(self.facts)
+        if key not in _last_letters:
+            words = self.vocabulary.text()[EOS + 1 :]
+            folded = list(map(self.language.fold, words)) if self.has("outside") else words
+            _last_letters.clear()
+            _last_letters[key] = Letters([""] * (EOS + 1) + folded, self.ngram_model.unigrams)
+        return _last_letters[key]
 
     @cached_property
     def every_token(self) -> Ngrams:

@@ -62,7 +62,8 @@ class Vocabulary:
         lines = sentences if isinstance(sentences, bytes) else as_lines(sentences)
         return self._ids(self._keys.find_spaced(lines, BOS, EOS))
 
-    def text(self, ids: np.ndarray) -> list[str]:
+    def text(self, ids: np.ndarray | None = None) -> list[str]:
+        """Some words, or all, which are not kept."""
         return self._table.words(ids)
 
 

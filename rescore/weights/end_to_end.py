@@ -65,7 +65,7 @@ def _profile(model: Model, texts: Sequence[str]) -> Profile:
     p = np.exp(lm.unigrams[EOS + 1 :], dtype=float)
     usual = {
         BACKGROUND: np.average(lm.unigrams[EOS + 1 :], weights=p) + _USUAL_FIT * _FULL_FIT,
-        LETTERS: np.average(model.letter_bigram.by_word[EOS + 1 :], weights=p),
+        LETTERS: np.average(model.letters.bigram.by_word[EOS + 1 :], weights=p),
     }
     gain = mean(values[BACKGROUND].sum() - lm.unigrams[tokens].sum(), _USUAL_FIT * _FULL_FIT)
     charges = {name: mean(own.sum(), usual.get(name, 0.0)) for name, own in values.items()}

@@ -50,7 +50,7 @@ def lm_score(model, text):
     ids = model.vocabulary.ids(text.split())
     unknown = [word for word, token in zip(text.split(), ids) if not token]
     background = model.ngram_model.score_tokens(np.array([1, *ids, 2], np.int32))[1:].sum()
-    spelling = model.spelling.score(unknown).sum() if unknown else 0
+    spelling = model.letters.spelling.score(unknown).sum() if unknown else 0
     features = {"background": background, SPELLING: spelling, "unknown": len(unknown), "words": len(ids)}
     return sum(WEIGHTS[name] * value for name, value in features.items())
 
