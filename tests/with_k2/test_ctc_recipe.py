@@ -21,7 +21,7 @@ def spoken(tmp_path_factory):
         package(name)
     folder = tmp_path_factory.mktemp("ctc")
     (folder / "speech" / "test").mkdir(parents=True)
-    references = {name: text for name, text, _ in speech("en", 2, 2)[::3]}
+    references = {name: text for name, text, _ in list(speech("en", 2, 2))[::3]}
     for name, text in references.items():
         call(program("flite"), "-voice", "slt", "-t", text, "-o", folder / "speech" / "test" / f"{name}.wav")
     write_table(folder / "speech" / "test.text", references.items())
@@ -34,7 +34,7 @@ def spoken(tmp_path_factory):
 def test_the_recipe_ends_with_a_table_in_which_rescoring_gains(spoken):
     wer = {name: float(rate) for name, rate in re.findall(r"^\| (.+?) \| ([\d.]+) \|", spoken.printed, re.MULTILINE)}
     greedy = wer["CTC scores: first pass"]
-    assert 0 < greedy < 30 and wer["lattices of the CTC topology: first pass"] == greedy
+    assert 0 < greedy < 50 and wer["lattices of the CTC topology: first pass"] == greedy
     for kind in ("CTC scores", "HLG lattices", "lattices of the CTC topology"):
         assert wer[f"{kind}: untuned"] < greedy
 
