@@ -58,7 +58,7 @@ def _ranked(hypotheses: list[Any]) -> list[Any]:
 
 def read_lists(lists: Sequence[Any], ids: Sequence[str], options: ReadOptions) -> Iterator[Record]:
     """For each utterance, its hypotheses or its CTC scores."""
-    if is_matrix(lists) and len(lists.shape) == 2:
+    if is_matrix(lists) and np.ndim(lists) == 2:
         raise bad_input(PLACE, "one matrix of CTC scores", "give a list with a matrix for each cut")
     if len(lists) != len(ids):
         raise bad_input(PLACE, f"{len(lists)} lists and {len(ids)} cuts", "give one cut for each, in the lists' order")

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Any, Literal
 
 from rescore.api.arguments import is_path, neural_model
 from rescore.api.inputs import read_dataset
@@ -66,7 +66,7 @@ def _weights_file(model: Model, weights: object) -> tuple[WeightsFile | None, st
 
 def read_options(request: Request, tuned: WeightsFile | None = None) -> ReadOptions:
     """The graph scale and the frame shift are as given, or else as they were in tuning."""
-    scales = {}
+    scales: dict[str, Any] = {}
     for name in ("frame_shift", "graph_scale"):
         stored = tuned.reading.get(name) if tuned else None
         if scale := getattr(request, name) or stored:

@@ -59,8 +59,8 @@ class Words(NamedTuple):
 class Prefixes(NamedTuple):
     records: np.ndarray  # of PREFIX
     spelling_states: np.ndarray  # a row for each, and a last one for scratch
-    index: Table  # by parent and token
-    count: np.ndarray  # one number
+    lookup: Table  # by parent and token
+    used: np.ndarray  # one number: how many records
 
     @classmethod
     def with_room(cls, room: int, spelling_order: int) -> Prefixes:
@@ -83,7 +83,7 @@ def add_empty_prefix(prefixes: Prefixes, words: Words) -> None:
     for length in range(prefixes.spelling_states.shape[1]):
         prefixes.spelling_states[0, length] = -1 if length else 0
     advance(words.spelling_lm, prefixes.spelling_states, wide(0), wide(BOS), wide(0))
-    prefixes.count[0] = 1
+    prefixes.used[0] = 1
 
 
 @inlined
@@ -102,13 +102,13 @@ def _look_ahead(words: Words, in_lexicon: int, in_terms: int, spelling: float) -
 def longer_prefix(prefixes: Prefixes, words: Words, parent: int, token: int) -> int:
     """The number of `parent` with one more token. There must be room for it."""
     key = pair_key(parent, token)
-    slot = slot_of(prefixes.index.keys, key)
-    if prefixes.index.keys[slot]:
-        return wide(prefixes.index.values[slot])
-    number = prefixes.count[0]
-    prefixes.count[0] += 1
-    prefixes.index.keys[slot] = key
-    prefixes.index.values[slot] = number
+    slot = slot_of(prefixes.lookup.keys, key)
+    if prefixes.lookup.keys[slot]:
+        return wide(prefixes.lookup.values[slot])
+    number = prefixes.used[0]
+    prefixes.used[0] += 1
+    prefixes.lookup.keys[slot] = key
+    prefixes.lookup.values[slot] = number
 
     old = prefixes.records[parent]
     code = old["code"]

@@ -22,7 +22,7 @@ HYPOTHESIS = np.dtype(
         ("prefix", np.int32),
         ("start", np.int32),  # the frames of the prefix, in its likeliest alignment
         ("end", np.int32),
-        ("slot", np.int64),  # in the index of candidates
+        ("slot", np.int64),  # in the lookup of candidates
         ("in_blank", np.float64),  # log probabilities of its alignments, by how they end
         ("in_token", np.float64),
         ("acoustic", np.float64),  # their sum
@@ -36,6 +36,7 @@ _CLEAR_LEAD = 0.25
 # LibriSpeech's dev-other that costs no error, and makes the search four times as fast.
 _TOKEN_SHARE = 0.58
 _DROPPED = -1
+_Ending = tuple[np.bool_, int, int]
 
 
 class Beam(NamedTuple):
@@ -43,7 +44,7 @@ class Beam(NamedTuple):
 
     hypotheses: np.ndarray  # of HYPOTHESIS; its length is the most that are kept
     candidates: np.ndarray
-    index: Table  # candidates by node and prefix
+    lookup: Table  # candidates by node and prefix
     nodes: np.ndarray  # scratch, by hypothesis
     scores: np.ndarray
     width: float  # in nats of the acoustic score
@@ -57,18 +58,16 @@ class Beam(NamedTuple):
 
 
 @inlined
-def _add(
-    candidates: np.ndarray, index: Table, count: int, key: tuple[int, int], score: float, how: tuple[bool, int, int]
-) -> int:
+def _add(candidates: np.ndarray, lookup: Table, count: int, key: tuple[int, int], score: float, how: _Ending) -> int:
     """Add alignments to the candidate with this node and prefix, and return the new count of candidates.
 
     `how` says whether they end in a blank, and at which frames their prefix starts and ends.
     """
     code = pair_key(key[0], key[1])
-    slot = slot_of(index.keys, code)
-    if not index.keys[slot]:
-        index.keys[slot] = code
-        index.values[slot] = count
+    slot = slot_of(lookup.keys, code)
+    if not lookup.keys[slot]:
+        lookup.keys[slot] = code
+        lookup.values[slot] = count
         new = candidates[count]
         new["node"] = key[0]
         new["prefix"] = key[1]
@@ -76,7 +75,7 @@ def _add(
         new["in_blank"] = -np.inf
         new["in_token"] = -np.inf
         count += 1
-    candidate = candidates[index.values[slot]]
+    candidate = candidates[lookup.values[slot]]
     if score > max(candidate["in_blank"], candidate["in_token"]):
         candidate["start"] = how[1]
         candidate["end"] = how[2]
@@ -119,7 +118,7 @@ def _extend(
                 if stays + guess > floor:
                     floor = max(floor, stays + guess - beam.width)
                     end = wide(old["end"]) if is_blank[token] else frame + 1
-                    count = _add(beam.candidates, beam.index, count, key, stays, (is_blank[token], start, end))
+                    count = _add(beam.candidates, beam.lookup, count, key, stays, (is_blank[token], start, end))
                 before = -np.inf if is_blank[token] else old["in_blank"]  # a token counts twice only across a blank
             if opens_word[token] and before > -np.inf:  # its word may get more from the LM than its look-ahead
                 node = finish_word(lattice, prefixes, words, old, before)
@@ -134,7 +133,7 @@ def _extend(
                 floor = max(floor, total - beam.width)
                 first = start if record["code"] and not opens_word[token] else frame
                 how = np.bool_(False), first, frame + 1
-                count = _add(beam.candidates, beam.index, count, (node, prefix), before + score, how)
+                count = _add(beam.candidates, beam.lookup, count, (node, prefix), before + score, how)
     return count
 
 
@@ -144,7 +143,7 @@ def _keep_best(beam: Beam, count: int, nodes: np.ndarray, prefixes: np.ndarray) 
     floor = -np.inf
     for number in range(count):
         candidate = beam.candidates[number]
-        beam.index.keys[candidate["slot"]] = 0
+        beam.lookup.keys[candidate["slot"]] = 0
         candidate["acoustic"] = log_add(candidate["in_blank"], candidate["in_token"])
         guess = nodes[candidate["node"]]["lm"] + prefixes[candidate["prefix"]]["ahead"]
         candidate["total"] = candidate["acoustic"] + guess
@@ -265,7 +264,7 @@ def search(frames: tuple[np.ndarray, ...], beam: Beam, lattice: WordLattice, pre
         if lead > sure_lead and is_blank[tokens[frame, 0]]:
             _pass_blank(beam.hypotheses, live, np.float64(scores[frame, 0]))
             continue
-        if prefixes.count[0] + live * tokens.shape[1] > len(prefixes.records):
+        if prefixes.used[0] + live * tokens.shape[1] > len(prefixes.records):
             return False
         count = _extend(beam, live, frame, frames, lattice, prefixes, words)
         live = _keep_best(beam, count, lattice.nodes, prefixes.records)

@@ -44,7 +44,7 @@ class WordLattice(NamedTuple):
     nodes: np.ndarray  # of NODE; node 0 starts
     arcs: np.ndarray  # of ARC
     lm_states: np.ndarray  # a row for each node
-    index: Table  # nodes by their source and their word's text
+    lookup: Table  # nodes by their source and their word's text
     counts: np.ndarray  # of NODES and ARCS
 
     @classmethod
@@ -104,18 +104,18 @@ def finish_word(lattice: WordLattice, prefixes: Prefixes, words: Words, hypothes
     if not prefixes.records[prefix]["code"]:
         return source
     key = stir(prefixes.records[prefix]["code"], source) | 1
-    slot = slot_of(lattice.index.keys, key)
-    if not lattice.index.keys[slot]:
+    slot = slot_of(lattice.lookup.keys, key)
+    if not lattice.lookup.keys[slot]:
         number = _new_node(lattice)
-        lattice.index.keys[slot] = key
-        lattice.index.values[slot] = number
+        lattice.lookup.keys[slot] = key
+        lattice.lookup.values[slot] = number
         token, score, term_gain = as_word(prefixes, words, prefix)
         score += words.weights.lm * advance(words.lm, lattice.lm_states, source, token, number)
         _new_arc(lattice, source, prefix, 0.0, score, term_gain)
         lattice.nodes[number]["history"] = history_of(words.lm, lattice.lm_states, number)
         lattice.nodes[number]["lm"] = lattice.nodes[source]["lm"] + score
         lattice.nodes[number]["acoustic"] = -np.inf
-    number = wide(lattice.index.values[slot])
+    number = wide(lattice.lookup.values[slot])
     node = lattice.nodes[number]
     if acoustic > node["acoustic"]:  # the likeliest alignment gives the times
         node["acoustic"] = acoustic
