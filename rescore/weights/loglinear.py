@@ -14,7 +14,7 @@ from rescore.base.ragged import Ragged
 # Expected error alone would make the distribution ever sharper. A share of the log likelihood of each list's best
 # hypotheses keeps it a usable probability, for confidences and minimum Bayes risk, and smooths the search.
 _LIKELIHOOD_SHARE = 0.2  # set by hand
-_PULL = 1.0  # of the L2 penalty, in errors; set by hand: it holds a small set's weights, and hardly a large one's
+USUAL_PULL = 1.0  # of the L2 penalty, in errors; set by hand: it holds a small set's weights, and hardly a large one's
 
 
 @vectorised
@@ -77,7 +77,7 @@ class Lists:
         return np.lexsort((-(self.features @ weights), self._rows.row_ids))[self.offsets[:-1]]
 
 
-def fit(lists: Lists, start: np.ndarray, anchor: np.ndarray, basis: np.ndarray) -> np.ndarray:
+def fit(lists: Lists, start: np.ndarray, anchor: np.ndarray, basis: np.ndarray, pull: float = USUAL_PULL) -> np.ndarray:
     """Weights of the form anchor + basis @ x, with a pull toward the anchor. `basis` ties or switches off features."""
     directions = lists.features @ basis
     # Each direction is measured by how much it varies where it does, so that no feature's unit matters.
@@ -90,7 +90,7 @@ def fit(lists: Lists, start: np.ndarray, anchor: np.ndarray, basis: np.ndarray) 
 
     def loss(x: np.ndarray) -> tuple[float, np.ndarray]:
         losses, slope = _losses(anchored + directions @ x, lists.errors, lists.offsets, _LIKELIHOOD_SHARE)
-        return losses.sum() + _PULL * x @ x / 2, slope @ directions + _PULL * x
+        return losses.sum() + pull * x @ x / 2, slope @ directions + pull * x
 
     x = np.linalg.lstsq(basis, start - anchor, rcond=None)[0]
     options = {"maxiter": 200, "ftol": 1e-7, "maxcor": 30}  # set by hand: with so few weights, a long memory is cheap

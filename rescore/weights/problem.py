@@ -11,7 +11,7 @@ from rescore.base.ragged import Ragged
 from rescore.base.workers import Workers
 from rescore.engine.plan import FeatureWeights
 from rescore.lattice.graph import Weights
-from rescore.weights.loglinear import Lists, fit
+from rescore.weights.loglinear import USUAL_PULL, Lists, fit
 from rescore.weights.pool import Pool
 
 _MOST_FOLDS = 6  # each is a fit for each method that is judged, and more change little
@@ -42,6 +42,7 @@ class Problem:
         self.lists, self._absolute = pool.lists()
         self.texts = pool.texts()
         self.anchor = anchor
+        self.pull = USUAL_PULL  # toward it
         self.first_pass = first_pass
         self.first_pass_lm = first_pass_lm
         self.of_sentences = set(pool.names) - pool.on_arcs
@@ -68,7 +69,8 @@ class Problem:
         return self.lists.of_rows(rows.where(keep)), np.flatnonzero(keep)
 
     def fit(self, start: Weights, off: Collection[str] = ()) -> dict[str, float]:
-        found = fit(self._without(off)[0], self._vector(start, off), self._vector(self.anchor, off), self._basis(off))
+        vectors = self._vector(start, off), self._vector(self.anchor, off), self._basis(off)
+        found = fit(self._without(off)[0], *vectors, self.pull)
         return {name: round(float(w), 6) for name, w in zip(self.lists.names, found) if not _is_off(name, off)}
 
     def refit(self, weights: FeatureWeights, off: Collection[str] = ()) -> FeatureWeights:
@@ -83,7 +85,7 @@ class Problem:
         vectors = self._vector(start, off), self._vector(self.anchor, off), self._basis(off)
 
         def hold_out(held: np.ndarray) -> None:
-            weights = fit(lists.utterances(~held), *vectors) if not held.all() else vectors[0]
+            weights = fit(lists.utterances(~held), *vectors, self.pull) if not held.all() else vectors[0]
             expected_costs[held] = lists.expected_errors(weights)[held]
             winners[held] = lists.winners(weights)[held]
 

@@ -31,6 +31,7 @@ from rescore.methods.roles import Adapter, Scorer
 from rescore.model.weights import WeightsFile, used_parts
 from rescore.records.dataset import Dataset
 from rescore.weights.early_exit import least_safe_lead
+from rescore.weights.loglinear import USUAL_PULL
 from rescore.weights.pool import Cost, Example, Pool, bleu_cost, edit_cost, examples_of
 from rescore.weights.prediction import shared_weights
 from rescore.weights.problem import HeldOut, Problem
@@ -42,6 +43,8 @@ _NEGLIGIBLE_WEIGHT = 0.01  # in the mixture
 _NEGLIGIBLE_ERRORS = 0.01  # expected ones: no more than the fit's own rounding
 _NO_BEAM = 1e9
 _BARRED = -1e3  # a weight that no path can make up for
+# Toward the predicted weights, for CTC scores. Where those are right, the first does best on half an hour of speech.
+_PULLS = 50.0, 7.0, USUAL_PULL
 _MIXTURE_PULL = 20  # tokens' worth, toward the untuned mixture: it keeps a weight from reaching 0
 
 
@@ -108,6 +111,15 @@ class Tuner:
         anchor = {**start_weights({}, plan.methods), **self.prior}
         return Problem(pool, anchor, self.typical.first_pass_in_nats, plan.settings["first_pass_lm"])
 
+    def _choose_pull(self, problem: Problem, start: dict[str, float]) -> None:
+        """The predicted weights give way only as far as held-out speech shows a clear gain."""
+        costs = {}
+        for pull in _PULLS:
+            problem.pull = pull
+            costs[pull] = problem.cross_validate(start, self.workers).costs
+        least = min(costs.values(), key=np.sum)
+        problem.pull = next(pull for pull in _PULLS if not _is_clear_gain(costs[pull], least))
+
     def _converge(self, plan: Plan, to_judge: bool = False) -> tuple[Problem, Plan]:
         """Rescore, then list hypotheses and refit until the winners are ones that the fit has seen.
 
@@ -122,6 +134,9 @@ class Tuner:
             plan = replace(plan, weights=problem.refit(plan.weights))
             if is_stable:
                 break
+        if self.typical.traits.needs_search:
+            self._choose_pull(problem, plan.weights.final)
+            plan = replace(plan, weights=problem.refit(plan.weights))
         return problem, plan
 
     def _fit_static(self) -> tuple[Problem, dict[str, float]]:
@@ -178,7 +193,10 @@ class Tuner:
         pool = self._pool(widened)
         pool.grow(plan.weights.graph, plan.weights.final)
         problem = self._problem(pool, widened)
-        final = problem.fit({**start_weights({}, self.slow), **plan.weights.final})
+        start = {**start_weights({}, self.slow), **plan.weights.final}
+        if self.typical.traits.needs_search:
+            self._choose_pull(problem, start)
+        final = problem.fit(start)
         with_them = problem.cross_validate(final, self.workers)
         without = problem.cross_validate(final, self.workers, self.slow)
         if keep_all or with_them.expected_costs.sum() < without.expected_costs.sum() - _NEGLIGIBLE_ERRORS:
