@@ -93,12 +93,13 @@ def _as_record(name: object, hypotheses: Any) -> dict[str, Any]:
 
 def as_inputs(inputs: Inputs) -> list[Source]:
     """Paths, CTC scores, and n-best lists in the shape of their JSON lines."""
-    if is_matrix(inputs):
+    if is_matrix(inputs) or (isinstance(inputs, (list, tuple)) and any(map(is_matrix, inputs))):
         raise bad_input("inputs", "CTC scores without an id", "give them as {id: matrix}")
     if isinstance(inputs, Mapping) and not {"id", "hyps"} <= inputs.keys():
         if all(isinstance(text, str) for text in inputs.values()):
             return [{"id": name, "text": text} for name, text in inputs.items()]
-        return [{"id": name, MATRIX: own} if is_matrix(own) else _as_record(name, own) for name, own in inputs.items()]
+        given = {name: getattr(own, "logits", own) for name, own in inputs.items()}  # of a transformers model's output
+        return [{"id": name, MATRIX: own} if is_matrix(own) else _as_record(name, own) for name, own in given.items()]
     sources = as_list(inputs, "inputs")
     for k, source in enumerate(sources):
         if isinstance(source, Mapping):

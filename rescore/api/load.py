@@ -130,7 +130,8 @@ class Rescorer:
 
     def _batch(self, batch: Any, cuts: Sequence[Any], keeps_arcs: bool = False) -> _Batches:
         batches = _Batches()
-        batches.add(batch, cuts, replace(self._setup.reading, keeps_arcs=keeps_arcs))
+        reading = self._setup.reading
+        batches.add(batch, cuts, replace(reading, keeps_arcs=keeps_arcs or reading.keeps_arcs))
         return batches
 
     def decode(self, batch: Any, cuts: Sequence[Any]) -> dict[str, list[list[str]]]:
@@ -147,7 +148,7 @@ class Rescorer:
 
         Args:
             batch: A `k2.Fsa` of lattices; or for each utterance its CTC scores, as an array or a tensor of shape
-                (frames, tokens) without padding, or a list of icefall's `Hypothesis` objects, or of (text, score)
+                (frames, tokens), or a list of icefall's `Hypothesis` objects, or of (text, score)
                 pairs with the decoder's choice first.
             cuts: The batch's lhotse cuts, or ids, in the batch's order.
         """

@@ -79,7 +79,16 @@ def read_options(request: Request, tuned: WeightsFile | None = None) -> ReadOpti
     blank = None if request.blank is None else str(request.blank)
     words = request.words
     symbols = None if words is None else read_symbols(words) if is_path(words) else symbols_of(words)
-    return ReadOptions(symbols, blank=blank, kaldi_nbest=request.kaldi_nbest, manifest=request.manifest, **scales)
+    # Weights that were fitted on a lattice's own arcs do not suit a search of the scores in it.
+    keeps_arcs = tuned is not None and not tuned.tuning.get("searched")
+    return ReadOptions(
+        symbols,
+        blank=blank,
+        keeps_arcs=keeps_arcs,
+        kaldi_nbest=request.kaldi_nbest,
+        manifest=request.manifest,
+        **scales,
+    )
 
 
 def _named_methods(request: Request, tuned: WeightsFile | None, purpose: Purpose) -> tuple[str, ...] | None:

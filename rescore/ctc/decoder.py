@@ -20,7 +20,7 @@ from rescore.lm.spelling import LetterBigram, SpellingModel, letters_of
 
 TERMS = "words.terms"  # the feature for what a word gains by being one of the user's terms
 _ROOM_A_FRAME = 12  # prefixes and arcs: a first guess, and too little only costs another search
-_SHORTEST_PAUSE = 0.1  # seconds between words, from which a pause gets an arc of its own
+_SHORTEST_PAUSE = 0.1  # seconds between words, from which a pause gets an arc: shorter gaps are within speech
 
 
 @dataclass(frozen=True)

@@ -30,7 +30,7 @@ HYPOTHESIS = np.dtype(
     ]
 )
 # Hypotheses are merged only at a frame whose best token leads by this share of the beam. There, the alignments of the
-# word before have settled, so that merging them loses next to nothing of their sum.
+# word before have settled, so that merging them loses next to nothing of their sum. The share was set by hand.
 _CLEAR_LEAD = 0.25
 # A frame's tokens are tried if they are within this share of the beam, and within all of it inside a term. On
 # LibriSpeech's dev-other that costs no error, and makes the search four times as fast.
@@ -45,7 +45,7 @@ class Beam(NamedTuple):
     hypotheses: np.ndarray  # of HYPOTHESIS; its length is the most that are kept
     candidates: np.ndarray
     lookup: Table  # candidates by node and prefix
-    nodes: np.ndarray  # scratch, by hypothesis
+    numbers: np.ndarray  # scratch, by hypothesis: of its candidate, or at the end of its node
     scores: np.ndarray
     width: float  # in nats of the acoustic score
 
@@ -157,14 +157,14 @@ def _keep_best(beam: Beam, count: int, nodes: np.ndarray, prefixes: np.ndarray) 
         while place and beam.scores[place - 1] < total:
             if place < len(beam.scores):
                 beam.scores[place] = beam.scores[place - 1]
-                beam.nodes[place] = beam.nodes[place - 1]
+                beam.numbers[place] = beam.numbers[place - 1]
             place -= 1
         if place < len(beam.scores):
             beam.scores[place] = total
-            beam.nodes[place] = number
+            beam.numbers[place] = number
             live = min(live + 1, len(beam.scores))
     for place in range(live):
-        beam.hypotheses[place] = beam.candidates[beam.nodes[place]]
+        beam.hypotheses[place] = beam.candidates[beam.numbers[place]]
     return live
 
 
@@ -228,12 +228,12 @@ def _finish(beam: Beam, live: int, frames: int, lattice: WordLattice, prefixes: 
         hypothesis = beam.hypotheses[number]
         node = finish_word(lattice, prefixes, words, hypothesis, hypothesis["acoustic"])
         place = 0
-        while place < count and beam.nodes[place] != node:
+        while place < count and beam.numbers[place] != node:
             place += 1
-        beam.nodes[place] = node
+        beam.numbers[place] = node
         beam.scores[place] = log_add(beam.scores[place] if place < count else -np.inf, hypothesis["acoustic"])
         count = max(count, place + 1)
-    add_end(lattice, words, beam.nodes[:count], beam.scores[:count], frames)
+    add_end(lattice, words, beam.numbers[:count], beam.scores[:count], frames)
 
 
 @unchecked_leaf

@@ -85,6 +85,9 @@ def mixture_of_files(paths: Sequence[PathLike]) -> tuple[list[LanguageModel], Vo
 def snippet_lm(model: Model, dataset: Dataset, plan: Plan, name: str) -> LanguageModel:
     """The adapted LM of the snippet that holds an utterance."""
     group, names = next((block for block in dataset.block_ids if name in block[1]), ("", []))
+    if not names and name in dataset.utterances.ids:
+        remedy = f"give one of its parts, such as {next(iter(dataset.utterances.parts(name)), name)!r}"
+        raise bad_input("--utterance", f"{name!r} is long, and has several LMs", remedy)
     if not names:
         raise bad_input("--utterance", f"{name!r} is not in the input", "give the id of an utterance")
     engine = Engine(model, plan)

@@ -116,7 +116,7 @@ def listed(engine: Engine, rescored: Rescored, graph: Graph, weights: Weights) -
     """The best hypotheses of one of an utterance's rescored graphs, ready for the scorers."""
     utterance = rescored.utterance
     nbest = NBest.of(graph, weights, engine.settings["list"]).compact()
-    nbest = nbest.but(id=utterance.id, is_byte_level=utterance.is_byte_level, first_pass=rescored.first_pass)
+    nbest = nbest.but(id=utterance.id, written=utterance.written, first_pass=rescored.first_pass)
     if not engine.scorers and not engine.plan.scorers:
         return nbest
     gaps = {f"{proposer.name}.gap": 1.0 for proposer in engine.proposers}

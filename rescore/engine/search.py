@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import unicodedata
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
@@ -15,6 +16,7 @@ from rescore.ctc.lexicon import Lexicon, make_lexicon
 from rescore.ctc.prefixes import LMWeights
 from rescore.engine.engine import Engine
 from rescore.language.language import Language
+from rescore.language.pieces import LOOSE_BYTE
 from rescore.lattice.frames import Frames
 from rescore.lattice.graph import Weights
 from rescore.lattice.utterance import Utterance
@@ -24,12 +26,13 @@ from rescore.methods.options import BACKGROUND, LETTERS, SPELLING
 from rescore.records.dataset import Block
 from rescore.text.documents import Document
 
+# All were set by hand, on LibriSpeech's dev-other. Wider beams gain nothing there.
 SETTINGS = {
     "ctc.beam": Setting(12.0, "in the search of CTC scores, hypotheses further behind are dropped", least=0.01),
     "ctc.lattice_beam": Setting(6.0, "paths further behind the best are left out of its lattice", least=0.01),
     "ctc.hypotheses": Setting(50, "the most that it keeps at a frame", least=1),
-    "ctc.hotwords": Setting(0.02, "the share of the spoken words that it expects to be hot words"),
-    "ctc.context": Setting(0.05, "the share that it expects to be drawn from the documents of --context"),
+    "ctc.hotwords": Setting(0.02, "the share of the spoken words that it expects to be hot words", most=1),
+    "ctc.context": Setting(0.05, "the share that it expects to be drawn from the documents of --context", most=1),
 }
 _LEAST_ACOUSTIC_WEIGHT = 1e-3  # the search divides by it
 
@@ -39,19 +42,30 @@ def _lexicon_of(model: Model) -> Lexicon:
     return make_lexicon(model.letters.by_word, model.ngram_model.unigrams)
 
 
+def _in_letters(text: str, letters: frozenset[str], language: Language) -> str:
+    """Without the accents that the recogniser cannot write."""
+    if any(map(LOOSE_BYTE.match, letters)):  # bytes spell anything
+        return text
+    text = unicodedata.normalize("NFC", text)
+    lacking = [letter for letter in set(text) if language.fold(letter) not in letters]
+    plain = {letter: unicodedata.normalize("NFD", letter)[0] for letter in lacking}
+    return text.translate({ord(letter): base for letter, base in plain.items() if language.fold(base) in letters})
+
+
 @lru_cache(maxsize=1)
-def _terms_of(language: Language, *sources: tuple[tuple[Document, ...], float]) -> Lexicon:
-    """Each source's words by their frequency in it, times its share."""
+def _terms_of(language: Language, letters: frozenset[str], *sources: tuple[tuple[Document, ...], float]) -> Lexicon:
+    """Each source's words by their frequency in it, times its share. `letters` are those that the recogniser writes."""
     probabilities = Counter[str]()
     for documents, share in sources:
-        counts = Counter(language.utterance_words("\n\n".join(document.text for document in documents)))
+        text = "\n\n".join(document.text for document in documents)
+        counts = Counter(language.utterance_words(_in_letters(text, letters, language)))
         each = share / max(sum(counts.values()), 1)
         probabilities.update({word: count * each for word, count in counts.items() if each})
     return make_lexicon(letters_of(list(probabilities)), np.log(list(probabilities.values())))
 
 
 def make_decoder(model: Model, weights: Weights, settings: Settings, terms: Lexicon | None = None) -> Decoder:
-    """The search ranks paths as static rescoring with these weights will."""
+    """The search ranks paths as static rescoring with these weights will, but always by the documents' LM."""
     scale = 1 / max(weights.get("acoustic", 0.0), _LEAST_ACOUSTIC_WEIGHT)
     lm_weights = LMWeights(
         lm=scale * max(weights.get(BACKGROUND, 0.0), 0.0),
@@ -66,7 +80,7 @@ def make_decoder(model: Model, weights: Weights, settings: Settings, terms: Lexi
         _lexicon_of(model),
         model.letters.spelling,
         model.letters.bigram,
-        terms or _terms_of(model.language),
+        terms or _terms_of(model.language, frozenset()),
         model.language.fold,
         lm_weights,
         beam=scale * settings["ctc.beam"],
@@ -86,10 +100,13 @@ def with_lattices(decoder: Decoder, utterances: Sequence[Utterance]) -> list[Utt
 
 
 def searched(engine: Engine, block: Block) -> Block:
-    if not any(utterance.traits.needs_search for utterance in block.utterances):
+    alphabets = {own.source.pieces for own in block.utterances if isinstance(own.source, Frames)}
+    if not alphabets:
         return block
     settings = engine.settings
+    language = engine.model.language
+    letters = frozenset("".join(map(language.fold, set("".join(alphabets)))))
     hotwords = engine.plan.options.glossary.documents, settings["ctc.hotwords"]
-    terms = _terms_of(engine.model.language, hotwords, (block.documents, settings["ctc.context"]))
+    terms = _terms_of(language, letters, hotwords, (block.documents, settings["ctc.context"]))
     decoder = make_decoder(engine.model, engine.static_weights, settings, terms)
-    return block.with_utterances(with_lattices(decoder, block.utterances))
+    return replace(block, searched=with_lattices(decoder, block.utterances))

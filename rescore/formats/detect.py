@@ -119,7 +119,8 @@ def read_input(path: PathLike, options: ReadOptions) -> Iterator[Record | Transc
     if path.is_dir() and (shards := find_shards(path)):
         yield from read_espnet(shards)
         return
-    files = files_under(path)
+    table = Path(options.symbols.name).resolve() if options.symbols else None
+    files = [file for file in files_under(path) if file == path or file.resolve() != table]
     others = []
     transcripts = []
     for file in files:

@@ -6,12 +6,11 @@ import copy
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Callable
 
 import numpy as np
 
 from rescore.base.ragged import Ragged
-from rescore.language.tokens import join_words
 from rescore.lattice.graph import Graph, Weights
 from rescore.lattice.paths import best_paths, path_sums, softmax
 from rescore.text.vocabulary import EOS, UNK
@@ -38,7 +37,7 @@ class NBest:
     first_pass: NBest = None  # type: ignore[assignment]  # only the first pass's own list has none
     deficit: np.ndarray = field(default_factory=lambda: np.zeros(0))
     added: Mapping[str, np.ndarray] = field(default_factory=dict)  # features of whole hypotheses, from scorers
-    is_byte_level: bool = False  # as the utterance's
+    written: Callable[[str], str] = str  # as the utterance's
     names: tuple[str, ...] = ()
 
     @classmethod
@@ -54,7 +53,7 @@ class NBest:
     def texts(self) -> list[str]:
         pieces = np.array(self.graph.words, object)[self.graph.label[self.paths.values]]
         texts = [text.strip() for text in np.add.reduceat(pieces, self.paths.offsets[:-1])]
-        return [join_words([text]) for text in texts] if self.is_byte_level else texts
+        return list(map(self.written, texts))
 
     @cached_property
     def spoken_arcs(self) -> Ragged:

@@ -6,10 +6,11 @@ import json
 import math
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Callable, NamedTuple
 
 import numpy as np
 
+from rescore.language.script import HAN, lazy_pattern
 from rescore.language.tokens import join_words, without_non_speech
 from rescore.lattice.frames import Frames
 from rescore.lattice.graph import Graph, list_graph
@@ -22,7 +23,16 @@ CHOICE_MARGIN = 2.0  # set by hand: odds of seven to one, which an LM that is su
 FIELD = "field"  # the prefix of the features that come from a hypothesis's further fields
 POOLED = "acoustic.pooled"  # what a hypothesis gains from those that differ from it only in how they are written
 DOUBT = "acoustic.doubt"  # on a transcript's words: one less the recogniser's confidence
+_SPACE_BEFORE_HAN = lazy_pattern(f" (?=[{HAN}])")  # the search takes each such character for the start of a word
 _FACTS = ("id", "traits", "first_pass", "place", "choice", "doubt", "is_byte_level", "verbatim", "words")
+
+
+def _unspaced_before_han(text: str) -> str:
+    return _SPACE_BEFORE_HAN.sub("", text)
+
+
+def _unspaced_between_han(text: str) -> str:
+    return join_words([text])
 
 
 class Traits(NamedTuple):
@@ -36,6 +46,7 @@ class Traits(NamedTuple):
     has_likelihoods: bool = False  # the acoustic scores are an HMM's, some ten times as wide as log probabilities
     has_open_vocabulary: bool = False  # the recogniser spells, and so can write what is no word
     needs_search: bool = False  # it comes as `Frames`, and its lattice is ours to make
+    is_pruned: bool = False  # those frames were taken out of a lattice, which had kept only their likely tokens
 
     @property
     def is_list(self) -> bool:
@@ -108,9 +119,12 @@ class Utterance:
         scale = max(self.first_pass.get("lm", 1.0), 1.0)
         return {name: weight / scale for name, weight in self.first_pass.items()}
 
-    def written(self, text: str) -> str:
-        """The text of a path as the decoder would write it."""
-        return join_words([text]) if self.is_byte_level else text
+    @property
+    def written(self) -> Callable[[str], str]:
+        """From the text of a path to that which the decoder would write."""
+        if not self.is_byte_level:
+            return str
+        return _unspaced_before_han if self.traits.needs_search else _unspaced_between_han
 
     def first_pass_text(self) -> str:
         text = self.choice

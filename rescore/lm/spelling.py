@@ -24,7 +24,7 @@ from rescore.lm.kneser_ney import estimate
 from rescore.text.vocabulary import BOS, EOS, bracket
 
 FIRST_LETTER = EOS + 1  # the token of byte 0. Letters are the bytes of UTF-8, as in byte-level pieces.
-_ORDER = 5
+_ORDER = 5  # set by hand: it holds a syllable, or an ending such as -tion
 _TOKENS = FIRST_LETTER + 256
 _FLOOR = 0.003  # added to each bigram probability: under a negative weight, an unseen pair would get a huge bonus
 _MOST_WORDS = 30_000  # to learn from: it is estimated at each start

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from itertools import chain
 
@@ -38,16 +38,11 @@ class Block:
     references: list[str | None]  # for figures and tuning; only a supervised run adapts on them
     companions: list[str]
     documents: tuple[Document, ...]
+    searched: list[Utterance] | None = None  # of CTC scores, the lattices that stand for the records from then on
 
     @cached_property
     def utterances(self) -> list[Utterance]:
-        return list(map(Utterance.from_bytes, self.records, self.segments))
-
-    def with_utterances(self, utterances: list[Utterance]) -> Block:
-        """They take the place of those in the `records`."""
-        block = replace(self)
-        vars(block)["utterances"] = utterances
-        return block
+        return self.searched or list(map(Utterance.from_bytes, self.records, self.segments))
 
 
 Task = list[Block]

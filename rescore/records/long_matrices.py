@@ -29,9 +29,9 @@ def _cuts(frames: Frames) -> list[int]:
 
 
 def parts_of(utterance: Utterance) -> list[Utterance]:
-    """Empty unless it is a long matrix. No id of an input has a space in it."""
+    """Empty unless it is a long matrix: a lattice keeps its n-best list. No id of an input has a space in it."""
     frames = utterance.source
-    if not isinstance(frames, Frames) or not (cuts := _cuts(frames)):
+    if not isinstance(frames, Frames) or utterance.traits.is_pruned or not (cuts := _cuts(frames)):
         return []
     return [
         replace(utterance, id=f"{utterance.id} {number}", source=frames.part(first, end))

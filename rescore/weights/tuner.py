@@ -279,6 +279,7 @@ class Tuner:
             "first_pass_caveat": first_pass_caveat(self.dataset.utterances.doubt),
             "asked": [*self.asked.methods, *self.slow],
             "supervised": plan.supervised,
+            "searched": self.typical.traits.needs_search,
             "keeps_first_pass": keeps_first_pass,
             "dropped": [name for name in asked if name not in (*plan.methods, *plan.scorers)],
         }

@@ -103,7 +103,12 @@ def test_words_get_the_times_of_their_letters(model):
     assert graph.times[graph.dst[path]] == pytest.approx([0.46, 0.98, 1.06])
 
 
-def test_scores_that_are_all_alike_stay_within_bounds(model):
-    graph = decoded(model, random_scores(0, 3, 4, spread=0.0), ALPHABETS[0], USUAL)[0]
+def test_too_little_room_only_costs_another_search(model, monkeypatch):
+    """Scores that are all alike fill the beam at every frame."""
     flat = Frames(*likeliest(random_scores(0, 400, 4, spread=0.1)), "\n".join(ALPHABETS[0]), 0.02)
-    assert 0 < len(graph) < len(make_decoder(model, WEIGHTS, USUAL).decode(flat)) < 400 * 200
+    graphs = []
+    for room in (0, 2000):
+        monkeypatch.setattr("rescore.ctc.decoder._ROOM_A_FRAME", room)
+        graphs.append(make_decoder(model, WEIGHTS, USUAL).decode(flat))
+    assert len(graphs[0]) > 100 and graphs[0].words == graphs[1].words
+    assert np.array_equal(graphs[0].scores, graphs[1].scores)

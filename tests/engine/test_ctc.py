@@ -62,6 +62,36 @@ def test_terms_are_scored_on_the_frames(en, terms):
     assert text_of(en, "then zanzebar found a ship", [(9, "y", -60)], **terms) == "then zanzebar found a ship"
 
 
+def test_a_term_loses_the_accents_that_the_model_cannot_write(en):
+    text = "then zanzybar found a ship"
+    assert text_of(en, text, [(9, "e", 3)], hotwords=["Zánzybär"]) == text
+
+
+def test_one_term_is_found_among_thousands(en):
+    letters = np.random.default_rng(0).choice(LETTERS[3:], (2000, 8))
+    hotwords = ["Zanzybar", *map("".join, letters)]
+    text = "then zanzybar found a ship"
+    assert text_of(en, text, [(9, "e", 3)], hotwords=hotwords) == text
+    assert api.run(en / "model", SCORES, hotwords=hotwords, **TALKS).texts == REFERENCES
+
+
+def test_the_adapted_lms_give_a_misspelling_nothing_for_the_unknown_words_before_it(en, tmp_path):
+    """To a cache, all unknown words are one. This talk is full of them."""
+    scores = {f"a-{k}": scores_of(spelt(f"the zork{end} saw the sail"), LETTERS) for k, end in enumerate("abcdefg")}
+    scores["a-9"] = scores_of(spelt("the ship"), LETTERS, [(5, "q", 6)])
+    api.run(en / "model", scores, tmp_path, method="cache", nbest=50, settings={"ctc.lattice_beam": 30}, **TALKS)
+    by_text = {hyp["text"]: hyp["components"] for hyp in read_jsonl(tmp_path / "nbest.jsonl")[-1]["hyps"]}
+    assert by_text["the sqip"]["cache.near"] <= by_text["the ship"]["cache.near"] + 0.5
+
+
+def test_tuning_on_little_speech_stays_near_the_predicted_weights(en, tmp_path):
+    """Here any LM weight that is large enough leaves no error, so the data alone would push it ever higher."""
+    scores, references = misspelt_speech(1, 3)
+    api.tune(en / "model", scores, references, tmp_path / "weights.json", method="static", **TALKS)
+    tuned = json.loads((tmp_path / "weights.json").read_text())["weights"]
+    assert 0.3 < tuned["background"] / tuned["acoustic"] < 1.2
+
+
 def test_a_scorer_of_the_users_may_be_called_spelling(en):
     lists = {"a-1": [("the harbourq saw the sail", -1.0), ("the harbours saw the sail", -1.1)]}
     scorers = {"spelling": lambda texts: [100.0 * ("q" in text) for text in texts]}

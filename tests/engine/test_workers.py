@@ -11,6 +11,7 @@ import pytest
 
 import rescore as api
 from rescore.model.folder import open_model
+from tests.support.ctc import LETTERS, misspelt_speech
 from tests.support.tools import BY_TALK, COMMAND, ROOT, call, package, rescore, table
 from tests.support.world import speech, write_lists
 
@@ -106,6 +107,14 @@ def test_a_cluster_gives_the_local_output_also_when_a_worker_dies(job, zh, clust
     assert not (tmp_path / "out" / "text").exists()
     assert process.wait(300) == 0, process.stderr.read()
     assert outputs(tmp_path / "out") == outputs(local)
+
+
+def test_a_cluster_shares_out_the_search_of_ctc_scores(en, cluster):
+    client = cluster[0]
+    scores, references = misspelt_speech(2)
+    options = {"words": LETTERS, "group_by": "(.*)-", "method": "static", "scheduler": client.scheduler.address}
+    assert api.run(en / "model", scores, **options).texts == references
+    assert sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values()) > 1
 
 
 def test_help_needs_no_heavy_import():

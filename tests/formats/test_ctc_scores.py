@@ -4,6 +4,7 @@ import gzip
 import json
 import pickle
 import zipfile
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -52,6 +53,35 @@ def test_any_floats_in_any_file(en, tmp_path, words, matrix):
     assert rescored(en, matrix, LETTERS).text == TEXT
 
 
+@pytest.mark.parametrize("value", [0, -100, -np.inf])
+@pytest.mark.parametrize("matrix", [SCORES, np.exp(SCORES)])
+def test_padding_is_no_speech(en, matrix, value):
+    result = rescored(en, np.pad(matrix, ((0, 300), (0, 0)), constant_values=value), LETTERS)
+    assert (result.first_pass, result.text) == (GREEDY, TEXT)
+
+
+def test_an_array_of_hypotheses_is_still_a_list(en):
+    hypotheses = np.array([("the ship", -1.0), ("the sheep", -9.0)], dtype=object)
+    assert api.run(en / "model", {"a": hypotheses}, method="static", jobs=1).texts == {"a": "the ship"}
+
+
+def test_what_transformers_gives_is_taken_as_it_is(en):
+    vocabulary = {token.replace("|", "_"): k for k, token in enumerate(LETTERS)}
+    processor = SimpleNamespace(tokenizer=SimpleNamespace(get_vocab=vocabulary.copy, word_delimiter_token="_"))
+    assert rescored(en, SimpleNamespace(logits=SCORES[None]), processor).text == TEXT
+
+
+def test_an_unknown_token_does_not_cut_a_word(en):
+    table = [*LETTERS, "<unk>"]
+    result = rescored(en, scores_of(spelt(TEXT), table, [(5, "<unk>", 1)]), table)
+    assert (result.first_pass, result.text) == ("the sip saw the sail today", TEXT)
+
+
+def test_a_folder_may_hold_its_table(tmp_path, words):
+    np.save(tmp_path / "u.npy", SCORES)
+    assert table(rescore("best", tmp_path, *words).out) == {"u": GREEDY}
+
+
 def test_tensors_are_only_read(en):
     torch = package("torch")
     tensor = torch.tensor(SCORES, requires_grad=True)
@@ -74,6 +104,10 @@ def test_tensors_are_only_read(en):
         (["[PAD]", *sorted(set(WORD_PIECES))], None, WORD_PIECES, None),
         ([*LETTERS[1:9], "@@", *LETTERS[9:]], None, spelt(TEXT), "@@"),
         ([*LETTERS[1:], "@@"], None, spelt(TEXT), -1),
+        (["@@", *LETTERS[1:], "0"], None, spelt(TEXT), 0),  # a number is a column
+        (["@@", *LETTERS[1:]], LETTERS[1:], spelt(TEXT), 0),
+        ([*LETTERS[1:], "[PAD]"], [*LETTERS[1:], "[PAD]", "<s>", "</s>"], spelt(TEXT), None),  # a larger tokeniser
+        ([*sorted(set(WORD_PIECES)), "<pad>", "@@"], [*sorted(set(WORD_PIECES)), "<pad>"], WORD_PIECES, None),
     ],
 )
 def test_the_conventions_for_blanks_and_words(en, columns, given, tokens, blank):
@@ -86,6 +120,8 @@ def test_the_conventions_for_blanks_and_words(en, columns, given, tokens, blank)
     [
         json.dumps(LETTERS),
         json.dumps(dict(enumerate(LETTERS))),
+        "\n".join(LETTERS),
+        "\n".join(LETTERS).replace("|", " "),
         json.dumps({"eng": {token: k for k, token in enumerate(LETTERS)}}),
         "".join(f"{token} {k}\n" for k, token in enumerate([*LETTERS, "#0", "#1"])),
     ],
@@ -103,6 +139,14 @@ def test_chinese_characters_and_their_bytes(zh):
     table = ["<blk>", "▁", *(f"<0x{byte:02X}>" for byte in range(256))]
     tokens = [f"<0x{byte:02X}>" for byte in text.encode()]
     assert rescored(zh, scores_of(tokens, table), table).text == text
+
+
+@pytest.mark.parametrize("bar", [[], ["|"]])
+def test_letters_and_punctuation_among_chinese_characters_get_no_spaces(zh, bar):
+    text = "球队关注NBA的情况，球队关注。"
+    table = ["<blk>", *bar, *sorted(set(text))]
+    result = rescored(zh, 3 * scores_of(list(text), table), table)
+    assert result.first_pass == result.text == text
 
 
 def test_times_follow_the_frame_shift(en, tmp_path, words):
@@ -146,6 +190,8 @@ def test_bad_tables_and_blanks(tmp_path, words):
     assert "is no token of" in refusal("best", tmp_path / "u.npy", *words, "--blank", "<nothing>")
     for content, message in (
         (["@@", *LETTERS[1:]], "name it with --blank"),
+        (["<pad>", "~", *LETTERS[2:]], "no token that ends a word"),
+        (["<pad>", "th@@", *LETTERS[2:]], "pieces that end in @@"),
         ({"a": 0, "b": 2}, "no token has the id 1"),
         ({"a": 0, "b": 0}, "the same id"),
         ({"eng": {"a": 0}, "deu": {"a": 0}}, "2 languages"),
@@ -153,6 +199,12 @@ def test_bad_tables_and_blanks(tmp_path, words):
     ):
         words[1].write_text(json.dumps(content))
         assert message in refusal("best", tmp_path / "u.npy", *words)
+
+
+def test_a_table_that_leaves_out_a_blank_in_the_first_column(tmp_path, words):
+    np.save(tmp_path / "u.npy", np.tile(SCORES, (5, 1)))
+    words[1].write_text(json.dumps(LETTERS[1:]))
+    assert "--blank 0" in refusal("best", tmp_path / "u.npy", *words)
 
 
 class Trap:

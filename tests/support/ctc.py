@@ -1,5 +1,7 @@
 """Simulated CTC scores of the made-up speech in `world.py`."""
 
+from itertools import product
+
 import numpy as np
 
 from tests.support.world import speech
@@ -19,6 +21,21 @@ def scores_of(tokens, table, rivals=(), blank=0, seed=0):
     for place, token, lead in rivals:
         logits[2 * place, table.index(token)] = 14 + lead
     return (logits - np.log(np.exp(logits).sum(axis=1, keepdims=True))).astype(np.float32)
+
+
+def topology_lattice(matrix, beam=8):
+    """The rows of k2's arcs and their aux labels, as the CTC topology gives them. A state is a frame and its token."""
+    arcs, emitted = [], []
+    states = {0: 0}
+    for row in matrix:
+        tokens = np.flatnonzero(row > row.max() - beam).tolist()
+        following = {token: state for state, token in enumerate(tokens, max(states.values()) + 1)}
+        for (last, state), token in product(states.items(), tokens):
+            arcs.append((state, following[token], token, row[token].view(np.int32)))
+            emitted.append(0 if token == last else token)
+        states = following
+    arcs += [(state, max(states.values()) + 1, -1, 0) for state in states.values()]
+    return np.array(arcs, np.int32), np.array(emitted + [-1] * len(states), np.int32)
 
 
 def misspelt_speech(seed, groups=8):

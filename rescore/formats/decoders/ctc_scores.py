@@ -32,7 +32,16 @@ NPY = b"\x93NUMPY"
 NPZ = re.compile(rb"PK\x03\x04.{26}[^\0]{0,1000}?\.npy", re.DOTALL)  # a zip archive whose first member is one
 _CELLS_AT_ONCE = 1 << 22  # of a matrix, so that an hour of a large alphabet is never whole in memory
 _FRAMES_TO_JUDGE = 200  # four seconds: with fewer, one letter may well fill most of them
+_FEWEST_BLANKS = 0.02  # of the frames, where the bar wins the most; by hand, since the blank usually has half
 _HOW_TO_SAVE = "save one matrix of floats for each utterance, shaped (frames, tokens)"
+
+
+def _without_padding(rows: np.ndarray) -> np.ndarray:
+    """A batch is padded with rows of one value, which no model gives, and in which the LM alone would make up words."""
+    if not len(rows) or (rows[-1] != rows[-1, 0]).any():
+        return rows
+    varied = np.flatnonzero((rows != rows[:, :1]).any(axis=1))
+    return rows[: varied.max(initial=-1) + 1]
 
 
 def _log_probabilities(rows: np.ndarray, first_frame: int, place: str) -> np.ndarray:
@@ -61,8 +70,10 @@ def _pieces(shape: tuple[int, ...], dtype: np.dtype, options: ReadOptions, place
         raise bad_input(place, f"the array has the shape {shape}", _HOW_TO_SAVE)
     limits.FRAMES.check(shape[-2], place)
     symbols = options.symbols
-    if symbols is None or symbols.table is None:
+    if symbols is None:
         raise bad_input(place, "the columns of CTC scores have no names", "give vocab.json or tokens.txt with --words")
+    if symbols.table is None:
+        raise bad_input(place, "CTC scores have no word ids", "leave out --ids")
     pieces = pieces_of(symbols, options.blank, shape[-1])
     if pieces is None:
         size = column_count(symbols)
@@ -78,13 +89,15 @@ def _check_blank(frames: Frames, place: str) -> None:
         return
     wins = np.bincount(frames.tokens[:, 0], minlength=len(frames.alphabet.pieces))
     column = int(wins.argmax())
+    blanks = wins[frames.alphabet.is_blank].sum()
     # By hand: no letter fills a quarter of the speech, and five times as many frames as the blank.
-    is_too_common = wins[column] > max(len(frames) / 4, 5 * wins[frames.alphabet.is_blank].sum())
-    if frames.alphabet.has_text[column] and is_too_common:
-        piece = frames.alphabet.pieces[column].strip()
+    is_too_common = wins[column] > max(len(frames) / 4, 5 * blanks)
+    if is_too_common and (frames.alphabet.has_text[column] or blanks < _FEWEST_BLANKS * len(frames)):
+        piece = frames.alphabet.pieces[column].strip() or " "
         share = wins[column] / len(frames)
         problem = f"column {column} wins {share:.0%} of the frames, as a blank does, yet is {piece!r}"
-        raise bad_input(place, problem, "give --words the table of this very model, or name the blank with --blank")
+        remedy = f"give --words the table of this very model; or, if that is the blank, --blank {column}"
+        raise bad_input(place, problem, remedy)
 
 
 def frames_utterance(name: str, frames: Frames, traits: Traits, place: str) -> Utterance:
@@ -95,7 +108,7 @@ def frames_utterance(name: str, frames: Frames, traits: Traits, place: str) -> U
 def _utterance(name: str, chunks: Iterable[np.ndarray], pieces: str, options: ReadOptions, place: str) -> Utterance:
     parts = [likeliest(np.zeros((0, pieces.count("\n") + 1), np.float32))]
     done = 0
-    for rows in filter(len, chunks):
+    for rows in filter(len, map(_without_padding, chunks)):
         parts.append(likeliest(_log_probabilities(rows, done, f"{place}: {name}")))
         done += len(rows)
     tokens, scores = map(np.concatenate, zip(*parts))
@@ -105,8 +118,8 @@ def _utterance(name: str, chunks: Iterable[np.ndarray], pieces: str, options: Re
 
 
 def is_matrix(value: Any) -> bool:
-    """Whether it is an array or a tensor."""
-    return hasattr(value, "shape") and hasattr(value, "dtype") and not getattr(value.dtype, "names", None)
+    """Whether it is an array or a tensor of numbers. One of texts or objects may be a list of hypotheses or paths."""
+    return hasattr(value, "shape") and hasattr(value, "dtype") and getattr(value.dtype, "kind", "f") in "fiubc"
 
 
 def matrix_utterance(name: str, matrix: Any, options: ReadOptions, place: str) -> Utterance:

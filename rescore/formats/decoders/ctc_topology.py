@@ -10,6 +10,7 @@ import numpy as np
 
 from rescore.base.jit import kernel
 from rescore.formats.decoders.symbols import Symbols
+from rescore.language.pieces import CONTINUED
 from rescore.lattice.frames import Frames, likeliest
 
 _BLANK = 0
@@ -46,7 +47,11 @@ def frames_of(
     if (depth[dst] != depth[src] + 1).any() or ((labels == _FINAL) != (dst == states - 1)).any():
         return None
     is_inner = labels != _FINAL
+    if depth[dst[is_inner]].max() >= depth[-1]:  # it has dead ends, or no path at all
+        return None
     columns, pieces = symbols.labels(np.append(labels[is_inner], _BLANK), place)
+    if any(piece.endswith(CONTINUED) for piece in pieces):  # the search needs to know where a word starts
+        return None
     cells = depth[src[is_inner]], columns[:-1]
     matrix = np.full((depth[-1] - 1, len(pieces)), -np.inf, np.float32)
     matrix[cells] = scores[is_inner]

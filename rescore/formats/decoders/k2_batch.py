@@ -54,7 +54,7 @@ def k2_utterance(name: str, fsa: Fsa, symbols: Symbols, graph_scale: float, plac
     if min(fsa.src.min(), fsa.dst.min()) < 0 or max(fsa.src.max(), fsa.dst.max()) >= fsa.states:
         raise GraphError("an arc leads to a state that does not exist")
     if frames := _as_scores(fsa, symbols, f"{place}: {name}"):
-        traits = traits._replace(has_alignments=False, needs_search=True)
+        traits = traits._replace(has_alignments=False, needs_search=True, is_pruned=True)
         return Utterance(name, frames, traits, place=place, is_byte_level=symbols.has_bytes)
     features = {"acoustic": fsa.scores}
     if fsa.lm_scores is not None:
@@ -131,7 +131,7 @@ def _own_symbols(value: Any, place: str) -> Symbols | None:
 def read_k2_batch(batch: Any, place: str, options: ReadOptions) -> Iterator[Record]:
     """`batch` holds numpy arrays where as_dict() holds tensors, and a RaggedTensor's state in its place."""
     if not isinstance(batch, Mapping) or "arcs" not in batch:
-        raise bad_input(place, "a torch file, but no k2 lattice", HOW_TO_SAVE)
+        raise bad_input(place, "a torch file, but no k2 lattice", f"{HOW_TO_SAVE}; or CTC scores with numpy.savez")
     rows, states, offsets = _layout(batch["arcs"], place)
     ids = [batch["ids"]] if isinstance(batch.get("ids"), str) else batch.get("ids")
     if not isinstance(ids, (list, tuple)) or len(ids) != len(offsets) - 1:

@@ -20,12 +20,13 @@ from rescore.language.tokens import is_non_speech
 from rescore.lattice.utterance import Traits
 from rescore.text.files import parse_json, read_lines
 
-_SPACES = ("<space>", "|", " ")
+_SPACES = ("<space>", "<SPACE>", "|", " ")
 _NOT_WORDS = ("<eps>", "<s>", "</s>", "<blk>", "<blank>", "<sos/eos>")
 _HAN_FIRST_BYTE = re.compile("[\udce3-\udce9]")
 _SPECIAL = re.compile(r"<.+>|\[.+\]|#[0-9]+")
 DISAMBIGUATION = re.compile(r"#[0-9]+")
 _ID = "[0-9]{1,10}"
+_FIRST_OF_A_LIST = re.compile(r"<\S+>|\[\w+\]|[-_|]")  # of tokens without ids, as ESPnet and torchaudio write them
 _JSON_START = re.compile(r'[\[{]\s*($|")')  # a table's first symbol may be [PAD] or {breath}
 
 
@@ -106,7 +107,7 @@ def table_of(tokens: object, place: object) -> dict[int, str]:
     pairs: list[tuple[Any, Any]] = []
     if isinstance(tokens, Mapping):
         pairs = [(key, value) if isinstance(value, str) else (value, key) for key, value in tokens.items()]
-    elif isinstance(tokens, (list, tuple)):
+    elif isinstance(tokens, (list, tuple, np.ndarray)):
         pairs = list(enumerate(tokens))
     pairs = [(int(k) if isinstance(k, str) and re.fullmatch(_ID, k) else k, token) for k, token in pairs]
     if not pairs or not all(isinstance(k, Integral) and abs(int(k)) < 2**40 and isinstance(t, str) for k, t in pairs):
@@ -123,14 +124,23 @@ def read_symbols(path: PathLike) -> Symbols:
     if first and _JSON_START.match(first[0][1]):
         text = "\n".join(text for _, text in chain(first, lines))
         return Symbols(table_of(parse_json(text, path), path), str(path))
+    if first and _FIRST_OF_A_LIST.fullmatch(first[0][1]):
+        by_line = {line - first[0][0]: text for line, text in chain(first, lines)}
+        return Symbols({number: by_line.get(number, " ") for number in range(max(by_line) + 1)}, str(path))
     table: dict[int, str] = {}
     for line, text in chain(first, lines):
         fields = re.split(r"[ \t]+", text)  # a symbol may hold other kinds of space
         fields = fields if len(fields) == 2 else text.split()
-        fields = ["<space>", *fields] if len(fields) == 1 and table else fields  # a symbol that is itself a space
+        if len(fields) == 1 and (table or text == "0"):  # a symbol that is itself a space
+            fields = ["<space>", *fields]
         number = fold_width(fields[-1])
         if len(fields) != 2 or not re.fullmatch(_ID, number):
-            raise bad_input(path, f"expected a symbol and its id, not {excerpt(text)}", "give words.txt", line)
+            raise bad_input(
+                path,
+                f"expected a symbol and its id, not {excerpt(text)}",
+                "give words.txt, tokens.txt or vocab.json",
+                line,
+            )
         if table.setdefault(int(number), fields[0]) != fields[0]:
             raise bad_input(path, f"the id {number} has two symbols", "give each symbol its own id", line)
     if not table:

@@ -123,7 +123,9 @@ class Names(Proposer):
 
     def propose(self, decoding: Decoding, snippet: Snippet | None) -> Iterator[Candidate]:
         assert snippet is not None
-        if decoding.utterance.traits.needs_search:  # the search has tried the terms on the frames themselves
+        traits = decoding.utterance.traits
+        may_lack_letters = traits.is_pruned and self.options.has_terms
+        if traits.needs_search and not may_lack_letters:  # the search has tried the terms on the frames themselves
             return
         for rank, match in self._matches_at(snippet.group, decoding):
             pieces = _pieces(decoding.best, rank)

@@ -1,0 +1,66 @@
+"""k2's lattices of the bare CTC topology, whose scores are taken out again and searched."""
+
+import json
+
+import numpy as np
+import pytest
+
+import rescore as api
+from tests.support.ctc import LETTERS, misspelt_speech, scores_of, spelt, topology_lattice
+from tests.support.tools import package, read_jsonl
+
+TOKENS = ["<blk>", *LETTERS[1:]]
+OPTIONS = {"words": TOKENS, "group_by": "(.*)-", "jobs": 1}
+
+
+def saved(folder, lattices):
+    torch = package("torch")
+    folder.mkdir()
+    for name, (arcs, emitted) in lattices.items():
+        torch.save(
+            {"arcs": torch.tensor(arcs), "aux_labels": torch.tensor(emitted), "ids": [name]}, folder / f"{name}.pt"
+        )
+    return folder
+
+
+def test_weights_that_were_fitted_on_the_arcs_stay_on_them(en, tmp_path):
+    """The search sums a text's alignments, where the arcs give the best one. Older files lack `searched`."""
+    scores, references = misspelt_speech(1, 3)
+    tune = saved(tmp_path / "tune", {name: topology_lattice(matrix) for name, matrix in scores.items()})
+    weights = tmp_path / "weights.json"
+    api.tune(en / "model", tune, references, weights, method="static", **OPTIONS)
+    matrix = scores_of(spelt("the ship"), LETTERS)
+    matrix[1, [0, LETTERS.index("t")]] = np.log(0.5)
+    test = saved(tmp_path / "test", {"a-1": topology_lattice(matrix)})
+
+    def acoustic():
+        api.run(en / "model", test, tmp_path / "out", weights=weights, **OPTIONS)
+        return read_jsonl(tmp_path / "out" / "nbest.jsonl")[0]["hyps"][0]["components"]["acoustic"]
+
+    assert acoustic() == pytest.approx(0, abs=0.01)
+    facts = json.loads(weights.read_text())
+    del facts["tuning"]["searched"]
+    weights.write_text(json.dumps(facts))
+    assert acoustic() == pytest.approx(np.log(0.5), abs=0.01)
+
+
+def test_a_hot_word_whose_letter_was_pruned_is_found_by_its_sound(en, tmp_path):
+    lattices = saved(
+        tmp_path / "in", {"a-1": topology_lattice(scores_of(spelt("then zanzebar found a ship"), LETTERS))}
+    )
+    api.run(en / "model", lattices, tmp_path / "out", hotwords=["Zanzybar"], **OPTIONS)
+    (details,) = read_jsonl(tmp_path / "out" / "details.jsonl")
+    assert details["text"] == "then Zanzybar found a ship" and len(details["replacements"]) == 1
+
+
+def test_a_long_lattice_keeps_its_list(en, tmp_path):
+    matrix = np.concatenate(list(misspelt_speech(2, 4)[0].values()))
+    lattices = saved(tmp_path / "in", {"a-1": topology_lattice(matrix)})
+    result = api.run(en / "model", lattices, tmp_path / "out", nbest=5, method="static", **OPTIONS)["a-1"]
+    assert len(result.words) > 150 and len(read_jsonl(tmp_path / "out" / "nbest.jsonl")[0]["hyps"]) == 5
+
+
+def test_a_dead_end_is_no_error(en, tmp_path):
+    arcs = np.array([(0, 1, 3, 0), (1, 2, 0, 0), (1, 5, -1, 0), (2, 3, 0, 0), (3, 4, 0, 0)], np.int32)
+    lattices = saved(tmp_path / "in", {"a-1": (arcs, arcs[:, 2].copy())})
+    assert api.run(en / "model", lattices, method="static", **OPTIONS)["a-1"].text == "a"
