@@ -53,6 +53,12 @@ def _is_clear_gain(before: np.ndarray, after: np.ndarray) -> bool:
     return bool((before - after).sum() > np.linalg.norm(before - after))
 
 
+def firmest_pull(costs: dict[float, np.ndarray]) -> float:
+    """Predicted weights give way only as far as the held-out errors, by pull and utterance, show a clear gain."""
+    least = min(costs.values(), key=np.sum)
+    return max(pull for pull, own in costs.items() if not _is_clear_gain(own, least))
+
+
 def _is_worth_keeping(names: Collection[str], plan: Plan, with_them: np.ndarray, without: np.ndarray) -> bool:
     """Given the held-out expected errors by utterance. The less is known of a method, the more it must show."""
     if set(names) <= set(plan.scorers):
@@ -112,13 +118,11 @@ class Tuner:
         return Problem(pool, anchor, self.typical.first_pass_in_nats, plan.settings["first_pass_lm"])
 
     def _choose_pull(self, problem: Problem, start: dict[str, float]) -> None:
-        """The predicted weights give way only as far as held-out speech shows a clear gain."""
         costs = {}
         for pull in _PULLS:
             problem.pull = pull
             costs[pull] = problem.cross_validate(start, self.workers).costs
-        least = min(costs.values(), key=np.sum)
-        problem.pull = next(pull for pull in _PULLS if not _is_clear_gain(costs[pull], least))
+        problem.pull = firmest_pull(costs)
 
     def _converge(self, plan: Plan, to_judge: bool = False) -> tuple[Problem, Plan]:
         """Rescore, then list hypotheses and refit until the winners are ones that the fit has seen.

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import rescore as api
+from rescore.weights.tuner import firmest_pull
 from tests.support.ctc import LETTERS, misspelt_speech, scores_of, spelt
 from tests.support.tools import BY_TALK, read_jsonl, rescore, table
 
@@ -84,12 +85,10 @@ def test_the_adapted_lms_give_a_misspelling_nothing_for_the_unknown_words_before
     assert by_text["the sqip"]["cache.near"] <= by_text["the ship"]["cache.near"] + 0.5
 
 
-def test_tuning_on_little_speech_stays_near_the_predicted_weights(en, tmp_path):
-    """Here any LM weight that is large enough leaves no error, so the data alone would push it ever higher."""
-    scores, references = misspelt_speech(1, 3)
-    api.tune(en / "model", scores, references, tmp_path / "weights.json", method="static", **TALKS)
-    tuned = json.loads((tmp_path / "weights.json").read_text())["weights"]
-    assert 0.3 < tuned["background"] / tuned["acoustic"] < 1.2
+def test_predicted_weights_give_way_only_to_a_clear_gain():
+    firm = np.array([1, 1, 1, 1, 1, 1, 0, 0])
+    assert firmest_pull({50: firm, 7: firm, 1: np.array([0, 0, 0, 1, 1, 1, 1, 1])}) == 50
+    assert firmest_pull({50: firm, 7: np.array([1, 0, 0, 0, 0, 0, 0, 0]), 1: np.zeros(8)}) == 7
 
 
 def test_a_scorer_of_the_users_may_be_called_spelling(en):
