@@ -10,7 +10,7 @@ while (($#)); do
   if [[ $1 == --help ]]; then
     sed -n '2,/^set -/s/^# \{0,1\}//p' "$0"
     exit 0
-  elif [[ $1 != --* || ! $option =~ ^[a-z_]+$ || -z ${!option+set} || $# -lt 2 ]]; then
+  elif [[ $1 != --* || ! $option =~ ^[a-z][a-z0-9_]*$ || -z ${!option+set} || $# -lt 2 ]]; then
     echo "$0: unknown option, or no value: $1; see --help" >&2
     exit 2
   fi
