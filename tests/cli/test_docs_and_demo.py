@@ -3,6 +3,7 @@ import re
 import sys
 
 from rescore.cli.main import cli
+from rescore.methods.options import SPELLING
 from rescore.methods.registry import built_in
 from tests.support.tools import ROOT, call, package, rates, read_jsonl, rescore, table
 from tests.support.world import write_jsonl, write_table
@@ -23,7 +24,8 @@ def test_the_methods_page_has_every_method_and_only_real_settings():
     text, settings = page("methods.md"), rescore("settings").out
     default = ",".join(name for name, method in built_in().items() if method.default != "never")
     assert all(f"`{name}`" in text for name in built_in()) and f"`{default}`" in text
-    assert [name for name in re.findall(r"`([a-z]+\.[a-z_]+)[=`]", text) if f"  {name}=" not in settings] == []
+    dotted = set(re.findall(r"`([a-z]+\.[a-z_]+)[=`]", text)) - {SPELLING}  # a feature
+    assert [name for name in dotted if f"  {name}=" not in settings] == []
 
 
 def test_the_common_errors_are_real_messages():

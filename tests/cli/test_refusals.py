@@ -82,8 +82,8 @@ def test_a_short_file_and_another_builds_part_are_noticed_on_opening(folder):
 def test_load(folder, caplog):
     with pytest.raises(api.RescoreError, match="give a list of phrases"):
         api.load("model", hotwords="one")
-    with pytest.raises(api.RescoreError, match="from ids to symbols"):
-        api.load("model", words={"a": 1})
+    with pytest.raises(api.RescoreError, match="not a table of tokens"):
+        api.load("model", words={"a": 1.5})
     with pytest.raises(api.RescoreError, match="use decode"):
         api.load("model").lattices([[("a", 0)]], ["a"])
     assert "untuned" in caplog.text

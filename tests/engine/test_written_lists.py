@@ -27,9 +27,10 @@ def test_the_lm_sees_the_spoken_form(tmp_path, written, spoken):
 
 
 def test_spellings_pool_their_probability_and_the_best_comes_out(en):
-    hypotheses = [("The zork, today.", -5.0), ("The blip today.", -5.2), ("the blip today", -5.3)]
-    assert best(en, hypotheses)["a"].text == "The blip today."
-    assert best(en, hypotheses[:2])["a"].text == "The zork, today."
+    """The two unknown words differ in a letter that the model has never seen, so their spelling costs the same."""
+    hypotheses = [("The blà, today.", -5.0), ("The blé today.", -5.2), ("the blé today", -5.3)]
+    assert best(en, hypotheses)["a"].text == "The blé today."
+    assert best(en, hypotheses[:2])["a"].text == "The blà, today."
 
 
 def test_what_is_not_changed_stays_to_the_byte(en, zh):

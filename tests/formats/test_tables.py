@@ -2,7 +2,7 @@ import io
 import json
 
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from rescore.base.errors import RescoreError
@@ -40,6 +40,7 @@ def test_transcripts_in_every_form(tmp_path, texts, write):
 
 
 @given(st.lists(word, unique=True, min_size=1))
+@example(['["'])
 def test_symbol_tables(tmp_path, symbols):
     (tmp_path / "f").write_text("".join(f"{symbol}\t{k}\n" for k, symbol in enumerate(symbols)), encoding="utf-8")
     assert read_symbols(tmp_path / "f").table == dict(enumerate(symbols))

@@ -7,6 +7,7 @@ import rescore as api
 from rescore.api.k2_bridge import read_fsa
 from rescore.formats.decoders.symbols import ReadOptions, read_symbols
 from rescore.lattice.paths import posteriors
+from rescore.weights import end_to_end
 from tests.support.tools import ROOT, package, rates, read_jsonl, rescore, table
 from tests.with_k2.conftest import grammar
 
@@ -55,9 +56,10 @@ def test_k2s_text_form(recipe, k2, tmp_path):
     assert [ours[cut.id] for cut in cuts] == texts(k2, lattice, recipe.words)
 
 
-def test_static_rescoring_equals_intersection_with_g(recipe, k2, tmp_path):
+def test_static_rescoring_equals_intersection_with_g(recipe, k2, tmp_path, monkeypatch):
     """In an interpolated bigram model, backing off never beats a listed bigram, so k2's epsilon arcs are exact."""
-    options = ["--words", recipe.words_txt, "--method", "static", "--first-pass-lm", "replace", "--set", "beam=60"]
+    monkeypatch.setattr(end_to_end, "predicted_static", lambda *_: {"acoustic": 1.0, "lm": 0.0, "background": 1.0})
+    options = ["--words", recipe.words_txt, "--method", "static", "--set", "beam=60"]
     rescore("run", recipe.folder / "bigram", recipe.exp / "lattices" / "test", *options, "--out", tmp_path)
     ours = {record["id"]: record["hyps"][0] for record in read_jsonl(tmp_path / "nbest.jsonl")}
     for lattice, cuts in recipe.batches:

@@ -27,7 +27,8 @@ _SPECIAL = re.compile(r"<.+>|\[.+\]|#[0-9]+")
 DISAMBIGUATION = re.compile(r"#[0-9]+")
 _ID = "[0-9]{1,10}"
 _FIRST_OF_A_LIST = re.compile(r"<\S+>|\[\w+\]|[-_|]")  # of tokens without ids, as ESPnet and torchaudio write them
-_JSON_START = re.compile(r'[\[{]\s*($|")')  # a table's first symbol may be [PAD] or {breath}
+# A table's first symbol may be [PAD], {breath} or even [", and then its id ends the line.
+_JSON_START = re.compile(r'(?!\S+[ \t]+[0-9]+$)[\[{]\s*($|")')
 
 
 class _PackedTable(Mapping[int, str]):
