@@ -112,8 +112,14 @@ def _with_bonus(weights: Weights, profile: Profile) -> dict[str, float]:
     return {name: round(profile.trust * weight, 4) for name, weight in {**weights, "tokens": bonus}.items()}
 
 
+def _boldness(profile: Profile) -> float:
+    return float(np.clip((profile.trust - _BOLD_FROM) / (1 - _BOLD_FROM), 0, 1))
+
+
 def predicted_static(profile: Profile, weighs_spelling: bool) -> dict[str, float]:
-    weights = {BACKGROUND: _ALONE, **({SPELLING: _SPELLING} if weighs_spelling else {})}
+    weights = {BACKGROUND: _ALONE}
+    if weighs_spelling:  # where the text is unlike the speech, a word that it lacks is most often a real one
+        weights[SPELLING] = _SPELLING * _boldness(profile)
     return {"acoustic": 1.0, FIRST_CHOICE: 1.0, POOLED: 1.0, **_with_bonus(weights, profile)}
 
 
@@ -127,6 +133,6 @@ def predicted(profile: Profile, model: Model, methods: Sequence[Method], shared:
     cautious = {**{name: weight for name, weight in weights.items() if name not in risky}, BACKGROUND: _ALONE}
     if BACKGROUND not in weights:
         return _with_bonus(cautious if ADAPTED in unused else {**cautious, ADAPTED: _ALONE}, profile)
-    boldness = float(np.clip((profile.trust - _BOLD_FROM) / (1 - _BOLD_FROM), 0, 1))
+    boldness = _boldness(profile)
     blend = {name: boldness * weight + (1 - boldness) * cautious.get(name, 0.0) for name, weight in weights.items()}
     return _with_bonus(blend, profile)
