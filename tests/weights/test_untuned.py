@@ -11,7 +11,7 @@ from rescore.methods.options import Options
 from rescore.methods.scorers.lower import Lower
 from rescore.model.folder import open_model
 from rescore.weights.early_exit import least_safe_lead
-from rescore.weights.prediction import Profile, _slope, predicted, shared_weights
+from rescore.weights.prediction import Profile, _slope, predicted, predicted_static, shared_weights
 from tests.support.world import speech
 
 
@@ -121,3 +121,8 @@ def test_the_quick_settings_are_taken_only_when_asked_for(zh):
     assert chosen() == [12, 60, 20, 4]
     assert chosen(quick=True) == [8, 100, 10, 3]
     assert chosen(quick=True, beam=12) == [12, 100, 10, 3]
+
+
+@pytest.mark.parametrize(("trust", "weight"), [(0.3, 0.0), (0.6, 0.0), (1.0, 0.2)])
+def test_spelling_counts_only_where_the_text_is_like_the_speech(trust, weight):
+    assert predicted_static(Profile(trust, {}), weighs_spelling=True)["unknown.spelling"] == weight

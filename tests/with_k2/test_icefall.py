@@ -58,8 +58,14 @@ def test_k2s_text_form(recipe, k2, tmp_path):
 
 def test_static_rescoring_equals_intersection_with_g(recipe, k2, tmp_path, monkeypatch):
     """In an interpolated bigram model, backing off never beats a listed bigram, so k2's epsilon arcs are exact."""
-    monkeypatch.setattr(end_to_end, "predicted_static", lambda *_: {"acoustic": 1.0, "lm": 0.0, "background": 1.0})
-    options = ["--words", recipe.words_txt, "--method", "static", "--set", "beam=60"]
+    predict = end_to_end.predicted_static
+
+    def unscaled(*arguments):
+        """The weights of a plain intersection. That of the old LM is still the one that `replace` gives."""
+        return {"acoustic": 1.0, "lm": predict(*arguments)["lm"], "background": 1.0}
+
+    monkeypatch.setattr(end_to_end, "predicted_static", unscaled)
+    options = ["--words", recipe.words_txt, "--method", "static", "--first-pass-lm", "replace", "--set", "beam=60"]
     rescore("run", recipe.folder / "bigram", recipe.exp / "lattices" / "test", *options, "--out", tmp_path)
     ours = {record["id"]: record["hyps"][0] for record in read_jsonl(tmp_path / "nbest.jsonl")}
     for lattice, cuts in recipe.batches:

@@ -28,7 +28,7 @@ DISAMBIGUATION = re.compile(r"#[0-9]+")
 _ID = "[0-9]{1,10}"
 _FIRST_OF_A_LIST = re.compile(r"<\S+>|\[\w+\]|[-_|]")  # of tokens without ids, as ESPnet and torchaudio write them
 # A table's first symbol may be [PAD], {breath} or even [", and then its id ends the line.
-_JSON_START = re.compile(r'(?!\S+[ \t]+[0-9]+$)[\[{]\s*($|")')
+_JSON_START = re.compile(rf'(?!\S+[ \t]+{_ID}$)[\[{{]\s*($|")')
 
 
 class _PackedTable(Mapping[int, str]):
