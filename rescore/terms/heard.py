@@ -28,6 +28,7 @@ class Hypothesis(NamedTuple):
     words: Sequence[str]  # as written, each with the space before it
     confidence: Sequence[float]  # the recogniser's own
     agreement: Sequence[float]  # the probability of the hypotheses that have the word too
+    hotwords: tuple[str, ...] = ()  # those that are listed for this utterance or its group, and not for all
 
     @property
     def text(self) -> str:

@@ -26,6 +26,7 @@ class Match(NamedTuple):
     cost: float = 0.0  # the distance of the two sounds
     rarity: float = 0.0  # how far the term is below an ordinary word on the Zipf scale
     is_respelling: bool = False  # as of Mr or neighbor: only references show which convention is wanted
+    is_only_offered: bool = False  # it may be suggested, but is never put in, however likely
 
 
 def log_odds(p: Any) -> Any:
@@ -46,7 +47,8 @@ def with_odds(p: Any, change: Any) -> Any:
 
 def best_matches(matches: Sequence[Match], threshold: float) -> list[Match]:
     """Those above the threshold, less any that overlaps a better one; in spoken order."""
-    likely = [match for match in matches if match.probability > threshold and not match.is_respelling]
+    allowed = [match for match in matches if not (match.is_respelling or match.is_only_offered)]
+    likely = [match for match in allowed if match.probability > threshold]
     used: set[tuple[int, int]] = set()
     chosen = []
     for match in sorted(likely, key=lambda own: -(own.probability + _PHRASE_BONUS * own.words)):
