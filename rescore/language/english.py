@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections import Counter
 from functools import lru_cache
+from os.path import commonprefix
 
 from rescore.language.plain import number_words
 
@@ -35,6 +36,33 @@ _RULES = (
     (r"(?<=practi)c(?=e|ing)", "s"),
     (r"^(any|every|some)(one)$|^(to)(day|morrow|night)$|^(up|down)(stairs)$", r"\1\3\5 \2\4\6"),
 )
+_CONVENTIONS = [
+    (re.compile(pattern), plain)
+    for pattern, plain in (
+        ("[ao]e(?=..)", "e"),  # anaemia, diarrhoea
+        ("(?<=..)our", "or"),
+        ("(?<=..[iy])z", "s"),
+        ("(?<=[bt])re(?=s?$)", "er"),
+        ("ll", "l"),
+        ("(?<=en|ti)c(?=e|ing)", "s"),
+        ("(?<=og)ue(?=s?$)", ""),
+        ("mme(?=s?$)", "m"),
+        ("(?<=ul)ph", "f"),
+        ("(?<=[gz])e(?=ment|ing|able)", ""),
+    )
+]
+_SUFFIXES = (
+    "s e es ed d ing ings y ies ied er ers or al ally ly ic ive ion ions ation ations ant ance ent ence ency ment ments "
+    "ness less ity ous ish ist ism able ful"
+)
+_ENDINGS = frozenset(["", *_SUFFIXES.split()])
+_NEGATIONS = ("a", "an", "ab", "anti", "de", "dis", "dys", "il", "im", "in", "ir", "mal", "mis", "non", "un")
+_OPPOSITES = (
+    "hyper:hypo macro:micro inter:intra intra:extra pre:post over:under ab:ad af:ef en:de in:de in:ex im:ex in:out "
+    "endo:exo endo:ecto homo:hetero supra:infra sub:super up:down max:min eu:dys en:dis as:des im:e ful:less"
+)
+_OPPOSITE_AFFIXES = [tuple(pair.split(":")) for pair in _OPPOSITES.split()]
+_SHORTEST_ROOT = 4  # letters: `an` is no prefix of `anna`
 
 
 def _number(match: re.Match[str]) -> str:
@@ -96,3 +124,31 @@ def other_spellings(word: str) -> list[str]:
     """Titles written out, British against American forms, and split compounds. Not all of these need be words."""
     found = {TITLES.get(word.rstrip("."), word), *(re.sub(rule, new, word) for rule, new in _RULES)}
     return sorted(found - {word})
+
+
+def without_convention(word: str) -> str:
+    """What a folded word's British and American spellings have in common."""
+    for pattern, plain in _CONVENTIONS:
+        word = pattern.sub(plain, word)
+    return word
+
+
+def differ_in_ending(one: str, other: str) -> bool:
+    """Whether two folded words look like forms of one, as `balance` and `balancer` do."""
+    shared = len(commonprefix([one, other]))
+    cuts = range(max(shared - 2, min(_SHORTEST_ROOT, len(one), len(other)), 3), shared + 1)
+    return one != other and any(one[cut:] in _ENDINGS and other[cut:] in _ENDINGS for cut in cuts)
+
+
+def are_opposites(one: str, other: str) -> bool:
+    """Whether two folded words differ in just a prefix or a suffix that turns the meaning, as `hyper` and `hypo` do."""
+    for first, second in ((one, other), (other, one)):
+        if any(first == prefix + second for prefix in _NEGATIONS) and len(second) >= _SHORTEST_ROOT:
+            return True
+        for affix, opposite in _OPPOSITE_AFFIXES:
+            if len(first) - len(affix) >= _SHORTEST_ROOT - 1 and second in (
+                opposite + first[len(affix) :] if first.startswith(affix) else "",
+                first[: -len(affix)] + opposite if first.endswith(affix) else "",
+            ):
+                return True
+    return False

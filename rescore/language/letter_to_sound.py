@@ -2,7 +2,7 @@
 
     h = relu(sum_k letters[k, letter at offset k] + b),   sound = argmax relu(h W + c) V + d
 
-recipes/names/letter_to_sound.py fits it to the dictionary.
+recipes/terms/letter_to_sound.py fits it to the dictionary.
 """
 
 from __future__ import annotations

@@ -25,6 +25,13 @@ _ALPHABET = "abcdefghijklmnopqrstuvwxyz"
 _NAME_OF = dict(zip(_ALPHABET, map(sound_of, _LETTER_NAMES.split(","))))
 _SOUND_OF = dict(zip(_ALPHABET, map(sound_of, _LETTER_SOUNDS.split(","))))
 _LONGEST_ACRONYM = 5  # longer ones are read as words
+_LETTERS = re.compile("[a-z']+")  # those that the network reads
+_VOWEL = re.compile("[aeiouy]")
+# For telling a language, and set by hand.
+_COMMON = 1e-4  # the frequency of a common word. Such words are about 70% of English speech.
+_SURELY = 0.4  # their share, from which no other language is tried
+_CLEARLY_BETTER = 0.2  # in that share
+_WORDS_TO_TELL = 6
 
 
 def dictionary_rows(query: str) -> list[tuple[str, str]]:
@@ -43,13 +50,13 @@ def _dictionary() -> tuple[dict[str, str], dict[str, str]]:
     return dict(dictionary_rows(query + "0")), dict(dictionary_rows(query + "1"))
 
 
-def _bare(word: str) -> str:
+def bare(word: str) -> str:
     """Without accents."""
-    return word if word.isascii() else "".join(c for c in unicodedata.normalize("NFD", word) if c.isalnum())
+    return word if word.isascii() else re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFD", word))
 
 
 def _by_spelling(word: str) -> bytes:
-    letters = re.sub(r"(.)\1", r"\1", _bare(word).replace("'", ""))
+    letters = re.sub(r"(.)\1", r"\1", bare(word).replace("'", ""))
     return b"".join(_SOUND_OF.get(letter) or bytes([foreign(letter)]) for letter in letters)
 
 
@@ -59,6 +66,11 @@ def spelt_out(word: str) -> bytes:
     return b"".join(map(_NAME_OF.__getitem__, word)) if is_short else b""
 
 
+def knows(word: str) -> bool:
+    """Whether the English dictionary has a folded word. It has many names too."""
+    return word in _dictionary()[0]
+
+
 def is_in_dictionary(words: Sequence[str]) -> np.ndarray:
     return np.fromiter(map(_dictionary()[0].__contains__, words), bool, len(words))
 
@@ -66,18 +78,18 @@ def is_in_dictionary(words: Sequence[str]) -> np.ndarray:
 def pronounce(words: Sequence[str], is_english: bool, lexicon: Mapping[str, Sequence[str]]) -> list[list[bytes]]:
     """One sound or more for each folded word, the usual one first. The user's `lexicon` comes before all else."""
     usual, second = _dictionary() if is_english else ({}, {})
-    bare = {word: _bare(word) for word in words if is_english and word not in usual and word not in lexicon}
-    unseen = [letters for letters in bare.values() if re.fullmatch("[a-z']+", letters)]
+    unseen = [word for word in map(bare, words) if is_english and word not in usual and _LETTERS.fullmatch(word)]
     guessed = dict(zip(unseen, letter_to_sound.guess(unseen)))
 
     def sounds(word: str) -> list[bytes]:
         if word in lexicon:
             return list(map(sound_of, lexicon[word]))
+        word = bare(word)
         if word in usual:
             return [sound_of(phones) for phones in (usual[word], second.get(word)) if phones]
-        if bare.get(word) not in guessed:
+        if word not in guessed:
             return [_by_spelling(word)]
-        return [guessed[bare[word]] if re.search("[aeiouy]", bare[word]) else spelt_out(word) or _by_spelling(word)]
+        return [guessed[word] if _VOWEL.search(word) else spelt_out(word) or _by_spelling(word)]
 
     return list(map(sounds, words))
 
@@ -97,3 +109,37 @@ def zipf(words: Sequence[str], code: str) -> np.ndarray:
     known = _frequencies(code)
     unlisted = 1e-9 if known else 1e-5
     return 9 + np.log10(np.array([known.get(word, unlisted) for word in words], np.float64))
+
+
+def language_of(words: Sequence[str], uses: np.ndarray, code: str) -> str:
+    """The language of speech in an alphabet: `code` if the user gave one, or else that in which it is likeliest.
+
+    It is English unless another does clearly better, and `und` if none knows the words.
+
+    Args:
+        words: The distinct ones, as they are written.
+        uses: How often each is spoken.
+        code: From --language. Words in an alphabet within Chinese or Japanese speech are mostly English.
+    """
+    if code in ("zh", "ja"):
+        return "en"
+    if code != "auto":
+        return code
+    folded = [word.lower() for word in words]
+    uses = uses * np.array([word.isalpha() for word in folded])
+
+    def common_share(frequencies: Mapping[str, float]) -> float:
+        is_common = np.array([frequencies.get(word, 0) > _COMMON for word in folded])
+        return float(uses @ is_common / max(uses.sum(), 1))
+
+    english = common_share(_frequencies("en"))
+    if english >= _SURELY or uses.sum() < _WORDS_TO_TELL:
+        return "en"
+    import wordfreq
+
+    codes = sorted(set(wordfreq.available_languages("small")) - {"zh", "ja"})
+    shares = {own: common_share(wordfreq.get_frequency_dict(own, "small")) for own in codes}
+    best = max(shares, key=shares.__getitem__)
+    if shares[best] > max(english + _CLEARLY_BETTER, _SURELY / 2):
+        return best
+    return "en" if english > _SURELY / 2 or uses.sum() < 10 * _WORDS_TO_TELL else "und"

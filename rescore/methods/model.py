@@ -21,7 +21,7 @@ from rescore.lm.kneser_ney import estimate
 from rescore.lm.ngrams import LanguageModel, Ngrams
 from rescore.lm.spelling import Letters
 from rescore.search.index import Index
-from rescore.terms.sources import Collection
+from rescore.terms.collection import Collection
 from rescore.text.corpus import Corpus
 from rescore.text.documents import Document
 from rescore.text.vocabulary import EOS, Vocabulary

@@ -1,240 +1,258 @@
-"""The evidence for and against each pair. Every feature has shape (pairs,), and is NaN where it cannot be known.
+"""The evidence for and against each candidate. Every feature has shape (candidates,), and is NaN where it is unknown.
 
-The bare numbers smooth or clip a feature. They were set by hand, and to change one means to fit the trees again.
+The bare numbers smooth or clip a feature. They were set by hand, and to change one means to fit the judge again.
 """
 
 from __future__ import annotations
 
-from functools import cached_property
+import re
 
 import numpy as np
 from rapidfuzz import process
-from rapidfuzz.distance import JaroWinkler, Levenshtein, Prefix
+from rapidfuzz.distance import JaroWinkler, Levenshtein, Postfix, Prefix
 
 from rescore.base.ragged import Ragged, offsets_of, ranges
-from rescore.terms.heard import Heard
-from rescore.terms.pairs import Pairs
-from rescore.terms.sources import Collection
-from rescore.terms.words import COMMONEST, LONGEST_TERM, Tally, WordFacts, runs_of
+from rescore.language import usage
+from rescore.terms.candidates import Candidates
+from rescore.terms.collection import Collection
+from rescore.terms.guards import is_inflection
+from rescore.terms.pairs import Search, cost_over_best, sizes_of
+from rescore.terms.situation import Features, situation
+from rescore.terms.tokens import COMMA, SPACE
+from rescore.terms.words import COMMONEST, EDGE, Phrases, over
 from rescore.text.vocabulary import BOS, EOS, UNK
 
-Features = dict[str, np.ndarray]
 _TITLES = ("mr", "mister", "mrs", "missus", "ms", "miss", "doctor", "dr", "thanks", "hi", "hey", "from", "with", "of")
 _RARE = 3.5  # on the Zipf scale: about three uses in a million words
 _REACH = 2  # words of context for the LM, as a trigram sees
 
 
-def _over(reduce: np.ufunc, rows: Ragged, values: np.ndarray) -> np.ndarray:
-    return reduce.reduceat(values[rows.values].astype(np.float64), rows.offsets[:-1])
+def _first(rows: Ragged) -> np.ndarray:
+    return rows.values[rows.offsets[:-1]]
 
 
-def _joined(rows: Ragged, texts: list[str]) -> np.ndarray:
-    return np.add.reduceat(np.array(texts, object)[rows.values], rows.offsets[:-1])
+def _last(rows: Ragged) -> np.ndarray:
+    return rows.values[rows.offsets[1:] - 1]
 
 
-class PairEvidence:
-    """Of pairs, of which there must be some. A `collection` is given only if it has general text."""
-
-    def __init__(self, heard: Heard, words: WordFacts, pairs: Pairs, collection: Collection | None) -> None:
-        self.heard = heard
-        self.words = words
-        self.pairs = pairs
-        self.collection = collection
-        self.speech = np.pad(words.speech.values, _REACH, constant_values=EOS)
-        self.first = words.speech.offsets[pairs.start] + _REACH  # places in `speech`
-        self.end = words.speech.offsets[pairs.end] + _REACH
-        self.old = Ragged(self.speech[ranges(self.first, self.end - self.first)], offsets_of(self.end - self.first))
-        self.new = Ragged(pairs.term[pairs.term >= 0], offsets_of(pairs.term_length))
-        self.written = Ragged(ranges(pairs.start, pairs.end - pairs.start), offsets_of(pairs.end - pairs.start))
-        self.new_key = words.key(pairs.term)
-        reach = np.minimum(self.first[:, None] + np.arange(LONGEST_TERM), len(self.speech) - 1)
-        self.old_key = words.key(np.where(reach < self.end[:, None], self.speech[reach], -1))
-
-    def _phrases(self, stream: np.ndarray, weights: np.ndarray | None = None) -> Tally:
-        keys = [self.words.key(runs_of(stream, length)) for length in range(1, LONGEST_TERM + 1)]
-        return Tally(np.concatenate(keys), None if weights is None else np.tile(weights, LONGEST_TERM))
-
-    def _of_sound(self) -> Features:
-        pairs = self.pairs
-        letters = [word.replace("'", "") for word in self.words.text]
-        old = _joined(self.old, letters)
-        new = _joined(self.new, letters)
-        new_phones = _over(np.add, self.new, np.array([len(sounds[0]) for sounds in self.words.sounds]))
-        onset = np.array([sounds[0][0] if sounds[0] else 0 for sounds in self.words.sounds])
-        return {
-            "cost": pairs.cost,
-            "cost_by_match": pairs.cost / pairs.matched_phones,
-            "cost_by_phone": pairs.cost / np.maximum(new_phones, pairs.heard_phones).clip(1),
-            "new_phones": new_phones,
-            "phones_gained": new_phones - pairs.heard_phones,
-            "same_phones": pairs.matched_phones - np.maximum(new_phones, pairs.heard_phones),
-            "same_onset": onset[self.speech[self.first]] == onset[pairs.term[:, 0]],
-            "letter_distance": process.cpdist(old, new, scorer=Levenshtein.normalized_distance),
-            "letter_likeness": process.cpdist(old, new, scorer=JaroWinkler.similarity),
-            "same_start": process.cpdist(old, new, scorer=Prefix.normalized_similarity),
-            "letters_gained": np.fromiter(map(len, new), int) - np.fromiter(map(len, old), int),
-            "old_words": self.old.lengths,
-            "new_words": self.new.lengths,
-        }
-
-    def _of_rarity(self) -> Features:
-        words = self.words
-        has_capital = self.heard.each([form.core[:1].isupper() for form in self.heard.forms])
-        opens = np.append(True, self.heard.each([form.ends_sentence for form in self.heard.forms])[:-1])
-        is_cased = 0.01 < has_capital.mean() < 0.8
-        capital = np.where(is_cased, has_capital * np.where(opens, 0.5, 1), np.nan)
-        beside = np.pad(capital, 1)
-        is_title = np.isin(np.array(words.text, object), _TITLES)
-        return {
-            "old_least_zipf": _over(np.minimum, self.old, words.zipf),
-            "old_most_zipf": _over(np.maximum, self.old, words.zipf),
-            "old_log_probability": _over(np.add, self.old, words.zipf - 9),
-            "new_zipf": _over(np.minimum, self.new, words.zipf),
-            "old_is_listed": _over(np.minimum, self.old, words.is_listed),
-            "new_is_listed": _over(np.minimum, self.new, words.is_listed),
-            "old_capitals": _over(np.add, self.written, capital) / self.written.lengths,
-            "capitals_beside": beside[self.pairs.start] + beside[self.pairs.end + 1],
-            "new_capitals": _over(np.minimum, self.new, words.capitalised),
-            "new_is_acronym": _over(np.minimum, self.new, np.array([word.isupper() for word in words.written])),
-            "zipf_before": words.zipf[self.speech[self.first - 1]],
-            "zipf_after": words.zipf[self.speech[self.end]],
-            "after_title": is_title[self.speech[self.first - 1]],
-            "has_comma": _over(np.add, self.written, self._has_mark) - self._has_mark[self.pairs.end - 1],
-            "confidence": _over(np.minimum, self.written, self.heard.confidence),
-            "agreement": _over(np.minimum, self.written, self.heard.agreement),
-        }
-
-    @cached_property
-    def _has_mark(self) -> np.ndarray:
-        return self.heard.each([float(form.after == ",") for form in self.heard.forms])
-
-    def _neighbours(self, phrases: Tally, side: str) -> Features:
-        """How often the term, and what was heard, stand beside the same words there. Common words tell little."""
-        words = self.words
-        before = self.speech[self.first - 1]
-        after = self.speech[self.end]
-        found = {}
-        for name, first, last in (
-            ("new", self.pairs.term[:, 0], self.pairs.last_word),
-            ("old", self.speech[self.first], self.speech[self.end - 1]),
-        ):
-            left = phrases[words.key(np.column_stack([before, first]))]
-            right = phrases[words.key(np.column_stack([last, after]))]
-            found[f"{name}_pairs_in_{side}"] = np.log1p(left) + np.log1p(right)
-            if name == "new" or side == "documents":
-                surprise = (left > 0) * (COMMONEST - words.zipf[before]) + (right > 0) * (COMMONEST - words.zipf[after])
-                found[f"{name}_company_in_{side}"] = surprise
-        return found
-
-    def _of_speech(self) -> Features:
-        phrases = self._phrases(self.speech)
-        by_chance = 10 ** (_over(np.minimum, self.old, self.words.zipf) - 9) * len(self.speech)
-        return {
-            "old_burst": np.log(phrases[self.old_key].clip(1) / (by_chance + 1)),
-            "new_in_speech": phrases[self.new_key],
-            "old_in_speech": phrases[self.old_key],
-            "speech_length": np.full(len(self.first), np.log(min(len(self.speech), 3000))),
-            **self._neighbours(phrases, "speech"),
-        }
-
-    def _best_document(self, values: np.ndarray) -> np.ndarray:
-        """The greatest of the documents' `values` among those that have the term's words; NaN if none has a value."""
-        documents = self.words.documents
-        by_word = np.full(len(self.words), -np.inf)
-        order = np.argsort(np.nan_to_num(values, nan=-np.inf), kind="stable")
-        ranked = documents.take(order)
-        by_word[ranked.values] = np.nan_to_num(values, nan=-np.inf, neginf=-np.inf)[order][ranked.row_ids]
-        found = _over(np.minimum, self.new, by_word)
-        return np.where(found < -1e9, np.nan, found)
-
-    def _of_documents(self) -> Features:
-        words = self.words
-        documents = words.documents
-        stream = documents.values
-        owner = documents.row_ids
-        is_own = np.isnan(words.similarity)
-        relative = words.similarity / np.fmax.reduce(words.similarity)
-        phrases = self._phrases(stream)
-        # A document is about this speech as far as its names and rare words are spoken.
-        document, word = np.divmod(np.unique(owner * len(words) + stream), len(words))
-        is_spoken = np.bincount(self.speech, minlength=len(words)) > 0
-        telling = (np.clip(5.5 - words.zipf, 0, 3) * ((words.capitalised > 0.5) | (words.zipf < _RARE)))[word]
-        spoken = np.bincount(document, telling * is_spoken[word], documents.size)
-        overlap = spoken / (np.bincount(document, telling, documents.size) + 3)
-        uses = np.bincount(stream, minlength=len(words))
-        return {
-            "new_in_documents": phrases[self.new_key],
-            "new_in_near_documents": self._phrases(stream, np.nan_to_num(relative**4, nan=1.0)[owner])[self.new_key],
-            "old_in_documents": phrases[self.old_key],
-            "old_words_in_documents": _over(np.minimum, self.old, uses),
-            "new_density": self._best_density(owner),
-            "is_own": self._best_document(1.0 * is_own),
-            "similarity": self._best_document(words.similarity),
-            "relative_similarity": self._best_document(relative),
-            "overlap": self._best_document(overlap),
-            "names_spoken": self._best_document(spoken),
-            "shortest_document": -self._best_document(-np.log(documents.lengths + 1.0)),
-            **self._neighbours(phrases, "documents"),
-        }
-
-    def _best_density(self, owner: np.ndarray) -> np.ndarray:
-        """The term's greatest share of one document's words."""
-        documents = self.words.documents
-        keys, counts = np.unique(owner * len(self.words) + documents.values, return_counts=True)
-        document, word = np.divmod(keys, len(self.words))
-        density = np.zeros(len(self.words))
-        np.maximum.at(density, word, counts / (documents.lengths[document] + 20))
-        return np.log(_over(np.minimum, self.new, density))
-
-    def _in_context(self, collection: Collection, middle: Ragged, tokens: np.ndarray) -> np.ndarray:
-        """The background LM's log probability of the `middle` words and the next two, after the two before."""
-        offsets = offsets_of(middle.lengths + 2 * _REACH + 1)
-        stream = np.full(offsets[-1], BOS, np.int32)
-        for k in range(_REACH):
-            stream[offsets[:-1] + 1 + k] = tokens[self.speech[self.first - _REACH + k]]
-            stream[offsets[1:] - _REACH + k] = tokens[self.speech[self.end + k]]
-        stream[ranges(offsets[:-1] + 1 + _REACH, middle.lengths)] = tokens[middle.values]
-        return np.add.reduceat(collection.lm.score_tokens(stream).astype(np.float64), offsets[:-1])
-
-    def _of_collection(self) -> Features:
-        names = ("lm_gain", "old_lm", "new_in_collection", "old_in_collection")
-        if self.collection is None:
-            return dict.fromkeys(names, np.full(len(self.first), np.nan))
-        corpus = self.collection.corpus
-        tokens = self.collection.vocabulary.ids(self.words.text)
-        tokens[: EOS + 1] = UNK
-        old = self._in_context(self.collection, self.old, tokens)
-        ids = corpus.lexicon.ids(self.words.text)
-        spread = np.log((np.where(ids > EOS, corpus.document_frequency[ids], 0) + 0.5) / (len(corpus) + 1))
-        rarity = [_over(np.minimum, side, spread) for side in (self.new, self.old)]
-        return dict(zip(names, [self._in_context(self.collection, self.new, tokens) - old, old, *rarity]))
-
-    def features(self) -> Features:
-        return {
-            **self._of_sound(),
-            **self._of_rarity(),
-            **self._of_speech(),
-            **self._of_documents(),
-            **self._of_collection(),
-        }
-
-
-def elsewhere(start: np.ndarray, end: np.ndarray, old: np.ndarray, new: np.ndarray, p: np.ndarray) -> Features:
-    """Given a first opinion `p` of each pair: what became of the same term, the same sound, and its rivals.
-
-    `old` and `new` are keys for the heard words and the terms.
-    """
-    term = np.unique(new, return_inverse=True)[1]
-    change = np.unique(np.unique(old, return_inverse=True)[1] * len(p) + term, return_inverse=True)[1]
-    same_change = np.bincount(change, p)[change]
-    covered = Ragged(ranges(start, end - start), offsets_of(end - start))
-    best_here = np.zeros(end.max())
-    np.maximum.at(best_here, covered.values, p[covered.row_ids])
+def _of_sound(found: Candidates, search: Search) -> Features:
+    pairs = found.pairs
+    old = found.old_letters
+    new = found.new_letters
+    old_phones, new_phones = search.core_phones(pairs)
+    phones = np.maximum(old_phones, new_phones).clip(1)
+    old_onset = np.array([sound[:1] for sound in search.token_sounds[found.start]], object)
+    new_onset = np.array([sounds[0][:1] for sounds in found.terms.form_sounds], object)[_first(found.new_forms)]
     return {
-        "first_opinion": p,
-        "same_change": same_change / np.bincount(change)[change],
-        "same_change_elsewhere": same_change - p,
-        "same_term_otherwise": np.bincount(term, p)[term] - same_change,
-        "rival_lead": _over(np.maximum, covered, best_here) - p,
-        "changes_in_all": np.full(len(p), (p**2).sum() / (end.max() + 300) * 1000),
+        "cost": pairs.cost.clip(0, 6),
+        "cost_by_match": pairs.cost / pairs.phones,
+        "cost_by_phone": pairs.cost / phones,
+        "cost_over_best": cost_over_best(pairs),
+        "phones": np.log(np.minimum(old_phones, new_phones).clip(1, 16)),
+        "phones_gained": (new_phones - old_phones).clip(0, 4),
+        "phones_lost": (old_phones - new_phones).clip(0, 4),
+        "same_phones": np.log1p((pairs.phones - phones).clip(0, 12) * (pairs.lead + pairs.trail > 0)),
+        "same_onset": old_onset == new_onset,
+        "letter_distance": process.cpdist(old, new, scorer=Levenshtein.normalized_distance),
+        "letter_likeness": process.cpdist(old, new, scorer=JaroWinkler.similarity),
+        "same_start": process.cpdist(old, new, scorer=Prefix.normalized_similarity),
+        "same_end": process.cpdist(old, new, scorer=Postfix.normalized_similarity),
+        "same_letters": old == new,
+        "letters": np.log(np.minimum(sizes_of(old), sizes_of(new)).clip(1, 16)),
+        "is_inflection": is_inflection(found),
+        "old_words": found.old.lengths.clip(0, 4),
+        "new_words": found.new.lengths.clip(0, 3),
+    }
+
+
+def _of_words(found: Candidates) -> Features:
+    words = found.words
+    heard = found.heard
+    tokens = heard.tokens
+    has_capital = tokens.each([form != form.lower() for form in tokens.forms])
+    is_acronym = tokens.each([form.rstrip("s").isupper() and form[:2].isupper() and len(form) > 1 for form in tokens.forms])
+    is_camel_case = tokens.each([bool(re.search("[a-z][A-Z]", form)) for form in tokens.forms])
+    is_cased = heard.is_cased and words.is_english
+    capital = np.where(is_cased, has_capital * np.where(heard.opens & ~is_acronym, 0.5, 1), np.nan)
+    beside = np.pad(capital == 1, 1) * np.pad(tokens.link >= SPACE, 1)
+    is_title = np.isin(np.array(words.text, object), _TITLES)
+    has_comma = over(np.add, found.places, tokens.link == COMMA) - (tokens.link[found.start] == COMMA)
+    spellings = found.terms.spellings
+    # A list in one case throughout does not show which of its words are names.
+    is_uncased = np.array([source.is_uncased for source in found.terms.sources])[found.terms.source[found.pairs.term]]
+    new_capitals = over(np.maximum, found.new_forms, found.terms.capitalised)
+    return {
+        "old_least_zipf": over(np.minimum, found.old, words.zipf),
+        "old_rarity": (4 - over(np.minimum, found.old, words.zipf)).clip(0, 2.5),
+        "old_most_zipf": over(np.maximum, found.old, words.zipf),
+        "old_log_probability": over(np.add, found.old, words.zipf - 9).clip(-16),
+        "new_zipf": over(np.minimum, found.new, words.zipf),
+        "old_is_known": over(np.minimum, found.old, words.is_known),
+        "old_is_ordinary": over(np.minimum, found.old, words.is_ordinary),
+        "new_is_known": over(np.minimum, found.new, words.is_known),
+        "new_is_ordinary": over(np.minimum, found.new, words.is_ordinary),
+        "old_capitals": over(np.add, found.places, capital) / found.places.lengths,
+        "old_is_acronym": over(np.minimum, found.places, is_acronym & is_cased),
+        "old_is_camel_case": over(np.minimum, found.places, is_camel_case),
+        "new_is_camel_case": over(np.maximum, found.new_forms, np.array([f[1:] != f[1:].lower() and not f.isupper() for f in spellings])),
+        "capitals_beside": np.where(is_cased, 1.0 * beside[found.start] + beside[found.end + 1], np.nan),
+        "new_capitals": np.where(is_uncased, np.nan, new_capitals),
+        "new_is_acronym": over(np.minimum, found.new_forms, np.array([f.isupper() for f in spellings])) * ~is_uncased,
+        "is_hot": found.is_hot,
+        "zipf_before": words.zipf[found.before],
+        "zipf_after": words.zipf[found.after],
+        "after_title": is_title[found.before],
+        "has_comma": has_comma > 0,
+        "confidence": over(np.minimum, found.places, heard.confidence),
+        "agreement": over(np.minimum, found.places, heard.agreement),
+    }
+
+
+def _affinity(found: Candidates, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """Of pairs of words. There is none with an EDGE, a number or an ending."""
+    words = found.words
+    distinct, which = np.unique(first * len(words) + second, return_inverse=True)
+    first, second = np.divmod(distinct, len(words))
+    text = np.array(words.text, object)
+    values = usage.affinity((text[first] + " " + text[second]).tolist(), words.zipf[first] + words.zipf[second])
+    is_plain = np.array([word.isalpha() for word in words.text])
+    return (values.clip(-2, 3) * (is_plain[first] & is_plain[second]))[which]
+
+
+def _of_sentence(found: Candidates) -> Features:
+    """How well each side's words go with each other and with their neighbours, in English at large."""
+    if not found.words.is_english:
+        return dict.fromkeys(("old_fit", "old_inner_fit", "new_fit"), np.full(len(found), np.nan))
+    speech = found.words.speech
+    with_previous = _affinity(found, np.where(found.heard.tokens.link >= COMMA, np.roll(speech, 1), EDGE), speech)
+    inner = over(np.add, found.places, with_previous) - with_previous[found.start]
+    return {
+        "old_fit": with_previous[found.start] + np.append(with_previous, 0)[found.end],
+        "old_inner_fit": inner.clip(-3, 4),
+        "new_fit": _affinity(found, found.before, _first(found.new)) + _affinity(found, _last(found.new), found.after),
+    }
+
+
+def _company(found: Candidates, phrases: Phrases, side: Ragged) -> np.ndarray:
+    """How surprising it is that a side stands beside the same words there. Common words tell little."""
+    offsets = np.arange(len(found) + 1) * 2
+    left = phrases.uses(Ragged(np.column_stack([found.before, _first(side)]).ravel(), offsets)) > 0
+    right = phrases.uses(Ragged(np.column_stack([_last(side), found.after]).ravel(), offsets)) > 0
+    zipf = found.words.zipf
+    return left * (COMMONEST - zipf[found.before]) + right * (COMMONEST - zipf[found.after])
+
+
+def _of_speech(found: Candidates) -> Features:
+    speech = found.words.speech
+    phrases = Phrases(speech)
+    by_chance = 10 ** (over(np.minimum, found.old, found.words.zipf) - 9) * len(speech)
+    old_uses = phrases.uses(found.old).clip(1)
+    return {
+        "old_burst": np.log(old_uses / (by_chance + 1)),
+        "new_in_speech": np.log1p(phrases.uses(found.new).clip(0, 20)),
+        "old_in_speech": np.log(old_uses.clip(0, 30)),
+        "new_company_in_speech": _company(found, phrases, found.new),
+        "new_is_heard": phrases.uses(found.new) > 0,
+    }
+
+
+class _Documents:
+    """All the sources but the hot words, as one stream."""
+
+    def __init__(self, found: Candidates) -> None:
+        self._found = found
+        sources = [own for own in zip(found.terms.sources, found.words.streams) if own[0].kind != "hotword"]
+        first_numbers = offsets_of([len(source.texts) for source, _ in sources])
+        self.stream = found.words.documents
+        owners = [source.tokens.text + first for (source, _), first in zip(sources, first_numbers)]
+        self.owner = np.concatenate([np.zeros(0, int), *owners])
+        self.has_capital = np.concatenate([np.zeros(0, bool), *(source.has_capital for source, _ in sources)])
+        self.similarity = np.concatenate([np.zeros(0), *(source.similarity for source, _ in sources)])
+
+    def best(self, values: np.ndarray, word: np.ndarray) -> np.ndarray:
+        """For each candidate, the greatest of `values` for its term's words; NaN if one has none."""
+        by_word = np.full(len(self._found.words), -np.inf)
+        np.fmax.at(by_word, word, values)
+        least = over(np.minimum, self._found.new, by_word)
+        return np.where(np.isfinite(least), least, np.nan)
+
+
+def _of_documents(found: Candidates) -> Features:
+    words = found.words
+    documents = _Documents(found)
+    phrases = words.in_documents
+    relative = documents.similarity / np.fmax.reduce(documents.similarity, initial=1e-9)
+    near = Phrases(documents.stream, np.nan_to_num(relative**4, nan=1.0)[documents.owner])
+    # A document is about this speech as far as its names and rare words are spoken.
+    keys, counts = np.unique(documents.owner * len(words) + documents.stream, return_counts=True)
+    document, word = np.divmod(keys, len(words))
+    uses = np.bincount(documents.stream, minlength=len(words))
+    is_name = 2 * np.bincount(documents.stream, documents.has_capital, len(words)) > uses
+    is_spoken = np.bincount(words.speech, minlength=len(words)) > 0
+    telling = (np.clip(5.5 - words.zipf, 0, 3) * (is_name | (words.zipf < _RARE)))[word]
+    spoken = np.bincount(document, telling * is_spoken[word], len(relative))
+    overlap = (spoken + 1) / (np.bincount(document, telling, len(relative)) + 10)
+    lengths = np.bincount(documents.owner, minlength=len(relative))
+    is_own = np.isnan(documents.similarity)
+    # A term that the documents are full of, yet is seldom heard, has gone somewhere: to words that are heard too often.
+    in_speech = Phrases(words.speech)
+    scale = len(words.speech) / max(np.nan_to_num(relative**4, nan=1.0) @ lengths, len(words.speech), 1)
+    old_zipf = over(np.add, found.old, words.zipf - 9)
+    old_expected = scale * near.uses(found.old) + 10**old_zipf * len(words.speech)
+    shortfall = np.log((scale * near.uses(found.new) + 1) / (in_speech.uses(found.new) + 1))
+    surplus = np.log(in_speech.uses(found.old).clip(1) / (old_expected + 1))
+    return {
+        "new_shortfall": shortfall,
+        "old_surplus": surplus,
+        "shortfall_explained": np.minimum(shortfall, surplus).clip(0),
+        "new_in_documents": np.log1p(phrases.uses(found.new).clip(0, 100)),
+        "new_in_near_documents": np.log1p(near.uses(found.new).clip(0, 100)),
+        "old_in_documents": np.log1p(phrases.uses(found.old).clip(0, 30)),
+        "old_words_in_documents": np.log1p(over(np.minimum, found.old, uses).clip(0, 30)),
+        "new_company_in_documents": _company(found, phrases, found.new),
+        "old_company_in_documents": _company(found, phrases, found.old),
+        "new_density": documents.best(np.log(counts / (lengths[document] + 100)), word),
+        "overlap": documents.best(np.log(overlap)[document], word),
+        "is_retrieved": (documents.best(1.0 * is_own[document], word) == 0) & ~found.is_hot,
+        "relative_similarity": documents.best(relative[document], word),
+    }
+
+
+def _in_context(found: Candidates, collection: Collection, middle: Ragged, tokens: np.ndarray) -> np.ndarray:
+    """The background LM's log probability of the `middle` words and the next two, after the two before."""
+    speech = tokens[np.pad(found.words.speech, _REACH, constant_values=EDGE)]
+    offsets = offsets_of(middle.lengths + 2 * _REACH + 1)
+    stream = np.full(offsets[-1], BOS, np.int32)
+    for k in range(_REACH):
+        stream[offsets[:-1] + 1 + k] = speech[found.start + k]
+        stream[offsets[1:] - _REACH + k] = speech[found.end + _REACH + k]
+    stream[ranges(offsets[:-1] + 1 + _REACH, middle.lengths)] = tokens[middle.values]
+    return np.add.reduceat(collection.lm.score_tokens(stream).astype(np.float64), offsets[:-1])
+
+
+def _of_collection(found: Candidates, collection: Collection | None) -> Features:
+    names = ("lm_gain", "new_in_collection", "old_in_collection")
+    if collection is None or not collection.is_general:
+        return dict.fromkeys(names, np.full(len(found), np.nan))
+    corpus = collection.corpus
+    tokens = collection.vocabulary.ids(found.words.text)
+    tokens[EDGE] = UNK
+    gain = _in_context(found, collection, found.new, tokens) - _in_context(found, collection, found.old, tokens)
+    ids = corpus.lexicon.ids(found.words.text)
+    spread = np.log((np.where(ids > EOS, corpus.document_frequency[ids], 0) + 0.5) / (len(corpus) + 1))
+    spread[found.words.is_no_word] = 0
+    rarity = [over(np.minimum, side, spread) for side in (found.new, found.old)]
+    return dict(zip(names, [gain.clip(-20, 20), *rarity]))
+
+
+def features_of(found: Candidates, search: Search, collection: Collection | None) -> Features:
+    """There must be some candidates. A `collection` with enough text also says how they fit their sentences."""
+    return {
+        **_of_sound(found, search),
+        **_of_words(found),
+        **_of_sentence(found),
+        **_of_speech(found),
+        **_of_documents(found),
+        **_of_collection(found, collection),
+        **situation(found),
     }

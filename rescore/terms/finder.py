@@ -15,8 +15,8 @@ from rescore.terms.glossary import Glossary
 from rescore.terms.heard import Heard, Hypothesis
 from rescore.terms.homophones import Homophones
 from rescore.terms.matches import Match
-from rescore.terms.near_sounds import find_candidates, near_sounds
-from rescore.terms.sources import Collection
+from rescore.terms.near_sounds import find_candidates
+from rescore.terms.collection import Collection
 from rescore.text.documents import Document
 
 THRESHOLD = Setting(

@@ -1,25 +1,15 @@
-"""What the recogniser heard in a block, as one run of written words."""
+"""What the recogniser heard in a block, as one run of words."""
 
 from __future__ import annotations
 
-import re
 from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import lru_cache
 from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 
 from rescore.base.ragged import offsets_of
-from rescore.language.language import Language
-from rescore.language.script import MARKS, has_han, lazy_pattern
-from rescore.language.tokens import MODEL_TAG
-
-_EDGES = lazy_pattern(
-    rf"((?:{MODEL_TAG.pattern}|\W)*)(.*?)((?:['’][sS])?(?:{MODEL_TAG.pattern}|[^\w{MARKS}])*)", re.DOTALL
-)
-_LONGEST_ABBREVIATION = 3  # letters: a stop after Dr or Inc ends no sentence
+from rescore.terms.tokens import START, Tokens
 
 
 class Hypothesis(NamedTuple):
@@ -35,51 +25,36 @@ class Hypothesis(NamedTuple):
         return "".join(self.words)
 
 
-@dataclass(frozen=True)
-class Form:
-    """A written word, in its parts. A possessive ending stays in place, as punctuation does."""
-
-    before: str
-    core: str
-    after: str
-    spoken: tuple[str, ...]  # of the core
-
-    @property
-    def is_replaceable(self) -> bool:
-        return bool(self.spoken) and not has_han(self.core) and not re.search(r"[0-9]|^unk$", self.core, re.IGNORECASE)
-
-    @property
-    def ends_sentence(self) -> bool:
-        return bool(re.search(r"[.?!]", self.after)) and len(self.core) > _LONGEST_ABBREVIATION
-
-
-@lru_cache(maxsize=1 << 16)
-def _form(written: str, language: Language) -> Form:
-    match = _EDGES.fullmatch(written)
-    assert match
-    before, core, after = match.groups()
-    return Form(before, core, after, tuple(language.utterance_words(core)))
-
-
 class Heard:
-    """`forms` has the distinct written words. The arrays have shape (words,), over all the utterances."""
+    """The arrays have shape (tokens,), over all the utterances.
 
-    def __init__(self, hypotheses: Sequence[Hypothesis], language: Language) -> None:
-        written = [word for hypothesis in hypotheses for word in hypothesis.words]
-        numbers: dict[str, int] = {}
-        self.form = np.array([numbers.setdefault(word.strip(), len(numbers)) for word in written], int)
-        self.forms = [_form(word, language) for word in numbers]
-        sizes = [len(hypothesis.words) for hypothesis in hypotheses]
-        self.place = np.repeat(np.arange(len(sizes)), sizes)  # of the word's utterance in the block
-        characters = offsets_of(np.fromiter(map(len, written), int))
-        self.end = characters[1:] - characters[offsets_of(sizes)[self.place]]  # in that utterance's text
-        self.start = self.end - np.fromiter(map(len, map(str.lstrip, written)), int)
-        self.confidence = np.fromiter(chain.from_iterable(own.confidence for own in hypotheses), float)
-        self.agreement = np.fromiter(chain.from_iterable(own.agreement for own in hypotheses), float)
+    `lists` has the distinct lists of hot words that utterances have of their own, after an empty one; `list` has the
+    number of each token's.
+    """
+
+    def __init__(self, hypotheses: Sequence[Hypothesis]) -> None:
+        self.texts = [hypothesis.text for hypothesis in hypotheses]
+        self.tokens = tokens = Tokens.of(self.texts)
+        ends = np.cumsum(np.fromiter(map(len, chain.from_iterable(own.words for own in hypotheses)), int))
+        word = ends.searchsorted(offsets_of(list(map(len, self.texts)))[tokens.text] + tokens.start, "right")
+        self.confidence = np.fromiter(chain.from_iterable(own.confidence for own in hypotheses), float)[word]
+        self.agreement = np.fromiter(chain.from_iterable(own.agreement for own in hypotheses), float)[word]
+        numbers: dict[tuple[str, ...], int] = {(): 0}
+        self.list = np.array([numbers.setdefault(own.hotwords, len(numbers)) for own in hypotheses], int)[tokens.text]
+        self.lists = list(numbers)
+        letters = "".join(tokens.forms)
+        self.is_shouted = letters.isupper() and not any(ord(max(text, default=" ")) > 0x2E7F for text in self.texts)
+        self.is_cased = not self.is_shouted and letters != letters.lower()
 
     def __len__(self) -> int:
-        return len(self.form)
+        return len(self.tokens.form)
 
-    def each(self, values: Sequence[object]) -> np.ndarray:
-        """From a value for each form to one for each word."""
-        return np.array(values)[self.form]
+    def written(self, start: int, end: int) -> str:
+        """The text of the tokens start:end."""
+        tokens = self.tokens
+        return self.texts[tokens.text[start]][tokens.start[start] : tokens.end[end - 1]]
+
+    @property
+    def opens(self) -> np.ndarray:
+        """Whether each token may have a capital for its place alone."""
+        return self.tokens.link == START

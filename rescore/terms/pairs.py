@@ -1,125 +1,250 @@
-"""Stretches of one to four heard words, each with a term of the documents that sounds like it."""
+"""Stretches of heard words, each with a term that sounds or is spelt like it.
+
+Every stretch is looked up in an index of sounds. One that holds a rare word is also compared with every term, which
+reaches names that were badly garbled.
+"""
 
 from __future__ import annotations
 
-import re
-from typing import NamedTuple
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
+from rapidfuzz import process
+from rapidfuzz.distance import Levenshtein
 
 from rescore.base.ragged import Ragged, offsets_of, ranges
-from rescore.language.pronouncing import spelt_out
+from rescore.language.readings import sounds_of
+from rescore.terms.catalogue import SHARED, Catalogue
 from rescore.terms.heard import Heard
-from rescore.terms.phone_search import MOST_COST, as_ragged, nearest_terms
-from rescore.terms.words import WordFacts, sounds_of_terms
+from rescore.terms.phone_search import MOST_COST, distances_of, nearest_terms
+from rescore.terms.tokens import COMMA, ENDING
+from rescore.terms.words import WordFacts, joined, keys_of, over, rows_of
 
-# These were set by hand, and the shipped trees were fitted with them.
-LONGEST_SPAN = 4  # written words
+# These were set by hand, and the shipped judge was fitted with them.
+_USUAL_SPAN = 4  # words
+_LONGEST_SPAN = 12  # words, of which all but _STRAY_WORDS are letters, numbers or words of a long term
+_STRAY_WORDS = 2
 _FEWEST_PHONES = 3  # shorter sounds are near too many others
-_LONGEST_ACRONYM = 4  # letters
-_ACRONYM_ZIPF = 4.5  # a commoner word in capitals is read as a word
 _STRICTER_FROM = 4.0  # on the Zipf scale: for each of the next three steps, a term must be nearer by _STRICTER_BY
 _STRICTER_BY = 0.05
-_ENDING = re.compile(r"(?<=...)(?:ing|ie[sd]|e[sd]|e|y|(?<!s)s)$")
+_SUSPECT_SPAN = 3  # words, of which one is rarer than _STRICTER_FROM
+_WIDEST_COST = 0.5  # for each phone, of such a stretch
+_WIDEST_EDITS = 0.55  # for each letter or phone
+_WIDE_MATCHES = 2  # by letters, and as many by phones
+_CORE_COST = 0.65  # for each phone of the words that differ, where the rest of a phrase was heard right
+_COST_OVER_BEST = 0.9  # more than that of the same term on an overlapping stretch: about one phone
+_CELLS_AT_ONCE = 1 << 22  # of a table of distances
 
 
 class Pairs(NamedTuple):
-    """Arrays in step: the heard words start:end may be the `term`."""
+    """Arrays in step: the heard tokens start:end may be the `term`. Its core is what differs between the two."""
 
     start: np.ndarray
     end: np.ndarray
-    term: np.ndarray  # shape (pairs, LONGEST_TERM), padded with -1
+    term: np.ndarray
     cost: np.ndarray
-    matched_phones: np.ndarray  # of the whole match, with any words that are the same on both sides
-    heard_phones: np.ndarray
+    phones: np.ndarray  # of the longer side
+    lead: np.ndarray  # words at the start that are the same on both sides
+    trail: np.ndarray  # and at the end
 
     def take(self, rows: np.ndarray) -> Pairs:
         return Pairs(*(values[rows] for values in self))
 
     @property
-    def term_length(self) -> np.ndarray:
-        return (self.term >= 0).sum(axis=1)
+    def core(self) -> tuple[np.ndarray, np.ndarray]:
+        """Its start and end in the speech."""
+        return self.start + self.lead, self.end - self.trail
 
-    @property
-    def last_word(self) -> np.ndarray:
-        return self.term[np.arange(len(self.term)), self.term_length - 1]
-
-
-def _sounds_of_forms(heard: Heard, words: WordFacts) -> Ragged:
-    is_cased = any(form.core.islower() for form in heard.forms)
-    sounds = []
-    for number, form in enumerate(heard.forms):
-        own = words.of_form.row(number).tolist()
-        is_acronym = is_cased and words.is_english and form.core.isupper() and len(form.core) <= _LONGEST_ACRONYM
-        letters = spelt_out("".join(form.spoken)) if is_acronym and words.zipf[own[0]] < _ACRONYM_ZIPF else b""
-        sounds.append(letters or b"".join(words.sounds[word][0] for word in own))
-    return as_ragged(sounds)
+    def term_core(self, rows: Ragged) -> Ragged:
+        """Of a row for each term."""
+        return rows_of(rows.values, rows.offsets[self.term] + self.lead, rows.offsets[self.term + 1] - self.trail)
 
 
-def _spans(heard: Heard) -> tuple[np.ndarray, np.ndarray]:
-    """Those within an utterance, with no punctuation inside but a comma or an initial's stop."""
-    is_free = heard.each([form.is_replaceable for form in heard.forms])
-    is_open = heard.each([f.after in ("", ",") or (len(f.core) == 1 and f.after == ".") for f in heard.forms])
-    is_bare = heard.each([not form.before for form in heard.forms])
-    joins = np.append(is_open[:-1] & is_free[1:] & is_bare[1:] & (np.diff(heard.place) == 0), False)
-    starts = [np.flatnonzero(is_free)]
-    for length in range(1, LONGEST_SPAN):
-        starts.append(starts[-1][joins[starts[-1] + length - 1]])
+def covering(start: np.ndarray, end: np.ndarray) -> Ragged:
+    """A row of places for each stretch."""
+    return Ragged(ranges(start, end - start), offsets_of(end - start))
+
+
+def _spans(heard: Heard, words: WordFacts, terms: Catalogue) -> tuple[np.ndarray, np.ndarray]:
+    """Those with no punctuation inside but a comma or an initial's stop."""
+    joins = np.append(heard.tokens.link >= COMMA, False)
+    is_part = np.array([len(word) <= 2 for word in words.text]) | words.is_no_word
+    is_part[terms.words.take(np.flatnonzero(terms.words.lengths >= _USUAL_SPAN)).values] = True
+    strays = offsets_of(~is_part[words.speech])
+    starts = [np.flatnonzero(heard.tokens.link != ENDING)]
+    longest = max(terms.words.lengths.max() + _STRAY_WORDS, 2 * _USUAL_SPAN)
+    for length in range(1, min(longest, _LONGEST_SPAN)):
+        own = starts[-1][joins[starts[-1] + length]]
+        starts.append(own if length < _USUAL_SPAN else own[strays[own + length + 1] - strays[own] <= _STRAY_WORDS])
     return np.concatenate(starts), np.concatenate([own + length for length, own in enumerate(starts, 1)])
 
 
-def _without_same_words(pairs: Pairs, words: WordFacts) -> Pairs:
-    """A phrase may match with one word wrong. Only that word is then replaced."""
-    only = np.where(words.speech.lengths == 1, words.speech.values[words.speech.offsets[:-1]], -2)
-    pairs = pairs.take(np.arange(len(pairs.start)))
-    for _ in range(pairs.term.shape[1]):
-        is_same = (pairs.end > pairs.start) & (only[pairs.start.clip(0, len(only) - 1)] == pairs.term[:, 0])
-        pairs.term[is_same] = np.pad(pairs.term[is_same, 1:], ((0, 0), (0, 1)), constant_values=-1)
-        pairs.start[is_same] += 1
-        is_same = (pairs.end > pairs.start) & (only[pairs.end - 1] == pairs.last_word)
-        pairs.term[is_same, pairs.term_length[is_same] - 1] = -1
-        pairs.end[is_same] -= 1
-    return pairs.take((pairs.end > pairs.start) & (pairs.term[:, 0] >= 0))
+def _nearest_strings(queries: np.ndarray, choices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Two arrays in step: a query's number, and that of one of its nearest choices."""
+    distinct, which = np.unique(queries, return_inverse=True)
+    step = max(_CELLS_AT_ONCE // len(choices), 1)
+    best = np.full((len(distinct), _WIDE_MATCHES), -1)
+    for first in range(0, len(distinct), step):
+        own = distinct[first : first + step]
+        table = process.cdist(own, choices, scorer=Levenshtein.normalized_distance, score_cutoff=_WIDEST_EDITS)
+        rows = np.arange(len(own))
+        for rank in range(_WIDE_MATCHES):
+            nearest = table.argmin(axis=1)
+            best[first + rows, rank] = np.where(table[rows, nearest] < 1, nearest, -1)
+            table[rows, nearest] = 1
+    query, rank = np.nonzero(best[which] >= 0)
+    return query, best[which[query], rank]
 
 
-def _is_plausible(pairs: Pairs, words: WordFacts) -> np.ndarray:
-    """The commoner the heard words, the nearer a term must be. And no change is one of inflection or hyphens alone,
-    or merely drops words: a document says nothing about those."""
-    speech = words.speech
-    first = speech.offsets[pairs.start]
-    lengths = speech.offsets[pairs.end] - first
-    old = Ragged(speech.values[ranges(first, lengths)], offsets_of(lengths))
-    least_zipf = np.minimum.reduceat(words.zipf[old.values], old.offsets[:-1])
-    is_near = pairs.cost / pairs.matched_phones < MOST_COST - _STRICTER_BY * np.clip(least_zipf - _STRICTER_FROM, 0, 3)
-    stems = np.unique([_ENDING.sub("", word) for word in words.text], return_inverse=True)[1]
-    term = pairs.term[old.row_ids, 0]
-    has_ending = np.array([word.endswith(("s", "ed", "ing")) for word in words.text])
-    is_form = (stems[old.values] == stems[term]) & (has_ending[old.values] != has_ending[term]) | (old.values == term)
-    is_form |= (
-        (stems[old.values] == stems[term]) & words.is_listed[old.values] & words.is_listed[term] & has_ending[term]
-    )
-    has_term = np.logical_or.reduceat(is_form, old.offsets[:-1])
-    is_plausible = is_near & ~has_term
-    for k in np.flatnonzero(is_plausible & (lengths > pairs.end - pairs.start)).tolist():  # some word has a hyphen
-        letters = ["".join(words.text[word] for word in side if word >= 0) for side in (old.row(k), pairs.term[k])]
-        is_plausible[k] = letters[0] != letters[1]
-    return is_plausible
+def _rows_by_list(lists: np.ndarray) -> dict[int, np.ndarray]:
+    order = np.argsort(lists, kind="stable")
+    numbers, starts = np.unique(lists[order], return_index=True)
+    return dict(zip(numbers.tolist(), np.split(order, starts[1:])))
 
 
-def matching_pairs(heard: Heard, words: WordFacts, terms: np.ndarray) -> Pairs:
-    start, end = _spans(heard)
-    by_word = _sounds_of_forms(heard, words).take(heard.form)
-    phones = by_word.offsets[end] - by_word.offsets[start]
-    run = by_word.values.astype(np.uint8).tobytes()
-    queries = list(map(run.__getitem__, map(slice, by_word.offsets[start].tolist(), by_word.offsets[end].tolist())))
-    sounds, owners = sounds_of_terms(words, terms)
-    query, sound, cost = nearest_terms(queries, sounds)
-    matched = np.maximum(phones[query], np.fromiter(map(len, sounds), int)[sound])
-    pairs = Pairs(start[query], end[query], terms[owners[sound]], cost, matched, phones[query])
-    pairs = _without_same_words(pairs.take(matched >= _FEWEST_PHONES), words)
-    pairs = pairs.take(_is_plausible(pairs, words)) if len(pairs.start) else pairs
-    pairs = pairs._replace(heard_phones=by_word.offsets[pairs.end] - by_word.offsets[pairs.start])
-    keys = words.key(pairs.term)
-    pairs = pairs.take(np.lexsort((pairs.cost / pairs.matched_phones, keys, pairs.end, pairs.start)))
-    identity = np.column_stack([pairs.start, pairs.end, pairs.term])
-    return pairs.take(np.flatnonzero(np.diff(identity, axis=0, prepend=-2).any(axis=1)))
+class Search:
+    """The stretches of a block, with their sounds and letters. The arrays have shape (stretches,)."""
+
+    def __init__(
+        self, heard: Heard, words: WordFacts, terms: Catalogue, code: str, lexicon: Mapping[str, Sequence[str]]
+    ) -> None:
+        self._words = words
+        self._terms = terms
+        self._start, self._end = _spans(heard, words, terms)
+        self._list = heard.list[self._start]
+        self._rows = rows_of(words.speech, self._start, self._end)
+        self._least_zipf = over(np.minimum, self._rows, words.zipf)
+        self._letters = joined(self._rows, words.letters)
+        forms = heard.tokens.forms if not heard.is_shouted else [form.lower() for form in heard.tokens.forms]
+        sounds = sounds_of(forms, code, lexicon)
+        self.token_sounds = np.array([own[0] for own in sounds], object)[heard.tokens.form]
+        # A stretch has a second sound where a word of it may be spelt out or not.
+        others = [own[1] if len(own) > 1 and not form[1:].islower() else own[0] for form, own in zip(forms, sounds)]
+        others = [own[0] if len(form) < 2 else other for form, own, other in zip(forms, sounds, others)]
+        places = covering(self._start, self._end)
+        usual = joined(places, self.token_sounds)
+        second = joined(places, np.array(others, object)[heard.tokens.form])
+        self._sounds = usual, second
+        term_sounds, self._sound_term = terms.sounds()
+        self._term_sounds = np.array(term_sounds, object)
+
+    def _by_index(self) -> Iterator[np.ndarray]:
+        """Rows of (stretch, term), transposed."""
+        usual, second = self._sounds
+        other = np.flatnonzero(usual != second)
+        stretch = np.append(np.arange(len(usual)), other)
+        sounds = np.append(usual, second[other])
+        term_lists = self._terms.list[self._sound_term]
+        for is_shared in np.unique(term_lists == SHARED).tolist():
+            lists = self._list[stretch] * (not is_shared)
+            rows = np.flatnonzero((term_lists == SHARED) == is_shared)
+            wanted = list(zip(self._term_sounds[rows], term_lists[rows].tolist()))
+            query, found, _ = nearest_terms(list(zip(sounds, lists.tolist())), wanted)
+            yield np.array([stretch[query], self._sound_term[rows[found]]])
+
+    def _by_comparing(self) -> Iterator[np.ndarray]:
+        lengths = self._rows.lengths
+        is_suspect = (self._least_zipf < _STRICTER_FROM) & (lengths <= _SUSPECT_SPAN)
+        is_part = np.zeros(len(self._words), bool)
+        is_part[self._terms.words.take(np.flatnonzero(self._terms.words.lengths >= _USUAL_SPAN)).values] = True
+        is_long = (lengths >= _USUAL_SPAN) & (2 * over(np.add, self._rows, is_part) >= lengths)
+        suspects = np.flatnonzero(is_suspect | is_long)
+        stretches = {**_rows_by_list(self._list[suspects]), SHARED: np.arange(len(suspects))}
+        term_sounds = self._term_sounds[self._sound_term.searchsorted(np.arange(len(self._terms)))]
+        sides = (self._letters[suspects], self._terms.letters), (self._sounds[0][suspects], term_sounds)
+        for number, terms in _rows_by_list(self._terms.list).items():
+            own = stretches.get(number, suspects[:0])
+            for heard, listed in sides if len(own) else ():
+                query, found = _nearest_strings(heard[own], listed[terms])
+                yield np.array([suspects[own[query]], terms[found]])
+
+    def _by_letters(self) -> Iterator[np.ndarray]:
+        """Terms that have just the stretch's letters, whatever they sound like. A zero may stand for an o."""
+        terms = self._terms
+        spelt = dict(zip(zip(_with_o(terms.letters)[::-1], terms.list[::-1].tolist()), range(len(terms))[::-1]))
+        letters = _with_o(self._letters)
+        for lists in (np.zeros_like(self._list), self._list)[: 1 + bool(terms.list.any())]:
+            found = np.array([spelt.get(key, -1) for key in zip(letters, lists.tolist())], int)
+            yield np.array([np.flatnonzero(found >= 0), found[found >= 0]])
+
+    def _costs(self, stretch: np.ndarray, term: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The least over each side's sounds, and the phones of the longer side then."""
+        bounds = self._sound_term.searchsorted(np.arange(len(self._terms) + 1))
+        choices = covering(bounds[term], bounds[term + 1])
+        pair = choices.row_ids
+        usual, second = (sounds[stretch[pair]] for sounds in self._sounds)
+        other = np.flatnonzero(usual != second)
+        pair = np.append(pair, pair[other])
+        heard = np.append(usual, second[other])
+        listed = self._term_sounds[np.append(choices.values, choices.values[other])]
+        cost = distances_of(heard.tolist(), listed.tolist())
+        phones = np.maximum(sizes_of(heard), sizes_of(listed)).clip(1)
+        order = np.lexsort((cost / phones, pair))
+        best = order[pair[order].searchsorted(np.arange(len(stretch)))]
+        return cost[best], phones[best]
+
+    def pairs(self) -> tuple[Pairs, Pairs]:
+        """Those that differ in their words; and the terms that were heard as they are listed, but for case and signs."""
+        terms = self._terms
+        found = np.hstack([*self._by_letters(), *self._by_index(), *self._by_comparing()])
+        stretch, term = np.divmod(np.unique(found[0] * len(terms) + found[1]), len(terms))
+        cost, phones = self._costs(stretch, term)
+        has_its_letters = _with_o(self._letters[stretch]) == _with_o(terms.letters[term])
+        cost[has_its_letters] = 0
+        commonness = np.clip(self._least_zipf[stretch] - _STRICTER_FROM, 0, 3)
+        limit = np.where(commonness > 0, MOST_COST - _STRICTER_BY * commonness, _WIDEST_COST)
+        none = np.zeros(len(term), int)
+        pairs = Pairs(self._start[stretch], self._end[stretch], term, cost, phones, none, none)
+        pairs = _trimmed(pairs.take(cost < limit * phones), self._words, terms)
+        left_heard = pairs.end - pairs.start - pairs.lead - pairs.trail
+        left_listed = terms.words.lengths[pairs.term] - pairs.lead - pairs.trail
+        differs = (left_heard > 0) & (left_listed > 0) & (pairs.phones >= _FEWEST_PHONES)
+        differs &= cost_over_best(pairs) < _COST_OVER_BEST
+        return self._distinct(pairs.take(differs)), pairs.take((left_heard == 0) & (left_listed == 0))
+
+    def core_phones(self, pairs: Pairs) -> tuple[np.ndarray, np.ndarray]:
+        """Of the heard words, and of the term's."""
+        listed = np.array([len(sounds[0]) for sounds in self._terms.form_sounds])
+        heard = over(np.add, covering(*pairs.core), sizes_of(self.token_sounds))
+        return heard, over(np.add, pairs.term_core(self._terms.forms), listed)
+
+    def _distinct(self, pairs: Pairs) -> Pairs:
+        """Of those that make the same change, the one with the best support; a hot word before a document's term."""
+        pairs = pairs.take(pairs.cost < _CORE_COST * np.maximum(*self.core_phones(pairs)))
+        change = np.array([*pairs.core, keys_of(pairs.term_core(self._terms.words))])
+        order = np.lexsort((-pairs.phones, pairs.cost.round(2), ~self._terms.is_hot[pairs.term], *change[::-1]))
+        return pairs.take(order[np.diff(change[:, order], prepend=-1).any(axis=0)])
+
+
+def sizes_of(strings: Any) -> np.ndarray:
+    return np.fromiter(map(len, strings), int, len(strings))
+
+
+def _with_o(letters: np.ndarray) -> np.ndarray:
+    return np.array("\n".join(letters).replace("0", "o").split("\n")[: len(letters)], object)
+
+
+def _trimmed(pairs: Pairs, words: WordFacts, terms: Catalogue) -> Pairs:
+    """With their `lead` and `trail`."""
+    first = terms.words.offsets[pairs.term]
+    last = terms.words.offsets[pairs.term + 1] - 1
+    room = np.minimum(pairs.end - pairs.start, last + 1 - first)
+    lead = np.zeros(len(room), int)
+    trail = np.zeros(len(room), int)
+    for _ in range(room.max(initial=0)):
+        rows = np.flatnonzero(lead < room)
+        lead[rows] += words.speech[(pairs.start + lead)[rows]] == terms.words.values[(first + lead)[rows]]
+    for _ in range(room.max(initial=0)):
+        rows = np.flatnonzero(lead + trail < room)
+        trail[rows] += words.speech[(pairs.end - 1 - trail)[rows]] == terms.words.values[(last - trail)[rows]]
+    return pairs._replace(lead=lead, trail=trail)
+
+
+def cost_over_best(pairs: Pairs) -> np.ndarray:
+    """By how much the same term is nearer to a stretch that overlaps each pair's."""
+    places = covering(pairs.start, pairs.end)
+    _, which = np.unique(places.values * (pairs.term.max(initial=0) + 1) + pairs.term[places.row_ids], return_inverse=True)
+    best = np.full(len(which), np.inf)
+    np.minimum.at(best, which, pairs.cost[places.row_ids])
+    return pairs.cost - over(np.minimum, Ragged(which, places.offsets), best)

@@ -8,20 +8,23 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from functools import cache
-from itertools import combinations
+from itertools import combinations, repeat
 
 import numpy as np
 
 from rescore.base.ragged import Ragged, offsets_of
 from rescore.language.phones import classes, costs
 
-# These were set by hand, and the shipped trees were fitted with them.
+Sound = tuple[bytes, int]  # phones, and the number of a list: a query meets the terms of its own list alone
+
+# These were set by hand, and the shipped judge was fitted with them.
 _LONG = 5  # consonants from which two may be left out
 _LONGEST = 40  # phones
 MOST_COST = 0.36  # for each phone of the longer sound
 _MOST_MATCHES = 3
 
 _HASH_BASE = np.uint64(0x9E3779B97F4A7C15)  # 2^64 over the golden ratio, as in Fibonacci hashing
+_LIST_FACTOR = np.uint64(0xC2B2AE3D27D4EB4F)  # any other large odd number
 _QUERIES_AT_ONCE = 8192  # so that memory does not grow with the speech
 _PAIRS_AT_ONCE = 4096  # so that their rows of distances stay in the processor's cache
 _KEY_BITS = 10  # a sound of _LONGEST consonants has 821 keys
@@ -43,19 +46,20 @@ def _key_weights(size: int) -> np.ndarray:
     return _HASH_BASE ** is_kept.cumsum(axis=0, dtype=np.uint64) * is_kept
 
 
-def _keys(sounds: Ragged) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+def _keys(sounds: Ragged, lists: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """For each number of consonants: the sounds that have it, and their keys, of shape (sounds, keys)."""
     consonants = sounds.through(classes())
     consonants = consonants.where(consonants.values > 0)
     sizes = consonants.lengths
     for size in np.unique(sizes).tolist():
         rows = np.flatnonzero(sizes == size)
-        yield rows, consonants.take(rows).values.reshape(len(rows), size).astype(np.uint64) @ _key_weights(size)
+        keys = consonants.take(rows).values.reshape(len(rows), size).astype(np.uint64) @ _key_weights(size)
+        yield rows, keys + lists[rows, None].astype(np.uint64) * _LIST_FACTOR
 
 
-def _padded(sounds: Ragged) -> np.ndarray:
-    """Shape (_LONGEST, sounds), with 0 after each sound's end."""
-    columns = np.zeros((_LONGEST, sounds.size), np.intp)
+def _padded(sounds: Ragged, width: int = _LONGEST) -> np.ndarray:
+    """Shape (width, sounds), with 0 after each sound's end."""
+    columns = np.zeros((width, sounds.size), np.intp)
     columns[np.arange(len(sounds.values)) - sounds.offsets[sounds.row_ids], sounds.row_ids] = sounds.values
     return columns
 
@@ -92,10 +96,10 @@ def _top_bits(keys: np.ndarray) -> np.ndarray:
 class _Index:
     """The terms by their keys."""
 
-    def __init__(self, terms: Ragged) -> None:
+    def __init__(self, terms: Ragged, lists: np.ndarray) -> None:
         self._terms = terms
         self._columns = _padded(terms)
-        blocks = list(_keys(terms))
+        blocks = list(_keys(terms, lists))
         keys = np.concatenate([own.ravel() for _, own in blocks])
         order = np.argsort(keys)
         owners = np.concatenate([rows.repeat(own.shape[1]) for rows, own in blocks])[order]
@@ -104,19 +108,19 @@ class _Index:
         self._sieve = np.zeros(1 << _SIEVE_BITS, bool)
         self._sieve[_top_bits(keys)] = True
 
-    def _hits(self, queries: Ragged) -> Iterator[np.ndarray]:
+    def _hits(self, queries: Ragged, lists: np.ndarray) -> Iterator[np.ndarray]:
         """Rows of (query, the number of one of its keys, that key's place in the index), transposed."""
-        for rows, keys in _keys(queries):
+        for rows, keys in _keys(queries, lists):
             row, key = np.nonzero(self._sieve[_top_bits(keys)])
             place = self._keys.searchsorted(keys[row, key]).clip(0, len(self._keys) - 1)
             yield np.array([rows[row], key, place])[:, self._keys[place] == keys[row, key]]
 
-    def _pairs(self, queries: Ragged) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    def _pairs(self, queries: Ragged, lists: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
         """Each query and term that share a key, once, in the order of their widths: those, the two, and the first key.
 
         All four go into one number, since numbers are sorted far faster than rows.
         """
-        query, key, place = np.hstack(list(self._hits(queries)))
+        query, key, place = np.hstack(list(self._hits(queries, lists)))
         postings = self._postings.take(place)
         query_shift = _KEY_BITS + self._terms.size.bit_length()
         width_shift = query_shift + queries.size.bit_length()
@@ -140,11 +144,11 @@ class _Index:
             found[first:end] = distances(heard, self._columns[:term_width].take(term[first:end], axis=1))
         return found
 
-    def nearest(self, queries: Ragged) -> tuple[np.ndarray, np.ndarray]:
+    def nearest(self, queries: Ragged, lists: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each query's nearest terms, or -1, and their costs; both of shape (queries, _MOST_MATCHES)."""
         nearest = np.full((queries.size, _MOST_MATCHES), -1)
         nearest_costs = np.zeros(nearest.shape)
-        widths, query, term, key = self._pairs(queries)
+        widths, query, term, key = self._pairs(queries, lists)
         cost = self._measured(queries, widths, query, term)
         share = cost / np.maximum(queries.lengths[query], self._terms.lengths[term])
         near = np.flatnonzero(share < MOST_COST)
@@ -157,18 +161,34 @@ class _Index:
         return nearest, nearest_costs
 
 
-def nearest_terms(queries: Sequence[bytes], terms: Sequence[bytes]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Three arrays in step: a query's number, that of one of its nearest terms, and their distance."""
-    distinct = [sound for sound in dict.fromkeys(queries) if 0 < len(sound) <= _LONGEST]
-    usable = np.flatnonzero([0 < len(sound) <= _LONGEST for sound in terms])
+def nearest_terms(queries: Sequence[Sound], terms: Sequence[Sound]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Three arrays in step: a query's number, that of one of the nearest terms of its list, and their distance."""
+    distinct = [query for query in dict.fromkeys(queries) if 0 < len(query[0]) <= _LONGEST]
+    usable = np.flatnonzero([0 < len(sound) <= _LONGEST for sound, _ in terms])
     nearest = np.full((len(distinct) + 1, _MOST_MATCHES), -1)  # the last row is for the queries that were left out
     nearest_costs = np.zeros(nearest.shape)
     if len(usable):
-        index = _Index(as_ragged([terms[k] for k in usable.tolist()]))
+        index = _Index(*_in_arrays([terms[k] for k in usable.tolist()]))
         for first in range(0, len(distinct), _QUERIES_AT_ONCE):
             own = slice(first, min(first + _QUERIES_AT_ONCE, len(distinct)))
-            nearest[own], nearest_costs[own] = index.nearest(as_ragged(distinct[own]))
-    numbers = {sound: k for k, sound in enumerate(distinct)}
-    which = np.array([numbers.get(sound, -1) for sound in queries], int)
+            nearest[own], nearest_costs[own] = index.nearest(*_in_arrays(distinct[own]))
+    numbers = {query: k for k, query in enumerate(distinct)}
+    which = np.fromiter(map(numbers.get, queries, repeat(-1)), int, len(queries))
     query, rank = np.nonzero(nearest[which] >= 0)
     return query, usable[nearest[which[query], rank]], nearest_costs[which[query], rank]
+
+
+def _in_arrays(sounds: Sequence[Sound]) -> tuple[Ragged, np.ndarray]:
+    phones, lists = zip(*sounds)
+    return as_ragged(phones), np.array(lists)
+
+
+def distances_of(heard: Sequence[bytes], terms: Sequence[bytes]) -> np.ndarray:
+    """Of sounds that are in step."""
+    sides = [as_ragged(heard), as_ragged(terms)]
+    found = np.zeros(len(heard), np.float32)
+    order = np.argsort(np.maximum(sides[0].lengths, sides[1].lengths), kind="stable")
+    for first in range(0, len(order), _PAIRS_AT_ONCE):
+        rows = order[first : first + _PAIRS_AT_ONCE]
+        found[rows] = distances(*(_padded(side.take(rows), max(side.lengths[rows].max(), 1)) for side in sides))
+    return found

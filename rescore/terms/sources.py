@@ -1,130 +1,174 @@
-"""The documents whose words may come in: the user's own, and those of the collection that are most like the speech."""
+"""Where terms come from: the user's lists, the user's documents, and those of a collection that are like the speech."""
 
 from __future__ import annotations
 
-from collections import Counter
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import lru_cache
-from typing import TYPE_CHECKING, NamedTuple
+from functools import cached_property, lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
-from rescore.base.ragged import Ragged
-from rescore.language.ingest import normalise_batch, usual_spellings
 from rescore.language.language import Language
-from rescore.text.corpus import NAME, STOP, Corpus
+from rescore.language.pronouncing import zipf
+from rescore.terms.tokens import APART, ENDING, HYPHEN, SPACE, START, Tokens, runs
 from rescore.text.documents import Document
-from rescore.text.vocabulary import EOS
 
-if TYPE_CHECKING:  # `correct` has no collection, and is spared these imports
-    from rescore.lm.backoff import Backoff
-    from rescore.search.index import Index
-    from rescore.text.vocabulary import Vocabulary
-
-# How much of the collection is read for a group. Set by hand, to keep that near a quarter of a second.
-_MOST_DOCUMENTS = 40
-_MOST_WORDS = 50_000
-_WORDS_FOR_EACH = 400  # word of speech, so that very short groups stay cheap
-_GENERAL_TEXT = 200_000  # tokens from which an LM says something about the language at large; set by hand
-_STRETCH = 2000  # words of speech that also search on their own, since a long recording has many subjects
+# On the Zipf scale, and set by hand.
+COMMON = 4.3  # a commoner word is a term only if it is mostly written with a capital
+_VERY_COMMON = 5.5  # a commoner one is never a document's term
+_LONGEST_PART = 3  # words of a run of names, up to which each stretch of it is a term too
+_LONGEST_NAME = 8  # words: a longer run of capitals is a heading
+_PASSAGE_WORDS = 7  # on each side of a term: about a line
+_PASSAGE_CHARACTERS = 200  # room for those words
+_ACRONYM = 5  # letters, at most
+_HEADING_WEIGHT = 0.2  # of a word in capitals throughout, in choosing how it is spelt
 
 
-@dataclass(frozen=True)
-class SourceDocuments:
-    """Documents with a list of words of their own, which starts with the special ones."""
+class Spans(NamedTuple):
+    """Runs of tokens, start:end."""
 
-    words: list[str]
-    written: list[str]  # by word, as it is written when it has a capital
-    capitalised: np.ndarray  # by word, the share of its uses that have one
-    documents: Ragged
-    ids: list[str]
-    texts: list[str]  # as they were given; the collection does not keep them
-    similarity: np.ndarray  # by document: how like the speech it is, or NaN for the user's own
+    start: np.ndarray
+    end: np.ndarray
 
-    @property
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """Texts whose words may come in. In a list of hot words, each text is one term."""
+
+    kind: str  # hotword, context or documents
+    tokens: Tokens
+    capitalised: np.ndarray  # by form: the share of its uses that have a capital where none is due
+    ids: Sequence[str]  # by text
+    texts: Sequence[str]  # as they were given; a collection does not keep them
+    similarity: np.ndarray  # by text: how like the speech it is, or NaN for the user's own
+    has_capital: np.ndarray  # by token
+    lists: np.ndarray | None = None  # by text: the number of the list, where only some utterances have it
+
+    def terms(self, code: str) -> Spans:
+        """Of documents: uncommon words, names, runs of names and hyphenated names, wherever they stand."""
+        tokens = self.tokens
+        if self.kind == "hotword":
+            return Spans(*runs(np.ones(len(tokens.form), bool), np.diff(tokens.text, prepend=-1) == 0))
+        frequency = zipf([form.lower() for form in tokens.forms], code)
+        is_word = np.array(list(map(_is_word, tokens.forms)), bool)
+        is_name = is_word & (self.capitalised > 0.5) & (frequency < _VERY_COMMON)
+        is_long = np.array([len(form) > 1 for form in tokens.forms], bool)
+        is_rare = tokens.each(is_word & (frequency < COMMON))
+        single = np.flatnonzero((tokens.each(is_name) | is_rare) & tokens.each(is_long) & (tokens.link != ENDING))
+        in_name = tokens.each(is_name) & self.has_capital
+        names = Spans(*runs(in_name, tokens.link >= SPACE))
+        parts = [_stretches(names, length) for length in range(2, _LONGEST_PART + 1)]
+        is_possessive = tokens.each([form[:1] in ("'", "’") for form in tokens.forms])
+        compounds = Spans(*runs(~is_possessive, tokens.link >= HYPHEN))
+        start, end = np.concatenate([names, *parts, compounds], axis=1)
+        rare_words = np.append(0, is_rare.cumsum())
+        is_phrase = (end - start > 1) & (end - start <= _LONGEST_NAME) & (rare_words[end] > rare_words[start])
+        return Spans(np.append(single, start[is_phrase]), np.append(single + 1, end[is_phrase]))
+
+    def written(self, start: int, end: int) -> str:
+        """The tokens start:end, with their signs, and each word in its usual spelling."""
+        tokens = self.tokens
+        text = self.texts[tokens.text[start]]
+        if self.kind == "hotword":
+            return text.strip()
+        words = [tokens.forms[form] for form in tokens.form[start:end]]
+        gaps = [text[tokens.end[k - 1] : tokens.start[k]] if text else " " for k in range(start + 1, end)]
+        return re.sub(r"\s+", " ", "".join(map(str.__add__, ["", *gaps], words))).replace(" 's", "'s")
+
+    def passage(self, start: int, end: int) -> str:
+        """The document's name, and the words around the tokens start:end."""
+        tokens = self.tokens
+        number = tokens.text[start]
+        text = self.texts[number]
+        if not text:
+            near = np.arange(max(start - _PASSAGE_WORDS, 0), min(end + _PASSAGE_WORDS, len(tokens.form)))
+            words = [tokens.forms[form] for form in tokens.form[near[tokens.text[near] == number]]]
+            return f"{self.ids[number]}: {' '.join(words)}"
+        first = tokens.start[start]
+        before = re.split(r"\s+", text[max(first - _PASSAGE_CHARACTERS, 0) : first])[-_PASSAGE_WORDS:]
+        after = re.split(r"\s+", text[first : tokens.end[end - 1] + _PASSAGE_CHARACTERS])
+        return f"{self.ids[number]}: " + (" ".join(before) + " ".join(after[: _PASSAGE_WORDS + end - start])).strip()
+
+    def is_in_prose(self, start: int, end: int) -> bool:
+        """Whether a word in lower case stands beside the tokens start:end, so that their capitals are no heading's."""
+        link = np.append(self.tokens.link[start : end + 1], START)
+        is_after_word = link[0] > APART and not self.has_capital[start - 1]
+        return bool(is_after_word or (link[end - start] > APART and not self.has_capital[end]))
+
+    @cached_property
+    def is_uncased(self) -> bool:
+        """Whether it is written in one case throughout. Short words in capitals are taken for acronyms."""
+        letters = "".join(self.tokens.forms)
+        return letters.islower() or (letters.isupper() and len(letters) > _ACRONYM * len(self.tokens.forms))
+
+    @cached_property
     def spellings(self) -> dict[str, str]:
-        """Of the words that mostly have a capital."""
-        return {self.words[k]: self.written[k] for k in np.flatnonzero(self.capitalised > 0.5).tolist()}
+        """By folded word, of those that mostly have a capital."""
+        forms = self.tokens.forms
+        return {forms[k].lower(): forms[k] for k in np.flatnonzero(self.capitalised > 0.5).tolist()}
 
 
-class Collection(NamedTuple):
-    """A model's documents and its background LM. The first index, if any, is the corpus's; the others were added."""
+def _is_word(form: str) -> bool:
+    """Not a number, nor a measure such as 500mg."""
+    if re.search("[0-9]", form):
+        return form != form.lower()
+    return bool(form) and form[0] not in "'’&"
 
-    corpus: Corpus
-    indexes: Sequence[Index]
-    vocabulary: Vocabulary
-    lm: Backoff
 
-    @property
-    def is_general(self) -> bool:
-        return self.corpus.part.facts["tokens"] >= _GENERAL_TEXT
+def _stretches(spans: Spans, length: int) -> Spans:
+    """Every run of `length` tokens within them."""
+    room = np.maximum(spans.end - spans.start - length + 1, 0)
+    start = np.repeat(spans.start - (room.cumsum() - room), room) + np.arange(room.sum())
+    return Spans(start, start + length)
 
-    def documents_like(self, speech: Sequence[str]) -> list[SourceDocuments]:
-        return [_retrieved(index, speech, self.indexes[0]) for index in self.indexes]
+
+def _has_capital(forms: Sequence[str]) -> np.ndarray:
+    return np.array([form != form.lower() for form in forms], bool)
 
 
 @lru_cache(maxsize=1)  # the groups of a call mostly share their documents
-def given_documents(documents: tuple[Document, ...], language: Language) -> SourceDocuments:
-    batch = normalise_batch(list(documents) or [Document("", "")], language)
-    usual = usual_spellings(batch.cased, language)
-    written, counts = zip(*(usual.get(word, (word, 0)) for word in batch.words))
-    uses = np.bincount(batch.documents.values, minlength=len(written))
-    return SourceDocuments(
-        batch.words,
-        list(written),
-        (np.array(counts) / np.maximum(uses, 1)).clip(0, 1),
-        batch.documents,
+def given_documents(documents: tuple[Document, ...], language: Language) -> Source:
+    """Each word has one form there, its usual spelling."""
+    texts = [f"{document.title}\n{document.text}" for document in documents]
+    tokens = Tokens.of(texts)
+    folded, word = np.unique(np.array([language.fold(form) for form in tokens.forms], object), return_inverse=True)
+    has_capital = _has_capital(tokens.forms)
+    # A capital that opens a sentence says next to nothing.
+    is_due = tokens.each([form.istitle() for form in tokens.forms]) & (tokens.link == START)
+    uses = np.bincount(tokens.form, np.where(is_due, 0.01, 1), len(word))
+    capitalised = np.bincount(word, uses * has_capital, len(folded)) / np.bincount(word, uses, len(folded))
+    weight = uses * np.where([form.isupper() for form in tokens.forms], _HEADING_WEIGHT, 1)
+    usual = np.zeros(len(folded), int)
+    order = np.lexsort((weight, has_capital == (capitalised[word] > 0.5)))
+    usual[word[order]] = order
+    only_opens = np.bincount(word, uses, len(folded)) < 1
+    return Source(
+        "context",
+        tokens._replace(forms=[tokens.forms[form] for form in usual.tolist()], form=word[tokens.form]),
+        np.where(only_opens, 0.6, capitalised),
         [document.id for document in documents],
-        [f"{document.title}\n{document.text}" for document in documents],
-        np.full(len(documents), np.nan),
+        texts,
+        np.full(len(texts), np.nan),
+        tokens.each(has_capital),
     )
 
 
-def _idf(words: Sequence[str], collection: Index) -> np.ndarray:
-    from rescore.search.ranking import Query
-
-    return Query([(word,) for word in words], [collection]).idf
-
-
-def _similarities(index: Index, words: Sequence[str], collection: Index) -> np.ndarray:
-    """By tf-idf over all the words, so that a document is found although its names were misheard."""
-    distinct, counts = zip(*Counter(words).items())
-    weights = (1 + np.log(counts)) * _idf(distinct, collection)
-    ids = index.corpus.lexicon.ids(distinct)
-    is_term = index.corpus.classes[ids] > STOP
-    return index.similarities(ids[is_term], weights[is_term] / max(np.linalg.norm(weights[is_term]), 1e-9))
+def _hotwords(phrases: Sequence[str], lists: np.ndarray | None) -> Source:
+    tokens = Tokens.of(phrases)
+    has_capital = _has_capital(tokens.forms)
+    unknown = np.full(len(phrases), np.nan)
+    names = ["hot words"] * len(phrases)
+    return Source("hotword", tokens, 1.0 * has_capital, names, phrases, unknown, tokens.each(has_capital), lists)
 
 
-def _by_names(index: Index, words: Sequence[str], collection: Index) -> np.ndarray:
-    """By the rare names that were heard right. That finds a list of speakers, which shares no other words."""
-    distinct = list(dict.fromkeys(words))
-    idf = _idf(distinct, collection)
-    ids = index.corpus.lexicon.ids(distinct)
-    is_name = index.corpus.classes[ids] == NAME
-    return index.similarities(ids[is_name], idf[is_name] ** 3)  # set by hand: the rarest names decide
+@lru_cache(maxsize=1)
+def shared_hotwords(phrases: tuple[str, ...]) -> Source:
+    return _hotwords(phrases, None)
 
 
-def _retrieved(index: Index, words: Sequence[str], collection: Index) -> SourceDocuments:
-    """`index` is the `collection`, or one that was added to it."""
-    corpus = index.corpus
-    similarity = _similarities(index, words, collection)
-    for start in range(0, len(words), _STRETCH) if len(words) > 1.5 * _STRETCH else ():
-        similarity = np.maximum(similarity, _similarities(index, words[start : start + _STRETCH], collection))
-    by_names = _by_names(index, words, collection)
-    rankings = [np.argsort(-scores, kind="stable")[:_MOST_DOCUMENTS] for scores in (by_names, similarity)]
-    best = np.array(list(dict.fromkeys(np.column_stack(rankings).ravel().tolist())))[:_MOST_DOCUMENTS]  # in turns
-    similarity = np.maximum(similarity, similarity.max() * by_names / max(by_names.max(), 1e-9))
-    lengths = corpus.documents.offsets[best + 1] - corpus.documents.offsets[best]
-    room = min(_MOST_WORDS, _WORDS_FOR_EACH * len(words))
-    best = best[(np.cumsum(lengths) - lengths < room) & (similarity[best] > 0)]
-    documents = corpus.documents.take(best)
-    ids, renumbered = np.unique(np.append(np.arange(EOS + 1), documents.values), return_inverse=True)
-    return SourceDocuments(
-        corpus.lexicon.text(ids),
-        *corpus.casing(ids),
-        Ragged(renumbered[EOS + 1 :], documents.offsets),
-        [corpus.describe(document)["id"] for document in best.tolist()],
-        [""] * len(best),
-        similarity[best],
-    )
+def own_hotwords(lists: Sequence[Sequence[str]]) -> Source:
+    """Of lists that each hold for some utterances alone."""
+    phrases = [phrase for own in lists for phrase in own]
+    return _hotwords(phrases, np.repeat(np.arange(len(lists)), list(map(len, lists))))

@@ -1,26 +1,30 @@
-"""The speech and the documents in one list of words, and the documents' words and phrases that can be proposed."""
+"""The speech and the sources of terms in one list of words, with what is known of each word."""
 
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping, Sequence
-from itertools import chain
+from collections import defaultdict
+from collections.abc import Sequence
+from itertools import count
 
 import numpy as np
 
-from rescore.base.ragged import Ragged, offsets_of
-from rescore.language.pronouncing import is_in_dictionary, pronounce, spelt_out, zipf
-from rescore.language.script import has_han
+from rescore.base.ragged import Ragged, offsets_of, ranges
+from rescore.language import usage
+from rescore.language.pronouncing import bare, is_in_dictionary, zipf
+from rescore.language.script import fold
 from rescore.terms.heard import Heard
-from rescore.terms.sources import SourceDocuments
-from rescore.text.vocabulary import EOS, SPECIALS
+from rescore.terms.sources import Source
 
-LONGEST_TERM = 3  # words: as many as fit in one key
-# On the Zipf scale. These were set by hand, and the shipped trees were fitted with them.
-_COMMON = 4.3  # a commoner word is proposed only if it is mostly written with a capital
-_VERY_COMMON = 5.5  # a commoner one is never proposed, unless it is a hot word
-_LISTED = 2.5  # stands in for a dictionary, in other languages than English
-COMMONEST = 8.0  # just above "the"; sentence marks get it
+EDGE = 0  # the word that stands for a sentence's start or end
+# On the Zipf scale, and set by hand.
+COMMONEST = 8.0  # just above "the"; the EDGE gets it
+_FUNCTION_WORD = 6.0  # for what wordfreq does not count as a word: a number, an ending, or &
+_KNOWN = 2.5  # stands in for a dictionary, in other languages than English
+_NO_WORD = re.compile(r"'s|&|[0-9.]+|\.[a-z]+|")
+_NO_LETTER = re.compile(r"[^\w+#]|_")
+_COUNTED_WORDS = 3  # few phrases share more, and then differ
+_HASH_BASE = np.uint64(0x9E3779B97F4A7C15)  # 2^64 over the golden ratio, as in Fibonacci hashing
 
 
 class Tally:
@@ -36,87 +40,71 @@ class Tally:
         return np.where(self._keys[places] == keys, self._sums[places], 0)
 
 
+def rows_of(stream: np.ndarray, start: np.ndarray, end: np.ndarray) -> Ragged:
+    """A row for each stream[start:end]."""
+    return Ragged(stream[ranges(start, end - start)], offsets_of(end - start))
+
+
+def over(reduce: np.ufunc, rows: Ragged, values: np.ndarray) -> np.ndarray:
+    """One number for each row, from a value for each of its members. No row is empty."""
+    return reduce.reduceat(values[rows.values].astype(np.float64), rows.offsets[:-1])
+
+
+def joined(rows: Ragged, parts: np.ndarray) -> np.ndarray:
+    """One string for each row, from one for each of its members. No row is empty."""
+    return np.add.reduceat(parts[rows.values], rows.offsets[:-1])
+
+
+def keys_of(rows: Ragged, lists: np.ndarray | int = 0) -> np.ndarray:
+    """One number for each row of words, and the list that it belongs to. No row is empty."""
+    places = np.arange(len(rows.values)) - rows.offsets[rows.row_ids]
+    powers = _HASH_BASE ** np.arange(1, places.max(initial=0) + 2, dtype=np.uint64)
+    return np.add.reduceat((rows.values + 1).astype(np.uint64) * powers[places], rows.offsets[:-1]).view(np.int64) + lists
+
+
+class Phrases:
+    """How often each phrase stands in a stream of words. Of a long one, only the first words are looked for."""
+
+    def __init__(self, stream: np.ndarray, weights: np.ndarray | None = None) -> None:
+        padded = np.append(stream, [EDGE] * _COUNTED_WORDS).astype(np.uint64) + np.uint64(1)
+        powers = _HASH_BASE ** np.arange(1, _COUNTED_WORDS + 1, dtype=np.uint64)
+        keys = np.cumsum([padded[k : k + len(stream)] * power for k, power in enumerate(powers)], axis=0)
+        self._tally = Tally(keys.view(np.int64).ravel(), None if weights is None else np.tile(weights, _COUNTED_WORDS))
+
+    def uses(self, rows: Ragged) -> np.ndarray:
+        starts = rows.offsets[:-1]
+        return self._tally[keys_of(rows_of(rows.values, starts, starts + rows.lengths.clip(0, _COUNTED_WORDS)))]
+
+
 class WordFacts:
-    """Facts by word, in arrays of shape (words,); and both sides as streams of these words."""
+    """Facts by word, in arrays of shape (words,); and the speech and each source as a stream of these words.
 
-    def __init__(
-        self, heard: Heard, sources: Sequence[SourceDocuments], code: str, lexicon: Mapping[str, Sequence[str]]
-    ) -> None:
-        spoken = [form.spoken or SPECIALS[:1] for form in heard.forms]
-        self.text = list(dict.fromkeys(chain(SPECIALS, *spoken, *(source.words for source in sources))))
-        numbers = {word: number for number, word in enumerate(self.text)}
+    Words that differ only in case are one. In English, so are those that differ only in accents.
+    """
+
+    def __init__(self, heard: Heard, sources: Sequence[Source], code: str) -> None:
         self.is_english = code == "en"
-        self.zipf = zipf(self.text, code)
-        self.zipf[: EOS + 1] = COMMONEST
-        self.is_listed = is_in_dictionary(self.text) if self.is_english else self.zipf > _LISTED
-        self.sounds = pronounce(self.text, self.is_english, lexicon)
-        self.of_form = Ragged.of([[numbers[word] for word in words] for words in spoken])
-        self.speech = self.of_form.take(heard.form)  # a row for each written word
+        numbers: defaultdict[str, int] = defaultdict(count().__next__)
+        numbers[""]  # the EDGE
 
-        self.written = np.array(self.text, object)
-        self.capitalised = np.zeros(len(self.text))
-        streams: list[np.ndarray] = []
-        for source in reversed(sources):  # the first has the last say on spelling
-            own = np.array([numbers[word] for word in source.words])
-            written = np.array(source.written, object)
-            self.written[own] = np.where(source.capitalised > 0.5, written, np.array(source.words, object))
-            self.capitalised[own] = source.capitalised
-            streams.insert(0, own[source.documents.values])
-        self.documents = Ragged(
-            np.concatenate(streams), offsets_of(np.concatenate([s.documents.lengths for s in sources]))
-        )
-        self.similarity = np.concatenate([source.similarity for source in sources])
-        self.ids = [name for source in sources for name in source.ids]
-        self.texts = [text for source in sources for text in source.texts]
+        def numbered(forms: Sequence[str]) -> np.ndarray:
+            folded = map(fold, forms)
+            return np.fromiter(map(numbers.__getitem__, map(bare, folded) if self.is_english else folded), int)
+
+        self.speech = numbered(heard.tokens.forms)[heard.tokens.form]
+        self.streams = [numbered(source.tokens.forms)[source.tokens.form] for source in sources]
+        written = [stream for source, stream in zip(sources, self.streams) if source.kind != "hotword"]
+        self.documents = np.concatenate([np.zeros(0, int), *written])  # all the sources but the hot words
+        self.in_documents = Phrases(self.documents)
+        self.text = list(numbers)
+        self.letters = np.array([word if word.isalnum() else _NO_LETTER.sub("", word) for word in self.text], object)
+        self.is_no_word = np.fromiter(map(bool, map(_NO_WORD.fullmatch, self.text)), bool)
+        self.zipf = np.where(self.is_no_word, _FUNCTION_WORD, zipf(self.text, code))
+        self.zipf[EDGE] = COMMONEST
+        # A known word may be a name, and an ordinary one is not only that.
+        self.is_ordinary = self.is_no_word | (usage.is_ordinary(self.text) if self.is_english else self.zipf > _KNOWN)
+        self.is_known = self.is_ordinary | (self.is_english and is_in_dictionary(self.text))
+        self.is_ordinary |= self.is_known & np.array(["'" in word for word in self.text]) & (self.zipf > 4)
 
     def __len__(self) -> int:
         return len(self.text)
-
-    def key(self, rows: np.ndarray) -> np.ndarray:
-        """One number for each row of up to three words, padded with -1."""
-        return (rows.astype(np.int64) + 1) @ (len(self) + 1) ** np.arange(rows.shape[1], dtype=np.int64)
-
-    def is_acronym(self, word: int) -> bool:
-        return self.is_english and self.written[word].isupper() and bool(spelt_out(self.text[word]))
-
-
-def runs_of(stream: np.ndarray, length: int) -> np.ndarray:
-    """Shape (len(stream), LONGEST_TERM): the `length` words from each place on, padded with -1."""
-    rows = np.full((len(stream), LONGEST_TERM), -1)
-    for k in range(length):
-        rows[: max(len(stream) - k, 0), k] = stream[k:]
-        rows[max(len(stream) - k, 0) :, k] = EOS
-    return rows
-
-
-def searchable_terms(words: WordFacts, hotwords: int) -> np.ndarray:
-    """Shape (terms, LONGEST_TERM): uncommon words, names, and runs of names. The first documents are `hotwords`."""
-    stream = words.documents.values
-    is_word = np.array([bool(re.search(r"[^\W\d]", word)) and not has_han(word) for word in words.text])
-    is_word[: EOS + 1] = False
-    is_name = is_word & (words.capitalised > 0.5) & (words.zipf < _VERY_COMMON)
-    is_term = is_name | (is_word & (words.zipf < _COMMON))
-    is_term &= np.array([len(word) > 1 and not word.endswith("'s") for word in words.text])
-    is_hot = (words.documents.row_ids < hotwords) & is_word[stream]
-    terms = [runs_of(stream, 1)[is_term[stream] | is_hot]]
-    for length in range(2, LONGEST_TERM + 1):
-        rows = runs_of(stream, length)
-        own = rows[:, :length]
-        is_phrase = is_name[own].all(axis=1) & (words.zipf[own].min(axis=1) < _COMMON)
-        terms.append(rows[is_phrase | (is_hot & is_word[own].all(axis=1))])
-    every = np.concatenate(terms)
-    return every[np.unique(words.key(every), return_index=True)[1]]
-
-
-def sounds_of_terms(words: WordFacts, terms: np.ndarray) -> tuple[list[bytes], np.ndarray]:
-    """Their sounds, and the term of each. A phrase has one sound; a word may have several."""
-    sounds = []
-    owners = []
-    for number, row in enumerate(terms.tolist()):
-        if row[1] >= 0:
-            own = [b"".join(words.sounds[word][0] for word in row if word >= 0)]
-        else:
-            own = words.sounds[row[0]] + [spelt_out(words.text[row[0]])] * words.is_acronym(row[0])
-        sounds += own
-        owners += [number] * len(own)
-    return sounds, np.array(owners, int)

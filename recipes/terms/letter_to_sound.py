@@ -1,6 +1,6 @@
 """Fit the letter-to-sound network to the dictionary's alignments, and write its weights into the package.
 
-python -m recipes.names.letter_to_sound
+python -m recipes.terms.letter_to_sound
 """
 
 import re

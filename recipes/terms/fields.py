@@ -1,0 +1,148 @@
+"""The recordings of each field, as its recognisers heard them and as they were said."""
+
+import gzip
+import json
+import lzma
+import math
+import tarfile
+from collections.abc import Iterator, Sequence
+from itertools import groupby
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from rescore.api.plan import read_and_plan, set_up
+from rescore.api.request import Request
+from rescore.engine.engine import Engine
+from rescore.engine.group import group_of
+from rescore.formats.documents.context import read_context
+from rescore.formats.transcripts.references import read_transcripts
+from rescore.methods.proposers.names import hypothesis_of
+from rescore.records.recordings import share_out
+from rescore.terms.heard import Hypothesis
+from rescore.text.documents import Document
+
+RECOGNISERS = {
+    "medical": {"whisper": "whisper.text", "parakeet": "parakeet.text"},
+    "podcast": {"whisper": "whisper.text"},
+    "earnings21": {
+        "whisper": "whisper",
+        "espnet": "espnet.text",
+        "microsoft": "microsoft.text",
+        "kaldi": "kaldi.ctm.gz",
+        "amazon": "amazon.ctm.gz",
+    },
+}
+FIELDS = (*RECOGNISERS, "books")
+RESCORED = "espnet, rescored"
+_SENTENCE_WORDS = range(6, 30)
+
+
+class Recording(NamedTuple):
+    """`heard` and `said` are in step, with an entry for each sentence."""
+
+    field: str
+    recogniser: str
+    name: str
+    heard: list[Hypothesis]
+    said: list[str]
+    documents: tuple[Document, ...] = ()
+
+
+def as_heard(text: str, confidences: Sequence[float] = ()) -> Hypothesis:
+    words = [" " + word for word in text.split()]
+    unknown = [math.nan] * len(words)
+    return Hypothesis(words, confidences or unknown, unknown)
+
+
+def read_heard(path: Path) -> dict[str, Hypothesis]:
+    """By recording: Kaldi text, a CTM, or a folder of subtitles."""
+    if path.is_dir():
+        cues = {file.stem: file.read_text(encoding="utf-8").strip().split("\n\n") for file in sorted(path.iterdir())}
+        lines = {name: [line for cue in own for line in cue.splitlines()[2:]] for name, own in cues.items()}
+        return {name: as_heard(" ".join(own)) for name, own in lines.items()}
+    if ".ctm" in path.name:
+        with gzip.open(path, "rt", encoding="utf-8") as file:
+            rows = {name: list(own) for name, own in groupby(map(str.split, file), lambda row: row[0])}
+        texts = {name: " ".join(row[4] for row in own) for name, own in rows.items()}
+        return {name: as_heard(texts[name], [float(row[5]) for row in own if row[5:]]) for name, own in rows.items()}
+    return {name: as_heard(text) for name, text in read_transcripts(path).items()}
+
+
+def _sentences(whole: Hypothesis, said: str) -> tuple[list[Hypothesis], list[str]]:
+    cuts = [0]
+    for end, word in enumerate(whole.words[:-1], 1):
+        if end - cuts[-1] >= _SENTENCE_WORDS.stop or (end - cuts[-1] in _SENTENCE_WORDS and word[-1] in ".?!"):
+            cuts.append(end)
+    heard = [Hypothesis(*(column[start:end] for column in whole[:3])) for start, end in zip(cuts, [*cuts[1:], None])]
+    return heard, share_out(said, [own.text for own in heard])
+
+
+def _with_documents(data: Path, field: str) -> Iterator[Recording]:
+    context = read_context([data / field / "context.jsonl.xz"])
+    said = read_transcripts(data / field / "tune" / "ref.text")
+    for recogniser, file in RECOGNISERS[field].items():
+        for name, whole in read_heard(data / field / "tune" / file).items():
+            documents = tuple(entry.document for entry in context if entry.group in (name, "", None))
+            yield Recording(field, recogniser, name, *_sentences(whole, said[name]), documents)
+
+
+def _chapters(recogniser: str, heard: dict[str, str], said: dict[str, str]) -> Iterator[Recording]:
+    for chapter, own in groupby(sorted(heard), lambda name: name.rpartition("-")[0]):
+        names = list(own)
+        texts = [heard[name].lower() if heard[name].isupper() else heard[name] for name in names]
+        yield Recording("books", recogniser, chapter, list(map(as_heard, texts)), [said[n].lower() for n in names])
+
+
+def _rescored_books(data: Path, model: Path) -> Iterator[Recording]:
+    """The lists after static rescoring, as the method `names` meets them in `run`."""
+    lists = data / "books" / "tune.nbest.jsonl.gz"
+    setup = set_up(Request(model, lists, ref=data / "books" / "tune.text", group_by="(.*)-", method="recombine"))
+    dataset, plan = read_and_plan(setup)
+    engine = Engine(setup.model, plan)
+    for block in dataset.blocks():
+        heard = list(map(hypothesis_of, group_of(engine, block).best))
+        yield Recording("books", RESCORED, block.group, heard, [text.lower() for text in block.references])
+
+
+def _best_of_lists(path: Path) -> dict[str, str]:
+    with gzip.open(path, "rt", encoding="utf-8") as lines:
+        return {record["id"]: record["hyps"][0]["text"] for record in map(json.loads, lines)}
+
+
+def _greedy(scores: Path, vocabulary: Path) -> dict[str, str]:
+    letters = {number: token for token, number in json.loads(vocabulary.read_text()).items()}
+    with np.load(scores) as matrices:
+        paths = {name: [number for number, _ in groupby(matrices[name].argmax(axis=1))] for name in matrices}
+    texts = {name: "".join(letters[number] for number in path if len(letters[number]) == 1) for name, path in paths.items()}
+    return {name: " ".join(text.replace("|", " ").split()) for name, text in texts.items()}
+
+
+def _books(data: Path, whisper: Path) -> Iterator[Recording]:
+    """All of this is LibriSpeech's dev-other, but for the three chapters of librispeech/tune."""
+    said = dict(read_transcripts(data / "books" / "tune.text"))
+    yield from _chapters("espnet, weak", _best_of_lists(data / "books" / "tune.nbest.jsonl.gz"), said)
+    with tarfile.open(data / "espnet" / "dev_other.tar.xz") as archive:
+        lines = archive.extractfile("dev_other/1best_recog/text").read().decode().splitlines()
+    yield from _chapters("espnet, strong", dict(line.partition(" ")[::2] for line in lines), said)
+    yield from _chapters("wav2vec2", _greedy(data / "speech" / "tune.ctc.npz", data / "speech" / "vocab.json"), said)
+    spoken = read_transcripts(data / "speech" / "tune.text")
+    for chapter, text in read_transcripts(whisper).items():
+        whole = " ".join(spoken[name] for name in sorted(spoken) if name.startswith(f"{chapter}-"))
+        yield Recording("books", "whisper", chapter, *_sentences(as_heard(text), whole.lower()))
+    heard = _best_of_lists(data / "librispeech" / "tune.whisper.nbest.jsonl.gz")
+    yield from _chapters("whisper", heard, dict(read_transcripts(data / "librispeech" / "tune.text")))
+
+
+def tune_recordings(data: Path, whisper: Path, books_model: Path) -> list[Recording]:
+    """`whisper` is what transcribe.py wrote."""
+    recordings = [own for field in RECOGNISERS for own in _with_documents(data, field)]
+    return [*recordings, *_books(data, whisper), *_rescored_books(data, books_model)]
+
+
+def word_lists(data: Path) -> tuple[frozenset[str], list[str]]:
+    """The biasing benchmark's common words, and its rare ones."""
+    common = (data / "biasing" / "common-words.txt").read_text(encoding="utf-8").split()
+    with lzma.open(data / "biasing" / "rare-words.txt.xz", "rt", encoding="utf-8") as file:
+        return frozenset(common), file.read().split()

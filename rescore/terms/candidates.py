@@ -1,0 +1,62 @@
+"""Everything that is known of a block's candidates before they are judged."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+
+from rescore.terms.catalogue import Catalogue
+from rescore.terms.heard import Heard
+from rescore.terms.pairs import Pairs, covering
+from rescore.terms.tokens import COMMA
+from rescore.terms.words import EDGE, WordFacts, joined, keys_of, rows_of
+
+
+class Candidates:
+    """Pairs of heard words and terms. `old` and `new` have a row of words for each: those that differ."""
+
+    def __init__(self, heard: Heard, words: WordFacts, terms: Catalogue, pairs: Pairs, exact: Pairs) -> None:
+        self.heard = heard
+        self.words = words
+        self.terms = terms
+        self.pairs = pairs
+        self.exact = exact  # the terms that were heard right
+        self.start, self.end = pairs.core
+        self.places = covering(self.start, self.end)
+        self.old = rows_of(words.speech, self.start, self.end)
+        self.new = pairs.term_core(terms.words)
+        self.new_forms = pairs.term_core(terms.forms)
+        self.old_key = keys_of(self.old)
+        self.new_key = keys_of(self.new)
+        self.is_hot = terms.is_hot[pairs.term]
+
+    def __len__(self) -> int:
+        return len(self.start)
+
+    def take(self, rows: np.ndarray) -> Candidates:
+        return Candidates(self.heard, self.words, self.terms, self.pairs.take(rows), self.exact)
+
+    @cached_property
+    def old_letters(self) -> np.ndarray:
+        return joined(self.old, self.words.letters)
+
+    @cached_property
+    def new_letters(self) -> np.ndarray:
+        return joined(self.new, self.words.letters)
+
+    @cached_property
+    def before(self) -> np.ndarray:
+        """The word before each, or the EDGE."""
+        return np.where(self.heard.tokens.link[self.start] >= COMMA, self.words.speech[self.start - 1], EDGE)
+
+    @cached_property
+    def after(self) -> np.ndarray:
+        joins = np.append(self.heard.tokens.link >= COMMA, False)
+        return np.where(joins[self.end], np.append(self.words.speech, EDGE)[self.end], EDGE)
+
+    @property
+    def keys(self) -> dict[str, np.ndarray]:
+        """By which candidates bear on each other: their places, the `words` of the block, and keys for both sides."""
+        words = np.full(len(self), len(self.heard))
+        return {"start": self.start, "end": self.end, "words": words, "old": self.old_key, "new": self.new_key}

@@ -1,0 +1,48 @@
+"""How candidates bear on each other, once there is a first opinion of each. The bare numbers smooth a feature."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from rescore.terms.pairs import covering
+from rescore.terms.situation import Features
+from rescore.terms.words import over
+
+
+def _greatest(groups: np.ndarray, values: np.ndarray) -> np.ndarray:
+    greatest = np.zeros(groups.max() + 1)
+    np.maximum.at(greatest, groups, values)
+    return greatest
+
+
+def same_change(old: np.ndarray, new: np.ndarray) -> np.ndarray:
+    """A number for each distinct pair of keys."""
+    old, new = (np.unique(keys, return_inverse=True)[1] for keys in (old, new))
+    return np.unique(old * len(new) + new, return_inverse=True)[1]
+
+
+def elsewhere(keys: dict[str, np.ndarray], first: np.ndarray) -> Features:
+    """What became of the same change, of the same term, of its rivals, and of the other terms.
+
+    Args:
+        keys: As `Candidates.keys`.
+        first: The probability that each is right, by its own evidence alone.
+    """
+    term = np.unique(keys["new"], return_inverse=True)[1]
+    change = same_change(keys["old"], keys["new"])
+    places = covering(keys["start"], keys["end"])
+    best_here = over(np.maximum, places, _greatest(places.values, first[places.row_ids]))
+    mean_of_change = (np.bincount(change, first) / np.bincount(change))[change]
+    # A name that is misheard in ten ways counts ten times, but not the stretches that overlap the best one.
+    leading = first * (first >= best_here)
+    best_of_change = _greatest(change, leading)[change]
+    ways = np.bincount(term, best_of_change / np.bincount(change)[change])[term]
+    best_of_term = _greatest(term, leading) ** 2
+    others = (best_of_term.sum() - best_of_term[term]).clip(0)
+    return {
+        "first_opinion": np.log(first / (1.001 - first)),
+        "same_change": np.log(mean_of_change / (1.001 - mean_of_change)),
+        "other_ways": np.log(0.1 + (ways - best_of_change).clip(0, 10)),
+        "rival_lead": best_here - first,
+        "other_terms_misheard": np.log((others + 0.1) / (keys["words"] + 50)),
+    }
