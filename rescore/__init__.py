@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from rescore.api.build import build
     from rescore.api.correct import correct
     from rescore.api.load import Rescorer, load
-    from rescore.api.results import BuildResult, Result, RunResult, Score, TuneResult
+    from rescore.api.results import BuildResult, Result, RunResult, Score, Suggestion, TuneResult
     from rescore.api.run import run
     from rescore.api.score import score
     from rescore.api.tune import tune
@@ -30,6 +30,7 @@ __all__ = [
     "RunResult",
     "Score",
     "Scorer",
+    "Suggestion",
     "TuneResult",
     "build",
     "correct",
@@ -47,7 +48,7 @@ _MODULES = {
     "api.correct": ("correct",),
     "api.score": ("score",),
     "api.load": ("load", "Rescorer"),
-    "api.results": ("BuildResult", "Result", "RunResult", "Score", "TuneResult"),
+    "api.results": ("BuildResult", "Result", "RunResult", "Score", "Suggestion", "TuneResult"),
     "methods.roles": ("Adapter", "Proposer", "Scorer"),
     "methods.candidates": ("Candidate",),
     "methods.parts": ("PartBuilder",),

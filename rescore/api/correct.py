@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 from rescore.api.arguments import Inputs, Paths, Texts, check_output_folder, described, neural_model
@@ -15,6 +15,7 @@ from rescore.base.reads import recording_reads
 from rescore.base.settings import Settings, resolve
 from rescore.base.workers import open_workers
 from rescore.formats.decoders.symbols import ReadOptions
+from rescore.formats.tables.hotwords import Hotwords, read_hotword_lists
 from rescore.language.language import Language, language_code
 from rescore.neural import judge
 from rescore.output.folder import check_folder, working_in, write_folder
@@ -47,7 +48,8 @@ def _settings(request: Request, suited: Settings | None = None) -> Settings:
 def _language(dataset: Dataset, glossary: Glossary, code: str) -> Language:
     """That of the speech, once it is clear that there are terms to look for."""
     texts = (*glossary.hotwords, *(document.text for own in dataset.documents.values() for document in own))
-    if not any(character.isalpha() for text in texts for character in text):
+    has_terms = any(character.isalpha() for text in texts for character in text)
+    if not (has_terms or glossary.rules or dataset.lists or dataset.has_copies):
         remedy = "give the slides or notes that spell the names, and check any `group` keys"
         raise bad_input("--context", "no documents and no hot words for this input", remedy)
     sample = dataset.utterances.overview(_UTTERANCES_TO_TELL)
@@ -75,7 +77,7 @@ def correct(
     out: PathLike | None = None,
     *,
     context: Paths = (),
-    hotwords: PathLike | Sequence[str] | None = None,
+    hotwords: Hotwords | None = None,
     threshold: float | None = None,
     neural: PathLike | None = None,
     language: str = "auto",
@@ -92,9 +94,11 @@ def correct(
 
     Args:
         inputs: Subtitles, text, CTM or Whisper's JSON, as files and folders; or texts in memory, as `{id: text}`.
-        out: The folder that gets the mended files, `changes.tsv` and `report.html`, if any.
+        out: The folder that gets the mended files, `changes.tsv`, `suggestions.tsv` and `report.html`, if any.
         context: Text, Markdown, HTML, PDF, DOCX, PPTX or JSON lines, as files and folders; or dicts with `text`.
-        hotwords: A file or a list of names and phrases that will come up.
+            The transcripts themselves, and copies of them, are left out.
+        hotwords: A glossary's file, or a list of terms that will come up, of rules that always apply
+            (`heard => meant`), and of dicts with the `hotwords` of one `group`.
         threshold: The probability from which a name is put in. Higher is more cautious.
         neural: A pretrained causal LM that judges each change too: a GGUF file, or a Hugging Face folder or name.
         language: The code of the language, if it is not English or Chinese.
@@ -116,9 +120,10 @@ def correct(
     folder = check_output_folder(out, ref)
     with recording_reads(encoding=encoding), working_in(folder) as work:
         chosen = _settings(request)
-        glossary = Glossary.read(hotwords, lexicon)
+        lists = read_hotword_lists(hotwords)
+        glossary = Glossary.of(lists, lexicon)
         model = neural_model(neural)
-        dataset = read_dataset(request, ReadOptions())
+        dataset = read_dataset(request, ReadOptions(), lists)
         spoken = _language(dataset, glossary, code)
         if spoken.code == "zh":
             chosen = _settings(request, judge.ON_CHARACTERS)
@@ -127,7 +132,9 @@ def correct(
         corrector = Corrector(glossary, spoken, chosen["names.threshold"], counting, neural_lm)
         method = "names,neural" if model else "names"
         weights = {ODDS: 1.0, **(judge.WEIGHTS if model else {})}
-        job = Job(described(arguments, request.settings), method, chosen, weights, counting, force=force)
+        job = Job(
+            described(arguments, request.settings), method, chosen, weights, counting, force=force, has_suggestions=True
+        )
         if folder:
             check_folder(folder, dataset, job)
         results = _corrected(dataset, corrector, jobs)

@@ -5,13 +5,17 @@ from __future__ import annotations
 from collections.abc import Container
 
 from rescore.api.arguments import as_inputs, as_list
+from rescore.api.own_files import OwnFiles
 from rescore.api.request import Request
 from rescore.base.errors import bad_input
+from rescore.base.progress import log
 from rescore.formats.decoders.symbols import ReadOptions
 from rescore.formats.documents.context import read_context
 from rescore.formats.tables.grouping import Grouping, read_grouping
+from rescore.formats.tables.hotwords import HotwordLists
 from rescore.formats.transcripts.references import open_transcripts
 from rescore.records.dataset import Dataset
+from rescore.records.phrases import Phrases
 from rescore.records.utterances import read_utterances
 
 
@@ -28,14 +32,28 @@ def read_companions(request: Request, *ids: Container[str]) -> dict[str, str]:
     return companions
 
 
-def read_dataset(request: Request, reading: ReadOptions) -> Dataset:
+def _unbroken(lists: HotwordLists) -> Phrases:
+    """Both sides of every rule, since a rule sees one utterance at a time."""
+    return Phrases(side for listed in (lists.for_all, *lists.by_id.values()) for rule in listed.rules for side in rule)
+
+
+def read_dataset(request: Request, reading: ReadOptions, lists: HotwordLists) -> Dataset:
     """The small files come first, so that a slip is reported before the lattices are read."""
     grouping = grouping_of(request)
-    context = read_context(as_list(request.context or (), "context"))
+    inputs = as_inputs(request.inputs)
+    own_files = OwnFiles(inputs, request.out)
+    context = read_context(as_list(request.context or (), "context"), own_files.leaves_out)
     references = None if request.ref is None else open_transcripts(request.ref)
-    utterances = read_utterances(as_inputs(request.inputs), reading, request.old_lm, request.skip_bad)
+    utterances = read_utterances(inputs, reading, request.old_lm, request.skip_bad, _unbroken(lists))
     if request.first_pass is not None:
         utterances.take_first_pass(request.first_pass)
-    dataset = Dataset(utterances, grouping, references, context)
+    documents = own_files.without_copies(context, utterances.recordings)
+    dataset = Dataset(utterances, grouping, references, documents, lists.by_id)
+    dataset.has_copies = len(documents) < len(context)
+    if lists.by_id and not dataset.lists:
+        message = (
+            "--hotwords has no list for this input: %r is no id, group or file's stem here; check its `group` keys"
+        )
+        log.warning(message + ", or give --group-by", next(iter(lists.by_id)))
     dataset.companions = read_companions(request, utterances.ids, dataset.groups)
     return dataset

@@ -117,7 +117,8 @@ class Rescorer:
     def _planned(self, batches: _Batches) -> tuple[Dataset, Plan]:
         utterances = batches.utterances
         utterances.warn_of_empty()
-        dataset = Dataset(utterances, batches.grouping(self._setup.request.group_by), context=self._context)
+        grouping = batches.grouping(self._setup.request.group_by)
+        dataset = Dataset(utterances, grouping, context=self._context, lists=self._setup.lists.by_id)
         plan = make_plan(self._setup, utterances, checks=self._checked < _ENOUGH_TO_CHECK)
         self._checked += len(utterances.spool)
         return dataset, plan
@@ -194,7 +195,7 @@ def load(
     context: Paths = (),
     threshold: float | None = None,
     neural: PathLike | None = None,
-    hotwords: Sequence[str] = (),
+    hotwords: Sequence[str | Mapping[str, Any]] = (),
     lexicon: PathLike | None = None,
     graph_scale: float | None = None,
     settings: Mapping[str, Any] | None = None,
@@ -215,7 +216,7 @@ def load(
         context: Documents for this speech, as for `run`.
         threshold: The probability from which a name is put in.
         neural: A pretrained causal LM, as for `run`. `Rescorer.lattices` does not use it.
-        hotwords: Names and phrases to favour where the speech sounds like them.
+        hotwords: A list of terms, rules and groups' own lists, as for `run`.
         lexicon: A file of pronunciations.
         graph_scale: What the k2 graph was scaled by; by default as tuned, or 1.
         settings: Values by name; `rescore settings` lists them.

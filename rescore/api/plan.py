@@ -24,6 +24,7 @@ from rescore.engine.score import function_scorers
 from rescore.engine.settings import run_settings
 from rescore.evaluation.units import Counting
 from rescore.formats.decoders.symbols import ReadOptions, read_symbols
+from rescore.formats.tables.hotwords import HotwordLists, read_hotword_lists
 from rescore.methods.model import Model
 from rescore.methods.options import Options
 from rescore.methods.registry import built_in, method_class, parse_methods, playing
@@ -50,6 +51,7 @@ class Setup:
     options: Options
     methods: tuple[str, ...]
     functions: list[Scorer]  # the user's own scorers that are in use
+    lists: HotwordLists  # those for single groups are too many for the plan, which goes with every task
 
 
 def _weights_file(model: Model, weights: object) -> tuple[WeightsFile | None, str]:
@@ -164,9 +166,10 @@ def set_up(request: Request, purpose: Purpose = "run") -> Setup:
     reading = read_options(request, tuned)
     functions = [] if purpose == "adapt" else _functions(request, tuned, place)
     settings, chosen = _settings(request, named or (), tuned, place)
+    lists = read_hotword_lists(request.hotwords)
     options = Options(
         settings,
-        Glossary.read(request.hotwords, request.lexicon),
+        Glossary.of(lists, request.lexicon),
         neural_model(request.neural),
         has_companions=request.companion is not None,
         has_context=bool(request.context),
@@ -178,7 +181,7 @@ def set_up(request: Request, purpose: Purpose = "run") -> Setup:
     for name in {scorer.name for scorer in functions} & set(methods):
         raise bad_input(f"the scorer {name!r}", "a method of this run has that name", f"call it my_{name}")
     settings = {**settings, **{name: value for name, value in suited.items() if name not in chosen}}
-    return Setup(request, model, tuned, reading, replace(options, settings=settings), methods, functions)
+    return Setup(request, model, tuned, reading, replace(options, settings=settings), methods, functions, lists)
 
 
 def _for_input(options: Options, utterances: UtteranceSet) -> Options:
@@ -222,7 +225,7 @@ def make_plan(setup: Setup, utterances: UtteranceSet, counting: Counting | None 
 def read_and_plan(setup: Setup) -> tuple[Dataset, Plan]:
     """For a call that is given all its input at once."""
     request = setup.request
-    dataset = read_dataset(request, setup.reading)
+    dataset = read_dataset(request, setup.reading, setup.lists)
     if setup.methods and "all" in dataset.groups and not dataset.grouping.is_given:
         log.info("no grouping given: all utterances are one group, in the order of their ids")
     counting = dataset.counting(setup.model.language, request.unit, request.keep_case, request.exact)

@@ -10,6 +10,7 @@ from typing import Any
 from rescore.api.arguments import Inputs, Paths, checked
 from rescore.base.errors import PathLike
 from rescore.base.settings import Setting, Settings
+from rescore.formats.tables.hotwords import Hotwords
 from rescore.formats.tables.keyed import Table
 
 
@@ -21,6 +22,7 @@ class Request:
     inputs: Inputs = ()
     weights: Any = None
     ref: Table | None = None
+    out: PathLike | None = None  # so that it is not read as a part of the context
     nbest: int = 0
     lattices: bool = False
     skip_bad: bool = False
@@ -42,7 +44,7 @@ class Request:
     first_pass: Table | None = None
 
     context: Paths = ()
-    hotwords: PathLike | Sequence[str] | None = None
+    hotwords: Hotwords | None = None
     lexicon: PathLike | None = None
     neural: PathLike | None = None
     companion: Table | None = None
@@ -63,7 +65,7 @@ class Request:
 
     @classmethod
     def of(cls, arguments: Mapping[str, Any]) -> Request:
-        """From a call's keywords. Any others, such as where the output goes, are checked and left to the call."""
+        """From a call's keywords. Any others, such as the number of jobs, are checked and left to the call."""
         values = checked(arguments)
         if not isinstance(values.get("web_allow", ""), str):
             values["web_allow"] = ",".join(values["web_allow"] or ())

@@ -15,6 +15,29 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True)
+class Suggestion:
+    """A term that may have been said, but was not put in.
+
+    Attributes:
+        old: The words that the text has.
+        new: What may belong in their place.
+        confidence: The probability of that.
+        at: Where the text has `old`, in characters.
+        start: When they were said, in seconds, if that is known.
+        source: Where the term is from, as in changes.tsv.
+        passage: The text that it was found in, if any.
+    """
+
+    old: str
+    new: str
+    confidence: float | None
+    at: int
+    start: float | None
+    source: str
+    passage: str | None
+
+
+@dataclass(frozen=True)
 class Result:
     """One rescored utterance.
 
@@ -24,6 +47,7 @@ class Result:
         words: Its words; unspaced Chinese goes by character.
         confidences: A probability for each of the words.
         first_pass: The decoder's own text.
+        suggestions: The doubtful terms, each a `Suggestion`, in the text's order.
     """
 
     id: str
@@ -31,10 +55,13 @@ class Result:
     words: list[str]
     confidences: list[float]
     first_pass: str
+    suggestions: list[Suggestion] = field(default_factory=list)
 
 
 def public_result(name: str, result: UtteranceResult) -> Result:
-    return Result(name, result.text, list(result.words.text), list(result.words.confidence), result.first_pass)
+    words = result.words
+    suggestions = [Suggestion(**own._asdict()) for own in result.suggestions]
+    return Result(name, result.text, list(words.text), list(words.confidence), result.first_pass, suggestions)
 
 
 @dataclass(frozen=True)

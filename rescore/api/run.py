@@ -18,7 +18,10 @@ from rescore.base.workers import Workers, open_workers
 from rescore.engine.plan import Plan
 from rescore.engine.score import ScoreFunction
 from rescore.engine.workers import main_process_scorers, rescore_all
+from rescore.formats.tables.hotwords import Hotwords
 from rescore.methods.options import SURE
+from rescore.methods.registry import playing
+from rescore.methods.roles import Proposer
 from rescore.output.folder import check_folder, working_in, write_folder
 from rescore.output.job import Job
 from rescore.output.summary import summarise
@@ -53,6 +56,7 @@ def _job(arguments: dict[str, Any], setup: Setup, dataset: Dataset, plan: Plan) 
         test_set=arguments["name"],
         has_nbest=plan.nbest > 0,
         has_lattices=plan.lattices,
+        has_suggestions=any(proposer.suggests(plan.options) for proposer in playing(Proposer, plan.methods)),
         reading=reading,
     )
 
@@ -86,7 +90,7 @@ def run(
     context: Paths = (),
     threshold: float | None = None,
     neural: PathLike | None = None,
-    hotwords: PathLike | Sequence[str] | None = None,
+    hotwords: Hotwords | None = None,
     lexicon: PathLike | None = None,
     companion: Texts | None = None,
     causal: bool = False,
@@ -138,7 +142,8 @@ def run(
             or dicts with `text` and perhaps `group`.
         threshold: The probability from which a name is put in. Higher is more cautious.
         neural: A pretrained causal LM that judges the hypotheses too: a GGUF file, or a Hugging Face folder or name.
-        hotwords: A file or a list of names and phrases to favour where the speech sounds like them.
+        hotwords: A glossary's file, or a list of terms to favour where the speech sounds like them, of rules that
+            always apply (`heard => meant`), and of dicts with the `hotwords` of one `group`.
         lexicon: A file of pronunciations.
         companion: The same content in another language, by utterance or group id.
         causal: Adapt to the speech so far only.

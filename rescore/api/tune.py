@@ -15,6 +15,7 @@ from rescore.base.replacing import check_output
 from rescore.base.workers import open_workers
 from rescore.engine.score import ScoreFunction
 from rescore.evaluation.caveats import SUPERVISED
+from rescore.formats.tables.hotwords import Hotwords
 from rescore.model.weights import WeightsFile, is_weights_file
 from rescore.weights.tuner import Tuner
 
@@ -65,7 +66,7 @@ def tune(
     context: Paths = (),
     threshold: float | None = None,
     neural: PathLike | None = None,
-    hotwords: PathLike | Sequence[str] | None = None,
+    hotwords: Hotwords | None = None,
     lexicon: PathLike | None = None,
     companion: Texts | None = None,
     causal: bool = False,
@@ -112,7 +113,8 @@ def tune(
             or dicts with `text` and perhaps `group`.
         threshold: The probability from which a name is put in. Higher is more cautious.
         neural: A pretrained causal LM that judges the hypotheses too: a GGUF file, or a Hugging Face folder or name.
-        hotwords: A file or a list of names and phrases to favour where the speech sounds like them.
+        hotwords: A glossary's file, or a list of terms to favour where the speech sounds like them, of rules that
+            always apply (`heard => meant`), and of dicts with the `hotwords` of one `group`.
         lexicon: A file of pronunciations.
         companion: The same content in another language, by utterance or group id.
         causal: Adapt to the speech so far only.

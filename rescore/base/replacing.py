@@ -67,14 +67,15 @@ class OutputFolder:
             record.update({name: list(digests) for name, digests in stored.items()})
         return {name: digests for name, digests in record.items() if name == Path(name).name}
 
-    def _is_ours(self, path: Path) -> bool:
+    def is_ours(self, path: Path) -> bool:
+        """Whether a file of the folder is as rescore wrote it."""
         digests = self._record.get(path.name)
         return digests is not None and path.is_file() and (_ANY_CONTENT in digests or file_digest(path) in digests)
 
     def check(self, names: Iterable[str]) -> None:
         """Refuse before the work is done, for the files that are known by then."""
         for name in names:
-            check_output(self.folder / name, self._is_ours, self.force)
+            check_output(self.folder / name, self.is_ours, self.force)
 
     def publish(self, drafts: Path, names: Collection[str], is_outdated: Callable[[str], bool]) -> None:
         """Move files in from the folder `drafts`, and remove those earlier ones of ours that `is_outdated` names."""
@@ -87,7 +88,7 @@ class OutputFolder:
             path = self.folder / name
             if is_input(path):
                 continue
-            if self._is_ours(path):
+            if self.is_ours(path):
                 path.unlink()
             del self._record[name]
         for name in names:

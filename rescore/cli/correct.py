@@ -17,7 +17,7 @@ from rescore.cli.run import print_outcome
     required=True,
     type=click.Path(file_okay=False),
     metavar="DIR",
-    help="Gets the mended files, changes.tsv and report.html.",
+    help="Gets the mended files, changes.tsv, suggestions.tsv and report.html.",
 )
 @click.option("--language", default="auto", metavar="CODE", help="If it is not English or Chinese.")
 @options.file_option("--ref", "References, to report error rates. They do not change the text.")

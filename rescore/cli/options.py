@@ -87,7 +87,10 @@ neural = click.option(
     help="Also judge by a pretrained LM: a GGUF file, or a Hugging Face folder or name. Needs the extra [neural].",
 )
 hotwords = together(
-    file_option("--hotwords", "Names and phrases to favour where the speech sounds like them."),
+    file_option(
+        "--hotwords",
+        "Terms to favour, and rules that always apply (heard => meant): as text, CSV, or JSON lines by group.",
+    ),
     file_option("--lexicon", "Pronunciations, which come before the built-in ones."),
 )
 grouping = together(

@@ -32,7 +32,8 @@ def print_outcome(facts: dict[str, Any], out: str) -> None:
     skipped = f"; {len(facts['skipped'])} problems are listed in skipped.txt" if facts["skipped"] else ""
     put_in = f", with {counted(facts['replacements'], 'replacement')}" if facts["replacements"] else ""
     changed = counted(facts["changed"], "utterance")
-    click.echo(f"{changed} changed{put_in}; see {Path(out) / 'report.html'}{skipped}", err=True)
+    offered = f"; {counted(facts['suggestions'], 'suggestion')} in suggestions.tsv" if facts["suggestions"] else ""
+    click.echo(f"{changed} changed{put_in}{offered}; see {Path(out) / 'report.html'}{skipped}", err=True)
     if "scores" in facts:
         click.echo(facts["scores"]["normalised"], err=True)
         click.echo("\n".join(_score_lines(facts)))

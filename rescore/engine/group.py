@@ -12,7 +12,7 @@ from rescore.engine.adapt import AdaptedLM, offered_for, without_gains_for_unkno
 from rescore.engine.choose import Ranking
 from rescore.engine.engine import Engine
 from rescore.engine.graphs import expanded_under, rescored_statically, tokenised
-from rescore.engine.propose import propose_for_list, propose_for_snippet
+from rescore.engine.propose import offers_for, propose_for_list, propose_for_snippet
 from rescore.engine.rescored import ReferenceScores, Rescored
 from rescore.engine.score import with_arc_features
 from rescore.engine.search import searched
@@ -27,6 +27,7 @@ from rescore.methods.options import BACKGROUND, SPELLING
 from rescore.methods.snippet import Group, Snippet
 from rescore.records.dataset import Block
 from rescore.records.results import Replacement
+from rescore.terms.suggestions import Offer
 from rescore.text.vocabulary import UNK
 
 Notes = dict[str, Any]  # what was found out about a snippet
@@ -80,7 +81,7 @@ def _group(engine: Engine, block: Block, stages: Mapping[int, _FirstStage], rank
 
     places = range(len(block.records))
     best = [stages[place].best if place in stages else None for place in places]
-    return Group(list(map(evidence, places)), block.companions, block.documents, best)
+    return Group(list(map(evidence, places)), block.companions, block.documents, best, block.listed)
 
 
 def group_of(engine: Engine, block: Block) -> Group:
@@ -91,7 +92,7 @@ def group_of(engine: Engine, block: Block) -> Group:
 
 def _with_candidates(
     engine: Engine, stage: _FirstStage, snippet: Snippet, place: int
-) -> tuple[Expanded, list[Replacement]]:
+) -> tuple[Expanded, list[Replacement], list[Offer]]:
     utterance = stage.utterance
     replacements = list(stage.replacements)
     # Features from times are known only after the beam, and the adapted weights are unbalanced without them.
@@ -99,7 +100,8 @@ def _with_candidates(
     best = NBest(utterance.graph, stage.best.paths.through(stage.expanded.arc), stage.best.scores)
     decoding = Decoding(utterance, stage.first_pass, best, weights, place)
     graph = propose_for_snippet(engine, decoding, snippet, replacements)
-    return (stage.expanded if graph is utterance.graph else expanded_under(engine, graph, weights)), replacements
+    expanded = stage.expanded if graph is utterance.graph else expanded_under(engine, graph, weights)
+    return expanded, replacements, offers_for(engine, decoding, snippet)
 
 
 def _rescore_snippet(
@@ -118,7 +120,7 @@ def _rescore_snippet(
     if not spoken:
         return list(members.values())
     graphs = {place: _with_candidates(engine, stages[place], snippet, place) for place in spoken if place in stages}
-    batches = [(place, expanded.ngrams) for place, (expanded, _) in graphs.items()]
+    batches = [(place, expanded.ngrams) for place, (expanded, *_) in graphs.items()]
     batches += [(place, reference.ngrams) for place, reference in references.items()]
     lm = AdaptedLM(engine, snippet, offered, batches)
 
@@ -126,7 +128,7 @@ def _rescore_snippet(
         by_name = {name: p[reference.rows] for name, p in lm.by_name(batch).items()}
         scores = ReferenceScores(by_name, lm.log_probabilities(batch)[reference.rows])
         members[place] = replace(members[place], reference_scores=scores)
-    for batch, (place, (expanded, replacements)) in enumerate(graphs.items()):
+    for batch, (place, (expanded, replacements, offers)) in enumerate(graphs.items()):
         by_ngram = lm.features(batch, engine.offered_names)
         if SPELLING in expanded.graph.features and not stages[place].utterance.traits.is_list:
             by_ngram = without_gains_for_unknown(by_ngram, expanded.ngrams)
@@ -134,7 +136,12 @@ def _rescore_snippet(
         graph = with_arc_features(engine, expanded).graph
         stage = stages[place]
         members[place] = replace(
-            members[place], graph=graph, first_pass=stage.first_pass, static=stage.static, replacements=replacements
+            members[place],
+            graph=graph,
+            first_pass=stage.first_pass,
+            static=stage.static,
+            replacements=replacements,
+            offers=offers,
         )
     return list(members.values())
 

@@ -21,6 +21,7 @@ from rescore.methods.candidates import Candidate, Decoding
 from rescore.methods.roles import Proposer
 from rescore.methods.snippet import Snippet
 from rescore.records.results import Replacement
+from rescore.terms.suggestions import Offer
 
 
 def _pieces(engine: Engine, candidate: Candidate) -> Sequence[tuple[str, int]]:
@@ -92,3 +93,7 @@ def propose_for_snippet(engine: Engine, decoding: Decoding, snippet: Snippet, ma
     proposers = [proposer for proposer in engine.proposers if not proposer.replaces_list]
     candidates = [candidate for proposer in proposers for candidate in _ask(proposer, decoding, snippet)]
     return _with_candidates(engine, decoding.graph, candidates, made)
+
+
+def offers_for(engine: Engine, decoding: Decoding, snippet: Snippet) -> list[Offer]:
+    return [offer for proposer in engine.proposers for offer in proposer.suggest(decoding, snippet)]

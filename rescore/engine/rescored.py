@@ -12,6 +12,7 @@ from rescore.lattice.graph import Graph
 from rescore.lattice.nbest import NBest
 from rescore.lattice.utterance import Utterance
 from rescore.records.results import Replacement
+from rescore.terms.suggestions import Offer
 
 FIRST_REPLACEMENT = -2  # the arcs of replacement k have this origin less k; other added arcs have -1
 
@@ -34,5 +35,6 @@ class Rescored:
     first_pass: NBest | None = None  # its graph has the same labels, and no candidates
     static: Graph | None = None  # without adaptation or candidates; made only where there is a reference
     replacements: Sequence[Replacement] = ()  # on offer in the graph
+    offers: Sequence[Offer] = ()  # to be suggested, where their words stay
     nbest: NBest | None = None
     static_nbest: NBest | None = None

@@ -17,6 +17,10 @@ from rescore.methods.options import BACKGROUND
 from rescore.records.figures import figures_of
 from rescore.records.joining import with_edits
 from rescore.records.results import Figures, Replacement, ScoredList, UtteranceResult, Words
+from rescore.terms.matches import Match, applied, with_odds
+from rescore.terms.rules import Rules
+from rescore.terms.ruling import with_rules
+from rescore.terms.suggestions import Offer, moved_to, with_suggestions
 
 _LATTICE_LM_WEIGHT = 10  # Kaldi's usual one: with it, a written lattice ranks its paths as rescoring did
 _LEAST_ACOUSTIC_WEIGHT = 1e-3  # below this, to divide by it would blow the scores up
@@ -64,6 +68,16 @@ def _replacements(rescored: Rescored, chosen: int) -> list[Replacement]:
     return found
 
 
+def _judged(plan: Plan, ranking: Ranking, chosen: str, match: Match) -> Match:
+    """Where a neural LM has scored the text with the match and without it, their scores give its probability."""
+    rival = applied(chosen, [match])
+    if not plan.options.neural or not {chosen, rival} <= set(ranking.texts):
+        return match
+    lead = ranking.scores[ranking.texts.index(rival)] - ranking.scores[ranking.texts.index(chosen)]
+    # A score counts the odds over the threshold's, so at a tie the probability is the threshold.
+    return match._replace(probability=float(with_odds(plan.settings["names.threshold"], min(lead, 0.0))))
+
+
 def _best_of(ranking: Ranking, count: int) -> ScoredList:
     if not count:
         return ScoredList()
@@ -96,7 +110,9 @@ def _figures(plan: Plan, rescored: Rescored, result: UtteranceResult, reference:
     return figures
 
 
-def result_of(plan: Plan, rescored: Rescored, ranking: Ranking | None, choice: Choice | None) -> UtteranceResult:
+def result_of(
+    plan: Plan, rescored: Rescored, ranking: Ranking | None, choice: Choice | None, rules: Rules
+) -> UtteranceResult:
     """An utterance without a word has no ranking, and no choice."""
     utterance = rescored.utterance
     first_pass = utterance.first_pass_text()
@@ -113,6 +129,11 @@ def result_of(plan: Plan, rescored: Rescored, ranking: Ranking | None, choice: C
         # The graph lacks the decoder's output, or the beam has dropped it.
         words = first_pass.split()
         result = result._replace(text=result.first_pass, words=Words(words, [0.0] * len(words)))
+    chosen = result.text
+    result = with_rules(result, rules)
+    if ranking and rescored.offers:
+        offers = [Offer(chosen, _judged(plan, ranking, chosen, match)) for match in moved_to(chosen, rescored.offers)]
+        result = with_suggestions(result, moved_to(result.text, offers))
     if plan.lattices:
         lattice = _word_lattice(rescored.graph or Graph(), plan.weights.graph)
         result = result._replace(lattices=[(utterance.id.replace(" ", "-"), lattice)])

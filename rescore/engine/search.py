@@ -7,6 +7,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import lru_cache
+from itertools import groupby
 
 import numpy as np
 
@@ -52,13 +53,18 @@ def _in_letters(text: str, letters: frozenset[str], language: Language) -> str:
     return text.translate({ord(letter): base for letter, base in plain.items() if language.fold(base) in letters})
 
 
+@lru_cache(maxsize=2)  # the documents' stay, while the hot words change from one utterance to the next
+def _words_of(documents: tuple[Document, ...], letters: frozenset[str], language: Language) -> Counter[str]:
+    text = "\n\n".join(document.text for document in documents)
+    return Counter(language.utterance_words(_in_letters(text, letters, language)))
+
+
 @lru_cache(maxsize=1)
 def _terms_of(language: Language, letters: frozenset[str], *sources: tuple[tuple[Document, ...], float]) -> Lexicon:
     """Each source's words by their frequency in it, times its share. `letters` are those that the recogniser writes."""
     probabilities = Counter[str]()
     for documents, share in sources:
-        text = "\n\n".join(document.text for document in documents)
-        counts = Counter(language.utterance_words(_in_letters(text, letters, language)))
+        counts = _words_of(documents, letters, language)
         each = share / max(sum(counts.values()), 1)
         probabilities.update({word: count * each for word, count in counts.items() if each})
     return make_lexicon(letters_of(list(probabilities)), np.log(list(probabilities.values())))
@@ -106,7 +112,12 @@ def searched(engine: Engine, block: Block) -> Block:
     settings = engine.settings
     language = engine.model.language
     letters = frozenset("".join(map(language.fold, set("".join(alphabets)))))
-    hotwords = engine.plan.options.glossary.documents, settings["ctc.hotwords"]
-    terms = _terms_of(language, letters, hotwords, (block.documents, settings["ctc.context"]))
-    decoder = make_decoder(engine.model, engine.static_weights, settings, terms)
-    return replace(block, searched=with_lattices(decoder, block.utterances))
+    glossary = engine.plan.options.glossary
+    utterances = []
+    for listed, pairs in groupby(zip(block.listed, block.utterances), lambda pair: pair[0]):
+        own = replace(glossary, hotwords=tuple(dict.fromkeys(glossary.hotwords + listed.terms)))
+        hotwords = own.documents, settings["ctc.hotwords"]
+        terms = _terms_of(language, letters, hotwords, (block.documents, settings["ctc.context"]))
+        decoder = make_decoder(engine.model, engine.static_weights, settings, terms)
+        utterances += with_lattices(decoder, [utterance for _, utterance in pairs])
+    return replace(block, searched=utterances)

@@ -18,11 +18,13 @@ from rescore.engine.plan import Plan
 from rescore.engine.rescored import Rescored
 from rescore.engine.results import result_of
 from rescore.engine.score import listed, with_scores
+from rescore.formats.tables.hotword_entries import Rule
 from rescore.methods.roles import Scorer
 from rescore.model.folder import blaming_damage
 from rescore.records.dataset import Block, Task
 from rescore.records.results import SnippetResult, UtteranceResult
 from rescore.records.store import PackedResults
+from rescore.terms.rules import rules_for_each
 
 
 class ListedBlock(NamedTuple):
@@ -30,6 +32,7 @@ class ListedBlock(NamedTuple):
     snippets: list[tuple[Notes, int]]  # each with its number of utterances
     utterances: list[Rescored]
     rankings: dict[int, Ranking]  # by place, of the lists that needed no graph
+    rules: list[tuple[Rule, ...]]  # each utterance's own
 
     def scored_by(self, scorers: Iterable[Scorer]) -> ListedBlock:
         lists = iter(with_scores(scorers, [own.nbest for own in self.utterances if own.nbest is not None]))
@@ -49,7 +52,8 @@ def _with_lists(engine: Engine, rescored: Rescored) -> Rescored:
 
 
 def _list_block(engine: Engine, block: Block) -> ListedBlock:
-    found = ListedBlock(block.group, [], [], final_rankings(engine, block.utterances))
+    rules = [own.rules for own in block.listed]
+    found = ListedBlock(block.group, [], [], final_rankings(engine, block.utterances), rules)
     for notes, members in rescore_block(engine, block, found.rankings):
         found.snippets.append((notes, len(members)))
         found.utterances.extend(_with_lists(engine, rescored) for rescored in members)
@@ -69,7 +73,11 @@ def _results(plan: Plan, block: ListedBlock) -> list[UtteranceResult]:
             rankings[place] = Ranking.of(rescored.nbest, plan.weights.final)
     utterances = [block.utterances[place].utterance for place in rankings]
     choices = dict(zip(rankings, choose(plan, utterances, list(rankings.values()))))
-    return [result_of(plan, own, rankings.get(place), choices.get(place)) for place, own in enumerate(block.utterances)]
+    rules = rules_for_each(plan.options.glossary.rules, block.rules)
+    return [
+        result_of(plan, own, rankings.get(place), choices.get(place), rules[place])
+        for place, own in enumerate(block.utterances)
+    ]
 
 
 def finish_task(plan: Plan, blocks: Sequence[ListedBlock]) -> PackedResults:

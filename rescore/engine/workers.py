@@ -48,6 +48,8 @@ def _task_key(plan_key: str, task: Task) -> str:
         alternatives = [getattr(reference, "choices", None) for reference in block.references]
         facts = block.group, block.segments, block.references, alternatives, block.companions, block.documents
         digest.update(ascii([*facts, list(map(len, block.records))]).encode())
+        distinct = {listed: k for k, listed in enumerate(dict.fromkeys(block.listed))}
+        digest.update(ascii([list(distinct), list(map(distinct.__getitem__, block.listed))]).encode())
         for record in block.records:
             digest.update(record)
     return digest.hexdigest()[:32]

@@ -39,4 +39,4 @@ class Options:
     @property
     def has_terms(self) -> bool:
         """Whether the user has said which words to expect."""
-        return self.has_context or bool(self.glossary.hotwords)
+        return self.has_context or self.glossary.has_hotwords

@@ -21,6 +21,7 @@ from rescore.methods.model import Model
 from rescore.methods.options import Options
 from rescore.methods.parts import PartBuilder
 from rescore.methods.snippet import Snippet
+from rescore.terms.suggestions import Offer
 
 
 class Method:
@@ -147,6 +148,24 @@ class Proposer(Method, ABC):
                 `decoding.span(start, end)` is a stretch of them.
             snippet: The stretch of speech that it belongs to; None with `replaces_list`.
         """
+
+    @classmethod
+    def suggests(cls, options: Options) -> bool:
+        """Whether it has a `suggest` for this call, which then writes suggestions.tsv.
+
+        Args:
+            options: What is known about the call.
+        """
+        return False
+
+    def suggest(self, decoding: Decoding, snippet: Snippet) -> Iterable[Offer]:
+        """Find terms that are worth a reader's look, wherever the result does not have them.
+
+        Args:
+            decoding: As for `propose`.
+            snippet: As for `propose`.
+        """
+        return ()
 
 
 class Scorer(Method):

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from rescore.formats.tables.hotword_entries import Listed
 from rescore.language.tokens import join_words
 from rescore.lattice.nbest import NBest
 from rescore.lm.ngrams import LanguageModel, Ngrams
@@ -24,6 +25,7 @@ class Group:
     companions: Sequence[str] = ()  # for each utterance, the same content in another language
     documents: tuple[Document, ...] = ()  # from --context
     best: Sequence[NBest | None] = ()  # each utterance's hypotheses after static rescoring
+    listed: Sequence[Listed] = ()  # each utterance's own hot words and rules
     shared: dict[str, Any] = field(default_factory=dict)
 
 

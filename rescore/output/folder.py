@@ -39,6 +39,7 @@ _SOMETIMES_WRITTEN = (
     "lat.words.txt",
     "skipped.txt",
     "changes.tsv",
+    "suggestions.tsv",
     LABEL_FILE,
 )
 
@@ -134,7 +135,9 @@ def _write_utterances(draft: _Draft, dataset: Dataset, results: ResultSet, job: 
         if job.has_nbest:
             draft["nbest.jsonl"].write(lines.nbest_line(result, label))
         if result.replacements:
-            draft["changes.tsv"].writelines(lines.change_lines(result))
+            draft["changes.tsv"].writelines(lines.change_lines(result.id, result.replacements))
+        if result.suggestions:
+            draft["suggestions.tsv"].writelines(lines.change_lines(result.id, result.suggestions))
         for name, lattice in result.lattices:
             draft["lat.txt"].write(lattice_text(name, lattice, job.reading.frame_shift, ids))
     if job.has_lattices:
@@ -178,6 +181,7 @@ def check_folder(out: Path, dataset: Dataset, job: Job) -> None:
     """Refuse now, and not after the work, if a file that is sure to be written is in the way."""
     names = [*_ALWAYS_WRITTEN, *_transcript_files(dataset)]
     names += ["nbest.jsonl"] if job.has_nbest else []
+    names += ["suggestions.tsv"] if job.has_suggestions else []
     names += ["lat.txt", "lat.words.txt"] if job.has_lattices else []
     names += icefall_names(job) if dataset.references else []
     OutputFolder(out, job.force).check(names)
@@ -190,6 +194,8 @@ def write_folder(work: Path, dataset: Dataset, results: ResultSet, job: Job, sum
         with _Draft(work / "draft") as draft:
             if summary["replacements"] or dataset.utterances.recordings or dataset.documents:
                 draft["changes.tsv"].write(lines.CHANGES_HEADER)
+            if job.has_suggestions:
+                draft["suggestions.tsv"].write(lines.CHANGES_HEADER)
             _write_utterances(draft, dataset, results, job)
             if "scores" in summary:
                 write_icefall(map(draft.__getitem__, icefall_names(job)), dataset, results, job, summary["scores"])

@@ -29,6 +29,7 @@ class Job:
     test_set: str = "test"  # its name in icefall's files
     has_nbest: bool = True
     has_lattices: bool = False
+    has_suggestions: bool = False  # whether they were looked for
     reading: ReadOptions = field(default_factory=ReadOptions)  # lattices go back out with their symbols and frames
 
     @property

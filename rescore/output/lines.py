@@ -1,9 +1,9 @@
-"""A result as the lines of text, details.jsonl, nbest.jsonl and changes.tsv."""
+"""A result as the lines of text, details.jsonl, nbest.jsonl, changes.tsv and suggestions.tsv."""
 
 from __future__ import annotations
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 from rescore.records.results import Replacement, UtteranceResult, Words
@@ -37,6 +37,8 @@ def details_line(result: UtteranceResult, label: dict[str, bool]) -> str:
         "words": _word_records(result.words),
         "replacements": list(map(replacement_record, result.replacements)),
     }
+    if result.suggestions:
+        record["suggestions"] = list(map(replacement_record, result.suggestions))
     return as_json({**record, **label}) + "\n"
 
 
@@ -55,6 +57,6 @@ def _cell(value: object) -> str:
     return "'" + text if text.startswith(("=", "+", "-", "@", '"')) else text
 
 
-def change_lines(result: UtteranceResult) -> Iterator[str]:
-    for replacement in result.replacements:
-        yield "\t".join(map(_cell, [result.id, *(getattr(replacement, column) for column in _COLUMNS)])) + "\n"
+def change_lines(name: str, replacements: Iterable[Replacement]) -> Iterator[str]:
+    for replacement in replacements:
+        yield "\t".join(map(_cell, [name, *(getattr(replacement, column) for column in _COLUMNS)])) + "\n"

@@ -72,10 +72,12 @@ def summarise(dataset: Dataset, results: ResultSet, job: Job) -> dict[str, Any]:
     sums = np.zeros(3)
     changed = 0
     replaced = 0
+    suggested = 0
     for group, names in dataset.groups.items():
         for result in map(results.__getitem__, names):
             changed += result.text != result.first_pass
             replaced += len(result.replacements)
+            suggested += len(result.suggestions)
             if result.figures:
                 groups.append(group)
                 sums += result.figures.log_probability
@@ -98,6 +100,7 @@ def summarise(dataset: Dataset, results: ResultSet, job: Job) -> dict[str, Any]:
         "utterances": len(utterances.ids),
         "changed": changed,
         "replacements": replaced,
+        "suggestions": suggested,
         "empty": utterances.empty,
         "skipped": utterances.skipped,
         **({"scores": _scores(rows, groups, sums, job.counting)} if groups else {}),

@@ -12,6 +12,7 @@ from rescore.base.progress import log
 from rescore.evaluation.units import Counting
 from rescore.formats.documents.context import ContextDocument
 from rescore.formats.tables.grouping import Grouping
+from rescore.formats.tables.hotword_entries import Listed
 from rescore.formats.transcripts.files import stem
 from rescore.formats.transcripts.references import Transcripts, require_ids
 from rescore.language.language import Language
@@ -26,6 +27,7 @@ BLOCK_UTTERANCES = 500  # about an hour of speech
 _BLOCK_BYTES = 64 << 20  # of large lattices, since a worker holds a whole block, expanded
 _TASK_UTTERANCES = 25  # small groups travel together, since each task costs a round trip to a worker
 _ENOUGH_TO_TELL = 300  # utterances, by which the style of the input is judged
+_NOTHING_LISTED = Listed()
 
 
 @dataclass(frozen=True)
@@ -38,6 +40,7 @@ class Block:
     references: list[str | None]  # for figures and tuning; only a supervised run adapts on them
     companions: list[str]
     documents: tuple[Document, ...]
+    listed: list[Listed]  # the hot words and rules that are for an utterance or its group, and not for all
     searched: list[Utterance] | None = None  # of CTC scores, the lattices that stand for the records from then on
 
     @cached_property
@@ -46,6 +49,24 @@ class Block:
 
 
 Task = list[Block]
+
+
+def _are_ids_groups(utterances: UtteranceSet, context: Sequence[ContextDocument]) -> bool:
+    """Whether each id is a context of its own when the user names no groups: a recording is, and an utterance not."""
+    recordings = utterances.recordings
+    if len(utterances.long_matrices) == len(utterances.ids):
+        return True
+    if any(recording.file.content.has_whole_recordings for recording in recordings.values()):
+        return True
+    long = [recording for recording in recordings.values() if recording.is_long]
+    if not long:
+        return False
+    if sum(len(recording.parts) for recording in long) > len(recordings) - len(long):
+        return True
+    # A few long utterances among many short ones make no recordings, unless documents are meant for single ones.
+    stems = {stem(path) for path in {recording.file.path for recording in recordings.values()}}
+    owners = {entry.group or entry.stem for entry in context}
+    return not owners.isdisjoint(recordings) or (len(stems) > 1 and not owners.isdisjoint(stems))
 
 
 class Dataset:
@@ -57,11 +78,11 @@ class Dataset:
         grouping: Grouping,
         references: Transcripts | None = None,
         context: Sequence[ContextDocument] = (),
+        lists: Mapping[str, Listed] = {},
     ) -> None:
         self.utterances = utterances
         recordings = utterances.recordings
-        has_whole_recordings = any(recording.is_a_group for recording in recordings.values())
-        if not grouping.is_given and (has_whole_recordings or len(utterances.long_matrices) == len(utterances.ids)):
+        if not grouping.is_given and _are_ids_groups(utterances, context):
             grouping = Grouping({name: Segment(name) for name in utterances.ids})
         self.grouping = grouping
         self.references = self._matching(references) if references else {}
@@ -74,6 +95,8 @@ class Dataset:
         self.groups.update({f"({name})": [name] for name in self._ungrouped})  # rescored with no neighbours
         self.companions: Mapping[str, str] = {}
         self.documents = self._share_out(context) if context else {}
+        self.has_copies = False  # whether documents were left out as copies of the transcripts
+        self.lists = self._lists_by_id(lists) if lists else {}
 
     def _matching(self, transcripts: Transcripts) -> dict[str, str]:
         ids = self.utterances.ids
@@ -93,13 +116,31 @@ class Dataset:
             return False
         return True
 
+    def _names_for(self, name: str, group: str) -> tuple[str, ...]:
+        """All that the user may call one of the input's ids by, the widest first: its file, group and recording."""
+        recording = self.utterances.recordings.get(name)
+        segment = (self.grouping.table or {}).get(name)
+        names = (stem(recording.file.path) if recording else "", group, segment.recording if segment else "", name)
+        return tuple(dict.fromkeys(filter(None, names)))
+
     def _names_of(self, group: str) -> set[str]:
         """The group's own name, and those of its ids, recordings and files."""
-        ids = self.groups[group]
-        recordings = self.utterances.recordings
-        table = self.grouping.table or {}
-        names = {group, *ids, *(table[name].recording for name in ids if name in table)}
-        return (names | {stem(recordings[name].file.path) for name in ids if name in recordings}) - {""}
+        return {own for name in self.groups[group] for own in self._names_for(name, group)}
+
+    def _lists_by_id(self, lists: Mapping[str, Listed]) -> dict[str, Listed]:
+        """Ids with the same lists share one object, which is then sent once with a block."""
+        joined: dict[tuple[str, ...], Listed] = {}
+        by_id = {}
+        for group, names in self.groups.items():
+            for name in names:
+                owners = tuple(owner for owner in self._names_for(name, group) if owner in lists)
+                if owners and owners not in joined:
+                    joined[owners] = (
+                        lists[owners[0]] if len(owners) == 1 else Listed.joined(map(lists.__getitem__, owners))
+                    )
+                if owners:
+                    by_id[name] = joined[owners]
+        return by_id
 
     def _share_out(self, context: Sequence[ContextDocument]) -> dict[str, tuple[Document, ...]]:
         """Each group's documents: those that name it, after those that name none."""
@@ -155,6 +196,7 @@ class Dataset:
             references=list(map(self.reference, names)),
             companions=[self.companions.get(name, self.companions.get(group, "")) for name in names],
             documents=self.documents.get(group, ()),
+            listed=[self.lists.get(name, _NOTHING_LISTED) for name in wholes],
         )
 
     def blocks(self) -> Iterator[Block]:

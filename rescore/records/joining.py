@@ -22,7 +22,7 @@ def _edits(words: Sequence[Word], first_pass: str, text: str) -> Changes:
     return changes_toward(words, text) if text and text != first_pass else {}
 
 
-def _letters(text: str) -> int:
+def letters(text: str) -> int:
     """A file has its own spacing, so places are compared by the other characters before them."""
     return len("".join(text.split()))
 
@@ -30,40 +30,49 @@ def _letters(text: str) -> int:
 def _holder(words: Sequence[Word], edits: Changes, left: int) -> tuple[Word, int]:
     """The edited word in which the text goes on after `left` letters, and how many of those are its own."""
     for word in words:
-        size = _letters(edits.get(word.at, word.text))
+        size = letters(edits.get(word.at, word.text))
         if left < size:
             return word, left
         left -= size
     return words[-1], 0
 
 
+def _timed(replacement: Replacement, start: float | None) -> Replacement:
+    return replacement._replace(start=None if start is None else round(start, 3))
+
+
 def with_edits(result: UtteranceResult, words: Sequence[Word]) -> UtteranceResult:
-    """For an utterance with these `words` in a transcript: with its edits, and the times of its replacements."""
+    """For an utterance with these `words` in a transcript: with its edits, and the times of what it lists."""
     if not words:
         return result
     edits = _edits(words, result.first_pass, result.text)
     replacements = []
     grown = 0
     for replacement in result.replacements:
-        start = _holder(words, {}, _letters(result.text[: replacement.at]) - grown)[0].start
-        grown += _letters(replacement.new) - _letters(replacement.old)
-        replacements.append(replacement._replace(start=None if start is None else round(start, 3)))
-    return result._replace(edits=edits, replacements=replacements)
+        start = _holder(words, {}, letters(result.text[: replacement.at]) - grown)[0].start
+        grown += letters(replacement.new) - letters(replacement.old)
+        replacements.append(_timed(replacement, start))
+    suggestions = [
+        _timed(own, _holder(words, edits, letters(result.text[: own.at]))[0].start) for own in result.suggestions
+    ]
+    return result._replace(edits=edits, replacements=replacements, suggestions=suggestions)
 
 
-def _replacements(recording: Recording, parts: Sequence[UtteranceResult], edits: Changes) -> list[Replacement]:
-    """With their places in the whole text."""
+def _placed(
+    recording: Recording, parts: Sequence[UtteranceResult], by_part: Sequence[Sequence[Replacement]], edits: Changes
+) -> list[Replacement]:
+    """The parts' replacements, or their suggestions, with their places in the whole text."""
     places = {}
     length = 0
-    for word in recording.words if edits else ():
+    for word in recording.words if any(by_part) else ():
         if text := edits.get(word.at, word.text):
             places[word.at] = length + len(word.gap) * (length > 0)
             length = places[word.at] + len(text)
     found = []
-    for words, part in zip(recording.parts.values(), parts):
-        for replacement in part.replacements:
-            word, letters = _holder(words, edits, _letters(part.text[: replacement.at]))
-            passed = re.match(rf"(?:\s*\S){{{letters}}}\s*", edits.get(word.at, word.text))
+    for words, part, replacements in zip(recording.parts.values(), parts, by_part):
+        for replacement in replacements:
+            word, own = _holder(words, edits, letters(part.text[: replacement.at]))
+            passed = re.match(rf"(?:\s*\S){{{own}}}\s*", edits.get(word.at, word.text))
             found.append(replacement._replace(at=places.get(word.at, length) + (passed.end() if passed else 0)))
     return found
 
@@ -117,10 +126,11 @@ def _joined(recording: Recording, parts: Sequence[UtteranceResult]) -> Utterance
         text,
         text_of(recording.words),
         words,
-        _replacements(recording, parts, edits),
+        _placed(recording, parts, [part.replacements for part in parts], edits),
         nbest=parts[0].nbest if len(parts) == 1 else ScoredList([text], [0.0], (), [()]),
         lattices=[lattice for part in parts for lattice in part.lattices],
         edits=edits,
+        suggestions=_placed(recording, parts, [part.suggestions for part in parts], edits),
     )
 
 
@@ -129,9 +139,11 @@ def _joined_matrix(
 ) -> UtteranceResult:
     """Of CTC scores that were cut at their pauses."""
     replacements = []
+    suggestions = []
     at = 0
     for part in parts:
         replacements += [replacement._replace(at=at + replacement.at) for replacement in part.replacements]
+        suggestions += [suggestion._replace(at=at + suggestion.at) for suggestion in part.suggestions]
         at += len(part.text) + bool(part.text)
     text = _spaced(part.text for part in parts)
     whole = UtteranceResult(
@@ -143,6 +155,7 @@ def _joined_matrix(
         replacements,
         ScoredList([text], [0.0], (), [()]),
         [lattice for part in parts for lattice in part.lattices],
+        suggestions=suggestions,
     )
     if reference is None:
         return whole

@@ -4,17 +4,20 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import compress, count
 
 import numpy as np
 from rapidfuzz.distance import Levenshtein
 
 from rescore.formats.transcripts.files import TranscriptFile
+from rescore.formats.transcripts.turns import are_apart
 from rescore.formats.transcripts.words import text_of
 from rescore.language.script import MIXED_UNIT, UNSPACED_CHARACTER
 from rescore.language.tokens import is_non_speech
 from rescore.lattice.utterance import Hypotheses, Traits, Utterance
+from rescore.records.phrases import Phrases
 from rescore.text.supervision import Word
 
 _TRAITS = Traits("transcript", is_text=True, has_rivals=False)
@@ -40,15 +43,43 @@ def _break_strength(word: Word, after: Word) -> float:
     return 2 * pause + (word.text[-1] in ",，;:") + 0.2 * (after.text.lower() in ("and", "but", "so", "we", "i"))
 
 
-def _cuts(words: Sequence[Word]) -> list[int]:
+def _held_together(words: Sequence[Word], phrases: Phrases) -> set[int]:
+    """The places of the words after which one of the phrases goes on."""
+    if not phrases:
+        return set()
+    pieces = [word.gap + word.text for word in words]
+    ends = np.cumsum(list(map(len, pieces)))
+    found = phrases.find("".join(pieces))
+    return {k for own in found for k in range(ends.searchsorted(own.start, "right"), ends.searchsorted(own.end))}
+
+
+def _cuts_by_length(words: Sequence[Word], unbroken: Phrases) -> list[int]:
+    """Where each of one speaker's utterances ends."""
     ends = np.cumsum(list(map(_size, words)))
+    if not words or ends[-1] <= _LONGEST:
+        return [len(words)]
+    held = _held_together(words, unbroken)
+
+    def strength(k: int) -> float:
+        return -np.inf if k in held else _break_strength(words[k], words[k + 1])
+
     cuts = [0]
     done = 0
     while len(words) - cuts[-1] > 1 and ends[-1] - done > _LONGEST:
         low, high = np.searchsorted(ends, [done + _SHORTEST, done + _LONGEST]).clip(0, len(words) - 2).tolist()
-        cuts.append(1 + max(range(low, max(high, low + 1)), key=lambda k: _break_strength(words[k], words[k + 1])))
-        done = ends[cuts[-1] - 1]
-    return [*cuts, len(words)]
+        last = max(range(low, max(high, low + 1)), key=strength)
+        while last in held:  # in unspaced text, there may be one place to choose from
+            last += 1
+        cuts.append(last + 1)
+        done = ends[last]
+    return sorted({*cuts[1:], len(words)})
+
+
+def _cuts(words: Sequence[Word], unbroken: Phrases) -> list[int]:
+    """Always between speakers and at a long pause, so that no word is made from both sides."""
+    turns = [0, *compress(count(1), map(are_apart, words, words[1:])), len(words)]
+    pairs = zip(turns, turns[1:])
+    return [0, *(start + cut for start, end in pairs for cut in _cuts_by_length(words[start:end], unbroken))]
 
 
 def _keys(text: str) -> list[str]:
@@ -62,6 +93,7 @@ class Recording:
 
     id: str
     file: TranscriptFile
+    unbroken: Phrases = field(default_factory=Phrases)  # no cut for length falls within one
 
     @property
     def words(self) -> list[Word]:
@@ -71,15 +103,15 @@ class Recording:
     def parts(self) -> dict[str, list[Word]]:
         """By the id of an utterance. No id of an input has a space in it."""
         spoken = [word for word in self.words if not is_non_speech(word.text)]
-        cuts = _cuts(spoken)
+        cuts = _cuts(spoken, self.unbroken)
         if len(cuts) == 2:
             return {self.id: spoken}
         return {f"{self.id} {k}": spoken[start:end] for k, (start, end) in enumerate(zip(cuts, cuts[1:]), 1)}
 
     @property
-    def is_a_group(self) -> bool:
-        """Whether it is a context of its own when the user names no groups."""
-        return self.file.content.has_whole_recordings or len(self.parts) > 1
+    def is_long(self) -> bool:
+        """Whether it is more than one utterance."""
+        return len(self.parts) > 1
 
     def utterances(self) -> Iterator[Utterance]:
         for name, words in self.parts.items():

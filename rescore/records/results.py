@@ -30,6 +30,14 @@ class Words(NamedTuple):
     confidence: Sequence[float] = ()
     times: Sequence[tuple[float, float] | None] = ()  # each word's start and end; empty if none is known
 
+    def start_after(self, letters: int) -> float | None:
+        """When the word starts in which the text goes on after that many letters."""
+        for word, times in zip(self.text, self.times):
+            letters -= len(word)
+            if letters < 0:
+                return times[0] if times else None
+        return None
+
 
 class ScoredList(NamedTuple):
     """The best hypotheses, best first."""
@@ -62,6 +70,7 @@ class UtteranceResult(NamedTuple):
     lattices: Sequence[tuple[str, Graph]] = ()  # by name; a recording has one for each of its utterances
     edits: Mapping[int, str] = {}  # for a transcript: the new text of its file's words, by their `at`
     figures: Figures | None = None
+    suggestions: Sequence[Replacement] = ()  # not put in, so `at` is where the text has `old`
 
 
 class SnippetResult(NamedTuple):

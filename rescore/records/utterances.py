@@ -24,6 +24,7 @@ from rescore.formats.transcripts.references import open_transcripts, require_ids
 from rescore.lattice.graph import Graph
 from rescore.lattice.utterance import Traits, Utterance
 from rescore.records.long_matrices import parts_of
+from rescore.records.phrases import Phrases
 from rescore.records.recordings import Recording, share_out
 from rescore.text.documents import Source
 
@@ -39,7 +40,8 @@ class UtteranceSet:
     """Utterances wait on disk, in the order in which they came. With `skip_bad`, one that cannot be read is
     listed in `skipped` and, where its id is known, kept as an empty lattice."""
 
-    def __init__(self, skip_bad: bool = False) -> None:
+    def __init__(self, skip_bad: bool = False, unbroken: Phrases | None = None) -> None:
+        self._unbroken = unbroken or Phrases()
         self.doubt = ""  # why the best paths may not be the decoder's own output
         self.spool = Spool()
         self.skip_bad = skip_bad
@@ -104,7 +106,7 @@ class UtteranceSet:
     def _add_transcript(self, file: TranscriptFile) -> None:
         for name in file.content.recordings:
             if self._is_new(name, file.path):
-                self.recordings[name] = Recording(name, file)
+                self.recordings[name] = Recording(name, file, self._unbroken)
                 for utterance in self.recordings[name].utterances():
                     self._keep(utterance)
 
@@ -186,16 +188,23 @@ def _records(sources: Sequence[Source], options: ReadOptions, transcripts: list[
 
 
 def read_utterances(
-    sources: Sequence[Source], options: ReadOptions, old_lm: PathLike | None = None, skip_bad: bool = False
+    sources: Sequence[Source],
+    options: ReadOptions,
+    old_lm: PathLike | None = None,
+    skip_bad: bool = False,
+    unbroken: Phrases | None = None,
 ) -> UtteranceSet:
-    """A source is a file, a folder, an n-best list in the shape of its JSON line, or an id with a text or a MATRIX."""
+    """A source is a file, a folder, an n-best list in the shape of its JSON line, or an id with a text or a MATRIX.
+
+    A long recording is not cut within one of the `unbroken` phrases.
+    """
     paths = [source for source in sources if not isinstance(source, Mapping)]
     if len(paths) == len(sources) == 2 and options.manifest is None:  # NeMo's beams and their manifest, side by side
         beams, manifest = sorted(paths, key=is_nemo_manifest)
         if is_nemo_manifest(manifest):
             sources = [beams]
             options = replace(options, manifest=manifest)
-    utterances = UtteranceSet(skip_bad)
+    utterances = UtteranceSet(skip_bad, unbroken)
     transcripts: list[TranscriptFile] = []
     records = _records(sources, options, transcripts)
     records = merge_ranks(records) if options.kaldi_nbest else hint_at_ranks(records)

@@ -1,4 +1,4 @@
-"""The work of `correct` on a block: find the terms, judge them, and put in those that are likely enough."""
+"""The work of `correct` on a block: find the terms, judge them, put in the likely ones, and offer the rest."""
 
 from __future__ import annotations
 
@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from rescore.evaluation.units import Counting
+from rescore.formats.tables.hotword_entries import Listed
 from rescore.language.language import Language
 from rescore.language.script import MIXED_UNIT, has_han
 from rescore.lattice.utterance import Utterance
@@ -24,20 +25,22 @@ from rescore.terms.finder import LEAST_PROBABILITY, find_terms
 from rescore.terms.glossary import Glossary
 from rescore.terms.heard import Hypothesis
 from rescore.terms.matches import ODDS, Match, applied, best_matches, odds_over, with_odds
+from rescore.terms.rules import Rules, rules_for_each
 from rescore.terms.sources import given_documents
+from rescore.terms.suggestions import LEAST_SUGGESTED, Offer, moved_to, with_suggestions
 
 if TYPE_CHECKING:
     from rescore.neural.judge import Judge
 
 
-def _hypothesis(utterance: Utterance) -> Hypothesis:
+def _hypothesis(utterance: Utterance, listed: Listed) -> Hypothesis:
     """Of a list or a lattice, the decoder's own choice is taken as a transcript."""
     words = [" " + word for word in utterance.first_pass_text().split()]
     if words:
         words[0] = words[0].lstrip()
     unknown = [math.nan] * len(words)
     confidences = utterance.confidences()
-    return Hypothesis(words, unknown if confidences is None else confidences.tolist(), unknown)
+    return Hypothesis(words, unknown if confidences is None else confidences.tolist(), unknown, listed.terms)
 
 
 def _words(text: str, replacements: Sequence[Replacement]) -> Words:
@@ -72,17 +75,18 @@ class Corrector:
         return PackedResults.of(results, snippets)
 
     def _correct_block(self, block: Block) -> list[UtteranceResult]:
-        hypotheses = list(map(_hypothesis, block.utterances))
+        hypotheses = list(map(_hypothesis, block.utterances, block.listed))
         texts = [hypothesis.text for hypothesis in hypotheses]
-        least = min(self.threshold, LEAST_PROBABILITY) if self.judge else self.threshold
+        least = min(self.threshold, LEAST_PROBABILITY if self.judge else LEAST_SUGGESTED)
         by_place: list[list[Match]] = [[] for _ in texts]
         for match in find_terms(hypotheses, block.documents, self.glossary, self.language, least):
             if not match.is_respelling:
                 by_place[match.place].append(match)
+        rules = rules_for_each(self.glossary.rules, [listed.rules for listed in block.listed])
+        by_place = list(map(Rules.allowed, rules, texts, by_place))
         if self.judge:
             by_place = self._judged(self.judge, block, texts, by_place)
-        chosen = [best_matches(matches, self.threshold) for matches in by_place]
-        return list(map(self._result, block.utterances, texts, chosen, block.references))
+        return list(map(self._result, block.utterances, texts, by_place, rules, block.references))
 
     def _judged(self, judge: Judge, block: Block, texts: list[str], by_place: list[list[Match]]) -> list[list[Match]]:
         """Each match's odds change by what the LM says of the utterance with it and without it."""
@@ -100,7 +104,10 @@ class Corrector:
             judged.append([match._replace(probability=p) for match, p in zip(matches, probabilities.tolist())])
         return judged
 
-    def _result(self, utterance: Utterance, heard: str, matches: list[Match], reference: str | None) -> UtteranceResult:
+    def _result(
+        self, utterance: Utterance, heard: str, found: list[Match], rules: Rules, reference: str | None
+    ) -> UtteranceResult:
+        matches = sorted([*rules.matches(heard), *best_matches(found, self.threshold)], key=lambda match: match.start)
         text = applied(heard, matches)
         replacements = []
         grown = 0
@@ -124,6 +131,7 @@ class Corrector:
             replacements,
             nbest,
         )
+        result = with_suggestions(result, moved_to(result.text, [Offer(heard, match) for match in found]))
         if reference is not None:
             result = result._replace(figures=figures_of(utterance, result, result.first_pass, reference, self.counting))
         return with_edits(result, utterance.words)

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
-from rescore.base.errors import PathLike, bad_input
+from rescore.base.errors import PathLike
 from rescore.base.reads import as_input, named_encoding, recording_reads
-from rescore.formats.tables.lexicon import read_hotwords, read_lexicon
+from rescore.formats.tables.hotword_entries import Rule
+from rescore.formats.tables.hotwords import HotwordLists, Hotwords, read_hotword_lists
+from rescore.formats.tables.lexicon import read_lexicon
 from rescore.text.documents import Document
 from rescore.text.files import content_key
 
@@ -24,17 +25,26 @@ class Glossary:
     lexicon_path: str = ""
     lexicon_key: str = ""  # stands for the file's content
     encoding: str | None = None
+    rules: tuple[Rule, ...] = ()  # for the whole input; their meant sides are among the hot words
+    has_lists: bool = False  # whether groups or utterances have lists of their own, which travel with their blocks
 
     @classmethod
-    def read(cls, hotwords: PathLike | Sequence[str] | None, lexicon: PathLike | None) -> Glossary:
-        """`hotwords` is a file, or the phrases themselves."""
-        is_path = isinstance(hotwords, str) or hasattr(hotwords, "__fspath__")
-        phrases = tuple(read_hotwords(hotwords) if is_path else hotwords or ())  # type: ignore[arg-type]
-        if not all(isinstance(phrase, str) for phrase in phrases):
-            raise bad_input("hotwords", "not all are strings", "give a path, or a list of phrases")
+    def read(cls, hotwords: Hotwords | None, lexicon: PathLike | None) -> Glossary:
+        """`hotwords` is a file, or the phrases and rules themselves."""
+        return cls.of(read_hotword_lists(hotwords), lexicon)
+
+    @classmethod
+    def of(cls, lists: HotwordLists, lexicon: PathLike | None) -> Glossary:
+        glossary = cls(lists.for_all.terms, rules=lists.for_all.rules, has_lists=bool(lists.by_id))
         if not lexicon:
-            return cls(phrases)
-        return cls(phrases, str(as_input(lexicon).resolve()), content_key([lexicon]), named_encoding())
+            return glossary
+        path = str(as_input(lexicon).resolve())
+        return replace(glossary, lexicon_path=path, lexicon_key=content_key([lexicon]), encoding=named_encoding())
+
+    @property
+    def has_hotwords(self) -> bool:
+        """For the whole input, or for a part of it."""
+        return bool(self.hotwords) or self.has_lists
 
     @property
     def lexicon(self) -> Lexicon:

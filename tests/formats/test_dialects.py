@@ -8,7 +8,7 @@ import zipfile
 
 import pytest
 
-from rescore.formats.tables.lexicon import read_hotwords
+from rescore.formats.tables.hotwords import read_hotwords
 from tests.support import writers
 from tests.support.tools import COMMAND, rates, read_jsonl, refusal, rescore, table
 from tests.support.world import write_jsonl, write_lists, write_table

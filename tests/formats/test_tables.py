@@ -8,7 +8,8 @@ from hypothesis import strategies as st
 from rescore.base.errors import RescoreError
 from rescore.formats.decoders.symbols import read_symbols
 from rescore.formats.tables.grouping import read_grouping
-from rescore.formats.tables.lexicon import read_hotwords, read_lexicon
+from rescore.formats.tables.hotwords import read_hotwords
+from rescore.formats.tables.lexicon import read_lexicon
 from rescore.formats.tables.lhotse import Segment, read_manifest, supervision
 from rescore.formats.transcripts import icefall
 from rescore.formats.transcripts.references import read_sentences, read_transcripts

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, Callable, NamedTuple
 
 from rescore.base.errors import RescoreError, bad_input
 from rescore.base.progress import log
@@ -32,6 +32,7 @@ class ContextDocument(NamedTuple):
     document: Document
     group: str = ""  # the only group, recording or stem that it is for
     stem: str = ""  # its file's: it ties the document to a group of that name, if there is one
+    path: Path | None = None  # of its file
 
 
 def _of_record(record: Mapping[str, Any], path: Path, line: int) -> ContextDocument:
@@ -61,23 +62,31 @@ def _read_file(path: Path) -> list[ContextDocument]:
     return [ContextDocument(Document(path.name, text), stem=clean_id(bare_name(path, *_ENDINGS)))]
 
 
-def _read_folder(folder: Path) -> Iterator[ContextDocument]:
-    """One picture or scan among the documents does not stop the run."""
-    for path in files_under(folder):
+def _read_source(source: Path, paths: Sequence[Path]) -> Iterator[ContextDocument]:
+    """In a folder, one picture or scan among the documents does not stop the run."""
+    for path in paths:
         try:
-            yield from _read_file(path)
+            yield from (entry._replace(path=path) for entry in _read_file(path))
         except RescoreError as error:
+            if path == source:
+                raise
             log.warning("passed over: %s", error)
 
 
-def read_context(sources: Sequence[Source]) -> list[ContextDocument]:
+def read_context(
+    sources: Sequence[Source], leaves_out: Callable[[Path, Path], bool] | None = None
+) -> list[ContextDocument]:
+    """`leaves_out` is asked about each file, and the source that it is from."""
     found: list[ContextDocument] = []
     for number, source in enumerate(sources, 1):
         if isinstance(source, Mapping):
             found.append(_of_record(source, Path("context"), number))
             continue
-        own = list(_read_folder(Path(source)) if Path(source).is_dir() else _read_file(Path(source)))
-        if not any(entry.document.text.strip() for entry in own):
+        root = Path(source)
+        every = files_under(root) if root.is_dir() else [root]
+        paths = [path for path in every if not (leaves_out and leaves_out(path, root))]
+        own = list(_read_source(root, paths))
+        if paths == every and not any(entry.document.text.strip() for entry in own):
             raise bad_input(source, "no text", "give documents that spell the names and terms of the speech")
         found += own
     return [entry for entry in found if entry.document.text.strip()]

@@ -3,12 +3,16 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
 from functools import partial
 
 from rescore.base.errors import PathLike
 from rescore.formats.transcripts import nist
+from rescore.formats.transcripts.turns import Turns
 from rescore.formats.transcripts.words import Changes, Content, retimed
 from rescore.text.supervision import Word
+
+_SPEAKER = 7  # the field that names one, after the confidence and the word's type
 
 
 def _line(old: str, word: Word) -> str:
@@ -34,12 +38,19 @@ def _rewrite(lines: list[str], recordings: dict[str, list[Word]], changes: Chang
     return "".join(lines)
 
 
+def _words(timed: Sequence[nist.Timed], lines: list[str]) -> list[Word]:
+    turns = Turns()
+    words = []
+    for own in timed:
+        fields = lines[own.line - 1].split()
+        turns.note_speaker(fields[_SPEAKER] if len(fields) > _SPEAKER else None)
+        words.append(Word(own.text, " ", own.line - 1, 0, own.start, own.end, own.confidence, turns.number))
+    return words
+
+
 def read_ctm(text: str, path: PathLike) -> Content:
     lines = re.findall(r"[^\r\n]*(?:\r*\n|\r)|[^\r\n]+", text)
     numbered = [(number, line.strip()) for number, line in enumerate(lines, 1)]
     channels = nist.read_ctm([(n, line) for n, line in numbered if line and not line.startswith(nist.COMMENT)], path)
-    recordings = {
-        name: [Word(w.text, " ", w.line - 1, 0, w.start, w.end, w.confidence) for w in channels[channel]]
-        for channel, name in nist.channel_ids(channels).items()
-    }
+    recordings = {name: _words(channels[channel], lines) for channel, name in nist.channel_ids(channels).items()}
     return Content(recordings, partial(_rewrite, lines, recordings), has_word_times=True)

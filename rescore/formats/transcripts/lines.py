@@ -7,6 +7,7 @@ from functools import partial
 
 from rescore.base.errors import PathLike, bad_input, excerpt
 from rescore.formats.tables.keyed import clean_id
+from rescore.formats.transcripts.turns import Turns
 from rescore.formats.transcripts.words import Content, line_gap, runs, spliced
 from rescore.language.script import has_han
 from rescore.text.files import bare_name
@@ -36,11 +37,11 @@ def has_ids(text: str, path: PathLike) -> bool:
     return all(looks_like_id(first) and not has_han(first) for first in firsts) and 2 * len(set(firsts)) > len(firsts)
 
 
-def _pieces(text: str, start: int, end: int, before: list[Word]) -> list[Word]:
+def _pieces(text: str, start: int, end: int, before: list[Word], turn: int = 0) -> list[Word]:
     pieces: list[Word] = []
     for run in runs(text, start, end):
         gap = text[pieces[-1].end_at : run.start()] if pieces else line_gap(before, run[0])
-        pieces.append(Word(run[0], gap, run.start(), run.end()))
+        pieces.append(Word(run[0], gap, run.start(), run.end(), turn=turn))
     return pieces
 
 
@@ -60,6 +61,8 @@ def read_kaldi_lines(text: str, path: PathLike) -> Content:
 
 def read_plain(text: str, name: str) -> Content:
     pieces: list[Word] = []
+    turns = Turns()
     for line in _LINE.finditer(text):
-        pieces += _pieces(text, line.start(), line.end(), pieces)
+        turns.note_line(line[0])
+        pieces += _pieces(text, line.start(), line.end(), pieces, turns.number)
     return Content({name: pieces}, partial(spliced, text, pieces))

@@ -10,6 +10,7 @@ from functools import partial
 from typing import Any
 
 from rescore.base.errors import PathLike, bad_input
+from rescore.formats.transcripts.turns import Turns
 from rescore.formats.transcripts.words import Changes, Content, line_gap, retimed, runs, text_of, timed
 from rescore.text.files import parse_json
 from rescore.text.supervision import Word
@@ -51,12 +52,13 @@ def _words(segment: Record) -> list[Record]:
     return words if is_same else []
 
 
-def _pieces(segment: Record, first_at: int, before: list[Word]) -> list[Word]:
+def _pieces(segment: Record, first_at: int, before: list[Word], turns: Turns) -> list[Word]:
     text = segment["text"]
     words = _words(segment)
     found = [word["word"].strip() for word in words] or [run[0] for run in runs(text)]
     pieces: list[Word] = []
     done = 0
+    turns.note_line(text)
     for k, written in enumerate(found):
         if written:
             start = max(text.find(written, done), done)
@@ -64,7 +66,9 @@ def _pieces(segment: Record, first_at: int, before: list[Word]) -> list[Word]:
             done = start + len(written)
             word = words[k] if words else {}
             confidence = _number(word, "probability", "score")
-            pieces.append(Word(written, gap, first_at + k, 0, _number(word, "start"), _number(word, "end"), confidence))
+            turns.note_speaker(word.get("speaker", None if pieces else segment.get("speaker")))
+            times = _number(word, "start"), _number(word, "end")
+            pieces.append(Word(written, gap, first_at + k, 0, *times, confidence, turns.number))
     start_time = _number(segment, "start")
     end_time = _number(segment, "end")
     return pieces if words or start_time is None or end_time is None else timed(pieces, start_time, end_time)
@@ -115,10 +119,11 @@ def read_whisper(text: str, name: str, path: PathLike) -> Content:
         raise bad_input(path, '"segments" is not a list', _SHAPE, 1)
     pieces: list[Word] = []
     by_segment = []
+    turns = Turns()
     for number, segment in enumerate(segments):
         if not isinstance(segment, dict) or not isinstance(segment.get("text"), str):
             raise bad_input(path, f'segment {number} has no "text" string', _SHAPE, number + 1 if is_lines else None)
-        by_segment.append(_pieces(segment, number * _PER_SEGMENT, pieces))
+        by_segment.append(_pieces(segment, number * _PER_SEGMENT, pieces, turns))
         pieces += by_segment[-1]
     has_word_times = all(_words(segment) for segment in segments if segment["text"].strip())
     return Content({name: pieces}, partial(_rewrite, text, value, is_lines, by_segment), has_word_times)

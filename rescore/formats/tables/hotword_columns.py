@@ -1,0 +1,173 @@
+"""A glossary as a table: CSV, TSV or Markdown, with or without a header."""
+
+from __future__ import annotations
+
+import csv
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from rescore.base.errors import PathLike, bad_input, excerpt
+from rescore.base.progress import log
+from rescore.formats.tables.hotword_entries import (
+    ALIKE,
+    ARROW,
+    COLON,
+    Listed,
+    arrow_rule,
+    forms,
+    likeness,
+    reads_as_definition,
+    unquoted,
+)
+from rescore.formats.tables.hotword_lines import NUMBER, Line, read_entries
+from rescore.language.script import fold
+from rescore.text.files import bare_name
+
+# What a column holds, by its name in small letters, with no spaces and no plural.
+_NAMES = {
+    "shown": "displayas",  # Amazon Transcribe's DisplayAs, which comes before its Phrase where it is filled in
+    "meant": "meant|right|correct(?:ed|ion|spelling|form|term|word)?|replace(?:ment|with)|to|正确|正确写法",
+    "term": "term|word|phrase|hotword|keyword|name|entry|spelling|vocabulary|glossary|术语|热词|词|词语|名称|用語",
+    "heard": "soundslike|(?:mis)?heard(?:as?)?|wrong(?:form|spelling|word)?|incorrect|(?:common)?(?:mistake|error)|"
+    "misspelling|from|find|错误|错词|误识别",
+    "weight": "weight|boost|score|权重",
+    "other": "definition|description|meaning|explanation|note|comment|category|type|language|pronunciation|ipa|id|"
+    "example|translation|aliase?|synonym|定义|解释|说明|备注",
+}
+_ROWS_TO_TELL = 5  # among which a header is looked for, below any title
+
+
+class _Row(NamedTuple):
+    line: int
+    cells: list[str]
+
+    def cell(self, column: int | None) -> str:
+        return self.cells[column] if column is not None and column < len(self.cells) else ""
+
+    @property
+    def filled(self) -> list[str]:
+        return list(filter(None, self.cells))
+
+
+def _rows(lines: Sequence[Line], delimiter: str, path: PathLike, strict: bool = False) -> list[_Row]:
+    reader = csv.reader((text + "\n" for _, text in lines), delimiter=delimiter, skipinitialspace=True, strict=strict)
+    rows = []
+    done = 0
+    try:
+        for cells in reader:
+            rows.append(_Row(lines[done][0], [unquoted(" ".join(cell.split())) for cell in cells]))
+            done = reader.line_num
+    except csv.Error as error:
+        if not strict or "expected after" not in str(error):  # text after a closing quote loses nothing
+            raise bad_input(path, "a quote is opened and never closed", "close it", lines[done][0]) from error
+        return _rows(lines, delimiter, path)
+    return [row for row in rows if row.filled]
+
+
+def _kind(name: str) -> str:
+    name = re.sub(r"\(.*\)|[\W_]", "", fold(name))
+    return next((kind for kind, names in _NAMES.items() if re.fullmatch(f"(?:{names})s?", name)), "")
+
+
+def _header(rows: Sequence[_Row], is_table: bool) -> int | None:
+    """The place of the row that names the columns. In a list of terms, one such name proves nothing."""
+    for k, row in enumerate(rows[:_ROWS_TO_TELL]):
+        below = rows[k + 1 : k + 1 + _ROWS_TO_TELL]
+        named = [c for c, name in enumerate(row.cells) if _kind(name) and all(own.cell(c) != name for own in below)]
+        is_title = len(row.filled) == 1 and any(len(own.filled) > 1 for own in below)
+        if is_title:
+            continue
+        is_even = bool(below) and len(row.filled) > 1 and all(len(own.cells) == len(row.cells) for own in below)
+        is_sure = len(named) > 1 or (named and (is_table or (is_even and _kind(row.cells[0]) == "term")))
+        return k if is_sure else None
+    return None
+
+
+def _is_switched_off(weight: str) -> bool:
+    weight = weight.replace(",", ".").replace("−", "-")
+    return re.fullmatch(NUMBER, weight) is not None and float(weight) <= 0
+
+
+def _entry(row: _Row, term: str, heard: list[str], path: PathLike) -> Listed:
+    if heard and not term:
+        raise bad_input(path, f"no term for {excerpt(heard[0])}", "fill it in, or delete the row", row.line)
+    if not term:
+        return Listed()
+    return arrow_rule(term, path, row.line) or Listed.of(term, heard)
+
+
+def _by_header(header: _Row, rows: Sequence[_Row], path: PathLike) -> list[tuple[int, Listed]]:
+    kinds = [_kind(name) if name else "empty" for name in header.cells]
+    first = {kind: kinds.index(kind) for kind in kinds}
+    column = next((first[kind] for kind in ("meant", "term", "", "shown") if kind in first), None)
+    if column is None:
+        raise bad_input(path, "no column holds the terms", "call one `term`", header.line)
+    heard = [k for k, kind in enumerate(kinds) if kind == "heard"]
+    if not heard and "meant" in first and "term" in first:  # as in `word,replacement`
+        heard = [first["term"]]
+    entries = []
+    for row in rows:
+        if row.cells != header.cells and not _is_switched_off(row.cell(first.get("weight"))):
+            term = row.cell(first.get("shown")) or row.cell(column)
+            entries.append((row.line, _entry(row, term, [form for k in heard for form in forms(row.cell(k))], path)))
+    return entries
+
+
+def _worded(row: _Row) -> list[str]:
+    """Its cells, less those that only count or weigh."""
+    return [cell for cell in row.filled if any(map(str.isalpha, cell))]
+
+
+def _by_position(rows: Sequence[_Row], path: PathLike) -> list[tuple[int, Listed]]:
+    """The first column of words has the terms."""
+    wide = [(row.line, cells) for row in rows if len(cells := _worded(row)) > 1]
+    remedy = "add a first line that names the columns, such as `term,heard` or `heard,term`"
+    if 2 * sum(likeness(*cells[:2]) >= ALIKE for _, cells in wide) > len(wide):
+        line, cells = wide[0]
+        raise bad_input(
+            path, f"it is unclear whether {excerpt(cells[0])} or {excerpt(cells[1])} is right", remedy, line
+        )
+    if wide:
+        log.info("%s has no header, so only its first column is read; to have rules, %s", path, remedy)
+    kept = [row for row in rows if _worded(row) and not (len(row.filled) == 2 and _is_switched_off(row.filled[1]))]
+    return [(row.line, _entry(row, _worded(row)[0], [], path)) for row in kept]
+
+
+def _has_columns(rows: Sequence[_Row], is_table: bool, delimiter: str) -> bool:
+    """Whether rows with no header are those of a table, and not a list of terms that runs over several lines."""
+    wide = [row for row in rows if len(row.filled) > 1]
+    if not wide or any(ARROW.search(cell) for row in rows for cell in row.cells[:2]):
+        return False
+    if any(COLON.search(row.filled[0]) for row in rows):
+        return False
+    if 2 * sum(any(map(reads_as_definition, row.filled[1:])) for row in wide) >= len(rows):
+        return True
+    is_weighted = all(len(_worded(row)) == 1 for row in wide) and len(wide) == len(rows)
+    are_several = len(wide if delimiter == "," else rows) > 1  # one comma may be that of a name
+    return is_weighted or (is_table and are_several and any(len(_worded(row)) > 1 for row in wide))
+
+
+def _delimiter(lines: Sequence[Line]) -> str:
+    """The one that most lines have, outside quotes."""
+    texts = [re.sub(r'"[^"]*"', "", text) for _, text in lines]
+    counts = {mark: sum(mark in text for text in texts) for mark in "\t|;,"}
+    if not any(text.lstrip().startswith("|") for text in texts):  # else bars part the forms of a rule
+        del counts["|"]
+    return max(counts, key=counts.__getitem__)
+
+
+def read_columns(lines: Sequence[Line], path: PathLike) -> list[tuple[int, Listed]] | None:
+    """What each row lists; or None, if the lines are no table."""
+    lines = [line for line in lines if not re.fullmatch('"?sep=."?', line[1].strip())]  # a hint for Excel
+    delimiter = _delimiter(lines)
+    is_named_so = bare_name(path).lower().endswith((".csv", ".tsv"))
+    is_table = is_named_so or (delimiter in "\t|" and any(delimiter in text.strip() for _, text in lines))
+    rows = _rows(lines, delimiter, path)
+    header = _header(rows, is_table)
+    if header is None and not _has_columns(rows, is_table, delimiter):
+        return None
+    if header is not None and len(rows[header].cells) == 1:
+        return read_entries([line for line in lines if line[0] > rows[header].line], path)
+    rows = _rows(lines, delimiter, path, strict=True)
+    return _by_position(rows, path) if header is None else _by_header(rows[header], rows[header + 1 :], path)

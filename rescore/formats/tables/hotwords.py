@@ -1,0 +1,105 @@
+"""What `--hotwords` takes: a glossary as text or as a table, or JSON lines with a list for each group."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import chain
+from typing import Any, NamedTuple, Union
+
+from rescore.base.errors import PathLike, bad_input, excerpt
+from rescore.formats.tables.hotword_columns import read_columns
+from rescore.formats.tables.hotword_entries import ARROW, COLON, Listed, arrow_rule, colon_rule, form_key
+from rescore.formats.tables.hotword_lines import read_entries, without_remarks
+from rescore.formats.tables.keyed import clean_id
+from rescore.text.files import json_records, lines_of, looks_like_json, parse_json, read_blocks, text_chunks
+
+Hotwords = Union[PathLike, Sequence[Union[str, Mapping[str, Any]]]]  # a file, or what its lines would hold
+Entry = tuple[Union[int, None], Listed]  # with its line
+_SHAPE = 'write {"group": ID, "hotwords": ["a term", "heard => meant"]} on each line'
+_NOT_TEXT = (b"PK\x03\x04", b"%PDF-", b"\xd0\xcf\x11\xe0")  # how Office files and PDFs start
+
+
+class HotwordLists(NamedTuple):
+    for_all: Listed = Listed()
+    by_id: Mapping[str, Listed] = {}  # each for one utterance, recording, group or file
+
+
+def _joined(entries: Sequence[Entry], place: PathLike) -> Listed:
+    meanings: dict[str, str] = {}
+    for line, listed in entries:
+        for heard, meant in listed.rules:
+            before = meanings.setdefault(form_key(heard), meant)
+            if before != meant:
+                problem = f"{excerpt(heard)} is to become both {excerpt(before)} and {excerpt(meant)}"
+                raise bad_input(place, problem, "keep one of the two rules", line)
+    return Listed.joined(listed for _, listed in entries)
+
+
+def _of_strings(strings: Sequence[str], place: PathLike, line: int | None) -> list[Entry]:
+    """Each is one rule, or else one term as it stands."""
+    every = "\n".join(strings)
+    if not (ARROW.search(every) or COLON.search(every)):
+        return [(line, Listed(tuple(strings)))]
+    return [(line, arrow_rule(text, place, line) or colon_rule(text) or Listed.of(text)) for text in strings]
+
+
+def _of_records(records: Iterable[tuple[int | None, Mapping[str, Any]]], place: PathLike) -> HotwordLists:
+    entries: dict[str, list[Entry]] = {}
+    for line, record in records:
+        strings = record.get("hotwords")
+        if not isinstance(strings, (list, tuple)) or not set(map(type, strings)) <= {str}:
+            raise bad_input(place, 'no "hotwords" list of strings', _SHAPE, line)
+        group = record.get("group")
+        if group is None and (others := sorted(record.keys() - {"hotwords", "group"})):
+            raise bad_input(place, f'the key {excerpt(others[0])}, and no "group"', _SHAPE, line)
+        if not isinstance(group, (str, int, type(None))):
+            raise bad_input(place, '"group" is not one id', _SHAPE, line)
+        name = "" if group is None else clean_id(group)
+        entries.setdefault(name, []).extend(_of_strings(strings, place, line))
+    by_id = {name: _joined(own, place) for name, own in entries.items()}
+    return HotwordLists(by_id.pop("", Listed()), by_id)
+
+
+def _of_list(given: Iterable[object], place: PathLike) -> HotwordLists:
+    given = list(given)
+    strings = [str(item) for item in given if isinstance(item, str)]
+    records = [item for item in given if isinstance(item, Mapping)]
+    if len(strings) + len(records) < len(given):
+        raise bad_input(place, "not all are strings", "give a list of phrases and rules, or a file of them")
+    return _of_records(((None, record) for record in ({"hotwords": strings}, *records)), place)
+
+
+def _of_file(path: PathLike) -> HotwordLists:
+    blocks = read_blocks(path)
+    head = next(blocks, b"")
+    if head.startswith(_NOT_TEXT):
+        raise bad_input(path, "an Office file or a PDF", "save the glossary as CSV or as plain text")
+    chunks = list(text_chunks(path, chain([head], blocks) if head else []))
+    whole = "".join(chunk for _, chunk in chunks)
+    if re.match(r'\s*\[\s*"', whole):
+        return _of_list(parse_json(whole, path), path)
+    filled = [(number, text) for number, text in lines_of(chunks) if without_remarks(text)]
+    if filled and looks_like_json(filled[0][1]):
+        return _of_records(json_records(filled, path), path)
+    for number, text in filled:
+        if text.startswith('{"'):
+            raise bad_input(path, "JSON among lines of text", _SHAPE, number)
+    # A line keeps its leading tab, which stands for an empty cell.
+    bare = (without_remarks(text.rstrip("\x1a")) for text in whole.split("\n"))
+    lines = [(number, text) for number, text in enumerate(bare, 1) if text.strip()]
+    entries = read_columns(lines, path)
+    return HotwordLists(_joined(read_entries(lines, path) if entries is None else entries, path))
+
+
+def read_hotword_lists(hotwords: Hotwords | None) -> HotwordLists:
+    if isinstance(hotwords, str) or hasattr(hotwords, "__fspath__"):
+        return _of_file(hotwords)  # type: ignore[arg-type]
+    if isinstance(hotwords, Mapping) and "hotwords" in hotwords:  # one record serves for a list of one
+        return _of_list([hotwords], "hotwords")
+    return _of_list(hotwords or (), "hotwords")
+
+
+def read_hotwords(path: PathLike) -> list[str]:
+    """A file's terms for the whole input."""
+    return list(_of_file(path).for_all.terms)

@@ -1,0 +1,138 @@
+"""Glossaries are read as people keep them."""
+
+import json
+import lzma
+
+import pytest
+
+from rescore import RescoreError
+from rescore.formats.tables.hotwords import read_hotword_lists
+from rescore.terms.glossary import Glossary
+
+ODD_TERMS = [
+    *("C++", "C#", "F#", "GPT-4o", "EG-1", "Node.js", ".NET", "AT&T", "Boeing 747", "Python 3.12", "Claude 3.5"),
+    *("José Núñez", "Acme, Inc.", "std::vector", "2,4-D", "O'Neill", "10:30", "Bank of New York Mellon"),
+]
+RULES = [("post grass", "Postgres"), ("post cress", "Postgres"), ("graph Anna", "Grafana")]
+
+
+def read(tmp_path, text, name="terms.txt"):
+    (tmp_path / name).write_text(text, encoding="utf-8")
+    glossary = Glossary.read(tmp_path / name, None)
+    return list(glossary.hotwords), list(glossary.rules)
+
+
+@pytest.mark.parametrize("layout", ["{}\n", "- {}\n", "{}, ", "{} # a note\n", '"{}"\t2\n', "{} :1.5\n", "1. `{}`\n"])
+def test_terms_come_through_unharmed(tmp_path, layout):
+    assert read(tmp_path, "".join(map(layout.format, ODD_TERMS))) == (ODD_TERMS, [])
+
+
+def test_terms_in_python_stand_as_they_are():
+    terms = [*ODD_TERMS, "Smith, John", "#1", "Alien: Resurrection"]
+    assert Glossary.read(terms, None).hotwords == tuple(terms)
+
+
+@pytest.mark.parametrize(
+    ("text", "terms"),
+    [
+        ("Python 3.12", ["Python 3.12"]),
+        ("Python 3.12\nWindows 11", ["Python 3.12", "Windows 11"]),
+        ("Claude 3.5\nGrafana", ["Claude 3.5", "Grafana"]),
+        ("Boeing 747, Windows 11", ["Boeing 747", "Windows 11"]),
+        ("Postgres 2.5\nGrafana 1.0\nLoki", ["Postgres", "Grafana", "Loki"]),
+        ("Postgres: 2\nGrafana 0.0\nLoki", ["Postgres", "Loki"]),
+        ("Postgres,2\nGrafana,0\nLoki,1.5", ["Postgres", "Loki"]),
+    ],
+)
+def test_a_version_is_no_weight(tmp_path, text, terms):
+    assert read(tmp_path, text) == (terms, [])
+
+
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [
+        ("a.txt", "# fixes\npost grass => Postgres\npost cress -> Postgres # often\n\ngraph Anna → Grafana\n"),
+        ("a.txt", "post grass | post cress=>Postgres\ngraph Anna\t=>\tGrafana\n"),
+        ("a.txt", '* "post grass", "post cress" => "Postgres"\n* graph Anna => Grafana\n'),
+        ("a.txt", "Postgres: post grass | post cress\nGrafana: graph Anna\n"),
+        ("a.md", "- **Postgres:** post grass, post cress\n- **Grafana**: graph Anna\n"),
+        (
+            "a.csv",
+            'Term,Definition,Sounds like\nPostgres,"a store,\nfor rows",post grass; post cress\nGrafana,,graph Anna\n',
+        ),
+        ("a.csv", "Our fixes;\n;\nwrong;right\npost grass;Postgres\npost cress;Postgres\ngraph Anna;Grafana\n"),
+        ("a.txt", "word,replacement\npost grass,Postgres\npost cress,Postgres\ngraph Anna,Grafana\n"),
+        ("a.txt", "note\tterm\theard\n\tPostgres\tpost grass|post cress\nnew\tGrafana\tgraph Anna\n"),
+        ("a.md", "| term | heard as |\n|---|---|\n| Postgres | post grass, post cress |\n| Grafana | graph Anna |\n"),
+        ("a.json", '["post grass | post cress => Postgres",\n"Grafana: graph Anna"]'),
+    ],
+)
+def test_rules(tmp_path, name, text):
+    assert read(tmp_path, text, name) == (["Postgres", "Grafana"], RULES)
+
+
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [
+        ("a.txt", "Postgres: the database that holds our orders\nGrafana: dashboards\nLoki: log store\n"),
+        ("a.txt", "Postgres - our database\nGrafana — dashboards\nLoki = where the logs go, mostly\n"),
+        ("a.txt", "Postgres, Grafana,\nLoki\n"),
+        ("a.txt", "## Tools\n• Postgres; Grafana\n---\n// old\n- [x] Loki\n"),
+        ("a.csv", "Postgres,Grafana,Loki\n"),
+        ("a.csv", "term\nPostgres\nGrafana\nLoki\n"),
+        ("a.csv", "Tool,Description\nPostgres,database\nGrafana,dashboards\nLoki,logs\n"),
+        ("a.csv", "Postgres,database\nGrafana,dashboards\nLoki,logs\n"),
+        ("a.csv", "id,phrase,boost\n1,Postgres,2\n2,Grafana,\n3,Mimir,0\n4,Loki,1\n"),
+        ("a.txt", "Postgres,the store of all orders\nGrafana,a dashboard\nLoki,logs\n"),
+        ("a.txt", "Postgres\tdatabase\nGrafana\tdashboards, alerts\nLoki\n"),
+        ("a.txt", "Postgres\tdatabase\nGrafana\nLoki\n"),
+        ("a.txt", "Postgres\tGrafana\tLoki\n"),
+    ],
+)
+def test_a_definition_is_neither_term_nor_rule(tmp_path, name, text):
+    assert read(tmp_path, text, name) == (["Postgres", "Grafana", "Loki"], [])
+
+
+def test_a_heading_keeps_its_names_and_chinese_goes_by_sound(tmp_path):
+    assert read(tmp_path, "Guests: Ann Lee, Bo Chen")[0] == ["Guests", "Ann Lee", "Bo Chen"]
+    assert read(tmp_path, "黎佳：李家\n苹果：水果\n张伟、王芳") == (
+        ["黎佳", "苹果", "张伟", "王芳"],
+        [("李家", "黎佳")],
+    )
+
+
+def test_a_wrong_form_is_no_term_though_it_is_listed():
+    assert Glossary.read(["Graphana", "graphana => Grafana", "loki", "loki => Loki"], None).hotwords == (
+        "Grafana",
+        "Loki",
+    )
+
+
+def test_lists_by_id(tmp_path):
+    records = [{"group": 7, "hotwords": ["a"]}, {"hotwords": ["b"]}, {"group": "7", "hotwords": ["c => d"]}]
+    (tmp_path / "lists.xz").write_bytes(lzma.compress("\n".join(map(json.dumps, records)).encode()))
+    for given in (records, tmp_path / "lists.xz"):
+        assert read_hotword_lists(given) == ((("b",), ()), {"7": (("a", "d"), (("c", "d"),))})
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "message"),
+    [
+        ("a", "Loki\n\npost grass =>", "a:3: 'post grass =>' has nothing after its arrow; write one rule"),
+        ("a", "=> Loki", "a:1: .* nothing before"),
+        ("a", "a => b => c", "a:1: .* more than one arrow"),
+        ("a", "Loki => low key | lucky", "a:1: .* several terms"),
+        ("a", "low key => Loki\nLow  Key => Lokey", "a:2: .* both 'Loki' and 'Lokey'; keep one"),
+        ("a.csv", "post grass,Postgres\nlow key,Loki", "a.csv:1: it is unclear .*; add a first line"),
+        ("a.csv", "term,heard\nLoki,\n,post grass", "a.csv:3: no term for 'post grass'"),
+        ("a.csv", 'term,note\nLoki,"logs\nPostgres,rows', "a.csv:2: a quote is opened"),
+        ("a.csv", "heard,note\nlow key,logs", "a.csv:1: no column holds the terms"),
+        ("a", '{"group": "g", "hotwords": ["a"]}\n{"group": "h", "hotwords": "a"}', 'a:2: no "hotwords" list'),
+        ("a", '{"id": "g", "hotwords": ["a"]}', "a:1: the key 'id', and no \"group\""),
+        ("a", '{"group": "g", "hotwords": ["a"]', "a:1: not valid JSON"),
+        ("a.xlsx", "PK\x03\x04", "a.xlsx: an Office file .*; save the glossary as CSV"),
+    ],
+)
+def test_bad_input(tmp_path, name, text, message):
+    with pytest.raises(RescoreError, match=message):
+        read(tmp_path, text, name)
