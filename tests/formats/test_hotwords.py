@@ -87,10 +87,17 @@ def test_rules(tmp_path, name, text):
         ("a.txt", "Postgres\tdatabase\nGrafana\tdashboards, alerts\nLoki\n"),
         ("a.txt", "Postgres\tdatabase\nGrafana\nLoki\n"),
         ("a.txt", "Postgres\tGrafana\tLoki\n"),
+        ("a.tsv", "```tsv\nthe store\tPostgres\na dashboard\tGrafana\nlogs\tLoki\n```\n"),
     ],
 )
 def test_a_definition_is_neither_term_nor_rule(tmp_path, name, text):
     assert read(tmp_path, text, name) == (["Postgres", "Grafana", "Loki"], [])
+
+
+def test_a_short_term_and_its_meaning_are_no_rule(tmp_path, caplog):
+    caplog.set_level("INFO", "rescore")
+    assert read(tmp_path, "DB: database\nCPU: chip\nLoki: low key") == (["DB", "CPU", "Loki"], [("low key", "Loki")])
+    assert "terms.txt:1: 'DB: database' is not read as a rule (2 lines of this kind)" in caplog.text
 
 
 def test_a_heading_keeps_its_names_and_chinese_goes_by_sound(tmp_path):

@@ -2,9 +2,20 @@
 
 import json
 
+import numpy as np
 import pytest
 
 import rescore
+from rescore.api.inputs import read_dataset
+from rescore.api.request import Request
+from rescore.evaluation.units import Counting
+from rescore.formats.decoders.symbols import ReadOptions
+from rescore.formats.tables.hotwords import HotwordLists
+from rescore.language.language import Language
+from rescore.neural.judge import WEIGHTS
+from rescore.records.store import unpack
+from rescore.terms.correcting import Corrector
+from rescore.terms.glossary import Glossary
 from rescore.terms.matches import Match
 from tests.support import tools
 
@@ -78,3 +89,18 @@ def test_what_is_only_offered_is_no_candidate_under_any_weights(en, tmp_path):
 def test_a_run_without_terms_has_no_such_file(en, tmp_path):
     rescore.run(en / "model", {"a": [("a ship", -1)]}, tmp_path, jobs=1)
     assert not (tmp_path / "suggestions.tsv").exists()
+
+
+def test_with_a_neural_lm_they_have_its_probabilities():
+    class Judge:
+        """It triples the odds of every match."""
+
+        def features(self, lists, language, spelling):
+            for rivals in lists:
+                gains = np.log(3) * (np.arange(len(rivals.texts)) > 0)
+                yield {"neural": gains / WEIGHTS["neural"], "neural.words": 0 * gains}
+
+    (block,) = read_dataset(Request(inputs={"a": "today"}), ReadOptions(), HotwordLists()).blocks()
+    packed = Corrector(Glossary(("Tooday",)), Language(), 0.5, Counting(), Judge()).correct([block])
+    (suggestion,) = unpack(packed.utterances["a"]).suggestions
+    assert suggestion.confidence == round(0.15 / (0.15 + 0.95), 3)

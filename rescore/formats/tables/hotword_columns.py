@@ -20,7 +20,7 @@ from rescore.formats.tables.hotword_entries import (
     reads_as_definition,
     unquoted,
 )
-from rescore.formats.tables.hotword_lines import NUMBER, Line, read_entries
+from rescore.formats.tables.hotword_lines import Line, read_entries
 from rescore.language.script import fold
 from rescore.text.files import bare_name
 
@@ -85,8 +85,10 @@ def _header(rows: Sequence[_Row], is_table: bool) -> int | None:
 
 
 def _is_switched_off(weight: str) -> bool:
-    weight = weight.replace(",", ".").replace("−", "-")
-    return re.fullmatch(NUMBER, weight) is not None and float(weight) <= 0
+    try:
+        return float(weight.replace(",", ".").replace("−", "-")) <= 0
+    except ValueError:
+        return False
 
 
 def _entry(row: _Row, term: str, heard: list[str], path: PathLike) -> Listed:
@@ -120,7 +122,7 @@ def _worded(row: _Row) -> list[str]:
 
 
 def _by_position(rows: Sequence[_Row], path: PathLike) -> list[tuple[int, Listed]]:
-    """The first column of words has the terms."""
+    """The first column of words has the terms, unless it has the definitions."""
     wide = [(row.line, cells) for row in rows if len(cells := _worded(row)) > 1]
     remedy = "add a first line that names the columns, such as `term,heard` or `heard,term`"
     if 2 * sum(likeness(*cells[:2]) >= ALIKE for _, cells in wide) > len(wide):
@@ -129,9 +131,11 @@ def _by_position(rows: Sequence[_Row], path: PathLike) -> list[tuple[int, Listed
             path, f"it is unclear whether {excerpt(cells[0])} or {excerpt(cells[1])} is right", remedy, line
         )
     if wide:
-        log.info("%s has no header, so only its first column is read; to have rules, %s", path, remedy)
+        log.info("%s has no header, so only its column of terms is read; to have rules, %s", path, remedy)
     kept = [row for row in rows if _worded(row) and not (len(row.filled) == 2 and _is_switched_off(row.filled[1]))]
-    return [(row.line, _entry(row, _worded(row)[0], [], path)) for row in kept]
+    prose = [sum(reads_as_definition(cells[k]) for _, cells in wide) for k in (0, 1)]
+    column = int(2 * prose[0] > len(wide) and not prose[1])
+    return [(row.line, _entry(row, _worded(row)[: column + 1][-1], [], path)) for row in kept]
 
 
 def _has_columns(rows: Sequence[_Row], is_table: bool, delimiter: str) -> bool:

@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from rapidfuzz.distance import Levenshtein
+from rapidfuzz.distance import Indel, Levenshtein
 
 from rescore.base.errors import PathLike, bad_input, excerpt
 from rescore.language.script import fold, has_han
@@ -25,7 +25,8 @@ _ARTICLE = re.compile(r"(?:an?|the|our)\s", re.IGNORECASE)
 _LONGEST_FORM = 6  # words: a term that is spelt out letter by letter may take that many; more are a definition
 # Shares of like consonants, set by hand. Two unrelated words have about a fifth, and a mishearing most.
 ALIKE = 0.6
-_ALIKE_AMONG_RULES = 0.3
+_ALIKE_AMONG_RULES = 0.4
+_FEWEST_CONSONANTS = 4  # fewer are alike by chance, as in `CPU: chip`, so then the letters are compared
 _CONSONANTS = str.maketrans("bdgcqvzmr", "ptkkkfsnl", "aeiouyhw")  # those that are taken for one another, as one
 
 
@@ -83,20 +84,27 @@ def forms(text: str) -> list[str]:
     return list(map(unquoted, items(text.replace(" / ", "|"))))
 
 
+def _letters(text: str) -> str:
+    return re.sub(r"[\W_]", "", fold(text))
+
+
 def _outline(text: str) -> str:
     """Roughly how it sounds: its consonants, or its pinyin."""
     if has_han(text):
         from pypinyin import lazy_pinyin  # slow to import
 
         return "".join(lazy_pinyin(text))
-    letters = re.sub(r"[\W_]", "", fold(text)).replace("ph", "f").replace("x", "ks")
+    letters = _letters(text).replace("ph", "f").replace("x", "ks")
     consonants = re.sub("c(?=[eiy])", "s", letters).translate(_CONSONANTS)
     return re.sub(r"(.)\1+", r"\1", consonants) or letters
 
 
 def likeness(term: str, form: str) -> float:
     """From 0 to 1. It need only tell a mishearing from a definition, in any language."""
-    return Levenshtein.normalized_similarity(_outline(term), _outline(form))
+    outline = _outline(term)
+    if len(outline) < _FEWEST_CONSONANTS and not has_han(term):
+        return Indel.normalized_similarity(_letters(term), _letters(form))
+    return Levenshtein.normalized_similarity(outline, _outline(form))
 
 
 def arrow_rule(text: str, place: PathLike, line: int | None) -> Listed | None:

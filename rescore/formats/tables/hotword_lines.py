@@ -18,7 +18,7 @@ _GREATEST_WEIGHT = 100  # FunASR's hot-word weights go up to this
 _VERSION = re.compile(r"[1-9][0-9]*\.(?!00|25|50|75)[0-9]{2}")  # as in Python 3.12; nobody types such a weight
 _NO_CHANCE = 5  # lines: so many do not all end in a number by chance
 _COMMENT = re.compile(r"^\s*(?:#|//).*|\s#(?:\s.*)?$")  # not the sign of C#
-_RULER = re.compile(r"[-=*_|:+\s]{3,}")
+_RULER = re.compile(r"[-=*_|:+\s]{3,}|\s*```\w*\s*")  # or a fence of Markdown
 _BULLET = re.compile(r"^(?:[-*+–—]\s+(?:\[[ xX]\]\s+)?|[•·▪◦‣●]\s*|[0-9]{1,4}[.)]\s+)")
 _DASH = re.compile(r"\s[-–—=]\s(?=[a-z]|\S+\s)")  # before a definition
 _LONGEST_NAME = 3  # words, of each name in a line such as `Speakers: Ann Lee, Bo Chen`
@@ -28,7 +28,8 @@ Line = tuple[int, str]
 
 def without_remarks(line: str) -> str:
     """Nothing is left of a comment, or of a line that only rules off."""
-    line = _COMMENT.sub("", line).replace(":**", "**:")  # Markdown may have the colon in bold too
+    line = _COMMENT.sub("", line.replace("\xa0", " "))
+    line = line.replace(":**", "**:")  # Markdown may have the colon in bold too
     return "" if _RULER.fullmatch(line) else line
 
 
@@ -56,7 +57,8 @@ def _term(text: str, weighted: re.Match[str] | None) -> Listed:
     """Weights are on other decoders' scales, so only their sign is used: a term at 0 or below is left out."""
     if weighted and float(weighted["weight"]) <= 0:
         return Listed()
-    return Listed.of(detokenise(unquoted(weighted["phrase"] if weighted else text)))
+    term = detokenise(unquoted(weighted["phrase"] if weighted else text))
+    return Listed.of(term) if term else Listed()
 
 
 def _terms(texts: Sequence[str]) -> Listed:
