@@ -24,8 +24,9 @@ from rescore.records.dataset import Dataset
 from rescore.records.joining import join_recordings
 from rescore.records.store import ResultSet
 from rescore.terms.correcting import Corrector
-from rescore.terms.finder import THRESHOLD, is_chinese, warn_of_mute_hotwords
+from rescore.terms.finder import THRESHOLD
 from rescore.terms.glossary import Glossary
+from rescore.terms.limits import warn_of_limits
 from rescore.terms.matches import ODDS
 
 SETTINGS = {"names.threshold": THRESHOLD, **judge.SETTINGS}
@@ -52,8 +53,7 @@ def _language(dataset: Dataset, glossary: Glossary, code: str) -> Language:
         raise bad_input("--context", "no documents and no hot words for this input", remedy)
     sample = dataset.utterances.overview(_UTTERANCES_TO_TELL)
     language = Language.of(" ".join(sample), code)
-    if is_chinese(sample, language):
-        warn_of_mute_hotwords(glossary, language)
+    warn_of_limits(sample, glossary, language)
     return language
 
 

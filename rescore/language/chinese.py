@@ -27,6 +27,7 @@ _NAME_TAGS = ("nr", "ns", "nt", "x")  # jieba gives x to words outside its dicti
 _CONTENT_TAGS = ("n", "v", "a", "b", "j", "i", "l")
 _STOP_TAGS = ("u", "p", "c", "r", "d", "y", "e", "f", "m", "q")
 _SECOND_READING_SHARE = 0.05  # of a character's uses; set by hand: a lower one brings more false homophones
+_INITIAL = re.compile("^(?:[zcs]h|[bpmfdtnlgkhjqxrzcsyw])")
 _NEAR_PINYIN = ((r"^([zcs])h", r"\1"), (r"^l", "n"), (r"([aei])ng$", r"\1n"))
 
 
@@ -41,6 +42,17 @@ def _is_segmented(text: str) -> bool:
     gaps = len(_SPACED_HAN.findall(sample))
     joins = len(re.findall(f"[{HAN}](?=[{HAN}])", sample))
     return joins > 0 and 3 * gaps > joins  # set by hand: two-character words have a gap for each join
+
+
+def dictionary_words(text: str) -> list[str]:
+    """Simplified text cut into known words alone: what the dictionary lacks falls into characters."""
+    import rjieba
+
+    return rjieba.cut(text, False)
+
+
+def is_word(text: str) -> bool:
+    return len(dictionary_words(text)) == 1
 
 
 def segment(run: str) -> list[str]:
@@ -158,6 +170,12 @@ def readings(token: str) -> list[list[str]]:
     usual = [choice[0] for choice in choices]
     others = [[*usual[:k], choice[1], *usual[k + 1 :]] for k, choice in enumerate(choices) if len(choice) > 1]
     return [usual, *others]
+
+
+def initial_and_final(syllable: str) -> tuple[str, str]:
+    """Of pinyin, with or without its tone. As pinyin spells them: y and w count as initials."""
+    final = _INITIAL.sub("", syllable)
+    return syllable[: len(syllable) - len(final)], final.rstrip("12345")
 
 
 def near_syllable(syllable: str) -> str:

@@ -8,12 +8,12 @@ from functools import lru_cache
 from rescore.base.errors import excerpt
 from rescore.base.progress import log
 from rescore.base.settings import Setting
-from rescore.language import chinese
 from rescore.language.language import Language
 from rescore.language.script import MIXED_UNIT, UNSPACED_CHARACTER, has_han, is_japanese
 from rescore.terms.glossary import Glossary
 from rescore.terms.heard import Heard, Hypothesis
 from rescore.terms.homophones import Homophones
+from rescore.terms.kana import kana_matches
 from rescore.terms.matches import Match
 from rescore.terms.near_sounds import find_candidates, near_sounds
 from rescore.terms.sources import Collection
@@ -35,8 +35,7 @@ def is_chinese(texts: Iterable[str], language: Language) -> bool:
 
 @lru_cache(maxsize=1)  # the groups of a call mostly share their documents
 def _homophones(glossary: Glossary, documents: tuple[Document, ...], language: Language) -> Homophones:
-    names = chinese.names_in("\n".join(document.text for document in documents)) if documents else []
-    return Homophones(glossary, names, language)
+    return Homophones(glossary, [document.text for document in documents], language)
 
 
 def warn_of_mute_hotwords(glossary: Glossary, language: Language) -> None:
@@ -67,12 +66,15 @@ def find_terms(
         collection: A model's documents, to search for more terms.
     """
     texts = [hypothesis.text for hypothesis in hypotheses]
+    own = [hypothesis.hotwords for hypothesis in hypotheses]
     matches: list[Match] = []
     if is_chinese(texts, language):
-        matches += _homophones(glossary, documents, language).find(texts)
+        matches += _homophones(glossary, documents, language).find(texts, own)
     else:
-        if glossary.lexicon_path and glossary.hotwords:  # the user has said how they sound
-            matches += _homophones(glossary, (), language).find(texts)
+        if glossary.lexicon_path and (glossary.hotwords or any(own)):  # the user has said how they sound
+            matches += _homophones(glossary, (), language).find(texts, own)
+        if language.code == "ja":
+            matches += kana_matches(hypotheses, glossary.hotwords, documents)
         found = find_candidates(Heard(hypotheses, language), documents, glossary, language, collection)
         matches += near_sounds(found, len(glossary.hotwords), language, least) if found else ()
     return [match for match in matches if match.probability > least]

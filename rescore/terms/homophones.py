@@ -1,136 +1,138 @@
 """Terms whose pronunciation is known to be that of a stretch of speech: by pinyin, or by the user's lexicon.
 
-Tones, stress and the contrasts that many speakers lack may differ, at a price. The weights are set by hand, and are
-those with which the method `sound` judges its own homophones before tuning.
+`sound_index` and `transliterations` find the stretches. `chinese_odds` judges those in Chinese, and
+`lexicon_odds` the others.
 """
 
 from __future__ import annotations
 
 import re
 from collections.abc import Iterator, Sequence
-from itertools import chain
+from typing import NamedTuple
 
 import numpy as np
 
-from rescore.base.ragged import offsets_of
+from rescore.language import chinese
 from rescore.language.language import Language
-from rescore.language.pronouncing import zipf
-from rescore.language.script import HAN, fold, has_han, lazy_pattern
-from rescore.language.sounds import EXACT, NEAR, PLAIN, READINGS, SHIFT, sound_table
-from rescore.terms.glossary import HOTWORD_BONUS, Glossary
+from rescore.language.script import UNSPACED_CHARACTER, fold, has_han
+from rescore.terms.chinese_odds import ORDINARY, Evidence, Situation, Stretch, evidence, word_zipf
+from rescore.terms.glossary import Glossary
+from rescore.terms.lexicon_odds import LexiconEvidence
 from rescore.terms.matches import Match, with_odds
+from rescore.terms.sound_index import Hit, Reader, SoundIndex, Speech, difference
+from rescore.terms.transliterations import Transliterations, latin_names_in
 
-_UNIT = lazy_pattern(rf"[{HAN}]|[^\W{HAN}]+(?:['’][^\W{HAN}]+)*|\S")  # a Chinese character, a word, or a sign
-# In log odds.
-_BIAS = -5.3
-_FOR_LENGTH = 7.0  # for each character after the first; a word counts as three
-_LONGEST_COUNTED = 4  # characters
-_OTHER_TONE = -2.5
-_OTHER_SOUND = -2.0
-_RARE_READING = -1.0
-_HOTWORD_ZIPF = 5.5  # a hot word is expected once in 3,000 words, or twenty minutes; set by hand
+_SHORTEST_GUESSED = 3  # characters: the segmenter's shorter guesses at unknown words are mostly scraps
 
 
-def _sounds(table: np.ndarray, length: int, level: int = NEAR) -> np.ndarray:
-    """Shape (length + 1, starts): the hashes of `length` units from each start, or 0 where one has no such reading.
+class Candidate(NamedTuple):
+    """A match that has no probability yet, and what it is judged by."""
 
-    `table` has a row of `sound_table` for each unit. Row k + 1 of the result reads unit k the other way.
-    """
-    starts = max(len(table) - length + 1, 0)
-    codes = np.zeros((length + 1, starts), np.int64)
-    is_spoken = np.ones(codes.shape, bool)
-    for k in range(length):
-        units = table[k : k + starts, (np.arange(length + 1) == k + 1).astype(int)].swapaxes(0, 1)
-        codes = codes * units[..., SHIFT] + units[..., level]
-        is_spoken &= units[..., SHIFT] != 0
-    return codes * is_spoken
+    match: Match
+    evidence: Evidence | LexiconEvidence
 
 
-def _difference(heard: np.ndarray, term: np.ndarray) -> float:
-    """What their differences cost, in log odds. Both are rows of `sound_table`."""
-    if len(heard) != len(term):  # words that are cut otherwise are compared whole
-        old, new = ([_sounds(side, len(side), level)[0, 0] for level in (EXACT, PLAIN)] for side in (heard, term))
-        return _OTHER_TONE * (old[0] != new[0]) + _OTHER_SOUND * (old[1] != new[1])
-    apart = heard[:, :, None] - term[:, None]  # shape (units, READINGS, READINGS, 4)
-    odds = _OTHER_TONE * (apart[..., EXACT] != apart[..., PLAIN]) + _OTHER_SOUND * (apart[..., PLAIN] != 0)
-    odds += _RARE_READING * (np.add.outer(range(READINGS), range(READINGS)) > 0)
-    is_near = (apart[..., NEAR] == 0) & (heard[:, :, None, SHIFT] != 0)
-    return float(np.where(is_near, odds, _OTHER_TONE + _OTHER_SOUND + _RARE_READING).max(axis=(1, 2)).sum())
+class _Terms:
+    """Of one list, or of the documents."""
+
+    def __init__(self, terms: Sequence[str], reader: Reader) -> None:
+        self.index = SoundIndex(terms, reader)
+        self.latin = Transliterations(term for term in terms if term not in self.index.spoken)
+        self.size = len(self.index.spoken) + len(self.latin.terms)
+
+
+def _terms_in(text: str) -> list[str]:
+    """The names and the rare words of Chinese documents."""
+    words = [word for word in dict.fromkeys(chinese.words(text)) if len(word) > 1 and has_han(word)]
+    rare = [word for word in words if word_zipf(fold(word)) < ORDINARY]
+    whole = [word for word in rare if len(word) >= _SHORTEST_GUESSED or chinese.is_word(fold(word))]
+    return [*chinese.names_in(text), *whole, *latin_names_in(text)]
 
 
 class Homophones:
-    """An index by sound of the hot words, and of the documents' `names`."""
+    """An index by sound of the hot words, and of the terms of Chinese `documents`, which are texts."""
 
-    def __init__(self, glossary: Glossary, names: Sequence[str], language: Language) -> None:
-        self._lexicon = glossary.lexicon
-        self._language = language
-        self._hotwords = set(glossary.hotwords)
-        self._units = {
-            term: _UNIT.findall(" ".join(language.utterance_words(term))) for term in (*glossary.hotwords, *names)
-        }
-        self._listed = {tuple(map(fold, units)) for units in self._units.values()}
-        self._by_sound: dict[int, list[str]] = {}
-        for term, units in self._units.items():
-            for code in set(_sounds(self._table(units), len(units)).ravel().tolist()) - {0} if units else ():
-                self._by_sound.setdefault(code, []).append(term)
-        self._longest = max(map(len, self._units.values()), default=0) + 1  # a word may be heard as two
+    def __init__(self, glossary: Glossary, documents: Sequence[str], language: Language) -> None:
+        text = fold("\n".join(documents), script=not language.keep_script, keep_case=True)
+        self._reader = Reader(glossary.lexicon, language)
+        self._hotwords = _Terms(glossary.hotwords, self._reader)
+        self._documents = fold(text)
+        self._of_documents = _Terms(self._unlisted(_terms_in(text) if text else ()), self._reader)
 
-    def _table(self, units: Sequence[str]) -> np.ndarray:
-        numbers = {unit: k for k, unit in enumerate(dict.fromkeys(units))}
-        return sound_table(list(map(fold, numbers)), self._lexicon)[list(map(numbers.__getitem__, units))]
+    def _unlisted(self, terms: Sequence[str]) -> list[str]:
+        return [term for term in terms if term not in self._hotwords.index.units]
 
     @property
     def mute_hotwords(self) -> list[str]:
-        """Those with a character or a word whose sound is not known."""
-        spoken = set(chain.from_iterable(self._by_sound.values()))
-        return [term for term in self._units if term in self._hotwords and term not in spoken]
+        """Those with a character or a word whose sound is not known. Any word in Latin letters has a sound."""
+        index = self._hotwords.index
+        silent = [term for term in index.units if term not in index.spoken]
+        return [term for term in silent if has_han(term) or not re.search("[A-Za-z]", term)]
 
-    def find(self, texts: Sequence[str]) -> Iterator[Match]:
-        """In each utterance's text."""
-        if not self._by_sound:
+    def find(self, texts: Sequence[str], own_hotwords: Sequence[tuple[str, ...]] = ()) -> Iterator[Match]:
+        """In each utterance's text. `own_hotwords`, if given, has the further hot words of each."""
+        by_list: dict[tuple[str, ...], list[int]] = {}
+        for place, own in enumerate(own_hotwords or [()] * len(texts)):
+            by_list.setdefault(own, []).append(place)
+        for own, places in by_list.items():
+            for match, found in self.candidates([texts[place] for place in places], own):
+                yield match._replace(place=places[match.place], probability=float(with_odds(0.5, found.log_odds)))
+
+    def candidates(self, texts: Sequence[str], own_hotwords: tuple[str, ...] = ()) -> Iterator[Candidate]:
+        """In utterances that share their hot words."""
+        lists = {"hotword": [self._hotwords], "context": [self._of_documents]}
+        if own_hotwords:
+            lists["hotword"].append(_Terms(self._unlisted(own_hotwords), self._reader))
+        sizes = {source: sum(terms.size for terms in own) for source, own in lists.items()}
+        if not any(sizes.values()):
             return
-        whole = "|".join(texts)  # a sign has no sound, so no match runs on into the next utterance
-        text_starts = offsets_of([len(text) + 1 for text in texts])
-        units = list(_UNIT.finditer(whole))
-        table = self._table([unit[0] for unit in units])
-        wanted = np.fromiter(self._by_sound, np.int64)
-        spelt_right = np.zeros(len(units), bool)  # the units of terms that were heard as they are listed
-        for length in range(self._longest, 0, -1):
-            codes = _sounds(table, length)
-            readings, starts = np.nonzero(np.isin(codes, wanted))
-            hits = zip(starts.tolist(), codes[readings, starts].tolist())
-            for start, term in dict.fromkeys((start, term) for start, code in hits for term in self._by_sound[code]):
-                heard = units[start : start + length]
-                if tuple(fold(unit[0]) for unit in heard) in self._listed:
-                    spelt_right[start : start + length] = True
-                if spelt_right[start : start + length].all():
-                    continue
-                place = int(text_starts.searchsorted(heard[0].start(), "right")) - 1
-                first, end, text = self._written(heard, term, texts[place])
-                odds = self._odds(term) + _difference(table[start : start + length], self._table(self._units[term]))
-                if length == 1 and not has_han(term):
-                    odds = min(odds, self._odds_against(heard[0][0]))
-                source = "hotword" if term in self._hotwords else "context"
-                at = int(text_starts[place])
-                yield Match(place, first - at, end - at, text, source, None, float(with_odds(0.5, odds)), length)
+        speech = Speech(texts, self._reader)
+        hits = {source: [hit for terms in own for hit in terms.index.hits(speech)] for source, own in lists.items()}
+        right = {source: [hit for hit in own if not _changed(hit, speech)] for source, own in hits.items()}
+        listed = np.zeros(len(speech.units), int)  # by unit: the length of the longest hot word heard right there
+        for start, end, *_ in right["hotword"]:
+            listed[start:end] = listed[start:end].clip(end - start)
+        for source, own in lists.items():
+            situation = Situation(sizes[source], len({hit.term for hit in right[source]}), len(speech.units))
+            judged = [(hit, self._evidence(hit, speech, situation)) for hit in hits[source] if _changed(hit, speech)]
+            if self._reader.by_pinyin:
+                judged += [pair for terms in own for pair in terms.latin.find(speech, situation)]
+            for hit, found in judged:
+                if listed[_changed(hit, speech)].max() < hit.end - hit.start:  # a hot word yields only to a longer one
+                    yield Candidate(self._match(hit, speech, source), found)
 
-    def _odds(self, term: str) -> float:
-        size = len(self._units[term]) + 2 * (not has_han(term))
-        counted = min(max(size, 2), _LONGEST_COUNTED) - 1
-        return _BIAS + _FOR_LENGTH * counted + HOTWORD_BONUS * (term in self._hotwords)
+    def _evidence(self, hit: Hit, speech: Speech, situation: Situation) -> Evidence | LexiconEvidence:
+        heard = speech.units[hit.start : hit.end]
+        if not (self._reader.by_pinyin and has_han("".join(heard))):
+            return LexiconEvidence(heard, self._reader.language)
+        apart = difference(speech.table[hit.start : hit.end], self._reader.table(hit.units))
+        changed = [unit - hit.start for unit in _changed(hit, speech)]
+        return evidence(Stretch.of(speech, hit.start, hit.end), changed, apart, situation)
 
-    def _odds_against(self, word: str) -> float:
-        """Of two words that sound the same, the commoner is the likelier: `right`, though `Wright` is listed."""
-        return float(np.log(10) * (_HOTWORD_ZIPF - zipf([fold(word)], self._language.code)[0]))
+    def _match(self, hit: Hit, speech: Speech, source: str) -> Match:
+        place = int(speech.place[hit.start])
+        start, end, text = self._written(speech.spans[hit.start : hit.end].tolist(), hit.term, speech.texts[place])
+        is_vouched_for = "".join(speech.units[hit.start : hit.end]) in self._documents
+        return Match(place, start, end, text, source, None, 0.0, hit.end - hit.start, is_only_offered=is_vouched_for)
 
-    def _written(self, heard: Sequence[re.Match[str]], term: str, sentence: str) -> tuple[int, int, str]:
+    def _written(self, spans: list[list[int]], term: str, sentence: str) -> tuple[int, int, str]:
         """Where the change starts and ends, and its text: in the sentence's script, with its spaces."""
-        if not has_han(term):
-            return heard[0].start(), heard[-1].end(), term.upper() if sentence.isupper() else term
-        new = _UNIT.findall(self._language.in_style_of(" ".join(self._units[term]), sentence))
-        if len(new) != len(heard):
-            return heard[0].start(), heard[-1].end(), "".join(new)
-        changed = [k for k, unit in enumerate(heard) if fold(unit[0]) != fold(new[k])] or [0]
-        heard = heard[changed[0] : changed[-1] + 1]
-        gaps = ["", *(unit.string[unit.end() : after.start()] for unit, after in zip(heard, heard[1:]))]
-        return heard[0].start(), heard[-1].end(), "".join(map(str.__add__, gaps, new[changed[0] :]))
+        reader = self._reader
+        if not (reader.by_pinyin and has_han(term)):
+            is_shouted = sentence.isupper() and not UNSPACED_CHARACTER.search(sentence)
+            return spans[0][0], spans[-1][1], term.upper() if is_shouted else term
+        new = reader.units(reader.language.in_style_of(" ".join(reader.spoken_units(term)), sentence))
+        if len(new) != len(spans):
+            return spans[0][0], spans[-1][1], "".join(new)
+        changed = [k for k, (start, end) in enumerate(spans) if fold(sentence[start:end]) != fold(new[k])] or [0]
+        spans = spans[changed[0] : changed[-1] + 1]
+        gaps = ["", *(sentence[end:start] for (_, end), (start, _) in zip(spans, spans[1:]))]
+        return spans[0][0], spans[-1][1], "".join(map(str.__add__, gaps, new[changed[0] :]))
+
+
+def _changed(hit: Hit, speech: Speech) -> list[int]:
+    """The places of the heard units that the term spells otherwise."""
+    places = range(hit.start, hit.end)
+    if len(places) != len(hit.units):
+        return list(places)
+    return [place for place, unit in zip(places, hit.units) if speech.units[place] != unit]

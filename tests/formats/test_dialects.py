@@ -209,7 +209,7 @@ def test_a_hot_word_that_can_never_match_gets_one_warning(zh, tmp_path):
     (tmp_path / "hot").write_text("章 晓 岚\t20\nNelson\n！！\n", encoding="utf-8")
     lists = write_lists(tmp_path / "l", [("u", [("据说张小兰看好球队", -1.5)])])
     log = rescore("run", zh / "model", lists, "--hotwords", tmp_path / "hot", "--out", tmp_path / "o", "--jobs", 2).err
-    assert log.count("can never match: 'Nelson', '！！'") == 1
+    assert log.count("can never match: '！！'") == 1
     assert table(tmp_path / "o" / "text") == {"u": "据说章晓岚看好球队"}
 
 

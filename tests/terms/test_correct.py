@@ -80,12 +80,12 @@ def test_tags_and_empty_lines_stay():
 @pytest.mark.parametrize(
     ("heard", "threshold", "expected"),
     [
-        ("据说李家看好银行", None, "据说黎佳看好银行"),
-        ("据说李家看好银行", 0.9, "据说李家看好银行"),  # one tone differs
-        ("据说离家看好银行", 0.9, "据说黎佳看好银行"),
-        ("据说离家看好银行", 1, "据说离家看好银行"),
-        ("据 说 离 家 看 好", None, "据 说 黎 佳 看 好"),
-        ("据说离，家看好", None, "据说离，家看好"),
+        ("据说梨加看好银行", None, "据说黎佳看好银行"),
+        ("据说梨加看好银行", 1, "据说梨加看好银行"),
+        ("据说离家看好银行", None, "据说离家看好银行"),  # an ordinary word
+        ("据说离家看好银行", 0.2, "据说黎佳看好银行"),
+        ("据 说 梨 加 看 好", None, "据 说 黎 佳 看 好"),
+        ("据说梨，加看好", None, "据说梨，加看好"),
         ("據說張小蘭看好銀行", None, "據說章曉嵐看好銀行"),
         ("据说章晓兰看好银行", None, "据说章晓兰看好银行"),  # it is listed too
     ],
@@ -134,7 +134,7 @@ def test_sounding_the_same_does_not_make_a_common_word_a_hot_word(tmp_path):
     (tmp_path / "lexicon").write_text("right R AY1 T\nwright R AY1 T\nrite R AY1 T\n")
     homophones = Homophones(Glossary.read(["Wright"], tmp_path / "lexicon"), (), Language("en"))
     common, rare = homophones.find(["That is right.", "Ask rite."])
-    assert common.probability < 0.3 and rare.probability > 0.9
+    assert common.probability < 0.3 and rare.probability > 0.7
 
 
 def test_a_term_that_opens_a_later_utterance_keeps_its_capital():

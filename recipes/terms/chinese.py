@@ -1,0 +1,84 @@
+"""Fit the regression that judges Chinese terms on AISHELL-1's `tune`, write it into the package, and measure `correct`.
+
+python -m recipes.terms.chinese --data DIR [--part test] [--no-fit]
+
+DIR holds aishell1/ and thucnews/ (docs/results.md). It takes about two minutes, on one core.
+"""
+
+import argparse
+import json
+import logging
+import random
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+from rapidfuzz.distance import Levenshtein
+from sklearn.linear_model import LogisticRegression
+
+from recipes.terms.chinese_lists import News, Said, Trial, speakers, training_trials
+from recipes.terms.chinese_table import print_table
+from rescore.language.language import AUTO
+from rescore.language.script import has_han
+from rescore.terms.chinese_odds import WEIGHTS, Evidence
+from rescore.terms.glossary import Glossary
+from rescore.terms.homophones import Homophones
+from rescore.terms.matches import applied, with_odds
+
+_BANDS = (0.02, 0.1, 0.3, 0.5, 0.7, 0.9, 1.0)
+
+
+def examples(groups: list[list[Said]], news: News) -> list[tuple[Evidence, bool]]:
+    """Each candidate, and whether it brings its utterance nearer to the reference."""
+    found = []
+    for trial in training_trials(groups, news, random.Random(0)):
+        found += _examples_of(trial)
+    return found
+
+
+def _examples_of(trial: Trial) -> list[tuple[Evidence, bool]]:
+    found = []
+    homophones = Homophones(Glossary(trial.hotwords), trial.documents, AUTO)
+    for match, evidence in homophones.candidates([said.heard for said in trial.speech]):
+        _, heard, reference = trial.speech[match.place]
+        if has_han(match.text) and isinstance(evidence, Evidence) and not match.is_only_offered:
+            errors = Levenshtein.distance(applied(heard, [match]), reference)
+            found.append((evidence, errors < Levenshtein.distance(heard, reference)))
+    return found
+
+
+def fit(labelled: Sequence[tuple[Evidence, bool]]) -> dict[str, float]:
+    names = [name for name in labelled[0][0].features if name != "bias"]
+    values = [[evidence.features[name] for name in names] for evidence, _ in labelled]
+    model = LogisticRegression(solver="newton-cholesky").fit(values, [is_right for _, is_right in labelled])
+    return dict(zip(["bias", *names], np.append(model.intercept_, model.coef_).round(3).tolist()))
+
+
+def print_calibration(labelled: Sequence[tuple[Evidence, bool]]) -> None:
+    p = with_odds(0.5, np.array([evidence.log_odds for evidence, _ in labelled]))
+    is_right = np.array([is_right for _, is_right in labelled])
+    print("| probability | candidates | mean | share that is right |\n| --- | --- | --- | --- |")
+    for low, high in zip(_BANDS, _BANDS[1:]):
+        band = (p > low) & (p <= high)
+        print(f"| {low} to {high} | {band.sum()} | {p[band].mean():.2f} | {is_right[band].mean():.2f} |")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("--data", type=Path, required=True)
+    parser.add_argument("--part", choices=("tune", "test"), default="test", help="the one to measure on")
+    parser.add_argument("--no-fit", action="store_true", help="measure the shipped numbers")
+    given = parser.parse_args()
+    logging.getLogger("rescore").setLevel(logging.ERROR)
+    news = News(given.data)
+    if not given.no_fit:
+        weights = fit(examples(speakers(given.data, "tune"), news))
+        WEIGHTS.write_text(json.dumps(weights, indent=2) + "\n", encoding="utf-8")
+    groups = speakers(given.data, given.part)
+    print_table(groups, news)
+    print()
+    print_calibration(examples(groups, news))
+
+
+if __name__ == "__main__":
+    main()

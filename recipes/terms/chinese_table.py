@@ -1,0 +1,110 @@
+"""What `correct` does to Chinese transcripts, beside a simple peer."""
+
+import random
+from collections import Counter
+from collections.abc import Callable, Iterator
+from functools import cache
+
+from pypinyin import lazy_pinyin
+from rapidfuzz.distance import Levenshtein
+
+import rescore
+from recipes.terms.chinese_lists import News, Said, Trial, names_in
+
+Method = Callable[[Trial], list[str]]
+_COLUMNS = ("terms", "method", "CER", "names wrong", "right : harmful", "harmful in 10,000 of a perfect transcript")
+
+
+def ours(trial: Trial) -> list[str]:
+    texts = {said.id: said.heard for said in trial.speech}
+    context = [{"text": text} for text in trial.documents]
+    result = rescore.correct(texts, hotwords=trial.hotwords or None, context=context, group_by="(.)", jobs=1)
+    return [result[name].text for name in texts]
+
+
+@cache
+def _syllable(character: str) -> str:
+    return lazy_pinyin(character)[0]
+
+
+def same_pinyin(trial: Trial) -> list[str]:
+    """The peer: what has a hot word's pinyin, tones aside, becomes that hot word. The longest comes first."""
+    by_sound = {tuple(map(_syllable, term)): term for term in reversed(trial.hotwords)}
+    listed = set(trial.hotwords)
+    longest = max(map(len, by_sound), default=0)
+    results = []
+    for said in trial.speech:
+        rest = said.heard
+        mended = ""
+        while rest:
+            starts = [rest[:length] for length in range(longest, 1, -1)]
+            terms = (own if own in listed else by_sound.get(tuple(map(_syllable, own))) for own in starts)
+            piece = next(filter(None, terms), rest[0])
+            mended += piece
+            rest = rest[len(piece) :]
+        results.append(mended)
+    return results
+
+
+def _changes(before: str, after: str) -> Iterator[str]:
+    """The text with each run of changed characters put in alone."""
+    runs: list[list[int]] = []
+    for block in Levenshtein.opcodes(before, after):
+        if block.tag != "equal":
+            starts = runs.pop()[::2] if runs and runs[-1][1] == block.src_start else (block.src_start, block.dest_start)
+            runs.append([starts[0], block.src_end, starts[1], block.dest_end])
+    return (before[:start] + after[first:last] + before[end:] for start, end, first, last in runs)
+
+
+def counts(trials: list[Trial], method: Method) -> Counter[str]:
+    """A change is right if it lowers its utterance's errors, and harmful if it raises them."""
+    total: Counter[str] = Counter()
+    for trial in trials:
+        for (_, heard, reference), text in zip(trial.speech, method(trial)):
+            total.update(characters=len(reference), errors=Levenshtein.distance(text, reference))
+            for name in names_in([reference]):
+                total.update(names=reference.count(name), missed=max(reference.count(name) - text.count(name), 0))
+            for changed in _changes(heard, text):
+                more = Levenshtein.distance(changed, reference) - Levenshtein.distance(heard, reference)
+                total.update(right=int(more < 0), harmful=int(more > 0))
+    return total
+
+
+def conditions(groups: list[list[Said]], news: News) -> dict[str, list[Trial]]:
+    """Each speaker is one recording, with a list of its own."""
+    rng = random.Random(1)
+
+    def listed(has_names: bool, others: int) -> list[Trial]:
+        spoken = [names_in(said.reference for said in speech) if has_names else [] for speech in groups]
+        lists = [sorted({*own, *rng.sample(news.names, others)}) for own in spoken]
+        return [Trial(speech, tuple(terms)) for speech, terms in zip(groups, lists)]
+
+    return {
+        "its names among 100 others": listed(True, 100),
+        "its names among 1,000 others": listed(True, 1000),
+        "1,000 other names alone": listed(False, 1000),
+        "10 unrelated articles": [Trial(speech, (), tuple(rng.sample(news.articles, 10))) for speech in groups],
+        f"{len(news.latin_names)} Latin names": [Trial(speech, tuple(news.latin_names)) for speech in groups],
+    }
+
+
+def _row(*cells: str) -> None:
+    print("|", " | ".join(cells), "|", flush=True)
+
+
+def _rates(total: Counter[str]) -> tuple[str, str]:
+    return f"{100 * total['errors'] / total['characters']:.2f}", f"{total['missed']} of {total['names']}"
+
+
+def print_table(groups: list[list[Said]], news: News) -> None:
+    _row(*_COLUMNS)
+    _row(*["---"] * len(_COLUMNS))
+    first_pass = counts(list(map(Trial, groups)), lambda trial: [said.heard for said in trial.speech])
+    _row("none", "the recogniser", *_rates(first_pass), "", "")
+    for name, trials in conditions(groups, news).items():
+        has_pinyin = not "".join(trials[0].hotwords).isascii()
+        for label, method in [("`correct`", ours), *[("same pinyin", same_pinyin)] * has_pinyin]:
+            total = counts(trials, method)
+            perfect = counts([trial.perfect() for trial in trials], method)
+            harm = f"{10_000 * perfect['harmful'] / perfect['characters']:.1f}"
+            _row(name, label, *_rates(total), f"{total['right']} : {total['harmful']}", harm)
