@@ -12,13 +12,15 @@ import rescore
 from recipes.terms.chinese_lists import News, Said, Trial, names_in
 
 Method = Callable[[Trial], list[str]]
+_THRESHOLD = 0.5  # a change is made when it is likelier right than not
 _COLUMNS = ("terms", "method", "CER", "names wrong", "right : harmful", "harmful in 10,000 of a perfect transcript")
 
 
 def ours(trial: Trial) -> list[str]:
     texts = {said.id: said.heard for said in trial.speech}
     context = [{"text": text} for text in trial.documents]
-    result = rescore.correct(texts, hotwords=trial.hotwords or None, context=context, group_by="(.)", jobs=1)
+    hotwords = trial.hotwords or None
+    result = rescore.correct(texts, hotwords=hotwords, context=context, threshold=_THRESHOLD, group_by="(.)", jobs=1)
     return [result[name].text for name in texts]
 
 

@@ -59,7 +59,7 @@ def character_sounds(character: str) -> np.ndarray:
     """Shape (READINGS + 2, 4): a Chinese character's row of `sound_table`, then its initial and its final alone."""
     table = np.zeros((READINGS + 2, 4), np.int64)
     table[:READINGS] = sound_table([character], {})[0]
-    for (syllable,) in chinese.readings(character)[:1]:
-        initial, final = chinese.initial_and_final(syllable)
+    if len(character) == 1 and table[0, SHIFT]:  # a sign such as ㍿ is folded into several
+        initial, final = chinese.initial_and_final(chinese.readings(character)[0][0])
         table[READINGS:] = [_hashes([half]).view(np.int64) for half in (f"{initial}-", f"-{final}")]
     return table

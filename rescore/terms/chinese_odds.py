@@ -59,10 +59,11 @@ class Stretch(NamedTuple):
         ends = {0, *accumulate(map(len, _words("".join(self))))}
         return len({len(self.before), len(self.before) + len(self.heard)} - ends)
 
-    def is_in_ordinary_word(self, changed: Sequence[int]) -> bool:
-        """Whether one of these heard characters is part of an ordinary word that has others too."""
+    @property
+    def in_ordinary_word(self) -> list[bool]:
+        """For each heard character: whether it is part of an ordinary word that has others too."""
         word_at = [word for word in _words("".join(self)) for _ in word][len(self.before) :]
-        return any(len(word_at[k]) > 1 and word_zipf(word_at[k]) >= ORDINARY for k in changed)
+        return [len(word) > 1 and word_zipf(word) >= ORDINARY for word in word_at[: len(self.heard)]]
 
     def is_in_number(self, changed: Sequence[int]) -> bool:
         numbers = _NUMBER.finditer("".join(self))
@@ -104,8 +105,10 @@ def evidence(stretch: Stretch, changed: Sequence[int], apart: Difference, situat
     }
     # Sound alone does not turn one known word into another, and least of all a loose likeness: 远低于 is not 远大于.
     is_known = len(heard) == 1 or word_zipf(heard) >= _KNOWN
-    is_loose = apart.other_sounds > 0 and stretch.is_in_ordinary_word(changed)
-    return Evidence(features, is_known or is_loose)
+    is_ordinary = stretch.in_ordinary_word
+    is_loose = apart.other_sounds > 0 and any(is_ordinary[k] for k in changed)
+    is_across_words = features["cuts"] > 0 and all(is_ordinary)  # as 生态路 is in 生态路线
+    return Evidence(features, is_known or is_loose or is_across_words)
 
 
 @cache

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
 from functools import lru_cache
-from itertools import chain
+from itertools import chain, product
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +24,7 @@ _UNSPACED_RUN = lazy_pattern(rf"([{UNSPACED}]+)|[^\W{UNSPACED}]+|\S")
 _WAYS = READINGS + 2  # to read a unit: see `character_sounds`
 _SHORTEST_LOOSE = 3  # characters: a syllable and a half is shared by too many words to tell anything
 _MOST_SYLLABLES = 6  # as which a Latin word may be heard, if the lexicon gives it in pinyin
+_FILTER_SIZE = 1 << 18  # spares nineteen searches in twenty, for a list of a thousand or two
 _LONGEST_ENTRY = 20  # characters of a lexicon's word in an unspaced script; long Thai names have about as many
 
 
@@ -32,12 +33,12 @@ class Reader:
 
     def __init__(self, lexicon: Lexicon, language: Language) -> None:
         self.language = language
-        self._lexicon = lexicon
+        self.lexicon = lexicon
         self.by_pinyin = language.code != "ja"
 
     def spans(self, text: str) -> list[tuple[int, int]]:
         """Where each unit starts and ends."""
-        if self._lexicon and (not self.by_pinyin or (not has_han(text) and _has_unspaced(text))):
+        if self.lexicon and (not self.by_pinyin or (not has_han(text) and _has_unspaced(text))):
             return list(self._entries(text))
         return [unit.span() for unit in _UNIT.finditer(text)]
 
@@ -50,7 +51,7 @@ class Reader:
             start = run.start()
             while start < run.end():
                 ends = range(min(start + _LONGEST_ENTRY, run.end()), start, -1)
-                end = next((end for end in ends if fold(text[start:end]) in self._lexicon), start + 1)
+                end = next((end for end in ends if fold(text[start:end]) in self.lexicon), start + 1)
                 yield start, end
                 start = end
 
@@ -59,7 +60,7 @@ class Reader:
 
     def spoken_units(self, term: str) -> list[str]:
         """With its numbers spelt out, and without its signs."""
-        if fold(term) in self._lexicon and not (self.by_pinyin and has_han(term)):
+        if fold(term) in self.lexicon and not (self.by_pinyin and has_han(term)):
             return [term]
         return self.units(_spoken(term, self.language))
 
@@ -70,8 +71,8 @@ class Reader:
         for unit, k in numbers.items():
             if self.by_pinyin and has_han(unit):
                 table[k] = character_sounds(unit)
-            elif unit in self._lexicon:
-                table[k, :READINGS] = sound_table([unit], self._lexicon, self.by_pinyin)[0]
+            elif unit in self.lexicon:
+                table[k, :READINGS] = sound_table([unit], self.lexicon, self.by_pinyin)[0]
         return table[list(map(numbers.__getitem__, units))]
 
 
@@ -146,14 +147,11 @@ def difference(heard: np.ndarray, term: np.ndarray) -> Difference:
 
 def _unit_difference(heard: list[list[int]], term: list[list[int]]) -> Difference:
     """By the two readings that are most alike."""
-    found = [
-        Difference(
-            (old[EXACT] - old[PLAIN] - new[EXACT] + new[PLAIN]) % 2**64 != 0, old[PLAIN] != new[PLAIN], i + j > 0, 0
-        )
-        for i, old in enumerate(heard)
-        for j, new in enumerate(term)
-        if old[SHIFT] and old[NEAR] == new[NEAR]
-    ]
+    found = []
+    for (old_way, old), (new_way, new) in product(enumerate(heard), enumerate(term)):
+        if old[SHIFT] and old[NEAR] == new[NEAR]:
+            tones = (old[EXACT] - old[PLAIN]) - (new[EXACT] - new[PLAIN])  # of hashes, which wrap around
+            found.append(Difference(tones % 2**64 != 0, old[PLAIN] != new[PLAIN], old_way + new_way > 0, 0))
     return min(found, key=sum, default=Difference(0, 0, 0, 1))
 
 
@@ -172,21 +170,23 @@ class SoundIndex:
             codes = _hashes(table, starts[numbers], length)
             entries.append(np.stack([codes[codes != 0], numbers[np.nonzero(codes)[1]]]))
         self._codes, self._numbers = np.unique(np.concatenate(entries, axis=1), axis=1)  # sorted by hash
+        self._has_bits = np.zeros(_FILTER_SIZE, bool)  # by a hash's last bits
+        self._has_bits[self._codes & (_FILTER_SIZE - 1)] = True
         self.spoken = {self._terms[number] for number in set(self._numbers.tolist())}  # the others can never match
-        self._longest = int(lengths[self._numbers].max(initial=0)) + 1  # a word may be heard as two
-        if not all(map(has_han, self.spoken)):
-            self._longest = max(self._longest, _MOST_SYLLABLES)
+        self._lengths: Sequence[int] = np.unique(lengths[self._numbers]).tolist()  # of the stretches to look at
+        if reader.lexicon and self.spoken:  # then a word may be heard as two, or two as one
+            self._lengths = range(1, max(self._lengths[-1] + 1, _MOST_SYLLABLES) + 1)
 
     def hits(self, speech: Speech) -> Iterator[Hit]:
         """Those that are spelt right too."""
-        for length in range(1, self._longest + 1) if self.spoken else ():
+        for length in self._lengths:
             codes = _hashes(speech.table, np.arange(len(speech.units) - length + 1), length)
-            starts = np.nonzero(codes)[1]
-            codes = codes[codes != 0]
+            may_match = self._has_bits[codes & (_FILTER_SIZE - 1)] & (codes != 0)
+            starts = np.nonzero(may_match)[1]
+            codes = codes[may_match]
             firsts = self._codes.searchsorted(codes)
             counts = self._codes.searchsorted(codes, "right") - firsts
-            for start, number in sorted(
-                set(zip(starts.repeat(counts).tolist(), self._numbers[ranges(firsts, counts)].tolist()))
-            ):
+            numbers = self._numbers[ranges(firsts, counts)]
+            for start, number in sorted(set(zip(starts.repeat(counts).tolist(), numbers.tolist()))):
                 term = self._terms[number]
                 yield Hit(start, start + length, term, self.units[term])

@@ -52,11 +52,10 @@ class Transliterations:
         """Only where the characters form no ordinary word."""
         for start, end, term in self._same_consonants(speech):
             stretch = Stretch.of(speech, start, end)
-            every = range(end - start)
-            if stretch.cuts or stretch.is_in_ordinary_word(every):
+            if stretch.cuts or any(stretch.in_ordinary_word):
                 continue
             is_same = loanwords.is_same(_sound(term), "".join(map(loanwords.of_character, stretch.heard)))
-            found = evidence(stretch, every, _IF_SAME if is_same else _IF_OTHER_VOWELS, situation)
+            found = evidence(stretch, range(end - start), _IF_SAME if is_same else _IF_OTHER_VOWELS, situation)
             is_part = any(loanwords.of_character(own) != "?" for own in (stretch.before[-1:], stretch.after[:1]))
             if is_part or not is_same:  # it may well be another foreign name, or a part of one
                 found = found._replace(is_doubtful=True)

@@ -117,11 +117,11 @@ def test_the_hot_word_weight_of_an_older_file_still_counts(zh, tmp_path):
         for key in ("graph", "weights"):
             tuned[key]["sound.hotword"] = weight
         (tmp_path / "old.json").write_text(json.dumps(tuned))
-        lists = {"a": [("据说李嘉诚看好银行", -1)]}
+        lists = {"a": [("据说李家成看好银行", -1)]}
         return rescore.run(zh / "model", lists, weights=tmp_path / "old.json", hotwords=["黎佳程"], jobs=1)
 
     assert rescored(70.0)["a"].text == "据说黎佳程看好银行"
-    assert rescored(0.0)["a"].text == "据说李嘉诚看好银行"
+    assert rescored(0.0)["a"].text == "据说李家成看好银行"
     assert rescored(7.0).summary["weights"]["names.odds"] == 1
 
 

@@ -22,7 +22,7 @@ def by_sound(texts, glossary, language=AUTO):
 @pytest.mark.parametrize(
     ("heard", "term", "expected"),
     [
-        ("下午请刘斯远来讲课", "柳思源", "下午请柳思源来讲课"),
+        ("下午请章小蓝来讲课", "张晓岚", "下午请张晓岚来讲课"),
         ("仓库搬到了清风路北边", "青枫路", "仓库搬到了青枫路北边"),
         ("先把预值调高一些", "阈值", "先把阈值调高一些"),
         ("这样做无异于饮振止渴", "饮鸩止渴", "这样做无异于饮鸩止渴"),
@@ -51,6 +51,7 @@ def test_a_misheard_term_is_mended_from_a_list_or_a_document(heard, term, expect
         ("一共来了三十五个人", "石武"),  # a number
         ("他开的是特斯拉", "Tesla"),  # Chinese has its own word
         ("请谢震业上场", "Jason"),
+        ("这是东芝㍿的产品", "胜太路"),  # one sign for four characters
         ("他叫斯帕克曼", "Spark"),  # a part of a longer name
     ],
 )
