@@ -44,6 +44,9 @@ _CONVENTIONS = [
         ("(?<=..[iy])z", "s"),
         ("(?<=[bt])re(?=s?$)", "er"),
         ("ll", "l"),
+        ("^okay$", "ok"),
+        ("^mum(?=(?:my|s)?$)", "mom"),
+        ("^grey", "gray"),
         ("(?<=en|ti)c(?=e|ing)", "s"),
         ("(?<=og)ue(?=s?$)", ""),
         ("mme(?=s?$)", "m"),
@@ -127,7 +130,8 @@ def other_spellings(word: str) -> list[str]:
 
 
 def without_convention(word: str) -> str:
-    """What a folded word's British and American spellings have in common."""
+    """What a folded word's British and American spellings have in common, or its short and its long one."""
+    word = TITLES.get(word, word)
     for pattern, plain in _CONVENTIONS:
         word = pattern.sub(plain, word)
     return word

@@ -15,7 +15,7 @@ from rescore.terms.heard import Heard, Hypothesis
 from rescore.terms.homophones import Homophones
 from rescore.terms.kana import kana_matches
 from rescore.terms.matches import Match
-from rescore.terms.near_sounds import find_candidates
+from rescore.terms.near_sounds import find_candidates, near_sounds
 from rescore.terms.collection import Collection
 from rescore.text.documents import Document
 
@@ -75,6 +75,6 @@ def find_terms(
             matches += _homophones(glossary, (), language).find(texts, own)
         if language.code == "ja":
             matches += kana_matches(hypotheses, glossary.hotwords, documents)
-        found = find_candidates(Heard(hypotheses, language), documents, glossary, language, collection)
-        matches += near_sounds(found, len(glossary.hotwords), language, least) if found else ()
+    evidence = find_candidates(Heard(hypotheses), documents, glossary, language, collection)
+    matches += near_sounds(evidence, language, least) if evidence else ()
     return [match for match in matches if match.probability > least]

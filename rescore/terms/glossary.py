@@ -1,4 +1,4 @@
-"""The user's hot words and pronunciations. To the search, each hot word is a document of its own, with a bonus."""
+"""The user's hot words and pronunciations."""
 
 from __future__ import annotations
 
@@ -13,7 +13,6 @@ from rescore.formats.tables.lexicon import read_lexicon
 from rescore.text.documents import Document
 from rescore.text.files import content_key
 
-HOTWORD_BONUS = 2.0  # added to a hot word's log odds, since the user has said that it will come up; set by hand
 Lexicon = dict[str, list[str]]  # each folded word's pronunciations
 
 

@@ -17,6 +17,7 @@ from rescore.terms.pairs import covering, sizes_of
 from rescore.terms.words import joined, over
 
 _IN_USE = 1.5  # on the Zipf scale: a word that no dictionary has, yet people write, such as a drug's name
+_EVERYDAY = 4.8  # on that scale: such as Mr and OK, which are in no list of ordinary words
 _LONG_WORD = 8  # letters: few names are as long, and many technical words
 _TYPING_SLIPS = 2  # letters
 _NUMBER_SLIP = 0.45  # in the cost of the whole match: less than most changes of a consonant
@@ -134,10 +135,11 @@ def verdicts(found: Candidates) -> Verdicts:
     is_barred |= ~found.is_hot & is_real & is_inflection(found) & (is_word | is_plural)
     is_barred |= ~found.is_hot & (found.old_letters == found.new_letters) & _is_written_too(found)
     is_barred |= is_plain & is_real & _is_slip_or_abbreviation(found)
-    is_ordinary = over(np.minimum, found.old, words.is_ordinary) > 0
+    is_everyday = words.zipf > _EVERYDAY
+    is_ordinary = over(np.minimum, found.old, words.is_ordinary | is_everyday) > 0
     used = np.zeros(len(words), bool)
     used[np.append(found.old.values, found.new.values)] = True
     plain = [english.without_convention(word) if is_used else "" for word, is_used in zip(words.letters, used)]
-    is_respelling = _alike(found, plain) & (over(np.minimum, found.new, words.is_ordinary) > 0)
+    is_respelling = _alike(found, plain) & (over(np.minimum, found.new, words.is_ordinary | is_everyday) > 0)
     is_respelling &= ~found.is_hot & (is_plain | is_ordinary) & is_real & words.is_english
     return Verdicts(is_barred, is_respelling, _is_other_acronym(found))

@@ -16,11 +16,16 @@ from rescore.terms.features import features_of
 from rescore.terms.glossary import Glossary
 from rescore.terms.guards import Verdicts, verdicts
 from rescore.terms.heard import Heard
+from rescore.terms.matches import Match
 from rescore.terms.pairs import Search
+from rescore.terms.probability import shipped
 from rescore.terms.situation import Features
 from rescore.terms.sources import given_documents, own_hotwords, shared_hotwords
 from rescore.terms.words import WordFacts
+from rescore.terms.writing import Writer
 from rescore.text.documents import Document
+
+_RARE_FROM = 4.0  # on the Zipf scale: rarity counts from here down. Weights files depend on it.
 
 
 class Evidence(NamedTuple):
@@ -55,3 +60,22 @@ def find_candidates(
     found = found.take(allowed)
     features = features_of(found, search, collection) if len(found) else {}
     return Evidence(found, features, Verdicts(*(values[allowed] for values in judged)))
+
+
+def near_sounds(evidence: Evidence, language: Language, least: float) -> Iterator[Match]:
+    """The candidates with a probability above `least`, and the terms that only lack their capitals or signs."""
+    found, features, judged = evidence
+    writer = Writer(found, language)
+    yield from writer.restyled()
+    if not len(found):
+        return
+    probabilities = shipped().probabilities(features, found.keys)
+    for row in np.flatnonzero(probabilities > least).tolist():
+        match = writer.match(found.pairs, row, float(probabilities[row]))
+        yield match._replace(
+            words=match.words + int(features["same_letters"][row]),
+            cost=float(found.pairs.cost[row]),
+            rarity=max(_RARE_FROM - float(features["new_zipf"][row]), 0.0),
+            is_respelling=bool(judged.is_respelling[row]),
+            is_only_offered=bool(judged.is_only_offered[row]),
+        )

@@ -12,6 +12,7 @@ import numpy as np
 
 from rescore.language.language import Language
 from rescore.language.pronouncing import zipf
+from rescore.language.usage import is_ordinary
 from rescore.terms.tokens import APART, ENDING, HYPHEN, SPACE, START, Tokens, runs
 from rescore.text.documents import Document
 
@@ -22,6 +23,7 @@ _LONGEST_PART = 3  # words of a run of names, up to which each stretch of it is 
 _LONGEST_NAME = 8  # words: a longer run of capitals is a heading
 _PASSAGE_WORDS = 7  # on each side of a term: about a line
 _PASSAGE_CHARACTERS = 200  # room for those words
+_PERHAPS = 0.6  # as the share of capitals of a word that only opens sentences, and is no ordinary one
 _ACRONYM = 5  # letters, at most
 _HEADING_WEIGHT = 0.2  # of a word in capitals throughout, in choosing how it is spelt
 
@@ -143,11 +145,14 @@ def given_documents(documents: tuple[Document, ...], language: Language) -> Sour
     usual = np.zeros(len(folded), int)
     order = np.lexsort((weight, has_capital == (capitalised[word] > 0.5)))
     usual[word[order]] = order
-    only_opens = np.bincount(word, uses, len(folded)) < 1
+    only_opens = np.bincount(word[tokens.form], ~is_due, len(folded)) == 0
+    is_plain = only_opens & is_ordinary(folded.tolist())
+    capitalised[only_opens] = np.where(is_plain[only_opens], 0, _PERHAPS)
+    spellings = np.where(is_plain, folded, np.array(tokens.forms, object)[usual])
     return Source(
         "context",
-        tokens._replace(forms=[tokens.forms[form] for form in usual.tolist()], form=word[tokens.form]),
-        np.where(only_opens, 0.6, capitalised),
+        tokens._replace(forms=spellings.tolist(), form=word[tokens.form]),
+        capitalised,
         [document.id for document in documents],
         texts,
         np.full(len(texts), np.nan),

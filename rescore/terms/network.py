@@ -1,0 +1,62 @@
+"""A small network that asks two questions of a candidate: are the heard words wrong, and if so, is the term right?
+
+    z = (x - mean) / spread,   (a, b) = tanh(z W + c) V + z U + d,   P(right) = sigmoid(a) sigmoid(b)
+
+An unknown feature stands at its mean, and a few further inputs say which are unknown. Several such networks are
+averaged. recipes/terms fits them, and holds each weight's sign wherever the direction of its feature is known.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+_FARTHEST = 5  # spreads from the mean: the fit has seen next to nothing beyond
+
+
+class Inputs(NamedTuple):
+    """How features become a network's input."""
+
+    names: np.ndarray
+    mean: np.ndarray
+    spread: np.ndarray
+    may_be_unknown: np.ndarray  # the numbers of the features that have a further input
+
+    def of(self, features: Mapping[str, np.ndarray]) -> np.ndarray:
+        """Shape (candidates, inputs)."""
+        table = np.array([features[name] for name in self.names.tolist()], np.float32).T
+        is_unknown = np.isnan(table)
+        scaled = np.where(is_unknown, 0, (table - self.mean) / self.spread).clip(-_FARTHEST, _FARTHEST)
+        return np.hstack([scaled, is_unknown[:, self.may_be_unknown]]).astype(np.float32)
+
+
+class Weights(NamedTuple):
+    """The first axis of each is that of the networks."""
+
+    W: np.ndarray  # shape (networks, inputs, hidden)
+    c: np.ndarray  # shape (networks, 1, hidden)
+    V: np.ndarray  # shape (networks, hidden, 2)
+    U: np.ndarray  # shape (networks, inputs, 2)
+    d: np.ndarray  # shape (networks, 1, 2)
+
+
+class Network(NamedTuple):
+    inputs: Inputs
+    weights: Weights
+
+    @classmethod
+    def from_arrays(cls, arrays: Mapping[str, np.ndarray], prefix: str) -> Network:
+        inputs = Inputs(*(arrays[prefix + name] for name in Inputs._fields))
+        return cls(inputs, Weights(*(arrays[prefix + name] for name in Weights._fields)))
+
+    def arrays(self, prefix: str) -> dict[str, np.ndarray]:
+        return {prefix + name: array for part in self for name, array in part._asdict().items()}
+
+    def probabilities(self, features: Mapping[str, np.ndarray]) -> np.ndarray:
+        """That each candidate is right. Each feature has shape (candidates,)."""
+        z = self.inputs.of(features)
+        weights = self.weights
+        answers = np.tanh(z @ weights.W + weights.c) @ weights.V + z @ weights.U + weights.d
+        return np.exp(-np.logaddexp(0, -answers.astype(np.float64)).sum(axis=2)).mean(axis=0)
