@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from recipes.terms.fields import RESCORED, Recording, as_heard
+from rescore.language.english import differ_in_ending
 from rescore.language.pronouncing import dictionary_rows, pronounce, zipf
 from rescore.language.usage import is_ordinary
 from rescore.terms.phone_search import nearest_terms
@@ -54,11 +55,11 @@ def _sound_alikes(recordings: Sequence[Recording]) -> dict[str, list[str]]:
     said = sorted({word for own in recordings for word in re.findall("[a-z]{4,}", " ".join(own.said).lower())})
     said = [word for word, frequency in zip(said, zipf(said, "en")) if 2.5 < frequency < 6]
     names = sorted({word for word, _ in dictionary_rows("SELECT word, phonemes FROM word_phonemes") if word.isalpha()})
-    names = [name for name, own in zip(names, zipf(names, "en")) if 2 < own < _RARE][::2]
+    names = [name for name, own in zip(names, zipf(names, "en")) if 1.5 < own < _RARE]
     heard, listed = ([(sounds[0], 0) for sounds in pronounce(side, True, {})] for side in (said, names))
     alike = defaultdict(list)
     for word, name, cost in zip(*nearest_terms(heard, listed)):
-        if cost < 0.8 and said[word][:4] != names[name][:4]:
+        if cost < 0.8 and said[word] != names[name] and not differ_in_ending(said[word], names[name]):
             alike[said[word]].append(names[name].capitalize())
     return alike
 
@@ -99,8 +100,11 @@ class Conditions:
         terms += chance.sample(others, min(len(others), round(most_others ** chance.random())))
         if chance.random() < 0.3:
             said = " ".join(recording.said).lower()
-            words = sorted(set(said.split()) & self._alike.keys())
+            words = sorted(set(re.findall("[a-z]+", said)) & self._alike.keys())
             decoys = chance.sample(words, min(len(words), chance.randint(1, min(len(recording.said), 20))))
+            names = [word for word in words if not is_ordinary([word])[0]]
+            decoys += chance.sample(names, min(len(names), chance.randint(0, 3)))
+            terms = [term for term in terms if term.lower() not in decoys]
             terms += [chance.choice(self._alike[word]) for word in decoys]
         if recording.field == "books" and chance.random() < 0.7:  # its references do not show the names
             terms = [term if is_ordinary([term.split()[0].lower()])[0] else term.capitalize() for term in terms]
@@ -176,7 +180,7 @@ class Conditions:
             yield Trial("list, perfect", perfect._replace(documents=()), self._list(perfect, 1000, chance))
         if recording.field == "books" or chance.random() < 0.4:
             part = bare._replace(heard=recording.heard[:100], said=recording.said[:100])
-            if chance.random() < 0.5 and recording.recogniser != "whisper":
+            if chance.random() < 0.6 and recording.recogniser != "whisper":
                 lists = [self._complete(said, 100, chance) for said in part.said]
                 heard = [own._replace(hotwords=hotwords) for own, hotwords in zip(part.heard, lists)]
                 yield Trial("complete lists", part._replace(heard=heard))

@@ -15,11 +15,12 @@ from rescore.terms.glossary import Glossary
 from rescore.terms.heard import Heard
 from rescore.terms.near_sounds import find_candidates
 from rescore.terms.tokens import Tokens
-from rescore.terms.words import joined, over
+from rescore.terms.rows import joined, over
 
 HARMFUL = 0  # the heard words were right
 NEITHER = 1
 RIGHT = 2
+_SAME = {"OK": "okay", "Ok": "okay", "ok": "okay"}  # the medical references' habit, which teaches nothing
 _REACH = 4  # words on each side, within which errors are counted
 
 
@@ -79,7 +80,7 @@ def example_of(trial: Trial, collection: Optional[Collection]) -> Optional[Examp
         return None
     found = evidence.candidates
     tokens = Tokens.of(recording.said)
-    said = tokens.each([bare(fold(form)) for form in tokens.forms], object).tolist()
+    said = tokens.each([_SAME.get(form, bare(fold(form))) for form in tokens.forms], object).tolist()
     label, gain, errors, notes = _labels(found, said)
     features = {name: np.asarray(values, np.float32) for name, values in evidence.features.items()}
     is_allowed = ~(evidence.verdicts.is_respelling | evidence.verdicts.is_only_offered)

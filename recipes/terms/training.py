@@ -13,13 +13,13 @@ from rescore.terms.probability import Rounds, hopeful
 
 # Directions that are known keep the judge sensible on input unlike any that it has seen.
 _RISING = (
-    "letter_likeness same_start same_end same_letters same_onset phones same_phones letters old_rarity new_fit "
+    "letter_likeness same_start same_end same_letters same_onset phones rest_of_term letters old_rarity new_fit "
     "new_is_heard shortfall_explained new_company_in_speech new_in_documents new_in_near_documents "
-    "new_company_in_documents new_density overlap relative_similarity lm_gain completeness completeness_here relevance "
-    "terms_spoken first_opinion same_change other_ways other_terms_misheard"
+    "new_company_in_documents new_density overlap relative_similarity lm_gain completeness_here "
+    "consonants_shared relevance_here other_terms share_misheard first_opinion same_change other_ways other_terms_misheard"
 )
 _FALLING = (
-    "cost cost_by_match cost_by_phone cost_over_best letter_distance phones_gained phones_lost old_least_zipf "
+    "cost consonant_distance cost_by_phone cost_over_best letter_distance phones_gained phones_lost old_least_zipf "
     "old_log_probability old_is_known old_is_ordinary old_fit old_inner_fit confidence agreement old_in_documents "
     "old_words_in_documents old_company_in_documents old_in_collection old_is_listed is_retrieved list_size rival_lead "
     "has_comma"
@@ -37,7 +37,7 @@ _NETWORKS = 4  # in the second round
 
 # So that no field outweighs the others by its many errors.
 _FIELD_WEIGHTS = {"books": 0.6, "earnings21": 0.7, "medical": 2.0, "podcast": 2.0}
-_COMPLETE_WEIGHT = 0.4  # complete lists have very many right candidates, and few users have one
+_COMPLETE_WEIGHT = 0.7  # complete lists have very many right candidates, and few users have one
 _UNEDITED_WEIGHT = 0.2  # the podcast's hosts mostly left Whisper's spacing, right or wrong
 # The shares of the wrong candidates that the first round sees: near ones, and the rest, which are nearly all.
 _NEAR_KEPT = 0.4
@@ -113,7 +113,7 @@ def _first_round(examples: Sequence[Example]) -> Network:
     weights = []
     for example in examples:
         features = example.features
-        is_near = features["cost_by_match"] < np.where(features["old_least_zipf"] < 3, 0.3, 0.12)
+        is_near = features["cost_by_phone"] < np.where(features["old_least_zipf"] < 3, 0.3, 0.12)
         share = np.where(is_near, _NEAR_KEPT, _FAR_KEPT)
         share[(example.label == RIGHT) | ("excerpt" in example.condition)] = 1
         kept = chance.random(len(share)) < share

@@ -8,9 +8,12 @@ import numpy as np
 
 from rescore.terms.catalogue import Catalogue
 from rescore.terms.heard import Heard
-from rescore.terms.pairs import Pairs, covering
+from rescore.terms.pairs import Pairs
 from rescore.terms.tokens import COMMA
-from rescore.terms.words import EDGE, WordFacts, joined, keys_of, rows_of
+from rescore.terms.rows import covering, joined, keys_of, over, rows_of
+from rescore.terms.words import EDGE, WordFacts
+
+_WELL_KNOWN = 3.0  # on the Zipf scale: once in a million words
 
 
 class Candidates:
@@ -55,8 +58,15 @@ class Candidates:
         joins = np.append(self.heard.tokens.link >= COMMA, False)
         return np.where(joins[self.end], np.append(self.words.speech, EDGE)[self.end], EDGE)
 
+    @cached_property
+    def is_known_word(self) -> np.ndarray:
+        """Whether what was heard is one word that most people know, with nothing of the term heard beside it."""
+        is_known = over(np.minimum, self.old, self.words.is_known & (self.words.zipf >= _WELL_KNOWN)) > 0
+        return is_known & (self.pairs.end - self.pairs.start == 1)
+
     @property
     def keys(self) -> dict[str, np.ndarray]:
         """By which candidates bear on each other: their places, the `words` of the block, and keys for both sides."""
         words = np.full(len(self), len(self.heard))
-        return {"start": self.start, "end": self.end, "words": words, "old": self.old_key, "new": self.new_key}
+        places = {"start": self.start, "end": self.end, "words": words, "terms_heard": np.full(len(self), len(np.unique(self.exact.term)))}
+        return {**places, "old": self.old_key, "new": self.new_key, "is_known_word": self.is_known_word}

@@ -10,7 +10,8 @@ import numpy as np
 from rescore.base.ragged import Ragged, offsets_of
 from rescore.language.readings import MOST_READINGS, sounds_of
 from rescore.terms.sources import Source
-from rescore.terms.words import WordFacts, joined, keys_of, over, rows_of
+from rescore.terms.rows import joined, keys_of, over, rows_of
+from rescore.terms.words import WordFacts
 
 SHARED = 0  # the number of the list that holds for every utterance
 

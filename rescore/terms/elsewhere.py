@@ -4,9 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from rescore.terms.pairs import covering
 from rescore.terms.situation import Features
-from rescore.terms.words import over
+from rescore.terms.rows import covering, over
 
 
 def _greatest(groups: np.ndarray, values: np.ndarray) -> np.ndarray:
@@ -37,7 +36,8 @@ def elsewhere(keys: dict[str, np.ndarray], first: np.ndarray) -> Features:
     leading = first * (first >= best_here)
     best_of_change = _greatest(change, leading)[change]
     ways = np.bincount(term, best_of_change / np.bincount(change)[change])[term]
-    best_of_term = _greatest(term, leading) ** 2
+    # Known words that merely sound like terms must not vouch for each other.
+    best_of_term = _greatest(term, leading * ~keys["is_known_word"]) ** 2
     others = (best_of_term.sum() - best_of_term[term]).clip(0)
     return {
         "first_opinion": np.log(first / (1.001 - first)),
@@ -45,4 +45,6 @@ def elsewhere(keys: dict[str, np.ndarray], first: np.ndarray) -> Features:
         "other_ways": np.log(0.1 + (ways - best_of_change).clip(0, 10)),
         "rival_lead": best_here - first,
         "other_terms_misheard": np.log((others + 0.1) / (keys["words"] + 50)),
+        "share_misheard": np.log((others + 0.5) / (others + keys["terms_heard"] + 2)),
+        "other_terms": np.log(0.5 + others.clip(0, 8)),
     }

@@ -6,20 +6,23 @@ The bare numbers smooth or clip a feature. They were set by hand, and to change 
 from __future__ import annotations
 
 import re
+from operator import methodcaller
 
 import numpy as np
 from rapidfuzz import process
-from rapidfuzz.distance import JaroWinkler, Levenshtein, Postfix, Prefix
+from rapidfuzz.distance import JaroWinkler, LCSseq, Levenshtein, Postfix, Prefix
 
 from rescore.base.ragged import Ragged, offsets_of, ranges
 from rescore.language import usage
+from rescore.language.phones import classes
 from rescore.terms.candidates import Candidates
 from rescore.terms.collection import Collection
 from rescore.terms.guards import is_inflection
-from rescore.terms.pairs import Search, cost_over_best, sizes_of
+from rescore.terms.pairs import Search, cost_over_best
 from rescore.terms.situation import Features, situation
 from rescore.terms.tokens import COMMA, SPACE
-from rescore.terms.words import COMMONEST, EDGE, Phrases, over
+from rescore.terms.rows import Phrases, covering, firsts, lasts, over, sizes_of
+from rescore.terms.words import EDGE
 from rescore.text.vocabulary import BOS, EOS, UNK
 
 _TITLES = ("mr", "mister", "mrs", "missus", "ms", "miss", "doctor", "dr", "thanks", "hi", "hey", "from", "with", "of")
@@ -27,12 +30,10 @@ _RARE = 3.5  # on the Zipf scale: about three uses in a million words
 _REACH = 2  # words of context for the LM, as a trigram sees
 
 
-def _first(rows: Ragged) -> np.ndarray:
-    return rows.values[rows.offsets[:-1]]
-
-
-def _last(rows: Ragged) -> np.ndarray:
-    return rows.values[rows.offsets[1:] - 1]
+def consonants_of(sounds: np.ndarray) -> list[bytes]:
+    """Each as its class."""
+    table = bytes(classes().astype(np.uint8))
+    return list(map(methodcaller("translate", table, bytes(np.flatnonzero(classes() == 0).tolist())), sounds))
 
 
 def _of_sound(found: Candidates, search: Search) -> Features:
@@ -42,16 +43,20 @@ def _of_sound(found: Candidates, search: Search) -> Features:
     old_phones, new_phones = search.core_phones(pairs)
     phones = np.maximum(old_phones, new_phones).clip(1)
     old_onset = np.array([sound[:1] for sound in search.token_sounds[found.start]], object)
-    new_onset = np.array([sounds[0][:1] for sounds in found.terms.form_sounds], object)[_first(found.new_forms)]
+    new_onset = np.array([sounds[0][:1] for sounds in found.terms.form_sounds], object)[firsts(found.new_forms)]
+    surprise = found.words.surprise[found.words.speech]
+    old_sound, new_sound = search.core_sounds(pairs)
+    old_consonants, new_consonants = consonants_of(old_sound), consonants_of(new_sound)
     return {
+        "consonant_distance": process.cpdist(old_consonants, new_consonants, scorer=Levenshtein.normalized_distance),
+        "consonants_shared": process.cpdist(old_consonants, new_consonants, scorer=LCSseq.similarity).clip(0, 8),
         "cost": pairs.cost.clip(0, 6),
-        "cost_by_match": pairs.cost / pairs.phones,
         "cost_by_phone": pairs.cost / phones,
         "cost_over_best": cost_over_best(pairs),
         "phones": np.log(np.minimum(old_phones, new_phones).clip(1, 16)),
         "phones_gained": (new_phones - old_phones).clip(0, 4),
         "phones_lost": (old_phones - new_phones).clip(0, 4),
-        "same_phones": np.log1p((pairs.phones - phones).clip(0, 12) * (pairs.lead + pairs.trail > 0)),
+        "rest_of_term": (over(np.add, covering(pairs.start, pairs.end), surprise) - over(np.add, found.places, surprise)).clip(0, 8),
         "same_onset": old_onset == new_onset,
         "letter_distance": process.cpdist(old, new, scorer=Levenshtein.normalized_distance),
         "letter_likeness": process.cpdist(old, new, scorer=JaroWinkler.similarity),
@@ -75,6 +80,8 @@ def _of_words(found: Candidates) -> Features:
     is_cased = heard.is_cased and words.is_english
     capital = np.where(is_cased, has_capital * np.where(heard.opens & ~is_acronym, 0.5, 1), np.nan)
     beside = np.pad(capital == 1, 1) * np.pad(tokens.link >= SPACE, 1)
+    is_in_term = np.zeros(len(heard), bool)
+    is_in_term[covering(found.exact.start, found.exact.end).values] = True
     is_title = np.isin(np.array(words.text, object), _TITLES)
     has_comma = over(np.add, found.places, tokens.link == COMMA) - (tokens.link[found.start] == COMMA)
     spellings = found.terms.spellings
@@ -93,6 +100,7 @@ def _of_words(found: Candidates) -> Features:
         "new_is_ordinary": over(np.minimum, found.new, words.is_ordinary),
         "old_capitals": over(np.add, found.places, capital) / found.places.lengths,
         "old_is_acronym": over(np.minimum, found.places, is_acronym & is_cased),
+        "old_has_term": over(np.maximum, found.places, is_in_term),
         "old_is_camel_case": over(np.minimum, found.places, is_camel_case),
         "new_is_camel_case": over(np.maximum, found.new_forms, np.array([f[1:] != f[1:].lower() and not f.isupper() for f in spellings])),
         "capitals_beside": np.where(is_cased, 1.0 * beside[found.start] + beside[found.end + 1], np.nan),
@@ -129,17 +137,16 @@ def _of_sentence(found: Candidates) -> Features:
     return {
         "old_fit": with_previous[found.start] + np.append(with_previous, 0)[found.end],
         "old_inner_fit": inner.clip(-3, 4),
-        "new_fit": _affinity(found, found.before, _first(found.new)) + _affinity(found, _last(found.new), found.after),
+        "new_fit": _affinity(found, found.before, firsts(found.new)) + _affinity(found, lasts(found.new), found.after),
     }
 
 
 def _company(found: Candidates, phrases: Phrases, side: Ragged) -> np.ndarray:
     """How surprising it is that a side stands beside the same words there. Common words tell little."""
     offsets = np.arange(len(found) + 1) * 2
-    left = phrases.uses(Ragged(np.column_stack([found.before, _first(side)]).ravel(), offsets)) > 0
-    right = phrases.uses(Ragged(np.column_stack([_last(side), found.after]).ravel(), offsets)) > 0
-    zipf = found.words.zipf
-    return left * (COMMONEST - zipf[found.before]) + right * (COMMONEST - zipf[found.after])
+    left = phrases.uses(Ragged(np.column_stack([found.before, firsts(side)]).ravel(), offsets)) > 0
+    right = phrases.uses(Ragged(np.column_stack([lasts(side), found.after]).ravel(), offsets)) > 0
+    return left * found.words.surprise[found.before] + right * found.words.surprise[found.after]
 
 
 def _of_speech(found: Candidates) -> Features:

@@ -14,7 +14,7 @@ from rescore.terms.catalogue import Catalogue
 from rescore.terms.collection import Collection
 from rescore.terms.features import features_of
 from rescore.terms.glossary import Glossary
-from rescore.terms.guards import Verdicts, verdicts
+from rescore.terms.guards import Verdicts, rests_on_sound, verdicts
 from rescore.terms.heard import Heard
 from rescore.terms.matches import Match
 from rescore.terms.pairs import Search
@@ -70,6 +70,7 @@ def near_sounds(evidence: Evidence, language: Language, least: float) -> Iterato
     if not len(found):
         return
     probabilities = shipped().probabilities(features, found.keys)
+    is_only_offered = judged.is_only_offered | rests_on_sound(found, features, probabilities)
     for row in np.flatnonzero(probabilities > least).tolist():
         match = writer.match(found.pairs, row, float(probabilities[row]))
         yield match._replace(
@@ -77,5 +78,5 @@ def near_sounds(evidence: Evidence, language: Language, least: float) -> Iterato
             cost=float(found.pairs.cost[row]),
             rarity=max(_RARE_FROM - float(features["new_zipf"][row]), 0.0),
             is_respelling=bool(judged.is_respelling[row]),
-            is_only_offered=bool(judged.is_only_offered[row]),
+            is_only_offered=bool(is_only_offered[row]),
         )

@@ -19,7 +19,8 @@ from rescore.terms.catalogue import SHARED, Catalogue
 from rescore.terms.heard import Heard
 from rescore.terms.phone_search import MOST_COST, distances_of, nearest_terms
 from rescore.terms.tokens import COMMA, ENDING
-from rescore.terms.words import WordFacts, joined, keys_of, over, rows_of
+from rescore.terms.rows import covering, joined, keys_of, over, rows_of, sizes_of
+from rescore.terms.words import WordFacts
 
 # These were set by hand, and the shipped judge was fitted with them.
 _USUAL_SPAN = 4  # words
@@ -32,7 +33,7 @@ _SUSPECT_SPAN = 3  # words, of which one is rarer than _STRICTER_FROM
 _WIDEST_COST = 0.5  # for each phone, of such a stretch
 _WIDEST_EDITS = 0.55  # for each letter or phone
 _WIDE_MATCHES = 2  # by letters, and as many by phones
-_CORE_COST = 0.65  # for each phone of the words that differ, where the rest of a phrase was heard right
+_CORE_COST = 0.58  # for each phone of the words that differ, where the rest of a phrase was heard right
 _COST_OVER_BEST = 0.9  # more than that of the same term on an overlapping stretch: about one phone
 _CELLS_AT_ONCE = 1 << 22  # of a table of distances
 
@@ -59,11 +60,6 @@ class Pairs(NamedTuple):
     def term_core(self, rows: Ragged) -> Ragged:
         """Of a row for each term."""
         return rows_of(rows.values, rows.offsets[self.term] + self.lead, rows.offsets[self.term + 1] - self.trail)
-
-
-def covering(start: np.ndarray, end: np.ndarray) -> Ragged:
-    """A row of places for each stretch."""
-    return Ragged(ranges(start, end - start), offsets_of(end - start))
 
 
 def _spans(heard: Heard, words: WordFacts, terms: Catalogue) -> tuple[np.ndarray, np.ndarray]:
@@ -203,6 +199,11 @@ class Search:
         differs &= cost_over_best(pairs) < _COST_OVER_BEST
         return self._distinct(pairs.take(differs)), pairs.take((left_heard == 0) & (left_listed == 0))
 
+    def core_sounds(self, pairs: Pairs) -> tuple[np.ndarray, np.ndarray]:
+        """The usual ones of the heard words, and of the term's."""
+        listed = np.array([sounds[0] for sounds in self._terms.form_sounds], object)
+        return joined(covering(*pairs.core), self.token_sounds), joined(pairs.term_core(self._terms.forms), listed)
+
     def core_phones(self, pairs: Pairs) -> tuple[np.ndarray, np.ndarray]:
         """Of the heard words, and of the term's."""
         listed = np.array([len(sounds[0]) for sounds in self._terms.form_sounds])
@@ -215,10 +216,6 @@ class Search:
         change = np.array([*pairs.core, keys_of(pairs.term_core(self._terms.words))])
         order = np.lexsort((-pairs.phones, pairs.cost.round(2), ~self._terms.is_hot[pairs.term], *change[::-1]))
         return pairs.take(order[np.diff(change[:, order], prepend=-1).any(axis=0)])
-
-
-def sizes_of(strings: Any) -> np.ndarray:
-    return np.fromiter(map(len, strings), int, len(strings))
 
 
 def _with_o(letters: np.ndarray) -> np.ndarray:

@@ -10,7 +10,7 @@ import numpy as np
 
 from rescore.terms.candidates import Candidates
 from rescore.terms.catalogue import SHARED
-from rescore.terms.words import Tally, over
+from rescore.terms.rows import Tally, over
 
 Features = dict[str, np.ndarray]
 # On the Zipf scale, and set by hand.
@@ -61,7 +61,11 @@ def _of_kind(found: Candidates, is_hot: bool) -> Features:
     lists = len(np.unique(terms.list[is_own & ~is_shared])) or 1
     size = is_shared.sum() + (is_own & ~is_shared).sum() / lists
     is_telling = is_own & (over(np.minimum, terms.words, words.zipf) < _RARE)
-    spoken = is_telling[np.unique(found.exact.term)].sum()
+    uses = np.bincount(found.exact.term, minlength=len(terms))
+    spoken = (is_telling & (uses > 0)).sum()
+    term_step = np.round(over(np.minimum, terms.words, words.zipf).clip(_NON_WORD) * 10).astype(int)
+    like_terms = bell @ np.bincount(term_step, is_own, len(_STEPS))
+    like_spoken = bell @ np.bincount(term_step, is_own & (uses > 0), len(_STEPS))
     of_block = {
         "completeness": _log_odds(listed[_STEPS < _RARE].sum(), every[_STEPS < _RARE].sum()),
         "relevance": np.log((spoken + 0.5) / (is_telling.sum() + 5)),
@@ -73,6 +77,8 @@ def _of_kind(found: Candidates, is_hot: bool) -> Features:
     return {
         **{name: np.full(len(found), value) for name, value in of_block.items()},
         "completeness_here": _log_odds(bell @ listed, bell @ every)[old_step],
+        "relevance_here": np.log((like_spoken + 0.5) / (like_terms + 5))[term_step[found.pairs.term]],
+        "term_is_heard": uses[found.pairs.term] > 0,
         "old_is_listed": over(np.minimum, found.places, is_listed),
     }
 

@@ -58,8 +58,11 @@ class Source:
         is_name = is_word & (self.capitalised > 0.5) & (frequency < _VERY_COMMON)
         is_long = np.array([len(form) > 1 for form in tokens.forms], bool)
         is_rare = tokens.each(is_word & (frequency < COMMON))
-        single = np.flatnonzero((tokens.each(is_name) | is_rare) & tokens.each(is_long) & (tokens.link != ENDING))
-        in_name = tokens.each(is_name) & self.has_capital
+        is_numbered = np.append((tokens.link == HYPHEN) & tokens.each([f[:1].isdigit() for f in tokens.forms]), False)
+        is_alone = tokens.each(is_long) & (tokens.link != ENDING) & ~is_numbered[1:]  # not the EG of EG-1
+        single = np.flatnonzero((tokens.each(is_name) | is_rare) & is_alone)
+        is_undue = tokens.each(is_word & (frequency < _VERY_COMMON)) & (tokens.link != START)
+        in_name = (tokens.each(is_name) | is_undue) & self.has_capital
         names = Spans(*runs(in_name, tokens.link >= SPACE))
         parts = [_stretches(names, length) for length in range(2, _LONGEST_PART + 1)]
         is_possessive = tokens.each([form[:1] in ("'", "’") for form in tokens.forms])
@@ -76,8 +79,14 @@ class Source:
         if self.kind == "hotword":
             return text.strip()
         words = [tokens.forms[form] for form in tokens.form[start:end]]
-        gaps = [text[tokens.end[k - 1] : tokens.start[k]] if text else " " for k in range(start + 1, end)]
-        return re.sub(r"\s+", " ", "".join(map(str.__add__, ["", *gaps], words))).replace(" 's", "'s")
+        if not text:
+            return " ".join(words)
+        if end - start > 1:  # within a name, a word keeps a capital that it mostly lacks
+            here = [text[tokens.start[k] : tokens.end[k]] for k in range(start, end)]
+            words = [own if word.islower() and own.istitle() else word for word, own in zip(words, here)]
+            words[0] = tokens.forms[tokens.form[start]] if tokens.link[start] == START else words[0]
+        gaps = [text[tokens.end[k - 1] : tokens.start[k]] for k in range(start + 1, end)]
+        return re.sub(r"\s+", " ", "".join(map(str.__add__, ["", *gaps], words)))
 
     def passage(self, start: int, end: int) -> str:
         """The document's name, and the words around the tokens start:end."""
@@ -116,7 +125,7 @@ def _is_word(form: str) -> bool:
     """Not a number, nor a measure such as 500mg."""
     if re.search("[0-9]", form):
         return form != form.lower()
-    return bool(form) and form[0] not in "'’&"
+    return bool(form) and form[0] not in "'’&" and not (form[0] == "." and form.islower())
 
 
 def _stretches(spans: Spans, length: int) -> Spans:

@@ -1,0 +1,131 @@
+"""`rescore correct` on each field, untuned, beside its peers."""
+
+import json
+import lzma
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping
+from functools import cache
+from importlib.util import find_spec
+from pathlib import Path
+from typing import NamedTuple, Optional
+
+from rapidfuzz import process
+from rapidfuzz.distance import Levenshtein
+from whisper_normalizer.english import EnglishTextNormalizer
+
+import rescore
+from recipes.terms.fields import RECOGNISERS, word_lists
+from recipes.terms.scoring import score
+from rescore.formats.transcripts.references import read_transcripts
+
+_NEAREST_LETTERS = 0.5  # the simple peer's limit on edits for each letter
+
+
+class Task(NamedTuple):
+    """One call of `correct`, and how it is scored."""
+
+    field: str
+    name: str
+    inputs: Path
+    references: Path
+    terms: Path
+    context: Optional[Path] = None
+    hotwords: Optional[Path] = None
+    is_plain: bool = False  # scored in lower case alone, as biasing papers do
+
+
+def tasks(data: Path, split: str) -> Iterator[Task]:
+    for field, recognisers in RECOGNISERS.items():
+        folder = data / field / split
+        for recogniser, file in {**recognisers, "perfect": "ref.text"}.items():
+            scoring = folder / "ref.text", folder / "names.text"
+            yield Task(field, f"{field}, {recogniser}", folder / file, *scoring, data / field / "context.jsonl.xz")
+    if split == "test":
+        own = data / "biasing" / "test"
+        scoring = own / "ref.text", own / "names.text"
+        yield Task("books", "biasing", own / "rnnt.text", *scoring, None, own / "hotwords.jsonl.xz", is_plain=True)
+        own = data / "speech"
+        scoring = own / "whisper.ref.text", own / "test.names.text"
+        yield Task("books", "speech/whisper", own / "whisper", *scoring, None, own / "test.hotwords.jsonl.xz")
+        own = data / "speech" / "call"
+        scoring = own / "ref.text", own / "names.text"
+        yield Task("earnings21", "speech/call", own / "call.json", *scoring, None, own / "hotwords.txt")
+
+
+@cache
+def _normalised(text: str) -> str:
+    return _normaliser()(text)
+
+
+@cache
+def _normaliser() -> EnglishTextNormalizer:
+    return EnglishTextNormalizer()
+
+
+def scored(task: Task, before: Mapping[str, str], after: Mapping[str, str]) -> Counter:
+    normalise = str.lower if task.is_plain else _normalised
+    return score(read_transcripts(task.references), before, after, read_transcripts(task.terms), normalise)
+
+
+def corrected(task: Task, threshold: Optional[float] = None) -> tuple[dict[str, str], dict[str, str]]:
+    """The texts before and after."""
+    result = rescore.correct(task.inputs, context=task.context or (), hotwords=task.hotwords, threshold=threshold, jobs=1)
+    return {name: result[name].first_pass for name in result.texts}, dict(result.texts)
+
+
+def _lists(task: Task, names: Mapping[str, str]) -> dict[str, list[str]]:
+    if task.hotwords.suffix == ".txt":
+        return dict.fromkeys(names, task.hotwords.read_text(encoding="utf-8").splitlines())
+    with lzma.open(task.hotwords, "rt", encoding="utf-8") as lines:
+        return {record["group"]: record["hotwords"] for record in map(json.loads, lines)}
+
+
+def by_edit_distance(text: str, hotwords: list[str], common: frozenset[str]) -> str:
+    """An uncommon word that is not listed becomes the nearest listed one by letters."""
+    words = []
+    for written in text.split():
+        word = written.lower().strip('.,?!;:"')
+        if word not in common and word not in hotwords:
+            near = process.extractOne(word, hotwords, scorer=Levenshtein.normalized_distance, score_cutoff=_NEAREST_LETTERS)
+            written = written.lower().replace(word, near[0]) if near else written
+        words.append(written)
+    return " ".join(words)
+
+
+def _by_asr_hotword(text: str, hotwords: list[str]) -> str:
+    from hotword import PhonemeCorrector
+
+    corrector = PhonemeCorrector()
+    corrector.update_hotwords("\n".join(hotwords))
+    return corrector.correct(text).text
+
+
+def peers(data: Path, task: Task, before: Mapping[str, str]) -> Iterator[tuple[str, dict[str, str]]]:
+    """They take lists alone. asr-hotword is tried if it is installed."""
+    if not task.hotwords:
+        return
+    common = word_lists(data)[0]
+    lists = _lists(task, before)
+    methods: dict[str, Callable] = {"edit distance": lambda text, hotwords: by_edit_distance(text, hotwords, common)}
+    if find_spec("hotword"):
+        methods["asr-hotword"] = _by_asr_hotword
+    for method, mend in methods.items():
+        yield method, {name: mend(text, lists[name]) for name, text in before.items()}
+
+
+def row(name: str, first: Counter, last: Counter) -> str:
+    """WER, the error rates on terms and on other words, and the changes."""
+
+    def rates(errors: Callable[[Counter], int], total: int) -> str:
+        return f"{100 * errors(first) / total:5.2f} to {100 * errors(last) / total:5.2f}"
+
+    harm = f"{1e4 * last['harmful'] / last['words']:4.1f} harmful in 10,000 words"
+    if not first["errors"]:
+        return f"{name:42} {harm}"
+    fall = last["term_errors"] / first["term_errors"] - 1
+    others = rates(lambda counts: counts["errors"] - counts["term_errors"], first["words"] - first["terms"])
+    return (
+        f"{name:42} WER {rates(lambda counts: counts['errors'], first['words'])}, "
+        f"terms {rates(lambda counts: counts['term_errors'], first['terms'])} ({fall:+6.1%}), others {others}, "
+        f"right : harmful {last['right']} : {last['harmful']}"
+    )
