@@ -140,7 +140,9 @@ class Conditions:
             terms = [_terms(said, 3.5, chance) for said in recording.said[:300]]
             heard = [own.text.lower() for own in recording.heard]
             is_hard = chance.random() < 0.6
-            rows = [k for k, own in enumerate(terms) if any(not is_hard or t.lower() not in heard[k] for t in own)] or rows
+            rows = [
+                k for k, own in enumerate(terms) if any(not is_hard or t.lower() not in heard[k] for t in own)
+            ] or rows
             rows = sorted(chance.sample(rows, min(size, len(rows))))
         return recording._replace(heard=[recording.heard[k] for k in rows], said=[recording.said[k] for k in rows])
 
@@ -185,7 +187,11 @@ class Conditions:
                 heard = [own._replace(hotwords=hotwords) for own, hotwords in zip(part.heard, lists)]
                 yield Trial("complete lists", part._replace(heard=heard))
             else:
-                yield Trial("complete list", part, self._complete(" ".join(part.said), chance.choice([50, 500, 500, 2000]), chance))
+                yield Trial(
+                    "complete list",
+                    part,
+                    self._complete(" ".join(part.said), chance.choice([50, 500, 500, 2000]), chance),
+                )
         for _ in range(_EXCERPTS[recording.field]):
             excerpt = self._excerpt(perfect if chance.random() < 0.15 else recording, chance)
             if excerpt.documents and chance.random() < 0.4:

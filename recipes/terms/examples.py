@@ -14,8 +14,8 @@ from rescore.terms.collection import Collection
 from rescore.terms.glossary import Glossary
 from rescore.terms.heard import Heard
 from rescore.terms.near_sounds import find_candidates
-from rescore.terms.tokens import Tokens
 from rescore.terms.rows import joined, over
+from rescore.terms.tokens import Tokens
 
 HARMFUL = 0  # the heard words were right
 NEITHER = 1

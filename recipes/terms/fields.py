@@ -115,7 +115,9 @@ def _greedy(scores: Path, vocabulary: Path) -> dict[str, str]:
     letters = {number: token for token, number in json.loads(vocabulary.read_text()).items()}
     with np.load(scores) as matrices:
         paths = {name: [number for number, _ in groupby(matrices[name].argmax(axis=1))] for name in matrices}
-    texts = {name: "".join(letters[number] for number in path if len(letters[number]) == 1) for name, path in paths.items()}
+    texts = {
+        name: "".join(letters[number] for number in path if len(letters[number]) == 1) for name, path in paths.items()
+    }
     return {name: " ".join(text.replace("|", " ").split()) for name, text in texts.items()}
 
 

@@ -69,7 +69,9 @@ def scored(task: Task, before: Mapping[str, str], after: Mapping[str, str]) -> C
 
 def corrected(task: Task, threshold: Optional[float] = None) -> tuple[dict[str, str], dict[str, str]]:
     """The texts before and after."""
-    result = rescore.correct(task.inputs, context=task.context or (), hotwords=task.hotwords, threshold=threshold, jobs=1)
+    result = rescore.correct(
+        task.inputs, context=task.context or (), hotwords=task.hotwords, threshold=threshold, jobs=1
+    )
     return {name: result[name].first_pass for name in result.texts}, dict(result.texts)
 
 
@@ -86,7 +88,9 @@ def by_edit_distance(text: str, hotwords: list[str], common: frozenset[str]) -> 
     for written in text.split():
         word = written.lower().strip('.,?!;:"')
         if word not in common and word not in hotwords:
-            near = process.extractOne(word, hotwords, scorer=Levenshtein.normalized_distance, score_cutoff=_NEAREST_LETTERS)
+            near = process.extractOne(
+                word, hotwords, scorer=Levenshtein.normalized_distance, score_cutoff=_NEAREST_LETTERS
+            )
             written = written.lower().replace(word, near[0]) if near else written
         words.append(written)
     return " ".join(words)

@@ -32,13 +32,13 @@ _BATCH = 512
 _RATE = 0.02
 _NOISE = 0.1  # in spreads, on every input, so that no exact value can tell which word or recording it is
 _DECAY = 1e-4
-_EACH_QUESTION = 0.2  # the weight of the two questions' own losses, beside that of their product
+_EACH_QUESTION = 0.4  # the weight of the two questions' own losses, beside that of their product
 _NETWORKS = 4  # in the second round
 
 # So that no field outweighs the others by its many errors.
 _FIELD_WEIGHTS = {"books": 0.6, "earnings21": 0.7, "medical": 2.0, "podcast": 2.0}
 _COMPLETE_WEIGHT = 0.7  # complete lists have very many right candidates, and few users have one
-_UNEDITED_WEIGHT = 0.2  # the podcast's hosts mostly left Whisper's spacing, right or wrong
+_UNEDITED_WEIGHT = 0.2  # the podcast's hosts left most of Whisper's spacing, and many names that it made up
 # The shares of the wrong candidates that the first round sees: near ones, and the rest, which are nearly all.
 _NEAR_KEPT = 0.4
 _FAR_KEPT = 0.04
@@ -55,7 +55,10 @@ def _weights(example: Example) -> np.ndarray:
     if "complete" in example.condition:
         weights *= _COMPLETE_WEIGHT
     if example.field == "podcast":
-        weights[(example.features["same_letters"] > 0) & (example.label == HARMFUL)] *= _UNEDITED_WEIGHT
+        features = example.features
+        is_deliberate = features["old_is_known"] + features["old_is_camel_case"] + features["old_is_acronym"] > 0
+        is_doubtful = (features["same_letters"] > 0) | (~is_deliberate & (features["old_least_zipf"] < 1))
+        weights[is_doubtful & (example.label == HARMFUL)] *= _UNEDITED_WEIGHT
     return weights
 
 
@@ -89,7 +92,9 @@ def _fitted_weights(z: torch.Tensor, label: torch.Tensor, weights: torch.Tensor,
     return [part.detach().numpy() for part in parts]
 
 
-def _network(tables: Sequence[dict], labels: Sequence[np.ndarray], weights: Sequence[np.ndarray], count: int) -> Network:
+def _network(
+    tables: Sequence[dict], labels: Sequence[np.ndarray], weights: Sequence[np.ndarray], count: int
+) -> Network:
     features = {name: np.concatenate([table[name] for table in tables]) for name in tables[0]}
     known = [np.append(values[~np.isnan(values)], 0) for values in features.values()]
     inputs = Inputs(
@@ -130,7 +135,7 @@ def fit(examples: Sequence[Example]) -> Rounds:
     labels = []
     weights = []
     for example in examples:
-        rows, features = hopeful(example.features, example.keys, first.probabilities(example.features))
+        rows, features = hopeful(example.features, example.keys, first.opinions(example.features).right)
         tables += [features] if len(rows) else []
         labels.append(example.label[rows])
         weights.append(_weights(example)[rows])

@@ -9,6 +9,7 @@ import sqlite3
 import unicodedata
 from collections.abc import Mapping, Sequence
 from functools import cache
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -28,7 +29,7 @@ _LONGEST_ACRONYM = 5  # longer ones are read as words
 _LETTERS = re.compile("[a-z']+")  # those that the network reads
 _VOWEL = re.compile("[aeiouy]")
 # For telling a language, and set by hand.
-_COMMON = 1e-4  # the frequency of a common word. Such words are about 70% of English speech.
+_COMMON = 5  # on the Zipf scale. Such words are about 70% of English speech.
 _SURELY = 0.4  # their share, from which no other language is tried
 _CLEARLY_BETTER = 0.2  # in that share
 _WORDS_TO_TELL = 6
@@ -111,6 +112,19 @@ def zipf(words: Sequence[str], code: str) -> np.ndarray:
     return 9 + np.log10(np.array([known.get(word, unlisted) for word in words], np.float64))
 
 
+def has_frequencies(code: str) -> bool:
+    return bool(_frequencies(code))
+
+
+@cache
+def _common_words() -> dict[str, frozenset[str]]:
+    """By language. wordfreq's files have a list of words for each hundredth of a step down from Zipf 9."""
+    import wordfreq
+
+    files = {code: path for code, path in wordfreq.available_languages("small").items() if code not in ("zh", "ja")}
+    return {code: frozenset(chain(*wordfreq.read_cBpack(files[code])[: 100 * (9 - _COMMON)])) for code in sorted(files)}
+
+
 def language_of(words: Sequence[str], uses: np.ndarray, code: str) -> str:
     """The language of speech in an alphabet: `code` if the user gave one, or else that in which it is likeliest.
 
@@ -128,17 +142,13 @@ def language_of(words: Sequence[str], uses: np.ndarray, code: str) -> str:
     folded = [word.lower() for word in words]
     uses = uses * np.array([word.isalpha() for word in folded])
 
-    def common_share(frequencies: Mapping[str, float]) -> float:
-        is_common = np.array([frequencies.get(word, 0) > _COMMON for word in folded])
-        return float(uses @ is_common / max(uses.sum(), 1))
+    def share_of(is_common: Sequence[bool] | np.ndarray) -> float:
+        return float(uses @ np.asarray(is_common) / max(uses.sum(), 1))
 
-    english = common_share(_frequencies("en"))
+    english = share_of(zipf(folded, "en") > _COMMON)
     if english >= _SURELY or uses.sum() < _WORDS_TO_TELL:
         return "en"
-    import wordfreq
-
-    codes = sorted(set(wordfreq.available_languages("small")) - {"zh", "ja"})
-    shares = {own: common_share(wordfreq.get_frequency_dict(own, "small")) for own in codes}
+    shares = {own: share_of([word in common for word in folded]) for own, common in _common_words().items()}
     best = max(shares, key=shares.__getitem__)
     if shares[best] > max(english + _CLEARLY_BETTER, _SURELY / 2):
         return best

@@ -9,8 +9,8 @@ import numpy as np
 from rescore.terms.catalogue import Catalogue
 from rescore.terms.heard import Heard
 from rescore.terms.pairs import Pairs
-from rescore.terms.tokens import COMMA
 from rescore.terms.rows import covering, joined, keys_of, over, rows_of
+from rescore.terms.tokens import COMMA
 from rescore.terms.words import EDGE, WordFacts
 
 _WELL_KNOWN = 3.0  # on the Zipf scale: once in a million words
@@ -68,5 +68,10 @@ class Candidates:
     def keys(self) -> dict[str, np.ndarray]:
         """By which candidates bear on each other: their places, the `words` of the block, and keys for both sides."""
         words = np.full(len(self), len(self.heard))
-        places = {"start": self.start, "end": self.end, "words": words, "terms_heard": np.full(len(self), len(np.unique(self.exact.term)))}
+        places = {
+            "start": self.start,
+            "end": self.end,
+            "words": words,
+            "terms_heard": np.full(len(self), len(np.unique(self.exact.term))),
+        }
         return {**places, "old": self.old_key, "new": self.new_key, "is_known_word": self.is_known_word}

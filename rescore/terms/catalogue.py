@@ -9,8 +9,8 @@ import numpy as np
 
 from rescore.base.ragged import Ragged, offsets_of
 from rescore.language.readings import MOST_READINGS, sounds_of
-from rescore.terms.sources import Source
 from rescore.terms.rows import joined, keys_of, over, rows_of
+from rescore.terms.sources import Source
 from rescore.terms.words import WordFacts
 
 SHARED = 0  # the number of the list that holds for every utterance
@@ -33,7 +33,9 @@ class Catalogue:
         start, end = np.concatenate(spans, axis=1) + token_offsets[source]
         lists = np.concatenate([_lists(own, found.start) for own, found in zip(sources, spans)])
         stream = np.concatenate(words.streams)
-        first = np.sort(np.unique(keys_of(rows_of(stream, start, end), lists), return_index=True)[1])
+        is_part = np.concatenate([own.is_part(found) for own, found in zip(sources, spans)])
+        order = np.argsort(is_part, kind="stable")  # a part gives way to a document's term
+        first = np.sort(order[np.unique(keys_of(rows_of(stream, start, end), lists)[order], return_index=True)[1]])
         has_letters = np.array([not word.isdigit() for word in words.letters]) & (words.letters != "")
         first = first[over(np.maximum, rows_of(stream, start[first], end[first]), has_letters) > 0]
 
@@ -41,6 +43,7 @@ class Catalogue:
         self.start = start[first] - token_offsets[self.source]
         self.end = end[first] - token_offsets[self.source]
         self.list = lists[first]
+        self.is_part = is_part[first]  # it is only a word of a listed phrase
         self.words = rows_of(stream, start[first], end[first])
         self.letters = joined(self.words, words.letters)
         self.is_hot = np.array([own.kind == "hotword" for own in sources])[self.source]

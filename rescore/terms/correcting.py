@@ -101,7 +101,7 @@ class Corrector:
         for matches, features in zip(by_place, judge.features(lists, self.language, spellings.get)):
             scores = sum(NEURAL_WEIGHTS[name] * features[name] for name in ("neural", "neural.words"))
             probabilities = with_odds(np.array([match.probability for match in matches]), (scores - scores[0])[1:])  # type: ignore[index]
-            judged.append([match._replace(probability=p) for match, p in zip(matches, probabilities.tolist())])
+            judged.append(list(map(Match.with_probability, matches, probabilities.tolist())))
         return judged
 
     def _result(

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from rescore.terms.situation import Features
 from rescore.terms.rows import covering, over
+from rescore.terms.situation import Features
 
 
 def _greatest(groups: np.ndarray, values: np.ndarray) -> np.ndarray:

@@ -10,17 +10,17 @@ from rescore.base.progress import log
 from rescore.base.settings import Setting
 from rescore.language.language import Language
 from rescore.language.script import MIXED_UNIT, UNSPACED_CHARACTER, has_han, is_japanese
+from rescore.terms.collection import Collection
 from rescore.terms.glossary import Glossary
 from rescore.terms.heard import Heard, Hypothesis
 from rescore.terms.homophones import Homophones
 from rescore.terms.kana import kana_matches
 from rescore.terms.matches import Match
 from rescore.terms.near_sounds import find_candidates, near_sounds
-from rescore.terms.collection import Collection
 from rescore.text.documents import Document
 
 THRESHOLD = Setting(
-    0.45, "the probability from which a name is put in (--threshold)", least=0.01, most=1, flag="threshold"
+    0.4, "the probability from which a name is put in (--threshold)", least=0.01, most=1, flag="threshold"
 )
 LEAST_PROBABILITY = 0.02  # of a match that an LM may yet favour: it would take some four nats
 

@@ -27,6 +27,8 @@ _FAR_OFTENER = 5  # times: then the documents' other spelling is their own slip
 _NUMBER_SLIP = 0.45  # in the cost of the whole match: less than most changes of a consonant
 _ENOUGH_TERMS = 3  # heard, or surely misheard, to show that the speech is about the source's subject
 _TELLING_COMPANY = 3.0  # as the features measure it: a neighbour that is no function word
+_LIKELY = 0.5
+_RECURS = np.log(2)  # as the features measure it: a word comes more than twice as often as by chance
 _DOUBTED = 0.8  # the recogniser's confidence, or its hypotheses' agreement
 _HISSING_END = re.compile("(?:[sxz]|[csz]e)$")
 _ACRONYM = re.compile("[A-Z]{2,5}s?")
@@ -44,7 +46,7 @@ def _all(rows: Ragged, values: np.ndarray) -> np.ndarray:
 
 def _spoils_a_hot_word(found: Candidates) -> np.ndarray:
     """One that was heard right stays, unless it is a part of a longer term."""
-    exact = found.exact.take(found.terms.is_hot[found.exact.term])
+    exact = found.exact.take((found.terms.is_hot & ~found.terms.is_part)[found.exact.term])
     places = covering(exact.start, exact.end)
     first = np.full(len(found.heard), len(found.heard))
     last = np.zeros(len(found.heard), int)
@@ -178,7 +180,8 @@ def verdicts(found: Candidates) -> Verdicts:
     is_barred |= is_written & (_is_plural(found) | (is_real & is_word & is_inflection(found)))
     is_barred |= is_written & is_real & _is_slip_or_abbreviation(found, is_plain)
     is_respelling = is_written & is_real & _is_respelling(found, is_plain)
-    return Verdicts(is_barred, is_respelling, _is_other_acronym(found) | (is_written & _is_documents_own(found)))
+    is_only_offered = _is_other_acronym(found) | found.terms.is_part[found.pairs.term]
+    return Verdicts(is_barred, is_respelling, is_only_offered | (is_written & _is_documents_own(found)))
 
 
 def rests_on_sound(found: Candidates, features: dict[str, np.ndarray], probabilities: np.ndarray) -> np.ndarray:
@@ -189,9 +192,10 @@ def rests_on_sound(found: Candidates, features: dict[str, np.ndarray], probabili
     """
     terms = found.terms
     is_telling = over(np.minimum, terms.words, found.words.zipf) < _TELLING
-    misheard = found.pairs.term[(probabilities > 0.5) & ~found.is_known_word]
+    misheard = found.pairs.term[(probabilities > _LIKELY) & ~found.is_known_word]
     met = np.union1d(found.exact.term[is_telling[found.exact.term]], misheard)
-    is_supported = np.isin(found.pairs.term, met) | (len(met) >= _ENOUGH_TERMS) | (features["old_burst"] > np.log(2))
+    met = met[~terms.is_part[met]]
+    is_supported = np.isin(found.pairs.term, met) | (len(met) >= _ENOUGH_TERMS) | (features["old_burst"] > _RECURS)
     is_supported |= (features["old_capitals"] == 0) & (features["old_is_ordinary"] == 0)
     is_supported |= (features["confidence"] < _DOUBTED) | (features["agreement"] < _DOUBTED)
     is_supported |= features["new_company_in_documents"] > _TELLING_COMPANY

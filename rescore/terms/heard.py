@@ -9,6 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from rescore.base.ragged import offsets_of
+from rescore.language.language import Language
+from rescore.language.pronouncing import language_of
+from rescore.language.script import UNSPACED_CHARACTER
 from rescore.terms.tokens import START, Tokens
 
 
@@ -19,6 +22,11 @@ class Hypothesis(NamedTuple):
     confidence: Sequence[float]  # the recogniser's own
     agreement: Sequence[float]  # the probability of the hypotheses that have the word too
     hotwords: tuple[str, ...] = ()  # those that are listed for this utterance or its group, and not for all
+
+    @classmethod
+    def of(cls, text: str) -> Hypothesis:
+        """Of a text alone."""
+        return cls([text], [np.nan], [np.nan])
 
     @property
     def text(self) -> str:
@@ -43,11 +51,15 @@ class Heard:
         self.list = np.array([numbers.setdefault(own.hotwords, len(numbers)) for own in hypotheses], int)[tokens.text]
         self.lists = list(numbers)
         letters = "".join(tokens.forms)
-        self.is_shouted = letters.isupper() and not any(ord(max(text, default=" ")) > 0x2E7F for text in self.texts)
+        self.is_shouted = letters.isupper() and not UNSPACED_CHARACTER.search("".join(self.texts))
         self.is_cased = not self.is_shouted and letters != letters.lower()
 
     def __len__(self) -> int:
         return len(self.tokens.form)
+
+    def language(self, given: Language) -> str:
+        """The code of that of the words."""
+        return language_of(self.tokens.forms, np.bincount(self.tokens.form), given.code)
 
     def written(self, start: int, end: int) -> str:
         """The text of the tokens start:end."""

@@ -6,9 +6,11 @@ from collections.abc import Sequence
 
 from rescore.base.progress import log
 from rescore.language.language import Language
+from rescore.language.pronouncing import has_frequencies
 from rescore.language.script import MIXED_UNIT, UNSPACED_CHARACTER
 from rescore.terms.finder import is_chinese, warn_of_mute_hotwords
 from rescore.terms.glossary import Glossary
+from rescore.terms.heard import Heard, Hypothesis
 
 _REMEDY = "write rules such as `heard => meant` in --hotwords, or give --lexicon with both spellings of each hot word"
 
@@ -27,3 +29,9 @@ def warn_of_limits(sample: Sequence[str], glossary: Glossary, language: Language
         )
     elif 2 * len(UNSPACED_CHARACTER.findall(text)) > len(MIXED_UNIT.findall(text)):
         log.warning("this script has no spaces between words, so its terms cannot be matched by sound; %s", _REMEDY)
+    elif not has_frequencies(Heard(list(map(Hypothesis.of, sample))).language(language)):
+        log.warning(
+            "no list of words is known for this language, so wrong words cannot be told from right ones, and most "
+            "terms are only suggested; check --language, or %s",
+            _REMEDY,
+        )

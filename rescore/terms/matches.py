@@ -9,6 +9,7 @@ import numpy as np
 
 ODDS = "names.odds"  # the feature for `odds_over`
 _PHRASE_BONUS = 0.2  # in probability, for each word: in a near tie, a whole name beats one of its words; set by hand
+_HARM_WEIGHT = 3.0  # spoiling a known word counts as this many terms missed; chosen on `tune`, with the threshold
 _SUREST = 1 - 1e-6  # keeps log odds finite
 
 
@@ -27,6 +28,18 @@ class Match(NamedTuple):
     rarity: float = 0.0  # how far the term is below an ordinary word on the Zipf scale
     is_respelling: bool = False  # as of Mr or neighbor: only references show which convention is wanted
     is_only_offered: bool = False  # it may be suggested, but is never put in, however likely
+    harm: float = 0.0  # the probability that the heard words were right, where that is known
+
+    @property
+    def merit(self) -> float:
+        """What is held against the threshold: its probability, or less where it may well spoil right words."""
+        return min(self.probability, self.probability / (self.probability + _HARM_WEIGHT * self.harm + 1e-9))
+
+    def with_probability(self, probability: float) -> Match:
+        """After further evidence, which leaves the shares of the other outcomes as they were."""
+        return self._replace(
+            probability=probability, harm=self.harm * (1 - probability) / (1 - self.probability + 1e-9)
+        )
 
 
 def log_odds(p: Any) -> Any:
@@ -35,8 +48,8 @@ def log_odds(p: Any) -> Any:
 
 
 def odds_over(match: Match, threshold: float) -> float:
-    """Its log odds, less those of the threshold."""
-    return float(log_odds(match.probability) - log_odds(threshold))
+    """The log odds of its merit, less those of the threshold."""
+    return float(log_odds(match.merit) - log_odds(threshold))
 
 
 def with_odds(p: Any, change: Any) -> Any:
@@ -48,7 +61,7 @@ def with_odds(p: Any, change: Any) -> Any:
 def best_matches(matches: Sequence[Match], threshold: float) -> list[Match]:
     """Those above the threshold, less any that overlaps a better one; in spoken order."""
     allowed = [match for match in matches if not (match.is_respelling or match.is_only_offered)]
-    likely = [match for match in allowed if match.probability > threshold]
+    likely = [match for match in allowed if match.merit > threshold]
     used: set[tuple[int, int]] = set()
     chosen = []
     for match in sorted(likely, key=lambda own: -(own.probability + _PHRASE_BONUS * own.words)):

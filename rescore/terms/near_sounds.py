@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 
 from rescore.language.language import Language
-from rescore.language.pronouncing import language_of
 from rescore.terms.candidates import Candidates
 from rescore.terms.catalogue import Catalogue
 from rescore.terms.collection import Collection
@@ -17,8 +16,8 @@ from rescore.terms.glossary import Glossary
 from rescore.terms.guards import Verdicts, rests_on_sound, verdicts
 from rescore.terms.heard import Heard
 from rescore.terms.matches import Match
-from rescore.terms.pairs import Search
 from rescore.terms.probability import shipped
+from rescore.terms.search import Search
 from rescore.terms.situation import Features
 from rescore.terms.sources import given_documents, own_hotwords, shared_hotwords
 from rescore.terms.words import WordFacts
@@ -48,7 +47,7 @@ def find_candidates(
     sources = [source for source in sources if len(source.tokens.form)]
     if not sources:
         return None
-    code = language_of(heard.tokens.forms, np.bincount(heard.tokens.form), language.code)
+    code = heard.language(language)
     words = WordFacts(heard, sources, code)
     terms = Catalogue(sources, words, code, glossary.lexicon)
     if not len(terms):
@@ -69,12 +68,13 @@ def near_sounds(evidence: Evidence, language: Language, least: float) -> Iterato
     yield from writer.restyled()
     if not len(found):
         return
-    probabilities = shipped().probabilities(features, found.keys)
+    probabilities, harms = shipped().opinions(features, found.keys)
     is_only_offered = judged.is_only_offered | rests_on_sound(found, features, probabilities)
     for row in np.flatnonzero(probabilities > least).tolist():
         match = writer.match(found.pairs, row, float(probabilities[row]))
         yield match._replace(
             words=match.words + int(features["same_letters"][row]),
+            harm=float(harms[row] * features["old_is_known"][row]),
             cost=float(found.pairs.cost[row]),
             rarity=max(_RARE_FROM - float(features["new_zipf"][row]), 0.0),
             is_respelling=bool(judged.is_respelling[row]),

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rescore.terms.elsewhere import elsewhere, same_change
-from rescore.terms.network import Network
+from rescore.terms.network import Network, Opinions
 from rescore.terms.situation import Features
 
 WEIGHTS = Path(__file__).with_name("choice.npz")
@@ -33,17 +33,16 @@ class Rounds(NamedTuple):
     first: Network
     second: Network
 
-    def probabilities(self, features: Features, keys: Mapping[str, np.ndarray]) -> np.ndarray:
+    def opinions(self, features: Features, keys: Mapping[str, np.ndarray]) -> Opinions:
         """`keys` is as `Candidates.keys`."""
-        rows, more = hopeful(features, keys, self.first.probabilities(features))
-        found = np.zeros(len(keys["start"]))
+        rows, more = hopeful(features, keys, self.first.opinions(features).right)
+        found = Opinions(np.zeros(len(keys["start"])), np.ones(len(keys["start"])))
         if len(rows):
-            second = self.second.probabilities(more)
             # Words that are no ordinary ones meet one fate throughout, so that a name is spelt one way.
             change = same_change(keys["old"][rows], keys["new"][rows])
-            shared = (np.bincount(change, second) / np.bincount(change))[change]
             is_name = (more["old_least_zipf"] < _UNCOMMON) | (more["old_capitals"] == 1)
-            found[rows] = np.where(is_name, shared, second)
+            for every, second in zip(found, self.second.opinions(more)):
+                every[rows] = np.where(is_name, (np.bincount(change, second) / np.bincount(change))[change], second)
         return found
 
     def save(self, path: Path) -> None:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sized, Iterable
+from collections.abc import Iterable, Sized
 
 import numpy as np
 
@@ -61,7 +61,9 @@ def keys_of(rows: Ragged, lists: np.ndarray | int = 0) -> np.ndarray:
     """One number for each row of words, and the list that it belongs to. No row is empty."""
     places = np.arange(len(rows.values)) - rows.offsets[rows.row_ids]
     powers = _HASH_BASE ** np.arange(1, places.max(initial=0) + 2, dtype=np.uint64)
-    return np.add.reduceat((rows.values + 1).astype(np.uint64) * powers[places], rows.offsets[:-1]).view(np.int64) + lists
+    return (
+        np.add.reduceat((rows.values + 1).astype(np.uint64) * powers[places], rows.offsets[:-1]).view(np.int64) + lists
+    )
 
 
 class Phrases:

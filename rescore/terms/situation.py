@@ -56,7 +56,7 @@ def _of_kind(found: Candidates, is_hot: bool) -> Features:
     bell = np.exp(-0.5 * ((_STEPS[:, None] - _STEPS) / _BAND) ** 2)
     old_step = np.round(over(np.minimum, found.old, words.zipf).clip(_NON_WORD) * 10).astype(int)
 
-    is_own = terms.is_hot == is_hot
+    is_own = (terms.is_hot == is_hot) & ~terms.is_part
     is_shared = is_own & (terms.list == SHARED)
     lists = len(np.unique(terms.list[is_own & ~is_shared])) or 1
     size = is_shared.sum() + (is_own & ~is_shared).sum() / lists

@@ -18,6 +18,7 @@ from rescore.text.documents import Document
 
 # On the Zipf scale, and set by hand.
 COMMON = 4.3  # a commoner word is a term only if it is mostly written with a capital
+_RARE_PART = 3.5  # a rarer word of a listed phrase is suggested on its own
 _VERY_COMMON = 5.5  # a commoner one is never a document's term
 _LONGEST_PART = 3  # words of a run of names, up to which each stretch of it is a term too
 _LONGEST_NAME = 8  # words: a longer run of capitals is a heading
@@ -49,10 +50,10 @@ class Source:
     lists: np.ndarray | None = None  # by text: the number of the list, where only some utterances have it
 
     def terms(self, code: str) -> Spans:
-        """Of documents: uncommon words, names, runs of names and hyphenated names, wherever they stand."""
+        """In documents: uncommon words, names, runs of names and hyphenated names, wherever they stand."""
         tokens = self.tokens
         if self.kind == "hotword":
-            return Spans(*runs(np.ones(len(tokens.form), bool), np.diff(tokens.text, prepend=-1) == 0))
+            return self._hot_terms(code)
         frequency = zipf([form.lower() for form in tokens.forms], code)
         is_word = np.array(list(map(_is_word, tokens.forms)), bool)
         is_name = is_word & (self.capitalised > 0.5) & (frequency < _VERY_COMMON)
@@ -68,15 +69,31 @@ class Source:
         is_possessive = tokens.each([form[:1] in ("'", "’") for form in tokens.forms])
         compounds = Spans(*runs(~is_possessive, tokens.link >= HYPHEN))
         start, end = np.concatenate([names, *parts, compounds], axis=1)
-        rare_words = np.append(0, is_rare.cumsum())
+        rare_words = np.append(0, (is_rare | (tokens.link == ENDING)).cumsum())
         is_phrase = (end - start > 1) & (end - start <= _LONGEST_NAME) & (rare_words[end] > rare_words[start])
         return Spans(np.append(single, start[is_phrase]), np.append(single + 1, end[is_phrase]))
+
+    def _hot_terms(self, code: str) -> Spans:
+        """Each text, and after those, each rare word of a phrase."""
+        tokens = self.tokens
+        start, end = runs(np.ones(len(tokens.form), bool), np.diff(tokens.text, prepend=-1) == 0)
+        parts = np.flatnonzero(np.repeat(end - start, end - start) > 1)
+        forms = [tokens.forms[form].lower() for form in tokens.form[parts].tolist()]
+        is_long = np.array([len(form) > _ACRONYM and form.isalpha() for form in forms], bool)
+        parts = parts[is_long & (zipf(forms, code) < _RARE_PART)]
+        return Spans(np.append(start, parts), np.append(end, parts + 1))
+
+    def is_part(self, spans: Spans) -> np.ndarray:
+        """Whether each of the terms is only a word of a listed phrase."""
+        lengths = np.bincount(self.tokens.text)[self.tokens.text[spans.start]]
+        return (self.kind == "hotword") & (spans.end - spans.start < lengths)
 
     def written(self, start: int, end: int) -> str:
         """The tokens start:end, with their signs, and each word in its usual spelling."""
         tokens = self.tokens
         text = self.texts[tokens.text[start]]
-        if self.kind == "hotword":
+        numbers = tokens.text[max(start - 1, 0) : end + 1]
+        if self.kind == "hotword" and np.count_nonzero(numbers == tokens.text[start]) == end - start:
             return text.strip()
         words = [tokens.forms[form] for form in tokens.form[start:end]]
         if not text:

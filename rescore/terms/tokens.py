@@ -15,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rescore.base.ragged import offsets_of
+from rescore.language.english import TITLES
 from rescore.language.script import MARKS, UNSPACED, lazy_pattern
 from rescore.language.tokens import MODEL_TAG
 
@@ -39,7 +40,7 @@ _ASCII_WORD = re.compile(_word_pattern("[A-Za-z0-9]"))
 _WORD = lazy_pattern(_word_pattern(rf"(?:[^\W_{UNSPACED}]|(?![{UNSPACED}])[{MARKS}])"))
 _PLAIN_SIGNS = re.compile(r"[\u2010-\u2027\u00a0-\u00a9®°]")  # no letters, so text with these needs no slow pattern
 _NO_WORDS = re.compile(rf"{MODEL_TAG.pattern}|<unk>|\[unk\]|(?:https?://|www\.)[!-~]+|@[\w.-]+\.\w+", re.IGNORECASE)
-_LONGEST_ABBREVIATION = 3  # letters: a stop after Dr or Inc ends no sentence
+_ABBREVIATIONS = ("inc", "corp", "co", "ltd", "vs", "etc", "e.g", "i.e", "u.s", "ms", "jr")  # their stops end nothing
 _LONGEST_WORD = 60  # characters: anything longer is data, such as a key or a picture
 
 
@@ -77,9 +78,9 @@ class Tokens(NamedTuple):
         start = bounds[1:-1:2]
         end = bounds[2::2]
         after_stop = np.flatnonzero(gap == gaps.get(". ", -1))
-        is_short = np.array([len(word) <= _LONGEST_ABBREVIATION and word[0].isupper() for word in words], bool)
-        is_initial = (end - start)[after_stop - 1] == 1
-        link[after_stop] = np.where(is_short[form[after_stop - 1]], np.where(is_initial, SPACE, APART), START)
+        is_short = np.array([word.lower() in _ABBREVIATIONS for word in words], bool)
+        is_title = np.array([word.lower() in TITLES or (len(word) == 1 and word.isupper()) for word in words], bool)
+        link[after_stop] = np.select([is_title, is_short], [SPACE, APART], START)[form[after_stop - 1]]
         text_starts = 1 + offsets_of([len(text) + 1 for text in texts])
         text = text_starts.searchsorted(start, "right") - 1
         forms = [word if len(word) <= _LONGEST_WORD else "" for word in words]

@@ -15,9 +15,9 @@ from rescore.terms.pairs import Pairs
 from rescore.terms.sources import COMMON, Source
 from rescore.terms.tokens import HYPHEN, START
 
-# How often the reference agrees with a term's capitals and signs; recipes/terms counts that.
+# The confidence in a change of capitals, accents and signs alone. Error rates ignore those, so it is set by hand.
 _SURE = 0.9
-_DOUBTFUL = 0.2  # set by hand, for a hot word that is an ordinary word too, as Rust is
+_DOUBTFUL = 0.2  # for a hot word that is an ordinary word too, as Rust is
 _ALWAYS = 0.9  # the share of its uses in which a document gives a word its capitals
 
 
@@ -78,7 +78,8 @@ class Writer:
             if match.text.islower() and old.lower() == match.text:
                 is_sure = not is_known  # a list may well leave out a name's capital
             return _SURE if is_sure else _DOUBTFUL * (not loses_capital)
-        if not found.heard.is_cased or is_ordinary or loses_capital or source.kind != "context":
+        is_name = not is_ordinary or (old.istitle() and bare(match.text) == old)
+        if not found.heard.is_cased or not is_name or loses_capital or source.kind != "context":
             return 0.0
         is_always = found.terms.capitalised[found.terms.forms.row(term)].max() >= _ALWAYS
         is_compound = len(own) > 1 and bool((source.tokens.link[first + 1 : last] >= HYPHEN).all())
@@ -97,7 +98,7 @@ class Writer:
         is_single = (exact.end - exact.start == 1) & ~terms.is_hot[exact.term]
         listed = terms.spellings[terms.forms.values[terms.forms.offsets[exact.term]]]
         is_same = is_single & (np.array(tokens.forms, object)[tokens.form[exact.start]] == listed)
-        for row in np.flatnonzero(~is_same).tolist():
+        for row in np.flatnonzero(~is_same & ~terms.is_part[exact.term]).tolist():
             match = self.match(exact, row, 0.0)
             if match.text != found.heard.texts[match.place][match.start : match.end]:
                 yield match._replace(probability=self._restyling(row, match))
