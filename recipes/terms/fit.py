@@ -22,7 +22,7 @@ from recipes.terms.conditions import Conditions
 from recipes.terms.examples import RIGHT, Example, example_of
 from recipes.terms.fields import FIELDS, tune_recordings, word_lists
 from recipes.terms.training import fit, repeat_weights
-from rescore.methods.model import open_model
+from rescore.model.folder import open_model
 from rescore.terms import near_sounds
 from rescore.terms.probability import WEIGHTS, Rounds, shipped
 

@@ -16,7 +16,8 @@ _RISING = (
     "letter_likeness same_start same_end same_letters same_onset phones rest_of_term letters old_rarity new_fit "
     "new_is_heard shortfall_explained new_company_in_speech new_in_documents new_in_near_documents "
     "new_company_in_documents new_density overlap relative_similarity lm_gain completeness_here "
-    "consonants_shared relevance_here other_terms share_misheard first_opinion same_change other_ways other_terms_misheard"
+    "consonants_shared relevance_here other_terms share_misheard first_opinion same_change other_ways "
+    "other_terms_misheard"
 )
 _FALLING = (
     "cost consonant_distance cost_by_phone cost_over_best letter_distance phones_gained phones_lost old_least_zipf "

@@ -5,7 +5,8 @@ from __future__ import annotations
 import re
 from collections import Counter
 from functools import lru_cache
-from os.path import commonprefix
+
+from rapidfuzz.distance import Prefix
 
 from rescore.language.plain import number_words
 
@@ -55,8 +56,8 @@ _CONVENTIONS = [
     )
 ]
 _SUFFIXES = (
-    "s e es ed d ing ings y ies ied er ers or al ally ly ic ive ion ions ation ations ant ance ent ence ency ment ments "
-    "ness less ity ous ish ist ism able ful"
+    "s e es ed d ing ings y ies ied er ers or al ally ly ic ive ion ions ation ations ant ance ent ence ency ment "
+    "ments ness less ity ous ish ist ism able ful"
 )
 _ENDINGS = frozenset(["", *_SUFFIXES.split()])
 _NEGATIONS = ("a", "an", "ab", "anti", "de", "dis", "dys", "il", "im", "in", "ir", "mal", "mis", "non", "un")
@@ -139,8 +140,8 @@ def without_convention(word: str) -> str:
 
 def differ_in_ending(one: str, other: str) -> bool:
     """Whether two folded words look like forms of one, as `balance` and `balancer` do."""
-    shared = len(commonprefix([one, other]))
-    cuts = range(max(shared - 2, min(_SHORTEST_ROOT, len(one), len(other)), 3), shared + 1)
+    shared = Prefix.similarity(one, other)
+    cuts = range(max(shared - 2, min(_SHORTEST_ROOT, len(one), len(other))), shared + 1)
     return one != other and any(one[cut:] in _ENDINGS and other[cut:] in _ENDINGS for cut in cuts)
 
 

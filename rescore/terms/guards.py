@@ -195,7 +195,9 @@ def rests_on_sound(found: Candidates, features: dict[str, np.ndarray], probabili
     misheard = found.pairs.term[(probabilities > _LIKELY) & ~found.is_known_word]
     met = np.union1d(found.exact.term[is_telling[found.exact.term]], misheard)
     met = met[~terms.is_part[met]]
-    is_supported = np.isin(found.pairs.term, met) | (len(met) >= _ENOUGH_TERMS) | (features["old_burst"] > _RECURS)
+    is_subject = np.isin(found.pairs.term, met) | (len(met) >= _ENOUGH_TERMS)
+    is_supported = is_subject & (features["phones_gained"] <= 1)  # `sunny` is not Sunnyhill, whatever the subject
+    is_supported |= features["old_burst"] > _RECURS
     is_supported |= (features["old_capitals"] == 0) & (features["old_is_ordinary"] == 0)
     is_supported |= (features["confidence"] < _DOUBTED) | (features["agreement"] < _DOUBTED)
     is_supported |= features["new_company_in_documents"] > _TELLING_COMPANY

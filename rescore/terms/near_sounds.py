@@ -1,4 +1,4 @@
-"""Terms for speech that is written in words: those that sound near a stretch of it, with the judge's opinion of each."""
+"""Terms for speech that is written in words: those that sound near a stretch of it, as the judge rates them."""
 
 from __future__ import annotations
 

@@ -61,9 +61,9 @@ def _nearest_strings(queries: np.ndarray, choices: np.ndarray) -> tuple[np.ndarr
         own = distinct[first : first + step]
         table = process.cdist(own, choices, scorer=Levenshtein.normalized_distance, score_cutoff=_WIDEST_EDITS)
         rows = np.arange(len(own))
-        for rank in range(_WIDE_MATCHES):
+        for column in range(_WIDE_MATCHES):
             nearest = table.argmin(axis=1)
-            best[first + rows, rank] = np.where(table[rows, nearest] < 1, nearest, -1)
+            best[first + rows, column] = np.where(table[rows, nearest] < 1, nearest, -1)
             table[rows, nearest] = 1
     query, rank = np.nonzero(best[which] >= 0)
     return query, best[which[query], rank]
@@ -157,7 +157,7 @@ class Search:
         return cost[best], phones[best]
 
     def pairs(self) -> tuple[Pairs, Pairs]:
-        """Those that differ in their words; and the terms that were heard as they are listed, but for case and signs."""
+        """Those that differ in their words; and the terms that were heard right, but for case and signs."""
         terms = self._terms
         found = np.hstack([*self._by_letters(), *self._by_index(), *self._by_comparing()])
         stretch, term = np.divmod(np.unique(found[0] * len(terms) + found[1]), len(terms))
