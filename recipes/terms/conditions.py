@@ -5,7 +5,7 @@ The lists are simulated. They are drawn from the references, as the biasing benc
 
 import random
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -100,7 +100,11 @@ class Conditions:
         terms += chance.sample(others, min(len(others), round(most_others ** chance.random())))
         if chance.random() < 0.3:
             said = " ".join(recording.said).lower()
-            words = sorted(set(re.findall("[a-z]+", said)) & self._alike.keys())
+            # Nobody lists Kathryn for a talk that is all about a Catherine.
+            uses = Counter(re.findall("[a-z]+", said))
+            words = [
+                word for word in sorted(uses.keys() & self._alike.keys()) if uses[word] == 1 or is_ordinary([word])[0]
+            ]
             decoys = chance.sample(words, min(len(words), chance.randint(1, min(len(recording.said), 20))))
             names = [word for word in words if not is_ordinary([word])[0]]
             decoys += chance.sample(names, min(len(names), chance.randint(0, 3)))

@@ -6,7 +6,7 @@ import re
 from collections import Counter
 from functools import lru_cache
 
-from rapidfuzz.distance import Prefix
+from rapidfuzz.distance import Postfix, Prefix
 
 from rescore.language.plain import number_words
 
@@ -63,9 +63,10 @@ _ENDINGS = frozenset(["", *_SUFFIXES.split()])
 _NEGATIONS = ("a", "an", "ab", "anti", "de", "dis", "dys", "il", "im", "in", "ir", "mal", "mis", "non", "un")
 _OPPOSITES = (
     "hyper:hypo macro:micro inter:intra intra:extra pre:post over:under ab:ad af:ef en:de in:de in:ex im:ex in:out "
-    "endo:exo endo:ecto homo:hetero supra:infra sub:super up:down max:min eu:dys en:dis as:des im:e ful:less"
+    "endo:exo endo:ecto homo:hetero supra:infra sub:super up:down max:min eu:dys en:dis as:des im:e"
 )
-_OPPOSITE_AFFIXES = [tuple(pair.split(":")) for pair in _OPPOSITES.split()]
+_PREFIX_PAIRS = [*(pair.split(":") for pair in _OPPOSITES.split()), *([prefix, ""] for prefix in _NEGATIONS)]
+_OPPOSITE_PREFIXES = {pair for one, other in _PREFIX_PAIRS for pair in ((one, other), (other, one))}
 _SHORTEST_ROOT = 4  # letters: `an` is no prefix of `anna`
 
 
@@ -147,13 +148,12 @@ def differ_in_ending(one: str, other: str) -> bool:
 
 def are_opposites(one: str, other: str) -> bool:
     """Whether two folded words differ in just a prefix or a suffix that turns the meaning, as `hyper` and `hypo` do."""
-    for first, second in ((one, other), (other, one)):
-        if any(first == prefix + second for prefix in _NEGATIONS) and len(second) >= _SHORTEST_ROOT:
+    if {one.removesuffix("ful") + "less", other.removesuffix("ful") + "less"} & {one, other}:
+        return True
+    shared = Postfix.similarity(one, other)
+    # The two prefixes may end alike, as `macro` and `micro` do.
+    for root in range(max(shared - _SHORTEST_ROOT, _SHORTEST_ROOT - 1), shared + 1):
+        prefixes = one[:-root], other[:-root]
+        if prefixes in _OPPOSITE_PREFIXES and (all(prefixes) or root >= _SHORTEST_ROOT):
             return True
-        for affix, opposite in _OPPOSITE_AFFIXES:
-            if len(first) - len(affix) >= _SHORTEST_ROOT - 1 and second in (
-                opposite + first[len(affix) :] if first.startswith(affix) else "",
-                first[: -len(affix)] + opposite if first.endswith(affix) else "",
-            ):
-                return True
     return False

@@ -15,6 +15,7 @@ import numpy as np
 
 WEIGHTS = Path(__file__).with_name("letter_to_sound.npz")
 REACH = 5  # letters on each side; set by hand, and fixed by the stored weights
+_AT_ONCE = 64  # words, so that their hidden layer stays in the processor's cache
 LETTERS = 28  # the edge of the word, a to z, and the apostrophe
 
 
@@ -33,8 +34,10 @@ def _weights() -> dict[str, np.ndarray]:
 
 def guess(words: Sequence[str]) -> list[bytes]:
     """Each word's phones, by number."""
-    if not words:
-        return []
+    return [sound for first in range(0, len(words), _AT_ONCE) for sound in _guess(words[first : first + _AT_ONCE])]
+
+
+def _guess(words: Sequence[str]) -> list[bytes]:
     weights = _weights()
     hidden = weights["b"] + sum(weights["letters"][k, letters] for k, letters in enumerate(windows(words).T))
     hidden = np.maximum(np.maximum(hidden, 0) @ weights["W"] + weights["c"], 0)

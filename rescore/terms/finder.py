@@ -22,7 +22,7 @@ from rescore.text.documents import Document
 THRESHOLD = Setting(
     0.4, "the probability from which a name is put in (--threshold)", least=0.01, most=1, flag="threshold"
 )
-LEAST_PROBABILITY = 0.02  # of a match that an LM may yet favour: it would take some four nats
+LEAST_PROBABILITY = 0.06  # of a match that an LM may yet favour; on books/tune, 0.02 and 0.15 made more errors
 
 
 def is_chinese(texts: Iterable[str], language: Language) -> bool:

@@ -14,6 +14,7 @@ from rescore.language import english
 from rescore.language.readings import numbers_and_signs
 from rescore.terms.candidates import Candidates
 from rescore.terms.rows import Tally, covering, firsts, joined, over, sizes_of
+from rescore.terms.words import WordFacts
 
 # All of these were set by hand. The first three are on the Zipf scale.
 _IN_USE = 1.5  # a word that no dictionary has, yet people write, such as a drug's name
@@ -42,6 +43,10 @@ class Verdicts(NamedTuple):
 
 def _all(rows: Ragged, values: np.ndarray) -> np.ndarray:
     return over(np.minimum, rows, values) > 0
+
+
+def _is_real(words: WordFacts) -> np.ndarray:
+    return words.is_known | (words.zipf > _IN_USE)
 
 
 def _spoils_a_hot_word(found: Candidates) -> np.ndarray:
@@ -93,14 +98,17 @@ def _changes_a_number(found: Candidates) -> np.ndarray:
     return changes
 
 
-def _turns_the_meaning(found: Candidates, is_real: np.ndarray) -> np.ndarray:
-    """`typical` and `atypical` are opposites, and the names `Nita` and `Anita` are not."""
-    turns = np.zeros(len(found), bool)
-    ends = [process.cpdist(found.old_letters, found.new_letters, scorer=end.similarity) for end in (Prefix, Postfix)]
-    is_word = _all(found.old, found.words.is_ordinary) | (is_real & (sizes_of(found.old_letters) >= _LONG_WORD))
-    rows = np.flatnonzero(is_word & (np.maximum(*ends) >= _SHORTEST_ROOT) & (found.old.lengths == 1))
-    turns[rows] = list(map(english.are_opposites, found.old_letters[rows], found.new_letters[rows]))
-    return turns & found.words.is_english
+def _turns_the_meaning(found: Candidates) -> np.ndarray:
+    """Whether the term is the opposite of any heard word. `atypical` is, but the name `Anita` is not that of `Nita`."""
+    words = found.words
+    is_word = words.is_ordinary | (_is_real(words) & (sizes_of(words.letters) >= _LONG_WORD))
+    old = words.letters[found.old.values]
+    new = found.new_letters[found.old.row_ids]
+    ends = [process.cpdist(old, new, scorer=end.similarity) for end in (Prefix, Postfix)]
+    near = np.flatnonzero(is_word[found.old.values] & (np.maximum(*ends) >= _SHORTEST_ROOT))
+    turns = np.zeros(len(old), bool)
+    turns[near] = list(map(english.are_opposites, old[near], new[near]))
+    return np.logical_or.reduceat(turns, found.old.offsets[:-1]) & words.is_english
 
 
 def is_inflection(found: Candidates) -> np.ndarray:
@@ -169,9 +177,9 @@ def _is_other_acronym(found: Candidates) -> np.ndarray:
 
 def verdicts(found: Candidates) -> Verdicts:
     words = found.words
-    is_real = _all(found.old, words.is_known | (words.zipf > _IN_USE))
+    is_real = _all(found.old, _is_real(words))
     is_barred = _spoils_a_hot_word(found) | _moves_a_word(found) | _changes_a_number(found)
-    is_barred |= _turns_the_meaning(found, is_real) | _leaves_its_end(found)
+    is_barred |= _turns_the_meaning(found) | _leaves_its_end(found)
     # A list is spelt with care, and says which form is wanted. A document does neither.
     is_written = ~found.is_hot
     is_plain = over(np.maximum, found.new_forms, found.terms.capitalised) < _NAME

@@ -118,7 +118,7 @@ class Names(Proposer):
             text = hypothesis.text
             matches = rules.allowed(text, matches)
             offers = [Offer(text, match) for match in matches if suggests and is_worth_a_look(match)]
-            matches = [match for match in matches if match.probability > least and not match.is_only_offered]
+            matches = [match for match in matches if match.merit > least and not match.is_only_offered]
             if not is_fitted:
                 matches = [match for match in matches if not match.is_respelling]
             found.append((matches if is_fitted or is_judged else best_matches(matches, threshold), offers))
