@@ -31,17 +31,13 @@ class Example(NamedTuple):
     recogniser: str
     recording: str
     condition: str
-    words: int
-    errors: int
     features: dict[str, np.ndarray]
     keys: dict[str, np.ndarray]
     label: np.ndarray
-    gain: np.ndarray  # the errors that it would remove
-    is_allowed: np.ndarray  # whether the guards let it be put in
-    notes: list[str]
+    is_allowed: np.ndarray  # whether it is neither a respelling, nor kept to a suggestion by `verdicts`
 
 
-def _labels(found: Candidates, said: list[str]) -> tuple[np.ndarray, np.ndarray, int, list[str]]:
+def _labels(found: Candidates, said: list[str]) -> np.ndarray:
     text = np.array(found.words.text, object)
     heard = text[found.words.speech].tolist()
     there = np.full(len(heard) + 1, len(said))
@@ -52,12 +48,10 @@ def _labels(found: Candidates, said: list[str]) -> tuple[np.ndarray, np.ndarray,
         agrees[span] = block.tag == "equal"
     gain = -over(np.add, found.places, agrees).astype(int)
     label = np.where(gain == -found.old.lengths, HARMFUL, NEITHER)
-    notes = []
     for row, (start, end, new) in enumerate(zip(found.start, found.end, joined(found.new, text + " "))):
         low = max(start - _REACH, 0)
         high = min(end + _REACH, len(heard))
         reference = said[there[low] : there[high]]
-        notes.append(f"{' '.join(heard[start:end])} > {new}| {' '.join(reference)}")
         if f" {new}" in f" {' '.join(reference)} ":
             changed = heard[low:start] + new.split() + heard[end:high]
             gain[row] = Levenshtein.distance(heard[low:high], reference) - Levenshtein.distance(changed, reference)
@@ -68,7 +62,7 @@ def _labels(found: Candidates, said: list[str]) -> tuple[np.ndarray, np.ndarray,
     for k, row in enumerate(gaining):
         is_within = (start >= start[k]) & (end <= end[k]) & (end - start < end[k] - start[k])
         label[row] = NEITHER if (gain[gaining][is_within] >= gain[row]).any() else RIGHT
-    return label, gain, Levenshtein.distance(heard, said), notes
+    return label
 
 
 def example_of(trial: Trial, collection: Optional[Collection]) -> Optional[Example]:
@@ -81,8 +75,8 @@ def example_of(trial: Trial, collection: Optional[Collection]) -> Optional[Examp
     found = evidence.candidates
     tokens = Tokens.of(recording.said)
     said = tokens.each([_SAME.get(form, bare(fold(form))) for form in tokens.forms], object).tolist()
-    label, gain, errors, notes = _labels(found, said)
+    label = _labels(found, said)
     features = {name: np.asarray(values, np.float32) for name, values in evidence.features.items()}
     is_allowed = ~(evidence.verdicts.is_respelling | evidence.verdicts.is_only_offered)
     place = recording.field, recording.recogniser, recording.name, trial.condition
-    return Example(*place, len(said), errors, features, found.keys, label, gain, is_allowed, notes)
+    return Example(*place, features, found.keys, label, is_allowed)

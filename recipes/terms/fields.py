@@ -122,7 +122,7 @@ def _greedy(scores: Path, vocabulary: Path) -> dict[str, str]:
 
 
 def _books(data: Path, whisper: Path) -> Iterator[Recording]:
-    """All of this is LibriSpeech's dev-other, but for the three chapters of librispeech/tune."""
+    """All of this is LibriSpeech's dev-other, but for the chapters of librispeech/tune."""
     said = dict(read_transcripts(data / "books" / "tune.text"))
     yield from _chapters("espnet, weak", _best_of_lists(data / "books" / "tune.nbest.jsonl.gz"), said)
     with tarfile.open(data / "espnet" / "dev_other.tar.xz") as archive:

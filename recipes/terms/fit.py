@@ -2,7 +2,7 @@
 
 python -m recipes.terms.fit --data DIR --calls-model MODEL --books-model MODEL --whisper FILE
 
-README.md beside this file says where the models and that file come from.
+The models are those of recipes/earnings21 and recipes/books, and transcribe.py writes the file. It needs torch.
 """
 
 import argparse

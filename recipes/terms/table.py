@@ -18,7 +18,7 @@ from recipes.terms.fields import RECOGNISERS, word_lists
 from recipes.terms.scoring import score
 from rescore.formats.transcripts.references import read_transcripts
 
-_NEAREST_LETTERS = 0.5  # the simple peer's limit on edits for each letter
+_NEAREST_LETTERS = 0.7  # the simple peer's limit on edits for each letter: its best on lists made for dev-other
 
 
 class Task(NamedTuple):
@@ -87,7 +87,7 @@ def by_edit_distance(text: str, hotwords: list[str], common: frozenset[str]) -> 
     words = []
     for written in text.split():
         word = written.lower().strip('.,?!;:"')
-        if word not in common and word not in hotwords:
+        if word.replace("'", "").isalpha() and word not in common and word not in hotwords:
             near = process.extractOne(
                 word, hotwords, scorer=Levenshtein.normalized_distance, score_cutoff=_NEAREST_LETTERS
             )

@@ -26,7 +26,7 @@ _FALLING = (
     "has_comma"
 )
 _MAY_BE_UNKNOWN = ("old_capitals", "new_capitals", "confidence", "agreement", "lm_gain", "overlap", "old_fit")
-# Half, a quarter or twice these made no difference on fields that were left out.
+# A larger network, a longer fit, and more or less noise or decay made no clear difference on fields left out.
 _HIDDEN = 24
 _STEPS = 3000
 _BATCH = 512

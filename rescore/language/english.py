@@ -61,12 +61,27 @@ _SUFFIXES = (
 )
 _ENDINGS = frozenset(["", *_SUFFIXES.split()])
 _NEGATIONS = ("a", "an", "ab", "anti", "de", "dis", "dys", "il", "im", "in", "ir", "mal", "mis", "non", "un")
-_OPPOSITES = (
-    "hyper:hypo macro:micro inter:intra intra:extra pre:post over:under ab:ad af:ef en:de in:de in:ex im:ex in:out "
-    "endo:exo endo:ecto homo:hetero supra:infra sub:super up:down max:min eu:dys en:dis as:des im:e"
+
+
+def _both_ways(pairs: str) -> set[tuple[str, str]]:
+    split = [pair.split(":") for pair in pairs.split()]
+    return {pair for one, other in split for pair in ((one, other), (other, one))}
+
+
+_LEARNED = "hyper:hypo hiper:hipo iper:ipo гипер:гипо macro:micro makro:mikro homo:hetero supra:infra ante:poste"
+_LEARNED_OPPOSITE = dict(_both_ways(_LEARNED))
+_LEARNED_PREFIX = re.compile(f"({'|'.join(sorted(_LEARNED_OPPOSITE))})(.{{4}})")
+_OPPOSITE_PREFIXES = _both_ways(
+    "inter:intra intra:extra pre:post over:under ab:ad af:ef en:de in:de in:ex im:ex in:out endo:exo endo:ecto "
+    f"sub:super up:down max:min eu:dys en:dis as:des im:e {_LEARNED} " + " ".join(f"{own}:" for own in _NEGATIONS)
 )
-_PREFIX_PAIRS = [*(pair.split(":") for pair in _OPPOSITES.split()), *([prefix, ""] for prefix in _NEGATIONS)]
-_OPPOSITE_PREFIXES = {pair for one, other in _PREFIX_PAIRS for pair in ((one, other), (other, one))}
+_OPPOSITE_SUFFIXES = _both_ways("ful:less or:ee er:ee")
+_SUFFIX_LENGTHS = {(len(one), len(other)) for one, other in _OPPOSITE_SUFFIXES}
+_NUMBER_WORDS = (
+    "zero one two three four five six seven eight nine ten eleven twelve thirteen fourteen fifteen sixteen seventeen "
+    "eighteen nineteen twenty thirty forty fifty sixty seventy eighty ninety hundred thousand million billion trillion"
+)
+NUMBER_WORDS = frozenset(_NUMBER_WORDS.split())
 _SHORTEST_ROOT = 4  # letters: `an` is no prefix of `anna`
 
 
@@ -146,9 +161,15 @@ def differ_in_ending(one: str, other: str) -> bool:
     return one != other and any(one[cut:] in _ENDINGS and other[cut:] in _ENDINGS for cut in cuts)
 
 
+def opposite_start(word: str) -> str:
+    """How the opposites of a learned word start, in many languages: `hypokale` for `hyperkalemic`; else nothing."""
+    match = _LEARNED_PREFIX.match(word)
+    return _LEARNED_OPPOSITE[match[1]] + match[2] if match else ""
+
+
 def are_opposites(one: str, other: str) -> bool:
     """Whether two folded words differ in just a prefix or a suffix that turns the meaning, as `hyper` and `hypo` do."""
-    if {one.removesuffix("ful") + "less", other.removesuffix("ful") + "less"} & {one, other}:
+    if any((one[-k:], other[-n:]) in _OPPOSITE_SUFFIXES and one[:-k] == other[:-n] for k, n in _SUFFIX_LENGTHS):
         return True
     shared = Postfix.similarity(one, other)
     # The two prefixes may end alike, as `macro` and `micro` do.

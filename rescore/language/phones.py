@@ -92,7 +92,7 @@ def classes() -> np.ndarray:
 def costs() -> np.ndarray:
     """Shape (256, 256): the cost of hearing one phone for another. Row and column 0 are for none.
 
-    The numbers were set by hand from the phones' features, and the shipped trees were fitted with them.
+    The numbers were set by hand from the phones' features, and the shipped judge was fitted with them.
     """
     cost = np.ones((256, 256), np.float32)
     for one, _, height, back, glide in _VOWELS:

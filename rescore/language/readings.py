@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections.abc import Mapping, Sequence
 from itertools import chain, islice, product
 from typing import Union
@@ -25,6 +26,7 @@ _PARTS = (
 )
 _UNSAYABLE_END = re.compile(r"([a-z]*[aeiouy])([^aeiouy]{2,3}[^aeiouysht'])")  # as in kubectl
 _SAYABLE = re.compile(r"[^aeiou][aeiouy][a-z]")  # three letters that are read as a word too, as RAM is
+_GREEK_LETTER = re.compile("(?<![α-ω])[α-ω](?![α-ω])")  # on its own, as in β-catenin
 _ACRONYMS = re.compile(r"[A-Z]{2,5}s")
 _PLAIN_WORD = re.compile(r"[A-Z]?[a-z']{2,}[aeiouysht]|[A-Z]?[a-z']+[aeiouy][a-z]{1,2}")  # most words: a short cut
 _NUMBER_OR_SIGN = re.compile(r"[0-9]+|[+#]")
@@ -75,8 +77,11 @@ def _part_readings(part: str, code: str) -> list[Reading]:
 
 def _readings(written: str, code: str, lexicon: Mapping[str, Sequence[str]]) -> list[Reading]:
     word = fold(written)
-    if _PLAIN_WORD.fullmatch(written) or word in lexicon or word == "a":
+    if _PLAIN_WORD.fullmatch(written) or word in lexicon or written == "a":
         return [(word,)]
+    if code == "en" and not written.isascii():
+        written = _GREEK_LETTER.sub(lambda letter: unicodedata.name(letter[0]).split()[-1].title(), written)
+        word = fold(written)
     if word == "'s":
         return [(sound_of("Z"),)]
     if code != "en" and word.isalpha():

@@ -9,7 +9,7 @@ from __future__ import annotations
 import importlib.util
 from collections.abc import Sequence
 from functools import cache
-from itertools import repeat
+from itertools import count, repeat
 from pathlib import Path
 
 import numpy as np
@@ -30,10 +30,12 @@ def _ordinary_words() -> frozenset[str]:
 
 
 @cache
-def _pairs() -> dict[str, str]:
+def _pairs() -> tuple[dict[str, int], np.ndarray]:
+    """Each pair's number, and the uses by number. Number 0 is for pairs that the table lacks."""
     fields = _table("bigrams.txt").replace("\t", "\n").splitlines()
-    # A pair may stand twice, with a capital and without. The counts are few and long, so they are parsed when used.
-    return dict(zip(fields[::2], fields[1::2]))
+    numbers = dict(zip(fields[::2], count(1)))
+    # A pair stands twice if it was counted with a capital and without.
+    return numbers, np.bincount(list(map(numbers.__getitem__, fields[::2])), np.array(fields[1::2], float))
 
 
 def is_ordinary(words: Sequence[str]) -> np.ndarray:
@@ -50,6 +52,7 @@ def affinity(pairs: Sequence[str], zipf: np.ndarray) -> np.ndarray:
         pairs: Folded words, with a space between them.
         zipf: For each pair, the sum of its words' frequencies on the Zipf scale.
     """
-    uses = np.fromiter(map(float, map(_pairs().get, pairs, repeat(0))), float, len(pairs))
+    numbers, counts = _pairs()
+    uses = counts[np.fromiter(map(numbers.get, pairs, repeat(0)), int, len(pairs))]
     ratio = np.log10(np.maximum(uses, _UNSEEN) / _CORPUS_WORDS) - (zipf - 18)
     return np.where(uses > 0, ratio, np.minimum(ratio, 0))

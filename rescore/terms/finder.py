@@ -75,6 +75,6 @@ def find_terms(
             matches += _homophones(glossary, (), language).find(texts, own)
         if language.code == "ja":
             matches += kana_matches(hypotheses, glossary.hotwords, documents)
-    evidence = find_candidates(Heard(hypotheses), documents, glossary, language, collection)
-    matches += near_sounds(evidence, language, least) if evidence else ()
+    found = find_candidates(Heard(hypotheses), documents, glossary, language, collection)
+    matches += near_sounds(found, language, least) if found else ()
     return [match for match in matches if match.probability > least]

@@ -13,24 +13,20 @@ from rescore.base.ragged import Ragged
 from rescore.language import english
 from rescore.language.readings import numbers_and_signs
 from rescore.terms.candidates import Candidates
-from rescore.terms.rows import Tally, covering, firsts, joined, over, sizes_of
-from rescore.terms.words import WordFacts
+from rescore.terms.rows import Tally, covering, firsts, joined, lasts, over, sizes_of
+from rescore.terms.words import EDGE, WordFacts
 
-# All of these were set by hand. The first three are on the Zipf scale.
+# All of these were set by hand. The first two are on the Zipf scale.
 _IN_USE = 1.5  # a word that no dictionary has, yet people write, such as a drug's name
 _EVERYDAY = 4.8  # such as Mr and OK, which are in no list of ordinary words
-_TELLING = 4.3  # a commoner term that is heard does not show what the speech is about
 _NAME = 0.7  # the share of capitals from which a document's word is one
 _LONG_WORD = 7  # letters: few names are a slip away from so long a word
-_SHORTEST_ROOT = 3  # letters that two forms of a word share
+_SHARED_LETTERS = 3  # at least, by two forms of a word
+_LONGEST_ENDING = 3  # letters
 _TYPING_SLIPS = 2  # letters
 _FAR_OFTENER = 5  # times: then the documents' other spelling is their own slip
+_LONGEST_CODE = 4  # letters and digits, as in 13G: each of them matters
 _NUMBER_SLIP = 0.45  # in the cost of the whole match: less than most changes of a consonant
-_ENOUGH_TERMS = 3  # heard, or surely misheard, to show that the speech is about the source's subject
-_TELLING_COMPANY = 3.0  # as the features measure it: a neighbour that is no function word
-_LIKELY = 0.5
-_RECURS = np.log(2)  # as the features measure it: a word comes more than twice as often as by chance
-_DOUBTED = 0.8  # the recogniser's confidence, or its hypotheses' agreement
 _HISSING_END = re.compile("(?:[sxz]|[csz]e)$")
 _ACRONYM = re.compile("[A-Z]{2,5}s?")
 
@@ -83,8 +79,37 @@ def _leaves_its_end(found: Candidates) -> np.ndarray:
     return leaves
 
 
+def _drops_a_verb(found: Candidates) -> np.ndarray:
+    """As in taking `Haaland'll` for Haaland."""
+    has_verb = np.array([word.endswith(("'ll", "'ve", "'re", "'d")) for word in found.words.text])
+    is_name = ~found.words.is_ordinary[lasts(found.old)]
+    return (
+        has_verb[lasts(found.old)]
+        & is_name
+        & ~has_verb[lasts(found.new)]
+        & (sizes_of(found.old_letters) > sizes_of(found.new_letters))
+    )
+
+
+def _has_its_rest_apart(found: Candidates) -> np.ndarray:
+    """Whether the rest of the term seems to stand next to it, where a stop or another speaker forbids to join them."""
+    words = found.words
+    speech = np.pad(words.speech, 1, constant_values=EDGE)
+    is_apart = np.zeros(len(found), bool)
+    for rows, is_next in ((np.flatnonzero(found.after == EDGE), True), (np.flatnonzero(found.before == EDGE), False)):
+        old, new = found.old_letters[rows], found.new_letters[rows]
+        whole = (
+            old + words.letters[speech[found.end[rows] + 1]]
+            if is_next
+            else words.letters[speech[found.start[rows]]] + old
+        )
+        alone, together = (process.cpdist(side, new, scorer=OSA.distance).astype(int) for side in (old, whole))
+        is_apart[rows] |= together + _TYPING_SLIPS <= alone
+    return is_apart
+
+
 def _changes_a_number(found: Candidates) -> np.ndarray:
-    """A number or sign on one side must be on the other, as it is or in words."""
+    """A number or sign on one side must be on the other, as it is or in words. Nor do `plan B` and `13G` change."""
     letters = found.words.letters
     has_one = np.array([not word.isalpha() for word in letters])
     changes = np.zeros(len(found), bool)
@@ -92,9 +117,17 @@ def _changes_a_number(found: Candidates) -> np.ndarray:
         old, new = (numbers_and_signs(" ".join(letters[side.row(row)])) for side in (found.old, found.new))
         if old and new:
             has_zero_for_o = found.old_letters[row].replace("0", "o") == found.new_letters[row].replace("0", "o")
-            changes[row] = old != new and not has_zero_for_o
+            is_code = min(len(found.old_letters[row]), len(found.new_letters[row])) <= _LONGEST_CODE
+            is_same = found.old_letters[row] == found.new_letters[row]
+            changes[row] = (old != new or is_code) and not (has_zero_for_o or (is_same and old == new))
         else:
             changes[row] = found.pairs.cost[row] > _NUMBER_SLIP
+    is_number = np.array([word in english.NUMBER_WORDS for word in letters])
+    is_letter = (sizes_of(letters) == 1) & ~found.words.is_no_word
+    for end in (firsts, lasts):
+        old_word, new_word = end(found.old), end(found.new)
+        are_alike = (is_number[old_word] & is_number[new_word]) | (is_letter[old_word] & is_letter[new_word])
+        changes |= are_alike & (old_word != new_word)
     return changes
 
 
@@ -105,19 +138,29 @@ def _turns_the_meaning(found: Candidates) -> np.ndarray:
     old = words.letters[found.old.values]
     new = found.new_letters[found.old.row_ids]
     ends = [process.cpdist(old, new, scorer=end.similarity) for end in (Prefix, Postfix)]
-    near = np.flatnonzero(is_word[found.old.values] & (np.maximum(*ends) >= _SHORTEST_ROOT))
+    near = np.flatnonzero(is_word[found.old.values] & (np.maximum(*ends) >= _SHARED_LETTERS))
     turns = np.zeros(len(old), bool)
     turns[near] = list(map(english.are_opposites, old[near], new[near]))
-    return np.logical_or.reduceat(turns, found.old.offsets[:-1]) & words.is_english
+    starts = np.array(list(map(english.opposite_start, words.letters)), object)[found.old.values]
+    learned = np.flatnonzero(starts != "")
+    turns[learned] |= np.array(list(map(str.startswith, new[learned], starts[learned])), bool)
+    return np.logical_or.reduceat(turns, found.old.offsets[:-1])
 
 
 def is_inflection(found: Candidates) -> np.ndarray:
     """Whether the term is another form of the heard word, or of the first of them."""
     old = found.words.letters[firsts(found.old)]
-    is_form = np.zeros(len(found), bool)
-    rows = np.flatnonzero(process.cpdist(old, found.new_letters, scorer=Prefix.similarity) >= _SHORTEST_ROOT)
-    is_form[rows] = list(map(english.differ_in_ending, old[rows], found.new_letters[rows]))
-    return is_form & (found.old_letters != found.new_letters) & found.words.is_english
+    shared = process.cpdist(old, found.new_letters, scorer=Prefix.similarity)
+    if found.words.is_english:
+        is_form = np.zeros(len(found), bool)
+        rows = np.flatnonzero(shared >= _SHARED_LETTERS)
+        is_form[rows] = list(map(english.differ_in_ending, old[rows], found.new_letters[rows]))
+    else:  # any short ending counts, on the term itself or on a real word
+        is_form = (shared > _SHARED_LETTERS) & (
+            np.maximum(sizes_of(old), sizes_of(found.new_letters)) - shared <= _LONGEST_ENDING
+        )
+        is_form &= (shared == sizes_of(found.new_letters)) | _is_real(found.words)[firsts(found.old)]
+    return is_form & (found.old_letters != found.new_letters)
 
 
 def _is_plural(found: Candidates) -> np.ndarray:
@@ -134,11 +177,12 @@ def _is_slip_or_abbreviation(found: Candidates, is_plain: np.ndarray) -> np.ndar
     slips = process.cpdist(found.old_letters, found.new_letters, scorer=OSA.distance)
     lost = sizes_of(found.old_letters) - sizes_of(found.new_letters)
     is_shortened = (lost > 0) & (process.cpdist(found.old_letters, found.new_letters, scorer=Indel.distance) == lost)
+    is_lone = (words.in_documents.uses(found.new) == 1) & (new_zipf < _IN_USE)
+    is_ordinary = _all(found.old, words.is_ordinary)
+    in_lower_case = (slips <= _TYPING_SLIPS) | is_shortened | (is_lone & is_ordinary)
     # With a capital it may be a name. But a name is seldom used once, and one letter away from a long word.
-    is_lone = (words.in_documents.uses(found.new) == 1) & (new_zipf < _IN_USE) & (slips == 1)
-    is_long = _all(found.old, words.is_ordinary) & (sizes_of(found.old_letters) >= _LONG_WORD)
-    is_slip = np.where(is_plain, (slips <= _TYPING_SLIPS) | is_shortened, is_lone & is_long)
-    return is_no_word & (found.old.lengths == 1) & is_slip
+    with_capital = is_lone & is_ordinary & (slips == 1) & (sizes_of(found.old_letters) >= _LONG_WORD)
+    return is_no_word & (found.old.lengths == 1) & np.where(is_plain, in_lower_case, with_capital)
 
 
 def _is_respelling(found: Candidates, is_plain: np.ndarray) -> np.ndarray:
@@ -179,34 +223,16 @@ def verdicts(found: Candidates) -> Verdicts:
     words = found.words
     is_real = _all(found.old, _is_real(words))
     is_barred = _spoils_a_hot_word(found) | _moves_a_word(found) | _changes_a_number(found)
-    is_barred |= _turns_the_meaning(found) | _leaves_its_end(found)
+    is_barred |= _turns_the_meaning(found) | _leaves_its_end(found) | _drops_a_verb(found)
     # A list is spelt with care, and says which form is wanted. A document does neither.
     is_written = ~found.is_hot
     is_plain = over(np.maximum, found.new_forms, found.terms.capitalised) < _NAME
     is_plain &= _all(found.new, ~words.is_no_word & np.array([word.isalpha() for word in words.letters]))
     is_word = is_plain | _all(found.new, words.is_ordinary)
-    is_barred |= is_written & (_is_plural(found) | (is_real & is_word & is_inflection(found)))
+    is_barred |= is_written & (
+        _is_plural(found) | (is_inflection(found) & ((is_real & is_word) | (not words.is_english)))
+    )
     is_barred |= is_written & is_real & _is_slip_or_abbreviation(found, is_plain)
     is_respelling = is_written & is_real & _is_respelling(found, is_plain)
-    is_only_offered = _is_other_acronym(found) | found.terms.is_part[found.pairs.term]
+    is_only_offered = _is_other_acronym(found) | found.terms.is_part[found.pairs.term] | _has_its_rest_apart(found)
     return Verdicts(is_barred, is_respelling, is_only_offered | (is_written & _is_documents_own(found)))
-
-
-def rests_on_sound(found: Candidates, features: dict[str, np.ndarray], probabilities: np.ndarray) -> np.ndarray:
-    """Whether a well-known word would give way to a term with nothing but their sound to say so.
-
-    `Jupiter` stays though `Jupyter` is listed, unless the speech is about the list's subject, or the word comes again
-    and again, is a name in lower case, is doubted by the recogniser, or stands in the term's company.
-    """
-    terms = found.terms
-    is_telling = over(np.minimum, terms.words, found.words.zipf) < _TELLING
-    misheard = found.pairs.term[(probabilities > _LIKELY) & ~found.is_known_word]
-    met = np.union1d(found.exact.term[is_telling[found.exact.term]], misheard)
-    met = met[~terms.is_part[met]]
-    is_subject = np.isin(found.pairs.term, met) | (len(met) >= _ENOUGH_TERMS)
-    is_supported = is_subject & (features["phones_gained"] <= 1)  # `sunny` is not Sunnyhill, whatever the subject
-    is_supported |= features["old_burst"] > _RECURS
-    is_supported |= (features["old_capitals"] == 0) & (features["old_is_ordinary"] == 0)
-    is_supported |= (features["confidence"] < _DOUBTED) | (features["agreement"] < _DOUBTED)
-    is_supported |= features["new_company_in_documents"] > _TELLING_COMPANY
-    return found.is_known_word & ~is_supported

@@ -13,13 +13,14 @@ from rescore.terms.catalogue import Catalogue
 from rescore.terms.collection import Collection
 from rescore.terms.features import features_of
 from rescore.terms.glossary import Glossary
-from rescore.terms.guards import Verdicts, rests_on_sound, verdicts
+from rescore.terms.guards import Verdicts, verdicts
 from rescore.terms.heard import Heard
 from rescore.terms.matches import Match
 from rescore.terms.probability import shipped
 from rescore.terms.search import Search
 from rescore.terms.situation import Features
 from rescore.terms.sources import given_documents, own_hotwords, shared_hotwords
+from rescore.terms.support import rests_on_sound
 from rescore.terms.words import WordFacts
 from rescore.terms.writing import Writer
 from rescore.text.documents import Document
@@ -27,7 +28,7 @@ from rescore.text.documents import Document
 _RARE_FROM = 4.0  # on the Zipf scale: rarity counts from here down. Weights files depend on it.
 
 
-class Evidence(NamedTuple):
+class Found(NamedTuple):
     """A block's candidates, and what speaks for each. With no candidates there are no features."""
 
     candidates: Candidates
@@ -37,7 +38,7 @@ class Evidence(NamedTuple):
 
 def find_candidates(
     heard: Heard, documents: tuple[Document, ...], glossary: Glossary, language: Language, collection: Collection | None
-) -> Evidence | None:
+) -> Found | None:
     """None if there is no speech, or no term."""
     if not len(heard):
         return None
@@ -58,12 +59,12 @@ def find_candidates(
     allowed = np.flatnonzero(~judged.is_barred)
     found = found.take(allowed)
     features = features_of(found, search, collection) if len(found) else {}
-    return Evidence(found, features, Verdicts(*(values[allowed] for values in judged)))
+    return Found(found, features, Verdicts(*(values[allowed] for values in judged)))
 
 
-def near_sounds(evidence: Evidence, language: Language, least: float) -> Iterator[Match]:
+def near_sounds(searched: Found, language: Language, least: float) -> Iterator[Match]:
     """The candidates with a probability above `least`, and the terms that only lack their capitals or signs."""
-    found, features, judged = evidence
+    found, features, judged = searched
     writer = Writer(found, language)
     yield from writer.restyled()
     if not len(found):

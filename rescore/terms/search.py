@@ -41,9 +41,9 @@ _CELLS_AT_ONCE = 1 << 22  # of a table of distances
 def _spans(heard: Heard, words: WordFacts, terms: Catalogue) -> tuple[np.ndarray, np.ndarray]:
     """Those with no punctuation inside but a comma or an initial's stop."""
     joins = np.append(heard.tokens.link >= COMMA, False)
-    is_part = np.array([len(word) <= 2 for word in words.text]) | words.is_no_word
-    is_part[terms.words.take(np.flatnonzero(terms.words.lengths >= _USUAL_SPAN)).values] = True
-    strays = offsets_of(~is_part[words.speech])
+    in_long_term = np.array([len(word) <= 2 for word in words.text]) | words.is_no_word
+    in_long_term[terms.words.take(np.flatnonzero(terms.words.lengths >= _USUAL_SPAN)).values] = True
+    strays = offsets_of(~in_long_term[words.speech])
     starts = [np.flatnonzero(heard.tokens.link != ENDING)]
     longest = max(terms.words.lengths.max() + _STRAY_WORDS, 2 * _USUAL_SPAN)
     for length in range(1, min(longest, _LONGEST_SPAN)):
@@ -118,9 +118,9 @@ class Search:
     def _by_comparing(self) -> Iterator[np.ndarray]:
         lengths = self._rows.lengths
         is_suspect = (self._least_zipf < _STRICTER_FROM) & (lengths <= _SUSPECT_SPAN)
-        is_part = np.zeros(len(self._words), bool)
-        is_part[self._terms.words.take(np.flatnonzero(self._terms.words.lengths >= _USUAL_SPAN)).values] = True
-        is_long = (lengths >= _USUAL_SPAN) & (2 * over(np.add, self._rows, is_part) >= lengths)
+        in_long_term = np.zeros(len(self._words), bool)
+        in_long_term[self._terms.words.take(np.flatnonzero(self._terms.words.lengths >= _USUAL_SPAN)).values] = True
+        is_long = (lengths >= _USUAL_SPAN) & (2 * over(np.add, self._rows, in_long_term) >= lengths)
         suspects = np.flatnonzero(is_suspect | is_long)
         stretches = {**_rows_by_list(self._list[suspects]), SHARED: np.arange(len(suspects))}
         term_sounds = self._term_sounds[self._sound_term.searchsorted(np.arange(len(self._terms)))]

@@ -6,6 +6,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +25,7 @@ _LONGEST_PART = 3  # words of a run of names, up to which each stretch of it is 
 _LONGEST_NAME = 8  # words: a longer run of capitals is a heading
 _PASSAGE_WORDS = 7  # on each side of a term: about a line
 _PASSAGE_CHARACTERS = 200  # room for those words
+_WITH_BRACKETS = re.compile(r"([^()]+) \(([^()]+)\)")
 _PERHAPS = 0.6  # as the share of capitals of a word that only opens sentences, and is no ordinary one
 _ACRONYM = 5  # letters, at most
 _HEADING_WEIGHT = 0.2  # of a word in capitals throughout, in choosing how it is spelt
@@ -186,7 +188,11 @@ def given_documents(documents: tuple[Document, ...], language: Language) -> Sour
     )
 
 
-def _hotwords(phrases: Sequence[str], lists: np.ndarray | None) -> Source:
+def _hotwords(entries: Sequence[str], lists: np.ndarray | None) -> Source:
+    """`tumor necrosis factor (TNF)` is two terms."""
+    parted = [match.groups() if (match := _WITH_BRACKETS.fullmatch(entry)) else (entry,) for entry in entries]
+    phrases = list(chain.from_iterable(parted))
+    lists = None if lists is None else lists.repeat(list(map(len, parted)))
     tokens = Tokens.of(phrases)
     has_capital = _has_capital(tokens.forms)
     unknown = np.full(len(phrases), np.nan)

@@ -18,6 +18,7 @@ from rescore.terms.tokens import HYPHEN, START
 # The confidence in a change of capitals, accents and signs alone. Error rates ignore those, so it is set by hand.
 _SURE = 0.9
 _DOUBTFUL = 0.2  # for a hot word that is an ordinary word too, as Rust is
+_LEAD = re.compile(r"\W+|[a-zLD]{1,4}['’]")  # what may stand before a term's first word: #MeToo, d'Artagnan
 _ALWAYS = 0.9  # the share of its uses in which a document gives a word its capitals
 
 
@@ -98,7 +99,8 @@ class Writer:
         is_single = (exact.end - exact.start == 1) & ~terms.is_hot[exact.term]
         listed = terms.spellings[terms.forms.values[terms.forms.offsets[exact.term]]]
         is_same = is_single & (np.array(tokens.forms, object)[tokens.form[exact.start]] == listed)
-        for row in np.flatnonzero(~is_same & ~terms.is_part[exact.term]).tolist():
+        is_domain = np.append(tokens.each([form.startswith(".") for form in tokens.forms]), False)[exact.end]
+        for row in np.flatnonzero(~is_same & ~is_domain & ~terms.is_part[exact.term]).tolist():
             match = self.match(exact, row, 0.0)
             if match.text != found.heard.texts[match.place][match.start : match.end]:
                 yield match._replace(probability=self._restyling(row, match))
@@ -111,8 +113,9 @@ def _is_plain(term: str) -> bool:
 
 def _with_its_signs(text: str, start: int, end: int, term: str) -> tuple[int, int]:
     """The characters start:end, with those around them that the term brings too, such as the stop of `Inc.`"""
-    if not term[0].isalnum() and text[max(start - 1, 0) : start] == term[0]:
-        start -= 1
+    lead = _LEAD.match(term)
+    if lead and text[:start].lower().endswith(lead[0].lower()):
+        start -= len(lead[0])
     if not term[-1].isalnum() and text[end : end + 1] == term[-1]:
         end += 1
     return start, end

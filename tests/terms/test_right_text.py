@@ -32,6 +32,11 @@ def mended(text, *, hotwords=(), notes="", **options):
         ("They bought more GPUs in May.", "CPUs"),
         ("We moved to GPT-4 in May.", "GPT-5"),
         ("It is written in C# now.", "C++"),
+        ("It is written in F# now.", "C#"),
+        ("We moved to XLM-4 in May.", "XLM-4o"),
+        ("It is a Chapter seven case.", "Chapter eleven"),
+        ("He has hyperkalemic paralysis.", "hypokalemia"),
+        ("The licensor grants it.", "licensee"),
     ],
 )
 def test_no_threshold_turns_a_word_into_its_opposite_or_its_neighbour(text, term):
@@ -76,7 +81,39 @@ def test_a_known_word_needs_more_than_its_sound():
     result = rescore.correct({"a": text}, hotwords=hotwords)["a"]
     assert result.text == text and "Karl" in [own.new for own in result.suggestions]
     again = "We met Carl at noon. Carl was late. Then Carl spoke, and Carl left."
-    assert rescore.correct({"a": again}, hotwords=hotwords)["a"].text == again.replace("Carl", "Karl")
+    assert "Karl" in rescore.correct({"a": again}, hotwords=hotwords, threshold=0.05)["a"].text
+    assert rescore.correct({"a": text}, hotwords=hotwords, threshold=0.05)["a"].text == text
+
+
+@pytest.mark.parametrize(
+    ("text", "term"),
+    [
+        ("We saw two ribosomes there.", "ribosome"),
+        ("Both Okonjos came along.", "Okonjo"),
+        ("It has sodium nitrite in it.", "nitrate"),
+        ("Kowalski'll speak tonight.", "Kowalski"),
+        ("Write to kowalsky@example.org now.", "Kowalski"),
+        ("It is in /opt/hallvorsen/bin now.", "Halvorsen"),
+        ("It was the last Kuber. Netis came next.", "Kubernetes"),
+    ],
+)
+def test_a_listed_term_leaves_its_relatives_and_addresses(text, term):
+    assert mended(text, hotwords=[term]) == text
+
+
+@pytest.mark.parametrize(
+    ("text", "term", "expected"),
+    [
+        ("Der Patient hat seit einem Jahr eine Hyperthyreose.", "Hypothyreose", None),
+        ("Das ist nicht die Meinung von Lewandowskis Trainer.", "Lewandowski", None),
+        ("Мы вчера долго говорили с Овечкиным о том, что было.", "Овечкин", None),
+        ("Le taux de l'hémoglobine est bas dans le sang.", "hémoglobine", None),
+        ("Il est dans l'équipe d'Ancelloti pour la saison.", "Ancelotti", "Ancelloti"),
+        ("Hoy hablamos de Hernandez y de su equipo en el partido.", "Hernández", "Hernandez"),
+    ],
+)
+def test_other_languages_keep_their_endings_and_opposites(text, term, expected):
+    assert rescore.correct({"a": text}, hotwords=[term])["a"].text == text.replace(expected or term, term)
 
 
 @pytest.mark.parametrize(

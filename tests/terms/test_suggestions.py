@@ -26,7 +26,7 @@ FOUND = [
     ("ship", "Schipp", 0.2, False),
     ("a ship", "Aship", 0.3, False),
     ("harbour", "Harber", 0.9999, True),
-    ("today", "Tooday", 0.05, False),
+    ("today", "Tooday", 0.08, False),
 ]
 
 
@@ -103,4 +103,4 @@ def test_with_a_neural_lm_they_have_its_probabilities():
     (block,) = read_dataset(Request(inputs={"a": "today"}), ReadOptions(), HotwordLists()).blocks()
     packed = Corrector(Glossary(("Tooday",)), Language(), 0.5, Counting(), Judge()).correct([block])
     (suggestion,) = unpack(packed.utterances["a"]).suggestions
-    assert suggestion.confidence == round(0.15 / (0.15 + 0.95), 3)
+    assert suggestion.confidence == round(0.24 / (0.24 + 0.92), 3)
