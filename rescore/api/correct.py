@@ -51,6 +51,9 @@ def _language(dataset: Dataset, glossary: Glossary, code: str) -> Language:
     texts = (*glossary.hotwords, *(document.text for own in dataset.documents.values() for document in own))
     has_terms = any(character.isalpha() for text in texts for character in text)
     if not (has_terms or glossary.rules or dataset.lists or dataset.has_copies):
+        if glossary.hotwords:
+            remedy = "list terms with letters, or write a rule, such as `four oh one => 401`"
+            raise bad_input("--hotwords", "no term has a letter", remedy)
         remedy = "give the slides or notes that spell the names, and check any `group` keys"
         raise bad_input("--context", "no documents and no hot words for this input", remedy)
     sample = dataset.utterances.overview(_UTTERANCES_TO_TELL)

@@ -77,7 +77,8 @@ context = together(
     click.option(
         "--threshold",
         type=click.FloatRange(0.01, 1),
-        help="The probability from which a name is put in; higher is more cautious.  [default: 0.45]",
+        # Importing the default would slow --help, so a test compares the two.
+        help="The probability from which a name is put in; higher is more cautious.  [default: 0.4]",
     ),
 )
 neural = click.option(

@@ -18,8 +18,9 @@ from rescore.records.store import ResultSet
 from rescore.text.supervision import Word
 
 
-def _edits(words: Sequence[Word], first_pass: str, text: str) -> Changes:
-    return changes_toward(words, text) if text and text != first_pass else {}
+def _edits(words: Sequence[Word], first_pass: str, text: str, replacements: Sequence[Replacement] = ()) -> Changes:
+    replaced = [(own.at, own.at + len(own.new), own.old) for own in replacements]
+    return changes_toward(words, text, replaced) if text and text != first_pass else {}
 
 
 def letters(text: str) -> int:
@@ -45,7 +46,7 @@ def with_edits(result: UtteranceResult, words: Sequence[Word]) -> UtteranceResul
     """For an utterance with these `words` in a transcript: with its edits, and the times of what it lists."""
     if not words:
         return result
-    edits = _edits(words, result.first_pass, result.text)
+    edits = _edits(words, result.first_pass, result.text, result.replacements)
     replacements = []
     grown = 0
     for replacement in result.replacements:

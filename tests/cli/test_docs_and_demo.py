@@ -5,6 +5,7 @@ import sys
 from rescore.cli.main import cli
 from rescore.methods.options import SPELLING
 from rescore.methods.registry import built_in
+from rescore.terms.finder import THRESHOLD
 from tests.support.tools import ROOT, call, package, rates, read_jsonl, rescore, table
 from tests.support.world import write_jsonl, write_table
 
@@ -18,6 +19,11 @@ def test_the_reference_has_every_command_and_option():
         assert f"| `{name}" in page("reference.md")
         options = [parameter.opts[0] for parameter in command.params if parameter.opts[0].startswith("--")]
         assert [option for option in options if not re.search(f"{option}[` ]", page("reference.md"))] == []
+
+
+def test_the_help_gives_the_real_threshold():
+    (option,) = (parameter for parameter in cli.commands["correct"].params if parameter.name == "threshold")
+    assert f"[default: {THRESHOLD.default}]" in option.help
 
 
 def test_the_methods_page_has_every_method_and_only_real_settings():

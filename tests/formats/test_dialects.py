@@ -8,7 +8,7 @@ import zipfile
 
 import pytest
 
-from rescore.formats.tables.hotwords import read_hotwords
+from rescore.formats.tables.hotwords import read_hotword_lists
 from tests.support import writers
 from tests.support.tools import COMMAND, rates, read_jsonl, refusal, rescore, table
 from tests.support.world import write_jsonl, write_lists, write_table
@@ -202,7 +202,7 @@ def test_espnets_ranks_and_its_lms_scores(en, tmp_path):
 )
 def test_hot_words_with_weights(tmp_path, lines, phrases):
     (tmp_path / "hot").write_text(lines, encoding="utf-8")
-    assert read_hotwords(tmp_path / "hot") == phrases
+    assert read_hotword_lists(tmp_path / "hot").for_all.terms == tuple(phrases)
 
 
 def test_a_hot_word_that_can_never_match_gets_one_warning(zh, tmp_path):

@@ -5,7 +5,7 @@ import lzma
 
 import pytest
 
-from rescore import RescoreError
+from rescore import RescoreError, correct
 from rescore.formats.tables.hotwords import read_hotword_lists
 from rescore.terms.glossary import Glossary
 
@@ -98,6 +98,95 @@ def test_a_short_term_and_its_meaning_are_no_rule(tmp_path, caplog):
     caplog.set_level("INFO", "rescore")
     assert read(tmp_path, "DB: database\nCPU: chip\nLoki: low key") == (["DB", "CPU", "Loki"], [("low key", "Loki")])
     assert "terms.txt:1: 'DB: database' is not read as a rule (2 lines of this kind)" in caplog.text
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        *("Lessor: landlord", "Lessor: land owner", "Plaintiff: claimant", "Mitosis: meiosis.", "Haaland: Holland"),
+        *("Pokémon: Pokémon Go", "Kubernetes API: Kubernetes", "CEO: Chief Executive Officer"),
+    ],
+)
+def test_a_bar_elsewhere_makes_no_definition_a_rule(tmp_path, line):
+    text = f"Postgres: post grass | post cress\n{line}"
+    assert read(tmp_path, text) == (["Postgres", line.partition(":")[0]], RULES[:2])
+    assert not Glossary.read([line], None).rules
+
+
+def test_rules_with_no_bar_are_counted(tmp_path, caplog):
+    caplog.set_level("INFO", "rescore")
+    lines = ["Haaland: holland | hauland", "Valkey: Valky", "Cloudflare: cloud flare", "ClickHouse: Kirkhouse"]
+    heard = ["holland", "hauland", "Valky", "cloud flare", "Kirkhouse"]
+    assert [form for form, _ in read(tmp_path, "\n".join(lines))[1]] == heard
+    assert "terms.txt:2: 'Valkey: Valky' is read as a rule, though it has no bar (3 lines" in caplog.text
+    assert [form for form, _ in Glossary.read(lines, None).rules] == heard
+    assert "hotwords: 'Valkey: Valky' is read as a rule" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "terms"),
+    [
+        ("a.csv", "name,from\nHaaland,Norway", ["Haaland"]),
+        ("a.csv", "name,from,to\nHaaland,Dortmund,City", ["Haaland"]),
+        ("a.csv", "name,to\nHaaland,City", ["Haaland"]),
+        ("a.txt", "Word, Excel\nOutlook, Teams", ["Word", "Excel", "Outlook", "Teams"]),
+        ("a.csv", 'term,note\nHaaland,"the # 9 shirt" # new\nSalah,"a wing\n# 11"', ["Haaland", "Salah"]),
+        ("a.txt", '"Symphony # 9"\n12" vinyl # or 7"', ["Symphony # 9", '12" vinyl']),
+        ("a.csv", "rank,name\n#1,Haaland\n# gone,Kane\n#2,Salah", ["Haaland", "Salah"]),
+        ("a.csv", "#,name\n1,Haaland", ["Haaland"]),
+        ("a.txt", "#1, the strikers\nHaaland", ["Haaland"]),
+        ("a.txt", "Python 3.9\nClaude 3.5\nKubernetes", ["Python 3.9", "Claude 3.5", "Kubernetes"]),
+        ("a.txt", "Portal 2\nFallout 4", ["Portal 2", "Fallout 4"]),
+        ("a.txt", "Formula 1", ["Formula 1"]),
+        ("a.txt", "Haaland 20\nSalah 8", ["Haaland", "Salah"]),
+        ("a.txt", "Haaland 2\nSalah 2", ["Haaland", "Salah"]),
+        ("a.txt", "A 1\nB 2\nC 3\nD 4\nE 6", list("ABCDE")),
+        ("a.txt", "Halo: Reach :2\nZelda: Breath of the Wild", ["Halo: Reach", "Zelda: Breath of the Wild"]),
+        ("a.txt", "Michaelis - Menten kinetics\nATP", ["Michaelis - Menten kinetics", "ATP"]),
+        ("a.txt", "Valkey - Redis fork\n**Loki**: Logs", ["Valkey", "Loki"]),
+        ("a.txt", "['Haaland', 'Salah']", ["Haaland", "Salah"]),
+        ("a.txt", "hotwords = [\n  'Haaland',\n  \"O'Neill\",\n]\n", ["Haaland", "O'Neill"]),
+        ("a.txt", "['Haaland', 'Salah']\nKane\n[\"Son\"]", ["Haaland", "Salah", "Kane", "Son"]),
+        ("a.txt", "'Haaland', 'Salah'\n'Til Tuesday, O'Neill", ["Haaland", "Salah", "'Til Tuesday", "O'Neill"]),
+    ],
+)
+def test_no_term_is_lost_or_cut(tmp_path, name, text, terms):
+    assert read(tmp_path, text, name) == (terms, [])
+
+
+@pytest.mark.parametrize(
+    ("text", "note"),
+    [
+        ("Haaland 20", "is read as a term and its weight"),
+        ("Formula 1", "is read as one term, with its number"),
+        ("Halo: Reach", "is read as one term"),
+        ("Black - Scholes model", "is read as one term"),
+        ("Postgres - our database", "is read as a term and its definition"),
+    ],
+)
+def test_a_guess_is_noted(tmp_path, caplog, text, note):
+    caplog.set_level("INFO", "rescore")
+    read(tmp_path, text)
+    assert f"terms.txt:1: '{text}' {note} (1 line" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("text", "rules"),
+    [
+        ("holland => Haaland :2.0\nsalad => Salah :0", [("holland", "Haaland")]),
+        ("holland\t=>\tHaaland\t2", [("holland", "Haaland")]),
+        ("Haaland: holland | hauland :2.0", [("holland", "Haaland"), ("hauland", "Haaland")]),
+        ("ten thirty => 10:30\nclod => Claude 3.5", [("ten thirty", "10:30"), ("clod", "Claude 3.5")]),
+        ("from,to,weight\nholland,Haaland,2", [("holland", "Haaland")]),
+    ],
+)
+def test_a_weight_is_no_part_of_a_rule(tmp_path, text, rules):
+    assert read(tmp_path, text)[1] == rules
+
+
+def test_terms_with_no_letter_are_refused_as_such():
+    with pytest.raises(RescoreError, match="--hotwords: no term has a letter"):
+        correct({"u": "it gave a four oh one"}, hotwords=["401"])
 
 
 def test_a_heading_keeps_its_names_and_chinese_goes_by_sound(tmp_path):

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from rescore.base.errors import RescoreError
 from rescore.formats.decoders.symbols import read_symbols
 from rescore.formats.tables.grouping import read_grouping
-from rescore.formats.tables.hotwords import read_hotwords
+from rescore.formats.tables.hotwords import read_hotword_lists
 from rescore.formats.tables.lexicon import read_lexicon
 from rescore.formats.tables.lhotse import Segment, read_manifest, supervision
 from rescore.formats.transcripts import icefall
@@ -101,7 +101,8 @@ def test_lexicons_hot_words_and_plain_sentences(tmp_path):
     (tmp_path / "f").write_text(";;; note\nREAD  R EH1 D\nREAD(2)  R IY1 D # verb\nred 0.9 R EH1 D\n")
     assert read_lexicon(tmp_path / "f") == {"read": ["R EH1 D", "R IY1 D"], "red": ["R EH1 D"]}
     (tmp_path / "f").write_text("New York :2.0\nthe end\n")
-    assert read_hotwords(tmp_path / "f") == ["New York", "the end"] and read_sentences(tmp_path / "f")[1] == "the end"
+    assert read_hotword_lists(tmp_path / "f").for_all.terms == ("New York", "the end")
+    assert read_sentences(tmp_path / "f")[1] == "the end"
 
 
 def test_errs_and_summary():

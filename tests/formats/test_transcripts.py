@@ -110,6 +110,33 @@ def test_a_run_that_changes_nothing_gives_the_same_bytes(en, tmp_path, name):
     assert "would replace this input" in refusal("run", en / "model", tmp_path / name, *options[:4], "--out", tmp_path)
 
 
+def corrected(tmp_path, name, text):
+    (tmp_path / name).write_text(text)
+    (tmp_path / "terms").write_text("sky rim => Skyrim\nkuber netis | Kubernetis => Kubernetes\ngonna => going to\n")
+    rescore("correct", tmp_path / name, "--hotwords", tmp_path / "terms", "--out", tmp_path / "out")
+    return (tmp_path / "out" / name).read_text()
+
+
+@pytest.mark.parametrize(
+    ("before", "after"),
+    [
+        (["I play sky rim", "Kubernetis", "is next."], ["I play Skyrim", "Kubernetes", "is next."]),
+        (["We are gonna", "sky rim"], ["We are going to", "Skyrim"]),
+        (["On kuber netis", "sky<00:01.500><c><i> rim</i></c> runs"], ["On Kubernetes", "Skyrim runs"]),
+    ],
+)
+def test_changes_side_by_side_stay_in_their_own_cues(tmp_path, before, after):
+    def cues(texts):
+        return "WEBVTT\n" + "".join(f"\n00:0{k}.000 --> 00:0{k + 1}.000\n{text}\n" for k, text in enumerate(texts))
+
+    assert corrected(tmp_path, "talk.vtt", cues(before)) == cues(after)
+
+
+def test_changes_side_by_side_keep_their_own_times(tmp_path):
+    written = corrected(tmp_path, "talk.ctm", "r 1 0.00 0.70 gonna\nr 1 1.00 0.50 kuber\nr 1 1.50 0.50 netis\n")
+    assert written == "r 1 0.00 0.50 going\nr 1 0.50 0.20 to\nr 1 1.00 1.00 Kubernetes\n"
+
+
 WORD = st.sampled_from(["a", "sun", "hill,", '"Go', "it's", "R&D", "北京", "天气好。", "-"])
 
 
@@ -120,6 +147,15 @@ def test_any_change_gives_the_text_that_was_asked_for(old, new):
     assert content.rewrite(changes).replace(" ", "") == "".join(new)
     if "".join(old + new).isascii():
         assert content.rewrite(changes) == text_of(content.recordings["talk"], changes) == " ".join(new)
+
+
+@given(st.lists(WORD, min_size=1, max_size=8), st.lists(WORD, min_size=1, max_size=8), st.data())
+def test_misplaced_replacements_never_spoil_the_text(old, new, data):
+    content = read_plain(" ".join(old), "talk")
+    spans = data.draw(st.lists(st.tuples(st.integers(0, 30), st.integers(0, 9), WORD | st.just("")), max_size=3))
+    replaced = [(at, at + size, word) for at, size, word in spans]
+    changes = changes_toward(content.recordings["talk"], " ".join(new), replaced)
+    assert content.rewrite(changes).replace(" ", "") == "".join(new)
 
 
 def test_a_long_recording_is_cut_and_put_together_again(en, tmp_path):

@@ -27,10 +27,12 @@ from rescore.text.files import bare_name
 # What a column holds, by its name in small letters, with no spaces and no plural.
 _NAMES = {
     "shown": "displayas",  # Amazon Transcribe's DisplayAs, which comes before its Phrase where it is filled in
-    "meant": "meant|right|correct(?:ed|ion|spelling|form|term|word)?|replace(?:ment|with)|to|正确|正确写法",
+    "meant": "meant|right|correct(?:ed|ion|spelling|form|term|word)?|replace(?:ment|with)|正确|正确写法",
     "term": "term|word|phrase|hotword|keyword|name|entry|spelling|vocabulary|glossary|术语|热词|词|词语|名称|用語",
     "heard": "soundslike|(?:mis)?heard(?:as?)?|wrong(?:form|spelling|word)?|incorrect|(?:common)?(?:mistake|error)|"
-    "misspelling|from|find|错误|错词|误识别",
+    "misspelling|find|错误|错词|误识别",
+    "from": "from",  # these two mean `heard` and `meant` only in some company: see _kinds
+    "to": "to",
     "weight": "weight|boost|score|权重",
     "other": "definition|description|meaning|explanation|note|comment|category|type|language|pronunciation|ipa|id|"
     "example|translation|aliase?|synonym|定义|解释|说明|备注",
@@ -66,7 +68,7 @@ def _rows(lines: Sequence[Line], delimiter: str, path: PathLike, strict: bool = 
 
 
 def _kind(name: str) -> str:
-    name = re.sub(r"\(.*\)|[\W_]", "", fold(name))
+    name = "id" if name == "#" else re.sub(r"\(.*\)|[\W_]", "", fold(name))
     return next((kind for kind, names in _NAMES.items() if re.fullmatch(f"(?:{names})s?", name)), "")
 
 
@@ -78,8 +80,7 @@ def _header(rows: Sequence[_Row], is_table: bool) -> int | None:
         is_title = len(row.filled) == 1 and any(len(own.filled) > 1 for own in below)
         if is_title:
             continue
-        is_even = bool(below) and len(row.filled) > 1 and all(len(own.cells) == len(row.cells) for own in below)
-        is_sure = len(named) > 1 or (named and (is_table or (is_even and _kind(row.cells[0]) == "term")))
+        is_sure = len(named) > 1 or (named and is_table)
         return k if is_sure else None
     return None
 
@@ -99,8 +100,16 @@ def _entry(row: _Row, term: str, heard: list[str], path: PathLike) -> Listed:
     return arrow_rule(term, path, row.line) or Listed.of(term, heard)
 
 
-def _by_header(header: _Row, rows: Sequence[_Row], path: PathLike) -> list[tuple[int, Listed]]:
+def _kinds(header: _Row) -> list[str]:
+    """What each column holds. Beside a column of names, `from` and `to` are likelier places or dates than a rule."""
     kinds = [_kind(name) if name else "empty" for name in header.cells]
+    if "to" in kinds and "term" not in kinds and ("from" in kinds or "heard" in kinds):
+        return [{"from": "heard", "to": "meant"}.get(kind, kind) for kind in kinds]
+    return kinds
+
+
+def _by_header(header: _Row, rows: Sequence[_Row], path: PathLike) -> list[tuple[int, Listed]]:
+    kinds = _kinds(header)
     first = {kind: kinds.index(kind) for kind in kinds}
     column = next((first[kind] for kind in ("meant", "term", "", "shown") if kind in first), None)
     if column is None:
@@ -161,7 +170,7 @@ def _delimiter(lines: Sequence[Line]) -> str:
     return max(counts, key=counts.__getitem__)
 
 
-def read_columns(lines: Sequence[Line], path: PathLike) -> list[tuple[int, Listed]] | None:
+def read_columns(lines: Sequence[Line], path: PathLike, needs_header: bool = False) -> list[tuple[int, Listed]] | None:
     """What each row lists; or None, if the lines are no table."""
     lines = [line for line in lines if not re.fullmatch('"?sep=."?', line[1].strip())]  # a hint for Excel
     delimiter = _delimiter(lines)
@@ -169,6 +178,8 @@ def read_columns(lines: Sequence[Line], path: PathLike) -> list[tuple[int, Liste
     is_table = is_named_so or (delimiter in "\t|" and any(delimiter in text.strip() for _, text in lines))
     rows = _rows(lines, delimiter, path)
     header = _header(rows, is_table)
+    if needs_header and (header is None or len(rows[header].cells) == 1):
+        return None
     if header is None and not _has_columns(rows, is_table, delimiter):
         return None
     if header is not None and len(rows[header].cells) == 1:

@@ -3,17 +3,23 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from rapidfuzz.distance import Indel, Levenshtein
 
 from rescore.base.errors import PathLike, bad_input, excerpt
+from rescore.base.progress import counted, log
 from rescore.language.script import fold, has_han
+from rescore.language.usage import is_ordinary
 
 ARROW = re.compile(r"=+>|-+>|[→⇒⟶➔➜]")
 COLON = re.compile(r":(?:\s+|$)|：")  # not that of 10:30 or std::vector
-_QUOTED = r'"[^"]+"|“[^”]+”|`[^`]+`|\*\*.+?\*\*'
+NUMBER = r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)"
+# A rule's weight must be set off by a colon or a tab, since its term may well end in a number, or be 10:30.
+_RULE_WEIGHT = re.compile(rf"(.+?)(?:\s+[:：]|\t|(?<![0-9])[:：])\s*({NUMBER})")
+# A single quote may be an apostrophe, so it closes only at the end of an item.
+_QUOTED = r'"[^"]+"|“[^”]+”|`[^`]+`|\*\*.+?\*\*' + r"|'[^']+'(?=\s*(?:[,;|]|$))"
 _SUFFIX = (
     r"(?:Inc|Incorporated|Ltd|Limited|LLC|LLP|L\.?P|Co|Corp|PLC|GmbH|S\.A|N\.A|N\.V|Jr|Sr|II|III|Ph\.?D|M\.D|D\.C)"
 )
@@ -23,9 +29,8 @@ _SEPARATOR = r"[,;|，；、]|\t(?!\s*[-+:]?[0-9.]+\s*$)"  # a tab, unless a wei
 _ITEM = re.compile(rf"\s*((?:{_QUOTED})?(?:{_INNER_COMMA}|(?!{_SEPARATOR}).)*)")
 _ARTICLE = re.compile(r"(?:an?|the|our)\s", re.IGNORECASE)
 _LONGEST_FORM = 6  # words: a term that is spelt out letter by letter may take that many; more are a definition
-# Shares of like consonants, set by hand. Two unrelated words have about a fifth, and a mishearing most.
+# A share of like consonants, set by hand. Two unrelated words have about a fifth, and a mishearing most.
 ALIKE = 0.6
-_ALIKE_AMONG_RULES = 0.4
 _FEWEST_CONSONANTS = 4  # fewer are alike by chance, as in `CPU: chip`, so then the letters are compared
 _CONSONANTS = str.maketrans("bdgcqvzmr", "ptkkkfsnl", "aeiouyhw")  # those that are taken for one another, as one
 
@@ -107,6 +112,13 @@ def likeness(term: str, form: str) -> float:
     return Levenshtein.normalized_similarity(outline, _outline(form))
 
 
+def _less_weight(side: str) -> tuple[str, bool]:
+    """A rule's right side without any weight, and whether that leaves the rule switched on."""
+    side = side.strip().rstrip(" \t,;")
+    weighted = _RULE_WEIGHT.fullmatch(side)
+    return (weighted[1], float(weighted[2]) > 0) if weighted else (side, True)
+
+
 def arrow_rule(text: str, place: PathLike, line: int | None) -> Listed | None:
     """From `heard => meant`, or `heard | heard => meant`."""
     sides = ARROW.split(text)
@@ -116,27 +128,53 @@ def arrow_rule(text: str, place: PathLike, line: int | None) -> Listed | None:
     if len(sides) > 2:
         raise bad_input(place, f"{excerpt(text)} has more than one arrow", remedy, line)
     heard = forms(sides[0])
-    meant = unquoted(sides[1].rstrip(" \t,;"))
+    right, is_on = _less_weight(sides[1])
+    meant = unquoted(right)
     if not heard or not meant:
         side = "after" if heard else "before"
         raise bad_input(place, f"{excerpt(text)} has nothing {side} its arrow", remedy, line)
     if "|" in meant:
         raise bad_input(place, f"{excerpt(text)} has several terms after its arrow", remedy, line)
-    return Listed.of(meant, heard)
+    return Listed.of(meant, heard) if is_on else Listed()
 
 
-def colon_rule(text: str, is_among_rules: bool = False) -> Listed | None:
-    """From `Term: wrong | wrong`. With no bar, only its sound tells a wrong form from a definition."""
+def _is_mishearing(term: str, form: str) -> bool:
+    """Whether it sounds like the term, and is not right in itself, as `meiosis` and `Pokémon Go` are."""
+    words = re.findall(r"\w+", fold(form))
+    if len(words) == 1 and is_ordinary(words)[0]:
+        return False
+    is_longer_name = _letters(term) in _letters(form) and _letters(term) != _letters(form)
+    is_shorter_name = set(words) < set(re.findall(r"\w+", fold(term)))
+    return not (is_longer_name or is_shorter_name) and likeness(term, form) >= ALIKE
+
+
+def colon_rule(text: str) -> Listed | None:
+    """From `Term: wrong | wrong`. With no bar, the right side may be a definition, and must prove that it is none."""
     sides = COLON.split(text, 1)
+    if len(sides) == 1:
+        return None
     term = unquoted(sides[0])
-    heard = forms(sides[1]) if len(sides) == 2 else []
+    right, is_on = _less_weight(sides[1])
+    heard = forms(right)
     if not (term and heard) or any(len(form.split()) > _LONGEST_FORM for form in heard):
         return None
-    if "|" in sides[1]:
-        return Listed.of(term, heard)
-    is_expected = is_among_rules and not _ARTICLE.match(heard[0])
-    least = _ALIKE_AMONG_RULES if is_expected else ALIKE
-    return Listed.of(term, heard) if all(likeness(term, form) >= least for form in heard) else None
+    if "|" in right or all(_is_mishearing(term, form) for form in heard):
+        return Listed.of(term, heard) if is_on else Listed()
+    return None
+
+
+def note_lines(place: PathLike, lines: Sequence[tuple[int | None, str]], reading: str, remedy: str) -> None:
+    """Say once how the lines of one doubtful kind were read, by the first of them."""
+    if lines:
+        number, text = lines[0]
+        where = place if number is None else f"{place}:{number}"
+        log.info("%s: %s %s (%s of this kind); %s", where, excerpt(text), reading, counted(len(lines), "line"), remedy)
+
+
+def note_inferred(place: PathLike, ruled: Sequence[tuple[int | None, str]]) -> None:
+    """Of the lines that `colon_rule` took, those with no bar were a guess, and yet they always apply."""
+    guessed = [(number, text) for number, text in ruled if "|" not in text]
+    note_lines(place, guessed, "is read as a rule, though it has no bar", "for a definition, write `term - meaning`")
 
 
 def reads_as_definition(text: str) -> bool:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import ast
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import chain
@@ -9,8 +10,8 @@ from typing import Any, NamedTuple, Union
 
 from rescore.base.errors import PathLike, bad_input, excerpt
 from rescore.formats.tables.hotword_columns import read_columns
-from rescore.formats.tables.hotword_entries import ARROW, COLON, Listed, arrow_rule, colon_rule, form_key
-from rescore.formats.tables.hotword_lines import read_entries, without_remarks
+from rescore.formats.tables.hotword_entries import ARROW, COLON, Listed, arrow_rule, colon_rule, form_key, note_inferred
+from rescore.formats.tables.hotword_lines import Line, read_entries, without_remarks
 from rescore.formats.tables.keyed import clean_id
 from rescore.text.files import json_records, lines_of, looks_like_json, parse_json, read_blocks, text_chunks
 
@@ -18,6 +19,7 @@ Hotwords = Union[PathLike, Sequence[Union[str, Mapping[str, Any]]]]  # a file, o
 Entry = tuple[Union[int, None], Listed]  # with its line
 _SHAPE = 'write {"group": ID, "hotwords": ["a term", "heard => meant"]} on each line'
 _NOT_TEXT = (b"PK\x03\x04", b"%PDF-", b"\xd0\xcf\x11\xe0")  # how Office files and PDFs start
+_PYTHON_LIST = re.compile(r"""\s*(?:\w+\s*=\s*)?(\[\s*['"].*\])[\s,]*""", re.DOTALL)  # perhaps after `hotwords =`
 
 
 class HotwordLists(NamedTuple):
@@ -36,16 +38,25 @@ def _joined(entries: Sequence[Entry], place: PathLike) -> Listed:
     return Listed.joined(listed for _, listed in entries)
 
 
-def _of_strings(strings: Sequence[str], place: PathLike, line: int | None) -> list[Entry]:
-    """Each is one rule, or else one term as it stands."""
+def _of_strings(
+    strings: Sequence[str], place: PathLike, line: int | None, ruled: list[tuple[int | None, str]]
+) -> list[Entry]:
+    """Each is one rule, or else one term as it stands. `ruled` gets the rules that have a colon."""
     every = "\n".join(strings)
     if not (ARROW.search(every) or COLON.search(every)):
         return [(line, Listed(tuple(strings)))]
-    return [(line, arrow_rule(text, place, line) or colon_rule(text) or Listed.of(text)) for text in strings]
+    entries = []
+    for text in strings:
+        rule = arrow_rule(text, place, line)
+        if not rule and (rule := colon_rule(text)):
+            ruled.append((line, text))
+        entries.append((line, rule or Listed.of(text)))
+    return entries
 
 
 def _of_records(records: Iterable[tuple[int | None, Mapping[str, Any]]], place: PathLike) -> HotwordLists:
     entries: dict[str, list[Entry]] = {}
+    ruled: list[tuple[int | None, str]] = []
     for line, record in records:
         strings = record.get("hotwords")
         if not isinstance(strings, (list, tuple)) or not set(map(type, strings)) <= {str}:
@@ -56,7 +67,8 @@ def _of_records(records: Iterable[tuple[int | None, Mapping[str, Any]]], place: 
         if not isinstance(group, (str, int, type(None))):
             raise bad_input(place, '"group" is not one id', _SHAPE, line)
         name = "" if group is None else clean_id(group)
-        entries.setdefault(name, []).extend(_of_strings(strings, place, line))
+        entries.setdefault(name, []).extend(_of_strings(strings, place, line, ruled))
+    note_inferred(place, ruled)
     by_id = {name: _joined(own, place) for name, own in entries.items()}
     return HotwordLists(by_id.pop("", Listed()), by_id)
 
@@ -70,6 +82,28 @@ def _of_list(given: Iterable[object], place: PathLike) -> HotwordLists:
     return _of_records(((None, record) for record in ({"hotwords": strings}, *records)), place)
 
 
+def _python_list(text: str) -> list[str] | None:
+    """The strings of `['Haaland', 'Salah']`, as a program prints them."""
+    found = _PYTHON_LIST.fullmatch(text)
+    try:
+        value = ast.literal_eval(found[1]) if found else None
+    except (SyntaxError, ValueError, TypeError):
+        return None
+    return value if isinstance(value, list) and all(isinstance(item, str) for item in value) else None
+
+
+def _of_lines(lines: Sequence[Line], path: PathLike) -> list[Entry]:
+    lists = {number: strings for number, text in lines if (strings := _python_list(text))}
+    others = [line for line in lines if line[0] not in lists]
+    rows = read_columns(others, path)
+    entries: list[Entry] = [*(read_entries(others, path) if rows is None else rows)]
+    ruled: list[tuple[int | None, str]] = []
+    for number, strings in lists.items():
+        entries += _of_strings(strings, path, number, ruled)
+    note_inferred(path, ruled)
+    return sorted(entries, key=lambda entry: entry[0] or 0)
+
+
 def _of_file(path: PathLike) -> HotwordLists:
     blocks = read_blocks(path)
     head = next(blocks, b"")
@@ -79,17 +113,18 @@ def _of_file(path: PathLike) -> HotwordLists:
     whole = "".join(chunk for _, chunk in chunks)
     if re.match(r'\s*\[\s*"', whole):
         return _of_list(parse_json(whole, path), path)
+    if strings := _python_list(whole):
+        return _of_list(strings, path)
     filled = [(number, text) for number, text in lines_of(chunks) if without_remarks(text)]
-    if filled and looks_like_json(filled[0][1]):
+    if filled and looks_like_json(filled[0][1]) and not _python_list(filled[0][1]):
         return _of_records(json_records(filled, path), path)
     for number, text in filled:
         if text.startswith('{"'):
             raise bad_input(path, "JSON among lines of text", _SHAPE, number)
-    # A line keeps its leading tab, which stands for an empty cell.
-    bare = (without_remarks(text.rstrip("\x1a")) for text in whole.split("\n"))
-    lines = [(number, text) for number, text in enumerate(bare, 1) if text.strip()]
-    entries = read_columns(lines, path)
-    return HotwordLists(_joined(read_entries(lines, path) if entries is None else entries, path))
+    lines = without_remarks(whole)
+    rows = without_remarks(whole, keeps_numbered_rows=True)  # only a header shows that `#1,Haaland` is no comment
+    entries = read_columns(rows, path, needs_header=True) if rows != lines else None
+    return HotwordLists(_joined(_of_lines(lines, path) if entries is None else entries, path))
 
 
 def read_hotword_lists(hotwords: Hotwords | None) -> HotwordLists:
@@ -98,8 +133,3 @@ def read_hotword_lists(hotwords: Hotwords | None) -> HotwordLists:
     if isinstance(hotwords, Mapping) and "hotwords" in hotwords:  # one record serves for a list of one
         return _of_list([hotwords], "hotwords")
     return _of_list(hotwords or (), "hotwords")
-
-
-def read_hotwords(path: PathLike) -> list[str]:
-    """A file's terms for the whole input."""
-    return list(_of_file(path).for_all.terms)

@@ -61,7 +61,7 @@ def rewrite_cues(text: str, cues: Sequence[Cue], escape: Callable[[str], str], c
     pieces = [word for cue in cues if cue.whole not in edits for word in cue.words]
     pieces += [Word("", "", *span) for span in edits]
     pieces.sort(key=lambda piece: piece.at)
-    written = spliced(text, pieces, {**changes, **{span[0]: new for span, new in edits.items()}}, escape)
+    written = spliced(text, pieces, {**changes, **{span[0]: new for span, new in edits.items()}}, escape, has_tags=True)
     if cues and cues[-1].whole in edits:  # the blank line before it would be left over
         return re.sub(r"[\r\n]+\Z", "", written) + text[len(text.rstrip("\r\n")) :]
     return written

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from bisect import bisect_left
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from difflib import SequenceMatcher
 from typing import Callable, NamedTuple
@@ -13,9 +14,11 @@ from rescore.text.supervision import Word
 # A long run of unspaced text is cut after its punctuation, or anywhere, so that it can be shared among utterances.
 _RUN = lazy_pattern(rf"\S{{0,40}}?[。？！](?=[{UNSPACED}])|\S{{40,80}}?[{UNSPACED}](?=[{UNSPACED}]{{10}})|\S+")
 _UNIT = lazy_pattern(rf"[{UNSPACED}]|[^\W{UNSPACED}]+|\s*\S")
-
+# A style of subtitles, with any time of WebVTT before it, around nothing but words that go. \0 marks those.
+_EMPTIED_TAG = re.compile(r"(?:<[0-9:.]+>)?<([cibus]|font)\b[^<>]*>([ \t]*\0[\0 \t]*)</\1>", re.IGNORECASE)
 
 Changes = Mapping[int, str]  # by a piece's `at`: its new text, which is empty if it has gone into another piece
+Replaced = tuple[int, int, str]  # where a text has new words, from and to, and what stood there
 
 
 class Content(NamedTuple):
@@ -53,17 +56,50 @@ def text_of(pieces: Iterable[Word], changes: Changes | None = None) -> str:
     return "".join(gap + text for gap, text in texts if text).strip()
 
 
-def changes_toward(pieces: Sequence[Word], text: str) -> dict[int, str]:
-    """The changes that make the pieces read as `text`. New words go to the first piece that they replace."""
-    old = [(k, unit.strip()) for k, piece in enumerate(pieces) for unit in _UNIT.findall(piece.text)]
-    new = list(re.finditer(rf"(\s*)({_UNIT.pattern})", text))
-    matcher = SequenceMatcher(None, [unit for _, unit in old], [match[2] for match in new], autojunk=False)
+def _owners(old: Sequence[tuple[int, str]], new: Sequence[str]) -> list[int]:
+    """The piece of each new unit, given that of each old one. New units go to the first piece that they replace."""
+    matcher = SequenceMatcher(None, [unit for _, unit in old], new, autojunk=False)
     owners: list[int] = []
     for kind, start, end, first, last in matcher.get_opcodes():
         if end - start == last - first:
             owners += [k for k, _ in old[start:end]]
         else:
             owners += [old[max(start - (kind == "insert"), 0)][0]] * (last - first)
+    return owners
+
+
+def _units(text: str) -> list[str]:
+    return [unit.strip() for unit in _UNIT.findall(text)]
+
+
+def _anchored_owners(pieces: Sequence[Word], new: Sequence[re.Match[str]], replaced: Iterable[Replaced]) -> list[int]:
+    """The pieces are aligned with the text as it was before the replacements, and then each of those by itself."""
+    starts = [match.start(2) for match in new]
+    units = [match[2] for match in new]
+    before: list[str] = []
+    spans = []  # of each replacement: its units in `before`, and in `units`
+    done = 0
+    for start, end, old in sorted(replaced):
+        first, last = bisect_left(starts, start), bisect_left(starts, end)
+        if first >= done and (own := _units(old)):
+            before += units[done:first]
+            spans.append((slice(len(before), len(before) + len(own)), slice(first, last)))
+            before += own
+            done = last
+    before += units[done:]
+    owners = _owners([(k, unit) for k, piece in enumerate(pieces) for unit in _units(piece.text)], before)
+    for old_span, new_span in reversed(spans):
+        owners[old_span] = _owners(list(zip(owners[old_span], before[old_span])), units[new_span])
+    return owners
+
+
+def changes_toward(pieces: Sequence[Word], text: str, replaced: Iterable[Replaced] = ()) -> dict[int, str]:
+    """The changes that make the pieces read as `text`.
+
+    Without `replaced`, two changes side by side look like one, and all their words go to its first piece.
+    """
+    new = list(re.finditer(rf"(\s*)({_UNIT.pattern})", text))
+    owners = _anchored_owners(pieces, new, replaced)
     texts = [""] * len(pieces)
     holder = 0
     for match, owner in zip(new, owners):
@@ -73,7 +109,9 @@ def changes_toward(pieces: Sequence[Word], text: str) -> dict[int, str]:
     return {piece.at: text for piece, text in zip(pieces, texts) if text != piece.text}
 
 
-def spliced(content: str, pieces: Iterable[Word], changes: Changes, escape: Callable[[str], str] = str) -> str:
+def spliced(
+    content: str, pieces: Iterable[Word], changes: Changes, escape: Callable[[str], str] = str, has_tags: bool = False
+) -> str:
     """For formats in which `at` and `end_at` are offsets. A piece that goes takes a space, or its empty line, along."""
     parts = []
     done = 0
@@ -82,6 +120,8 @@ def spliced(content: str, pieces: Iterable[Word], changes: Changes, escape: Call
             parts += [content[done : piece.at], escape(changes[piece.at]) or "\0"]
             done = piece.end_at
     text = "".join([*parts, content[done:]])
+    while has_tags and _EMPTIED_TAG.search(text):  # tags may be nested
+        text = _EMPTIED_TAG.sub(r"\2", text)
     text = re.sub(r"(?<![^\r\n])[ \t]*\0[\0 \t]*(\r\n|\r|\n|$)", "", text)
     return re.sub(r"[ \t]\0|\0[ \t]?", "", text)
 
