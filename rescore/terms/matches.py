@@ -28,7 +28,7 @@ class Match(NamedTuple):
     rarity: float = 0.0  # how far the term is below an ordinary word on the Zipf scale
     is_respelling: bool = False  # as of Mr or neighbor: only references show which convention is wanted
     is_only_offered: bool = False  # it may be suggested, but is never put in, however likely
-    harm: float = 0.0  # the probability that the heard words were right, where that is known
+    harm: float = 0.0  # the probability that the heard words were right, where they are known words
 
     @property
     def merit(self) -> float:

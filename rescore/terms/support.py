@@ -12,15 +12,16 @@ from rescore.terms.situation import Features
 # All of these were set by hand.
 _TELLING = 4.3  # on the Zipf scale: a commoner term that is heard does not show what the speech is about
 _ENOUGH_TERMS = 3  # heard, or likely misheard, to show that the speech is about the source's subject
-_ENOUGH_TO_TELL = 10  # terms that were heard, to show that a list is complete
+_ENOUGH_TO_TELL = 20  # terms that were heard, to show that a list is complete
 _LIKELY = 0.5
 _DOUBTED = 0.8  # the recogniser's confidence, or its hypotheses' agreement
 # These are in the features' own units.
 _TELLING_COMPANY = 3.0  # a neighbour that is no function word
 _RECURS = np.log(2)  # more than twice as often as by chance
-_COMPLETE = np.log(2)  # the list has two in three of the rare words that were heard
+_COMPLETE = np.log(2 / 3)  # the list has two in five of the rare words that were heard, right or wrong
 _SET_PHRASE = 1.0  # its words follow each other ten times as often as by chance
 _OTHER_SOUND = 0.7  # more than a vowel differs
+_MISSING = 2.0  # the term is heard seven times too seldom for its documents, and the word as much too often
 
 
 def _is_the_subject(found: Candidates, probabilities: np.ndarray) -> np.ndarray:
@@ -31,6 +32,12 @@ def _is_the_subject(found: Candidates, probabilities: np.ndarray) -> np.ndarray:
     met = np.union1d(found.exact.term[is_telling[found.exact.term]], misheard)
     met = met[~terms.is_part[met]]
     return np.isin(found.pairs.term, met) | (len(met) >= _ENOUGH_TERMS)
+
+
+def is_in_need_of_care(features: Features) -> np.ndarray:
+    """Whether the heard words are known ones, unless they stand all over the speech for the documents' main term."""
+    is_stand_in = (features["shortfall_explained"] > _MISSING) & (features["cost"] < _OTHER_SOUND)
+    return (features["old_is_known"] > 0) & ~is_stand_in
 
 
 def rests_on_sound(found: Candidates, features: Features, probabilities: np.ndarray) -> np.ndarray:
