@@ -12,7 +12,6 @@ import rescore
 from recipes.terms.chinese_lists import News, Said, Trial, names_in
 
 Method = Callable[[Trial], list[str]]
-_THRESHOLD = 0.5  # a change is made when it is likelier right than not
 _COLUMNS = ("terms", "method", "CER", "names wrong", "right : harmful", "harmful in 10,000 of a perfect transcript")
 
 
@@ -20,7 +19,7 @@ def ours(trial: Trial) -> list[str]:
     texts = {said.id: said.heard for said in trial.speech}
     context = [{"text": text} for text in trial.documents]
     hotwords = trial.hotwords or None
-    result = rescore.correct(texts, hotwords=hotwords, context=context, threshold=_THRESHOLD, group_by="(.)", jobs=1)
+    result = rescore.correct(texts, hotwords=hotwords, context=context, group_by="(.)", jobs=1)
     return [result[name].text for name in texts]
 
 

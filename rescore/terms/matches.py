@@ -9,7 +9,7 @@ import numpy as np
 
 ODDS = "names.odds"  # the feature for `odds_over`
 _PHRASE_BONUS = 0.2  # in probability, for each word: in a near tie, a whole name beats one of its words; set by hand
-_HARM_WEIGHT = 3.0  # spoiling a known word counts as this many terms missed; chosen on `tune`, with the threshold
+_HARM_WEIGHT = 4.0  # spoiling a known word counts as this many terms missed; chosen on `tune`, with the threshold
 _SUREST = 1 - 1e-6  # keeps log odds finite
 
 

@@ -11,6 +11,8 @@ from rescore.terms.situation import Features
 
 # All of these were set by hand.
 _TELLING = 4.3  # on the Zipf scale: a commoner term that is heard does not show what the speech is about
+_IN_USE = 1.8  # on that scale: people write the word, though no dictionary has it
+_UNHEARD_OF = 0.5  # on that scale: below any word that was counted
 _ENOUGH_TERMS = 3  # heard, or likely misheard, to show that the speech is about the source's subject
 _ENOUGH_TO_TELL = 20  # terms that were heard, to show that a list is complete
 _LIKELY = 0.5
@@ -60,12 +62,18 @@ def rests_on_sound(found: Candidates, features: Features, probabilities: np.ndar
     is_set_phrase = is_ordinary & (features["old_inner_fit"] > _SET_PHRASE) & (features["cost"] > _OTHER_SOUND)
     rests |= is_set_phrase & ~(recurs | has_company)
 
-    # A field's words come in pairs, such as nitrite and nitrate, and a list seldom has both.
+    # A field's words come in families, such as nitrite and nitrate, or two drugs, and a list seldom has them all.
     is_alone = (found.pairs.end - found.pairs.start == 1) & found.words.is_english
-    is_plain = (features["new_is_ordinary"] > 0) & (
-        over(np.maximum, found.new_forms, found.terms.capitalised) < _LIKELY
+    is_plain = over(np.maximum, found.new_forms, found.terms.capitalised) < _LIKELY
+    is_technical = (
+        (features["old_least_zipf"] > _IN_USE) & (features["old_is_known"] == 0) & (features["new_zipf"] > _UNHEARD_OF)
     )
-    rests |= is_alone & is_ordinary & is_plain & ~has_company
+    are_words = (is_ordinary & (features["new_is_ordinary"] > 0)) | (is_technical & (features["cost"] > _OTHER_SOUND))
+    rests |= is_alone & is_plain & are_words & ~has_company
+
+    # The recogniser wrote a name, and a document has something unheard of in lower case: that is likelier the slip.
+    is_unheard_of = ~found.is_hot & is_plain & (features["new_zipf"] < _UNHEARD_OF) & (features["same_letters"] == 0)
+    rests |= is_alone & is_unheard_of & (features["old_capitals"] > 0) & (features["old_is_camel_case"] == 0)
 
     # A list has the base form of a word, and the speech inflects it.
     is_plural = (found.old_letters == found.new_letters + "s") | (found.old_letters == found.new_letters + "es")

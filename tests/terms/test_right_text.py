@@ -56,6 +56,8 @@ def test_no_threshold_turns_a_word_into_its_opposite_or_its_neighbour(text, term
         ("The load balancer failed.", "We balance the load, and go on balancing."),
         ("That answer is correct now.", "We collect the samples. Collect them daily."),
         ("It runs on Uvicorn now.", "We chose between Gunicorn and Uvicorn. We like Gunicorn best."),
+        ("He takes metoprolol daily.", "Started on bisoprolol, and bisoprolol helps."),
+        ("Give her Dioralyte tonight.", "Advised diarolyte, and to keep on with diarolyte."),
         ("It was a sunny day there.", "Welcome to Sunnyhill, and enjoy Sunnyhill."),
     ],
 )
