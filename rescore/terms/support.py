@@ -43,7 +43,7 @@ def is_in_need_of_care(features: Features) -> np.ndarray:
 
 
 def rests_on_sound(found: Candidates, features: Features, probabilities: np.ndarray) -> np.ndarray:
-    """Shape (candidates,). A complete list, or the recogniser's own doubt, is enough for any change."""
+    """Shape (candidates,). A complete list, or the recogniser's own doubt, is enough for most."""
     is_complete = found.is_hot & (features["completeness"] > _COMPLETE)
     is_complete &= len(np.unique(found.exact.term)) >= _ENOUGH_TO_TELL
     is_doubted = (features["confidence"] < _DOUBTED) | (features["agreement"] < _DOUBTED)
@@ -79,4 +79,7 @@ def rests_on_sound(found: Candidates, features: Features, probabilities: np.ndar
     is_plural = (found.old_letters == found.new_letters + "s") | (found.old_letters == found.new_letters + "es")
     is_form = (features["is_inflection"] > 0) & (is_ordinary | is_plural | (not found.words.is_english))
     rests |= found.is_hot & is_form
-    return rests & ~(is_complete | is_doubted)
+
+    # Between a collection's ordinary words, such as flower and flour, only the LMs choose.
+    is_for_lms = (features["is_retrieved"] > 0) & is_plain & is_ordinary & (features["new_is_ordinary"] > 0)
+    return (rests & ~(is_complete | is_doubted)) | is_for_lms
