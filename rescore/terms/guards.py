@@ -118,8 +118,7 @@ def _changes_a_number(found: Candidates) -> np.ndarray:
         if old and new:
             has_zero_for_o = found.old_letters[row].replace("0", "o") == found.new_letters[row].replace("0", "o")
             is_code = min(len(found.old_letters[row]), len(found.new_letters[row])) <= _LONGEST_CODE
-            is_same = found.old_letters[row] == found.new_letters[row]
-            changes[row] = (old != new or is_code) and not (has_zero_for_o or (is_same and old == new))
+            changes[row] = (old != new or is_code) and not has_zero_for_o
         else:
             changes[row] = found.pairs.cost[row] > _NUMBER_SLIP
     is_number = np.array([word in english.NUMBER_WORDS for word in letters])

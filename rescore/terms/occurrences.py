@@ -29,7 +29,7 @@ def _company(found: Candidates, phrases: Phrases, side: Ragged) -> np.ndarray:
 
 def of_speech(found: Candidates) -> Features:
     speech = found.words.speech
-    phrases = Phrases(speech)
+    phrases = found.words.in_speech
     by_chance = 10 ** (over(np.minimum, found.old, found.words.zipf) - 9) * len(speech)
     old_uses = phrases.uses(found.old).clip(1)
     return {
@@ -80,7 +80,7 @@ def of_documents(found: Candidates) -> Features:
     lengths = np.bincount(documents.owner, minlength=len(relative))
     is_own = np.isnan(documents.similarity)
     # A term that the documents are full of, yet is seldom heard, has gone somewhere: to words that are heard too often.
-    in_speech = Phrases(words.speech)
+    in_speech = words.in_speech
     scale = len(words.speech) / max(np.nan_to_num(relative**4, nan=1.0) @ lengths, len(words.speech), 1)
     old_zipf = over(np.add, found.old, words.zipf - 9)
     old_expected = scale * near.uses(found.old) + 10**old_zipf * len(words.speech)

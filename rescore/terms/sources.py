@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rescore.base.ragged import ranges
 from rescore.language.language import Language
 from rescore.language.pronouncing import zipf
 from rescore.language.usage import is_ordinary
@@ -150,7 +151,7 @@ def _is_word(form: str) -> bool:
 def _stretches(spans: Spans, length: int) -> Spans:
     """Every run of `length` tokens within them."""
     room = np.maximum(spans.end - spans.start - length + 1, 0)
-    start = np.repeat(spans.start - (room.cumsum() - room), room) + np.arange(room.sum())
+    start = ranges(spans.start, room)
     return Spans(start, start + length)
 
 

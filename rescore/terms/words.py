@@ -49,6 +49,7 @@ class WordFacts:
         written = [stream for source, stream in zip(sources, self.streams) if source.kind != "hotword"]
         self.documents = np.concatenate([np.zeros(0, int), *written])  # all the sources but the hot words
         self.in_documents = Phrases(self.documents)
+        self.in_speech = Phrases(self.speech)
         self.text = list(numbers)
         self.letters = np.array([word if word.isalnum() else _NO_LETTER.sub("", word) for word in self.text], object)
         self.is_no_word = np.fromiter(map(bool, map(_NO_WORD.fullmatch, self.text)), bool)
