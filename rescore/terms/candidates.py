@@ -9,7 +9,7 @@ import numpy as np
 from rescore.terms.catalogue import Catalogue
 from rescore.terms.heard import Heard
 from rescore.terms.pairs import Pairs
-from rescore.terms.rows import covering, joined, keys_of, over, rows_of
+from rescore.terms.rows import covering, joined, over, row_keys, rows_of
 from rescore.terms.tokens import COMMA
 from rescore.terms.words import EDGE, WordFacts
 
@@ -30,8 +30,8 @@ class Candidates:
         self.old = rows_of(words.speech, self.start, self.end)
         self.new = pairs.term_core(terms.words)
         self.new_forms = pairs.term_core(terms.forms)
-        self.old_key = keys_of(self.old)
-        self.new_key = keys_of(self.new)
+        self.old_key = row_keys(self.old)
+        self.new_key = row_keys(self.new)
         self.is_hot = terms.is_hot[pairs.term]
 
     def __len__(self) -> int:

@@ -9,7 +9,7 @@ import numpy as np
 
 from rescore.base.ragged import Ragged, offsets_of
 from rescore.language.readings import MOST_READINGS, sounds_of
-from rescore.terms.rows import joined, keys_of, over, rows_of
+from rescore.terms.rows import joined, over, row_keys, rows_of
 from rescore.terms.sources import Source
 from rescore.terms.words import WordFacts
 
@@ -35,7 +35,7 @@ class Catalogue:
         stream = np.concatenate(words.streams)
         is_part = np.concatenate([own.is_part(found) for own, found in zip(sources, spans)])
         order = np.argsort(is_part, kind="stable")  # a part gives way to a document's term
-        first = np.sort(order[np.unique(keys_of(rows_of(stream, start, end), lists)[order], return_index=True)[1]])
+        first = np.sort(order[np.unique(row_keys(rows_of(stream, start, end), lists)[order], return_index=True)[1]])
         has_letters = np.array([not word.isdigit() for word in words.letters]) & (words.letters != "")
         first = first[over(np.maximum, rows_of(stream, start[first], end[first]), has_letters) > 0]
 

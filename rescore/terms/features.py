@@ -38,12 +38,12 @@ def _of_sound(found: Candidates, search: Search) -> Features:
     pairs = found.pairs
     old = found.old_letters
     new = found.new_letters
-    old_phones, new_phones = search.core_phones(pairs)
+    old_sound, new_sound = search.core_sounds(pairs)
+    old_phones, new_phones = sizes_of(old_sound), sizes_of(new_sound)
     phones = np.maximum(old_phones, new_phones).clip(1)
     old_onset = np.array([sound[:1] for sound in search.token_sounds[found.start]], object)
     new_onset = np.array([sounds[0][:1] for sounds in found.terms.form_sounds], object)[firsts(found.new_forms)]
     surprise = found.words.surprise[found.words.speech]
-    old_sound, new_sound = search.core_sounds(pairs)
     old_consonants, new_consonants = _consonants(old_sound), _consonants(new_sound)
     return {
         "consonant_distance": process.cpdist(old_consonants, new_consonants, scorer=Levenshtein.normalized_distance),

@@ -28,6 +28,7 @@ class Match(NamedTuple):
     rarity: float = 0.0  # how far the term is below an ordinary word on the Zipf scale
     is_respelling: bool = False  # as of Mr or neighbor: only references show which convention is wanted
     is_only_offered: bool = False  # it may be suggested, but is never put in, however likely
+    needs_an_lm: bool = False  # it is put in only where a trusted LM has its say
     harm: float = 0.0  # the probability that the heard words were right, where they are known words
 
     @property
@@ -60,7 +61,7 @@ def with_odds(p: Any, change: Any) -> Any:
 
 def best_matches(matches: Sequence[Match], threshold: float) -> list[Match]:
     """Those above the threshold, less any that overlaps a better one; in spoken order."""
-    allowed = [match for match in matches if not (match.is_respelling or match.is_only_offered)]
+    allowed = [own for own in matches if not (own.is_respelling or own.is_only_offered or own.needs_an_lm)]
     likely = [match for match in allowed if match.merit > threshold]
     used: set[tuple[int, int]] = set()
     chosen = []

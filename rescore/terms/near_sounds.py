@@ -20,7 +20,7 @@ from rescore.terms.probability import shipped
 from rescore.terms.search import Search
 from rescore.terms.situation import Features
 from rescore.terms.sources import given_documents, own_hotwords, shared_hotwords
-from rescore.terms.support import is_in_need_of_care, rests_on_sound
+from rescore.terms.support import is_in_need_of_care, needs_an_lm, rests_on_sound
 from rescore.terms.words import WordFacts
 from rescore.terms.writing import Writer
 from rescore.text.documents import Document
@@ -72,6 +72,7 @@ def near_sounds(searched: Found, language: Language, least: float) -> Iterator[M
     probabilities, harms = shipped().opinions(features, found.keys)
     harms = harms * is_in_need_of_care(features)
     is_only_offered = judged.is_only_offered | rests_on_sound(found, features, probabilities)
+    is_for_lms = needs_an_lm(found, features)
     for row in np.flatnonzero(probabilities > least).tolist():
         match = writer.match(found.pairs, row, float(probabilities[row]))
         yield match._replace(
@@ -81,4 +82,5 @@ def near_sounds(searched: Found, language: Language, least: float) -> Iterator[M
             rarity=max(_RARE_FROM - float(features["new_zipf"][row]), 0.0),
             is_respelling=bool(judged.is_respelling[row]),
             is_only_offered=bool(is_only_offered[row]),
+            needs_an_lm=bool(is_for_lms[row]),
         )

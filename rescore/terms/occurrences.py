@@ -10,7 +10,7 @@ import numpy as np
 from rescore.base.ragged import Ragged, offsets_of, ranges
 from rescore.terms.candidates import Candidates
 from rescore.terms.collection import Collection
-from rescore.terms.rows import Phrases, firsts, lasts, over
+from rescore.terms.rows import PhraseCounts, firsts, lasts, over
 from rescore.terms.situation import Features
 from rescore.terms.words import EDGE
 from rescore.text.vocabulary import BOS, EOS, UNK
@@ -19,7 +19,7 @@ _RARE = 3.5  # on the Zipf scale: about three uses in a million words
 _REACH = 2  # words of context for the LM, as a trigram sees
 
 
-def _company(found: Candidates, phrases: Phrases, side: Ragged) -> np.ndarray:
+def _company(found: Candidates, phrases: PhraseCounts, side: Ragged) -> np.ndarray:
     """How surprising it is that a side stands beside the same words there. Common words tell little."""
     offsets = np.arange(len(found) + 1) * 2
     left = phrases.uses(Ragged(np.column_stack([found.before, firsts(side)]).ravel(), offsets)) > 0
@@ -67,7 +67,7 @@ def of_documents(found: Candidates) -> Features:
     documents = _Documents(found)
     phrases = words.in_documents
     relative = documents.similarity / np.fmax.reduce(documents.similarity, initial=1e-9)
-    near = Phrases(documents.stream, np.nan_to_num(relative**4, nan=1.0)[documents.owner])
+    near = PhraseCounts(documents.stream, np.nan_to_num(relative**4, nan=1.0)[documents.owner])
     # A document is about this speech as far as its names and rare words are spoken.
     keys, counts = np.unique(documents.owner * len(words) + documents.stream, return_counts=True)
     document, word = np.divmod(keys, len(words))

@@ -57,7 +57,7 @@ def joined(rows: Ragged, parts: np.ndarray) -> np.ndarray:
     return np.add.reduceat(parts[rows.values], rows.offsets[:-1])
 
 
-def keys_of(rows: Ragged, lists: np.ndarray | int = 0) -> np.ndarray:
+def row_keys(rows: Ragged, lists: np.ndarray | int = 0) -> np.ndarray:
     """One number for each row of words, and the list that it belongs to. No row is empty."""
     places = np.arange(len(rows.values)) - rows.offsets[rows.row_ids]
     powers = _HASH_BASE ** np.arange(1, places.max(initial=0) + 2, dtype=np.uint64)
@@ -66,7 +66,7 @@ def keys_of(rows: Ragged, lists: np.ndarray | int = 0) -> np.ndarray:
     )
 
 
-class Phrases:
+class PhraseCounts:
     """How often each phrase stands in a stream of words. Of a long one, only the first words are looked for."""
 
     def __init__(self, stream: np.ndarray, weights: np.ndarray | None = None) -> None:
@@ -77,4 +77,4 @@ class Phrases:
 
     def uses(self, rows: Ragged) -> np.ndarray:
         starts = rows.offsets[:-1]
-        return self._tally[keys_of(rows_of(rows.values, starts, starts + rows.lengths.clip(0, _COUNTED_WORDS)))]
+        return self._tally[row_keys(rows_of(rows.values, starts, starts + rows.lengths.clip(0, _COUNTED_WORDS)))]

@@ -18,7 +18,7 @@ from rescore.terms.catalogue import SHARED, Catalogue
 from rescore.terms.heard import Heard
 from rescore.terms.pairs import Pairs, cost_over_best, trimmed
 from rescore.terms.phone_search import MOST_COST, distances_of, nearest_terms
-from rescore.terms.rows import covering, joined, keys_of, over, rows_of, sizes_of
+from rescore.terms.rows import covering, joined, over, row_keys, rows_of, sizes_of
 from rescore.terms.tokens import COMMA, ENDING
 from rescore.terms.words import WordFacts
 
@@ -38,12 +38,17 @@ _COST_OVER_BEST = 0.9  # more than that of the same term on an overlapping stret
 _CELLS_AT_ONCE = 1 << 22  # of a table of distances
 
 
+def _is_in_long_term(words: WordFacts, terms: Catalogue) -> np.ndarray:
+    """Shape (words,)."""
+    long_terms = terms.words.take(np.flatnonzero(terms.words.lengths >= _USUAL_SPAN))
+    return np.bincount(long_terms.values, minlength=len(words)) > 0
+
+
 def _spans(heard: Heard, words: WordFacts, terms: Catalogue) -> tuple[np.ndarray, np.ndarray]:
     """Those with no punctuation inside but a comma or an initial's stop."""
     joins = np.append(heard.tokens.link >= COMMA, False)
-    in_long_term = np.array([len(word) <= 2 for word in words.text]) | words.is_no_word
-    in_long_term[terms.words.take(np.flatnonzero(terms.words.lengths >= _USUAL_SPAN)).values] = True
-    strays = offsets_of(~in_long_term[words.speech])
+    is_short = np.array([len(word) <= 2 for word in words.text])
+    strays = offsets_of(~(is_short | words.is_no_word | _is_in_long_term(words, terms))[words.speech])
     starts = [np.flatnonzero(heard.tokens.link != ENDING)]
     longest = max(terms.words.lengths.max() + _STRAY_WORDS, 2 * _USUAL_SPAN)
     for length in range(1, min(longest, _LONGEST_SPAN)):
@@ -118,8 +123,7 @@ class Search:
     def _by_comparing(self) -> Iterator[np.ndarray]:
         lengths = self._rows.lengths
         is_suspect = (self._least_zipf < _STRICTER_FROM) & (lengths <= _SUSPECT_SPAN)
-        in_long_term = np.zeros(len(self._words), bool)
-        in_long_term[self._terms.words.take(np.flatnonzero(self._terms.words.lengths >= _USUAL_SPAN)).values] = True
+        in_long_term = _is_in_long_term(self._words, self._terms)
         is_long = (lengths >= _USUAL_SPAN) & (2 * over(np.add, self._rows, in_long_term) >= lengths)
         suspects = np.flatnonzero(is_suspect | is_long)
         stretches = {**_rows_by_list(self._list[suspects]), SHARED: np.arange(len(suspects))}
@@ -180,16 +184,10 @@ class Search:
         listed = np.array([sounds[0] for sounds in self._terms.form_sounds], object)
         return joined(covering(*pairs.core), self.token_sounds), joined(pairs.term_core(self._terms.forms), listed)
 
-    def core_phones(self, pairs: Pairs) -> tuple[np.ndarray, np.ndarray]:
-        """Of the heard words, and of the term's."""
-        listed = np.array([len(sounds[0]) for sounds in self._terms.form_sounds])
-        heard = over(np.add, covering(*pairs.core), sizes_of(self.token_sounds))
-        return heard, over(np.add, pairs.term_core(self._terms.forms), listed)
-
     def _distinct(self, pairs: Pairs) -> Pairs:
         """Of those that make the same change, the one with the best support; a hot word before a document's term."""
-        pairs = pairs.take(pairs.cost < _CORE_COST * np.maximum(*self.core_phones(pairs)))
-        change = np.array([*pairs.core, keys_of(pairs.term_core(self._terms.words))])
+        pairs = pairs.take(pairs.cost < _CORE_COST * np.maximum(*map(sizes_of, self.core_sounds(pairs))))
+        change = np.array([*pairs.core, row_keys(pairs.term_core(self._terms.words))])
         order = np.lexsort((-pairs.phones, pairs.cost.round(2), ~self._terms.is_hot[pairs.term], *change[::-1]))
         return pairs.take(order[np.diff(change[:, order], prepend=-1).any(axis=0)])
 

@@ -11,7 +11,7 @@ from rescore.terms.situation import Features
 
 # All of these were set by hand.
 _TELLING = 4.3  # on the Zipf scale: a commoner term that is heard does not show what the speech is about
-_IN_USE = 1.8  # on that scale: people write the word, though no dictionary has it
+_TECHNICAL = 1.8  # on that scale: too common for a slip, though no dictionary has the word
 _UNHEARD_OF = 0.5  # on that scale: below any word that was counted
 _ENOUGH_TERMS = 3  # heard, or likely misheard, to show that the speech is about the source's subject
 _ENOUGH_TO_TELL = 20  # terms that were heard, to show that a list is complete
@@ -34,6 +34,11 @@ def _is_the_subject(found: Candidates, probabilities: np.ndarray) -> np.ndarray:
     met = np.union1d(found.exact.term[is_telling[found.exact.term]], misheard)
     met = met[~terms.is_part[met]]
     return np.isin(found.pairs.term, met) | (len(met) >= _ENOUGH_TERMS)
+
+
+def _is_plain(found: Candidates) -> np.ndarray:
+    """Whether the term is mostly written in lower case."""
+    return over(np.maximum, found.new_forms, found.terms.capitalised) < _LIKELY
 
 
 def is_in_need_of_care(features: Features) -> np.ndarray:
@@ -64,9 +69,11 @@ def rests_on_sound(found: Candidates, features: Features, probabilities: np.ndar
 
     # A field's words come in families, such as nitrite and nitrate, or two drugs, and a list seldom has them all.
     is_alone = (found.pairs.end - found.pairs.start == 1) & found.words.is_english
-    is_plain = over(np.maximum, found.new_forms, found.terms.capitalised) < _LIKELY
+    is_plain = _is_plain(found)
     is_technical = (
-        (features["old_least_zipf"] > _IN_USE) & (features["old_is_known"] == 0) & (features["new_zipf"] > _UNHEARD_OF)
+        (features["old_least_zipf"] > _TECHNICAL)
+        & (features["old_is_known"] == 0)
+        & (features["new_zipf"] > _UNHEARD_OF)
     )
     are_words = (is_ordinary & (features["new_is_ordinary"] > 0)) | (is_technical & (features["cost"] > _OTHER_SOUND))
     rests |= is_alone & is_plain & are_words & ~has_company
@@ -79,7 +86,10 @@ def rests_on_sound(found: Candidates, features: Features, probabilities: np.ndar
     is_plural = (found.old_letters == found.new_letters + "s") | (found.old_letters == found.new_letters + "es")
     is_form = (features["is_inflection"] > 0) & (is_ordinary | is_plural | (not found.words.is_english))
     rests |= found.is_hot & is_form
+    return rests & ~(is_complete | is_doubted)
 
-    # Between a collection's ordinary words, such as flower and flour, only the LMs choose.
-    is_for_lms = (features["is_retrieved"] > 0) & is_plain & is_ordinary & (features["new_is_ordinary"] > 0)
-    return (rests & ~(is_complete | is_doubted)) | is_for_lms
+
+def needs_an_lm(found: Candidates, features: Features) -> np.ndarray:
+    """Shape (candidates,). Between a collection's ordinary words, such as flower and flour, only an LM can choose."""
+    are_ordinary = (features["old_is_ordinary"] > 0) & (features["new_is_ordinary"] > 0)
+    return (features["is_retrieved"] > 0) & _is_plain(found) & are_ordinary

@@ -13,7 +13,7 @@ from rescore.language import usage
 from rescore.language.pronouncing import bare, is_in_dictionary, zipf
 from rescore.language.script import fold
 from rescore.terms.heard import Heard
-from rescore.terms.rows import Phrases
+from rescore.terms.rows import PhraseCounts
 from rescore.terms.sources import Source
 
 EDGE = 0  # the word that stands for a sentence's start or end
@@ -48,8 +48,8 @@ class WordFacts:
         self.streams = [numbered(source.tokens.forms)[source.tokens.form] for source in sources]
         written = [stream for source, stream in zip(sources, self.streams) if source.kind != "hotword"]
         self.documents = np.concatenate([np.zeros(0, int), *written])  # all the sources but the hot words
-        self.in_documents = Phrases(self.documents)
-        self.in_speech = Phrases(self.speech)
+        self.in_documents = PhraseCounts(self.documents)
+        self.in_speech = PhraseCounts(self.speech)
         self.text = list(numbers)
         self.letters = np.array([word if word.isalnum() else _NO_LETTER.sub("", word) for word in self.text], object)
         self.is_no_word = np.fromiter(map(bool, map(_NO_WORD.fullmatch, self.text)), bool)
