@@ -23,7 +23,8 @@ _NAMES = re.compile(r"(?<=[a-z,] )[A-Z][\w&]+(?: [A-Z][\w&]+){0,3}")
 # On the Zipf scale.
 _RARE = 4.0
 _COMMONEST_NAME = 4.8
-_EXCERPTS = {"medical": 10, "podcast": 24, "earnings21": 12, "books": 2}  # for a recording: about 500 for a field
+# For a recording: about 500 for a field.
+_EXCERPTS = {"medical": 10, "podcast": 24, "earnings21": 12, "books": 2, "subjects": 3}
 
 
 class Trial(NamedTuple):

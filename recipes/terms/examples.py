@@ -20,7 +20,7 @@ from rescore.terms.tokens import Tokens
 HARMFUL = 0  # the heard words were right
 NEITHER = 1
 RIGHT = 2
-_SAME = {"OK": "okay", "Ok": "okay", "ok": "okay"}  # the medical references' habit, which teaches nothing
+_SAME = {"ok": "okay"}  # the medical references' habit, which teaches nothing
 _REACH = 4  # words on each side, within which errors are counted
 
 
@@ -38,7 +38,7 @@ class Example(NamedTuple):
 
 
 def _labels(found: Candidates, said: list[str]) -> np.ndarray:
-    text = np.array(found.words.text, object)
+    text = np.array([_SAME.get(word, word) for word in found.words.text], object)
     heard = text[found.words.speech].tolist()
     there = np.full(len(heard) + 1, len(said))
     agrees = np.zeros(len(heard), bool)
@@ -74,7 +74,8 @@ def example_of(trial: Trial, collection: Optional[Collection]) -> Optional[Examp
         return None
     found = evidence.candidates
     tokens = Tokens.of(recording.said)
-    said = tokens.each([_SAME.get(form, bare(fold(form))) for form in tokens.forms], object).tolist()
+    forms = [bare(fold(form)) for form in tokens.forms]
+    said = tokens.each([_SAME.get(form, form) for form in forms], object).tolist()
     label = _labels(found, said)
     features = {name: np.asarray(values, np.float32) for name, values in evidence.features.items()}
     is_allowed = ~(evidence.verdicts.is_respelling | evidence.verdicts.is_only_offered)

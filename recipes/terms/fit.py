@@ -1,8 +1,9 @@
 """Fit the judge of terms on `tune` sets alone, write it into the package, and print the tables of docs/results.md.
 
-python -m recipes.terms.fit --data DIR --calls-model MODEL --books-model MODEL --whisper FILE
+python -m recipes.terms.fit --data DIR --calls-model MODEL --books-model MODEL --whisper FILE --spoken FILE...
 
-The models are those of recipes/earnings21 and recipes/books, and transcribe.py writes the file. It needs torch.
+The models are those of recipes/earnings21 and recipes/books, and transcribe.py and speak.py write the files.
+It needs torch.
 """
 
 import argparse
@@ -21,6 +22,7 @@ from recipes.terms import table
 from recipes.terms.conditions import Conditions
 from recipes.terms.examples import RIGHT, Example, example_of
 from recipes.terms.fields import FIELDS, tune_recordings, word_lists
+from recipes.terms.subjects import subject_recordings
 from recipes.terms.training import fit, repeat_weights
 from rescore.model.folder import open_model
 from rescore.terms import near_sounds
@@ -33,6 +35,7 @@ _WORKERS = 2
 def _examples(given: argparse.Namespace, share: int) -> list[tuple[int, list[Example]]]:
     """Of a worker's share of the recordings, each with its number."""
     recordings = tune_recordings(given.data, given.whisper, given.books_model)
+    recordings += list(subject_recordings(given.spoken, recordings))
     conditions = Conditions(recordings, *word_lists(given.data))
     models = {"books": open_model(given.books_model), "earnings21": open_model(given.calls_model)}
     found = []
@@ -48,7 +51,7 @@ def print_calibration(examples: Sequence[Example], without: dict[str, Rounds]) -
     """On whole recordings, each judged by the fit that left out its field. Repeats of a change count for less."""
     sums = defaultdict(lambda: np.zeros((3, len(_BINS) + 1)))
     for example in examples:
-        if "excerpt" not in example.condition and "perfect" not in example.condition:
+        if example.field in without and "excerpt" not in example.condition and "perfect" not in example.condition:
             confidence = without[example.field].opinions(example.features, example.keys).right
             weights = repeat_weights(example) * example.is_allowed
             for row, values in zip(sums[example.field], (1, confidence, example.label == RIGHT)):
@@ -87,12 +90,13 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--data", type=Path, required=True)
     for option in ("--calls-model", "--books-model", "--whisper"):
-        parser.add_argument(option, type=Path, help="without these three, the shipped numbers are only measured")
+        parser.add_argument(option, type=Path, help="without these, the shipped numbers are only measured")
+    parser.add_argument("--spoken", type=Path, nargs="+", help="likewise")
     parser.add_argument("--split", choices=["tune", "test"], default="test", help="on which the table is made")
     given = parser.parse_args()
-    needed = [given.calls_model, given.books_model, given.whisper]
+    needed = [given.calls_model, given.books_model, given.whisper, given.spoken]
     if any(needed) and not all(needed):
-        parser.error("a fit needs --calls-model, --books-model and --whisper")
+        parser.error("a fit needs --calls-model, --books-model, --whisper and --spoken")
     with ProcessPoolExecutor(_WORKERS, get_context("spawn"), threadpool_limits, (1,)) as workers:
         without = _refit(given, workers) if all(needed) else {}
         print(f"\n{given.split}, untuned")

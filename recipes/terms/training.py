@@ -34,10 +34,10 @@ _RATE = 0.02
 _NOISE = 0.1  # in spreads, on every input, so that no exact value can tell which word or recording it is
 _DECAY = 1e-4
 _EACH_QUESTION = 0.4  # the weight of the two questions' own losses, beside that of their product
-_NETWORKS = 4  # in the second round
+_NETWORKS = 8  # in the second round: their mean changes less from one fit to the next
 
 # So that no field outweighs the others by its many errors.
-_FIELD_WEIGHTS = {"books": 0.6, "earnings21": 0.7, "medical": 2.0, "podcast": 2.0}
+_FIELD_WEIGHTS = {"books": 0.6, "earnings21": 0.7, "medical": 2.0, "podcast": 2.0, "subjects": 2.0}
 _COMPLETE_WEIGHT = 0.7  # complete lists have very many right candidates, and few users have one
 _UNEDITED_WEIGHT = 0.2  # the podcast's hosts left most of Whisper's spacing, and many names that it made up
 # The shares of the wrong candidates that the first round sees: near ones, and the rest, which are nearly all.

@@ -1,0 +1,78 @@
+"""Simulated speech of many subjects' terms: Piper speaks them, and Whisper hears them.
+
+python recipes/terms/speak.py --voice VOICE.onnx --model WHISPER --out NAME.jsonl
+
+It needs piper-tts and faster-whisper.
+"""
+
+import argparse
+import json
+import random
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+from faster_whisper import WhisperModel
+from piper import PiperVoice, SynthesisConfig
+from scipy.signal import resample_poly
+
+# Bars part the choices.
+_OPENINGS = (
+    "we talked about|did you mention|I was reading about|and then there is|they started with|it could be|what about|"
+    "have you tried|she asked me about|I think it was|so we looked at|that brings us to|he had never heard of|"
+    "you might know it as|it has to do with|my notes say|the next one is|I would go with|we can rule out|tell me about"
+)
+_ENDINGS = (
+    "|||last week|for a while|as well|at the time|in the morning|and that was fine|if I remember|"
+    "or something like that|before we move on|a few years ago|which was new to me|again|but I am not sure|on Monday|"
+    "instead"
+)
+_SENTENCES = 8  # at a time, to fill most of Whisper's window of 30 seconds
+_RATE = 16000  # Whisper's
+_PACE = (0.8, 1.0)  # of the voice's own length: people talk faster than they read aloud
+_NOISE = 0.05  # at most, beside the speech's amplitude
+
+
+def _passages(chance: random.Random) -> Iterator[tuple[int, list[str], list[str]]]:
+    """The subject's number, some of its terms, and a sentence for each."""
+    paragraphs = Path(__file__).with_name("subjects.txt").read_text(encoding="utf-8").split("\n\n")[1:]
+    openings = _OPENINGS.split("|")
+    endings = _ENDINGS.split("|")
+    for subject, paragraph in enumerate(paragraphs):
+        terms = paragraph.split()
+        chance.shuffle(terms)
+        for start in range(0, len(terms), _SENTENCES):
+            own = terms[start : start + _SENTENCES]
+            texts = [f"{chance.choice(openings)} {term} {chance.choice(endings)}".strip() for term in own]
+            yield subject, own, [f"{text[0].upper()}{text[1:]}." for text in texts]
+
+
+def _audio(voice: PiperVoice, sentences: list[str], chance: random.Random) -> np.ndarray:
+    chunks = voice.synthesize(" ".join(sentences), SynthesisConfig(length_scale=chance.uniform(*_PACE)))
+    pause = np.zeros(voice.config.sample_rate // 4)
+    audio = np.concatenate([part for chunk in chunks for part in (chunk.audio_float_array, pause)])
+    audio = resample_poly(audio, _RATE, voice.config.sample_rate)
+    noise = np.random.default_rng(chance.getrandbits(32)).normal(0, chance.uniform(0, _NOISE) * audio.std(), len(audio))
+    return (audio + noise).astype(np.float32)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("--voice", type=Path, required=True, help="one of rhasspy/piper-voices")
+    parser.add_argument("--model", required=True, help="a Whisper model, converted by ct2-transformers-converter")
+    parser.add_argument("--out", type=Path, required=True)
+    given = parser.parse_args()
+    voice = PiperVoice.load(given.voice)
+    model = WhisperModel(given.model, compute_type="int8", cpu_threads=1)
+    chance = random.Random(given.out.stem)
+    with given.out.open("w", encoding="utf-8") as file:
+        for subject, terms, said in _passages(chance):
+            segments, _ = model.transcribe(
+                _audio(voice, said, chance), language="en", beam_size=1, temperature=0, without_timestamps=True
+            )
+            heard = "".join(segment.text for segment in segments)
+            print(json.dumps({"subject": subject, "terms": terms, "said": said, "heard": heard}), file=file, flush=True)
+
+
+if __name__ == "__main__":
+    main()
