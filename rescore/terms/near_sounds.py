@@ -71,8 +71,9 @@ def near_sounds(searched: Found, language: Language, least: float) -> Iterator[M
         return
     probabilities, harms = shipped().opinions(features, found.keys)
     harms = harms * is_in_need_of_care(features)
-    is_only_offered = judged.is_only_offered | rests_on_sound(found, features, probabilities)
-    is_for_lms = needs_an_lm(found, features)
+    rests = rests_on_sound(found, features, probabilities)
+    is_for_lms = needs_an_lm(found, features, rests)
+    is_only_offered = judged.is_only_offered | (rests & ~is_for_lms)
     for row in np.flatnonzero(probabilities > least).tolist():
         match = writer.match(found.pairs, row, float(probabilities[row]))
         yield match._replace(

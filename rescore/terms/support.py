@@ -89,7 +89,10 @@ def rests_on_sound(found: Candidates, features: Features, probabilities: np.ndar
     return rests & ~(is_complete | is_doubted)
 
 
-def needs_an_lm(found: Candidates, features: Features) -> np.ndarray:
-    """Shape (candidates,). Between a collection's ordinary words, such as flower and flour, only an LM can choose."""
+def needs_an_lm(found: Candidates, features: Features, rests: np.ndarray) -> np.ndarray:
+    """Whether a collection's term is left to that collection's LMs.
+
+    So it is if it `rests` on its sound, or if both sides are ordinary words, such as flower and flour.
+    """
     are_ordinary = (features["old_is_ordinary"] > 0) & (features["new_is_ordinary"] > 0)
-    return (features["is_retrieved"] > 0) & _is_plain(found) & are_ordinary
+    return (features["is_retrieved"] > 0) & (rests | (_is_plain(found) & are_ordinary))
