@@ -6,7 +6,6 @@ import bz2
 import codecs
 import gzip
 import lzma
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -17,13 +16,13 @@ from rescore.base.errors import bad_input
 from rescore.base.progress import log
 from rescore.base.reads import STANDARD_INPUT
 from rescore.formats.tables.keyed import clean_id
-from rescore.formats.transcripts import lines, nist, subtitles, whisper
+from rescore.formats.transcripts import lines, nist, timed_text, whisper
 from rescore.formats.transcripts.ctm import read_ctm
 from rescore.formats.transcripts.words import Changes, Content
 from rescore.text.encodings import narrow_encoding, wide_encoding
 from rescore.text.files import bare_name, join_blocks, looks_like_json, read_blocks, text_chunks
 
-ENDINGS = (".json", ".jsonl", ".ctm", ".srt", ".vtt", ".text", ".txt")  # those that tell most come first
+ENDINGS = (".json", ".jsonl", ".ctm", *timed_text.ENDINGS, ".text", ".txt")  # those that tell most come first
 _COMPRESSORS: dict[str, Callable[[bytes], bytes]] = {
     ".gz": partial(gzip.compress, mtime=0),
     ".bz2": bz2.compress,
@@ -64,7 +63,7 @@ def stem(path: Path) -> str:
 def marked_format(head: str, path: Path) -> str:
     """`subtitles`, `whisper` or `ctm`, for a file that starts with `head`; else nothing."""
     rows = [row for row in map(str.strip, head[:20_000].splitlines()[:200]) if row and not row.startswith(nist.COMMENT)]
-    if subtitles.SIGNATURE.match(head) or bare_name(path).lower().endswith((".srt", ".vtt")):
+    if timed_text.reader_for(head, path):
         return "subtitles"
     if rows and looks_like_json(rows[0]):
         return "whisper" if whisper.is_whisper(head) else ""
@@ -89,10 +88,8 @@ def read_transcript(path: Path) -> TranscriptFile:
     if not text.strip():
         raise bad_input(path, "the file is empty", "write the transcript again, or leave it out", 1)
     kind = marked_format(text, path)
-    if kind == "subtitles":
-        if not re.search("-->|^WEBVTT", text):
-            raise bad_input(path, "no cue has times", "give SRT or WebVTT, or name plain text *.txt", 1)
-        content = subtitles.read_subtitles(text, stem(path), path)
+    if read_timed_text := timed_text.reader_for(text, path):
+        content = read_timed_text(text, stem(path), path)
     elif kind == "whisper":
         content = whisper.read_whisper(text, stem(path), path)
     elif kind == "ctm":

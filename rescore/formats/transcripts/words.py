@@ -8,6 +8,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from difflib import SequenceMatcher
 from typing import Callable, NamedTuple
 
+from rescore.base.errors import PathLike
 from rescore.language.script import UNSPACED, UNSPACED_CHARACTER, lazy_pattern
 from rescore.text.supervision import Word
 
@@ -28,6 +29,9 @@ class Content(NamedTuple):
     rewrite: Callable[[Changes], str]
     has_word_times: bool = False  # if not, any times are shared out from those of cues
     has_whole_recordings: bool = True  # if not, the ids may be those of short utterances
+
+
+Reader = Callable[[str, str, PathLike], Content]  # takes a file's text, its stem, and its path for messages
 
 
 def runs(text: str, start: int = 0, end: int | None = None) -> Iterator[re.Match[str]]:
