@@ -16,11 +16,10 @@ from rapidfuzz.distance import Indel
 
 from rescore.base.errors import RescoreError
 from rescore.formats.documents.context import ContextDocument
-from rescore.formats.transcripts.files import marked_format, read_transcript
+from rescore.formats.transcripts.files import is_marked, read_transcript
 from rescore.formats.transcripts.words import text_of
 from rescore.language.script import UNSPACED, lazy_pattern
 from rescore.records.recordings import Recording
-from rescore.text.files import text_chunks
 
 _NEARLY = 0.8  # of the words in common; set by hand, to allow for a heading and for speakers' names
 _SHORTEST = 20  # words: a document may well be the same as one shorter line of a file
@@ -78,11 +77,11 @@ class _Transcripts:
 
 
 def _timed_text(path: Path) -> str | None:
-    """The words of subtitles, a CTM or Whisper's JSON; None for any other file."""
-    with contextlib.suppress(RescoreError):  # as for a PDF
-        _, head = next(text_chunks(path), (1, ""))
-        if marked_format(head, path):
-            return " ".join(map(text_of, read_transcript(path).content.recordings.values()))
+    """The words of subtitles, a CTM or a transcript in JSON; None for any other file."""
+    with contextlib.suppress(RescoreError):
+        content = read_transcript(path).content if is_marked(path) else None
+        if content and content.has_whole_recordings:  # JSON lines with a `text` each may well be documents
+            return " ".join(map(text_of, content.recordings.values()))
     return None
 
 

@@ -13,13 +13,13 @@ from rescore.base.progress import log, track
 from rescore.base.spool import Spool
 from rescore.formats.decoders.ctc_scores import matrix_utterance
 from rescore.formats.decoders.kaldi_nbest import hint_at_ranks, merge_ranks
-from rescore.formats.decoders.nbest import record_utterance
+from rescore.formats.decoders.nbest import record_utterance, warn_of_costs
 from rescore.formats.decoders.nemo import is_nemo_manifest
 from rescore.formats.decoders.records import Record, Unreadable, attempt
 from rescore.formats.decoders.symbols import ReadOptions
 from rescore.formats.detect import read_input
 from rescore.formats.tables.keyed import Table, clean_id
-from rescore.formats.transcripts.files import TranscriptFile, in_memory
+from rescore.formats.transcripts.files import TranscriptFile, in_memory, is_marked
 from rescore.formats.transcripts.references import open_transcripts, require_ids
 from rescore.lattice.graph import Graph
 from rescore.lattice.utterance import Traits, Utterance
@@ -201,12 +201,12 @@ def read_utterances(
     paths = [source for source in sources if not isinstance(source, Mapping)]
     if len(paths) == len(sources) == 2 and options.manifest is None:  # NeMo's beams and their manifest, side by side
         beams, manifest = sorted(paths, key=is_nemo_manifest)
-        if is_nemo_manifest(manifest):
+        if is_nemo_manifest(manifest) and not is_marked(beams):
             sources = [beams]
             options = replace(options, manifest=manifest)
     utterances = UtteranceSet(skip_bad, unbroken)
     transcripts: list[TranscriptFile] = []
-    records = _records(sources, options, transcripts)
+    records = warn_of_costs(_records(sources, options, transcripts))
     records = merge_ranks(records) if options.kaldi_nbest else hint_at_ranks(records)
     utterances.add(track(_with_old_lm(records, old_lm) if old_lm else records, "reading utterances"))
     utterances.add(transcripts)

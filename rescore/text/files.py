@@ -13,9 +13,10 @@ import re
 import uuid
 import zlib
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from itertools import chain
 from pathlib import Path
-from typing import IO, Any, Callable
+from typing import IO, Any, Callable, NamedTuple
 
 from rescore.base import limits
 from rescore.base.errors import PathLike, RescoreError, bad_input
@@ -29,6 +30,8 @@ _ARCHIVES: tuple[tuple[bytes, Callable[..., Any]], ...] = (
     (rb"BZh[1-9](1AY&SY|\x17rE8P)", bz2.open),
     (rb"\xfd7zXZ\x00", lzma.open),
 )
+_DEEPEST_JSON = 200  # levels: far more than any tool writes, and too few to exhaust Python's stack
+_NOT_SPACE = re.compile(r"\S")
 _SURROGATE = re.compile(r"\\u[dD][89a-fA-F]")
 
 
@@ -166,20 +169,68 @@ def read_lines(path: PathLike) -> Iterator[tuple[int, str]]:
     return lines_of(text_chunks(path))
 
 
-def parse_json(text: str, path: PathLike, line: int = 1) -> Any:
+@contextmanager
+def _json_errors(path: PathLike, line: int) -> Iterator[None]:
     try:
-        value = json.loads(text, strict=False)
-        if _SURROGATE.search(text):
-            json.dumps(value, ensure_ascii=False).encode()
-        return value
+        yield
     except json.JSONDecodeError as error:
         problem = f"not valid JSON ({error.msg}, column {error.colno})"
         raise bad_input(path, problem, "mend the line or write the file again", line + error.lineno - 1) from error
-    except (ValueError, RecursionError) as error:
-        raise bad_input(path, "JSON with a broken character or too much nesting", "mend it", line) from error
+    except RecursionError as error:
+        problem = f"JSON nested over {_DEEPEST_JSON} levels deep"
+        raise bad_input(path, problem, "write the file again", line) from error
+    except ValueError as error:
+        raise bad_input(path, "JSON with a broken character or number", "mend it", line) from error
 
 
-def _json_values(text: str, path: PathLike, line: int) -> Iterator[tuple[int, Any]]:
+def _check_json(value: Any, text: str) -> None:
+    """Raises what `_json_errors` turns into a message."""
+    if text.count("[") + text.count("{") > _DEEPEST_JSON:
+        level = [value]
+        for _ in range(_DEEPEST_JSON):
+            members = chain.from_iterable(own.values() if isinstance(own, dict) else own for own in level)
+            level = [member for member in members if isinstance(member, (dict, list))]
+            if not level:
+                break
+        else:
+            raise RecursionError
+    if _SURROGATE.search(text):
+        json.dumps(value, ensure_ascii=False).encode()
+
+
+def parse_json(text: str, path: PathLike, line: int = 1) -> Any:
+    with _json_errors(path, line):
+        value = json.loads(text, strict=False)
+        _check_json(value, text)
+    return value
+
+
+class JsonValue(NamedTuple):
+    value: Any
+    line: int
+    start: int  # in characters
+    end: int
+
+
+def json_values(text: str, path: PathLike) -> list[JsonValue]:
+    """All the values of a whole file, however they are spread over its lines."""
+    decoder = json.JSONDecoder(strict=False)
+    values: list[JsonValue] = []
+    line = 1
+    start = 0
+    end = 0
+    while following := _NOT_SPACE.search(text, end):
+        line += text.count("\n", start, following.start())
+        start = following.start()
+        with _json_errors(path, 1):
+            value, end = decoder.raw_decode(text, start)
+        with _json_errors(path, line):
+            _check_json(value, text[start:end])
+        values.append(JsonValue(value, line, start, end))
+    return values
+
+
+def _following_values(text: str, path: PathLike, line: int) -> Iterator[tuple[int, Any]]:
     """Indented objects may follow one another, as Vosk prints them. Each then starts on a line of its own."""
     try:
         yield line, parse_json(text, path, line)
@@ -205,7 +256,7 @@ def json_records(lines: Iterable[tuple[int, str]], path: PathLike) -> Iterator[t
                 size += len(text)
                 limits.RECORD.check(size, path)
             line = "".join(whole)
-        for number, value in _json_values(line, path, first):
+        for number, value in _following_values(line, path, first):
             for record in value if isinstance(value, list) else [value]:
                 if not isinstance(record, dict):
                     raise bad_input(path, "expected a JSON object", "write one {...} per line", number)

@@ -78,7 +78,7 @@ def test_each_reader_heeds_the_limit_on_arcs(tmp_path, monkeypatch):
 
 def test_folders_and_tables(tmp_path, caplog):
     (tmp_path / "notes.log").write_text("decoding went well\n")
-    assert "holds no decoder output" in complaint(read_input(tmp_path, OPTIONS))
+    assert "holds no transcript and no decoder output" in complaint(read_input(tmp_path, OPTIONS))
     (tmp_path / "a.slf").write_text(writers.slf())
     (tmp_path / "ref.text").write_text("u1 the ship\n")
     assert [record.traits.kind for record in read_input(tmp_path, OPTIONS)] == ["slf"]

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import numbers
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import chain
 from typing import Any
 
 from rescore.base import limits
 from rescore.base.errors import PathLike, RescoreError, bad_input
+from rescore.base.progress import log
 from rescore.formats.decoders.records import Record, Unreadable, attempt
 from rescore.formats.tables.keyed import clean_id, parse_number
 from rescore.language.pieces import detokenise
@@ -21,6 +22,9 @@ from rescore.text.files import json_records
 TRAITS = Traits("nbest", is_text=True, has_open_vocabulary=True)
 _PLAIN_TEXTS = re.compile(r"[\w']+(?:[ \n][\w']+)*")  # lines with no pieces, noise symbols or odd spaces
 _SHAPE = 'write {"id": ..., "hyps": [{"text": ..., "score": ...}]}'
+# Set by hand. After length normalisation, the first hypothesis has the lowest total in a few lists, but not in most.
+_LISTS_TO_TELL = 500
+_MOSTLY = 0.8
 
 
 def list_utterance(
@@ -90,3 +94,24 @@ def read_nbest(lines: Iterator[tuple[int, str]], path: PathLike) -> Iterator[Rec
                 yield attempt(name, f"{path}:{line}", record_utterance, name, record, path, line)
             else:
                 yield Unreadable("", bad_input(path, 'no "id"', _SHAPE, line))
+
+
+def warn_of_costs(records: Iterable[Record]) -> Iterator[Record]:
+    """Costs, such as ctcdecode's, rise down a list. Taken for scores, they favour the worst hypotheses."""
+    place = ""
+    rising = 0
+    ranked = 0
+    for record in records:
+        if ranked < _LISTS_TO_TELL and isinstance(record, Utterance) and isinstance(record.source, Hypotheses):
+            scores = record.source.features["acoustic"]
+            ranked += len(set(scores)) > 1
+            if scores[0] < scores[-1] and scores[0] == min(scores):
+                rising += 1
+                place = place or record.place
+        yield record
+    if rising > _MOSTLY * ranked:
+        log.warning(
+            "%s: the scores rise down %d of %d lists, as costs do; larger must be better, so negate them, "
+            "or put the best hypothesis first",
+            *(place, rising, ranked),
+        )

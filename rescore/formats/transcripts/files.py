@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import bz2
 import codecs
+import contextlib
 import gzip
 import lzma
 from collections.abc import Sequence
@@ -12,12 +13,14 @@ from functools import partial
 from pathlib import Path
 from typing import Callable
 
-from rescore.base.errors import bad_input
+from rescore.base.errors import PathLike, RescoreError, bad_input
 from rescore.base.progress import log
 from rescore.base.reads import STANDARD_INPUT
 from rescore.formats.tables.keyed import clean_id
-from rescore.formats.transcripts import lines, nist, timed_text, whisper
+from rescore.formats.transcripts import lines, nist, timed_text
 from rescore.formats.transcripts.ctm import read_ctm
+from rescore.formats.transcripts.foreign import refuse_binary, refuse_structured
+from rescore.formats.transcripts.json_files.reading import is_transcript, read_json
 from rescore.formats.transcripts.words import Changes, Content
 from rescore.text.encodings import narrow_encoding, wide_encoding
 from rescore.text.files import bare_name, join_blocks, looks_like_json, read_blocks, text_chunks
@@ -61,13 +64,21 @@ def stem(path: Path) -> str:
 
 
 def marked_format(head: str, path: Path) -> str:
-    """`subtitles`, `whisper` or `ctm`, for a file that starts with `head`; else nothing."""
+    """`subtitles`, `json` or `ctm`, for a file that starts with `head`; else nothing."""
     rows = [row for row in map(str.strip, head[:20_000].splitlines()[:200]) if row and not row.startswith(nist.COMMENT)]
     if timed_text.reader_for(head, path):
         return "subtitles"
     if rows and looks_like_json(rows[0]):
-        return "whisper" if whisper.is_whisper(head) else ""
+        return "json" if is_transcript(head) else ""
     return "ctm" if nist.timed_format(list(enumerate(rows)), path) == "ctm" else ""
+
+
+def is_marked(path: PathLike) -> bool:
+    """Whether it is a file with a `marked_format`."""
+    with contextlib.suppress(RescoreError):  # as for a PDF or a folder
+        _, head = next(text_chunks(path), (1, ""))
+        return bool(marked_format(head, Path(path)))
+    return False
 
 
 def _encoding(data: bytes, path: Path) -> str:
@@ -80,6 +91,7 @@ def _encoding(data: bytes, path: Path) -> str:
 
 def read_transcript(path: Path) -> TranscriptFile:
     data = join_blocks(read_blocks(path), path)
+    refuse_binary(data, path)
     for _ in text_chunks(path, [data]):  # it names the line of any bad byte
         pass
     encoding = _encoding(data, path)
@@ -90,14 +102,15 @@ def read_transcript(path: Path) -> TranscriptFile:
     kind = marked_format(text, path)
     if read_timed_text := timed_text.reader_for(text, path):
         content = read_timed_text(text, stem(path), path)
-    elif kind == "whisper":
-        content = whisper.read_whisper(text, stem(path), path)
+    elif kind == "json":
+        content = read_json(text, stem(path), path)
     elif kind == "ctm":
         content = read_ctm(text, path)
-    elif lines.has_ids(text, path):
-        content = lines.read_kaldi_lines(text, path)
     else:
-        content = lines.read_plain(text, stem(path))
+        refuse_structured(text, path)
+        content = (
+            lines.read_kaldi_lines(text, path) if lines.has_ids(text, path) else lines.read_plain(text, stem(path))
+        )
     return TranscriptFile(path, content, data, encoding, whole[: len(whole) - len(text)])
 
 

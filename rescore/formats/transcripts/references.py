@@ -49,6 +49,10 @@ def _texts_of_cuts(cuts: list[Cut], ids: Container[str] | None) -> dict[str, str
     return {name: segment.text for name, segment in segments_of(cuts, ids).items() if segment.text is not None}
 
 
+def _is_nemo_manifest(lines: list[tuple[int, str]]) -> bool:
+    return looks_like_json(lines[0][1]) and any(f'"{nemo.AUDIO}"' in line for _, line in lines[:10])
+
+
 def _parse(lines: list[tuple[int, str]], path: PathLike, side: str) -> Transcripts:
     lines = [(number, line) for number, line in lines if not line.startswith(nist.COMMENT)]
     kind = nist.timed_format(lines, path)
@@ -57,7 +61,7 @@ def _parse(lines: list[tuple[int, str]], path: PathLike, side: str) -> Transcrip
     if kind:
         channels = nist.read_stm(lines, path) if kind == "stm" else nist.read_ctm(lines, path)
         return Transcripts(kind, nist.texts_by_channel(channels), channels=channels)
-    if looks_like_json(lines[0][1]) and any(f'"{nemo.AUDIO}"' in line for _, line in lines[:10]):
+    if _is_nemo_manifest(lines):
         table = nemo.read_nemo_manifest(lines, path, "text" if side == "ref" else "pred_text")
     elif looks_like_json(lines[0][1]):
         cuts = read_cuts(json_records(lines, path), path)
@@ -88,7 +92,8 @@ def _open(path: Table, side: str) -> Transcripts:
     if Path(path).is_dir():
         return _of_files([file for file in files_under(path) if bare_name(file).lower().endswith(ENDINGS)], Path(path))
     lines = list(read_lines(path))
-    if marked_format("\n".join(line for _, line in lines[:1000]), Path(path)) in ("subtitles", "whisper"):
+    head = "\n".join(line for _, line in lines[:1000])
+    if marked_format(head, Path(path)) in ("subtitles", "json") and not _is_nemo_manifest(lines):
         return _of_files([Path(path)], Path(path))
     return _parse(lines, path, side)
 

@@ -1,0 +1,121 @@
+"""Files that are given as input, but are none that we read. Each is refused by name, and never taken for plain text."""
+
+from __future__ import annotations
+
+import re
+import zipfile
+from itertools import islice
+from typing import IO
+
+from rescore.base.errors import PathLike, RescoreError, bad_input
+from rescore.text.files import bare_name
+
+EXPORT = "export the transcript as SRT, WebVTT or plain text; docs/formats.md lists the tools whose files are read"
+_DOCUMENT = (
+    "if it is the transcript, download it as WebVTT (Teams, Zoom) or save it as plain text; "
+    "if it spells the terms, give it as --context"
+)
+_TRANSCRIBE = "transcribe it first, with Whisper for instance, and give the transcript"
+_LINES_TO_TELL = 10  # set by hand, to see past a few lines of a log
+_HEAD = 1 << 16  # bytes or characters
+
+_BINARY = (
+    (rb"%PDF-", "a PDF", _DOCUMENT),
+    (rb"\xd0\xcf\x11\xe0", "an old Word, PowerPoint or Excel file", _DOCUMENT),
+    (rb"RIFF....(?:WAVE|AVI )|ID3[\x02-\x04]|OggS\0|fLaC[\0\x80]|FORM....AIF|NIST_1A", "a recording", _TRANSCRIBE),
+    (rb"\0...ftyp|\x1aE\xdf\xa3|\xff[\xf1\xf2\xf3\xf9\xfb]|#!AMR|0&\xb2u", "a recording", _TRANSCRIBE),
+    (rb"\x89PNG|\xff\xd8\xff|GIF8[79]a", "a picture", "give the transcript as text"),
+    (rb"[0-9]{3}STL[0-9]{2}\.01", "EBU STL subtitles", EXPORT),
+    (rb"PAR1\x15|ARROW1\0", "a Parquet or Arrow table", 'save it as JSON lines, each with an "id" and a "text"'),
+    (rb"7z\xbc\xaf|Rar!\x1a|\x28\xb5\x2f\xfd", "an archive", "unpack it and give the folder"),
+)
+_ZIPPED = (
+    ("word/", "a Word document", _DOCUMENT),
+    ("ppt/", "a PowerPoint file", "give it as --context, and a transcript as the input"),
+    ("xl/", "an Excel workbook", "save a transcript as CSV, with start, end and text; give terms as --hotwords"),
+    ("mimetype", "an OpenDocument or EPUB file", _DOCUMENT),
+    ("", "a zip archive", "unpack it and give the folder"),
+)
+_TEXT = (
+    (r"\{\\rtf", "an RTF document", _DOCUMENT),
+    (r"(?i:<!doctype html|<html\b)", "a web page", _DOCUMENT),
+    (r"(?i:<sami>)", "SAMI subtitles", EXPORT),
+    (
+        r'<\?xml|<!--|<[\w:]+\s+[\w:]+=["\']|<([\w:]{2,40})>\s*<(?s:.*)</\1>',
+        "XML of no known kind of subtitles",
+        EXPORT,
+    ),
+    (r'File type = "ooTextFile', "a Praat TextGrid", EXPORT),
+    (r"Scenarist_SCC|File Format=MacCaption", "broadcast captions", EXPORT),
+    (r"\{[0-9]+\}\{[0-9]*\}|\[[0-9]+\]\[[0-9]+\]", "MicroDVD or MPL2 subtitles", EXPORT),
+    (r"@(?:UTF8|Begin)\s", "a CHAT transcript", EXPORT),
+    (r"(?:SPEAKER|SPKR-INFO) \S+ [0-9]+ ", "RTTM, which has speakers but no words", "give the transcript"),
+    (r"results \{\s+alternatives \{", "a result as Google's library prints it", "save it as JSON"),
+    (r"(?:---\s+)?(?:- )?(?:text|segments|start):(?s:.*)\n\s*(?:- )?(?:text|start|end): ", "YAML", "save it as JSON"),
+)
+_PRINTED = re.compile(r"\s*(?:\[\s*)?(?:\{\s*'|[A-Z]\w+\(\w+=)")
+_JSON_LINE = re.compile(r'\s*(?:\[?\s*\{\s*"[^"]*"\s*:|"[^"]*"\s*:\s*[\[{"0-9])')
+_TEXT_COLUMN = re.compile(r'(?:^|[\t,;])"?(?:text|transcript(?:ion)?|sentence)"?(?:$|[\t,;])', re.IGNORECASE)
+
+
+class UnknownFormat(RescoreError):
+    """In a folder, such a file is passed over."""
+
+
+def unknown_format(path: PathLike, problem: str, remedy: str, line: int | None = 1) -> UnknownFormat:
+    return UnknownFormat(str(bad_input(path, problem, remedy, line)))
+
+
+def refuse_binary(head: bytes, path: PathLike) -> None:
+    """If the first bytes show a document, a recording or the like."""
+    for signature, kind, remedy in _BINARY:
+        if re.match(signature, head, re.DOTALL):
+            raise unknown_format(path, f"this is {kind}", remedy, None)
+
+
+def member_names(data: IO[bytes]) -> list[str]:
+    """Those of a zip archive; none if it is damaged."""
+    try:
+        with zipfile.ZipFile(data) as archive:
+            return archive.namelist()
+    except (zipfile.BadZipFile, NotImplementedError, ValueError):
+        return []
+
+
+def zip_refusal(names: list[str], path: PathLike) -> UnknownFormat:
+    """For an archive with these members."""
+    _, kind, remedy = next(row for row in _ZIPPED if any(name.startswith(row[0]) for name in [*names, ""]))
+    return unknown_format(path, f"this is {kind}", remedy, None)
+
+
+def _is_table(lines: list[str], name: str) -> bool:
+    """Two columns with a tab may well be ids and texts."""
+    has_header = _TEXT_COLUMN.search(lines[0]) and re.search("[\t,;]", lines[0]) and len(lines[0].split(" ")) < 4
+    is_wide = name.endswith(".tsv") and all(line.count("\t") > 1 for line in lines)
+    return bool(name.endswith(".csv") or is_wide or (has_header and len(lines) > 1))
+
+
+def refuse_printed(text: str, path: PathLike) -> None:
+    if _PRINTED.match(text):
+        raise unknown_format(path, "this is a result as Python prints it", "save it with json.dump")
+
+
+def refuse_structured(text: str, path: PathLike) -> None:
+    """If text that no reader has claimed is not plain either."""
+    refuse_printed(text, path)
+    head = text[:_HEAD]
+    for signature, kind, remedy in _TEXT:
+        if re.match(signature, head.lstrip()):
+            raise unknown_format(path, f"this is {kind}", remedy)
+    numbered = ((number, line) for number, line in enumerate(head.splitlines(), 1) if line.strip())
+    lines = dict(islice(numbered, _LINES_TO_TELL))
+    name = bare_name(path).lower()
+    first = next(iter(lines), 1)
+    if any(map(_JSON_LINE.match, lines.values())):
+        problem = "the file is JSON, but this line is not"
+        raise bad_input(path, problem, "delete the comment or log text that stands before the first { or [", first)
+    if name.endswith((".json", ".jsonl")):
+        raise unknown_format(path, "the file is named as JSON, but is no JSON object", "name plain text *.txt", first)
+    if lines and _is_table(list(lines.values()), name):
+        remedy = "name its columns start, end and text; or give a line for each utterance: its id, a space, its words"
+        raise unknown_format(path, "a table of no known kind", remedy, first)

@@ -1,0 +1,1 @@
+"""Transcripts in JSON. One table says where each tool keeps the text, and one reader and one writer serve all."""

@@ -1,0 +1,179 @@
+"""Each tool's JSON is read, and comes back with every copy of its text mended."""
+
+import json
+import re
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import rescore
+from rescore.formats.transcripts.files import read_transcript
+from rescore.formats.transcripts.json_files.reading import read_json
+from rescore.formats.transcripts.words import changes_toward, text_of
+from tests.support import tools
+from tests.support.services import WRITERS, result_of
+
+HEARD = ["We keep it in Kirkhouse, behind Cloud", "flare. A cloud is gonna rain."]
+MENDED = "We keep it in ClickHouse, behind Cloudflare. A cloud is going to rain."
+RULES = ["Kirkhouse => ClickHouse", "cloud flare => Cloudflare", "gonna => going to"]
+
+
+def corrected(tmp_path, text, rules=RULES, name="talk.json"):
+    (tmp_path / name).write_text(text, encoding="utf-8")
+    result = rescore.correct(tmp_path / name, tmp_path / "out", hotwords=rules, threshold=1)
+    return result, (tmp_path / "out" / name).read_text(encoding="utf-8")
+
+
+def mended(tmp_path, value, rules=RULES):
+    return json.loads(corrected(tmp_path, json.dumps(value), rules)[1])
+
+
+def copies(value, path=""):
+    """The letters of the strings under each path."""
+    if isinstance(value, str):
+        return {path: re.sub(r"[\W\d]|_BEG_|Speaker", "", value).lower()}
+    members = value.items() if isinstance(value, dict) else [("", own) for own in value] if type(value) is list else []
+    found = {}
+    for key, member in members:
+        for inner, letters in copies(member, f"{path}/{key}").items():
+            found[inner] = found.get(inner, "") + letters
+    return found
+
+
+def assert_every_copy_reads(before, after, old, new):
+    old, new = (copies(text)[""] for text in (old, new))
+    times = {path: len(letters) // len(old) for path, letters in copies(before).items() if old in letters}
+    assert times
+    assert {path: copies(after)[path] for path in times} == {path: new * count for path, count in times.items()}
+
+
+@pytest.mark.parametrize("service", WRITERS)
+def test_every_copy_is_mended(tmp_path, service, caplog):
+    before = result_of(service, HEARD)
+    result, written = corrected(tmp_path, json.dumps(before))
+    assert result.texts == {"talk": MENDED}
+    assert_every_copy_reads(before, json.loads(written), " ".join(HEARD), MENDED)
+    assert text_of(read_transcript(tmp_path / "out" / "talk.json").content.recordings["talk"]) == MENDED
+    assert "left as it was" not in caplog.text
+    if service != "OpenAI, text alone":
+        start = tools.read_jsonl(tmp_path / "out" / "details.jsonl")[0]["replacements"][0]["start"]
+        assert start == pytest.approx(2, abs=0.5 * (service == "whisper.cpp"))  # whose tokens have no times here
+
+
+@pytest.mark.parametrize("service", WRITERS)
+@settings(max_examples=25, deadline=None, derandomize=True)
+@given(
+    st.lists(
+        st.tuples(st.sampled_from(["red", "blue", "sky"]), st.sampled_from([None, None, "Ann", "Bo Lee"])),
+        min_size=4,
+        max_size=14,
+    )
+)
+def test_of_words_that_repeat_just_those_change_that_did_in_the_speech(service, words):
+    heard = [old for old, _ in words]
+    before = result_of(service, [" ".join(heard[:2]), " ".join(heard[2:])])
+    content = read_json(json.dumps(before), "talk", "talk.json")
+    changes = {piece.at: new for piece, (_, new) in zip(content.recordings["talk"], words) if new}
+    after = json.loads(content.rewrite(changes))
+    assert_every_copy_reads(before, after, " ".join(heard), " ".join(new or old for old, new in words))
+
+
+def test_joined_and_split_words_share_their_times_in_each_tools_units(tmp_path):
+    words = mended(tmp_path, result_of("AssemblyAI", HEARD))["words"]
+    assert words[6] == {"text": "Cloudflare.", "start": 3000, "end": 4000}
+    assert words[10:12] == [{"text": "going", "start": 5500, "end": 5857}, {"text": "to", "start": 5857, "end": 6000}]
+    words = mended(tmp_path, result_of("Google", HEARD))["results"][0]["alternatives"][0]["words"]
+    assert words[-1] == {"startTime": "3.0s", "endTime": "4.0s", "word": "Cloudflare."}
+    words = mended(tmp_path, result_of("Azure", HEARD))["recognizedPhrases"][0]["nBest"][0]["words"]
+    times = {"offset": "PT3.0S", "duration": "PT1.0S", "offsetInTicks": 3e7, "durationInTicks": 1e7}
+    assert words[-1] == {"word": "Cloudflare", **times}
+    chunks = mended(tmp_path, result_of("transformers", HEARD))["chunks"]
+    assert chunks[6:8] == [{"timestamp": [3, 4], "text": " Cloudflare."}, {"timestamp": [4, 4.5], "text": " A"}]
+
+
+def test_lists_that_are_in_step_stay_so(tmp_path):
+    before = result_of("sherpa-onnx", HEARD)
+    after = mended(tmp_path, before)
+    assert after["timestamps"] == before["timestamps"] and len(after["tokens"]) == len(before["tokens"])
+    assert "".join(after["tokens"]) == f" {MENDED}"
+    results = mended(tmp_path, result_of("AWS", HEARD))["results"]
+    assert [item["id"] for item in results["items"]] == list(range(len(results["items"])))
+    last = [results["items"][k]["alternatives"][0]["content"] for k in results["audio_segments"][1]["items"]]
+    assert last == [".", "A", "cloud", "is", "going to", "rain", "."]
+
+
+def test_a_copy_in_another_order_or_in_part_is_mended_in_the_right_places():
+    text = "they met Jason there and we parse Jason here"
+    utterances = [{"text": "we parse Jason here"}, {"text": "they met Jason there and"}]
+    value = {"status": "completed", "text": text, "utterances": utterances, "entities": [{"text": "met Jason"}]}
+    content = read_json(json.dumps(value), "talk", "talk.json")
+    changes = changes_toward(content.recordings["talk"], text.replace("parse Jason", "parse JSON"))
+    after = json.loads(content.rewrite(changes))
+    assert after["utterances"] == [{"text": "we parse JSON here"}, {"text": "they met Jason there and"}]
+    assert after["entities"] == [{"text": "met Jason"}]
+
+
+def test_other_alternatives_are_no_copies(tmp_path):
+    rivals = [{"transcript": "in Kirkhouse"}, {"transcript": "and Kirkhouse"}]
+    after = mended(tmp_path, {"results": [{"alternatives": rivals}]})
+    assert after["results"][0]["alternatives"] == [{"transcript": "in ClickHouse"}, rivals[1]]
+
+
+def test_a_copy_that_we_do_not_know_is_named(tmp_path, caplog):
+    after = mended(tmp_path, {"text": "in Kirkhouse", "parts": [{"said": "in"}, {"said": "Kirkhouse"}]})
+    assert after["text"] == "in ClickHouse"
+    assert "has the text under 'parts[].said' too, where it is left as it was" in caplog.text
+
+
+def test_signs_and_chinese(tmp_path):
+    after = mended(tmp_path, result_of("Deepgram", ["I like C plus plus, and note js."]), ["c plus plus => C++"])
+    word = after["results"]["channels"][0]["alternatives"][0]["words"][2]
+    assert word == {"word": "C++", "start": 1, "end": 2.5, "punctuated_word": "C++,"}
+    words = [{"word": word, "start": k, "end": k + 1} for k, word in enumerate(["我们", "找", "章", "伟明。"])]
+    after = mended(tmp_path, {"segments": [{"text": "我们找章伟明。", "words": words}]}, ["章伟明 => 张玮铭"])
+    assert [word["word"] for word in after["segments"][0]["words"]] == ["我们", "找", "张", "玮铭。"]
+    assert after["segments"][0]["text"] == "我们找张玮铭。"
+
+
+def test_segments_of_one_token_each_make_words(tmp_path):
+    segments = [{"text": text} for text in ["", " in", " Kirk", "house", "."]]
+    result, _ = corrected(tmp_path, json.dumps({"transcription": segments}))
+    assert result.texts == {"talk": "in ClickHouse."}
+
+
+def test_a_nemo_manifest_keeps_its_references_and_its_other_lines(tmp_path):
+    first = '{"audio_filepath":"x/a.wav","text":"in Kirkhouse","pred_text":"in Kirkhouse"}\n'
+    second = '{"audio_filepath": "b.wav",  "duration": 1.50, "text": "well", "pred_text": "well"}\n'
+    result, written = corrected(tmp_path, first + second)
+    assert result.texts == {"a": "in ClickHouse", "b": "well"}
+    assert written == first.replace('"pred_text":"in Kirkhouse', '"pred_text":"in ClickHouse') + second
+    assert "[1 / 3," in tools.rescore("score", tmp_path / "talk.json", tmp_path / "out" / "text").out
+
+
+@pytest.mark.parametrize(
+    ("records", "ids"),
+    [
+        ([{"id": "u1", "text": "a"}], ["u1"]),
+        ([{"key": "u1", "text": "a"}, {"key": "u2", "text": "b"}], ["u1", "u2"]),
+        ([{"file": "x/u1.wav", "text": "a"}, {"text": "b"}], ["u1", "talk-2"]),
+        ([{"text": "a", "start": 0, "duration": 1}, {"text": "b", "start": 1, "duration": 1}], ["talk"]),
+        ([result_of("sherpa-onnx", ["one"]), result_of("sherpa-onnx", ["two"])], ["talk-1", "talk-2"]),
+    ],
+)
+def test_the_ids_of_several_results(records, ids):
+    for text in (json.dumps(records), "\n".join(json.dumps(record, indent=1) for record in records)):
+        assert list(read_json(text, "talk", "talk.json").recordings) == ids
+
+
+@pytest.mark.parametrize("style", [{"indent": "\t"}, {"separators": (",", ":")}, {"ensure_ascii": False}, {}])
+def test_the_style_of_the_file_is_kept(tmp_path, style):
+    text = json.dumps({"text": "café Kirkhouse", "x": [1, 2.5, None]}, **style) + "\n"
+    assert corrected(tmp_path, text)[1] == text.replace("Kirkhouse", "ClickHouse")
+
+
+@pytest.mark.parametrize(
+    "value", [{"text": "", "segments": []}, {"segments": []}, {"systeminfo": "", "transcription": []}]
+)
+def test_silence_is_an_empty_transcript(value):
+    assert read_json(json.dumps(value), "talk", "talk.json").recordings == {"talk": []}
