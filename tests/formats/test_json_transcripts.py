@@ -58,7 +58,7 @@ def test_every_copy_is_mended(tmp_path, service, caplog):
     assert "left as it was" not in caplog.text
     if service != "OpenAI, text alone":
         start = tools.read_jsonl(tmp_path / "out" / "details.jsonl")[0]["replacements"][0]["start"]
-        assert start == pytest.approx(2, abs=0.5 * (service == "whisper.cpp"))  # whose tokens have no times here
+        assert start == 2
 
 
 @pytest.mark.parametrize("service", WRITERS)

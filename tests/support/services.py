@@ -42,11 +42,14 @@ def _openai(timed, every):
 
 
 def _whisper_cpp(timed, every):
+    def token(text, start):
+        return {"text": text, "offsets": {"from": int(start * 1000), "to": int(start * 1000) + 500}, "p": 0.9}
+
     segments = [
         {
             "offsets": {"from": int(own[0][1] * 1000), "to": int(own[-1][2] * 1000)},
             "text": f" {_text(own)}",
-            "tokens": [{"text": text, "p": 0.9} for text in ["[_BEG_]", *(piece for piece, _ in _pieces(own))]],
+            "tokens": [token("[_BEG_]", 0), *(token(piece, start) for piece, start in _pieces(own))],
         }
         for own in timed
     ]

@@ -25,7 +25,7 @@ from rescore.formats.transcripts.words import Changes, Content
 from rescore.text.encodings import narrow_encoding, wide_encoding
 from rescore.text.files import bare_name, join_blocks, looks_like_json, read_blocks, text_chunks
 
-ENDINGS = (".json", ".jsonl", ".ctm", *timed_text.ENDINGS, ".text", ".txt")  # those that tell most come first
+ENDINGS = (".json", ".jsonl", ".json3", ".ctm", *timed_text.ENDINGS, ".text", ".txt")  # those that tell most come first
 _COMPRESSORS: dict[str, Callable[[bytes], bytes]] = {
     ".gz": partial(gzip.compress, mtime=0),
     ".bz2": bz2.compress,

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import codecs
 import re
 import zipfile
 from itertools import islice
@@ -53,6 +54,7 @@ _TEXT = (
     (r"results \{\s+alternatives \{", "a result as Google's library prints it", "save it as JSON"),
     (r"(?:---\s+)?(?:- )?(?:text|segments|start):(?s:.*)\n\s*(?:- )?(?:text|start|end): ", "YAML", "save it as JSON"),
 )
+_WHISPER_CPP = re.compile(rb'\{\s*"systeminfo"')
 _PRINTED = re.compile(r"\s*(?:\[\s*)?(?:\{\s*'|[A-Z]\w+\(\w+=)")
 _JSON_LINE = re.compile(r'\s*(?:\[?\s*\{\s*"[^"]*"\s*:|"[^"]*"\s*:\s*[\[{"0-9])')
 _TEXT_COLUMN = re.compile(r'(?:^|[\t,;])"?(?:text|transcript(?:ion)?|sentence)"?(?:$|[\t,;])', re.IGNORECASE)
@@ -71,6 +73,13 @@ def refuse_binary(head: bytes, path: PathLike) -> None:
     for signature, kind, remedy in _BINARY:
         if re.match(signature, head, re.DOTALL):
             raise unknown_format(path, f"this is {kind}", remedy, None)
+    if _WHISPER_CPP.match(head) and b'"tokens"' in head:
+        try:
+            codecs.getincrementaldecoder("utf-8")().decode(head)
+        except UnicodeDecodeError as error:
+            problem = "whisper.cpp has cut a letter between two tokens, so this is no valid JSON"
+            remedy = "run it with --output-json, not --output-json-full"
+            raise bad_input(path, problem, remedy, head.count(b"\n", 0, error.start) + 1) from error
 
 
 def member_names(data: IO[bytes]) -> list[str]:
