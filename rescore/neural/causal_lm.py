@@ -13,7 +13,7 @@ from rescore.base.errors import bad_input
 from rescore.base.progress import log
 from rescore.neural.cache import ScoreCache, key_of
 from rescore.neural.files import REMEDY, NeuralModel
-from rescore.neural.loading import load_network, load_tokeniser
+from rescore.neural.loading import load_network, load_tokeniser, real_precision
 from rescore.neural.prefix_tree import Request
 from rescore.neural.shortlist import shortlist_of
 
@@ -21,12 +21,13 @@ if TYPE_CHECKING:
     from rescore.neural.network import Network
 
 _MOST_UNLISTED = 0.15  # set by hand: a batch with more of its tokens outside the shortlist is in another language
+_SCORING_VERSION = 2  # in the cache's keys: raise it with any change to the scores, so that old ones are not reused
 
 
 class CausalLM:
     def __init__(self, model: NeuralModel, precision: str = "auto", cache: Path | None = None) -> None:
         self.model = model
-        self.precision = precision
+        self.precision = real_precision(precision)  # machines that share a cache may differ in what auto means
         self.tokeniser = load_tokeniser(model)
         self._cache = ScoreCache(cache and cache / f"{model.id}.sqlite")
         self._shortlists: dict[str, np.ndarray | None] = {"": None}
@@ -61,7 +62,7 @@ class CausalLM:
 
     def log_probabilities(self, requests: Sequence[Request], language: str = "") -> list[np.ndarray]:
         """Of each token of each request's text. With a `language`, the output layer is cut to its tokens."""
-        keys = [key_of(self.precision, language, *request) for request in requests]
+        keys = [key_of(_SCORING_VERSION, self.precision, language, *request) for request in requests]
         known = self._cache.get(keys)
         new = {key: request for key, request in zip(keys, requests) if key not in known}
         if new:

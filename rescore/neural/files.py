@@ -13,6 +13,7 @@ from rescore.base.reads import as_input
 from rescore.base.replacing import file_digest
 
 REMEDY = "give a GGUF file, or a Hugging Face causal LM with safetensors weights: its folder, or owner/name on the hub"
+USE_THE_FOLDER = "give the model's Hugging Face folder instead"
 GGUF_MAGIC = b"GGUF"
 _PACKAGES = ("torch", "transformers", "gguf")
 _PICKLES = (".bin", ".pt", ".pth", ".ckpt")

@@ -3,17 +3,30 @@
 from __future__ import annotations
 
 import contextlib
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Callable
 
 from rescore.base.errors import RescoreError, bad_input, excerpt
-from rescore.neural.files import REMEDY, NeuralModel
+from rescore.neural.files import REMEDY, USE_THE_FOLDER, NeuralModel
 from rescore.neural.gguf_file import GGUFFile
 
 _LOCAL = {"local_files_only": True, "trust_remote_code": False}
 _ANCHOR = "\n"
+# Ordinary checkpoints have these tensors, on which the next token of a text does not depend.
+_CONSTANTS = re.compile(r"\.((attn|attention)\.(bias|masked_bias|causal_mask)|rotary_emb\.inv_freq|position_ids)$")
+_OTHER_TASKS = {
+    "mtp",  # heads for the tokens after the next
+    "multiple_choice_head",
+    "v_head",  # from reinforcement learning
+    "audio_tower",
+    "multi_modal_projector",
+    "vision_model",
+    "vision_tower",
+    "visual",
+}
 
 
 @dataclass(frozen=True)
@@ -89,7 +102,7 @@ def _tokeniser_of_folder(path: str) -> Tokeniser:
 
     if len(tokeniser) <= len(tokeniser.all_special_ids) + 1:  # transformers makes an empty one if the files are missing
         raise missing
-    starts = (tokeniser.bos_token_id, tokeniser.eos_token_id, *encode([_ANCHOR])[0])
+    starts = (tokeniser.bos_token_id, tokeniser.eos_token_id, *encode([_ANCHOR])[0], tokeniser.cls_token_id)
     return Tokeniser(encode, next(token for token in starts if token is not None))
 
 
@@ -98,27 +111,46 @@ def load_tokeniser(model: NeuralModel) -> Tokeniser:
         return _tokeniser_of_gguf(model.path) if model.is_gguf else _tokeniser_of_folder(model.path)
 
 
-def _device_and_type(precision: str) -> tuple[str, Any]:
-    """bfloat16 is three times as fast where the hardware has it, and far slower where it has not."""
+def _device() -> str:
     import torch
 
     if torch.cuda.is_available():
-        device = "cuda"
+        return "cuda"
+    return "mps" if torch.backends.mps.is_available() else "cpu"
+
+
+def real_precision(precision: str) -> str:
+    """What "auto" means here. bfloat16 is three times as fast where the hardware has it, and far slower elsewhere."""
+    if precision != "auto":
+        return precision
+    import torch
+
+    device = _device()
+    if device == "cuda":
         is_native = torch.cuda.is_bf16_supported(including_emulation=False)
     else:
-        device = "mps" if torch.backends.mps.is_available() else "cpu"
         is_native = device == "cpu" and getattr(torch.cpu, "_is_avx512_bf16_supported", bool)()
-    is_half = precision == "bfloat16" or (precision == "auto" and is_native)
-    return device, torch.bfloat16 if is_half else torch.float32
+    return "bfloat16" if is_native else "float32"
+
+
+def _check_weights(model: NeuralModel, report: dict[str, Any]) -> None:
+    """transformers makes up the weights that a file lacks, and drops those that it has no place for."""
+    if missing := sorted(report["missing_keys"]):
+        raise bad_input(model.path, f"it lacks weights that a causal LM needs, such as {missing[0]}", REMEDY)
+    for name in sorted(report["unexpected_keys"]):
+        if not _CONSTANTS.search(name) and _OTHER_TASKS.isdisjoint(name.split(".")):
+            problem = f"it has weights that a causal LM of its type does not use, such as {excerpt(name, 80)}"
+            raise bad_input(model.path, problem, USE_THE_FOLDER if model.is_gguf else REMEDY)
 
 
 def load_network(model: NeuralModel, precision: str) -> Any:
-    """A transformers model, on a GPU if there is one."""
+    """A transformers model, on a GPU if there is one. `precision` is float32 or bfloat16."""
+    import torch
     import transformers
 
     from rescore.neural.gguf_model import load_gguf
 
-    device, dtype = _device_and_type(precision)
+    dtype = getattr(torch, precision)
     loading = {"output_loading_info": True, "attn_implementation": "eager"}
     with _opening(model), _quietly():
         if model.is_gguf:
@@ -127,6 +159,5 @@ def load_network(model: NeuralModel, precision: str) -> Any:
             network, report = transformers.AutoModelForCausalLM.from_pretrained(
                 model.path, dtype=dtype, use_safetensors=True, **_LOCAL, **loading
             )
-        if missing := sorted(report["missing_keys"]):
-            raise bad_input(model.path, f"it lacks weights that a causal LM needs, such as {missing[0]}", REMEDY)
-        return network.to(device).eval()
+        _check_weights(model, report)
+        return network.to(_device()).eval()

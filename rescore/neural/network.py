@@ -15,12 +15,12 @@ import torch
 from transformers import DynamicCache
 
 from rescore.base.progress import log
+from rescore.neural.architectures import Architecture, longest_text, proven_architecture
 from rescore.neural.prefix_tree import PrefixTree, Request, prefix_tree
 
 _CHUNK = 192  # nodes at once on a CPU; set by hand: attention within a chunk grows with its square
 _CHUNK_ON_GPU = 2048  # set by hand, and not tried on a GPU
 _LOGITS_AT_ONCE = 1 << 24  # set by hand: 64 MB of float32
-_LONGEST = 1024  # tokens of history, whatever the model allows; set by hand, to bound the cost of attention
 _TRIAL_TEXTS = [(1, 2, 3, 4, 5), (1, 2, 6, 7, 8, 9), (1, 9, 3, 2)]
 
 
@@ -37,18 +37,21 @@ def _in_windows(request: Request, window: int) -> list[Request]:
 
 
 class Network:
-    """A model that fails a trial of the tree, as one with ALiBi or a recurrent state does, gets each text alone."""
+    """A model whose architecture is not proven to take a tree gets each text alone."""
 
     def __init__(self, model: Any) -> None:
         self.model = model
+        self.window = longest_text(model.config)
         config = model.config.get_text_config()
-        limits = (getattr(config, name, None) for name in ("max_position_embeddings", "sliding_window"))
-        self.window = min([_LONGEST, *filter(None, limits)])
+        proven = proven_architecture(model.config)
+        architecture = proven or Architecture()
+        self._sliding_window = config.sliding_window if architecture.slides else None
+        self._slides_by_layer = architecture.by_layer
+        self._cap = config.final_logit_softcapping if architecture.caps_logits else None
         # Some layers have a table with a row for each position, which the keys of a chunk must not outnumber.
-        self._most_keys = getattr(config, "max_position_embeddings", None) or _LONGEST + _CHUNK_ON_GPU
+        self._most_keys = getattr(config, "max_position_embeddings", None) or self.window + _CHUNK_ON_GPU
         self.chunk = _CHUNK if model.device.type == "cpu" else _CHUNK_ON_GPU
         self.tokens_run = 0  # shows the tests how much work is shared
-        self._cap = getattr(config, "final_logit_softcapping", None)
         self._head = model.get_output_embeddings()
         # In transformers 4, Gemma 3 gives itself as its base model.
         self._body = getattr(model, "model", model) if model.base_model is model else model.base_model
@@ -58,7 +61,7 @@ class Network:
         self._short_weight = torch.zeros(0)
         self.vocabulary_size = model.get_input_embeddings().weight.shape[0]
         self.is_causal = self._is_causal()
-        self.takes_trees = self._passes_trial()
+        self.takes_trees = proven is not None and self._passes_trial()
 
     def _is_causal(self) -> bool:
         """Whether the scores of a text's start stay the same when its end changes."""
@@ -66,6 +69,7 @@ class Network:
         return not (abs(first - second) > 1e-5).any()
 
     def _passes_trial(self) -> bool:
+        """It proves nothing, but notices a release of transformers that takes masks or caches in another way."""
         requests = [Request(tokens[:1], tokens[1:]) for tokens in _TRIAL_TEXTS]
         plain = np.concatenate(list(map(self.plainly, requests)))
         try:
@@ -87,9 +91,23 @@ class Network:
         self.tokens_run += tokens.shape[1] - 1
         return logits.log_softmax(-1).gather(1, tokens[0, len(request.prompt) :, None])[:, 0].cpu().numpy()
 
+    def _mask(self, sees: np.ndarray) -> torch.Tensor:
+        """To be added to the attention's logits. Shape (1, 1, nodes, keys)."""
+        dtype = self.model.dtype
+        return self._tensor(~sees[None, None]).to(dtype) * torch.finfo(dtype).min
+
+    def _masks(self, tree: PrefixTree, nodes: np.ndarray, keys: np.ndarray) -> torch.Tensor | dict[str, torch.Tensor]:
+        """One for all layers, or one for each type. A model that is given a mask applies no window of its own."""
+        sees = tree.sees(nodes, keys)
+        if not self._sliding_window:
+            return self._mask(sees)
+        is_near = tree.depth[nodes, None] - tree.depth[keys] < self._sliding_window
+        if not self._slides_by_layer:
+            return self._mask(sees & is_near)
+        return {"full_attention": self._mask(sees), "sliding_attention": self._mask(sees & is_near)}
+
     def _states(self, tree: PrefixTree, chunk: int) -> torch.Tensor:
         """The last layer's output at each node. Shape (nodes, width)."""
-        dtype = self.model.dtype
         states = []
         kept = np.zeros(0, np.int64)
         cache: Any = DynamicCache()
@@ -98,11 +116,10 @@ class Network:
             nodes = np.arange(done, min(done + min(chunk, self._most_keys - len(kept)), len(tree.token)))
             done += len(nodes)
             keys = np.concatenate([kept, nodes])
-            mask = self._tensor(~tree.sees(nodes, keys)).to(dtype) * torch.finfo(dtype).min
             output = self._body(
                 input_ids=self._tensor(tree.token[None, nodes]),
                 position_ids=self._tensor(tree.depth[None, nodes]),
-                attention_mask=mask[None, None],
+                attention_mask=self._masks(tree, nodes, keys),
                 use_cache=True,
                 **{self._cache_keyword: cache},
             )

@@ -5,7 +5,9 @@ import shutil
 
 import pytest
 
+from rescore.neural.causal_lm import CausalLM
 from rescore.neural.files import identify
+from tests.neural.plain import assert_plain, requests
 from tests.support import tools
 
 
@@ -88,9 +90,29 @@ def test_missing_weights_are_not_made_up(refusal, folder):
     assert "lacks weights" in refusal(folder)
 
 
-def test_a_masked_lm(refusal, tiny_lm, tmp_path):
-    from tests.support import tiny_lm as made
+@pytest.mark.parametrize("setting", [{"num_hidden_layers": 1}, {"attention_bias": False}])
+def test_weights_are_not_dropped(refusal, made, tmp_path, setting):
+    folder = made.write_folder(made.untrained(**made.SIZES, attention_bias=True), tmp_path / "hf")
+    config = json.loads((folder / "config.json").read_text())
+    (folder / "config.json").write_text(json.dumps({**config, **setting}))
+    assert "does not use, such as 'model.layers." in refusal(folder)
 
+
+def test_half_of_an_encoder_and_decoder_is_no_lm(refusal, made, tmp_path):
+    sizes = {"d_model": 16, "encoder_layers": 1, "decoder_layers": 1, "encoder_ffn_dim": 8, "decoder_ffn_dim": 8}
+    config = made.transformers.BartConfig(vocab_size=made.tokeniser().get_vocab_size(), **sizes)
+    model = made.transformers.BartForConditionalGeneration(config)
+    assert "weights that a causal LM" in refusal(made.write_folder(model, tmp_path / "bart"))
+
+
+def test_tensors_that_no_score_depends_on_are_passed_over(made, tmp_path):
+    model = made.untrained("gpt2", n_embd=32, n_layer=1, n_head=2)
+    model.transformer.h[0].attn.register_buffer("masked_bias", made.torch.tensor(-1e4))
+    model.v_head = made.torch.nn.Linear(32, 1)
+    assert_plain(made, model, CausalLM(identify(made.write_folder(model, tmp_path)), "float32"), requests(3))
+
+
+def test_a_masked_lm(refusal, made, tmp_path):
     model = made.untrained("bert", hidden_size=32, num_hidden_layers=1, num_attention_heads=2, intermediate_size=32)
     assert "masked LM" in refusal(made.write_folder(model, tmp_path / "bert"))
 

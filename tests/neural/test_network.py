@@ -1,39 +1,15 @@
 """Whatever the shortcut, the truth is a plain forward pass."""
 
-import random
-
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from rescore.neural.cache import ScoreCache, key_of
 from rescore.neural.causal_lm import CausalLM
 from rescore.neural.files import identify
 from rescore.neural.prefix_tree import Request, prefix_tree
-from tests.support.tools import package
-
-
-@pytest.fixture
-def made():
-    package("transformers")
-    from tests.support import tiny_lm
-
-    return tiny_lm
-
-
-def requests(count=25, longest=12):
-    """Of few tokens, so that they share prefixes."""
-    rng = random.Random(0)
-
-    def tokens():
-        return tuple(rng.choices([5, 6, 300], k=rng.randint(1, longest)))
-
-    return [Request(tokens(), tokens()) for _ in range(count)]
-
-
-def assert_plain(made, model, lm, asked, tolerance=1e-4):
-    for request, found in zip(asked, lm.log_probabilities(asked)):
-        assert found == pytest.approx(made.plain_scores(model, *request), abs=tolerance)
+from tests.neural.plain import assert_plain, requests
 
 
 @given(st.lists(st.lists(st.integers(0, 2), min_size=1, max_size=5).map(tuple), min_size=1, max_size=8))
@@ -64,25 +40,35 @@ def test_both_formats_score_as_a_plain_pass(made, tmp_path, model_type, architec
         assert lm.network.tokens_run == len(prefixes)
 
 
-@pytest.mark.parametrize(
-    ("model_type", "sizes", "takes_trees"),
-    [
-        ("gpt2", {"n_embd": 32, "n_layer": 2, "n_head": 2}, True),
-        ("bloom", {"hidden_size": 32, "n_layer": 2, "n_head": 2}, False),  # ALiBi: its positions are not ours to give
-    ],
-)
-def test_other_architectures(made, tmp_path, model_type, sizes, takes_trees):
-    model = made.untrained(model_type, **sizes)
-    lm = CausalLM(identify(made.write_folder(model, tmp_path)), "float32")
-    assert_plain(made, model, lm, requests(8))
-    assert lm.network.takes_trees == takes_trees
-
-
 def test_quantised_weights_and_bfloat16_are_close(made, tmp_path):
     model = made.untrained(spread=0.05)
     lm = CausalLM(identify(made.write_gguf(model, tmp_path / "lm.gguf", quantised=True)), "bfloat16")
     assert_plain(made, model, lm, requests(), 0.05)
     assert lm.network.takes_trees
+
+
+def test_the_cache_knows_what_precision_auto_was(made, tmp_path, monkeypatch):
+    model = identify(made.write_folder(made.untrained(), tmp_path / "hf"))
+    monkeypatch.setattr("rescore.neural.loading._device", lambda: "cpu")
+    found = {}
+    for has_bfloat16, precision in (True, "bfloat16"), (False, "float32"):
+        monkeypatch.setattr("torch.cpu._is_avx512_bf16_supported", lambda answer=has_bfloat16: answer, raising=False)
+        automatic = CausalLM(model, "auto", tmp_path)
+        found[precision] = np.concatenate(automatic.log_probabilities(requests(3)))
+        assert str(automatic.network.model.dtype) == f"torch.{precision}"
+        named = CausalLM(model, precision, tmp_path)
+        assert np.array_equal(np.concatenate(named.log_probabilities(requests(3))), found[precision])
+        assert "network" not in vars(named)
+    assert not np.array_equal(found["bfloat16"], found["float32"])
+
+
+def test_scores_that_were_cached_without_a_version_are_not_reused(made, tmp_path):
+    model = made.untrained()
+    identity = identify(made.write_folder(model, tmp_path / "hf"))
+    asked = requests(3)
+    wrong = {key_of("float32", "", *request): np.zeros(len(request.text)) for request in asked}
+    ScoreCache(tmp_path / f"{identity.id}.sqlite").put(wrong)
+    assert_plain(made, model, CausalLM(identity, "float32", tmp_path), asked)
 
 
 def test_a_shortlist_errs_by_no_more_than_the_probability_outside_it(made, tmp_path):

@@ -1,5 +1,6 @@
 """Tiny causal LMs, written as Hugging Face folders and as GGUF files."""
 
+import copy
 import json
 import random
 from functools import cache
@@ -20,6 +21,7 @@ SIZES = {
     "head_dim": 16,
     "max_position_embeddings": 128,
 }
+_VISION = {"hidden_size": 8, "intermediate_size": 8, "num_hidden_layers": 1, "num_attention_heads": 1, "image_size": 16}
 
 
 def _document(rng):
@@ -44,9 +46,17 @@ def untrained(model_type="llama", spread=0.2, **sizes):
     """With norms and biases that are not at their neutral values, so that a misplaced one shows."""
     torch.manual_seed(0)
     fields = {"vocab_size": tokeniser().get_vocab_size(), "initializer_range": spread, **(sizes or SIZES)}
-    if model_type == "gemma3_text":
-        fields.update(query_pre_attn_scalar=16, sliding_window=32, num_hidden_layers=6)
-    model = transformers.AutoModelForCausalLM.from_config(transformers.AutoConfig.for_model(model_type, **fields))
+    if model_type in ("gemma3", "gemma3_text"):
+        fields = {"query_pre_attn_scalar": 16, "sliding_window": 8, **fields, "num_hidden_layers": 6}
+    if model_type == "gemma3":
+        fields = {
+            "text_config": fields,
+            "vision_config": _VISION,
+            "mm_tokens_per_image": 1,
+            "initializer_range": spread,
+        }
+    config = transformers.AutoConfig.for_model(model_type, **copy.deepcopy(fields))  # it writes into nested settings
+    model = transformers.AutoModelForCausalLM.from_config(config, attn_implementation="eager")  # sdpa caps no logits
     for parameter in model.parameters():
         parameter.data += spread * torch.randn_like(parameter) * (parameter.ndim == 1)
     return model.eval()
@@ -80,13 +90,14 @@ def _tensors(model, architecture):
         values = parameter.detach()
         if architecture == "gemma3" and name.endswith("norm.weight"):
             values = values + 1
-        if architecture == "llama" and name.endswith(("q_proj.weight", "k_proj.weight")):
+        if architecture == "llama" and name.split(".")[-2] in ("q_proj", "k_proj"):
             halves = torch.arange(len(values)).view(-1, 2, config.head_dim // 2)
             values = values[torch.stack([halves[:, 0], halves[:, 1]], dim=-1).flatten()]
         yield names.get_name(name, (".weight", ".bias")), values.numpy()
 
 
-def write_gguf(model, path, architecture="llama", quantised=False):
+def write_gguf(model, path, architecture="llama", quantised=False, settings=None, tensors=None):
+    """`settings` are further keys of the architecture. `tensors` are added, or left out where they are None."""
     config = model.config
     writer = gguf.GGUFWriter(path, architecture)
     writer.add_context_length(config.max_position_embeddings)
@@ -100,12 +111,16 @@ def write_gguf(model, path, architecture="llama", quantised=False):
     if architecture == "gemma3":
         writer.add_rope_freq_base(1e6)
         writer.add_sliding_window(config.sliding_window)
+    for key, value in (settings or {}).items():
+        writer.add_key_value(f"{architecture}.{key}", value, gguf.GGUFValueType.get_type(value))
     stored = json.loads(tokeniser().to_str())["model"]
     writer.add_tokenizer_model("gpt2")
     writer.add_token_list(sorted(stored["vocab"], key=stored["vocab"].get))
     writer.add_token_merges([" ".join(pair) for pair in stored["merges"]])
     writer.add_bos_token_id(0)
-    for name, values in _tensors(model, architecture):
+    for name, values in {**dict(_tensors(model, architecture)), **(tensors or {})}.items():
+        if values is None:
+            continue
         if quantised and values.ndim == 2:
             kind = gguf.GGMLQuantizationType.Q8_0
             writer.add_tensor(name, gguf.quantize(values, kind), raw_dtype=kind)
