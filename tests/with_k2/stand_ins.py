@@ -1,6 +1,7 @@
 """Functions with the signatures and variable names of icefall's, into which the snippets of docs/icefall.md go.
 
-A comment `# HERE <place>` stands where the page says that a snippet belongs.
+A comment `# HERE <place>` stands where the page says that a snippet belongs. Only the variables that all the recipes
+have are in reach there: LibriSpeech's `sp` and AISHELL's `lexicon` are not.
 """
 
 from collections import defaultdict
@@ -47,7 +48,7 @@ def best_ids(lattice):
     return [[label for label in paths[k].aux_labels.tolist() if label > 0] for k in range(paths.shape[0])]
 
 
-def decode_one_batch(params, model, sp, batch, word_table=None, decoding_graph=None):
+def decode_one_batch(params, model, batch, decoding_graph):
     scores = batch["inputs"]
     supervisions = batch["supervisions"]
     if params.decoding_method == "modified_beam_search":
@@ -60,15 +61,15 @@ def decode_one_batch(params, model, sp, batch, word_table=None, decoding_graph=N
         lattice = k2.intersect_dense_pruned(decoding_graph, dense, 20, 8, 30, 10000)
         # HERE In decode_one_batch
         ids = best_ids(lattice)
-    return {params.decoding_method: [sp.decode(row).split() for row in ids]}
+    return {params.decoding_method: [model.spell(row).split() for row in ids]}
 
 
-def decode_dataset(dl, params, model, sp, word_table=None, decoding_graph=None):
+def decode_dataset(dl, params, model, decoding_graph):
     results = defaultdict(list)
     for batch_idx, batch in enumerate(dl):  # noqa: B007
         texts = batch["supervisions"]["text"]
         cut_ids = [cut.id for cut in batch["supervisions"]["cut"]]
-        hyps_dict = decode_one_batch(params, model, sp, batch, word_table, decoding_graph)
+        hyps_dict = decode_one_batch(params, model, batch, decoding_graph)
         # HERE In decode_dataset, after decode_one_batch
         for name, hyps in hyps_dict.items():
             results[name] += zip(cut_ids, map(str.split, texts), hyps)
@@ -76,11 +77,11 @@ def decode_dataset(dl, params, model, sp, word_table=None, decoding_graph=None):
     return results
 
 
-def main(params, sp, decoding_graph, test_sets, test_dls):
+def main(params, model, decoding_graph, test_sets, test_dls):
     if params.decoding_method.endswith("LG"):
         decoding_graph.scores *= params.ngram_lm_scale
         # HERE In main, after LG
     for test_set, test_dl in zip(test_sets, test_dls):  # noqa: B007
         # HERE In main, at the start
-        results = decode_dataset(test_dl, params, None, sp, decoding_graph=decoding_graph)
+        results = decode_dataset(test_dl, params, model, decoding_graph)
     return results

@@ -38,11 +38,12 @@ def decode(en, tmp_path, monkeypatch):
     k2, torch, lhotse = map(package, ("k2", "torch", "lhotse"))
     said = {name: text for name, text, _ in speech("en", 2)}
     pieces = ["<blk>", *sorted({"▁" + word for text in said.values() for word in text.split()})]
-    sp = SimpleNamespace(decode=lambda ids: "".join(pieces[k] for k in ids).replace("▁", " ").strip())
+    model = SimpleNamespace(spell=lambda ids: "".join(pieces[k] for k in ids).replace("▁", " ").strip())
     monkeypatch.chdir(tmp_path)
     shutil.copytree(en / "model", "exp/model")
     Path("data/lang_char").mkdir(parents=True)
-    write_table(Path("data/lang_char/words.txt"), zip(pieces, range(len(pieces))))
+    for name in ("words.txt", "tokens.txt"):
+        write_table(Path("data/lang_char", name), zip(pieces, range(len(pieces))))
     write_table(Path("ref"), said.items())
 
     def batch(names, spare_frames):
@@ -65,7 +66,7 @@ def decode(en, tmp_path, monkeypatch):
         params = SimpleNamespace(exp_dir=Path("exp"), decoding_method=method, context_size=2, ngram_lm_scale=0.01)
         spare_frames = int(method.startswith("fast"))  # k2 1.23 makes the last frame into the final arc
         batches = [batch(names[k : k + 16], spare_frames) for k in range(0, 80, 16)]
-        return patched_recipe(way)(params, sp, graph, ["dev"], [batches])
+        return patched_recipe(way)(params, model, graph, ["dev"], [batches])
 
     return run
 
@@ -82,6 +83,22 @@ def test_each_utterance_gets_its_own_text_saved_or_in_process(decode, method):
     rescore("tune", *common, "--ref", "ref", "--method", "static", "--out", "exp/weights.json")
     rescored = decode(method, "to rescore")["rescore"]
     assert len(rescored) == 80 and all(heard == said for _, said, heard in rescored)
+
+
+def test_lists_of_characters_are_saved_without_sentencepiece(zh, tmp_path, monkeypatch):
+    _, torch = map(package, ("k2", "torch"))
+    monkeypatch.chdir(tmp_path)
+    Path("data/lang_char").mkdir(parents=True)
+    write_table(Path("data/lang_char/tokens.txt"), zip(["<blk>", "你", "好", "号"], range(4)))
+    scores = torch.tensor([[[-9, -0.1, -9, -9], [-9, -9, -0.5, -1]]])
+    supervisions = {"cut": [SimpleNamespace(id="a")], "text": ["你好"], "num_frames": torch.tensor([2])}
+    params = SimpleNamespace(exp_dir=Path("exp"), decoding_method="modified_beam_search", context_size=2)
+    batches = [{"inputs": scores, "supervisions": supervisions}]
+    patched_recipe("to save the lists")(params, SimpleNamespace(spell=str), None, ["dev"], [batches])
+    (saved,) = read_jsonl(Path("exp/kept/dev/0.jsonl"))
+    assert [hypothesis["text"] for hypothesis in saved["hyps"]] == ["你好", "你号"]
+    rescore("run", zh / "model", "exp/kept/dev", "--out", "out")
+    assert [record["first_pass"] for record in read_jsonl(Path("out/details.jsonl"))] == ["你好"]
 
 
 def models(torch):
