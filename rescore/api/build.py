@@ -13,13 +13,14 @@ from rescore.base.reads import recording_reads
 from rescore.base.settings import resolve
 from rescore.base.workers import open_workers
 from rescore.engine.settings import run_settings
+from rescore.formats.documents.collection import read_collection
 from rescore.formats.transcripts.references import read_sentences
 from rescore.methods.model import Model
 from rescore.methods.options import STATIC, Options
 from rescore.methods.parts import BuildOptions
 from rescore.methods.registry import built_in, parse_methods
 from rescore.model.builder import add_documents, build_model, build_settings, extend_model
-from rescore.text.documents import Document, Source, read_documents
+from rescore.text.documents import Document, Source
 
 
 def _bytes(memory: str | float) -> float:
@@ -61,13 +62,13 @@ def _parallel(given: Arguments) -> tuple[dict[str, list[Document]], str]:
     if len(set(fields)) < 2 or target not in fields:
         problem = "needs the keys of two languages or more, the LM's among them"
         raise bad_input("--parallel", problem, "try --parallel-fields zh,en")
-    return {language: list(read_documents(sources, language)) for language in fields}, target
+    return {language: list(read_collection(sources, language)) for language in fields}, target
 
 
 def _named_texts(given: Arguments) -> dict[str, list[Document]]:
     texts = {}
     for name, sources in (given["lm"] or {}).items():
-        texts[name] = list(read_documents(as_list(sources, "lm"), given["text_field"]))
+        texts[name] = list(read_collection(as_list(sources, "lm"), given["text_field"]))
         if not texts[name]:
             raise bad_input(sources, "no documents", "give text for this LM")
     return texts
@@ -134,7 +135,7 @@ def build(
     """Make a model folder from documents, or change one.
 
     Args:
-        documents: Files and folders, or dicts with `text` and optional `id`, `title` and `label`.
+        documents: Files and folders as for `context`, or dicts with `text` and optional `id`, `title` and `label`.
         out: The model folder.
         unit: The LM's tokens: "char" for Chinese, or "word".
         language: In which numbers are spelt out: "auto" (Chinese or English), "de", "fr", ...

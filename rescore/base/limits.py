@@ -13,6 +13,7 @@ class Limit:
     name: str
     default: int
     what: str
+    remedy: str = "if the file is sound, split it"
 
     @property
     def value(self) -> int:
@@ -23,7 +24,7 @@ class Limit:
 
     def check(self, size: float, place: object, line: int | None = None) -> None:
         if size > self.value:
-            remedy = f"if the file is sound, split it or raise RESCORE_MAX_{self.name}"
+            remedy = f"{self.remedy} or raise RESCORE_MAX_{self.name}"
             raise bad_input(place, f"over the limit of {self.value:,} {self.what}", remedy, line)
 
 
@@ -35,3 +36,11 @@ NGRAMS = Limit("NGRAMS", 1_000_000_000, "n-grams in an ARPA file")
 FRAMES = Limit("FRAMES", 5_000_000, "frames in a matrix of CTC scores")
 TOKENS = Limit("TOKENS", 20_000, "tokens in an utterance")
 DEPTH = Limit("DEPTH", 32, "levels of nesting")
+MARKUP = Limit("MARKUP", 128 << 20, "bytes of markup in one document")
+MARKUP_DEPTH = Limit("MARKUP_DEPTH", 1000, "levels of nesting in a document")
+CONTEXT = Limit(
+    "CONTEXT",
+    10_000_000,
+    "characters of --context, where under a million is usual",
+    "give only this speech's documents, make a model of a collection with `rescore build` for `rescore run`,",
+)

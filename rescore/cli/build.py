@@ -36,7 +36,7 @@ from rescore.cli import options
 @click.option("--memory", default="6G", help="Spill to disk to stay near this.")
 @options.together(options.keep_case, options.force, options.settings, options.workers, options.encoding)
 def command(**given: Any) -> None:
-    """Make a model folder from documents: JSON lines, text files, or folders of them."""
+    """Make a model folder from documents: JSON lines, text, PDF, Office files and more, or folders of them."""
     from rescore.api.build import build
 
     click.echo(f"model written to {build(**given).folder}", err=True)

@@ -26,7 +26,8 @@ _ALPHABET = "abcdefghijklmnopqrstuvwxyz"
 _NAME_OF = dict(zip(_ALPHABET, map(sound_of, _LETTER_NAMES.split(","))))
 _SOUND_OF = dict(zip(_ALPHABET, map(sound_of, _LETTER_SOUNDS.split(","))))
 _LONGEST_ACRONYM = 5  # longer ones are read as words
-_LETTERS = re.compile("[a-z']+")  # those that the network reads
+_LONGEST_GUESSED = 60  # letters: anything longer is data, and the network's memory grows with its length
+_LETTERS = re.compile(f"[a-z']{{1,{_LONGEST_GUESSED}}}")  # those that the network reads
 _VOWEL = re.compile("[aeiouy]")
 # For telling a language, and set by hand.
 _COMMON = 5  # on the Zipf scale. Such words are about 70% of English speech.

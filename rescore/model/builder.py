@@ -18,6 +18,7 @@ from rescore.base.settings import Setting, Settings
 from rescore.base.storage import Part, PartWriter, fingerprint, release_heap
 from rescore.base.version import VERSION
 from rescore.base.workers import Workers
+from rescore.formats.documents.collection import read_collection
 from rescore.language.ingest import write_corpus, write_in_vocabulary
 from rescore.language.language import Language, language_code
 from rescore.language.names import spacy_names
@@ -35,7 +36,6 @@ from rescore.model.changes import changing
 from rescore.model.folder import FORMAT, PARTS, open_model
 from rescore.search.index import write_index
 from rescore.text.corpus import Corpus
-from rescore.text.documents import read_documents
 from rescore.text.files import content_key, read_blocks
 
 _USUAL_ORDER = {"char": 5, "word": 4}  # set by hand: a character holds less than a word, so more are needed
@@ -96,7 +96,7 @@ class _Builder:
         options = self.options
         vocabulary = model.vocabulary if model.has("outside") or model.has("corpus") else None
         tokens_of = [model.part(part).digest for part in ("outside", "corpus") if model.has(part)]
-        documents = partial(read_documents, options.documents, options.text_field)
+        documents = partial(read_collection, options.documents, options.text_field)
 
         def write(out: PartWriter, key: str) -> None:
             names = spacy_names(options.spacy, (document.text for document in documents()))
@@ -176,7 +176,8 @@ def build_model(out: PathLike, options: BuildOptions, workers: Workers) -> Model
     code = language_code(options.language)
     if options.prune and (options.prune[0] or list(options.prune) != sorted(options.prune)):
         raise bad_input("--prune", "thresholds must start with 0 and never fall", "try --prune 0,0,1")
-    sample = islice(read_documents(options.documents, options.text_field), 200)  # set by hand: enough to tell a script
+    documents = read_collection(options.documents, options.text_field, warns=False)  # they are read again
+    sample = islice(documents, 200)  # set by hand: enough to tell a script
     language = Language.of(" ".join(document.text[:200] for document in sample), code)
     facts = {"format": FORMAT, "version": VERSION, "unit": options.unit, "language": language.code}
     facts.update({"keep_script": True} if language.keep_script and not options.background else {})

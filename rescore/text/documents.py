@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import chain, islice
 from pathlib import Path
-from typing import Any, NamedTuple, Union
+from typing import Any, Callable, NamedTuple, Union
 
 from rescore.base.errors import PathLike, bad_input
 from rescore.text.files import files_under, json_records, lines_of, looks_like_json, text_chunks
@@ -55,16 +55,22 @@ def _passages(lines: Iterable[tuple[int, str]], name: str, label: str, whole: bo
         yield Document(name if whole and start == 1 else f"{name}:{start}", "\n".join(held), label=label)
 
 
-def read_documents(sources: Sequence[Source], field: str = "text") -> Iterator[Document]:
-    """A text file in a subfolder takes the subfolder's name as its label."""
+def read_documents(
+    sources: Sequence[Source], field: str = "text", text_of: Callable[[Path, Path], str | None] | None = None
+) -> Iterator[Document]:
+    """A text file in a subfolder takes the subfolder's name as its label.
+
+    `text_of` is given each file and the source that it is from, and has the text of any that is in another format.
+    """
     for number, source in enumerate(sources, 1):
         if isinstance(source, Mapping):
             yield from _from_json([(number, source)], Path("documents"), field)
             continue
         root = Path(source)
         for path in files_under(root):
-            lines = lines_of(text_chunks(path), keep_blank=True)
-            head = list(islice(lines, _LINES_TO_TELL))
+            text = text_of(path, root) if text_of else None
+            lines = lines_of(text_chunks(path) if text is None else [(1, text + "\n")], keep_blank=True)
+            head = list(islice(lines, _LINES_TO_TELL if text is None else 0))
             lines = chain(head, lines)
             # JSON under a stray first line is an error there, and must not pass for plain text.
             first = next((line for _, line in head if line), "")

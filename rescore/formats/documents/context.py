@@ -1,31 +1,22 @@
-"""The documents of one run: text, Markdown, HTML, PDF, DOCX, PPTX and JSON lines."""
+"""The documents of one run."""
 
 from __future__ import annotations
 
-import re
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Callable, NamedTuple
 
+from rescore.base import limits
 from rescore.base.errors import RescoreError, bad_input
-from rescore.base.progress import log
-from rescore.formats.documents.markup import html_text, markdown_text
-from rescore.formats.documents.office import office_text
-from rescore.formats.documents.pdf import pdf_text
+from rescore.base.progress import log, track
+from rescore.formats.documents.prose import as_read, without_data, without_marks
+from rescore.formats.documents.reading import ENDINGS, formatted_text
 from rescore.formats.tables.keyed import clean_id
 from rescore.text.documents import Document, Source, optional_text
-from rescore.text.files import (
-    bare_name,
-    files_under,
-    join_blocks,
-    json_records,
-    lines_of,
-    looks_like_json,
-    read_blocks,
-    text_chunks,
-)
+from rescore.text.files import bare_name, files_under, json_records, looks_like_json, read_lines, text_chunks
 
-_ENDINGS = (".txt", ".text", ".md", ".markdown", ".html", ".htm", ".pdf", ".docx", ".pptx", ".jsonl", ".json")
+_MUCH = 2_000_000  # characters, from which the user is told; set by hand, as several books
 
 
 class ContextDocument(NamedTuple):
@@ -35,31 +26,36 @@ class ContextDocument(NamedTuple):
     path: Path | None = None  # of its file
 
 
+def _stem(path: Path) -> str:
+    return clean_id(bare_name(path, *ENDINGS))
+
+
 def _of_record(record: Mapping[str, Any], path: Path, line: int) -> ContextDocument:
     if not isinstance(record.get("text"), str):
-        raise bad_input(path, 'no "text" string', 'write {"text": ..., "group": ...}, where group is optional', line)
+        remedy = 'save it as plain text, or write {"text": ..., "group": ...}, where group is optional'
+        raise bad_input(path, 'JSON with no "text" string', remedy, line)
     name, title, group = (optional_text(record, key) for key in ("id", "title", "group"))
-    document = Document(name or f"{path.name}:{line}", record["text"], title)
-    return ContextDocument(document, clean_id(group), clean_id(bare_name(path, *_ENDINGS)))
+    document = Document(name or f"{path.name}:{line}", as_read(record["text"]), without_marks(title))
+    return ContextDocument(document, clean_id(group), _stem(path))
 
 
-def _read_file(path: Path) -> list[ContextDocument]:
-    data = join_blocks(read_blocks(path), path)
-    name = bare_name(path).lower()
-    if data.startswith(b"%PDF-") or name.endswith(".pdf"):
-        text = pdf_text(data, path)
-    elif data.startswith(b"PK\x03\x04") or name.endswith((".docx", ".pptx")):
-        text = office_text(data, path)
-    else:
-        chunks = list(text_chunks(path, [data]))
-        text = "".join(chunk for _, chunk in chunks)
-        if looks_like_json(text.lstrip().partition("\n")[0]):
-            return [_of_record(record, path, line) for line, record in json_records(lines_of(chunks), path)]
-        if name.endswith((".html", ".htm")) or re.match(r"\s*<(!doctype|html)", text, re.IGNORECASE):
-            text = html_text(text)
-        elif name.endswith((".md", ".markdown")):
-            text = markdown_text(text)
-    return [ContextDocument(Document(path.name, text), stem=clean_id(bare_name(path, *_ENDINGS)))]
+def _chunks(path: Path) -> Iterator[tuple[int, str]]:
+    """A file that is far too long is refused before it is all in memory."""
+    size = 0
+    for line, chunk in text_chunks(path):
+        size += len(without_data(chunk))
+        limits.CONTEXT.check(size, path)
+        yield line, chunk
+
+
+def _read_file(path: Path) -> Iterator[ContextDocument]:
+    text = formatted_text(path, limits.CONTEXT)
+    if text is None:
+        if looks_like_json(next(read_lines(path), (1, ""))[1]):
+            yield from (_of_record(record, path, line) for line, record in json_records(read_lines(path), path))
+            return
+        text = as_read("".join(chunk for _, chunk in _chunks(path)))
+    yield ContextDocument(Document(path.name, text), stem=_stem(path))
 
 
 def _read_source(source: Path, paths: Sequence[Path]) -> Iterator[ContextDocument]:
@@ -73,20 +69,49 @@ def _read_source(source: Path, paths: Sequence[Path]) -> Iterator[ContextDocumen
             log.warning("passed over: %s", error)
 
 
+class _Size:
+    """The most text that one group gets: what is for all, and its own."""
+
+    def __init__(self) -> None:
+        self._by_group = Counter[str]()
+        self._largest_own = 0
+
+    @property
+    def characters(self) -> int:
+        return self._by_group[""] + self._largest_own
+
+    def add(self, entry: ContextDocument, place: object) -> None:
+        self._by_group[entry.group] += len(entry.document.text)
+        if entry.group:
+            self._largest_own = max(self._largest_own, self._by_group[entry.group])
+        limits.CONTEXT.check(self.characters, place)
+
+
 def read_context(
     sources: Sequence[Source], leaves_out: Callable[[Path, Path], bool] | None = None
 ) -> list[ContextDocument]:
     """`leaves_out` is asked about each file, and the source that it is from."""
     found: list[ContextDocument] = []
+    size = _Size()
     for number, source in enumerate(sources, 1):
         if isinstance(source, Mapping):
             found.append(_of_record(source, Path("context"), number))
+            size.add(found[-1], "context")
             continue
         root = Path(source)
         every = files_under(root) if root.is_dir() else [root]
         paths = [path for path in every if not (leaves_out and leaves_out(path, root))]
-        own = list(_read_source(root, paths))
+        own = []
+        for entry in track(_read_source(root, paths), "reading documents"):
+            size.add(entry, root)
+            own.append(entry)
         if paths == every and not any(entry.document.text.strip() for entry in own):
             raise bad_input(source, "no text", "give documents that spell the names and terms of the speech")
         found += own
+    if size.characters > _MUCH:
+        log.warning(
+            "--context has %.1f million characters, where under a million is usual: this takes longer, and text on "
+            "other subjects brings wrong terms; for a collection, use `rescore build` and `rescore run`",
+            size.characters / 1e6,
+        )
     return [entry for entry in found if entry.document.text.strip()]

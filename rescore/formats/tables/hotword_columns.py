@@ -174,7 +174,7 @@ def read_columns(lines: Sequence[Line], path: PathLike, needs_header: bool = Fal
     """What each row lists; or None, if the lines are no table."""
     lines = [line for line in lines if not re.fullmatch('"?sep=."?', line[1].strip())]  # a hint for Excel
     delimiter = _delimiter(lines)
-    is_named_so = bare_name(path).lower().endswith((".csv", ".tsv"))
+    is_named_so = bare_name(path).lower().endswith((".csv", ".tsv", ".xlsx", ".xlsm"))
     is_table = is_named_so or (delimiter in "\t|" and any(delimiter in text.strip() for _, text in lines))
     rows = _rows(lines, delimiter, path)
     header = _header(rows, is_table)

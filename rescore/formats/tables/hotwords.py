@@ -6,19 +6,32 @@ import ast
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import chain
+from pathlib import Path
 from typing import Any, NamedTuple, Union
 
 from rescore.base.errors import PathLike, bad_input, excerpt
+from rescore.formats.documents.archive import Archive
+from rescore.formats.documents.prose import plain_letters
+from rescore.formats.documents.workbook import is_workbook
 from rescore.formats.tables.hotword_columns import read_columns
 from rescore.formats.tables.hotword_entries import ARROW, COLON, Listed, arrow_rule, colon_rule, form_key, note_inferred
 from rescore.formats.tables.hotword_lines import Line, read_entries, without_remarks
+from rescore.formats.tables.hotword_sheets import tables
 from rescore.formats.tables.keyed import clean_id
-from rescore.text.files import json_records, lines_of, looks_like_json, parse_json, read_blocks, text_chunks
+from rescore.text.files import (
+    join_blocks,
+    json_records,
+    lines_of,
+    looks_like_json,
+    parse_json,
+    read_blocks,
+    text_chunks,
+)
 
 Hotwords = Union[PathLike, Sequence[Union[str, Mapping[str, Any]]]]  # a file, or what its lines would hold
 Entry = tuple[Union[int, None], Listed]  # with its line
 _SHAPE = 'write {"group": ID, "hotwords": ["a term", "heard => meant"]} on each line'
-_NOT_TEXT = (b"PK\x03\x04", b"%PDF-", b"\xd0\xcf\x11\xe0")  # how Office files and PDFs start
+_NOT_TEXT = (b"PK\x03\x04", b"%PDF-", b"\xd0\xcf\x11\xe0", b"{\\rtf")  # how Office files and PDFs start
 _PYTHON_LIST = re.compile(r"""\s*(?:\w+\s*=\s*)?(\[\s*['"].*\])[\s,]*""", re.DOTALL)  # perhaps after `hotwords =`
 
 
@@ -104,12 +117,25 @@ def _of_lines(lines: Sequence[Line], path: PathLike) -> list[Entry]:
     return sorted(entries, key=lambda entry: entry[0] or 0)
 
 
+def _of_text(text: str, path: PathLike) -> Sequence[Entry]:
+    lines = without_remarks(text)
+    rows = without_remarks(text, keeps_numbered_rows=True)  # only a header shows that `#1,Haaland` is no comment
+    entries = read_columns(rows, path, needs_header=True) if rows != lines else None
+    return _of_lines(lines, path) if entries is None else entries
+
+
 def _of_file(path: PathLike) -> HotwordLists:
     blocks = read_blocks(path)
     head = next(blocks, b"")
+    if head.startswith(b"PK\x03\x04"):
+        archive = Archive(join_blocks(chain([head], blocks), path), Path(path))
+        if is_workbook(archive):
+            entries = [entry for table in tables(archive) for entry in _of_text(table, path)]
+            return HotwordLists(_joined(entries, path))
     if head.startswith(_NOT_TEXT):
-        raise bad_input(path, "an Office file or a PDF", "save the glossary as CSV or as plain text")
-    chunks = list(text_chunks(path, chain([head], blocks) if head else []))
+        remedy = "save the glossary as XLSX, CSV or plain text, or give the document to --context"
+        raise bad_input(path, "an Office file or a PDF, of a kind that is no glossary", remedy)
+    chunks = [(line, plain_letters(chunk)) for line, chunk in text_chunks(path, chain([head], blocks) if head else [])]
     whole = "".join(chunk for _, chunk in chunks)
     if re.match(r'\s*\[\s*"', whole):
         return _of_list(parse_json(whole, path), path)
@@ -121,10 +147,7 @@ def _of_file(path: PathLike) -> HotwordLists:
     for number, text in filled:
         if text.startswith('{"'):
             raise bad_input(path, "JSON among lines of text", _SHAPE, number)
-    lines = without_remarks(whole)
-    rows = without_remarks(whole, keeps_numbered_rows=True)  # only a header shows that `#1,Haaland` is no comment
-    entries = read_columns(rows, path, needs_header=True) if rows != lines else None
-    return HotwordLists(_joined(_of_lines(lines, path) if entries is None else entries, path))
+    return HotwordLists(_joined(_of_text(whole, path), path))
 
 
 def read_hotword_lists(hotwords: Hotwords | None) -> HotwordLists:

@@ -1,0 +1,25 @@
+"""The text of an EPUB file: its chapters, in reading order."""
+
+from __future__ import annotations
+
+from rescore.base.errors import bad_input
+from rescore.formats.documents.archive import Archive, resolve
+from rescore.formats.documents.prose import Prose
+from rescore.formats.documents.webpage import read_html_bytes
+
+CONTAINER = "meta-inf/container.xml"
+
+
+def read_epub(archive: Archive, prose: Prose) -> None:
+    references = archive.elements("meta-inf/encryption.xml", "CipherReference")
+    locked = {resolve("", reference.get("URI", "")) for reference in references}  # fonts often are, and do no harm
+    for root in archive.elements(CONTAINER, "rootfile")[:1]:  # any others are the same book in another form
+        package = resolve("", root.get("full-path", ""))
+        items = {item.get("id"): item for item in archive.elements(package, "item")}
+        for entry in archive.elements(package, "itemref"):
+            item = items.get(entry.get("idref"), {})
+            chapter = resolve(package, item.get("href", ""))
+            if chapter in locked:
+                raise bad_input(archive.path, "this e-book is locked by DRM", "give a copy without it, or its text")
+            if "html" in item.get("media-type", ""):
+                read_html_bytes(archive.read(chapter), prose)

@@ -1,0 +1,148 @@
+"""Telling a document's format, by its content where that can tell and else by its name, and reading its text."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Iterator
+from functools import partial
+from itertools import chain
+from pathlib import Path
+from typing import Callable
+
+from rescore.base import limits
+from rescore.base.errors import RescoreError
+from rescore.formats.documents import epub, office, refusals, workbook
+from rescore.formats.documents.archive import Archive
+from rescore.formats.documents.latex import read_latex
+from rescore.formats.documents.markdown import read_markdown, read_notebook
+from rescore.formats.documents.opendocument import read_opendocument
+from rescore.formats.documents.pdf import read_pdf
+from rescore.formats.documents.prose import Prose
+from rescore.formats.documents.rtf import read_rtf
+from rescore.formats.documents.webpage import read_html_bytes
+from rescore.formats.transcripts.files import marked_format, read_transcript
+from rescore.formats.transcripts.words import text_of
+from rescore.text.encodings import wide_encoding
+from rescore.text.files import bare_name, join_blocks, looks_like_json, read_blocks, text_chunks
+
+Reader = Callable[[bytes, Prose], None]
+_ARCHIVES = ("docx", "docm", "dotx", "pptx", "pptm", "ppsx", "potx", "xlsx", "xlsm", "odt", "odp", "ods", "epub")
+_MARKDOWN = ("md", "markdown", "mdx", "qmd", "rmd")
+_HTML = ("html", "htm", "xhtml")
+_LATEX = ("tex", "ltx", "latex")
+_JSON = ("json", "jsonl")
+_OTHERS = ("txt", "text", "pdf", "rtf", "ipynb", "srt", "vtt")
+ENDINGS = tuple(f".{ending}" for ending in (*_ARCHIVES, *_MARKDOWN, *_HTML, *_LATEX, *_JSON, *_OTHERS))
+_HEAD = 8192  # bytes by which text is told; set by hand, to see past a licence in a comment
+_STARTS_AS_HTML = re.compile(
+    r"(?:<\?xml[^<>]*>\s*)?(?:<!--[^<>]*>\s*){0,9}"
+    r"<(?:!doctype html|(?:html|head|body|meta|div|p|h[1-6]|table|ul)[\s>])",
+    re.IGNORECASE,
+)
+_STARTS_AS_XML = re.compile(r"<\?xml|<!DOCTYPE|<[\w:.-]+\s[^<>]*xmlns|<(?!s>|doc\b)[\w:.-]+(?:\s[^<>]*)?>\s*<\w")
+_STARTS_AS_JSON = re.compile(r'\[\s*(?:\[\s*)?"[^"\n]*"\s*[,\]]')
+_STARTS_AS_LATEX = re.compile(r"(?:%.*\n\s*)*\\documentclass")
+_STARTS_AS_NOTEBOOK = re.compile(r'\{\s*"(?:cells|nbformat|metadata)"')
+
+
+def _read_archive(data: bytes, prose: Prose) -> None:
+    archive = Archive(data, prose.path)
+    main = archive.related_of_kind("", "officeDocument")
+    if epub.CONTAINER in archive.parts:
+        epub.read_epub(archive, prose)
+    elif "content.xml" in archive.parts:
+        read_opendocument(archive, prose)
+    elif workbook.is_workbook(archive):
+        workbook.read_workbook(archive, prose)
+    elif main or any(map(office.USUAL_PART.fullmatch, archive.parts)):
+        office.read_office(archive, prose)
+    else:
+        raise refusals.other_archive(prose.path)
+
+
+def _read_decoded(read: Callable[[str, Prose], None], data: bytes, prose: Prose) -> None:
+    limits.MARKUP.check(len(data), prose.path)
+    read("".join(chunk for _, chunk in text_chunks(prose.path, [data])), prose)
+
+
+def _ending(path: Path) -> str:
+    return Path(bare_name(path)).suffix[1:].lower()
+
+
+def _start(head: bytes) -> str:
+    return head[:_HEAD].decode(wide_encoding(head) or "utf-8", "replace").lstrip("\ufeff \t\r\n")
+
+
+def _reader(head: bytes, path: Path) -> Reader | None:
+    """None for text that may be plain, a transcript, or data."""
+    ending = _ending(path)
+    start = _start(head)
+    if head.startswith(b"%PDF-"):
+        return read_pdf
+    refusals.check_readable(head, ending, path)
+    if head.startswith(b"PK\x03\x04") or ending in _ARCHIVES:
+        return _read_archive
+    if ending == "pdf":
+        return read_pdf
+    if start.startswith("{\\rtf"):
+        return read_rtf
+    if ending in _MARKDOWN:
+        return partial(_read_decoded, read_markdown)
+    if ending in _HTML or _STARTS_AS_HTML.match(start):
+        return read_html_bytes
+    if ending in _LATEX or _STARTS_AS_LATEX.match(start):
+        return partial(_read_decoded, read_latex)
+    if ending == "ipynb" or (_STARTS_AS_NOTEBOOK.match(start) and '"cell_type"' in start):
+        return partial(_read_decoded, read_notebook)
+    return None
+
+
+def _check_is_prose(start: str, path: Path) -> None:
+    if _ending(path) == "xml" or _STARTS_AS_XML.match(start):
+        raise refusals.other_structure(path, "XML")
+    if _STARTS_AS_JSON.match(start) or (start and _ending(path) == "json"):
+        raise refusals.other_structure(path, "JSON")
+
+
+def _read(reader: Reader, blocks: Iterable[bytes], prose: Prose) -> str:
+    reader(join_blocks(blocks, prose.path), prose)
+    return prose.text()
+
+
+def document_text(data: bytes, path: Path) -> str:
+    """The text of a document that is in memory. `path` only names it."""
+    reader = _reader(data, path) or partial(_read_decoded, lambda text, prose: prose.add(text))
+    return _read(reader, [data], Prose(path, limits.CONTEXT))
+
+
+def _spoken_text(path: Path, prose: Prose) -> str | None:
+    """The words of a transcript. Notes that only look like one are plain text."""
+    try:
+        recordings = read_transcript(path).content.recordings
+    except RescoreError:
+        if _ending(path) in ("txt", "text"):
+            return None
+        raise
+    for words in recordings.values():
+        prose.add(text_of(words) + "\n\n")
+    return prose.text()
+
+
+def _is_records(start: str, field: str) -> bool:
+    """Whether JSON has the key `field` in its first object, before any list of objects."""
+    return f'"{field}"' in re.split(r":\s*(?:\[\s*)?\{", start, maxsplit=1)[0]
+
+
+def formatted_text(path: Path, limit: limits.Limit, field: str = "text") -> str | None:
+    """The text of a file, up to a `limit`; or None for plain text and JSON lines, which the caller can stream."""
+    blocks: Iterator[bytes] = read_blocks(path)
+    head = next(blocks, b"")
+    if reader := _reader(head, path):
+        return _read(reader, chain([head], blocks), Prose(path, limit))
+    start = _start(head)
+    is_json = looks_like_json(start.partition("\n")[0].strip())
+    if start and not (is_json and _is_records(start, field)) and marked_format(start, path):
+        return _spoken_text(path, Prose(path, limit))
+    if not is_json:
+        _check_is_prose(start, path)
+    return None

@@ -1,0 +1,73 @@
+"""Files that are taken for documents and cannot be read: what each is, and the way out."""
+
+from __future__ import annotations
+
+import re
+from pathlib import Path
+from typing import NamedTuple
+
+from rescore.base.errors import RescoreError, bad_input
+
+
+class _Refusal(NamedTuple):
+    what: str
+    remedy: str
+    endings: str = ""  # a pattern for names that prove it
+    start: bytes = b""  # and one for first bytes that do
+
+
+_UNPACK = "unpack it, and give the folder"
+_BY_NAME = (
+    _Refusal("a Pages, Keynote or Numbers file", "export it as PDF, DOCX, PPTX or XLSX", "pages|key|numbers"),
+    _Refusal("a binary Excel workbook", "save it as XLSX", "xlsb"),
+    _Refusal("a OneNote, XPS, DjVu or Visio file", "export it as PDF", "one|o?xps|djvu|vsdx"),
+    _Refusal("a Kindle book", "convert it to EPUB", "mobi|azw3?"),
+    _Refusal("a link to a file in Google Drive", "download that as DOCX, PPTX or XLSX", "gdoc|gslides|gsheet"),
+    _Refusal("a side file of LaTeX", "give the .tex file or the PDF", "aux|bib|bbl|bst|sty|nav|snm|vrb"),
+    _Refusal("an e-mail or a web archive", "save it as PDF, HTML or text", "eml|msg|mht|mhtml|webarchive"),
+)
+_BY_CONTENT = (
+    _Refusal(
+        "an old Office file (.doc, .ppt, .xls), or one with a password",
+        "save it as DOCX, PPTX or XLSX, with no password",
+        start=rb"\xd0\xcf\x11\xe0",
+    ),
+    _Refusal(
+        "a picture",
+        "run OCR on it, for instance with tesseract, and give the text",
+        "png|jpe?g|gif|bmp|tiff?|webp|heic|avif|svg|ico",
+        rb"\x89PNG|\xff\xd8\xff|GIF8[79]a|II\*\0|MM\0\*|RIFF....WEBP|\0...ftyp(?:hei|avif)",
+    ),
+    _Refusal(
+        "audio or video",
+        "give documents that spell its names and terms, such as slides or notes",
+        "wav|mp[34]|m4[av]|flac|ogg|opus|aac|wma|mov|mkv|webm|avi",
+        rb"RIFF....(?:WAVE|AVI )|ID3[\2-\4]|fLaC[\0\x80]|OggS\0|\x1aE\xdf\xa3|\0...ftyp",
+    ),
+    _Refusal(
+        "an archive", _UNPACK, "tar|tgz|7z|rar|zst", rb"7z\xbc\xaf|Rar!\x1a|\x28\xb5\x2f\xfd|.{257}ustar[\0 ][0 ]"
+    ),
+    _Refusal("PostScript", "convert it to PDF, for instance with ps2pdf", start=rb"%!PS"),
+    _Refusal(
+        "an e-mail or a web archive",
+        "save it as PDF, HTML or text",
+        start=rb"(?:[A-Z][\w-]{1,40}: [^\n]{0,300}\n){0,8}MIME-Version: 1\.0\r?\nContent-Type: multipart",
+    ),
+)
+
+
+def check_readable(head: bytes, ending: str, path: Path) -> None:
+    """For a file that starts with `head`. Its `ending` is in small letters, with no stop."""
+    for refusal in (*_BY_NAME, *_BY_CONTENT):
+        is_named_so = refusal.endings and re.fullmatch(refusal.endings, ending)
+        if is_named_so or (refusal.start and re.match(refusal.start, head, re.DOTALL)):
+            raise bad_input(path, f"this is {refusal.what}, which is not read as a document", refusal.remedy)
+
+
+def other_archive(path: Path) -> RescoreError:
+    return bad_input(path, "this is a zip archive, and no document of a kind that is read", _UNPACK)
+
+
+def other_structure(path: Path, language: str) -> RescoreError:
+    remedy = 'save its text as plain text, or as JSON lines such as {"text": ...}'
+    return bad_input(path, f"this is {language} of a kind that is not read as a document", remedy)
