@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import re
+
 from rescore.base.errors import bad_input
 from rescore.formats.documents.archive import Archive, resolve
 from rescore.formats.documents.prose import Prose
 from rescore.formats.documents.webpage import read_html_bytes
 
 CONTAINER = "meta-inf/container.xml"
+_TITLE = re.compile(rb"<title>[^<]*</title>")  # no reader shows it, and it is often the name of the file
 
 
 def read_epub(archive: Archive, prose: Prose) -> None:
@@ -22,4 +25,4 @@ def read_epub(archive: Archive, prose: Prose) -> None:
             if chapter in locked:
                 raise bad_input(archive.path, "this e-book is locked by DRM", "give a copy without it, or its text")
             if "html" in item.get("media-type", ""):
-                read_html_bytes(archive.read(chapter), prose)
+                read_html_bytes(_TITLE.sub(b"", archive.read(chapter), 1), prose)

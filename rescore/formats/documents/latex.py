@@ -20,7 +20,7 @@ _TOKEN = re.compile(
 _OPTIONS = re.compile(r"\[[^\[\]]{0,1000}\]|<[0-9+|.,@a-z -]{1,30}>")  # the second are beamer's overlays
 _SIZE = re.compile(r"=?-?[0-9.]{1,10} ?(?:pt|em|ex|[cm]m|in)\b")
 _NEXT_GROUP = re.compile(r"[ \t]{0,20}\n?[ \t]{0,20}(?=[{\[])")
-_TYPED = {"~": " ", "&": "\n", "---": "—", "--": "–", "``": "“", "''": "”"}
+_TYPED = {"\n\n": "\n", "\n": " ", "~": " ", "&": "\n", "---": "—", "--": "–", "``": "“", "''": "”"}
 _TYPED_SIGN = re.compile("|".join(_TYPED))
 # A letter for each argument: hidden, raised, an aside, a line of its own, or text within a word. `u` is unknown.
 _ARGUMENTS = {
@@ -160,5 +160,6 @@ class _Reader:
 
 
 def read_latex(source: str, prose: Prose) -> None:
+    prose.limit.check(len(source), prose.path)  # now, since parsing that much takes minutes
     source = _COMMENT.sub(lambda match: match[1] or "", source)
     _Reader(with_accents(with_own_names(source)), prose).read()

@@ -23,6 +23,8 @@ _FENCE = re.compile(r"[ \t]*(`{3,}(?=[^`]*$)|~{3,})")
 _EXTENSIONS = (
     (re.compile(r"\[\^[^\[\]\s]{1,50}\]:?|\^[\w,]{1,5}\^"), "¹"),  # footnotes and superscripts, as any other mark
     (re.compile(r"!\[\[[^\[\]\n]*\]\]|\{[#.:][^{}\n]*\}|\{\{[<%][^{}\n]*\}\}"), " "),  # pictures, anchors, shortcodes
+    (re.compile(r"(?<=\w)~(\w{1,3})~"), r"\1"),  # subscripts
+    (re.compile(r"\[(?=[^\[\]]*\[[^\[\]]*\[)"), "("),  # too deep for a link, and slow to find that out
     (re.compile(r"\]\([^()\[\]\n]*\)|\]\[[^\[\]\n]*\]"), "]()"),  # a target with spaces, or defined in another piece
 )
 
@@ -77,6 +79,7 @@ def read_markdown(source: str, prose: Prose) -> None:
         _read_front_matter(front_matter[2], prose)
         source = source[front_matter.end() :]
     source = without_data(source)
+    prose.limit.check(len(source), prose.path)  # now, since parsing that much takes minutes
     for pattern, replacement in _EXTENSIONS:
         source = pattern.sub(replacement, source)
     for piece in _pieces(source + "\n"):

@@ -12,6 +12,7 @@ _SIGNS = {"s": " ", "tab": "\n", "line-break": "\n", "note": "¹"}  # the last a
 _ASIDES = ("note-body", "text-box", "custom-shape")
 # Deleted text, comments, a footnote's number, readings above Japanese, pictures and what describes them.
 _HIDDEN = ("tracked-changes", "annotation", "note-citation", "ruby-text", "binary-data", "image", "desc", "script")
+_FIELDS = ("page-number", "page-count")
 _RAISED = re.compile(r"super|\+?0*[1-9]")  # a text position: a word, or a percentage
 
 
@@ -40,7 +41,7 @@ class _Text(XmlReader):
         look = self._looks[-1]
         is_picture_title = name == "title" and self.inside[-2:-1] not in (["p"], ["h"], ["span"])
         is_prompt = name in ("frame", "custom-shape") and "master-page" in self.inside[-3:-1]  # of a slide's master
-        if name in _HIDDEN or is_picture_title or is_prompt:
+        if name in _HIDDEN or name in _FIELDS or is_picture_title or is_prompt:
             return look._replace(is_hidden=True)
         if name in _ASIDES and self._paragraphs:
             return look._replace(is_aside=True, is_raised=False)
@@ -77,3 +78,6 @@ def read_opendocument(archive: Archive, prose: Prose) -> None:
     if "styles.xml" in archive.parts:  # it has the headers and footers too
         archive.parse("styles.xml", reader)
     archive.parse("content.xml", reader)
+    for name in archive.parts:
+        if name.endswith("/content.xml"):  # a chart
+            archive.parse(name, _Text(prose))

@@ -26,6 +26,7 @@ _PLAIN_LETTERS = {
 _TYPOGRAPHY = re.compile(f"[{''.join(_PLAIN_LETTERS)}]")
 # Lines of base64 have 64 or 76 characters, but for the last.
 _DATA_URI = re.compile(r"data:[\w.+/;=-]{0,100};base64,[\w+/=%-]*(?:\n[A-Za-z0-9+/]{60,}=*)*(?:\n[\w+/]*=+)?", re.ASCII)
+_STRETCH = re.compile(r"\S{1,200}")  # composed at once, since sorting a long run of accents takes quadratic time
 _ADDRESS = re.compile(r"(?:https?://|s?ftp://|file://|mailto:|www\.)[!-~]+", re.IGNORECASE)
 
 
@@ -68,8 +69,11 @@ def without_marks(text: str) -> str:
 
 
 def as_read(text: str) -> str:
-    """Without marks, and without web addresses."""
-    return unicodedata.normalize("NFC", _ADDRESS.sub("\n", without_marks(text)))
+    """Without marks and web addresses, and with each accent in its letter."""
+    text = _ADDRESS.sub("\n", without_marks(text))
+    if unicodedata.is_normalized("NFC", text):
+        return text
+    return _STRETCH.sub(lambda stretch: unicodedata.normalize("NFC", stretch[0]), text)
 
 
 def _lowered(match: re.Match[str]) -> str:

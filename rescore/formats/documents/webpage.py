@@ -84,6 +84,7 @@ def read_html(source: str, prose: Prose) -> None:
 
 def read_html_bytes(data: bytes, prose: Prose) -> None:
     """A page that is not UTF-8 is taken to be in the encoding that it names."""
+    limits.MARKUP.check(len(data), prose.path)
     named = _CHARSET.search(data, 0, _HEAD)
     if named and data.decode("utf-8", "ignore").encode() != data:
         encoding = named[1].decode().lower()

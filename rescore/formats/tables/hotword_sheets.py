@@ -16,7 +16,7 @@ _MOST_ROWS = 1 << 20  # of a sheet in Excel
 def _written(cell: Cell) -> str:
     """A superscript is a mark, and no part of the term."""
     text = " ".join(plain_letters("".join(text for text, look in cell if not look.is_raised)).split())
-    return '"' + text.replace('"', '""') + '"' if re.search('[",;|]', text) else text
+    return '"' + text.replace('"', '""') + '"' if re.search('^"|[,;|]', text) else text
 
 
 def _table(rows: list[Row], archive: Archive) -> str:
