@@ -98,7 +98,7 @@ def correct(
     Args:
         inputs: Subtitles, text, CTM or Whisper's JSON, as files and folders; or texts in memory, as `{id: text}`.
         out: The folder that gets the mended files, `changes.tsv`, `suggestions.tsv` and `report.html`, if any.
-        context: Text, Markdown, HTML, PDF, DOCX, PPTX or JSON lines, as files and folders; or dicts with `text`.
+        context: Text, PDF, Office, Markdown, HTML and other documents, as files and folders; or dicts with `text`.
             The transcripts themselves, and copies of them, are left out.
         hotwords: A glossary's file, or a list of terms that will come up, of rules that always apply
             (`heard => meant`), and of dicts with the `hotwords` of one `group`.

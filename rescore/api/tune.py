@@ -109,7 +109,7 @@ def tune(
         old_lm: The first pass's ARPA LM, to separate from the graph scores.
         first_pass_lm: Its weight stays ("keep"), is 0 ("replace"), or is fitted ("mix", the default).
         first_pass: The decoder's own transcript, where the input does not show its choice.
-        context: Documents for this speech: text, Markdown, HTML, PDF, DOCX, PPTX or JSON lines, as files and folders;
+        context: Documents for this speech: text, PDF, Office, Markdown, HTML and others, as files and folders;
             or dicts with `text` and perhaps `group`.
         threshold: The probability from which a name is put in. Higher is more cautious.
         neural: A pretrained causal LM that judges the hypotheses too: a GGUF file, or a Hugging Face folder or name.

@@ -72,7 +72,7 @@ context = together(
         multiple=True,
         type=click.Path(),
         metavar="DOCS",
-        help="Documents for this speech: text, Markdown, HTML, PDF, DOCX, PPTX or JSON lines; or a folder.",
+        help="Documents for this speech: text, PDF, Office, Markdown, HTML, LaTeX and others; or a folder.",
     ),
     click.option(
         "--threshold",

@@ -1,66 +1,82 @@
 import gzip
 import json
-import zipfile
 
 import pytest
 
+import rescore
 from rescore import RescoreError
+from rescore.formats.documents.collection import read_collection
 from rescore.formats.documents.context import read_context
+from rescore.formats.tables.hotwords import read_hotword_lists
+from tests.support.documents import docx, epub, pdf, run, samples, xlsx, zipped
 from tests.support.tools import shared
 
-
-def pdf(content):
-    """The least that a reader takes. It finds the objects without a table."""
-    font = "<</Font<</F <</Type/Font/Subtype/Type1/BaseFont/Helvetica>>>>>>"
-    objects = [
-        "<</Type/Catalog/Pages 2 0 R>>",
-        "<</Type/Pages/Kids[3 0 R]/Count 1>>",
-        f"<</Type/Page/Parent 2 0 R/MediaBox[0 0 600 800]/Contents 4 0 R/Resources{font}>>",
-        f"<</Length {len(content)}>>\nstream\n{content}\nendstream",
-    ]
-    body = "".join(f"{number} 0 obj\n{text}\nendobj\n" for number, text in enumerate(objects, 1))
-    return f"%PDF-1.4\n{body}trailer\n<</Root 1 0 R>>\n%%EOF\n".encode()
-
-
-def office(path, member, tag):
-    runs = f'<{tag}:t>Sunny</{tag}:t><{tag}:tbl/><{tag}:t xml:space="preserve">hill &amp; Co</{tag}:t>'
-    with zipfile.ZipFile(path, "w") as archive:
-        archive.writestr(member, f"<x><{tag}:p>{runs}</{tag}:p><{tag}:p><{tag}:t>Next</{tag}:t></{tag}:p></x>")
+SEGMENTS = [{"start": 0, "end": 1, "text": " Sunnyhill & Co"}, {"start": 1, "end": 2, "text": " Next"}]
+FILES = {
+    **samples(),
+    "a.txt.gz": gzip.compress("Sunnyhill & Co\r\nNext".encode("utf-16")),
+    "a.docx.gz": gzip.compress(samples()["a.docx"]),
+    "a.jsonl": json.dumps({"text": "Sunnyhill™ & Co\nNext"}).encode(),
+    "a.json": json.dumps({"segments": SEGMENTS}).encode(),
+    "a.srt": b"1\n00:00:01,000 --> 00:00:02,000\n<i>Sunnyhill</i> & Co\n\n2\n00:00:03,000 --> 00:00:04,000\nNext\n",
+    "a.vtt": b"WEBVTT\n\n00:01.000 --> 00:02.000 align:start\n<c.yellow>Sunnyhill</c> &amp; Co Next\n",
+}
+WORDS = ["Sunnyhill", "&", "Co", "Next"]
 
 
-WRITERS = {
-    "a.txt.gz": lambda path: path.write_bytes(gzip.compress("Sunnyhill & Co\r\nNext".encode("utf-16"))),
-    "a.md": lambda path: path.write_text("# [Sunnyhill](http://x.example/y) & **Co**\n- _Next_"),
-    "a.html": lambda path: path.write_text("<style>p{}</style><p><b>S</b>unnyhill &amp;\nCo<p>Next<script>x</script>"),
-    "a.jsonl": lambda path: path.write_text(json.dumps({"text": "Sunnyhill & Co\nNext"})),
-    "a.pdf": lambda path: path.write_bytes(pdf("BT /F 12 Tf 50 700 Td (Sunnyhill & Co) Tj 0 -20 Td (Next) Tj ET")),
-    "a.docx": lambda path: office(path, "word/document.xml", "w"),
-    "a.pptx": lambda path: office(path, "ppt/slides/slide1.xml", "a"),
+def saved(folder, name, data):
+    (folder / name).write_bytes(data)
+    return folder / name
+
+
+@pytest.mark.parametrize("name", FILES)
+def test_each_kind_gives_its_text_to_context_and_to_build(tmp_path, name):
+    path = saved(tmp_path, name, FILES[name])
+    (entry,) = read_context([path])
+    (document,) = read_collection([path])
+    assert (entry.document.text.split(), document.text.split(), entry.stem) == (WORDS, WORDS, "a")
+
+
+@pytest.mark.parametrize("name", ["a.pdf", "a.docx", "a.xlsx", "a.odt", "a.epub", "a.rtf", "a.tex", "a.ipynb"])
+def test_content_tells_the_format_without_a_name(tmp_path, name):
+    assert read_context([saved(tmp_path, "download", FILES[name])])[0].document.text.split() == WORDS
+
+
+@pytest.mark.parametrize("text", ["[1] Sunnyhill", "<s> Sunnyhill </s>", "<Maria> hello", "ID3 tags", "{Sunnyhill}"])
+def test_plain_text_may_start_like_something_else(tmp_path, text):
+    assert read_context([saved(tmp_path, "a.txt", text.encode())])[0].document.text.strip() == text
+
+
+LOCK = '<encryption><CipherReference URI="OPS/part%201.xhtml"/></encryption>'
+REFUSED = {
+    "scan.pdf": (pdf("0 0 9 9 re f"), "may be a scan"),
+    "cut.pdf": (pdf("")[:40], "is broken"),
+    "cut.docx": (b"PK\x03\x04 cut", "damaged or locked"),
+    "open.docx": (docx("<w:r>"), "damaged or locked"),
+    "entities.docx": (zipped({"word/document.xml": '<!DOCTYPE t [<!ENTITY a "b">]><t>&a;</t>'}), "damaged"),
+    "locked.docx": (b"\xd0\xcf\x11\xe0\xa1\xb1", "with a password.*save it as DOCX"),
+    "a.doc": (b"\xd0\xcf\x11\xe0\xa1\xb1", "old Office file.*save it as DOCX"),
+    "a.key": (zipped({"Index/Document.iwa": ""}), "Keynote.*export it"),
+    "a.zip": (zipped({"notes.txt": "Sunnyhill"}), "zip archive.*unpack it"),
+    "a.7z": (b"7z\xbc\xaf\x27\x1c", "an archive.*unpack it"),
+    "picture": (b"\x89PNG\r\n\x1a\n", "a picture.*OCR"),
+    "talk": (b"RIFF\0\0\0\0WAVE", "audio or video"),
+    "a.epub": (epub("x", encryption=LOCK), "DRM"),
+    "a.ipynb": (b'{"worksheets": []}', "without a list of cells"),
+    "a.jsonl": (b'{"body": "x"}', 'no "text" string'),
+    "list.txt": (b'["Sunnyhill", "Next"]', "JSON of a kind"),
+    "a.json": (b"[1, 2]", "JSON of a kind"),
+    "feed": (b'<?xml version="1.0"?><rss/>', "XML of a kind"),
+    "export.txt": (b"<notes>\n<note>Sunnyhill</note></notes>", "XML of a kind"),
+    "a.txt": (b" \n", "no text"),
 }
 
 
-@pytest.mark.parametrize("name", WRITERS)
-def test_each_kind_gives_its_text(tmp_path, name):
-    WRITERS[name](tmp_path / name)
-    (entry,) = read_context([tmp_path / name])
-    lines = [line.split() for line in entry.document.text.splitlines() if line.strip()]
-    assert (lines, entry.stem) == ([["Sunnyhill", "&", "Co"], ["Next"]], "a")
-
-
-@pytest.mark.parametrize(
-    ("name", "data", "message"),
-    [
-        ("scan.pdf", pdf("0 0 9 9 re f"), "may be a scan"),
-        ("cut.pdf", pdf("")[:40], "is broken"),
-        ("a.docx", b"PK\x03\x04 cut", "damaged or locked"),
-        ("a.jsonl", b'{"body": "x"}', 'no "text" string'),
-        ("a.txt", b" \n", "no text"),
-    ],
-)
-def test_a_file_without_text_is_named(tmp_path, name, data, message):
-    (tmp_path / name).write_bytes(data)
+@pytest.mark.parametrize("name", REFUSED)
+def test_a_file_without_text_is_named(tmp_path, name):
+    data, message = REFUSED[name]
     with pytest.raises(RescoreError, match=f"{name}.*{message}"):
-        read_context([tmp_path / name])
+        read_context([saved(tmp_path, name, data)])
 
 
 def test_in_a_folder_it_is_a_warning(tmp_path, caplog):
@@ -69,5 +85,40 @@ def test_in_a_folder_it_is_a_warning(tmp_path, caplog):
     assert len(read_context([tmp_path])) == 1 and "scan.pdf" in caplog.text
 
 
+def test_build_takes_a_folder_of_any_documents(tmp_path, caplog):
+    (tmp_path / "docs").mkdir()
+    for name, data in {**samples(), "logo.png": b"\x89PNG"}.items():
+        saved(tmp_path / "docs", name, data)
+    built = rescore.build(tmp_path / "docs", tmp_path / "model", unit="word", methods="static", spacy="none", jobs=1)
+    assert built.documents == len(samples()) and caplog.text.count("logo.png") == 1
+
+
+def test_a_mark_does_not_come_into_the_transcript(tmp_path):
+    marked = run("We sell Veltrana") + run("TM", '<w:vertAlign w:val="superscript"/>') + run(" and Sunnyﬁeld. ")
+    heard = {"a": "Sales of Veltrana grew, as did those of Sunny Field."}
+    result = rescore.correct(heard, context=saved(tmp_path, "a.docx", docx(2 * marked)), jobs=1)
+    assert result.texts["a"] == "Sales of Veltrana grew, as did those of Sunnyfield."
+
+
+def test_a_workbook_is_a_glossary_as_its_csv_is(tmp_path):
+    marked = '<r><t>Valkey</t></r><r><rPr><vertAlign val="superscript"/></rPr><t>TM</t></r>'
+    rows = [
+        [None, "Our terms"],
+        [],
+        [None, "term", "heard", "weight"],
+        [None, "ClickHouse", "click house; Kirkhouse", 2],
+        [None, "Acme, Inc.", None, 1.5],
+        [None, "Off", None, 0],
+    ]
+    book = xlsx(rows, [["Term"], [marked], ["Smith, John"]], [["Hidden"]], hidden=[2])
+    text = 'term,heard\nClickHouse,click house; Kirkhouse\n"Acme, Inc.",\nValkey,\n"Smith, John",\n'
+    lists = read_hotword_lists(saved(tmp_path, "a.xlsx", book))
+    assert lists == read_hotword_lists(saved(tmp_path, "a.csv", text.encode()))
+    assert lists.for_all.terms == ("ClickHouse", "Acme, Inc.", "Valkey", "Smith, John")
+    with pytest.raises(RescoreError, match=r"b\.xlsx:4: no term for 'valky'"):
+        read_hotword_lists(saved(tmp_path, "b.xlsx", xlsx([["term", "heard"], [], ["Acme"], [None, "valky"]])))
+
+
 def test_real_slides():
-    assert "Monro" in read_context([shared("earnings21/pdf/4320211-slides.pdf")])[0].document.text
+    text = read_context([shared("earnings21/pdf/4320211-slides.pdf")])[0].document.text
+    assert "Monro" in text and "forward-looking" in text and "EPS1" not in text

@@ -226,7 +226,11 @@ def test_lists_by_id(tmp_path):
         ("a", '{"group": "g", "hotwords": ["a"]}\n{"group": "h", "hotwords": "a"}', 'a:2: no "hotwords" list'),
         ("a", '{"id": "g", "hotwords": ["a"]}', "a:1: the key 'id', and no \"group\""),
         ("a", '{"group": "g", "hotwords": ["a"]', "a:1: not valid JSON"),
-        ("a.xlsx", "PK\x03\x04", "a.xlsx: an Office file .*; save the glossary as CSV"),
+        ("a.xlsx", "PK\x03\x04", "a.xlsx: this file is damaged"),
+        ("a.pdf", "%PDF-1.4", "a.pdf: an Office file or a PDF.*; save the glossary as XLSX, CSV"),
+        pytest.param(
+            "a.txt", "Haaland\ndata:image/png;base64," + "Ab1/" * 300, "a.txt:2: .* is encoded data", id="data"
+        ),
     ],
 )
 def test_bad_input(tmp_path, name, text, message):

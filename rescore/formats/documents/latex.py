@@ -17,7 +17,8 @@ _TOKEN = re.compile(
     r"|\\(?P<word>[A-Za-z]+)\*?[ \t]*|\\(?P<sign>.)|(?P<brace>[{}])|(?P<text>[^\\{}$]+)",
     re.DOTALL,
 )
-_OPTIONS = re.compile(r"\[[^\[\]]{0,1000}\]|<[0-9+|.,@a-z -]{1,30}>")  # the second are beamer's overlays
+_OVERLAY = re.compile("<[0-9+|.,@a-z -]{1,30}>")  # of beamer
+_OPTIONS = re.compile(rf"\[[^\[\]]{{0,1000}}\]|{_OVERLAY.pattern}")
 _SIZE = re.compile(r"=?-?[0-9.]{1,10} ?(?:pt|em|ex|[cm]m|in)\b")
 _NEXT_GROUP = re.compile(r"[ \t]{0,20}\n?[ \t]{0,20}(?=[{\[])")
 _TYPED = {"\n\n": "\n", "\n": " ", "~": " ", "&": "\n", "---": "—", "--": "–", "``": "“", "''": "”"}
@@ -105,6 +106,8 @@ class _Reader:
             self._add(SIGNS[name])
             if name == "\\":
                 self._skip(_OPTIONS)
+            elif name == "item":  # its brackets hold text
+                self._skip(_OVERLAY)
             return
         arguments = next((own for names, own in _ARGUMENT_PATTERNS if names.fullmatch(name)), "u")
         if arguments == "u":  # unknown, so it may print something, and so may each of its arguments
@@ -127,9 +130,10 @@ class _Reader:
     def _close(self) -> None:
         if len(self._groups) > 1:
             group = self._groups.pop()
-            is_followed = self._source.startswith("{", self._position)
-            self._prose.add(group.closing if is_followed else group.closing.strip(" "), group.look)
-            self._expect("" if group.arguments == "u" and not is_followed else group.arguments)
+            following = self._source[self._position : self._position + 1]
+            is_glued = following == "{" or following.isalnum()
+            self._prose.add(group.closing if is_glued else group.closing.strip(" "), group.look)
+            self._expect("" if group.arguments == "u" and following != "{" else group.arguments)
 
     def _formula(self, formula: str) -> None:
         spoken = _SPOKEN_FORMULA.fullmatch(formula)

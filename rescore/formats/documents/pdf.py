@@ -13,12 +13,14 @@ from rescore.base.errors import bad_input
 from rescore.base.progress import report_part
 from rescore.formats.documents.hyphens import CUT, with_whole_words
 from rescore.formats.documents.prose import Look, Prose
+from rescore.language.script import UNSPACED, lazy_pattern
 
 # A superscript against the text beside it, in that text's size. Typesetters use about 0.65 and 0.35.
 _LARGEST = 0.9
 _RISE = (0.15, 0.7)
 _FARTHEST = 1.5  # from the start of one character to that of the next
 _SAME_LINE = 0.3  # points; less is rounding
+_FALSE_BREAK = lazy_pattern(f"(?<=[{UNSPACED}])\r\n(?=[{UNSPACED}])")  # which PDFium may put within a line
 # TeX's older fonts draw an accent as a character of its own, before its letter.
 _ACCENTS = dict(zip("¨´ˆ˜ˇ˝¸˘˚", "\u0308\u0301\u0302\u0303\u030c\u030b\u0327\u0306\u030a"))
 _LOOSE_ACCENT = re.compile(f"(?!´s\\b|´t\\b)([{''.join(_ACCENTS)}])([A-Za-zı])")  # ´ also serves as an apostrophe
@@ -90,7 +92,7 @@ def _read_page(page: Any, prose: Prose) -> None:
     for k, run in enumerate(runs):
         is_raised = k > 0 and _is_raised(text_page, run.first, runs[k - 1].last)
         is_raised = is_raised or (k + 1 < len(runs) and _is_raised(text_page, run.last, runs[k + 1].first))
-        text = run.text.replace("\r\n", "\n").replace("\ufffe", CUT)
+        text = _FALSE_BREAK.sub("", run.text).replace("\r\n", "\n").replace("\ufffe", CUT)
         text = _LOOSE_ACCENT.sub(_with_accent, text)
         prose.add(text.rstrip(), Look(is_raised=is_raised))
         prose.add(text[len(text.rstrip()) :])

@@ -26,6 +26,8 @@ _PLAIN_LETTERS = {
 _TYPOGRAPHY = re.compile(f"[{''.join(_PLAIN_LETTERS)}]")
 # Lines of base64 have 64 or 76 characters, but for the last.
 _DATA_URI = re.compile(r"data:[\w.+/;=-]{0,100};base64,[\w+/=%-]*(?:\n[A-Za-z0-9+/]{60,}=*)*(?:\n[\w+/]*=+)?", re.ASCII)
+_UNBROKEN = re.compile(r"[A-Za-z0-9+/_-]{60,}(?:\n[A-Za-z0-9+/]{60,})*(?:\n?[A-Za-z0-9+/]*=+)?")
+_SHORTEST_PIECE = 10  # characters between the signs of base64, on average; a list such as Kafka/Spark/S3 has fewer
 _STRETCH = re.compile(r"\S{1,200}")  # composed at once, since sorting a long run of accents takes quadratic time
 _ADDRESS = re.compile(r"(?:https?://|s?ftp://|file://|mailto:|www\.)[!-~]+", re.IGNORECASE)
 
@@ -62,6 +64,11 @@ def without_data(text: str) -> str:
     return _DATA_URI.sub("", text) if ";base64," in text else text
 
 
+def _unless_encoded(unbroken: re.Match[str]) -> str:
+    pieces = 1 + sum(map(unbroken[0].count, "+/_-"))
+    return "\n" if len(unbroken[0]) > _SHORTEST_PIECE * pieces else unbroken[0]
+
+
 def without_marks(text: str) -> str:
     """Plain letters, with no trademark signs, footnote marks or encoded pictures."""
     text = without_data(text)
@@ -69,8 +76,9 @@ def without_marks(text: str) -> str:
 
 
 def as_read(text: str) -> str:
-    """Without marks and web addresses, and with each accent in its letter."""
+    """Without marks, web addresses and keys, and with each accent in its letter."""
     text = _ADDRESS.sub("\n", without_marks(text))
+    text = _UNBROKEN.sub(_unless_encoded, text)
     if unicodedata.is_normalized("NFC", text):
         return text
     return _STRETCH.sub(lambda stretch: unicodedata.normalize("NFC", stretch[0]), text)

@@ -32,6 +32,7 @@ Hotwords = Union[PathLike, Sequence[Union[str, Mapping[str, Any]]]]  # a file, o
 Entry = tuple[Union[int, None], Listed]  # with its line
 _SHAPE = 'write {"group": ID, "hotwords": ["a term", "heard => meant"]} on each line'
 _NOT_TEXT = (b"PK\x03\x04", b"%PDF-", b"\xd0\xcf\x11\xe0", b"{\\rtf")  # how Office files and PDFs start
+_ENCODED = re.compile(r"(?<![A-Za-z0-9+/])[A-Za-z0-9+/]{1000}")  # such as a picture that was pasted in
 _PYTHON_LIST = re.compile(r"""\s*(?:\w+\s*=\s*)?(\[\s*['"].*\])[\s,]*""", re.DOTALL)  # perhaps after `hotwords =`
 
 
@@ -118,6 +119,9 @@ def _of_lines(lines: Sequence[Line], path: PathLike) -> list[Entry]:
 
 
 def _of_text(text: str, path: PathLike) -> Sequence[Entry]:
+    if data := _ENCODED.search(text):
+        line = 1 + text.count("\n", 0, data.start())
+        raise bad_input(path, f"{excerpt(data[0])} is encoded data, and no term", "delete it", line)
     lines = without_remarks(text)
     rows = without_remarks(text, keeps_numbered_rows=True)  # only a header shows that `#1,Haaland` is no comment
     entries = read_columns(rows, path, needs_header=True) if rows != lines else None
