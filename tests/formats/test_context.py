@@ -100,20 +100,22 @@ def test_a_mark_does_not_come_into_the_transcript(tmp_path):
     assert result.texts["a"] == "Sales of Veltrana grew, as did those of Sunnyfield."
 
 
-def test_a_workbook_is_a_glossary_as_its_csv_is(tmp_path):
+def test_a_workbook_is_a_glossary_as_its_csv_is(tmp_path, caplog):
     marked = '<r><t>Valkey</t></r><r><rPr><vertAlign val="superscript"/></rPr><t>TM</t></r>'
     rows = [
         [None, "Our terms"],
         [],
+        [None, "Products", "Details"],
         [None, "term", "heard", "weight"],
         [None, "ClickHouse", "click house; Kirkhouse", 2],
         [None, "Acme, Inc.", None, 1.5],
         [None, "Off", None, 0],
     ]
-    book = xlsx(rows, [["Term"], [marked], ["Smith, John"]], [["Hidden"]], hidden=[2])
+    book = xlsx(rows, [["Term"], [marked], ["Smith, John"]], [["Term"], ["Hidden"]], [["Cover"]], hidden=[2])
     text = 'term,heard\nClickHouse,click house; Kirkhouse\n"Acme, Inc.",\nValkey,\n"Smith, John",\n'
     lists = read_hotword_lists(saved(tmp_path, "a.xlsx", book))
     assert lists == read_hotword_lists(saved(tmp_path, "a.csv", text.encode()))
+    assert "passed over 1 sheet with no header" in caplog.text
     assert lists.for_all.terms == ("ClickHouse", "Acme, Inc.", "Valkey", "Smith, John")
     with pytest.raises(RescoreError, match=r"b\.xlsx:4: no term for 'valky'"):
         read_hotword_lists(saved(tmp_path, "b.xlsx", xlsx([["term", "heard"], [], ["Acme"], [None, "valky"]])))

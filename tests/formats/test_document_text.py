@@ -177,6 +177,7 @@ def test_latex(source, expected):
     [
         (r"Schr\'f6dinger Erd\u337\'3fs {\uc0\u321 ukasz} \u-10179?\u-8704?", "Schrödinger Erdős Łukasz 😀"),
         (r"{\fonttbl{\f1\fcharset134 SimSun;}}{\f1\'bd\'ad}\'e9", "江é"),
+        ("Müller 江", "Müller 江"),
         (r"Rolls\_Royce Betel\-geuse\line Oak\super TM\nosupersub  grew", "Rolls-Royce Betelgeuse|Oak grew"),
         (r'{\field{\*\fldinst HYPERLINK "Target"}{\fldrslt Oak}}{\deleted x}{\v y}{\pict\bin2 }}89ab}', "Oak"),
         (r"Sunny{\shp{\*\shpinst{\sp{\sn x}}{\shptxt Box}}{\shprslt Box}}hill{\footnote Note}", "Sunnyhill|Box|Note"),

@@ -65,6 +65,8 @@ class _Reader:
             return
         font = self._usual_font if self._group.font is None else self._group.font
         page = self._font_pages.get(font, self._code_page)
+        if page == 1252 and self._bytes.decode("utf-8", "ignore").encode() == self._bytes:
+            page = 65001  # scripts write UTF-8 into RTF, and Western text is seldom valid UTF-8 by chance
         try:
             text = self._bytes.decode(_OTHER_NAMES.get(page, f"cp{page}"), "replace")
         except LookupError as error:

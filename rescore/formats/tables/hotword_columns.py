@@ -72,15 +72,23 @@ def _kind(name: str) -> str:
     return next((kind for kind, names in _NAMES.items() if re.fullmatch(f"(?:{names})s?", name)), "")
 
 
+def _named(rows: Sequence[_Row], k: int) -> int:
+    """How many cells of row `k` are names of columns."""
+    below = rows[k + 1 : k + 1 + _ROWS_TO_TELL]
+    return sum(bool(_kind(name)) and all(own.cell(c) != name for own in below) for c, name in enumerate(rows[k].cells))
+
+
 def _header(rows: Sequence[_Row], is_table: bool) -> int | None:
     """The place of the row that names the columns. In a list of terms, one such name proves nothing."""
     for k, row in enumerate(rows[:_ROWS_TO_TELL]):
         below = rows[k + 1 : k + 1 + _ROWS_TO_TELL]
-        named = [c for c, name in enumerate(row.cells) if _kind(name) and all(own.cell(c) != name for own in below)]
         is_title = len(row.filled) == 1 and any(len(own.filled) > 1 for own in below)
         if is_title:
             continue
-        is_sure = len(named) > 1 or (named and is_table)
+        named = _named(rows, k)
+        if is_table and not named and below and _named(rows, k + 1) > 1:  # this row only groups the columns
+            return k + 1
+        is_sure = named > 1 or (named and is_table)
         return k if is_sure else None
     return None
 
@@ -168,6 +176,11 @@ def _delimiter(lines: Sequence[Line]) -> str:
     if not any(text.lstrip().startswith("|") for text in texts):  # else bars part the forms of a rule
         del counts["|"]
     return max(counts, key=counts.__getitem__)
+
+
+def has_header(table: str, path: PathLike) -> bool:
+    """Of a table with tabs."""
+    return _header(_rows(list(enumerate(table.splitlines(), 1)), "\t", path), is_table=True) is not None
 
 
 def read_columns(lines: Sequence[Line], path: PathLike, needs_header: bool = False) -> list[tuple[int, Listed]] | None:

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
 
 from rescore.base import limits
+from rescore.base.progress import counted, log
 from rescore.formats.documents.archive import Archive
 from rescore.formats.documents.prose import plain_letters
 from rescore.formats.documents.workbook import Cell, Row, sheets
+from rescore.formats.tables.hotword_columns import has_header
 
 _MOST_ROWS = 1 << 20  # of a sheet in Excel
 
@@ -33,5 +34,11 @@ def _table(rows: list[Row], archive: Archive) -> str:
     return "\n".join(lines) + "\n"
 
 
-def tables(archive: Archive) -> Iterator[str]:
-    return (_table(rows, archive) for rows in sheets(archive) if rows)
+def tables(archive: Archive) -> list[str]:
+    """Beside sheets that name their columns, one that does not is likelier a cover or notes than a list of terms."""
+    every = [_table(rows, archive) for rows in sheets(archive) if rows]
+    headed = [table for table in every if has_header(table, archive.path)]
+    if 0 < len(headed) < len(every):
+        others = counted(len(every) - len(headed), "sheet")
+        log.warning("%s: passed over %s with no header; to have one read, call a column `term`", archive.path, others)
+    return headed or every
