@@ -14,7 +14,7 @@ from rescore.formats.documents.prose import as_read, without_data, without_marks
 from rescore.formats.documents.reading import ENDINGS, formatted_text
 from rescore.formats.tables.keyed import clean_id
 from rescore.text.documents import Document, Source, optional_text
-from rescore.text.files import bare_name, files_under, json_records, looks_like_json, read_lines, text_chunks
+from rescore.text.files import bare_name, files_under, json_records, lines_of, looks_like_json, read_lines, text_chunks
 
 _MUCH = 2_000_000  # characters, from which the user is told; set by hand, as several books
 
@@ -39,23 +39,23 @@ def _of_record(record: Mapping[str, Any], path: Path, line: int) -> ContextDocum
     return ContextDocument(document, clean_id(group), _stem(path))
 
 
-def _chunks(path: Path) -> Iterator[tuple[int, str]]:
+def _chunks(path: Path, limit: limits.Limit) -> Iterator[tuple[int, str]]:
     """A file that is far too long is refused before it is all in memory."""
     size = 0
     for line, chunk in text_chunks(path):
         size += len(without_data(chunk))
-        limits.CONTEXT.check(size, path)
+        limit.check(size, path)
         yield line, chunk
 
 
-def _read_file(path: Path) -> Iterator[ContextDocument]:
+def _read_file(path: Path) -> list[ContextDocument]:
     text = formatted_text(path, limits.CONTEXT)
     if text is None:
         if looks_like_json(next(read_lines(path), (1, ""))[1]):
-            yield from (_of_record(record, path, line) for line, record in json_records(read_lines(path), path))
-            return
-        text = as_read("".join(chunk for _, chunk in _chunks(path)))
-    yield ContextDocument(Document(path.name, text), stem=_stem(path))
+            lines = lines_of(_chunks(path, limits.RECORD))  # each group may have its own documents
+            return [_of_record(record, path, line) for line, record in json_records(lines, path)]
+        text = as_read("".join(chunk for _, chunk in _chunks(path, limits.CONTEXT)))
+    return [ContextDocument(Document(path.name, text), stem=_stem(path))]
 
 
 def _read_source(source: Path, paths: Sequence[Path]) -> Iterator[ContextDocument]:

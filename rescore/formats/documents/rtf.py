@@ -152,4 +152,5 @@ class _Reader:
 
 
 def read_rtf(data: bytes, prose: Prose) -> None:
+    limits.MARKUP.check(len(data), prose.path)
     _Reader(prose).read(data)
