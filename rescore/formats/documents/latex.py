@@ -27,7 +27,7 @@ _TYPED_SIGN = re.compile("|".join(_TYPED))
 _ARGUMENTS = {
     r"[a-z]*[cC]ite[a-z]*|(eq|page|auto|name|v|c|C)?ref|label|url|includegraphics|includepdf|input|include|index"
     r"|usepackage|documentclass|use[a-z]*(theme|library)|bibliography(style)?|addbibresource|bibitem|[vh]space|color"
-    r"|(this)?pagestyle|pagenumbering|graphicspath|[a-z]*setup|[a-z]*set|cline|cmidrule|(row|cell)color|email"
+    r"|(this)?pagestyle|pagenumbering|graphicspath|[a-z]+setup|(lst|tikz)set|cline|cmidrule|(row|cell)color|email"
     r"|hypertarget|ensuremath|lstinputlisting|phantom": "h",
     r"(re)?newcommand|providecommand|def|set(length|counter|beamer[a-z]+)|addto(length|counter)|rule|fontsize": "hh",
     r"(re)?newenvironment|definecolor|addcontentsline": "hhh",
@@ -94,6 +94,8 @@ class _Reader:
         self._add("\n")
         if name == "document":
             self._groups = [_Group(Look(is_hidden=not is_start))]
+        elif self._groups[-1].look.is_hidden:  # a definition may open what it does not close
+            return
         elif is_start and _WITHOUT_TEXT.fullmatch(name):
             self._until(f"\\end{{{name}}}")
         elif is_start and name in _VERBATIM:
