@@ -47,6 +47,13 @@ def test_plain_text_may_start_like_something_else(tmp_path, text):
     assert read_context([saved(tmp_path, "a.txt", text.encode())])[0].document.text.strip() == text
 
 
+@pytest.mark.parametrize("dump", [json.dumps, lambda record: json.dumps([record], indent=1)])
+def test_a_record_is_no_transcript(tmp_path, dump):
+    record = {"meta": {"year": 2020}, "group": "a", "text": "Sunnyhill"}
+    (entry,) = read_context([saved(tmp_path, "a.json", dump(record).encode())])
+    assert (entry.group, entry.document.text) == ("a", "Sunnyhill")
+
+
 LOCK = '<encryption><CipherReference URI="OPS/part%201.xhtml"/></encryption>'
 REFUSED = {
     "scan.pdf": (pdf("0 0 9 9 re f"), "may be a scan"),

@@ -42,6 +42,7 @@ _STARTS_AS_HTML = re.compile(
 _STARTS_AS_XML = re.compile(r"<\?xml|<!DOCTYPE|<[\w:.-]+\s[^<>]*xmlns|<(?!s>|doc\b)[\w:.-]+(?:\s[^<>]*)?>\s*<\w")
 _STARTS_AS_JSON = re.compile(r'\[\s*(?:\[\s*)?"[^"\n]*"\s*[,\]]')
 _STARTS_AS_LATEX = re.compile(r"(?:%.*\n\s*)*\\documentclass")
+_NEXT_RECORD = re.compile(rb"\}\r?\n\{")
 _STARTS_AS_NOTEBOOK = re.compile(r'\{\s*"(?:cells|nbformat|metadata)"')
 
 
@@ -115,12 +116,12 @@ def document_text(data: bytes, path: Path) -> str:
     return _read(reader, [data], Prose(path, limits.CONTEXT))
 
 
-def _spoken_text(path: Path, prose: Prose) -> str | None:
-    """The words of a transcript. Notes that only look like one are plain text."""
+def _spoken_text(path: Path, prose: Prose, may_be_other: bool) -> str | None:
+    """The words of a transcript; None for notes or records that only look like one."""
     try:
         recordings = read_transcript(path).content.recordings
     except RescoreError:
-        if _ending(path) in ("txt", "text"):
+        if may_be_other:
             return None
         raise
     for words in recordings.values():
@@ -128,9 +129,13 @@ def _spoken_text(path: Path, prose: Prose) -> str | None:
     return prose.text()
 
 
-def _is_records(start: str, field: str) -> bool:
-    """Whether JSON has the key `field` in its first object, before any list of objects."""
-    return f'"{field}"' in re.split(r":\s*(?:\[\s*)?\{", start, maxsplit=1)[0]
+def _is_records(head: bytes, field: str, path: Path) -> bool:
+    """Whether JSON holds documents, with their titles and groups, rather than one transcript."""
+    if field != "text" or _ending(path) == "jsonl" or _NEXT_RECORD.search(head):
+        return True
+    start = _start(head)
+    before, key, _ = start.partition('"text"')
+    return bool(key) and (start.startswith("[") or before.count("{") - before.count("}") == 1)
 
 
 def formatted_text(path: Path, limit: limits.Limit, field: str = "text") -> str | None:
@@ -141,8 +146,10 @@ def formatted_text(path: Path, limit: limits.Limit, field: str = "text") -> str 
         return _read(reader, chain([head], blocks), Prose(path, limit))
     start = _start(head)
     is_json = looks_like_json(start.partition("\n")[0].strip())
-    if start and not (is_json and _is_records(start, field)) and marked_format(start, path):
-        return _spoken_text(path, Prose(path, limit))
+    if is_json and _is_records(head, field, path):
+        return None
+    if start and marked_format(start, path):
+        return _spoken_text(path, Prose(path, limit), is_json or _ending(path) in ("txt", "text"))
     if not is_json:
         _check_is_prose(start, path)
     return None
