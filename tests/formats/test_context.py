@@ -54,6 +54,11 @@ def test_a_record_is_no_transcript(tmp_path, dump):
     assert (entry.group, entry.document.text) == ("a", "Sunnyhill")
 
 
+def test_notes_keep_what_looks_like_labels(tmp_path):
+    text = "Valkey: We cache there.\nZorbex: It sells.\n" * 3
+    assert read_context([saved(tmp_path, "a.txt", text.encode())])[0].document.text == text
+
+
 LOCK = '<encryption><CipherReference URI="OPS/part%201.xhtml"/></encryption>'
 REFUSED = {
     "scan.pdf": (pdf("0 0 9 9 re f"), "may be a scan"),

@@ -31,6 +31,7 @@ _MARKDOWN = ("md", "markdown", "mdx", "qmd", "rmd")
 _HTML = ("html", "htm", "xhtml")
 _LATEX = ("tex", "ltx", "latex")
 _JSON = ("json", "jsonl")
+_PLAIN = ("", "txt", "text", "rst", "adoc", "org", "yaml", "yml")
 _OTHERS = ("txt", "text", "pdf", "rtf", "ipynb", "srt", "vtt")
 ENDINGS = tuple(f".{ending}" for ending in (*_ARCHIVES, *_MARKDOWN, *_HTML, *_LATEX, *_JSON, *_OTHERS))
 _HEAD = 8192  # bytes by which text is told; set by hand, to see past a licence in a comment
@@ -148,8 +149,12 @@ def formatted_text(path: Path, limit: limits.Limit, field: str = "text") -> str 
     is_json = looks_like_json(start.partition("\n")[0].strip())
     if is_json and _is_records(head, field, path):
         return None
-    if start and marked_format(start, path):
-        return _spoken_text(path, Prose(path, limit), is_json or _ending(path) in ("txt", "text"))
+    is_named_plain = _ending(path) in _PLAIN
+    is_notes = (
+        is_named_plain and not is_json and "-->" not in start
+    )  # what looks like a speaker's label is a term there
+    if start and not is_notes and marked_format(start, path):
+        return _spoken_text(path, Prose(path, limit), may_be_other=is_json or is_named_plain)
     if not is_json:
         _check_is_prose(start, path)
     return None
