@@ -66,6 +66,8 @@ benchmark: .venv/.optimised-kenlm .venv/.ctc-peers .venv-k2/.ready
 fuzz: .venv/.test
 	$(call install,.venv,atheris)
 	.venv/bin/python -m tests.fuzz -max_total_time=120
+	.venv/bin/python -m tests.fuzz_readers transcripts -max_total_time=120
+	.venv/bin/python -m tests.fuzz_readers documents -max_total_time=120
 
 .venv/bin/python:
 	$(PYTHON) -m venv .venv

@@ -1,4 +1,4 @@
-"""Coverage-guided fuzzing of the binary parsers, outside CI: `make fuzz`.
+"""Coverage-guided fuzzing of the binary parsers of lattices, outside CI: `make fuzz`.
 
 Kernels run as plain Python here, so that atheris sees their branches and numpy checks every index.
 Anything but a valid graph or a RescoreError is a finding, and belongs in tests/formats/test_lattices.py.

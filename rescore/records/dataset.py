@@ -10,7 +10,7 @@ from itertools import chain
 from rescore.base.errors import RescoreError, bad_input
 from rescore.base.progress import log
 from rescore.evaluation.units import Counting
-from rescore.formats.documents.context import ContextDocument
+from rescore.formats.documents.context import ContextDocument, check_size
 from rescore.formats.tables.grouping import Grouping
 from rescore.formats.tables.hotword_entries import Listed
 from rescore.formats.transcripts.files import stem
@@ -153,6 +153,7 @@ class Dataset:
             group: tuple(document for owner in ("", *sorted(own & owned.keys())) for document in owned.get(owner, ()))
             for group, own in names.items()
         }
+        check_size(max((sum(len(document.text) for document in own) for own in documents.values()), default=0))
         if bare := [group for group, own in documents.items() if not own]:
             message = "--context has no document for %d groups, such as %r; check its `group` keys"
             log.warning(message, len(bare), bare[0])

@@ -92,16 +92,18 @@ def test_too_much_context_points_to_build(tmp_path, name):
     assert status == 2 and "10,000,000 characters" in message and "`rescore build`" in message
 
 
-def test_the_limit_is_on_what_one_group_gets(monkeypatch):
+def test_the_limit_is_on_what_one_group_gets(monkeypatch, tmp_path):
     monkeypatch.setenv("RESCORE_MAX_CONTEXT", "10")
-    records = [{"text": "Oak"}, {"text": "Zorbex", "group": "a"}, {"text": "Valkey", "group": "b"}]
-    assert len(read_context(records)) == 3
+    (tmp_path / "b.txt").write_text("Valkey")
+    texts = {"a": "the oak", "b": "the elm"}
+    context = [{"text": "Oak"}, {"text": "Zorbex", "group": "a"}, tmp_path / "b.txt"]
+    assert rescore.correct(texts, context=context, group_by="(.*)").texts.keys() == texts.keys()
     with pytest.raises(RescoreError, match="RESCORE_MAX_CONTEXT"):
-        read_context([*records, {"text": "Elm"}])
+        rescore.correct(texts, context=[*context, {"text": "Elm"}], group_by="(.*)")
 
 
 def test_much_context_is_remarked_on(caplog):
-    read_context([{"text": NOTES * 50_000}])
+    rescore.correct({"a": "the oak"}, context=[{"text": NOTES * 50_000}])
     assert "2.5 million characters, where under a million is usual" in caplog.text
 
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Callable, NamedTuple
@@ -69,22 +68,15 @@ def _read_source(source: Path, paths: Sequence[Path]) -> Iterator[ContextDocumen
             log.warning("passed over: %s", error)
 
 
-class _Size:
-    """The most text that one group gets: what is for all, and its own."""
-
-    def __init__(self) -> None:
-        self._by_group = Counter[str]()
-        self._largest_own = 0
-
-    @property
-    def characters(self) -> int:
-        return self._by_group[""] + self._largest_own
-
-    def add(self, entry: ContextDocument, place: object) -> None:
-        self._by_group[entry.group] += len(entry.document.text)
-        if entry.group:
-            self._largest_own = max(self._largest_own, self._by_group[entry.group])
-        limits.CONTEXT.check(self.characters, place)
+def check_size(characters: int) -> None:
+    """Of the documents of the group that has the most."""
+    limits.CONTEXT.check(characters, "--context")
+    if characters > _MUCH:
+        log.warning(
+            "--context has %.1f million characters, where under a million is usual: this takes longer, and text on "
+            "other subjects brings wrong terms; for a collection, use `rescore build` and `rescore run`",
+            characters / 1e6,
+        )
 
 
 def read_context(
@@ -92,26 +84,20 @@ def read_context(
 ) -> list[ContextDocument]:
     """`leaves_out` is asked about each file, and the source that it is from."""
     found: list[ContextDocument] = []
-    size = _Size()
+    size = 0
     for number, source in enumerate(sources, 1):
         if isinstance(source, Mapping):
             found.append(_of_record(source, Path("context"), number))
-            size.add(found[-1], "context")
             continue
         root = Path(source)
         every = files_under(root) if root.is_dir() else [root]
         paths = [path for path in every if not (leaves_out and leaves_out(path, root))]
         own = []
         for entry in track(_read_source(root, paths), "reading documents"):
-            size.add(entry, root)
+            size += len(entry.document.text)
+            limits.RECORD.check(size, root)
             own.append(entry)
         if paths == every and not any(entry.document.text.strip() for entry in own):
             raise bad_input(source, "no text", "give documents that spell the names and terms of the speech")
         found += own
-    if size.characters > _MUCH:
-        log.warning(
-            "--context has %.1f million characters, where under a million is usual: this takes longer, and text on "
-            "other subjects brings wrong terms; for a collection, use `rescore build` and `rescore run`",
-            size.characters / 1e6,
-        )
     return [entry for entry in found if entry.document.text.strip()]

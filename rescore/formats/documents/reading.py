@@ -150,9 +150,8 @@ def formatted_text(path: Path, limit: limits.Limit, field: str = "text") -> str 
     if is_json and _is_records(head, field, path):
         return None
     is_named_plain = _ending(path) in _PLAIN
-    is_notes = (
-        is_named_plain and not is_json and "-->" not in start
-    )  # what looks like a speaker's label is a term there
+    # In notes, what looks like a speaker's label is a term.
+    is_notes = is_named_plain and not is_json and "-->" not in start
     if start and not is_notes and marked_format(start, path):
         return _spoken_text(path, Prose(path, limit), may_be_other=is_json or is_named_plain)
     if not is_json:

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from rescore.base.errors import RescoreError, bad_input
+from rescore.formats import signatures
 
 
 class _Refusal(NamedTuple):
@@ -30,23 +31,21 @@ _BY_CONTENT = (
     _Refusal(
         "an old Office file (.doc, .ppt, .xls), or one with a password",
         "save it as DOCX, PPTX or XLSX, with no password",
-        start=rb"\xd0\xcf\x11\xe0",
+        start=signatures.OLD_OFFICE,
     ),
     _Refusal(
         "a picture",
         "run OCR on it, for instance with tesseract, and give the text",
         "png|jpe?g|gif|bmp|tiff?|webp|heic|avif|svg|ico",
-        rb"\x89PNG|\xff\xd8\xff|GIF8[79]a|II\*\0|MM\0\*|RIFF....WEBP|\0...ftyp(?:hei|avif)",
+        signatures.PICTURE,
     ),
     _Refusal(
         "audio or video",
         "give documents that spell its names and terms, such as slides or notes",
         "wav|mp[34]|m4[av]|flac|ogg|opus|aac|wma|mov|mkv|webm|avi",
-        rb"RIFF....(?:WAVE|AVI )|ID3[\2-\4]|fLaC[\0\x80]|OggS\0|\x1aE\xdf\xa3|\0...ftyp",
+        signatures.RECORDING,
     ),
-    _Refusal(
-        "an archive", _UNPACK, "tar|tgz|7z|rar|zst", rb"7z\xbc\xaf|Rar!\x1a|\x28\xb5\x2f\xfd|.{257}ustar[\0 ][0 ]"
-    ),
+    _Refusal("an archive", _UNPACK, "tar|tgz|7z|rar|zst", signatures.ARCHIVE),
     _Refusal("PostScript", "convert it to PDF, for instance with ps2pdf", start=rb"%!PS"),
     _Refusal(
         "an e-mail or a web archive",

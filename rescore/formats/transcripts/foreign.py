@@ -9,6 +9,7 @@ from itertools import islice
 from typing import IO
 
 from rescore.base.errors import PathLike, RescoreError, bad_input
+from rescore.formats import signatures
 from rescore.text.files import bare_name
 
 EXPORT = "export the transcript as SRT, WebVTT or plain text; docs/formats.md lists the tools whose files are read"
@@ -16,19 +17,17 @@ _DOCUMENT = (
     "if it is the transcript, download it as WebVTT (Teams, Zoom) or save it as plain text; "
     "if it spells the terms, give it as --context"
 )
-_TRANSCRIBE = "transcribe it first, with Whisper for instance, and give the transcript"
 _LINES_TO_TELL = 10  # set by hand, to see past a few lines of a log
 _HEAD = 1 << 16  # bytes or characters
 
 _BINARY = (
     (rb"%PDF-", "a PDF", _DOCUMENT),
-    (rb"\xd0\xcf\x11\xe0", "an old Word, PowerPoint or Excel file", _DOCUMENT),
-    (rb"RIFF....(?:WAVE|AVI )|ID3[\x02-\x04]|OggS\0|fLaC[\0\x80]|FORM....AIF|NIST_1A", "a recording", _TRANSCRIBE),
-    (rb"\0...ftyp|\x1aE\xdf\xa3|\xff[\xf1\xf2\xf3\xf9\xfb]|#!AMR|0&\xb2u", "a recording", _TRANSCRIBE),
-    (rb"\x89PNG|\xff\xd8\xff|GIF8[79]a", "a picture", "give the transcript as text"),
+    (signatures.OLD_OFFICE, "an old Word, PowerPoint or Excel file", _DOCUMENT),
+    (signatures.PICTURE, "a picture", "give the transcript as text"),
+    (signatures.RECORDING, "a recording", "transcribe it first, with Whisper for instance, and give the transcript"),
     (rb"[0-9]{3}STL[0-9]{2}\.01", "EBU STL subtitles", EXPORT),
     (rb"PAR1\x15|ARROW1\0", "a Parquet or Arrow table", 'save it as JSON lines, each with an "id" and a "text"'),
-    (rb"7z\xbc\xaf|Rar!\x1a|\x28\xb5\x2f\xfd", "an archive", "unpack it and give the folder"),
+    (signatures.ARCHIVE, "an archive", "unpack it and give the folder"),
 )
 _ZIPPED = (
     ("word/", "a Word document", _DOCUMENT),

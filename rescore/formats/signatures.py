@@ -1,0 +1,10 @@
+"""Patterns for the first bytes of files that are neither transcripts nor documents of ours. Match with re.DOTALL."""
+
+OLD_OFFICE = rb"\xd0\xcf\x11\xe0"  # a newer file with a password starts so too
+PICTURE = rb"\x89PNG|\xff\xd8\xff|GIF8[79]a|II\*\0|MM\0\*|RIFF....WEBP|\0...ftyp(?:hei|avif)"
+# Ask for PICTURE first: some pictures are stored as videos are.
+RECORDING = (
+    rb"RIFF....(?:WAVE|AVI )|ID3[\2-\4]|fLaC[\0\x80]|OggS\0|FORM....AIF|NIST_1A|#!AMR"
+    rb"|\x1aE\xdf\xa3|\0...ftyp|0&\xb2u|\xff[\xf1\xf2\xf3\xf9\xfb]"
+)
+ARCHIVE = rb"7z\xbc\xaf|Rar!\x1a|\x28\xb5\x2f\xfd|.{257}ustar[\0 ][0 ]"
