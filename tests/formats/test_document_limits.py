@@ -9,6 +9,7 @@ import zipfile
 
 import pytest
 
+import rescore
 from rescore import RescoreError
 from rescore.formats.documents.context import read_context
 from rescore.language import letter_to_sound
