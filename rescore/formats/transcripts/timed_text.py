@@ -3,24 +3,71 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
 from pathlib import Path
 
-from rescore.base.errors import PathLike, bad_input
-from rescore.formats.transcripts import subtitles
-from rescore.formats.transcripts.words import Content, Reader
-from rescore.text.files import bare_name
+from rescore.formats.transcripts import nist
+from rescore.formats.transcripts.icefall import RECOGS_LINE
+from rescore.formats.transcripts.lines import has_ids
+from rescore.formats.transcripts.timed import ass, lrc, stamped_lines, stamps, subtitles, tables, ttml
+from rescore.formats.transcripts.timed.cues import first_lines
+from rescore.formats.transcripts.words import Reader
+from rescore.text.files import bare_name, looks_like_json
 
-ENDINGS = (".srt", ".vtt")  # those that tell most come first
+# A file with such an ending is read as that format or refused, even if its content does not show it.
+_OWN_ENDINGS: dict[str, Reader] = {
+    ".srt": subtitles.read_subtitles,
+    ".vtt": subtitles.read_subtitles,
+    **dict.fromkeys((".ass", ".ssa"), ass.read_ass),
+    **dict.fromkeys((".ttml", ".dfxp", ".itt", ".srv3", ".ytt", ".srv2", ".srv1"), ttml.read_timed_xml),
+    ".sbv": subtitles.read_sbv,
+    ".lrc": lrc.read_lrc,
+}
+SHARED_ENDINGS = (".tsv", ".csv", ".xml")  # glossaries and much else have these too, so only the content tells
+ENDINGS = (*_OWN_ENDINGS, *SHARED_ENDINGS)  # those that tell most come first
+# In which a line ends: NeMo's beams in a score, and NIST's trn in an id.
+_SCORE_OR_ID = re.compile(r"(?:\t(?:tensor\()?-?[0-9][0-9.e-]*\)?|\([\w.]{0,80}[0-9_-][\w.-]{0,80}\))$")
 
 
-def _read_subtitles(text: str, name: str, path: PathLike) -> Content:
-    if not re.search("-->|^WEBVTT", text):
-        raise bad_input(path, "no cue has times", "give SRT or WebVTT, or name plain text *.txt", 1)
-    return subtitles.read_subtitles(text, name, path)
+def _by_signature(head: str, lines: Sequence[str]) -> Reader | None:
+    if subtitles.SIGNATURE.match(head):
+        return stamped_lines.read_stamped if stamps.has_text_beside_times(lines) else subtitles.read_subtitles
+    if subtitles.SBV_TIMING.fullmatch(lines[0]):
+        return subtitles.read_sbv
+    if ass.SIGNATURE.fullmatch(lines[0]) and any(line.startswith(("Dialogue:", "ScriptType:")) for line in lines):
+        return ass.read_ass
+    if ttml.is_timed_xml(head):
+        return ttml.read_timed_xml
+    return lrc.read_lrc if lrc.is_lrc(lines) else None
+
+
+def _is_other_text(lines: Sequence[str], path: Path) -> bool:
+    """Whether it is in a format whose lines might hold what looks like a stamp or a label."""
+    if looks_like_json(lines[0]) or lines[0].startswith(("<", '["', "[[")) or RECOGS_LINE.fullmatch(lines[0]):
+        return True
+    rows = [line for line in lines if not line.startswith(nist.COMMENT)]
+    return all(map(_SCORE_OR_ID.search, rows)) or bool(nist.timed_format(list(enumerate(rows)), path))
 
 
 def reader_for(head: str, path: Path) -> Reader | None:
-    """For a file that starts with `head`, if it is timed text."""
-    if subtitles.SIGNATURE.match(head) or bare_name(path).lower().endswith((".srt", ".vtt")):
-        return _read_subtitles
+    """For a file that starts with `head`, if it is timed text or has speakers' labels."""
+    lines = first_lines(head)
+    ending = Path(bare_name(path)).suffix.lower()
+    if lines and (reader := _by_signature(head, lines)):
+        return reader
+    if ending in _OWN_ENDINGS or not lines:
+        return _OWN_ENDINGS.get(ending)
+    if not looks_like_json(lines[0]) and tables.is_table(head):
+        return tables.read_table
+    if _is_other_text(lines, path):
+        return None
+    if stamps.is_stamped(lines):
+        return stamped_lines.read_stamped
+    if ending not in SHARED_ENDINGS and not has_ids("\n".join(lines), path) and stamped_lines.is_dialogue(lines):
+        return stamped_lines.read_dialogue
     return None
+
+
+def is_untimed(head: str, path: Path) -> bool:
+    """Whether it is read here for its speakers' labels alone, which a script has too."""
+    return reader_for(head, path) is stamped_lines.read_dialogue

@@ -33,8 +33,8 @@ def are_apart(word: Word, after: Word) -> bool:
 class Turns:
     """Counts the changes of speaker, as a reader goes through a file."""
 
-    def __init__(self) -> None:
-        self.number = 0
+    def __init__(self, number: int = 0) -> None:
+        self.number = number
         self._speaker: object = None
 
     def note_line(self, line: str) -> None:

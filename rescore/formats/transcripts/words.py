@@ -15,8 +15,10 @@ from rescore.text.supervision import Word
 # A long run of unspaced text is cut after its punctuation, or anywhere, so that it can be shared among utterances.
 _RUN = lazy_pattern(rf"\S{{0,40}}?[。？！](?=[{UNSPACED}])|\S{{40,80}}?[{UNSPACED}](?=[{UNSPACED}]{{10}})|\S+")
 _UNIT = lazy_pattern(rf"[{UNSPACED}]|[^\W{UNSPACED}]+|\s*\S")
-# A style of subtitles, with any time of WebVTT before it, around nothing but words that go. \0 marks those.
-_EMPTIED_TAG = re.compile(r"(?:<[0-9:.]+>)?<([cibus]|font)\b[^<>]*>([ \t]*\0[\0 \t]*)</\1>", re.IGNORECASE)
+GONE = "\0"  # marks the place of a piece that goes, until the space around it is tidied
+# A style of subtitles, with any time of WebVTT before it, around nothing but words that go.
+EMPTIED_TAG = re.compile(r"(?:<[0-9:.]+>)?<([cibus]|font)\b[^<>]*>(?P<kept>[ \t]*\0[\0 \t]*)</\1>", re.IGNORECASE)
+_DEEPEST_STYLES = 8  # tags around one word; set by hand, as more than there are kinds of them
 
 Changes = Mapping[int, str]  # by a piece's `at`: its new text, which is empty if it has gone into another piece
 Replaced = tuple[int, int, str]  # where a text has new words, from and to, and what stood there
@@ -113,21 +115,27 @@ def changes_toward(pieces: Sequence[Word], text: str, replaced: Iterable[Replace
     return {piece.at: text for piece, text in zip(pieces, texts) if text != piece.text}
 
 
+def without_gone(text: str, emptied_markup: re.Pattern[str] | None = None) -> str:
+    """A piece that goes takes a space, or its empty line, along. A tab stays, since it may part a table's cells."""
+    if emptied_markup:
+        for _ in range(_DEEPEST_STYLES):
+            text = emptied_markup.sub(r"\g<kept>", text)
+        text = re.sub(r"(?<![^\r\n])\0[\0 ]*((?:<[^<>]*>)+) ", r"\1", text)  # the next word's space, within its tags
+    text = re.sub(r"(?<![^\r\n])[ \t]*\0[\0 \t]*(\r{0,2}\n|\r|$)", "", text)
+    return re.sub(r" \0|\0 ?", "", text)
+
+
 def spliced(
     content: str, pieces: Iterable[Word], changes: Changes, escape: Callable[[str], str] = str, has_tags: bool = False
 ) -> str:
-    """For formats in which `at` and `end_at` are offsets. A piece that goes takes a space, or its empty line, along."""
+    """For formats in which `at` and `end_at` are offsets."""
     parts = []
     done = 0
     for piece in pieces:
         if piece.at in changes:
-            parts += [content[done : piece.at], escape(changes[piece.at]) or "\0"]
+            parts += [content[done : piece.at], escape(changes[piece.at]) or GONE]
             done = piece.end_at
-    text = "".join([*parts, content[done:]])
-    while has_tags and _EMPTIED_TAG.search(text):  # tags may be nested
-        text = _EMPTIED_TAG.sub(r"\2", text)
-    text = re.sub(r"(?<![^\r\n])[ \t]*\0[\0 \t]*(\r\n|\r|\n|$)", "", text)
-    return re.sub(r"[ \t]\0|\0[ \t]?", "", text)
+    return without_gone("".join([*parts, content[done:]]), EMPTIED_TAG if has_tags else None)
 
 
 def retimed(words: Sequence[Word], changes: Changes) -> dict[int, list[Word]]:

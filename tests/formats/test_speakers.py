@@ -1,0 +1,126 @@
+"""A speaker's label is not speech, and marks a turn. A sentence with a colon is speech."""
+
+import pytest
+
+import rescore
+from rescore.formats.transcripts.files import read_transcript
+from rescore.formats.transcripts.words import text_of
+from tests.support.timed_text import WRITERS, corrected, srt, vtt
+
+
+def in_cues(lines):
+    return vtt((k, k + 1, line) for k, line in enumerate(lines))
+
+
+def in_lines(lines):
+    return "".join(f"{line}\n" for line in lines)
+
+
+def stamped(lines):
+    return WRITERS["brackets.txt"]((k, k + 1, line) for k, line in enumerate(lines))
+
+
+def speech(tmp_path, text):
+    (tmp_path / "talk").write_text(text)
+    return text_of(read_transcript(tmp_path / "talk").content.recordings["talk"])
+
+
+@pytest.mark.parametrize("write", [in_cues, in_lines, stamped])
+@pytest.mark.parametrize(
+    "labels",
+    [
+        ["Ann Lee:"],
+        ["Ann Lee:", "Bo:"],
+        ["Ann:", "Sean:"],
+        ["Mark:", "Bill:", "Mark:"],
+        ["Q:", "A:", "Q:"],
+        ["Ann Lee:", "", "", "Mark:", "Ann Lee:"],
+        ["Lee, Ann (she/her):", "Dr. Jan van der Berg:", "Ann’s iPhone:", "Zoë O'Neil | Acme:"],
+        ["ann.lee:", "Bo Chen:", "Bo Chen:"],
+        ["**Ann Lee:**", "**Sean**:"],
+        ["", "Speaker 2:"],
+        ["", "MAN 2:"],
+        ["[SPEAKER_00]:", "SPEAKER_01:", "(speaker 0)", "[Speaker 1]"],
+        ["[Ann Lee]", "[Bo]"],
+        ["张三：", "李四：", "张三："],
+    ],
+)
+def test_labels_are_not_speech(tmp_path, write, labels):
+    text = write([f"{label} so we left".strip() for label in labels])
+    assert speech(tmp_path, text) == " ".join(["so we left"] * len(labels))
+
+
+@pytest.mark.parametrize("write", [in_cues, in_lines, stamped])
+@pytest.mark.parametrize(
+    "lines",
+    [
+        ["Note: it is late."],
+        ["Note: it is late.", "Note: it is dark.", "Warning: it is cold."],
+        ["Step one: open it.", "Step two: close it."],
+        ["Step 1: Open it.", "Step 2: Close it.", "Step 1: Again."],
+        ["Pros: it is fast.", "Cons: it is dear."],
+        ["Kubernetes: a tool that we use.", "It is good."],
+        ["We use two tools.", "Kubernetes: for the servers.", "And then", "Grafana: for the charts."],
+        ["Here is the thing: it works.", "Here is the thing: it is slow."],
+        ["He said: go.", "He said: stay."],
+        ["Machine Learning: an overview.", "We begin."],
+        ["At 10:30 we left.", "At 11:30 we came back."],
+        ["We use it.", "CUDA: it is fast."],
+        ["他说：你好。", "注意：很晚了。"],
+    ],
+)
+def test_a_sentence_with_a_colon_is_speech(tmp_path, write, lines):
+    assert speech(tmp_path, write(lines)).replace(" ", "") == "".join(lines).replace(" ", "")
+
+
+def test_a_heading_among_labels_is_speech(tmp_path):
+    lines = ["Ann Lee: Note: one", "Note: two", "Big news: three", *["Ann Lee: more"] * 7]
+    assert speech(tmp_path, in_cues(lines)) == "Note: one Note: two Big news: three" + " more" * 7
+
+
+@pytest.mark.parametrize(
+    "form",
+    [
+        "{name}: {text}\n",
+        "{name}  0:0{k}\n{text}\n\n",
+        "[{name}] 10:02:0{k}\n{text}\n\n",
+        "10:02:0{k}\t{name}:\t{text}\n",
+        "{name} [00:00:0{k}]: {text}\n",
+        "00:00:0{k}.000 --> 00:00:0{k}.900\n{name}\n{text}\n",
+        "[Events]\nDialogue: 0,0:00:0{k}.00,0:00:0{k}.90,Default,{name},0,0,0,,{text}\n",
+        "start,end,speaker,text\n{k},{k}.9,{name},{text}\n",
+    ],
+)
+def test_a_label_stays_and_parts_the_speakers(tmp_path, form):
+    def written(*turns):
+        return "".join(form.format(k=k, name=name, text=text) for k, (name, text) in enumerate(turns))
+
+    before = written(("Ann Lee", "so low"), ("Low Key", "key and low"), ("Low Key", "key won"))
+    after = written(("Ann Lee", "so low"), ("Low Key", "key and Loki"), ("Low Key", "won"))
+    assert corrected(tmp_path, "a.txt", before) == after
+
+
+def test_the_agents_of_ttml_take_turns(tmp_path):
+    text = '<tt><p begin="0s" end="1s" ttm:agent="a">low</p><p begin="1s" end="2s" ttm:agent="b">key</p></tt>'
+    assert corrected(tmp_path, "a.ttml", text) == text
+
+
+def test_what_otter_and_teams_put_around_the_speech(tmp_path):
+    otter = "Weekly\nSUMMARY KEYWORDS\nlate, dark\nSPEAKERS\nAnn Lee\n\nAnn Lee  0:09\nIt is late.\n\n0:12\nYes.\n"
+    assert speech(tmp_path, otter + "\nTranscribed by https://otter.ai\n") == "It is late. Yes."
+    assert speech(tmp_path, "It is late.\n\nTranscribed by https://otter.ai\n") == "It is late."
+    teams = "Weekly\n3m 2s\nAnn Lee started transcription\nLee, Ann   0:03\nIt is late.\nBo   0:05\nYes.\n"
+    assert speech(tmp_path, teams + "Ann Lee stopped transcription\n") == "It is late. Yes."
+
+
+def test_captions_in_capitals_have_no_names_above_them(tmp_path):
+    lines = ["WE LEFT\nAT NIGHT", "WE LEFT\nBY SEA AND IT WAS VERY LATE"]
+    assert speech(tmp_path, srt((k, k + 1, line) for k, line in enumerate(lines))) == " ".join(lines).replace("\n", " ")
+
+
+def test_a_script_with_labels_is_still_a_document(tmp_path):
+    said = "We sailed all night to {} and went ashore there in the morning with the whole crew."
+    (tmp_path / "talk.srt").write_text(srt([(0, 9, said.format("Sunny hill"))]))
+    (tmp_path / "script.txt").write_text(f"Ann Lee: {said.format('Sunnyhill')}\n")
+    rescore.correct(tmp_path / "talk.srt", tmp_path / "out", context=tmp_path / "script.txt")
+    assert "Sunnyhill" in (tmp_path / "out" / "talk.srt").read_text()
