@@ -17,7 +17,6 @@ from rapidfuzz.distance import Indel
 from rescore.base.errors import RescoreError
 from rescore.formats.documents.context import ContextDocument
 from rescore.formats.transcripts.files import marked_format, read_transcript
-from rescore.formats.transcripts.timed_text import is_untimed
 from rescore.formats.transcripts.words import text_of
 from rescore.language.script import UNSPACED, lazy_pattern
 from rescore.records.recordings import Recording
@@ -82,7 +81,7 @@ def _timed_text(path: Path) -> str | None:
     """The words of subtitles, a CTM or Whisper's JSON; None for any other file."""
     with contextlib.suppress(RescoreError):  # as for a PDF
         _, head = next(text_chunks(path), (1, ""))
-        if marked_format(head, path) and not is_untimed(head, path):
+        if marked_format(head, path):
             return " ".join(map(text_of, read_transcript(path).content.recordings.values()))
     return None
 

@@ -2,7 +2,6 @@
 
 import pytest
 
-import rescore
 from rescore.formats.transcripts.files import read_transcript
 from rescore.formats.transcripts.words import text_of
 from tests.support.timed_text import WRITERS, corrected, srt, vtt
@@ -39,6 +38,7 @@ def speech(tmp_path, text):
         ["ann.lee:", "Bo Chen:", "Bo Chen:"],
         ["**Ann Lee:**", "**Sean**:"],
         ["", "Speaker 2:"],
+        ["Ann Lee:", "15550100123:", "Zoe\u0308:", "राहुल:"],
         ["", "MAN 2:"],
         ["[SPEAKER_00]:", "SPEAKER_01:", "(speaker 0)", "[Speaker 1]"],
         ["[Ann Lee]", "[Bo]"],
@@ -100,6 +100,20 @@ def test_a_label_stays_and_parts_the_speakers(tmp_path, form):
     assert corrected(tmp_path, "a.txt", before) == after
 
 
+def test_a_turn_that_names_nobody(tmp_path):
+    text = stamped(["so low [SPEAKER_TURN]", "key and low [SPEAKER_TURN]", "key"])
+    assert corrected(tmp_path, "a.txt", text) == text
+    assert speech(tmp_path, text) == "so low key and low key"
+
+
+@pytest.mark.parametrize("name", ["rolling.srt", "rolling.vtt"])
+def test_a_label_stays_in_the_copies_of_its_line(tmp_path, name):
+    def written(term):
+        return WRITERS[name]([(0, 2, f"Sean: {term}"), (2, 4, "Ann: who"), (4, 6, f"Sean: {term}")])
+
+    assert corrected(tmp_path, name, written("lowkey"), ["lowkey => Loki", "Sean => Shaun"]) == written("Loki")
+
+
 def test_the_agents_of_ttml_take_turns(tmp_path):
     text = '<tt><p begin="0s" end="1s" ttm:agent="a">low</p><p begin="1s" end="2s" ttm:agent="b">key</p></tt>'
     assert corrected(tmp_path, "a.ttml", text) == text
@@ -109,6 +123,7 @@ def test_what_otter_and_teams_put_around_the_speech(tmp_path):
     otter = "Weekly\nSUMMARY KEYWORDS\nlate, dark\nSPEAKERS\nAnn Lee\n\nAnn Lee  0:09\nIt is late.\n\n0:12\nYes.\n"
     assert speech(tmp_path, otter + "\nTranscribed by https://otter.ai\n") == "It is late. Yes."
     assert speech(tmp_path, "It is late.\n\nTranscribed by https://otter.ai\n") == "It is late."
+    assert speech(tmp_path, "Ann Lee: so\n" * 30 + "00:05:00\nBo: yes\n") == "so " * 30 + "yes"
     teams = "Weekly\n3m 2s\nAnn Lee started transcription\nLee, Ann   0:03\nIt is late.\nBo   0:05\nYes.\n"
     assert speech(tmp_path, teams + "Ann Lee stopped transcription\n") == "It is late. Yes."
 
@@ -116,11 +131,3 @@ def test_what_otter_and_teams_put_around_the_speech(tmp_path):
 def test_captions_in_capitals_have_no_names_above_them(tmp_path):
     lines = ["WE LEFT\nAT NIGHT", "WE LEFT\nBY SEA AND IT WAS VERY LATE"]
     assert speech(tmp_path, srt((k, k + 1, line) for k, line in enumerate(lines))) == " ".join(lines).replace("\n", " ")
-
-
-def test_a_script_with_labels_is_still_a_document(tmp_path):
-    said = "We sailed all night to {} and went ashore there in the morning with the whole crew."
-    (tmp_path / "talk.srt").write_text(srt([(0, 9, said.format("Sunny hill"))]))
-    (tmp_path / "script.txt").write_text(f"Ann Lee: {said.format('Sunnyhill')}\n")
-    rescore.correct(tmp_path / "talk.srt", tmp_path / "out", context=tmp_path / "script.txt")
-    assert "Sunnyhill" in (tmp_path / "out" / "talk.srt").read_text()

@@ -48,6 +48,7 @@ def ttml(content):
         ("a.txt", "0.0\t1.0\tlow key\n\\\t90.0\t200.0\n1.0\t1.0\t\n", None, "Loki"),
         ("a.txt", "0:01 low key had\n0:03 1.5 million\n0:05 80s songs\n", None, "Loki had 1.5 million 80s songs"),
         ("a.txt", "0:01\nlow key read\n0:03\nJohn 3:16\n", None, "Loki read John 3:16"),
+        ("a.txt", "Track 1\n0.0\t1.0\tlow key\n1.0\t2.0\twon\n", None, "Loki won"),
         ("a.txt", "[00:01] low key\n", "[00:01] Loki\n", "Loki"),
         ("a.txt", "[00:00:00] so low [00:00:01] key won\n", "[00:00:00] so Loki [00:00:01] won\n", "so Loki won"),
         ("a.txt", "0:01\n1 second\nso low\n0:02\n2 seconds\nkey won\n", None, "so Loki won"),
@@ -99,6 +100,7 @@ def test_the_times_of_ttml(root, body, start, end):
     "text",
     [
         "start,end,text\n61500,62000,hello\n",
+        "start,end,text\n6.15E+04,6.2E+04,hello\n",
         ",start,end,text\n0,61.5,62.0,hello\n",
         "start_time\tduration\ttranscript\n61.5\t0.5\thello\n",
         '"Speaker Name","Start Time","End Time","Text"\n"Ann","00;01;01;15","00;01;02;00","hello"\n',

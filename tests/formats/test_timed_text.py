@@ -117,6 +117,7 @@ def test_other_text_is_not_taken_for_timed_text(tmp_path, name, text):
     [
         ("a.sbv", "just words\n", "a.sbv:1: no cue has times"),
         ("a.sbv", "0:00:00.000,0:00:01.000\nhi\n\n0:00:01.000,soon\nho\n", "a.sbv:4: these are not a cue's times"),
+        ("a.txt", "[00:01.000 --> soon] hi\n[00:02.000 --> 00:03.000] ho\n", "a.txt:1: these are not a line's times"),
         ("a.lrc", "just words\n", "a.lrc:1: no line has a time"),
         ("a.ass", "just words\n", "a.ass:1: no [Events] section"),
         ("a.ass", "[Events]\nDialogue: 0,0:00:00.00\n", "a.ass:2: this Dialogue line lacks"),

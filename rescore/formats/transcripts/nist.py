@@ -13,7 +13,7 @@ from rescore.language.marked import join_marked, parse_marked
 from rescore.text.files import bare_name
 
 COMMENT = ";;"
-_TIME = r"[0-9]+\.?[0-9]*(?:e-?[0-9]+)?|\.[0-9]+"
+_TIME = r"[0-9]+(?:\.[0-9]*)?(?:e-?[0-9]+)?|\.[0-9]+"
 _STM = re.compile(rf"\S+\s+\S+\s+\S+\s+({_TIME})\s+({_TIME})(?:\s.*)?")
 _CTM = re.compile(rf"\S+\s+\S+\s+({_TIME})\s+({_TIME})(?:\s+\S+){{1,4}}")
 _LABELS = re.compile(r"<[^<>\s]*>")

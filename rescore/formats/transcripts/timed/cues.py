@@ -15,7 +15,7 @@ MASK = "\x1f"  # stands for a character of markup. To a pattern it is a space, b
 # Teams writes 0:0:3.45, and LRC counts minutes past 59.
 CLOCK = r"(?:([0-9]{1,4}):)?([0-9]{1,3}):([0-9]{1,2})(?:[,.]([0-9]{1,9}))?"
 _CLOCK = re.compile(CLOCK)
-_SECONDS = re.compile(r"([0-9]{1,12}(?:[,.][0-9]{0,20})?) ?s?")
+_SECONDS = re.compile(r"([0-9]{1,12}(?:[,.][0-9]{0,20})?(?:[eE][-+]?[0-9]{1,2})?) ?s?")
 _LINE = re.compile(r"(?!\Z)([^\r\n]*)(?:\r{0,2}\n|\r|\Z)")  # CR CR LF is what a second conversion makes of CR LF
 _LINES_TO_TELL = 200  # of a file's start: enough to get past a recogniser's log
 _CHARACTERS_TO_TELL = 50_000  # as many lines of ordinary length, or a few long paragraphs

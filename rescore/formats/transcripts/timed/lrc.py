@@ -43,9 +43,9 @@ def read_lrc(text: str, name: str, path: PathLike) -> Content:
         if times:
             # A line with several stamps has other neighbours each time, so it can share a word with none of them.
             cues.append(Cue(line.span(1), [own], Time(min(times)), stands_alone=len(times) > 1))
-        elif cues and own.text.strip() and not _TAG.fullmatch(line[1]):
-            cues.append(Cue(line.span(1), [own], cues[-1].start))
-    if not cues:
+        elif own.text.strip() and not _TAG.fullmatch(line[1]):
+            cues.append(Cue(line.span(1), [own], cues[-1].start if cues else None))
+    if not any(cue.start for cue in cues):
         raise bad_input(path, "no line has a time", "put one such as [01:02.50] first, or name plain text *.txt", 1)
     cues.sort(key=lambda cue: cue.start.seconds if cue.start else 0)
     return read_cues(text, name, cues, _NOTATION)

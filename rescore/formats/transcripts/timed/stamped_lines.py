@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 
-from rescore.base.errors import PathLike
+from rescore.base.errors import PathLike, bad_input
 from rescore.formats.transcripts.timed import stamps
 from rescore.formats.transcripts.timed.cues import Cue, Line, file_lines, masked, seconds_of, time_in
 from rescore.formats.transcripts.timed.reading import read_cues
@@ -18,6 +18,8 @@ _MARKUP = re.compile(rf"{_STAMP_IN_LINE.pattern}|<[0-9:.]{{4,12}}>|\x1b\[[0-9;]*
 # Otter's footer, Teams' notices, and the line on which Audacity gives a label's frequencies.
 _NOTICE = re.compile(r"\s*Transcribed by https://otter\.ai\s*|.{1,80} (?:started|stopped) transcription\s*|\\\t.*")
 _LOG_LINE = re.compile(r"[a-z]+_\w+ ?:|main:|Detect(?:ed|ing) language")
+_BROKEN_RANGE = re.compile(r"\S{0,12}\[[0-9:.,s]{4,20}\s*--?>")
+_TIME_ALONE = re.compile(r"\s*[0-9]{1,2}:[0-9]{2}:[0-9]{2}\s*")  # as Google Meet writes one every five minutes
 _FASTEST_PACE = 30  # characters in a second: twice what is usual
 
 
@@ -56,6 +58,9 @@ def read_stamped(text: str, name: str, path: PathLike) -> Content:
             speech = [_line(text, stamp.end(), end)]
             speaker = stamp.groupdict().get("name")
             cues.append(Cue((start, end), speech, time_in(stamp, "start"), time_in(stamp, "end"), speaker))
+        elif _BROKEN_RANGE.match(line[1]):
+            remedy = "start the line as in [00:01:02.500 --> 00:01:04.000]"
+            raise bad_input(path, "these are not a line's times", remedy, text.count("\n", 0, start) + 1)
         elif first is None:
             cues.append(Cue((start, end), [_line(text, start, end)]))
         elif first.re is stamps.CONSOLE and _LOG_LINE.match(line[1]):
@@ -75,7 +80,8 @@ def _is_spelt_out_time(line: str, cue: Cue) -> bool:
 
 
 def _untimed_cues(text: str) -> list[Cue]:
-    return [Cue(line.span(1), [_line(text, *line.span(1))]) for line in _spoken_lines(text)]
+    spans = [line.span(1) for line in _spoken_lines(text) if not _TIME_ALONE.fullmatch(line[1])]
+    return [Cue(span, [_line(text, *span)]) for span in spans]
 
 
 def is_dialogue(lines: Sequence[str]) -> bool:
@@ -85,7 +91,7 @@ def is_dialogue(lines: Sequence[str]) -> bool:
         return False
     if len(_STAMP_IN_LINE.findall(text)) > 1 or "Transcribed by https://otter.ai" in lines[1:]:
         return True
-    return any(cue.lines[0].speakers for cue in without_labels(_untimed_cues(text)))
+    return any(cue.lines[0].speakers for cue in without_labels(_untimed_cues(text), {}))
 
 
 def read_dialogue(text: str, name: str, path: PathLike) -> Content:

@@ -7,12 +7,12 @@ from collections import Counter
 from collections.abc import Sequence
 
 from rescore.formats.transcripts.timed.cues import CLOCK, Span, file_lines, seconds_of
-from rescore.formats.transcripts.timed.speakers import looks_like_name
+from rescore.formats.transcripts.timed.names import looks_like_name
 
 _STAMP = r"(?:[0-9]{1,3}:)?[0-9]{1,3}:[0-5][0-9](?:[,.][0-9]{1,9})?"
 _DECIMAL = r"[0-9]{1,9}[.,][0-9]{1,20}"
 _TIME = rf"(?:{CLOCK}|[0-9]{{1,9}}(?:\.[0-9]{{1,20}})? ?s|{_DECIMAL})"
-_TO = r" {0,3}(?:-->|->|→|[-–—]) {0,3}"
+_TO = r"\s{0,3}(?:-->|->|→|[-–—])\s{0,3}"
 _NAME = r"(?P<name>[^\W\d_][^:\t]{0,60}?)"
 # What YouTube's page holds for screen readers, and a copy of it takes along.
 _SPELT_OUT = r"(?:(?:1 (?:hour|minute|second)|[0-9]{1,2} (?:hour|minute|second)s)(?:, )?){1,3}"
@@ -20,7 +20,7 @@ SPELT_OUT_TIME = re.compile(rf"\s*{_SPELT_OUT}\s*")
 
 
 def _shape(pattern: str) -> re.Pattern[str]:
-    return re.compile(rf"[ \t]*{pattern}")
+    return re.compile(rf"\s*{pattern}")
 
 
 CONSOLE = _shape(rf"\[ {{0,6}}(?P<start>{_TIME}){_TO} {{0,6}}(?P<end>{_TIME}) ?\]:?")  # [00:01.000 --> 00:03.000]
@@ -30,7 +30,7 @@ LABELS = _shape(r"(?P<start>[0-9]{1,9}(?:[.,][0-9]{1,20})?)\t(?P<end>[0-9]{1,9}(
 _TWO_OF_A_KIND = rf"(?={CLOCK}(?:{_TO}|[ \t]){CLOCK}|[0-9.,]{{1,30}}(?![0-9.,:]))"
 _RANGE = _shape(rf"{_TWO_OF_A_KIND}(?P<start>{_TIME})(?:{_TO}|[ \t])(?P<end>{_TIME}):?(?!\S)")
 _BARE = _shape(rf"(?P<start>{_STAMP})(?:{_SPELT_OUT}|(?::| [-–—|])?(?!\S)(?! (?i:[ap]\.?m\b|o'clock)))")
-_ZOOM = _shape(rf"\[(?P<name>[^\[\]]{{1,80}})\] (?P<start>{_STAMP})\s*$")  # [Ann Lee] 10:02:03
+_ZOOM = _shape(rf"\[(?P<name>[^\[\]]{{1,80}})\]\s(?P<start>{_STAMP})\s*$")  # [Ann Lee] 10:02:03
 _REV = _shape(rf"{_NAME}:? [\[(](?P<start>{_STAMP})(?:{_TO}(?P<end>{_STAMP}))?[\])]:?(?!\S)")  # Ann Lee (01:02):
 _OTTER = _shape(rf"{_NAME}(?P<space> \| | - |[ \t\xa0]{{1,8}})(?P<start>{_STAMP})\s*$")  # Ann Lee  1:02
 _SHAPES = (CONSOLE, _IN_BRACKETS, LABELS, _RANGE, _BARE, _ZOOM, _REV, _OTTER)
@@ -121,7 +121,8 @@ def is_stamped(lines: Sequence[str]) -> bool:
     if first.re is CONSOLE and (len(stamps) > 1 or ">" in first[0]):  # a log of any length may stand above
         return True
     if first.re is LABELS:
-        return len(stamps) == sum(not line.startswith("\\") for line in lines) and _has_labels(stamps)
+        others = sum(not line.startswith("\\") for line in lines) - len(stamps)  # a backslash gives frequencies
+        return others < (1 if first["start"].isdigit() else len(stamps)) and _has_labels(stamps)
     speech = " ".join(_rest(stamp) if stamp else line for stamp, line in zip(found, lines))
     times = [seconds_of(stamp["start"]) or 0 for stamp in stamps]
     if not (re.search(r"[^\W\d_]{2}", speech) and _are_in_order(times)):

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from itertools import islice
 from statistics import median
-from typing import NamedTuple
 
 from rescore.base.errors import PathLike, bad_input, excerpt
-from rescore.formats.transcripts.timed.cues import Cue, Line, Notation, Time, file_lines, first_lines, seconds_of
+from rescore.formats.transcripts.timed.cells import Cell, Header, notation_of, rows
+from rescore.formats.transcripts.timed.cues import Cue, Span, Time, file_lines, seconds_of
 from rescore.formats.transcripts.timed.reading import read_cues
 from rescore.formats.transcripts.words import Content
 
@@ -22,25 +22,11 @@ _COLUMNS = {  # by the letters of their names; where two fit, the earlier patter
     "speaker": ("speaker(?:name|id|label)?|spk", "name|channel"),
     "file": ("(?:audio|wav)?(?:file)?(?:name|path)(?<!^name)|file|audio|recording(?:id)?",),
 }
+_TEXT_COLUMN = re.compile("|".join(_COLUMNS["text"]), re.IGNORECASE)  # rules most lines out quickly
 _LINES_ABOVE = 10  # a title and the like may stand above the header; set by hand
 _WITH_FRAMES = re.compile(r"([0-9]{2})[:;]([0-9]{2})[:;]([0-9]{2})[:;]([0-9]{2})")
 _FRAME_RATE = 30  # an editor's table does not say; the error is a fraction of a second
 _SLOWEST_SECONDS = 2  # for a character of speech. Times that give more are milliseconds, of which it takes about 70.
-_REST_IN_QUOTES = re.compile(r' *"([^\r\n]*)"[ \t]*(?![^\r\n])')
-_ROW_END = re.compile(r"\r{0,2}\n|\r|\Z")
-
-
-class _Header(NamedTuple):
-    delimiter: str
-    columns: dict[str, int]
-    width: int
-    end_at: int
-    has_quoting: bool
-
-
-class _Cell(NamedTuple):
-    content: Line
-    is_quoted: bool
 
 
 def _columns(names: Sequence[str]) -> dict[str, int]:
@@ -53,47 +39,16 @@ def _columns(names: Sequence[str]) -> dict[str, int]:
     return columns
 
 
-def _header(text: str) -> _Header | None:
+def _header(text: str) -> Header | None:
     for line in islice((line for line in file_lines(text[:20_000]) if line[1].strip()), _LINES_ABOVE):
-        for delimiter in "\t,;":
+        for delimiter in "\t,;" if _TEXT_COLUMN.search(line[1]) else "":
             names = line[1].split(delimiter)
             columns = _columns(names)
             if "start" in columns and "text" in columns:
                 # Whisper quotes nothing, so its quotation marks are the speaker's. A spreadsheet doubles them.
-                is_whispers = line[1] == "start\tend\ttext" and not re.search(r'\t"[^\t\r\n]*""', text)
-                return _Header(delimiter, columns, len(names), line.end(), not is_whispers)
+                is_whispers = line[1] == "start\tend\ttext" and not re.search(r'\t"[^\t\r\n]*(?:""|\t)', text)
+                return Header(delimiter, columns, len(names), line.end(), not is_whispers)
     return None
-
-
-def _rows(text: str, header: _Header) -> Iterator[tuple[tuple[int, int], list[_Cell]]]:
-    """Each row's place and cells. The csv module does not tell where a cell stands."""
-    delimiter = header.delimiter
-    quoted = re.compile(rf' *"([^"]*(?:""[^"]*)*)" *(?![^{delimiter}\r\n])')
-    bare = re.compile(rf"([^{delimiter}\r\n]*)")
-    at = header.end_at
-    while at < len(text):
-        start = at
-        cells: list[_Cell] = []
-        while True:
-            match = quoted.match(text, at) if header.has_quoting else None
-            is_last_text = len(cells) == header.columns["text"] == header.width - 1
-            if is_last_text and header.has_quoting and not (match and _ROW_END.match(text, match.end())):
-                match = _REST_IN_QUOTES.match(text, at) or match  # older whisper.cpp did not double its quotes
-            is_quoted = match is not None
-            match = match or (_rest(text, at, delimiter) if is_last_text else bare.match(text, at))
-            assert match
-            cells.append(_Cell(Line(match.start(1), match[1]), is_quoted))
-            at = match.end()
-            if row_end := _ROW_END.match(text, at):
-                break
-            at += 1
-        yield (start, at), cells
-        at = row_end.end()
-
-
-def _rest(text: str, at: int, delimiter: str) -> re.Match[str] | None:
-    """A last cell whose commas nobody has quoted. Empty cells after it are not its own."""
-    return re.compile(rf"((?:[^\r\n]*[^\r\n{delimiter}])?)").match(text, at)
 
 
 def _seconds(time: str) -> float | None:
@@ -103,18 +58,17 @@ def _seconds(time: str) -> float | None:
 
 
 def is_table(head: str) -> bool:
-    header = (
-        _header(head) if any(mark in line for line in first_lines(head)[:_LINES_ABOVE] for mark in "\t,;") else None
-    )
+    header = _header(head)
     if header is None:
         return False
-    start = header.columns["start"]
-    times = [cells[start].content.text.strip() for _, cells in islice(_rows(head, header), 20) if len(cells) > start]
-    is_whispers = {"start", "end", "text"} <= header.columns.keys() and not any(times)  # for a silent recording
-    return is_whispers or any(_seconds(time) is not None for time in times)
+    if "end" in header.columns and "start" in head[: header.end_at].lower():
+        return True
+    start = header.columns["start"]  # a glossary may have `from` and `word` too
+    times = [cells[start].content.text.strip() for _, cells in islice(rows(head, header), 20) if len(cells) > start]
+    return any(_seconds(time) is not None for time in times)
 
 
-def _cue(whole: tuple[int, int], cells: dict[str, _Cell]) -> Cue:
+def _cue(whole: Span, cells: dict[str, Cell]) -> Cue:
     """Raises ValueError for a row that is none."""
     values = {role: cell.content.text.strip() for role, cell in cells.items()}
     if "text" not in cells:
@@ -155,26 +109,11 @@ def in_seconds(text: str, cues: list[Cue]) -> list[Cue]:
     return [cue._replace(start=scaled(cue.start), end=scaled(cue.end)) for cue in cues]
 
 
-def _notation(text: str, header: _Header) -> Notation:
-    if not header.has_quoting:
-        return Notation()
-    needs_quotes = '"' + header.delimiter
-    if re.search(r'\\"(?![",;\t\r\n]|\Z)', text):  # as older whisper.cpp wrote a quotation mark
-        return Notation(
-            lambda word: re.sub(r'\\(["\\])', r"\1", word),
-            lambda word: re.sub(r'["\\]', r"\\\g<0>", word),
-            needs_quotes=needs_quotes,
-        )
-    return Notation(
-        lambda word: word.replace('""', '"'), lambda word: word.replace('"', '""'), None, None, needs_quotes
-    )
-
-
 def read_table(text: str, name: str, path: PathLike) -> Content:
     header = _header(text)
     assert header
     cues = []
-    for whole, cells in _rows(text, header):
+    for whole, cells in rows(text, header):
         if not any(cell.content.text.strip() for cell in cells):
             continue
         if _columns([cell.content.text for cell in cells[: header.width]]) == header.columns:  # tables were joined
@@ -184,4 +123,4 @@ def read_table(text: str, name: str, path: PathLike) -> Content:
         except ValueError as error:
             remedy = "give each row the header's columns, with times such as 62500, 62.5 or 0:01:02.5"
             raise bad_input(path, str(error), remedy, text.count("\n", 0, whole[0]) + 1) from error
-    return read_cues(text, name, in_seconds(text, cues), _notation(text, header))
+    return read_cues(text, name, in_seconds(text, cues), notation_of(text, header))
