@@ -105,6 +105,8 @@ def test_any_new_words_are_read_back(tmp_path_factory, name, new):
         ("a.csv", "from,to,word\nlow key,Loki,yes\n"),
         ("a.json", '[{"start": 0, "end": 1,\n"text": "Ann Lee: [SPEAKER_00]: hello"}]\n'),
         ("a.json", '{\n"start", "end", "text"\n}\n'),
+        ("a.json", 'INFO: loading\nINFO: done\n{"text": "hello"}\n'),
+        ("a.txt", "segments:\n- start: 0\n  text: so\n- start: 1\n  text: we left\n"),
         ("a.xml", "<html><tt>0:05</tt></html>\n"),
     ],
 )

@@ -27,6 +27,8 @@ SHARED_ENDINGS = (".tsv", ".csv", ".xml")  # glossaries and much else have these
 ENDINGS = (*_OWN_ENDINGS, *SHARED_ENDINGS)  # those that tell most come first
 # In which a line ends: NeMo's beams in a score, and NIST's trn in an id.
 _SCORE_OR_ID = re.compile(r"(?:\t(?:tensor\()?-?[0-9][0-9.e-]*\)?|\([\w.]{0,80}[0-9_-][\w.-]{0,80}\))$")
+# Of JSON below a log, or of YAML. Their keys look like labels.
+_DATA_LINE = re.compile(r"\[?\s*\{\s*(?:[\"'\\]|$)|(?:- )?(?:text|start|end|segments|transcript):(?!\S)")
 
 
 def _by_signature(head: str, lines: Sequence[str]) -> Reader | None:
@@ -63,9 +65,9 @@ def reader_for(head: str, path: Path) -> Reader | None:
         return None
     if stamps.is_stamped(lines):
         return stamped_lines.read_stamped
-    if ending not in SHARED_ENDINGS and not has_ids("\n".join(lines), path) and stamped_lines.is_dialogue(lines):
-        return stamped_lines.read_dialogue
-    return None
+    if ending in SHARED_ENDINGS or any(map(_DATA_LINE.match, lines)) or has_ids("\n".join(lines), path):
+        return None
+    return stamped_lines.read_dialogue if stamped_lines.is_dialogue(lines) else None
 
 
 def is_untimed(head: str, path: Path) -> bool:
