@@ -35,7 +35,7 @@ def speech(tmp_path, text):
         ["Q:", "A:", "Q:"],
         ["Ann Lee:", "", "", "Mark:", "Ann Lee:"],
         ["Lee, Ann (she/her):", "Dr. Jan van der Berg:", "Ann’s iPhone:", "Zoë O'Neil | Acme:"],
-        ["ann.lee:", "Bo Chen:", "Bo Chen:"],
+        ["ann.lee:", "bo_c:", "R&D Room:", "Bo Chen:", "Bo Chen:"],
         ["**Ann Lee:**", "**Sean**:"],
         ["", "Speaker 2:"],
         ["Ann Lee:", "15550100123:", "Zoe\u0308:", "राहुल:"],
@@ -66,6 +66,8 @@ def test_labels_are_not_speech(tmp_path, write, labels):
         ["Machine Learning: an overview.", "We begin."],
         ["At 10:30 we left.", "At 11:30 we came back."],
         ["We use it.", "CUDA: it is fast."],
+        ["问题是：太慢了。", "他就说：走。", "他就说：好。", *["我们走了。"] * 12],
+        ["Ergebnis: es geht.", "Grafana: es geht.", *["Wir gehen."] * 8],
         ["他说：你好。", "注意：很晚了。"],
     ],
 )

@@ -156,5 +156,10 @@ def test_a_copy_without_the_markup_that_cuts_the_original(tmp_path):
     assert corrected(tmp_path, "a.vtt", rolling("去背景", "玩"), ["背景 => 北京"]) == rolling("去北京", "玩")
 
 
+def test_long_text_above_the_first_time_is_no_title():
+    above = "We began early and went on for long. " * 40
+    assert text_of(words_of("a.txt", f"{above}\n[00:00] and so\n[00:02] on\n")) == f"{above}and so on"
+
+
 def test_an_ass_file_without_events_has_no_words():
     assert words_of("a.ass", ASS_HEAD) == []

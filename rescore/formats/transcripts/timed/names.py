@@ -10,7 +10,7 @@ from rescore.language.usage import is_ordinary
 PHONE = r"\+?[0-9]{9,15}"  # Zoom's name for whoever dials in
 _NUMBERED = re.compile(rf"(?i:speaker|spk|unknown speaker|说话人|发言人)[ _]?(?:[0-9]{{1,3}}|[A-Z])?|{PHONE}")
 _REMARK = re.compile(r"\([^()]*\)|\[[^\[\]]*\]|[|@].*| - .*")  # as in Ann Lee (she/her) and Ann Lee | Acme
-_NAME_WORD = lazy_pattern(rf"[^\W\d_](?:[^\W\d_]|[{MARKS}.'’-])*[0-9]{{0,3}}|#?[0-9]{{1,4}}")
+_NAME_WORD = lazy_pattern(rf"[^\W\d_](?:[^\W\d_]|[{MARKS}.'’&-]|_(?![0-9]))*[0-9]{{0,3}}|#?[0-9]{{1,4}}")
 _LONGEST_NAME = 5  # words, as in Dr. Ana de la Cruz
 _LONGEST_UNCASED_WORD = 8  # characters: more of Chinese or Japanese are a clause
 _LOWER_CASE_IN_NAMES = "al bin da de del della den der di dos du el iPad iPhone la le ten ter van von y"

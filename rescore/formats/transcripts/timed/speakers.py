@@ -37,6 +37,7 @@ _BEFORE_COLON = re.compile(
 _IN_BRACKETS = re.compile(_OPENING + r"(?P<label>\[(?P<name>[^\W\d_][^\[\]]{0,60})\])(?=\s+\S)")
 _ALONE = re.compile(r"\s*(?P<label>(?P<name>[^\W\d_][^:\x1f]{0,60}?))\s*$")
 _NEARLY_ALL = 0.75  # of the cues; set by hand, since Zoom leaves some without a name
+_MANY = 0.25  # of the cues; set by hand. Fewer labels need names that have capitals and come back.
 
 _Lines = Sequence[Sequence[tuple[Place, Line]]]  # by cue
 
@@ -69,13 +70,15 @@ def _are_speakers(named: Sequence[_Label], cues: int, first: Place) -> bool:
     if comes_back:
         return opens_file
     if len(uses) > 1:
-        return opens_file and not all(map(is_everyday, uses))
+        return opens_file and len(named) >= _MANY * cues and not all(map(is_everyday, uses))
     return opens_file and is_full_name(named[0].name) and not is_everyday(named[0].name)
 
 
 def _before_colons(lines: _Lines) -> list[_Label]:
     found = _candidates(_BEFORE_COLON, lines)
     named = [label for label in found if looks_like_name(label.name)]
+    if len(named) < _MANY * len(lines):  # in Chinese, any short clause looks like a name
+        named = [label for label in named if label.name != label.name.lower() or is_numbered(label.name)]
     if named and not _are_speakers(named, len(lines), lines[0][0][0]):
         # Subtitles for the deaf name a speaker in capitals, and only where the picture does not.
         has_case = any(line.text != line.text.upper() for own in lines for _, line in own)

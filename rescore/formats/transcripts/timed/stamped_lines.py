@@ -20,6 +20,7 @@ _NOTICE = re.compile(r"\s*Transcribed by https://otter\.ai\s*|.{1,80} (?:started
 _LOG_LINE = re.compile(r"[a-z]+_\w+ ?:|main:|Detect(?:ed|ing) language")
 _BROKEN_RANGE = re.compile(r"\S{0,12}\[[0-9:.,s]{4,20}\s*--?>")
 _TIME_ALONE = re.compile(r"\s*[0-9]{1,2}:[0-9]{2}:[0-9]{2}\s*")  # as Google Meet writes one every five minutes
+_LONGEST_TITLE = 1000  # characters; set by hand, to allow for Otter's lists of keywords and speakers
 _FASTEST_PACE = 30  # characters in a second: twice what is usual
 
 
@@ -29,9 +30,12 @@ def _line(text: str, start: int, end: int) -> Line:
 
 def _is_speech(lines: Sequence[Cue], first: re.Match[str]) -> bool:
     """Whether the lines above the first time were spoken, unlike a title or a log."""
-    if first.re is stamps.CONSOLE or "name" in first.groupdict():
+    if first.re is stamps.CONSOLE:
         return False
-    return sum(len(cue.lines[0].text) for cue in lines) < _FASTEST_PACE * (seconds_of(first["start"]) or 0)
+    length = sum(len(cue.lines[0].text) for cue in lines)
+    if length > _LONGEST_TITLE:
+        return True
+    return "name" not in first.groupdict() and length < _FASTEST_PACE * (seconds_of(first["start"]) or 0)
 
 
 def _spoken_lines(text: str) -> list[re.Match[str]]:
