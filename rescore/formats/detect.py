@@ -19,7 +19,13 @@ from rescore.formats.decoders.records import Record, Unreadable
 from rescore.formats.decoders.symbols import ReadOptions
 from rescore.formats.decoders.torch_file import HOW_TO_SAVE, load_torch_file
 from rescore.formats.decoders.vosk import read_vosk
-from rescore.formats.transcripts.files import ENDINGS, TranscriptFile, marked_format, one_for_each_stem, read_transcript
+from rescore.formats.transcripts.files import (
+    TranscriptFile,
+    counts_in_folder,
+    marked_format,
+    one_for_each_stem,
+    read_transcript,
+)
 from rescore.formats.transcripts.foreign import (
     UnknownFormat,
     member_names,
@@ -146,7 +152,7 @@ def read_input(path: PathLike, options: ReadOptions) -> Iterator[Record | Transc
             for record in read_file(file, options):
                 if not isinstance(record, Path):
                     yield record
-                elif file == path or bare_name(file).lower().endswith((*ENDINGS, "text")):
+                elif file == path or counts_in_folder(file) or bare_name(file).lower().endswith("text"):
                     transcripts.append(file)
                 else:
                     others.append(file.name)

@@ -14,7 +14,7 @@ from rescore.formats.tables.keyed import Row, keyed, parse_number
 from rescore.lattice.utterance import Utterance
 from rescore.text.files import bare_name, json_records, read_lines
 
-BEAM = re.compile(r".*\t(?:tensor\()?-?[0-9]+\.?[0-9]*(?:[eE][-+]?[0-9]+)?\)?")
+BEAM = re.compile(r".*\t(?:tensor\()?-?[0-9]+(?:\.[0-9]*)?(?:[eE][-+]?[0-9]+)?\)?")
 AUDIO = "audio_filepath"
 
 

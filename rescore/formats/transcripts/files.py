@@ -74,11 +74,17 @@ def marked_format(head: str, path: Path) -> str:
 
 
 def is_marked(path: PathLike) -> bool:
-    """Whether it is a file with a `marked_format`."""
+    """Whether it is a file with a `marked_format`. Speakers' labels alone do not count, since a script has them."""
     with contextlib.suppress(RescoreError):  # as for a PDF or a folder
         _, head = next(text_chunks(path), (1, ""))
-        return bool(marked_format(head, Path(path)))
+        return bool(marked_format(head, Path(path))) and not timed_text.is_untimed(head, Path(path))
     return False
+
+
+def counts_in_folder(path: Path) -> bool:
+    """Whether a folder's file may be a transcript. A table or XML is one only if it has times."""
+    name = bare_name(path).lower()
+    return is_marked(path) if name.endswith(timed_text.SHARED_ENDINGS) else name.endswith(ENDINGS)
 
 
 def _encoding(data: bytes, path: Path) -> str:

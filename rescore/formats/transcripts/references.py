@@ -12,12 +12,12 @@ from rescore.formats.decoders import nemo
 from rescore.formats.tables.keyed import InMemory, Table, keyed, parse_table, read_table
 from rescore.formats.tables.lhotse import Cut, read_cuts, segments_of
 from rescore.formats.transcripts import nist
-from rescore.formats.transcripts.files import ENDINGS, marked_format, one_for_each_stem, read_transcript
+from rescore.formats.transcripts.files import counts_in_folder, marked_format, one_for_each_stem, read_transcript
 from rescore.formats.transcripts.icefall import RECOGS_LINE, read_recogs
 from rescore.formats.transcripts.words import text_of
 from rescore.language.marked import parse_marked
 from rescore.language.script import has_han
-from rescore.text.files import bare_name, files_under, json_records, looks_like_json, read_lines
+from rescore.text.files import files_under, json_records, looks_like_json, read_lines
 
 _TRN = re.compile(r"(.*)\(([^()\s]+)\)")
 _NO_IDS: frozenset[str] = frozenset()
@@ -90,7 +90,7 @@ def _open(path: Table, side: str) -> Transcripts:
     if isinstance(path, InMemory):
         return Transcripts("table", {name: row.value for name, row in read_table(path).items()})
     if Path(path).is_dir():
-        return _of_files([file for file in files_under(path) if bare_name(file).lower().endswith(ENDINGS)], Path(path))
+        return _of_files(list(filter(counts_in_folder, files_under(path))), Path(path))
     lines = list(read_lines(path))
     head = "\n".join(line for _, line in lines[:1000])
     if marked_format(head, Path(path)) in ("subtitles", "json") and not _is_nemo_manifest(lines):
