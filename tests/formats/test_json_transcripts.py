@@ -1,6 +1,8 @@
 """Each tool's JSON is read, and comes back with every copy of its text mended."""
 
+import contextlib
 import json
+import random
 import re
 
 import pytest
@@ -8,6 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import rescore
+from rescore.base.errors import RescoreError
 from rescore.formats.transcripts.files import read_transcript
 from rescore.formats.transcripts.json_files.reading import read_json
 from rescore.formats.transcripts.words import changes_toward, text_of
@@ -177,3 +180,23 @@ def test_the_style_of_the_file_is_kept(tmp_path, style):
 )
 def test_silence_is_an_empty_transcript(value):
     assert read_json(json.dumps(value), "talk", "talk.json").recordings == {"talk": []}
+
+
+def slots(value):
+    for key in value if isinstance(value, dict) else range(len(value)) if isinstance(value, list) else ():
+        yield value, key
+        yield from slots(value[key])
+
+
+@pytest.mark.parametrize("service", WRITERS)
+def test_a_value_of_the_wrong_type_anywhere_is_refused_or_kept(service):
+    chance = random.Random(0)
+    for _ in range(150):
+        value = result_of(service, ["a b.", "c d"])
+        for holder, key in chance.choices(list(slots(value)), k=2):
+            holder[key] = chance.choice([None, 1, -1.5, 10**400, True, "", " ", "x y", "5", [], [1], ["a"], {}, [{}]])
+        with contextlib.suppress(RescoreError):
+            content = read_json(json.dumps(value), "talk", "talk.json")
+            pieces = [piece for own in content.recordings.values() for piece in own]
+            changes = {piece.at: chance.choice(["", "Zed", "Zed Y"]) for piece in pieces if chance.random() < 0.7}
+            assert type(json.loads(content.rewrite(changes))) is type(value)

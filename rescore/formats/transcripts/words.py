@@ -125,17 +125,15 @@ def without_gone(text: str, emptied_markup: re.Pattern[str] | None = None) -> st
     return re.sub(r" \0|\0 ?", "", text)
 
 
-def spliced(
-    content: str, pieces: Iterable[Word], changes: Changes, escape: Callable[[str], str] = str, has_tags: bool = False
-) -> str:
+def spliced(content: str, pieces: Iterable[Word], changes: Changes) -> str:
     """For formats in which `at` and `end_at` are offsets."""
     parts = []
     done = 0
     for piece in pieces:
         if piece.at in changes:
-            parts += [content[done : piece.at], escape(changes[piece.at]) or GONE]
+            parts += [content[done : piece.at], changes[piece.at] or GONE]
             done = piece.end_at
-    return without_gone("".join([*parts, content[done:]]), EMPTIED_TAG if has_tags else None)
+    return without_gone("".join([*parts, content[done:]]))
 
 
 def retimed(words: Sequence[Word], changes: Changes) -> dict[int, list[Word]]:
