@@ -137,7 +137,8 @@ class UtteranceSet:
     def warn_of_empty(self) -> None:
         if self.empty:
             log.warning(
-                "empty lattices, which give empty lines: %s%s",
+                "empty %s, which give empty lines: %s%s",
+                "transcripts" if self.recordings else "lattices",
                 ", ".join(self.empty[:5]),
                 f" and {len(self.empty) - 5} more" * (len(self.empty) > 5),
             )

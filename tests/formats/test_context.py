@@ -59,6 +59,36 @@ def test_notes_keep_what_looks_like_labels(tmp_path):
     assert read_context([saved(tmp_path, "a.txt", text.encode())])[0].document.text == text
 
 
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [
+        ("agenda.csv", "start,end,speaker,title,content\n09:00,10:00,Siobhan Nguyen,Valkey,how we did it\nTBD,,,,\n"),
+        ("corpus.en", "Grafana Loki: log store\nApache Kafka: queue\nGrafana Loki: again\n"),
+        ("corpus.txt", "<unk> <unk> the cat\n"),
+        ("corpus.txt", "<p> the <unk> cat\n"),
+    ],
+)
+def test_text_that_only_looks_like_a_transcript_or_markup_stays_whole(tmp_path, name, text):
+    assert read_context([saved(tmp_path, name, text.encode())])[0].document.text == text
+
+
+def test_subtitles_give_their_speakers_names(tmp_path):
+    cues = [f"00:0{k}.000 --> 00:0{k}.900\n{text}" for k, text in enumerate(["<v Siobhan Lee>Hi", "<v Bo Chen>Bye"])]
+    path = saved(tmp_path, "a.vtt", "\n\n".join(["WEBVTT\nKind: captions", *cues]).encode())
+    assert read_context([path])[0].document.text.split() == ["Hi", "Bye", "Siobhan", "Lee", "Bo", "Chen"]
+
+
+@pytest.mark.parametrize("tag", ["template", "script", "style", "math"])
+def test_a_placeholder_in_markdown_hides_nothing(tmp_path, tag):
+    path = saved(tmp_path, "a.md", f"Usage: deploy <{tag}> NAME\n\nWe run Valkey.".encode())
+    assert read_context([path])[0].document.text.split() == ["Usage:", "deploy", "NAME", "We", "run", "Valkey."]
+
+
+def test_a_picture_parts_two_words(tmp_path):
+    path = saved(tmp_path, "a.docx", docx(run("Left") + "<w:r><w:drawing/></w:r>" + run("Right")))
+    assert read_context([path])[0].document.text.split() == ["Left", "Right"]
+
+
 LOCK = '<encryption><CipherReference URI="OPS/part%201.xhtml"/></encryption>'
 REFUSED = {
     "scan.pdf": (pdf("0 0 9 9 re f"), "may be a scan"),
@@ -79,7 +109,7 @@ REFUSED = {
     "list.txt": (b'["Sunnyhill", "Next"]', "JSON of a kind"),
     "a.json": (b"[1, 2]", "JSON of a kind"),
     "feed": (b'<?xml version="1.0"?><rss/>', "XML of a kind"),
-    "export.txt": (b"<notes>\n<note>Sunnyhill</note></notes>", "XML of a kind"),
+    "export.txt": (b"<?xml?><notes>\n<note>Sunnyhill</note></notes>", "XML of a kind"),
     "a.txt": (b" \n", "no text"),
 }
 

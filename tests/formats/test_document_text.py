@@ -1,10 +1,11 @@
 """What a reader sees in each format. A bar stands for the end of a line."""
 
+import tempfile
 from pathlib import Path
 
 import pytest
 
-from rescore.formats.documents.reading import document_text
+from rescore.formats.documents.context import read_context
 from tests.support.documents import docx, notebook, odt, pdf, pptx, run, xlsx
 
 RAISED = '<w:vertAlign w:val="superscript"/>'
@@ -12,7 +13,10 @@ BOX = f"<w:txbxContent><w:p>{run('Box')}</w:p></w:txbxContent>"
 
 
 def seen(name, data):
-    text = document_text(data.encode() if isinstance(data, str) else data, Path(name))
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / name
+        path.write_bytes(data.encode() if isinstance(data, str) else data)
+        text = read_context([path])[0].document.text
     return "|".join(" ".join(line.split()) for line in text.splitlines() if line.strip())
 
 

@@ -44,7 +44,7 @@ def nested(levels):
         ("a.json", "some words here", "named as JSON"),
         ("a.json", '["some words", "and more"]', "named as JSON"),
         ("a.json", '{"monologues": []}', "no transcript of a known kind, with the keys 'monologues'"),
-        ("a.json", '{"status": "error", "text": null}', "no transcript of a known kind"),
+        ("a.json", '{"status": "error", "text": null}', "the service sent no text, but 'error'"),
         ("a.json", b'{"systeminfo": "",\n"tokens": ["\xe6\x89"]}', "a.json:2: whisper.cpp has cut a letter"),
         pytest.param("a.json", nested(600), "nested over 200 levels", id="deep"),
         pytest.param("a.json", nested(100_000), "nested over 200 levels", id="deeper"),

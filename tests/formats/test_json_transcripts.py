@@ -58,7 +58,7 @@ def test_every_copy_is_mended(tmp_path, service, caplog):
     assert result.texts == {"talk": MENDED}
     assert_every_copy_reads(before, json.loads(written), " ".join(HEARD), MENDED)
     assert text_of(read_transcript(tmp_path / "out" / "talk.json").content.recordings["talk"]) == MENDED
-    assert "left as it was" not in caplog.text
+    assert "are left" not in caplog.text
     if service != "OpenAI, text alone":
         start = tools.read_jsonl(tmp_path / "out" / "details.jsonl")[0]["replacements"][0]["start"]
         assert start == 2
@@ -126,7 +126,27 @@ def test_other_alternatives_are_no_copies(tmp_path):
 def test_a_copy_that_we_do_not_know_is_named(tmp_path, caplog):
     after = mended(tmp_path, {"text": "in Kirkhouse", "parts": [{"said": "in"}, {"said": "Kirkhouse"}]})
     assert after["text"] == "in ClickHouse"
-    assert "has the text under 'parts[].said' too, where it is left as it was" in caplog.text
+    assert "has the old words under 'parts[].said' too, where they are left" in caplog.text
+
+
+def test_tokens_and_letters_are_copies_too(tmp_path, caplog):
+    text = "in Kirkhouse now"
+    segment = {"text": text, "chars": [{"char": letter} for letter in text]}
+    tokens = [{"token": token} for token in ("in", " Kirk", "house", " now")]
+    before = {"recording": "a.wav", "partial": False, "segments": [segment], "logprobs": tokens}
+    assert_every_copy_reads(before, mended(tmp_path, before), text, "in ClickHouse now")
+    before = {"text": text, "timestamps": [], "tokens": ["in", "Kirk@@", "house", "now"]}
+    assert mended(tmp_path, before) == {**before, "text": "in ClickHouse now"}
+    assert "the old words under 'tokens[]'" in caplog.text
+
+
+@pytest.mark.parametrize("is_apart", [False, True])
+def test_a_turn_or_a_pause_parts_a_term(tmp_path, is_apart):
+    segments = [{"text": " behind Cloud", "speaker_turn_next": is_apart}, {"text": " flare now"}]
+    cues = [(0, "behind Cloud"), (9000 if is_apart else 6000, "flare now")]
+    events = [{"tStartMs": start, "dDurationMs": 6000, "segs": [{"utf8": text}]} for start, text in cues]
+    for value in ({"transcription": segments}, {"events": events}):
+        assert (mended(tmp_path, value) == value) == is_apart
 
 
 def test_signs_and_chinese(tmp_path):
@@ -160,6 +180,13 @@ def test_a_nemo_manifest_keeps_its_references_and_its_other_lines(tmp_path):
         ([{"id": "u1", "text": "a"}], ["u1"]),
         ([{"key": "u1", "text": "a"}, {"key": "u2", "text": "b"}], ["u1", "u2"]),
         ([{"file": "x/u1.wav", "text": "a"}, {"text": "b"}], ["u1", "talk-2"]),
+        ([{"file": f"u{k}.wav", "start": k, "end": 2, "text": "a"} for k in (1, 2)], ["u1", "u2"]),
+        ([{"id": f"u{k}", "start": 0, "end": 2, "text": "a"} for k in (1, 2)], ["u1", "u2"]),
+        ([{"id": f"seg_{k}", "start": k, "end": k + 1, "text": "a"} for k in (0, 1)], ["talk"]),
+        (
+            [{"RecognitionStatus": "NoMatch"}, {"RecognitionStatus": "Success", "DisplayText": "a"}],
+            ["talk-1", "talk-2"],
+        ),
         ([{"text": "a", "start": 0, "duration": 1}, {"text": "b", "start": 1, "duration": 1}], ["talk"]),
         ([result_of("sherpa-onnx", ["one"]), result_of("sherpa-onnx", ["two"])], ["talk-1", "talk-2"]),
     ],

@@ -16,7 +16,7 @@ USUAL_PART = re.compile(
 )
 _SIGNS = {
     **dict.fromkeys(("p", "br", "cr", "tab", "ptab", "v"), "\n"),  # `v` is a label of a chart
-    **dict.fromkeys(("sym", "oMath", "object"), " "),
+    **dict.fromkeys(("sym", "oMath", "object", "drawing", "pict"), " "),
     **dict.fromkeys(("footnoteReference", "endnoteReference"), "¹"),  # as any other mark
     "noBreakHyphen": "-",
 }

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from functools import partial
 from itertools import chain
 from pathlib import Path
@@ -20,6 +20,7 @@ from rescore.formats.documents.pdf import read_pdf
 from rescore.formats.documents.prose import Prose
 from rescore.formats.documents.rtf import read_rtf
 from rescore.formats.documents.webpage import read_html_bytes
+from rescore.formats.transcripts import timed_text
 from rescore.formats.transcripts.files import marked_format, read_transcript
 from rescore.formats.transcripts.words import text_of
 from rescore.text.encodings import wide_encoding
@@ -31,18 +32,19 @@ _MARKDOWN = ("md", "markdown", "mdx", "qmd", "rmd")
 _HTML = ("html", "htm", "xhtml")
 _LATEX = ("tex", "ltx", "latex")
 _JSON = ("json", "jsonl")
-_PLAIN = ("", "txt", "text", "rst", "adoc", "org", "yaml", "yml")
+_WITH_MARKUP = ({ending[1:] for ending in timed_text.ENDINGS} | {"ctm"}) - {"csv", "tsv"}
 _OTHERS = ("txt", "text", "pdf", "rtf", "ipynb", "srt", "vtt")
 ENDINGS = tuple(f".{ending}" for ending in (*_ARCHIVES, *_MARKDOWN, *_HTML, *_LATEX, *_JSON, *_OTHERS))
 _HEAD = 8192  # bytes by which text is told; set by hand, to see past a licence in a comment
 _STARTS_AS_HTML = re.compile(
     r"(?:<\?xml[^<>]*>\s*)?(?:<!--[^<>]*>\s*){0,9}"
-    r"<(?:!doctype html|(?:html|head|body|meta|div|p|h[1-6]|table|ul)[\s>])",
+    r"<(?:!doctype html|(?:html|head|body|meta)[\s>])",
     re.IGNORECASE,
 )
-_STARTS_AS_XML = re.compile(r"<\?xml|<!DOCTYPE|<[\w:.-]+\s[^<>]*xmlns|<(?!s>|doc\b)[\w:.-]+(?:\s[^<>]*)?>\s*<\w")
+_STARTS_AS_XML = re.compile(r"<\?xml|<!DOCTYPE|<[\w:.-]+\s[^<>]*xmlns")
 _STARTS_AS_JSON = re.compile(r'\[\s*(?:\[\s*)?"[^"\n]*"\s*[,\]]')
 _STARTS_AS_LATEX = re.compile(r"(?:%.*\n\s*)*\\documentclass")
+_SPEAKER = re.compile(r"<v ([^<>\n]{1,60})>|^((?:[A-Z][\w.'’-]{0,30} ){0,3}[A-Z][\w'’-]{1,30}): ", re.MULTILINE)
 _NEXT_RECORD = re.compile(rb"\}\r?\n\{")
 _STARTS_AS_NOTEBOOK = re.compile(r'\{\s*"(?:cells|nbformat|metadata)"')
 
@@ -106,27 +108,18 @@ def _check_is_prose(start: str, path: Path) -> None:
         raise refusals.other_structure(path, "JSON")
 
 
-def _read(reader: Reader, blocks: Iterable[bytes], prose: Prose) -> str:
-    reader(join_blocks(blocks, prose.path), prose)
-    return prose.text()
-
-
-def document_text(data: bytes, path: Path) -> str:
-    """The text of a document that is in memory. `path` only names it."""
-    reader = _reader(data, path) or partial(_read_decoded, lambda text, prose: prose.add(text))
-    return _read(reader, [data], Prose(path, limits.CONTEXT))
-
-
 def _spoken_text(path: Path, prose: Prose, may_be_other: bool) -> str | None:
-    """The words of a transcript; None for notes or records that only look like one."""
+    """The words of a transcript, and its speakers' names; None for records that only look like one."""
     try:
-        recordings = read_transcript(path).content.recordings
+        file = read_transcript(path)
     except RescoreError:
         if may_be_other:
             return None
         raise
-    for words in recordings.values():
-        prose.add(text_of(words) + "\n\n")
+    speech = "\n\n".join(map(text_of, file.content.recordings.values()))
+    below_heading = file.data.decode(file.encoding).partition("-->")[2]
+    names = dict.fromkeys(map("".join, _SPEAKER.findall(below_heading)))
+    prose.add("\n".join([speech, *(name for name in names if f"{name}:" not in speech)]))
     return prose.text()
 
 
@@ -144,16 +137,17 @@ def formatted_text(path: Path, limit: limits.Limit, field: str = "text") -> str 
     blocks: Iterator[bytes] = read_blocks(path)
     head = next(blocks, b"")
     if reader := _reader(head, path):
-        return _read(reader, chain([head], blocks), Prose(path, limit))
+        prose = Prose(path, limit)
+        reader(join_blocks(chain([head], blocks), path), prose)
+        return prose.text()
     start = _start(head)
     is_json = looks_like_json(start.partition("\n")[0].strip())
     if is_json and _is_records(head, field, path):
         return None
-    is_named_plain = _ending(path) in _PLAIN
-    # In notes, what looks like a speaker's label is a term.
-    is_notes = is_named_plain and not is_json and "-->" not in start
-    if start and not is_notes and marked_format(start, path):
-        return _spoken_text(path, Prose(path, limit), may_be_other=is_json or is_named_plain)
+    # Tables, and lines with stamps or labels, have no markup to leave out, and any column or label may be a term.
+    has_markup = is_json or _ending(path) in _WITH_MARKUP or start.startswith("WEBVTT")
+    if start and has_markup and marked_format(start, path):
+        return _spoken_text(path, Prose(path, limit), may_be_other=is_json)
     if not is_json:
         _check_is_prose(start, path)
     return None

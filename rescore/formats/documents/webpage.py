@@ -15,6 +15,8 @@ _INLINE = re.compile(
     "|strike|strong|su[bp]|time|tt|u|var|wbr"
 )
 _HIDDEN = ("script", "style", "template", "noscript", "del", "rt", "rp", "math", "xml", "desc", "metadata")
+_HIDDEN_START = re.compile(rf"<({'|'.join(_HIDDEN)})(?=[\s>])", re.IGNORECASE)
+_HIDDEN_END = re.compile(rf"</({'|'.join(_HIDDEN)})\b", re.IGNORECASE)
 _RAISED_STYLE = re.compile(r"vertical-align: ?super|noteref|footnote-?ref", re.IGNORECASE)
 _RAISED_RULE = re.compile(r"\.([\w-]{1,50}) ?\{[^{}]{0,500}?vertical-align: ?super")  # as Google Docs exports it
 _CHARSET = re.compile(rb"<(?:meta|\?xml)[^<>]{0,200}?(?:charset|encoding)=[\"']?([\w-]{1,20})", re.IGNORECASE)
@@ -77,9 +79,16 @@ class _Page(HTMLParser):
         self._prose.add(data if self._is_preformatted else re.sub(r"\s+", " ", data), look)
 
 
+def _without_unclosed(source: str) -> str:
+    """A tag that never ends hides nothing: it is a placeholder, as in `deploy <template>`."""
+    closed = {tag.lower() for tag in _HIDDEN_END.findall(source)} | {"rt", "rp"}  # those need no end tag
+    return _HIDDEN_START.sub(lambda tag: tag[0] if tag[1].lower() in closed else "<br", source)
+
+
 def read_html(source: str, prose: Prose) -> None:
+    source = _without_unclosed(_UNPARSABLE.sub(" ", without_data(source)))
     # The last tag lets out the text before it. `close` would too, but takes quadratic time on tags that never end.
-    _Page(prose).feed(_UNPARSABLE.sub(" ", without_data(source)) + "\n<p>")
+    _Page(prose).feed(source + "\n<p>")
 
 
 def read_html_bytes(data: bytes, prose: Prose) -> None:

@@ -100,7 +100,8 @@ def _is_table(lines: list[str], name: str) -> bool:
     """Two columns with a tab may well be ids and texts."""
     has_header = _TEXT_COLUMN.search(lines[0]) and re.search("[\t,;]", lines[0]) and len(lines[0].split(" ")) < 4
     is_wide = name.endswith(".tsv") and all(line.count("\t") > 1 for line in lines)
-    return bool(name.endswith(".csv") or is_wide or (has_header and len(lines) > 1))
+    is_wide |= name.endswith(".csv") and all(re.search("[,;]", line) for line in lines[:2])
+    return bool(is_wide or (has_header and len(lines) > 1))
 
 
 def refuse_printed(text: str, path: PathLike) -> None:

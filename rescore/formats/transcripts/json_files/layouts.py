@@ -33,6 +33,7 @@ class Layout(NamedTuple):
     name: str
     marks: tuple[str, ...]  # paths, any of which shows the layout
     copies: tuple[Copy, ...]  # the speech is read from the first that has text, and timed by the first with words
+    may_lack_text: bool = False  # as for silence
 
 
 SPEAKER_KEYS = (
@@ -107,7 +108,7 @@ OF_OBJECTS = (
     Layout(
         "transformers",
         ("chunks[].timestamp",),
-        (Copy("", "text"), Copy("chunks[]", "text", Kind.CHUNKS, _CHUNK_TIMES)),
+        (Copy("", "text"), Copy("chunks[]", "text", Kind.CHUNKS, _CHUNK_TIMES), Copy("speakers[]", "text")),
     ),
     Layout("Vosk", ("result[].word",), (Copy("", "text"), Copy("result[]", "word", Kind.WORDS, _SECONDS))),
     Layout(
@@ -180,11 +181,19 @@ OF_OBJECTS = (
             Copy("NBest.0", "Display Lexical ITN MaskedITN", times=_AZURE_SDK),
             Copy("NBest.0.Words[]", "Word", Kind.WORDS, _AZURE_SDK),
         ),
+        may_lack_text=True,
     ),
     Layout(
         "YouTube",
         ("wireMagic", "events[].segs"),
-        (Copy("events[].segs[]", "utf8", Kind.TOKENS, (Times("tOffsetMs", origin="tStartMs", unit=1e-3),)),),
+        (
+            Copy(
+                "events[].segs[]",
+                "utf8",
+                Kind.TOKENS,
+                (Times("tOffsetMs", duration="dDurationMs", origin="tStartMs", unit=1e-3),),
+            ),
+        ),
     ),
     Layout(
         "Whisper",  # and WhisperX, OpenAI's API, and whatever else has a `text`
@@ -193,6 +202,9 @@ OF_OBJECTS = (
             Copy("segments[]", "text", times=_SECONDS, is_required=True),
             Copy("", "text", times=_SECONDS),
             *map(_words, ("segments[].words[]", "words[]", "word_segments[]")),
+            Copy("sentence_info[]", "text"),  # FunASR's
+            Copy("logprobs[]", "token", Kind.TOKENS),
+            Copy("segments[].chars[]", "char", Kind.TOKENS, _SECONDS),
         ),
     ),
 )

@@ -9,15 +9,16 @@ from collections.abc import Iterator, Sequence
 from itertools import groupby
 from typing import Any
 
-from rescore.formats.transcripts.json_files.edits import Edit, Fates, edits_of
+from rescore.formats.transcripts.json_files.edits import Edit, Fates
 from rescore.formats.transcripts.json_files.layouts import Copy
 from rescore.formats.transcripts.json_files.paths import places, strings, value_at
 from rescore.formats.transcripts.json_files.times import set_span, span_of
 from rescore.formats.transcripts.json_files.tracks import UNIT, Cell, Track
-from rescore.formats.transcripts.words import Changes, timed
+from rescore.formats.transcripts.words import timed
 from rescore.text.supervision import Word
 
 _SIGNS = re.compile(r"[^\w\s]*")
+_PROBE = 8  # characters on each side of an edit; set by hand, so that a bare name is not taken for a copy
 _RIVALS = re.compile(r"alternatives\[\]|nbest\[\]", re.IGNORECASE)  # of which the layouts name the first
 
 
@@ -102,22 +103,28 @@ def _renumber(value: Any, words: Copy) -> None:
             place.value[:] = [numbers[old] for old in place.value if type(old) is int and old in numbers]
 
 
-def unknown_copies(value: Any, tracks: Sequence[Track]) -> Iterator[str]:
-    """The paths of strings that spell the speech too, but that the layout does not name."""
+def _letters(text: str) -> str:
+    return "".join(UNIT.findall(text.lower()))
+
+
+def unknown_copies(value: Any, tracks: Sequence[Track], edits: Sequence[Edit]) -> Iterator[str]:
+    """The paths of strings that have the speech around an edit too, but that the layout does not name."""
+    speech = tracks[0].text
+    probes = {_letters(speech[max(edit.start - _PROBE, 0) : edit.end + _PROBE]) for edit in edits} - {""}
     known = {track.path for track in tracks}
     by_path = defaultdict(list)
     for path, text in strings(value):
-        by_path[path].append(text)
+        if path not in known and not _RIVALS.search(path):
+            by_path[path].append(text)
     for path, texts in by_path.items():
-        is_unknown = path not in known and not _RIVALS.search(path)
-        if is_unknown and UNIT.findall(" ".join(texts).lower()) == tracks[0].keys:
+        letters = _letters("".join(texts))
+        if any(probe in letters for probe in probes):
             yield path
 
 
-def mend(value: Any, tracks: Sequence[Track], pieces: Sequence[Word], changes: Changes) -> None:
-    """In place. The tracks are the value's, and the pieces are those of the first."""
+def mend(value: Any, tracks: Sequence[Track], edits: list[Edit]) -> None:
+    """In place. The tracks are the value's, and the edits are in the first."""
     speech, *copies = tracks
-    edits = list(edits_of(speech.text, pieces, changes))
     fates = Fates(speech, edits)
     for track, own in zip(tracks, [edits, *map(fates.edits_in, copies)]):
         for edit in reversed(own):

@@ -8,6 +8,7 @@ from itertools import groupby
 from rapidfuzz.distance import Levenshtein
 
 from rescore.formats.transcripts.json_files.layouts import Kind
+from rescore.formats.transcripts.json_files.paths import value_at
 from rescore.formats.transcripts.json_files.tracks import Cell, Span, Track
 from rescore.formats.transcripts.turns import LONG_PAUSE, Turns
 from rescore.formats.transcripts.words import line_gap, runs, timed
@@ -29,7 +30,7 @@ def _word_cells(speech: Track, words: Track) -> dict[int, range]:
 
 def _spans(words: Track) -> list[Span]:
     spans = [cell.span(words.copy) for cell in words.cells]
-    if any(end is not None for _, end in spans):
+    if any(end is not None for _, end in spans) and not words.copy.times[0].origin:
         return spans
     starts = [start for start, _ in spans]
     ends = [
@@ -98,6 +99,8 @@ def _with_turns(pieces: Sequence[Word], speech: Track, word_cells: Sequence[Cell
         if cell is not last_cell:
             turns.note_line(speech.text[cell.start : cell.end])
             speaker = speaker or cell.speaker
+            if last_cell and value_at(last_cell.row, "speaker_turn_next") is True:  # whisper.cpp's
+                turns.number += 1
         turns.note_speaker(speaker)
         if found and piece.start is not None and (found[-1].start or 0) - piece.start > LONG_PAUSE:
             turns.number += 1  # the next channel starts from the beginning
@@ -106,12 +109,17 @@ def _with_turns(pieces: Sequence[Word], speech: Track, word_cells: Sequence[Cell
     return found
 
 
+def _goes_by_words(track: Track) -> bool:
+    """YouTube's tokens are whole cues where a person has typed them."""
+    return track.has_words or (track.copy.kind is Kind.TOKENS and len(track.text.split()) <= len(track.cells))
+
+
 def pieces_of(tracks: Sequence[Track]) -> tuple[list[Word], bool]:
     """Those of the first track, where `at` is a place in its text; and whether each has a time of its own."""
     if not tracks or not tracks[0].text.strip():
         return [], True
     speech = tracks[0]
-    for words in (track for track in tracks if track.has_words or track.copy.kind is Kind.TOKENS):
+    for words in filter(_goes_by_words, tracks):
         word_cells = _word_cells(speech, words)
         if word_cells and len(word_cells) >= _MOSTLY * len(speech.units):
             pieces = _plain_pieces(speech, word_cells)

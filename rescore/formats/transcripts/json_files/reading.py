@@ -14,6 +14,7 @@ from rescore.base.errors import PathLike, bad_input, excerpt
 from rescore.base.progress import log
 from rescore.formats.tables.keyed import clean_id
 from rescore.formats.transcripts.foreign import EXPORT, refuse_printed, unknown_format
+from rescore.formats.transcripts.json_files.edits import edits_of
 from rescore.formats.transcripts.json_files.layouts import OF_LISTS, OF_OBJECTS, Layout
 from rescore.formats.transcripts.json_files.mending import mend, unknown_copies
 from rescore.formats.transcripts.json_files.paths import places, value_at
@@ -26,8 +27,17 @@ from rescore.text.supervision import Word
 _SHAPE = 'give {"segments": [{"start": ..., "end": ..., "text": ...}]}, as Whisper writes it'
 _ID_KEYS = ("id", "key", "utt", "utt_id")
 _AUDIO_KEYS = ("audio_filepath", "audio", "file", "filename", "file_name", "path", "wav")
-_OF_DECODERS = {"hyps", "hypotheses", "nbest", "partial", "supervisions", "recording_id", "tracks", "recording"}
-_VOSK = re.compile(r'\s*\[?\s*\{\s*(?:"id"[^,]*,\s*)?"alternatives"')
+# Any of these sets of keys shows n-best lists, or a manifest of lhotse's.
+_OF_DECODERS = (
+    {"hyps"},
+    {"hypotheses"},
+    {"nbest"},
+    {"supervisions"},
+    {"tracks", "id"},
+    {"recording_id", "duration"},
+    {"recording", "duration", "type"},
+)
+_VOSK = re.compile(r'(?:\A\s*\[\s*|^)\{\s*(?:"id"[^,\n]*,\s*)?"(?:alternatives|partial)"', re.MULTILINE)
 _PER_RECORDING = 1 << 32  # a piece's `at` is its recording's number times this, plus its place in the text
 
 
@@ -40,7 +50,8 @@ class _Recording(NamedTuple):
 def is_transcript(head: str) -> bool:
     """Whether JSON that starts with `head` may be one, and is neither n-best lists nor lhotse's manifest."""
     keys = set(re.findall(r'"(\w{1,20})"\s*:', head))
-    return not (keys & _OF_DECODERS or _VOSK.match(head))
+    is_whisper = "segments" in keys and "hyps" not in keys and "supervisions" not in keys
+    return is_whisper or not (any(own <= keys for own in _OF_DECODERS) or _VOSK.search(head))
 
 
 def _has_mark(value: Any, layout: Layout) -> bool:
@@ -65,19 +76,29 @@ def _recording(value: Any, path: PathLike, line: int) -> _Recording:
         _check_texts(value, layout, path, [line])
         tracks = tracks_of(value, layout)
         is_silent = any(value_at(value, copy.records.partition("[]")[0]) == [] for copy in layout.copies[:1])
-        if tracks or is_silent:
+        if tracks or is_silent or layout.may_lack_text:
             return _Recording(value, layout, tracks)
+    if status := value_at(value, "error") or value_at(value, "status"):
+        problem = f"the service sent no text, but {excerpt(str(status), 80)}"
+        raise unknown_format(path, problem, "fetch the transcript again once the job is complete", line)
     keys = f", with the keys {excerpt(', '.join(value), 80)}" if isinstance(value, dict) and value else ""
     raise unknown_format(path, f"JSON that is no transcript of a known kind{keys}", EXPORT, line)
+
+
+def _are_segments(rows: Sequence[Any]) -> bool:
+    """Whether they are of one recording, rather than a recording each."""
+    if not rows or value_at(rows[0], "text") is None or len(set(map(_audio, rows))) > 1:
+        return False
+    if any(value_at(row, key) for row in rows for key in ("segments", "audio_filepath")):
+        return False
+    named = [row for row in rows if isinstance(value_at(row, "id"), str)]
+    return all("end" in row for row in named) and sum(row.get("start") == 0 for row in named) < 2
 
 
 def _recordings(values: Sequence[JsonValue], path: PathLike) -> list[_Recording]:
     members = [(own, line) for value, line, *_ in values for own in (value if isinstance(value, list) else [value])]
     rows = [member for member, _ in members]
-    are_segments = all(value_at(row, "text") is not None for row in rows[:1])
-    are_segments &= not any(value_at(row, key) for row in rows for key in ("segments", "audio_filepath"))
-    are_segments &= not any(isinstance(value_at(row, "id"), str) and "end" not in row for row in rows)
-    for layout in OF_LISTS if are_segments else ():
+    for layout in OF_LISTS if _are_segments(rows) else ():
         if _has_mark(rows, layout):
             _check_texts(rows, layout, path, [line for _, line in members])
             # As members of the file's own list, chunks can be joined and split.
@@ -86,11 +107,14 @@ def _recordings(values: Sequence[JsonValue], path: PathLike) -> list[_Recording]
     return [_recording(member, path, line) for member, line in members or [(None, 1)]]
 
 
+def _audio(value: Any) -> str:
+    return next((own for key in _AUDIO_KEYS if isinstance(own := value_at(value, key), str)), "")
+
+
 def _given_name(value: Any) -> str:
-    audio = next((own for key in _AUDIO_KEYS if isinstance(own := value_at(value, key), str)), "")
     name = next((own for key in _ID_KEYS if type(own := value_at(value, key)) in (str, int)), "")
     is_nemo = value_at(value, "audio_filepath") is not None
-    return clean_id(PureWindowsPath(audio).stem if is_nemo or name == "" else name)
+    return clean_id(PureWindowsPath(_audio(value)).stem if is_nemo or name == "" else name)
 
 
 def _names(recordings: Sequence[_Recording], stem: str) -> list[str]:
@@ -122,11 +146,14 @@ def _rewrite(text: str, path: PathLike, by_recording: Sequence[list[Word]], chan
     for number, (recording, pieces) in enumerate(zip(_recordings(values, path), by_recording)):
         first = number * _PER_RECORDING
         if own := {piece.at: changes[first + piece.at] for piece in pieces if first + piece.at in changes}:
+            edits = list(edits_of(recording.tracks[0].text, pieces, own))
             if recording.layout.name != "NeMo":  # its `text` is a reference
-                missed.update(dict.fromkeys(unknown_copies(recording.value, recording.tracks)))
-            mend(recording.value, recording.tracks, pieces, own)
+                missed.update(dict.fromkeys(unknown_copies(recording.value, recording.tracks, edits)))
+            mend(recording.value, recording.tracks, edits)
     if missed:
-        log.warning("%s has the text under %s too, where it is left as it was", path, excerpt(", ".join(missed), 80))
+        log.warning(
+            "%s has the old words under %s too, where they are left as they were", path, excerpt(", ".join(missed), 80)
+        )
     parts = []
     done = 0
     for new, old in zip(values, json_values(text, path)):

@@ -59,6 +59,8 @@ class Cell(NamedTuple):
             if times.origin:
                 origin = seconds_of(self._nearest(times.origin), times.unit)
                 start = None if origin is None else origin + (start or 0)
+                duration = seconds_of(self._nearest(times.duration), times.unit)
+                end = None if origin is None or duration is None else origin + duration
             if start is not None and end is not None:
                 return start, end
             spans.append((start, end))
@@ -111,4 +113,6 @@ class Track:
 def tracks_of(value: Any, layout: Layout) -> list[Track]:
     """Those that the value has. The speech is read from the first."""
     tracks = [Track(value, copy, key) for copy in layout.copies for key in copy.keys.split(" ")]
-    return sorted((track for track in tracks if track.cells), key=lambda track: not track.text.strip())
+    # Tokens with `@@` for a join could not be mended without the recogniser's vocabulary.
+    tracks = [own for own in tracks if own.cells and not (own.copy.kind is Kind.TOKENS and "@@" in own.text)]
+    return sorted(tracks, key=lambda track: not track.text.strip())
