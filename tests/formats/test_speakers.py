@@ -69,6 +69,16 @@ def test_labels_are_not_speech(tmp_path, write, labels):
         ["问题是：太慢了。", "他就说：走。", "他就说：好。", *["我们走了。"] * 12],
         ["Ergebnis: es geht.", "Grafana: es geht.", *["Wir gehen."] * 8],
         ["他说：你好。", "注意：很晚了。"],
+        ["据公司介绍：明年继续。", "答案是：不行。", "好的。"],
+        ["我们今天讲三点：云。", "公司表示：很好。", "公司表示：继续。"],
+        ["道理很简单：没有钱。", "办法：借。"],
+        ["老师告诉我们：走。", "好。", "老师告诉我们：停。", "好。"],
+        ["Google表示：很好。", "Apple的回应：不行。"],
+        ["उसने कहा: चलो"],
+        ["Cooper Netties: a short history.", "It began.", "We like it."],
+        ["Cooper Netties: a short history.", *["It is a long story."] * 50],
+        ["Cooper Netties: a short history." + " It is a long story." * 50],
+        ["Cooper Netties: it runs.", *["We go on."] * 48, "Graph Ana: it draws.", "Cooper Netties: again."],
     ],
 )
 def test_a_sentence_with_a_colon_is_speech(tmp_path, write, lines):
@@ -133,3 +143,28 @@ def test_what_otter_and_teams_put_around_the_speech(tmp_path):
 def test_captions_in_capitals_have_no_names_above_them(tmp_path):
     lines = ["WE LEFT\nAT NIGHT", "WE LEFT\nBY SEA AND IT WAS VERY LATE"]
     assert speech(tmp_path, srt((k, k + 1, line) for k, line in enumerate(lines))) == " ".join(lines).replace("\n", " ")
+
+
+@pytest.mark.parametrize("write", [in_cues, in_lines, stamped])
+@pytest.mark.parametrize(
+    ("labels", "lines_each"),
+    [
+        (["Ann Lee:", "Bo:"] * 2, 10),
+        (["Ann Lee:"] * 4, 10),
+        (["问：", "答："] * 2, 1),
+        (["佐々木健太：", "田中："] * 2, 1),
+    ],
+)
+def test_labels_that_come_back(tmp_path, write, labels, lines_each):
+    lines = [line for label in labels for line in [f"{label} so", *["so"] * (lines_each - 1)]]
+    assert speech(tmp_path, write(lines)).split() == ["so"] * len(lines)
+
+
+def test_a_name_stays_a_label_above_a_short_reply(tmp_path):
+    lines = ["Ann Lee\nIt is late.", "Bo Chen\nRight.", "Ann Lee\nOK", "Bo Chen\nWe go."]
+    assert speech(tmp_path, in_cues(lines)) == "It is late. Right. OK We go."
+
+
+def test_a_term_that_fills_the_top_line_is_speech(tmp_path):
+    lines = ["Cooper Netties\nis what we use.", "Graph Ana\nshows it all."]
+    assert speech(tmp_path, in_cues(lines)) == " ".join(lines).replace("\n", " ")

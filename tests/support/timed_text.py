@@ -23,6 +23,10 @@ def short(seconds):
     return f"{int(seconds) // 60}:{int(seconds) % 60:02}"
 
 
+def timecode(seconds):
+    return f"{clock(seconds, digits=0)}:{int(seconds % 1 * 30):02}".replace(":", ";")
+
+
 def each(row, head="", foot="", between=""):
     """The writer of a format with a row for each cue."""
     return lambda cues: head + between.join(row(*cue) for cue in cues) + foot
@@ -144,6 +148,9 @@ WRITERS = {  # by a file's name
     "teams.txt": each(lambda a, b, text: f"0:0:{a}.0 --> 0:0:{b}.0\nLow Key\n{text}\n"),
     "word.txt": each(lambda a, b, text: f"{clock(a, digits=0)} Speaker 1\n{text}\n"),
     "rev.txt": each(lambda a, b, text: f"Low Key ({clock(a, digits=0, hours='')}):\n{text}\n", between="\n"),
+    "premiere.txt": each(lambda a, b, text: f"{timecode(a)} - {timecode(b)}\nLow Key\n{text}\n", between="\n"),
+    "bold-stamp.txt": each(lambda a, b, text: f"**[{short(a)}] Low Key:** {text}\n"),
+    "bold-name.txt": each(lambda a, b, text: f"**Low Key** ({short(a)}): {text}\n"),
     "whisperx.txt": each(lambda a, b, text: f"[SPEAKER_00]: {text}\n"),
     "dialogue.txt": each(lambda a, b, text: f"Low Key: {text}\n"),
 }

@@ -51,6 +51,14 @@ def _is_other_text(lines: Sequence[str], path: Path) -> bool:
     return all(map(_SCORE_OR_ID.search, rows)) or bool(nist.timed_format(list(enumerate(rows)), path))
 
 
+def _is_kaldi_text(lines: Sequence[str], path: Path) -> bool:
+    """Under Kaldi's name for it, a line's first field is an id even if it looks like a time, as 0.00-3.50 does."""
+    if bare_name(path).lower().rpartition(".")[2] != "text":
+        return False
+    ids = {line.split()[0] for line in lines}
+    return len(ids) == len(lines) and not any(first.startswith(("[", "(")) for first in ids)
+
+
 def reader_for(head: str, path: Path) -> Reader | None:
     """For a file that starts with `head`, if it is timed text or has speakers' labels."""
     lines = first_lines(head)
@@ -61,7 +69,7 @@ def reader_for(head: str, path: Path) -> Reader | None:
         return _OWN_ENDINGS.get(ending)
     if not looks_like_json(lines[0]) and tables.is_table(head):
         return tables.read_table
-    if _is_other_text(lines, path):
+    if _is_other_text(lines, path) or _is_kaldi_text(lines, path):
         return None
     if stamps.is_stamped(lines):
         return stamped_lines.read_stamped

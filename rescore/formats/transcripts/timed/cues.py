@@ -15,8 +15,11 @@ MASK = "\x1f"  # stands for a character of markup. To a pattern it is a space, b
 # Teams writes 0:0:3.45, and LRC counts minutes past 59.
 CLOCK = r"(?:([0-9]{1,4}):)?([0-9]{1,3}):([0-9]{1,2})(?:[,.]([0-9]{1,9}))?"
 _CLOCK = re.compile(CLOCK)
+TIMECODE = r"[0-9]{2}(?:[:;][0-9]{2}){3}"  # of video editors: hours, minutes, seconds and frames
+BOLD = r"(?:\*\*)?"  # Markdown's, which may stand around a label or a time
 _SECONDS = re.compile(r"([0-9]{1,12}(?:[,.][0-9]{0,20})?(?:[eE][-+]?[0-9]{1,2})?) ?s?")
 _LINE = re.compile(r"(?!\Z)([^\r\n]*)(?:\r{0,2}\n|\r|\Z)")  # CR CR LF is what a second conversion makes of CR LF
+_FRAME_RATE = 30  # a timecode does not give its own. Another is off by half a second at most.
 _LINES_TO_TELL = 200  # of a file's start: enough to get past a recogniser's log
 _CHARACTERS_TO_TELL = 50_000  # as many lines of ordinary length, or a few long paragraphs
 
@@ -100,7 +103,13 @@ def seconds_of(time: str) -> float | None:
     return float(number[1].replace(",", ".")) if number else None
 
 
+def _timecode_seconds(timecode: str) -> float:
+    hours, minutes, seconds, frames = map(int, re.split("[:;]", timecode))
+    return 3600 * hours + 60 * minutes + seconds + min(frames / _FRAME_RATE, 1)
+
+
 def time_in(match: re.Match[str], group: str) -> Time | None:
     """The time in a group of a match in the file's text, if the pattern has that group and it took part."""
-    seconds = seconds_of(match.groupdict().get(group) or "")
+    time = match.groupdict().get(group) or ""
+    seconds = _timecode_seconds(time) if re.fullmatch(TIMECODE, time) else seconds_of(time)
     return None if seconds is None else Time(seconds, match.span(group))

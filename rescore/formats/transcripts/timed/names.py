@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 
-from rescore.language.script import MARKS, lazy_pattern
+from rescore.language.script import MARKS, has_han, lazy_pattern
 from rescore.language.usage import is_ordinary
 
 PHONE = r"\+?[0-9]{9,15}"  # Zoom's name for whoever dials in
@@ -13,6 +13,11 @@ _REMARK = re.compile(r"\([^()]*\)|\[[^\[\]]*\]|[|@].*| - .*")  # as in Ann Lee (
 _NAME_WORD = lazy_pattern(rf"[^\W\d_](?:[^\W\d_]|[{MARKS}.'’&-]|_(?![0-9]))*[0-9]{{0,3}}|#?[0-9]{{1,4}}")
 _LONGEST_NAME = 5  # words, as in Dr. Ana de la Cruz
 _LONGEST_UNCASED_WORD = 8  # characters: more of Chinese or Japanese are a clause
+_USUAL_UNCASED_NAME = 4  # characters at most, as in 欧阳小明
+# How a Chinese or Japanese clause ends that announces what follows: "says", "asks", "is", "as follows".
+_ANNOUNCING_END = re.compile(
+    r"(?:[说說问問答是称稱]|[说說问問写寫答喊知]道|表示|介[绍紹]|认为|認為|指出|强调|強調|提到|如下|包括|は|です|ます)$"
+)
 _LOWER_CASE_IN_NAMES = "al bin da de del della den der di dos du el iPad iPhone la le ten ter van von y"
 # Words that announce what follows. Any of them before a colon makes it speech.
 _HEADING_WORDS = (
@@ -23,7 +28,7 @@ _HEADING_WORDS = (
     "summary takeaway task third tip title today todo tomorrow topic translation update warning week "
     "monday tuesday wednesday thursday friday saturday sunday "
     "achtung beispiel frage hinweis schritt ejemplo nota paso exemple remarque étape "
-    "注意 例如 比如 第一 第二 第三 首先 其次 总之 他说 她说 我说"
+    "注意 例如 比如 第一 第二 第三 首先 其次 总之 问题 答案 原因 结果 结论 总结 重点 优点 缺点 提示"
 )
 _PARTICLES = frozenset(_LOWER_CASE_IN_NAMES.split())
 _HEADINGS = frozenset(_HEADING_WORDS.split())
@@ -38,7 +43,11 @@ def could_be_name(name: str) -> bool:
     words = _words(name)
     if not 0 < len(words) <= _LONGEST_NAME or words[0].lower() in _HEADINGS:
         return False
-    return all(map(_NAME_WORD.fullmatch, words))
+    return all(map(_NAME_WORD.fullmatch, words)) and not _announces(words[-1])
+
+
+def _announces(word: str) -> bool:
+    return word not in ("问", "問", "答") and _ANNOUNCING_END.search(word) is not None  # alone, they are Q and A
 
 
 def looks_like_name(name: str) -> bool:
@@ -47,6 +56,20 @@ def looks_like_name(name: str) -> bool:
         return len(word) <= _LONGEST_UNCASED_WORD if is_uncased else word[0].isupper() or word in _PARTICLES
 
     return is_numbered(name) or (could_be_name(name) and all(map(fits, _words(name))))
+
+
+def lacks_case(name: str) -> bool:
+    """Whether it has letters of a script without capitals, in which any short clause looks like a name."""
+    letters = filter(str.isalpha, "".join(_words(name)))
+    return any(letter.lower() == letter.upper() for letter in letters) and not is_numbered(name)
+
+
+def is_long_for_chinese(name: str) -> bool:
+    return any(has_han(word) and len(word) > _USUAL_UNCASED_NAME for word in _words(name))
+
+
+def is_title_case(name: str) -> bool:
+    return " ".join(_words(name)).istitle()
 
 
 def is_everyday(name: str) -> bool:

@@ -7,19 +7,22 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from itertools import islice
 from typing import NamedTuple
 
-from rescore.formats.transcripts.timed.cues import MASK, Cue, Line, Span, masked
+from rescore.formats.transcripts.timed.cues import BOLD, MASK, Cue, Line, Span, masked
 from rescore.formats.transcripts.timed.names import (
     PHONE,
     could_be_name,
     is_everyday,
     is_full_name,
     is_in_capitals,
+    is_long_for_chinese,
     is_numbered,
+    is_title_case,
     is_user_name,
+    lacks_case,
     looks_like_name,
 )
 from rescore.formats.transcripts.timed.repeats import Place
@@ -30,14 +33,15 @@ _SURE_LABEL = re.compile(
     r"\[[^\W\d][\w -]{0,60}\]:|\bSPEAKER_[0-9]{1,3}:|\[{1,2}(?i:speaker)[ _]?\w{1,4}\]{1,2}|\(speaker [0-9?]\)"
 )
 _OPENING = r"\s*(?:(?:[-–—]|>>|&gt;&gt;)\s*)?"
-_BOLD = r"(?:\*\*)?"
 _BEFORE_COLON = re.compile(
-    rf"{_OPENING}(?P<label>{_BOLD}(?P<name>[^\W\d_][^:：*\x1f]{{0,60}}?|{PHONE}){_BOLD}(?::{_BOLD}(?!\S)|：))"
+    rf"{_OPENING}(?P<label>{BOLD}(?P<name>[^\W\d_][^:：*\x1f]{{0,60}}?|{PHONE}){BOLD}(?::{BOLD}(?!\S)|：))"
 )
 _IN_BRACKETS = re.compile(_OPENING + r"(?P<label>\[(?P<name>[^\W\d_][^\[\]]{0,60})\])(?=\s+\S)")
 _ALONE = re.compile(r"\s*(?P<label>(?P<name>[^\W\d_][^:\x1f]{0,60}?))\s*$")
 _NEARLY_ALL = 0.75  # of the cues; set by hand, since Zoom leaves some without a name
 _MANY = 0.25  # of the cues; set by hand. Fewer labels need names that have capitals and come back.
+_OFTEN = 3  # uses of a name; set by hand, since a talk may well open two sentences with the same term
+_LONGEST_CUE = 300  # characters; set by hand. More are a paragraph of prose.
 
 _Lines = Sequence[Sequence[tuple[Place, Line]]]  # by cue
 
@@ -58,31 +62,46 @@ def _candidates(form: re.Pattern[str], lines: _Lines) -> list[_Label]:
     return found
 
 
-def _are_speakers(named: Sequence[_Label], cues: int, first: Place) -> bool:
-    """Whether labels that look like names are such, in a file with so many cues and this first line."""
+def _are_speakers(named: Sequence[_Label], lines: _Lines) -> bool:
+    """Whether labels that look like names are such."""
+    if not named:
+        return False
     uses = Counter(label.name for label in named)
-    comes_back = len(named) > len(uses)
-    opens_file = named[0].place == first
-    if comes_back and len(uses) > 1:
+    opens_file = named[0].place == lines[0][0][0]
+    if len(named) < _MANY * len(lines):  # as where only a change of speaker is labelled
+        most, second, *_ = [*sorted(uses.values(), reverse=True), 0]
+        return second >= _OFTEN or (opens_file and (second > 1 or most > _OFTEN))
+    if len(named) > len(uses):
+        return len(uses) > 1 or opens_file
+    if not opens_file:
+        return False
+    if len(named) == 1:
+        is_one_cue = len(lines) == 1 and sum(len(line.text) for _, line in lines[0]) <= _LONGEST_CUE
+        return is_one_cue and is_full_name(named[0].name)
+    if any(map(is_full_name, uses)) and len(named) >= _NEARLY_ALL * len(lines):
         return True
-    if any(map(is_full_name, uses)) and opens_file and len(named) >= _NEARLY_ALL * cues:
-        return True
-    if comes_back:
-        return opens_file
-    if len(uses) > 1:
-        return opens_file and len(named) >= _MANY * cues and not all(map(is_everyday, uses))
-    return opens_file and is_full_name(named[0].name) and not is_everyday(named[0].name)
+    return not all(map(is_everyday, uses))
 
 
-def _before_colons(lines: _Lines) -> list[_Label]:
+def _without_clauses(named: Sequence[_Label], lines: _Lines) -> list[_Label]:
+    """Where no capitals tell a name from a clause, labels must be many, and some name must be beyond doubt."""
+    uses = Counter(label.name for label in named)
+    cased = [label for label in named if not lacks_case(label.name)]
+    is_dense = len(named) >= _NEARLY_ALL * len(lines)
+    kept = [own for own in named if not is_long_for_chinese(own.name) or (is_dense and uses[own.name] > 1)]
+    is_sure = any(uses[label.name] > 1 for label in kept) or (len(cased) > 1 and _are_speakers(cased, lines))
+    return kept if is_sure and len(kept) >= _MANY * len(lines) else cased
+
+
+def _before_colons(lines: _Lines, known: Collection[str | None]) -> list[_Label]:
+    """`known` has the speakers whom the file names in a place of their own."""
     found = _candidates(_BEFORE_COLON, lines)
-    named = [label for label in found if looks_like_name(label.name)]
-    if len(named) < _MANY * len(lines):  # in Chinese, any short clause looks like a name
-        named = [label for label in named if label.name != label.name.lower() or is_numbered(label.name)]
-    if named and not _are_speakers(named, len(lines), lines[0][0][0]):
+    named = _without_clauses([label for label in found if looks_like_name(label.name)], lines)
+    if not _are_speakers(named, lines):
         # Subtitles for the deaf name a speaker in capitals, and only where the picture does not.
         has_case = any(line.text != line.text.upper() for own in lines for _, line in own)
         named = [own for own in named if is_numbered(own.name) or (has_case and is_in_capitals(own.name))]
+    named = sorted({*named, *(label for label in found if label.name in known)})
     typed = [label for label in found if label.opens_cue and could_be_name(label.name)]
     uses = Counter(label.name for label in typed)
     if len(typed) < _NEARLY_ALL * len(lines) or len(typed) == len(uses):
@@ -98,13 +117,26 @@ def _in_brackets(lines: _Lines) -> list[_Label]:
     return [label for label in named if not is_everyday(label.name) and is_full_name(label.name)]
 
 
+def _may_be_name_too(line: Line) -> bool:
+    """As any short line of captions in capitals may. A reply such as "Right." does not."""
+    text = line.text.strip()
+    is_reply = text.endswith((".", "?", "!")) and not text.isupper()
+    return looks_like_name(text.strip(" .?!")) and not is_reply
+
+
 def _on_own_lines(lines: _Lines) -> list[_Label]:
     """Teams and Word put the name above the speech."""
-    tops = [own[:1] for own in lines if len(own) > 1 and not looks_like_name(own[1][1].text.strip(" .?!"))]
-    named = [label for label in _candidates(_ALONE, tops) if looks_like_name(label.name) and label.name[-1] not in ".,"]
+    below = {own[0][0]: own[1][1] for own in lines if len(own) > 1}
+    found = _candidates(_ALONE, [own[:1] for own in lines if len(own) > 1])
+    named = [label for label in found if looks_like_name(label.name) and label.name[-1] not in ".,"]
+    named = [label for label in named if not _may_be_name_too(below[label.place])]
+    if len(named) < max(2, _NEARLY_ALL * len(lines)):
+        return []
     names = {label.name for label in named}
-    is_sure = 2 * len(names) <= len(named) or all(is_full_name(name) and name.istitle() for name in names)
-    return named if is_sure and len(named) > 1 and len(named) >= _NEARLY_ALL * len(lines) else []
+    are_full = all(is_full_name(name) and is_title_case(name) for name in names)
+    may_run_on = len(names) == len(named) and any(below[own.place].text.lstrip()[0].islower() for own in named)
+    is_sure = 2 * len(names) <= len(named) or (are_full and not may_run_on)
+    return [label for label in found if label.name in names] if is_sure else []
 
 
 def _letters_in(text: str, span: Span) -> slice:
@@ -135,8 +167,9 @@ def without_labels(cues: Sequence[Cue], repeats: Mapping[Place, Place]) -> list[
             own = [((k, row), line) for row, line in enumerate(cue.lines) if line.text.strip()]
             unnamed.append([(place, line) for place, line in own if place not in repeats])
     lines = list(filter(None, unnamed))
+    known = {cue.speaker for cue in cues}
     labels = {}
-    for (k, row), name, span, _ in _on_own_lines(lines) or _before_colons(lines) + _in_brackets(lines):
+    for (k, row), name, span, _ in _on_own_lines(lines) or _before_colons(lines, known) + _in_brackets(lines):
         labels[k, row] = name, _letters_in(cues[k].lines[row].text, span)
     labels.update({place: labels[first] for place, first in repeats.items() if first in labels})
     for (k, row), (name, letters) in labels.items():

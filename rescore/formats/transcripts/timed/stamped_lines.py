@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 from rescore.base.errors import PathLike, bad_input
-from rescore.formats.transcripts.timed import stamps
-from rescore.formats.transcripts.timed.cues import Cue, Line, file_lines, masked, seconds_of, time_in
+from rescore.formats.transcripts.timed import front_matter, stamps
+from rescore.formats.transcripts.timed.cues import Cue, Line, file_lines, masked, time_in
 from rescore.formats.transcripts.timed.reading import read_cues
 from rescore.formats.transcripts.timed.speakers import without_labels
 from rescore.formats.transcripts.timed.tables import in_seconds
@@ -15,9 +15,6 @@ from rescore.formats.transcripts.words import Content
 
 _STAMP_IN_LINE = re.compile(r"[\[(][0-9]{1,2}:[0-9]{2}:[0-9]{2}(?:[.,][0-9]{1,3})?[\])]")
 _MARKUP = re.compile(rf"{_STAMP_IN_LINE.pattern}|<[0-9:.]{{4,12}}>|\x1b\[[0-9;]*m")  # the last is a terminal's colour
-# Otter's footer, Teams' notices, and the line on which Audacity gives a label's frequencies.
-_NOTICE = re.compile(r"\s*Transcribed by https://otter\.ai\s*|.{1,80} (?:started|stopped) transcription\s*|\\\t.*")
-_LOG_LINE = re.compile(r"[a-z]+_\w+ ?:|main:|Detect(?:ed|ing) language")
 _BROKEN_RANGE = re.compile(r"\S{0,12}\[[0-9:.,s]{4,20}\s*--?>")
 _TIME_ALONE = re.compile(r"\s*[0-9]{1,2}:[0-9]{2}:[0-9]{2}\s*")  # as Google Meet writes one every five minutes
 _LONGEST_TITLE = 1000  # characters; set by hand, to allow for Otter's lists of keywords and speakers
@@ -28,18 +25,50 @@ def _line(text: str, start: int, end: int) -> Line:
     return Line(start, masked(_MARKUP, text[start:end]))
 
 
-def _is_speech(lines: Sequence[Cue], first: re.Match[str]) -> bool:
-    """Whether the lines above the first time were spoken, unlike a title or a log."""
-    if first.re is stamps.CONSOLE:
-        return False
-    length = sum(len(cue.lines[0].text) for cue in lines)
+def _spoken_lines(text: str) -> list[re.Match[str]]:
+    return [line for line in file_lines(text) if line[1].strip() and not front_matter.NOTICE.fullmatch(line[1])]
+
+
+def _may_all_be_speech(lines: Sequence[re.Match[str]], first: re.Match[str]) -> bool:
+    """Whether the lines above the first time are too many for a title, or fit into the time before it."""
+    length = sum(len(line[1]) for line in lines)
     if length > _LONGEST_TITLE:
         return True
-    return "name" not in first.groupdict() and length < _FASTEST_PACE * (seconds_of(first["start"]) or 0)
+    if "name" in first.groupdict() or stamps.is_above_speech(first):
+        return False
+    start = time_in(first, "start")
+    return start is not None and length < _FASTEST_PACE * start.seconds
 
 
-def _spoken_lines(text: str) -> list[re.Match[str]]:
-    return [line for line in file_lines(text) if line[1].strip() and not _NOTICE.fullmatch(line[1])]
+def _front_matter(
+    lines: Sequence[re.Match[str]], first: re.Match[str], speakers: Collection[str]
+) -> Sequence[re.Match[str]]:
+    """Which of the lines above the first time were not spoken."""
+    if first.re is stamps.CONSOLE:
+        return lines
+    header = front_matter.header_length(lines)
+    if _may_all_be_speech(lines[header:], first):
+        return front_matter.unspoken(lines[:header], speakers)
+    return front_matter.unspoken(lines, speakers)
+
+
+def _stamped_lines(text: str, path: PathLike) -> list[tuple[re.Match[str], re.Match[str] | None]]:
+    """Each line with its stamp, but no title and no notice."""
+    lines = _spoken_lines(text)
+    found = stamps.find_stamps(text, [line.span(1) for line in lines])
+    speakers = {stamp["name"] for stamp in found if stamp and "name" in stamp.groupdict()}
+    pairs = [pair for pair in zip(lines, found) if pair[1] or not front_matter.is_teams_notice(pair[0][1], speakers)]
+    for line, stamp in pairs:
+        if stamp is None and _BROKEN_RANGE.match(line[1]):
+            remedy = "start the line as in [00:01:02.500 --> 00:01:04.000]"
+            raise bad_input(path, "these are not a line's times", remedy, text.count("\n", 0, line.start()) + 1)
+    first = next(filter(None, found), None)
+    if first is None:
+        return pairs
+    passed_over = _front_matter([line for line, _ in pairs if line.start() < first.start()], first, speakers)
+    front_matter.report(passed_over, path)
+    left_out = set(passed_over)
+    return [(line, stamp) for line, stamp in pairs if line not in left_out]
 
 
 def _with_line(cue: Cue, line: re.Match[str]) -> Cue:
@@ -50,24 +79,18 @@ def _with_line(cue: Cue, line: re.Match[str]) -> Cue:
 
 
 def read_stamped(text: str, name: str, path: PathLike) -> Content:
-    lines = _spoken_lines(text)
     cues: list[Cue] = []
     first = None
-    for line, stamp in zip(lines, stamps.find_stamps(text, [line.span(1) for line in lines])):
+    for line, stamp in _stamped_lines(text, path):
         start, end = line.span(1)
         if stamp:
-            if first is None:
-                first = stamp
-                cues = cues if _is_speech(cues, first) else []
+            first = first or stamp
             speech = [_line(text, stamp.end(), end)]
             speaker = stamp.groupdict().get("name")
             cues.append(Cue((start, end), speech, time_in(stamp, "start"), time_in(stamp, "end"), speaker))
-        elif _BROKEN_RANGE.match(line[1]):
-            remedy = "start the line as in [00:01:02.500 --> 00:01:04.000]"
-            raise bad_input(path, "these are not a line's times", remedy, text.count("\n", 0, start) + 1)
         elif first is None:
             cues.append(Cue((start, end), [_line(text, start, end)]))
-        elif first.re is stamps.CONSOLE and _LOG_LINE.match(line[1]):
+        elif first.re is stamps.CONSOLE and front_matter.LOG_LINE.match(line[1]):
             continue
         elif not _is_spelt_out_time(line[1], cues[-1]):
             cues[-1] = _with_line(cues[-1], line)
@@ -83,9 +106,12 @@ def _is_spelt_out_time(line: str, cue: Cue) -> bool:
     return cue.start.seconds == sum(int(number) * units[unit] for number, unit in re.findall(r"([0-9]+) (.)", line))
 
 
-def _untimed_cues(text: str) -> list[Cue]:
-    spans = [line.span(1) for line in _spoken_lines(text) if not _TIME_ALONE.fullmatch(line[1])]
-    return [Cue(span, [_line(text, *span)]) for span in spans]
+def _untimed_cues(text: str) -> tuple[list[Cue], list[re.Match[str]]]:
+    """And the lines of the header."""
+    lines = [line for line in _spoken_lines(text) if not _TIME_ALONE.fullmatch(line[1])]
+    header = front_matter.unspoken(lines[: front_matter.header_length(lines)])
+    spans = [line.span(1) for line in lines if line not in header]
+    return [Cue(span, [_line(text, *span)]) for span in spans], header
 
 
 def is_dialogue(lines: Sequence[str]) -> bool:
@@ -95,8 +121,11 @@ def is_dialogue(lines: Sequence[str]) -> bool:
         return False
     if len(_STAMP_IN_LINE.findall(text)) > 1 or "Transcribed by https://otter.ai" in lines[1:]:
         return True
-    return any(cue.lines[0].speakers for cue in without_labels(_untimed_cues(text), {}))
+    cues, _ = _untimed_cues(text)
+    return any(cue.lines[0].speakers for cue in without_labels(cues, {}))
 
 
 def read_dialogue(text: str, name: str, path: PathLike) -> Content:
-    return read_cues(text, name, _untimed_cues(text))
+    cues, header = _untimed_cues(text)
+    front_matter.report(header, path)
+    return read_cues(text, name, cues)

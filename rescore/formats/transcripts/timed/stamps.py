@@ -6,34 +6,37 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 
-from rescore.formats.transcripts.timed.cues import CLOCK, Span, file_lines, seconds_of
-from rescore.formats.transcripts.timed.names import looks_like_name
+from rescore.formats.transcripts.timed.cues import BOLD, CLOCK, TIMECODE, Span, file_lines, seconds_of, time_in
+from rescore.formats.transcripts.timed.names import is_full_name, is_numbered, looks_like_name
 
 _STAMP = r"(?:[0-9]{1,3}:)?[0-9]{1,3}:[0-5][0-9](?:[,.][0-9]{1,9})?"
 _DECIMAL = r"[0-9]{1,9}[.,][0-9]{1,20}"
 _TIME = rf"(?:{CLOCK}|[0-9]{{1,9}}(?:\.[0-9]{{1,20}})? ?s|{_DECIMAL})"
 _TO = r"\s{0,3}(?:-->|->|→|[-–—])\s{0,3}"
-_NAME = r"(?P<name>[^\W\d_][^:\t]{0,60}?)"
+_NAME = rf"(?P<name>[^\W\d_][^:*\t]{{0,60}}?){BOLD}"
+_COLON = rf"(?::{BOLD})?"
 # What YouTube's page holds for screen readers, and a copy of it takes along.
 _SPELT_OUT = r"(?:(?:1 (?:hour|minute|second)|[0-9]{1,2} (?:hour|minute|second)s)(?:, )?){1,3}"
 SPELT_OUT_TIME = re.compile(rf"\s*{_SPELT_OUT}\s*")
 
 
 def _shape(pattern: str) -> re.Pattern[str]:
-    return re.compile(rf"\s*{pattern}")
+    return re.compile(rf"\s*{BOLD}{pattern}")
 
 
 CONSOLE = _shape(rf"\[ {{0,6}}(?P<start>{_TIME}){_TO} {{0,6}}(?P<end>{_TIME}) ?\]:?")  # [00:01.000 --> 00:03.000]
-_IN_BRACKETS = _shape(rf"[\[(](?P<start>{_STAMP}|{_DECIMAL}s)(?:{_TO}(?P<end>{_TIME}))?[\])](?::| -(?= ))?")
+_IN_BRACKETS = _shape(rf"[\[(](?P<start>{_STAMP}|{_DECIMAL}s)(?:{_TO}(?P<end>{_TIME}))?[\])]{BOLD}(?::{BOLD}| -(?= ))?")
 LABELS = _shape(r"(?P<start>[0-9]{1,9}(?:[.,][0-9]{1,20})?)\t(?P<end>[0-9]{1,9}(?:[.,][0-9]{1,20})?)(?:\t|$)")
 # In "0:05 1.5 million", the second number is speech.
 _TWO_OF_A_KIND = rf"(?={CLOCK}(?:{_TO}|[ \t]){CLOCK}|[0-9.,]{{1,30}}(?![0-9.,:]))"
 _RANGE = _shape(rf"{_TWO_OF_A_KIND}(?P<start>{_TIME})(?:{_TO}|[ \t])(?P<end>{_TIME}):?(?!\S)")
-_BARE = _shape(rf"(?P<start>{_STAMP})(?:{_SPELT_OUT}|(?::| [-–—|])?(?!\S)(?! (?i:[ap]\.?m\b|o'clock)))")
+_BARE = _shape(rf"(?P<start>{_STAMP})(?:{_SPELT_OUT}|{BOLD}(?::{BOLD}| [-–—|])?(?!\S)(?! (?i:[ap]\.?m\b|o'clock)))")
 _ZOOM = _shape(rf"\[(?P<name>[^\[\]]{{1,80}})\]\s(?P<start>{_STAMP})\s*$")  # [Ann Lee] 10:02:03
-_REV = _shape(rf"{_NAME}:? [\[(](?P<start>{_STAMP})(?:{_TO}(?P<end>{_STAMP}))?[\])]:?(?!\S)")  # Ann Lee (01:02):
-_OTTER = _shape(rf"{_NAME}(?P<space> \| | - |[ \t\xa0]{{1,8}})(?P<start>{_STAMP})\s*$")  # Ann Lee  1:02
-_SHAPES = (CONSOLE, _IN_BRACKETS, LABELS, _RANGE, _BARE, _ZOOM, _REV, _OTTER)
+# Ann Lee (01:02):
+_REV = _shape(rf"{_NAME}{_COLON} [\[(](?P<start>{_STAMP})(?:{_TO}(?P<end>{_STAMP}))?[\])]{BOLD}{_COLON}(?!\S)")
+_OTTER = _shape(rf"{_NAME}(?P<space> \| | - |[ \t\xa0]{{1,8}})(?P<start>{_STAMP}){BOLD}\s*$")  # Ann Lee  1:02
+_PREMIERE = _shape(rf"(?P<start>{TIMECODE}){_TO}(?P<end>{TIMECODE})(?!\S)")  # 00;00;01;00 - 00;00;03;12
+_SHAPES = (CONSOLE, _IN_BRACKETS, LABELS, _PREMIERE, _RANGE, _BARE, _ZOOM, _REV, _OTTER)
 
 _OUT_OF_ORDER = 0.2  # of the times, at most; set by hand, to allow for crosstalk and for files that were joined
 _FEW = 3  # lines that start with a time of day may well be prose; set by hand
@@ -60,12 +63,17 @@ def _rest(stamp: re.Match[str]) -> str:
 
 def _is_marked(stamp: re.Match[str]) -> bool:
     """Whether no sentence would have this shape."""
-    return stamp.re in (CONSOLE, _IN_BRACKETS, _ZOOM) or len(stamp.groupdict().get("space", "")) > 1
+    return stamp.re in (CONSOLE, _IN_BRACKETS, _ZOOM, _PREMIERE) or len(stamp.groupdict().get("space", "")) > 1
 
 
 def _is_bare(stamp: re.Match[str]) -> bool:
     """Whether only a space parts it from the speech."""
     return stamp.re in (_BARE, _RANGE) and bool(_rest(stamp))
+
+
+def is_above_speech(stamp: re.Match[str]) -> bool:
+    """Whether its line has only a name besides, as in Word's "00:00:01 Ann Lee"."""
+    return _is_bare(stamp) and looks_like_name(_rest(stamp)) and not _rest(stamp).endswith(".")
 
 
 def find_stamps(text: str, lines: Sequence[Span]) -> list[re.Match[str] | None]:
@@ -76,6 +84,9 @@ def find_stamps(text: str, lines: Sequence[Span]) -> list[re.Match[str] | None]:
         return found
     usual, is_bare = shapes.most_common(1)[0][0]
     allowed = (usual, _BARE) if usual is _OTTER else (usual,)  # Otter names no speaker whom it does not know
+    spaces = [len(stamp["space"]) for stamp in found if stamp and stamp.re is _OTTER]
+    if usual is _OTTER and 2 * spaces.count(1) < len(spaces):  # where names are set apart, "John 3:16" is speech
+        allowed = (_BARE,)
 
     def kept(stamp: re.Match[str] | None, span: Span) -> re.Match[str] | None:
         if stamp is None or _is_marked(stamp):
@@ -112,6 +123,21 @@ def _are_in_order(times: Sequence[float]) -> bool:
     return steps_back <= 1 + _OUT_OF_ORDER * len(times)
 
 
+def _may_be_verses(stamps: Sequence[re.Match[str]]) -> bool:
+    """As "John 3:16" and "John (3:16)" may. Speakers have numbers, or full names that come back."""
+    if stamps[0].re not in (_OTTER, _REV) or _is_marked(stamps[0]) or stamps[0][0].rstrip("*").endswith(":"):
+        return False
+    names = [stamp.groupdict().get("name") or "" for stamp in stamps]
+    are_people = all(map(is_full_name, names)) and 2 * len(set(names)) <= len(names)
+    return not (are_people or any(map(is_numbered, names)))
+
+
+def _have_turns_below(found: Sequence[re.Match[str] | None]) -> bool:
+    """Whether most times have a name beside them and speech below, unlike a list of chapters."""
+    turns = sum(bool(stamp and is_above_speech(stamp) and not below) for stamp, below in zip(found, found[1:]))
+    return turns > 1 and 2 * turns > sum(map(bool, found))
+
+
 def is_stamped(lines: Sequence[str]) -> bool:
     found = _stamps_of(lines)
     stamps = [stamp for stamp in found if stamp]
@@ -124,14 +150,17 @@ def is_stamped(lines: Sequence[str]) -> bool:
         others = sum(not line.startswith("\\") for line in lines) - len(stamps)  # a backslash gives frequencies
         return others < (1 if first["start"].isdigit() else len(stamps)) and _has_labels(stamps)
     speech = " ".join(_rest(stamp) if stamp else line for stamp, line in zip(found, lines))
-    times = [seconds_of(stamp["start"]) or 0 for stamp in stamps]
+    starts = [time_in(stamp, "start") for stamp in stamps]
+    times = [start.seconds if start else 0 for start in starts]
     if not (re.search(r"[^\W\d_]{2}", speech) and _are_in_order(times)):
         return False
     if _is_marked(first) and found[0]:
         return True
     is_no_time_of_day = times[0] < 60 or re.search(r":.*[:.,]", first["start"]) is not None
-    if not (is_no_time_of_day or _is_marked(first) or len(stamps) > _FEW):
+    if not (is_no_time_of_day or _is_marked(first) or (len(stamps) > _FEW and not _may_be_verses(stamps))):
         return False
+    if is_no_time_of_day and _have_turns_below(found):
+        return True
     if len(stamps) == 1:
         return bool(found[0]) and ":" in first["start"] and (len(lines) == 1 or not _is_bare(first))
     if _is_bare(first):

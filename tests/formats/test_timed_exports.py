@@ -1,0 +1,72 @@
+"""What meeting services put around the speech is left as it is, and no speech is lost with it."""
+
+import pytest
+
+from rescore.formats.transcripts.words import text_of
+from tests.support.timed_text import corrected, words_of
+from tests.support.tools import rescore
+
+MEET_HEAD = (
+    "Low Key sync - 2024/05/01 10:00 PDT - Transcript\nAttendees\nAnn Lee, Low Key\nTranscript\n"
+    "This editable transcript was computer generated and might contain errors.\n"
+)
+MEET_FOOT = "Meeting ended after 00:16:10 👋\n"
+
+
+@pytest.mark.parametrize(
+    ("head", "turn", "foot"),
+    [
+        ("Audio file\nlow key.mp3\nTranscript\n", "00:00:0{k} {name}\n{text}\n", ""),
+        ("Low Key - May 1\nVIEW RECORDING - 5 mins\n\n", "0:0{k} - {name} (acme.com)\n  {text}\n\n", ""),
+        ("", "00;00;0{k};00 - 00;00;0{k};29\n{name}\n{text}\n\n", ""),
+        ("", "00:00:0{k}:00 - 00:00:0{k}:24\n{name}\n{text}\n\n", ""),
+        ("# Low Key\n\n", "**[00:0{k}] {name}:** {text}\n\n", ""),
+        ("# Low Key\n\n", "**{name}** (00:0{k}): {text}\n\n", ""),
+        ("", "**{name} (00:0{k}):** {text}\n\n", ""),
+        ("", "**{name}:** [00:0{k}] {text}\n\n", ""),
+        ("", "**[00:0{k}]** **{name}:** {text}\n\n", ""),
+        ("", "**{name}** 0:0{k}\n{text}\n\n", ""),
+        ("Low Key\n", "{name} 0:0{k}\n{text}\n", ""),
+        (MEET_HEAD, "{name}: {text}\n", MEET_FOOT),
+        (MEET_HEAD, "{name}: {text}\n00:0{k}:00\n", MEET_FOOT),
+    ],
+)
+def test_only_the_speech_of_an_export_changes(tmp_path, head, turn, foot):
+    def written(term):
+        turns = [("Low Key", f"We use {term}."), ("Ann Lee", "Right."), ("Low Key", "It is late.")]
+        return head + "".join(turn.format(k=k, name=name, text=text) for k, (name, text) in enumerate(turns, 1)) + foot
+
+    assert corrected(tmp_path, "a.txt", written("low key")) == written("Loki")
+    assert text_of(words_of("a.txt", written("it"))) == "We use it. Right. It is late."
+
+
+@pytest.mark.parametrize(
+    ("text", "speech"),
+    [
+        ("Ann Lee: We left.\nBo: Yes\nAnn Lee (00:30): Then?\nBo (00:40): Home.\n", "We left. Yes Then? Home."),
+        (
+            "Weekly\nWe sailed to the hill\nat night.\n[00:00] So.\n[00:05] Yes.\n",
+            "We sailed to the hill at night. So. Yes.",
+        ),
+        ("so we sailed there at night\nBo  0:00\nSo.\nBo  0:05\nYes.\n", "so we sailed there at night So. Yes."),
+        ("我们走了。\n[00:00] 好。\n[00:05] 对。\n", "我们走了。好。对。"),
+        ("[00:05] So.\n[00:09] And then Zoom stopped transcription\n", "So. And then Zoom stopped transcription"),
+        ("Bo  0:05\nThen Zoom stopped transcription\nBo stopped transcription\n", "Then Zoom stopped transcription"),
+        ("Ann Lee: So.\nAnn Lee: I started transcription\n", "So. I started transcription"),
+        ("Bo  0:00\nRead\nJohn 3:16\nBo  0:05\nYes.\n", "Read John 3:16 Yes."),
+    ],
+)
+def test_speech_is_not_taken_for_a_title_or_a_notice(text, speech):
+    assert text_of(words_of("a.txt", text)) == speech
+
+
+def test_what_is_passed_over_is_named_once(tmp_path):
+    (tmp_path / "a.txt").write_text("Weekly sync\nMay 1\nAnn Lee  0:00\nSo.\nAnn Lee  0:05\nYes.\n")
+    (tmp_path / "terms").write_text("Loki\n")
+    run = rescore("correct", tmp_path / "a.txt", "--hotwords", tmp_path / "terms", "--out", tmp_path / "out")
+    assert run.err.count("a.txt: passed over 2 lines at the top, as a title or a log: 'Weekly sync / May 1'") == 1
+
+
+def test_frames_are_parts_of_a_second():
+    words = words_of("a.txt", "01;00;02;15 - 01;00;04;00\nWe left.\n")
+    assert (words[0].start, words[-1].end) == pytest.approx((3602.5, 3604))
