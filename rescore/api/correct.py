@@ -96,7 +96,7 @@ def correct(
     """Mend the names and terms of transcripts from the documents that spell them, with no model and no tuning.
 
     Args:
-        inputs: Subtitles, text, CTM or Whisper's JSON, as files and folders; or texts in memory, as `{id: text}`.
+        inputs: Subtitles, text, CTM or a recogniser's JSON, as files and folders; or texts in memory, as `{id: text}`.
         out: The folder that gets the mended files, `changes.tsv`, `suggestions.tsv` and `report.html`, if any.
         context: Text, PDF, Office, Markdown, HTML and other documents, as files and folders; or dicts with `text`.
             The transcripts themselves, and copies of them, are left out.

@@ -138,3 +138,9 @@ def test_opposites(one, other, expected):
 def test_forms_of_one_word():
     assert differ_in_ending("study", "studies") and differ_in_ending("tolerant", "tolerance")
     assert not differ_in_ending("gallery", "galleri") and not differ_in_ending("care", "care")
+
+
+def test_a_garbled_drug_is_mended_and_its_unlisted_relative_stays():
+    notes = "Takes furosemide and bisoprolol daily. Plan: continue lisinopril."
+    text = "I take frusamide in the morning. My brother takes metoprolol and enalapril."
+    assert mended(text, notes=notes) == text.replace("frusamide", "furosemide")
