@@ -50,7 +50,7 @@ def _unknown(path: Path, problem: str, remedy: str = _KNOWN) -> UnknownFormat:
 def _read_text(chunks: Iterator[tuple[int, str]], path: Path, options: ReadOptions) -> Iterator[Record | Path]:
     head = list(islice(chunks, 2))  # a last line without an end is a chunk of its own
     text = "".join(chunk for _, chunk in head)
-    if marked_format(text, path):
+    if marked_format(text, path) and not _LATTICE_NAME.search(path.name):  # a damaged list is no transcript
         return iter([path])
     lines = list(islice((line for _, line in lines_of(head) if not line.startswith("#")), _LINES_TO_TELL))
     chunks = chain(head, chunks)

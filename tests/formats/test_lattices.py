@@ -1,7 +1,6 @@
 import gzip
 import json
 import pickle
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -13,6 +12,7 @@ from rescore.formats.decoders.kaldi_text import lattice_text
 from rescore.formats.decoders.records import Unreadable
 from rescore.formats.decoders.symbols import ReadOptions, Symbols
 from rescore.formats.detect import read_file, read_input
+from rescore.formats.transcripts.files import TranscriptFile
 from rescore.lattice.utterance import Utterance
 from tests.support import writers
 from tests.support.brute import best_by_text
@@ -76,12 +76,12 @@ def test_damage_gives_a_valid_graph_or_our_error(tmp_path, write, edits):
         data[int(share * len(data)) : int(share * len(data)) + removed] = new
     (tmp_path / "u1").write_bytes(data)
     try:
-        records = list(read_file(tmp_path / "u1", OPTIONS))
+        records = list(read_input(tmp_path / "u1", OPTIONS))
     except RescoreError as error:
         records = [Unreadable("", error)]
     for record in records:
-        if isinstance(record, Path):  # zero bytes can make a very short file look like a transcript in UTF-16
-            assert b"\0" in record.read_bytes()
+        if isinstance(record, TranscriptFile):  # zero bytes can make a very short file look like one in UTF-16
+            assert b"\0" in record.data
         elif isinstance(record, Unreadable):
             assert str(tmp_path) in str(record.error)
         else:

@@ -19,6 +19,12 @@ def test_wenet(tmp_path):
         read_utterances([tmp_path / "nbest.txt"], ReadOptions())
 
 
+def test_a_list_without_hypotheses_is_no_transcript(tmp_path):
+    (tmp_path / "a.nbest.jsonl").write_text('{"id": "u1", "text": "raise the sail"}\n')
+    with pytest.raises(RescoreError, match='no "hyps" list'):
+        read_utterances([tmp_path / "a.nbest.jsonl"], ReadOptions())
+
+
 @pytest.mark.parametrize(
     ("scores", "are_costs"),
     [
