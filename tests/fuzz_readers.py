@@ -6,10 +6,13 @@ Anything but a result or a RescoreError is a finding, and belongs in the tests o
 import io
 import json
 import logging
+import os
 import sys
 import tempfile
 import zipfile
 from pathlib import Path
+
+os.environ["NUMBA_DISABLE_JIT"] = "1"  # numba cannot compile what atheris has instrumented
 
 import atheris
 

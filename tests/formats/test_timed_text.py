@@ -141,3 +141,8 @@ def test_bad_input(tmp_path, name, text, message):
     (tmp_path / name).write_text(text)
     (tmp_path / "terms").write_text("Loki\n")
     assert message in refusal("correct", tmp_path / name, "--hotwords", tmp_path / "terms", "--out", tmp_path / "out")
+
+
+def test_a_stamp_without_an_end_among_audacitys_labels(tmp_path):
+    (tmp_path / "a.txt").write_text("0.0\t3.0\tWe sailed on\n3.0\t5.0\tall night\n[00:05] and then\n")
+    assert text_of(read_transcript(tmp_path / "a.txt").content.recordings["a"]).startswith("We sailed on all night")

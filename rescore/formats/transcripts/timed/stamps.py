@@ -147,6 +147,7 @@ def is_stamped(lines: Sequence[str]) -> bool:
     if first.re is CONSOLE and (len(stamps) > 1 or ">" in first[0]):  # a log of any length may stand above
         return True
     if first.re is LABELS:
+        stamps = [stamp for stamp in stamps if stamp.re is LABELS]  # another shape may have no end
         others = sum(not line.startswith("\\") for line in lines) - len(stamps)  # a backslash gives frequencies
         return others < (1 if first["start"].isdigit() else len(stamps)) and _has_labels(stamps)
     speech = " ".join(_rest(stamp) if stamp else line for stamp, line in zip(found, lines))
