@@ -105,10 +105,9 @@ def read_transcript(path: Path) -> TranscriptFile:
     text = whole.lstrip("\ufeff")
     if not text.strip():
         raise bad_input(path, "the file is empty", "write the transcript again, or leave it out", 1)
-    kind = marked_format(text, path)
     if read_timed_text := timed_text.reader_for(text, path):
         content = read_timed_text(text, stem(path), path)
-    elif kind == "json":
+    elif (kind := marked_format(text, path)) == "json":
         content = read_json(text, stem(path), path)
     elif kind == "ctm":
         content = read_ctm(text, path)
