@@ -146,3 +146,8 @@ def test_bad_input(tmp_path, name, text, message):
 def test_a_stamp_without_an_end_among_audacitys_labels(tmp_path):
     (tmp_path / "a.txt").write_text("0.0\t3.0\tWe sailed on\n3.0\t5.0\tall night\n[00:05] and then\n")
     assert text_of(read_transcript(tmp_path / "a.txt").content.recordings["a"]).startswith("We sailed on all night")
+
+
+def test_empty_subtitles_are_refused_as_references(tmp_path):
+    (tmp_path / "a.srt").write_text("")
+    assert "a.srt:1: the file is empty" in refusal("score", tmp_path / "a.srt", tmp_path / "a.srt")

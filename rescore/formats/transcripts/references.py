@@ -50,7 +50,7 @@ def _texts_of_cuts(cuts: list[Cut], ids: Container[str] | None) -> dict[str, str
 
 
 def _is_nemo_manifest(lines: list[tuple[int, str]]) -> bool:
-    return looks_like_json(lines[0][1]) and any(f'"{nemo.AUDIO}"' in line for _, line in lines[:10])
+    return any(f'"{nemo.AUDIO}"' in line for _, line in lines[:10]) and looks_like_json(lines[0][1])
 
 
 def _parse(lines: list[tuple[int, str]], path: PathLike, side: str) -> Transcripts:
