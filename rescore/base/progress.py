@@ -51,12 +51,19 @@ def _lines(what: str, total: int | None) -> Iterator[Show]:
     yield show
 
 
-def track(items: Iterable[Item], what: str, total: int | None = None) -> Iterator[Item]:
+def meter(what: str, total: int | None) -> contextlib.AbstractContextManager[Show]:
     """A bar on a terminal; in a log file, a line now and then. Both say how much time is left."""
+    if not log.isEnabledFor(logging.INFO):
+        return contextlib.nullcontext(lambda done: None)
+    return (_bar if sys.stderr.isatty() else _lines)(what, total)
+
+
+def track(items: Iterable[Item], what: str, total: int | None = None) -> Iterator[Item]:
+    """The items, counted on a `meter`."""
     if not log.isEnabledFor(logging.INFO):
         yield from items
         return
-    with (_bar if sys.stderr.isatty() else _lines)(what, total) as show:
+    with meter(what, total) as show:
         done = 0
         remaining = iter(items)
         while True:

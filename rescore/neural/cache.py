@@ -22,8 +22,9 @@ def key_of(*parts: object) -> bytes:
 class ScoreCache:
     """Arrays of floats by key. A cache that fails costs only time, so it warns once and is then passed over."""
 
-    def __init__(self, path: Path | None) -> None:
+    def __init__(self, path: Path | None, setting: str = "neural.cache") -> None:
         self.path = path
+        self._setting = setting
 
     def _run(self, statement: str, rows: Sequence[Sequence[bytes]]) -> list[tuple[bytes, bytes]]:
         """The answers to a statement for each row of values, in one transaction."""
@@ -35,7 +36,9 @@ class ScoreCache:
                 table.execute("CREATE TABLE IF NOT EXISTS scores (key BLOB PRIMARY KEY, value BLOB) WITHOUT ROWID")
                 return [answer for row in rows for answer in table.execute(statement, row)]
         except (OSError, sqlite3.Error) as error:
-            log.warning("%s: scores are not cached (%s); delete it, or give --set neural.cache=DIR", self.path, error)
+            log.warning(
+                "%s: scores are not cached (%s); delete it, or give --set %s=DIR", self.path, error, self._setting
+            )
             self.path = None
             return []
 

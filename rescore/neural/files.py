@@ -7,6 +7,7 @@ import json
 import re
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 from rescore.base.errors import PathLike, RescoreError, bad_input
 from rescore.base.reads import as_input
@@ -16,7 +17,7 @@ REMEDY = "give a GGUF file, or a Hugging Face causal LM with safetensors weights
 USE_THE_FOLDER = "give the model's Hugging Face folder instead"
 GGUF_MAGIC = b"GGUF"
 _PACKAGES = ("torch", "transformers", "gguf")
-_PICKLES = (".bin", ".pt", ".pth", ".ckpt")
+PICKLES = (".bin", ".pt", ".pth", ".ckpt")
 _DECIDING = (".safetensors", ".json", ".model", ".txt")  # the files of a folder on which scores depend
 _LFS_POINTER = b"version https://git-lfs"
 
@@ -38,7 +39,8 @@ class NeuralModel:
         return Path(self.path).is_file()
 
 
-def _start_of(path: Path) -> bytes:
+def start_of(path: Path) -> bytes:
+    """The first bytes of a file of weights."""
     with open(path, "rb") as file:
         start = file.read(len(_LFS_POINTER))
     if start == _LFS_POINTER:
@@ -46,13 +48,15 @@ def _start_of(path: Path) -> bytes:
     return start
 
 
-def _check_config(path: Path) -> None:
+def read_config(path: Path, remedy: str) -> dict[str, Any]:
+    """A model's config.json. The `remedy` is for one that is not transformers'."""
     try:
         config = json.loads(path.read_text(encoding="utf-8"))
     except ValueError as error:
         raise bad_input(path, f"not JSON ({error})", "download the model again") from error
     if not isinstance(config, dict) or "model_type" not in config:
-        raise bad_input(path, 'no "model_type"', REMEDY)
+        raise bad_input(path, 'no "model_type"', remedy)
+    return config
 
 
 def _files_of_folder(folder: Path) -> list[Path]:
@@ -62,14 +66,14 @@ def _files_of_folder(folder: Path) -> list[Path]:
         raise bad_input(folder, "a folder with a GGUF file in it", f"name the file itself, such as {inside[0]}")
     if not (folder / "config.json").is_file():
         raise bad_input(folder, "no config.json", REMEDY)
-    if not weights and any(path.suffix in _PICKLES for path in files):
+    if not weights and any(path.suffix in PICKLES for path in files):
         remedy = "get its safetensors or GGUF form"
         raise bad_input(folder, "its weights are pickled, and a pickle can run code", remedy)
     if not weights:
         raise bad_input(folder, "no weights", REMEDY)
-    _check_config(folder / "config.json")
+    read_config(folder / "config.json", REMEDY)
     for path in weights:
-        _start_of(path)
+        start_of(path)
     return [path for path in files if path.suffix in _DECIDING]
 
 
@@ -79,19 +83,19 @@ def _check_packages() -> None:
             raise RescoreError(f"--neural needs the package '{package}'; install topic-rescore with its extra [neural]")
 
 
-def _is_hub_name(given: PathLike) -> bool:
+def is_hub_name(given: PathLike) -> bool:
     """owner/name. A slip in a path must not be sent to the hub, so its first part may not be a folder here."""
     if not isinstance(given, str) or not re.fullmatch(r"\w[\w.-]*/\w[\w.-]*", given):
         return False
     return not Path(given).parent.exists() and not given.endswith(".gguf")
 
 
-def _downloaded(name: str) -> str:
-    """The model's folder in Hugging Face's cache. Only what decides its scores is fetched: no code, and no pickle."""
+def downloaded(name: str, patterns: list[str]) -> str:
+    """The model's folder in Hugging Face's cache. Only files that match are fetched: name no code, and no pickle."""
     from huggingface_hub import snapshot_download
 
     try:
-        return snapshot_download(name, allow_patterns=[f"*{ending}" for ending in _DECIDING], ignore_patterns="*/*")
+        return snapshot_download(name, allow_patterns=patterns, ignore_patterns="*/*")
     except Exception as error:  # it raises those of several libraries
         problem = f"no such folder, and the Hugging Face hub did not give it ({type(error).__name__})"
         raise bad_input(name, problem, "check the name and the network; a gated model needs `hf auth login`") from error
@@ -100,14 +104,15 @@ def _downloaded(name: str) -> str:
 def identify(given: PathLike) -> NeuralModel:
     """Refuses what is plainly no model, before any long work starts."""
     path = Path(given)
-    if not path.exists() and _is_hub_name(given):
+    if not path.exists() and is_hub_name(given):
         _check_packages()
-        return replace(identify(_downloaded(str(given))), hub_name=str(given))
+        folder = downloaded(str(given), [f"*{ending}" for ending in _DECIDING])
+        return replace(identify(folder), hub_name=str(given))
     if path.is_dir():
         files = _files_of_folder(path)
     elif not path.is_file():
         raise bad_input(given, "no such file or folder", REMEDY)
-    elif _start_of(path).startswith(GGUF_MAGIC):
+    elif start_of(path).startswith(GGUF_MAGIC):
         files = [path]
     else:
         raise bad_input(given, "not a GGUF file", REMEDY)

@@ -13,7 +13,7 @@ from rescore.base.errors import RescoreError, bad_input, excerpt
 from rescore.neural.files import REMEDY, USE_THE_FOLDER, NeuralModel
 from rescore.neural.gguf_file import GGUFFile
 
-_LOCAL = {"local_files_only": True, "trust_remote_code": False}
+LOCAL = {"local_files_only": True, "trust_remote_code": False}
 _ANCHOR = "\n"
 # Ordinary checkpoints have these tensors, on which the next token of a text does not depend.
 _CONSTANTS = re.compile(r"\.((attn|attention)\.(bias|masked_bias|causal_mask)|rotary_emb\.inv_freq|position_ids)$")
@@ -57,7 +57,7 @@ def _opening(model: NeuralModel) -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def _quietly() -> Iterator[None]:
+def quietly() -> Iterator[None]:
     """What transformers would say is either of no use or made into an error here."""
     from transformers.utils import logging
 
@@ -90,8 +90,8 @@ def _tokeniser_of_folder(path: str) -> Tokeniser:
 
     missing = bad_input(path, "no tokeniser", "put the model's tokenizer.json into it")
     try:
-        with _quietly():
-            tokeniser = transformers.AutoTokenizer.from_pretrained(path, **_LOCAL)
+        with quietly():
+            tokeniser = transformers.AutoTokenizer.from_pretrained(path, **LOCAL)
     except (ImportError, TypeError) as error:  # transformers 4 then looks for a slow tokeniser's library or file
         if Path(path, "tokenizer.json").exists():
             raise
@@ -119,17 +119,22 @@ def _device() -> str:
     return "mps" if torch.backends.mps.is_available() else "cpu"
 
 
-def real_precision(precision: str) -> str:
+def cpu_precision(precision: str) -> str:
     """What "auto" means here. bfloat16 is three times as fast where the hardware has it, and far slower elsewhere."""
     if precision != "auto":
         return precision
     import torch
 
-    device = _device()
-    if device == "cuda":
-        is_native = torch.cuda.is_bf16_supported(including_emulation=False)
-    else:
-        is_native = device == "cpu" and getattr(torch.cpu, "_is_avx512_bf16_supported", bool)()
+    return "bfloat16" if getattr(torch.cpu, "_is_avx512_bf16_supported", bool)() else "float32"
+
+
+def real_precision(precision: str) -> str:
+    """As `cpu_precision`, on the device that the network will use."""
+    if precision != "auto" or _device() == "cpu":
+        return cpu_precision(precision)
+    import torch
+
+    is_native = _device() == "cuda" and torch.cuda.is_bf16_supported(including_emulation=False)
     return "bfloat16" if is_native else "float32"
 
 
@@ -152,12 +157,12 @@ def load_network(model: NeuralModel, precision: str) -> Any:
 
     dtype = getattr(torch, precision)
     loading = {"output_loading_info": True, "attn_implementation": "eager"}
-    with _opening(model), _quietly():
+    with _opening(model), quietly():
         if model.is_gguf:
             network, report = load_gguf(GGUFFile(model.path), dtype, **loading)
         else:
             network, report = transformers.AutoModelForCausalLM.from_pretrained(
-                model.path, dtype=dtype, use_safetensors=True, **_LOCAL, **loading
+                model.path, dtype=dtype, use_safetensors=True, **LOCAL, **loading
             )
         _check_weights(model, report)
         return network.to(_device()).eval()

@@ -33,6 +33,11 @@ if TYPE_CHECKING:
     from rescore.neural.judge import Judge
 
 
+def heard_text(utterance: Utterance) -> str:
+    """The text in which its matches have their places."""
+    return " ".join(utterance.first_pass_text().split())
+
+
 def _hypothesis(utterance: Utterance, listed: Listed) -> Hypothesis:
     """Of a list or a lattice, the decoder's own choice is taken as a transcript."""
     words = [" " + word for word in utterance.first_pass_text().split()]
@@ -66,27 +71,34 @@ class Corrector:
     judge: Judge | None = None  # a neural LM
 
     def correct(self, task: Task) -> PackedResults:
-        results = []
-        snippets = []
-        for block in task:
-            own = self._correct_block(block)
-            snippets += [SnippetResult.of(block.group, [result], {}) for result in own]
-            results += own
-        return PackedResults.of(results, snippets)
+        least = min(self.threshold, LEAST_PROBABILITY if self.judge else LEAST_SUGGESTED)
+        return self.decide(task, [self.candidates(block, least) for block in task])
 
-    def _correct_block(self, block: Block) -> list[UtteranceResult]:
+    def _rules(self, block: Block) -> list[Rules]:
+        return rules_for_each(self.glossary.rules, [listed.rules for listed in block.listed])
+
+    def candidates(self, block: Block, least: float) -> list[list[Match]]:
+        """For each utterance: the matches with a probability above `least` that the rules leave room for."""
         hypotheses = list(map(_hypothesis, block.utterances, block.listed))
         texts = [hypothesis.text for hypothesis in hypotheses]
-        least = min(self.threshold, LEAST_PROBABILITY if self.judge else LEAST_SUGGESTED)
         by_place: list[list[Match]] = [[] for _ in texts]
         for match in find_terms(hypotheses, block.documents, self.glossary, self.language, least):
             if not match.is_respelling:
                 by_place[match.place].append(match)
-        rules = rules_for_each(self.glossary.rules, [listed.rules for listed in block.listed])
-        by_place = list(map(Rules.allowed, rules, texts, by_place))
-        if self.judge:
-            by_place = self._judged(self.judge, block, texts, by_place)
-        return list(map(self._result, block.utterances, texts, by_place, rules, block.references))
+        return list(map(Rules.allowed, self._rules(block), texts, by_place))
+
+    def decide(self, task: Task, candidates: Sequence[list[list[Match]]]) -> PackedResults:
+        """From the `candidates` of each block."""
+        results = []
+        snippets = []
+        for block, by_place in zip(task, candidates):
+            texts = list(map(heard_text, block.utterances))
+            if self.judge:
+                by_place = self._judged(self.judge, block, texts, by_place)
+            own = list(map(self._result, block.utterances, texts, by_place, self._rules(block), block.references))
+            snippets += [SnippetResult.of(block.group, [result], {}) for result in own]
+            results += own
+        return PackedResults.of(results, snippets)
 
     def _judged(self, judge: Judge, block: Block, texts: list[str], by_place: list[list[Match]]) -> list[list[Match]]:
         """Each match's odds change by what the LM says of the utterance with it and without it."""

@@ -35,8 +35,8 @@ class Rounds(NamedTuple):
 
     def opinions(self, features: Features, keys: Mapping[str, np.ndarray]) -> Opinions:
         """`keys` is as `Candidates.keys`."""
-        rows, more = hopeful(features, keys, self.first.opinions(features).right)
-        found = Opinions(np.zeros(len(keys["start"])), np.ones(len(keys["start"])))
+        found = self.first.opinions(features)
+        rows, more = hopeful(features, keys, found.right)
         if len(rows):
             # Words that are no ordinary ones meet one fate throughout, so that a name is spelt one way.
             change = same_change(keys["old"][rows], keys["new"][rows])

@@ -1,0 +1,129 @@
+"""The recordings of prepare.py, each with its candidates, their labels, and what a listener said of them."""
+
+import json
+import lzma
+import random
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from rapidfuzz.distance import Levenshtein
+from scipy import signal
+from whisper_normalizer.english import EnglishTextNormalizer
+
+from rescore.acoustic.audio import Audio
+from rescore.acoustic.ears import Ears
+from rescore.acoustic.following import Followed, follow
+from rescore.formats.documents.context import read_context
+from rescore.formats.transcripts.files import read_transcript
+from rescore.formats.transcripts.words import text_of
+from rescore.language.language import Language
+from rescore.language.pronouncing import zipf
+from rescore.terms.finder import find_terms
+from rescore.terms.glossary import Glossary
+from rescore.terms.heard import Hypothesis
+from rescore.terms.matches import applied
+from rescore.terms.script import Line, Script
+from rescore.terms.votes import LEAST_HEARD
+from rescore.text.documents import Document
+
+FIELDS = ("books", "earnings21", "medical", "podcast")
+_RARE = 3.5  # on the Zipf scale
+_OTHERS = 300  # terms of a list that are not spoken
+_REACH = 60  # characters on each side of a match, within which the normaliser may join words
+normalise = EnglishTextNormalizer()
+
+
+class Trial(NamedTuple):
+    """A transcript with one kind of terms."""
+
+    field: str
+    name: str
+    condition: str
+    script: Script
+    said: list[str]
+    gains: np.ndarray  # shape (matches,): the errors that each removes
+    followed: Followed
+
+
+class NoisyAudio(Audio):
+    """It makes a good listener into a poor one. `level` is the noise's amplitude beside the speech's."""
+
+    def __init__(self, path: Path, level: float) -> None:
+        super().__init__(path)
+        self.digest += f" {level}"
+        self._level = level
+
+    def read(self, start: float, end: float) -> np.ndarray:
+        samples = super().read(start, end)
+        noise = signal.lfilter([1], [1, -0.9], np.random.default_rng(len(samples)).normal(size=len(samples)))
+        return (samples + noise * self._level * samples.std() / noise.std()).astype(np.float32)
+
+
+def _line(path: Path) -> Line:
+    (words,) = read_transcript(path).content.recordings.values()
+    return Line(" ".join(text_of(words).split()), words, [])
+
+
+def _gains(line: Line, said: list[str]) -> np.ndarray:
+    words = line.text.split()
+    starts = np.cumsum([0, *(len(word) + 1 for word in words)])
+    heard = normalise(line.text).split()
+    blocks = Levenshtein.opcodes(heard, said)
+    here, there = np.array([(0, 0), *((block.src_end, block.dest_end) for block in blocks)]).T
+    gains = []
+    for match in line.matches:
+        first, last = starts[(starts.searchsorted([match.start - _REACH, match.end + _REACH])).clip(0, len(words))]
+        moved = match._replace(start=match.start - first, end=match.end - first)
+        old, new = (normalise(text).split() for text in (line.text[first:last], applied(line.text[first:last], [moved])))
+        before = len(normalise(line.text[:first]).split())
+        low, high = np.interp([before, before + len(old)], here, there).round().astype(int)
+        gains.append(Levenshtein.distance(old, said[low:high]) - Levenshtein.distance(new, said[low:high]))
+    return np.array(gains, int)
+
+
+class Trials:
+    """`folder` is what prepare.py wrote."""
+
+    def __init__(self, data: Path, folder: Path) -> None:
+        self._folder = folder
+        self._context = {field: read_context([data / field / "context.jsonl.xz"]) for field in FIELDS[1:]}
+        with lzma.open(data / "speech" / "tune.hotwords.jsonl.xz", "rt", encoding="utf-8") as lines:
+            self._lists = {record["group"]: tuple(record["hotwords"]) for record in map(json.loads, lines)}
+        self._others = sorted({word for own in self._lists.values() for word in own})
+
+    def names(self, field: str) -> list[str]:
+        return sorted(path.stem for path in (self._folder / field / "whisper").iterdir())
+
+    def _terms(self, field: str, name: str, said: str) -> Iterator[tuple[str, tuple[str, ...], tuple[Document, ...]]]:
+        """Conditions, each with its hot words and documents. The lists are simulated, from the reference."""
+        if field == "books":
+            yield "complete list", self._lists[name], ()
+        else:
+            yield "documents", (), tuple(own.document for own in self._context[field] if own.group in (name, "", None))
+        chance = random.Random(name)
+        words = sorted({word.strip('.,?!;:"') for word in said.split()})
+        words = [word for word in words if word.isalpha()]
+        rare = [word for word, own in zip(words, zipf([word.lower() for word in words], "en")) if own < _RARE]
+        spoken = chance.sample(rare, round(len(rare) * chance.choice([0.2, 0.5, 1])))
+        yield "partial list", (*spoken, *chance.sample(self._others, _OTHERS)), ()
+
+    def of(self, field: str, name: str, transcript: str, ears: Ears, noise: float) -> Iterator[Trial]:
+        """`transcript` is whisper or reference. The conditions share one listening."""
+        folder = self._folder / field
+        line = _line(folder / transcript / f"{name}.json")
+        reference = _line(folder / "reference" / f"{name}.json").text
+        said = normalise(reference).split()
+        scripts = {}
+        for condition, hotwords, documents in self._terms(field, name, reference):
+            found = find_terms([Hypothesis.of(line.text)], documents, Glossary(hotwords), Language(), LEAST_HEARD)
+            scripts[condition] = Script([line._replace(matches=[own for own in found if not own.is_respelling])])
+        edits = sorted({edit for script in scripts.values() for edit in script.edits})
+        path = folder / "audio" / f"{name}.wav"
+        audio = NoisyAudio(path, noise) if noise else Audio(path)
+        followed = follow(ears, audio, line.text, Script([line]).times, edits, lambda share: None)
+        rows = {edit: row for row, edit in enumerate(edits)}
+        for condition, script in scripts.items():
+            own = followed._replace(evidence=followed.evidence[[rows[edit] for edit in script.edits]])
+            yield Trial(field, name, condition, script, said, _gains(script.lines[0], said), own)

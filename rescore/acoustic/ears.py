@@ -1,0 +1,95 @@
+"""A listener that is loaded only when it is needed, and never hears the same thing twice."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import Callable
+
+import numpy as np
+
+from rescore.acoustic.audio import Audio
+from rescore.acoustic.files import REMEDY, AcousticModel
+from rescore.acoustic.listener import EVIDENCE, Edit, Hearing, Listener, Said, word_spans
+from rescore.base.errors import RescoreError, bad_input, excerpt
+from rescore.base.settings import Setting, Settings
+from rescore.base.storage import cache_folder
+from rescore.base.version import VERSION
+from rescore.neural.cache import ScoreCache, key_of
+from rescore.neural.loading import cpu_precision, quietly
+
+SETTINGS = {
+    "acoustic.precision": Setting(
+        "auto", "the listener's number format; auto is the faster here", ("auto", "float32", "bfloat16"), per_run=True
+    ),
+    "acoustic.cache": Setting(
+        "", "where its scores are kept, or off; by default in the user's cache folder", per_run=True
+    ),
+}
+
+
+class Ears:
+    """Scores are kept on disk as they come, so that a killed run resumes. `language` is a code."""
+
+    def __init__(self, model: AcousticModel, language: str, settings: Settings) -> None:
+        self.model = model
+        self._language = language
+        self._precision = settings["acoustic.precision"]
+        named = settings["acoustic.cache"]
+        path = Path(named or cache_folder() / "acoustic") / f"{model.id}.sqlite"
+        self._cache = ScoreCache(None if named == "off" else path, "acoustic.cache")
+
+    @contextlib.contextmanager
+    def _using_the_model(self) -> Iterator[None]:
+        """The libraries raise errors of many kinds at a broken file, and the user needs one message."""
+        try:
+            yield
+        except (RescoreError, MemoryError):
+            raise
+        except Exception as error:
+            if "trust_remote_code" in str(error):
+                raise bad_input(self.model.name, "it needs code of its own, which is never run", REMEDY) from error
+            problem = f"cannot be loaded as an acoustic model ({type(error).__name__}: {excerpt(error, 160)})"
+            raise bad_input(self.model.name, problem, f"download it again, or {REMEDY}") from error
+
+    @cached_property
+    def _listener(self) -> Listener:
+        arguments = self.model.folder, cpu_precision(self._precision), self._language
+        with self._using_the_model():
+            if self.model.kind == "whisper":
+                from rescore.acoustic.whisper import WhisperListener
+
+                return WhisperListener(*arguments)
+            from rescore.acoustic.ctc import CtcListener
+
+            with quietly():
+                return CtcListener(*arguments)
+
+    def _cached(self, compute: Callable[[], np.ndarray], *question: object) -> np.ndarray:
+        key = key_of(VERSION, self._language, self._precision, *question)
+        found = self._cache.get([key])
+        if key not in found:
+            found[key] = compute().astype(np.float32)
+            self._cache.put(found)
+        return found[key].astype(float)
+
+    def hear(self, audio: Audio, start: float, end: float, text: str, edits: Sequence[Edit]) -> Hearing:
+        """As `Listener.hear`, between two times."""
+
+        def compute() -> np.ndarray:
+            return np.concatenate(self._listener.hear(audio.read(start, end), text, edits), axis=None)
+
+        values = self._cached(compute, audio.digest, start, end, text, edits)
+        agrees, evidence = np.split(values, [len(word_spans(text))])
+        return Hearing(agrees, evidence.reshape(len(edits), len(EVIDENCE[self.model.kind])))
+
+    def transcribe(self, audio: Audio, start: float, end: float) -> Said:
+        """As `Listener.transcribe`, with the times of the whole recording."""
+
+        def compute() -> np.ndarray:
+            return np.column_stack(self._listener.transcribe(audio.read(start, end))).ravel()
+
+        values = self._cached(compute, audio.digest, start, end).reshape(-1, 3)
+        return Said(values[:, 0].astype(int), values[:, 1:] + start)

@@ -1,0 +1,75 @@
+"""Telling what `--acoustic` names, and fetching it if that is a model on the hub, without loading it."""
+
+from __future__ import annotations
+
+import importlib.util
+from dataclasses import dataclass
+from pathlib import Path
+
+from rescore.base.errors import PathLike, RescoreError, bad_input, excerpt
+from rescore.base.progress import log
+from rescore.base.reads import as_input
+from rescore.base.replacing import file_digest
+from rescore.neural.files import PICKLES, downloaded, is_hub_name, read_config, start_of
+
+DEFAULT_MODEL = "openai/whisper-base"  # docs/audio.md gives the reasons
+REMEDY = f"give Whisper or a CTC model in Hugging Face's format: its folder, or a name such as {DEFAULT_MODEL}"
+_PACKAGES = ("av", "torch", "transformers")
+_SMALL_FILES = ["*.json", "*.txt", "*.model"]
+_WEIGHTS = ["model.safetensors", "model-*-of-*.safetensors"]  # some models have further copies, of several GB
+
+
+@dataclass(frozen=True)
+class AcousticModel:
+    """`kind` is whisper or ctc. `id` stands for its content, wherever it lies."""
+
+    folder: Path
+    name: str
+    kind: str
+    id: str
+
+
+def check_packages() -> None:
+    for package in _PACKAGES:
+        if importlib.util.find_spec(package) is None:
+            raise RescoreError(f"--audio needs the package '{package}'; install topic-rescore with its extra [audio]")
+
+
+def _kind(folder: Path, name: str) -> str:
+    if (folder / "model.bin").is_file():
+        raise bad_input(name, "a model that was converted for faster-whisper", REMEDY)
+    if not (folder / "config.json").is_file():
+        raise bad_input(name, "no config.json", REMEDY)
+    config = read_config(folder / "config.json", REMEDY)
+    if config["model_type"] == "whisper":
+        return "whisper"
+    if "ForCTC" not in str(config.get("architectures") or "ForCTC"):
+        raise bad_input(name, f"neither Whisper nor a CTC model, but {excerpt(config['architectures'], 60)}", REMEDY)
+    return "ctc"
+
+
+def _matching(folder: Path, patterns: list[str]) -> list[Path]:
+    return sorted(path for pattern in patterns for path in folder.glob(pattern) if path.is_file())
+
+
+def identify(given: PathLike) -> AcousticModel:
+    """Refuses what is plainly no acoustic model, before any long work starts."""
+    check_packages()
+    name = str(given)
+    folder = Path(given)
+    if not folder.exists() and is_hub_name(given):
+        log.info("getting %s from the Hugging Face hub, or from its cache", name)
+        _kind(Path(downloaded(name, _SMALL_FILES)), name)  # before the weights are fetched
+        folder = Path(downloaded(name, [*_SMALL_FILES, *_WEIGHTS]))
+    elif not folder.is_dir():
+        raise bad_input(name, "not a folder" if folder.exists() else "no such folder", REMEDY)
+    kind = _kind(folder, name)
+    weights = _matching(folder, _WEIGHTS)
+    if not weights and _matching(folder, [f"*{ending}" for ending in PICKLES]):
+        raise bad_input(name, "its weights are pickled, and a pickle can run code", "get its safetensors form")
+    if not weights:
+        raise bad_input(name, "no weights in safetensors form, and others are never opened", REMEDY)
+    for path in weights:
+        start_of(path)
+    files = [*weights, *_matching(folder, _SMALL_FILES)]
+    return AcousticModel(folder.absolute(), name, kind, file_digest(*map(as_input, files))[:24])

@@ -1,0 +1,1 @@
+LEAST_HEARD = 0.003
