@@ -3,7 +3,9 @@
 import json
 import lzma
 import random
+import re
 from collections.abc import Iterator
+from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
@@ -31,8 +33,17 @@ from rescore.text.documents import Document
 FIELDS = ("books", "earnings21", "medical", "podcast")
 _RARE = 3.5  # on the Zipf scale
 _OTHERS = 300  # terms of a list that are not spoken
-_REACH = 60  # characters on each side of a match, within which the normaliser may join words
-normalise = EnglishTextNormalizer()
+_NORMALISER = EnglishTextNormalizer()
+
+
+@cache
+def _normalised(sentence: str) -> str:
+    return _NORMALISER(sentence)
+
+
+def normalise(text: str) -> str:
+    """A clause at a time, since the normaliser is slow, and most clauses come again and again."""
+    return " ".join(filter(None, map(_normalised, re.split(r"(?<=[a-z][.,?!]) |(?= the | of | to )", text))))
 
 
 class Trial(NamedTuple):
@@ -43,7 +54,7 @@ class Trial(NamedTuple):
     condition: str
     script: Script
     said: list[str]
-    gains: np.ndarray  # shape (matches,): the errors that each removes
+    is_right: np.ndarray  # shape (matches,)
     followed: Followed
 
 
@@ -66,21 +77,17 @@ def _line(path: Path) -> Line:
     return Line(" ".join(text_of(words).split()), words, [])
 
 
-def _gains(line: Line, said: list[str]) -> np.ndarray:
-    words = line.text.split()
-    starts = np.cumsum([0, *(len(word) + 1 for word in words)])
-    heard = normalise(line.text).split()
-    blocks = Levenshtein.opcodes(heard, said)
-    here, there = np.array([(0, 0), *((block.src_end, block.dest_end) for block in blocks)]).T
-    gains = []
-    for match in line.matches:
-        first, last = starts[(starts.searchsorted([match.start - _REACH, match.end + _REACH])).clip(0, len(words))]
-        moved = match._replace(start=match.start - first, end=match.end - first)
-        old, new = (normalise(text).split() for text in (line.text[first:last], applied(line.text[first:last], [moved])))
-        before = len(normalise(line.text[:first]).split())
-        low, high = np.interp([before, before + len(old)], here, there).round().astype(int)
-        gains.append(Levenshtein.distance(old, said[low:high]) - Levenshtein.distance(new, said[low:high]))
-    return np.array(gains, int)
+def _is_right(line: Line, said: list[str]) -> np.ndarray:
+    """Whether each match removes errors, and more than any within it: a name must not swallow the word before it."""
+    errors = Levenshtein.distance(normalise(line.text).split(), said)
+    whole = f" {' '.join(said)} "
+    gains = np.zeros(len(line.matches), int)
+    for row, match in enumerate(line.matches):
+        if f" {normalise(match.text)} " in whole:
+            gains[row] = errors - Levenshtein.distance(normalise(applied(line.text, [match])).split(), said)
+    start, end = np.array([(match.start, match.end) for match in line.matches], int).reshape(-1, 2).T
+    is_within = (start >= start[:, None]) & (end <= end[:, None]) & (end - start < (end - start)[:, None])
+    return (gains > 0) & ~(is_within & (gains >= gains[:, None])).any(axis=1)
 
 
 class Trials:
@@ -126,4 +133,4 @@ class Trials:
         rows = {edit: row for row, edit in enumerate(edits)}
         for condition, script in scripts.items():
             own = followed._replace(evidence=followed.evidence[[rows[edit] for edit in script.edits]])
-            yield Trial(field, name, condition, script, said, _gains(script.lines[0], said), own)
+            yield Trial(field, name, condition, script, said, _is_right(script.lines[0], said), own)

@@ -32,7 +32,7 @@ _LOOKAHEAD = 2  # words after an edit: only the next ones show that a term has l
 _SILENCE = 2 * RATE  # samples that stand for no sound, and that follow a stretch, as Whisper's training has it end
 _TIME_STEP = 0.02  # seconds, of Whisper's time tokens
 _MOST_WRITTEN = 224  # tokens for one window, as in OpenAI's decoder
-_NODES_AT_ONCE = 128  # their logits take 27 MB
+_NODES_AT_ONCE = 128  # their logits take up to 27 MB
 _GUESSED = np.log(0.5)  # a word that is this likely in silence shows nothing of the listener's ears
 
 
@@ -117,11 +117,10 @@ class WhisperListener:
         scores = np.zeros(len(nodes))
         likeliest = np.zeros(len(main), int)
         for first in range(0, len(inner), _NODES_AT_ONCE):
-            logits = self._network.logits(states[first : first + _NODES_AT_ONCE]).log_softmax(1, dtype=torch.float32)
-            logits = logits.numpy()
+            logits = self._network.logits(states[first : first + _NODES_AT_ONCE]).log_softmax(1)
             is_here = (rows >= first) & (rows < first + _NODES_AT_ONCE)
-            scores[is_here] = logits[rows[is_here] - first, tree.token[is_here]]
-            of_text = logits[rows[main[is_here[main]]] - first, : self._end]
+            scores[is_here] = logits[rows[is_here] - first, tree.token[is_here]].float().numpy()
+            of_text = logits[rows[main[is_here[main]]] - first, : self._end].float().numpy()
             likeliest[is_here[main]] = np.where(self._letters > 0, of_text, -np.inf).argmax(axis=1)
         return scores, likeliest
 

@@ -23,7 +23,7 @@ _MEL_BREAK = 1000.0  # Hz: Slaney's mel scale is linear up to here, and logarith
 _MELS_AT_BREAK = 15.0
 _LOG_STEP = np.log(6.4) / 27  # for each mel above it
 
-Memory = list[tuple[torch.Tensor, torch.Tensor]]  # each layer's keys and values, of shape (1, heads, positions, width)
+Memory = list[tuple[torch.Tensor, torch.Tensor]]  # each layer's keys and values, of shape (heads, positions, width)
 
 
 def _mel_filters(count: int) -> torch.Tensor:
@@ -58,16 +58,21 @@ class WhisperNetwork:
 
     def _heads(self, name: str, states: torch.Tensor) -> torch.Tensor:
         heads = self._config[f"{name.partition('.')[0]}_attention_heads"]
-        return self._linear(name, states).unflatten(1, (heads, -1)).transpose(0, 1)[None]
+        return self._linear(name, states).unflatten(1, (heads, -1)).transpose(0, 1).contiguous()
 
     def _keys_and_values(self, name: str, states: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
         return self._heads(f"{name}.k_proj", states), self._heads(f"{name}.v_proj", states)
 
     def _attend(
-        self, name: str, states: torch.Tensor, keys: torch.Tensor, values: torch.Tensor, sees: Any = None
+        self, name: str, states: torch.Tensor, keys: torch.Tensor, values: torch.Tensor, mask: Any = None
     ) -> torch.Tensor:
-        mixed = functional.scaled_dot_product_attention(self._heads(f"{name}.q_proj", states), keys, values, sees)
-        return self._linear(f"{name}.out_proj", mixed[0].transpose(0, 1).flatten(1))
+        """A head at a time, so that its table stays in the processor's cache. In bfloat16 that halves the time."""
+        queries = self._heads(f"{name}.q_proj", states) * keys.shape[-1] ** -0.5
+        mixed = []
+        for own_queries, own_keys, own_values in zip(queries, keys, values):
+            table = own_queries @ own_keys.T
+            mixed.append((table if mask is None else table + mask).softmax(1) @ own_values)
+        return self._linear(f"{name}.out_proj", torch.cat(mixed, dim=1))
 
     def _feed_forward(self, layer: str, states: torch.Tensor) -> torch.Tensor:
         inner = self._linear(f"{layer}.fc1", self._norm(f"{layer}.final_layer_norm", states))
@@ -105,7 +110,7 @@ class WhisperNetwork:
 
         `sees` has shape (tokens, past and present tokens). Without it, each token sees them all.
         """
-        mask = None if sees is None else torch.from_numpy(sees)
+        mask = None if sees is None else torch.from_numpy(sees).to(self._embedding.dtype).log()
         states = self._embedding[tokens] + self._tensors["decoder.embed_positions.weight"][positions]
         present = []
         for number, layer in enumerate(self._layers("decoder")):
@@ -113,8 +118,8 @@ class WhisperNetwork:
             normed = self._norm(f"{name}_layer_norm", states)
             keys, values = self._keys_and_values(name, normed)
             if past:
-                keys = torch.cat([past[number][0], keys], dim=2)
-                values = torch.cat([past[number][1], values], dim=2)
+                keys = torch.cat([past[number][0], keys], dim=1)
+                values = torch.cat([past[number][1], values], dim=1)
             present.append((keys, values))
             states = states + self._attend(name, normed, keys, values, mask)
             name = f"{layer}.encoder_attn"
