@@ -55,6 +55,27 @@ def _words(text: str, replacements: Sequence[Replacement]) -> Words:
     return Words(words, confidences.tolist())
 
 
+def mended(utterance: Utterance, heard: str, matches: Sequence[Match], nbest: ScoredList) -> UtteranceResult:
+    """The result of putting in the `matches`, which are in order and do not overlap."""
+    text = applied(heard, matches)
+    replacements = []
+    grown = 0
+    for match in matches:
+        old = heard[match.start : match.end]
+        confidence = round(match.probability, 3)
+        replacements.append(Replacement(old, match.text, match.source, match.passage, confidence, match.start + grown))
+        grown += len(match.text) - len(old)
+    return UtteranceResult(
+        utterance.id,
+        utterance.segment,
+        utterance.as_given(text),
+        utterance.as_given(heard),
+        _words(text, replacements),
+        replacements,
+        nbest,
+    )
+
+
 @dataclass(frozen=True)
 class Corrector:
     """Everything that decides the results of `correct`."""
@@ -108,29 +129,11 @@ class Corrector:
         self, utterance: Utterance, heard: str, found: list[Match], rules: Rules, reference: str | None
     ) -> UtteranceResult:
         matches = sorted([*rules.matches(heard), *best_matches(found, self.threshold)], key=lambda match: match.start)
-        text = applied(heard, matches)
-        replacements = []
-        grown = 0
-        for match in matches:
-            old = heard[match.start : match.end]
-            confidence = round(match.probability, 3)
-            replacements.append(
-                Replacement(old, match.text, match.source, match.passage, confidence, match.start + grown)
-            )
-            grown += len(match.text) - len(old)
         nbest = ScoredList([heard], [0.0], [ODDS], [[0.0]])
         if matches:
             odds = round(sum(odds_over(match, self.threshold) for match in matches), 4)
-            nbest = ScoredList([text, heard], [odds, 0.0], [ODDS], [[odds], [0.0]])
-        result = UtteranceResult(
-            utterance.id,
-            utterance.segment,
-            utterance.as_given(text),
-            utterance.as_given(heard),
-            _words(text, replacements),
-            replacements,
-            nbest,
-        )
+            nbest = ScoredList([applied(heard, matches), heard], [odds, 0.0], [ODDS], [[odds], [0.0]])
+        result = mended(utterance, heard, matches, nbest)
         result = with_suggestions(result, moved_to(result.text, [Offer(heard, match) for match in found]))
         if reference is not None:
             result = result._replace(figures=figures_of(utterance, result, result.first_pass, reference, self.counting))
