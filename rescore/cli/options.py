@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from pathlib import Path
 from typing import Any, Callable
 
 import click
@@ -22,6 +23,13 @@ def pairs(context: click.Context, option: click.Parameter, values: tuple[str, ..
     if not all("=" in value for value in values):
         raise click.BadParameter(f"write it as {option.metavar}")
     return dict(value.split("=", 1) for value in values)
+
+
+def glossaries(context: click.Context, option: click.Parameter, values: tuple[str, ...]) -> str | list[Path] | None:
+    """As the keyword `hotwords` takes them: in a list, a string would be a term."""
+    if len(values) > 1:
+        return list(map(Path, values))
+    return values[0] if values else None
 
 
 def file_option(name: str, text: str, **extra: Any) -> Decorator:
@@ -90,7 +98,10 @@ neural = click.option(
 hotwords = together(
     file_option(
         "--hotwords",
-        "Terms to favour, and rules that always apply (heard => meant): as text, CSV, or JSON lines by group.",
+        "Terms to favour, and rules that always apply (heard => meant): as text, CSV, or JSON lines by group. "
+        "It may be given several times.",
+        multiple=True,
+        callback=glossaries,
     ),
     file_option("--lexicon", "Pronunciations, which come before the built-in ones."),
 )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import ast
+import os
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import chain
@@ -28,7 +29,8 @@ from rescore.text.files import (
     text_chunks,
 )
 
-Hotwords = Union[PathLike, Sequence[Union[str, Mapping[str, Any]]]]  # a file, or what its lines would hold
+# A file, or a list of what its lines would hold. In a list, a `Path` is a file, and a string never is.
+Hotwords = Union[PathLike, Sequence[Union[PathLike, Mapping[str, Any]]]]
 Entry = tuple[Union[int, None], Listed]  # with its line
 _SHAPE = 'write {"group": ID, "hotwords": ["a term", "heard => meant"]} on each line'
 _NOT_TEXT = (b"PK\x03\x04", b"%PDF-", b"\xd0\xcf\x11\xe0", b"{\\rtf")  # how Office files and PDFs start
@@ -154,9 +156,19 @@ def _of_file(path: PathLike) -> HotwordLists:
     return HotwordLists(_joined(_of_text(whole, path), path))
 
 
+def _merged(parts: Sequence[HotwordLists]) -> HotwordLists:
+    """Each glossary's rules come after those of the one before it, and so hold where the two differ."""
+    names = dict.fromkeys(name for part in parts for name in part.by_id)
+    by_id = {name: Listed.joined(part.by_id[name] for part in parts if name in part.by_id) for name in names}
+    return HotwordLists(Listed.joined(part.for_all for part in parts), by_id)
+
+
 def read_hotword_lists(hotwords: Hotwords | None) -> HotwordLists:
     if isinstance(hotwords, str) or hasattr(hotwords, "__fspath__"):
         return _of_file(hotwords)  # type: ignore[arg-type]
     if isinstance(hotwords, Mapping) and "hotwords" in hotwords:  # one record serves for a list of one
         return _of_list([hotwords], "hotwords")
-    return _of_list(hotwords or (), "hotwords")
+    given = list(hotwords or ())
+    files = [_of_file(item) for item in given if isinstance(item, os.PathLike)]
+    listed = _of_list((item for item in given if not isinstance(item, os.PathLike)), "hotwords")
+    return _merged([*files, listed]) if files else listed
