@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 from rescore.api.arguments import Inputs, Paths, Texts, check_output_folder, described, neural_model
 from rescore.api.inputs import read_dataset
 from rescore.api.request import Request
 from rescore.api.results import RunResult
+from rescore.api.review import UTTERANCES_TO_TELL, apply_review
 from rescore.base.errors import PathLike, bad_input
 from rescore.base.progress import counted, log, track
 from rescore.base.reads import recording_reads
@@ -19,10 +21,11 @@ from rescore.formats.tables.hotwords import Hotwords, read_hotword_lists
 from rescore.language.language import Language, language_code
 from rescore.neural import judge
 from rescore.output.folder import check_folder, working_in, write_folder
-from rescore.output.job import Job
+from rescore.output.job import Job, ReviewPage
 from rescore.output.summary import summarise
 from rescore.records.dataset import Dataset
 from rescore.records.joining import join_recordings
+from rescore.records.proposals import proposals
 from rescore.records.store import ResultSet
 from rescore.terms.correcting import Corrector
 from rescore.terms.finder import THRESHOLD
@@ -31,7 +34,6 @@ from rescore.terms.limits import warn_of_limits
 from rescore.terms.matches import ODDS
 
 SETTINGS = {"names.threshold": THRESHOLD, **judge.SETTINGS}
-_UTTERANCES_TO_TELL = 100  # by which the language and its script are judged
 
 
 def _settings(request: Request, suited: Settings | None = None) -> Settings:
@@ -56,7 +58,7 @@ def _language(dataset: Dataset, glossary: Glossary, code: str) -> Language:
             raise bad_input("--hotwords", "no term has a letter", remedy)
         remedy = "give the slides or notes that spell the names, and check any `group` keys"
         raise bad_input("--context", "no documents and no hot words for this input", remedy)
-    sample = dataset.utterances.overview(_UTTERANCES_TO_TELL)
+    sample = dataset.utterances.overview(UTTERANCES_TO_TELL)
     language = Language.of(" ".join(sample), code)
     warn_of_limits(sample, glossary, language)
     return language
@@ -71,7 +73,6 @@ def _corrected(dataset: Dataset, corrector: Corrector, jobs: int | None) -> Resu
         answers = workers.map(corrector.correct, ((task,) for task in dataset.tasks()))
         for packed in track(answers, "correcting (batches of groups)", total):
             results.add(packed)
-    join_recordings(dataset, results, corrector.counting)
     return results
 
 
@@ -81,6 +82,7 @@ def correct(
     *,
     context: Paths = (),
     hotwords: Hotwords | None = None,
+    review: PathLike | None = None,
     threshold: float | None = None,
     neural: PathLike | None = None,
     language: str = "auto",
@@ -101,7 +103,9 @@ def correct(
         context: Text, PDF, Office, Markdown, HTML and other documents, as files and folders; or dicts with `text`.
             The transcripts themselves, and copies of them, are left out.
         hotwords: A glossary's file, or a list of terms that will come up, of rules that always apply
-            (`heard => meant`), and of dicts with the `hotwords` of one `group`.
+            (`heard => meant`), and of dicts with the `hotwords` of one `group`. A `Path` in the list is a file.
+        review: A file of decisions that `report.html` has saved for these `inputs`. Exactly those are applied, so
+            no terms are looked for, and `context`, `hotwords` and the like are not used.
         threshold: The probability from which a name is put in. Higher is more cautious.
         neural: A pretrained causal LM that judges each change too: a GGUF file, or a Hugging Face folder or name.
         language: The code of the language, if it is not English or Chinese.
@@ -123,6 +127,8 @@ def correct(
     folder = check_output_folder(out, ref)
     with recording_reads(encoding=encoding), working_in(folder) as work:
         chosen = _settings(request)
+        if review is not None:
+            return apply_review(request, arguments, chosen, work)
         lists = read_hotword_lists(hotwords)
         glossary = Glossary.of(lists, lexicon)
         model = neural_model(neural)
@@ -141,6 +147,8 @@ def correct(
         if folder:
             check_folder(folder, dataset, job)
         results = _corrected(dataset, corrector, jobs)
+        job = replace(job, review_page=ReviewPage(spoken.code, proposals(dataset.utterances, results)))
+        join_recordings(dataset, results, counting)
         summary = summarise(dataset, results, job)
         if work:
             write_folder(work, dataset, results, job, summary)

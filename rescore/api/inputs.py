@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Container
+from collections.abc import Container, Iterable
 
 from rescore.api.arguments import as_inputs, as_list
 from rescore.api.own_files import OwnFiles
@@ -32,19 +32,23 @@ def read_companions(request: Request, *ids: Container[str]) -> dict[str, str]:
     return companions
 
 
-def _unbroken(lists: HotwordLists) -> Phrases:
+def _unbroken(lists: HotwordLists, whole: Iterable[str]) -> Phrases:
     """Both sides of every rule, since a rule sees one utterance at a time."""
-    return Phrases(side for listed in (lists.for_all, *lists.by_id.values()) for rule in listed.rules for side in rule)
+    sides = (side for listed in (lists.for_all, *lists.by_id.values()) for rule in listed.rules for side in rule)
+    return Phrases([*sides, *whole])
 
 
-def read_dataset(request: Request, reading: ReadOptions, lists: HotwordLists) -> Dataset:
-    """The small files come first, so that a slip is reported before the lattices are read."""
+def read_dataset(request: Request, reading: ReadOptions, lists: HotwordLists, whole: Iterable[str] = ()) -> Dataset:
+    """The small files come first, so that a slip is reported before the lattices are read.
+
+    A long recording is cut neither within a rule's side nor within one of the phrases that are to stay `whole`.
+    """
     grouping = grouping_of(request)
     inputs = as_inputs(request.inputs)
     own_files = OwnFiles(inputs, request.out)
     context = read_context(as_list(request.context or (), "context"), own_files.leaves_out)
     references = None if request.ref is None else open_transcripts(request.ref)
-    utterances = read_utterances(inputs, reading, request.old_lm, request.skip_bad, _unbroken(lists))
+    utterances = read_utterances(inputs, reading, request.old_lm, request.skip_bad, _unbroken(lists, whole))
     if request.first_pass is not None:
         utterances.take_first_pass(request.first_pass)
     documents = own_files.without_copies(context, utterances.recordings)

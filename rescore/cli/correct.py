@@ -17,10 +17,11 @@ from rescore.cli.run import print_outcome
     required=True,
     type=click.Path(file_okay=False),
     metavar="DIR",
-    help="Gets the mended files, changes.tsv, suggestions.tsv and report.html.",
+    help="Gets the mended files, changes.tsv, suggestions.tsv, and report.html to review them in.",
 )
 @click.option("--language", default="auto", metavar="CODE", help="If it is not English or Chinese.")
 @options.file_option("--ref", "References, to report error rates. They do not change the text.")
+@options.file_option("--review", "Decisions that report.html has saved. Exactly those are applied, and no others.")
 @options.together(options.hotwords, options.group_by, options.settings, options.force, options.jobs, options.encoding)
 def command(**arguments: Any) -> None:
     """Mend the names in transcripts from the documents that spell them. It needs no model and no tuning."""

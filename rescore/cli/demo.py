@@ -51,6 +51,7 @@ def command(out: str, force: bool) -> None:
         module.command.main(arguments, standalone_mode=False)
     for line in Path(at("fixed/changes.tsv")).read_text(encoding="utf-8").splitlines()[1:]:
         click.echo("  " + " -> ".join(line.split("\t")[2:4]))
+    click.echo(f"To review these changes, open {at('fixed/report.html')}")
     click.echo(
         f"\nThese gains are on simulated errors, and overstate those on real speech. Open {at('test/report.html')}"
     )

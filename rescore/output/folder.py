@@ -23,7 +23,8 @@ from rescore.formats.transcripts.files import TranscriptFile
 from rescore.output import lines
 from rescore.output.icefall import icefall_names, write_icefall
 from rescore.output.job import Job
-from rescore.output.report import write_summary_and_report
+from rescore.output.report import write_summary, write_summary_and_report
+from rescore.output.review.writing import write_review_page
 from rescore.records.dataset import Dataset
 from rescore.records.results import UtteranceResult
 from rescore.records.store import ResultSet
@@ -203,7 +204,11 @@ def write_folder(work: Path, dataset: Dataset, results: ResultSet, job: Job, sum
                 draft[LABEL_FILE].write(job.caveat + "\n")
             for entry in summary["skipped"]:
                 draft["skipped.txt"].write(f"{entry['id'] or '-'}\t{entry['error']}\n")
-            write_summary_and_report(draft["summary.json"], draft["report.html"], summary, results)
+            if job.review_page:
+                write_summary(draft["summary.json"], summary, results)
+                write_review_page(draft["report.html"], dataset.utterances, job, summary)
+            else:
+                write_summary_and_report(draft["summary.json"], draft["report.html"], summary, results)
         names = {*draft.files, *_write_transcripts(draft.folder, dataset, results)}
         OutputFolder(out, job.force).publish(
             draft.folder, sorted(names), lambda name: _is_of_this_run(name, job.test_set)

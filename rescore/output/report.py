@@ -1,4 +1,4 @@
-"""summary.json, and report.html: one page that holds the same JSON, and the script that shows it."""
+"""summary.json, and the report.html of `run`: one page that holds the same JSON, and the script that shows it."""
 
 from __future__ import annotations
 
@@ -44,6 +44,11 @@ def _summary_json(summary: dict[str, Any], results: ResultSet) -> Iterator[str]:
         record = {"group": snippet.group, "utterances": snippet.utterances, **snippet.notes, "changes": changes}
         yield ("," if number else "") + "\n  " + as_json(record)
     yield "\n ]\n}\n"
+
+
+def write_summary(plain: IO[str], summary: dict[str, Any], results: ResultSet) -> None:
+    """summary.json alone, where report.html is the review page."""
+    plain.writelines(_summary_json(summary, results))
 
 
 def write_summary_and_report(plain: IO[str], page: IO[str], summary: dict[str, Any], results: ResultSet) -> None:

@@ -1,0 +1,32 @@
+"""The order of the page: places by term, and within a term by kind, with what most needs a look first."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from itertools import chain
+
+from rescore.formats.decisions import CHANGE
+from rescore.output.review.places import Place
+
+Kind = list[int]  # the numbers of the places where the same words were heard for a term, in spoken order
+Term = list[Kind]
+
+
+def by_term(places: Sequence[Place]) -> list[Term]:
+    """Changes lead, the least sure first, since they stand if nobody looks. Suggestions follow, the likeliest first.
+
+    The order rests on what was proposed, and not on what was decided, so a later page has the same.
+    """
+
+    def urgency(numbers: Sequence[int]) -> tuple[int, float]:
+        decisions = [places[number].decision for number in numbers]
+        if changes := [own.confidence for own in decisions if own.proposed == CHANGE]:
+            return 0, min(changes)
+        return 1, -max(own.confidence for own in decisions)
+
+    found: dict[str, dict[str, Kind]] = {}
+    for number, place in enumerate(places):
+        kinds = found.setdefault(place.decision.new.casefold(), {})
+        kinds.setdefault(place.decision.old.casefold(), []).append(number)
+    terms = [sorted(kinds.values(), key=urgency) for kinds in found.values()]
+    return sorted(terms, key=lambda term: urgency(list(chain.from_iterable(term))))

@@ -1,0 +1,47 @@
+// The keyboard. Each action is told whether Shift is held.
+
+const KEYS_AT_CURSOR = {
+  a: isByKind => decideAtCursor("accept", isByKind),
+  r: isByKind => decideAtCursor("reject", isByKind),
+  j: isByKind => moveTo(next(isByKind)),
+  k: isByKind => moveTo(previous(isByKind)),
+  arrowdown: isByKind => moveTo(next(isByKind)),
+  arrowup: isByKind => moveTo(previous(isByKind)),
+  n: () => moveTo(order.find(number => !decisions[number])),
+  p: () => togglePlaying(cursor),
+};
+const OTHER_KEYS = {
+  u: undo,
+  s: saveDecisions,
+  escape: closeNotice,
+  "/": () => byId("search").focus(),
+};
+
+// On a keyboard for another script, or under an input method, a letter goes by its place on the keyboard.
+function keyName(event) {
+  const isLatin = /^[ -~]+$/.test(event.key) && event.key !== "Process";
+  return (isLatin ? event.key : event.code.replace("Key", "")).toLowerCase();
+}
+
+function onKeyInField(event) {
+  if (event.target === byId("search") && event.key === "Enter" && !event.isComposing) {
+    moveTo(cursor);
+  }
+}
+
+function onKey(event) {
+  if (event.target.matches("input, select")) {
+    onKeyInField(event);
+    return;
+  }
+  const name = keyName(event);
+  let action = OTHER_KEYS[name] ?? (cursor !== null && KEYS_AT_CURSOR[name]);
+  if (event.ctrlKey || event.metaKey || event.altKey) {
+    // These are the browser's, but for the usual way to undo.
+    action = name === "z" && !event.altKey && !event.shiftKey && undo;
+  }
+  if (action) {
+    event.preventDefault();
+    action(event.shiftKey);
+  }
+}
