@@ -195,7 +195,7 @@ def load(
     context: Paths = (),
     threshold: float | None = None,
     neural: PathLike | None = None,
-    hotwords: Sequence[str | Mapping[str, Any]] = (),
+    hotwords: Sequence[PathLike | Mapping[str, Any]] = (),
     lexicon: PathLike | None = None,
     graph_scale: float | None = None,
     settings: Mapping[str, Any] | None = None,
@@ -216,7 +216,7 @@ def load(
         context: Documents for this speech, as for `run`.
         threshold: The probability from which a name is put in.
         neural: A pretrained causal LM, as for `run`. `Rescorer.lattices` does not use it.
-        hotwords: A list of terms, rules and groups' own lists, as for `run`.
+        hotwords: A list of terms, rules and groups' own lists, as for `run`. A `Path` in the list is a file.
         lexicon: A file of pronunciations.
         graph_scale: What the k2 graph was scaled by; by default as tuned, or 1.
         settings: Values by name; `rescore settings` lists them.

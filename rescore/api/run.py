@@ -144,6 +144,7 @@ def run(
         neural: A pretrained causal LM that judges the hypotheses too: a GGUF file, or a Hugging Face folder or name.
         hotwords: A glossary's file, or a list of terms to favour where the speech sounds like them, of rules that
             always apply (`heard => meant`), and of dicts with the `hotwords` of one `group`.
+            A `Path` in the list is a file.
         lexicon: A file of pronunciations.
         companion: The same content in another language, by utterance or group id.
         causal: Adapt to the speech so far only.

@@ -24,7 +24,7 @@ class Glossary:
     lexicon_path: str = ""
     lexicon_key: str = ""  # stands for the file's content
     encoding: str | None = None
-    rules: tuple[Rule, ...] = ()  # for the whole input; their meant sides are among the hot words
+    rules: tuple[Rule, ...] = ()  # for the whole input
     has_lists: bool = False  # whether groups or utterances have lists of their own, which travel with their blocks
 
     @classmethod

@@ -1,4 +1,4 @@
-"""The user's rules, `heard => meant`. They are not judged: they always apply."""
+"""The user's rules, `heard => meant` and `heard => (keep)`. They are not judged: they always apply."""
 
 from __future__ import annotations
 
@@ -20,12 +20,12 @@ class Rules:
     """Of two rules for the same words, the later holds: a group's own come after those for all."""
 
     def __init__(self, rules: Sequence[Rule] = ()) -> None:
-        self._meant = {keys_of(rule.heard): rule.meant for rule in rules}
+        self._rules = {keys_of(rule.heard): rule for rule in rules}
         self._heard_sides = Phrases(rule.heard for rule in rules)
-        self._meant_sides = Phrases(self._meant.values())
+        self._meant_sides = Phrases(rule.meant for rule in self._rules.values() if not rule.keeps)
 
     def __bool__(self) -> bool:
-        return bool(self._meant)
+        return bool(self._rules)
 
     def _claims(self, text: str) -> list[Occurrence]:
         """The heard sides that the text has. The longest come first, and none is a part of a meant side."""
@@ -40,10 +40,16 @@ class Rules:
 
     def matches(self, text: str, place: int = 0) -> list[Match]:
         """The changes that they make, in order. Each is made to the text as it is, so none sets off another."""
-        found = [
-            Match(place, start, end, self._meant[keys], RULE, None, 1.0) for start, end, keys in self._claims(text)
-        ]
-        return [match for match in found if match.text != text[match.start : match.end]]
+        found = []
+        for start, end, keys in self._claims(text):
+            rule = self._rules[keys]
+            if not rule.keeps and rule.meant != text[start:end]:
+                found.append(Match(place, start, end, rule.meant, RULE, None, 1.0))
+        return found
+
+    def kept(self, text: str) -> list[Occurrence]:
+        """The words that are to stay as they are."""
+        return [own for own in self._claims(text) if self._rules[own.keys].keeps]
 
     def allowed(self, text: str, matches: Sequence[Match]) -> list[Match]:
         """Those of a text's matches that neither touch a rule's words nor write its wrong side."""

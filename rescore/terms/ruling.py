@@ -66,17 +66,20 @@ def _with_heard_words(result: UtteranceResult, rules: Rules) -> UtteranceResult:
     """Where a rule is for words of the first pass, they come back, whatever rescoring has made of them."""
     heard = result.first_pass
     chosen = result.text
-    matches = rules.matches(heard) if heard != chosen else []
-    if not matches:
+    if heard == chosen:
+        return result
+    ruled = [(match.start, match.end) for match in rules.matches(heard)]
+    ruled += [(own.start, own.end) for own in rules.kept(heard)]
+    if not ruled:
         return result
     heard_spans = spans_of(heard)
     chosen_spans = spans_of(chosen)
     pairs = [(heard_spans[a], chosen_spans[b]) for a, b in _paired_units(heard, chosen)]
-    free = [pair for pair in pairs if not any(match.start <= pair[0][0] < match.end for match in matches)]
+    free = [pair for pair in pairs if not any(start <= pair[0][0] < end for start, end in ruled)]
     anchors = [((0, 0), (0, 0)), *free, ((len(heard), 0), (len(chosen), 0))]
     for (heard_left, left), (heard_right, right) in reversed(list(zip(anchors, anchors[1:]))):
         words = heard[heard_left[1] : heard_right[0]]
-        is_ruled = any(heard_left[1] <= match.start < heard_right[0] for match in matches)
+        is_ruled = any(heard_left[1] <= start < heard_right[0] for start, _ in ruled)
         if is_ruled and words != chosen[left[1] : right[0]]:
             result = _edited(result, left[1], right[0], words)
     return result

@@ -82,10 +82,10 @@ def test_a_rule_is_for_whole_words_and_is_doubted_if_it_would_reach_further():
     text = "see www.monroe.com and Kowalsky, or kowalsky"
     decisions = [Decision("talk", 7, "monroe", "Monro", CHANGE), Decision("talk", 20, "Kowalsky", "Kowalski", CHANGE)]
     site, name = rule_choices(find_places({"talk": Speech(text)}, {"talk": decisions}), [text], "en")
-    assert site["places"][0]["rule"] == "www.monroe.com => www.Monro.com"
+    assert site["places"][0]["rule"] == "www.monroe.com => www.Monro.com (only)"
     assert site["doubt"] is None
     assert "other places" in name["doubt"]
-    assert "capitals" in name["keepDoubt"]
+    assert name["keep"] == "Kowalsky => (keep)"
 
 
 @pytest.mark.parametrize("text", ["C#", "# 1", "Monro, Inc.", "a, b", 'the "Boss"', "Halo: Reach", "Portal 2", "- x"])
@@ -108,4 +108,4 @@ def test_whatever_is_written_reads_back(tmp_path_factory, pairs, terms):
     path.write_text("\n".join(["# Rules", *lines, *map(term_line, terms), *comments]), encoding="utf-8")
     listed = read_hotword_lists(path).for_all
     assert list(listed.rules) == rules
-    assert set(listed.terms) == {*terms, *(rule.meant for rule in rules)}
+    assert set(listed.terms) == set(terms)

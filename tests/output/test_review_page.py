@@ -8,6 +8,7 @@ import pytest
 
 import rescore
 from rescore.api import correct
+from rescore.formats.tables.hotwords import read_hotword_lists
 from rescore.output.job import Job
 from tests.support import tools
 from tests.support.browser import CONTROL, Browser
@@ -38,8 +39,10 @@ def show(browser, tmp_path):
 
 
 @pytest.fixture
-def talk(tmp_path):
+def talk(tmp_path, monkeypatch):
     """The arguments for a page with these rows: Betelgeuse twice, Halvorsen, and the suggestion Kowalski."""
+    # Rules stand in for changes by sound, whose probabilities move whenever the judge is fitted again.
+    monkeypatch.setattr("rescore.terms.rules.RULE", "hotword")
     (tmp_path / "talk.srt").write_text(TALK)
     (tmp_path / "notes.md").write_text(NOTES)
     rules = ["beetle juice => Betelgeuse", "Hallvorsen => Halvorsen"]
@@ -149,6 +152,18 @@ def test_finding_and_filtering(browser, show, talk):
     browser.value("document.getElementById('show').focus()")
     browser.press("ArrowDown")
     assert browser.each("h3") == ["Betelgeuse", "Kowalski"]
+    browser.press("r")  # the filter still has the focus
+    assert states(browser) == "Rejected Changed Suggested"
+
+
+def test_what_rules_have_changed_comes_last_and_needs_no_decision(browser, show, talk, monkeypatch):
+    monkeypatch.undo()
+    show(**talk)
+    assert browser.each("h3") == ["Kowalski", "Betelgeuse", "Halvorsen"]
+    assert "your rules" in browser.each("h2")[1]
+    assert browser.each("#decided") == ["0 of 1 decided"]
+    browser.press("j", "r", "n")
+    assert browser.each("#decided, [aria-current] .state") == ["1 of 2 decided", "Suggested"]
 
 
 def test_saved_rules_do_the_job_on_the_next_recording(browser, show, tmp_path):
@@ -160,7 +175,8 @@ def test_saved_rules_do_the_job_on_the_next_recording(browser, show, tmp_path):
     saved = browser.downloaded(tmp_path)
     assert "Saved 3 rules." in browser.each("#notice")[0]
     lines = saved.read_text(encoding="utf-8").splitlines()
-    assert {"# gap => GAAP", "# Jonsen => Johnson", '"GAAP"'} < set(lines)
+    assert {"# gap => GAAP (only)", "# Jonsen => Johnson (only)", '# "GAAP"'} < set(lines)
+    assert read_hotword_lists(saved).for_all.terms == ()
     assert not any("Hallvorsen" in line for line in lines)
 
     following = {"next": "Dr. Kowalsky saw beetle juice through a gap, and wrote see sharp."}
@@ -168,6 +184,14 @@ def test_saved_rules_do_the_job_on_the_next_recording(browser, show, tmp_path):
     assert "Kowalski" in rescore.correct(following, context=tmp_path / "notes.md")["next"].text
     result = rescore.correct(following, context=tmp_path / "notes.md", hotwords=saved)
     assert result["next"].text == "Dr. Kowalsky saw Betelgeuse through a gap, and wrote C#, the language."
+
+
+@pytest.mark.parametrize(("key", "line"), [("a", "# event => (keep)"), ("r", "event => (keep)")])
+def test_words_are_not_kept_within_a_term_that_was_accepted(browser, show, tmp_path, key, line):
+    show({"talk": "An event on event bridge."}, hotwords=["event => Invent", "event bridge => EventBridge"])
+    browser.press("r", key)
+    browser.click("#save-rules")
+    assert line in browser.downloaded(tmp_path).read_text(encoding="utf-8").splitlines()
 
 
 def test_playing(browser, show, talk, monkeypatch):

@@ -231,6 +231,13 @@ def test_several_glossaries_of_which_the_later_holds(talk):
     assert table(talk.parent / "out" / "text")["talk"].endswith("Hallvorsen lens cracked, and we went to a pub.")
 
 
+def test_decisions_given_as_a_glossary_are_sent_to_review(tmp_path):
+    texts = {"talk": "It was low key."}
+    rescore.correct(texts, tmp_path, hotwords=["low key => Loki"])
+    with pytest.raises(rescore.RescoreError, match="give it to --review"):
+        rescore.correct(texts, hotwords=save_decisions(tmp_path))
+
+
 def test_an_hours_talk_comes_back_as_it_was_mended(tmp_path):
     path = tools.shared("earnings21/tune/whisper/4320211.srt")
     context = [own for own in read_jsonl(tools.shared("earnings21/context.jsonl.xz")) if own["group"] == path.stem]

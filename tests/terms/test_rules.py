@@ -32,6 +32,10 @@ UNCHECKED = {"settings": {"checks": False}, "jobs": 1}
         (["李家 => 黎佳", "酷达 => CUDA", "torch => PyTorch"], "李家用酷达和torch写", "黎佳用CUDA和PyTorch写"),
         (["とうきょう => 東京", "京 => 今日"], "とうきょうと東京へ", "東京と東京へ"),
         (["en => EN"], "<|en|>en", "<|en|>EN"),
+        (["GitHub => GitHub"], "github", "GitHub"),
+        (["gap => GAAP", "pay gap | gap year => (keep)"], "Pay GAP, Gap year, gap", "Pay GAP, Gap year, GAAP"),
+        (["gap => (keep)", "non gap => non-GAAP"], "Gap, non gap", "Gap, non-GAAP"),
+        (["low key => Loki (only) :2", 'ro => "Read (only)"'], "low key, ro", "Loki, Read (only)"),
     ],
 )
 def test_what_a_rule_matches(rules, heard, expected):
@@ -67,6 +71,40 @@ def test_a_wrong_side_is_never_written(en):
     for result in (rescore.correct(heard, **terms), rescore.run(en / "model", heard, **terms, **UNCHECKED)):
         assert "Hallvorsen" in result["a"].text
         assert not any("Halvorsen" in own.new for own in result["a"].suggestions)
+
+
+@pytest.mark.parametrize("group", [None, "a"])
+def test_kept_words_get_no_term_and_are_none(en, group):
+    heard = {"a": "Tonight Dr. Kowalsky points the Hallvorsen telescope at Orion."}
+    context = [{"text": "Dr. Kowalski built the telescope."}]
+
+    def proposed(*rules):
+        options = {"context": context, "hotwords": [{"group": group, "hotwords": rules}]}
+        results = rescore.correct(heard, **options), rescore.run(en / "model", heard, **options, **UNCHECKED)
+        shown = [" ".join([result["a"].text, *(own.new for own in result["a"].suggestions)]) for result in results]
+        return [[term for term in ("Kowalski", "Halvorsen") if term in text] for text in shown]
+
+    assert proposed("Halvorsen => Halvorsen") == [["Kowalski", "Halvorsen"]] * 2
+    assert proposed("kowalsky | Halvorsen => (keep)") == [[], []]
+    assert proposed("kowalsky => (keep)", "Orion => Halvorsen (only)") == [["Halvorsen"]] * 2
+    assert proposed("kowalsky | Halvorsen => (keep)", "Halvorsen") == [["Halvorsen"]] * 2
+
+
+def test_kept_words_stay_whatever_the_lm_prefers(en):
+    lists = {"a": [("the captain saw the sale today", -1.0), ("the captain saw the sail today", -1.01)]}
+    assert rescore.run(en / "model", lists, hotwords=["Sale => (keep)"], jobs=1)["a"].text == lists["a"][0][0]
+
+
+def test_a_table_may_keep_words(tmp_path):
+    (tmp_path / "own.csv").write_text("heard,meant\ngap,(keep)\nlow key,Loki\n")
+    assert Glossary.read(tmp_path / "own.csv", None).hotwords == ("Loki",)
+
+
+def test_the_later_glossary_holds_though_it_repeats_the_first(tmp_path):
+    (tmp_path / "first.txt").write_text("low key => Loki\n")
+    (tmp_path / "second.txt").write_text("low key => (keep)\n")
+    hotwords = [tmp_path / "first.txt", tmp_path / "second.txt", "low key => Loki"]
+    assert applied("low key", Rules(Glossary.read(hotwords, None).rules).matches("low key")) == "Loki"
 
 
 @pytest.mark.parametrize("method", ["static", None])

@@ -14,6 +14,9 @@ from rescore.language.script import fold, has_han
 from rescore.language.usage import is_ordinary
 
 ARROW = re.compile(r"=+>|-+>|[→⇒⟶➔➜]")
+# In place of a rule's meant side. `GitHub => GitHub` cannot serve: it sets the capitals, and lists a term.
+KEEP = "(keep)"
+ONLY = "(only)"  # after a meant side that is no hot word, so that it replaces just the heard forms
 COLON = re.compile(r":(?:\s+|$)|：")  # not that of 10:30 or std::vector
 NUMBER = r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)"
 # A rule's weight must be set off by a colon or a tab, since its term may well end in a number, or be 10:30.
@@ -41,26 +44,33 @@ class Rule(NamedTuple):
     heard: str
     meant: str
 
+    @property
+    def keeps(self) -> bool:
+        """Whether the words are to stay just as the text has them."""
+        return self.meant.lower() == KEEP
+
 
 class Listed(NamedTuple):
-    """A glossary, or a part of one. The `meant` side of each rule is among the terms."""
+    """A glossary, or a part of one. A rule's `meant` side is among the terms, but for `KEEP` and with `ONLY`."""
 
     terms: tuple[str, ...] = ()
     rules: tuple[Rule, ...] = ()
 
     @classmethod
     def of(cls, term: str, heard: Iterable[str] = ()) -> Listed:
-        return cls((term,), tuple(Rule(form, term) for form in heard))
+        rules = tuple(Rule(form, term) for form in heard)
+        return cls(() if rules and rules[0].keeps else (term,), rules)
 
     @classmethod
     def joined(cls, parts: Iterable[Listed]) -> Listed:
         """Each term and rule once, and no term that a rule calls wrong."""
         parts = list(parts)
         terms = dict.fromkeys(term for part in parts for term in part.terms)
-        rules = dict.fromkeys(rule for part in parts for rule in part.rules)
+        every = [rule for part in parts for rule in part.rules]
+        rules = list(dict.fromkeys(reversed(every)))[::-1]  # each at its last place, since the later rule holds
         if not rules:
             return cls(tuple(terms))
-        wrong = {form_key(rule.heard) for rule in rules}
+        wrong = {form_key(rule.heard) for rule in rules if not rule.keeps}
         meant = {rule.meant for rule in rules}
         return cls(tuple(term for term in terms if term in meant or form_key(term) not in wrong), tuple(rules))
 
@@ -120,7 +130,7 @@ def _less_weight(side: str) -> tuple[str, bool]:
 
 
 def arrow_rule(text: str, place: PathLike, line: int | None) -> Listed | None:
-    """From `heard => meant`, or `heard | heard => meant`."""
+    """From `heard => meant`, or `heard | heard => meant`. `ONLY` may follow, and then a weight."""
     sides = ARROW.split(text)
     if len(sides) == 1 or re.fullmatch(_QUOTED, text):
         return None
@@ -129,13 +139,18 @@ def arrow_rule(text: str, place: PathLike, line: int | None) -> Listed | None:
         raise bad_input(place, f"{excerpt(text)} has more than one arrow", remedy, line)
     heard = forms(sides[0])
     right, is_on = _less_weight(sides[1])
-    meant = unquoted(right)
+    is_only = right.lower().endswith(ONLY)
+    meant = unquoted(right[: -len(ONLY)] if is_only else right)
     if not heard or not meant:
         side = "after" if heard else "before"
+        remedy += f", or as `heard => {KEEP}` to leave the words alone" if heard else ""
         raise bad_input(place, f"{excerpt(text)} has nothing {side} its arrow", remedy, line)
     if "|" in meant:
         raise bad_input(place, f"{excerpt(text)} has several terms after its arrow", remedy, line)
-    return Listed.of(meant, heard) if is_on else Listed()
+    if not is_on:
+        return Listed()
+    listed = Listed.of(meant, heard)
+    return Listed(rules=listed.rules) if is_only else listed
 
 
 def _is_mishearing(term: str, form: str) -> bool:

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any, NamedTuple, Union
 
 from rescore.base.errors import PathLike, bad_input, excerpt
+from rescore.formats.decisions import CONTENT as DECISIONS
 from rescore.formats.documents.archive import Archive
 from rescore.formats.documents.prose import plain_letters
 from rescore.formats.documents.workbook import is_workbook
@@ -74,6 +75,9 @@ def _of_records(records: Iterable[tuple[int | None, Mapping[str, Any]]], place: 
     entries: dict[str, list[Entry]] = {}
     ruled: list[tuple[int | None, str]] = []
     for line, record in records:
+        if record.get("content") == DECISIONS:
+            remedy = "give it to --review, or give --hotwords the file from “Save rules” in report.html"
+            raise bad_input(place, "a review's decisions, and no glossary", remedy)
         strings = record.get("hotwords")
         if not isinstance(strings, (list, tuple)) or not set(map(type, strings)) <= {str}:
             raise bad_input(place, 'no "hotwords" list of strings', _SHAPE, line)

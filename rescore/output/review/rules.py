@@ -9,10 +9,9 @@ from functools import lru_cache
 from typing import Any
 
 from rescore.base.errors import RescoreError
-from rescore.formats.decisions import CHANGE
 from rescore.formats.documents.prose import plain_letters
 from rescore.formats.tables.hotword_columns import read_columns
-from rescore.formats.tables.hotword_entries import ARROW, Listed
+from rescore.formats.tables.hotword_entries import ARROW, KEEP, ONLY, Listed, Rule
 from rescore.formats.tables.hotword_lines import read_entries, without_remarks
 from rescore.output.review.everyday import is_everyday
 from rescore.output.review.places import Place
@@ -22,8 +21,6 @@ _PLAIN = re.compile(r"\w+(?:[ '’.-]\w+)*")  # words with nothing that a glossa
 _QUOTES = (('"', '"'), ("`", "`"), ("“", "”"))  # the first pair that the text lacks is used
 _EVERYDAY = "these are everyday words, which may be right in another recording"
 _ELSEWHERE = "the transcript has these words in other places too, which were not reviewed"
-_CAPITALS = "a rule would give these words the same capitals everywhere"
-_NEEDLESS = "these everyday words stay even without a rule, and one would only draw new suggestions"
 
 Keys = tuple[str, ...]
 
@@ -31,6 +28,10 @@ Keys = tuple[str, ...]
 def _quoted(text: str) -> str:
     opening, closing = next((pair for pair in _QUOTES if set(pair).isdisjoint(text)), _QUOTES[0])
     return opening + text + closing
+
+
+def _side(text: str) -> str:
+    return text if _PLAIN.fullmatch(text) else _quoted(text)
 
 
 def _if_read_back(line: str, listed: Listed) -> str | None:
@@ -45,9 +46,12 @@ def _if_read_back(line: str, listed: Listed) -> str | None:
 
 @lru_cache(maxsize=1 << 12)  # the places of a kind ask for the same line
 def rule_line(heard: str, meant: str) -> str | None:
-    """The line that is read as just this rule, or None if there is none."""
-    sides = [side if _PLAIN.fullmatch(side) else _quoted(side) for side in (heard, meant)]
-    return _if_read_back(" => ".join(sides), Listed.of(meant, [heard]))
+    """The line that is read as just this rule, or None if there is none.
+
+    It lists no hot word: one would be looked for in every later recording, and draw more to decide than it saves.
+    """
+    right = KEEP if meant == KEEP else f"{_side(meant)} {ONLY}"
+    return _if_read_back(f"{_side(heard)} => {right}", Listed(rules=(Rule(heard, meant),)))
 
 
 @lru_cache(maxsize=1 << 12)
@@ -70,16 +74,14 @@ def _left_alone(places: Sequence[Place], texts: Sequence[str]) -> dict[Keys, set
     return spellings
 
 
-def _doubt_of_keeping(places: Sequence[Place], elsewhere: set[str], language: str) -> str | None:
-    """`heard => heard` shields the words, but also writes them in just that way, and makes them a hot word."""
-    heard = places[0].heard
-    was_changed = any(place.decision.proposed == CHANGE for place in places)
-    if not was_changed and any(is_everyday(word, language) for word in heard.split()):
-        return _NEEDLESS
-    spellings = elsewhere | {place.heard for place in places}
-    if len(spellings) > 1 or (heard != heard.lower() and is_everyday(heard, language)):
-        return _CAPITALS
-    return None
+def _longer_places(places: Sequence[Place]) -> dict[Keys, list[int]]:
+    """For a place's words, the places that have them among others: keeping `event` would bar `event bridge` too."""
+    phrases = Phrases(place.heard for place in places)
+    longer: dict[Keys, list[int]] = {}
+    for number, place in enumerate(places):
+        for keys in {found.keys for found in phrases.find(place.heard)} - {keys_of(place.heard)}:
+            longer.setdefault(keys, []).append(number)
+    return longer
 
 
 def _choices(places: Sequence[Place], numbers: Sequence[int], elsewhere: set[str], language: str) -> dict[str, Any]:
@@ -95,8 +97,7 @@ def _choices(places: Sequence[Place], numbers: Sequence[int], elsewhere: set[str
             for number, term in zip(numbers, meant)
         ],
         "doubt": _EVERYDAY if is_common else _ELSEWHERE if elsewhere - set(meant) else None,
-        "keep": rule_line(heard, heard),
-        "keepDoubt": _doubt_of_keeping(own, elsewhere, language),
+        "keep": rule_line(heard, KEEP),
     }
 
 
@@ -112,4 +113,8 @@ def rule_choices(places: Sequence[Place], texts: Sequence[str], language: str) -
     for number, place in enumerate(places):
         by_heard.setdefault(keys_of(place.heard), []).append(number)
     elsewhere = _left_alone(places, texts)
-    return [_choices(places, numbers, elsewhere.get(keys, set()), language) for keys, numbers in by_heard.items()]
+    longer = _longer_places(places)
+    return [
+        {**_choices(places, numbers, elsewhere.get(keys, set()), language), "partOf": longer.get(keys, [])}
+        for keys, numbers in by_heard.items()
+    ]

@@ -12,6 +12,15 @@ function isMade(number) {
   return decision ? decision === "accept" : places[number].proposed === "change";
 }
 
+function isByRule(number) {
+  return places[number].source === "rule";
+}
+
+// Whether it waits for a decision. The user's own rules need none.
+function isOpen(number) {
+  return !decisions[number] && !isByRule(number);
+}
+
 // A browser's storage may be full or switched off, and then it throws. That gives null here.
 function attempt(action) {
   try {

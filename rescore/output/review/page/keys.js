@@ -7,7 +7,7 @@ const KEYS_AT_CURSOR = {
   k: isByKind => moveTo(previous(isByKind)),
   arrowdown: isByKind => moveTo(next(isByKind)),
   arrowup: isByKind => moveTo(previous(isByKind)),
-  n: () => moveTo(order.find(number => !decisions[number])),
+  n: () => moveTo(order.find(isOpen)),
   p: () => togglePlaying(cursor),
 };
 const OTHER_KEYS = {
@@ -30,7 +30,9 @@ function onKeyInField(event) {
 }
 
 function onKey(event) {
-  if (event.target.matches("input, select")) {
+  // The filter keeps the focus after a choice. It must not take A and R for the start of "Accepted" and "Rejected".
+  const isForFilter = event.target.matches("select") && event.key.length > 1;
+  if (isForFilter || event.target.matches("input")) {
     onKeyInField(event);
     return;
   }

@@ -3,7 +3,11 @@
 const TERMS_AT_ONCE = 40; // a few screens
 const FIRST_ROWS = 3; // of a kind: enough to judge it as a whole
 const MORE_ROWS = 50; // a screen or two
-const HEADINGS = { change: "Changed, the least sure first", suggestion: "Only suggested, the likeliest first" };
+const HEADINGS = {
+  change: "Changed, the least sure first",
+  suggestion: "Only suggested, the likeliest first",
+  rule: "Changed by your rules, with no need to decide",
+};
 
 let terms = []; // those that pass the filter, each a list of kinds
 let order = []; // the numbers of their places, from the top down
@@ -14,7 +18,7 @@ let cursor = null; // the number of the place that the keys act on
 
 function passesFilter(number, wanted, show) {
   const place = places[number];
-  const isShown = ["all", place.proposed, decisions[number] ?? "undecided"].includes(show);
+  const isShown = ["all", place.proposed, isOpen(number) ? "undecided" : decisions[number]].includes(show);
   return isShown && [place.old, place.new, place.id].some(text => text.toLowerCase().includes(wanted));
 }
 
@@ -54,7 +58,7 @@ function drawKind(kind) {
 
 function drawTerms() {
   for (const term of terms.slice(drawnTerms, drawnTerms + TERMS_AT_ONCE)) {
-    const heading = HEADINGS[term.proposed];
+    const heading = HEADINGS[term.heading];
     if (heading !== lastHeading) {
       byId("list").append(element("h2", heading));
       lastHeading = heading;
@@ -66,6 +70,14 @@ function drawTerms() {
   byId("more").hidden = drawnTerms === terms.length;
 }
 
+// The key in HEADINGS for a term's places.
+function headingOf(numbers) {
+  if (numbers.every(isByRule)) {
+    return "rule";
+  }
+  return numbers.some(number => places[number].proposed === "change") ? "change" : "suggestion";
+}
+
 // Draws the list anew, with the places that pass the filter now.
 function drawList() {
   const wanted = byId("search").value.trim().toLowerCase();
@@ -74,9 +86,8 @@ function drawList() {
   for (const term of facts.terms) {
     const passing = term.map(numbers => numbers.filter(number => passesFilter(number, wanted, show)));
     const kinds = passing.filter(numbers => numbers.length).map(numbers => ({ numbers, drawn: 0 }));
-    const hasChange = term.flat().some(number => places[number].proposed === "change");
     if (kinds.length) {
-      terms.push({ kinds, proposed: hasChange ? "change" : "suggestion" });
+      terms.push({ kinds, heading: headingOf(term.flat()) });
     }
   }
   const kinds = terms.flatMap(term => term.kinds);
@@ -124,8 +135,9 @@ function refresh(numbers) {
     }
   }
   const decided = decisions.filter(Boolean).length;
-  byId("progress").max = places.length;
+  const total = decided + everyNumber.filter(isOpen).length;
+  byId("progress").max = total;
   byId("progress").value = decided;
-  byId("decided").textContent = `${decided} of ${places.length} decided`;
+  byId("decided").textContent = total ? `${decided} of ${total} decided` : "Nothing to decide";
   byId("undo").disabled = steps.length === 0;
 }

@@ -2,12 +2,15 @@
 
 const MIXED = "accepted in some places, and not in others";
 const SEVERAL_TERMS = "these words stood for more than one term";
+const PART = "keeping these words would also bar a longer term that was put in";
+const TERMS = "Accepted terms. To have one looked for in other mishearings too, delete its #. That gives more to review.";
 
 // For the places that one rule would match: its line, any reason to doubt it, and the terms that were accepted.
 function chosenRule(choice) {
   const made = choice.places.filter(place => isMade(place.number));
   if (made.length === 0) {
-    return { line: choice.keep, doubt: choice.keepDoubt, terms: [], keeps: true };
+    const doubt = choice.partOf.some(isMade) ? PART : null;
+    return { line: choice.keep, doubt, terms: [], keeps: true };
   }
   const accepted = made.filter(place => decisions[place.number] === "accept");
   let doubt = choice.doubt;
@@ -30,12 +33,12 @@ function glossary() {
   const written = rules.filter(rule => rule.line);
   const safe = written.filter(rule => !rule.doubt);
   const doubted = written.filter(rule => rule.doubt);
-  const terms = rules.filter(rule => rule.doubt || !rule.line).flatMap(rule => rule.terms);
+  const terms = rules.flatMap(rule => rule.terms).filter(Boolean);
   const lines = [
     "# Rules from a review, for `rescore correct --hotwords`.",
     ...section("Accepted: always replaced.", safe.filter(rule => !rule.keeps).map(rule => rule.line)),
     ...section("Rejected: always left as they are.", safe.filter(rule => rule.keeps).map(rule => rule.line)),
-    ...section("Accepted terms with no safe rule: put in where they are likely.", terms.filter(Boolean)),
+    ...section(TERMS, terms.map(term => `# ${term}`)),
   ];
   for (const doubt of new Set(doubted.map(rule => rule.doubt))) {
     const comments = doubted.filter(rule => rule.doubt === doubt).map(rule => `# ${rule.line}`);

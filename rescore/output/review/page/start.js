@@ -19,9 +19,12 @@ function drawHeader() {
 function drawOverview() {
   const changes = places.filter(place => place.proposed === "change").length;
   const applied = places.filter(place => place.decision).length;
+  const ruled = everyNumber.filter(isByRule).length;
+  const termCount = new Set(places.map(place => place.new.toLowerCase())).size;
   byId("overview").append(
     `${counted(changes, "change")} and ${counted(places.length - changes, "suggestion")}`,
-    ` for ${counted(facts.terms.length, "term")}. `,
+    ` for ${counted(termCount, "term")}. `,
+    ruled ? `Your rules made ${counted(ruled, "change")}, listed last. ` : "",
     applied ? `The transcript was written with ${counted(applied, "decision")} of yours. ` : "",
     "A change stays unless you reject it. A suggestion goes in only if you accept it.",
   );
@@ -55,7 +58,7 @@ function resume() {
     notify(`This browser has kept ${counted(restored, "decision")} of yours, not yet applied to the transcript.`);
   }
   if (decisions.some(Boolean)) {
-    moveTo(order.find(number => !decisions[number]));
+    moveTo(order.find(isOpen));
   }
 }
 
