@@ -17,6 +17,7 @@ from whisper_normalizer.english import EnglishTextNormalizer
 from rescore.acoustic.audio import Audio
 from rescore.acoustic.ears import Ears
 from rescore.acoustic.following import Followed, follow
+from rescore.acoustic.listener import word_keys, words_of_edits
 from rescore.formats.documents.context import read_context
 from rescore.formats.transcripts.files import read_transcript
 from rescore.formats.transcripts.words import text_of
@@ -27,7 +28,7 @@ from rescore.terms.glossary import Glossary
 from rescore.terms.heard import Hypothesis
 from rescore.terms.matches import applied
 from rescore.terms.script import Line, Script
-from rescore.terms.votes import LEAST_HEARD
+from rescore.terms.votes import LEAST_HEARD, is_audible
 from rescore.text.documents import Document
 
 FIELDS = ("books", "earnings21", "medical", "podcast")
@@ -53,8 +54,9 @@ class Trial(NamedTuple):
     name: str
     condition: str
     script: Script
-    said: list[str]
+    said: str
     is_right: np.ndarray  # shape (matches,)
+    was_right: np.ndarray  # whether the words that each would replace were said
     followed: Followed
 
 
@@ -88,6 +90,17 @@ def _is_right(line: Line, said: list[str]) -> np.ndarray:
     start, end = np.array([(match.start, match.end) for match in line.matches], int).reshape(-1, 2).T
     is_within = (start >= start[:, None]) & (end <= end[:, None]) & (end - start < (end - start)[:, None])
     return (gains > 0) & ~(is_within & (gains >= gains[:, None])).any(axis=1)
+
+
+def _was_right(script: Script, reference: str) -> np.ndarray:
+    agrees = np.zeros(len(script.spans), int)
+    for start, _, size in Levenshtein.opcodes(
+        *(word_keys(own).tolist() for own in (script.text, reference))
+    ).as_matching_blocks():
+        agrees[start : start + size] = 1
+    counts = np.cumsum([0, *agrees])
+    first, last = words_of_edits(script.spans, script.edits)
+    return counts[last] - counts[first] == last - first
 
 
 class Trials:
@@ -130,7 +143,19 @@ class Trials:
         path = folder / "audio" / f"{name}.wav"
         audio = NoisyAudio(path, noise) if noise else Audio(path)
         followed = follow(ears, audio, line.text, Script([line]).times, edits, lambda share: None)
+        if followed is None:
+            return
         rows = {edit: row for row, edit in enumerate(edits)}
         for condition, script in scripts.items():
             own = followed._replace(evidence=followed.evidence[[rows[edit] for edit in script.edits]])
-            yield Trial(field, name, condition, script, said, _is_right(script.lines[0], said), own)
+            own.evidence[[not is_audible(match) for match in script.matches]] = np.nan
+            yield Trial(
+                field,
+                name,
+                condition,
+                script,
+                reference,
+                _is_right(script.lines[0], said),
+                _was_right(script, reference),
+                own,
+            )

@@ -85,11 +85,15 @@ class Audio:
         if hasattr(self, "_file"):
             self._file.close()
 
-    def read(self, start: float, end: float) -> np.ndarray:
-        """The samples between two times in seconds, as far as there are any, with their peak at 1."""
+    def samples(self, start: float, end: float) -> np.ndarray:
+        """Those between two times in seconds, as far as there are any."""
         first, last = (round(min(max(time, 0), self.duration) * RATE) for time in (start, end))
         self._file.seek(first * _SAMPLE.itemsize)
-        samples = np.frombuffer(self._file.read(max(last - first, 0) * _SAMPLE.itemsize), _SAMPLE).astype(np.float32)
+        return np.frombuffer(self._file.read(max(last - first, 0) * _SAMPLE.itemsize), _SAMPLE).astype(np.float32)
+
+    def read(self, start: float, end: float) -> np.ndarray:
+        """The `samples`, with their peak at 1, so that a quiet recording is heard as well as any."""
+        samples = self.samples(start, end)
         return samples / (np.abs(samples).max(initial=0) or 1)
 
     def mp3(self, start: float, end: float) -> bytes | None:

@@ -54,7 +54,6 @@ def _matching(folder: Path, patterns: list[str]) -> list[Path]:
 
 def identify(given: PathLike) -> AcousticModel:
     """Refuses what is plainly no acoustic model, before any long work starts."""
-    check_packages()
     name = str(given)
     folder = Path(given)
     if not folder.exists() and is_hub_name(given):

@@ -12,10 +12,11 @@ from rescore.acoustic.audio import Audio
 from rescore.acoustic.ears import Ears
 from rescore.acoustic.listener import EVIDENCE, Edit, Hearing, word_spans, words_of_edits
 from rescore.acoustic.passages import Passage, passages_around, probes
-from rescore.base.progress import Show
+from rescore.base.progress import Show, part_of
 
-# Of a passage's words, a listener agrees with under a tenth in the wrong audio, and a poor one with over a third.
-_LOST_BELOW = 0.25
+# The share of a passage's words with which a listener agrees. In the wrong audio it is about 0.03 and 0.13.
+_LOST_BELOW = {"ctc": 0.25, "whisper": 0.35}
+_FEWEST_TO_TELL = 3  # words: fewer may all have been misheard by the first recogniser; set by hand
 _PROBES = 6  # passages, which have some fifty telling words: enough for a first measure of trust; set by hand
 _MOST_LOST = 0.25  # of them. With more, the transcript's times are taken to be wrong; set by hand
 _SHORT = 12.0  # seconds: in such a clip, words that are spread evenly lie near enough to their places; set by hand
@@ -28,15 +29,8 @@ class Followed(NamedTuple):
     times: np.ndarray  # shape (words, 2), in the audio
     agrees: np.ndarray
     evidence: np.ndarray
-    found: int  # words of the passages in which it found its place
-    lost: int  # and of the others
-
-
-def _is_lost(hearing: Hearing | None) -> bool:
-    if hearing is None:
-        return True
-    told = hearing.agrees[~np.isnan(hearing.agrees)]
-    return bool(told.sum() < _LOST_BELOW * len(told))
+    lost: float  # the share of the passages in which it did not find its place
+    is_aligned: bool = False  # whether the times are the listener's, and not the transcript's
 
 
 class _Follower:
@@ -60,6 +54,13 @@ class _Follower:
             self._heard[passage] = self._ears.hear(self._audio, passage.start, passage.end, text, moved)
         return self._heard[passage]
 
+    def _is_lost(self, passage: Passage) -> bool:
+        hearing = self._hear(passage)
+        if hearing is None:
+            return True
+        told = hearing.agrees[~np.isnan(hearing.agrees)]
+        return len(told) >= _FEWEST_TO_TELL and bool(told.mean() < _LOST_BELOW[self._ears.model.kind])
+
     def _passages(self, times: np.ndarray) -> list[Passage]:
         """Those of the edits; and where they are too few to judge the listener by, some others before them."""
         passages = passages_around(times, *words_of_edits(self._spans, self._edits))
@@ -70,30 +71,31 @@ class _Follower:
     def fits(self, times: np.ndarray) -> bool:
         """Whether the words are where the times say, at some places from the start to the end."""
         passages = self._passages(times)
-        tried = np.unique(np.linspace(0, len(passages) - 1, _PROBES).round().astype(int)).tolist()
-        return sum(_is_lost(self._hear(passages[k])) for k in tried) <= _MOST_LOST * len(tried)
+        parts = np.array_split(np.arange(len(passages)), min(_PROBES, len(passages)))
+        tried = [max((passages[k] for k in part), key=lambda own: own.last - own.first) for part in parts]
+        return sum(map(self._is_lost, tried)) <= _MOST_LOST * len(tried)
 
     def follow(self, times: np.ndarray, show: Show) -> Followed:
         agrees = np.full(len(times), np.nan)
         evidence = np.full((len(self._edits), len(EVIDENCE[self._ears.model.kind])), np.nan)
-        is_found = np.zeros(len(times), bool)
-        is_lost = np.zeros(len(times), bool)
+        lost = 0
         passages = self._passages(times)
         for done, passage in enumerate(passages, 1):
             hearing = self._hear(passage)
             words = slice(passage.first, passage.last)
-            if hearing is None or _is_lost(hearing):
-                is_lost[words] = True
+            if hearing is None or self._is_lost(passage):
+                lost += 1
             else:
-                is_found[words] = True
                 agrees[words] = np.fmax(agrees[words], hearing.agrees)
                 evidence[list(passage.rows)] = hearing.evidence
             show(done / len(passages))
-        return Followed(times, agrees, evidence, int(is_found.sum()), int((is_lost & ~is_found).sum()))
+        return Followed(times, agrees, evidence, lost / len(passages))
 
 
-def follow(ears: Ears, audio: Audio, text: str, times: np.ndarray, edits: Sequence[Edit], show: Show) -> Followed:
-    """Listen to the passages that have edits. If the text is not in the audio at all, every word is `lost`.
+def follow(
+    ears: Ears, audio: Audio, text: str, times: np.ndarray, edits: Sequence[Edit], show: Show
+) -> Followed | None:
+    """Listen to the passages that have edits. None if the text is not found in the audio.
 
     Args:
         ears: The listener.
@@ -104,12 +106,13 @@ def follow(ears: Ears, audio: Audio, text: str, times: np.ndarray, edits: Sequen
         show: Takes the share of the work that is done.
     """
     follower = _Follower(ears, audio, text, edits)
-    if np.isnan(times).any() and audio.duration <= _SHORT:
+    has_times = not np.isnan(times).any()
+    if not has_times and audio.duration <= _SHORT:
         times = audio.duration * word_spans(text) / len(text)
     if not np.isnan(times).any() and follower.fits(times):
-        return follower.follow(times, show)
-    found = aligned(ears, audio, text, lambda share: show(_ALIGNING_SHARE * share))
+        return follower.follow(times, show)._replace(is_aligned=not has_times)
+    found = aligned(ears, audio, text, part_of(show, 0, _ALIGNING_SHARE))
     if found is None:
-        evidence = np.full((len(edits), len(EVIDENCE[ears.model.kind])), np.nan)
-        return Followed(times, np.full(len(times), np.nan), evidence, 0, len(times))
-    return follower.follow(found, lambda share: show(_ALIGNING_SHARE + (1 - _ALIGNING_SHARE) * share))
+        return None
+    followed = follower.follow(found, part_of(show, _ALIGNING_SHARE, 1 - _ALIGNING_SHARE))
+    return followed._replace(is_aligned=True)

@@ -6,7 +6,7 @@ of any length up to that, and a tree of tokens.
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -23,7 +23,7 @@ _MEL_BREAK = 1000.0  # Hz: Slaney's mel scale is linear up to here, and logarith
 _MELS_AT_BREAK = 15.0
 _LOG_STEP = np.log(6.4) / 27  # for each mel above it
 
-Memory = list[tuple[torch.Tensor, torch.Tensor]]  # each layer's keys and values, of shape (heads, positions, width)
+Memory = Sequence[tuple[torch.Tensor, torch.Tensor]]  # each layer's keys and values, of shape (heads, positions, width)
 
 
 def _mel_filters(count: int) -> torch.Tensor:

@@ -8,6 +8,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, Union
 
+from rescore.acoustic.files import check_packages
 from rescore.base.errors import PathLike, bad_input, excerpt
 from rescore.formats.decoders.ctc_scores import is_matrix
 from rescore.formats.tables.keyed import InMemory
@@ -115,6 +116,20 @@ def neural_model(path: object) -> NeuralModel | None:
     if path is not None and not is_path(path):
         raise bad_input("neural", f"cannot be {excerpt(path)}", "give the path of a GGUF file or a model's folder")
     return None if path is None else identify(path)  # type: ignore[arg-type]
+
+
+def check_audio(audio: object, acoustic: object) -> None:
+    """Before any long work starts."""
+    for name, value in (("audio", audio), ("acoustic", acoustic)):
+        if value is not None and not is_path(value):
+            raise bad_input(name, f"cannot be {excerpt(value)}", "give a path")
+    if audio is None:
+        if acoustic is not None:
+            raise bad_input("--acoustic", "it has nothing to listen to", "give the recording with --audio")
+        return
+    if not Path(str(audio)).exists():
+        raise bad_input(audio, "no such file or folder", "give --audio the recording, or a folder of them")
+    check_packages()
 
 
 def check_output_folder(out: PathLike | None, ref: object) -> Path | None:

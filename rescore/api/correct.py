@@ -6,7 +6,9 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from rescore.api.arguments import Inputs, Paths, Texts, check_output_folder, described, neural_model
+from rescore.acoustic import ears
+from rescore.acoustic.files import DEFAULT_MODEL, identify
+from rescore.api.arguments import Inputs, Paths, Texts, check_audio, check_output_folder, described, neural_model
 from rescore.api.inputs import read_dataset
 from rescore.api.request import Request
 from rescore.api.results import RunResult
@@ -27,13 +29,15 @@ from rescore.records.dataset import Dataset
 from rescore.records.joining import join_recordings
 from rescore.records.proposals import proposals
 from rescore.records.store import ResultSet
+from rescore.records.tracks import Clips, find_tracks
 from rescore.terms.correcting import Corrector
 from rescore.terms.finder import THRESHOLD
 from rescore.terms.glossary import Glossary
 from rescore.terms.limits import warn_of_limits
+from rescore.terms.listening import corrected_by_ear
 from rescore.terms.matches import ODDS
 
-SETTINGS = {"names.threshold": THRESHOLD, **judge.SETTINGS}
+SETTINGS = {"names.threshold": THRESHOLD, **judge.SETTINGS, **ears.SETTINGS}
 
 
 def _settings(request: Request, suited: Settings | None = None) -> Settings:
@@ -82,6 +86,8 @@ def correct(
     *,
     context: Paths = (),
     hotwords: Hotwords | None = None,
+    audio: PathLike | None = None,
+    acoustic: PathLike | None = None,
     review: PathLike | None = None,
     threshold: float | None = None,
     neural: PathLike | None = None,
@@ -104,6 +110,10 @@ def correct(
             The transcripts themselves, and copies of them, are left out.
         hotwords: A glossary's file, or a list of terms that will come up, of rules that always apply
             (`heard => meant`), and of dicts with the `hotwords` of one `group`. A `Path` in the list is a file.
+        audio: The recording, as an audio or video file; or a folder of them, named as the transcripts or their ids
+            are. Each change is then checked against it, and `report.html` can play it. It needs the extra `audio`.
+        acoustic: What listens to it: Whisper or a CTC model, as a Hugging Face folder or name. By default
+            `openai/whisper-base` is downloaded.
         review: A file of decisions that `report.html` has saved for these `inputs`. Exactly those are applied, so
             no terms are looked for, and `context`, `hotwords` and the like are not used.
         threshold: The probability from which a name is put in. Higher is more cautious.
@@ -125,6 +135,7 @@ def correct(
     request = Request.of(arguments)
     code = language_code(language)
     folder = check_output_folder(out, ref)
+    check_audio(audio, acoustic)
     with recording_reads(encoding=encoding), working_in(folder) as work:
         chosen = _settings(request)
         if review is not None:
@@ -139,14 +150,19 @@ def correct(
         counting = dataset.counting(spoken, unit=None, keep_case=False, exact=False)
         neural_lm = None if model is None else judge.Judge(model, chosen)
         corrector = Corrector(glossary, spoken, chosen["names.threshold"], counting, neural_lm)
-        method = "names,neural" if model else "names"
+        tracks = None if audio is None else find_tracks(audio, dataset)
+        method = ",".join(["names", *["acoustic"] * bool(tracks), *["neural"] * bool(model)])
         weights = {ODDS: 1.0, **(judge.WEIGHTS if model else {})}
         job = Job(
             described(arguments, request.settings), method, chosen, weights, counting, force=force, has_suggestions=True
         )
         if folder:
             check_folder(folder, dataset, job)
-        results = _corrected(dataset, corrector, jobs)
+        if tracks:
+            results = corrected_by_ear(dataset, corrector, tracks, identify(acoustic or DEFAULT_MODEL), chosen)
+            job = replace(job, clip=Clips(tracks))
+        else:
+            results = _corrected(dataset, corrector, jobs)
         job = replace(job, review_page=ReviewPage(spoken.code, proposals(dataset.utterances, results)))
         join_recordings(dataset, results, counting)
         summary = summarise(dataset, results, job)

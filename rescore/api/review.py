@@ -17,8 +17,9 @@ from rescore.formats.decoders.symbols import ReadOptions
 from rescore.formats.tables.hotwords import HotwordLists
 from rescore.language.language import Language, language_code
 from rescore.output.folder import check_folder, write_folder
-from rescore.output.job import Clip, Job, ReviewPage
+from rescore.output.job import Job, ReviewPage
 from rescore.output.summary import summarise
+from rescore.records.tracks import Clips, find_tracks
 from rescore.terms.review_checks import check_review
 from rescore.terms.reviewing import reviewed
 
@@ -26,9 +27,7 @@ UTTERANCES_TO_TELL = 100  # by which the language and its script are judged
 _FOR_FINDING_TERMS = ("context", "hotwords", "lexicon", "threshold", "neural", "acoustic")  # keywords of `correct`
 
 
-def apply_review(
-    request: Request, arguments: Arguments, settings: Settings, work: Path | None, clip: Clip | None = None
-) -> RunResult:
+def apply_review(request: Request, arguments: Arguments, settings: Settings, work: Path | None) -> RunResult:
     """All that `correct` does when it is given a review.
 
     Args:
@@ -36,7 +35,6 @@ def apply_review(
         arguments: Its keywords.
         settings: As summary.json is to show them.
         work: From `working_in`, if files are to be written.
-        clip: For the new page's play buttons.
     """
     if not is_path(arguments["review"]):
         raise bad_input("review", f"cannot be {excerpt(arguments['review'])}", "give the path of a file of decisions")
@@ -57,7 +55,7 @@ def apply_review(
         force=arguments["force"],
         has_suggestions=True,
         review_page=ReviewPage(spoken.code, review.decisions),
-        clip=clip,
+        clip=None if arguments["audio"] is None else Clips(find_tracks(arguments["audio"], dataset)),
     )
     folder = work.parent if work else None
     if folder:

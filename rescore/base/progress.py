@@ -58,6 +58,11 @@ def meter(what: str, total: int | None) -> contextlib.AbstractContextManager[Sho
     return (_bar if sys.stderr.isatty() else _lines)(what, total)
 
 
+def part_of(show: Show, done: float, size: float) -> Show:
+    """For a piece of the work, of that `size`, which comes after `done`. It takes the share of the piece."""
+    return lambda share: show(done + share * size)
+
+
 def track(items: Iterable[Item], what: str, total: int | None = None) -> Iterator[Item]:
     """The items, counted on a `meter`."""
     if not log.isEnabledFor(logging.INFO):

@@ -19,6 +19,20 @@ from rescore.cli.run import print_outcome
     metavar="DIR",
     help="Gets the mended files, changes.tsv, suggestions.tsv, and report.html to review them in.",
 )
+@click.option(
+    "--audio",
+    type=click.Path(),
+    metavar="PATH",
+    help="The recording, or a folder of them named as the transcripts are: each change is checked against it. "
+    "Needs the extra [audio].",
+)
+@click.option(
+    "--acoustic",
+    type=click.Path(),
+    metavar="MODEL",
+    help="What listens: Whisper or a CTC model, as a Hugging Face folder or name. "
+    "By default openai/whisper-base is downloaded.",
+)
 @click.option("--language", default="auto", metavar="CODE", help="If it is not English or Chinese.")
 @options.file_option("--ref", "References, to report error rates. They do not change the text.")
 @options.file_option("--review", "Decisions that report.html has saved. Exactly those are applied, and no others.")

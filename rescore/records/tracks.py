@@ -2,18 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
+from rescore.acoustic.audio import Audio
 from rescore.base.errors import PathLike, bad_input, excerpt
 from rescore.formats.transcripts.files import stem
 from rescore.records.dataset import Dataset
 
+_CLIP = (-2.0, 3.0)  # seconds from the start of a change: a few words on each side, even if its time is a second off
 # Where a folder has one recording in several forms, the earlier of these is taken: it is the quicker to decode.
-_ENDINGS = (
-    ".wav .flac .aiff .aif .caf .w64 .au .sph .wv .mp3 .m4a .m4b .aac .opus .ogg .oga .spx .wma .amr .ac3 .mka "
-    ".weba .webm .mp4 .m4v .mov .mkv .avi .wmv .flv .ogv .mpg .mpeg .ts .mts .m2ts .3gp"
-).split()
+_SOUND = ".wav .flac .aiff .aif .caf .w64 .au .sph .wv .mp3 .m4a .m4b .aac .opus .ogg .oga .wma .amr .ac3 .mka .weba"
+_VIDEO = ".webm .mp4 .m4v .mov .mkv .avi .wmv .flv .ogv .mpg .mpeg .ts .mts .m2ts .3gp"
+_ENDINGS = f"{_SOUND} {_VIDEO}".split()
 
 
 def _by_stem(folder: Path) -> dict[str, list[Path]]:
@@ -61,3 +62,16 @@ def find_tracks(audio: PathLike, dataset: Dataset) -> dict[Path, list[str]]:
         remedy = "give a folder with a recording for each, named after it"
         raise bad_input(path, f"one audio file for {len(transcripts)} transcripts", remedy)
     return {path: ids}
+
+
+class Clips:
+    """From an id and a time to an MP3 of the speech around it. The last recording stays open."""
+
+    def __init__(self, tracks: Mapping[Path, Sequence[str]]) -> None:
+        self._paths = {name: path for path, names in tracks.items() for name in names}
+        self._audio: Audio | None = None
+
+    def __call__(self, name: str, start: float) -> bytes | None:
+        if self._audio is None or self._audio.path != self._paths[name]:
+            self._audio = Audio(self._paths[name])
+        return self._audio.mp3(start + _CLIP[0], start + _CLIP[1])

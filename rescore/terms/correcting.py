@@ -91,9 +91,13 @@ class Corrector:
     counting: Counting
     judge: Judge | None = None  # a neural LM
 
+    @property
+    def least(self) -> float:
+        """The probability above which a match has a chance in `decide`."""
+        return min(self.threshold, LEAST_PROBABILITY if self.judge else LEAST_SUGGESTED)
+
     def correct(self, task: Task) -> PackedResults:
-        least = min(self.threshold, LEAST_PROBABILITY if self.judge else LEAST_SUGGESTED)
-        return self.decide(task, [self.candidates(block, least) for block in task])
+        return self.decide(task, [self.candidates(block, self.least) for block in task])
 
     def _rules(self, block: Block) -> list[Rules]:
         return rules_for_each(self.glossary.rules, [listed.rules for listed in block.listed])

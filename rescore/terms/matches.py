@@ -30,6 +30,7 @@ class Match(NamedTuple):
     is_only_offered: bool = False  # it may be suggested, but is never put in, however likely
     needs_an_lm: bool = False  # it is put in only where a trusted LM has its say
     harm: float = 0.0  # the probability that the heard words were right, where they are known words
+    rests_on_sound: bool = False  # it is only offered for want of other evidence, which a listener can give
 
     @property
     def merit(self) -> float:

@@ -84,4 +84,5 @@ def near_sounds(searched: Found, language: Language, least: float) -> Iterator[M
             is_respelling=bool(judged.is_respelling[row]),
             is_only_offered=bool(is_only_offered[row]),
             needs_an_lm=bool(is_for_lms[row]),
+            rests_on_sound=bool(rests[row] and not judged.is_only_offered[row]),
         )

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -29,11 +29,6 @@ def _bounds(lengths: Sequence[int] | np.ndarray) -> np.ndarray:
     """Shape (pieces, 2): the letters before each piece and up to its end. No two are equal, so each has one time."""
     offsets = offsets_of(lengths)
     return np.column_stack([offsets[:-1], offsets[1:] - 0.01])
-
-
-def retimed(times: np.ndarray, lengths: Sequence[int] | np.ndarray, others: Sequence[int] | np.ndarray) -> np.ndarray:
-    """From the `times` of pieces with so many letters to those of `others`, which cut the same text differently."""
-    return np.interp(_bounds(others), _bounds(lengths).ravel(), times.ravel())
 
 
 def _times(line: Line) -> np.ndarray:
@@ -63,6 +58,14 @@ class Script:
             for start, line in zip(starts, lines)
             for match in line.matches
         ]
+
+    def timed_words(self, times: np.ndarray) -> Iterator[list[Word]]:
+        """Each line's `words`, with the `times` that a listener has found."""
+        bounds = _bounds(np.diff(self.spans).ravel()).ravel()
+        starts = offsets_of([letters(line.text) for line in self.lines]).tolist()
+        for start, line in zip(starts, self.lines):
+            own = np.interp(start + _bounds([letters(word.text) for word in line.words]), bounds, times.ravel()).clip(0)
+            yield [word._replace(start=first, end=last) for word, (first, last) in zip(line.words, own.tolist())]
 
     @property
     def is_in_doubt(self) -> np.ndarray:

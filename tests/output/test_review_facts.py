@@ -59,10 +59,10 @@ def test_clips_are_bounded_and_every_kind_gets_one_first():
 
     def clip(name, start):
         asked.append(start)
-        return None if start == 1 else bytes(clips.MOST_BYTES // 4)
+        return None if start == 1 else b"sound"
 
-    assert list(clips.clips_for(places, by_term(places), clip)) == [0, 1001, 2, 3]
-    assert asked == [0, 1000, 1, 2, 3, 4]
+    assert list(clips.clips_for(places, by_term(places), clip)) == [0, *range(2, clips.MOST_CLIPS - 1), 1001]
+    assert asked == [*range(clips.MOST_CLIPS - 1), 1000]
 
 
 @pytest.mark.parametrize(

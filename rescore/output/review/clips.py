@@ -9,7 +9,7 @@ from rescore.output.job import Clip
 from rescore.output.review.order import Term
 from rescore.output.review.places import Place
 
-MOST_BYTES = 6_000_000  # about 400 clips, or all those of a few hours' talk; the page still fits in an e-mail
+MOST_CLIPS = 400  # about 6 MB, and all those of a few hours' talk; the page still fits in an e-mail
 
 
 def clips_for(places: Sequence[Place], terms: Sequence[Term], clip: Clip | None) -> dict[int, str]:
@@ -17,15 +17,12 @@ def clips_for(places: Sequence[Place], terms: Sequence[Term], clip: Clip | None)
     if clip is None:
         return {}
     turns = [(turn, number) for term in terms for kind in term for turn, number in enumerate(kind)]
+    timed = [
+        number for _, number in sorted(turns, key=lambda pair: pair[0]) if places[number].decision.start is not None
+    ]
     clips = {}
-    size = 0
-    for _, number in sorted(turns, key=lambda pair: pair[0]):
+    for number in sorted(timed[:MOST_CLIPS]):  # in the input's order, so that each recording is opened once
         decision = places[number].decision
-        sound = None if decision.start is None else clip(decision.id, decision.start)
-        if not sound:
-            continue
-        size += len(sound)
-        if size > MOST_BYTES:
-            break
-        clips[number] = base64.b64encode(sound).decode("ascii")
+        if sound := clip(decision.id, decision.start or 0.0):
+            clips[number] = base64.b64encode(sound).decode("ascii")
     return clips

@@ -1,0 +1,23 @@
+"""The peer: faster-whisper transcribes each recording again, at its defaults, with a list as `hotwords=`.
+
+python recipes/audio/hotwords_peer.py WHISPER AUDIO_FOLDER LISTS.json > text
+"""
+
+import json
+import sys
+from pathlib import Path
+
+from faster_whisper import WhisperModel
+
+
+def main() -> None:
+    folder, audio, lists = sys.argv[1:]
+    model = WhisperModel(folder, compute_type="int8", cpu_threads=1)
+    for name, hotwords in json.loads(Path(lists).read_text(encoding="utf-8")).items():
+        (path,) = Path(audio).glob(f"{name}.*")
+        segments, _ = model.transcribe(str(path), language="en", hotwords=", ".join(hotwords))
+        print(name + "".join(segment.text for segment in segments), flush=True)
+
+
+if __name__ == "__main__":
+    main()
