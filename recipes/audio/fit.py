@@ -41,11 +41,13 @@ class Condition(NamedTuple):
     fields: Sequence[str] = FIELDS
     share: slice = slice(None)
     noise: float = 0.0
+    has_decoys: bool = False
 
 
 _CONDITIONS = {
     "whisper": [
         Condition(_BASE, "whisper"),
+        Condition(_BASE, "whisper", has_decoys=True),
         Condition(_BASE, "reference", _BOOKS, slice(0, None, 3)),
         Condition(_BASE, "reference", FIELDS[1:], slice(0, None, 4)),
         Condition(_TINY, "whisper", FIELDS, slice(1, None, 3)),
@@ -54,6 +56,7 @@ _CONDITIONS = {
     ],
     "ctc": [
         Condition(_WAV2VEC2, "whisper"),
+        Condition(_WAV2VEC2, "whisper", has_decoys=True),
         Condition(_WAV2VEC2, "reference", FIELDS, slice(0, None, 4)),
         Condition(_WAV2VEC2, "whisper", _BOOKS, slice(1, None, 5), noise=0.3),
         Condition(_WAV2VEC2, "whisper", _BOOKS, slice(2, None, 5), noise=0.6),
@@ -65,7 +68,7 @@ def _trials(trials: Trials, condition: Condition, cache: str) -> Iterator[Trial]
     ears = Ears(identify(condition.model), "en", resolve(SETTINGS, {"acoustic.cache": cache}))
     for field in condition.fields:
         for name in trials.names(field)[condition.share]:
-            own = trials.of(field, name, condition.transcript, ears, condition.noise)
+            own = trials.of(field, name, condition.transcript, ears, condition.noise, condition.has_decoys)
             yield from (trial for trial in own if trial.script.matches)
 
 

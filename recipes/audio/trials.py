@@ -5,7 +5,7 @@ import lzma
 import random
 import re
 from collections.abc import Iterator
-from functools import cache
+from functools import cache, cached_property
 from pathlib import Path
 from typing import NamedTuple
 
@@ -22,17 +22,22 @@ from rescore.formats.documents.context import read_context
 from rescore.formats.transcripts.files import read_transcript
 from rescore.formats.transcripts.words import text_of
 from rescore.language.language import Language
-from rescore.language.pronouncing import zipf
+from rescore.language.pronouncing import pronounce, zipf
 from rescore.terms.finder import find_terms
 from rescore.terms.glossary import Glossary
 from rescore.terms.heard import Hypothesis
-from rescore.terms.matches import applied
+from rescore.terms.matches import Match, applied
+from rescore.terms.phone_search import nearest_terms
 from rescore.terms.script import Line, Script
+from rescore.terms.suggestions import LEAST_SUGGESTED
 from rescore.terms.votes import LEAST_HEARD, is_audible
 from rescore.text.documents import Document
 
 FIELDS = ("books", "earnings21", "medical", "podcast")
 _RARE = 3.5  # on the Zipf scale
+_UNCOMMON = 4.2  # likewise
+_DECOYS = 10  # for a recording
+_WORD = re.compile("[a-z]{5,}")
 _OTHERS = 300  # terms of a list that are not spoken
 _NORMALISER = EnglishTextNormalizer()
 
@@ -113,6 +118,10 @@ class Trials:
             self._lists = {record["group"]: tuple(record["hotwords"]) for record in map(json.loads, lines)}
         self._others = sorted({word for own in self._lists.values() for word in own})
 
+    @cached_property
+    def _other_sounds(self) -> list[tuple[bytes, int]]:
+        return [(own[0], 0) for own in pronounce(self._others, True, {})]
+
     def names(self, field: str) -> list[str]:
         return sorted(path.stem for path in (self._folder / field / "whisper").iterdir())
 
@@ -129,17 +138,38 @@ class Trials:
         spoken = chance.sample(rare, round(len(rare) * chance.choice([0.2, 0.5, 1])))
         yield "partial list", (*spoken, *chance.sample(self._others, _OTHERS)), ()
 
-    def of(self, field: str, name: str, transcript: str, ears: Ears, noise: float) -> Iterator[Trial]:
+    def _near_misses(self, line: Line, said: str) -> list[Match]:
+        """The text's likely but wrong matches, where the list has sound-alikes of words that were heard right."""
+        chance = random.Random(said)
+        words = sorted(set(_WORD.findall(line.text.lower())) & set(_WORD.findall(said.lower())))
+        words = [word for word, own in zip(words, zipf(words, "en")) if own < _UNCOMMON]
+        sounds = [(own[0], 0) for own in pronounce(words, True, {})]
+        near = zip(*nearest_terms(sounds, self._other_sounds))
+        alike = {
+            words[word]: self._others[term]
+            for word, term, cost in near
+            if cost and self._others[term] not in said.lower()
+        }
+        decoys = chance.sample(sorted(alike.values()), min(len(alike), _DECOYS))
+        spoken = [word for word, own in zip(words, zipf(words, "en")) if own < _RARE and alike.get(word) not in decoys]
+        found = find_terms([Hypothesis.of(line.text)], (), Glossary((*decoys, *spoken)), Language(), LEAST_SUGGESTED)
+        return [match for match in found if match.text.lower() in decoys]
+
+    def of(self, field: str, name: str, transcript: str, ears: Ears, noise: float, has_decoys: bool) -> Iterator[Trial]:
         """`transcript` is whisper or reference. The conditions share one listening."""
         folder = self._folder / field
         line = _line(folder / transcript / f"{name}.json")
         reference = _line(folder / "reference" / f"{name}.json").text
         said = normalise(reference).split()
-        scripts = {}
-        for condition, hotwords, documents in self._terms(field, name, reference):
+        scripts = (
+            {"near misses": Script([line._replace(matches=self._near_misses(line, reference))])} if has_decoys else {}
+        )
+        for condition, hotwords, documents in () if has_decoys else self._terms(field, name, reference):
             found = find_terms([Hypothesis.of(line.text)], documents, Glossary(hotwords), Language(), LEAST_HEARD)
             scripts[condition] = Script([line._replace(matches=[own for own in found if not own.is_respelling])])
         edits = sorted({edit for script in scripts.values() for edit in script.edits})
+        if not edits:
+            return
         path = folder / "audio" / f"{name}.wav"
         audio = NoisyAudio(path, noise) if noise else Audio(path)
         followed = follow(ears, audio, line.text, Script([line]).times, edits, lambda share: None)
