@@ -58,8 +58,7 @@ _CONDITIONS = {
         Condition(_WAV2VEC2, "whisper"),
         Condition(_WAV2VEC2, "whisper", has_decoys=True),
         Condition(_WAV2VEC2, "reference", FIELDS, slice(0, None, 4)),
-        Condition(_WAV2VEC2, "whisper", _BOOKS, slice(1, None, 5), noise=0.3),
-        Condition(_WAV2VEC2, "whisper", _BOOKS, slice(2, None, 5), noise=0.6),
+        Condition(_WAV2VEC2, "whisper", _BOOKS, slice(2, None, 5), noise=0.45),
     ],
 }
 

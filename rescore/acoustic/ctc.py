@@ -14,10 +14,11 @@ import transformers
 from rescore.acoustic.anchors import anchored
 from rescore.acoustic.audio import RATE
 from rescore.acoustic.ctc_alphabet import Alphabet
-from rescore.acoustic.listener import Edit, Hearing, Said, word_keys, word_spans, words_of_edits
+from rescore.acoustic.listener import EVIDENCE, Edit, Hearing, Said, word_keys, word_spans, words_of_edits
 from rescore.base.errors import bad_input
 from rescore.neural.loading import LOCAL
 
+ANYTHING = -1  # a wildcard token, for whatever else is said in a stretch
 _CONTEXT = 2  # words on each side of an edit, which hold its ends in place
 _SLACK = 0.3  # seconds more on each side, and as much again for each outermost word that the listener has not heard
 _SHORTEST = RATE  # samples: a network's convolutions need some
@@ -25,24 +26,19 @@ _FOR_TRAINING = "masked_spec_embed"  # checkpoints often lack this tensor, which
 
 
 def likelihoods(scores: np.ndarray, blank: int, stretches: np.ndarray, texts: Sequence[Sequence[int]]) -> np.ndarray:
-    """The log probability of each text within its stretch of frames, where anything may be said before and after it.
-
-    A wildcard token stands at both ends of the text, with the score of each frame's best token. That is taken as 0.
+    """The log probability of each text within its stretch of frames, less that of the best path there.
 
     Args:
         scores: Log probabilities, of shape (frames, tokens).
         blank: The blank's token.
         stretches: Shape (texts, 2): the first frame, and the one after the last.
-        texts: Their tokens.
+        texts: Their tokens. ANYTHING has the score of each frame's best token.
     """
     used, targets = np.unique([blank, *chain.from_iterable(texts)], return_inverse=True)
-    table = np.pad(scores[:, used] - scores.max(axis=1, keepdims=True), ((0, 0), (0, 1)))
+    table = np.where(used == ANYTHING, 0, scores[:, used] - scores.max(axis=1, keepdims=True))
     lengths = stretches[:, 1] - stretches[:, 0]
     frames = (stretches[:, 0] + np.arange(lengths.max())[:, None]).clip(0, len(table) - 1)
-    sizes = np.array(list(map(len, texts)))
-    ends = np.cumsum(sizes)
-    wrapped = np.insert(targets[1:], np.column_stack([ends - sizes, ends]).ravel(), len(used))
-    arrays = (table[frames], wrapped, lengths, sizes + 2)
+    arrays = (table[frames], targets[1:], lengths, np.array(list(map(len, texts))))
     return -torch.nn.functional.ctc_loss(*map(torch.from_numpy, arrays), int(targets[0]), "none").numpy()
 
 
@@ -61,6 +57,7 @@ class CtcListener:
         self._blank = self._network.config.pad_token_id
         self._alphabet = Alphabet(transformers.AutoTokenizer.from_pretrained(folder, **LOCAL), language)
         self._tokens = lru_cache(maxsize=1 << 14)(self._alphabet.tokens)
+        self._scores(np.zeros(_SHORTEST, np.float32))  # a model that cannot take our audio must fail while it is loaded
 
     @torch.inference_mode()
     def _scores(self, samples: np.ndarray) -> tuple[np.ndarray, float]:
@@ -83,13 +80,23 @@ class CtcListener:
     def transcribe(self, samples: np.ndarray) -> Said:
         return self._greedy(*self._scores(samples))
 
+    def _rivals(self, text: str, edit: Edit, start: int, end: int) -> list[list[int]]:
+        """For the characters start:end: as they are, with the edit, and with anything in its place."""
+        before = text[start : edit.start]
+        after = text[edit.end : end]
+        # Two wildcards in a row would need a blank between them, so a neighbour that is not there brings none.
+        left = [ANYTHING, *self._tokens(before)] if self._tokens(before) else []
+        right = [*self._tokens(after), ANYTHING] if self._tokens(after) else []
+        sides = (self._tokens(own) for own in (text[start:end], before + edit.text + after))
+        return [*([ANYTHING, *own, ANYTHING] for own in sides), [*left, ANYTHING, *right]]
+
     def hear(self, samples: np.ndarray, text: str, edits: Sequence[Edit]) -> Hearing:
         scores, shift = self._scores(samples)
         spans = word_spans(text)
         words = [text[start:end] for start, end in spans.tolist()]
         is_anchor, times = anchored(word_keys(text), self._greedy(scores, shift), 1)
         agrees = np.where(list(map(self._alphabet.is_telling, words)), is_anchor, np.nan)
-        evidence = np.full((len(edits), 2), np.nan)
+        evidence = np.full((len(edits), len(EVIDENCE["ctc"])), np.nan)
         if not (len(edits) and is_anchor.any()):
             return Hearing(agrees, evidence)
 
@@ -97,12 +104,11 @@ class CtcListener:
         outer = np.column_stack([first - _CONTEXT, last + _CONTEXT - 1]).clip(0, len(words) - 1)
         seconds = times[outer, [0, 1]] + _SLACK * np.array([-1, 1]) * (2 - is_anchor[outer])
         stretches = (seconds / shift).round().astype(int).clip(0, len(scores))
-        sides = []
-        for edit, (start, end) in zip(edits, spans[outer, [0, 1]].tolist()):
-            sides += [text[start:end], text[start : edit.start] + edit.text + text[edit.end : end]]
         is_spelt = [self._alphabet.spells(edit.text + text[edit.start : edit.end]) for edit in edits]
         rows = np.flatnonzero(np.array(is_spelt) & (stretches[:, 1] > stretches[:, 0]))
         if len(rows):
-            texts = [self._tokens(sides[2 * row + side]) for row in rows.tolist() for side in (0, 1)]
-            evidence[rows] = likelihoods(scores, self._blank, stretches[rows].repeat(2, axis=0), texts).reshape(-1, 2)
+            bounds = spans[outer, [0, 1]].tolist()
+            texts = [own for row in rows.tolist() for own in self._rivals(text, edits[row], *bounds[row])]
+            found = likelihoods(scores, self._blank, stretches[rows].repeat(len(texts) // len(rows), axis=0), texts)
+            evidence[rows] = found.reshape(len(rows), -1)
         return Hearing(agrees, np.where(np.isfinite(evidence), evidence, np.nan))

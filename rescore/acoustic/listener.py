@@ -13,9 +13,9 @@ from rescore.language.pronouncing import bare
 from rescore.language.script import MIXED_UNIT, fold
 
 LONGEST_STRETCH = 30.0  # seconds that a listener takes at once: Whisper's window
-# What each kind of listener says of an edit: log probabilities of the old words and the new. A CTC model's are less
-# that of its own best path. In silence only Whisper's LM speaks, which dislikes rare names.
-EVIDENCE = {"ctc": ("old", "new"), "whisper": ("old", "new", "old_in_silence", "new_in_silence")}
+# What each kind of listener says of an edit: log probabilities of the old words and the new. A CTC model adds that
+# of whatever it hears there itself. In silence only Whisper's LM speaks, which dislikes rare names.
+EVIDENCE = {"ctc": ("old", "new", "anything"), "whisper": ("old", "new", "old_in_silence", "new_in_silence")}
 _KEY_BITS = 24  # a float32 holds so many, and the cache holds floats
 
 

@@ -75,13 +75,16 @@ def vote_features(kind: str, script: Script, evidence: np.ndarray) -> Features:
         "distance": np.sqrt([match.cost for match in matches]),
     }
     if kind == "ctc":
-        old, new = evidence.T
+        old, new, _ = evidence.T
+        best = evidence.max(axis=1)
         lengths = [max(edit.end - edit.start, len(edit.text)) for edit in script.edits]
-        gain = (new - old).clip(-60, 30) / lengths
-        # Words that fit score above 0, as they have many alignments; the more so, the less sharp the model is.
-        fitting = np.maximum(np.maximum(old, new), 8)
-        misfits = {"old_misfit": np.log1p(fitting - old), "new_misfit": np.log1p(fitting - new)}
-        return {**of_text, **misfits, "gain": gain, "gain_on_likely": gain * harm}
+        return {
+            **of_text,
+            "letters": np.log([len(edit.text) for edit in script.edits]) - 2,
+            "old_misfit": np.log1p(best - old),
+            "new_misfit": np.log1p(best - new),
+            "gain_on_likely": harm * (new - old).clip(-60, 30) / lengths,
+        }
     old, new, old_in_silence, new_in_silence = evidence.T
     return {
         **of_text,

@@ -13,20 +13,19 @@ from tests.support.tools import package
 @pytest.mark.parametrize("blank", [0, 2])
 def test_likelihoods_against_every_path(blank):
     package("transformers")
-    from rescore.acoustic.ctc import likelihoods
+    from rescore.acoustic.ctc import ANYTHING, likelihoods
 
     scores = np.log(np.random.default_rng(blank).dirichlet([1, 1, 1], 9))
     letter = 2 - blank
-    texts = [[1], [1, 1], [letter, 1], [1, 1, 1]]
+    texts = [[1], [ANYTHING, 1, 1, ANYTHING], [letter, ANYTHING, 1], [1, 1, 1, 1]]
     stretches = np.array([[0, 4], [2, 8], [4, 9], [0, 5]])
-    wildcard = 3
     expected = []
     for text, (start, end) in zip(texts, stretches):
         table = np.exp(scores[start:end] - scores[start:end].max(axis=1, keepdims=True))
         table = np.pad(table, ((0, 0), (0, 1)), constant_values=1)
         total = 0
-        for path in product(range(4), repeat=end - start):
-            if [token for token, _ in groupby(path) if token != blank] == [wildcard, *text, wildcard]:
+        for path in product([0, 1, 2, ANYTHING], repeat=end - start):
+            if [token for token, _ in groupby(path) if token != blank] == text:
                 total += table[range(len(path)), path].prod()
         expected.append(total)
     assert expected[-1] == 0 < min(expected[:-1])

@@ -81,6 +81,25 @@ def test_a_broken_whisper(tmp_path_factory, tmp_path):
         listen(folder, tmp_path)
 
 
+@pytest.mark.parametrize(
+    ("family", "extractor", "sizes"),
+    [("Hubert", "Wav2Vec2", {"conv_dim": [8] * 7}), ("Wav2Vec2Bert", "SeamlessM4T", {"output_hidden_size": 48})],
+)
+def test_other_families_of_ctc_models(tmp_path, family, extractor, sizes):
+    transformers = package("transformers")
+    tokens = ["|", *"abcdefghijklmnopqrstuvwxyz", "<unk>", "<pad>"]
+    (tmp_path / "vocab.json").write_text(json.dumps({token: k for k, token in enumerate(tokens)}))
+    sizes = {**sizes, "hidden_size": 48, "num_attention_heads": 2, "num_hidden_layers": 1, "intermediate_size": 8}
+    config = getattr(transformers, f"{family}Config")(vocab_size=len(tokens), pad_token_id=len(tokens) - 1, **sizes)
+    getattr(transformers, f"{family}ForCTC")(config).save_pretrained(tmp_path)
+    getattr(transformers, f"{extractor}FeatureExtractor")().save_pretrained(tmp_path)
+    transformers.Wav2Vec2CTCTokenizer(str(tmp_path / "vocab.json")).save_pretrained(tmp_path)
+    assert listen(tmp_path, tmp_path).agrees.tolist() == [0, 0]
+    getattr(transformers, f"{extractor}FeatureExtractor")(sampling_rate=8000).save_pretrained(tmp_path)
+    with pytest.raises(RescoreError, match="cannot be loaded as an acoustic model"):
+        listen(tmp_path, tmp_path)
+
+
 def test_a_model_that_was_never_trained_to_transcribe(tmp_path):
     transformers = package("transformers")
     config = transformers.Wav2Vec2Config(hidden_size=48, num_hidden_layers=1, intermediate_size=8, conv_dim=[8] * 7)
