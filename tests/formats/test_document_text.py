@@ -84,6 +84,10 @@ def test_cells():
     assert seen("a.xlsx", xlsx([["Two_x000D_\nlines", "<t>東京</t><rPh><t>トウキョウ</t></rPh>"]])) == "Two|lines|東京"
 
 
+def test_the_text_boxes_of_sheets_that_are_shown():
+    assert seen("a.xlsx", xlsx([["Oak"]], [["Elm"]], hidden=[1], boxes=["Box", "Hidden"])) == "Oak|Box"
+
+
 def test_opendocument():
     note = "<text:note><text:note-citation>1</text:note-citation>"
     note += "<text:note-body><text:p>Note</text:p></text:note-body></text:note>"
@@ -140,6 +144,8 @@ def test_html(source, expected):
         ('---\ntitle: "Oak"\nimage: BigLogo.png\nauthors:\n  - Maria\n---\nText', "Oak|Maria|Text"),
         ('+++\ntitle = "Oak"\nslug = "BigSlug"\n+++\nText', "Oak|Text"),
         ("---\nFirst slide\n\n---\nText", "First slide|Text"),
+        (r"Oak $a\rightarrow b$ $$\begin{pmatrix}\operatorname{Elm}\end{pmatrix}$$", "Oak $a b$ $$ {Elm} $$"),
+        ("Oak [@lee2020, p. 3; @bo] for $5 [@ann](x) [[team-notes|Elm]]", "Oak for $5 @ann Elm"),
     ],
 )
 def test_markdown(source, expected):
@@ -154,6 +160,7 @@ def test_long_markdown_loses_nothing_between_its_pieces():
 def test_notebook():
     cells = ("markdown", "Oak ![x](attachment:Logo.png)"), ("code", "import numba"), ("raw", "\\Raw")
     assert seen("a.ipynb", notebook(*cells)) == "Oak|import numba"
+    assert seen("a.ipynb", notebook(("code", r'title("Oak $\mathbf{x}$")'))) == 'title("Oak $ {x}$")'
 
 
 @pytest.mark.parametrize(
@@ -172,6 +179,12 @@ def test_notebook():
         (r"\usetheme{Madrid}\title[x]{Oak}\author{A \and B}\begin{document}Elm\end{document}x", "Oak|A|B|Elm"),
         (r"\begin{frame}[fragile]{Oak}{Elm}\item<2-> Ash\begin{tabular}{ll}a&b", "Oak|Elm|Ash|a|b"),
         (r"\entry{Oak}{Elm}Ash \begin{equation}xy\end{equation}\verb|a_b|", "Oak Elm Ash|a_b"),
+        (r"\IEEEPARstart{S}{unnyhill} and \lettrine[lines=2]{O}{akdale}", "Sunnyhill and Oakdale"),
+        (
+            r"\newacronym{nnet}{NN}{neural net}Oak \glspl{nnet} \figref{bigplot} \hyperref[x]{Elm}",
+            "NN|neural net|Oak Elm",
+        ),
+        (r"Oak\footnote<\value{beamerpauses}->[frame]{Note} grew", "Oak grew|Note"),
     ],
 )
 def test_latex(source, expected):

@@ -48,8 +48,8 @@ def pptx(paragraph, **others):
     return zipped({**parts, **{f"ppt/{kind}/1.xml": f"<a:p>{own}</a:p>" for kind, own in others.items()}})
 
 
-def xlsx(*sheets, hidden=()):
-    """A sheet is a list of rows. A cell is a number, None, text, or the XML of a string."""
+def xlsx(*sheets, hidden=(), boxes=()):
+    """A sheet is a list of rows. A cell is a number, None, text, or the XML of a string. Each sheet may have a box."""
     strings = []
 
     def cell(value, place):
@@ -67,6 +67,9 @@ def xlsx(*sheets, hidden=()):
             xml += f'<row r="{number}">{cells}</row>' if cells else ""
         parts[f"xl/worksheets/sheet{k}.xml"] = f"<worksheet><sheetData>{xml}</sheetData></worksheet>"
         listed += f'<sheet sheetId="{k}" r:id="r{k}" state="{"hidden" if k in hidden else "visible"}"/>'
+    for k, text in enumerate(boxes):
+        parts[f"xl/worksheets/_rels/sheet{k}.xml.rels"] = links(("drawing", f"../drawings/{k}.xml"))
+        parts[f"xl/drawings/{k}.xml"] = f"<xdr:sp><xdr:col>4</xdr:col><a:p><a:r><a:t>{text}</a:t></a:r></a:p></xdr:sp>"
     parts["xl/workbook.xml"] = f"<workbook><sheets>{listed}</sheets></workbook>"
     targets = [("worksheet", f"worksheets/sheet{k}.xml") for k in range(len(sheets))]
     parts["xl/_rels/workbook.xml.rels"] = links(*targets, ("sharedStrings", "strings.xml"))

@@ -17,7 +17,7 @@ _TOKEN = re.compile(
     r"|\\(?P<word>[A-Za-z]+)\*?[ \t]*|\\(?P<sign>.)|(?P<brace>[{}])|(?P<text>[^\\{}$]+)",
     re.DOTALL,
 )
-_OVERLAY = re.compile("<[0-9+|.,@a-z -]{1,30}>")  # of beamer
+_OVERLAY = re.compile(r"<[0-9+|.,@a-z\\{} -]{1,30}>")  # of beamer
 _OPTIONS = re.compile(rf"\[[^\[\]]{{0,1000}}\]|{_OVERLAY.pattern}")
 _SIZE = re.compile(r"=?-?[0-9.]{1,10} ?(?:pt|em|ex|[cm]m|in)\b")
 _NEXT_GROUP = re.compile(r"[ \t]{0,20}\n?[ \t]{0,20}(?=[{\[])")
@@ -25,7 +25,8 @@ _TYPED = {"\n\n": "\n", "\n": " ", "~": " ", "&": "\n", "---": "—", "--": "–
 _TYPED_SIGN = re.compile("|".join(_TYPED))
 # A letter for each argument: hidden, raised, an aside, a line of its own, or text within a word. `u` is unknown.
 _ARGUMENTS = {
-    r"[a-z]*[cC]ite[a-z]*|(eq|page|auto|name|v|c|C)?ref|label|url|includegraphics|includepdf|input|include|index"
+    r"[a-z]*[cC]ite[a-z]*|(?!href|hyperref)[A-Za-z]*ref|label|url|include(graphics|pdf|svg)?|input|subfile|index"
+    r"|[gG]ls[a-z]*|[aA]cr(short|long|full)(pl)?|[aA]c[slf]?p?"  # they take a key, such as neuralnet
     r"|usepackage|documentclass|use[a-z]*(theme|library)|bibliography(style)?|addbibresource|bibitem|[vh]space|color"
     r"|(this)?pagestyle|pagenumbering|graphicspath|[a-z]+setup|(lst|tikz)set|cline|cmidrule|(row|cell)color|email"
     r"|hypertarget|ensuremath|lstinputlisting|phantom": "h",
@@ -34,6 +35,8 @@ _ARGUMENTS = {
     r"href|hyperlink|textcolor|colorbox|parbox|scalebox|rotatebox|raisebox|foreignlanguage|mintinline": "ht",
     r"multicolumn|multirow|resizebox": "hht",
     r"texorpdfstring": "th",
+    r"lettrine|IEEEPARstart": "tt",  # a large initial, and the rest of its word
+    r"newacronym": "hll",
     r"textsuperscript|inst": "r",
     r"footnote(text)?|thanks|marginpar|note": "a",
     r"(sub)*(section|paragraph)|chapter|part|caption|(frame)?(sub)?title|author|institute|affiliation|date": "l",

@@ -19,8 +19,15 @@ _SHOWN_SETTING = re.compile(
     "(sub)?title|authors?|speakers?|name|affiliation|description|summary|abstract|keywords|tags"
 )
 _FENCE = re.compile(r"[ \t]*(`{3,}(?=[^`]*$)|~{3,})")
+# No page shows the commands of a formula, or the escapes of code. As a word, \rightarrow would replace "right arrow".
+_COMMAND = re.compile(
+    r"\\(?:begin|end|label|[a-z]{0,4}ref|cite[a-z]{0,6}|(?:text)?color)\{[^{}\n]{0,100}\}|\\[A-Za-z]+"
+)
 # What editors add to CommonMark, and what stands for each.
 _EXTENSIONS = (
+    (_COMMAND, " "),
+    (re.compile(r"\[-?@[^\[\]\n]*\](?![(\[])"), " "),  # the keys of citations
+    (re.compile(r"(?<!!)\[\[[^\[\]|\n]*\|([^\[\]\n]*)\]\]"), r"\1"),  # a wiki's link, with its target first
     (re.compile(r"\[\^[^\[\]\s]{1,50}\]:?|\^[\w,]{1,5}\^"), "¹"),  # footnotes and superscripts, as any other mark
     (re.compile(r"!\[\[[^\[\]\n]*\]\]|\{[#.:][^{}\n]*\}|\{\{[<%][^{}\n]*\}\}"), " "),  # pictures, anchors, shortcodes
     (re.compile(r"(?<=\w)~(\w{1,3})~"), r"\1"),  # subscripts
@@ -98,4 +105,4 @@ def read_notebook(source: str, prose: Prose) -> None:
         if cell.get("cell_type") == "markdown":
             read_markdown(text, prose)
         elif cell.get("cell_type") == "code":
-            prose.add(text + "\n")
+            prose.add(_COMMAND.sub(" ", text) + "\n")

@@ -88,15 +88,21 @@ class _Text(XmlReader):
             self._prose.add(text, self._looks[-1])
 
 
-def _parts(archive: Archive, main: list[str]) -> list[str]:
-    """Those that the links lead to, whatever their names; then any others that have the usual names."""
+def _linked(archive: Archive, main: list[str]) -> list[str]:
+    """These parts, and those that their links lead to, whatever their names."""
     found = list(main)
     seen = set(main)
     for name in found:  # it grows on the way
         linked = {part for kind, part in archive.related(name).values() if kind in _WITH_TEXT}
         found += sorted((part for part in linked - seen if part in archive.parts), key=natural_key)
         seen |= linked
-    others = [name for name in archive.parts if name not in seen and USUAL_PART.fullmatch(name)]
+    return found
+
+
+def _parts(archive: Archive, main: list[str]) -> list[str]:
+    """Those that are linked; then any others that have the usual names."""
+    found = _linked(archive, main)
+    others = set(filter(USUAL_PART.fullmatch, archive.parts)) - set(found)
     return found + sorted(others, key=natural_key)
 
 
@@ -108,3 +114,9 @@ def read_office(archive: Archive, prose: Prose) -> None:
             archive.parse(name, styles)
     for name in _parts(archive, main):
         archive.parse(name, _Text(prose, styles.by_id))
+
+
+def read_drawing(archive: Archive, name: str, prose: Prose) -> None:
+    """The shapes that lie on a worksheet, with the charts and the SmartArt among them."""
+    for part in _linked(archive, [name]):
+        archive.parse(part, _Text(prose, {}))

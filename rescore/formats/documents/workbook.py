@@ -1,4 +1,4 @@
-"""The cells of an XLSX file (ECMA-376)."""
+"""The cells and text boxes of an XLSX file (ECMA-376)."""
 
 from __future__ import annotations
 
@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from rescore.formats.documents.archive import Archive, Attributes, XmlReader, attribute, damaged
+from rescore.formats.documents.office import read_drawing
 from rescore.formats.documents.prose import Look, Prose, whole_characters
 from rescore.text.files import natural_key
 
@@ -101,6 +102,14 @@ def is_workbook(archive: Archive) -> bool:
     return _book(archive).startswith("xl/") and _book(archive).endswith(".xml") and _book(archive) in archive.parts
 
 
+def _shown_sheets(archive: Archive) -> list[str]:
+    book = _book(archive)
+    links = {key: name for key, (kind, name) in archive.related(book).items() if kind == "worksheet"}
+    shown = [sheet for sheet in archive.elements(book, "sheet") if sheet.get("state", "visible") == "visible"]
+    names = [links[key] for sheet in shown if (key := attribute(sheet, "id")) in links]
+    return names if links else sorted(filter(_USUAL_SHEET.fullmatch, archive.parts), key=natural_key)
+
+
 def sheets(archive: Archive) -> Iterator[list[Row]]:
     """The filled rows of each sheet that is not hidden."""
     book = _book(archive)
@@ -108,10 +117,7 @@ def sheets(archive: Archive) -> Iterator[list[Row]]:
     for name in archive.related_of_kind(book, "sharedStrings") or [_USUAL_STRINGS]:
         if name in archive.parts:
             archive.parse(name, shared)
-    links = {key: name for key, (kind, name) in archive.related(book).items() if kind == "worksheet"}
-    shown = [sheet for sheet in archive.elements(book, "sheet") if sheet.get("state", "visible") == "visible"]
-    names = [links[key] for sheet in shown if (key := attribute(sheet, "id")) in links]
-    for name in names if links else sorted(filter(_USUAL_SHEET.fullmatch, archive.parts), key=natural_key):
+    for name in _shown_sheets(archive):
         sheet = _Sheet(archive, shared.strings)
         archive.parse(name, sheet)
         yield sheet.rows
@@ -124,3 +130,7 @@ def read_workbook(archive: Archive, prose: Prose) -> None:
             for text, look in cell:
                 prose.add(text, look)
             prose.add("\n")
+    for name in _shown_sheets(archive):
+        for drawing in archive.related_of_kind(name, "drawing"):
+            if drawing in archive.parts:
+                read_drawing(archive, drawing, prose)
