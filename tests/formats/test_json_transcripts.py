@@ -16,6 +16,7 @@ from rescore.formats.transcripts.json_files.reading import read_json
 from rescore.formats.transcripts.words import changes_toward, text_of
 from tests.support import tools
 from tests.support.services import WRITERS, result_of
+from tests.support.timed_text import clock
 
 HEARD = ["We keep it in Kirkhouse, behind Cloud", "flare. A cloud is gonna rain."]
 MENDED = "We keep it in ClickHouse, behind Cloudflare. A cloud is going to rain."
@@ -104,6 +105,43 @@ def test_lists_that_are_in_step_stay_so(tmp_path):
     assert [item["id"] for item in results["items"]] == list(range(len(results["items"])))
     last = [results["items"][k]["alternatives"][0]["content"] for k in results["audio_segments"][1]["items"]]
     assert last == [".", "A", "cloud", "is", "going to", "rain", "."]
+    spoken = [{key: item[key] for key in ("start_time", "end_time")} for item in results["items"] if "end_time" in item]
+    assert results["speaker_labels"]["segments"][0]["items"] == spoken
+
+
+@pytest.mark.parametrize("keys", [("start", "end"), ("start_time", "end_time"), ("startTime", "endTime")])
+@pytest.mark.parametrize(
+    "written",
+    [float, lambda time: 1000 * time, lambda time: clock(time, ","), lambda time: clock(time, digits=0, hours="")],
+    ids=["seconds", "milliseconds", "SRT's clock", "minutes"],
+)
+def test_times_are_read_and_written_in_the_files_own_way(tmp_path, keys, written):
+    def segments(*words):
+        timed = [{"text": word, keys[0]: written(start), keys[1]: written(end)} for word, start, end in words]
+        return [{**word, "words": [word]} for word in timed]
+
+    def one_segment(*words):
+        return {"segments": [{"text": " ".join(word for word, _, _ in words), "words": segments(*words)}]}
+
+    apart = {"segments": segments(("Cloud", 58, 59), ("flare", 359, 360))}
+    assert mended(tmp_path, apart) == apart
+    words = mended(tmp_path, one_segment(("Cloud", 58, 59), ("flare", 60, 61)))["segments"][0]["words"]
+    assert [(word["text"], word[keys[0]], word[keys[1]]) for word in words] == [
+        ("Cloudflare", written(58), written(61))
+    ]
+
+
+def test_a_long_silence_with_one_word_is_not_in_milliseconds():
+    value = {"segments": [{"start": 30.0, "end": 60.0, "text": " you"}]}
+    assert read_json(json.dumps(value), "talk", "talk.json").recordings["talk"][0].start == 30
+
+
+@pytest.mark.parametrize("indent", [None, 0, 2])
+def test_googles_results_are_not_taken_for_vosks(tmp_path, indent):
+    results = [{"alternatives": [{"transcript": "in Kirkhouse", "confidence": 0.9}]}]
+    for value in (results, {"results": results}):
+        text = json.dumps(value, indent=indent)
+        assert corrected(tmp_path, text)[1] == text.replace("Kirkhouse", "ClickHouse")
 
 
 def test_a_copy_in_another_order_or_in_part_is_mended_in_the_right_places():
@@ -127,6 +165,25 @@ def test_a_copy_that_we_do_not_know_is_named(tmp_path, caplog):
     after = mended(tmp_path, {"text": "in Kirkhouse", "parts": [{"said": "in"}, {"said": "Kirkhouse"}]})
     assert after["text"] == "in ClickHouse"
     assert "has the old words under 'parts[].said' too, where they are left" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("value", "path"),
+    [
+        (
+            {"results": [{"alternatives": [{"transcript": "in Kirkhouse", "stamps": [["in", 0], ["Kirkhouse", 1]]}]}]},
+            "results[].alternatives.0.stamps[][]",
+        ),
+        (
+            {"pred_text": "in Kirkhouse", "text": "in Kirkhouse", "char": [{"char": ["inKirk", "house"]}]},
+            "char[].char[]",
+        ),
+        ({"text": "in Kirkhouse", "timestamps": [], "tokens": ["in", "Kirk", "house"]}, "tokens[]"),
+    ],
+)
+def test_no_copy_is_left_in_silence(tmp_path, caplog, value, path):
+    mended(tmp_path, value)
+    assert f"has the old words under '{path}' too" in caplog.text
 
 
 def test_tokens_and_letters_are_copies_too(tmp_path, caplog):
@@ -189,6 +246,7 @@ def test_a_nemo_manifest_keeps_its_references_and_its_other_lines(tmp_path):
         ),
         ([{"text": "a", "start": 0, "duration": 1}, {"text": "b", "start": 1, "duration": 1}], ["talk"]),
         ([result_of("sherpa-onnx", ["one"]), result_of("sherpa-onnx", ["two"])], ["talk-1", "talk-2"]),
+        ([{**result_of("sherpa-onnx", ["one"]), "start_time": k} for k in (0, 1)], ["talk-1", "talk-2"]),
     ],
 )
 def test_the_ids_of_several_results(records, ids):

@@ -66,6 +66,22 @@ def _transformers(timed, every):
     return {"text": f" {_text(every)}", "chunks": chunks}
 
 
+def _nemo_diarised(timed, every):
+    def times(start, end):
+        return {"start_time": start, "end_time": end, "speaker": "speaker_0"}
+
+    words = [{"word": word, **times(start, end)} for word, start, end in every]
+    sentences = [{"text": _text(own), **times(own[0][1], own[-1][2])} for own in timed]
+    return {"status": "Success", "transcription": _text(every), "words": words, "sentences": sentences}
+
+
+def _parakeet_mlx(timed, every):
+    def tokens(own):
+        return [{"text": piece, "start": start, "end": start + 0.5} for piece, start in _pieces(own)]
+
+    return {"text": _text(every), "sentences": [{"text": _text(own), "tokens": tokens(own)} for own in timed]}
+
+
 def _deepgram(timed, every):
     def words(own):
         return [{"word": _bare(word), "start": start, "end": end, "punctuated_word": word} for word, start, end in own]
@@ -83,7 +99,11 @@ def _assemblyai(timed, every):
     def words(own):
         return [{"text": word, "start": int(start * 1000), "end": int(end * 1000)} for word, start, end in own]
 
-    utterances = [{"speaker": "A", "text": _text(own), "words": words(own)} for own in timed]
+    def utterance(own):
+        times = {"start": int(own[0][1] * 1000), "end": int(own[-1][2] * 1000)}
+        return {"speaker": "A", "text": _text(own), **times, "words": words(own)}
+
+    utterances = list(map(utterance, timed))
     return {"id": "job", "status": "completed", "text": _text(every), "words": words(every), "utterances": utterances}
 
 
@@ -98,7 +118,9 @@ def _aws(timed, every):
             if word[-1] in ".,":
                 items.append({"id": len(items), "type": "punctuation", "alternatives": [{"content": word[-1]}]})
         segments.append({"transcript": _text(own), "items": list(range(first, len(items)))})
-    return {"results": {"transcripts": [{"transcript": _text(every)}], "items": items, "audio_segments": segments}}
+    labelled = [{"start_time": str(start), "end_time": str(end)} for _, start, end in every]
+    results = {"transcripts": [{"transcript": _text(every)}], "items": items, "audio_segments": segments}
+    return {"results": {**results, "speaker_labels": {"segments": [{"items": labelled}]}}}
 
 
 def _google(timed, every):
@@ -136,6 +158,7 @@ def _youtube(timed, every):
 
 WRITERS = {
     "Whisper": _whisper,
+    "Whisper, from a server": lambda timed, every: {"status": "success", **_whisper(timed, every)},
     "faster-whisper": lambda timed, every: _whisper(timed, every)["segments"],
     "OpenAI": _openai,
     "OpenAI, words alone": lambda timed, every: {**_openai(timed, every), "segments": None},
@@ -143,8 +166,11 @@ WRITERS = {
     "whisper.cpp": _whisper_cpp,
     "sherpa-onnx": _sherpa,
     "transformers": _transformers,
+    "NeMo, with diarisation": _nemo_diarised,
+    "parakeet-mlx": _parakeet_mlx,
     "Deepgram": _deepgram,
     "AssemblyAI": _assemblyai,
+    "AssemblyAI, utterances alone": lambda timed, every: _assemblyai(timed, every)["utterances"],
     "AWS": _aws,
     "Google": _google,
     "Azure": _azure,

@@ -6,6 +6,7 @@ import re
 from bisect import bisect_left
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from difflib import SequenceMatcher
+from statistics import median
 from typing import Callable, NamedTuple
 
 from rescore.base.errors import PathLike
@@ -19,6 +20,7 @@ GONE = "\0"  # marks the place of a piece that goes, until the space around it i
 # A style of subtitles, with any time of WebVTT before it, around nothing but words that go.
 EMPTIED_TAG = re.compile(r"(?:<[0-9:.]+>)?<([cibus]|font)\b[^<>]*>(?P<kept>[ \t]*\0[\0 \t]*)</\1>", re.IGNORECASE)
 _DEEPEST_STYLES = 8  # tags around one word; set by hand, as more than there are kinds of them
+_SLOWEST_SECONDS = 2  # for a character of speech. Times that give more are milliseconds, of which it takes about 70.
 
 Changes = Mapping[int, str]  # by a piece's `at`: its new text, which is empty if it has gone into another piece
 Replaced = tuple[int, int, str]  # where a text has new words, from and to, and what stood there
@@ -55,6 +57,12 @@ def timed(pieces: Sequence[Word], start: float, end: float) -> list[Word]:
         shared.append(piece._replace(start=start, end=start + rate * len(piece.text)))
         start += rate * len(piece.text)
     return shared
+
+
+def are_milliseconds(stretches: Iterable[tuple[float, str]]) -> bool:
+    """Of times without a unit, given how long each text lasts."""
+    paces = [duration / len(text) for duration, text in stretches if duration > 0 and text]
+    return bool(paces) and median(paces) > _SLOWEST_SECONDS
 
 
 def text_of(pieces: Iterable[Word], changes: Changes | None = None) -> str:

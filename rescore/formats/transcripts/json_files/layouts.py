@@ -27,6 +27,12 @@ class Copy(NamedTuple):
     times: tuple[Times, ...] = ()
     is_required: bool = False  # whether a record without text is an error
     id_lists: str = ""  # a path to lists that name these records by their `id`, which counts from 0
+    time_lists: str = ""  # a path to records that name these by their times
+
+    @property
+    def list_path(self) -> str:
+        """To the members of the outermost list that has the records."""
+        return self.records.partition("[]")[0] + "[]"
 
 
 class Layout(NamedTuple):
@@ -34,6 +40,8 @@ class Layout(NamedTuple):
     marks: tuple[str, ...]  # paths, any of which shows the layout
     copies: tuple[Copy, ...]  # the speech is read from the first that has text, and timed by the first with words
     may_lack_text: bool = False  # as for silence
+    has_references: bool = False  # whether strings outside its lists may be such, rather than copies
+    vetoes: tuple[str, ...] = ()  # paths, any of which rules the layout out
 
 
 SPEAKER_KEYS = (
@@ -43,7 +51,7 @@ SPEAKER_KEYS = (
 CONFIDENCE_KEYS = ("probability", "score", "confidence", "Confidence", "conf", "p")
 
 _TICK = 1e-7  # seconds: Azure's unit
-_SECONDS = (Times("start", "end"),)
+_SECONDS = (Times("start", "end"), Times("start_time", "end_time"), Times("startTime", "endTime"))
 _MILLISECONDS = (Times("start", "end", unit=1e-3),)
 _OFFSETS = (Times("offsets.from", "offsets.to", unit=1e-3),)
 _AWS = (Times("start_time", "end_time"),)
@@ -59,9 +67,8 @@ _DEEPGRAM = "results.channels[].alternatives.0"
 _DEEPGRAM_FORMS = "punctuated_word word"
 
 
-def _google(results: str) -> Layout:
+def _google(best: str) -> Layout:
     """With diarisation, the last result has all the words once more."""
-    best = f"{results}[].alternatives.0"
     copies = Copy(best, "transcript"), Copy(f"{best}.words[]", "word", Kind.WORDS, _GOOGLE)
     return Layout("Google", (f"{best}.transcript",), copies)
 
@@ -71,14 +78,16 @@ def _words(path: str) -> Copy:
     return Copy(path, "word text", Kind.WORDS, _SECONDS)
 
 
-_LIST_TIMES = (*_SECONDS, Times("start", duration="duration"))  # the second is youtube-transcript-api's
+_LIST_TIMES = (*_SECONDS, Times("start", duration="duration"))  # the last is youtube-transcript-api's
 _CHUNK_TIMES = (Times("timestamp.0", "timestamp.1"),)
 _NEMO_COPIES = (Copy("word[]", "word", Kind.WORDS, _SECONDS), Copy("segment[]", "segment"))
 
 # For a file that is a list of the segments of one recording.
 OF_LISTS = (
     Layout(
-        "faster-whisper", ("[].start",), (Copy("[]", "text", times=_LIST_TIMES, is_required=True), _words("[].words[]"))
+        "faster-whisper",
+        ("[].start",),
+        (Copy("[]", "text", times=_LIST_TIMES, is_required=True), _words("[].words[]")),
     ),
     Layout("transformers", ("[].timestamp.0",), (Copy("[]", "text", Kind.CHUNKS, _CHUNK_TIMES),)),
 )
@@ -86,8 +95,8 @@ OF_LISTS = (
 # For an object. The first that fits is taken.
 OF_OBJECTS = (
     # Beside `pred_text`, `text` is the reference.
-    Layout("NeMo", ("pred_text",), (Copy("", "pred_text"), *_NEMO_COPIES)),
-    Layout("NeMo", ("word[].word",), (Copy("", "text"), *_NEMO_COPIES)),
+    Layout("NeMo", ("pred_text",), (Copy("", "pred_text"), *_NEMO_COPIES), has_references=True),
+    Layout("NeMo", ("word[].word",), (Copy("", "text"), *_NEMO_COPIES), has_references=True),
     Layout(
         "whisper.cpp",
         ("transcription[].text", "systeminfo"),
@@ -143,6 +152,7 @@ OF_OBJECTS = (
                 for name in ("auto_highlights_result", "iab_categories_result", "content_safety_labels")
             ),
         ),
+        vetoes=("segments[].text", "words[].word"),  # many a server puts a `status` beside Whisper's result
     ),
     Layout(
         "AWS",
@@ -150,7 +160,12 @@ OF_OBJECTS = (
         (
             Copy("results.transcripts[]", "transcript"),
             Copy(
-                "results.items[].alternatives.0", "content", Kind.WORDS, _AWS, id_lists="results.audio_segments[].items"
+                "results.items[].alternatives.0",
+                "content",
+                Kind.WORDS,
+                _AWS,
+                id_lists="results.audio_segments[].items",
+                time_lists="results.speaker_labels.segments[].items[]",
             ),
             Copy("results.audio_segments[]", "transcript"),
             Copy("results.channel_labels.channels[].items[].alternatives.0", "content", Kind.TOKENS, _AWS),
@@ -158,8 +173,9 @@ OF_OBJECTS = (
             Copy("results.segments[].alternatives.0.items[]", "content", Kind.WORDS, _AWS),
         ),
     ),
-    _google("results"),
-    _google("response.results"),
+    _google("results[].alternatives.0"),
+    _google("response.results[].alternatives.0"),
+    _google("alternatives.0"),
     Layout(
         "Azure",
         ("recognizedPhrases", "combinedPhrases"),
@@ -196,6 +212,12 @@ OF_OBJECTS = (
         ),
     ),
     Layout(
+        "NeMo",  # with diarisation
+        ("sentences[].start_time",),
+        (Copy("", "transcription text"), _words("words[]"), Copy("sentences[]", "text sentence", times=_SECONDS)),
+        vetoes=("segments[].text",),
+    ),
+    Layout(
         "Whisper",  # and WhisperX, OpenAI's API, and whatever else has a `text`
         ("segments", "text", "words"),
         (
@@ -203,6 +225,8 @@ OF_OBJECTS = (
             Copy("", "text", times=_SECONDS),
             *map(_words, ("segments[].words[]", "words[]", "word_segments[]")),
             Copy("sentence_info[]", "text"),  # FunASR's
+            Copy("sentences[]", "text", times=_SECONDS),  # parakeet-mlx's
+            Copy("sentences[].tokens[]", "text", Kind.TOKENS, _SECONDS),
             Copy("logprobs[]", "token", Kind.TOKENS),
             Copy("segments[].chars[]", "char", Kind.TOKENS, _SECONDS),
         ),

@@ -5,13 +5,13 @@ from __future__ import annotations
 import copy
 import re
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from itertools import groupby
 from typing import Any
 
 from rescore.formats.transcripts.json_files.edits import Edit, Fates
 from rescore.formats.transcripts.json_files.layouts import Copy
-from rescore.formats.transcripts.json_files.paths import places, strings, value_at
+from rescore.formats.transcripts.json_files.paths import Place, places, strings, value_at
 from rescore.formats.transcripts.json_files.times import set_span, span_of
 from rescore.formats.transcripts.json_files.tracks import UNIT, Cell, Track
 from rescore.formats.transcripts.words import timed
@@ -19,7 +19,6 @@ from rescore.text.supervision import Word
 
 _SIGNS = re.compile(r"[^\w\s]*")
 _PROBE = 8  # characters on each side of an edit; set by hand, so that a bare name is not taken for a copy
-_RIVALS = re.compile(r"alternatives\[\]|nbest\[\]", re.IGNORECASE)  # of which the layouts name the first
 
 
 def _apply(track: Track, edit: Edit) -> None:
@@ -94,7 +93,7 @@ def _tidy_words(tracks: Sequence[Track]) -> None:
 
 def _renumber(value: Any, words: Copy) -> None:
     numbers = {}
-    for number, place in enumerate(places(value, words.records.partition("[]")[0] + "[]")):
+    for number, place in enumerate(places(value, words.list_path)):
         if type(value_at(place.value, "id")) is int:
             numbers[place.value["id"]] = number
             place.value["id"] = number
@@ -103,18 +102,37 @@ def _renumber(value: Any, words: Copy) -> None:
             place.value[:] = [numbers[old] for old in place.value if type(old) is int and old in numbers]
 
 
+def _namesakes(value: Any, words: Copy) -> list[tuple[Place, Any]]:
+    """Each member of the `time_lists`, with the record whose times it has."""
+    if not words.time_lists:
+        return []
+    rows = (place.value for place in places(value, words.list_path))
+    by_span = {_start_and_end(row, words): row for row in rows}
+    by_span.pop((None, None), None)
+    named = ((place, by_span.get(_start_and_end(place.value, words))) for place in places(value, words.time_lists))
+    return [(place, row) for place, row in named if row is not None]
+
+
+def _keep_in_step(value: Any, words: Copy, namesakes: Sequence[tuple[Place, Any]]) -> None:
+    """A program that looks a word up by its times must still find it."""
+    kept = {id(place.value) for place in places(value, words.list_path)}
+    for place, row in reversed(namesakes):
+        if id(row) in kept:
+            place.value.update({times.end: row[times.end] for times in words.times})
+        elif place.rows:
+            del place.rows[place.number]
+
+
 def _letters(text: str) -> str:
     return "".join(UNIT.findall(text.lower()))
 
 
-def unknown_copies(value: Any, tracks: Sequence[Track], edits: Sequence[Edit]) -> Iterator[str]:
-    """The paths of strings that have the speech around an edit too, but that the layout does not name."""
-    speech = tracks[0].text
+def _copies_left(value: Any, speech: str, edits: Sequence[Edit], reached: Collection[str]) -> Iterator[str]:
+    """The paths of strings that have the speech around an edit too, but that no edit has `reached`."""
     probes = {_letters(speech[max(edit.start - _PROBE, 0) : edit.end + _PROBE]) for edit in edits} - {""}
-    known = {track.path for track in tracks}
     by_path = defaultdict(list)
     for path, text in strings(value):
-        if path not in known and not _RIVALS.search(path):
+        if path not in reached:
             by_path[path].append(text)
     for path, texts in by_path.items():
         letters = _letters("".join(texts))
@@ -122,14 +140,20 @@ def unknown_copies(value: Any, tracks: Sequence[Track], edits: Sequence[Edit]) -
             yield path
 
 
-def mend(value: Any, tracks: Sequence[Track], edits: list[Edit]) -> None:
-    """In place. The tracks are the value's, and the edits are in the first."""
+def mend(value: Any, tracks: Sequence[Track], edits: list[Edit]) -> list[str]:
+    """In place. The tracks are the value's, and the edits are in the first. Returns the paths of the copies left."""
     speech, *copies = tracks
-    fates = Fates(speech, edits)
-    for track, own in zip(tracks, [edits, *map(fates.edits_in, copies)]):
+    by_track = [edits, *map(Fates(speech, edits).edits_in, copies)]
+    reached = {track.path for track, own in zip(tracks, by_track) if own}
+    left = list(_copies_left(value, speech.text, edits, reached))
+    for track, own in zip(tracks, by_track):
         for edit in reversed(own):
             _apply(track, edit)
     for words, forms in groupby((track for track in tracks if track.has_words), lambda track: track.copy):
+        namesakes = _namesakes(value, words)
         _tidy_words(list(forms))
+        if namesakes:
+            _keep_in_step(value, words, namesakes)
         if words.id_lists:
             _renumber(value, words)
+    return left

@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
+_RIVALS = ("alternatives", "nbest")  # lists of which only the first member is the transcript
+
 
 class Place(NamedTuple):
     """Where a path has led."""
@@ -44,12 +46,14 @@ def places(value: Any, path: str) -> Iterator[Place]:
 
 
 def strings(value: Any, path: str = "") -> Iterator[tuple[str, str]]:
-    """Every string within a value, after its path."""
+    """Every string within a value, after its path; but none of a rival hypothesis."""
     if isinstance(value, str):
         yield path, value
     elif isinstance(value, dict):
         for key, member in value.items():
             yield from strings(member, f"{path}.{key}" if path else key)
+    elif isinstance(value, list) and path.rpartition(".")[2].lower() in _RIVALS:
+        yield from strings(value_at(value, "0"), f"{path}.0")
     elif isinstance(value, list):
         for member in value:
             yield from strings(member, f"{path}[]")

@@ -16,7 +16,7 @@ from rescore.formats.tables.keyed import clean_id
 from rescore.formats.transcripts.foreign import EXPORT, refuse_printed, unknown_format
 from rescore.formats.transcripts.json_files.edits import edits_of
 from rescore.formats.transcripts.json_files.layouts import OF_LISTS, OF_OBJECTS, Layout
-from rescore.formats.transcripts.json_files.mending import mend, unknown_copies
+from rescore.formats.transcripts.json_files.mending import mend
 from rescore.formats.transcripts.json_files.paths import places, value_at
 from rescore.formats.transcripts.json_files.pieces import pieces_of
 from rescore.formats.transcripts.json_files.tracks import Track, tracks_of
@@ -51,11 +51,15 @@ def is_transcript(head: str) -> bool:
     """Whether JSON that starts with `head` may be one, and is neither n-best lists nor lhotse's manifest."""
     keys = set(re.findall(r'"(\w{1,20})"\s*:', head))
     is_whisper = "segments" in keys and "hyps" not in keys and "supervisions" not in keys
-    return is_whisper or not (any(own <= keys for own in _OF_DECODERS) or _VOSK.search(head))
+    is_vosk = "transcript" not in keys and _VOSK.search(head)  # Google has `alternatives` too
+    return is_whisper or not (any(own <= keys for own in _OF_DECODERS) or is_vosk)
 
 
 def _has_mark(value: Any, layout: Layout) -> bool:
-    return any(next(places(value, mark), None) for mark in layout.marks)
+    def has_any(paths: Sequence[str]) -> bool:
+        return any(next(places(value, path), None) for path in paths)
+
+    return has_any(layout.marks) and not has_any(layout.vetoes)
 
 
 def _check_texts(value: Any, layout: Layout, path: PathLike, lines: Sequence[int]) -> None:
@@ -147,9 +151,8 @@ def _rewrite(text: str, path: PathLike, by_recording: Sequence[list[Word]], chan
         first = number * _PER_RECORDING
         if own := {piece.at: changes[first + piece.at] for piece in pieces if first + piece.at in changes}:
             edits = list(edits_of(recording.tracks[0].text, pieces, own))
-            if recording.layout.name != "NeMo":  # its `text` is a reference
-                missed.update(dict.fromkeys(unknown_copies(recording.value, recording.tracks, edits)))
-            mend(recording.value, recording.tracks, edits)
+            left = mend(recording.value, recording.tracks, edits)
+            missed.update({copy: None for copy in left if "[]" in copy or not recording.layout.has_references})
     if missed:
         log.warning(
             "%s has the old words under %s too, where they are left as they were", path, excerpt(", ".join(missed), 80)

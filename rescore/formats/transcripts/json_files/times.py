@@ -1,4 +1,4 @@
-"""A record's times, in whichever way they are written: 1.5, "1.5", "1.500s", "PT1.5S" or {"seconds": 1, ...}."""
+"""A record's times, in whichever way they are written: 1.5, "1.5", "1.500s", "PT1.5S", "0:01.5" or {"seconds": 1}."""
 
 from __future__ import annotations
 
@@ -7,6 +7,7 @@ import re
 from typing import Any, NamedTuple
 
 from rescore.formats.transcripts.json_files.paths import value_at
+from rescore.formats.transcripts.timed import cues
 
 _DECIMAL = r"[0-9]{1,15}(?:\.[0-9]{1,15})?"
 _PLAIN = re.compile(rf"({_DECIMAL})s?")
@@ -38,6 +39,8 @@ def seconds_of(value: Any, unit: float) -> float | None:
         return (number_of(value.get("seconds")) or 0) + (number_of(value.get("nanos")) or 0) / 1e9
     if isinstance(value, str) and (iso := _ISO_DURATION.fullmatch(value)):
         return sum(float(part or 0) * size for part, size in zip(iso.groups(), (3600, 60, 1)))
+    if isinstance(value, str) and ":" in value:
+        return cues.seconds_of(value)
     number = number_of(value)
     return None if number is None else number * unit
 
@@ -51,12 +54,24 @@ def span_of(record: Any, times: Times) -> tuple[float | None, float | None]:
     return start, seconds_of(value_at(record, times.end), times.unit) if times.end else None
 
 
+def _clock_like(old: str, seconds: float) -> str:
+    """With as many fields and decimals as the `old` one."""
+    mark = "," if "," in old else "."
+    digits = len(old.partition(mark)[2])
+    minutes, rest = divmod(round(seconds, digits), 60)
+    fields = divmod(int(minutes), 60) if old.count(":") > 1 else (int(minutes),)
+    whole, _, fraction = f"{rest:.{digits}f}".partition(".")
+    return ":".join(f"{int(field):02}" for field in (*fields, whole)) + (mark + fraction if digits else "")
+
+
 def _written_like(old: Any, seconds: float, unit: float) -> Any:
     seconds = round(seconds, _DIGITS)
     if isinstance(old, dict):
         whole = math.floor(seconds)
         written = str(whole) if isinstance(old.get("seconds"), str) else whole
         return {**old, "seconds": written, "nanos": round((seconds - whole) * 1e9)}
+    if isinstance(old, str) and ":" in old:
+        return _clock_like(old, seconds)
     if isinstance(old, str):
         return f"PT{seconds}S" if old.startswith("PT") else f"{seconds}{'s' * old.endswith('s')}"
     return seconds if unit == 1 else type(old)(round(seconds / unit))

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import re
 from bisect import bisect_right
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
 from rescore.formats.transcripts.json_files.layouts import CONFIDENCE_KEYS, SPEAKER_KEYS, Copy, Kind, Layout
 from rescore.formats.transcripts.json_files.paths import Place, places, value_at
 from rescore.formats.transcripts.json_files.times import number_of, seconds_of, span_of
+from rescore.formats.transcripts.words import are_milliseconds
 from rescore.language.script import MARKS, UNSPACED, lazy_pattern
 
 # What copies have in common, whatever their case, spacing and punctuation.
@@ -110,9 +111,27 @@ class Track:
         return max(bisect_right(self._starts, at) - 1, 0)
 
 
+def _whole_durations(track: Track) -> Iterator[tuple[float, str]]:
+    """Of the cells whose times should be seconds, but are whole numbers. Whisper writes 30.0 for a long silence."""
+    for times in (times for times in track.copy.times if times.unit == 1 and times.end):
+        for cell in track.cells:
+            start, end = (value_at(cell.row, key) for key in (times.start, times.end))
+            if type(start) is type(end) is int:
+                yield (number_of(end) or 0) - (number_of(start) or 0), track.text[cell.start : cell.end]
+
+
+def _set_unit(tracks: Sequence[Track]) -> None:
+    """Many programs have Whisper's keys, but milliseconds under them."""
+    if are_milliseconds(stretch for track in tracks for stretch in _whole_durations(track)):
+        for track in tracks:
+            times = tuple(own._replace(unit=1e-3) if own.unit == 1 else own for own in track.copy.times)
+            track.copy = track.copy._replace(times=times)
+
+
 def tracks_of(value: Any, layout: Layout) -> list[Track]:
     """Those that the value has. The speech is read from the first."""
     tracks = [Track(value, copy, key) for copy in layout.copies for key in copy.keys.split(" ")]
     # Tokens with `@@` for a join could not be mended without the recogniser's vocabulary.
     tracks = [own for own in tracks if own.cells and not (own.copy.kind is Kind.TOKENS and "@@" in own.text)]
+    _set_unit(tracks)
     return sorted(tracks, key=lambda track: not track.text.strip())

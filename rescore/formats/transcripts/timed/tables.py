@@ -3,15 +3,14 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import islice
-from statistics import median
 
 from rescore.base.errors import PathLike, bad_input, excerpt
 from rescore.formats.transcripts.timed.cells import Cell, Header, notation_of, rows
 from rescore.formats.transcripts.timed.cues import Cue, Span, Time, file_lines, seconds_of
 from rescore.formats.transcripts.timed.reading import read_cues
-from rescore.formats.transcripts.words import Content
+from rescore.formats.transcripts.words import Content, are_milliseconds
 
 _UNIT = r"(?:time(?:stamp|code)?)?(?:in)?(?:s|secs?|seconds|ms|milliseconds)?"
 _COLUMNS = {  # by the letters of their names; where two fit, the earlier pattern counts
@@ -26,7 +25,6 @@ _TEXT_COLUMN = re.compile("|".join(_COLUMNS["text"]), re.IGNORECASE)  # rules mo
 _LINES_ABOVE = 10  # a title and the like may stand above the header; set by hand
 _WITH_FRAMES = re.compile(r"([0-9]{2})[:;]([0-9]{2})[:;]([0-9]{2})[:;]([0-9]{2})")
 _FRAME_RATE = 30  # an editor's table does not say; the error is a fraction of a second
-_SLOWEST_SECONDS = 2  # for a character of speech. Times that give more are milliseconds, of which it takes about 70.
 
 
 def _columns(names: Sequence[str]) -> dict[str, int]:
@@ -88,19 +86,17 @@ def _cue(whole: Span, cells: dict[str, Cell]) -> Cue:
     return Cue(whole, [line], times.get("start"), times.get("end"), speaker or None, bare_cell=bare_cell)
 
 
-def _are_milliseconds(cues: Sequence[Cue]) -> bool:
-    paces = []
+def _stretches(cues: Sequence[Cue]) -> Iterator[tuple[float, str]]:
     for cue, after in zip(cues, [*cues[1:], None]):
         end = cue.end or (after.start if after else None)
-        if cue.start and end and end.seconds > cue.start.seconds and cue.lines[0].text:
-            paces.append((end.seconds - cue.start.seconds) / len(cue.lines[0].text))
-    return bool(paces) and median(paces) > _SLOWEST_SECONDS
+        if cue.start and end:
+            yield end.seconds - cue.start.seconds, cue.lines[0].text
 
 
 def in_seconds(text: str, cues: list[Cue]) -> list[Cue]:
     """For times without a unit, which may be milliseconds."""
     has_clock = any(":" in text[slice(*cue.start.span)] for cue in cues if cue.start and cue.start.span)
-    if has_clock or not _are_milliseconds(cues):
+    if has_clock or not are_milliseconds(_stretches(cues)):
         return cues
 
     def scaled(time: Time | None) -> Time | None:
