@@ -27,6 +27,9 @@ MEET_FOOT = "Meeting ended after 00:16:10 👋\n"
         ("", "**[00:0{k}]** **{name}:** {text}\n\n", ""),
         ("", "**{name}** 0:0{k}\n{text}\n\n", ""),
         ("Low Key\n", "{name} 0:0{k}\n{text}\n", ""),
+        ("", "{name}    00:00:0{k}    {text}\n", ""),
+        ("", "{name}\n00:0{k}\n{text}\n\n", ""),
+        ("Low Key sync\n", "LK\n\n{name}\n1 minute 1{k} seconds1:1{k}\n{name} 1 minute 1{k} seconds\n{text}\n", ""),
         (MEET_HEAD, "{name}: {text}\n", MEET_FOOT),
         (MEET_HEAD, "{name}: {text}\n00:0{k}:00\n", MEET_FOOT),
     ],
@@ -54,6 +57,9 @@ def test_only_the_speech_of_an_export_changes(tmp_path, head, turn, foot):
         ("Bo  0:05\nThen Zoom stopped transcription\nBo stopped transcription\n", "Then Zoom stopped transcription"),
         ("Ann Lee: So.\nAnn Lee: I started transcription\n", "So. I started transcription"),
         ("Bo  0:00\nRead\nJohn 3:16\nBo  0:05\nYes.\n", "Read John 3:16 Yes."),
+        ("Big News\n0:02\nNew York\n0:04\nLos Angeles\n", "Big News New York Los Angeles"),
+        ("Bo\n1 second0:01\nBo 1 second\nOK\nJo\n1 minute1:00\nJo 1 minute\nWait 5 minutes\n", "OK Wait 5 minutes"),
+        ("0:01 Room 4B: So.\n0:03 Ann Lee: Yes.\n0:05 Room 4B: Good.\n", "So. Yes. Good."),
     ],
 )
 def test_speech_is_not_taken_for_a_title_or_a_notice(text, speech):

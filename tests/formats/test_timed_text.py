@@ -14,7 +14,7 @@ from tests.support.tools import refusal, rescore, table
 
 MENDED = [(0, 3, "We sailed to Sunnyhill at night."), (3, 5, "The crew called it Loki"), (5, 8, "and went ashore.")]
 SPEECH = " ".join(text for _, _, text in CUES)
-UNTIMED = ("whisperx.txt", "dialogue.txt")
+UNTIMED = ("whisperx.txt", "dialogue.txt", "deepgram.txt")
 WITH_WORD_MARKUP = ("rolling.vtt", "highlighted.srt")
 
 

@@ -136,6 +136,19 @@ WRITERS = {  # by a file's name
     ),
     "faster-whisper.txt": each(lambda a, b, text: f"[{a:.2f}s -> {b:.2f}s]  {text}\n"),
     "ranges.txt": each(lambda a, b, text: f"{clock(a)} --> {clock(b)} {text}\n"),
+    "sherpa-onnx.txt": each(lambda a, b, text: f"{a:.3f} -- {b:.3f}: {text}\n"),
+    "whispercpp-stream.txt": each(
+        lambda a, b, text: f"[{clock(a)} --> {clock(b)}]  {text}\n",
+        "### Transcription 0 START\n\n",
+        "\n### Transcription 0 END\n",
+    ),
+    "pyannote.txt": each(lambda a, b, text: f"{a:.2f} {b:.2f} SPEAKER_00 {text}\n"),
+    "deepgram.txt": each(lambda a, b, text: f"[Speaker:0] {text}\n"),
+    "rev-ai.txt": each(lambda a, b, text: f"Speaker 0    {clock(a, digits=0)}    {text}\n"),
+    "name-above.txt": each(lambda a, b, text: f"Low Key\n{short(a)}\n{text}\n", between="\n"),
+    "teams-page.txt": each(
+        lambda a, b, text: f"Low Key 0 minutes {a} seconds\n{text}\n", "LK\n\nLow Key\n0 minutes 0 seconds0:00\n"
+    ),
     "brackets.txt": each(lambda a, b, text: f"[{clock(a, digits=0)}] {text}\n"),
     "bare.txt": each(lambda a, b, text: f"{short(a)} {text}\n"),
     "copied.txt": each(lambda a, b, text: f"{short(a)}\n{text}\n", "Transcript\n"),

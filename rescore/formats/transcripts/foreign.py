@@ -17,6 +17,8 @@ _DOCUMENT = (
     "if it is the transcript, download it as WebVTT (Teams, Zoom) or save it as plain text; "
     "if it spells the terms, give it as --context"
 )
+JSON_BEHIND_TEXT = r'[^{]{1,200}\{\s*"\w+"\s*:'  # in a line. Nobody's speech is written so.
+_WITH_KEYS = 'write each entry as {"text": ...}, with "start" and "end" if it has times'
 _LINES_TO_TELL = 10  # set by hand, to see past a few lines of a log
 _HEAD = 1 << 16  # bytes or characters
 
@@ -38,7 +40,11 @@ _ZIPPED = (
 )
 _TEXT = (
     (r"\{\\rtf", "an RTF document", _DOCUMENT),
-    (r"(?i:<!doctype html|<html\b)", "a web page", _DOCUMENT),
+    (r"(?i:<!doctype html|<html\b|<(?:p|div|h[1-6])>)", "a web page", _DOCUMENT),
+    (r"\\documentclass|#!/", "LaTeX or a script", EXPORT),
+    (r'\[\s*(?:\[\s*)?"[^"\n]*"\s*,|\[\s*\[\s*[0-9.]+\s*,', "a JSON list without keys", _WITH_KEYS),
+    (rf"(?:event: .*\s+)?(?=data:){JSON_BEHIND_TEXT}", "a stream of events", "ask the service for the whole result"),
+    (r"\|.*\|\s+\|[ :]*--", "a Markdown table", "save it as CSV, with start, end and text"),
     (r"(?i:<sami>)", "SAMI subtitles", EXPORT),
     (
         r'<\?xml|<!--|<[\w:]+\s+[\w:]+=["\']|<([\w:]{2,40})>\s*<(?s:.*)</\1>',
@@ -48,10 +54,14 @@ _TEXT = (
     (r'File type = "ooTextFile', "a Praat TextGrid", EXPORT),
     (r"Scenarist_SCC|File Format=MacCaption", "broadcast captions", EXPORT),
     (r"\{[0-9]+\}\{[0-9]*\}|\[[0-9]+\]\[[0-9]+\]", "MicroDVD or MPL2 subtitles", EXPORT),
+    (r"\[INFORMATION\]|[0-9]{1,2}:[0-9]{2}:[0-9]{2}[:=][^\W\d]", "SubViewer or TMPlayer subtitles", EXPORT),
+    (r"(?:(?:\$|//).*\n\s*)*[0-9:]{11} ?, ?[0-9:]{11} ?,", "Spruce STL subtitles", EXPORT),
     (r"@(?:UTF8|Begin)\s", "a CHAT transcript", EXPORT),
     (r"(?:SPEAKER|SPKR-INFO) \S+ [0-9]+ ", "RTTM, which has speakers but no words", "give the transcript"),
     (r"results \{\s+alternatives \{", "a result as Google's library prints it", "save it as JSON"),
     (r"(?:---\s+)?(?:- )?(?:text|segments|start):(?s:.*)\n\s*(?:- )?(?:text|start|end): ", "YAML", "save it as JSON"),
+    (r"(?:---\s+)?(?:- )?[a-z_]+:(?s:.*)\n(?: +|- | +- )(?:text|transcript): ", "YAML", "save it as JSON"),
+    (r'(?:\[\[?[\w.]+\]|\w+ = )(?s:.*)\n(?:text|transcript) = "', "TOML", "save it as JSON"),
 )
 _WHISPER_CPP = re.compile(rb'\{\s*"systeminfo"')
 _PRINTED = re.compile(r"\s*(?:\[\s*)?(?:\{\s*'|[A-Z]\w+\(\w+=)")
@@ -120,7 +130,7 @@ def refuse_structured(text: str, path: PathLike) -> None:
     lines = dict(islice(numbered, _LINES_TO_TELL))
     name = bare_name(path).lower()
     first = next(iter(lines), 1)
-    if any(map(_JSON_LINE.match, lines.values())):
+    if any(_JSON_LINE.match(line) or re.match(JSON_BEHIND_TEXT, line) for line in lines.values()):
         problem = "the file is JSON, but this line is not"
         raise bad_input(path, problem, "delete the comment or log text that stands before the first { or [", first)
     if name.endswith((".json", ".jsonl")):

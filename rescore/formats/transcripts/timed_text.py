@@ -7,9 +7,10 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from rescore.formats.transcripts import nist
+from rescore.formats.transcripts.foreign import JSON_BEHIND_TEXT
 from rescore.formats.transcripts.icefall import RECOGS_LINE
 from rescore.formats.transcripts.lines import has_ids
-from rescore.formats.transcripts.timed import ass, lrc, stamped_lines, stamps, subtitles, tables, ttml
+from rescore.formats.transcripts.timed import ass, lrc, stamped_lines, stamps, subtitles, tables, teams_page, ttml
 from rescore.formats.transcripts.timed.cues import first_lines
 from rescore.formats.transcripts.words import Reader
 from rescore.text.files import bare_name, looks_like_json
@@ -27,8 +28,10 @@ SHARED_ENDINGS = (".tsv", ".csv", ".xml")  # glossaries and much else have these
 ENDINGS = (*_OWN_ENDINGS, *SHARED_ENDINGS)  # those that tell most come first
 # In which a line ends: NeMo's beams in a score, and NIST's trn in an id.
 _SCORE_OR_ID = re.compile(r"(?:\t(?:tensor\()?-?[0-9][0-9.e-]*\)?|\([\w.]{0,80}[0-9_-][\w.-]{0,80}\))$")
-# Of JSON below a log, or of YAML. Their keys look like labels.
-_DATA_LINE = re.compile(r"\[?\s*\{\s*(?:[\"'\\]|$)|(?:- )?(?:text|start|end|segments|transcript):(?!\S)")
+# Of JSON below or behind a log, or of YAML. Their keys look like labels.
+_DATA_LINE = re.compile(
+    rf"\[?\s*\{{\s*(?:[\"'\\]|$)|{JSON_BEHIND_TEXT}|(?:- )?(?:text|start|end|segments|transcript):(?!\S)"
+)
 
 
 def _by_signature(head: str, lines: Sequence[str]) -> Reader | None:
@@ -40,6 +43,8 @@ def _by_signature(head: str, lines: Sequence[str]) -> Reader | None:
         return ass.read_ass
     if ttml.is_timed_xml(head):
         return ttml.read_timed_xml
+    if teams_page.is_teams_page(lines):
+        return teams_page.read_teams_page
     return lrc.read_lrc if lrc.is_lrc(lines) else None
 
 

@@ -17,7 +17,7 @@ NOTICE = re.compile(
     r"|[*\s]*This editable transcript was computer generated and might contain errors\."
     r"(?: People can also change the text after it was created\.)?[*\s]*"
 )
-LOG_LINE = re.compile(r"[a-z]+_\w+ ?:|main:|Detect(?:ed|ing) language")
+LOG_LINE = re.compile(r"[a-z]+_\w+ ?:|main:|Detect(?:ed|ing) language|### Transcription [0-9]+ (?:START|END)")
 _TEAMS_NOTICE = re.compile(r"(?P<name>[^:]{1,80}) (?:started|stopped) transcription\s*")
 _LAST_HEADING = "transcript"  # Word and Google Meet start the speech below it
 _LIST_HEADINGS = ("attendees", "speakers", "summary keywords")  # Google Meet's and Otter's

@@ -10,7 +10,7 @@ from rescore.language.usage import is_ordinary
 PHONE = r"\+?[0-9]{9,15}"  # Zoom's name for whoever dials in
 _NUMBERED = re.compile(rf"(?i:speaker|spk|unknown speaker|说话人|发言人)[ _]?(?:[0-9]{{1,3}}|[A-Z])?|{PHONE}")
 _REMARK = re.compile(r"\([^()]*\)|\[[^\[\]]*\]|[|@].*| - .*")  # as in Ann Lee (she/her) and Ann Lee | Acme
-_NAME_WORD = lazy_pattern(rf"[^\W\d_](?:[^\W\d_]|[{MARKS}.'’&-]|_(?![0-9]))*[0-9]{{0,3}}|#?[0-9]{{1,4}}")
+_NAME_WORD = lazy_pattern(rf"[^\W\d_](?:[^\W\d_]|[{MARKS}.'’&-]|_(?![0-9]))*[0-9]{{0,3}}|#?[0-9]{{1,4}}[A-Z]?")
 _LONGEST_NAME = 5  # words, as in Dr. Ana de la Cruz
 _LONGEST_UNCASED_WORD = 8  # characters: more of Chinese or Japanese are a clause
 _USUAL_UNCASED_NAME = 4  # characters at most, as in 欧阳小明
@@ -52,7 +52,7 @@ def _announces(word: str) -> bool:
 
 def looks_like_name(name: str) -> bool:
     def fits(word: str) -> bool:
-        is_uncased = word.lower() == word.upper()
+        is_uncased = word.lower() == word.upper() or word[0].isdigit()
         return len(word) <= _LONGEST_UNCASED_WORD if is_uncased else word[0].isupper() or word in _PARTICLES
 
     return is_numbered(name) or (could_be_name(name) and all(map(fits, _words(name))))

@@ -28,9 +28,9 @@ from rescore.formats.transcripts.timed.names import (
 from rescore.formats.transcripts.timed.repeats import Place
 
 _ANOTHER = "[SPEAKER_TURN]"  # whisper.cpp's, with --tinydiarize
-# Labels that can be nothing else: WhisperX's, and whisper.cpp's with --diarize.
+# Labels that can be nothing else: those of WhisperX, pyannote and Deepgram, and whisper.cpp's with --diarize.
 _SURE_LABEL = re.compile(
-    r"\[[^\W\d][\w -]{0,60}\]:|\bSPEAKER_[0-9]{1,3}:|\[{1,2}(?i:speaker)[ _]?\w{1,4}\]{1,2}|\(speaker [0-9?]\)"
+    r"\[[^\W\d][\w -]{0,60}\]:|\bSPEAKER_[0-9]{1,3}\b:?|\[{1,2}(?i:speaker)[ _:]?\w{1,4}\]{1,2}|\(speaker [0-9?]\)"
 )
 _OPENING = r"\s*(?:(?:[-–—]|>>|&gt;&gt;)\s*)?"
 _BEFORE_COLON = re.compile(

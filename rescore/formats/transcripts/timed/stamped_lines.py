@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Collection, Sequence
+from typing import NamedTuple
 
 from rescore.base.errors import PathLike, bad_input
 from rescore.formats.transcripts.timed import front_matter, stamps
@@ -19,6 +20,13 @@ _BROKEN_RANGE = re.compile(r"\S{0,12}\[[0-9:.,s]{4,20}\s*--?>")
 _TIME_ALONE = re.compile(r"\s*[0-9]{1,2}:[0-9]{2}:[0-9]{2}\s*")  # as Google Meet writes one every five minutes
 _LONGEST_TITLE = 1000  # characters; set by hand, to allow for Otter's lists of keywords and speakers
 _FASTEST_PACE = 30  # characters in a second: twice what is usual
+
+
+class _Row(NamedTuple):
+    line: re.Match[str]
+    stamp: re.Match[str] | None
+    speaker: str | None
+    at: int  # where it starts, with any name above it
 
 
 def _line(text: str, start: int, end: int) -> Line:
@@ -52,23 +60,30 @@ def _front_matter(
     return front_matter.unspoken(lines, speakers)
 
 
-def _stamped_lines(text: str, path: PathLike) -> list[tuple[re.Match[str], re.Match[str] | None]]:
-    """Each line with its stamp, but no title and no notice."""
+def _stamped_lines(text: str, path: PathLike) -> list[_Row]:
+    """All but a title, notices, and names that stand above their times."""
     lines = _spoken_lines(text)
     found = stamps.find_stamps(text, [line.span(1) for line in lines])
-    speakers = {stamp["name"] for stamp in found if stamp and "name" in stamp.groupdict()}
-    pairs = [pair for pair in zip(lines, found) if pair[1] or not front_matter.is_teams_notice(pair[0][1], speakers)]
-    for line, stamp in pairs:
+    above = stamps.names_above([line[1] for line in lines], found)
+    rows = []
+    for k, (line, stamp) in enumerate(zip(lines, found)):
+        if k - 1 in above:
+            rows.append(_Row(line, stamp, above[k - 1], lines[k - 1].start()))
+        elif k not in above:
+            rows.append(_Row(line, stamp, stamp.groupdict().get("name") if stamp else None, line.start()))
+    speakers = {row.speaker for row in rows if row.speaker}
+    rows = [row for row in rows if row.stamp or not front_matter.is_teams_notice(row.line[1], speakers)]
+    for line, stamp, *_ in rows:
         if stamp is None and _BROKEN_RANGE.match(line[1]):
             remedy = "start the line as in [00:01:02.500 --> 00:01:04.000]"
             raise bad_input(path, "these are not a line's times", remedy, text.count("\n", 0, line.start()) + 1)
     first = next(filter(None, found), None)
     if first is None:
-        return pairs
-    passed_over = _front_matter([line for line, _ in pairs if line.start() < first.start()], first, speakers)
+        return rows
+    passed_over = _front_matter([row.line for row in rows if row.line.start() < first.start()], first, speakers)
     front_matter.report(passed_over, path)
     left_out = set(passed_over)
-    return [(line, stamp) for line, stamp in pairs if line not in left_out]
+    return [row for row in rows if row.line not in left_out]
 
 
 def _with_line(cue: Cue, line: re.Match[str]) -> Cue:
@@ -81,12 +96,11 @@ def _with_line(cue: Cue, line: re.Match[str]) -> Cue:
 def read_stamped(text: str, name: str, path: PathLike) -> Content:
     cues: list[Cue] = []
     first = None
-    for line, stamp in _stamped_lines(text, path):
-        start, end = line.span(1)
+    for line, stamp, speaker, start in _stamped_lines(text, path):
+        end = line.end(1)
         if stamp:
             first = first or stamp
             speech = [_line(text, stamp.end(), end)]
-            speaker = stamp.groupdict().get("name")
             cues.append(Cue((start, end), speech, time_in(stamp, "start"), time_in(stamp, "end"), speaker))
         elif first is None:
             cues.append(Cue((start, end), [_line(text, start, end)]))
@@ -102,8 +116,7 @@ def read_stamped(text: str, name: str, path: PathLike) -> Content:
 def _is_spelt_out_time(line: str, cue: Cue) -> bool:
     if len(cue.lines) > 1 or cue.lines[0].text.strip() or not (cue.start and stamps.SPELT_OUT_TIME.fullmatch(line)):
         return False
-    units = {"h": 3600, "m": 60, "s": 1}
-    return cue.start.seconds == sum(int(number) * units[unit] for number, unit in re.findall(r"([0-9]+) (.)", line))
+    return cue.start.seconds == stamps.spelt_out_seconds(line)
 
 
 def _untimed_cues(text: str) -> tuple[list[Cue], list[re.Match[str]]]:

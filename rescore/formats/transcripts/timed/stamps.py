@@ -12,11 +12,12 @@ from rescore.formats.transcripts.timed.names import is_full_name, is_numbered, l
 _STAMP = r"(?:[0-9]{1,3}:)?[0-9]{1,3}:[0-5][0-9](?:[,.][0-9]{1,9})?"
 _DECIMAL = r"[0-9]{1,9}[.,][0-9]{1,20}"
 _TIME = rf"(?:{CLOCK}|[0-9]{{1,9}}(?:\.[0-9]{{1,20}})? ?s|{_DECIMAL})"
-_TO = r"\s{0,3}(?:-->|->|→|[-–—])\s{0,3}"
+_TO = r"\s{0,3}(?:--?>|--|→|[-–—])\s{0,3}"
 _NAME = rf"(?P<name>[^\W\d_][^:*\t]{{0,60}}?){BOLD}"
 _COLON = rf"(?::{BOLD})?"
+SPELT_OUT_UNIT = r"(?:1 (?:hour|minute|second)|[0-9]{1,2} (?:hour|minute|second)s)"
 # What YouTube's page holds for screen readers, and a copy of it takes along.
-_SPELT_OUT = r"(?:(?:1 (?:hour|minute|second)|[0-9]{1,2} (?:hour|minute|second)s)(?:, )?){1,3}"
+_SPELT_OUT = rf"(?:{SPELT_OUT_UNIT}(?:, )?){{1,3}}"
 SPELT_OUT_TIME = re.compile(rf"\s*{_SPELT_OUT}\s*")
 
 
@@ -35,18 +36,25 @@ _ZOOM = _shape(rf"\[(?P<name>[^\[\]]{{1,80}})\]\s(?P<start>{_STAMP})\s*$")  # [A
 # Ann Lee (01:02):
 _REV = _shape(rf"{_NAME}{_COLON} [\[(](?P<start>{_STAMP})(?:{_TO}(?P<end>{_STAMP}))?[\])]{BOLD}{_COLON}(?!\S)")
 _OTTER = _shape(rf"{_NAME}(?P<space> \| | - |[ \t\xa0]{{1,8}})(?P<start>{_STAMP}){BOLD}\s*$")  # Ann Lee  1:02
+# Speaker 0    00:01:02    and then the speech
+_COLUMNS = _shape(rf"{_NAME}(?P<space>[ \t]{{2,8}})(?P<start>{_STAMP})[ \t]{{2,8}}(?=\S)")
 _PREMIERE = _shape(rf"(?P<start>{TIMECODE}){_TO}(?P<end>{TIMECODE})(?!\S)")  # 00;00;01;00 - 00;00;03;12
-_SHAPES = (CONSOLE, _IN_BRACKETS, LABELS, _PREMIERE, _RANGE, _BARE, _ZOOM, _REV, _OTTER)
+_SHAPES = (CONSOLE, _IN_BRACKETS, LABELS, _PREMIERE, _RANGE, _BARE, _ZOOM, _REV, _OTTER, _COLUMNS)
 
 _OUT_OF_ORDER = 0.2  # of the times, at most; set by hand, to allow for crosstalk and for files that were joined
 _FEW = 3  # lines that start with a time of day may well be prose; set by hand
 _LINES_FOR_A_STAMP = 20  # at most: a stamp each minute, in wrapped text
 
 
+def spelt_out_seconds(time: str) -> int:
+    units = {"h": 3600, "m": 60, "s": 1}
+    return sum(int(number) * units[unit] for number, unit in re.findall(r"([0-9]+) (.)", time))
+
+
 def _stamp_in(text: str, span: Span, shapes: Sequence[re.Pattern[str]] = _SHAPES) -> re.Match[str] | None:
     for shape in shapes:
         stamp = shape.match(text, *span)
-        if stamp and (shape not in (_REV, _OTTER) or _has_name(stamp)):
+        if stamp and (shape not in (_REV, _OTTER, _COLUMNS) or _has_name(stamp)):
             return stamp
     return None
 
@@ -95,6 +103,20 @@ def find_stamps(text: str, lines: Sequence[Span]) -> list[re.Match[str] | None]:
         return own if own and (is_bare or not _is_bare(own)) else None
 
     return list(map(kept, found, lines))
+
+
+def names_above(lines: Sequence[str], found: Sequence[re.Match[str] | None]) -> dict[int, str]:
+    """By its number, each line with only a speaker, where all turns are a name, a time below it, and then speech."""
+    timed = [k for k, stamp in enumerate(found) if stamp]
+    has_room = all(after - k > 2 for k, after in zip(timed, timed[1:]))  # else the name is a caption in capitals
+    if len(timed) < 2 or timed[0] == 0 or not has_room or any(_rest(stamp) for stamp in found if stamp):
+        return {}
+    if any("name" in stamp.groupdict() for stamp in found if stamp):
+        return {}
+    names = {k - 1: lines[k - 1].strip() for k in timed}
+    are_people = all(is_full_name(name) and not name.isupper() for name in names.values())
+    come_back = 2 * len(set(names.values())) <= len(names) and all(map(looks_like_name, names.values()))
+    return names if (are_people or come_back) and not any(name.endswith(".") for name in names.values()) else {}
 
 
 def _stamps_of(lines: Sequence[str]) -> list[re.Match[str] | None]:
