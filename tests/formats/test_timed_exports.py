@@ -28,6 +28,7 @@ MEET_FOOT = "Meeting ended after 00:16:10 👋\n"
         ("", "**{name}** 0:0{k}\n{text}\n\n", ""),
         ("Low Key\n", "{name} 0:0{k}\n{text}\n", ""),
         ("", "{name}    00:00:0{k}    {text}\n", ""),
+        ("", "{name}\xa0\xa000:00:0{k}\xa0\xa0{text}\n", ""),
         ("", "{name}\n00:0{k}\n{text}\n\n", ""),
         ("Low Key sync\n", "LK\n\n{name}\n1 minute 1{k} seconds1:1{k}\n{name} 1 minute 1{k} seconds\n{text}\n", ""),
         (MEET_HEAD, "{name}: {text}\n", MEET_FOOT),

@@ -37,7 +37,7 @@ _ZOOM = _shape(rf"\[(?P<name>[^\[\]]{{1,80}})\]\s(?P<start>{_STAMP})\s*$")  # [A
 _REV = _shape(rf"{_NAME}{_COLON} [\[(](?P<start>{_STAMP})(?:{_TO}(?P<end>{_STAMP}))?[\])]{BOLD}{_COLON}(?!\S)")
 _OTTER = _shape(rf"{_NAME}(?P<space> \| | - |[ \t\xa0]{{1,8}})(?P<start>{_STAMP}){BOLD}\s*$")  # Ann Lee  1:02
 # Speaker 0    00:01:02    and then the speech
-_COLUMNS = _shape(rf"{_NAME}(?P<space>[ \t]{{2,8}})(?P<start>{_STAMP})[ \t]{{2,8}}(?=\S)")
+_COLUMNS = _shape(rf"{_NAME}(?P<space>[ \t\xa0]{{2,8}})(?P<start>{_STAMP})[ \t\xa0]{{2,8}}(?=\S)")
 _PREMIERE = _shape(rf"(?P<start>{TIMECODE}){_TO}(?P<end>{TIMECODE})(?!\S)")  # 00;00;01;00 - 00;00;03;12
 _SHAPES = (CONSOLE, _IN_BRACKETS, LABELS, _PREMIERE, _RANGE, _BARE, _ZOOM, _REV, _OTTER, _COLUMNS)
 
