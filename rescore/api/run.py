@@ -32,7 +32,7 @@ def _announce(dataset: Dataset, plan: Plan) -> None:
     if plan.has_supervised_weights and not dataset.references:
         log.warning("%s", plan.caveat)
     if not (plan.options.is_tuned or dataset.utterances.recordings):
-        log.warning("running untuned, with weights predicted from the input; `rescore tune` on a dev set gains more")
+        log.warning("running untuned, with weights predicted from the input; `rescore tune` on a dev set may gain more")
     utterances = counted(len(dataset.utterances.ids), "utterance")
     log.info("rescoring %s in %s with %s", utterances, counted(len(dataset.groups), "group"), plan.method)
 

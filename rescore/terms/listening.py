@@ -28,6 +28,7 @@ from rescore.terms.glossary import Glossary
 from rescore.terms.matches import Match
 from rescore.terms.script import Line, Script
 from rescore.terms.votes import LEAST_HEARD, Agreement, is_audible, shipped
+from rescore.text.supervision import Word
 
 # All of these were set by hand.
 _SURELY_WRONG = 30  # words that are not found in their audio. A listener may well miss fewer in a short clip.
@@ -157,7 +158,7 @@ def corrected_by_ear(
     agreements = [Agreement.of(own.script, followed) for own, followed in heard]
     pooled = Agreement(sum(own.agreed for own in agreements), sum(own.words for own in agreements))
     _report(heard, pooled, model)
-    aligned = {}
+    aligned: dict[str, list[Word]] = {}
     for (own, followed), agreement in zip(heard, agreements):
         judged = iter(voter.judged(own.script, followed.evidence, agreement.trust(pooled)))
         for name in own.ids:

@@ -42,6 +42,8 @@ def test_terms_in_python_stand_as_they_are():
         ("Postgres 2.5\nGrafana 1.0\nLoki", ["Postgres", "Grafana", "Loki"]),
         ("Postgres: 2\nGrafana 0.0\nLoki", ["Postgres", "Loki"]),
         ("Postgres,2\nGrafana,0\nLoki,1.5", ["Postgres", "Loki"]),
+        ("2,4-D\n2,4,5-T\n1,3-butadiene", ["2,4-D", "2,4,5-T", "1,3-butadiene"]),
+        ("2,4-D", ["2,4-D"]),
     ],
 )
 def test_a_version_is_no_weight(tmp_path, text, terms):

@@ -38,6 +38,7 @@ _NAMES = {
     "example|translation|aliase?|synonym|定义|解释|说明|备注",
 }
 _ROWS_TO_TELL = 5  # among which a header is looked for, below any title
+_LOCANTS = re.compile(r"[0-9]'?,[0-9]+'?-\D")  # as in 2,4-D: that comma parts no columns
 
 
 class _Row(NamedTuple):
@@ -165,6 +166,8 @@ def _has_columns(rows: Sequence[_Row], is_table: bool, delimiter: str) -> bool:
     if 2 * sum(any(map(reads_as_definition, row.filled[1:])) for row in wide) >= len(rows):
         return True
     is_weighted = all(len(_worded(row)) == 1 for row in wide) and len(wide) == len(rows)
+    if delimiter == "," and any(_LOCANTS.search(",".join(row.cells)) for row in wide):
+        is_weighted = False
     are_several = len(wide if delimiter == "," else rows) > 1  # one comma may be that of a name
     return is_weighted or (is_table and are_several and any(len(_worded(row)) > 1 for row in wide))
 
