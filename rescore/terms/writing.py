@@ -17,7 +17,7 @@ from rescore.terms.tokens import HYPHEN, START
 
 # The confidence in a change of capitals, accents and signs alone. Error rates ignore those, so it is set by hand.
 _SURE = 0.9
-_DOUBTFUL = 0.2  # for a hot word that is an ordinary word too, as Rust is
+_DOUBTFUL = 0.2  # only suggested, as for a hot word that is an ordinary word too: Rust
 _LEAD = re.compile(r"\W+|[a-zLD]{1,4}['’]")  # what may stand before a term's first word: #MeToo, d'Artagnan
 _ALWAYS = 0.9  # the share of its uses in which a document gives a word its capitals
 
@@ -71,8 +71,7 @@ class Writer:
         loses_capital = old != old.lower() and (match.text.islower() or match.text.isupper())
         if (bare(old) != old and bare(match.text) == match.text) or (loses_capital and source.is_uncased):
             return 0.0  # the source was typed with less care than the speech
-        is_odd = bool(re.search(r"[^\W\d_][^\W_]*[A-Z]", match.text)) and not match.text.isupper()
-        is_odd |= bare(match.text) != match.text
+        is_odd = _has_inner_capital(match.text) or bare(match.text) != match.text
         is_rare = words.zipf[own].min() < COMMON
         if source.kind == "hotword":
             is_sure = not is_ordinary or (is_rare and (is_odd or len(own) > 1))
@@ -82,6 +81,8 @@ class Writer:
         is_name = not is_ordinary or (old.istitle() and bare(match.text) == old)
         if not found.heard.is_cased or not is_name or loses_capital or source.kind != "context":
             return 0.0
+        if len(own) == 1 and _has_inner_capital(old) and not is_odd:
+            return _DOUBTFUL  # writers drop the capital of CloudFormation far oftener than recognisers make one up
         is_always = found.terms.capitalised[found.terms.forms.row(term)].max() >= _ALWAYS
         is_compound = len(own) > 1 and bool((source.tokens.link[first + 1 : last] >= HYPHEN).all())
         if len(own) > 1 and not (is_compound or source.is_in_prose(first, last)):
@@ -104,6 +105,10 @@ class Writer:
             match = self.match(exact, row, 0.0)
             if match.text != found.heard.texts[match.place][match.start : match.end]:
                 yield match._replace(probability=self._restyling(row, match))
+
+
+def _has_inner_capital(text: str) -> bool:
+    return bool(re.search(r"[^\W\d_][^\W_]*[A-Z]", text)) and not text.isupper()
 
 
 def _is_plain(term: str) -> bool:

@@ -57,6 +57,13 @@ def test_what_stands_around_it_stays(text, term, expected):
     assert rescore.correct({"a": text}, hotwords=[term])["a"].text == expected
 
 
+def test_notes_that_drop_an_inner_capital_only_suggest_it():
+    text = "We deploy it with CloudFormation today."
+    result = rescore.correct({"a": text}, context=[{"text": "A talk on using Cloudformation for this."}])["a"]
+    assert result.text == text and [own.new for own in result.suggestions] == ["Cloudformation"]
+    assert "Cloudformation" in rescore.correct({"a": text}, hotwords=["Cloudformation"])["a"].text
+
+
 def test_the_ways_of_mishearing_a_name_are_evidence_for_each_other():
     def confidence(others):
         text = " ".join(f"Then {name} spoke about the plan." for name in ["Rajinikar", *others])
