@@ -22,8 +22,10 @@ from recipes.terms.scoring import score
 from rescore.acoustic.ears import SETTINGS, Ears
 from rescore.acoustic.files import identify
 from rescore.base.settings import resolve
+from rescore.terms.echoes import echo_features
 from rescore.terms.finder import THRESHOLD
 from rescore.terms.matches import Match, applied, best_matches, log_odds
+from rescore.terms.situation import Features
 from rescore.terms.votes import WEIGHTS, Agreement, Voter, harm_shares, vote_features
 
 _PENALTY = 1.0  # on the squares of the weights: a prior of about one for each
@@ -82,21 +84,32 @@ def _regression(inputs: np.ndarray, offsets: np.ndarray, labels: np.ndarray) -> 
     return minimize(loss, np.zeros(inputs.shape[1]), jac=True, method="L-BFGS-B").x
 
 
+def _weights(
+    features: Sequence[Features], probabilities: np.ndarray, labels: np.ndarray, rows: np.ndarray
+) -> dict[str, float]:
+    """`features` go by trial, and the arrays by match. Only those `rows` count."""
+    inputs = np.vstack([np.column_stack(list(own.values())) for own in features])
+    found = _regression(inputs[rows], log_odds(probabilities[rows]), labels[rows])
+    return dict(zip(features[0], found.round(3).tolist()))
+
+
+def _probabilities(matches: Sequence[Match]) -> np.ndarray:
+    return np.array([match.probability for match in matches])
+
+
 def _fitted(kind: str, trials: Sequence[Trial]) -> Voter:
     features = [vote_features(kind, trial.script, trial.followed.evidence) for trial in trials]
-    inputs = np.vstack([np.column_stack(list(own.values())) for own in features])
     matches = [match for trial in trials for match in trial.script.matches]
     is_right = np.concatenate([trial.is_right for trial in trials])
     was_right = np.concatenate([trial.was_right for trial in trials])
-    is_heard = ~np.isnan(inputs).any(axis=1)
+    is_heard = ~np.concatenate([np.isnan(trial.followed.evidence).any(axis=1) for trial in trials])
     shares = harm_shares(matches)
-
-    def weights(rows: np.ndarray, probabilities: np.ndarray, labels: np.ndarray) -> dict[str, float]:
-        found = _regression(inputs[rows], log_odds(probabilities[rows]), labels[rows])
-        return dict(zip(features[0], found.round(3).tolist()))
-
-    right = weights(is_heard, np.array([match.probability for match in matches]), is_right)
-    return Voter(kind, right, weights(is_heard & ~is_right & (shares > 0), shares, was_right))
+    right = _weights(features, _probabilities(matches), is_right, is_heard)
+    harmful = _weights(features, shares, was_right, is_heard & ~is_right & (shares > 0))
+    voter = Voter(kind, right, harmful, {})
+    voted = [_probabilities(voter.judged(trial.script, trial.followed.evidence, 1)) for trial in trials]
+    echoes = [echo_features(trial.script, own) for trial, own in zip(trials, voted)]
+    return voter._replace(echo=_weights(echoes, np.concatenate(voted), is_right, is_heard))
 
 
 def _outcome(trial: Trial, matches: Sequence[Match]) -> Counter:
@@ -134,7 +147,7 @@ def main() -> None:
         heard = [(condition, trial) for condition in conditions for trial in _trials(trials, condition, given.cache)]
         print(*_rows(kind, heard), sep="\n", flush=True)
         voter = _fitted(kind, [trial for condition, trial in heard if not condition.noise])
-        stored[kind] = {"right": voter.right, "harmful": voter.harmful}
+        stored[kind] = {"right": voter.right, "harmful": voter.harmful, "echo": voter.echo}
     WEIGHTS.write_text(json.dumps(stored, indent=1) + "\n", encoding="utf-8")
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import os
 from collections.abc import Iterator, Sequence
 from functools import cached_property
 from pathlib import Path
@@ -28,6 +29,9 @@ SETTINGS = {
         "", "where its scores are kept, or off; by default in the user's cache folder", per_run=True
     ),
 }
+# torch keeps a kernel for each shape that it has met, up to 1,024, and every passage has a length of its own. That
+# grows to over 1 GB. So many hold those of one passage, and are no slower.
+_KEPT_KERNELS = {"ONEDNN_PRIMITIVE_CACHE_CAPACITY": "64", "LRU_CACHE_CAPACITY": "64"}
 
 
 class Ears:
@@ -56,6 +60,8 @@ class Ears:
 
     @cached_property
     def _listener(self) -> Listener:
+        for name, value in _KEPT_KERNELS.items():
+            os.environ.setdefault(name, value)
         arguments = self.model.folder, cpu_precision(self._precision), self._language
         with self._using_the_model():
             if self.model.kind == "whisper":

@@ -8,10 +8,11 @@ from rescore.terms.rows import covering, over
 from rescore.terms.situation import Features
 
 
-def _greatest(groups: np.ndarray, values: np.ndarray) -> np.ndarray:
-    greatest = np.zeros(groups.max() + 1)
-    np.maximum.at(greatest, groups, values)
-    return greatest
+def greatest(groups: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """By group, and 0 at the least."""
+    found = np.zeros(groups.max() + 1)
+    np.maximum.at(found, groups, values)
+    return found
 
 
 def same_change(old: np.ndarray, new: np.ndarray) -> np.ndarray:
@@ -30,14 +31,14 @@ def elsewhere(keys: dict[str, np.ndarray], first: np.ndarray) -> Features:
     term = np.unique(keys["new"], return_inverse=True)[1]
     change = same_change(keys["old"], keys["new"])
     places = covering(keys["start"], keys["end"])
-    best_here = over(np.maximum, places, _greatest(places.values, first[places.row_ids]))
+    best_here = over(np.maximum, places, greatest(places.values, first[places.row_ids]))
     mean_of_change = (np.bincount(change, first) / np.bincount(change))[change]
     # A name that is misheard in ten ways counts ten times, but not the stretches that overlap the best one.
     leading = first * (first >= best_here)
-    best_of_change = _greatest(change, leading)[change]
+    best_of_change = greatest(change, leading)[change]
     ways = np.bincount(term, best_of_change / np.bincount(change)[change])[term]
     # Known words that merely sound like terms must not vouch for each other.
-    best_of_term = _greatest(term, leading * ~keys["is_known_word"]) ** 2
+    best_of_term = greatest(term, leading * ~keys["is_known_word"]) ** 2
     others = (best_of_term.sum() - best_of_term[term]).clip(0)
     return {
         "first_opinion": np.log(first / (1.001 - first)),

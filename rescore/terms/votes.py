@@ -2,6 +2,7 @@
 
     log odds with the audio = log odds from the text + trust * (weights . features)
 
+A second vote of that form adds what the first has made of the term's other places.
 The bare numbers scale or clip a feature. They were set by hand, and to change one means to fit the weights again.
 """
 
@@ -16,14 +17,14 @@ from typing import NamedTuple
 import numpy as np
 
 from rescore.acoustic.following import Followed
+from rescore.terms.echoes import echo_features
 from rescore.terms.matches import Match, log_odds, with_odds
 from rescore.terms.script import Script
 from rescore.terms.situation import Features
 
 WEIGHTS = Path(__file__).with_name("votes.json")
-LEAST_HEARD = (
-    0.003  # a match's probability. On speech/tune, a tenth of it has 3.5 times the matches, and 4% more right.
-)
+# A match's probability. On speech/tune, a tenth of it has 3.5 times the matches, and 4% more right ones.
+LEAST_HEARD = 0.003
 _SAME_SOUND = 0.15  # a match's cost: less than that of any one phone
 # A listener's agreement at which its vote starts to count, and from which it counts in full. On `tune`, with noise
 # added, the best share was about 0.6 at 0.55. Unfamiliar speech may mislead more than noise does, so these give less.
@@ -96,24 +97,29 @@ def vote_features(kind: str, script: Script, evidence: np.ndarray) -> Features:
     }
 
 
+def _weighed(features: Features, weights: Mapping[str, float]) -> np.ndarray:
+    return sum((weight * features[name] for name, weight in weights.items()), 0 * features["constant"])
+
+
 class Voter(NamedTuple):
-    """For one kind of listener: the weights for the term, and for the heard words where the term is wrong."""
+    """The weights for one kind of listener."""
 
     kind: str
-    right: Mapping[str, float]
-    harmful: Mapping[str, float]
+    right: Mapping[str, float]  # for the term
+    harmful: Mapping[str, float]  # for the heard words, where the term is wrong
+    echo: Mapping[str, float]  # for the term once more, when its other places have been voted on
 
     def judged(self, script: Script, evidence: np.ndarray, trust: float) -> list[Match]:
         """The script's matches after the vote. Those with no evidence, and all at a `trust` of 0, stay as they are."""
         matches = script.matches
         features = vote_features(self.kind, script, evidence)
-        for_term, for_heard = (
-            trust * np.nan_to_num(sum(weight * features[name] for name, weight in weights.items()))
-            for weights in (self.right, self.harmful)
-        )
-        shares = harm_shares(matches)
+        for_term = trust * np.nan_to_num(_weighed(features, self.right))
+        for_heard = trust * np.nan_to_num(_weighed(features, self.harmful))
         probabilities = with_odds(np.array([match.probability for match in matches]), for_term)
-        harms = (1 - probabilities) * with_odds(shares, for_heard)
+        if for_term.any():
+            echo = trust * _weighed(echo_features(script, probabilities), self.echo)
+            probabilities = with_odds(probabilities, echo)
+        harms = (1 - probabilities) * with_odds(harm_shares(matches), for_heard)
         # A change that rests on its sound needs the word of a listener that is more trusted than not.
         is_heard = (for_term > 0) & (trust > 0.5)
         return [

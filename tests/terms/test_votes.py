@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from rescore.terms.echoes import echo_features
 from rescore.terms.matches import Match, best_matches
 from rescore.terms.script import Line, Script
 from rescore.terms.votes import Agreement, is_audible, shipped
@@ -41,6 +42,27 @@ def test_a_trusted_listener_lifts_the_want_of_evidence_and_no_other_guard(kind):
     resting = guarded._replace(rests_on_sound=True)
     assert not judged(kind, heard, 1, resting).is_only_offered
     assert judged(kind, heard, 0.3, resting).is_only_offered and judged(kind, heard, 1, guarded).is_only_offered
+
+
+def test_a_term_is_vouched_for_by_its_other_places_alone():
+    random = np.random.default_rng(0)
+    starts = 4 * random.integers(0, 6, 30)
+    terms = random.choice(["x", "y", "z"], 30).tolist()
+    matches = [MATCH._replace(start=start, end=start + 3, text=term) for start, term in zip(starts.tolist(), terms)]
+    probabilities = random.random(30)
+    found = echo_features(Script([Line("one two " * 3, (), matches)]), probabilities)["same_term"]
+    others = [(np.array(terms) == term) & (starts != start) for start, term in zip(starts, terms)]
+    assert found.tolist() == [probabilities[own].max(initial=0) for own in others]
+
+
+@pytest.mark.parametrize("kind", EVIDENCE)
+def test_a_term_that_is_heard_at_one_place_is_likelier_at_another(kind):
+    heard, misheard, unclear = EVIDENCE[kind]
+    script = Script([Line(TEXT, (), [MATCH])] * 2)
+    likely, unlikely = (
+        shipped(kind).judged(script, np.array([own, unclear], float), 1)[1] for own in (heard, misheard)
+    )
+    assert likely.probability > unlikely.probability
 
 
 def test_homophones_are_not_for_a_listener():
