@@ -29,6 +29,9 @@ _SAME_SOUND = 0.15  # a match's cost: less than that of any one phone
 # A listener's agreement at which its vote starts to count, and from which it counts in full. On `tune`, with noise
 # added, the best share was about 0.6 at 0.55. Unfamiliar speech may mislead more than noise does, so these give less.
 _TRUSTED = (0.45, 0.85)
+# The chance of spoiling right words counts so much of its usual weight after a trusted vote. On `tune`, half made 21
+# errors fewer with Whisper, and no more in perfect transcripts. With a CTC model it made more in unfamiliar speech.
+_CARE = {"whisper": 0.5, "ctc": 1.0}
 _PRIOR_WORDS = 20  # a recording's agreement is drawn toward the call's, as if by so many words; set by hand
 
 
@@ -119,7 +122,7 @@ class Voter(NamedTuple):
         if for_term.any():
             echo = trust * _weighed(echo_features(script, probabilities), self.echo)
             probabilities = with_odds(probabilities, echo)
-        harms = (1 - probabilities) * with_odds(harm_shares(matches), for_heard)
+        harms = (1 - probabilities) * with_odds(harm_shares(matches), for_heard) * _CARE[self.kind] ** trust
         # A change that rests on its sound needs the word of a listener that is more trusted than not.
         is_heard = (for_term > 0) & (trust > 0.5)
         return [
