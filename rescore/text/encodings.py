@@ -84,7 +84,7 @@ def narrow_encoding(data: bytes, place: object, line: int) -> str:
     sample = data[max(start, high.start() - 80 if high else 0) :][:65536]
     as_utf8 = codecs.getincrementaldecoder("utf-8")("replace").decode(sample)
     named = named_encoding()
-    broken = as_utf8.count("\ufffd")
+    broken = as_utf8.count("\ufffd") - sample.count("\ufffd".encode())  # Whisper itself writes that sign
     if not broken or (not named and 5 * broken <= len(_NON_ASCII.findall(as_utf8))):  # a few faults: damaged UTF-8
         return "utf-8"
     if named:

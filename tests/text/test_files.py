@@ -23,6 +23,7 @@ CASES += [
     (WESTERN, "cp1252"),
     ("u1 voilà ça\n", "latin-1"),
     ("u1 a\n", "utf-16-le"),
+    ("u1 he said, \ufffdVerily\ufffd and left\n", "utf-8"),  # as Whisper writes a sign that it has cut
 ]
 
 
