@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import contextlib
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import Callable
@@ -14,12 +13,11 @@ import numpy as np
 from rescore.acoustic.audio import Audio
 from rescore.acoustic.files import REMEDY, AcousticModel
 from rescore.acoustic.listener import EVIDENCE, Edit, Hearing, Listener, Said, word_spans
-from rescore.base.errors import RescoreError, bad_input, excerpt
 from rescore.base.settings import Setting, Settings
 from rescore.base.storage import cache_folder
 from rescore.base.version import VERSION
 from rescore.neural.cache import ScoreCache, key_of
-from rescore.neural.loading import cpu_precision, quietly
+from rescore.neural.loading import cpu_precision, opening, quietly
 
 SETTINGS = {
     "acoustic.precision": Setting(
@@ -45,25 +43,12 @@ class Ears:
         path = Path(named or cache_folder() / "acoustic") / f"{model.id}.sqlite"
         self._cache = ScoreCache(None if named == "off" else path, "acoustic.cache")
 
-    @contextlib.contextmanager
-    def _using_the_model(self) -> Iterator[None]:
-        """The libraries raise errors of many kinds at a broken file, and the user needs one message."""
-        try:
-            yield
-        except (RescoreError, MemoryError):
-            raise
-        except Exception as error:
-            if "trust_remote_code" in str(error):
-                raise bad_input(self.model.name, "it needs code of its own, which is never run", REMEDY) from error
-            problem = f"cannot be loaded as an acoustic model ({type(error).__name__}: {excerpt(error, 160)})"
-            raise bad_input(self.model.name, problem, f"download it again, or {REMEDY}") from error
-
     @cached_property
     def _listener(self) -> Listener:
         for name, value in _KEPT_KERNELS.items():
             os.environ.setdefault(name, value)
         arguments = self.model.folder, cpu_precision(self._precision), self._language
-        with self._using_the_model():
+        with opening(self.model.name, "an acoustic model", REMEDY):
             if self.model.kind == "whisper":
                 from rescore.acoustic.whisper import WhisperListener
 

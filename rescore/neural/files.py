@@ -90,12 +90,31 @@ def is_hub_name(given: PathLike) -> bool:
     return not Path(given).parent.exists() and not given.endswith(".gguf")
 
 
+def _has_cached_weights(name: str) -> bool:
+    from huggingface_hub import try_to_load_from_cache
+
+    config = try_to_load_from_cache(name, "config.json")
+    return isinstance(config, str) and any(Path(config).parent.glob("*.safetensors"))
+
+
+def _hidden_bar() -> Any:
+    """A class of progress bars that show nothing. The hub's own switch is for the whole process."""
+    from huggingface_hub.utils import tqdm
+
+    class Hidden(tqdm):
+        def __init__(self, *arguments: Any, **options: Any) -> None:
+            super().__init__(*arguments, **{**options, "disable": True})
+
+    return Hidden
+
+
 def downloaded(name: str, patterns: list[str]) -> str:
     """The model's folder in Hugging Face's cache. Only files that match are fetched: name no code, and no pickle."""
     from huggingface_hub import snapshot_download
 
     try:
-        return snapshot_download(name, allow_patterns=patterns, ignore_patterns="*/*")
+        bar = _hidden_bar() if _has_cached_weights(name) else None  # the hub draws its own even if it fetches nothing
+        return snapshot_download(name, allow_patterns=patterns, ignore_patterns="*/*", tqdm_class=bar)
     except Exception as error:  # it raises those of several libraries
         problem = f"no such folder, and the Hugging Face hub did not give it ({type(error).__name__})"
         raise bad_input(name, problem, "check the name and the network; a gated model needs `hf auth login`") from error

@@ -43,7 +43,7 @@ class Tokeniser:
 
 
 @contextlib.contextmanager
-def _opening(model: NeuralModel) -> Iterator[None]:
+def opening(name: str, kind: str, remedy: str) -> Iterator[None]:
     """The libraries raise errors of many kinds at a broken file, and the user needs one message."""
     try:
         yield
@@ -51,9 +51,9 @@ def _opening(model: NeuralModel) -> Iterator[None]:
         raise
     except Exception as error:
         if "trust_remote_code" in str(error):
-            raise bad_input(model.path, "it needs code of its own, which is never run", "choose another LM") from error
-        problem = f"cannot be loaded as a causal LM ({type(error).__name__}: {excerpt(error, 160)})"
-        raise bad_input(model.path, problem, f"download it again, or {REMEDY}") from error
+            raise bad_input(name, "it needs code of its own, which is never run", "choose another model") from error
+        problem = f"cannot be loaded as {kind} ({type(error).__name__}: {excerpt(error, 160)})"
+        raise bad_input(name, problem, f"download it again, or {remedy}") from error
 
 
 @contextlib.contextmanager
@@ -107,7 +107,7 @@ def _tokeniser_of_folder(path: str) -> Tokeniser:
 
 
 def load_tokeniser(model: NeuralModel) -> Tokeniser:
-    with _opening(model):
+    with opening(model.path, "a causal LM", REMEDY):
         return _tokeniser_of_gguf(model.path) if model.is_gguf else _tokeniser_of_folder(model.path)
 
 
@@ -157,7 +157,7 @@ def load_network(model: NeuralModel, precision: str) -> Any:
 
     dtype = getattr(torch, precision)
     loading = {"output_loading_info": True, "attn_implementation": "eager"}
-    with _opening(model), quietly():
+    with opening(model.path, "a causal LM", REMEDY), quietly():
         if model.is_gguf:
             network, report = load_gguf(GGUFFile(model.path), dtype, **loading)
         else:

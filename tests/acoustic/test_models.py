@@ -11,6 +11,7 @@ from rescore import RescoreError
 from rescore.acoustic.audio import Audio
 from rescore.acoustic.ears import Ears
 from rescore.acoustic.files import identify
+from rescore.neural.files import downloaded
 from tests.support.sounds import RATE, real_model, write_sound
 from tests.support.tools import package
 
@@ -61,6 +62,20 @@ def test_only_what_is_needed_is_downloaded(tmp_path, monkeypatch):
     with pytest.raises(RescoreError, match="owner/lm: neither Whisper"):
         identify("owner/lm")
     assert asked == [["*.json", "*.txt", "*.model"]]
+
+
+@pytest.mark.parametrize("is_cached", [False, True])
+def test_only_a_download_shows_its_progress(tmp_path, monkeypatch, capsys, is_cached):
+    def download(name, tqdm_class, **_):
+        list((tqdm_class or package("tqdm").tqdm)(range(2), desc="Fetching"))
+        return str(tmp_path)
+
+    folder_with(tmp_path, CTC, **{"model.safetensors": b"x"} if is_cached else {})
+    hub = package("huggingface_hub")
+    monkeypatch.setattr(hub, "snapshot_download", download)
+    monkeypatch.setattr(hub, "try_to_load_from_cache", lambda name, file: str(tmp_path / file))
+    downloaded("owner/model", ["*.json"])
+    assert ("Fetching" in capsys.readouterr().err) != is_cached
 
 
 def test_a_models_own_code_is_not_run(tmp_path):
