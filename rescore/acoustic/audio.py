@@ -20,6 +20,7 @@ from rescore.base.reads import as_input
 RATE = 16000  # samples a second: that of Whisper, and of nearly every CTC model
 _SAMPLE = np.dtype("<f2")  # half the size of float32, and unlike int16 it loses nothing of a very quiet recording
 _CHUNK = 10 * RATE  # samples that leave the resampler together: a codec's own frames are so short as to be slow
+_OPPOSED = -0.5  # the correlation of two channels, below which their mean loses most of the sound; set by hand
 _CLIP_BITS = 24_000  # a second: enough for speech
 _ONLY_FILES = {"protocol_whitelist": "file"}  # a playlist could name an address on the network
 _REMEDY = "give an audio or video file, such as WAV, MP3, M4A, FLAC, Opus or MP4"
@@ -46,33 +47,58 @@ def _resampled(frames: Iterator[Any]) -> Iterator[Any]:
         yield from resampler.resample(None)
 
 
-def _chunks(path: Path) -> Iterator[np.ndarray]:
-    """All the samples, with the channels mixed."""
+def _mixed(samples: np.ndarray) -> np.ndarray:
+    """From shape (samples, channels). A miswired cable puts channels in opposite phase, and their mean is silence."""
+    products = samples.T.astype(float) @ samples
+    sizes = np.sqrt(products.diagonal())
+    loudest = sizes.argmax()
+    signs = np.where(products[loudest] < _OPPOSED * sizes[loudest] * sizes, -1, 1).astype(samples.dtype)
+    return (samples * signs * signs[0]).mean(axis=1)  # the first keeps its sign, or the chunks would not join
+
+
+@contextlib.contextmanager
+def _opened(path: Path) -> Iterator[Any]:
     import av
 
     try:
         with av.open(str(as_input(path).absolute()), options=_ONLY_FILES, metadata_errors="ignore") as container:
             if not container.streams.audio:
                 raise bad_input(path, "it has no sound track", _REMEDY)
-            for frame in _resampled(_frames(container)):
-                yield np.nan_to_num(frame.to_ndarray().reshape(frame.samples, -1).mean(axis=1))
+            yield container
     except av.error.FFmpegError as error:
-        raise bad_input(path, f"cannot be read as audio ({excerpt(error.strerror, 80)})", _REMEDY) from error
+        problem = f"cannot be read as audio ({excerpt(error.strerror, 80)})"
+        raise bad_input(path, problem, f"{_REMEDY}; if it is one, it may be cut short, so copy it again") from error
+
+
+def check_recording(path: Path) -> None:
+    """Refuses what has no sound, by its header alone."""
+    with _opened(path):
+        pass
+
+
+def _chunks(path: Path) -> Iterator[np.ndarray]:
+    """All the samples, with the channels mixed."""
+    with _opened(path) as container:
+        for frame in _resampled(_frames(container)):
+            yield _mixed(np.nan_to_num(frame.to_ndarray().reshape(frame.samples, -1)))
 
 
 class Audio:
     """A recording, decoded once into a temporary file, since seeking in MP3 and its kind can be seconds off.
 
-    `duration` is in seconds, and `digest` stands for the sound, whatever the file is called.
+    `duration` is in seconds, and `digest` stands for the sound, whatever the file is called. `is_silent` says
+    that every sample is 0.
     """
 
     def __init__(self, path: Path) -> None:
         self.path = path
+        self.is_silent = True
         digest = hashlib.blake2b(digest_size=16)
         with writing(tempfile.gettempdir()):
             self._file = tempfile.TemporaryFile()  # noqa: SIM115
             for chunk in _chunks(path):
                 samples = chunk.clip(-np.finfo(_SAMPLE).max, np.finfo(_SAMPLE).max).astype(_SAMPLE).tobytes()
+                self.is_silent &= not chunk.any()
                 digest.update(samples)
                 self._file.write(samples)
             self._file.flush()

@@ -19,6 +19,8 @@ _LOST_BELOW = {"ctc": 0.25, "whisper": 0.35}
 _FEWEST_TO_TELL = 3  # words: fewer may all have been misheard by the first recogniser; set by hand
 _PROBES = 6  # passages, which have some fifty telling words: enough for a first measure of trust; set by hand
 _MOST_LOST = 0.25  # of them. With more, the transcript's times are taken to be wrong; set by hand
+_FEWEST_LEFT = 12  # words in a recording that is cut short: fewer may seem to fit any audio; set by hand
+_OVERRUN = 3.0  # seconds by which the last cue may outlast a whole recording; set by hand
 _SHORT = 12.0  # seconds: in such a clip, words that are spread evenly lie near enough to their places; set by hand
 _ALIGNING_SHARE = 0.7  # of the time, roughly, where a transcript must be aligned first
 
@@ -92,6 +94,25 @@ class _Follower:
         return Followed(times, agrees, evidence, lost / len(passages))
 
 
+def _cut_short(
+    ears: Ears, audio: Audio, text: str, times: np.ndarray, edits: Sequence[Edit], show: Show
+) -> Followed | None:
+    """Of a recording that ends before its transcript does. None unless the times fit as far as it goes."""
+    count = int(np.maximum.accumulate(times[:, 1]).searchsorted(audio.duration))
+    if count < _FEWEST_LEFT or times.max() < audio.duration + _OVERRUN:
+        return None
+    end = word_spans(text)[count - 1, 1]
+    rows = [row for row, edit in enumerate(edits) if edit.end <= end]
+    follower = _Follower(ears, audio, text[:end], [edits[row] for row in rows])
+    if not follower.fits(times[:count]):
+        return None
+    part = follower.follow(times[:count], show)
+    agrees = np.pad(part.agrees, (0, len(times) - count), constant_values=np.nan)
+    evidence = np.full((len(edits), part.evidence.shape[1]), np.nan)
+    evidence[rows] = part.evidence
+    return Followed(times, agrees, evidence, 1 - (1 - part.lost) * count / len(times))
+
+
 def follow(
     ears: Ears, audio: Audio, text: str, times: np.ndarray, edits: Sequence[Edit], show: Show
 ) -> Followed | None:
@@ -111,6 +132,8 @@ def follow(
         times = audio.duration * word_spans(text) / len(text)
     if not np.isnan(times).any() and follower.fits(times):
         return follower.follow(times, show)._replace(is_aligned=not has_times)
+    if has_times and (followed := _cut_short(ears, audio, text, times, edits, show)):
+        return followed
     found = aligned(ears, audio, text, part_of(show, 0, _ALIGNING_SHARE))
     if found is None:
         return None

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
-from rescore.acoustic.audio import Audio
+from rescore.acoustic.audio import Audio, check_recording
 from rescore.base.errors import PathLike, bad_input, excerpt
 from rescore.formats.transcripts.files import stem
 from rescore.records.dataset import Dataset
@@ -47,9 +47,7 @@ def _file_in(folder: Path, files: dict[str, list[Path]], dataset: Dataset, name:
     return found[0]
 
 
-def find_tracks(audio: PathLike, dataset: Dataset) -> dict[Path, list[str]]:
-    """The ids of each file, in the input's order. Several share one if they are the lines of one transcript."""
-    path = Path(audio)
+def _tracks(path: Path, dataset: Dataset) -> dict[Path, list[str]]:
     ids = list(dataset.utterances.ids)
     if path.is_dir():
         files = _by_stem(path)
@@ -62,6 +60,14 @@ def find_tracks(audio: PathLike, dataset: Dataset) -> dict[Path, list[str]]:
         remedy = "give a folder with a recording for each, named after it"
         raise bad_input(path, f"one audio file for {len(transcripts)} transcripts", remedy)
     return {path: ids}
+
+
+def find_tracks(audio: PathLike, dataset: Dataset) -> dict[Path, list[str]]:
+    """The ids of each file, in the input's order. Several share one if they are the lines of one transcript."""
+    tracks = _tracks(Path(audio), dataset)
+    for path in tracks:  # now, and not after a model's download or an hour of listening to the others
+        check_recording(path)
+    return tracks
 
 
 class Clips:

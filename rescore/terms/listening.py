@@ -67,6 +67,8 @@ def _language(lines: Sequence[Line], corrector: Corrector) -> str:
 
 
 def _not_its_audio(own: _Track, model: AcousticModel) -> RescoreError:
+    if Audio(own.path).is_silent:
+        return bad_input(own.path, "its first sound track is silent", "export the recording again, with the speech")
     name = excerpt(own.ids[0].partition(" ")[0])
     problem = f"this is not the recording of the transcript {name}: {model.name} hears other words in it"
     remedy = "give --audio the right one; if it is right, give --acoustic a model for this language and kind of speech"

@@ -45,6 +45,12 @@ def test_formats_rates_and_channels(tmp_path, name, codec, rate, layout, channel
     assert_beeps(audio, 21)
 
 
+@pytest.mark.parametrize(("gains", "mixed"), [((1, -1), 1), ((0.5, -1), 0.75), ((1, 0.5), 0.75), ((0, 1), 0.5)])
+def test_channels_in_opposite_phase_do_not_cancel(tmp_path, gains, mixed):
+    audio = Audio(write_sound(tmp_path / "a.wav", np.outer(gains, beep(12, 9.5)), layout="stereo"))
+    assert audio.samples(0, 12) == pytest.approx(mixed * beep(12, 9.5), abs=1e-3)
+
+
 def test_files_that_were_joined_with_different_rates(tmp_path):
     first = write_sound(tmp_path / "a.aac", beep(4, 1), "aac", 16000)
     second = write_sound(tmp_path / "b.aac", [beep(4, 1)] * 2, "aac", 44100, "stereo")

@@ -98,6 +98,23 @@ def test_times_that_do_not_fit_are_found_anew(talk, whisper, tmp_path):
     assert table(tmp_path / "out" / "text") == {"talk": SAID}
 
 
+def test_a_recording_that_is_cut_short_keeps_the_transcripts_times(talk, whisper, tmp_path):
+    half = write_sound(tmp_path / "half.wav", np.concatenate(talk.parts[:3]))
+    printed = rescore(*command(talk, whisper, tmp_path / "out", audio=half))
+    assert "is it cut short?" in printed.err and "times do not fit" not in printed.err
+    api.correct(talk.json, tmp_path / "without", hotwords=TERMS)
+    heard, unheard = (rows_of(tmp_path / name / "changes.tsv") for name in ("out", "without"))
+    assert "coriander" in table(tmp_path / "out" / "text")["talk"]
+    assert heard[1:] == unheard
+
+
+def test_silence_is_called_so(talk, whisper, tmp_path):
+    silence = write_sound(tmp_path / "mute.wav", np.zeros(20 * RATE))
+    assert "mute.wav: its first sound track is silent" in refusal(
+        *command(talk, whisper, tmp_path / "out", None, silence)
+    )
+
+
 def test_another_recording_is_refused(talk, model, tmp_path):
     other = write_sound(tmp_path / "other.wav", np.tile(spoken(OTHER, tmp_path), 2)[: 29 * RATE])
     message = refusal(*command(talk, model, tmp_path / "out", audio=other))
@@ -145,6 +162,7 @@ def test_the_page_plays_each_place_also_after_a_review(talk, whisper, tmp_path, 
     )
     (tmp_path / "clip.mp3").write_bytes(base64.b64decode(clips["0"]))
     assert Audio(tmp_path / "clip.mp3").duration == pytest.approx(5, abs=0.2)
+    assert f"--audio {talk.audio}" in facts_of(tmp_path / "out")["command"]
     decisions = save_decisions(tmp_path / "out", lambda record: "reject")
     monkeypatch.setattr(Ears, "__init__", None)
     rescore(*command(talk, whisper, tmp_path / "out"), "--review", decisions)
@@ -170,6 +188,8 @@ def test_slips(talk, tmp_path, monkeypatch):
     assert "gone.mp3: no such file" in refusal(*start, "--audio", tmp_path / "gone.mp3")
     assert "no audio or video file for 'talk'" in refusal(*start, "--audio", tmp_path / "none")
     assert "could be the audio of 'talk'" in refusal(*start, "--audio", tmp_path / "two")
+    (tmp_path / "cut.m4a").write_bytes(write_sound(tmp_path / "whole.m4a", talk.parts[0], "aac").read_bytes()[:9000])
+    assert "it may be cut short" in refusal(*start, "--audio", tmp_path / "cut.m4a", "--acoustic", "not looked at")
     assert "one audio file for 2 transcripts" in refusal(*start, tmp_path / "second.json", "--audio", talk.audio)
     monkeypatch.setattr("rescore.acoustic.files._PACKAGES", ("a_package_that_is_missing",))
     assert "extra [audio]" in refusal(*start, "--audio", talk.audio)

@@ -21,7 +21,7 @@ from rescore.records.speech import Speech, checksum
 from rescore.records.utterances import UtteranceSet
 
 _INLINED = re.compile(r"\{\{(\w+\.(?:css|js))\}\}")
-_REPEATED_OPTIONS = ("out", "ref", "language", "group_by", "encoding")  # those that still count with --review
+_REPEATED_OPTIONS = ("out", "audio", "ref", "language", "group_by", "encoding")  # those that still count with --review
 _MOST_INPUTS = 8  # in the command that the page shows; more would bury it
 _LONGEST_STEM = 60  # characters, of a saved file's name: at four bytes each, they are within a file system's 255
 
