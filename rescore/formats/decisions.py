@@ -93,6 +93,7 @@ def _decision(record: object, place: str) -> Decision:
             raise bad_input(place, f'no "{key}"', SAVE_AGAIN)
         if not is_right(values[key]):
             raise bad_input(place, f'"{key}" cannot be {excerpt(values[key])}', f"write {expected}, or {SAVE_AGAIN}")
+    values["confidence"] = float(values["confidence"])  # JavaScript writes 1.0 as 1
     return Decision(**values)
 
 
