@@ -79,7 +79,8 @@ def _plot(curves: dict, path: Path) -> None:
                 beam, (point.seconds.median, point.wer), xytext=(4, 4), textcoords="offset points", fontsize=8
             )
     axes.set(xscale="log", xlabel="seconds of one core, for 69 minutes of speech", ylabel="WER, %")
-    axes.set_xticks([1, 2, 5, 10, 20, 50], ["1", "2", "5", "10", "20", "50"])
+    ticks = [2, 5, 10, 20, 50, 100, 200]
+    axes.set_xticks(ticks, list(map(str, ticks)))
     axes.legend(title="the numbers are beams")
     figure.savefig(path, dpi=110)
 
