@@ -97,7 +97,8 @@ def pronounce(words: Sequence[str], is_english: bool, lexicon: Mapping[str, Sequ
 
 
 @cache
-def _frequencies(code: str) -> Mapping[str, float]:
+def word_frequencies(code: str) -> Mapping[str, float]:
+    """Each word's share of all words. With the table itself, no language needs its tokeniser installed."""
     import wordfreq
 
     return wordfreq.get_frequency_dict(code) if code in wordfreq.available_languages() else {}
@@ -108,13 +109,13 @@ def zipf(words: Sequence[str], code: str) -> np.ndarray:
 
     In a language without a list, every word counts as fairly common, so that few are replaced.
     """
-    known = _frequencies(code)
+    known = word_frequencies(code)
     unlisted = 1e-9 if known else 1e-5
     return 9 + np.log10(np.array([known.get(word, unlisted) for word in words], np.float64))
 
 
 def has_frequencies(code: str) -> bool:
-    return bool(_frequencies(code))
+    return bool(word_frequencies(code))
 
 
 @cache

@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-from functools import cache
-
 import numpy as np
 
-from rescore.language.pronouncing import bare
+from rescore.language.pronouncing import bare, word_frequencies
 from rescore.language.script import UNSPACED_CHARACTER, fold
 from rescore.language.usage import affinity, is_ordinary
 from rescore.records.phrases import keys_of
@@ -16,14 +14,6 @@ _BILLION = 1e9  # the Zipf scale is log10 of the uses in so many words
 _COMMON = 4.0  # once in 100,000 words, or in ten hours of speech: so `Brad` is common, and `Monroe` is not
 _KNOWN = 2.5  # where no dictionary tells words from names, any word of this frequency may be an ordinary one
 _VERY_COMMON = 4.7  # words of this frequency meet by chance, as in `store brand`
-
-
-@cache
-def _frequencies(language: str) -> dict[str, float]:
-    """Each word's share of all words. With the table itself, no language needs its tokeniser installed."""
-    import wordfreq  # slow to import
-
-    return wordfreq.get_frequency_dict(language) if language in wordfreq.available_languages() else {}
 
 
 def is_everyday(heard: str, language: str) -> bool:
@@ -43,7 +33,7 @@ def is_everyday(heard: str, language: str) -> bool:
         language = "zh" if language == "auto" else language
     elif language in ("auto", "zh"):  # words in the Latin alphabet are then taken for English
         language = "en" if bare("".join(words)).isascii() else ""
-    frequencies = _frequencies(language)
+    frequencies = word_frequencies(language)
     if not frequencies:
         return len(words) == 1  # nothing shows that it is rare
     zipf = np.log10([frequencies.get(word, 1 / _BILLION) * _BILLION for word in words])
