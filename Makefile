@@ -111,7 +111,7 @@ $(KENLM)/.unpacked: | .venv/bin/python
 .venv-k2/.kenlm: .venv/.lmplz .venv-k2/.ready
 	+$(call build_kenlm,.venv-k2,querying estimating) && touch $@ || echo "On Python 3.9, tests against KenLM will skip"
 
-# The benchmarks time KenLM, so they get its own optimised build, which needs CMake and Boost.
+# The benchmarks time KenLM, so they get its own optimised build, which needs CMake and Boost, its test library included.
 .venv/.optimised-kenlm: $(KENLM)/.unpacked | .venv/.test
 	$(call install,.venv,kenlm==0.3.0)
 	cmake -S $(KENLM) -B $(KENLM)/build -DCMAKE_BUILD_TYPE=Release
