@@ -23,6 +23,7 @@ _CHUNK = 10 * RATE  # samples that leave the resampler together: a codec's own f
 _OPPOSED = -0.5  # the correlation of two channels, below which their mean loses most of the sound; set by hand
 _CLIP_BITS = 24_000  # a second: enough for speech
 _ONLY_FILES = {"protocol_whitelist": "file"}  # a playlist could name an address on the network
+_LENIENT_PYAV = 19  # earlier releases fail at a tag that is not UTF-8, unless given an option that this one has dropped
 _REMEDY = "give an audio or video file, such as WAV, MP3, M4A, FLAC, Opus or MP4"
 
 
@@ -60,8 +61,10 @@ def _mixed(samples: np.ndarray) -> np.ndarray:
 def _opened(path: Path) -> Iterator[Any]:
     import av
 
+    is_strict = int(av.__version__.partition(".")[0]) < _LENIENT_PYAV
+    tags = {"metadata_errors": "ignore"} if is_strict else {}
     try:
-        with av.open(str(as_input(path).absolute()), options=_ONLY_FILES, metadata_errors="ignore") as container:
+        with av.open(str(as_input(path).absolute()), options=_ONLY_FILES, **tags) as container:
             if not container.streams.audio:
                 raise bad_input(path, "it has no sound track", _REMEDY)
             yield container

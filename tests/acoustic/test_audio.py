@@ -81,3 +81,11 @@ def test_what_is_no_recording_is_refused(tmp_path):
     for name, problem in (("notes.mp3", "cannot be read"), ("empty.wav", "empty"), ("mute.mp4", "no sound track")):
         with pytest.raises(RescoreError, match=f"{name}: .*{problem}"):
             Audio(tmp_path / name)
+
+
+def test_a_title_in_a_legacy_encoding_is_no_fault(tmp_path):
+    path = write_sound(tmp_path / "a.wav", np.full(RATE, 0.5))
+    data = path.read_bytes()
+    assert b"Lavf" in data  # the encoder's tag
+    path.write_bytes(data.replace(b"Lavf", "café".encode("cp1252")))
+    assert Audio(path).duration == 1
