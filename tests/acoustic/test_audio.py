@@ -52,8 +52,9 @@ def test_channels_in_opposite_phase_do_not_cancel(tmp_path, gains, mixed):
 
 
 def test_files_that_were_joined_with_different_rates(tmp_path):
-    first = write_sound(tmp_path / "a.aac", beep(4, 1), "aac", 16000)
-    second = write_sound(tmp_path / "b.aac", [beep(4, 1)] * 2, "aac", 44100, "stereo")
+    sound = beep(4, 1) + np.random.default_rng(0).normal(0, 1e-3, 4 * RATE)  # an AAC encoder can hang on a pure tone
+    first = write_sound(tmp_path / "a.aac", sound, "aac", 16000)
+    second = write_sound(tmp_path / "b.aac", [sound] * 2, "aac", 44100, "stereo")
     (tmp_path / "both.aac").write_bytes(first.read_bytes() + second.read_bytes())
     audio = Audio(tmp_path / "both.aac")
     assert audio.duration == pytest.approx(8, abs=0.2)
