@@ -52,14 +52,16 @@ suite-k2:
 else
 # The oldest Python and numpy also run the tests of the algorithms, the formats and the main path.
 # spaCy's parts would have to be compiled for it, so that one test is left to the newer Python.
+# So are those of `--audio`, whose extra needs a later torch than k2's wheel allows.
 suite-k2: .venv-k2/.ready .venv-k2/.kenlm
 	.venv-k2/bin/python -c "import k2, kaldilm, lhotse, torchaudio"
 	OMP_NUM_THREADS=1 .venv-k2/bin/python -m pytest -q tests/with_k2 tests/methods tests/api tests/engine/test_run.py \
 		tests/formats tests/language tests/lattice tests/lm tests/text tests/weights \
+		--ignore tests/api/test_correct_with_audio.py \
 		--deselect tests/language/test_normalise.py::test_names_from_a_spacy_model
 endif
 
-benchmark: .venv/.optimised-kenlm .venv/.ctc-peers .venv-k2/.ready
+benchmark: .venv/.optimised-kenlm .venv/.timed-peers .venv-k2/.ready
 	PATH="$(CURDIR)/$(KENLM)/build/bin:$$PATH" \
 		.venv/bin/python -m benchmarks.run --data "$(DATA)" $(if $(NEURAL),--neural "$(NEURAL)") $(JOBS)
 
@@ -119,7 +121,7 @@ $(KENLM)/.unpacked: | .venv/bin/python
 	touch $@
 
 # pyctcdecode asks for numpy 1, and works as well with numpy 2.
-.venv/.ctc-peers: | .venv/.optimised-kenlm
-	$(call install,.venv,flashlight-text==0.0.7 pygtrie matplotlib)
+.venv/.timed-peers: | .venv/.optimised-kenlm
+	$(call install,.venv,flashlight-text==0.0.7 pygtrie matplotlib ctranslate2)
 	$(call install,.venv,--no-deps pyctcdecode==0.5.0)
 	touch $@

@@ -7,7 +7,7 @@ import argparse
 import os
 from pathlib import Path
 
-from benchmarks import ctc, estimation, growth, lattices, neural, queries, whole
+from benchmarks import ctc, encoder, estimation, growth, lattices, neural, queries, whole
 from benchmarks.measure import report
 
 JOBS = {
@@ -19,6 +19,7 @@ JOBS = {
     "sentence": whole.sentence,
     "ctc": ctc.compare,
     "matrix": ctc.one_matrix,
+    "encoder": encoder.compare,
     "neural": neural.compare,
     "estimate": estimation.compare,
     "query": queries.queries,

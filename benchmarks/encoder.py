@@ -1,0 +1,96 @@
+"""Whisper's encoder on one passage, in each runtime that could have been the listener's, on one thread.
+
+Each side starts from the samples. Ours also makes the keys and values that the decoder attends to.
+"""
+
+from argparse import Namespace
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.measure import in_turns, ratio, report, require
+from rescore.acoustic.audio import RATE, Audio
+
+_MODEL = "openai/whisper-base"
+_PASSAGE = 12  # seconds, which is usual for the passages that `correct --audio` hears
+_WINDOW = 30  # seconds, to which Whisper's own code pads every stretch
+_REPEATS = 7
+_LEAST_LIKENESS = 0.95  # a correlation, which leaves room for int8's rounding
+
+Encoder = Callable[[np.ndarray], object]
+
+
+def _features(samples: np.ndarray, extractor) -> np.ndarray:
+    """Of these samples alone, with no padding."""
+    return extractor(samples, sampling_rate=RATE, max_length=len(samples), return_tensors="np").input_features
+
+
+def _ours(model) -> Encoder:
+    from rescore.acoustic.whisper_network import WhisperNetwork
+
+    network = WhisperNetwork(model.state_dict(), model.config.to_dict())
+    return lambda samples: network.encode(samples)[0][0]
+
+
+def _transformers(model, extractor) -> Encoder:
+    import torch
+
+    def encode(samples: np.ndarray) -> object:
+        features = torch.from_numpy(_features(samples, extractor)).to(model.dtype)
+        return model.encoder(features).last_hidden_state
+
+    return encode
+
+
+def _ctranslate2(folder: Path, extractor) -> Encoder:
+    import ctranslate2
+
+    if not folder.exists():
+        ctranslate2.converters.TransformersConverter(_MODEL).convert(str(folder))
+    model = ctranslate2.models.Whisper(str(folder), compute_type="int8", intra_threads=1)
+
+    def encode(samples: np.ndarray) -> object:
+        features = np.ascontiguousarray(_features(samples, extractor))
+        return model.encode(ctranslate2.StorageView.from_array(features))
+
+    return encode
+
+
+def _likeness(keys, states, model) -> float:
+    """Of our keys for the decoder's first layer, and those that a peer's states give."""
+    import torch
+
+    states = states if torch.is_tensor(states) else torch.tensor(np.array(states))
+    theirs = model.decoder.layers[0].encoder_attn.k_proj(states[0].to(model.dtype))
+    ours = keys.transpose(0, 1)
+    return np.corrcoef(ours.float().flatten(), theirs.float().flatten())[0, 1]
+
+
+def compare(args: Namespace) -> None:
+    import torch
+    from transformers import WhisperFeatureExtractor, WhisperModel
+
+    torch.set_num_threads(1)
+    passage = Audio(args.data / "speech/call/call.opus").samples(0, _PASSAGE)
+    window = np.pad(passage, (0, _WINDOW * RATE - len(passage)))
+    extractor = WhisperFeatureExtractor.from_pretrained(_MODEL)
+    in_int8 = _ctranslate2(args.exp / "whisper-base", extractor)
+    for precision in ("bfloat16", "float32"):
+        model = WhisperModel.from_pretrained(_MODEL).to(getattr(torch, precision))
+        ours = _ours(model)
+        peers = {
+            f"transformers, {_WINDOW} seconds": (_transformers(model, extractor), window),
+            f"CTranslate2 in int8, {_WINDOW} seconds": (in_int8, window),
+            "CTranslate2 in int8, the passage alone": (in_int8, passage),
+        }
+        with torch.inference_mode():
+            for name, (encode, samples) in peers.items():
+                likeness = _likeness(ours(samples), encode(samples), model)
+                require(likeness > _LEAST_LIKENESS, f"{name} has a correlation of {likeness:.3f} with ours")
+            calls = [partial(ours, passage), *(partial(encode, samples) for encode, samples in peers.values())]
+            own_times, *peer_times = in_turns(calls, _REPEATS)
+        job = f"whisper-base's encoder on {_PASSAGE} seconds, in {precision}"
+        for name, times in zip(peers, peer_times):
+            report(job, own_times, f"{name}: {times}", ratio(own_times, times))
