@@ -30,8 +30,8 @@ def _write(path: Path, records) -> Path:
     return path
 
 
-def _long_lattice(utterances: list, path: Path) -> int:
-    """The lattices one after another, as one."""
+def _long_lattice(utterances: list, folder: Path) -> int:
+    """The lattices one after another, as one, in long.txt and words.txt. Returns the number of arcs."""
     graphs = [utterance.graph for utterance in utterances]
     nodes = np.cumsum([0, *(g.nodes - 1 for g in graphs)])
     labels = np.cumsum([0, *(len(g.words) for g in graphs)])
@@ -43,11 +43,11 @@ def _long_lattice(utterances: list, path: Path) -> int:
         "acoustic": np.concatenate([g.total({"acoustic": 1}) for g in graphs]),
         "lm": np.concatenate([g.total({"posterior": 1}) for g in graphs]),
     }
-    path.write_text(
-        lattice_text(
-            "long", make_graph(src, dst, label, [w for g in graphs for w in g.words], scores, 0, nodes[-1]), 0.01
-        )
-    )
+    graph = make_graph(src, dst, label, [w for g in graphs for w in g.words], scores, 0, nodes[-1])
+    symbols = ["<eps>", *sorted({word.strip() for word in graph.words} - {""})]
+    ids = {symbol: number for number, symbol in enumerate(symbols)}
+    (folder / "words.txt").write_text("".join(f"{symbol} {number}\n" for symbol, number in ids.items()))
+    (folder / "long.txt").write_text(lattice_text("long", graph, 0.01, ids))
     return len(src)
 
 
@@ -72,12 +72,17 @@ def ten_times(args: Namespace) -> None:
     costs = _copied_lists(args, one_speaker, "--jobs", 1)
     _report(f"`run --jobs 1`: one group of {10 * len(one_speaker):,} utterances", *costs)
 
+
+def one_lattice(args: Namespace) -> None:
+    exp = args.exp / "growth"
+    exp.mkdir(exist_ok=True)
     utterances = list(islice(read_input(args.data / "librispeech/test", ReadOptions()), 20))
     costs = []
     model = pruned_model(args)
     for count in (20, 20, 200):  # the first one compiles
-        arcs = _long_lattice(utterances * (count // 20), exp / "long.txt")
-        costs.append(measure(*RESCORE, "run", model, exp / "long.txt", "--method", "static", "--out", exp / "out"))
+        arcs = _long_lattice(utterances * (count // 20), exp)
+        options = "--words", exp / "words.txt", "--method", "static", "--out", exp / "out"
+        costs.append(measure(*RESCORE, "run", model, exp / "long.txt", *options))
     _report(f"`run`: one lattice of {arcs:,} arcs", *costs[1:])
 
 

@@ -26,6 +26,7 @@ JOBS = {
     "snippet": queries.snippets,
     "lattices": lattices.compare,
     "growth": growth.ten_times,
+    "long": growth.one_lattice,
     "spill": growth.spill,
 }
 
