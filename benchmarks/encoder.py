@@ -28,6 +28,7 @@ def _features(samples: np.ndarray, extractor) -> np.ndarray:
 
 
 def _ours(model) -> Encoder:
+    """It gives the keys for the decoder's first layer, since the network keeps no other states."""
     from rescore.acoustic.whisper_network import WhisperNetwork
 
     network = WhisperNetwork(model.state_dict(), model.config.to_dict())
@@ -68,11 +69,10 @@ def _likeness(keys, states, model) -> float:
     return np.corrcoef(ours.float().flatten(), theirs.float().flatten())[0, 1]
 
 
-def compare(args: Namespace) -> None:
+def _compare(args: Namespace) -> None:
     import torch
     from transformers import WhisperFeatureExtractor, WhisperModel
 
-    torch.set_num_threads(1)
     passage = Audio(args.data / "speech/call/call.opus").samples(0, _PASSAGE)
     window = np.pad(passage, (0, _WINDOW * RATE - len(passage)))
     extractor = WhisperFeatureExtractor.from_pretrained(_MODEL)
@@ -94,3 +94,14 @@ def compare(args: Namespace) -> None:
         job = f"whisper-base's encoder on {_PASSAGE} seconds, in {precision}"
         for name, times in zip(peers, peer_times):
             report(job, own_times, f"{name}: {times}", ratio(own_times, times))
+
+
+def compare(args: Namespace) -> None:
+    import torch
+
+    threads = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        _compare(args)
+    finally:  # later jobs run in this process too
+        torch.set_num_threads(threads)
