@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.measure import in_turns, ratio, report, require
-from rescore.acoustic.audio import RATE, Audio
+from rescore.correct.audio.audio import RATE, Audio
 
 _MODEL = "openai/whisper-base"
 _PASSAGE = 12  # seconds, which is usual for the passages that `correct --audio` hears
@@ -29,7 +29,7 @@ def _features(samples: np.ndarray, extractor) -> np.ndarray:
 
 def _ours(model) -> Encoder:
     """It gives the keys for the decoder's first layer, since the network keeps no other states."""
-    from rescore.acoustic.whisper_network import WhisperNetwork
+    from rescore.correct.audio.whisper_network import WhisperNetwork
 
     network = WhisperNetwork(model.state_dict(), model.config.to_dict())
     return lambda samples: network.encode(samples)[0][0]

@@ -55,6 +55,11 @@ _MODULES = {
 }
 
 
+# Python binds a subpackage to its parent when it is first imported, which would hide the function `correct`.
+importlib.import_module("rescore.correct")
+del globals()["correct"]
+
+
 def __getattr__(name: str) -> Any:
     """numba is imported on first use, so that `rescore --help` does without it."""
     for module, names in _MODULES.items():

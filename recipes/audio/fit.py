@@ -1,4 +1,4 @@
-"""Fit the listeners' votes on prepare.py's recordings, and write rescore/terms/votes.json.
+"""Fit the listeners' votes on prepare.py's recordings, and write rescore/correct/audio/votes.json.
 
 python -m recipes.audio.fit --data DIR --recordings FOLDER
 
@@ -19,14 +19,14 @@ from scipy.special import expit
 
 from recipes.audio.trials import FIELDS, Trial, Trials, normalise
 from recipes.terms.scoring import score
-from rescore.acoustic.ears import SETTINGS, Ears
-from rescore.acoustic.files import identify
 from rescore.base.settings import resolve
-from rescore.terms.echoes import echo_features
-from rescore.terms.finder import THRESHOLD
-from rescore.terms.matches import Match, applied, best_matches, log_odds
-from rescore.terms.situation import Features
-from rescore.terms.votes import WEIGHTS, Agreement, Voter, harm_shares, vote_features
+from rescore.correct.audio.ears import SETTINGS, Ears
+from rescore.correct.audio.echoes import echo_features
+from rescore.correct.audio.files import identify
+from rescore.correct.audio.votes import WEIGHTS, Agreement, Voter, harm_shares, vote_features
+from rescore.correct.classifier.situation import Features
+from rescore.correct.finding.finder import THRESHOLD
+from rescore.correct.matches import Match, applied, best_matches, log_odds
 
 _PENALTY = 1.0  # on the squares of the weights: a prior of about one for each
 _BASE = "openai/whisper-base"

@@ -17,7 +17,7 @@ import numpy as np
 
 from benchmarks.measure import RESCORE, measure
 from recipes.terms.table import Task, corrected, row, scored, tasks
-from rescore.acoustic.audio import RATE, Audio
+from rescore.correct.audio.audio import RATE, Audio
 from rescore.formats.transcripts.references import read_transcripts
 
 

@@ -14,23 +14,24 @@ from rapidfuzz.distance import Levenshtein
 from scipy import signal
 from whisper_normalizer.english import EnglishTextNormalizer
 
-from rescore.acoustic.audio import Audio
-from rescore.acoustic.ears import Ears
-from rescore.acoustic.following import Followed, follow
-from rescore.acoustic.listener import word_keys, words_of_edits
+from rescore.correct.audio.audio import Audio
+from rescore.correct.audio.ears import Ears
+from rescore.correct.audio.following import Followed, follow
+from rescore.correct.audio.listener import word_keys, words_of_edits
+from rescore.correct.audio.script import Line, Script
+from rescore.correct.audio.votes import LEAST_HEARD, is_audible
+from rescore.correct.finding.finder import find_terms
+from rescore.correct.matches import Match, applied
+from rescore.correct.suggestions import LEAST_SUGGESTED
+from rescore.correct.terms.heard import Hypothesis
 from rescore.formats.documents.context import read_context
 from rescore.formats.transcripts.files import read_transcript
 from rescore.formats.transcripts.words import text_of
+from rescore.language.frequencies import zipf
 from rescore.language.language import Language
-from rescore.language.pronouncing import pronounce, zipf
-from rescore.terms.finder import find_terms
-from rescore.terms.glossary import Glossary
-from rescore.terms.heard import Hypothesis
-from rescore.terms.matches import Match, applied
-from rescore.terms.phone_search import nearest_terms
-from rescore.terms.script import Line, Script
-from rescore.terms.suggestions import LEAST_SUGGESTED
-from rescore.terms.votes import LEAST_HEARD, is_audible
+from rescore.methods.glossary import Glossary
+from rescore.sounds.near import nearest_terms
+from rescore.sounds.pronouncing import pronounce
 from rescore.text.documents import Document
 
 FIELDS = ("books", "earnings21", "medical", "podcast")

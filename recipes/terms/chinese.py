@@ -18,12 +18,12 @@ from sklearn.linear_model import LogisticRegression
 
 from recipes.terms.chinese_lists import News, Said, Trial, speakers, training_trials
 from recipes.terms.chinese_table import print_table
+from rescore.correct.classifier.chinese_odds import WEIGHTS, Evidence
+from rescore.correct.finding.homophones import Homophones
+from rescore.correct.matches import applied, with_odds
 from rescore.language.language import AUTO
 from rescore.language.script import has_han
-from rescore.terms.chinese_odds import WEIGHTS, Evidence
-from rescore.terms.glossary import Glossary
-from rescore.terms.homophones import Homophones
-from rescore.terms.matches import applied, with_odds
+from rescore.methods.glossary import Glossary
 
 _BANDS = (0.02, 0.1, 0.3, 0.5, 0.7, 0.9, 1.0)
 

@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import rjieba
 
-from rescore.language.pronouncing import zipf
+from rescore.language.frequencies import zipf
 from rescore.language.script import HAN
 
 _NAME_TAGS = ("nr", "ns", "nt", "nz")  # people, places, organisations, and other proper nouns

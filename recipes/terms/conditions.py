@@ -13,9 +13,10 @@ import numpy as np
 
 from recipes.terms.fields import RESCORED, Recording, as_heard
 from rescore.language.english import differ_in_ending
-from rescore.language.pronouncing import dictionary_rows, pronounce, zipf
+from rescore.language.frequencies import zipf
 from rescore.language.usage import is_ordinary
-from rescore.terms.phone_search import nearest_terms
+from rescore.sounds.near import nearest_terms
+from rescore.sounds.pronouncing import dictionary_rows, pronounce
 from rescore.text.documents import Document
 
 _WORD = re.compile(r"[A-Za-z][\w'&+#]*(?:[.-]\w+)*")

@@ -6,16 +6,15 @@ import numpy as np
 from rapidfuzz.distance import Levenshtein
 
 from recipes.terms.conditions import Trial
+from rescore.correct.finding.near_sounds import find_candidates
+from rescore.correct.terms.candidates import Candidates
+from rescore.correct.terms.collection import Collection
+from rescore.correct.terms.heard import Heard
+from rescore.correct.terms.rows import joined, over
+from rescore.correct.terms.tokens import Tokens
 from rescore.language.language import Language
-from rescore.language.pronouncing import bare
-from rescore.language.script import fold
-from rescore.terms.candidates import Candidates
-from rescore.terms.collection import Collection
-from rescore.terms.glossary import Glossary
-from rescore.terms.heard import Heard
-from rescore.terms.near_sounds import find_candidates
-from rescore.terms.rows import joined, over
-from rescore.terms.tokens import Tokens
+from rescore.language.script import bare, fold
+from rescore.methods.glossary import Glossary
 
 HARMFUL = 0  # the heard words were right
 NEITHER = 1

@@ -14,13 +14,13 @@ import numpy as np
 
 from rescore.api.plan import read_and_plan, set_up
 from rescore.api.request import Request
+from rescore.correct.method import hypothesis_of
+from rescore.correct.terms.heard import Hypothesis
 from rescore.engine.engine import Engine
 from rescore.engine.group import group_of
 from rescore.formats.documents.context import read_context
 from rescore.formats.transcripts.references import read_transcripts
-from rescore.methods.proposers.names import hypothesis_of
 from rescore.records.recordings import share_out
-from rescore.terms.heard import Hypothesis
 from rescore.text.documents import Document
 
 RECOGNISERS = {

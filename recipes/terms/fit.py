@@ -24,9 +24,9 @@ from recipes.terms.examples import RIGHT, Example, example_of
 from recipes.terms.fields import FIELDS, tune_recordings, word_lists
 from recipes.terms.subjects import subject_recordings
 from recipes.terms.training import fit, repeat_weights
+from rescore.correct.classifier.probability import WEIGHTS, Rounds, shipped
+from rescore.correct.finding import near_sounds
 from rescore.model.folder import open_model
-from rescore.terms import near_sounds
-from rescore.terms.probability import WEIGHTS, Rounds, shipped
 
 _BINS = (0.1, 0.2, 0.4, 0.6, 0.8, 0.9, 1.0)  # of confidence
 _WORKERS = 2

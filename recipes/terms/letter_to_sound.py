@@ -11,10 +11,10 @@ import scipy.sparse
 from rapidfuzz.distance import Levenshtein
 from sklearn.neural_network import MLPClassifier
 
-from rescore.language import letter_to_sound
-from rescore.language.letter_to_sound import LETTERS, WEIGHTS, windows
-from rescore.language.phones import sound_of
-from rescore.language.pronouncing import dictionary_rows
+from rescore.sounds import letter_to_sound
+from rescore.sounds.letter_to_sound import LETTERS, WEIGHTS, windows
+from rescore.sounds.phones import sound_of
+from rescore.sounds.pronouncing import dictionary_rows
 
 _LEAST_USES = 40  # of a letter's sound, for it to be a class
 _EPOCHS = 5

@@ -18,10 +18,10 @@ from typing import Optional
 from rapidfuzz.distance import Levenshtein
 
 import rescore
+from rescore.correct.review.speech import Speech
+from rescore.correct.rules import RULE
 from rescore.formats.decisions import ACCEPT, REJECT, Decision
 from rescore.formats.transcripts.references import read_transcripts
-from rescore.records.speech import Speech
-from rescore.terms.rules import RULE
 from tests.support.browser import Browser
 from tests.support.review import facts_of
 

@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from recipes.terms.fields import Recording, as_heard
-from rescore.language.pronouncing import zipf
+from rescore.language.frequencies import zipf
 from rescore.records.recordings import share_out
 from rescore.text.documents import Document
 

@@ -8,8 +8,8 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, Union
 
-from rescore.acoustic.files import check_packages
 from rescore.base.errors import PathLike, bad_input, excerpt
+from rescore.correct.audio.files import check_packages
 from rescore.formats.decoders.ctc_scores import is_matrix
 from rescore.formats.tables.keyed import InMemory
 from rescore.neural.files import NeuralModel, identify

@@ -6,8 +6,6 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from rescore.acoustic import ears
-from rescore.acoustic.files import DEFAULT_MODEL, identify
 from rescore.api.arguments import Inputs, Paths, Texts, check_audio, check_output_folder, described, neural_model
 from rescore.api.inputs import read_dataset
 from rescore.api.request import Request
@@ -18,24 +16,26 @@ from rescore.base.progress import counted, log, track
 from rescore.base.reads import recording_reads
 from rescore.base.settings import Settings, resolve
 from rescore.base.workers import open_workers
+from rescore.correct.audio import ears
+from rescore.correct.audio.files import DEFAULT_MODEL, identify
+from rescore.correct.audio.listening import corrected_by_ear
+from rescore.correct.audio.tracks import Clips, find_tracks
+from rescore.correct.correcting import Corrector
+from rescore.correct.finding.finder import THRESHOLD
+from rescore.correct.finding.limits import warn_of_limits
+from rescore.correct.matches import ODDS
+from rescore.correct.review.proposals import proposals
 from rescore.formats.decoders.symbols import ReadOptions
 from rescore.formats.tables.hotwords import Hotwords, read_hotword_lists
 from rescore.language.language import Language, language_code
+from rescore.methods.glossary import Glossary
 from rescore.neural import judge
 from rescore.output.folder import check_folder, working_in, write_folder
 from rescore.output.job import Job, ReviewPage
 from rescore.output.summary import summarise
 from rescore.records.dataset import Dataset
 from rescore.records.joining import join_recordings
-from rescore.records.proposals import proposals
 from rescore.records.store import ResultSet
-from rescore.records.tracks import Clips, find_tracks
-from rescore.terms.correcting import Corrector
-from rescore.terms.finder import THRESHOLD
-from rescore.terms.glossary import Glossary
-from rescore.terms.limits import warn_of_limits
-from rescore.terms.listening import corrected_by_ear
-from rescore.terms.matches import ODDS
 
 SETTINGS = {"names.threshold": THRESHOLD, **judge.SETTINGS, **ears.SETTINGS}
 

@@ -18,7 +18,7 @@ from rescore.base.errors import RescoreError
 from rescore.base.replacing import OutputFolder
 from rescore.language.language import AUTO
 from rescore.language.plain import BREAK
-from rescore.language.sounds import PLAIN, sound_table
+from rescore.sounds.hashes import PLAIN, sound_table
 from rescore.text.files import read_lines
 
 # All set by hand, for a demo that is quick and has errors to mend.

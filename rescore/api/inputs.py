@@ -14,8 +14,8 @@ from rescore.formats.documents.context import read_context
 from rescore.formats.tables.grouping import Grouping, read_grouping
 from rescore.formats.tables.hotwords import HotwordLists
 from rescore.formats.transcripts.references import open_transcripts
+from rescore.language.phrases import Phrases
 from rescore.records.dataset import Dataset
-from rescore.records.phrases import Phrases
 from rescore.records.utterances import read_utterances
 
 

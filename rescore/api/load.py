@@ -14,9 +14,10 @@ from rescore.api.plan import make_plan, set_up
 from rescore.api.request import Request
 from rescore.api.results import Result, TuneResult, public_result
 from rescore.base.errors import PathLike, bad_input
+from rescore.base.process import available_cores
 from rescore.base.progress import log
 from rescore.base.reads import Reads, recording_reads
-from rescore.base.workers import Workers, available_cores
+from rescore.base.workers import Workers
 from rescore.engine.engine import engine_for
 from rescore.engine.group import rescore_block
 from rescore.engine.plan import Plan

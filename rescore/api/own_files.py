@@ -8,8 +8,8 @@ from pathlib import Path
 from rescore.base.errors import PathLike
 from rescore.base.progress import counted, log
 from rescore.base.replacing import OutputFolder
+from rescore.correct.copies import find_copies
 from rescore.formats.documents.context import ContextDocument
-from rescore.records.copies import find_copies
 from rescore.records.recordings import Recording
 from rescore.text.documents import Source
 

@@ -25,6 +25,7 @@ from rescore.engine.settings import run_settings
 from rescore.evaluation.units import Counting
 from rescore.formats.decoders.symbols import ReadOptions, read_symbols
 from rescore.formats.tables.hotwords import HotwordLists, read_hotword_lists
+from rescore.methods.glossary import Glossary
 from rescore.methods.model import Model
 from rescore.methods.options import Options
 from rescore.methods.registry import built_in, method_class, parse_methods, playing
@@ -33,7 +34,6 @@ from rescore.model.folder import open_model
 from rescore.model.weights import WeightsFile, check_against, read_weights
 from rescore.records.dataset import Dataset
 from rescore.records.utterances import UtteranceSet
-from rescore.terms.glossary import Glossary
 from rescore.weights.resolver import Wanted, resolve_weights
 
 Purpose = Literal["run", "tune", "adapt"]  # to adapt is to want a snippet's LM alone, for its perplexity or a file

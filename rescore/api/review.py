@@ -12,6 +12,9 @@ from rescore.api.results import RunResult
 from rescore.base.errors import bad_input, excerpt
 from rescore.base.progress import counted, log
 from rescore.base.settings import Settings
+from rescore.correct.audio.tracks import Clips, find_tracks
+from rescore.correct.review.applying import reviewed
+from rescore.correct.review.checks import check_review
 from rescore.formats.decisions import read_review
 from rescore.formats.decoders.symbols import ReadOptions
 from rescore.formats.tables.hotwords import HotwordLists
@@ -19,9 +22,6 @@ from rescore.language.language import Language, language_code
 from rescore.output.folder import check_folder, write_folder
 from rescore.output.job import Job, ReviewPage
 from rescore.output.summary import summarise
-from rescore.records.tracks import Clips, find_tracks
-from rescore.terms.review_checks import check_review
-from rescore.terms.reviewing import reviewed
 
 UTTERANCES_TO_TELL = 100  # by which the language and its script are judged
 _FOR_FINDING_TERMS = ("context", "hotwords", "lexicon", "threshold", "neural", "acoustic")  # keywords of `correct`

@@ -12,12 +12,12 @@ import numba
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils, event
-from numba.extending import lower_builtin, type_callable, typeof_impl
+from numba.extending import lower_builtin, type_callable
 
 from rescore.base import kernel_cache
-from rescore.base.jit import Kernel, prefetch
+from rescore.base.intrinsics import prefetch
+from rescore.base.process import is_command
 from rescore.base.progress import log
-from rescore.base.workers import is_command
 
 _BLAS = "scipy.linalg.cython_blas"
 
@@ -32,12 +32,6 @@ def make_dispatcher(function: Callable[..., Any], options: dict[str, Any]) -> Ca
             kernel_cache.drop_if_damaged(dispatcher)
         return dispatcher
     return numba.njit(**options)(function)
-
-
-@typeof_impl.register(Kernel)
-def _type_of_kernel(kernel: Kernel, context: Any) -> Any:
-    """Lets one kernel call another."""
-    return typeof_impl(kernel.dispatcher, context)
 
 
 class _CompileListener(event.Listener):

@@ -28,6 +28,13 @@ class Kernel:
 
         return make_dispatcher(self._function, self._options)
 
+    @property
+    def _numba_type_(self) -> Any:
+        """numba's hook for typing an object. It lets one kernel call another."""
+        import numba
+
+        return numba.typeof(self.dispatcher)
+
     def __call__(self, *arguments: Any, **keywords: Any) -> Any:
         try:
             return self.dispatcher(*arguments, **keywords)
@@ -70,7 +77,3 @@ def stir(code: int, value: int) -> int:
     """One step of a 64-bit hash of a sequence of integers. The constants are those of Knuth's MMIX generator."""
     mixed = (code + 1442695040888963407 + value) * 6364136223846793005
     return (mixed ^ (mixed >> 32 & 0xFFFFFFFF)) * 6364136223846793005
-
-
-def prefetch(array: np.ndarray, index: Any) -> None:
-    """In a kernel, start loading array[index] into the processor's cache. A wrong index does no harm."""

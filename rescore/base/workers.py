@@ -17,18 +17,10 @@ from typing import Any, Callable, TypeVar
 from threadpoolctl import threadpool_limits
 
 from rescore.base.errors import bad_input, import_extra
+from rescore.base.process import available_cores, is_command
 
 Answer = TypeVar("Answer")
 _MOST_JOBS = 8  # unless more are asked for; set by hand, since each takes memory
-
-
-def is_command() -> bool:
-    """Whether this process is the `rescore` command, and not a program that calls the package."""
-    return "rescore.cli.main" in sys.modules
-
-
-def available_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 @dataclass(frozen=True)

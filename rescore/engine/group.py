@@ -8,14 +8,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from rescore.correct.suggestions import Offer
 from rescore.engine.adapt import AdaptedLM, offered_for, without_gains_for_unknown
 from rescore.engine.choose import Ranking
+from rescore.engine.decode import searched
 from rescore.engine.engine import Engine
 from rescore.engine.graphs import expanded_under, rescored_statically, tokenised
 from rescore.engine.propose import offers_for, propose_for_list, propose_for_snippet
 from rescore.engine.rescored import ReferenceScores, Rescored
 from rescore.engine.score import with_arc_features
-from rescore.engine.search import searched
 from rescore.engine.snippets import cut
 from rescore.lattice.expand import Expanded
 from rescore.lattice.graph import Graph
@@ -27,7 +28,6 @@ from rescore.methods.options import BACKGROUND, SPELLING
 from rescore.methods.snippet import Group, Snippet
 from rescore.records.dataset import Block
 from rescore.records.results import Replacement
-from rescore.terms.suggestions import Offer
 from rescore.text.vocabulary import UNK
 
 Notes = dict[str, Any]  # what was found out about a snippet

@@ -9,6 +9,7 @@ import numpy as np
 
 from rescore.base.errors import bad_input
 from rescore.base.ragged import Ragged
+from rescore.correct.suggestions import Offer
 from rescore.engine.engine import Engine, blaming, check_feature_name, place_of
 from rescore.engine.rescored import FIRST_REPLACEMENT
 from rescore.language.tokens import join_words
@@ -21,7 +22,6 @@ from rescore.methods.candidates import Candidate, Decoding
 from rescore.methods.roles import Proposer
 from rescore.methods.snippet import Snippet
 from rescore.records.results import Replacement
-from rescore.terms.suggestions import Offer
 
 
 def _pieces(engine: Engine, candidate: Candidate) -> Sequence[tuple[str, int]]:

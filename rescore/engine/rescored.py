@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rescore.correct.suggestions import Offer
 from rescore.lattice.graph import Graph
 from rescore.lattice.nbest import NBest
 from rescore.lattice.utterance import Utterance
 from rescore.records.results import Replacement
-from rescore.terms.suggestions import Offer
 
 FIRST_REPLACEMENT = -2  # the arcs of replacement k have this origin less k; other added arcs have -1
 

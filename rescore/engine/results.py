@@ -4,6 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
+from rescore.correct.matches import Match, applied, with_odds
+from rescore.correct.rules import Rules
+from rescore.correct.ruling import with_rules
+from rescore.correct.suggestions import Offer, moved_to, with_suggestions
 from rescore.engine.choose import Choice, Ranking, as_compared, choose
 from rescore.engine.plan import Plan
 from rescore.engine.rescored import FIRST_REPLACEMENT, Rescored
@@ -17,10 +21,6 @@ from rescore.methods.options import BACKGROUND
 from rescore.records.figures import figures_of
 from rescore.records.joining import with_edits
 from rescore.records.results import Figures, Replacement, ScoredList, UtteranceResult, Words
-from rescore.terms.matches import Match, applied, with_odds
-from rescore.terms.rules import Rules
-from rescore.terms.ruling import with_rules
-from rescore.terms.suggestions import Offer, moved_to, with_suggestions
 
 _LATTICE_LM_WEIGHT = 10  # Kaldi's usual one: with it, a written lattice ranks its paths as rescoring did
 _LEAST_ACOUSTIC_WEIGHT = 1e-3  # below this, to divide by it would blow the scores up

@@ -5,7 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterable
 
 from rescore.base.settings import Setting, retired
-from rescore.engine import search, snippets
+from rescore.engine import decode as search
+from rescore.engine import snippets
 from rescore.methods.registry import built_in, method_class
 
 _OWN = {

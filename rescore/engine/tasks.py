@@ -10,6 +10,7 @@ from dataclasses import replace
 from itertools import islice
 from typing import NamedTuple
 
+from rescore.correct.rules import rules_for_each
 from rescore.engine.choose import Ranking, choose
 from rescore.engine.engine import Engine, engine_for
 from rescore.engine.group import Notes, rescore_block
@@ -24,7 +25,6 @@ from rescore.model.folder import blaming_damage
 from rescore.records.dataset import Block, Task
 from rescore.records.results import SnippetResult, UtteranceResult
 from rescore.records.store import PackedResults
-from rescore.terms.rules import rules_for_each
 
 
 class ListedBlock(NamedTuple):

@@ -1,1 +1,1 @@
-"""All that differs by language: normalising, tokens, numbers and sounds."""
+"""All that differs by language: normalising, tokens, numbers and word frequencies."""

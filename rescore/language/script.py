@@ -118,3 +118,8 @@ def in_script_of(text: str, sample: str) -> str:
 
 def has_han(text: str) -> bool:
     return not text.isascii() and HAN_CHARACTER.search(text) is not None
+
+
+def bare(word: str) -> str:
+    """Without accents."""
+    return word if word.isascii() else re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFD", word))

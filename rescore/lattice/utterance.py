@@ -10,9 +10,9 @@ from typing import Callable, NamedTuple
 
 import numpy as np
 
+from rescore.decode.frames import Frames
 from rescore.language.script import HAN, lazy_pattern
 from rescore.language.tokens import join_words, without_non_speech
-from rescore.lattice.frames import Frames
 from rescore.lattice.graph import Graph, list_graph
 from rescore.lattice.paths import best_path
 from rescore.text.supervision import Segment, Word

@@ -7,7 +7,8 @@ from typing import Any, Callable
 
 import numpy as np
 
-from rescore.base.jit import leaf, prefetch, unchecked, unchecked_leaf, wide
+from rescore.base.intrinsics import prefetch
+from rescore.base.jit import leaf, unchecked, unchecked_leaf, wide
 from rescore.base.storage import Part, PartWriter
 from rescore.lm.ngrams import PARENT, SUFFIX, WORD, Ngrams
 from rescore.text.vocabulary import BOS

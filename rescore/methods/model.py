@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from rescore.base.storage import Part, damaged, fingerprint, release
+from rescore.correct.terms.collection import Collection
 from rescore.language.ingest import token_stream
 from rescore.language.language import Language
 from rescore.language.script import simplified
@@ -21,7 +22,6 @@ from rescore.lm.kneser_ney import estimate
 from rescore.lm.ngrams import LanguageModel, Ngrams
 from rescore.lm.spelling import Letters
 from rescore.search.index import Index
-from rescore.terms.collection import Collection
 from rescore.text.corpus import Corpus
 from rescore.text.documents import Document
 from rescore.text.vocabulary import EOS, Vocabulary

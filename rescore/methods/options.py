@@ -6,8 +6,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from rescore.base.settings import Settings
+from rescore.methods.glossary import Glossary
 from rescore.neural.files import NeuralModel
-from rescore.terms.glossary import Glossary
 
 BACKGROUND = "background"  # the feature for the background LM's log probability, and its name in the mixture
 ADAPTED = "adapted"  # the feature for the mixture's gain over it

@@ -1,8 +1,7 @@
-"""Finding methods by name: the files of three folders here, and the entry points of installed packages."""
+"""Finding methods by name: among the built-in ones, and the entry points of installed packages."""
 
 from __future__ import annotations
 
-import importlib
 import inspect
 import pkgutil
 from collections.abc import Iterable
@@ -10,18 +9,12 @@ from functools import cache
 from typing import Any
 
 from rescore.base.errors import bad_input
-from rescore.methods import adapters, proposers, scorers
+from rescore.methods.built_in import ENTRY_POINTS
 from rescore.methods.options import BACKGROUND, STATIC
 from rescore.methods.roles import Adapter, Method, Proposer, Scorer
 
-ENTRY_POINTS = "rescore.methods"
+_GROUP = "rescore.methods"
 _ROLES = (Adapter, Proposer, Scorer)
-# Methods are listed and run in this order, and any others after these. Weights files and summaries show it.
-_ORDER = (
-    *("cluster", "lda", "search", "classifier", "biglm", "marginal", "maxent", "companion", "cache", "transcripts"),
-    *("context", "ratio", "lower", "calibrate", "timing", "wordlm", "recombine", "sound", "respell", "names"),
-    "neural",
-)
 
 
 def _plays_a_role(value: Any) -> bool:
@@ -29,26 +22,15 @@ def _plays_a_role(value: Any) -> bool:
     return issubclass(type(value), type) and issubclass(value, _ROLES)
 
 
-def _rank(name: str) -> tuple[int, str]:
-    return (_ORDER.index(name) if name in _ORDER else len(_ORDER)), name
-
-
 @cache
 def built_in() -> dict[str, type[Method]]:
-    found = {}
-    for package in (adapters, proposers, scorers):
-        for entry in pkgutil.iter_modules(package.__path__):
-            module = importlib.import_module(f"{package.__name__}.{entry.name}")
-            for value in vars(module).values():
-                if _plays_a_role(value) and "name" in vars(value):
-                    found[value.name] = value
-    return {name: found[name] for name in sorted(found, key=_rank)}
+    return {name: pkgutil.resolve_name(entry_point) for name, entry_point in ENTRY_POINTS.items()}
 
 
 def _entry_points() -> dict[str, Any]:
     from importlib.metadata import distributions
 
-    entries = (entry for package in distributions() for entry in package.entry_points if entry.group == ENTRY_POINTS)
+    entries = (entry for package in distributions() for entry in package.entry_points if entry.group == _GROUP)
     return {entry.name.lower(): entry for entry in entries if entry.name.lower() not in (STATIC, *built_in())}
 
 
@@ -64,7 +46,9 @@ def _installed(name: str) -> type[Method]:
             place, f"cannot be loaded ({type(error).__name__}: {error})", "mend or reinstall its package"
         ) from error
     if not _plays_a_role(method):
-        raise bad_input(place, "not a class that plays a role", "subclass rescore.Adapter, Proposer or Scorer")
+        raise bad_input(
+            place, "not a class that plays a role", "subclass rescore.Retriever, Adapter, Proposer or Scorer"
+        )
     if inspect.isabstract(method):
         raise bad_input(
             place, "a part of its role is missing", f"define {', '.join(vars(method)['__abstractmethods__'])}"
@@ -81,15 +65,30 @@ def method_names() -> list[str]:
     return [*built_in(), *sorted(_entry_points())]
 
 
+def _add_with_needs(name: str, ordered: dict[str, None], waiting: tuple[str, ...]) -> None:
+    """Add a method to `ordered`, after all that it needs. `waiting` are the methods that need this one."""
+    if name in waiting:
+        circle = " needs ".join([*waiting, name])
+        raise bad_input(f"the method {waiting[0]}", f"its needs go in a circle: {circle}", "mend their `needs`")
+    if name not in built_in() and name not in _entry_points():
+        raise bad_input(f"the method {waiting[-1]}", f"it needs {name!r}, which is no method", "install its package")
+    for needed in method_class(name).needs:
+        _add_with_needs(needed, ordered, (*waiting, name))
+    ordered.setdefault(name)
+
+
 def parse_methods(names: str | Iterable[str], place: object = "--method") -> tuple[str, ...]:
-    """A comma list, in running order. `static` is always on, so it is not listed."""
+    """The methods of a comma list, each after those that it needs. `static` is always on, so it is not listed."""
     asked = {name.strip().lower() for name in (names.split(",") if isinstance(names, str) else names)} - {STATIC}
     if not asked <= built_in().keys():
         known = method_names()
         for name in sorted(asked.difference(known)):
             remedy = f"install the package that has it, or choose among {', '.join([STATIC, *known])}"
             raise bad_input(place, f"no method {name!r}", remedy)
-    return tuple(sorted(asked, key=_rank))
+    ordered: dict[str, None] = {}
+    for name in [*filter(asked.__contains__, built_in()), *sorted(asked - built_in().keys())]:
+        _add_with_needs(name, ordered, ())
+    return tuple(ordered)
 
 
 def playing(role: Any, names: Iterable[str]) -> list[Any]:

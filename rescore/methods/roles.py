@@ -12,6 +12,7 @@ import numpy as np
 
 from rescore.base.settings import Setting, Settings
 from rescore.base.storage import Part
+from rescore.correct.suggestions import Offer
 from rescore.lattice.expand import Expanded
 from rescore.lattice.graph import Weights
 from rescore.lattice.nbest import NBest
@@ -21,7 +22,6 @@ from rescore.methods.model import Model
 from rescore.methods.options import Options
 from rescore.methods.parts import PartBuilder
 from rescore.methods.snippet import Snippet
-from rescore.terms.suggestions import Offer
 
 
 class Method:
@@ -31,6 +31,7 @@ class Method:
         name: By which `--method` knows it.
         part: The builder of the stored part that it reads, if any.
         settings: What `--set` can change. Their values are in `self.options.settings`.
+        needs: The names of methods that must run before it. Naming this one brings them in.
         default_weights: Its features' weights before tuning. Any other feature starts at 0.
         default: Whether it runs when no method is named: "always", only when "tuned", or "never".
         in_main_process: If set, its work is done in the calling process and never in a worker, as a large model's
@@ -45,6 +46,7 @@ class Method:
     name: ClassVar[str]
     part: ClassVar[PartBuilder | None] = None
     settings: ClassVar[Mapping[str, Setting]] = {}
+    needs: ClassVar[tuple[str, ...]] = ()
     default_weights: ClassVar[Weights] = {}
     default: ClassVar[str] = "never"
     in_main_process: bool = False

@@ -10,13 +10,13 @@ from rescore.base.jit import kernel
 from rescore.base.ragged import Ragged, offsets_of, ranges
 from rescore.base.storage import PartWriter
 from rescore.language.script import fold
-from rescore.language.sounds import READINGS, SHIFT, sound_table
 from rescore.lattice.graph import Graph
 from rescore.lm.backoff import load_models
+from rescore.methods.glossary import Lexicon
 from rescore.methods.model import Model
 from rescore.methods.snippet import Snippet
-from rescore.search.by_sound import DIFFERENCES, Matches, PhraseIndex, RunningText, Spans, cores, differences, spans_of
-from rescore.terms.glossary import Lexicon
+from rescore.sounds.hashes import READINGS, SHIFT, sound_table
+from rescore.sounds.phrases import DIFFERENCES, Matches, PhraseIndex, RunningText, Spans, cores, differences, spans_of
 from rescore.text.vocabulary import BOS, EOS, UNK, bracket
 
 SOURCES = ("neighbours", "documents", "collection")

@@ -16,6 +16,7 @@ from rescore.base.atomic import locked, writing
 from rescore.base.errors import RescoreError, bad_input
 from rescore.base.reads import STANDARD_INPUT
 from rescore.base.replacing import RECORD, OutputFolder
+from rescore.correct.review.writing import write_review_page
 from rescore.evaluation.caveats import LABEL_FILE
 from rescore.formats.decoders.kaldi_text import lattice_text
 from rescore.formats.tables.lhotse import supervision
@@ -24,7 +25,6 @@ from rescore.output import lines
 from rescore.output.icefall import icefall_names, write_icefall
 from rescore.output.job import Job
 from rescore.output.report import write_summary, write_summary_and_report
-from rescore.output.review.writing import write_review_page
 from rescore.records.dataset import Dataset
 from rescore.records.results import UtteranceResult
 from rescore.records.store import ResultSet

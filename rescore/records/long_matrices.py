@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from rescore.lattice.frames import Frames
+from rescore.decode.frames import Frames
 from rescore.lattice.utterance import Utterance
 
 # In words of the greedy path. An n-best list of a longer stretch has too few rivals for each word.

@@ -14,10 +14,10 @@ from rapidfuzz.distance import Levenshtein
 from rescore.formats.transcripts.files import TranscriptFile
 from rescore.formats.transcripts.turns import are_apart
 from rescore.formats.transcripts.words import text_of
+from rescore.language.phrases import Phrases
 from rescore.language.script import MIXED_UNIT, UNSPACED_CHARACTER
 from rescore.language.tokens import is_non_speech
 from rescore.lattice.utterance import Hypotheses, Traits, Utterance
-from rescore.records.phrases import Phrases
 from rescore.text.supervision import Word
 
 _TRAITS = Traits("transcript", is_text=True, has_rivals=False)

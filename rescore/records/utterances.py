@@ -21,10 +21,10 @@ from rescore.formats.detect import read_input
 from rescore.formats.tables.keyed import Table, clean_id
 from rescore.formats.transcripts.files import TranscriptFile, in_memory, is_marked
 from rescore.formats.transcripts.references import open_transcripts, require_ids
+from rescore.language.phrases import Phrases
 from rescore.lattice.graph import Graph
 from rescore.lattice.utterance import Traits, Utterance
 from rescore.records.long_matrices import parts_of
-from rescore.records.phrases import Phrases
 from rescore.records.recordings import Recording, share_out
 from rescore.text.documents import Source
 

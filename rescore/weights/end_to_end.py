@@ -17,8 +17,8 @@ from typing import NamedTuple
 import numpy as np
 
 from rescore.base.ragged import Ragged
-from rescore.ctc.decoder import TERMS
-from rescore.lattice.frames import Frames
+from rescore.decode.decoder import TERMS
+from rescore.decode.frames import Frames
 from rescore.lattice.paths import best_path
 from rescore.lattice.utterance import Utterance
 from rescore.methods.letters import letter_features

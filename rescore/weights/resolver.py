@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from rescore.base.errors import bad_input
 from rescore.base.progress import log
-from rescore.ctc.decoder import TERMS
+from rescore.decode.decoder import TERMS
 from rescore.engine.plan import FeatureWeights
 from rescore.lattice.utterance import FIELD, Utterance
 from rescore.methods.model import Model

@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 import rescore as api
-from rescore.acoustic.audio import Audio
-from rescore.acoustic.ears import Ears
+from rescore.correct.audio.audio import Audio
+from rescore.correct.audio.ears import Ears
 from tests.support.review import facts_of, rows_of, save_decisions
 from tests.support.sounds import RATE, real_model, spoken, write_sound
 from tests.support.tools import refusal, rescore, summary, table
@@ -76,7 +76,7 @@ def test_it_hears_what_was_said(talk, model, tmp_path):
 
 
 def test_a_listener_that_is_not_trusted_changes_nothing(talk, whisper, tmp_path, monkeypatch):
-    monkeypatch.setattr("rescore.terms.votes._TRUSTED", (1.0, 1.1))
+    monkeypatch.setattr("rescore.correct.audio.votes._TRUSTED", (1.0, 1.1))
     assert "its vote counts 0%; a larger" in rescore(*command(talk, whisper, tmp_path / "with")).err
     api.correct(talk.json, tmp_path / "without", hotwords=TERMS)
     for name in ("text", "changes.tsv", "suggestions.tsv"):
@@ -133,7 +133,7 @@ def test_a_folder_of_short_clips_and_lines_in_one_file(talk, whisper, tmp_path):
 
 
 def test_a_killed_run_resumes(talk, whisper, tmp_path, monkeypatch):
-    from rescore.acoustic.whisper import WhisperListener
+    from rescore.correct.audio.whisper import WhisperListener
 
     heard = []
     hear = WhisperListener.hear
@@ -191,5 +191,5 @@ def test_slips(talk, tmp_path, monkeypatch):
     (tmp_path / "cut.m4a").write_bytes(write_sound(tmp_path / "whole.m4a", talk.parts[0], "aac").read_bytes()[:9000])
     assert "it may be cut short" in refusal(*start, "--audio", tmp_path / "cut.m4a", "--acoustic", "not looked at")
     assert "one audio file for 2 transcripts" in refusal(*start, tmp_path / "second.json", "--audio", talk.audio)
-    monkeypatch.setattr("rescore.acoustic.files._PACKAGES", ("a_package_that_is_missing",))
+    monkeypatch.setattr("rescore.correct.audio.files._PACKAGES", ("a_package_that_is_missing",))
     assert "extra [audio]" in refusal(*start, "--audio", talk.audio)

@@ -3,9 +3,9 @@ import re
 import sys
 
 from rescore.cli.main import cli
+from rescore.correct.finding.finder import THRESHOLD
 from rescore.methods.options import SPELLING
 from rescore.methods.registry import built_in
-from rescore.terms.finder import THRESHOLD
 from tests.support.tools import ROOT, call, package, rates, read_jsonl, rescore, table
 from tests.support.world import write_jsonl, write_table
 

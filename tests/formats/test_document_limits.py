@@ -12,8 +12,8 @@ import pytest
 import rescore
 from rescore import RescoreError
 from rescore.formats.documents.context import read_context
-from rescore.language import letter_to_sound
-from rescore.language.pronouncing import pronounce
+from rescore.sounds import letter_to_sound
+from rescore.sounds.pronouncing import pronounce
 from tests.support.documents import docx, xlsx
 from tests.support.tools import COMMAND, ROOT
 

@@ -7,7 +7,7 @@ import pytest
 
 from rescore import RescoreError, correct
 from rescore.formats.tables.hotwords import read_hotword_lists
-from rescore.terms.glossary import Glossary
+from rescore.methods.glossary import Glossary
 
 ODD_TERMS = [
     *("C++", "C#", "F#", "GPT-4o", "EG-1", "Node.js", ".NET", "AT&T", "Boeing 747", "Python 3.12", "Claude 3.5"),

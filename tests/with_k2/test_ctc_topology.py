@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from rescore.api.k2_bridge import read_fsa, symbols_of
-from rescore.engine.search import make_decoder
+from rescore.engine.decode import make_decoder
 from rescore.formats.decoders.symbols import ReadOptions
 from rescore.model.folder import open_model
 from tests.support.brute import best_by_text

@@ -17,13 +17,13 @@ import numpy as np
 from rescore.base import limits
 from rescore.base.errors import RescoreError, bad_input
 from rescore.base.reads import as_input
+from rescore.decode.frames import Frames, likeliest
 from rescore.formats.decoders.ctc_alphabet import column_count, pieces_of
 from rescore.formats.decoders.records import Record, attempt
 from rescore.formats.decoders.symbols import ReadOptions
 from rescore.formats.tables.keyed import clean_id
 from rescore.language.pieces import LOOSE_BYTE
 from rescore.language.script import has_han
-from rescore.lattice.frames import Frames, likeliest
 from rescore.lattice.utterance import Traits, Utterance
 from rescore.text.files import bare_name, join_blocks
 

@@ -9,9 +9,9 @@ from __future__ import annotations
 import numpy as np
 
 from rescore.base.jit import kernel
+from rescore.decode.frames import Frames, likeliest
 from rescore.formats.decoders.symbols import Symbols
 from rescore.language.pieces import CONTINUED
-from rescore.lattice.frames import Frames, likeliest
 
 _BLANK = 0
 _FINAL = -1  # the label of the arcs into k2's final state

@@ -11,12 +11,12 @@ import numpy as np
 from rescore.base import limits
 from rescore.base.errors import RescoreError, bad_input
 from rescore.base.ragged import Ragged, offsets_of
+from rescore.decode.frames import Frames
 from rescore.formats.decoders.ctc_topology import frames_of
 from rescore.formats.decoders.records import Record, attempt
 from rescore.formats.decoders.symbols import ReadOptions, Symbols
 from rescore.formats.decoders.torch_file import HOW_TO_SAVE, Inert
 from rescore.formats.tables.keyed import clean_id
-from rescore.lattice.frames import Frames
 from rescore.lattice.graph import Graph, GraphError, make_graph
 from rescore.lattice.tokenise import chain_ends
 from rescore.lattice.utterance import Traits, Utterance

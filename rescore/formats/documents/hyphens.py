@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 
-from rescore.language.pronouncing import zipf
+from rescore.language.frequencies import zipf
 
 CUT = "\x02"  # PDFium's sign for such a hyphen
 _CUT_WORD = re.compile(rf"(?<!\w)(\w*){CUT}\n?(?=(\w*))")

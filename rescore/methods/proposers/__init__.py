@@ -1,1 +1,1 @@
-"""Methods that add candidates to a graph. Each file here is found by the registry."""
+"""Methods that add candidates to a graph."""

@@ -25,7 +25,7 @@ from rescore.methods.parts import BuildJob, BuildOptions, PartBuilder
 from rescore.methods.roles import Proposer, Scorer
 from rescore.methods.snippet import Snippet
 from rescore.methods.sound_alikes import FEATURES, Alternatives, SoundAlikes, write_phrases
-from rescore.search.by_sound import sentence_sounds
+from rescore.sounds.phrases import sentence_sounds
 from rescore.text.vocabulary import UNK, bracket
 
 _OF_THE_PATH = ("gap", "doubt", "first_doubt")

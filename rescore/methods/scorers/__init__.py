@@ -1,1 +1,1 @@
-"""Methods that give hypotheses more features. Each file here is found by the registry."""
+"""Methods that give hypotheses more features."""

@@ -1,0 +1,1 @@
+"""The second job: bringing the terms of documents and lists into a finished transcript."""

@@ -1,0 +1,86 @@
+"""A listener that is loaded only when it is needed, and never hears the same thing twice."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import Callable
+
+import numpy as np
+
+from rescore.base.settings import Setting, Settings
+from rescore.base.storage import cache_folder
+from rescore.base.version import VERSION
+from rescore.correct.audio.audio import Audio
+from rescore.correct.audio.files import REMEDY, AcousticModel
+from rescore.correct.audio.listener import EVIDENCE, Edit, Hearing, Listener, Said, word_spans
+from rescore.neural.cache import ScoreCache, key_of
+from rescore.neural.loading import cpu_precision, opening, quietly
+
+SETTINGS = {
+    "acoustic.precision": Setting(
+        "auto", "the listener's number format; auto is the faster here", ("auto", "float32", "bfloat16"), per_run=True
+    ),
+    "acoustic.cache": Setting(
+        "", "where its scores are kept, or off; by default in the user's cache folder", per_run=True
+    ),
+}
+# torch keeps a kernel for each shape that it has met, up to 1,024, and every passage has a length of its own. That
+# grows to over 1 GB. So many hold those of one passage, and are no slower.
+_KEPT_KERNELS = {"ONEDNN_PRIMITIVE_CACHE_CAPACITY": "64", "LRU_CACHE_CAPACITY": "64"}
+
+
+class Ears:
+    """Scores are kept on disk as they come, so that a killed run resumes. `language` is a code."""
+
+    def __init__(self, model: AcousticModel, language: str, settings: Settings) -> None:
+        self.model = model
+        self._language = language
+        self._precision = settings["acoustic.precision"]
+        named = settings["acoustic.cache"]
+        path = Path(named or cache_folder() / "acoustic") / f"{model.id}.sqlite"
+        self._cache = ScoreCache(None if named == "off" else path, "acoustic.cache")
+
+    @cached_property
+    def _listener(self) -> Listener:
+        for name, value in _KEPT_KERNELS.items():
+            os.environ.setdefault(name, value)
+        arguments = self.model.folder, cpu_precision(self._precision), self._language
+        with opening(self.model.name, "an acoustic model", REMEDY):
+            if self.model.kind == "whisper":
+                from rescore.correct.audio.whisper import WhisperListener
+
+                return WhisperListener(*arguments)
+            from rescore.correct.audio.ctc import CtcListener
+
+            with quietly():
+                return CtcListener(*arguments)
+
+    def _cached(self, compute: Callable[[], np.ndarray], *question: object) -> np.ndarray:
+        key = key_of(VERSION, self._language, self._precision, *question)
+        found = self._cache.get([key])
+        if key not in found:
+            found[key] = compute().astype(np.float32)
+            self._cache.put(found)
+        return found[key].astype(float)
+
+    def hear(self, audio: Audio, start: float, end: float, text: str, edits: Sequence[Edit]) -> Hearing:
+        """As `Listener.hear`, between two times."""
+
+        def compute() -> np.ndarray:
+            return np.concatenate(self._listener.hear(audio.read(start, end), text, edits), axis=None)
+
+        values = self._cached(compute, audio.digest, start, end, text, edits)
+        agrees, evidence = np.split(values, [len(word_spans(text))])
+        return Hearing(agrees, evidence.reshape(len(edits), len(EVIDENCE[self.model.kind])))
+
+    def transcribe(self, audio: Audio, start: float, end: float) -> Said:
+        """As `Listener.transcribe`, with the times of the whole recording."""
+
+        def compute() -> np.ndarray:
+            return np.column_stack(self._listener.transcribe(audio.read(start, end))).ravel()
+
+        values = self._cached(compute, audio.digest, start, end).reshape(-1, 3)
+        return Said(values[:, 0].astype(int), values[:, 1:] + start)

@@ -1,0 +1,1 @@
+"""How likely it is that a term was said where other words were heard."""

@@ -1,0 +1,37 @@
+"""What `correct` cannot do for a language, in words for the user."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from rescore.base.progress import log
+from rescore.correct.finding.finder import is_chinese, warn_of_mute_hotwords
+from rescore.correct.terms.heard import Heard, Hypothesis
+from rescore.language.frequencies import has_frequencies
+from rescore.language.language import Language
+from rescore.language.script import MIXED_UNIT, UNSPACED_CHARACTER
+from rescore.methods.glossary import Glossary
+
+_REMEDY = "write rules such as `heard => meant` in --hotwords, or give --lexicon with both spellings of each hot word"
+
+
+def warn_of_limits(sample: Sequence[str], glossary: Glossary, language: Language) -> None:
+    """One warning at most, for speech of which `sample` has some utterances."""
+    text = " ".join(sample)
+    if is_chinese(sample, language):
+        warn_of_mute_hotwords(glossary, language)
+    elif glossary.lexicon_path:
+        return
+    elif language.code == "ja":
+        log.warning(
+            "in Japanese, only words heard in katakana or Latin letters are matched by sound, and kanji cannot be; %s",
+            _REMEDY,
+        )
+    elif 2 * len(UNSPACED_CHARACTER.findall(text)) > len(MIXED_UNIT.findall(text)):
+        log.warning("this script has no spaces between words, so its terms cannot be matched by sound; %s", _REMEDY)
+    elif not has_frequencies(Heard(list(map(Hypothesis.of, sample))).language(language)):
+        log.warning(
+            "no list of words is known for this language, so wrong words cannot be told from right ones, and most "
+            "terms are only suggested; check --language, or %s",
+            _REMEDY,
+        )

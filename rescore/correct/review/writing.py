@@ -1,0 +1,88 @@
+"""Writing the review page: its facts as JSON, with the files of `page/` inlined around them."""
+
+from __future__ import annotations
+
+import hashlib
+import re
+import shlex
+from collections.abc import Collection
+from importlib.resources import files
+from typing import IO, Any
+
+from rescore.correct.review.clips import clips_for
+from rescore.correct.review.order import by_term
+from rescore.correct.review.places import find_places
+from rescore.correct.review.rules import rule_choices
+from rescore.correct.review.sentences import sentence
+from rescore.correct.review.speech import Speech, checksum
+from rescore.formats.decisions import file_head
+from rescore.output.job import Job
+from rescore.output.lines import as_json
+from rescore.records.utterances import UtteranceSet
+
+_INLINED = re.compile(r"\{\{(\w+\.(?:css|js))\}\}")
+_REPEATED_OPTIONS = ("out", "audio", "ref", "language", "group_by", "encoding")  # those that still count with --review
+_MOST_INPUTS = 8  # in the command that the page shows; more would bury it
+_LONGEST_STEM = 60  # characters, of a saved file's name: at four bytes each, they are within a file system's 255
+
+
+def _source(name: str) -> str:
+    return files("rescore.correct.review").joinpath("page").joinpath(name).read_text(encoding="utf-8")
+
+
+def _file_names(ids: Collection[str]) -> dict[str, str]:
+    """For the files that the page saves. They tell one transcript's from another's in a folder of downloads."""
+    stem = re.sub(r"[^\w.-]+", "_", next(iter(ids))).strip("._-")[:_LONGEST_STEM] if len(ids) == 1 else ""
+    return {"decisions": f"{stem or 'review'}.decisions.json", "rules": f"{stem or 'review'}.rules.txt"}
+
+
+def _command(arguments: dict[str, Any], decisions: str) -> str:
+    """That which applies the file `decisions`."""
+    inputs = arguments["inputs"]
+    paths = inputs if isinstance(inputs, list) else [inputs]
+    is_shown = inputs != "(in memory)" and len(paths) <= _MOST_INPUTS
+    words = ["rescore", "correct", *(paths if is_shown else ["INPUT..."]), "--review", decisions]
+    for name in _REPEATED_OPTIONS:
+        if arguments.get(name) not in (None, "auto", "(in memory)"):
+            words += ["--" + name.replace("_", "-"), arguments[name]]
+    return shlex.join(words)
+
+
+def _error_rates(summary: dict[str, Any]) -> dict[str, Any] | None:
+    if "scores" not in summary:
+        return None
+    rates = summary["scores"]["rates"]
+    return {"metric": summary["scores"]["metric"], "before": rates["first_pass"], "after": rates["adapted"]}
+
+
+def _facts(utterances: UtteranceSet, job: Job, summary: dict[str, Any]) -> dict[str, Any]:
+    assert job.review_page
+    language, by_id = job.review_page
+    speeches = {name: Speech.of(utterances, name) for name in utterances.ids}
+    places = find_places(speeches, by_id)
+    terms = by_term(places)
+    head = file_head({name: checksum(utterances, name) for name in utterances.ids})
+    decisions = [place.decision._asdict() for place in places]
+    names = _file_names(utterances.ids)
+    return {
+        # The browser keeps unsaved work under this key, so a page of other proposals never takes it for its own.
+        "key": hashlib.sha256(as_json([head, decisions]).encode(errors="replace")).hexdigest(),
+        "language": "" if language == "auto" else language,
+        "head": head,
+        "decisions": decisions,
+        "sentences": [sentence(places, number) for number in range(len(places))],
+        "terms": terms,
+        "rules": rule_choices(places, [speech.text for speech in speeches.values()], language),
+        "names": names,
+        "command": _command(job.arguments, names["decisions"]),
+        "errorRates": _error_rates(summary),
+        "clips": clips_for(places, terms, job.clip),
+    }
+
+
+def write_review_page(page: IO[str], utterances: UtteranceSet, job: Job, summary: dict[str, Any]) -> None:
+    """Users' text reaches the page only as JSON with < escaped, and the scripts show it only as text nodes."""
+    head, tail = _INLINED.sub(lambda found: _source(found[1]), _source("page.html")).split("{{facts}}")
+    page.write(head)
+    page.write(as_json(_facts(utterances, job, summary)).replace("<", "\\u003c"))
+    page.write(tail)

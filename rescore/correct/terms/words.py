@@ -1,0 +1,68 @@
+"""The speech and the sources of terms in one list of words, with what is known of each word."""
+
+from __future__ import annotations
+
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+from itertools import count
+
+import numpy as np
+
+from rescore.correct.terms.heard import Heard
+from rescore.correct.terms.rows import PhraseCounts
+from rescore.correct.terms.sources import Source
+from rescore.language import usage
+from rescore.language.frequencies import zipf
+from rescore.language.script import bare, fold
+from rescore.sounds.pronouncing import is_in_dictionary
+
+EDGE = 0  # the word that stands for a sentence's start or end
+# On the Zipf scale, and set by hand.
+COMMONEST = 8.0  # just above "the"; the EDGE gets it
+_FUNCTION_WORD = 6.0  # for what wordfreq does not count as a word: a number, an ending, or &
+_CONTRACTION = 4.0  # a commoner word with an apostrophe is no name
+_KNOWN = 2.5  # stands in for a dictionary, in other languages than English
+# For a word's frequency in the speech itself; set by hand.
+_BY_CHANCE = 2  # uses
+_SHORTEST = 1000  # words
+_NO_WORD = re.compile(r"'s|&|[0-9.]+|\.[a-z]+|")
+_NO_LETTER = re.compile(r"[^\w+#]|_")
+
+
+class WordFacts:
+    """Facts by word, in arrays of shape (words,); and the speech and each source as a stream of these words.
+
+    Words that differ only in case are one. In English, so are those that differ only in accents.
+    """
+
+    def __init__(self, heard: Heard, sources: Sequence[Source], code: str) -> None:
+        self.is_english = code == "en"
+        numbers: defaultdict[str, int] = defaultdict(count().__next__)
+        numbers[""]  # the EDGE
+
+        def numbered(forms: Sequence[str]) -> np.ndarray:
+            folded = map(fold, forms)
+            return np.fromiter(map(numbers.__getitem__, map(bare, folded) if self.is_english else folded), int)
+
+        self.speech = numbered(heard.tokens.forms)[heard.tokens.form]
+        self.streams = [numbered(source.tokens.forms)[source.tokens.form] for source in sources]
+        written = [stream for source, stream in zip(sources, self.streams) if source.kind != "hotword"]
+        self.documents = np.concatenate([np.zeros(0, int), *written])  # all the sources but the hot words
+        self.in_documents = PhraseCounts(self.documents)
+        self.in_speech = PhraseCounts(self.speech)
+        self.text = list(numbers)
+        self.letters = np.array([word if word.isalnum() else _NO_LETTER.sub("", word) for word in self.text], object)
+        self.is_no_word = np.fromiter(map(bool, map(_NO_WORD.fullmatch, self.text)), bool)
+        self.zipf = np.where(self.is_no_word, _FUNCTION_WORD, zipf(self.text, code))
+        self.zipf[EDGE] = COMMONEST
+        # A known word may be a name, and an ordinary one is not only that.
+        self.is_ordinary = self.is_no_word | (usage.is_ordinary(self.text) if self.is_english else self.zipf > _KNOWN)
+        self.is_known = self.is_ordinary | (self.is_english and is_in_dictionary(self.text))
+        self.is_ordinary |= np.array(["'" in word for word in self.text]) & (self.zipf > _CONTRACTION)
+        # A word that this speech is full of tells no more of its neighbours than a common one does.
+        repeats = (np.bincount(self.speech, minlength=len(self.text)) - _BY_CHANCE).clip(1e-9)
+        self.surprise = COMMONEST - np.maximum(self.zipf, 9 + np.log10(repeats / (len(heard) + _SHORTEST))).clip(0, 8)
+
+    def __len__(self) -> int:
+        return len(self.text)

@@ -1,0 +1,1 @@
+"""Pronunciations, and the index for searching by sound."""

@@ -1,0 +1,85 @@
+"""How any word sounds: by the dictionary, or else by its letters. No file from the user is needed."""
+
+from __future__ import annotations
+
+import contextlib
+import importlib.util
+import re
+import sqlite3
+from collections.abc import Mapping, Sequence
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+from rescore.language.script import bare
+from rescore.sounds import letter_to_sound
+from rescore.sounds.phones import foreign, sound_of
+
+_LETTER_NAMES = (
+    "EY,B IY,S IY,D IY,IY,EH F,JH IY,EY CH,AY,JH EY,K EY,EH L,EH M,EH N,OW,P IY,K Y UW,AA R,EH S,T IY,Y UW,V IY,"
+    "D ʌ B AH L Y UW,EH K S,W AY,Z IY"
+)
+_LETTER_SOUNDS = "AA,B,K,D,EH,F,G,HH,IY,Y,K,L,M,N,OW,P,K,R,S,T,UW,V,V,K S,IY,Z"  # as in most Latin alphabets
+_ALPHABET = "abcdefghijklmnopqrstuvwxyz"
+_NAME_OF = dict(zip(_ALPHABET, map(sound_of, _LETTER_NAMES.split(","))))
+_SOUND_OF = dict(zip(_ALPHABET, map(sound_of, _LETTER_SOUNDS.split(","))))
+_LONGEST_ACRONYM = 5  # longer ones are read as words
+_LONGEST_GUESSED = 60  # letters: anything longer is data, and the network's memory grows with its length
+_LETTERS = re.compile(f"[a-z']{{1,{_LONGEST_GUESSED}}}")  # those that the network reads
+_VOWEL = re.compile("[aeiouy]")
+
+
+def dictionary_rows(query: str) -> list[tuple[str, str]]:
+    """From the CMU Pronouncing Dictionary, in the IPA edition of the package gruut-lang-en."""
+    spec = importlib.util.find_spec("gruut_lang_en")
+    assert spec and spec.origin
+    address = Path(spec.origin).with_name("lexicon.db").as_uri() + "?immutable=1"
+    with contextlib.closing(sqlite3.connect(address, uri=True)) as database:
+        return database.execute(query).fetchall()
+
+
+@cache
+def _dictionary() -> tuple[dict[str, str], dict[str, str]]:
+    """The words' usual pronunciations, and their second ones."""
+    query = "SELECT word, phonemes FROM word_phonemes WHERE pron_order = "
+    return dict(dictionary_rows(query + "0")), dict(dictionary_rows(query + "1"))
+
+
+def _by_spelling(word: str) -> bytes:
+    letters = re.sub(r"(.)\1", r"\1", bare(word).replace("'", ""))
+    return b"".join(_SOUND_OF.get(letter) or bytes([foreign(letter)]) for letter in letters)
+
+
+def spelt_out(word: str) -> bytes:
+    """As an acronym is read in English; nothing if it cannot be one."""
+    is_short = len(word) <= _LONGEST_ACRONYM and re.fullmatch("[a-z]+", word)
+    return b"".join(map(_NAME_OF.__getitem__, word)) if is_short else b""
+
+
+def knows(word: str) -> bool:
+    """Whether the English dictionary has a folded word. It has many names too."""
+    return word in _dictionary()[0]
+
+
+def is_in_dictionary(words: Sequence[str]) -> np.ndarray:
+    return np.fromiter(map(_dictionary()[0].__contains__, words), bool, len(words))
+
+
+def pronounce(words: Sequence[str], is_english: bool, lexicon: Mapping[str, Sequence[str]]) -> list[list[bytes]]:
+    """One sound or more for each folded word, the usual one first. The user's `lexicon` comes before all else."""
+    usual, second = _dictionary() if is_english else ({}, {})
+    unseen = [word for word in map(bare, words) if is_english and word not in usual and _LETTERS.fullmatch(word)]
+    guessed = dict(zip(unseen, letter_to_sound.guess(unseen)))
+
+    def sounds(word: str) -> list[bytes]:
+        if word in lexicon:
+            return list(map(sound_of, lexicon[word]))
+        word = bare(word)
+        if word in usual:
+            return [sound_of(phones) for phones in (usual[word], second.get(word)) if phones]
+        if word not in guessed:
+            return [_by_spelling(word)]
+        return [guessed[word] if _VOWEL.search(word) else spelt_out(word) or _by_spelling(word)]
+
+    return list(map(sounds, words))
