@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from rescore.api.tune import tune
     from rescore.methods.candidates import Candidate
     from rescore.methods.parts import PartBuilder
-    from rescore.methods.roles import Adapter, Proposer, Scorer
+    from rescore.methods.roles import Adapter, Proposer, Retriever, Scorer
 
 __all__ = [
     "Adapter",
@@ -27,6 +27,7 @@ __all__ = [
     "RescoreError",
     "Rescorer",
     "Result",
+    "Retriever",
     "RunResult",
     "Score",
     "Scorer",
@@ -49,7 +50,7 @@ _MODULES = {
     "api.score": ("score",),
     "api.load": ("load", "Rescorer"),
     "api.results": ("BuildResult", "Result", "RunResult", "Score", "Suggestion", "TuneResult"),
-    "methods.roles": ("Adapter", "Proposer", "Scorer"),
+    "methods.roles": ("Adapter", "Proposer", "Retriever", "Scorer"),
     "methods.candidates": ("Candidate",),
     "methods.parts": ("PartBuilder",),
 }

@@ -25,8 +25,9 @@ from rescore.correct.audio.echoes import echo_features
 from rescore.correct.audio.files import identify
 from rescore.correct.audio.votes import WEIGHTS, Agreement, Voter, harm_shares, vote_features
 from rescore.correct.classifier.situation import Features
-from rescore.correct.finding.finder import THRESHOLD
-from rescore.correct.matches import Match, applied, best_matches, log_odds
+from rescore.correct.matches import Match, best_matches, log_odds
+from rescore.correct.settings import THRESHOLD
+from rescore.language.edits import applied
 
 _PENALTY = 1.0  # on the squares of the weights: a prior of about one for each
 _BASE = "openai/whisper-base"
@@ -94,7 +95,7 @@ def _weights(
 
 
 def _probabilities(matches: Sequence[Match]) -> np.ndarray:
-    return np.array([match.probability for match in matches])
+    return np.array([match.confidence for match in matches])
 
 
 def _fitted(kind: str, trials: Sequence[Trial]) -> Voter:

@@ -21,12 +21,13 @@ from rescore.correct.audio.listener import word_keys, words_of_edits
 from rescore.correct.audio.script import Line, Script
 from rescore.correct.audio.votes import LEAST_HEARD, is_audible
 from rescore.correct.finding.finder import find_terms
-from rescore.correct.matches import Match, applied
+from rescore.correct.matches import Match
 from rescore.correct.suggestions import LEAST_SUGGESTED
 from rescore.correct.terms.heard import Hypothesis
 from rescore.formats.documents.context import read_context
 from rescore.formats.transcripts.files import read_transcript
 from rescore.formats.transcripts.words import text_of
+from rescore.language.edits import Edit, applied, in_order
 from rescore.language.frequencies import zipf
 from rescore.language.language import Language
 from rescore.methods.glossary import Glossary
@@ -91,7 +92,7 @@ def _is_right(line: Line, said: list[str]) -> np.ndarray:
     whole = f" {' '.join(said)} "
     gains = np.zeros(len(line.matches), int)
     for row, match in enumerate(line.matches):
-        if f" {normalise(match.text)} " in whole:
+        if f" {normalise(match.new)} " in whole:
             gains[row] = errors - Levenshtein.distance(normalise(applied(line.text, [match])).split(), said)
     start, end = np.array([(match.start, match.end) for match in line.matches], int).reshape(-1, 2).T
     is_within = (start >= start[:, None]) & (end <= end[:, None]) & (end - start < (end - start)[:, None])
@@ -105,8 +106,13 @@ def _was_right(script: Script, reference: str) -> np.ndarray:
     ).as_matching_blocks():
         agrees[start : start + size] = 1
     counts = np.cumsum([0, *agrees])
-    first, last = words_of_edits(script.spans, script.edits)
+    first, last = words_of_edits(script.spans, script.matches)
     return counts[last] - counts[first] == last - first
+
+
+def _bare(match: Match) -> Edit:
+    """Conditions that propose the same words share the listener's evidence."""
+    return Edit(match.start, match.old, match.new)
 
 
 class Trials:
@@ -154,7 +160,7 @@ class Trials:
         decoys = chance.sample(sorted(alike.values()), min(len(alike), _DECOYS))
         spoken = [word for word, own in zip(words, zipf(words, "en")) if own < _RARE and alike.get(word) not in decoys]
         found = find_terms([Hypothesis.of(line.text)], (), Glossary((*decoys, *spoken)), Language(), LEAST_SUGGESTED)
-        return [match for match in found if match.text.lower() in decoys]
+        return [match for match in found if match.new.lower() in decoys]
 
     def of(self, field: str, name: str, transcript: str, ears: Ears, noise: float, has_decoys: bool) -> Iterator[Trial]:
         """`transcript` is whisper or reference. The conditions share one listening."""
@@ -168,7 +174,7 @@ class Trials:
         for condition, hotwords, documents in () if has_decoys else self._terms(field, name, reference):
             found = find_terms([Hypothesis.of(line.text)], documents, Glossary(hotwords), Language(), LEAST_HEARD)
             scripts[condition] = Script([line._replace(matches=[own for own in found if not own.is_respelling])])
-        edits = sorted({edit for script in scripts.values() for edit in script.edits})
+        edits = in_order(dict.fromkeys(_bare(match) for script in scripts.values() for match in script.matches))
         if not edits:
             return
         path = folder / "audio" / f"{name}.wav"
@@ -178,7 +184,7 @@ class Trials:
             return
         rows = {edit: row for row, edit in enumerate(edits)}
         for condition, script in scripts.items():
-            own = followed._replace(evidence=followed.evidence[[rows[edit] for edit in script.edits]])
+            own = followed._replace(evidence=followed.evidence[[rows[_bare(match)] for match in script.matches]])
             own.evidence[[not is_audible(match) for match in script.matches]] = np.nan
             yield Trial(
                 field,

@@ -20,7 +20,8 @@ from recipes.terms.chinese_lists import News, Said, Trial, speakers, training_tr
 from recipes.terms.chinese_table import print_table
 from rescore.correct.classifier.chinese_odds import WEIGHTS, Evidence
 from rescore.correct.finding.homophones import Homophones
-from rescore.correct.matches import applied, with_odds
+from rescore.correct.matches import with_odds
+from rescore.language.edits import applied
 from rescore.language.language import AUTO
 from rescore.language.script import has_han
 from rescore.methods.glossary import Glossary
@@ -40,8 +41,8 @@ def _examples_of(trial: Trial) -> list[tuple[Evidence, bool]]:
     found = []
     homophones = Homophones(Glossary(trial.hotwords), trial.documents, AUTO)
     for match, evidence in homophones.candidates([said.heard for said in trial.speech]):
-        _, heard, reference = trial.speech[match.place]
-        if has_han(match.text) and isinstance(evidence, Evidence) and not match.is_only_offered:
+        _, heard, reference = trial.speech[match.utterance]
+        if has_han(match.new) and isinstance(evidence, Evidence) and not match.is_only_offered:
             errors = Levenshtein.distance(applied(heard, [match]), reference)
             found.append((evidence, errors < Levenshtein.distance(heard, reference)))
     return found

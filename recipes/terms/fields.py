@@ -11,13 +11,13 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from rescore.engine.group import group_of
 
 from rescore.api.plan import read_and_plan, set_up
 from rescore.api.request import Request
-from rescore.correct.method import hypothesis_of
+from rescore.correct.proposing import hypothesis_of
 from rescore.correct.terms.heard import Hypothesis
 from rescore.engine.engine import Engine
-from rescore.engine.group import group_of
 from rescore.formats.documents.context import read_context
 from rescore.formats.transcripts.references import read_transcripts
 from rescore.records.recordings import share_out

@@ -21,17 +21,18 @@ from rescore.correct.audio.files import DEFAULT_MODEL, identify
 from rescore.correct.audio.listening import corrected_by_ear
 from rescore.correct.audio.tracks import Clips, find_tracks
 from rescore.correct.correcting import Corrector
-from rescore.correct.finding.finder import THRESHOLD
 from rescore.correct.finding.limits import warn_of_limits
-from rescore.correct.matches import ODDS
 from rescore.correct.review.proposals import proposals
+from rescore.correct.review.writing import ReviewPage
+from rescore.correct.settings import ODDS, THRESHOLD
 from rescore.formats.decoders.symbols import ReadOptions
-from rescore.formats.tables.hotwords import Hotwords, read_hotword_lists
+from rescore.formats.tables.hotwords import read_hotword_lists
+from rescore.language.glossary import Hotwords
 from rescore.language.language import Language, language_code
 from rescore.methods.glossary import Glossary
 from rescore.neural import judge
 from rescore.output.folder import check_folder, working_in, write_folder
-from rescore.output.job import Job, ReviewPage
+from rescore.output.job import Job
 from rescore.output.summary import summarise
 from rescore.records.dataset import Dataset
 from rescore.records.joining import join_recordings
@@ -160,10 +161,11 @@ def correct(
             check_folder(folder, dataset, job)
         if tracks:
             results = corrected_by_ear(dataset, corrector, tracks, identify(acoustic or DEFAULT_MODEL), chosen)
-            job = replace(job, clip=Clips(tracks))
         else:
             results = _corrected(dataset, corrector, jobs)
-        job = replace(job, review_page=ReviewPage(spoken.code, proposals(dataset.utterances, results)))
+        decisions = proposals(dataset.utterances, results)
+        page = ReviewPage(dataset.utterances, spoken.code, decisions, Clips(tracks) if tracks else None)
+        job = replace(job, write_page=page.write)
         join_recordings(dataset, results, counting)
         summary = summarise(dataset, results, job)
         if work:

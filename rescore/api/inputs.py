@@ -12,8 +12,8 @@ from rescore.base.progress import log
 from rescore.formats.decoders.symbols import ReadOptions
 from rescore.formats.documents.context import read_context
 from rescore.formats.tables.grouping import Grouping, read_grouping
-from rescore.formats.tables.hotwords import HotwordLists
 from rescore.formats.transcripts.references import open_transcripts
+from rescore.language.glossary import HotwordLists
 from rescore.language.phrases import Phrases
 from rescore.records.dataset import Dataset
 from rescore.records.utterances import read_utterances

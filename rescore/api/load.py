@@ -10,7 +10,7 @@ from typing import Any
 
 from rescore.api import k2_bridge
 from rescore.api.arguments import Paths, as_list
-from rescore.api.plan import make_plan, set_up
+from rescore.api.plan import StandingPlan, make_plan, set_up
 from rescore.api.request import Request
 from rescore.api.results import Result, TuneResult, public_result
 from rescore.base.errors import PathLike, bad_input
@@ -19,9 +19,10 @@ from rescore.base.progress import log
 from rescore.base.reads import Reads, recording_reads
 from rescore.base.workers import Workers
 from rescore.engine.engine import engine_for
-from rescore.engine.group import rescore_block
+from rescore.engine.memory import Memory
 from rescore.engine.plan import Plan
 from rescore.engine.score import ScoreFunction
+from rescore.engine.session import rescore_block
 from rescore.engine.workers import main_process_scorers, rescore_all
 from rescore.evaluation.caveats import SUPERVISED_WEIGHTS
 from rescore.formats.decoders.symbols import ReadOptions
@@ -109,26 +110,28 @@ class Rescorer:
         self._collected = _Batches()
         self._scorers: list[Scorer] = []  # kept from batch to batch, since they may hold a large model
         self._checked = 0
+        self._standing_plan = StandingPlan(self._setup)
+        self._memory = Memory()
         read_grouping(group_by=request.group_by)  # a bad pattern is refused now
         if self._setup.tuned is None:
             log.warning("rescore is untuned; give load() the weights that `rescore tune` fits on a dev set")
         elif self._setup.tuned.tuning.get("supervised"):
             log.warning("%s", SUPERVISED_WEIGHTS)
 
-    def _planned(self, batches: _Batches) -> tuple[Dataset, Plan]:
-        utterances = batches.utterances
-        utterances.warn_of_empty()
+    def _dataset(self, batches: _Batches) -> Dataset:
+        batches.utterances.warn_of_empty()
         grouping = batches.grouping(self._setup.request.group_by)
-        dataset = Dataset(utterances, grouping, context=self._context, lists=self._setup.lists.by_id)
-        plan = make_plan(self._setup, utterances, checks=self._checked < _ENOUGH_TO_CHECK)
-        self._checked += len(utterances.spool)
+        return Dataset(batches.utterances, grouping, context=self._context, lists=self._setup.lists.by_id)
+
+    def _planned(self, batches: _Batches) -> tuple[Dataset, Plan]:
+        dataset = self._dataset(batches)
+        plan = make_plan(self._setup, batches.utterances, checks=self._checked < _ENOUGH_TO_CHECK)
+        self._checked += len(batches.utterances.spool)
         return dataset, plan
 
-    def _results(self, batches: _Batches) -> dict[str, Result]:
-        dataset, plan = self._planned(batches)
+    def _scorers_for(self, plan: Plan) -> list[Scorer]:
         self._scorers = self._scorers or main_process_scorers(plan, self._setup.functions)
-        results = rescore_all(dataset, plan, self._workers, self._scorers)
-        return {name: public_result(name, results[ours]) for ours, name in batches.ids.items()}
+        return self._scorers
 
     def _batch(self, batch: Any, cuts: Sequence[Any], keeps_arcs: bool = False) -> _Batches:
         batches = _Batches()
@@ -139,11 +142,18 @@ class Rescorer:
     def decode(self, batch: Any, cuts: Sequence[Any]) -> dict[str, list[list[str]]]:
         """What icefall's `decode_one_batch` returns: {"rescore": a word list for each utterance}.
 
+        Where the cuts or `group_by` name the groups, it also adapts to each group's utterances in earlier batches.
+
         Args:
             batch: As for `collect`.
             cuts: As for `collect`.
         """
-        return {"rescore": [result.words for result in self._results(self._batch(batch, cuts)).values()]}
+        batches = self._batch(batch, cuts)
+        dataset = self._dataset(batches)
+        plan = self._standing_plan.for_batch(batches.utterances)
+        memory = self._memory if dataset.grouping.is_given else Memory()  # else the batches may be unrelated
+        results = memory.rescore(dataset, plan, self._scorers_for(plan))
+        return {"rescore": [list(results[name].words.text) for name in batches.ids]}
 
     def collect(self, batch: Any, cuts: Sequence[Any]) -> None:
         """Keep a batch, on disk, for `finish`. Batches come sorted by duration, so only then do neighbours meet.
@@ -158,9 +168,12 @@ class Rescorer:
 
     def finish(self) -> dict[str, Result]:
         """Rescore all that was collected, and start afresh. The results are by cut id."""
-        results = self._results(self._collected)
+        batches = self._collected
+        dataset, plan = self._planned(batches)
+        results = rescore_all(dataset, plan, self._workers, self._scorers_for(plan))
         self._collected = _Batches()
-        return results
+        self._memory = Memory()
+        return {name: public_result(name, results[ours]) for ours, name in batches.ids.items()}
 
     def lattices(self, lattice: Any, cuts: Sequence[Any]) -> Any:
         """A new `k2.Fsa` with the same paths, labels and attributes, less those outside the beam.
@@ -176,10 +189,8 @@ class Rescorer:
         batches = self._batch(lattice, cuts, keeps_arcs=True)
         dataset, plan = self._planned(batches)
         engine = engine_for(replace(plan, on_input_arcs=True))
-        graphs = {}
-        for block in dataset.blocks():
-            for _, members in rescore_block(engine, block):
-                graphs.update({rescored.utterance.id: rescored.graph for rescored in members})
+        rescored = (member for block in dataset.blocks() for member in rescore_block(engine, block))
+        graphs = {member.utterance.id: member.graph for member in rescored}
         return k2_bridge.rescored_fsa(lattice, [graphs[name] for name in batches.ids], plan.weights.graph)
 
 
@@ -221,7 +232,7 @@ def load(
         lexicon: A file of pronunciations.
         graph_scale: What the k2 graph was scaled by; by default as tuned, or 1.
         settings: Values by name; `rescore settings` lists them.
-        executor: Takes the groups, as in lhotse: a `concurrent.futures` executor or a dask `Client`.
+        executor: Takes the groups of `finish`, as in lhotse: a `concurrent.futures` executor or a dask `Client`.
 
     Raises:
         RescoreError: For bad input or a wrong argument.

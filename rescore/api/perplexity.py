@@ -13,7 +13,7 @@ from rescore.api.plan import Setup, make_plan, read_and_plan, set_up
 from rescore.api.request import Request
 from rescore.base.errors import PathLike, bad_input
 from rescore.base.workers import Workers
-from rescore.engine.perplexity import Passage, Protocol, document_passage, measure
+from rescore.engine.perplexity import Protocol, ScoredText, document_passage, measure
 from rescore.engine.plan import Plan
 from rescore.formats.decoders.nemo import AUDIO
 from rescore.formats.tables.keyed import clean_id
@@ -36,17 +36,17 @@ def _holds_documents(path: PathLike) -> bool:
     return not keys & {"recording_id", "supervisions", "tracks", AUDIO}
 
 
-def _passage(model: Model, texts: list[str], companions: list[str]) -> Passage:
-    return Passage([np.array(model.tokeniser.ids(text), np.int32) for text in texts], companions)
+def _passage(model: Model, texts: list[str], companions: list[str]) -> ScoredText:
+    return ScoredText([np.array(model.tokeniser.ids(text), np.int32) for text in texts], companions)
 
 
-def _of_documents(model: Model, request: Request, text: PathLike, text_field: str) -> list[Passage]:
+def _of_documents(model: Model, request: Request, text: PathLike, text_field: str) -> list[ScoredText]:
     documents = list(read_documents([text], text_field))
     companions = read_companions(request, {clean_id(document.id) for document in documents})
     return [document_passage(model, document, companions.get(clean_id(document.id), "")) for document in documents]
 
 
-def _of_utterances(model: Model, request: Request, text: PathLike) -> list[Passage]:
+def _of_utterances(model: Model, request: Request, text: PathLike) -> list[ScoredText]:
     texts = read_transcripts(text)
     groups = grouping_of(request).arrange(texts)
     companions = read_companions(request, texts, groups)
@@ -65,7 +65,7 @@ def _set_up(request: Request) -> Setup:
     return replace(setup, methods=tuple(adapter.name for adapter in playing(Adapter, setup.methods)))
 
 
-def _with_first_pass(request: Request, text: PathLike) -> tuple[Model, Plan, list[Passage]]:
+def _with_first_pass(request: Request, text: PathLike) -> tuple[Model, Plan, list[ScoredText]]:
     setup = _set_up(replace(request, ref=text))
     dataset, plan = read_and_plan(setup)
     passages = []
@@ -75,7 +75,9 @@ def _with_first_pass(request: Request, text: PathLike) -> tuple[Model, Plan, lis
     return setup.model, plan, passages
 
 
-def _without_first_pass(request: Request, text: PathLike, text_field: str | None) -> tuple[Model, Plan, list[Passage]]:
+def _without_first_pass(
+    request: Request, text: PathLike, text_field: str | None
+) -> tuple[Model, Plan, list[ScoredText]]:
     """With a `text_field`, the text holds documents, and each is one snippet."""
     setup = _set_up(replace(request, settings={"snippet.tokens": 0, **request.settings}) if text_field else request)
     model = setup.model

@@ -19,17 +19,19 @@ from rescore.base.settings import Settings, resolve
 from rescore.base.storage import fingerprint
 from rescore.engine.checks import check_match
 from rescore.engine.lists import has_mean_scores
-from rescore.engine.plan import Plan
+from rescore.engine.plan import FeatureWeights, Plan
 from rescore.engine.score import function_scorers
 from rescore.engine.settings import run_settings
 from rescore.evaluation.units import Counting
 from rescore.formats.decoders.symbols import ReadOptions, read_symbols
-from rescore.formats.tables.hotwords import HotwordLists, read_hotword_lists
+from rescore.formats.tables.hotwords import read_hotword_lists
+from rescore.language.glossary import HotwordLists
+from rescore.lattice.utterance import FIRST_CHOICE, Traits, Utterance
 from rescore.methods.glossary import Glossary
 from rescore.methods.model import Model
-from rescore.methods.options import Options
+from rescore.methods.options import BACKGROUND, LETTERS, Options
 from rescore.methods.registry import built_in, method_class, parse_methods, playing
-from rescore.methods.roles import Scorer
+from rescore.methods.roles import Proposer, Scorer
 from rescore.model.folder import open_model
 from rescore.model.weights import WeightsFile, check_against, read_weights
 from rescore.records.dataset import Dataset
@@ -37,6 +39,8 @@ from rescore.records.utterances import UtteranceSet
 from rescore.weights.resolver import Wanted, resolve_weights
 
 Purpose = Literal["run", "tune", "adapt"]  # to adapt is to want a snippet's LM alone, for its perplexity or a file
+_TRUSTED_WEIGHT = 0.6  # of the background LM: about what lists get when they show that it knows the speech
+_ENOUGH_TO_PLAN = 100  # utterances: more change the predicted weights by little
 _CHECKED_UTTERANCES = 200  # spread over the input: a few thousand tokens, which settle any share that is checked
 
 
@@ -194,6 +198,19 @@ def _for_input(options: Options, utterances: UtteranceSet) -> Options:
     return replace(options, settings=settings, overview=tuple(utterances.overview(settings["overview"])))
 
 
+def _with_conclusions(options: Options, weights: FeatureWeights, methods: Sequence[str], traits: Traits) -> Options:
+    """What follows for the methods from the input and the weights, so that none has to look at those."""
+    counted = {proposer.name: proposer.count_feature() for proposer in playing(Proposer, methods)}
+    may_lack_letters = traits.is_pruned and options.has_terms
+    return replace(
+        options,
+        fitted_proposers=tuple(name for name in counted if options.is_tuned and counted[name] in weights.graph),
+        trusts_lm=not options.is_tuned and weights.graph.get(BACKGROUND, 0.0) >= _TRUSTED_WEIGHT,
+        favours_long_words=bool(weights.graph.get(LETTERS)),
+        has_searched_for_terms=traits.has_frames and not may_lack_letters,
+    )
+
+
 def make_plan(setup: Setup, utterances: UtteranceSet, counting: Counting | None = None, checks: bool = True) -> Plan:
     """`checks` says whether to compare the input with the model, unless the user has switched that off."""
     model = setup.model
@@ -204,6 +221,8 @@ def make_plan(setup: Setup, utterances: UtteranceSet, counting: Counting | None 
     options = _for_input(setup.options, utterances)
     wanted = Wanted(model, options, setup.methods, setup.functions, is_default=request.method is None)
     weights, methods, keeps_first_pass = resolve_weights(wanted, setup.tuned, utterances, checks)
+    traits = utterances.typical.traits if utterances.typical else Traits("")
+    options = _with_conclusions(options, weights, methods, traits)
     running = [method_class(name)(model, options) for name in methods]
     return Plan(
         model=str(model.folder.resolve()),
@@ -213,6 +232,8 @@ def make_plan(setup: Setup, utterances: UtteranceSet, counting: Counting | None 
         weights=weights,
         scorers=tuple(scorer.name for scorer in setup.functions),
         keeps_first_pass=keeps_first_pass,
+        respects_choice=not (options.is_tuned or traits.has_frames),  # a greedy path has no LM behind it
+        is_searched=traits.has_frames,
         supervised=request.supervised,
         has_supervised_weights=bool(setup.tuned and setup.tuned.tuning.get("supervised")),
         stays_in_process=any(method.in_main_process for method in running if not isinstance(method, Scorer)),
@@ -230,3 +251,34 @@ def read_and_plan(setup: Setup) -> tuple[Dataset, Plan]:
         log.info("no grouping given: all utterances are one group, in the order of their ids")
     counting = dataset.counting(setup.model.language, request.unit, request.keep_case, request.exact)
     return dataset, make_plan(setup, dataset.utterances, counting)
+
+
+class StandingPlan:
+    """One plan for all the batches of a `Rescorer`.
+
+    Untuned weights are predicted from a sample of the input. Until the batches add up to one, the plan is made anew.
+    """
+
+    def __init__(self, setup: Setup) -> None:
+        self._setup = setup
+        self._sample: list[Utterance] = []
+        self._plan: Plan | None = None
+
+    def for_batch(self, batch: UtteranceSet) -> Plan:
+        if batch.typical is None:  # it has no word, so any plan serves
+            return self._plan or make_plan(self._setup, batch)
+        is_like_sample = bool(self._sample) and _form_of(self._sample[0]) == _form_of(batch.typical)
+        if self._plan and is_like_sample and len(self._sample) >= _ENOUGH_TO_PLAN:
+            return self._plan
+        earlier = [seen for seen in self._sample if is_like_sample and seen.id not in batch.spool]
+        sample = [*earlier, *(seen for seen in batch.sample(len(batch.spool)) if not seen.is_empty)]
+        utterances = UtteranceSet()
+        utterances.add(replace(seen, id=str(number)) for number, seen in enumerate(sample))
+        self._plan = make_plan(self._setup, utterances)
+        self._sample = sample[:_ENOUGH_TO_PLAN]  # only now, since a batch that is refused must not count
+        return self._plan
+
+
+def _form_of(utterance: Utterance) -> tuple[Traits, list[str]]:
+    """What must be the same for the same weights to serve."""
+    return utterance.traits, sorted(utterance.first_pass.keys() - {FIRST_CHOICE})

@@ -10,8 +10,8 @@ from typing import Any
 from rescore.api.arguments import Inputs, Paths, checked
 from rescore.base.errors import PathLike
 from rescore.base.settings import Setting, Settings
-from rescore.formats.tables.hotwords import Hotwords
 from rescore.formats.tables.keyed import Table
+from rescore.language.glossary import Hotwords
 
 
 @dataclass(frozen=True)

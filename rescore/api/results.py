@@ -60,7 +60,10 @@ class Result:
 
 def public_result(name: str, result: UtteranceResult) -> Result:
     words = result.words
-    suggestions = [Suggestion(**own._asdict()) for own in result.suggestions]
+    suggestions = [
+        Suggestion(edit.old, edit.new, edit.confidence, offset, edit.time, edit.source, edit.passage)
+        for edit, offset in (result.located(result.suggestions) if result.suggestions else ())
+    ]
     return Result(name, result.text, list(words.text), list(words.confidence), result.first_pass, suggestions)
 
 

@@ -15,12 +15,13 @@ from rescore.base.settings import Settings
 from rescore.correct.audio.tracks import Clips, find_tracks
 from rescore.correct.review.applying import reviewed
 from rescore.correct.review.checks import check_review
+from rescore.correct.review.writing import ReviewPage
 from rescore.formats.decisions import read_review
 from rescore.formats.decoders.symbols import ReadOptions
-from rescore.formats.tables.hotwords import HotwordLists
+from rescore.language.glossary import HotwordLists
 from rescore.language.language import Language, language_code
 from rescore.output.folder import check_folder, write_folder
-from rescore.output.job import Job, ReviewPage
+from rescore.output.job import Job
 from rescore.output.summary import summarise
 
 UTTERANCES_TO_TELL = 100  # by which the language and its script are judged
@@ -46,6 +47,7 @@ def apply_review(request: Request, arguments: Arguments, settings: Settings, wor
     sample = dataset.utterances.overview(UTTERANCES_TO_TELL)
     spoken = Language.of(" ".join(sample), language_code(arguments["language"]))
     counting = dataset.counting(spoken, unit=None, keep_case=False, exact=False)
+    clip = None if arguments["audio"] is None else Clips(find_tracks(arguments["audio"], dataset))
     job = Job(
         described(arguments, request.settings),
         "review",
@@ -54,8 +56,7 @@ def apply_review(request: Request, arguments: Arguments, settings: Settings, wor
         counting,
         force=arguments["force"],
         has_suggestions=True,
-        review_page=ReviewPage(spoken.code, review.decisions),
-        clip=None if arguments["audio"] is None else Clips(find_tracks(arguments["audio"], dataset)),
+        write_page=ReviewPage(dataset.utterances, spoken.code, review.decisions, clip).write,
     )
     folder = work.parent if work else None
     if folder:

@@ -18,7 +18,7 @@ from rescore.base.workers import Workers, open_workers
 from rescore.engine.plan import Plan
 from rescore.engine.score import ScoreFunction
 from rescore.engine.workers import main_process_scorers, rescore_all
-from rescore.formats.tables.hotwords import Hotwords
+from rescore.language.glossary import Hotwords
 from rescore.methods.options import SURE
 from rescore.methods.registry import playing
 from rescore.methods.roles import Proposer

@@ -15,7 +15,7 @@ from rescore.base.replacing import check_output
 from rescore.base.workers import open_workers
 from rescore.engine.score import ScoreFunction
 from rescore.evaluation.caveats import SUPERVISED
-from rescore.formats.tables.hotwords import Hotwords
+from rescore.language.glossary import Hotwords
 from rescore.model.weights import WeightsFile, is_weights_file
 from rescore.weights.tuner import Tuner
 

@@ -15,7 +15,7 @@ from numba.core import cgutils, event
 from numba.extending import lower_builtin, type_callable
 
 from rescore.base import kernel_cache
-from rescore.base.intrinsics import prefetch
+from rescore.base.intrinsics import array_at, call_at, prefetch
 from rescore.base.process import is_command
 from rescore.base.progress import log
 
@@ -69,6 +69,37 @@ def _lower_prefetch(context: Any, builder: Any, signature: Any, arguments: Any) 
     function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch")
     builder.call(function, [address, int32(0), int32(3), int32(1)])  # to read; into every level of the cache; data
     return context.get_dummy_value()
+
+
+@type_callable(array_at)
+def _type_of_array_at(context: Any) -> Any:
+    return lambda address, shape, dtype: types.Array(dtype.instance_type, len(shape), "C")
+
+
+@lower_builtin(array_at, types.int64, types.BaseTuple, types.NumberClass)
+def _lower_array_at(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    address, shape, _ = arguments
+    array = context.make_array(signature.return_type)(context, builder)
+    item_size = context.get_constant(types.intp, signature.return_type.dtype.bitwidth // 8)
+    sizes = cgutils.unpack_tuple(builder, shape)
+    strides = [item_size]
+    for size in reversed(sizes[1:]):
+        strides.insert(0, builder.mul(strides[0], size))
+    data = builder.inttoptr(address, array.data.type)
+    context.populate_array(array, data=data, shape=sizes, strides=strides, itemsize=item_size, meminfo=None)
+    return array._getvalue()
+
+
+@type_callable(call_at)
+def _type_of_call_at(context: Any) -> Any:
+    return lambda address, argument: types.float64(types.int64, types.int64)
+
+
+@lower_builtin(call_at, types.int64, types.int64)
+def _lower_call_at(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    address, argument = arguments
+    kind = ir.FunctionType(ir.DoubleType(), [ir.IntType(64)])
+    return builder.call(builder.inttoptr(address, kind.as_pointer()), [argument])
 
 
 def _nothing() -> None:

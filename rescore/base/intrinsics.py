@@ -2,10 +2,29 @@
 
 from __future__ import annotations
 
+import ctypes
+import math
 from typing import Any
 
 import numpy as np
 
+Callback = ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_int64)
+
 
 def prefetch(array: np.ndarray, index: Any) -> None:
     """In a kernel, start loading array[index] into the processor's cache. A wrong index does no harm."""
+
+
+def array_at(address: int, shape: tuple[int, ...], dtype: Any) -> np.ndarray:
+    """The array whose data start at an address, which its owner must keep alive.
+
+    Through a table of addresses, one kernel takes any number of arrays, and is still compiled only once.
+    """
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    data = (ctypes.c_char * int(size)).from_address(int(address))
+    return np.frombuffer(memoryview(data), dtype).reshape(shape)
+
+
+def call_at(address: int, argument: int) -> float:
+    """Call the `Callback` at an address. So a kernel can ask Python code, at the price of taking the GIL."""
+    return Callback(int(address))(int(argument))

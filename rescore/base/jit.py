@@ -67,6 +67,11 @@ def inlined(function: Function) -> Function:
     return cast(Function, Kernel(function, boundscheck=False, _nrt=False, forceinline=True))
 
 
+def inlined_view(function: Function) -> Function:
+    """Like `inlined`, for one that returns arrays made by `array_at`. numba lets no leaf return a new array."""
+    return cast(Function, Kernel(function, boundscheck=False, _nrt=True, forceinline=True))
+
+
 def vectorised(function: Function) -> Function:
     """An unchecked kernel that may reorder sums, for SIMD."""
     return cast(Function, Kernel(function, boundscheck=False, fastmath={"reassoc", "contract", "nsz", "arcp"}))

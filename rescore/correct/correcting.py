@@ -9,14 +9,17 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from rescore.base.ragged import offsets_of
 from rescore.correct.finding.finder import LEAST_PROBABILITY, find_terms
-from rescore.correct.matches import ODDS, Match, applied, best_matches, odds_over, with_odds
+from rescore.correct.matches import Match, best_matches, odds_over, with_odds
 from rescore.correct.rules import Rules, rules_for_each
-from rescore.correct.suggestions import LEAST_SUGGESTED, Offer, moved_to, with_suggestions
+from rescore.correct.settings import ODDS
+from rescore.correct.suggestions import LEAST_SUGGESTED, with_suggestions
 from rescore.correct.terms.heard import Hypothesis
 from rescore.correct.terms.sources import given_documents
 from rescore.evaluation.units import Counting
-from rescore.formats.tables.hotword_entries import Listed
+from rescore.language.edits import Edit, applied, as_made, in_order
+from rescore.language.glossary import Listed
 from rescore.language.language import Language
 from rescore.language.script import MIXED_UNIT, has_han
 from rescore.lattice.utterance import Utterance
@@ -25,8 +28,8 @@ from rescore.neural.judge import WEIGHTS as NEURAL_WEIGHTS
 from rescore.neural.judge import Rivals
 from rescore.records.dataset import Block, Task
 from rescore.records.figures import figures_of
-from rescore.records.joining import with_edits
-from rescore.records.results import Replacement, ScoredList, SnippetResult, UtteranceResult, Words
+from rescore.records.joining import with_times
+from rescore.records.results import ScoredList, SnippetResult, UtteranceResult, Words
 from rescore.records.store import PackedResults
 
 if TYPE_CHECKING:
@@ -34,7 +37,7 @@ if TYPE_CHECKING:
 
 
 def heard_text(utterance: Utterance) -> str:
-    """The text in which its matches have their places."""
+    """Its first pass, with single spaces."""
     return " ".join(utterance.first_pass_text().split())
 
 
@@ -48,36 +51,24 @@ def _hypothesis(utterance: Utterance, listed: Listed) -> Hypothesis:
     return Hypothesis(words, unknown if confidences is None else confidences.tolist(), unknown, listed.terms)
 
 
-def _words(text: str, replacements: Sequence[Replacement]) -> Words:
+def _words(text: str, edits: Sequence[Edit]) -> Words:
     """A word that stays has the confidence 1, as nothing doubts it. Chinese without spaces goes by character."""
     by_character = " " not in text and has_han(text)
     words = MIXED_UNIT.findall(text) if by_character else text.split()
-    lengths = np.array(list(map(len, words)), int)
-    ends = np.cumsum(lengths + (not by_character)) - (not by_character)
+    positions = offsets_of(list(map(len, words)))
     confidences = np.ones(len(words))
-    for own in replacements:
-        confidences[(ends > own.at) & (ends - lengths < own.at + len(own.new))] = own.confidence
+    for edit in as_made(edits):
+        confidences[(positions[1:] > edit.start) & (positions[:-1] < edit.inverse().end)] = edit.confidence
     return Words(words, confidences.tolist())
 
 
-def mended(utterance: Utterance, heard: str, matches: Sequence[Match], nbest: ScoredList) -> UtteranceResult:
-    """The result of putting in the `matches`, which are in order and do not overlap."""
-    text = applied(heard, matches)
-    replacements = []
-    grown = 0
-    for match in matches:
-        old = heard[match.start : match.end]
-        confidence = round(match.probability, 3)
-        replacements.append(Replacement(old, match.text, match.source, match.passage, confidence, match.start + grown))
-        grown += len(match.text) - len(old)
+def mended(utterance: Utterance, edits: Sequence[Edit], nbest: ScoredList) -> UtteranceResult:
+    """The result of making the `edits`, which are in order and do not overlap."""
+    heard = heard_text(utterance)
+    text = applied(heard, edits)
+    first_pass = utterance.as_given(heard)
     return UtteranceResult(
-        utterance.id,
-        utterance.segment,
-        utterance.as_given(text),
-        utterance.as_given(heard),
-        _words(text, replacements),
-        replacements,
-        nbest,
+        utterance.id, utterance.segment, utterance.as_given(text), first_pass, _words(text, edits), edits, nbest
     )
 
 
@@ -109,7 +100,7 @@ class Corrector:
         by_place: list[list[Match]] = [[] for _ in texts]
         for match in find_terms(hypotheses, block.documents, self.glossary, self.language, least):
             if not match.is_respelling:
-                by_place[match.place].append(match)
+                by_place[match.utterance].append(match)
         return list(map(Rules.allowed, self._rules(block), texts, by_place))
 
     def decide(self, task: Task, candidates: Sequence[list[list[Match]]]) -> PackedResults:
@@ -127,30 +118,29 @@ class Corrector:
 
     def _judged(self, judge: Judge, block: Block, texts: list[str], by_place: list[list[Match]]) -> list[list[Match]]:
         """Each match's odds change by what the LM says of the utterance with it and without it."""
-        by_place = [sorted(matches, key=lambda match: -match.probability) for matches in by_place]
+        by_place = [sorted(matches, key=lambda match: -match.confidence) for matches in by_place]
         lists = []
         for text, matches in zip(texts, by_place):
             odds = [odds_over(match, self.threshold) for match in matches]
             rivals = [text, *(applied(text, [match]) for match in matches)]
-            lists.append(Rivals(rivals, np.array([0.0, *odds]), [match.text for match in matches if match.passage]))
+            lists.append(Rivals(rivals, np.array([0.0, *odds]), [match.new for match in matches if match.passage]))
         spellings = given_documents((*self.glossary.documents, *block.documents), self.language).spellings
         judged = []
         for matches, features in zip(by_place, judge.features(lists, self.language, spellings.get)):
             scores = sum(NEURAL_WEIGHTS[name] * features[name] for name in ("neural", "neural.words"))
-            probabilities = with_odds(np.array([match.probability for match in matches]), (scores - scores[0])[1:])  # type: ignore[index]
-            judged.append(list(map(Match.with_probability, matches, probabilities.tolist())))
+            probabilities = with_odds(np.array([match.confidence for match in matches]), (scores - scores[0])[1:])  # type: ignore[index]
+            judged.append(list(map(Match.with_confidence, matches, probabilities.tolist())))
         return judged
 
     def _result(
         self, utterance: Utterance, heard: str, found: list[Match], rules: Rules, reference: str | None
     ) -> UtteranceResult:
-        matches = sorted([*rules.matches(heard), *best_matches(found, self.threshold)], key=lambda match: match.start)
+        matches = in_order([*rules.matches(heard), *best_matches(found, self.threshold)])
         nbest = ScoredList([heard], [0.0], [ODDS], [[0.0]])
         if matches:
             odds = round(sum(odds_over(match, self.threshold) for match in matches), 4)
             nbest = ScoredList([applied(heard, matches), heard], [odds, 0.0], [ODDS], [[odds], [0.0]])
-        result = mended(utterance, heard, matches, nbest)
-        result = with_suggestions(result, moved_to(result.text, [Offer(heard, match) for match in found]))
+        result = with_suggestions(mended(utterance, [match.as_reported() for match in matches], nbest), found)
         if reference is not None:
             result = result._replace(figures=figures_of(utterance, result, result.first_pass, reference, self.counting))
-        return with_edits(result, utterance.words)
+        return with_times(result, utterance.words)

@@ -3,26 +3,24 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
-ODDS = "names.odds"  # the feature for `odds_over`
+from rescore.language.edits import Edit
+
 _PHRASE_BONUS = 0.2  # in probability, for each word: in a near tie, a whole name beats one of its words; set by hand
 _HARM_WEIGHT = 4.0  # spoiling a known word counts as this many terms missed; chosen on `tune`, with the threshold
 _SUREST = 1 - 1e-6  # keeps log odds finite
 
 
-class Match(NamedTuple):
-    """`text` may stand in place of the characters start:end of an utterance's hypothesis."""
+@dataclass(frozen=True)
+class Match(Edit):
+    """An edit that brings in a term, with the classifier's evidence. Its source is hotword, context or documents."""
 
-    place: int  # of the utterance in its block
-    start: int
-    end: int
-    text: str  # as it is to be written there
-    source: str  # hotword, context or documents
-    passage: str | None  # where a document has it
-    probability: float
+    confidence: float = 0.0
+    utterance: int = 0  # its number in the block
     words: int = 1  # on the side that has fewer
     cost: float = 0.0  # the distance of the two sounds
     rarity: float = 0.0  # how far the term is below an ordinary word on the Zipf scale
@@ -34,14 +32,16 @@ class Match(NamedTuple):
 
     @property
     def merit(self) -> float:
-        """What is held against the threshold: its probability, or less where it may well spoil right words."""
-        return min(self.probability, self.probability / (self.probability + _HARM_WEIGHT * self.harm + 1e-9))
+        """What is held against the threshold: its confidence, or less where it may well spoil right words."""
+        return min(self.confidence, self.confidence / (self.confidence + _HARM_WEIGHT * self.harm + 1e-9))
 
-    def with_probability(self, probability: float) -> Match:
+    def with_confidence(self, confidence: float) -> Match:
         """After further evidence, which leaves the shares of the other outcomes as they were."""
-        return self._replace(
-            probability=probability, harm=self.harm * (1 - probability) / (1 - self.probability + 1e-9)
-        )
+        return replace(self, confidence=confidence, harm=self.harm * (1 - confidence) / (1 - self.confidence + 1e-9))
+
+    def as_reported(self) -> Edit:
+        """Without the classifier's evidence, which no output has."""
+        return Edit(self.start, self.old, self.new, self.source, self.passage, round(self.confidence, 3), self.time)
 
 
 def log_odds(p: Any) -> Any:
@@ -66,16 +66,9 @@ def best_matches(matches: Sequence[Match], threshold: float) -> list[Match]:
     likely = [match for match in allowed if match.merit > threshold]
     used: set[tuple[int, int]] = set()
     chosen = []
-    for match in sorted(likely, key=lambda own: -(own.probability + _PHRASE_BONUS * own.words)):
-        covered = {(match.place, at) for at in range(match.start, match.end)}
+    for match in sorted(likely, key=lambda own: -(own.confidence + _PHRASE_BONUS * own.words)):
+        covered = {(match.utterance, at) for at in range(match.start, match.end)}
         if used.isdisjoint(covered):
             used |= covered
             chosen.append(match)
-    return sorted(chosen, key=lambda own: (own.place, own.start))
-
-
-def applied(text: str, matches: Sequence[Match]) -> str:
-    """An utterance's text with matches that are in order, and do not overlap."""
-    for match in reversed(matches):
-        text = text[: match.start] + match.text + text[match.end :]
-    return text
+    return sorted(chosen, key=lambda own: (own.utterance, own.start))

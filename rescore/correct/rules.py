@@ -5,8 +5,9 @@ from __future__ import annotations
 from collections.abc import Sequence
 from functools import lru_cache
 
-from rescore.correct.matches import Match, applied
-from rescore.formats.tables.hotword_entries import Rule
+from rescore.correct.matches import Match
+from rescore.language.edits import Edit, applied
+from rescore.language.glossary import Rule
 from rescore.language.phrases import Occurrence, Phrases, keys_of
 
 RULE = "rule"  # the source of their matches
@@ -38,13 +39,13 @@ class Rules:
                 claims.append(own)
         return sorted(claims)
 
-    def matches(self, text: str, place: int = 0) -> list[Match]:
+    def matches(self, text: str) -> list[Match]:
         """The changes that they make, in order. Each is made to the text as it is, so none sets off another."""
         found = []
-        for start, end, keys in self._claims(text):
+        for first, end, keys in self._claims(text):
             rule = self._rules[keys]
-            if not rule.keeps and rule.meant != text[start:end]:
-                found.append(Match(place, start, end, rule.meant, RULE, None, 1.0))
+            if not rule.keeps and rule.meant != text[first:end]:
+                found.append(Match.within(text, first, end, rule.meant, source=RULE, confidence=1.0))
         return found
 
     def kept(self, text: str) -> list[Occurrence]:
@@ -55,17 +56,13 @@ class Rules:
         """Those of a text's matches that neither touch a rule's words nor write its wrong side."""
         if not self or not matches:
             return list(matches)
-        claims = self._claims(text)
+        claimed = [Edit.within(text, claim.start, claim.end, "") for claim in self._claims(text)]
         return [
-            match
-            for match in matches
-            if not any(match.start < own.end and own.start < match.end for own in claims)
-            and not self._writes_wrong(text, match)
+            match for match in matches if not any(map(match.overlaps, claimed)) and not self._writes_wrong(text, match)
         ]
 
     def _writes_wrong(self, text: str, match: Match) -> bool:
-        end = match.start + len(match.text)
-        return any(own.start < end and match.start < own.end for own in self.matches(applied(text, [match])))
+        return any(map(match.inverse().overlaps, self.matches(applied(text, [match]))))
 
 
 @lru_cache(maxsize=4)  # the blocks of a call mostly share their rules

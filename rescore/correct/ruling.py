@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-import numpy as np
-from rapidfuzz.distance import Levenshtein
+from dataclasses import replace
 
+import numpy as np
+
+from rescore.correct.pairing import paired_units
 from rescore.correct.rules import Rules
-from rescore.language.phrases import keys_of, spans_of
+from rescore.language.edits import Edit, applied, as_made, as_proposed, in_order, moved_past, unspaced_length
 from rescore.language.script import MIXED_UNIT, has_han
-from rescore.records.joining import letters
-from rescore.records.results import Replacement, UtteranceResult, Words
+from rescore.records.results import UtteranceResult, Words
 
 
 def _edited_words(words: Words, text: str, start: int, end: int, new: str) -> Words:
@@ -17,9 +18,9 @@ def _edited_words(words: Words, text: str, start: int, end: int, new: str) -> Wo
     split = MIXED_UNIT.findall if " " not in text and has_han(text + new) else str.split
     if not words.text:
         return Words(split(new), [1.0] * len(split(new)))
-    bounds = np.cumsum([0, *map(letters, words.text)])
-    before = letters(text[:start])
-    through = letters(text[:end])
+    bounds = np.cumsum([0, *map(unspaced_length, words.text)])
+    before = unspaced_length(text[:start])
+    through = unspaced_length(text[:end])
     first = min(int(bounds.searchsorted(before, "right")), len(words.text)) - 1
     last = int(np.clip(bounds.searchsorted(through) - 1, first, len(words.text) - 1))
     texts = split(words.text[first][: before - bounds[first]] + new + words.text[last][through - bounds[last] :])
@@ -39,27 +40,22 @@ def _edited_words(words: Words, text: str, start: int, end: int, new: str) -> Wo
     )
 
 
-def _edited(result: UtteranceResult, start: int, end: int, new: str) -> UtteranceResult:
-    """Replacements in that stretch of its text go, and later ones move."""
-    grown = len(new) - (end - start)
-    earlier = [own for own in result.replacements if own.at + len(own.new) <= start]
-    later = [own._replace(at=own.at + grown) for own in result.replacements if own.at >= end and own not in earlier]
+def _with_text(result: UtteranceResult, first: int, end: int, new: str, record: Edit | None = None) -> UtteranceResult:
+    """With `new` in place of text[first:end]. The edits and suggestions there go, and `record` takes their place."""
+    change = Edit.within(result.text, first, end, new)
+
+    def moved(edit: Edit) -> Edit:
+        return edit.moved(change.growth) if edit.start >= change.end else edit
+
+    edits = [moved(edit) for edit in as_made(result.edits) if not edit.inverse().overlaps(change)]
+    edits = in_order([*edits, record]) if record else edits
+    suggestions = [moved(edit) for edit in moved_past(result.suggestions, result.edits) if not edit.overlaps(change)]
     return result._replace(
-        text=result.text[:start] + new + result.text[end:],
-        words=_edited_words(result.words, result.text, start, end, new),
-        replacements=earlier + later,
+        text=result.text[:first] + new + result.text[end:],
+        words=_edited_words(result.words, result.text, first, end, new),
+        edits=as_proposed(edits),
+        suggestions=moved_past(suggestions, [edit.inverse() for edit in edits]),
     )
-
-
-def _paired_units(heard: str, chosen: str) -> list[tuple[int, int]]:
-    """The units of two texts that stand for each other, one for one."""
-    blocks = Levenshtein.opcodes(keys_of(heard), keys_of(chosen)).as_list()
-    tags = ["equal", *(block[0] for block in blocks), "equal"]
-    pairs: list[tuple[int, int]] = []
-    for before, after, (tag, start, end, first, last) in zip(tags, tags[2:], blocks):
-        if tag == "equal" or (tag == "replace" and before == after == "equal"):
-            pairs += zip(range(start, end), range(first, last))
-    return pairs
 
 
 def _with_heard_words(result: UtteranceResult, rules: Rules) -> UtteranceResult:
@@ -68,21 +64,33 @@ def _with_heard_words(result: UtteranceResult, rules: Rules) -> UtteranceResult:
     chosen = result.text
     if heard == chosen:
         return result
-    ruled = [(match.start, match.end) for match in rules.matches(heard)]
-    ruled += [(own.start, own.end) for own in rules.kept(heard)]
+    ruled = [match.offsets_in(heard) for match in rules.matches(heard)]
+    ruled += [(kept.start, kept.end) for kept in rules.kept(heard)]
     if not ruled:
         return result
-    heard_spans = spans_of(heard)
-    chosen_spans = spans_of(chosen)
-    pairs = [(heard_spans[a], chosen_spans[b]) for a, b in _paired_units(heard, chosen)]
+    pairs = paired_units(heard, result)
     free = [pair for pair in pairs if not any(start <= pair[0][0] < end for start, end in ruled)]
     anchors = [((0, 0), (0, 0)), *free, ((len(heard), 0), (len(chosen), 0))]
     for (heard_left, left), (heard_right, right) in reversed(list(zip(anchors, anchors[1:]))):
         words = heard[heard_left[1] : heard_right[0]]
         is_ruled = any(heard_left[1] <= start < heard_right[0] for start, _ in ruled)
         if is_ruled and words != chosen[left[1] : right[0]]:
-            result = _edited(result, left[1], right[0], words)
+            result = _with_text(result, left[1], right[0], words)
     return result
+
+
+def _with_rule(result: UtteranceResult, ruled: Edit) -> UtteranceResult:
+    """`ruled` is an edit of the result's text. Any earlier edits that it overlaps become one with it."""
+    undoing = [edit.inverse() for edit in as_made(result.edits)]
+    undoing = list(filter(ruled.overlaps, undoing))
+    start = min(edit.start for edit in (ruled, *undoing))
+    spans = [edit.offsets_in(result.text) for edit in (ruled, *undoing)]
+    first = min(span[0] for span in spans)
+    end = max(span[1] for span in spans)
+    old = applied(result.text[first:end], [edit.moved(-start) for edit in undoing])
+    new = applied(result.text[first:end], [ruled.moved(-start)])
+    record = replace(ruled, start=start, old=old, new=new, time=result.words.time_at(start))
+    return _with_text(result, first, end, new, record if new != old else None)
 
 
 def with_rules(result: UtteranceResult, rules: Rules) -> UtteranceResult:
@@ -91,9 +99,5 @@ def with_rules(result: UtteranceResult, rules: Rules) -> UtteranceResult:
         return result
     result = _with_heard_words(result, rules)
     for match in reversed(rules.matches(result.text)):
-        old = result.text[match.start : match.end]
-        start = result.words.start_after(letters(result.text[: match.start]))
-        made = Replacement(old, match.text, match.source, None, match.probability, match.start, start)
-        result = _edited(result, match.start, match.end, match.text)
-        result = result._replace(replacements=sorted([made, *result.replacements], key=lambda own: own.at))
+        result = _with_rule(result, match.as_reported())
     return result

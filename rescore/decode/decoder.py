@@ -1,4 +1,4 @@
-"""The search as Python sees it: `Frames` in, a `Graph` of words out."""
+"""The search as Python sees it. It starts, advances over any number of chunks of frames, and finishes with a graph."""
 
 from __future__ import annotations
 
@@ -8,26 +8,26 @@ from typing import Callable
 import numpy as np
 
 from rescore.base.ragged import Ragged, offsets_of
-from rescore.decode.frames import Frames
+from rescore.decode import search
+from rescore.decode.frames import KEPT_TOKENS, Frames, alphabet_of
 from rescore.decode.lexicon import Lexicon
 from rescore.decode.prefixes import LMWeights, Prefixes, Words
-from rescore.decode.search import Beam, search
 from rescore.decode.word_lattice import ARCS, NODES, WordLattice, arcs_within, spell
 from rescore.language.pieces import whole_text
 from rescore.lattice.graph import Graph, make_graph
-from rescore.lm.backoff import Backoff
 from rescore.lm.spelling import LetterBigram, SpellingModel, letters_of
+from rescore.lm.stepping import Stepper
 
 TERMS = "words.terms"  # the feature for what a word gains by being one of the user's terms
-_ROOM_A_FRAME = 12  # prefixes and arcs: a first guess, and too little only costs another search
+_FIRST_ROOM = 4096  # prefixes and arcs: enough for a usual utterance
 _SHORTEST_PAUSE = 0.1  # seconds between words, from which a pause gets an arc: shorter gaps are within speech
 
 
 @dataclass(frozen=True)
 class Decoder:
-    """Weights and beams are on the scale of the acoustic scores."""
+    """All that a search needs but the frames. Weights and beams are on the scale of the acoustic scores."""
 
-    lm: Backoff
+    lm: Stepper
     lexicon: Lexicon  # of the LM's tokens
     spelling: SpellingModel
     bigram: LetterBigram
@@ -39,55 +39,101 @@ class Decoder:
     most_hypotheses: int
     _by_alphabet: dict[str, Words] = field(default_factory=dict)
 
-    def _words(self, frames: Frames) -> Words:
-        if frames.pieces not in self._by_alphabet:
-            pieces = [piece.strip() for piece in frames.alphabet.pieces]
+    def words_for(self, alphabet: str) -> Words:
+        """What the kernels know of words, for frames with these `pieces`."""
+        if alphabet not in self._by_alphabet:
+            pieces = [piece.strip() for piece in alphabet_of(alphabet).pieces]
             written = [piece.encode(errors="surrogateescape") for piece in pieces]
-            text = Ragged(np.frombuffer(b"".join(written), np.uint8), offsets_of(list(map(len, written))))
-            letters = letters_of(list(map(self.fold, pieces)))
-            lms = self.lm.arrays, self.spelling.lm.arrays
-            self._by_alphabet[frames.pieces] = Words(
-                text, letters, self.lexicon, self.terms, *lms, self.spelling.log_size, self.bigram.table, self.weights
+            self._by_alphabet[alphabet] = Words(
+                text=Ragged(np.frombuffer(b"".join(written), np.uint8), offsets_of(list(map(len, written)))),
+                letters=letters_of(list(map(self.fold, pieces))),
+                lexicon=self.lexicon,
+                terms=self.terms,
+                lm=self.lm.components,
+                lm_start=self.lm.start,
+                spelling_lm=self.spelling.lm.arrays,
+                log_size=self.spelling.log_size,
+                bigram=self.bigram.table,
+                weights=self.weights,
             )
-        return self._by_alphabet[frames.pieces]
+        return self._by_alphabet[alphabet]
 
-    def _search(self, frames: Frames, words: Words) -> tuple[WordLattice, Prefixes]:
-        arrays = frames.tokens, frames.scores, frames.alphabet.is_blank, frames.alphabet.opens_word
-        beam = Beam.of(self.beam, self.most_hypotheses, frames.tokens.shape[1])
-        room = _ROOM_A_FRAME * len(frames) + len(beam.candidates)
-        while True:
-            lattice = WordLattice.with_room(room, self.lm.order)
-            prefixes = Prefixes.with_room(room, self.spelling.lm.order)
-            if search(arrays, beam, lattice, prefixes, words):
-                return lattice, prefixes
-            room *= 4
+    def start(self, pieces: str, shift: float, start_time: float = 0.0) -> Search:
+        """The search of one utterance. The arguments are as its `Frames` have them."""
+        return Search(self, pieces, shift, start_time)
 
     def decode(self, frames: Frames) -> Graph:
-        """A path's feature `acoustic` is the log probability of its text, over the alignments within the beam."""
-        words = self._words(frames)
-        lattice, prefixes = self._search(frames, words)
+        """The lattice of a whole utterance."""
+        running = self.start(frames.pieces, frames.shift, frames.start)
+        running.advance(frames)
+        return running.finish()
+
+
+class Search:
+    """The state of one utterance's search. Its lattice does not depend on how the frames are cut into chunks."""
+
+    def __init__(self, decoder: Decoder, pieces: str, shift: float, start_time: float) -> None:
+        self._decoder = decoder
+        self._alphabet = alphabet_of(pieces)
+        self._shift = shift
+        self._start_time = start_time
+        self._frames_done = 0
+        self._words = decoder.words_for(pieces)
+        self._beam = search.Beam.of(decoder.beam, decoder.most_hypotheses, min(KEPT_TOKENS, len(self._alphabet.pieces)))
+        self._lattice = WordLattice.with_room(_FIRST_ROOM, len(decoder.lm.start))
+        self._prefixes = Prefixes.with_room(_FIRST_ROOM, decoder.spelling.lm.order)
+        search.start(self._beam, self._lattice, self._prefixes, self._words)
+
+    def _make_room(self) -> None:
+        in_lattice, in_prefixes = search.room_needed(self._beam, self._lattice, self._prefixes)
+        if in_lattice > len(self._lattice.arcs):
+            self._lattice = self._lattice.grown(2 * in_lattice)
+        if in_prefixes > len(self._prefixes.records):
+            self._prefixes = self._prefixes.grown(2 * in_prefixes)
+
+    def advance(self, frames: Frames) -> None:
+        """Search the next frames, of which there may be any number."""
+        assert frames.tokens.shape[1] <= min(KEPT_TOKENS, len(self._alphabet.pieces))  # the kernels do not check
+        first = 0
+        while first < len(frames):
+            chunk = frames.tokens[first:], frames.scores[first:], self._alphabet.is_blank, self._alphabet.opens_word
+            taken = search.advance(chunk, self._frames_done, self._beam, self._lattice, self._prefixes, self._words)
+            self._decoder.lm.raise_errors()
+            self._frames_done += taken
+            first += taken
+            if first < len(frames):
+                self._make_room()
+
+    def finish(self) -> Graph:
+        """End the search. A path's feature `acoustic` is the log probability of its text, within the beam."""
+        self._make_room()
+        search.finish(self._beam, self._frames_done, self._lattice, self._prefixes, self._words)
+        self._decoder.lm.raise_errors()
+        return self._graph()
+
+    def _graph(self) -> Graph:
+        lattice = self._lattice
         count = int(lattice.counts[NODES])
         arcs = lattice.arcs[: lattice.counts[ARCS]]
-        is_kept, arrives, leaves = arcs_within(arcs, count, self.lattice_beam)
+        is_kept, arrives, leaves = arcs_within(arcs, count, self._decoder.lattice_beam)
         arcs = arcs[is_kept]
         src = arcs["src"]
         dst = arcs["dst"]
-
         used, label = np.unique(arcs["prefix"], return_inverse=True)
-        spelt = spell(prefixes.records, used, *words.text).tobytes().decode(errors="surrogateescape")
+        spelt = spell(self._prefixes.records, used, *self._words.text).tobytes().decode(errors="surrogateescape")
         texts = [text and " " + text for text in whole_text(spelt).split("\n")[1:]]
         reached = lattice.nodes["acoustic"]  # it cancels along a path, and gives each word its own share
         scores = {"acoustic": arcs["lead"] + reached[dst] - reached[src]}
-        if len(self.terms.logp):
+        if len(self._decoder.terms.logp):
             scores[TERMS] = arcs["term_gain"]
-        if not frames.shift:
+        if not self._shift:
             return make_graph(src, dst, label, texts, scores, 0, count - 1)
 
         # A node before a pause is split in two, and the second part is numbered after all the others.
-        paused = np.unique(src[(leaves - arrives)[src] * frames.shift >= _SHORTEST_PAUSE])
+        paused = np.unique(src[(leaves - arrives)[src] * self._shift >= _SHORTEST_PAUSE])
         after_pause = np.arange(count)
         after_pause[paused] = count + np.arange(len(paused))
-        times = frames.start + frames.shift * np.append(arrives, leaves[paused])
+        times = self._start_time + self._shift * np.append(arrives, leaves[paused])
         src = np.append(after_pause[src], paused)
         dst = np.append(dst, after_pause[paused])
         label = np.append(label, np.zeros(len(paused), int))  # prefix 0, which the last arcs have too

@@ -2,16 +2,23 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property, lru_cache
-from typing import NamedTuple
+from typing import Any, Callable, NamedTuple
 
 import numpy as np
 
 from rescore.base.jit import unchecked
 from rescore.language.pieces import whole_text
+from rescore.lattice.graph import Graph, Weights, list_graph
+from rescore.lattice.sources import Lattice, Source
 
 KEPT_TOKENS = 16  # of each frame, the likeliest: all that a beam reaches, and a small part of a large alphabet
+# For cutting a long recording, in words of the greedy path. An n-best list of a longer stretch has too few rivals for
+# each word.
+_LEFT_WHOLE = 150  # more than a usual test set's longest utterance
+_SHORTEST = 15
+_LONGEST = 60
 
 
 class Alphabet(NamedTuple):
@@ -59,7 +66,7 @@ def likeliest(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 @dataclass(frozen=True)
-class Frames:
+class Frames(Source):
     """Each frame's likeliest tokens, the best first. Both arrays have shape (frames, KEPT_TOKENS or fewer)."""
 
     tokens: np.ndarray  # int32: columns of the model's output
@@ -70,6 +77,29 @@ class Frames:
 
     def __len__(self) -> int:
         return len(self.tokens)
+
+    @property
+    def is_empty(self) -> bool:
+        return not len(self)
+
+    def as_graph(self) -> Graph:
+        return list_graph([self.greedy_text], {"acoustic": [self.scores[:, 0].sum()]})
+
+    def best_text(self, weights: Weights) -> str:
+        return self.greedy_text
+
+    def stored_values(self) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    def decoded(self, search: Callable[[Frames], Graph]) -> Source:
+        return Lattice(search(self))
+
+    def parts(self) -> list[Frames]:
+        cuts = _cuts(self)
+        return list(map(self.part, [0, *cuts], [*cuts, len(self)])) if cuts else []
+
+    def margins(self) -> np.ndarray:
+        return self.scores[:, 0] - self.scores[:, 1]
 
     @property
     def alphabet(self) -> Alphabet:
@@ -98,3 +128,16 @@ class Frames:
     def part(self, first: int, end: int) -> Frames:
         start = self.start + first * self.shift
         return replace(self, tokens=self.tokens[first:end], scores=self.scores[first:end], start=start)
+
+
+def _cuts(frames: Frames) -> list[int]:
+    """The frames at which to cut: each in the middle of the longest pause within reach."""
+    ends, starts = frames.between_words()
+    cuts = []
+    first = 0
+    while len(ends) >= _LEFT_WHOLE and len(ends) - first > _LONGEST:
+        within = slice(first + _SHORTEST, min(first + _LONGEST, len(ends) - _SHORTEST))
+        gap = within.start + int(np.argmax(starts[within] - ends[within]))
+        cuts.append(int(ends[gap] + starts[gap]) // 2)
+        first = gap + 1
+    return cuts

@@ -13,7 +13,8 @@ import numpy as np
 from rescore.base.jit import inlined, stir, unchecked_leaf, wide
 from rescore.base.ragged import Ragged
 from rescore.decode.lexicon import Lexicon, child_of
-from rescore.decode.tables import Table, advance, log_add, pair_key, slot_of
+from rescore.decode.tables import Table, log_add, pair_key, slot_of, with_rows
+from rescore.lm.stepping import step_backoff
 from rescore.text.vocabulary import BOS, EOS, UNK
 
 PREFIX = np.dtype(
@@ -49,7 +50,8 @@ class Words(NamedTuple):
     letters: Ragged  # by token: those that the lexicons and the spelling model see
     lexicon: Lexicon  # its words are the LM's tokens
     terms: Lexicon
-    lm: tuple[np.ndarray, ...]
+    lm: np.ndarray  # the `components` of a `Stepper`
+    lm_start: np.ndarray  # and its `start`
     spelling_lm: tuple[np.ndarray, ...]
     log_size: float  # ln V
     bigram: np.ndarray  # of letters
@@ -67,6 +69,10 @@ class Prefixes(NamedTuple):
         states = np.empty((room + 1, spelling_order), np.int32)
         return cls(np.empty(room, PREFIX), states, Table.for_entries(room), np.zeros(1, np.int64))
 
+    def grown(self, room: int) -> Prefixes:
+        states = with_rows(self.spelling_states, room + 1)
+        return Prefixes(with_rows(self.records, room), states, self.lookup.grown(room), self.used)
+
 
 @unchecked_leaf
 def add_empty_prefix(prefixes: Prefixes, words: Words) -> None:
@@ -82,7 +88,7 @@ def add_empty_prefix(prefixes: Prefixes, words: Words) -> None:
     empty["ahead"] = 0.0
     for length in range(prefixes.spelling_states.shape[1]):
         prefixes.spelling_states[0, length] = -1 if length else 0
-    advance(words.spelling_lm, prefixes.spelling_states, wide(0), wide(BOS), wide(0))
+    step_backoff(words.spelling_lm, prefixes.spelling_states[0], wide(BOS), prefixes.spelling_states[0])
     prefixes.used[0] = 1
 
 
@@ -126,7 +132,7 @@ def longer_prefix(prefixes: Prefixes, words: Words, parent: int, token: int) -> 
         letter = wide(words.letters.values[at])
         in_lexicon = child_of(words.lexicon.children, in_lexicon, letter)
         in_terms = child_of(words.terms.children, in_terms, letter)
-        spelling += advance(words.spelling_lm, states, number, letter, number)
+        spelling += step_backoff(words.spelling_lm, states[number], letter, states[number])
         letters += words.bigram[last_letter, letter]
         last_letter = letter
 
@@ -156,7 +162,7 @@ def as_word(prefixes: Prefixes, words: Words, prefix: int) -> tuple[int, float, 
     unigram = words.lexicon.logp[token]
     if token == UNK:
         states = prefixes.spelling_states
-        spelling = record["spelling"] + advance(words.spelling_lm, states, prefix, wide(EOS), len(states) - 1)
+        spelling = record["spelling"] + step_backoff(words.spelling_lm, states[prefix], wide(EOS), states[-1])
         score += weights.unknown + weights.spelling * spelling
         unigram += spelling
     gain = 0.0

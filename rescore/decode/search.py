@@ -1,4 +1,4 @@
-"""Prefix beam search (Graves and others, 2006; Hannun and others, 2014), with an n-gram LM, into a word lattice.
+"""Prefix beam search (Graves and others, 2006; Hannun and others, 2014), with an LM, into a word lattice.
 
 A hypothesis is a node of the lattice, which stands for its finished words, and a prefix, which is its unfinished one.
 It has the summed probability of all its alignments so far, in two parts: those that end in a blank, and the others.
@@ -14,7 +14,16 @@ import numpy as np
 from rescore.base.jit import inlined, unchecked_leaf, wide
 from rescore.decode.prefixes import Prefixes, Words, add_empty_prefix, longer_prefix
 from rescore.decode.tables import Table, log_add, pair_key, slot_of
-from rescore.decode.word_lattice import WordLattice, add_arcs_of, add_end, add_start, copy_node, finish_word, has_room
+from rescore.decode.word_lattice import (
+    ARCS,
+    NODES,
+    WordLattice,
+    add_arcs_of,
+    add_end,
+    add_start,
+    copy_node,
+    finish_word,
+)
 
 HYPOTHESIS = np.dtype(
     [
@@ -47,6 +56,7 @@ class Beam(NamedTuple):
     lookup: Table  # candidates by node and prefix
     numbers: np.ndarray  # scratch, by hypothesis: of its candidate, or at the end of its node
     scores: np.ndarray
+    live: np.ndarray  # one number: how many of the hypotheses are in use
     width: float  # in nats of the acoustic score
 
     @classmethod
@@ -54,7 +64,9 @@ class Beam(NamedTuple):
         room = most_hypotheses * (tokens_a_frame + 1)
         scratch = np.empty(most_hypotheses, np.int64), np.empty(most_hypotheses)
         hypotheses = np.empty(most_hypotheses, HYPOTHESIS)
-        return cls(hypotheses, np.empty(room, HYPOTHESIS), Table.for_entries(room), *scratch, width)
+        return cls(
+            hypotheses, np.empty(room, HYPOTHESIS), Table.for_entries(room), *scratch, np.zeros(1, np.int64), width
+        )
 
 
 @inlined
@@ -90,13 +102,17 @@ def _add(candidates: np.ndarray, lookup: Table, count: int, key: tuple[int, int]
 def _extend(
     beam: Beam,
     live: int,
+    row: int,
     frame: int,
     frames: tuple[np.ndarray, ...],
     lattice: WordLattice,
     prefixes: Prefixes,
     words: Words,
 ) -> int:
-    """Make the candidates of one frame from the `live` hypotheses, and return their count."""
+    """Make the candidates of one frame from the `live` hypotheses, and return their count.
+
+    `frame` counts from the start of the search, and `row` from that of the chunk `frames`.
+    """
     tokens, scores, is_blank, opens_word = frames
     count = 0
     floor = -np.inf  # the best total so far, less the width
@@ -105,12 +121,12 @@ def _extend(
         key = wide(old["node"]), wide(old["prefix"])
         record = prefixes.records[old["prefix"]]
         guess = old["total"] - old["acoustic"]
-        start = wide(old["start"])
+        word_start = wide(old["start"])
         reach = beam.width if record["in_terms"] > 0 else _TOKEN_SHARE * beam.width
         for rank in range(tokens.shape[1]):
-            token = wide(tokens[frame, rank])
-            score = np.float64(scores[frame, rank])
-            if not scores[frame, 0] - score <= reach:
+            token = wide(tokens[row, rank])
+            score = np.float64(scores[row, rank])
+            if not scores[row, 0] - score <= reach:
                 break
             before = old["acoustic"]
             if is_blank[token] or token == record["token"]:
@@ -118,7 +134,7 @@ def _extend(
                 if stays + guess > floor:
                     floor = max(floor, stays + guess - beam.width)
                     end = wide(old["end"]) if is_blank[token] else frame + 1
-                    count = _add(beam.candidates, beam.lookup, count, key, stays, (is_blank[token], start, end))
+                    count = _add(beam.candidates, beam.lookup, count, key, stays, (is_blank[token], word_start, end))
                 before = -np.inf if is_blank[token] else old["in_blank"]  # a token counts twice only across a blank
             if opens_word[token] and before > -np.inf:  # its word may get more from the LM than its look-ahead
                 node = finish_word(lattice, prefixes, words, old, before)
@@ -131,7 +147,7 @@ def _extend(
             total = before + score + lattice.nodes[node]["lm"] + prefixes.records[prefix]["ahead"]
             if total > floor:
                 floor = max(floor, total - beam.width)
-                first = start if record["code"] and not opens_word[token] else frame
+                first = word_start if record["code"] and not opens_word[token] else frame
                 how = np.bool_(False), first, frame + 1
                 count = _add(beam.candidates, beam.lookup, count, (node, prefix), before + score, how)
     return count
@@ -191,10 +207,7 @@ def _merge(hypotheses: np.ndarray, live: int, lattice: WordLattice) -> int:
             loser = hypotheses[second]
             if loser["prefix"] != prefix or loser["node"] <= 0:
                 continue
-            own = lattice.nodes[winner["node"]]
-            other = lattice.nodes[loser["node"]]
-            needed = own["end_arc"] - own["first_arc"] + other["end_arc"] - other["first_arc"]
-            if own["history"] != other["history"] or not has_room(lattice, needed):
+            if lattice.nodes[winner["node"]]["history"] != lattice.nodes[loser["node"]]["history"]:
                 continue
             if not is_copied:
                 _rename(hypotheses, live, wide(winner["node"]), copy_node(lattice, wide(winner["node"])))
@@ -221,10 +234,65 @@ def _pass_blank(hypotheses: np.ndarray, live: int, score: float) -> None:
 
 
 @unchecked_leaf
-def _finish(beam: Beam, live: int, frames: int, lattice: WordLattice, prefixes: Prefixes, words: Words) -> None:
-    """End each hypothesis's last word, and sum those that then have the same words."""
-    count = 0
+def room_needed(beam: Beam, lattice: WordLattice, prefixes: Prefixes) -> tuple[int, int]:
+    """The most nodes or arcs, and the most prefixes, that there can be after one more frame or after `finish`."""
+    live = beam.live[0]
+    ended_words = live
+    copied_arcs = len(beam.hypotheses)  # a merge copies the arcs into a node once, and a new node has one
     for number in range(live):
+        node = lattice.nodes[beam.hypotheses[number]["node"]]
+        copied_arcs += node["end_arc"] - node["first_arc"]
+    in_lattice = max(lattice.counts[NODES], lattice.counts[ARCS]) + ended_words + copied_arcs + 1
+    return in_lattice, prefixes.used[0] + len(beam.candidates)
+
+
+@unchecked_leaf
+def start(beam: Beam, lattice: WordLattice, prefixes: Prefixes, words: Words) -> None:
+    """Put the one hypothesis without a word into empty storage."""
+    add_start(lattice, words)
+    add_empty_prefix(prefixes, words)
+    first = beam.hypotheses[0]
+    first["node"] = 0
+    first["prefix"] = 0
+    first["start"] = 0
+    first["end"] = 0
+    first["acoustic"] = 0.0
+    first["total"] = 0.0
+    beam.live[0] = 1
+    _pass_blank(beam.hypotheses, wide(1), 0.0)
+
+
+@unchecked_leaf
+def advance(
+    frames: tuple[np.ndarray, ...], done: int, beam: Beam, lattice: WordLattice, prefixes: Prefixes, words: Words
+) -> int:
+    """Search a chunk of frames that follows `done` others. Returns how many it took: fewer if it ran out of room.
+
+    `frames` holds the `tokens` and `scores` of a `Frames`, and its alphabet's `is_blank` and `opens_word`.
+    """
+    tokens, scores, is_blank, _ = frames
+    sure_lead = beam.width if len(words.terms.logp) else _TOKEN_SHARE * beam.width
+    for row in range(len(tokens)):
+        lead = scores[row, 0] - scores[row, 1]
+        if lead > sure_lead and is_blank[tokens[row, 0]]:
+            _pass_blank(beam.hypotheses, beam.live[0], np.float64(scores[row, 0]))
+            continue
+        in_lattice, in_prefixes = room_needed(beam, lattice, prefixes)
+        if in_lattice > len(lattice.arcs) or in_prefixes > len(prefixes.records):
+            return row
+        count = _extend(beam, beam.live[0], row, done + row, frames, lattice, prefixes, words)
+        live = _keep_best(beam, count, lattice.nodes, prefixes.records)
+        if lead > _CLEAR_LEAD * beam.width and prefixes.records[beam.hypotheses[0]["prefix"]]["code"]:
+            live = _merge(beam.hypotheses, live, lattice)
+        beam.live[0] = live
+    return len(tokens)
+
+
+@unchecked_leaf
+def finish(beam: Beam, frames: int, lattice: WordLattice, prefixes: Prefixes, words: Words) -> None:
+    """End each hypothesis's last word, and sum those that then have the same words. `frames` is how many there were."""
+    count = 0
+    for number in range(beam.live[0]):
         hypothesis = beam.hypotheses[number]
         node = finish_word(lattice, prefixes, words, hypothesis, hypothesis["acoustic"])
         place = 0
@@ -234,41 +302,3 @@ def _finish(beam: Beam, live: int, frames: int, lattice: WordLattice, prefixes: 
         beam.scores[place] = log_add(beam.scores[place] if place < count else -np.inf, hypothesis["acoustic"])
         count = max(count, place + 1)
     add_end(lattice, words, beam.numbers[:count], beam.scores[:count], frames)
-
-
-@unchecked_leaf
-def search(frames: tuple[np.ndarray, ...], beam: Beam, lattice: WordLattice, prefixes: Prefixes, words: Words) -> bool:
-    """Fill the lattice. Returns False if it, or `prefixes`, has too little room.
-
-    `frames` holds the `tokens` and `scores` of a `Frames`, and its alphabet's `is_blank` and `opens_word`.
-    """
-    tokens, scores, is_blank, _ = frames
-    add_start(lattice, words)
-    add_empty_prefix(prefixes, words)
-    start = beam.hypotheses[0]
-    start["node"] = 0
-    start["prefix"] = 0
-    start["start"] = 0
-    start["end"] = 0
-    start["acoustic"] = 0.0
-    start["total"] = 0.0
-    live = wide(1)
-    sure_lead = beam.width if len(words.terms.logp) else _TOKEN_SHARE * beam.width
-    _pass_blank(beam.hypotheses, live, 0.0)
-    for frame in range(len(tokens) + 1):
-        if not has_room(lattice, 2 * live + 1):
-            return False
-        if frame == len(tokens):
-            break
-        lead = scores[frame, 0] - scores[frame, 1]
-        if lead > sure_lead and is_blank[tokens[frame, 0]]:
-            _pass_blank(beam.hypotheses, live, np.float64(scores[frame, 0]))
-            continue
-        if prefixes.used[0] + live * tokens.shape[1] > len(prefixes.records):
-            return False
-        count = _extend(beam, live, frame, frames, lattice, prefixes, words)
-        live = _keep_best(beam, count, lattice.nodes, prefixes.records)
-        if lead > _CLEAR_LEAD * beam.width and prefixes.records[beam.hypotheses[0]["prefix"]]["code"]:
-            live = _merge(beam.hypotheses, live, lattice)
-    _finish(beam, live, len(tokens), lattice, prefixes, words)
-    return True

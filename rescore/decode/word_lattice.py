@@ -13,14 +13,15 @@ import numpy as np
 
 from rescore.base.jit import inlined, stir, unchecked, unchecked_leaf, wide
 from rescore.decode.prefixes import Prefixes, Words, as_word
-from rescore.decode.tables import Table, advance, history_of, slot_of
-from rescore.text.vocabulary import BOS, EOS
+from rescore.decode.tables import Table, slot_of, with_rows
+from rescore.lm.stepping import history_key, step
+from rescore.text.vocabulary import EOS
 
 NODE = np.dtype(
     [
         ("first_arc", np.int32),  # those that enter it are first_arc:end_arc
         ("end_arc", np.int32),
-        ("history", np.int32),  # for the LM
+        ("history", np.int64),  # the `history_key` of its LM state
         ("lm", np.float64),  # the weighted LM scores of its best path
         ("acoustic", np.float64),  # the most that a hypothesis had on reaching it
     ]
@@ -48,15 +49,13 @@ class WordLattice(NamedTuple):
     counts: np.ndarray  # of NODES and ARCS
 
     @classmethod
-    def with_room(cls, room: int, order: int) -> WordLattice:
-        states = np.empty((room, order), np.int32)
+    def with_room(cls, room: int, state_size: int) -> WordLattice:
+        states = np.empty((room, state_size), np.int32)
         return cls(np.empty(room, NODE), np.empty(room, ARC), states, Table.for_entries(room), np.zeros(2, np.int64))
 
-
-@inlined
-def has_room(lattice: WordLattice, count: int) -> bool:
-    """For so many more nodes, and as many arcs."""
-    return max(lattice.counts[NODES], lattice.counts[ARCS]) + count <= len(lattice.arcs)
+    def grown(self, room: int) -> WordLattice:
+        nodes, arcs, states = (with_rows(array, room) for array in (self.nodes, self.arcs, self.lm_states))
+        return WordLattice(nodes, arcs, states, self.lookup.grown(room), self.counts)
 
 
 @inlined
@@ -88,10 +87,9 @@ def _new_arc(lattice: WordLattice, src: int, prefix: int, lead: float, lm: float
 @unchecked_leaf
 def add_start(lattice: WordLattice, words: Words) -> None:
     start = _new_node(lattice)
-    for length in range(lattice.lm_states.shape[1]):
-        lattice.lm_states[start, length] = -1 if length else 0
-    advance(words.lm, lattice.lm_states, start, wide(BOS), start)
-    lattice.nodes[start]["history"] = history_of(words.lm, lattice.lm_states, start)
+    for column in range(len(words.lm_start)):
+        lattice.lm_states[start, column] = words.lm_start[column]
+    lattice.nodes[start]["history"] = history_key(words.lm, lattice.lm_states[start])
     lattice.nodes[start]["lm"] = 0.0
     lattice.nodes[start]["acoustic"] = 0.0
 
@@ -110,9 +108,9 @@ def finish_word(lattice: WordLattice, prefixes: Prefixes, words: Words, hypothes
         lattice.lookup.keys[slot] = key
         lattice.lookup.values[slot] = number
         token, score, term_gain = as_word(prefixes, words, prefix)
-        score += words.weights.lm * advance(words.lm, lattice.lm_states, source, token, number)
+        score += words.weights.lm * step(words.lm, lattice.lm_states[source], token, lattice.lm_states[number])
         _new_arc(lattice, source, prefix, 0.0, score, term_gain)
-        lattice.nodes[number]["history"] = history_of(words.lm, lattice.lm_states, number)
+        lattice.nodes[number]["history"] = history_key(words.lm, lattice.lm_states[number])
         lattice.nodes[number]["lm"] = lattice.nodes[source]["lm"] + score
         lattice.nodes[number]["acoustic"] = -np.inf
     number = wide(lattice.lookup.values[slot])
@@ -141,8 +139,8 @@ def copy_node(lattice: WordLattice, node: int) -> int:
     lattice.nodes[number]["history"] = lattice.nodes[node]["history"]
     lattice.nodes[number]["lm"] = lattice.nodes[node]["lm"]
     lattice.nodes[number]["acoustic"] = lattice.nodes[node]["acoustic"]
-    for length in range(lattice.lm_states.shape[1]):
-        lattice.lm_states[number, length] = lattice.lm_states[node, length]
+    for column in range(lattice.lm_states.shape[1]):
+        lattice.lm_states[number, column] = lattice.lm_states[node, column]
     add_arcs_of(lattice, node, 0.0)
     return number
 
@@ -153,7 +151,7 @@ def add_end(lattice: WordLattice, words: Words, sources: np.ndarray, acoustic: n
     end = _new_node(lattice)
     lattice.nodes[end]["acoustic"] = 0.0
     for k in range(len(sources)):
-        lm = words.weights.lm * advance(words.lm, lattice.lm_states, wide(sources[k]), wide(EOS), end)
+        lm = words.weights.lm * step(words.lm, lattice.lm_states[sources[k]], wide(EOS), lattice.lm_states[end])
         number = _new_arc(lattice, wide(sources[k]), wide(0), acoustic[k], lm, 0.0)
         lattice.arcs[number]["start"] = frames
         lattice.arcs[number]["end"] = frames

@@ -1,1 +1,1 @@
-"""The main path: graphs, snippets, adapt, propose, score, choose; and the workers that take it."""
+"""The main path: `session.py`, a file for each of its steps, and the workers that take it."""

@@ -26,6 +26,7 @@ Batch = tuple[int, Ngrams]  # an utterance's place in its group, and n-grams to 
 
 
 def offered_for(engine: Engine, snippet: Snippet) -> Offered:
+    """The adapters' LMs, once `retrieve` has found the snippet's passages."""
     offered: dict[str, Sequence[Component]] = {}
     for adapter in engine.adapters:
         with blaming(adapter):

@@ -43,8 +43,7 @@ class Choice(NamedTuple):
 
 def _stated_choice(plan: Plan, utterance: Utterance, ranking: Ranking) -> int | None:
     """Untuned, a choice that the decoder has stated stands unless another hypothesis is clearly better."""
-    is_stated = utterance.choice is not None and not utterance.traits.needs_search  # greedy text has no LM behind it
-    if not plan.keeps_first_pass and (plan.options.is_tuned or not is_stated):
+    if not (plan.keeps_first_pass or (plan.respects_choice and utterance.choice is not None)):
         return None
     stated = as_compared(utterance.first_pass_text())
     same = [k for k, text in enumerate(ranking.texts) if as_compared(text) == stated]

@@ -1,13 +1,11 @@
-"""Before the first step, for CTC scores: our own search makes their lattices."""
+"""The decoding stage. Our own search makes lattices of CTC scores, and any other input has its graph already."""
 
 from __future__ import annotations
 
 import unicodedata
 from collections import Counter
-from collections.abc import Sequence
 from dataclasses import replace
-from functools import lru_cache
-from itertools import groupby
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -17,14 +15,16 @@ from rescore.decode.frames import Frames
 from rescore.decode.lexicon import Lexicon, make_lexicon
 from rescore.decode.prefixes import LMWeights
 from rescore.engine.engine import Engine
+from rescore.language.glossary import Listed
 from rescore.language.language import Language
 from rescore.language.pieces import LOOSE_BYTE
-from rescore.lattice.graph import Weights
+from rescore.lattice.graph import Graph, Weights
 from rescore.lattice.utterance import Utterance
+from rescore.lm.ngrams import LanguageModel
 from rescore.lm.spelling import letters_of
+from rescore.lm.stepping import Stepper
 from rescore.methods.model import Model
 from rescore.methods.options import BACKGROUND, LETTERS, SPELLING
-from rescore.records.dataset import Block
 from rescore.text.documents import Document
 
 # All were set by hand, on LibriSpeech's dev-other. Wider beams gain nothing there.
@@ -70,8 +70,13 @@ def _terms_of(language: Language, letters: frozenset[str], *sources: tuple[tuple
     return make_lexicon(letters_of(list(probabilities)), np.log(list(probabilities.values())))
 
 
-def make_decoder(model: Model, weights: Weights, settings: Settings, terms: Lexicon | None = None) -> Decoder:
-    """The search ranks paths as static rescoring with these weights will, but always by the documents' LM."""
+def make_decoder(
+    model: Model, weights: Weights, settings: Settings, terms: Lexicon | None = None, lm: LanguageModel | None = None
+) -> Decoder:
+    """The search ranks paths as static rescoring with these weights will.
+
+    Its LM is `lm`, such as a snippet's mixture, or else the model's n-grams.
+    """
     scale = 1 / max(weights.get("acoustic", 0.0), _LEAST_ACOUSTIC_WEIGHT)
     lm_weights = LMWeights(
         lm=scale * max(weights.get(BACKGROUND, 0.0), 0.0),
@@ -82,7 +87,7 @@ def make_decoder(model: Model, weights: Weights, settings: Settings, terms: Lexi
         terms=scale * weights.get(TERMS, 0.0),
     )
     return Decoder(
-        model.ngram_model,
+        Stepper(lm or model.ngram_model, model.order),
         _lexicon_of(model),
         model.letters.spelling,
         model.letters.bigram,
@@ -95,29 +100,39 @@ def make_decoder(model: Model, weights: Weights, settings: Settings, terms: Lexi
     )
 
 
-def with_lattices(decoder: Decoder, utterances: Sequence[Utterance]) -> list[Utterance]:
-    """The greedy text stays their first pass."""
-    return [
-        replace(own, source=decoder.decode(own.source), choice=own.first_pass_text())
-        if isinstance(own.source, Frames)
-        else own
-        for own in utterances
-    ]
+class DecodingStage:
+    """For the utterances of one group, which has these `documents`."""
 
+    def __init__(self, engine: Engine, documents: tuple[Document, ...]) -> None:
+        self._engine = engine
+        self._documents = documents
+        self._letters = frozenset[str]()  # all that the recogniser has been seen to write
+        self._pieces = ""  # the alphabet of the last frames
+        self._last: tuple[object, Decoder] | None = None  # with what it was made for; most utterances share it
 
-def searched(engine: Engine, block: Block) -> Block:
-    alphabets = {own.source.pieces for own in block.utterances if isinstance(own.source, Frames)}
-    if not alphabets:
-        return block
-    settings = engine.settings
-    language = engine.model.language
-    letters = frozenset("".join(map(language.fold, set("".join(alphabets)))))
-    glossary = engine.plan.options.glossary
-    utterances = []
-    for listed, pairs in groupby(zip(block.listed, block.utterances), lambda pair: pair[0]):
-        own = replace(glossary, hotwords=tuple(dict.fromkeys(glossary.hotwords + listed.terms)))
-        hotwords = own.documents, settings["ctc.hotwords"]
-        terms = _terms_of(language, letters, hotwords, (block.documents, settings["ctc.context"]))
-        decoder = make_decoder(engine.model, engine.static_weights, settings, terms)
-        utterances += with_lattices(decoder, [utterance for _, utterance in pairs])
-    return replace(block, searched=utterances)
+    def _decoder_for(self, frames: Frames, listed: Listed) -> Decoder:
+        engine = self._engine
+        language = engine.model.language
+        if frames.pieces != self._pieces:
+            self._pieces = frames.pieces
+            self._letters |= frozenset("".join(map(language.fold, set(frames.pieces))))
+        if self._last is None or self._last[0] != (listed, self._letters):
+            glossary = engine.plan.options.glossary
+            hotwords = replace(glossary, hotwords=tuple(dict.fromkeys(glossary.hotwords + listed.terms))).documents
+            sources = (hotwords, engine.settings["ctc.hotwords"]), (self._documents, engine.settings["ctc.context"])
+            terms = _terms_of(language, self._letters, *sources)
+            self._last = (
+                (listed, self._letters),
+                make_decoder(engine.model, engine.static_weights, engine.settings, terms),
+            )
+        return self._last[1]
+
+    def _search(self, listed: Listed, frames: Frames) -> Graph:
+        return self._decoder_for(frames, listed).decode(frames)
+
+    def decoded(self, utterance: Utterance, listed: Listed) -> Utterance:
+        """With its graph. Its first pass stays what it was, though the graph's best path may now be another."""
+        source = utterance.source.decoded(partial(self._search, listed))
+        if source is utterance.source:
+            return utterance
+        return replace(utterance, source=source, choice=utterance.first_pass_text())

@@ -11,7 +11,7 @@ from rescore.base.storage import fingerprint
 from rescore.engine.plan import Plan
 from rescore.methods.model import Model
 from rescore.methods.registry import built_in, method_class
-from rescore.methods.roles import Adapter, Method, Proposer, Scorer
+from rescore.methods.roles import Adapter, Method, Proposer, Retriever, Scorer
 from rescore.model.folder import open_model
 
 
@@ -23,6 +23,7 @@ class Engine:
         methods = [method_class(name)(model, plan.options) for name in plan.methods]
         if plan.on_input_arcs:
             methods = [method for method in methods if not isinstance(method, Proposer)]
+        self.retrievers = [method for method in methods if isinstance(method, Retriever)]
         self.adapters = [method for method in methods if isinstance(method, Adapter)]
         self.proposers = [method for method in methods if isinstance(method, Proposer)]
         self.scorers = [method for method in methods if isinstance(method, Scorer)]

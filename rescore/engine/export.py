@@ -13,8 +13,9 @@ import numpy as np
 from rescore.base.errors import PathLike, bad_input
 from rescore.engine.adapt import AdaptedLM, offered_for
 from rescore.engine.engine import Engine
-from rescore.engine.group import group_of
 from rescore.engine.plan import Plan
+from rescore.engine.retrieve import retrieve
+from rescore.engine.session import Session
 from rescore.engine.snippets import cut
 from rescore.language.language import AUTO
 from rescore.lm.arpa_reader import read_arpa
@@ -92,7 +93,9 @@ def snippet_lm(model: Model, dataset: Dataset, plan: Plan, name: str) -> Languag
         raise bad_input("--utterance", f"{name!r} is not in the input", "give the id of an utterance")
     engine = Engine(model, plan)
     place = names.index(name)
-    snippets = cut(group_of(engine, dataset.block(group, names)), plan.settings)
-    snippet = next(own for own in snippets if place in own.members)
+    session = Session(engine)
+    session.add(dataset.block(group, names))
+    snippet = next(snippet for snippet in cut(session.group(), plan.settings) if place in snippet.members)
+    retrieve(engine, snippet)
     batches = [(place, snippet.group.evidence[place].ngrams)]
     return AdaptedLM(engine, snippet, offered_for(engine, snippet), batches).mixture(place)

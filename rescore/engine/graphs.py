@@ -1,10 +1,14 @@
-"""The first step: from the decoder's graph to one of LM tokens, expanded by history and scored by the background."""
+"""After decoding: from the decoder's graph to one of LM tokens, expanded by history and scored by the background."""
 
 from __future__ import annotations
+
+from typing import NamedTuple
 
 from rescore.base import limits
 from rescore.engine.engine import Engine
 from rescore.engine.lists import prepared
+from rescore.engine.propose import propose_for_list
+from rescore.language.edits import Edit
 from rescore.lattice.collapse import collapse
 from rescore.lattice.expand import Expanded, expand
 from rescore.lattice.graph import Graph, Weights
@@ -16,6 +20,7 @@ from rescore.methods.letters import letter_features
 from rescore.methods.options import BACKGROUND
 
 _WHOLE_LIST = 1000  # hypotheses: more than decoders list
+_EVIDENCE_HYPOTHESES = 20  # from which words get their confidences; set by hand, at twice a usual list
 _LIST_OF_A_LATTICE = 10  # as long as the lists on which the first pass's features were designed
 
 
@@ -53,3 +58,27 @@ def expanded_under(engine: Engine, graph: Graph, weights: Weights) -> Expanded:
 def rescored_statically(engine: Engine, graph: Graph, weights: Weights) -> Expanded:
     expanded = expanded_under(engine, graph, weights)
     return expanded.with_features({BACKGROUND: expanded.score(engine.model.background)})
+
+
+class StaticPass(NamedTuple):
+    """An utterance after static rescoring."""
+
+    utterance: Utterance  # tokenised
+    first_pass: NBest
+    expanded: Expanded
+    best: NBest  # of the expanded graph
+    static: Graph | None  # the same without any candidate, if it is wanted for the figures
+    candidates: list[Edit]  # those that the graph has so far
+
+
+def static_pass(engine: Engine, utterance: Utterance, has_reference: bool) -> StaticPass:
+    weights = engine.static_weights
+    plain, first_pass = tokenised(engine, utterance)
+    candidates: list[Edit] = []
+    utterance = propose_for_list(engine, plain, first_pass, candidates)
+    expanded = rescored_statically(engine, utterance.graph, weights)
+    static = None
+    if has_reference:
+        static = expanded.graph if utterance is plain else rescored_statically(engine, plain.graph, weights).graph
+    best = NBest.of(expanded.graph, weights, _EVIDENCE_HYPOTHESES)
+    return StaticPass(utterance, first_pass, expanded, best, static, candidates)

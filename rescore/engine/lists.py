@@ -14,7 +14,8 @@ from rescore.language.tokens import MODEL_TAG, Tokeniser
 from rescore.language.written import looks_written
 from rescore.lattice.graph import list_graph
 from rescore.lattice.paths import hypothesis_paths
-from rescore.lattice.utterance import CHOICE_MARGIN, FIRST_CHOICE, POOLED, Hypotheses, Utterance
+from rescore.lattice.sources import Hypotheses
+from rescore.lattice.utterance import CHOICE_MARGIN, FIRST_CHOICE, POOLED, Utterance
 from rescore.text.vocabulary import UNK
 
 _LEAST_LOST = 3  # tokens missing at the end, from which a hypothesis is cut short; one or two are ordinary errors
@@ -22,25 +23,10 @@ _LOOP = re.compile(r"(.{2,30}?)\1{2,}|(.)\2{3,}", re.DOTALL)  # on a string with
 _WORDS_TO_TOKENS = 1.3  # a recogniser's own tokens are pieces of words; this is the rule of thumb for English BPE
 
 
-def _scores(utterance: Utterance) -> np.ndarray:
-    if isinstance(utterance.source, Hypotheses):
-        return np.array(utterance.source.features["acoustic"])
-    graph = utterance.graph
-    return graph.total({"acoustic": 1.0})[graph.src == 0]
-
-
-def texts_and_scores(utterance: Utterance) -> tuple[list[str], np.ndarray]:
-    """Of a list's hypotheses, in its order."""
-    if isinstance(utterance.source, Hypotheses):
-        return utterance.source.texts, _scores(utterance)
-    graph = utterance.graph
-    paths = hypothesis_paths(graph)
-    return [graph.text(paths.row(k)) for k in range(paths.size)], _scores(utterance)
-
-
 def has_mean_scores(utterances: Iterable[Utterance]) -> bool:
     """Distinct hypotheses cannot have probabilities that add up to well over one. Means for each token often do."""
-    lists = [scores for scores in map(_scores, utterances) if len(scores) > 1]
+    every = (utterance.source.as_list().features["acoustic"] for utterance in utterances)
+    lists = [np.array(scores) for scores in every if len(scores) > 1]
     # Both bounds are set by hand. They leave room for rounding, and for a decoder's length bonus in some lists.
     impossible = sum(scores.max() < 0 and np.exp(scores).sum() > 1.2 for scores in lists)
     return impossible > 0.6 * len(lists)
@@ -98,7 +84,7 @@ def needs_no_preparing(hypotheses: Hypotheses) -> bool:
 
 def prepared(utterance: Utterance, tokeniser: Tokeniser, has_means: bool) -> Utterance:
     """An n-best list as the engine takes it. Most plain lists come back as they are."""
-    if isinstance(utterance.source, Hypotheses) and not has_means and needs_no_preparing(utterance.source):
+    if not has_means and needs_no_preparing(utterance.source.as_list()):
         return utterance
     graph = utterance.graph
     paths = hypothesis_paths(graph)

@@ -13,8 +13,9 @@ from rescore.base.progress import track
 from rescore.base.workers import Workers
 from rescore.engine.adapt import AdaptedLM, offered_for
 from rescore.engine.engine import Engine, engine_for
-from rescore.engine.group import group_of
 from rescore.engine.plan import Plan
+from rescore.engine.retrieve import retrieve
+from rescore.engine.session import Session
 from rescore.engine.snippets import cut
 from rescore.engine.workers import map_tasks
 from rescore.evaluation.perplexity import VOCABULARY_SIZES, missed_by_rank, oov_rates, perplexities
@@ -23,6 +24,7 @@ from rescore.lm.mixture import TINY
 from rescore.methods.evidence import Evidence
 from rescore.methods.model import Model
 from rescore.methods.options import BACKGROUND
+from rescore.methods.roles import Offered
 from rescore.methods.snippet import Group, Snippet
 from rescore.records.dataset import Block
 from rescore.text.corpus import CONTENT
@@ -38,7 +40,7 @@ EVIDENCE = {
 _PASSAGES_PER_TASK = 10  # so that a worker's round trip is a small part of its work
 
 
-class Passage(NamedTuple):
+class ScoredText(NamedTuple):
     """The sentences of a document, or the utterances of a group, as tokens."""
 
     sentences: list[np.ndarray]
@@ -53,12 +55,12 @@ class Protocol:
     by_rank: bool = True  # whether to rank the vocabulary under each adapted LM, for OOV rates by size
 
 
-def document_passage(model: Model, document: Document, companion: str) -> Passage:
+def document_passage(model: Model, document: Document, companion: str) -> ScoredText:
     stream = token_stream([document], model.unit, model.language, model.vocabulary).values
     sentences = [
         stream[start + 1 : end] for start, end in zip(np.flatnonzero(stream == BOS), np.flatnonzero(stream == EOS))
     ]
-    return Passage(sentences, [companion] * len(sentences))
+    return ScoredText(sentences, [companion] * len(sentences))
 
 
 def _held_out(snippet: Snippet) -> Iterator[Snippet]:
@@ -82,7 +84,10 @@ def _score_snippet(
     engine: Engine, snippet: Snippet, texts: Sequence[Evidence], protocol: Protocol
 ) -> tuple[np.ndarray, np.ndarray]:
     model = engine.model
-    offered = offered_for(engine, snippet) if snippet.weights.any() else {}
+    offered: Offered = {}
+    if snippet.weights.any():
+        retrieve(engine, snippet)
+        offered = offered_for(engine, snippet)
     batches = [(k, texts[k].ngrams) for k in snippet.members]
     lm = AdaptedLM(engine, snippet, offered, batches)
     if protocol.weight is not None and len(lm.weights) > 1:
@@ -103,13 +108,17 @@ def _score_snippet(
     return np.concatenate(rows), missed
 
 
-def _score_task(protocol: Protocol, plan: Plan, passages: Sequence[Passage]) -> list[tuple[np.ndarray, np.ndarray]]:
+def _score_task(protocol: Protocol, plan: Plan, passages: Sequence[ScoredText]) -> list[tuple[np.ndarray, np.ndarray]]:
     """For each snippet, rows of (token, is topical, static score, adapted score), and the tokens missed by rank."""
     engine = engine_for(plan)
     scored = []
     for passage in passages:
         texts = [Evidence.of_tokens(engine.model, sentence) for sentence in passage.sentences]
-        evidence = group_of(engine, passage.first_pass).evidence if passage.first_pass else texts
+        evidence: Sequence[Evidence] = texts
+        if passage.first_pass:
+            session = Session(engine)
+            session.add(passage.first_pass)
+            evidence = session.group().evidence
         if protocol.evidence == "companion":
             evidence = [Evidence.of_tokens(engine.model, None)] * len(texts)
         for whole in cut(Group(evidence, passage.companions), plan.settings):
@@ -119,7 +128,7 @@ def _score_task(protocol: Protocol, plan: Plan, passages: Sequence[Passage]) -> 
 
 
 def measure(
-    model: Model, plan: Plan, passages: Sequence[Passage], protocol: Protocol, workers: Workers
+    model: Model, plan: Plan, passages: Sequence[ScoredText], protocol: Protocol, workers: Workers
 ) -> dict[str, Any]:
     passages = [passage for passage in passages if passage.sentences]
     tasks = [passages[k : k + _PASSAGES_PER_TASK] for k in range(0, len(passages), _PASSAGES_PER_TASK)]

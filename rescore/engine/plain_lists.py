@@ -17,7 +17,8 @@ from rescore.engine.choose import Ranking
 from rescore.engine.engine import Engine
 from rescore.engine.lists import needs_no_preparing
 from rescore.lattice.graph import Weights
-from rescore.lattice.utterance import Hypotheses, Utterance
+from rescore.lattice.sources import Hypotheses
+from rescore.lattice.utterance import Utterance
 from rescore.methods.letters import letter_features
 from rescore.methods.options import BACKGROUND, SURE
 from rescore.text.vocabulary import UNK, bracket
@@ -28,10 +29,11 @@ _WORDS = re.compile(rf"{_WORD}(?:[ \n]{_WORD})*")
 _LONGEST = 1000  # characters; a longer list becomes a graph, where the limits are checked
 
 
-def _is_plain(engine: Engine, utterance: Utterance, source: Hypotheses) -> bool:
+def _is_plain(engine: Engine, utterance: Utterance) -> bool:
     """Whether it is a list of unspaced Chinese for a character LM, or of bare words, with nothing else to heed."""
-    if not utterance.traits.is_list or utterance.choice is not None or utterance.is_byte_level:
+    if not utterance.traits.is_list or utterance.is_empty or utterance.choice is not None or utterance.is_byte_level:
         return False
+    source = utterance.source.as_list()
     lines = "\n".join(source.texts)
     pattern = _CHARACTERS if engine.model.unit == "char" else _WORDS
     return len(source.texts[0]) < _LONGEST and pattern.fullmatch(lines) is not None and needs_no_preparing(source)
@@ -114,8 +116,8 @@ def static_rankings(engine: Engine, utterances: Sequence[Utterance]) -> dict[int
         return {}
     by_features: dict[tuple[str, ...], dict[int, Hypotheses]] = {}
     for place, utterance in enumerate(utterances):
-        source = utterance.source
-        if isinstance(source, Hypotheses) and _is_plain(engine, utterance, source):
+        if _is_plain(engine, utterance):
+            source = utterance.source.as_list()
             by_features.setdefault(tuple(source.features), {})[place] = source
     rankings: dict[int, Ranking] = {}
     for lists in by_features.values():
@@ -129,8 +131,7 @@ def lead_of(engine: Engine, utterance: Utterance, ranking: Ranking) -> float:
     """Of the best hypothesis over the next; the beam if no other is within it; and 0 if the list never had another."""
     if len(ranking.texts) > 1:
         return ranking.scores[0] - ranking.scores[1]
-    assert isinstance(utterance.source, Hypotheses)
-    return engine.settings["beam"] if len(utterance.source.texts) > 1 else 0.0
+    return engine.settings["beam"] if len(utterance.source.as_list().texts) > 1 else 0.0
 
 
 def final_rankings(engine: Engine, utterances: Sequence[Utterance]) -> dict[int, Ranking]:

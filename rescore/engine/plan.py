@@ -29,6 +29,8 @@ class Plan:
     weights: FeatureWeights
     scorers: tuple[str, ...] = ()  # the names of the user's functions, which stay in the calling process
     keeps_first_pass: bool = False  # whether nothing can be expected to do better
+    respects_choice: bool = False  # whether a choice that the decoder has stated stands, unless it is clearly beaten
+    is_searched: bool = False  # whether the lattices are of our own search
     supervised: bool = False
     has_supervised_weights: bool = False
     stays_in_process: bool = False  # whether a method keeps whole groups from the workers

@@ -9,19 +9,17 @@ import numpy as np
 
 from rescore.base.errors import bad_input
 from rescore.base.ragged import Ragged
-from rescore.correct.suggestions import Offer
 from rescore.engine.engine import Engine, blaming, check_feature_name, place_of
-from rescore.engine.rescored import FIRST_REPLACEMENT
-from rescore.language.tokens import join_words
+from rescore.language.edits import Edit
 from rescore.lattice.graph import Graph
 from rescore.lattice.nbest import NBest
 from rescore.lattice.recombine import spine
 from rescore.lattice.tokenise import Labels, add_chains
 from rescore.lattice.utterance import Utterance
 from rescore.methods.candidates import Candidate, Decoding
+from rescore.methods.revision import Suggested
 from rescore.methods.roles import Proposer
 from rescore.methods.snippet import Snippet
-from rescore.records.results import Replacement
 
 
 def _pieces(engine: Engine, candidate: Candidate) -> Sequence[tuple[str, int]]:
@@ -51,8 +49,13 @@ def _ask(proposer: Proposer, decoding: Decoding, snippet: Snippet | None) -> lis
     return candidates
 
 
-def _with_candidates(engine: Engine, graph: Graph, candidates: Sequence[Candidate], made: list[Replacement]) -> Graph:
-    """Each candidate becomes a chain of arcs beside its span. `made` gets those that have a source."""
+def _with_candidates(
+    engine: Engine, graph: Graph, candidates: Sequence[Candidate], edits: list[Edit], restores_list: bool = False
+) -> Graph:
+    """Each candidate becomes a chain of arcs beside its span, and an edit at the end of `edits`.
+
+    Where the proposer `restores_list`, a candidate without a source is a part of the recogniser's list, and no edit.
+    """
     if not candidates:
         return graph
     names = dict.fromkeys(name for candidate in candidates for name in candidate.features)
@@ -64,20 +67,20 @@ def _with_candidates(engine: Engine, graph: Graph, candidates: Sequence[Candidat
     scores[:, [place[name] for name in names]] += [[c.features.get(name, 0.0) for name in names] for c in candidates]
     labels = Labels(graph)
     chains = []
-    origin = np.full(len(candidates), -1)
+    numbers = np.full(len(candidates), -1)
     for k, candidate in enumerate(candidates):
         pieces = _pieces(engine, candidate)
         chains.append(labels.of(pieces) or (0,))
-        if candidate.source:
-            origin[k] = FIRST_REPLACEMENT - len(made)
-            new = join_words([piece.strip() for piece, _ in pieces if piece])
+        if candidate.source or not restores_list:
+            numbers[k] = len(edits)
             old = candidate.span.text.strip()
-            made.append(Replacement(old, new, candidate.source, candidate.passage, candidate.confidence))
+            new = "".join(piece for piece, _ in pieces).strip()
+            edits.append(Edit(0, old, new, candidate.source, candidate.passage, candidate.confidence))
     src, dst = np.array([candidate.span[:2] for candidate in candidates]).T
-    return add_chains(labels.put_on(graph), src, dst, Ragged.of(chains), scores, origin)
+    return add_chains(labels.put_on(graph), src, dst, Ragged.of(chains), scores, numbers)
 
 
-def propose_for_list(engine: Engine, utterance: Utterance, first_pass: NBest, made: list[Replacement]) -> Utterance:
+def propose_for_list(engine: Engine, utterance: Utterance, first_pass: NBest, edits: list[Edit]) -> Utterance:
     """Before static rescoring: the proposers that take the place of an n-best list."""
     proposers = [proposer for proposer in engine.proposers if proposer.replaces_list]
     if not proposers or not utterance.traits.is_list:
@@ -86,14 +89,14 @@ def propose_for_list(engine: Engine, utterance: Utterance, first_pass: NBest, ma
     only_path = NBest(graph, Ragged(np.arange(len(graph)), np.array([0, len(graph)])), first_pass.scores[:1])
     decoding = Decoding(utterance.with_graph(graph), first_pass, only_path, engine.static_weights)
     candidates = [candidate for proposer in proposers for candidate in _ask(proposer, decoding, None)]
-    return utterance.with_graph(_with_candidates(engine, graph, candidates, made))
+    return utterance.with_graph(_with_candidates(engine, graph, candidates, edits, restores_list=True))
 
 
-def propose_for_snippet(engine: Engine, decoding: Decoding, snippet: Snippet, made: list[Replacement]) -> Graph:
+def propose_for_snippet(engine: Engine, decoding: Decoding, snippet: Snippet, edits: list[Edit]) -> Graph:
     proposers = [proposer for proposer in engine.proposers if not proposer.replaces_list]
     candidates = [candidate for proposer in proposers for candidate in _ask(proposer, decoding, snippet)]
-    return _with_candidates(engine, decoding.graph, candidates, made)
+    return _with_candidates(engine, decoding.graph, candidates, edits)
 
 
-def offers_for(engine: Engine, decoding: Decoding, snippet: Snippet) -> list[Offer]:
-    return [offer for proposer in engine.proposers for offer in proposer.suggest(decoding, snippet)]
+def suggestions_for(engine: Engine, decoding: Decoding, snippet: Snippet) -> list[Suggested]:
+    return [suggested for proposer in engine.proposers for suggested in proposer.suggest(decoding, snippet)]

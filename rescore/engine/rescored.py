@@ -3,18 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
-from rescore.correct.suggestions import Offer
+from rescore.engine.choose import Ranking
+from rescore.language.edits import Edit
+from rescore.language.glossary import Listed
 from rescore.lattice.graph import Graph
 from rescore.lattice.nbest import NBest
 from rescore.lattice.utterance import Utterance
-from rescore.records.results import Replacement
-
-FIRST_REPLACEMENT = -2  # the arcs of replacement k have this origin less k; other added arcs have -1
+from rescore.methods.revision import Suggested
 
 
 class ReferenceScores(NamedTuple):
@@ -34,7 +34,9 @@ class Rescored:
     graph: Graph | None = None  # dropped once it is listed, unless lattices are to be written
     first_pass: NBest | None = None  # its graph has the same labels, and no candidates
     static: Graph | None = None  # without adaptation or candidates; made only where there is a reference
-    replacements: Sequence[Replacement] = ()  # on offer in the graph
-    offers: Sequence[Offer] = ()  # to be suggested, where their words stay
+    candidates: Sequence[Edit] = ()  # by the graph's `candidate` numbers; the chosen path gives them their positions
+    suggested: Sequence[Suggested] = ()
+    listed: Listed = field(default_factory=Listed)  # the hot words and rules that are for it or its group alone
+    ranking: Ranking | None = None  # of a list that needed no graph
     nbest: NBest | None = None
     static_nbest: NBest | None = None

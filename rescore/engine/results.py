@@ -1,16 +1,16 @@
-"""From the chosen hypothesis to an utterance's result."""
+"""From each utterance's scored hypotheses to its result."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from dataclasses import replace
+
 import numpy as np
 
-from rescore.correct.matches import Match, applied, with_odds
-from rescore.correct.rules import Rules
-from rescore.correct.ruling import with_rules
-from rescore.correct.suggestions import Offer, moved_to, with_suggestions
 from rescore.engine.choose import Choice, Ranking, as_compared, choose
 from rescore.engine.plan import Plan
-from rescore.engine.rescored import FIRST_REPLACEMENT, Rescored
+from rescore.engine.rescored import Rescored
+from rescore.language.edits import Edit, as_proposed, unspaced_length
 from rescore.language.script import has_han
 from rescore.lattice.align import has_path
 from rescore.lattice.graph import Graph, Weights
@@ -18,9 +18,11 @@ from rescore.lattice.nbest import NBest
 from rescore.lattice.pieces import has_pieces, join_pieces
 from rescore.lm.mixture import TINY
 from rescore.methods.options import BACKGROUND
+from rescore.methods.registry import revisers
+from rescore.methods.revision import Chosen
 from rescore.records.figures import figures_of
-from rescore.records.joining import with_edits
-from rescore.records.results import Figures, Replacement, ScoredList, UtteranceResult, Words
+from rescore.records.joining import with_times
+from rescore.records.results import Figures, ScoredList, UtteranceResult, Words
 
 _LATTICE_LM_WEIGHT = 10  # Kaldi's usual one: with it, a written lattice ranks its paths as rescoring did
 _LEAST_ACOUSTIC_WEIGHT = 1e-3  # below this, to divide by it would blow the scores up
@@ -49,33 +51,24 @@ def _words(nbest: NBest | None, text: str, choice: Choice, is_unspaced: bool) ->
     return Words(words, confidences, list(zip(start_times, end_times)))
 
 
-def _replacements(rescored: Rescored, chosen: int) -> list[Replacement]:
-    """Those on the chosen path, unless the input had that very hypothesis, and they only gave it a bonus."""
+def _edits(rescored: Rescored, chosen: int) -> list[Edit]:
+    """The candidates on the chosen path, unless the input had that very hypothesis, and they only gave it a bonus."""
     nbest = rescored.nbest
-    if nbest is None:
+    if nbest is None or nbest.graph.candidate is None:
         return []
     graph = nbest.graph
     path = nbest.paths.row(chosen)
-    marked = np.flatnonzero(graph.origin[path] <= FIRST_REPLACEMENT)
-    if not len(marked) or has_path(nbest.first_pass.graph, graph.label[path]):
+    numbers = nbest.graph.candidate[path]
+    first_arcs = np.flatnonzero((numbers >= 0) & (np.diff(numbers, prepend=-1) != 0))
+    if not len(first_arcs) or has_path(nbest.first_pass.graph, graph.label[path]):
         return []
-    origins, firsts = np.unique(graph.origin[path[marked]], return_index=True)
-    found = []
-    for k, origin in sorted(zip(marked[firsts].tolist(), origins.tolist())):
-        at = len(rescored.utterance.written(graph.text(path[: k + 1]))) - len(graph.text(path[k : k + 1]))
-        start = None if graph.times is None else round(float(graph.times[graph.src[path[k]]]), 3)
-        found.append(rescored.replacements[FIRST_REPLACEMENT - origin]._replace(at=at, start=start))
-    return found
-
-
-def _judged(plan: Plan, ranking: Ranking, chosen: str, match: Match) -> Match:
-    """Where a neural LM has scored the text with the match and without it, their scores give its probability."""
-    rival = applied(chosen, [match])
-    if not plan.options.neural or not {chosen, rival} <= set(ranking.texts):
-        return match
-    lead = ranking.scores[ranking.texts.index(rival)] - ranking.scores[ranking.texts.index(chosen)]
-    # A score counts the odds over the threshold's, so at a tie the probability is the threshold.
-    return match._replace(probability=float(with_odds(plan.settings["names.threshold"], min(lead, 0.0))))
+    made = []
+    for arc in first_arcs.tolist():
+        time = None if graph.times is None else round(float(graph.times[graph.src[path[arc]]]), 3)
+        edit = rescored.candidates[numbers[arc]]
+        new = rescored.utterance.written(edit.new)
+        made.append(replace(edit, start=unspaced_length(graph.text(path[:arc])), new=new, time=time))
+    return as_proposed(made)
 
 
 def _best_of(ranking: Ranking, count: int) -> ScoredList:
@@ -110,9 +103,7 @@ def _figures(plan: Plan, rescored: Rescored, result: UtteranceResult, reference:
     return figures
 
 
-def result_of(
-    plan: Plan, rescored: Rescored, ranking: Ranking | None, choice: Choice | None, rules: Rules
-) -> UtteranceResult:
+def _chosen(plan: Plan, rescored: Rescored, ranking: Ranking | None, choice: Choice | None) -> Chosen:
     """An utterance without a word has no ranking, and no choice."""
     utterance = rescored.utterance
     first_pass = utterance.first_pass_text()
@@ -122,21 +113,37 @@ def result_of(
         result = result._replace(
             text=utterance.as_given(text),
             words=_words(rescored.nbest, text, choice, utterance.traits.is_text and " " not in text),
-            replacements=_replacements(rescored, choice.hypothesis),
+            edits=_edits(rescored, choice.hypothesis),
             nbest=_best_of(ranking, plan.nbest),
         )
     if plan.keeps_first_pass and as_compared(result.text) != as_compared(first_pass):
         # The graph lacks the decoder's output, or the beam has dropped it.
         words = first_pass.split()
-        result = result._replace(text=result.first_pass, words=Words(words, [0.0] * len(words)))
-    chosen = result.text
-    result = with_rules(result, rules)
-    if ranking and rescored.offers:
-        offers = [Offer(chosen, _judged(plan, ranking, chosen, match)) for match in moved_to(chosen, rescored.offers)]
-        result = with_suggestions(result, moved_to(result.text, offers))
+        result = result._replace(text=result.first_pass, words=Words(words, [0.0] * len(words)), edits=())
+    texts, scores = (ranking.texts, ranking.scores) if ranking else ([], np.zeros(0))
+    return Chosen(result, texts, scores, rescored.suggested, rescored.listed)
+
+
+def _completed(plan: Plan, rescored: Rescored, result: UtteranceResult) -> UtteranceResult:
+    """With its lattice, its figures and the times of its edits, where it is to have them."""
     if plan.lattices:
         lattice = _word_lattice(rescored.graph or Graph(), plan.weights.graph)
-        result = result._replace(lattices=[(utterance.id.replace(" ", "-"), lattice)])
+        result = result._replace(lattices=[(result.id.replace(" ", "-"), lattice)])
     if rescored.reference is not None:
         result = result._replace(figures=_figures(plan, rescored, result, rescored.reference))
-    return with_edits(result, utterance.words)
+    return with_times(result, rescored.utterance.words)
+
+
+def results_of(plan: Plan, block: Sequence[Rescored]) -> list[UtteranceResult]:
+    """Of utterances whose lists have all their scores."""
+    rankings = {}
+    for place, rescored in enumerate(block):
+        if rescored.nbest is not None:
+            rankings[place] = Ranking.of(rescored.nbest, plan.weights.final)
+        elif rescored.ranking is not None:
+            rankings[place] = rescored.ranking
+    choices = dict(zip(rankings, choose(plan, [block[place].utterance for place in rankings], list(rankings.values()))))
+    chosen = [_chosen(plan, rescored, rankings.get(place), choices.get(place)) for place, rescored in enumerate(block)]
+    for reviser in revisers(plan.methods, plan.options):
+        chosen = [before._replace(result=result) for before, result in zip(chosen, reviser(chosen))]
+    return [_completed(plan, rescored, final.result) for rescored, final in zip(block, chosen)]

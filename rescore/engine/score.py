@@ -12,7 +12,7 @@ import numpy as np
 from rescore.base.errors import bad_input, excerpt
 from rescore.base.ragged import offsets_of
 from rescore.engine.engine import Engine, blaming, check_feature_name, place_of
-from rescore.engine.rescored import FIRST_REPLACEMENT, Rescored
+from rescore.engine.rescored import Rescored
 from rescore.lattice.expand import Expanded
 from rescore.lattice.graph import Graph, Weights
 from rescore.lattice.nbest import NBest
@@ -104,12 +104,11 @@ def with_arc_features(engine: Engine, expanded: Expanded) -> Expanded:
 
 
 def _cited_terms(rescored: Rescored, nbest: NBest) -> tuple[str, ...]:
-    if not any(replacement.passage for replacement in rescored.replacements):
+    if nbest.graph.candidate is None or not any(edit.passage for edit in rescored.candidates):
         return ()
-    origins = nbest.graph.origin[nbest.paths.values]
-    numbers = FIRST_REPLACEMENT - origins[origins <= FIRST_REPLACEMENT]
-    taken = [rescored.replacements[number] for number in dict.fromkeys(numbers.tolist())]
-    return tuple(dict.fromkeys(replacement.new for replacement in taken if replacement.passage))
+    numbers = nbest.graph.candidate[nbest.paths.values]
+    taken = [rescored.candidates[number] for number in dict.fromkeys(numbers[numbers >= 0].tolist())]
+    return tuple(dict.fromkeys(edit.new for edit in taken if edit.passage))
 
 
 def listed(engine: Engine, rescored: Rescored, graph: Graph, weights: Weights) -> NBest:
@@ -125,19 +124,21 @@ def listed(engine: Engine, rescored: Rescored, graph: Graph, weights: Weights) -
 
 
 def with_scores(scorers: Iterable[Scorer], lists: Sequence[NBest]) -> list[NBest]:
-    """A group's lists, with the scorers' features of whole hypotheses."""
-    offsets = offsets_of(list(map(len, lists)))
-    features = {}
+    """A group's lists, with the scorers' features of whole hypotheses. Each scorer sees those of the ones before it."""
+    bounds = offsets_of(list(map(len, lists))).tolist()
 
     def describe(place: int) -> str:
         return _quoted([text for nbest in lists for text in nbest.texts], place)
 
     for scorer in scorers if lists else ():
+        features = {}
         with blaming(scorer):
             for name, values in scorer.score(lists).items():
                 check_feature_name(scorer, name)
-                features[name] = _checked(scorer, values, offsets[-1], describe)
-    return [
-        nbest.but(added={**nbest.added, **{name: values[first:end] for name, values in features.items()}})
-        for nbest, first, end in zip(lists, offsets.tolist(), offsets[1:].tolist())
-    ]
+                features[name] = _checked(scorer, values, bounds[-1], describe)
+        if features:
+            lists = [
+                nbest.but(added={**nbest.added, **{name: values[first:end] for name, values in features.items()}})
+                for nbest, first, end in zip(lists, bounds, bounds[1:])
+            ]
+    return list(lists)

@@ -44,9 +44,9 @@ def _cohesion(evidence: Sequence[Evidence]) -> np.ndarray:
     return dots / np.sqrt(left * right + 1e-12)
 
 
-def _boundaries(evidence: Sequence[Evidence], offsets: np.ndarray, size: int, by_topic: bool) -> list[int]:
+def _boundaries(evidence: Sequence[Evidence], offsets: np.ndarray, size: int, by_topic: bool, first: int) -> list[int]:
     """Where snippets start. Each ends at the least cohesive gap between half and one and a half times `size`."""
-    cuts = [0]
+    cuts = [first]
     cohesion = None
     while size and offsets[-1] - offsets[cuts[-1]] > 1.5 * size and cuts[-1] < len(evidence) - 1:
         cohesion = _cohesion(evidence) if by_topic and cohesion is None else cohesion
@@ -58,15 +58,21 @@ def _boundaries(evidence: Sequence[Evidence], offsets: np.ndarray, size: int, by
     return [*cuts, len(evidence)]
 
 
-def cut(group: Group, settings: Settings) -> Iterator[Snippet]:
-    """Under --causal, each utterance is a snippet, with itself and the speech before it as evidence."""
+def cut(group: Group, settings: Settings, first_new: int = 0) -> Iterator[Snippet]:
+    """The snippets of the utterances from `first_new` on. The earlier ones serve only as evidence.
+
+    Under --causal, each utterance is a snippet, with itself and the speech before it as evidence.
+    """
     offsets = offsets_of([len(evidence.tokens) for evidence in group.evidence])
     causal = settings["causal"]
     size = settings["snippet.tokens"]
     context = settings["snippet.context"]
     places = np.arange(len(group.evidence))
     by_topic = settings["snippet.split"] == "topic"
-    cuts = list(range(len(places) + 1)) if causal else _boundaries(group.evidence, offsets, size, by_topic)
+    if causal:
+        cuts = list(range(first_new, len(places) + 1))
+    else:
+        cuts = _boundaries(group.evidence, offsets, size, by_topic, first_new)
     for first, end in zip(cuts, cuts[1:]):
         visible = places < end if causal else places >= 0
         start = int(np.argmax(offsets[1:] > offsets[end] - (size or np.inf))) if causal else first

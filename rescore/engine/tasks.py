@@ -10,20 +10,16 @@ from dataclasses import replace
 from itertools import islice
 from typing import NamedTuple
 
-from rescore.correct.rules import rules_for_each
-from rescore.engine.choose import Ranking, choose
 from rescore.engine.engine import Engine, engine_for
-from rescore.engine.group import Notes, rescore_block
-from rescore.engine.plain_lists import final_rankings
 from rescore.engine.plan import Plan
 from rescore.engine.rescored import Rescored
-from rescore.engine.results import result_of
+from rescore.engine.results import results_of
 from rescore.engine.score import listed, with_scores
-from rescore.formats.tables.hotword_entries import Rule
+from rescore.engine.session import History, Notes, Session
 from rescore.methods.roles import Scorer
 from rescore.model.folder import blaming_damage
 from rescore.records.dataset import Block, Task
-from rescore.records.results import SnippetResult, UtteranceResult
+from rescore.records.results import SnippetResult
 from rescore.records.store import PackedResults
 
 
@@ -31,8 +27,6 @@ class ListedBlock(NamedTuple):
     group: str
     snippets: list[tuple[Notes, int]]  # each with its number of utterances
     utterances: list[Rescored]
-    rankings: dict[int, Ranking]  # by place, of the lists that needed no graph
-    rules: list[tuple[Rule, ...]]  # each utterance's own
 
     def scored_by(self, scorers: Iterable[Scorer]) -> ListedBlock:
         lists = iter(with_scores(scorers, [own.nbest for own in self.utterances if own.nbest is not None]))
@@ -51,10 +45,12 @@ def _with_lists(engine: Engine, rescored: Rescored) -> Rescored:
     return replace(rescored, graph=graph, static=None, nbest=nbest, static_nbest=static_nbest)
 
 
-def _list_block(engine: Engine, block: Block) -> ListedBlock:
-    rules = [own.rules for own in block.listed]
-    found = ListedBlock(block.group, [], [], final_rankings(engine, block.utterances), rules)
-    for notes, members in rescore_block(engine, block, found.rankings):
+def list_block(engine: Engine, block: Block, history: History | None = None) -> ListedBlock:
+    """`history` is that of the group's earlier speech, if any is remembered."""
+    session = Session(engine, history, ranks_plain_lists=True)
+    session.add(block)
+    found = ListedBlock(block.group, [], [])
+    for notes, members in session.rescore():
         found.snippets.append((notes, len(members)))
         found.utterances.extend(_with_lists(engine, rescored) for rescored in members)
     return found.scored_by(scorer for scorer in engine.scorers if not scorer.in_main_process)
@@ -63,28 +59,14 @@ def _list_block(engine: Engine, block: Block) -> ListedBlock:
 def list_task(plan: Plan, task: Task) -> list[ListedBlock]:
     engine = engine_for(plan)
     with blaming_damage(engine.model):
-        return [_list_block(engine, block) for block in task]
-
-
-def _results(plan: Plan, block: ListedBlock) -> list[UtteranceResult]:
-    rankings = dict(block.rankings)
-    for place, rescored in enumerate(block.utterances):
-        if rescored.nbest is not None:
-            rankings[place] = Ranking.of(rescored.nbest, plan.weights.final)
-    utterances = [block.utterances[place].utterance for place in rankings]
-    choices = dict(zip(rankings, choose(plan, utterances, list(rankings.values()))))
-    rules = rules_for_each(plan.options.glossary.rules, block.rules)
-    return [
-        result_of(plan, own, rankings.get(place), choices.get(place), rules[place])
-        for place, own in enumerate(block.utterances)
-    ]
+        return [list_block(engine, block) for block in task]
 
 
 def finish_task(plan: Plan, blocks: Sequence[ListedBlock]) -> PackedResults:
     results = []
     snippets = []
     for block in blocks:
-        remaining = iter(_results(plan, block))
+        remaining = iter(results_of(plan, block.utterances))
         for notes, size in block.snippets:
             members = list(islice(remaining, size))
             snippets.append(SnippetResult.of(block.group, members, notes))

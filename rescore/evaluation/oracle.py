@@ -11,26 +11,22 @@ from rapidfuzz.distance import Levenshtein
 from rescore.evaluation.units import Counting
 from rescore.language.marked import MarkedText, allowed_texts
 from rescore.lattice.align import oracle_errors
-from rescore.lattice.paths import hypothesis_paths, prune
+from rescore.lattice.paths import prune
 from rescore.lattice.pieces import has_pieces, join_pieces
 from rescore.lattice.tokenise import tokenise
-from rescore.lattice.utterance import Hypotheses, Utterance
+from rescore.lattice.utterance import Utterance
 
 _MOST_ALLOWED_TEXTS = 32  # each costs a search of the lattice, and five alternatives in a row already give this many
 _ORACLE_CELLS = 200_000_000  # arcs times reference tokens, which keeps the table of costs under 400 MB
 
 
 def _least_errors(utterance: Utterance, said: list[str], counting: Counting) -> list[int]:
-    if isinstance(utterance.source, Hypotheses):
-        heard = [counting.units(text) for text in utterance.source.texts]
+    if utterance.traits.is_text and (texts := utterance.source.as_list().texts):
+        heard = map(counting.units, texts)
         return [0, 0, min(Levenshtein.distance(said, units) for units in heard), len(said)]
     graph = utterance.graph
     if not len(graph):
         return [0, len(said), 0, len(said)]
-    if counting.form != "plain" and utterance.traits.is_text:  # these forms do not go word by word
-        paths = hypothesis_paths(graph)
-        heard = [counting.units(graph.text(paths.row(k))) for k in range(paths.size)]
-        return [0, 0, min(Levenshtein.distance(said, units) for units in heard), len(said)]
     graph = prune(graph, graph.total(utterance.first_pass), np.inf, _ORACLE_CELLS / (len(said) + 1))[0]
     graph = join_pieces(graph, utterance.first_pass) if has_pieces(graph) else graph
     ids = {token: k for k, token in enumerate(said)}

@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, Callable, NamedTuple
 
 from rescore.base.errors import PathLike, RescoreError, bad_input, excerpt
+from rescore.language.edits import Edit
 from rescore.text.files import parse_json, text_chunks
 
 FORMAT = 1
@@ -20,7 +21,7 @@ _LONGEST_TIME = 1e9  # seconds: far beyond any recording, it only keeps out infi
 
 
 class Decision(NamedTuple):
-    """A change or a suggestion, and what became of it. The fields are the keys in the file."""
+    """An edit or a suggestion as the file has it, with what became of it. The fields are the keys in the file."""
 
     id: str
     at: int  # the characters of speech before `old`, less spaces: so it does not depend on how a recording is cut
@@ -40,9 +41,15 @@ class Decision(NamedTuple):
         return self.decision == ACCEPT if self.decision else self.proposed == CHANGE
 
     @property
-    def end(self) -> int:
-        """Where `old` ends, counted as `at` is."""
-        return self.at + len("".join(self.old.split()))
+    def edit(self) -> Edit:
+        return Edit(self.at, self.old, self.new, self.source, self.passage, self.confidence, self.start)
+
+    @classmethod
+    def undecided(cls, name: str, edit: Edit, proposed: str) -> Decision:
+        """For an edit of the speech of the id `name`."""
+        old = " ".join(edit.old.split())
+        confidence = 1.0 if edit.confidence is None else edit.confidence
+        return cls(name, edit.start, old, edit.new, proposed, None, edit.source, edit.passage, confidence, edit.time)
 
 
 class Review(NamedTuple):
@@ -131,7 +138,7 @@ def read_review(path: PathLike) -> Review:
         if decision.id not in transcripts:
             raise bad_input(place, f'the id {excerpt(decision.id)} is not among the "transcripts"', SAVE_AGAIN)
         earlier = by_id.setdefault(decision.id, [])
-        if earlier and decision.at < earlier[-1].end:
+        if earlier and decision.edit.overlaps(earlier[-1].edit):
             problem = f"{excerpt(decision.old)} overlaps the words of another decision"
             raise bad_input(place, problem, f"delete one of the two, or {SAVE_AGAIN}")
         earlier.append(decision)

@@ -44,6 +44,19 @@ def without_non_speech(text: str) -> str:
     return " ".join(word for word in _TAG_BESIDE_HAN.sub("", text).split() if not is_non_speech(word))
 
 
+def without_inner_tags(text: str) -> str:
+    """Only the tags that stand between the characters of unspaced Chinese go, so the text keeps its words."""
+    return _TAG_BESIDE_HAN.sub("", text) if _MAY_HOLD_NON_SPEECH.search(text) else text
+
+
+def non_speech_spans(text: str) -> list[tuple[int, int]]:
+    """The slices of the text that `without_non_speech` takes out."""
+    if not _MAY_HOLD_NON_SPEECH.search(text):
+        return []
+    symbols = [word for word in re.finditer(r"\S+", text) if is_non_speech(word[0])]
+    return [symbol.span() for symbol in (*_TAG_BESIDE_HAN.finditer(text), *symbols)]
+
+
 class Tokeniser:
     """Cuts the recogniser's words into tokens, keeping their own spelling for the output."""
 

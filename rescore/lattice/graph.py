@@ -37,9 +37,12 @@ class Graph:
     scores: np.ndarray = field(default_factory=lambda: np.zeros((0, 0)))  # (arcs, features), natural logs
     features: tuple[str, ...] = ()
     words: list[str] = field(default_factory=lambda: [""])
-    origin: np.ndarray = field(default_factory=_no_arcs)  # the input's arc behind each arc; negative if added
+    origin: np.ndarray = field(default_factory=_no_arcs)  # the input's arc behind each arc; -1 if added
     times: np.ndarray | None = None  # seconds, by node
     tokens: np.ndarray = field(default_factory=_no_arcs)  # once tokenised: the LM token by label, or -1
+    candidate: np.ndarray | None = (
+        None  # once some are added: by arc, the number of the candidate that it is part of, or -1
+    )
 
     def __len__(self) -> int:
         return len(self.src)
@@ -85,12 +88,15 @@ class Graph:
         dst = rank[self.dst[kept]]
         label = self.label[kept]
         origin = self.origin[kept]
-        return Graph(src, dst, label, self.scores[kept], self.features, self.words, origin, times, self.tokens), kept
+        scores = self.scores[kept]
+        candidate = None if self.candidate is None else self.candidate[kept]
+        return Graph(src, dst, label, scores, self.features, self.words, origin, times, self.tokens, candidate), kept
 
     def rewired(self, arcs: np.ndarray, src: np.ndarray, dst: np.ndarray, **changes: object) -> Graph:
         """Copies of some arcs between other nodes; not yet tidied."""
         copies = {"label": self.label[arcs], "scores": self.scores[arcs], "origin": self.origin[arcs], **changes}
-        return replace(self, src=src.astype(np.int32), dst=dst.astype(np.int32), **copies)
+        candidate = None if self.candidate is None else self.candidate[arcs]
+        return replace(self, src=src.astype(np.int32), dst=dst.astype(np.int32), candidate=candidate, **copies)
 
     def only(self, arcs: np.ndarray) -> tuple[Graph, np.ndarray]:
         """The paths that use no other arcs, and their arcs' old numbers."""

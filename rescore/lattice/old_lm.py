@@ -9,6 +9,7 @@ import numpy as np
 from rescore.language.script import fold
 from rescore.language.tokens import is_non_speech
 from rescore.lattice.expand import expand
+from rescore.lattice.sources import Lattice
 from rescore.lattice.tokenise import END, tokenise
 from rescore.lattice.utterance import Utterance
 from rescore.lm.backoff import Backoff
@@ -32,4 +33,4 @@ def separate_lm(utterance: Utterance, old: Backoff, vocabulary: Vocabulary) -> U
     graph = graph.with_features({"lm": lm, "graph": graph.total({"lm": 1}) - lm})
     label = np.where(graph.label > END, graph.label - 1, 0).astype(np.int32)
     graph = replace(graph, label=label, words=["", *graph.words[END + 1 :]])
-    return replace(utterance, source=graph, first_pass={**utterance.first_pass, "graph": scale})
+    return replace(utterance, source=Lattice(graph), first_pass={**utterance.first_pass, "graph": scale})

@@ -114,9 +114,10 @@ class Labels:
 
 
 def add_chains(
-    graph: Graph, src: np.ndarray, dst: np.ndarray, labels: Ragged, scores: np.ndarray, origin: np.ndarray
+    graph: Graph, src: np.ndarray, dst: np.ndarray, labels: Ragged, scores: np.ndarray, candidates: np.ndarray
 ) -> Graph:
-    """New paths from src[i] to dst[i] with the labels of row i, which must not be empty."""
+    """New paths from src[i] to dst[i] with the labels of row i, which must not be empty, as candidate candidates[i]."""
+    old_candidates = np.full(len(graph), -1) if graph.candidate is None else graph.candidate
     starts, ends = chain_ends(src, dst, labels.offsets, graph.nodes)
     spread = np.zeros((len(starts), len(graph.features)))
     spread[labels.offsets[:-1]] = scores
@@ -126,7 +127,8 @@ def add_chains(
         dst=np.concatenate([graph.dst, ends], dtype=np.int32),
         label=np.concatenate([graph.label, labels.values], dtype=np.int32),
         scores=np.concatenate([graph.scores, spread]),
-        origin=np.concatenate([graph.origin, origin[labels.row_ids]], dtype=np.int32),
+        origin=np.concatenate([graph.origin, np.full(len(starts), -1)], dtype=np.int32),
+        candidate=np.concatenate([old_candidates, candidates[labels.row_ids]], dtype=np.int32),
         times=chain_times(graph.times, src, dst, labels),
     )
     return loose.tidied(0, graph.nodes - 1)[0]
@@ -138,4 +140,6 @@ def chain_of(labels: np.ndarray, scores: np.ndarray, like: Graph) -> Graph:
     spread = np.zeros((len(labels), len(scores)))
     spread[-1] = scores
     origin = np.full(len(labels), -1, np.int32)
-    return replace(like, src=nodes[:-1], dst=nodes[1:], label=labels, scores=spread, origin=origin, times=None)
+    return replace(
+        like, src=nodes[:-1], dst=nodes[1:], label=labels, scores=spread, origin=origin, times=None, candidate=None
+    )

@@ -4,17 +4,16 @@ from __future__ import annotations
 
 import json
 import math
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Callable, NamedTuple
 
 import numpy as np
 
-from rescore.decode.frames import Frames
 from rescore.language.script import HAN, lazy_pattern
 from rescore.language.tokens import join_words, without_non_speech
-from rescore.lattice.graph import Graph, list_graph
-from rescore.lattice.paths import best_path
+from rescore.lattice.graph import Graph
+from rescore.lattice.sources import Lattice, Source
 from rescore.text.supervision import Segment, Word
 
 # Where a decoder ranks by more than its scores, this feature puts its own choice ahead, by a margin in nats.
@@ -36,7 +35,7 @@ def _unspaced_between_han(text: str) -> str:
 
 
 class Traits(NamedTuple):
-    """What a reader states about its kind of input. After the readers, code asks for these and never for the kind."""
+    """What a reader states about its kind of input. Later code asks for these, and never for the format."""
 
     kind: str  # its name in messages and weights files
     is_text: bool = False  # whole hypotheses, written and spaced as the recogniser chose; else a lattice of its words
@@ -45,8 +44,8 @@ class Traits(NamedTuple):
     has_symbol_ids: bool = False  # words came through a symbol table, which may be another graph's
     has_likelihoods: bool = False  # the acoustic scores are an HMM's, some ten times as wide as log probabilities
     has_open_vocabulary: bool = False  # the recogniser spells, and so can write what is no word
-    needs_search: bool = False  # it comes as `Frames`, and its lattice is ours to make
-    is_pruned: bool = False  # those frames were taken out of a lattice, which had kept only their likely tokens
+    has_frames: bool = False  # it is a CTC model's scores for each frame, so its lattice is ours to make
+    is_pruned: bool = False  # those scores were taken out of a lattice, which had kept only their likely tokens
 
     @property
     def is_list(self) -> bool:
@@ -54,22 +53,12 @@ class Traits(NamedTuple):
         return self.is_text and self.has_rivals
 
 
-class Hypotheses(NamedTuple):
-    """An n-best list as it was read. The decoder's choice comes first, and every score is finite."""
-
-    texts: list[str]  # with single spaces
-    features: dict[str, list[float]]
-
-
-_SOURCES = {source.__name__: source for source in (Graph, Hypotheses, Frames)}
-
-
 @dataclass(frozen=True)
 class Utterance:
     """The one record of an utterance, from its reader on. `first_pass` weighs its features as the decoder did."""
 
     id: str
-    source: Graph | Hypotheses | Frames  # a list becomes a graph only when one is needed
+    source: Source
     traits: Traits
     first_pass: dict[str, float] = field(default_factory=lambda: {"acoustic": 1.0})
     place: str = ""  # the file that it came from
@@ -82,12 +71,9 @@ class Utterance:
 
     @cached_property
     def graph(self) -> Graph:
-        if isinstance(self.source, Graph):
-            return self.source
-        if isinstance(self.source, Frames):  # until the search, only the greedy path
-            return list_graph([self.source.greedy_text], {"acoustic": [self.source.scores[:, 0].sum()]})
-        graph = list_graph(*self.source)
-        confidences = self.confidences()
+        """Of CTC scores, until they are decoded, only the greedy path."""
+        graph = self.source.as_graph()
+        confidences = None if DOUBT in graph.features else self.confidences()
         return graph if confidences is None else graph.with_features({DOUBT: 1 - confidences})
 
     def confidences(self) -> np.ndarray | None:
@@ -103,15 +89,11 @@ class Utterance:
         return np.clip(found, 0.0, 1.0)
 
     def with_graph(self, graph: Graph) -> Utterance:
-        return replace(self, source=graph)
+        return replace(self, source=Lattice(graph))
 
     @property
     def is_empty(self) -> bool:
-        if isinstance(self.source, Hypotheses):
-            return not any(self.source.texts)
-        if isinstance(self.source, Frames):
-            return not len(self.source)
-        return not self.graph.label.any()
+        return self.source.is_empty
 
     @property
     def first_pass_in_nats(self) -> dict[str, float]:
@@ -124,16 +106,10 @@ class Utterance:
         """From the text of a path to that which the decoder would write."""
         if not self.is_byte_level:
             return str
-        return _unspaced_before_han if self.traits.needs_search else _unspaced_between_han
+        return _unspaced_before_han if self.traits.has_frames else _unspaced_between_han
 
     def first_pass_text(self) -> str:
-        text = self.choice
-        if text is None and isinstance(self.source, Hypotheses):
-            text = self.source.texts[0]
-        elif text is None and isinstance(self.source, Frames):
-            text = self.source.greedy_text
-        elif text is None:
-            text = self.graph.text(best_path(self.graph, self.graph.total(self.first_pass)))
+        text = self.source.best_text(self.first_pass) if self.choice is None else self.choice
         return self.written(without_non_speech(text))
 
     def as_given(self, text: str) -> str:
@@ -142,15 +118,11 @@ class Utterance:
 
     def to_bytes(self) -> bytes:
         facts = {name: getattr(self, name) for name in _FACTS}
-        source = self.source
-        if isinstance(source, Hypotheses):
-            values = source._asdict()
-        else:
-            values = {own.name: getattr(source, own.name) for own in fields(source)}
+        values = self.source.stored_values()
         arrays = {name: value for name, value in values.items() if isinstance(value, np.ndarray)}
         plain = {name: value for name, value in values.items() if name not in arrays}
         layout = [(name, array.dtype.str, array.shape) for name, array in arrays.items()]
-        header = json.dumps([facts, type(source).__name__, plain, layout])
+        header = json.dumps([facts, type(self.source).__name__, plain, layout])
         return b"".join([header.encode(), b"\n", *(array.tobytes() for array in arrays.values())])
 
     @classmethod
@@ -161,6 +133,4 @@ class Utterance:
         for name, dtype, shape in layout:
             values[name] = np.frombuffer(data, dtype, math.prod(shape), at).reshape(shape).copy()
             at += values[name].nbytes
-        if kind == Graph.__name__:
-            values["features"] = tuple(values["features"])  # JSON has made it a list
-        return cls(source=_SOURCES[kind](**values), **facts)
+        return cls(source=Source.kinds[kind].from_stored(**values), **facts)

@@ -23,7 +23,7 @@ def _with_suffixes(nodes: np.ndarray, counts: np.ndarray) -> np.ndarray:
 
 
 @leaf
-def _weighted(matrix: tuple[np.ndarray, np.ndarray, np.ndarray], row: int, weights: np.ndarray) -> float:
+def weighted_count(matrix: tuple[np.ndarray, np.ndarray, np.ndarray], row: int, weights: np.ndarray) -> float:
     """sum_u weights[u] count[row, u], from a sparse matrix of shape (n-grams, utterances)."""
     offsets, utterances, counts = matrix
     total = 0.0
@@ -59,10 +59,10 @@ def _score(
         p[row] = p[nodes[row, SUFFIX]] if depth > 1 else np.exp(np.float64(unigrams[word]))
         if depth <= len(pseudocounts) and found[parent] >= 0:
             if totals[parent] < 0:
-                totals[parent] = _weighted(followed, found[parent], weights)
+                totals[parent] = weighted_count(followed, found[parent], weights)
             node = wide(table[slot_of(table, known, found[parent], word)])
             found[row] = node if node else -1
-            count = _weighted(seen, node, weights)
+            count = weighted_count(seen, node, weights)
             p[row] = (count + pseudocounts[depth - 1] * p[row]) / (totals[parent] + pseudocounts[depth - 1])
     return np.log(p).astype(np.float32)
 

@@ -1,1 +1,1 @@
-"""The three roles that a method can play, and the built-in methods."""
+"""The four roles that a method can play, and the built-in methods."""

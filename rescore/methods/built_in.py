@@ -6,7 +6,7 @@ Summaries and weights files list methods in this order.
 ENTRY_POINTS = {
     "cluster": "rescore.methods.adapters.cluster:Cluster",
     "lda": "rescore.methods.adapters.lda:Lda",
-    "search": "rescore.methods.adapters.search:Search",
+    "search": "rescore.methods.retrievers.search:Search",
     "classifier": "rescore.methods.adapters.classifier:Classifier",
     "biglm": "rescore.methods.adapters.biglm:BigLM",
     "marginal": "rescore.methods.adapters.marginal:Marginal",
@@ -14,7 +14,7 @@ ENTRY_POINTS = {
     "companion": "rescore.methods.adapters.companion:Companion",
     "cache": "rescore.methods.adapters.cache:Cache",
     "transcripts": "rescore.methods.adapters.transcripts:Transcripts",
-    "context": "rescore.methods.adapters.context:Context",
+    "context": "rescore.methods.retrievers.context:Context",
     "ratio": "rescore.methods.scorers.ratio:Ratio",
     "lower": "rescore.methods.scorers.lower:Lower",
     "calibrate": "rescore.methods.scorers.calibrate:Calibrate",

@@ -7,9 +7,9 @@ from functools import lru_cache
 
 from rescore.base.errors import PathLike
 from rescore.base.reads import as_input, named_encoding, recording_reads
-from rescore.formats.tables.hotword_entries import Rule
-from rescore.formats.tables.hotwords import HotwordLists, Hotwords, read_hotword_lists
+from rescore.formats.tables.hotwords import read_hotword_lists
 from rescore.formats.tables.lexicon import read_lexicon
+from rescore.language.glossary import HotwordLists, Hotwords, Rule
 from rescore.text.documents import Document
 from rescore.text.files import content_key
 

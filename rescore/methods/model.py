@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 
 from rescore.base.storage import Part, damaged, fingerprint, release
-from rescore.correct.terms.collection import Collection
 from rescore.language.ingest import token_stream
 from rescore.language.language import Language
 from rescore.language.script import simplified
@@ -137,22 +136,20 @@ class Model:
         ends = np.append(ids[:_TOKENS_TO_TELL], ids[-_TOKENS_TO_TELL:])
         return self.language.has_built_in_sounds(self.vocabulary.text(ends))
 
-    @cached_property
-    def collection(self) -> Collection:
-        """What a search for terms may use of the model."""
-        return Collection(self.corpus, self.indexes, self.vocabulary, self.ngram_model)
-
     def usual_spelling(self, folded: str) -> str | None:
         """A word with its capitals, if the collection mostly gives it some."""
         ids = self.corpus.lexicon.ids([folded])
         written, shares = self.corpus.casing(ids)
         return written[0] if ids[0] > EOS and shares[0] > 0.5 else None
 
+    def tokens_of(self, texts: Iterable[str]) -> np.ndarray:
+        """Written texts as the LM's tokens, with each sentence between <s> and </s>."""
+        documents = [Document("", text) for text in texts] or [Document("", "")]
+        return token_stream(documents, self.unit, self.language, self.vocabulary).values
+
     def estimate(self, texts: Iterable[str], order: int = 3) -> Backoff:
         """A Kneser-Ney LM of written `texts` over this model's vocabulary, which an adapter can offer as it is."""
-        documents = [Document("", text) for text in texts] or [Document("", "")]
-        tokens = token_stream(documents, self.unit, self.language, self.vocabulary).values
-        return estimate(tokens, len(self.vocabulary), min(order, self.order))
+        return estimate(self.tokens_of(texts), len(self.vocabulary), min(order, self.order))
 
     @property
     def order(self) -> int:

@@ -31,6 +31,11 @@ class Options:
     is_tuning: bool = False
     weights_file: str = ""  # how a message names the tuned weights; empty if there are none
     tuned_neural: Mapping[str, str] = field(default_factory=dict)  # the name and id of the LM that they were tuned with
+    # What the plan has concluded from the input and the weights.
+    fitted_proposers: tuple[str, ...] = ()  # those whose candidates were met in tuning, so that their cost is known
+    trusts_lm: bool = False  # whether, untuned, the input shows that the LM knows the speech
+    favours_long_words: bool = False  # as a weight for `words.letters` does
+    has_searched_for_terms: bool = False  # whether our own search has tried the terms on the acoustic scores
 
     @property
     def is_tuned(self) -> bool:

@@ -10,7 +10,8 @@ from typing import Any
 
 from rescore.base.errors import bad_input
 from rescore.methods.built_in import ENTRY_POINTS
-from rescore.methods.options import BACKGROUND, STATIC
+from rescore.methods.options import BACKGROUND, STATIC, Options
+from rescore.methods.revision import Reviser
 from rescore.methods.roles import Adapter, Method, Proposer, Scorer
 
 _GROUP = "rescore.methods"
@@ -100,3 +101,9 @@ def default_mixture(names: Iterable[str]) -> dict[str, float]:
     """The weights of the mixture's LMs before tuning."""
     offered = {name: weight for adapter in playing(Adapter, names) for name, weight in adapter.offers().items()}
     return {BACKGROUND: 1.0, **offered}
+
+
+def revisers(names: Iterable[str], options: Options) -> list[Reviser]:
+    """Those of the built-in methods and of the named ones that these options call for."""
+    asked = (method_class(name).reviser(options) for name in dict.fromkeys([*built_in(), *names]))
+    return list(filter(None, asked))

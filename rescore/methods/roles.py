@@ -1,4 +1,4 @@
-"""The three roles that a method can play. Built-in methods use these classes just as outside ones do."""
+"""The four roles that a method can play. Built-in methods use these classes just as outside ones do."""
 
 from __future__ import annotations
 
@@ -12,16 +12,17 @@ import numpy as np
 
 from rescore.base.settings import Setting, Settings
 from rescore.base.storage import Part
-from rescore.correct.suggestions import Offer
 from rescore.lattice.expand import Expanded
 from rescore.lattice.graph import Weights
 from rescore.lattice.nbest import NBest
+from rescore.lm.kneser_ney import estimate
 from rescore.lm.ngrams import LanguageModel
 from rescore.methods.candidates import Candidate, Decoding
 from rescore.methods.model import Model
 from rescore.methods.options import Options
 from rescore.methods.parts import PartBuilder
-from rescore.methods.snippet import Snippet
+from rescore.methods.revision import Reviser, Suggested
+from rescore.methods.snippet import Passage, Snippet
 
 
 class Method:
@@ -79,6 +80,15 @@ class Method:
         """
         return None
 
+    @classmethod
+    def reviser(cls, options: Options) -> Reviser | None:
+        """For a method whose options bear on the chosen text, as rules do. It is asked even if it does not run.
+
+        Args:
+            options: What is known about the call.
+        """
+        return None
+
     def list_weights(self) -> Weights:
         """Its features' untuned weights on n-best lists, if the LM is fully trusted; recipes/untuned fits them."""
         return {}
@@ -122,6 +132,41 @@ class Adapter(Method, ABC):
         """
 
 
+class Retriever(Adapter):
+    """Finds passages of text that are like a snippet.
+
+    Every later step sees them, as `snippet.passages`. They also make an LM, which joins the mixture under its name.
+    """
+
+    @abstractmethod
+    def retrieve(self, snippet: Snippet) -> Iterable[str | Passage]:
+        """Search for text.
+
+        Args:
+            snippet: A stretch of speech on one topic. `snippet.texts` is what was heard in it.
+
+        Returns:
+            The passages, as they are written, the best first.
+        """
+
+    @property
+    def order(self) -> int:
+        """Of the LM of its passages. They are too short for more than trigrams, as a rule."""
+        return 3
+
+    def adapt(self, snippet: Snippet) -> Offered:
+        """Offer one Kneser-Ney LM of all the passages that it has found.
+
+        Args:
+            snippet: As for `retrieve`.
+        """
+        passages = snippet.passages.get(self.name)
+        if not passages:
+            return {}
+        tokens = np.concatenate([passage.tokens for passage in passages])
+        return {self.name: [estimate(tokens, len(self.model.vocabulary), min(self.order, self.model.order))]}
+
+
 class Proposer(Method, ABC):
     """Adds words that the recogniser did not have. What they must pay is learnt, as the weights of their features.
 
@@ -160,8 +205,8 @@ class Proposer(Method, ABC):
         """
         return False
 
-    def suggest(self, decoding: Decoding, snippet: Snippet) -> Iterable[Offer]:
-        """Find terms that are worth a reader's look, wherever the result does not have them.
+    def suggest(self, decoding: Decoding, snippet: Snippet) -> Iterable[Suggested]:
+        """Find edits that are worth a reader's look. They go to its `reviser`, once the text has been chosen.
 
         Args:
             decoding: As for `propose`.

@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from rescore.formats.tables.hotword_entries import Listed
+from rescore.language.glossary import Listed
 from rescore.language.tokens import join_words
 from rescore.lattice.nbest import NBest
 from rescore.lm.ngrams import LanguageModel, Ngrams
@@ -17,9 +17,19 @@ from rescore.methods.evidence import Evidence
 from rescore.text.documents import Document
 
 
+class Passage(NamedTuple):
+    """Text that a retriever has found."""
+
+    tokens: np.ndarray  # its sentences in the LM's tokens, each between <s> and </s>
+
+
 @dataclass
 class Group:
-    """Utterances in spoken order. Methods keep in `shared` what they work out once for the whole group."""
+    """The utterances so far, in spoken order.
+
+    Methods keep in `shared` what they work out once from all of them. It is emptied when more are added. What a method
+    hands on from one snippet to the next goes in `carried`, which is kept.
+    """
 
     evidence: Sequence[Evidence]
     companions: Sequence[str] = ()  # for each utterance, the same content in another language
@@ -27,6 +37,7 @@ class Group:
     best: Sequence[NBest | None] = ()  # each utterance's hypotheses after static rescoring
     listed: Sequence[Listed] = ()  # each utterance's own hot words and rules
     shared: dict[str, Any] = field(default_factory=dict)
+    carried: dict[str, Any] = field(default_factory=dict)
 
 
 @dataclass
@@ -39,6 +50,7 @@ class Snippet:
         weights: How much each utterance of the group counts as evidence.
         visible: Which utterances of the group a method may look at.
         notes: What the methods found, for summary.json.
+        passages: What each retriever has found, by its name.
     """
 
     group: Group
@@ -46,7 +58,7 @@ class Snippet:
     weights: np.ndarray
     visible: np.ndarray
     notes: dict[str, Any] = field(default_factory=dict)
-    retrieved: list[np.ndarray] = field(default_factory=list)  # the token streams of the documents found
+    passages: dict[str, list[Passage]] = field(default_factory=dict)
     shared: dict[str, Any] = field(default_factory=dict)  # as the group's, for this snippet alone
 
     @cached_property

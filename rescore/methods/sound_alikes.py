@@ -137,9 +137,9 @@ class SoundAlikes:
         common = self._collection.find(spans)
         found = {"collection": (common, np.log1p(self._counts[common.item]) / 5)}
         found["neighbours"] = self._neighbours(spans, snippet, place)
-        if snippet.retrieved:
+        if retrieved := [passage.tokens for passages in snippet.passages.values() for passage in passages]:
             if "retrieved" not in snippet.shared:
-                snippet.shared["retrieved"] = RunningText(self.table, np.concatenate(snippet.retrieved), _LONGEST)
+                snippet.shared["retrieved"] = RunningText(self.table, np.concatenate(retrieved), _LONGEST)
             read = snippet.shared["retrieved"].find(spans)
             found["documents"] = read, read.phrases.lengths - 1
         return found

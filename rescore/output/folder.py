@@ -10,17 +10,15 @@ from collections import defaultdict
 from collections.abc import Iterator
 from itertools import count, groupby
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, TYPE_CHECKING, Any
 
 from rescore.base.atomic import locked, writing
 from rescore.base.errors import RescoreError, bad_input
 from rescore.base.reads import STANDARD_INPUT
 from rescore.base.replacing import RECORD, OutputFolder
-from rescore.correct.review.writing import write_review_page
 from rescore.evaluation.caveats import LABEL_FILE
 from rescore.formats.decoders.kaldi_text import lattice_text
 from rescore.formats.tables.lhotse import supervision
-from rescore.formats.transcripts.files import TranscriptFile
 from rescore.output import lines
 from rescore.output.icefall import icefall_names, write_icefall
 from rescore.output.job import Job
@@ -29,6 +27,9 @@ from rescore.records.dataset import Dataset
 from rescore.records.results import UtteranceResult
 from rescore.records.store import ResultSet
 from rescore.text.supervision import Segment
+
+if TYPE_CHECKING:
+    from rescore.formats.transcripts.files import TranscriptFile
 
 _WORK = ".unfinished"
 _ALWAYS_WRITTEN = ("text", "details.jsonl", "summary.json", "report.html")
@@ -135,8 +136,8 @@ def _write_utterances(draft: _Draft, dataset: Dataset, results: ResultSet, job: 
         draft["details.jsonl"].write(lines.details_line(result, label))
         if job.has_nbest:
             draft["nbest.jsonl"].write(lines.nbest_line(result, label))
-        if result.replacements:
-            draft["changes.tsv"].writelines(lines.change_lines(result.id, result.replacements))
+        if edits := result.reported_edits:
+            draft["changes.tsv"].writelines(lines.change_lines(result.id, edits))
         if result.suggestions:
             draft["suggestions.tsv"].writelines(lines.change_lines(result.id, result.suggestions))
         for name, lattice in result.lattices:
@@ -171,10 +172,8 @@ def _write_transcripts(folder: Path, dataset: Dataset, results: ResultSet) -> li
     files = _transcript_files(dataset)
     recordings = dataset.utterances.recordings
     for name, file in files.items():
-        own = [key for key in file.content.recordings if key in recordings and recordings[key].file is file]
-        (folder / name).write_bytes(
-            file.rewritten({at: text for key in own for at, text in results[key].edits.items()})
-        )
+        ids = [key for key in file.content.recordings if key in recordings and recordings[key].file is file]
+        (folder / name).write_bytes(file.edited({key: results[key].edits for key in ids}))
     return list(files)
 
 
@@ -204,9 +203,9 @@ def write_folder(work: Path, dataset: Dataset, results: ResultSet, job: Job, sum
                 draft[LABEL_FILE].write(job.caveat + "\n")
             for entry in summary["skipped"]:
                 draft["skipped.txt"].write(f"{entry['id'] or '-'}\t{entry['error']}\n")
-            if job.review_page:
+            if job.write_page:
                 write_summary(draft["summary.json"], summary, results)
-                write_review_page(draft["report.html"], dataset.utterances, job, summary)
+                job.write_page(draft["report.html"], summary)
             else:
                 write_summary_and_report(draft["summary.json"], draft["report.html"], summary, results)
         names = {*draft.files, *_write_transcripts(draft.folder, dataset, results)}

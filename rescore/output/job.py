@@ -2,25 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Callable, NamedTuple, Optional
+from typing import IO, Any, Callable
 
 from rescore.base.settings import Settings
 from rescore.evaluation.caveats import supervision_caveat
 from rescore.evaluation.units import Counting
-from rescore.formats.decisions import Decision
 from rescore.formats.decoders.symbols import ReadOptions
-
-# From an input's id and a time in seconds to a short MP3 of the speech around it, or None if there is none.
-Clip = Callable[[str, float], Optional[bytes]]
-
-
-class ReviewPage(NamedTuple):
-    """What the page of `correct` needs to know."""
-
-    language: str  # the code of the speech's, or `auto`
-    decisions: Mapping[str, Sequence[Decision]]  # by id, in spoken order: those proposed, or those applied
 
 
 @dataclass(frozen=True)
@@ -43,8 +31,8 @@ class Job:
     has_lattices: bool = False
     has_suggestions: bool = False  # whether they were looked for
     reading: ReadOptions = field(default_factory=ReadOptions)  # lattices go back out with their symbols and frames
-    review_page: ReviewPage | None = None  # with it, report.html is the review page
-    clip: Clip | None = None  # for that page's play buttons
+    # Given the open file and the summary, it writes report.html in place of the usual report.
+    write_page: Callable[[IO[str], dict[str, Any]], None] | None = None
 
     @property
     def caveat(self) -> str:

@@ -3,18 +3,24 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
-from rescore.records.results import Replacement, UtteranceResult, Words
+from rescore.language.edits import Edit
+from rescore.records.results import UtteranceResult, Words
 
 as_json = json.JSONEncoder(ensure_ascii=False, check_circular=False).encode
-_COLUMNS = ("start", "old", "new", "confidence", "source", "passage")
-CHANGES_HEADER = "\t".join(["id", *_COLUMNS]) + "\n"
+CHANGES_HEADER = "\t".join(["id", "start", "old", "new", "confidence", "source", "passage"]) + "\n"
 
 
-def replacement_record(replacement: Replacement) -> dict[str, Any]:
-    return {key: value for key, value in replacement._asdict().items() if value is not None}
+def edit_records(result: UtteranceResult, edits: Sequence[Edit]) -> list[dict[str, Any]]:
+    """Some of a result's edits or suggestions, as details.jsonl has them."""
+    records = []
+    for edit, offset in result.located(edits) if edits else ():
+        record = {"old": edit.old, "new": edit.new, "source": edit.source, "passage": edit.passage}
+        values = {**record, "confidence": edit.confidence, "at": offset, "start": edit.time}
+        records.append({key: value for key, value in values.items() if value is not None})
+    return records
 
 
 def _word_records(words: Words) -> list[dict[str, Any]]:
@@ -35,10 +41,10 @@ def details_line(result: UtteranceResult, label: dict[str, bool]) -> str:
         "text": result.text,
         "first_pass": result.first_pass,
         "words": _word_records(result.words),
-        "replacements": list(map(replacement_record, result.replacements)),
+        "replacements": edit_records(result, result.reported_edits),
     }
     if result.suggestions:
-        record["suggestions"] = list(map(replacement_record, result.suggestions))
+        record["suggestions"] = edit_records(result, result.suggestions)
     return as_json({**record, **label}) + "\n"
 
 
@@ -57,6 +63,7 @@ def _cell(value: object) -> str:
     return "'" + text if text.startswith(("=", "+", "-", "@", '"')) else text
 
 
-def change_lines(name: str, replacements: Iterable[Replacement]) -> Iterator[str]:
-    for replacement in replacements:
-        yield "\t".join(map(_cell, [name, *(getattr(replacement, column) for column in _COLUMNS)])) + "\n"
+def change_lines(name: str, edits: Iterable[Edit]) -> Iterator[str]:
+    for edit in edits:
+        cells = name, edit.time, edit.old, edit.new, edit.confidence, edit.source, edit.passage
+        yield "\t".join(map(_cell, cells)) + "\n"

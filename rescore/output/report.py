@@ -12,7 +12,7 @@ import kaldialign
 
 from rescore.language.script import MIXED_UNIT
 from rescore.language.tokens import join_words
-from rescore.output.lines import as_json, replacement_record
+from rescore.output.lines import as_json, edit_records
 from rescore.records.results import UtteranceResult
 from rescore.records.store import ResultSet
 
@@ -28,7 +28,7 @@ def _difference(before: str, after: str) -> list[list[str]]:
 
 
 def _change(result: UtteranceResult) -> dict[str, Any]:
-    replacements = list(map(replacement_record, result.replacements))
+    replacements = edit_records(result, result.reported_edits)
     change = {"id": result.id, "diff": _difference(result.first_pass, result.text), "replacements": replacements}
     if figures := result.figures:
         gain = sum(figures.errors["first_pass"][:3]) - sum(figures.errors["adapted"][:3])

@@ -76,7 +76,7 @@ def summarise(dataset: Dataset, results: ResultSet, job: Job) -> dict[str, Any]:
     for group, names in dataset.groups.items():
         for result in map(results.__getitem__, names):
             changed += result.text != result.first_pass
-            replaced += len(result.replacements)
+            replaced += len(result.reported_edits)
             suggested += len(result.suggestions)
             if result.figures:
                 groups.append(group)

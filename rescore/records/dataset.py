@@ -12,9 +12,9 @@ from rescore.base.progress import log
 from rescore.evaluation.units import Counting
 from rescore.formats.documents.context import ContextDocument, check_size
 from rescore.formats.tables.grouping import Grouping
-from rescore.formats.tables.hotword_entries import Listed
 from rescore.formats.transcripts.files import stem
 from rescore.formats.transcripts.references import Transcripts, require_ids
+from rescore.language.glossary import Listed
 from rescore.language.language import Language
 from rescore.language.marked import MarkedText
 from rescore.lattice.utterance import Utterance
@@ -41,11 +41,10 @@ class Block:
     companions: list[str]
     documents: tuple[Document, ...]
     listed: list[Listed]  # the hot words and rules that are for an utterance or its group, and not for all
-    searched: list[Utterance] | None = None  # of CTC scores, the lattices that stand for the records from then on
 
     @cached_property
     def utterances(self) -> list[Utterance]:
-        return self.searched or list(map(Utterance.from_bytes, self.records, self.segments))
+        return list(map(Utterance.from_bytes, self.records, self.segments))
 
 
 Task = list[Block]

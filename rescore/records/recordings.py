@@ -1,23 +1,26 @@
-"""Cutting a transcript's recordings into utterances. `joining` puts their results together again."""
+"""Cutting a transcript's recordings into utterances, and putting their results together again."""
 
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import compress, count
 
 import numpy as np
-from rapidfuzz.distance import Levenshtein
 
+from rescore.evaluation.units import Counting
 from rescore.formats.transcripts.files import TranscriptFile
 from rescore.formats.transcripts.turns import are_apart
-from rescore.formats.transcripts.words import text_of
+from rescore.formats.transcripts.words import changes_of, retimed, spoken_positions, text_of
 from rescore.language.phrases import Phrases
-from rescore.language.script import MIXED_UNIT, UNSPACED_CHARACTER
-from rescore.language.tokens import is_non_speech
-from rescore.lattice.utterance import Hypotheses, Traits, Utterance
+from rescore.language.script import UNSPACED_CHARACTER
+from rescore.language.tokens import is_non_speech, without_inner_tags
+from rescore.lattice.sources import Hypotheses
+from rescore.lattice.utterance import Traits, Utterance
+from rescore.records.figures import errors_by_stage
+from rescore.records.results import Figures, ScoredList, UtteranceResult, Words, all_words, joined_edits
 from rescore.text.supervision import Word
 
 _TRAITS = Traits("transcript", is_text=True, has_rivals=False)
@@ -82,11 +85,6 @@ def _cuts(words: Sequence[Word], unbroken: Phrases) -> list[int]:
     return [0, *(start + cut for start, end in pairs for cut in _cuts_by_length(words[start:end], unbroken))]
 
 
-def _keys(text: str) -> list[str]:
-    """Words as they are compared to find where a reference is to be cut."""
-    return [re.sub(r"\W", "", unit).lower() for unit in MIXED_UNIT.findall(text)]
-
-
 @dataclass(frozen=True)
 class Recording:
     """One id of a transcript."""
@@ -115,18 +113,52 @@ class Recording:
 
     def utterances(self) -> Iterator[Utterance]:
         for name, words in self.parts.items():
-            source = Hypotheses([" ".join(text_of(words).split())], {"acoustic": [0.0]})
+            source = Hypotheses([" ".join(without_inner_tags(text_of(words)).split())], {"acoustic": [0.0]})
             yield Utterance(name, source, _TRAITS, place=str(self.file.path), words=tuple(words))
 
+    def joined(self, parts: Sequence[UtteranceResult], reference: str | None, counting: Counting) -> UtteranceResult:
+        """Its result, from those of its utterances. Its text also has the file's noise symbols and spacing."""
+        edits, suggestions = joined_edits(parts)
+        if edits or suggestions:
+            positions = spoken_positions(self.words)
+            edits = [replace(edit, start=int(positions[edit.start])) for edit in edits]
+            suggestions = [replace(edit, start=int(positions[edit.start])) for edit in suggestions]
+        changes = changes_of(self.words, edits)
+        text = text_of(self.words, changes)
+        whole = UtteranceResult(
+            self.id,
+            parts[0].segment,
+            text,
+            text_of(self.words),
+            _timed_words(self, parts, changes) if self.file.content.has_word_times else all_words(parts),
+            edits,
+            nbest=parts[0].nbest if len(parts) == 1 else ScoredList([text], [0.0], (), [()]),
+            lattices=[lattice for part in parts for lattice in part.lattices],
+            suggestions=suggestions,
+        )
+        return whole if reference is None else whole._replace(figures=_figures(whole, parts, reference, counting))
 
-def share_out(text: str, first_passes: Sequence[str]) -> list[str]:
-    """A recording's reference, or another text of the whole, cut by alignment with the first passes of its parts."""
-    if len(first_passes) == 1:
-        return [text]
-    units = [match.start() for match in MIXED_UNIT.finditer(text)]
-    heard = list(map(_keys, first_passes))
-    blocks = Levenshtein.opcodes([key for keys in heard for key in keys], _keys(text))
-    here, there = np.array([(0, 0), *((block.src_end, block.dest_end) for block in blocks)]).T
-    places = np.interp(np.cumsum(list(map(len, heard)))[:-1], here, there).round().astype(int)
-    cuts = [0, *np.append(units, len(text)).astype(int)[places].tolist(), len(text)]
-    return [text[start:end].strip() for start, end in zip(cuts, cuts[1:])]
+
+def _timed_words(recording: Recording, parts: Sequence[UtteranceResult], changes: Mapping[int, str]) -> Words:
+    """The file's own words and times. A word that stays is no surer than the recogniser or the rescorer was."""
+    rows = []
+    for words, part in zip(recording.parts.values(), parts):
+        edited = retimed(words, changes)
+        ours: dict[str, list[float]] = {}  # by spelling, the last first
+        for text, confidence in zip(reversed(part.words.text), reversed(part.words.confidence)):
+            ours.setdefault(text, []).append(confidence)
+        for old in words:
+            theirs = 1.0 if old.confidence is None or old.at in edited else old.confidence
+            for word in edited.get(old.at, [old]):
+                times = None if word.start is None or word.end is None else (round(word.start, 3), round(word.end, 3))
+                confidence = ours[word.text].pop() if ours.get(word.text) else 1.0
+                rows.append((word.text, round(min(theirs, confidence), 3), times))
+    return Words(*zip(*rows))
+
+
+def _figures(whole: UtteranceResult, parts: Sequence[UtteranceResult], reference: str, counting: Counting) -> Figures:
+    """Counted on the whole, as `score` would. With one hypothesis, static rescoring and the oracle have no choice."""
+    errors = errors_by_stage(whole, whole.first_pass, reference, counting)
+    errors["oracle"] = [0, 0, sum(errors["first_pass"][:3]), errors["first_pass"][3]]
+    log_probability = np.sum([part.figures.log_probability for part in parts if part.figures], axis=0).tolist()
+    return Figures(reference, whole.first_pass, errors, log_probability)

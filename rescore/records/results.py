@@ -2,25 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Sequence
+from itertools import chain
 from typing import Any, NamedTuple
 
+from rescore.base.ragged import offsets_of
+from rescore.language.edits import Edit, moved_past, offset_of, unspaced_length
 from rescore.lattice.graph import Graph
 from rescore.text.supervision import Segment
 
 STAGES = ("first_pass", "static", "adapted")
-
-
-class Replacement(NamedTuple):
-    """Words that the input did not have. The fields are the keys of details.jsonl."""
-
-    old: str
-    new: str
-    source: str
-    passage: str | None = None
-    confidence: float | None = None
-    at: int = 0  # where the result's text has `new`
-    start: float | None = None  # seconds
 
 
 class Words(NamedTuple):
@@ -30,11 +21,11 @@ class Words(NamedTuple):
     confidence: Sequence[float] = ()
     times: Sequence[tuple[float, float] | None] = ()  # each word's start and end; empty if none is known
 
-    def start_after(self, letters: int) -> float | None:
-        """When the word starts in which the text goes on after that many letters."""
+    def time_at(self, position: int) -> float | None:
+        """When the word starts that holds a position of the text."""
         for word, times in zip(self.text, self.times):
-            letters -= len(word)
-            if letters < 0:
+            position -= len(word)
+            if position < 0:
                 return times[0] if times else None
         return None
 
@@ -65,12 +56,21 @@ class UtteranceResult(NamedTuple):
     text: str
     first_pass: str
     words: Words = Words()
-    replacements: Sequence[Replacement] = ()
+    # In order. `text` is one of the recogniser's hypotheses with these made; of a transcript, that is `first_pass`.
+    edits: Sequence[Edit] = ()
     nbest: ScoredList = ScoredList()
     lattices: Sequence[tuple[str, Graph]] = ()  # by name; a recording has one for each of its utterances
-    edits: Mapping[int, str] = {}  # for a transcript: the new text of its file's words, by their `at`
     figures: Figures | None = None
-    suggestions: Sequence[Replacement] = ()  # not put in, so `at` is where the text has `old`
+    suggestions: Sequence[Edit] = ()  # edits of the same hypothesis that were not made
+
+    @property
+    def reported_edits(self) -> list[Edit]:
+        return [edit for edit in self.edits if edit.source]
+
+    def located(self, edits: Sequence[Edit]) -> Iterator[tuple[Edit, int]]:
+        """Some of its edits or suggestions, each with its offset in `text`."""
+        positions = (edit.start for edit in moved_past(edits, self.edits))
+        return zip(edits, (offset_of(self.text, position) for position in positions))
 
 
 class SnippetResult(NamedTuple):
@@ -83,3 +83,15 @@ class SnippetResult(NamedTuple):
     def of(cls, group: str, results: Sequence[UtteranceResult], notes: dict[str, Any]) -> SnippetResult:
         changed = [result.id for result in results if result.text != result.first_pass]
         return cls(group, [result.id for result in results], changed, notes)
+
+
+def joined_edits(parts: Sequence[UtteranceResult]) -> tuple[list[Edit], list[Edit]]:
+    """The parts' edits and their suggestions, with positions in the parts' speech, end to end."""
+    lengths = [unspaced_length(part.text) - sum(edit.growth for edit in part.edits) for part in parts]
+    starts = offsets_of(lengths).tolist()
+    edits = [edit.moved(start) for part, start in zip(parts, starts) for edit in part.edits]
+    return edits, [edit.moved(start) for part, start in zip(parts, starts) for edit in part.suggestions]
+
+
+def all_words(parts: Sequence[UtteranceResult]) -> Words:
+    return Words(*(list(chain(*columns)) for columns in zip(*(part.words for part in parts))))

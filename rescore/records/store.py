@@ -10,8 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rescore.base.spool import Spool
+from rescore.language.edits import Edit
 from rescore.lattice.graph import Graph
-from rescore.records.results import Figures, Replacement, ScoredList, SnippetResult, UtteranceResult, Words
+from rescore.records.results import Figures, ScoredList, SnippetResult, UtteranceResult, Words
 from rescore.text.supervision import Segment
 
 
@@ -31,10 +32,10 @@ def _array(data: bytes, dtype: str, shape: tuple[int, ...]) -> np.ndarray:
 
 
 _RECORDS: tuple[type, ...] = (
+    Edit,
     Figures,
     Graph,
     PackedResults,
-    Replacement,
     ScoredList,
     Segment,
     SnippetResult,

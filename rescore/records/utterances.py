@@ -23,9 +23,10 @@ from rescore.formats.transcripts.files import TranscriptFile, in_memory, is_mark
 from rescore.formats.transcripts.references import open_transcripts, require_ids
 from rescore.language.phrases import Phrases
 from rescore.lattice.graph import Graph
+from rescore.lattice.sources import Lattice
 from rescore.lattice.utterance import Traits, Utterance
-from rescore.records.long_matrices import parts_of
-from rescore.records.recordings import Recording, share_out
+from rescore.records.recordings import Recording
+from rescore.records.sharing import share_out
 from rescore.text.documents import Source
 
 MATRIX = "ctc_scores"  # its key in a source
@@ -34,6 +35,12 @@ MATRIX = "ctc_scores"  # its key in a source
 def whole_of(name: str) -> str:
     """The input's id for an utterance. The parts of a recording are `<id> <number>`."""
     return name.partition(" ")[0]
+
+
+def _parts_of(utterance: Utterance) -> list[Utterance]:
+    """Empty unless it is a long recording. What came as a lattice stays whole, and so keeps its n-best list."""
+    parts = () if utterance.traits.is_pruned else utterance.source.parts()
+    return [replace(utterance, id=f"{utterance.id} {number}", source=part) for number, part in enumerate(parts, 1)]
 
 
 class UtteranceSet:
@@ -80,7 +87,7 @@ class UtteranceSet:
         log.warning("skipped: %s", error)
         self.skipped.append({"id": name, "error": str(error)})
         if name and name not in self.spool:
-            self.spool[name] = Utterance(name, Graph(), Traits("")).to_bytes()
+            self.spool[name] = Utterance(name, Lattice(Graph()), Traits("")).to_bytes()
 
     def add(self, records: Iterable[Record | TranscriptFile]) -> None:
         for record in records:
@@ -89,7 +96,7 @@ class UtteranceSet:
             elif isinstance(record, TranscriptFile):
                 self._add_transcript(record)
             elif self._is_new(record.id, record.place):
-                parts = parts_of(record)
+                parts = _parts_of(record)
                 if parts:
                     self.long_matrices[record.id] = [part.id for part in parts]
                 for utterance in parts or [record]:

@@ -18,7 +18,6 @@ import numpy as np
 
 from rescore.base.ragged import Ragged
 from rescore.decode.decoder import TERMS
-from rescore.decode.frames import Frames
 from rescore.lattice.paths import best_path
 from rescore.lattice.utterance import Utterance
 from rescore.methods.letters import letter_features
@@ -74,10 +73,9 @@ def _profile(model: Model, texts: Sequence[str]) -> Profile:
 
 def _acoustic_scale(sample: Sequence[Utterance]) -> float:
     """1 where the margins cannot be seen: in a lattice, a sure frame has lost its rivals."""
-    frames = [own.source.scores for own in sample if isinstance(own.source, Frames)]
-    if not frames:
+    margins = np.concatenate([utterance.source.margins() for utterance in sample])
+    if not len(margins):
         return 1.0
-    margins = np.concatenate([scores[:, 0] - scores[:, 1] for scores in frames])
     margin = float(np.percentile(margins, _SUREST_FRAMES, method="lower"))
     return float(np.clip(_USUAL_MARGIN / margin, 1 / _WIDEST_SCALE, _WIDEST_SCALE)) if 0 < margin < np.inf else 1.0
 
@@ -113,12 +111,12 @@ def predicted_static(
         charges = {**charges, "lm": charge}
     else:
         # The scores of a lattice of whole words may well have an LM in them, which must not count twice.
-        fit = profile.fit if traits.has_open_vocabulary or traits.needs_search else 0.0
+        fit = profile.fit if traits.has_open_vocabulary or traits.has_frames else 0.0
         weights = {name: fit * RELATED[name] + (1 - fit) * UNRELATED[name] for name in RELATED}
         weights["acoustic"] *= _acoustic_scale(sample)
-    if not traits.has_open_vocabulary or (has_terms and not traits.needs_search):  # an unknown word is a real one
+    if not traits.has_open_vocabulary or (has_terms and not traits.has_frames):  # an unknown word is a real one
         del weights[SPELLING], weights["unknown"]
     weights["tokens"] = -sum(weight * charges.get(name, 0.0) for name, weight in weights.items())
-    if traits.needs_search:
+    if traits.has_frames:
         weights[TERMS] = weights[BACKGROUND]
     return {name: round(weight, 4) for name, weight in weights.items()}

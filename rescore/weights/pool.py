@@ -12,10 +12,10 @@ import numpy as np
 from rescore.base.progress import track
 from rescore.base.ragged import Ragged, offsets_of
 from rescore.engine.engine import Engine, engine_for
-from rescore.engine.group import rescore_block
 from rescore.engine.plan import Plan
 from rescore.engine.rescored import Rescored
 from rescore.engine.score import listed, with_scores
+from rescore.engine.session import rescore_block
 from rescore.evaluation.bleu import Bleu
 from rescore.evaluation.units import Counting
 from rescore.language.marked import MarkedText
@@ -51,12 +51,7 @@ def _example(group: str, rescored: Rescored) -> Example:
 def examples_of(plan: Plan, task: Task) -> list[Example]:
     engine = engine_for(plan)
     with blaming_damage(engine.model):
-        return [
-            _example(block.group, rescored)
-            for block in task
-            for _, members in rescore_block(engine, block)
-            for rescored in members
-        ]
+        return [_example(block.group, rescored) for block in task for rescored in rescore_block(engine, block)]
 
 
 def edit_cost(counting: Counting) -> Cost:

@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rescore.base.ragged import Ragged
-from rescore.engine.lists import prepared, texts_and_scores
+from rescore.engine.lists import prepared
 from rescore.lattice.graph import Weights
 from rescore.lattice.utterance import FIRST_CHOICE, POOLED, Utterance
 from rescore.lm.ngrams import LanguageModel, Ngrams
@@ -91,15 +91,15 @@ def fits_poorly(model: Model, texts: Iterable[str]) -> bool:
 
 
 def profile_of(model: Model, methods: Sequence[Method], sample: Iterable[Utterance], has_means: bool) -> Profile:
-    lists = [texts_and_scores(prepared(own, model.tokeniser, has_means)) for own in sample if not own.is_empty]
+    lists = [prepared(own, model.tokeniser, has_means).source.as_list() for own in sample if not own.is_empty]
     if not lists:
         return Profile(_USUAL_SLOPE / _FULL_TRUST, {})
     weighed = {name: lm for name, lm in _lms(methods).items() if name in shared_weights(methods)}
-    stream, by_token, charges = _scored(model, weighed, (text for texts, _ in lists for text in texts))
+    stream, by_token, charges = _scored(model, weighed, (text for nbest in lists for text in nbest.texts))
     is_scored = stream.values != BOS
     centred = np.add.reduceat((by_token[BACKGROUND] - charges[BACKGROUND]) * is_scored, stream.offsets[:-1])
-    owner = np.repeat(np.arange(len(lists)), [len(texts) for texts, _ in lists])
-    slope = _slope(owner, np.concatenate([scores for _, scores in lists]), centred)
+    owner = np.repeat(np.arange(len(lists)), [len(nbest.texts) for nbest in lists])
+    slope = _slope(owner, np.concatenate([nbest.features["acoustic"] for nbest in lists]), centred)
     spoken = np.sum(np.bincount(owner, stream.lengths - 1) / np.bincount(owner))
     sureness = min(1.0, float(spoken) / _TOKENS_TO_JUDGE)
     fit = sureness * _fit(charges) + (1 - sureness)

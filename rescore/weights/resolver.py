@@ -54,7 +54,7 @@ def _check_fit(tuned: WeightsFile, typical: Utterance) -> None:
 def _from_file(wanted: Wanted, tuned: WeightsFile, typical: Utterance | None) -> Resolved:
     """A method, or terms for the search, that an option has added since tuning get their own weights."""
     static = dict(tuned.static)
-    if typical is not None and typical.traits.needs_search and wanted.options.has_terms:
+    if typical is not None and typical.traits.has_frames and wanted.options.has_terms:
         static.setdefault(TERMS, static.get(BACKGROUND) or end_to_end.UNRELATED[BACKGROUND])
     added = start_weights(static, [name for name in wanted.methods if name not in tuned.method])
     weights = FeatureWeights(

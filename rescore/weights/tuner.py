@@ -138,7 +138,7 @@ class Tuner:
             plan = replace(plan, weights=problem.refit(plan.weights))
             if is_stable:
                 break
-        if self.typical.traits.needs_search:
+        if self.asked.is_searched:
             self._choose_pull(problem, plan.weights.final)
             plan = replace(plan, weights=problem.refit(plan.weights))
         return problem, plan
@@ -148,7 +148,7 @@ class Tuner:
         log.info("fitting static rescoring")
         settings = self.asked.settings
         static = self.asked.weights.static
-        if self.typical.traits.needs_search:  # its lattices hold only near rivals, which leave wild weights unrefuted
+        if self.asked.is_searched:  # its lattices hold only near rivals, which leave wild weights unrefuted
             self.prior = dict(static)
         for beam in (_NO_BEAM,) if self.typical.traits.is_list else (settings["beam"],) * 2:
             problem, fitted = self._converge(_trial(_with_settings(self.asked, beam=beam), static))
@@ -180,6 +180,8 @@ class Tuner:
         shares = {a.name: sum(mixture[name] for name in a.offers()) for a in playing(Adapter, plan.methods)}
         trials = [{name} for name in (*plan.scorers, *plan.methods) if shares.get(name, 0) < _NEGLIGIBLE_WEIGHT]
         trials += [{*shares, ADAPTED}] if shares else []
+        needed = {name for method in plan.methods for name in method_class(method).needs}
+        trials = [trial for trial in trials if needed.isdisjoint(trial)]
         off: set[str] = set()
         for trial in trials:
             without = problem.cross_validate(plan.weights.final, self.workers, off | trial)
@@ -198,7 +200,7 @@ class Tuner:
         pool.grow(plan.weights.graph, plan.weights.final)
         problem = self._problem(pool, widened)
         start = {**start_weights({}, self.slow), **plan.weights.final}
-        if self.typical.traits.needs_search:
+        if self.asked.is_searched:
             self._choose_pull(problem, start)
         final = problem.fit(start)
         with_them = problem.cross_validate(final, self.workers)
@@ -283,7 +285,7 @@ class Tuner:
             "first_pass_caveat": first_pass_caveat(self.dataset.utterances.doubt),
             "asked": [*self.asked.methods, *self.slow],
             "supervised": plan.supervised,
-            "searched": self.typical.traits.needs_search,
+            "searched": self.asked.is_searched,
             "keeps_first_pass": keeps_first_pass,
             "dropped": [name for name in asked if name not in (*plan.methods, *plan.scorers)],
         }

@@ -3,7 +3,7 @@ import re
 import sys
 
 from rescore.cli.main import cli
-from rescore.correct.finding.finder import THRESHOLD
+from rescore.correct.settings import THRESHOLD
 from rescore.methods.options import SPELLING
 from rescore.methods.registry import built_in
 from tests.support.tools import ROOT, call, package, rates, read_jsonl, rescore, table

@@ -5,8 +5,9 @@ import pytest
 import rescore
 from rescore.correct.finding.finder import find_terms
 from rescore.correct.finding.homophones import Homophones
-from rescore.correct.matches import applied, best_matches
+from rescore.correct.matches import best_matches
 from rescore.correct.terms.heard import Hypothesis
+from rescore.language.edits import applied
 from rescore.language.language import AUTO, Language
 from rescore.methods.glossary import Glossary
 

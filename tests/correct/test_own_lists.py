@@ -9,8 +9,7 @@ from rescore.api.inputs import read_dataset
 from rescore.api.request import Request
 from rescore.engine.workers import _task_key
 from rescore.formats.decoders.symbols import ReadOptions
-from rescore.formats.tables.hotword_entries import Listed
-from rescore.formats.tables.hotwords import HotwordLists
+from rescore.language.glossary import HotwordLists, Listed
 from tests.support.ctc import LETTERS, scores_of, spelt
 
 TEXTS = {"a-1": "the ship", "a-2": "the sail", "b-1": "the harbour"}

@@ -12,8 +12,8 @@ from rescore.correct.review.places import Place, find_places
 from rescore.correct.review.rules import rule_choices, rule_line, term_line
 from rescore.correct.review.speech import Speech
 from rescore.formats.decisions import CHANGE, SUGGESTION, Decision
-from rescore.formats.tables.hotword_entries import Rule
 from rescore.formats.tables.hotwords import read_hotword_lists
+from rescore.language.glossary import Rule
 from tests.support.review import facts_of
 
 SYNTAX = [*"\"'`“”#|,;:*-=>[]{}/@.→，▁ ", " ", "**", " :2", "1", "a", "Bo", "清", "term", "heard", "Inc"]

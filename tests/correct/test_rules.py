@@ -3,10 +3,10 @@
 import pytest
 
 import rescore
-from rescore.correct.matches import applied
 from rescore.correct.rules import Rules
 from rescore.correct.ruling import with_rules
-from rescore.formats.tables.hotword_entries import Rule
+from rescore.language.edits import applied
+from rescore.language.glossary import Rule
 from rescore.methods.glossary import Glossary
 from rescore.records.results import Replacement, UtteranceResult, Words
 from tests.support.ctc import LETTERS, scores_of, spelt

@@ -12,7 +12,7 @@ from rescore.correct.correcting import Corrector
 from rescore.correct.matches import Match
 from rescore.evaluation.units import Counting
 from rescore.formats.decoders.symbols import ReadOptions
-from rescore.formats.tables.hotwords import HotwordLists
+from rescore.language.glossary import HotwordLists
 from rescore.language.language import Language
 from rescore.methods.glossary import Glossary
 from rescore.neural.judge import WEIGHTS

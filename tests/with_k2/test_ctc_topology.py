@@ -21,7 +21,7 @@ def test_each_text_of_a_topology_lattice_gets_k2s_sum_of_its_alignments(en, seed
     dense = k2.DenseFsaVec(scores, torch.tensor([[0, 0, 5]], dtype=torch.int32))
     lattice = k2.intersect_dense_pruned(k2.ctc_topo(len(PIECES) - 1), dense, 100, 100, 30, 10000)
     (utterance,) = read_fsa(lattice, ["u"], ReadOptions(symbols_of(PIECES)))
-    assert utterance.traits.needs_search
+    assert utterance.traits.has_frames
 
     graph = make_decoder(open_model(en / "model"), {"acoustic": 1.0}, UNPRUNED).decode(utterance.source)
     ours = best_by_text(graph, graph.total({"acoustic": 1.0}))

@@ -15,7 +15,8 @@ from rescore.base.errors import bad_input
 from rescore.correct.audio.anchors import anchored
 from rescore.correct.audio.audio import RATE
 from rescore.correct.audio.ctc_alphabet import Alphabet
-from rescore.correct.audio.listener import EVIDENCE, Edit, Hearing, Said, word_keys, word_spans, words_of_edits
+from rescore.correct.audio.listener import EVIDENCE, Hearing, Said, word_keys, word_spans, words_of_edits
+from rescore.language.edits import Edit
 from rescore.neural.loading import LOCAL
 
 ANYTHING = -1  # a wildcard token, for whatever else is said in a stretch
@@ -82,12 +83,13 @@ class CtcListener:
 
     def _rivals(self, text: str, edit: Edit, start: int, end: int) -> list[list[int]]:
         """For the characters start:end: as they are, with the edit, and with anything in its place."""
-        before = text[start : edit.start]
-        after = text[edit.end : end]
+        edit_start, edit_end = edit.offsets_in(text)
+        before = text[start:edit_start]
+        after = text[edit_end:end]
         # Two wildcards in a row would need a blank between them, so a neighbour that is not there brings none.
         left = [ANYTHING, *self._tokens(before)] if self._tokens(before) else []
         right = [*self._tokens(after), ANYTHING] if self._tokens(after) else []
-        sides = (self._tokens(own) for own in (text[start:end], before + edit.text + after))
+        sides = (self._tokens(own) for own in (text[start:end], before + edit.new + after))
         return [*([ANYTHING, *own, ANYTHING] for own in sides), [*left, ANYTHING, *right]]
 
     def hear(self, samples: np.ndarray, text: str, edits: Sequence[Edit]) -> Hearing:
@@ -104,7 +106,7 @@ class CtcListener:
         outer = np.column_stack([first - _CONTEXT, last + _CONTEXT - 1]).clip(0, len(words) - 1)
         seconds = times[outer, [0, 1]] + _SLACK * np.array([-1, 1]) * (2 - is_anchor[outer])
         stretches = (seconds / shift).round().astype(int).clip(0, len(scores))
-        is_spelt = [self._alphabet.spells(edit.text + text[edit.start : edit.end]) for edit in edits]
+        is_spelt = [self._alphabet.spells(edit.new + edit.old) for edit in edits]
         rows = np.flatnonzero(np.array(is_spelt) & (stretches[:, 1] > stretches[:, 0]))
         if len(rows):
             bounds = spans[outer, [0, 1]].tolist()

@@ -15,7 +15,8 @@ from rescore.base.storage import cache_folder
 from rescore.base.version import VERSION
 from rescore.correct.audio.audio import Audio
 from rescore.correct.audio.files import REMEDY, AcousticModel
-from rescore.correct.audio.listener import EVIDENCE, Edit, Hearing, Listener, Said, word_spans
+from rescore.correct.audio.listener import EVIDENCE, Hearing, Listener, Said, word_spans
+from rescore.language.edits import Edit
 from rescore.neural.cache import ScoreCache, key_of
 from rescore.neural.loading import cpu_precision, opening, quietly
 
@@ -72,7 +73,9 @@ class Ears:
         def compute() -> np.ndarray:
             return np.concatenate(self._listener.hear(audio.read(start, end), text, edits), axis=None)
 
-        values = self._cached(compute, audio.digest, start, end, text, edits)
+        values = self._cached(
+            compute, audio.digest, start, end, text, [(edit.start, edit.end, edit.new) for edit in edits]
+        )
         agrees, evidence = np.split(values, [len(word_spans(text))])
         return Hearing(agrees, evidence.reshape(len(edits), len(EVIDENCE[self.model.kind])))
 

@@ -23,9 +23,9 @@ def _likeliest_apart(terms: np.ndarray, spans: np.ndarray, probabilities: np.nda
 
 def echo_features(script: Script, probabilities: np.ndarray) -> Features:
     """Each has shape (matches,), as have the `probabilities`, which are those after the vote."""
-    old = np.array([script.text[edit.start : edit.end].lower() for edit in script.edits])
-    new = np.array([edit.text.lower() for edit in script.edits])
-    spans = np.array([(edit.start, edit.end) for edit in script.edits])
+    old = np.array([edit.old.lower() for edit in script.matches])
+    new = np.array([edit.new.lower() for edit in script.matches])
+    spans = np.array([(edit.start, edit.end) for edit in script.matches])
     odds = log_odds(probabilities)
     change = same_change(old, new)
     return {

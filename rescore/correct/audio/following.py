@@ -11,8 +11,9 @@ from rescore.base.progress import Show, part_of
 from rescore.correct.audio.aligning import aligned
 from rescore.correct.audio.audio import Audio
 from rescore.correct.audio.ears import Ears
-from rescore.correct.audio.listener import EVIDENCE, Edit, Hearing, word_spans, words_of_edits
+from rescore.correct.audio.listener import EVIDENCE, Hearing, word_positions, word_spans, words_of_edits
 from rescore.correct.audio.passages import Passage, passages_around, probes
+from rescore.language.edits import Edit, unspaced_length
 
 # The share of a passage's words with which a listener agrees. In the wrong audio it is about 0.03 and 0.13.
 _LOST_BELOW = {"ctc": 0.25, "whisper": 0.35}
@@ -42,6 +43,7 @@ class _Follower:
         self._text = text
         self._edits = edits
         self._spans = word_spans(text)
+        self._positions = word_positions(self._spans)
         self._heard: dict[Passage, Hearing] = {}
 
     def _hear(self, passage: Passage) -> Hearing | None:
@@ -51,8 +53,7 @@ class _Follower:
         if passage not in self._heard:
             start = int(self._spans[passage.first, 0])
             text = self._text[start : self._spans[passage.last - 1, 1]]
-            edits = [self._edits[row] for row in passage.rows]
-            moved = [Edit(edit.start - start, edit.end - start, edit.text) for edit in edits]
+            moved = [self._edits[row].moved(-int(self._positions[passage.first])) for row in passage.rows]
             self._heard[passage] = self._ears.hear(self._audio, passage.start, passage.end, text, moved)
         return self._heard[passage]
 
@@ -102,7 +103,8 @@ def _cut_short(
     if count < _FEWEST_LEFT or times.max() < audio.duration + _OVERRUN:
         return None
     end = word_spans(text)[count - 1, 1]
-    rows = [row for row, edit in enumerate(edits) if edit.end <= end]
+    end_position = unspaced_length(text[:end])
+    rows = [row for row, edit in enumerate(edits) if edit.end <= end_position]
     follower = _Follower(ears, audio, text[:end], [edits[row] for row in rows])
     if not follower.fits(times[:count]):
         return None

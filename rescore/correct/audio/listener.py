@@ -9,6 +9,8 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from rescore.base.ragged import offsets_of
+from rescore.language.edits import Edit
 from rescore.language.script import MIXED_UNIT, bare, fold
 
 LONGEST_STRETCH = 30.0  # seconds that a listener takes at once: Whisper's window
@@ -16,14 +18,6 @@ LONGEST_STRETCH = 30.0  # seconds that a listener takes at once: Whisper's windo
 # of whatever it hears there itself. In silence only Whisper's LM speaks, which dislikes rare names.
 EVIDENCE = {"ctc": ("old", "new", "anything"), "whisper": ("old", "new", "old_in_silence", "new_in_silence")}
 _KEY_BITS = 24  # a float32 holds so many, and the cache holds floats
-
-
-class Edit(NamedTuple):
-    """`text` may have been said in place of the characters start:end."""
-
-    start: int
-    end: int
-    text: str
 
 
 class Said(NamedTuple):
@@ -55,10 +49,16 @@ def word_spans(text: str) -> np.ndarray:
     return np.array([word.span() for word in MIXED_UNIT.finditer(text)], int).reshape(-1, 2)
 
 
+def word_positions(spans: np.ndarray) -> np.ndarray:
+    """The position at which each word of `word_spans` starts, and then that of the text's end."""
+    return offsets_of(spans[:, 1] - spans[:, 0])
+
+
 def words_of_edits(spans: np.ndarray, edits: Sequence[Edit]) -> tuple[np.ndarray, np.ndarray]:
     """For each edit: the first word that it touches, and the one after its last."""
-    first = spans[:, 1].searchsorted([edit.start for edit in edits], "right")
-    return first, np.maximum(spans[:, 0].searchsorted([edit.end for edit in edits]), first + 1)
+    positions = word_positions(spans)
+    first = positions[1:].searchsorted([edit.start for edit in edits], "right")
+    return first, np.maximum(positions[:-1].searchsorted([edit.end for edit in edits]), first + 1)
 
 
 def word_keys(text: str) -> np.ndarray:

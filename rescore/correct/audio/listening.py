@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
@@ -26,7 +25,7 @@ from rescore.language.frequencies import language_of
 from rescore.language.script import fold
 from rescore.methods.glossary import Glossary
 from rescore.records.dataset import Dataset
-from rescore.records.joining import with_edits
+from rescore.records.joining import with_times
 from rescore.records.store import ResultSet
 from rescore.text.supervision import Word
 
@@ -77,7 +76,7 @@ def _not_its_audio(own: _Track, model: AcousticModel) -> RescoreError:
 
 def _can_judge(match: Match, glossary: Glossary) -> bool:
     """A listener goes by a term's spelling, and a lexicon lists those that are not said as they are spelt."""
-    return is_audible(match) and glossary.lexicon.keys().isdisjoint([fold(match.text), *fold(match.text).split()])
+    return is_audible(match) and glossary.lexicon.keys().isdisjoint([fold(match.new), *fold(match.new).split()])
 
 
 def _tracks(
@@ -94,10 +93,10 @@ def _tracks(
 def _followed(own: _Track, ears: Ears, show: Show) -> Followed | None:
     """With a row of evidence for each of the script's matches."""
     script = own.script
-    followed = follow(ears, Audio(own.path), script.text, script.times, [script.edits[k] for k in own.rows], show)
+    followed = follow(ears, Audio(own.path), script.text, script.times, [script.matches[k] for k in own.rows], show)
     if followed is None:
         return None
-    evidence = np.full((len(script.edits), followed.evidence.shape[1]), np.nan)
+    evidence = np.full((len(script.matches), followed.evidence.shape[1]), np.nan)
     evidence[own.rows] = followed.evidence
     return followed._replace(evidence=evidence)
 
@@ -162,16 +161,16 @@ def corrected_by_ear(
     _report(heard, pooled, model)
     aligned: dict[str, list[Word]] = {}
     for (own, followed), agreement in zip(heard, agreements):
-        judged = iter(voter.judged(own.script, followed.evidence, agreement.trust(pooled)))
-        for name in own.ids:
-            lines[name] = lines[name]._replace(matches=list(islice(judged, len(lines[name].matches))))
+        judged = voter.judged(own.script, followed.evidence, agreement.trust(pooled))
+        for name, matches in zip(own.ids, own.script.by_line(judged)):
+            lines[name] = lines[name]._replace(matches=matches)
         if followed.is_aligned:
             aligned.update(zip(own.ids, own.script.timed_words(followed.times)))
 
-    likely = {name: [own for own in line.matches if own.probability > corrector.least] for name, line in lines.items()}
+    likely = {name: [own for own in line.matches if own.confidence > corrector.least] for name, line in lines.items()}
     results = ResultSet()
     for task in track(dataset.tasks(), "correcting (batches of groups)", len(dataset.task_ids)):
         results.add(corrector.decide(task, [[likely[own.id] for own in block.utterances] for block in task]))
     for name, words in aligned.items():
-        results.put(with_edits(results[name], words))
+        results.put(with_times(results[name], words))
     return results

@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 
 from rescore.base.ragged import offsets_of
-from rescore.correct.audio.listener import Edit, word_spans, words_of_edits
+from rescore.correct.audio.listener import word_spans, words_of_edits
 from rescore.correct.matches import Match
 from rescore.correct.terms.rows import covering
-from rescore.records.joining import letters
+from rescore.language.edits import unspaced_length
 from rescore.text.supervision import Word
 
 _IN_DOUBT = 0.05  # the probability of a match from which its words are no test of a listener; set by hand
@@ -39,36 +40,38 @@ def _times(line: Line) -> np.ndarray:
     is_known = ~np.isnan(times[:, 0])
     if not is_known.any():
         return np.full((len(lengths), 2), np.nan)
-    own = _bounds([letters(word.text) for word in line.words])
+    own = _bounds([unspaced_length(word.text) for word in line.words])
     return np.interp(_bounds(lengths), own[is_known].ravel(), times[is_known].ravel())
 
 
 class Script:
-    """`matches` and `edits` are in step. `times` has shape (words, 2), and NaN where the transcript has none."""
+    """`matches` have their positions in the whole `text`. `times` has shape (words, 2), with NaN for unknown ones."""
 
     def __init__(self, lines: Sequence[Line]) -> None:
         self.lines = lines
         self.text = " ".join(line.text for line in lines)
         self.spans = word_spans(self.text)
         self.times = np.concatenate(list(map(_times, lines)))
-        self.matches = [match for line in lines for match in line.matches]
-        starts = offsets_of([len(line.text) + 1 for line in lines]).tolist()
-        self.edits = [
-            Edit(start + match.start, start + match.end, match.text)
-            for start, line in zip(starts, lines)
-            for match in line.matches
-        ]
+        self._starts = offsets_of([unspaced_length(line.text) for line in lines]).tolist()
+        self.matches = [match.moved(start) for start, line in zip(self._starts, lines) for match in line.matches]
+
+    def by_line(self, matches: Sequence[Match]) -> Iterator[list[Match]]:
+        """`matches` are in step with its own. Each line gets those that are for it, with their positions in it."""
+        remaining = iter(matches)
+        for start, line in zip(self._starts, self.lines):
+            yield [match.moved(-start) for match in islice(remaining, len(line.matches))]
 
     def timed_words(self, times: np.ndarray) -> Iterator[list[Word]]:
         """Each line's `words`, with the `times` that a listener has found."""
         bounds = _bounds(np.diff(self.spans).ravel()).ravel()
-        starts = offsets_of([letters(line.text) for line in self.lines]).tolist()
-        for start, line in zip(starts, self.lines):
-            own = np.interp(start + _bounds([letters(word.text) for word in line.words]), bounds, times.ravel()).clip(0)
+        for start, line in zip(self._starts, self.lines):
+            own = np.interp(
+                start + _bounds([unspaced_length(word.text) for word in line.words]), bounds, times.ravel()
+            ).clip(0)
             yield [word._replace(start=first, end=last) for word, (first, last) in zip(line.words, own.tolist())]
 
     @property
     def is_in_doubt(self) -> np.ndarray:
         """Shape (words,)."""
-        likely = [edit for edit, match in zip(self.edits, self.matches) if match.probability >= _IN_DOUBT]
+        likely = [match for match in self.matches if match.confidence >= _IN_DOUBT]
         return np.bincount(covering(*words_of_edits(self.spans, likely)).values, minlength=len(self.spans)) > 0

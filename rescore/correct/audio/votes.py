@@ -10,6 +10,7 @@ from __future__ import annotations
 
 import json
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 from typing import NamedTuple
@@ -64,7 +65,7 @@ def is_audible(match: Match) -> bool:
 
 def harm_shares(matches: list[Match]) -> np.ndarray:
     """The probability that the heard words are right, if the term is not. It is 0 where they are no known words."""
-    return np.array([match.harm / (1 - match.probability + 1e-9) for match in matches]).clip(0, 0.99)
+    return np.array([match.harm / (1 - match.confidence + 1e-9) for match in matches]).clip(0, 0.99)
 
 
 def vote_features(kind: str, script: Script, evidence: np.ndarray) -> Features:
@@ -73,7 +74,7 @@ def vote_features(kind: str, script: Script, evidence: np.ndarray) -> Features:
     harm = harm_shares(matches)
     of_text = {
         "constant": np.ones(len(matches)),
-        "text": log_odds([match.probability for match in matches]),
+        "text": log_odds([match.confidence for match in matches]),
         # The text's judge has marked these down, and the listener now says the same better.
         "old_is_likely": harm,
         "distance": np.sqrt([match.cost for match in matches]),
@@ -81,10 +82,10 @@ def vote_features(kind: str, script: Script, evidence: np.ndarray) -> Features:
     if kind == "ctc":
         old, new, _ = evidence.T
         best = evidence.max(axis=1)
-        lengths = [max(edit.end - edit.start, len(edit.text)) for edit in script.edits]
+        lengths = [max(len(edit.old), len(edit.new)) for edit in matches]
         return {
             **of_text,
-            "letters": np.log([len(edit.text) for edit in script.edits]) - 2,
+            "letters": np.log([len(edit.new) for edit in matches]) - 2,
             "old_misfit": np.log1p(best - old),
             "new_misfit": np.log1p(best - new),
             "gain_on_likely": harm * (new - old).clip(-60, 30) / lengths,
@@ -118,7 +119,7 @@ class Voter(NamedTuple):
         features = vote_features(self.kind, script, evidence)
         for_term = trust * np.nan_to_num(_weighed(features, self.right))
         for_heard = trust * np.nan_to_num(_weighed(features, self.harmful))
-        probabilities = with_odds(np.array([match.probability for match in matches]), for_term)
+        probabilities = with_odds(np.array([match.confidence for match in matches]), for_term)
         if for_term.any():
             echo = trust * _weighed(echo_features(script, probabilities), self.echo)
             probabilities = with_odds(probabilities, echo)
@@ -126,8 +127,9 @@ class Voter(NamedTuple):
         # A change that rests on its sound needs the word of a listener that is more trusted than not.
         is_heard = (for_term > 0) & (trust > 0.5)
         return [
-            match._replace(
-                probability=probability,
+            replace(
+                match,
+                confidence=probability,
                 harm=harm,
                 is_only_offered=match.is_only_offered and not (match.rests_on_sound and heard),
             )

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 
@@ -16,7 +17,6 @@ from rescore.correct.audio.audio import RATE
 from rescore.correct.audio.listener import (
     EVIDENCE,
     LONGEST_STRETCH,
-    Edit,
     Hearing,
     Said,
     word_keys,
@@ -24,6 +24,7 @@ from rescore.correct.audio.listener import (
     words_of_edits,
 )
 from rescore.correct.audio.whisper_network import Memory, WhisperNetwork
+from rescore.language.edits import Edit, applied
 from rescore.language.usage import is_ordinary
 from rescore.neural.prefix_tree import PrefixTree, Tokens, prefix_tree
 
@@ -138,13 +139,13 @@ class WhisperListener:
         start = (*self._start(sound), self._first_time - 1)
         if text.isupper() and len(text.lower()) == len(text):  # Whisper has seen little text in capitals
             text = text.lower()
-            edits = [edit._replace(text=edit.text.lower()) for edit in edits]
+            edits = [replace(edit, new=edit.new.lower()) for edit in edits]
         spans = word_spans(text)
         ends = spans[(words_of_edits(spans, edits)[1] + _LOOKAHEAD).clip(0, len(spans)) - 1, 1].tolist()
         rivals = [
-            (row, text[:end], text[: edit.start] + term + text[edit.end : end])
+            (row, text[:end], applied(text[:end], [replace(edit, new=term)]))
             for row, (edit, end) in enumerate(zip(edits, ends))
-            for term in _spellings(edit.text)
+            for term in _spellings(edit.new)
         ]
         texts = [text, *(side for _, *sides in rivals for side in sides)]
         encoded = self._tokeniser.encode_batch([" " + own for own in texts], add_special_tokens=False)

@@ -7,7 +7,6 @@ from functools import lru_cache
 
 from rescore.base.errors import excerpt
 from rescore.base.progress import log
-from rescore.base.settings import Setting
 from rescore.correct.finding.homophones import Homophones
 from rescore.correct.finding.kana import kana_matches
 from rescore.correct.finding.near_sounds import find_candidates, near_sounds
@@ -19,9 +18,6 @@ from rescore.language.script import MIXED_UNIT, UNSPACED_CHARACTER, has_han, is_
 from rescore.methods.glossary import Glossary
 from rescore.text.documents import Document
 
-THRESHOLD = Setting(
-    0.4, "the probability from which a name is put in (--threshold)", least=0.01, most=1, flag="threshold"
-)
 LEAST_PROBABILITY = 0.06  # of a match that an LM may yet favour; on books/tune, 0.02 and 0.15 made more errors
 
 
@@ -77,4 +73,4 @@ def find_terms(
             matches += kana_matches(hypotheses, glossary.hotwords, documents)
     found = find_candidates(Heard(hypotheses), documents, glossary, language, collection)
     matches += near_sounds(found, language, least) if found else ()
-    return [match for match in matches if match.probability > least]
+    return [match for match in matches if match.confidence > least]

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -76,7 +77,9 @@ class Homophones:
             by_list.setdefault(own, []).append(place)
         for own, places in by_list.items():
             for match, found in self.candidates([texts[place] for place in places], own):
-                yield match._replace(place=places[match.place], probability=float(with_odds(0.5, found.log_odds)))
+                yield replace(
+                    match, utterance=places[match.utterance], confidence=float(with_odds(0.5, found.log_odds))
+                )
 
     def candidates(self, texts: Sequence[str], own_hotwords: tuple[str, ...] = ()) -> Iterator[Candidate]:
         """In utterances that share their hot words."""
@@ -113,7 +116,16 @@ class Homophones:
         place = int(speech.place[hit.start])
         start, end, text = self._written(speech.spans[hit.start : hit.end].tolist(), hit.term, speech.texts[place])
         is_vouched_for = "".join(speech.units[hit.start : hit.end]) in self._documents
-        return Match(place, start, end, text, source, None, 0.0, hit.end - hit.start, is_only_offered=is_vouched_for)
+        return Match.within(
+            speech.texts[place],
+            start,
+            end,
+            text,
+            source=source,
+            utterance=place,
+            words=hit.end - hit.start,
+            is_only_offered=is_vouched_for,
+        )
 
     def _written(self, spans: list[list[int]], term: str, sentence: str) -> tuple[int, int, str]:
         """Where the change starts and ends, and its text: in the sentence's script, with its spaces."""

@@ -68,4 +68,7 @@ def kana_matches(
             if terms and heard[0] not in terms:
                 is_known = zipf([fold(heard[0], script=False)], "ja")[0] >= _KNOWN
                 source = "hotword" if hot else "context"
-                yield Match(place, *heard.span(), terms[0], source, None, _IF_KNOWN if is_known else _IF_UNKNOWN)
+                confidence = _IF_KNOWN if is_known else _IF_UNKNOWN
+                yield Match.within(
+                    hypothesis.text, *heard.span(), terms[0], source=source, confidence=confidence, utterance=place
+                )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -76,7 +77,8 @@ def near_sounds(searched: Found, language: Language, least: float) -> Iterator[M
     is_only_offered = judged.is_only_offered | (rests & ~is_for_lms)
     for row in np.flatnonzero(probabilities > least).tolist():
         match = writer.match(found.pairs, row, float(probabilities[row]))
-        yield match._replace(
+        yield replace(
+            match,
             words=match.words + int(features["same_letters"][row]),
             harm=float(harms[row]),
             cost=float(found.pairs.cost[row]),

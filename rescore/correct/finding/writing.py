@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -56,7 +57,16 @@ class Writer:
         place = int(tokens.text[start])
         span = _with_its_signs(heard.texts[place], int(tokens.start[start]), int(tokens.end[end - 1]), term)
         words = int(min(end - start, last - first))
-        return Match(place, *span, term, source.kind, source.passage(first, last), probability, words)
+        return Match.within(
+            heard.texts[place],
+            *span,
+            term,
+            source=source.kind,
+            passage=source.passage(first, last),
+            confidence=probability,
+            utterance=place,
+            words=words,
+        )
 
     def _restyling(self, row: int, match: Match) -> float:
         """The probability that a term that was heard right is to get its source's capitals and signs."""
@@ -65,20 +75,20 @@ class Writer:
         term = found.exact.term[row]
         own = found.terms.words.row(term)
         source, first, last = self._place(term)
-        old = found.heard.texts[match.place][match.start : match.end]
+        old = match.old
         is_known = bool(words.is_known[own].all())
         is_ordinary = bool(words.is_ordinary[own].all())
-        loses_capital = old != old.lower() and (match.text.islower() or match.text.isupper())
-        if (bare(old) != old and bare(match.text) == match.text) or (loses_capital and source.is_uncased):
+        loses_capital = old != old.lower() and (match.new.islower() or match.new.isupper())
+        if (bare(old) != old and bare(match.new) == match.new) or (loses_capital and source.is_uncased):
             return 0.0  # the source was typed with less care than the speech
-        is_odd = _has_inner_capital(match.text) or bare(match.text) != match.text
+        is_odd = _has_inner_capital(match.new) or bare(match.new) != match.new
         is_rare = words.zipf[own].min() < COMMON
         if source.kind == "hotword":
             is_sure = not is_ordinary or (is_rare and (is_odd or len(own) > 1))
-            if match.text.islower() and old.lower() == match.text:
+            if match.new.islower() and old.lower() == match.new:
                 is_sure = not is_known  # a list may well leave out a name's capital
             return _SURE if is_sure else _DOUBTFUL * (not loses_capital)
-        is_name = not is_ordinary or (old.istitle() and bare(match.text) == old)
+        is_name = not is_ordinary or (old.istitle() and bare(match.new) == old)
         if not found.heard.is_cased or not is_name or loses_capital or source.kind != "context":
             return 0.0
         if len(own) == 1 and _has_inner_capital(old) and not is_odd:
@@ -103,8 +113,8 @@ class Writer:
         is_domain = np.append(tokens.each([form.startswith(".") for form in tokens.forms]), False)[exact.end]
         for row in np.flatnonzero(~is_same & ~is_domain & ~terms.is_part[exact.term]).tolist():
             match = self.match(exact, row, 0.0)
-            if match.text != found.heard.texts[match.place][match.start : match.end]:
-                yield match._replace(probability=self._restyling(row, match))
+            if match.new != match.old:
+                yield replace(match, confidence=self._restyling(row, match))
 
 
 def _has_inner_capital(text: str) -> bool:

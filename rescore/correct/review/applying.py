@@ -6,17 +6,16 @@ from collections import deque
 from collections.abc import Sequence
 
 from rescore.base.errors import bad_input, excerpt
-from rescore.correct.correcting import mended
-from rescore.correct.matches import Match, applied
+from rescore.correct.correcting import heard_text, mended
 from rescore.correct.review.checks import described
-from rescore.correct.review.speech import Speech
 from rescore.evaluation.units import Counting
 from rescore.formats.decisions import Decision, Review
+from rescore.language.edits import applied, unspaced_length
 from rescore.lattice.utterance import Utterance
 from rescore.records.dataset import Dataset
 from rescore.records.figures import figures_of
-from rescore.records.joining import join_recordings, letters, with_edits
-from rescore.records.results import Replacement, ScoredList, SnippetResult, UtteranceResult
+from rescore.records.joining import join_recordings, with_times
+from rescore.records.results import ScoredList, SnippetResult, UtteranceResult
 from rescore.records.store import PackedResults, ResultSet
 from rescore.records.utterances import UtteranceSet
 
@@ -28,10 +27,10 @@ def _by_utterance(review: Review, utterances: UtteranceSet) -> dict[str, list[De
         waiting = deque(decisions)
         start = 0
         for part in utterances.parts(name):
-            end = start + letters(utterances[part].first_pass_text())
+            end = start + unspaced_length(utterances[part].first_pass_text())
             while waiting and waiting[0].at < end:
                 decision = waiting.popleft()
-                if decision.end > end:
+                if decision.edit.end > end:
                     problem = f"in {excerpt(name, 80)}, {described(decision)} spans two speakers or a long pause"
                     raise bad_input(review.path, problem, "delete that decision, or give the transcript as it was")
                 found.setdefault(part, []).append(decision._replace(at=decision.at - start))
@@ -41,28 +40,10 @@ def _by_utterance(review: Review, utterances: UtteranceSet) -> dict[str, list[De
 
 def _result(utterance: Utterance, decisions: Sequence[Decision]) -> UtteranceResult:
     """A suggestion that is undecided stays one. What was rejected is not offered again."""
-    speech = Speech(utterance.first_pass_text())
-    matches = []
-    suggestions = []
-    grown = 0
-    for own in decisions:
-        start, end = speech.span(own.at, own.end)
-        if own.is_made:
-            matches.append(Match(0, start, end, own.new, own.source, own.passage, own.confidence))
-            grown += len(own.new) - (end - start)
-        elif own.decision is None:
-            suggestions.append(Replacement(own.old, own.new, own.source, own.passage, own.confidence, start + grown))
-    nbest = ScoredList([applied(speech.text, matches)], [0.0], (), [()])
-    result = mended(utterance, speech.text, matches, nbest)
-    if result.text != nbest.texts[0]:  # it has got back its odd spaces, which move the suggestions
-        suggestions = [_respaced(own, nbest.texts[0], result.text) for own in suggestions]
-    return result._replace(suggestions=suggestions)
-
-
-def _respaced(suggestion: Replacement, text: str, spaced: str) -> Replacement:
-    """With its place in `spaced`, which differs from `text` in its spaces alone."""
-    places = [place for place, character in enumerate(spaced) if not character.isspace()]
-    return suggestion._replace(at=places[letters(text[: suggestion.at])])
+    edits = [decision.edit for decision in decisions if decision.is_made]
+    suggestions = [decision.edit for decision in decisions if not decision.is_made and decision.decision is None]
+    nbest = ScoredList([applied(heard_text(utterance), edits)], [0.0], (), [()])
+    return mended(utterance, edits, nbest)._replace(suggestions=suggestions)
 
 
 def reviewed(dataset: Dataset, review: Review, counting: Counting) -> ResultSet:
@@ -75,7 +56,7 @@ def reviewed(dataset: Dataset, review: Review, counting: Counting) -> ResultSet:
             result = _result(utterance, decisions.get(utterance.id, ()))
             if reference is not None:
                 result = result._replace(figures=figures_of(utterance, result, result.first_pass, reference, counting))
-            own.append(with_edits(result, utterance.words))
+            own.append(with_times(result, utterance.words))
         results.add(PackedResults.of(own, [SnippetResult.of(block.group, [result], {}) for result in own]))
     join_recordings(dataset, results, counting)
     return results

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from rescore.base.errors import PathLike, RescoreError, bad_input, excerpt
-from rescore.correct.review.speech import Speech, checksum
+from rescore.correct.review.speech import checksum, has_old_words, speech_of
 from rescore.formats.decisions import SAVE_AGAIN, Decision, Review
 from rescore.records.utterances import UtteranceSet
 
@@ -39,20 +39,20 @@ def _check_ids(review: Review, utterances: UtteranceSet) -> None:
         raise bad_input(review.path, f"{_named(utterances, others[0])} was no part of this review", remedy)
 
 
-def _is_mended(speech: Speech, decision: Decision) -> bool:
+def _is_mended(speech: str, decision: Decision) -> bool:
     """One side may be the start of the other, as with Monro and Monroe. Then the longer counts."""
-    has_new = speech.has(decision._replace(old=decision.new))
-    return has_new and (len(decision.new) > len(decision.old) or not speech.has(decision))
+    has_new = has_old_words(speech, decision.edit.inverse())
+    return has_new and (len(decision.new) > len(decision.old) or not has_old_words(speech, decision.edit))
 
 
-def _other_words(path: PathLike, transcript: str, speech: Speech, decisions: Sequence[Decision]) -> RescoreError:
+def _other_words(path: PathLike, transcript: str, speech: str, decisions: Sequence[Decision]) -> RescoreError:
     """Up to the first difference, the decisions' places still hold, so that one tells what has happened."""
     where = ""
     for decision in decisions:
         if _is_mended(speech, decision):
             problem = f"{transcript} is mended already: it has {excerpt(decision.new)} for {described(decision)}"
             return bad_input(path, problem, _GIVE_THE_ORIGINAL)
-        if not speech.has(decision):
+        if not has_old_words(speech, decision.edit):
             where = f", at or before {described(decision)}"
             break
     problem = f"{transcript} differs from the transcript that was reviewed{where}"
@@ -64,9 +64,9 @@ def check_review(review: Review, utterances: UtteranceSet) -> None:
     _check_ids(review, utterances)
     for name, expected in review.transcripts.items():
         decisions = review.decisions.get(name, ())
-        speech = Speech.of(utterances, name)
+        speech = speech_of(utterances, name)
         if checksum(utterances, name) != expected:
             raise _other_words(review.path, _named(utterances, name), speech, decisions)
         for decision in decisions:
-            if not speech.has(decision):
+            if not has_old_words(speech, decision.edit):
                 raise bad_input(review.path, f"{_named(utterances, name)} has no {described(decision)}", SAVE_AGAIN)

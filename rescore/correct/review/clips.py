@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import base64
 from collections.abc import Sequence
+from typing import Callable, Optional
 
 from rescore.correct.review.order import Term
 from rescore.correct.review.places import Place
-from rescore.output.job import Clip
 
+# From an input's id and a time in seconds to a short MP3 of the speech around it, or None if there is none.
+Clip = Callable[[str, float], Optional[bytes]]
 MOST_CLIPS = 400  # about 6 MB, and all those of a few hours' talk; the page still fits in an e-mail
 
 

@@ -6,7 +6,6 @@ from bisect import bisect_left, bisect_right
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
-from rescore.correct.review.speech import Speech
 from rescore.formats.decisions import Decision
 from rescore.language.phrases import spans_of
 
@@ -22,11 +21,10 @@ class Place(NamedTuple):
     meant: str  # those words with `new`
 
 
-def _placed(speech: Speech, decisions: Sequence[Decision]) -> Iterator[Place]:
-    text = speech.text
+def _placed(text: str, decisions: Sequence[Decision]) -> Iterator[Place]:
     starts, ends = zip(*spans_of(text))
     for decision in decisions:
-        start, end = speech.span(decision.at, decision.end)
+        start, end = decision.edit.offsets_in(text)
         lead = text[starts[bisect_right(starts, start) - 1] : start]
         trail = text[end : ends[bisect_left(ends, end)]]
         heard = lead + decision.old + trail
@@ -34,7 +32,7 @@ def _placed(speech: Speech, decisions: Sequence[Decision]) -> Iterator[Place]:
         yield Place(decision, text, start, end, heard, lead + decision.new + trail)
 
 
-def find_places(speeches: Mapping[str, Speech], decisions: Mapping[str, Sequence[Decision]]) -> list[Place]:
+def find_places(speeches: Mapping[str, str], decisions: Mapping[str, Sequence[Decision]]) -> list[Place]:
     """In the order of the `speeches`. Both go by id."""
     decided = [name for name in speeches if decisions.get(name)]
     return [place for name in decided for place in _placed(speeches[name], decisions[name])]

@@ -13,8 +13,9 @@ from rescore.correct.review.everyday import is_everyday
 from rescore.correct.review.places import Place
 from rescore.formats.documents.prose import plain_letters
 from rescore.formats.tables.hotword_columns import read_columns
-from rescore.formats.tables.hotword_entries import ARROW, KEEP, ONLY, Listed, Rule
+from rescore.formats.tables.hotword_entries import ARROW, ONLY
 from rescore.formats.tables.hotword_lines import read_entries, without_remarks
+from rescore.language.glossary import KEEP, Listed, Rule
 from rescore.language.phrases import Phrases, keys_of
 
 _PLAIN = re.compile(r"\w+(?:[ '’.-]\w+)*")  # words with nothing that a glossary could take for its own syntax

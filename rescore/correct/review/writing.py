@@ -5,18 +5,18 @@ from __future__ import annotations
 import hashlib
 import re
 import shlex
-from collections.abc import Collection
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
 from importlib.resources import files
 from typing import IO, Any
 
-from rescore.correct.review.clips import clips_for
+from rescore.correct.review.clips import Clip, clips_for
 from rescore.correct.review.order import by_term
 from rescore.correct.review.places import find_places
 from rescore.correct.review.rules import rule_choices
 from rescore.correct.review.sentences import sentence
-from rescore.correct.review.speech import Speech, checksum
-from rescore.formats.decisions import file_head
-from rescore.output.job import Job
+from rescore.correct.review.speech import checksum, speech_of
+from rescore.formats.decisions import Decision, file_head
 from rescore.output.lines import as_json
 from rescore.records.utterances import UtteranceSet
 
@@ -55,34 +55,42 @@ def _error_rates(summary: dict[str, Any]) -> dict[str, Any] | None:
     return {"metric": summary["scores"]["metric"], "before": rates["first_pass"], "after": rates["adapted"]}
 
 
-def _facts(utterances: UtteranceSet, job: Job, summary: dict[str, Any]) -> dict[str, Any]:
-    assert job.review_page
-    language, by_id = job.review_page
-    speeches = {name: Speech.of(utterances, name) for name in utterances.ids}
-    places = find_places(speeches, by_id)
-    terms = by_term(places)
-    head = file_head({name: checksum(utterances, name) for name in utterances.ids})
-    decisions = [place.decision._asdict() for place in places]
-    names = _file_names(utterances.ids)
-    return {
-        # The browser keeps unsaved work under this key, so a page of other proposals never takes it for its own.
-        "key": hashlib.sha256(as_json([head, decisions]).encode(errors="replace")).hexdigest(),
-        "language": "" if language == "auto" else language,
-        "head": head,
-        "decisions": decisions,
-        "sentences": [sentence(places, number) for number in range(len(places))],
-        "terms": terms,
-        "rules": rule_choices(places, [speech.text for speech in speeches.values()], language),
-        "names": names,
-        "command": _command(job.arguments, names["decisions"]),
-        "errorRates": _error_rates(summary),
-        "clips": clips_for(places, terms, job.clip),
-    }
+@dataclass(frozen=True)
+class ReviewPage:
+    """All that the page shows, but for the summary."""
 
+    utterances: UtteranceSet
+    language: str  # the code of the speech's, or `auto`
+    decisions: Mapping[str, Sequence[Decision]]  # by id, in spoken order: those proposed, or those applied
+    clip: Clip | None = None  # for the play buttons
 
-def write_review_page(page: IO[str], utterances: UtteranceSet, job: Job, summary: dict[str, Any]) -> None:
-    """Users' text reaches the page only as JSON with < escaped, and the scripts show it only as text nodes."""
-    head, tail = _INLINED.sub(lambda found: _source(found[1]), _source("page.html")).split("{{facts}}")
-    page.write(head)
-    page.write(as_json(_facts(utterances, job, summary)).replace("<", "\\u003c"))
-    page.write(tail)
+    def _facts(self, summary: dict[str, Any]) -> dict[str, Any]:
+        utterances = self.utterances
+        language = self.language
+        speeches = {name: speech_of(utterances, name) for name in utterances.ids}
+        places = find_places(speeches, self.decisions)
+        terms = by_term(places)
+        head = file_head({name: checksum(utterances, name) for name in utterances.ids})
+        decisions = [place.decision._asdict() for place in places]
+        names = _file_names(utterances.ids)
+        return {
+            # The browser keeps unsaved work under this key, so a page of other proposals never takes it for its own.
+            "key": hashlib.sha256(as_json([head, decisions]).encode(errors="replace")).hexdigest(),
+            "language": "" if language == "auto" else language,
+            "head": head,
+            "decisions": decisions,
+            "sentences": [sentence(places, number) for number in range(len(places))],
+            "terms": terms,
+            "rules": rule_choices(places, list(speeches.values()), language),
+            "names": names,
+            "command": _command(summary["options"], names["decisions"]),
+            "errorRates": _error_rates(summary),
+            "clips": clips_for(places, terms, self.clip),
+        }
+
+    def write(self, page: IO[str], summary: dict[str, Any]) -> None:
+        """Users' text reaches the page only as JSON with < escaped, and the scripts show it only as text nodes."""
+        head, tail = _INLINED.sub(lambda found: _source(found[1]), _source("page.html")).split("{{facts}}")
+        page.write(head)
+        page.write(as_json(self._facts(summary)).replace("<", "\\u003c"))
+        page.write(tail)

@@ -15,6 +15,7 @@ from rescore.text.vocabulary import EOS
 
 if TYPE_CHECKING:  # `correct` has no collection, and is spared these imports
     from rescore.lm.backoff import Backoff
+    from rescore.methods.model import Model
     from rescore.search.index import Index
     from rescore.text.vocabulary import Vocabulary
 
@@ -33,6 +34,10 @@ class Collection(NamedTuple):
     indexes: Sequence[Index]
     vocabulary: Vocabulary
     lm: Backoff
+
+    @classmethod
+    def of(cls, model: Model) -> Collection:
+        return cls(model.corpus, model.indexes, model.vocabulary, model.ngram_model)
 
     @property
     def is_general(self) -> bool:

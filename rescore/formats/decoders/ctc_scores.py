@@ -27,7 +27,7 @@ from rescore.language.script import has_han
 from rescore.lattice.utterance import Traits, Utterance
 from rescore.text.files import bare_name, join_blocks
 
-TRAITS = Traits("CTC", has_open_vocabulary=True, needs_search=True)
+TRAITS = Traits("CTC", has_open_vocabulary=True, has_frames=True)
 NPY = b"\x93NUMPY"
 NPZ = re.compile(rb"PK\x03\x04.{26}[^\0]{0,1000}?\.npy", re.DOTALL)  # a zip archive whose first member is one
 _CELLS_AT_ONCE = 1 << 22  # of a matrix, so that an hour of a large alphabet is never whole in memory

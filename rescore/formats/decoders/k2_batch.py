@@ -18,6 +18,7 @@ from rescore.formats.decoders.symbols import ReadOptions, Symbols
 from rescore.formats.decoders.torch_file import HOW_TO_SAVE, Inert
 from rescore.formats.tables.keyed import clean_id
 from rescore.lattice.graph import Graph, GraphError, make_graph
+from rescore.lattice.sources import Lattice
 from rescore.lattice.tokenise import chain_ends
 from rescore.lattice.utterance import Traits, Utterance
 
@@ -50,11 +51,11 @@ def k2_utterance(name: str, fsa: Fsa, symbols: Symbols, graph_scale: float, plac
     first_pass = {"acoustic": 1.0} if fsa.lm_scores is None else {"acoustic": 1.0, "lm": graph_scale}
     traits = _TRAITS._replace(has_open_vocabulary=symbols.has_pieces)
     if not len(fsa.src):
-        return Utterance(name, Graph(), traits, first_pass, place)
+        return Utterance(name, Lattice(Graph()), traits, first_pass, place)
     if min(fsa.src.min(), fsa.dst.min()) < 0 or max(fsa.src.max(), fsa.dst.max()) >= fsa.states:
         raise GraphError("an arc leads to a state that does not exist")
     if frames := _as_scores(fsa, symbols, f"{place}: {name}"):
-        traits = traits._replace(has_alignments=False, needs_search=True, is_pruned=True)
+        traits = traits._replace(has_alignments=False, has_frames=True, is_pruned=True)
         return Utterance(name, frames, traits, place=place, is_byte_level=symbols.has_bytes)
     features = {"acoustic": fsa.scores}
     if fsa.lm_scores is not None:
@@ -71,7 +72,7 @@ def k2_utterance(name: str, fsa: Fsa, symbols: Symbols, graph_scale: float, plac
     src, dst = chain_ends(fsa.src, fsa.dst, offsets, fsa.states) if len(ids) > len(fsa.src) else (fsa.src, fsa.dst)
     features = {feature: np.where(origin < 0, 0, values[origin]) for feature, values in features.items()}
     graph = make_graph(src, dst, *symbols.labels(ids, f"{place}: {name}"), features, 0, fsa.states - 1, origin=origin)
-    return Utterance(name, graph, traits, first_pass, place, is_byte_level=symbols.has_bytes)
+    return Utterance(name, Lattice(graph), traits, first_pass, place, is_byte_level=symbols.has_bytes)
 
 
 def _is_array(value: Any, kinds: str, length: int | None = None) -> bool:

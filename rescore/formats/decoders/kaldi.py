@@ -7,6 +7,7 @@ import numpy as np
 from rescore.base import limits
 from rescore.lattice.graph import make_graph
 from rescore.lattice.paths import with_times
+from rescore.lattice.sources import Lattice
 from rescore.lattice.utterance import Traits, Utterance
 
 TRAITS = Traits("kaldi", has_alignments=True, has_symbol_ids=True, has_likelihoods=True)
@@ -30,4 +31,4 @@ def kaldi_utterance(
     dst = np.where(ends[:, 1] == FINAL, final, ends[:, 1])
     graph = make_graph(ends[:, 0], dst, *labels, {"acoustic": -costs[:, 1], "lm": -costs[:, 0]}, start, final)
     first_pass = {"acoustic": 1.0, "lm": _USUAL_LM_WEIGHT}
-    return Utterance(name, with_times(graph, seconds[graph.origin]), TRAITS, first_pass, place, doubt=_DOUBT)
+    return Utterance(name, Lattice(with_times(graph, seconds[graph.origin])), TRAITS, first_pass, place, doubt=_DOUBT)

@@ -12,6 +12,7 @@ from rescore.base.progress import log
 from rescore.formats.decoders import kaldi
 from rescore.formats.decoders.records import Record, Unreadable
 from rescore.lattice.graph import union
+from rescore.lattice.sources import Lattice
 from rescore.lattice.utterance import Utterance
 
 _RANKED = re.compile(r"(.+)-([1-9][0-9]{0,8})")
@@ -27,7 +28,7 @@ def _merged(name: str, hypotheses: list[Utterance]) -> Utterance:
     graphs = [hypothesis.graph for hypothesis in hypotheses if len(hypothesis.graph)]
     best = hypotheses[0]
     return replace(
-        best, id=name, source=union(graphs) if graphs else best.graph, choice=best.first_pass_text(), doubt=""
+        best, id=name, source=Lattice(union(graphs) if graphs else best.graph), choice=best.first_pass_text(), doubt=""
     )
 
 

@@ -16,7 +16,8 @@ from rescore.formats.tables.keyed import clean_id, parse_number
 from rescore.language.pieces import detokenise
 from rescore.language.tokens import without_non_speech
 from rescore.lattice.graph import list_graph
-from rescore.lattice.utterance import CHOICE_MARGIN, FIELD, FIRST_CHOICE, Hypotheses, Traits, Utterance
+from rescore.lattice.sources import Hypotheses, Lattice
+from rescore.lattice.utterance import CHOICE_MARGIN, FIELD, FIRST_CHOICE, Traits, Utterance
 from rescore.text.files import json_records
 
 TRAITS = Traits("nbest", is_text=True, has_open_vocabulary=True)
@@ -49,7 +50,9 @@ def list_utterance(
     first = texts[0].strip() if texts else ""
     verbatim = first if first != " ".join(first.split()) and len(first.splitlines()) == 1 else ""
     is_usual = texts and sum(map(abs, chain.from_iterable(features.values()))) < 1e100
-    source = Hypotheses(spoken, features) if is_usual else list_graph(spoken, features)  # which refuses bad scores
+    source = (
+        Hypotheses(spoken, features) if is_usual else Lattice(list_graph(spoken, features))
+    )  # it refuses bad scores
     return Utterance(name, source, TRAITS, first_pass, place, verbatim=verbatim)
 
 
@@ -102,10 +105,10 @@ def warn_of_costs(records: Iterable[Record]) -> Iterator[Record]:
     rising = 0
     ranked = 0
     for record in records:
-        if ranked < _LISTS_TO_TELL and isinstance(record, Utterance) and isinstance(record.source, Hypotheses):
-            scores = record.source.features["acoustic"]
+        if ranked < _LISTS_TO_TELL and isinstance(record, Utterance) and record.traits.is_list:
+            scores = record.source.as_list().features["acoustic"]
             ranked += len(set(scores)) > 1
-            if scores[0] < scores[-1] and scores[0] == min(scores):
+            if scores and scores[0] < scores[-1] and scores[0] == min(scores):
                 rising += 1
                 place = place or record.place
         yield record

@@ -14,6 +14,7 @@ from rescore.formats.decoders.records import Record, attempt, split_entries
 from rescore.formats.tables.keyed import clean_id, parse_number
 from rescore.language.tokens import is_non_speech
 from rescore.lattice.graph import Graph, make_graph
+from rescore.lattice.sources import Lattice
 from rescore.lattice.tokenise import split_phrases
 from rescore.lattice.utterance import Traits, Utterance
 from rescore.text.fields import Fields
@@ -212,7 +213,7 @@ def _utterance(name: str, text: str, split: int, given: dict[str, str], path: Pa
     elif header.get("wdpenalty"):
         graph = graph.with_features({"words": graph.label > 0})
         first_pass["words"] = header["wdpenalty"]
-    return Utterance(name, graph, Traits("slf", has_likelihoods=True), first_pass, str(path), doubt=doubt)
+    return Utterance(name, Lattice(graph), Traits("slf", has_likelihoods=True), first_pass, str(path), doubt=doubt)
 
 
 def read_slf(chunks: Iterable[tuple[int, str]], path: Path) -> Iterator[Record]:

@@ -161,7 +161,7 @@ class ReadOptions:
     manifest: PathLike | None = None  # of NeMo's beams
 
     def frame_shift_of(self, traits: Traits) -> float:
-        return self.ctc_frame_shift if traits.needs_search else self.frame_shift
+        return self.ctc_frame_shift if traits.has_frames else self.frame_shift
 
     def need_symbols(self, place: object) -> Symbols:
         if self.symbols is None:

@@ -13,7 +13,6 @@ from rescore.formats.tables.hotword_entries import (
     ALIKE,
     ARROW,
     COLON,
-    Listed,
     arrow_rule,
     forms,
     likeness,
@@ -21,6 +20,7 @@ from rescore.formats.tables.hotword_entries import (
     unquoted,
 )
 from rescore.formats.tables.hotword_lines import Line, read_entries
+from rescore.language.glossary import Listed
 from rescore.language.script import fold
 from rescore.text.files import bare_name
 

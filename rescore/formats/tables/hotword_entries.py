@@ -3,19 +3,17 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Sequence
-from typing import NamedTuple
+from collections.abc import Sequence
 
 from rapidfuzz.distance import Indel, Levenshtein
 
 from rescore.base.errors import PathLike, bad_input, excerpt
 from rescore.base.progress import counted, log
+from rescore.language.glossary import KEEP, Listed
 from rescore.language.script import fold, has_han
 from rescore.language.usage import is_ordinary
 
 ARROW = re.compile(r"=+>|-+>|[→⇒⟶➔➜]")
-# In place of a rule's meant side. `GitHub => GitHub` cannot serve: it sets the capitals, and lists a term.
-KEEP = "(keep)"
 ONLY = "(only)"  # after a meant side that is no hot word, so that it replaces just the heard forms
 COLON = re.compile(r":(?:\s+|$)|：")  # not that of 10:30 or std::vector
 NUMBER = r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)"
@@ -36,48 +34,6 @@ _LONGEST_FORM = 6  # words: a term that is spelt out letter by letter may take t
 ALIKE = 0.6
 _FEWEST_CONSONANTS = 4  # fewer are alike by chance, as in `CPU: chip`, so then the letters are compared
 _CONSONANTS = str.maketrans("bdgcqvzmr", "ptkkkfsnl", "aeiouyhw")  # those that are taken for one another, as one
-
-
-class Rule(NamedTuple):
-    """Wherever a text has the words `heard`, it is to have `meant`."""
-
-    heard: str
-    meant: str
-
-    @property
-    def keeps(self) -> bool:
-        """Whether the words are to stay just as the text has them."""
-        return self.meant.lower() == KEEP
-
-
-class Listed(NamedTuple):
-    """A glossary, or a part of one. A rule's `meant` side is among the terms, but for `KEEP` and with `ONLY`."""
-
-    terms: tuple[str, ...] = ()
-    rules: tuple[Rule, ...] = ()
-
-    @classmethod
-    def of(cls, term: str, heard: Iterable[str] = ()) -> Listed:
-        rules = tuple(Rule(form, term) for form in heard)
-        return cls(() if rules and rules[0].keeps else (term,), rules)
-
-    @classmethod
-    def joined(cls, parts: Iterable[Listed]) -> Listed:
-        """Each term and rule once, and no term that a rule calls wrong."""
-        parts = list(parts)
-        terms = dict.fromkeys(term for part in parts for term in part.terms)
-        every = [rule for part in parts for rule in part.rules]
-        rules = list(dict.fromkeys(reversed(every)))[::-1]  # each at its last place, since the later rule holds
-        if not rules:
-            return cls(tuple(terms))
-        wrong = {form_key(rule.heard) for rule in rules if not rule.keeps}
-        meant = {rule.meant for rule in rules}
-        return cls(tuple(term for term in terms if term in meant or form_key(term) not in wrong), tuple(rules))
-
-
-def form_key(text: str) -> str:
-    """The same for all the ways of writing a rule's heard side."""
-    return " ".join(fold(text, script=False).split())
 
 
 def unquoted(text: str) -> str:

@@ -11,7 +11,6 @@ from rescore.formats.tables.hotword_entries import (
     ARROW,
     COLON,
     NUMBER,
-    Listed,
     arrow_rule,
     colon_rule,
     items,
@@ -20,6 +19,7 @@ from rescore.formats.tables.hotword_entries import (
     note_lines,
     unquoted,
 )
+from rescore.language.glossary import Listed
 from rescore.language.pieces import detokenise
 from rescore.language.script import has_han
 from rescore.language.usage import is_ordinary

@@ -8,7 +8,7 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import chain
 from pathlib import Path
-from typing import Any, NamedTuple, Union
+from typing import Any, Union
 
 from rescore.base.errors import PathLike, bad_input, excerpt
 from rescore.formats.decisions import CONTENT as DECISIONS
@@ -16,10 +16,11 @@ from rescore.formats.documents.archive import Archive
 from rescore.formats.documents.prose import plain_letters
 from rescore.formats.documents.workbook import is_workbook
 from rescore.formats.tables.hotword_columns import read_columns
-from rescore.formats.tables.hotword_entries import ARROW, COLON, Listed, arrow_rule, colon_rule, form_key, note_inferred
+from rescore.formats.tables.hotword_entries import ARROW, COLON, arrow_rule, colon_rule, note_inferred
 from rescore.formats.tables.hotword_lines import Line, read_entries, without_remarks
 from rescore.formats.tables.hotword_sheets import tables
 from rescore.formats.tables.keyed import clean_id
+from rescore.language.glossary import HotwordLists, Hotwords, Listed, form_key
 from rescore.text.files import (
     join_blocks,
     json_records,
@@ -30,18 +31,11 @@ from rescore.text.files import (
     text_chunks,
 )
 
-# A file, or a list of what its lines would hold. In a list, a `Path` is a file, and a string never is.
-Hotwords = Union[PathLike, Sequence[Union[PathLike, Mapping[str, Any]]]]
 Entry = tuple[Union[int, None], Listed]  # with its line
 _SHAPE = 'write {"group": ID, "hotwords": ["a term", "heard => meant"]} on each line'
 _NOT_TEXT = (b"PK\x03\x04", b"%PDF-", b"\xd0\xcf\x11\xe0", b"{\\rtf")  # how Office files and PDFs start
 _ENCODED = re.compile(r"(?<![A-Za-z0-9+/])[A-Za-z0-9+/]{1000}")  # such as a picture that was pasted in
 _PYTHON_LIST = re.compile(r"""\s*(?:\w+\s*=\s*)?(\[\s*['"].*\])[\s,]*""", re.DOTALL)  # perhaps after `hotwords =`
-
-
-class HotwordLists(NamedTuple):
-    for_all: Listed = Listed()
-    by_id: Mapping[str, Listed] = {}  # each for one utterance, recording, group or file
 
 
 def _joined(entries: Sequence[Entry], place: PathLike) -> Listed:

@@ -7,7 +7,7 @@ import codecs
 import contextlib
 import gzip
 import lzma
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -21,7 +21,8 @@ from rescore.formats.transcripts import lines, nist, timed_text
 from rescore.formats.transcripts.ctm import read_ctm
 from rescore.formats.transcripts.foreign import refuse_binary, refuse_structured
 from rescore.formats.transcripts.json_files.reading import is_transcript, read_json
-from rescore.formats.transcripts.words import Changes, Content
+from rescore.formats.transcripts.words import Changes, Content, changes_of
+from rescore.language.edits import Edit
 from rescore.text.encodings import narrow_encoding, wide_encoding
 from rescore.text.files import bare_name, join_blocks, looks_like_json, read_blocks, text_chunks
 
@@ -40,6 +41,13 @@ class TranscriptFile:
     data: bytes  # unpacked
     encoding: str
     mark: str  # the byte-order mark, if it has one
+
+    def edited(self, edits: Mapping[str, Sequence[Edit]]) -> bytes:
+        """The file with the edits of some of its recordings, by id."""
+        changes: dict[int, str] = {}
+        for name, of_recording in edits.items():
+            changes.update(changes_of(self.content.recordings[name], of_recording))
+        return self.rewritten(changes)
 
     def rewritten(self, changes: Changes) -> bytes:
         data = self.data

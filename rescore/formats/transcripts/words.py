@@ -9,8 +9,13 @@ from difflib import SequenceMatcher
 from statistics import median
 from typing import Callable, NamedTuple
 
+import numpy as np
+
 from rescore.base.errors import PathLike
+from rescore.base.ragged import offsets_of
+from rescore.language.edits import Edit, offset_of, unspaced_length
 from rescore.language.script import UNSPACED, UNSPACED_CHARACTER, lazy_pattern
+from rescore.language.tokens import is_non_speech, non_speech_spans
 from rescore.text.supervision import Word
 
 # A long run of unspaced text is cut after its punctuation, or anywhere, so that it can be shared among utterances.
@@ -23,7 +28,6 @@ _DEEPEST_STYLES = 8  # tags around one word; set by hand, as more than there are
 _SLOWEST_SECONDS = 2  # for a character of speech. Times that give more are milliseconds, of which it takes about 70.
 
 Changes = Mapping[int, str]  # by a piece's `at`: its new text, which is empty if it has gone into another piece
-Replaced = tuple[int, int, str]  # where a text has new words, from and to, and what stood there
 
 
 class Content(NamedTuple):
@@ -82,45 +86,78 @@ def _owners(old: Sequence[tuple[int, str]], new: Sequence[str]) -> list[int]:
     return owners
 
 
+def _spaced_units(text: str) -> list[re.Match[str]]:
+    """Each has the space before it as its first group, and the unit as its second."""
+    return list(re.finditer(rf"(\s*)({_UNIT.pattern})", text))
+
+
 def _units(text: str) -> list[str]:
     return [unit.strip() for unit in _UNIT.findall(text)]
 
 
-def _anchored_owners(pieces: Sequence[Word], new: Sequence[re.Match[str]], replaced: Iterable[Replaced]) -> list[int]:
-    """The pieces are aligned with the text as it was before the replacements, and then each of those by itself."""
-    starts = [match.start(2) for match in new]
-    units = [match[2] for match in new]
-    before: list[str] = []
-    spans = []  # of each replacement: its units in `before`, and in `units`
-    done = 0
-    for start, end, old in sorted(replaced):
-        first, last = bisect_left(starts, start), bisect_left(starts, end)
-        if first >= done and (own := _units(old)):
-            before += units[done:first]
-            spans.append((slice(len(before), len(before) + len(own)), slice(first, last)))
-            before += own
-            done = last
-    before += units[done:]
-    owners = _owners([(k, unit) for k, piece in enumerate(pieces) for unit in _units(piece.text)], before)
-    for old_span, new_span in reversed(spans):
-        owners[old_span] = _owners(list(zip(owners[old_span], before[old_span])), units[new_span])
-    return owners
-
-
-def changes_toward(pieces: Sequence[Word], text: str, replaced: Iterable[Replaced] = ()) -> dict[int, str]:
-    """The changes that make the pieces read as `text`.
-
-    Without `replaced`, two changes side by side look like one, and all their words go to its first piece.
-    """
-    new = list(re.finditer(rf"(\s*)({_UNIT.pattern})", text))
-    owners = _anchored_owners(pieces, new, replaced)
+def _written_into(pieces: Sequence[Word], units: Sequence[re.Match[str]], owners: Sequence[int]) -> list[str]:
+    """Each piece's new text, given the piece that owns each of the `units` of `_spaced_units`."""
     texts = [""] * len(pieces)
     holder = 0
-    for match, owner in zip(new, owners):
-        if match[1] or not any(piece.gap for piece in pieces[holder + 1 : owner + 1]) or not match.start():
+    for unit, owner in zip(units, owners):
+        if unit[1] or not any(piece.gap for piece in pieces[holder + 1 : owner + 1]) or not unit.start():
             holder = owner  # else the unit is joined to one in an earlier piece, and must stay with it
-        texts[holder] += match[0] if texts[holder] or not pieces[holder].gap else match[2]
+        texts[holder] += unit[0] if texts[holder] or not pieces[holder].gap else unit[2]
+    return texts
+
+
+def changes_toward(pieces: Sequence[Word], text: str) -> dict[int, str]:
+    """The changes that make the pieces read as `text`, as a caption must that repeats an edited one."""
+    units = _spaced_units(text)
+    old = [(number, unit) for number, piece in enumerate(pieces) for unit in _units(piece.text)]
+    texts = _written_into(pieces, units, _owners(old, [unit[2] for unit in units]))
     return {piece.at: text for piece, text in zip(pieces, texts) if text != piece.text}
+
+
+def _shared_out(pieces: Sequence[Word], first: int, end: int, new: str) -> list[str]:
+    """The pieces' texts, with `new` in place of all from offset `first` of the first to offset `end` of the last."""
+    before = pieces[0].text[:first]
+    text = before + new + pieces[-1].text[end:]
+    if len(pieces) == 1:
+        return [text if new else " ".join(text.split())]
+    replaced = [pieces[0].text[first:], *(piece.text for piece in pieces[1:-1]), pieces[-1].text[:end]]
+    old = [(number, unit) for number, part in enumerate(replaced) for unit in _units(part)]
+    units = _spaced_units(text)
+    starts = [unit.start(2) for unit in units]
+    first_new = bisect_left(starts, len(before))
+    end_new = bisect_left(starts, len(before) + len(new))
+    of_new = _owners(old, [unit[2] for unit in units[first_new:end_new]])
+    return _written_into(pieces, units, [0] * first_new + of_new + [len(pieces) - 1] * (len(units) - end_new))
+
+
+def spoken_positions(pieces: Sequence[Word]) -> np.ndarray:
+    """The positions in the pieces' text that are speech: all but those of noise symbols."""
+    is_spoken = np.ones(sum(unspaced_length(piece.text) for piece in pieces), bool)
+    position = 0
+    for piece in pieces:
+        for first, end in non_speech_spans(piece.text):
+            noise = position + unspaced_length(piece.text[:first])
+            is_spoken[noise : noise + end - first] = False
+        position += unspaced_length(piece.text)
+    return np.flatnonzero(is_spoken)
+
+
+def changes_of(pieces: Sequence[Word], edits: Sequence[Edit]) -> dict[int, str]:
+    """The changes that put edits, which are in order, into the pieces. A noise symbol among an edit's words stays."""
+    if not edits:
+        return {}
+    spoken = spoken_positions(pieces)
+    starts = offsets_of([unspaced_length(piece.text) for piece in pieces])
+    changes: dict[int, str] = {}
+    for edit in reversed(edits):  # so that the start of a piece is still as it was
+        last_position = spoken[spoken.searchsorted(edit.start) + unspaced_length(edit.old) - 1]
+        first, last = (starts.searchsorted([edit.start, last_position], "right") - 1).tolist()
+        touched = [piece for piece in pieces[first : last + 1] if not is_non_speech(piece.text)]
+        touched = [piece._replace(text=changes.get(piece.at, piece.text)) for piece in touched]
+        first_offset = offset_of(touched[0].text, edit.start - starts[first])
+        end_offset = offset_of(touched[-1].text, last_position - starts[last]) + 1
+        changes.update(zip((piece.at for piece in touched), _shared_out(touched, first_offset, end_offset, edit.new)))
+    return {piece.at: changes[piece.at] for piece in pieces if changes.get(piece.at, piece.text) != piece.text}
 
 
 def without_gone(text: str, emptied_markup: re.Pattern[str] | None = None) -> str:

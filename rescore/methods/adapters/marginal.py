@@ -69,9 +69,9 @@ class Marginal(TopicAdapter):
             return (kept + ((counts - kept).sum() + 1) * self.tokens.overall) / (counts.sum() + 1)
         # Rescaling the previous adapted LM by p_t / p_(t-1) telescopes to rescaling the background by p_t,
         # so all that incremental adaptation has to carry on is the topic posterior.
-        carried = settings["marginal.incremental"] * snippet.group.shared.get(self.name, 0.0)
+        carried = settings["marginal.incremental"] * snippet.group.carried.get(self.name, 0.0)
         counts = carried + self._topic_model.infer_one(*self.space.bag(*snippet.words))
-        snippet.group.shared[self.name] = counts
+        snippet.group.carried[self.name] = counts
         theta = self._topic_model.tree.mean(counts)
         self.note_leading(snippet, theta)
         return self.tokens.marginals(theta)

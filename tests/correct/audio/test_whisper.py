@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 
-from rescore.correct.audio.listener import Edit, word_keys
+from rescore.correct.audio.listener import word_keys
+from rescore.language.edits import Edit
 from tests.support.sounds import RATE, real_model, spoken
 from tests.support.tools import package
 

@@ -1,4 +1,4 @@
-"""An LM from the documents that hold most of the snippet's search keys.
+"""The documents that hold most of the snippet's search keys.
 
 From Shi and others (2008), section 2.2. Documents are ranked by hit rate: the
 number of keys that they hold. The best are pooled into one Kneser-Ney LM.
@@ -12,17 +12,14 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from rescore.base.errors import bad_input
 from rescore.base.settings import Setting
 from rescore.base.storage import cache_folder
 from rescore.language.ingest import batch_tokens, normalise_batch
 from rescore.lattice.graph import Weights
-from rescore.lm.kneser_ney import estimate
 from rescore.methods.parts import BuildJob, PartBuilder
-from rescore.methods.roles import Adapter, Offered
-from rescore.methods.snippet import Snippet
+from rescore.methods.roles import Retriever
+from rescore.methods.snippet import Passage, Snippet
 from rescore.search.index import write_index
 from rescore.search.keys import Key, search_keys
 from rescore.search.ranking import Hit, Query, best_hits
@@ -56,7 +53,7 @@ class IndexPart(PartBuilder):
         write_index(job.out, job.model.corpus)
 
 
-class Search(Adapter):
+class Search(Retriever):
     name = "search"
     part = IndexPart()
     default = "always"
@@ -124,19 +121,19 @@ class Search(Adapter):
             hits.append(query.rate(words, {"id": document.id, "title": document.title, "label": "web"}, tokens))
         return hits
 
-    def adapt(self, snippet: Snippet) -> Offered:
+    @property
+    def order(self) -> int:
+        return self.options.settings["search.order"]
+
+    def retrieve(self, snippet: Snippet) -> list[Passage]:
         settings = self.options.settings
         keys = self.keys(snippet)
         snippet.notes.update(keys=[" ".join(key) for key in keys], documents=[])
         if not keys:
-            return {}
+            return []
         query = Query(keys, self.model.indexes)
         hits = query.local(settings["search.per_key"], settings["search.documents"])
         hits += self._web_hits(query) if settings["web.url"] else []
         hits = best_hits(hits, settings["search.documents"], min(settings["search.fewest_hits"], len(keys)))
-        if not hits:
-            return {}
         snippet.notes["documents"] = [{**hit.description, "hits": hit.hits} for hit in hits]
-        snippet.retrieved = [hit.tokens for hit in hits]
-        order = min(settings["search.order"], self.model.order)
-        return {self.name: [estimate(np.concatenate(snippet.retrieved), len(self.model.vocabulary), order)]}
+        return [Passage(hit.tokens) for hit in hits]

@@ -1,0 +1,226 @@
+"""The way through the steps, for the utterances of one group.
+
+`add` decodes utterances. `rescore` takes those that are new through the rest: static rescoring, which gives their
+evidence; snippets; and for each snippet retrieve, adapt, propose and score. A batch run adds a whole block and rescores
+once. A caller that gets its speech bit by bit does both again and again, and the earlier speech stays as evidence.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rescore.engine.adapt import AdaptedLM, offered_for, without_gains_for_unknown
+from rescore.engine.decode import DecodingStage
+from rescore.engine.engine import Engine
+from rescore.engine.graphs import StaticPass, expanded_under, rescored_statically, static_pass, tokenised
+from rescore.engine.plain_lists import final_rankings
+from rescore.engine.propose import propose_for_snippet, suggestions_for
+from rescore.engine.rescored import ReferenceScores, Rescored
+from rescore.engine.retrieve import retrieve
+from rescore.engine.score import with_arc_features
+from rescore.engine.snippets import cut
+from rescore.language.glossary import Listed
+from rescore.lattice.expand import Expanded
+from rescore.lattice.nbest import NBest
+from rescore.methods.candidates import Decoding
+from rescore.methods.evidence import Evidence
+from rescore.methods.options import BACKGROUND, SPELLING
+from rescore.methods.snippet import Group, Snippet
+from rescore.records.dataset import BLOCK_UTTERANCES, Block
+from rescore.text.documents import Document
+from rescore.text.vocabulary import UNK
+
+Notes = dict[str, Any]  # what was found out about a snippet
+
+
+class _Remembered(NamedTuple):
+    """What the methods may know of an utterance."""
+
+    id: str
+    evidence: Evidence
+    best: NBest | None
+    companion: str
+    listed: Listed
+
+
+@dataclass
+class History:
+    """What a session has learnt from the utterances that it has rescored. Another session can go on from it."""
+
+    utterances: list[_Remembered] = field(default_factory=list)
+    carried: dict[str, Any] = field(default_factory=dict)  # see `Group`
+
+    def forget(self, ids: Collection[str]) -> None:
+        self.utterances = [remembered for remembered in self.utterances if remembered.id not in ids]
+
+    def compact(self) -> None:
+        """Let go of the graphs, for a history that is kept a long time."""
+        self.utterances = [kept._replace(best=kept.best and kept.best.compact()) for kept in self.utterances]
+
+    def extend(self, rescored: Sequence[_Remembered]) -> None:
+        """It keeps as many utterances as a block has, so that time and memory stay flat."""
+        self.utterances = [*self.utterances, *rescored][-BLOCK_UTTERANCES:]
+
+
+@dataclass
+class _New:
+    """An utterance that has been decoded, and waits to be rescored."""
+
+    rescored: Rescored
+    companion: str
+    static_pass: StaticPass | None = None  # never for an utterance without a word, or a list that is ranked already
+    remembered: _Remembered | None = None
+
+
+class Session:
+    """Rescores the utterances of one group, in spoken order.
+
+    Args:
+        engine: The model and the plan's methods.
+        history: That of an earlier session over the same group, which this one adds to.
+        ranks_plain_lists: Whether a list that no method will change may go without a graph.
+    """
+
+    def __init__(self, engine: Engine, history: History | None = None, ranks_plain_lists: bool = False) -> None:
+        self._engine = engine
+        self._history = history or History()
+        self._ranks_plain_lists = ranks_plain_lists
+        self._documents: tuple[Document, ...] = ()
+        self._new: list[_New] = []
+
+    def add(self, block: Block) -> None:
+        """Decode more utterances. One that comes again takes the place of its earlier self."""
+        self._documents = block.documents
+        self._history.forget({utterance.id for utterance in block.utterances})
+        decoding = DecodingStage(self._engine, block.documents)
+        rankings = final_rankings(self._engine, block.utterances) if self._ranks_plain_lists else {}
+        for place, (utterance, listed) in enumerate(zip(block.utterances, block.listed)):
+            decoded = decoding.decoded(utterance, listed)
+            rescored = Rescored(decoded, block.references[place], listed=listed, ranking=rankings.get(place))
+            self._new.append(_New(rescored, block.companions[place]))
+
+    def group(self) -> Group:
+        """All the utterances so far as the methods see them, which is after static rescoring."""
+        utterances = [*self._history.utterances, *map(self._remembered, self._new)]
+        _, evidence, best, companions, listed = zip(*utterances) if utterances else [()] * 5
+        return Group(evidence, companions, self._documents, best, listed, carried=self._history.carried)
+
+    def rescore(self) -> Iterator[tuple[Notes, Sequence[Rescored]]]:
+        """For each snippet of the new utterances: what was found out about it, and its utterances' rescored graphs."""
+        if self._engine.is_static:
+            new, self._new = self._new, []
+            yield from (({}, [_without_methods(self._engine, waiting.rescored)]) for waiting in new)
+            return
+        group = self.group()
+        first_new = len(self._history.utterances)
+        new, self._new = self._new, []
+        for snippet in cut(group, self._engine.settings, first_new) if new else ():
+            members = {place: new[place - first_new] for place in snippet.members}
+            yield snippet.notes, _rescore_snippet(self._engine, snippet, members)
+        self._history.extend(list(map(self._remembered, new)))
+
+    def _remembered(self, new: _New) -> _Remembered:
+        if new.remembered is None:
+            rescored = new.rescored
+            if rescored.ranking is None and not rescored.utterance.is_empty:
+                new.static_pass = static_pass(self._engine, rescored.utterance, rescored.reference is not None)
+            best = new.static_pass.best if new.static_pass else None
+            evidence = _evidence(self._engine, new)
+            new.remembered = _Remembered(rescored.utterance.id, evidence, best, new.companion, rescored.listed)
+        return new.remembered
+
+
+def _evidence(engine: Engine, new: _New) -> Evidence:
+    model = engine.model
+    ranking = new.rescored.ranking
+    if engine.plan.supervised:
+        return Evidence.of_text(model, new.rescored.reference)
+    if new.static_pass:
+        return Evidence.of_graph(model, new.static_pass.expanded, new.static_pass.best, engine.static_weights)
+    if ranking:
+        return Evidence.of_tokens(model, ranking.tokens[: ranking.lengths[0]].clip(UNK))
+    return Evidence.of_text(model, None)
+
+
+def _without_methods(engine: Engine, rescored: Rescored) -> Rescored:
+    if rescored.utterance.is_empty:
+        return rescored
+    if rescored.reference is not None:
+        reference = Evidence.of_text(engine.model, rescored.reference)
+        logp = engine.model.background.score(reference.ngrams)[reference.rows]
+        scores = ReferenceScores({BACKGROUND: np.exp(logp, dtype=np.float64)}, logp)
+        rescored = replace(rescored, reference_scores=scores)
+    if rescored.ranking:
+        return rescored
+    plain, first_pass = tokenised(engine, rescored.utterance)
+    graph = rescored_statically(engine, plain.graph, engine.plan.weights.graph).graph
+    return replace(rescored, graph=graph, first_pass=first_pass)
+
+
+def _with_candidates(
+    engine: Engine, snippet: Snippet, place: int, rescored: Rescored, static: StaticPass
+) -> tuple[Rescored, Expanded]:
+    """The utterance with what the proposers have found, and its graph with their candidates."""
+    utterance = static.utterance
+    candidates = list(static.candidates)
+    # Features from times are known only after the beam, and the adapted weights are unbalanced without them.
+    weights = engine.plan.weights.graph if utterance.graph.times is None else engine.static_weights
+    best = NBest(utterance.graph, static.best.paths.through(static.expanded.arc), static.best.scores)
+    decoding = Decoding(utterance, static.first_pass, best, weights, place)
+    graph = propose_for_snippet(engine, decoding, snippet, candidates)
+    expanded = static.expanded if graph is utterance.graph else expanded_under(engine, graph, weights)
+    suggested = suggestions_for(engine, decoding, snippet)
+    rescored = replace(
+        rescored, first_pass=static.first_pass, static=static.static, candidates=candidates, suggested=suggested
+    )
+    return rescored, expanded
+
+
+def _rescore_snippet(engine: Engine, snippet: Snippet, members: dict[int, _New]) -> list[Rescored]:
+    """`members` are the snippet's utterances, by their places in the group."""
+    rescored = {place: new.rescored for place, new in members.items()}
+    spoken = [place for place in members if not rescored[place].utterance.is_empty]
+    passes = {place: new.static_pass for place, new in members.items() if new.static_pass}
+    references = {
+        place: Evidence.of_text(engine.model, rescored[place].reference)
+        for place in spoken
+        if rescored[place].reference is not None
+    }
+    if spoken and not references and not passes:
+        return list(rescored.values())  # every list is sure
+
+    retrieve(engine, snippet)
+    offered = offered_for(engine, snippet)
+    if not spoken:
+        return list(rescored.values())
+
+    graphs = {}
+    for place, static in passes.items():
+        rescored[place], graphs[place] = _with_candidates(engine, snippet, place, rescored[place], static)
+
+    # The adapted LM scores all the snippet's n-grams at once: a batch for each graph, and then one for each reference.
+    batches = [(place, expanded.ngrams) for place, expanded in graphs.items()]
+    batches += [(place, reference.ngrams) for place, reference in references.items()]
+    lm = AdaptedLM(engine, snippet, offered, batches)
+    for batch, (place, reference) in enumerate(references.items(), len(graphs)):
+        by_name = {name: p[reference.rows] for name, p in lm.by_name(batch).items()}
+        scores = ReferenceScores(by_name, lm.log_probabilities(batch)[reference.rows])
+        rescored[place] = replace(rescored[place], reference_scores=scores)
+    for batch, (place, expanded) in enumerate(graphs.items()):
+        by_ngram = lm.features(batch, engine.offered_names)
+        if SPELLING in expanded.graph.features and not rescored[place].utterance.traits.is_list:
+            by_ngram = without_gains_for_unknown(by_ngram, expanded.ngrams)
+        expanded = expanded.with_features({name: values[expanded.ngram] for name, values in by_ngram.items()})
+        rescored[place] = replace(rescored[place], graph=with_arc_features(engine, expanded).graph)
+    return list(rescored.values())
+
+
+def rescore_block(engine: Engine, block: Block) -> Iterator[Rescored]:
+    """The rescored graph of every utterance of a block that stands alone."""
+    session = Session(engine)
+    session.add(block)
+    return (rescored for _, members in session.rescore() for rescored in members)

@@ -1,0 +1,1 @@
+"""Methods that find passages of text for a snippet."""
