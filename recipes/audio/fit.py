@@ -21,9 +21,8 @@ from recipes.audio.trials import FIELDS, Trial, Trials, normalise
 from recipes.terms.scoring import score
 from rescore.base.settings import resolve
 from rescore.correct.audio.ears import SETTINGS, Ears
-from rescore.correct.audio.echoes import echo_features
 from rescore.correct.audio.files import identify
-from rescore.correct.audio.votes import WEIGHTS, Agreement, Voter, harm_shares, vote_features
+from rescore.correct.audio.votes import WEIGHTS, Agreement, Voter, echo_features, harm_shares, vote_features
 from rescore.correct.classifier.situation import Features
 from rescore.correct.matches import Match, best_matches, log_odds
 from rescore.correct.settings import THRESHOLD

@@ -30,7 +30,7 @@ from rescore.formats.transcripts.words import text_of
 from rescore.language.edits import Edit, applied, in_order
 from rescore.language.frequencies import zipf
 from rescore.language.language import Language
-from rescore.methods.glossary import Glossary
+from rescore.methods.options import Glossary
 from rescore.sounds.near import nearest_terms
 from rescore.sounds.pronouncing import pronounce
 from rescore.text.documents import Document

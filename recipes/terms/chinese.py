@@ -24,7 +24,7 @@ from rescore.correct.matches import with_odds
 from rescore.language.edits import applied
 from rescore.language.language import AUTO
 from rescore.language.script import has_han
-from rescore.methods.glossary import Glossary
+from rescore.methods.options import Glossary
 
 _BANDS = (0.02, 0.1, 0.3, 0.5, 0.7, 0.9, 1.0)
 

@@ -14,7 +14,7 @@ from rescore.correct.terms.rows import joined, over
 from rescore.correct.terms.tokens import Tokens
 from rescore.language.language import Language
 from rescore.language.script import bare, fold
-from rescore.methods.glossary import Glossary
+from rescore.methods.options import Glossary
 
 HARMFUL = 0  # the heard words were right
 NEITHER = 1

@@ -18,7 +18,7 @@ from typing import Optional
 from rapidfuzz.distance import Levenshtein
 
 import rescore
-from rescore.correct.review.speech import Speech
+from rescore.language.edits import applied
 from rescore.correct.rules import RULE
 from rescore.formats.decisions import ACCEPT, REJECT, Decision
 from rescore.formats.transcripts.references import read_transcripts
@@ -35,22 +35,17 @@ def word_errors(said: str, text: str) -> int:
     return Levenshtein.distance(reference, words)
 
 
-def mended(speech: Speech, decisions: Sequence[Decision]) -> str:
+def mended(speech: str, decisions: Sequence[Decision]) -> str:
     """With those of the decisions that are made."""
-    text = speech.text
-    for decision in reversed(decisions):
-        if decision.is_made:
-            start, end = speech.span(decision.at, decision.end)
-            text = text[:start] + decision.new + text[end:]
-    return text
+    return applied(speech, [decision.edit for decision in decisions if decision.is_made])
 
 
-def decided(decision: Decision, speech: Speech, said: str) -> Decision:
+def decided(decision: Decision, speech: str, said: str) -> Decision:
     """It is accepted if it mends words; or, with as many wrong, if it only sets capitals or signs as the reference."""
     text = mended(speech, [decision._replace(decision=ACCEPT)])
-    gain = word_errors(said, speech.text) - word_errors(said, text)
+    gain = word_errors(said, speech) - word_errors(said, text)
     if gain == 0 and word_errors(decision.old, decision.new) == 0:
-        gain = Levenshtein.distance(said.split(), speech.text.split()) - Levenshtein.distance(
+        gain = Levenshtein.distance(said.split(), speech.split()) - Levenshtein.distance(
             said.split(), text.split()
         )
     return decision._replace(decision=ACCEPT if gain > 0 else REJECT)
@@ -64,7 +59,7 @@ def proposed(heard: Texts, context: Path, rules: Optional[Path], out: Path) -> l
 
 def reviewed(places: Sequence[Decision], heard: Texts, said: Texts) -> list[Decision]:
     """What a rule has changed is not looked at, so its errors stay."""
-    speeches = {name: Speech(text) for name, text in heard.items()}
+    speeches = {name: " ".join(text.split()) for name, text in heard.items()}
     return [own if own.source == RULE else decided(own, speeches[own.id], said[own.id]) for own in places]
 
 
@@ -77,7 +72,7 @@ def saved_rules(browser: Browser, out: Path, decisions: Sequence[Decision]) -> P
 
 
 def errors(decisions: Sequence[Decision], heard: Texts, said: Texts) -> int:
-    texts = {name: mended(Speech(text), [own for own in decisions if own.id == name]) for name, text in heard.items()}
+    texts = {name: mended(" ".join(text.split()), [own for own in decisions if own.id == name]) for name, text in heard.items()}
     return sum(word_errors(said[name], text) for name, text in texts.items())
 
 

@@ -7,9 +7,8 @@ import torch
 from torch.nn.functional import binary_cross_entropy, binary_cross_entropy_with_logits
 
 from recipes.terms.examples import HARMFUL, RIGHT, Example
-from rescore.correct.classifier.elsewhere import same_change
 from rescore.correct.classifier.network import Inputs, Network, Weights
-from rescore.correct.classifier.probability import Rounds, hopeful
+from rescore.correct.classifier.probability import Rounds, hopeful, same_change
 
 # Directions that are known keep the judge sensible on input unlike any that it has seen.
 _RISING = (

@@ -6,9 +6,8 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 
-from rescore.api.arguments import as_inputs
 from rescore.api.plan import read_options
-from rescore.api.request import Request
+from rescore.api.request import Request, as_inputs
 from rescore.base.errors import RescoreError
 from rescore.formats.decoders.symbols import Symbols
 from rescore.formats.transcripts.words import text_of

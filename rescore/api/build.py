@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from rescore.api.arguments import Arguments, Paths, as_list, checked, is_path
+from rescore.api.request import Arguments, Paths, as_list, checked, is_path
 from rescore.api.results import BuildResult
 from rescore.base.errors import PathLike, RescoreError, bad_input, excerpt
 from rescore.base.reads import recording_reads

@@ -4,20 +4,20 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
-from rescore.api.arguments import Inputs, Paths, Texts, check_audio, check_output_folder, described, neural_model
 from rescore.api.inputs import read_dataset
-from rescore.api.request import Request
+from rescore.api.request import Inputs, Paths, Request, Texts, check_output_folder, described, is_path, neural_model
 from rescore.api.results import RunResult
 from rescore.api.review import UTTERANCES_TO_TELL, apply_review
-from rescore.base.errors import PathLike, bad_input
+from rescore.base.errors import PathLike, bad_input, excerpt
 from rescore.base.progress import counted, log, track
 from rescore.base.reads import recording_reads
 from rescore.base.settings import Settings, resolve
 from rescore.base.workers import open_workers
 from rescore.correct.audio import ears
-from rescore.correct.audio.files import DEFAULT_MODEL, identify
+from rescore.correct.audio.files import DEFAULT_MODEL, check_packages, identify
 from rescore.correct.audio.listening import corrected_by_ear
 from rescore.correct.audio.tracks import Clips, find_tracks
 from rescore.correct.correcting import Corrector
@@ -29,8 +29,9 @@ from rescore.formats.decoders.symbols import ReadOptions
 from rescore.formats.tables.hotwords import read_hotword_lists
 from rescore.language.glossary import Hotwords
 from rescore.language.language import Language, language_code
-from rescore.methods.glossary import Glossary
+from rescore.methods.options import Glossary
 from rescore.neural import judge
+from rescore.neural import settings as neural_settings
 from rescore.output.folder import check_folder, working_in, write_folder
 from rescore.output.job import Job
 from rescore.output.summary import summarise
@@ -38,7 +39,21 @@ from rescore.records.dataset import Dataset
 from rescore.records.joining import join_recordings
 from rescore.records.store import ResultSet
 
-SETTINGS = {"names.threshold": THRESHOLD, **judge.SETTINGS, **ears.SETTINGS}
+SETTINGS = {"names.threshold": THRESHOLD, **neural_settings.SETTINGS, **ears.SETTINGS}
+
+
+def _check_audio(audio: object, acoustic: object) -> None:
+    """Before any long work starts."""
+    for name, value in (("audio", audio), ("acoustic", acoustic)):
+        if value is not None and not is_path(value):
+            raise bad_input(name, f"cannot be {excerpt(value)}", "give a path")
+    if audio is None:
+        if acoustic is not None:
+            raise bad_input("--acoustic", "it has nothing to listen to", "give the recording with --audio")
+        return
+    if not Path(str(audio)).exists():
+        raise bad_input(audio, "no such file or folder", "give --audio the recording, or a folder of them")
+    check_packages()
 
 
 def _settings(request: Request, suited: Settings | None = None) -> Settings:
@@ -50,7 +65,7 @@ def _settings(request: Request, suited: Settings | None = None) -> Settings:
         resolve(run_settings(()), others)
         log.warning("these settings are for `run`, and have no effect here: %s", ", ".join(others))
     own = {name: value for name, value in chosen.items() if name in SETTINGS}
-    return resolve(SETTINGS, {**(suited or {}), **(judge.WITH_CONTEXT if request.context else {}), **own})
+    return resolve(SETTINGS, {**(suited or {}), **(neural_settings.WITH_CONTEXT if request.context else {}), **own})
 
 
 def _language(dataset: Dataset, glossary: Glossary, code: str) -> Language:
@@ -136,7 +151,7 @@ def correct(
     request = Request.of(arguments)
     code = language_code(language)
     folder = check_output_folder(out, ref)
-    check_audio(audio, acoustic)
+    _check_audio(audio, acoustic)
     with recording_reads(encoding=encoding), working_in(folder) as work:
         chosen = _settings(request)
         if review is not None:
@@ -147,13 +162,13 @@ def correct(
         dataset = read_dataset(request, ReadOptions(), lists)
         spoken = _language(dataset, glossary, code)
         if spoken.code == "zh":
-            chosen = _settings(request, judge.ON_CHARACTERS)
+            chosen = _settings(request, neural_settings.ON_CHARACTERS)
         counting = dataset.counting(spoken, unit=None, keep_case=False, exact=False)
         neural_lm = None if model is None else judge.Judge(model, chosen)
         corrector = Corrector(glossary, spoken, chosen["names.threshold"], counting, neural_lm)
         tracks = None if audio is None else find_tracks(audio, dataset)
         method = ",".join(["names", *["acoustic"] * bool(tracks), *["neural"] * bool(model)])
-        weights = {ODDS: 1.0, **(judge.WEIGHTS if model else {})}
+        weights = {ODDS: 1.0, **(neural_settings.WEIGHTS if model else {})}
         job = Job(
             described(arguments, request.settings), method, chosen, weights, counting, force=force, has_suggestions=True
         )

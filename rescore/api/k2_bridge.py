@@ -12,7 +12,7 @@ from rescore.formats.decoders.ctc_scores import is_matrix, matrix_utterance
 from rescore.formats.decoders.k2_batch import read_k2_batch
 from rescore.formats.decoders.nbest import list_utterance
 from rescore.formats.decoders.records import Record
-from rescore.formats.decoders.symbols import ReadOptions, Symbols, table_of
+from rescore.formats.decoders.symbols import ReadOptions
 from rescore.formats.tables.keyed import parse_number
 from rescore.language.pieces import whole_text
 from rescore.language.tokens import join_words, without_non_speech
@@ -73,19 +73,6 @@ def read_lists(lists: Sequence[Any], ids: Sequence[str], options: ReadOptions) -
             remedy = "give a k2.Fsa, or for each utterance a matrix, or a list of (text, score) or of Hypothesis"
             raise bad_input(f"{PLACE}: {name}", "not a list of hypotheses", remedy) from error
         yield list_utterance(name, [text for text, _ in entries], scores, PLACE)
-
-
-def symbols_of(table: Any) -> Symbols:
-    """From a k2.SymbolTable, a SentencePiece processor, a tokeniser of transformers, or what `table_of` takes."""
-    table = getattr(table, "tokenizer", table)  # of a processor
-    if hasattr(table, "id_to_piece"):
-        table = {k: table.id_to_piece(k) for k in range(table.get_piece_size())}
-    elif hasattr(table, "get_vocab"):
-        bar = getattr(table, "word_delimiter_token", None)
-        table = {number: " " if token == bar else token for token, number in table.get_vocab().items()}
-    elif hasattr(table, "ids"):
-        table = {k: table[k] for k in table.ids}
-    return Symbols(table_of(table, "words="), "the symbol table")
 
 
 def _rows(

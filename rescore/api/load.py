@@ -9,9 +9,8 @@ from dataclasses import replace
 from typing import Any
 
 from rescore.api import k2_bridge
-from rescore.api.arguments import Paths, as_list
 from rescore.api.plan import StandingPlan, make_plan, set_up
-from rescore.api.request import Request
+from rescore.api.request import Paths, Request, as_list
 from rescore.api.results import Result, TuneResult, public_result
 from rescore.base.errors import PathLike, bad_input
 from rescore.base.process import available_cores

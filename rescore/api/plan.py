@@ -9,10 +9,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
-from rescore.api.arguments import is_path, neural_model
-from rescore.api.inputs import read_dataset
-from rescore.api.k2_bridge import symbols_of
-from rescore.api.request import Request
+from rescore.api.inputs import read_dataset, read_glossary
+from rescore.api.request import Request, is_path, neural_model
 from rescore.base.errors import RescoreError, bad_input
 from rescore.base.progress import log
 from rescore.base.settings import Settings, resolve
@@ -23,20 +21,19 @@ from rescore.engine.plan import FeatureWeights, Plan
 from rescore.engine.score import function_scorers
 from rescore.engine.settings import run_settings
 from rescore.evaluation.units import Counting
-from rescore.formats.decoders.symbols import ReadOptions, read_symbols
-from rescore.formats.tables.hotwords import read_hotword_lists
+from rescore.formats.decoders.symbols import ReadOptions, read_symbols, symbols_of
 from rescore.language.glossary import HotwordLists
 from rescore.lattice.utterance import FIRST_CHOICE, Traits, Utterance
-from rescore.methods.glossary import Glossary
 from rescore.methods.model import Model
-from rescore.methods.options import BACKGROUND, LETTERS, Options
+from rescore.methods.options import BACKGROUND, LETTERS, Glossary, Options
 from rescore.methods.registry import built_in, method_class, parse_methods, playing
 from rescore.methods.roles import Proposer, Scorer
 from rescore.model.folder import open_model
 from rescore.model.weights import WeightsFile, check_against, read_weights
 from rescore.records.dataset import Dataset
 from rescore.records.utterances import UtteranceSet
-from rescore.weights.resolver import Wanted, resolve_weights
+from rescore.weights.resolver import resolve_weights
+from rescore.weights.untuned import Wanted
 
 Purpose = Literal["run", "tune", "adapt"]  # to adapt is to want a snippet's LM alone, for its perplexity or a file
 _TRUSTED_WEIGHT = 0.6  # of the background LM: about what lists get when they show that it knows the speech
@@ -170,7 +167,7 @@ def set_up(request: Request, purpose: Purpose = "run") -> Setup:
     reading = read_options(request, tuned)
     functions = [] if purpose == "adapt" else _functions(request, tuned, place)
     settings, chosen = _settings(request, named or (), tuned, place)
-    lists = read_hotword_lists(request.hotwords)
+    lists = read_glossary(request.hotwords)
     options = Options(
         settings,
         Glossary.of(lists, request.lexicon),

@@ -1,17 +1,151 @@
-"""The arguments of a call that reads speech, checked and typed."""
+"""The arguments of a call: checked, typed, and brought to the shapes that the readers take."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+import numbers
+import os
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, Union
 
-from rescore.api.arguments import Inputs, Paths, checked
-from rescore.base.errors import PathLike
+from rescore.base.errors import PathLike, bad_input, excerpt
 from rescore.base.settings import Setting, Settings
-from rescore.formats.tables.keyed import Table
+from rescore.formats.decoders.ctc_scores import is_matrix
+from rescore.formats.tables.keyed import InMemory, Table
 from rescore.language.glossary import Hotwords
+from rescore.records.utterances import MATRIX
+from rescore.text.documents import Source
+
+if TYPE_CHECKING:
+    from rescore.neural.files import NeuralModel
+
+Arguments = Mapping[str, Any]  # by the name of the keyword, which is that of the flag
+Paths = Union[PathLike, Iterable[Source]]
+Inputs = Union[Paths, Mapping[str, Any]]
+Texts = Union[PathLike, Mapping[str, str]]
+
+_CHOICES = {
+    "unit": ("char", "word", "mixed"),
+    "metric": ("errors", "bleu"),
+    "missing": ("error", "ignore", "delete"),
+    "first_pass_lm": ("keep", "replace", "mix"),
+}
+_RANGES = {  # far beyond any real use: they only catch slips
+    "jobs": (1, 1024),
+    "nbest": (0, 100_000),
+    "order": (1, 32),
+    "frame_shift": (1e-4, 10.0),
+    "graph_scale": (1e-6, 1e6),
+    "threshold": (0.01, 1.0),
+}
+
+
+def is_path(value: object) -> bool:
+    return isinstance(value, (str, os.PathLike))
+
+
+def _as_table(value: Any, name: str) -> Any:
+    value = getattr(value, "texts", value)  # a run's result stands for its transcript
+    if value is None or is_path(value):
+        return value
+    if not isinstance(value, Mapping) or not all(isinstance(text, (str, int)) for text in value.values()):
+        raise bad_input(name, "neither a path nor a table", "give a path, or a dict of strings by id")
+    table = InMemory({str(key): str(text).strip() for key, text in value.items()})
+    table.name = name
+    return table
+
+
+def checked(arguments: Arguments) -> dict[str, Any]:
+    """The arguments with their tables wrapped, and with `set` among the `settings`."""
+    given = dict(arguments)
+    for name, choices in _CHOICES.items():
+        if given.get(name) not in (None, *choices):
+            raise bad_input(name, f"cannot be {excerpt(given[name])}", f"give {' or '.join(choices)}")
+    for name, (least, most) in _RANGES.items():
+        kind = numbers.Integral if isinstance(least, int) else numbers.Real
+        value: Any = given.get(name)
+        if value is not None and not (isinstance(value, kind) and least <= value <= most):  # type: ignore[operator]
+            raise bad_input(name, f"cannot be {excerpt(value)}", f"give a number from {least:g} to {most:g}")
+    for name in given.keys() & {"ref", "hyp", "baseline", "groups", "companion", "first_pass", "names"}:
+        given[name] = _as_table(given[name], name)
+    given["settings"] = {**(given.get("settings") or {}), **(given.pop("set", None) or {})}
+    return given
+
+
+def as_list(value: Any, name: str) -> list[Source]:
+    """One path, or one record, serves for a list of one."""
+    sources = (
+        [value] if is_path(value) or isinstance(value, Mapping) or not isinstance(value, Iterable) else list(value)
+    )
+    for source in sources:
+        if not is_path(source) and not isinstance(source, Mapping):
+            raise bad_input(
+                name, f"{excerpt(source)} is neither a path nor a dict", "give paths, or dicts like JSON lines"
+            )
+    return sources
+
+
+def _as_record(name: object, hypotheses: Any) -> dict[str, Any]:
+    if isinstance(hypotheses, str):
+        hypotheses = [(hypotheses, 0.0)]
+    try:
+        records = [dict(h) if isinstance(h, Mapping) else dict(zip(("text", "score"), h)) for h in hypotheses]
+    except TypeError as error:
+        raise bad_input(f"the list {excerpt(name)}", "not a list of hypotheses", "give (text, score) pairs") from error
+    return {"id": name, "hyps": records}
+
+
+def as_inputs(inputs: Inputs) -> list[Source]:
+    """Paths, CTC scores, and n-best lists in the shape of their JSON lines."""
+    if is_matrix(inputs) or (isinstance(inputs, (list, tuple)) and any(map(is_matrix, inputs))):
+        raise bad_input("inputs", "CTC scores without an id", "give them as {id: matrix}")
+    if isinstance(inputs, Mapping) and not {"id", "hyps"} <= inputs.keys():
+        if all(isinstance(text, str) for text in inputs.values()):
+            return [{"id": name, "text": text} for name, text in inputs.items()]
+        given = {name: getattr(own, "logits", own) for name, own in inputs.items()}  # of a transformers model's output
+        return [{"id": name, MATRIX: own} if is_matrix(own) else _as_record(name, own) for name, own in given.items()]
+    sources = as_list(inputs, "inputs")
+    for k, source in enumerate(sources):
+        if isinstance(source, Mapping):
+            if not {"id", "hyps"} <= source.keys():
+                raise bad_input(
+                    f"inputs[{k}]", 'no "id" or no "hyps"', 'give {"id": ..., "hyps": [(text, score), ...]}'
+                )
+            sources[k] = _as_record(source["id"], source["hyps"])
+    return sources
+
+
+def neural_model(path: object) -> NeuralModel | None:
+    if path is not None and not is_path(path):
+        raise bad_input("neural", f"cannot be {excerpt(path)}", "give the path of a GGUF file or a model's folder")
+    if path is None:
+        return None
+    from rescore.neural.files import identify
+
+    return identify(path)  # type: ignore[arg-type]
+
+
+def check_output_folder(out: PathLike | None, ref: object) -> Path | None:
+    if out is not None and is_path(ref) and Path(str(ref)).resolve() == Path(out, "text").resolve():
+        raise bad_input("--out", "its file `text` is the references", "choose another folder")
+    return None if out is None else Path(out)
+
+
+def _described(value: Any) -> Any:
+    if is_path(value):
+        return os.fspath(value)
+    if value is None or isinstance(value, (bool, int, float)):
+        return value
+    if isinstance(value, (list, tuple)) and all(map(is_path, value)):
+        return list(map(_described, value))
+    return "(in memory)"
+
+
+def described(arguments: Arguments, settings: Arguments) -> dict[str, Any]:
+    """A call's arguments for summary.json, where data in memory has no place."""
+    plain = {name: _described(value) for name, value in arguments.items() if name != "set"}
+    return {**plain, "settings": {name: _described(value) for name, value in settings.items()}}
 
 
 @dataclass(frozen=True)

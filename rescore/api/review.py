@@ -5,9 +5,8 @@ from __future__ import annotations
 from dataclasses import replace
 from pathlib import Path
 
-from rescore.api.arguments import Arguments, described, is_path
 from rescore.api.inputs import read_dataset
-from rescore.api.request import Request
+from rescore.api.request import Arguments, Request, described, is_path
 from rescore.api.results import RunResult
 from rescore.base.errors import bad_input, excerpt
 from rescore.base.progress import counted, log

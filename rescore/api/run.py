@@ -7,9 +7,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from rescore.api.arguments import Inputs, Paths, Texts, check_output_folder, described
 from rescore.api.plan import Setup, read_and_plan, set_up
-from rescore.api.request import Request
+from rescore.api.request import Inputs, Paths, Request, Texts, check_output_folder, described
 from rescore.api.results import RunResult, TuneResult
 from rescore.base.errors import PathLike, bad_input, excerpt
 from rescore.base.progress import counted, log

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from rescore.api.arguments import Texts, checked, is_path
+from rescore.api.request import Texts, checked, is_path
 from rescore.api.results import RunResult, Score
 from rescore.base.errors import PathLike, bad_input
 from rescore.base.reads import recording_reads

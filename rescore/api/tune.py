@@ -5,9 +5,8 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from rescore.api.arguments import Inputs, Paths, Texts
 from rescore.api.plan import read_and_plan, set_up
-from rescore.api.request import Request
+from rescore.api.request import Inputs, Paths, Request, Texts
 from rescore.api.results import TuneResult
 from rescore.base.errors import PathLike, bad_input
 from rescore.base.reads import recording_reads

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import gc
+import importlib
 import logging
 import os
 import sys
@@ -13,20 +14,45 @@ import click
 
 from rescore.base.errors import RescoreError
 from rescore.base.version import VERSION
-from rescore.cli import best, build, correct, demo, export, info, perplexity, run, score, settings, topics, tune
+
+_COMMANDS = (
+    "best",
+    "build",
+    "correct",
+    "demo",
+    "export",
+    "info",
+    "perplexity",
+    "run",
+    "score",
+    "settings",
+    "topics",
+    "tune",
+)
 
 
-@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110, "show_default": True})
+class _Commands(click.Group):
+    """Each command is the `command` of the file with its name."""
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(_COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        for name in (cmd_name,) if cmd_name in _COMMANDS else _COMMANDS:  # all, for click to suggest the nearest
+            self.add_command(importlib.import_module(f"rescore.cli.{name}").command)
+        return super().get_command(ctx, cmd_name)
+
+
+@click.group(
+    cls=_Commands,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110, "show_default": True},
+)
 @click.version_option(VERSION, prog_name="rescore")
 def cli() -> None:
     """Topic-adaptive language-model rescoring of lattices and n-best lists.
 
     To mend the names in a transcript, use correct. Otherwise start with demo, or with build, tune and run.
     """
-
-
-for module in (correct, build, tune, run, best, score, perplexity, export, topics, info, settings, demo):
-    cli.add_command(module.command)
 
 
 class _Messages(logging.Handler):

@@ -15,11 +15,11 @@ from pathlib import Path
 from rapidfuzz.distance import Indel
 
 from rescore.base.errors import RescoreError
-from rescore.formats.documents.context import ContextDocument
 from rescore.formats.transcripts.files import is_marked, read_transcript
 from rescore.formats.transcripts.words import text_of
 from rescore.language.script import UNSPACED, lazy_pattern
 from rescore.records.recordings import Recording
+from rescore.text.documents import ContextDocument
 
 _NEARLY = 0.8  # of the words in common; set by hand, to allow for a heading and for speakers' names
 _SHORTEST = 20  # words: a document may well be the same as one shorter line of a file

@@ -23,9 +23,9 @@ from rescore.language.glossary import Listed
 from rescore.language.language import Language
 from rescore.language.script import MIXED_UNIT, has_han
 from rescore.lattice.utterance import Utterance
-from rescore.methods.glossary import Glossary
-from rescore.neural.judge import WEIGHTS as NEURAL_WEIGHTS
+from rescore.methods.options import Glossary
 from rescore.neural.judge import Rivals
+from rescore.neural.settings import WEIGHTS as NEURAL_WEIGHTS
 from rescore.records.dataset import Block, Task
 from rescore.records.figures import figures_of
 from rescore.records.joining import with_times

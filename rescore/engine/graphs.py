@@ -9,7 +9,6 @@ from rescore.engine.engine import Engine
 from rescore.engine.lists import prepared
 from rescore.engine.propose import propose_for_list
 from rescore.language.edits import Edit
-from rescore.lattice.collapse import collapse
 from rescore.lattice.expand import Expanded, expand
 from rescore.lattice.graph import Graph, Weights
 from rescore.lattice.nbest import NBest
@@ -31,6 +30,8 @@ def tokenised(engine: Engine, utterance: Utterance) -> tuple[Utterance, NBest]:
     graph = utterance.graph
     weights = utterance.first_pass_in_nats
     if utterance.traits.has_alignments and not engine.plan.on_input_arcs:
+        from rescore.lattice.collapse import collapse
+
         graph = collapse(graph, weights, engine.settings["beam"])
     if has_pieces(graph):
         graph = join_pieces(graph, weights)

@@ -10,7 +10,6 @@ from itertools import islice
 import kaldialign
 
 from rescore.evaluation.normalising import spoken, standard_english
-from rescore.evaluation.sclite import align, sclite_errors
 from rescore.language.english import is_english
 from rescore.language.language import Language
 from rescore.language.marked import Choice, MarkedText
@@ -105,12 +104,16 @@ class Counting:
 
     def said(self, reference: str, hypothesis: str) -> list[str]:
         """The reference's units; if it allows several texts, those of the one nearest the hypothesis."""
+        from rescore.evaluation.sclite import align
+
         if isinstance(reference, MarkedText):
             return align(self._network(reference), self.units(hypothesis)).said
         return self.units(reference)
 
     def errors(self, reference: str, hypothesis: str) -> list[int]:
         """Insertions, deletions, substitutions and the reference's length."""
+        from rescore.evaluation.sclite import align, sclite_errors
+
         heard = self.units(hypothesis)
         if isinstance(reference, MarkedText):
             return align(self._network(reference), heard).errors

@@ -15,7 +15,7 @@ from rescore.lattice.tokenise import chain_of
 from rescore.text.vocabulary import EOS, UNK
 
 
-class Edit(NamedTuple):
+class Detour(NamedTuple):
     """Replace the best hypothesis's labels start:end with `labels`."""
 
     start: int
@@ -23,7 +23,7 @@ class Edit(NamedTuple):
     labels: tuple[int, ...]
 
 
-Costs = dict[Edit, np.ndarray]  # the change in each of the graph's features
+Costs = dict[Detour, np.ndarray]  # the change in each of the graph's features
 
 
 def _labels(nbest: NBest) -> Ragged:
@@ -40,27 +40,27 @@ def spine(nbest: NBest) -> Graph:
     return chain_of(np.column_stack([0 * best, best]).ravel(), nbest.feature_matrix[0], nbest.graph)
 
 
-def nodes_of(edit: Edit) -> tuple[int, int]:
+def nodes_of(edit: Detour) -> tuple[int, int]:
     """Where an edit leaves the spine, and where it comes back."""
     if edit.start == edit.end:
         return 2 * edit.start, 2 * edit.end + 1
     return 2 * edit.start + 1, 2 * edit.end
 
 
-def _differences(labels: list[int], matched: np.ndarray, best_length: int, by_token: bool) -> list[Edit]:
+def _differences(labels: list[int], matched: np.ndarray, best_length: int, by_token: bool) -> list[Detour]:
     """The stretches where a hypothesis differs. With `by_token`, runs of substitutions are taken one at a time."""
     agreeing = np.flatnonzero(matched >= 0)
     here = np.concatenate([[-1], agreeing, [len(labels)]])
     there = np.concatenate([[-1], matched[agreeing], [best_length]])
-    edits: list[Edit] = []
+    edits: list[Detour] = []
     for k in np.flatnonzero((here[1:] - here[:-1] > 1) | (there[1:] - there[:-1] > 1)).tolist():
         start = int(there[k]) + 1
         end = int(there[k + 1])
         new = labels[here[k] + 1 : here[k + 1]]
         if by_token and end - start == len(new):
-            edits += [Edit(start + i, start + i + 1, (label,)) for i, label in enumerate(new)]
+            edits += [Detour(start + i, start + i + 1, (label,)) for i, label in enumerate(new)]
         else:
-            edits.append(Edit(start, end, tuple(new)))
+            edits.append(Detour(start, end, tuple(new)))
     return edits
 
 
@@ -93,7 +93,7 @@ def edits_of(nbest: NBest, first_pass: Weights) -> tuple[Costs, Costs]:
         edits = _differences(row, matched.row(k), len(best), by_token=not (has_inside[0] or has_inside[k]))
         start = edits[0].start
         end = edits[-1].end
-        listed[Edit(start, end, tuple(row[start : len(row) - len(best) + end]))] = totals[k] - totals[0]
+        listed[Detour(start, end, tuple(row[start : len(row) - len(best) + end]))] = totals[k] - totals[0]
         spoken = [edit for edit in edits if _tokens(graph, edit.labels) != _tokens(graph, best[edit.start : edit.end])]
         if len(edits) > 1:  # a change of punctuation or case alone is no candidate
             compound.append((spoken, totals[k] - totals[0]))

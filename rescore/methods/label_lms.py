@@ -10,13 +10,14 @@ from rescore.lm.kneser_ney import estimate
 from rescore.methods.parts import BuildJob, BuildOptions, PartBuilder
 from rescore.methods.topic_lms import topic_order, write_topic_lms
 from rescore.topics.bags import MOST_TRAINING_DOCUMENTS, FeatureSpace, sample
-from rescore.topics.classifier import train_classifier
-from rescore.topics.clustering import centroids_of
-from rescore.topics.learning import cluster_corpus, topic_count
 
 
 def _label_all(job: BuildJob, space: FeatureSpace) -> tuple[list[str], np.ndarray, np.ndarray]:
     """The labels, each document's, and their centroids. A label that the user gave is kept."""
+    from rescore.topics.classifier import train_classifier
+    from rescore.topics.clustering import centroids_of
+    from rescore.topics.learning import cluster_corpus, topic_count
+
     corpus = job.model.corpus
     names, assignment = corpus.label_ids()
     if len(names) < 2:

@@ -14,9 +14,7 @@ from rescore.language.ingest import token_stream
 from rescore.language.language import Language
 from rescore.language.script import simplified
 from rescore.language.tokens import Tokeniser
-from rescore.lm.assembly import all_unigrams
 from rescore.lm.backoff import Backoff, load_models
-from rescore.lm.kenlm_binary import KenLM
 from rescore.lm.kneser_ney import estimate
 from rescore.lm.ngrams import LanguageModel, Ngrams
 from rescore.lm.spelling import Letters
@@ -109,6 +107,8 @@ class Model:
 
     @cached_property
     def background(self) -> LanguageModel:
+        from rescore.lm.kenlm_binary import KenLM
+
         if not self.is_kenlm:
             return self.ngram_model
         self.part("outside").verify("kenlm", whole=False)
@@ -127,6 +127,8 @@ class Model:
 
     @cached_property
     def every_token(self) -> Ngrams:
+        from rescore.lm.assembly import all_unigrams
+
         return all_unigrams(len(self.vocabulary))
 
     @cached_property

@@ -9,13 +9,36 @@ from functools import cache
 from typing import Any
 
 from rescore.base.errors import bad_input
-from rescore.methods.built_in import ENTRY_POINTS
 from rescore.methods.options import BACKGROUND, STATIC, Options
 from rescore.methods.revision import Reviser
 from rescore.methods.roles import Adapter, Method, Proposer, Scorer
 
 _GROUP = "rescore.methods"
 _ROLES = (Adapter, Proposer, Scorer)
+# The built-in methods are registered as an outside package's are. Summaries and weights files list them in this order.
+_BUILT_IN = {
+    "cluster": "rescore.methods.adapters.cluster:Cluster",
+    "lda": "rescore.methods.adapters.lda:Lda",
+    "search": "rescore.methods.retrievers.search:Search",
+    "classifier": "rescore.methods.adapters.classifier:Classifier",
+    "biglm": "rescore.methods.adapters.biglm:BigLM",
+    "marginal": "rescore.methods.adapters.marginal:Marginal",
+    "maxent": "rescore.methods.adapters.maxent:Maxent",
+    "companion": "rescore.methods.adapters.companion:Companion",
+    "cache": "rescore.methods.adapters.cache:Cache",
+    "transcripts": "rescore.methods.adapters.transcripts:Transcripts",
+    "context": "rescore.methods.retrievers.context:Context",
+    "ratio": "rescore.methods.scorers.ratio:Ratio",
+    "lower": "rescore.methods.scorers.lower:Lower",
+    "calibrate": "rescore.methods.scorers.calibrate:Calibrate",
+    "timing": "rescore.methods.scorers.timing:Timing",
+    "wordlm": "rescore.methods.scorers.wordlm:WordLM",
+    "recombine": "rescore.methods.proposers.recombine:Recombine",
+    "sound": "rescore.methods.proposers.sound:Sound",
+    "respell": "rescore.methods.proposers.respell:Respell",
+    "names": "rescore.correct.method:Names",
+    "neural": "rescore.methods.scorers.neural:Neural",
+}
 
 
 def _plays_a_role(value: Any) -> bool:
@@ -25,7 +48,7 @@ def _plays_a_role(value: Any) -> bool:
 
 @cache
 def built_in() -> dict[str, type[Method]]:
-    return {name: pkgutil.resolve_name(entry_point) for name, entry_point in ENTRY_POINTS.items()}
+    return {name: pkgutil.resolve_name(entry_point) for name, entry_point in _BUILT_IN.items()}
 
 
 def _entry_points() -> dict[str, Any]:

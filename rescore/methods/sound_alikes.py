@@ -12,11 +12,22 @@ from rescore.base.storage import PartWriter
 from rescore.language.script import fold
 from rescore.lattice.graph import Graph
 from rescore.lm.backoff import load_models
-from rescore.methods.glossary import Lexicon
 from rescore.methods.model import Model
+from rescore.methods.options import Lexicon
 from rescore.methods.snippet import Snippet
 from rescore.sounds.hashes import READINGS, SHIFT, sound_table
-from rescore.sounds.phrases import DIFFERENCES, Matches, PhraseIndex, RunningText, Spans, cores, differences, spans_of
+from rescore.sounds.index import SoundIndex
+from rescore.sounds.phrases import (
+    DIFFERENCES,
+    Matches,
+    PhraseList,
+    RunningText,
+    Spans,
+    cores,
+    differences,
+    sorted_keys,
+    spans_of,
+)
 from rescore.text.vocabulary import BOS, EOS, UNK, bracket
 
 SOURCES = ("neighbours", "documents", "collection")
@@ -45,7 +56,7 @@ def _collection_phrases(model: Model) -> tuple[Ragged, np.ndarray]:
 def write_phrases(out: PartWriter, model: Model) -> None:
     table = sound_table(list(map(fold, model.vocabulary.words)), {})
     phrases, counts = _collection_phrases(model)
-    keys, items, _ = PhraseIndex.of(table, phrases)
+    keys, items = sorted_keys(table, phrases)
     arrays = {"keys": keys, "items": items, "phrases": phrases.values, "offsets": phrases.offsets, "counts": counts}
     for name, array in {"table": table.reshape(len(table), -1), **arrays}.items():
         out.append(name, array)
@@ -107,11 +118,12 @@ class SoundAlikes:
         if lexicon:
             self.table = sound_table(list(map(fold, vocabulary.words)), lexicon)
             phrases, self._counts = _collection_phrases(model)
-            self._collection = PhraseIndex.of(self.table, phrases)
+            self._collection = PhraseList(SoundIndex.of_sorted(*sorted_keys(self.table, phrases)), phrases)
         else:
             array = model.part("sound").array
             self.table = np.array(array("table")).reshape(len(vocabulary), READINGS, -1)
-            self._collection = PhraseIndex(array("keys"), array("items"), Ragged(array("phrases"), array("offsets")))
+            index = SoundIndex.of_sorted(array("keys"), array("items"))
+            self._collection = PhraseList(index, Ragged(array("phrases"), array("offsets")))
             self._counts = array("counts")
         self._guide = model.ngram_model.truncated(_FIT_ORDER)
         self._familiar = np.zeros(len(vocabulary), np.float32)

@@ -1,12 +1,14 @@
-"""One n-gram LM for each topic of a partition of the documents."""
+"""What the topic methods share: an n-gram LM for each topic of the documents, or its marginals over the tokens."""
 
 from __future__ import annotations
 
 import shutil
 from collections.abc import Sequence
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
+import scipy
 
 from rescore.base.progress import track
 from rescore.base.settings import Setting
@@ -15,13 +17,12 @@ from rescore.lm.backoff import Backoff, load_models
 from rescore.lm.counting import BYTES_PER_TOKEN_AND_ORDER
 from rescore.lm.kneser_ney import estimate
 from rescore.lm.mixture import Mixture
-from rescore.lm.spilling import estimate_into
-from rescore.methods.marginals import TokenTopics
 from rescore.methods.parts import BuildJob, compacting
 from rescore.methods.roles import Adapter
 from rescore.methods.snippet import Snippet
-from rescore.text.corpus import LOWEST_CLASS
-from rescore.topics.bags import FeatureSpace
+from rescore.text.corpus import LOWEST_CLASS, Corpus
+from rescore.text.vocabulary import BOS
+from rescore.topics.bags import FeatureSpace, count_matrix
 
 SETTINGS = {
     "topics.order": Setting(0, "order of the topic LMs; 0 is one below the background's, but not below 3"),
@@ -31,6 +32,10 @@ SETTINGS = {
         tuple(LOWEST_CLASS),
     ),
 }
+_MOST_TOKENS = 100_000  # set by hand: the stored table has a row of topics for each
+_FEWEST_OCCURRENCES = 3  # set by hand: a rarer token tells nothing of its topics
+_ROUNDS = 5  # set by hand; few, since the documents' posteriors are fixed
+_OVERALL_SHARE = 0.05  # of every marginal, so that no token's ratio falls below it; set by hand
 
 
 def topic_order(job: BuildJob) -> int:
@@ -40,6 +45,8 @@ def topic_order(job: BuildJob) -> int:
 
 def write_topic_lms(job: BuildJob, assignment: np.ndarray, names: Sequence[str], words: Sequence[list[str]]) -> None:
     """`assignment` gives each document's topic; `words` are each topic's top words."""
+    from rescore.lm.spilling import estimate_into
+
     corpus = job.model.corpus
     size = len(job.model.vocabulary)
     order = topic_order(job)
@@ -87,6 +94,43 @@ class TopicLMs:
         chosen = np.argsort(-weights, kind="stable")[: min(most or len(weights), int(self.has_text.sum()))]
         shares = weights[chosen] / weights[chosen].sum()
         return Mixture([self.models[topic] for topic in chosen], shares), noted(self.part, chosen, shares)
+
+
+if TYPE_CHECKING:
+    from rescore.topics.tree import Tree
+
+
+def write_token_topics(
+    job: BuildJob, corpus: Corpus, documents: np.ndarray, tree: Tree, topic_counts: np.ndarray
+) -> None:
+    """Bootstrap p(token | topic) from the documents' posteriors."""
+    from rescore.topics.lda import bootstrap
+
+    size = len(job.model.vocabulary)
+    bags = scipy.sparse.vstack(
+        [count_matrix(corpus.token_rows(c), np.arange(size), size) for c in corpus.chunks(documents)], "csr"
+    )
+    counts = np.bincount(bags.indices, bags.data, size)
+    counts[BOS] = 0
+    common = np.clip((counts >= _FEWEST_OCCURRENCES).sum(), 1, _MOST_TOKENS)
+    modelled = np.sort(np.argsort(-counts, kind="stable")[:common])
+    model = bootstrap(bags[:, modelled], tree, topic_counts, _ROUNDS, job.workers)[0]
+    job.out.append("tokens", modelled)
+    job.out.append("token_beta", model.beta)
+    job.out.append("overall", (counts + 0.5) / (counts + 0.5).sum())
+
+
+class TokenTopics:
+    def __init__(self, part: Part) -> None:
+        self.tokens, self.beta, self.overall = map(part.array, ("tokens", "token_beta", "overall"))
+        self._mass = self.overall[self.tokens].sum()
+
+    def marginals(self, theta: np.ndarray) -> np.ndarray:
+        """p(w) = sum_k theta[k] p(w|k). Tokens too rare to model keep their overall frequency."""
+        p = self.overall.copy()
+        of_topics = self._mass * (self.beta @ theta.astype(np.float32))
+        p[self.tokens] = _OVERALL_SHARE * p[self.tokens] + (1 - _OVERALL_SHARE) * of_topics
+        return p
 
 
 class TopicAdapter(Adapter):

@@ -13,7 +13,7 @@ from rescore.neural.writing import Words
 _LEAST_GAP = 3  # edits with fewer words between them affect each other, and are judged as one; set by hand
 
 
-class Edit(NamedTuple):
+class Difference(NamedTuple):
     """`words` in place of best[start:end]."""
 
     start: int
@@ -34,7 +34,7 @@ def _normalised(word: str) -> str:
     return re.sub(r"^\W+|\W+$", "", word).lower()
 
 
-def edits_between(best: Words, other: Words, as_one: bool = False) -> list[Edit]:
+def edits_between(best: Words, other: Words, as_one: bool = False) -> list[Difference]:
     """In order. Case and punctuation alone make no edit, unless the whole difference is taken `as_one`."""
     if as_one:
         blocks = Levenshtein.opcodes(best, other)
@@ -48,4 +48,4 @@ def edits_between(best: Words, other: Words, as_one: bool = False) -> list[Edit]
             spans.append([block.src_start, 0, block.dest_start, 0])
         spans[-1][1] = block.src_end
         spans[-1][3] = block.dest_end
-    return [Edit(start, end, other[other_start:other_end]) for start, end, other_start, other_end in spans]
+    return [Difference(start, end, other[other_start:other_end]) for start, end, other_start, other_end in spans]

@@ -17,10 +17,7 @@ from rescore.base.errors import RescoreError, bad_input
 from rescore.base.reads import STANDARD_INPUT
 from rescore.base.replacing import RECORD, OutputFolder
 from rescore.evaluation.caveats import LABEL_FILE
-from rescore.formats.decoders.kaldi_text import lattice_text
-from rescore.formats.tables.lhotse import supervision
 from rescore.output import lines
-from rescore.output.icefall import icefall_names, write_icefall
 from rescore.output.job import Job
 from rescore.output.report import write_summary, write_summary_and_report
 from rescore.records.dataset import Dataset
@@ -103,6 +100,8 @@ def _write_times(draft: _Draft, result: UtteranceResult, segment: Segment, job: 
         in_recording = max(segment.start - segment.lead + start, 0)
         draft["ctm"].write(f"{place} {in_recording:.2f} {end - start:.2f} {word} {confidence:.3f}\n")
     if segment.duration or timed:
+        from rescore.formats.tables.lhotse import supervision
+
         entry = supervision(result.id, result.text, segment, timed[-1][-1] if timed else 0.0)
         draft["supervisions.jsonl.gz"].write(
             lines.as_json({**entry, "custom": job.label} if job.label else entry) + "\n"
@@ -141,6 +140,8 @@ def _write_utterances(draft: _Draft, dataset: Dataset, results: ResultSet, job: 
         if result.suggestions:
             draft["suggestions.tsv"].writelines(lines.change_lines(result.id, result.suggestions))
         for name, lattice in result.lattices:
+            from rescore.formats.decoders.kaldi_text import lattice_text
+
             draft["lat.txt"].write(lattice_text(name, lattice, job.reading.frame_shift, ids))
     if job.has_lattices:
         draft["lat.words.txt"].writelines(f"{word} {ids[word]}\n" for word in sorted(ids, key=ids.__getitem__))
@@ -183,7 +184,7 @@ def check_folder(out: Path, dataset: Dataset, job: Job) -> None:
     names += ["nbest.jsonl"] if job.has_nbest else []
     names += ["suggestions.tsv"] if job.has_suggestions else []
     names += ["lat.txt", "lat.words.txt"] if job.has_lattices else []
-    names += icefall_names(job) if dataset.references else []
+    names += job.icefall_names if dataset.references else []
     OutputFolder(out, job.force).check(names)
 
 
@@ -198,7 +199,9 @@ def write_folder(work: Path, dataset: Dataset, results: ResultSet, job: Job, sum
                 draft["suggestions.tsv"].write(lines.CHANGES_HEADER)
             _write_utterances(draft, dataset, results, job)
             if "scores" in summary:
-                write_icefall(map(draft.__getitem__, icefall_names(job)), dataset, results, job, summary["scores"])
+                from rescore.output.icefall import write_icefall
+
+                write_icefall(map(draft.__getitem__, job.icefall_names), dataset, results, job, summary["scores"])
             if job.caveat:
                 draft[LABEL_FILE].write(job.caveat + "\n")
             for entry in summary["skipped"]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import IO, Any
 
-from rescore.evaluation.units import METRICS, Counting, split
+from rescore.evaluation.units import Counting, split
 from rescore.formats.transcripts import icefall
 from rescore.language.tokens import without_non_speech
 from rescore.output.job import Job
@@ -28,16 +28,10 @@ def _as_scored(reference: str, hypothesis: str, counting: Counting) -> tuple[lis
     return spelt(said), spelt(heard)
 
 
-def icefall_names(job: Job) -> tuple[str, str, str]:
-    key = "supervised" if job.supervised else "rescore"
-    metric = METRICS[job.counting.unit].lower()
-    return f"recogs-{job.test_set}-{key}.txt", f"errs-{job.test_set}-{key}.txt", f"{metric}-summary-{job.test_set}.txt"
-
-
 def write_icefall(
     files: Iterable[IO[str]], dataset: Dataset, results: ResultSet, job: Job, scores: dict[str, Any]
 ) -> None:
-    """`files` are those of `icefall_names`, and `scores` is that entry of the summary."""
+    """`files` are those of `Job.icefall_names`, and `scores` is that entry of the summary."""
 
     def triples() -> Iterable[icefall.Triple]:
         for name in sorted(dataset.references.keys() & dataset.utterances.ids):

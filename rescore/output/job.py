@@ -7,7 +7,7 @@ from typing import IO, Any, Callable
 
 from rescore.base.settings import Settings
 from rescore.evaluation.caveats import supervision_caveat
-from rescore.evaluation.units import Counting
+from rescore.evaluation.units import METRICS, Counting
 from rescore.formats.decoders.symbols import ReadOptions
 
 
@@ -43,3 +43,13 @@ class Job:
         """For each record of the JSON files."""
         labels = {"supervised": self.supervised, "supervised_weights": self.has_supervised_weights}
         return {name: True for name, holds in labels.items() if holds}
+
+    @property
+    def icefall_names(self) -> tuple[str, str, str]:
+        key = "supervised" if self.supervised else "rescore"
+        metric = METRICS[self.counting.unit].lower()
+        return (
+            f"recogs-{self.test_set}-{key}.txt",
+            f"errs-{self.test_set}-{key}.txt",
+            f"{metric}-summary-{self.test_set}.txt",
+        )

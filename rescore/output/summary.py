@@ -11,7 +11,6 @@ import numpy as np
 
 from rescore.base.version import VERSION
 from rescore.evaluation.caveats import first_pass_caveat
-from rescore.evaluation.error_rates import Errors, how_resampled
 from rescore.evaluation.units import METRICS, Counting
 from rescore.output.job import Job
 from rescore.records.dataset import Dataset
@@ -37,6 +36,8 @@ def _perplexities(sums: np.ndarray) -> dict[str, float | None]:
 
 
 def _scores(rows: dict[str, array[int]], groups: list[str], sums: np.ndarray, counting: Counting) -> dict[str, Any]:
+    from rescore.evaluation.error_rates import Errors, how_resampled
+
     errors = {stage: Errors(np.array(counts, np.int64).reshape(-1, 4), groups) for stage, counts in rows.items()}
     differences = {
         base: {

@@ -6,27 +6,31 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import chain
+from typing import TYPE_CHECKING
 
+from rescore.base import limits
 from rescore.base.errors import RescoreError, bad_input
 from rescore.base.progress import log
 from rescore.evaluation.units import Counting
-from rescore.formats.documents.context import ContextDocument, check_size
 from rescore.formats.tables.grouping import Grouping
-from rescore.formats.transcripts.files import stem
-from rescore.formats.transcripts.references import Transcripts, require_ids
+from rescore.formats.tables.keyed import require_ids
 from rescore.language.glossary import Listed
 from rescore.language.language import Language
 from rescore.language.marked import MarkedText
 from rescore.lattice.utterance import Utterance
 from rescore.records.utterances import UtteranceSet, whole_of
-from rescore.text.documents import Document
+from rescore.text.documents import ContextDocument, Document
 from rescore.text.supervision import Segment
+
+if TYPE_CHECKING:
+    from rescore.formats.transcripts.references import Transcripts
 
 # A longer group is cut into blocks, so that time stays linear and memory flat. Adaptation stays within a block.
 BLOCK_UTTERANCES = 500  # about an hour of speech
 _BLOCK_BYTES = 64 << 20  # of large lattices, since a worker holds a whole block, expanded
 _TASK_UTTERANCES = 25  # small groups travel together, since each task costs a round trip to a worker
 _ENOUGH_TO_TELL = 300  # utterances, by which the style of the input is judged
+_MUCH = 2_000_000  # characters, from which the user is told; set by hand, as several books
 _NOTHING_LISTED = Listed()
 
 
@@ -50,6 +54,17 @@ class Block:
 Task = list[Block]
 
 
+def _check_size(characters: int) -> None:
+    """Of the documents of the group that has the most."""
+    limits.CONTEXT.check(characters, "--context")
+    if characters > _MUCH:
+        log.warning(
+            "--context has %.1f million characters, where under a million is usual: this takes longer, and text on "
+            "other subjects brings wrong terms; for a collection, use `rescore build` and `rescore run`",
+            characters / 1e6,
+        )
+
+
 def _are_ids_groups(utterances: UtteranceSet, context: Sequence[ContextDocument]) -> bool:
     """Whether each id is a context of its own when the user names no groups: a recording is, and an utterance not."""
     recordings = utterances.recordings
@@ -63,7 +78,7 @@ def _are_ids_groups(utterances: UtteranceSet, context: Sequence[ContextDocument]
     if sum(len(recording.parts) for recording in long) > len(recordings) - len(long):
         return True
     # A few long utterances among many short ones make no recordings, unless documents are meant for single ones.
-    stems = {stem(path) for path in {recording.file.path for recording in recordings.values()}}
+    stems = {recording.file.stem for recording in recordings.values()}
     owners = {entry.group or entry.stem for entry in context}
     return not owners.isdisjoint(recordings) or (len(stems) > 1 and not owners.isdisjoint(stems))
 
@@ -119,7 +134,7 @@ class Dataset:
         """All that the user may call one of the input's ids by, the widest first: its file, group and recording."""
         recording = self.utterances.recordings.get(name)
         segment = (self.grouping.table or {}).get(name)
-        names = (stem(recording.file.path) if recording else "", group, segment.recording if segment else "", name)
+        names = (recording.file.stem if recording else "", group, segment.recording if segment else "", name)
         return tuple(dict.fromkeys(filter(None, names)))
 
     def _names_of(self, group: str) -> set[str]:
@@ -152,7 +167,7 @@ class Dataset:
             group: tuple(document for owner in ("", *sorted(own & owned.keys())) for document in owned.get(owner, ()))
             for group, own in names.items()
         }
-        check_size(max((sum(len(document.text) for document in own) for own in documents.values()), default=0))
+        _check_size(max((sum(len(document.text) for document in own) for own in documents.values()), default=0))
         if bare := [group for group, own in documents.items() if not own]:
             message = "--context has no document for %d groups, such as %r; check its `group` keys"
             log.warning(message, len(bare), bare[0])

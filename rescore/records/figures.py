@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from rescore.evaluation.oracle import oracle
 from rescore.evaluation.units import Counting
 from rescore.lattice.utterance import Utterance
 from rescore.records.results import STAGES, Figures, UtteranceResult
@@ -18,6 +17,8 @@ def figures_of(
     utterance: Utterance, result: UtteranceResult, static: str, reference: str, counting: Counting
 ) -> Figures:
     """`static` is the text after static rescoring."""
+    from rescore.evaluation.oracle import oracle
+
     errors = errors_by_stage(result, static, reference, counting)
     errors["oracle"] = oracle(utterance, reference, counting, [result.first_pass, static, result.text])
     return Figures(reference, static, errors)

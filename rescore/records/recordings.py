@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import compress, count
 
@@ -46,7 +46,7 @@ def _break_strength(word: Word, after: Word) -> float:
     return 2 * pause + (word.text[-1] in ",，;:") + 0.2 * (after.text.lower() in ("and", "but", "so", "we", "i"))
 
 
-def _held_together(words: Sequence[Word], phrases: Phrases) -> set[int]:
+def _held_together(words: Sequence[Word], phrases: Phrases | None) -> set[int]:
     """The places of the words after which one of the phrases goes on."""
     if not phrases:
         return set()
@@ -56,7 +56,7 @@ def _held_together(words: Sequence[Word], phrases: Phrases) -> set[int]:
     return {k for own in found for k in range(ends.searchsorted(own.start, "right"), ends.searchsorted(own.end))}
 
 
-def _cuts_by_length(words: Sequence[Word], unbroken: Phrases) -> list[int]:
+def _cuts_by_length(words: Sequence[Word], unbroken: Phrases | None) -> list[int]:
     """Where each of one speaker's utterances ends."""
     ends = np.cumsum(list(map(_size, words)))
     if not words or ends[-1] <= _LONGEST:
@@ -78,7 +78,7 @@ def _cuts_by_length(words: Sequence[Word], unbroken: Phrases) -> list[int]:
     return sorted({*cuts[1:], len(words)})
 
 
-def _cuts(words: Sequence[Word], unbroken: Phrases) -> list[int]:
+def _cuts(words: Sequence[Word], unbroken: Phrases | None) -> list[int]:
     """Always between speakers and at a long pause, so that no word is made from both sides."""
     turns = [0, *compress(count(1), map(are_apart, words, words[1:])), len(words)]
     pairs = zip(turns, turns[1:])
@@ -91,7 +91,7 @@ class Recording:
 
     id: str
     file: TranscriptFile
-    unbroken: Phrases = field(default_factory=Phrases)  # no cut for length falls within one
+    unbroken: Phrases | None = None  # no cut for length falls within one
 
     @property
     def words(self) -> list[Word]:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -14,20 +15,19 @@ from rescore.base.spool import Spool
 from rescore.formats.decoders.ctc_scores import matrix_utterance
 from rescore.formats.decoders.kaldi_nbest import hint_at_ranks, merge_ranks
 from rescore.formats.decoders.nbest import record_utterance, warn_of_costs
-from rescore.formats.decoders.nemo import is_nemo_manifest
 from rescore.formats.decoders.records import Record, Unreadable, attempt
 from rescore.formats.decoders.symbols import ReadOptions
 from rescore.formats.detect import read_input
-from rescore.formats.tables.keyed import Table, clean_id
-from rescore.formats.transcripts.files import TranscriptFile, in_memory, is_marked
-from rescore.formats.transcripts.references import open_transcripts, require_ids
-from rescore.language.phrases import Phrases
+from rescore.formats.tables.keyed import Table, clean_id, require_ids
 from rescore.lattice.graph import Graph
 from rescore.lattice.sources import Lattice
 from rescore.lattice.utterance import Traits, Utterance
-from rescore.records.recordings import Recording
-from rescore.records.sharing import share_out
 from rescore.text.documents import Source
+
+if TYPE_CHECKING:
+    from rescore.formats.transcripts.files import TranscriptFile
+    from rescore.language.phrases import Phrases
+    from rescore.records.recordings import Recording
 
 MATRIX = "ctc_scores"  # its key in a source
 
@@ -48,7 +48,7 @@ class UtteranceSet:
     listed in `skipped` and, where its id is known, kept as an empty lattice."""
 
     def __init__(self, skip_bad: bool = False, unbroken: Phrases | None = None) -> None:
-        self._unbroken = unbroken or Phrases()
+        self._unbroken = unbroken
         self.doubt = ""  # why the best paths may not be the decoder's own output
         self.spool = Spool()
         self.skip_bad = skip_bad
@@ -76,6 +76,8 @@ class UtteranceSet:
         parts = self.parts(name)
         if len(parts) == 1:
             return {name: text}
+        from rescore.records.sharing import share_out
+
         return dict(zip(parts, share_out(text, [self[part].first_pass_text() for part in parts])))
 
     def __getitem__(self, name: str) -> Utterance:
@@ -89,12 +91,10 @@ class UtteranceSet:
         if name and name not in self.spool:
             self.spool[name] = Utterance(name, Lattice(Graph()), Traits("")).to_bytes()
 
-    def add(self, records: Iterable[Record | TranscriptFile]) -> None:
+    def add(self, records: Iterable[Record]) -> None:
         for record in records:
             if isinstance(record, Unreadable):
                 self.skip(*record)
-            elif isinstance(record, TranscriptFile):
-                self._add_transcript(record)
             elif self._is_new(record.id, record.place):
                 parts = _parts_of(record)
                 if parts:
@@ -110,7 +110,9 @@ class UtteranceSet:
         self.skip(name if name in self.spool else "", bad_input(place, problem, "give each utterance once"))
         return False
 
-    def _add_transcript(self, file: TranscriptFile) -> None:
+    def add_transcript(self, file: TranscriptFile) -> None:
+        from rescore.records.recordings import Recording
+
         for name in file.content.recordings:
             if self._is_new(name, file.path):
                 self.recordings[name] = Recording(name, file, self._unbroken)
@@ -132,6 +134,8 @@ class UtteranceSet:
         """The decoder's own transcript stands in for the best paths."""
         if self.recordings:
             raise bad_input("--first-pass", "a transcript is its own first pass", "leave the option out")
+        from rescore.formats.transcripts.references import open_transcripts
+
         texts = open_transcripts(path, "hyp").matching(self.ids)
         require_ids(self.ids, texts, path, "give the decoder's output for every utterance")
         for name in self.ids:
@@ -184,15 +188,17 @@ def _records(sources: Sequence[Source], options: ReadOptions, transcripts: list[
                 yield attempt(name, "inputs", matrix_utterance, name, source[MATRIX], options, "inputs")
                 continue
             if "hyps" not in source:
+                from rescore.formats.transcripts.files import in_memory
+
                 transcripts.append(in_memory(name, source["text"]))
                 continue
             yield attempt(name, place, record_utterance, name, source, place, None)
         else:
             for record in read_input(source, options):
-                if isinstance(record, TranscriptFile):
-                    transcripts.append(record)
-                else:
+                if isinstance(record, (Utterance, Unreadable)):
                     yield record
+                else:
+                    transcripts.append(record)
 
 
 def read_utterances(
@@ -208,6 +214,9 @@ def read_utterances(
     """
     paths = [source for source in sources if not isinstance(source, Mapping)]
     if len(paths) == len(sources) == 2 and options.manifest is None:  # NeMo's beams and their manifest, side by side
+        from rescore.formats.decoders.nemo import is_nemo_manifest
+        from rescore.formats.transcripts.files import is_marked
+
         beams, manifest = sorted(paths, key=is_nemo_manifest)
         if is_nemo_manifest(manifest) and not is_marked(beams):
             sources = [beams]
@@ -217,7 +226,8 @@ def read_utterances(
     records = warn_of_costs(_records(sources, options, transcripts))
     records = merge_ranks(records) if options.kaldi_nbest else hint_at_ranks(records)
     utterances.add(track(_with_old_lm(records, old_lm) if old_lm else records, "reading utterances"))
-    utterances.add(transcripts)
+    for transcript in transcripts:
+        utterances.add_transcript(transcript)
     if utterances.skipped and utterances.typical is None:
         raise RescoreError(utterances.skipped[0]["error"])
     if not utterances.spool:

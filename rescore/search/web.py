@@ -17,7 +17,7 @@ from rescore.base.errors import bad_input, excerpt, import_extra
 from rescore.base.progress import log
 from rescore.base.storage import fingerprint
 from rescore.search.http import AGENT, Client, FetchError, Refused, Response, TooManyRequests
-from rescore.search.keys import Key
+from rescore.search.ranking import Key
 from rescore.text.documents import Document
 
 _DECLARED = re.compile(rb"""<meta[^>]+charset\s*=\s*["']?([\w-]+)""", re.IGNORECASE)

@@ -6,20 +6,22 @@ terms that share such a key, so the time is linear in the length of the speech.
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from functools import cache
 from itertools import combinations, repeat
+from typing import NamedTuple
 
 import numpy as np
 
 from rescore.base.ragged import Ragged, offsets_of
+from rescore.sounds.index import SoundIndex
 from rescore.sounds.phones import classes, costs
 
 Sound = tuple[bytes, int]  # phones, and the number of a list: a query meets the terms of its own list alone
 
 # These were set by hand, and the shipped judge was fitted with them.
 _LONG = 5  # consonants from which two may be left out
-_LONGEST = 40  # phones
+LONGEST = 40  # phones
 MOST_COST = 0.36  # for each phone of the longer sound
 _MOST_MATCHES = 3
 
@@ -27,10 +29,9 @@ _HASH_BASE = np.uint64(0x9E3779B97F4A7C15)  # 2^64 over the golden ratio, as in 
 _LIST_FACTOR = np.uint64(0xC2B2AE3D27D4EB4F)  # any other large odd number
 _QUERIES_AT_ONCE = 8192  # so that memory does not grow with the speech
 _PAIRS_AT_ONCE = 4096  # so that their rows of distances stay in the processor's cache
-_KEY_BITS = 10  # a sound of _LONGEST consonants has 821 keys
-_SIEVE_BITS = 20  # of a key, for a table that turns most keys away before they are searched for
+_KEY_BITS = 10  # a sound of LONGEST consonants has 821 keys
 # Pairs are measured together if their sounds have the same widths. Long sounds are few, so those are padded.
-_WIDTHS = np.array([size if size <= 8 else -(-size // 4) * 4 for size in range(_LONGEST + 1)])
+_WIDTHS = np.array([size if size <= 8 else -(-size // 4) * 4 for size in range(LONGEST + 1)])
 
 
 def as_ragged(sounds: Sequence[bytes]) -> Ragged:
@@ -38,26 +39,38 @@ def as_ragged(sounds: Sequence[bytes]) -> Ragged:
 
 
 @cache
-def _key_weights(size: int) -> np.ndarray:
+def _key_weights(size: int, most_left_out: int) -> np.ndarray:
     """Shape (size, keys): each consonant's factor in the hash of each key, which is 0 if it is left out."""
-    most = 2 if size >= _LONG else int(size > 1)
+    most = min(2 if size >= _LONG else int(size > 1), most_left_out)
     left_out = sorted(own for count in range(most + 1) for own in combinations(range(size), count))
     is_kept = np.array([[k not in own for own in left_out] for k in range(size)], bool).reshape(size, len(left_out))
     return _HASH_BASE ** is_kept.cumsum(axis=0, dtype=np.uint64) * is_kept
 
 
-def _keys(sounds: Ragged, lists: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """For each number of consonants: the sounds that have it, and their keys, of shape (sounds, keys)."""
+class ConsonantKeys(NamedTuple):
+    """Arrays in step, with a row for each key of each sound."""
+
+    key: np.ndarray
+    sound: np.ndarray
+    number: np.ndarray  # among the keys of that sound
+
+
+def consonant_keys(sounds: Ragged, lists: np.ndarray, most_left_out: int = 2) -> ConsonantKeys:
+    """Sounds in different `lists` share no key. The rows of one sound stand together."""
     consonants = sounds.through(classes())
     consonants = consonants.where(consonants.values > 0)
     sizes = consonants.lengths
+    blocks = [np.zeros((3, 0), np.int64)]
     for size in np.unique(sizes).tolist():
         rows = np.flatnonzero(sizes == size)
-        keys = consonants.take(rows).values.reshape(len(rows), size).astype(np.uint64) @ _key_weights(size)
-        yield rows, keys + lists[rows, None].astype(np.uint64) * _LIST_FACTOR
+        table = consonants.take(rows).values.reshape(len(rows), size).astype(np.uint64)
+        keys = table @ _key_weights(size, most_left_out) + lists[rows, None].astype(np.uint64) * _LIST_FACTOR
+        numbers = np.tile(np.arange(keys.shape[1]), len(rows))
+        blocks.append(np.stack([keys.ravel().view(np.int64), rows.repeat(keys.shape[1]), numbers]))
+    return ConsonantKeys(*np.hstack(blocks))
 
 
-def _padded(sounds: Ragged, width: int = _LONGEST) -> np.ndarray:
+def _padded(sounds: Ragged, width: int = LONGEST) -> np.ndarray:
     """Shape (width, sounds), with 0 after each sound's end."""
     columns = np.zeros((width, sounds.size), np.intp)
     columns[np.arange(len(sounds.values)) - sounds.offsets[sounds.row_ids], sounds.row_ids] = sounds.values
@@ -89,44 +102,27 @@ def distances(heard: np.ndarray, terms: np.ndarray) -> np.ndarray:
     return row[-1]
 
 
-def _top_bits(keys: np.ndarray) -> np.ndarray:
-    return (keys >> np.uint64(64 - _SIEVE_BITS)).view(np.int64)
-
-
-class _Index:
+class _Terms:
     """The terms by their keys."""
 
     def __init__(self, terms: Ragged, lists: np.ndarray) -> None:
         self._terms = terms
         self._columns = _padded(terms)
-        blocks = list(_keys(terms, lists))
-        keys = np.concatenate([own.ravel() for _, own in blocks])
-        order = np.argsort(keys)
-        owners = np.concatenate([rows.repeat(own.shape[1]) for rows, own in blocks])[order]
-        self._keys, starts = np.unique(keys[order], return_index=True)
-        self._postings = Ragged(owners, np.append(starts, len(keys)))
-        self._sieve = np.zeros(1 << _SIEVE_BITS, bool)
-        self._sieve[_top_bits(keys)] = True
-
-    def _hits(self, queries: Ragged, lists: np.ndarray) -> Iterator[np.ndarray]:
-        """Rows of (query, the number of one of its keys, that key's place in the index), transposed."""
-        for rows, keys in _keys(queries, lists):
-            row, key = np.nonzero(self._sieve[_top_bits(keys)])
-            place = self._keys.searchsorted(keys[row, key]).clip(0, len(self._keys) - 1)
-            yield np.array([rows[row], key, place])[:, self._keys[place] == keys[row, key]]
+        keys = consonant_keys(terms, lists)
+        self._index = SoundIndex.of(keys.key, keys.sound)
 
     def _pairs(self, queries: Ragged, lists: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
         """Each query and term that share a key, once, in the order of their widths: those, the two, and the first key.
 
         All four go into one number, since numbers are sorted far faster than rows.
         """
-        query, key, place = np.hstack(list(self._hits(queries, lists)))
-        postings = self._postings.take(place)
+        keys, query, key = consonant_keys(queries, lists)
+        hits, terms = self._index.lookup(keys)
         query_shift = _KEY_BITS + self._terms.size.bit_length()
         width_shift = query_shift + queries.size.bit_length()
-        of_hits = (_WIDTHS[queries.lengths[query]] * len(_WIDTHS) << width_shift) + (query << query_shift) + key
+        of_keys = (_WIDTHS[queries.lengths[query]] * len(_WIDTHS) << width_shift) + (query << query_shift) + key
         of_terms = (_WIDTHS[self._terms.lengths] << width_shift) + (np.arange(self._terms.size) << _KEY_BITS)
-        codes = np.sort(of_hits.repeat(postings.lengths) + of_terms[postings.values])
+        codes = np.sort(of_keys[hits] + of_terms[terms])
         codes = codes[np.diff(codes >> _KEY_BITS, prepend=-1) != 0]
         query = (codes & (1 << width_shift) - 1) >> query_shift
         term = (codes & (1 << query_shift) - 1) >> _KEY_BITS
@@ -163,12 +159,12 @@ class _Index:
 
 def nearest_terms(queries: Sequence[Sound], terms: Sequence[Sound]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Three arrays in step: a query's number, that of one of the nearest terms of its list, and their distance."""
-    distinct = [query for query in dict.fromkeys(queries) if 0 < len(query[0]) <= _LONGEST]
-    usable = np.flatnonzero([0 < len(sound) <= _LONGEST for sound, _ in terms])
+    distinct = [query for query in dict.fromkeys(queries) if 0 < len(query[0]) <= LONGEST]
+    usable = np.flatnonzero([0 < len(sound) <= LONGEST for sound, _ in terms])
     nearest = np.full((len(distinct) + 1, _MOST_MATCHES), -1)  # the last row is for the queries that were left out
     nearest_costs = np.zeros(nearest.shape)
     if len(usable):
-        index = _Index(*_in_arrays([terms[k] for k in usable.tolist()]))
+        index = _Terms(*_in_arrays([terms[k] for k in usable.tolist()]))
         for first in range(0, len(distinct), _QUERIES_AT_ONCE):
             own = slice(first, min(first + _QUERIES_AT_ONCE, len(distinct)))
             nearest[own], nearest_costs[own] = index.nearest(*_in_arrays(distinct[own]))

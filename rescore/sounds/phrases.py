@@ -1,4 +1,4 @@
-"""Finding phrases that sound like a stretch of a hypothesis."""
+"""Phrases of the LM's tokens that have the same sound as a stretch of a hypothesis, by pinyin or by a lexicon."""
 
 from __future__ import annotations
 
@@ -9,6 +9,7 @@ import numpy as np
 from rescore.base.jit import kernel, leaf, stir, wide
 from rescore.base.ragged import Ragged, offsets_of, ranges
 from rescore.sounds.hashes import EXACT, NEAR, PLAIN, READINGS, SHIFT
+from rescore.sounds.index import SoundIndex
 
 _MOST_PER_SOUND = 100  # phrases, the commonest; set by hand: time against rare homophones
 _MOST_MATCHES = 20_000  # of one hypothesis in a running text; set by hand, to bound the work on repetitive text
@@ -16,7 +17,7 @@ DIFFERENCES = ("tone", "near", "rare_reading")
 
 
 class Spans(NamedTuple):
-    """Stretches start:end of a token sequence, sorted by the hash of their near sound."""
+    """Stretches start:end of a token sequence, each with the hash of its near sound."""
 
     key: np.ndarray
     start: np.ndarray
@@ -68,69 +69,46 @@ def spans_of(table: np.ndarray, tokens: np.ndarray, longest: int) -> Spans:
     start, length = np.divmod(np.arange(len(tokens) * longest), longest)
     start, end = (places[start + length < len(tokens)] for places in (start, start + length + 1))
     keys, owners = _spans(table, tokens, start, end)
+    return Spans(keys, start[owners], end[owners])
+
+
+def sorted_keys(table: np.ndarray, phrases: Ragged) -> tuple[np.ndarray, np.ndarray]:
+    """The phrases' keys in rising order, and the phrase of each: the arguments of `SoundIndex.of_sorted`."""
+    keys, items = _spans(table, phrases.values, phrases.offsets[:-1], phrases.offsets[1:])
     order = np.argsort(keys, kind="stable")
-    return Spans(keys[order], start[owners[order]], end[owners[order]])
+    return keys[order], items[order]
 
 
-class PhraseIndex(NamedTuple):
-    """A fixed list of phrases, the commonest first, by sound."""
+class PhraseList(NamedTuple):
+    """A fixed list of phrases, the commonest first."""
 
-    keys: np.ndarray
-    items: np.ndarray
+    by_sound: SoundIndex
     phrases: Ragged
 
-    @classmethod
-    def of(cls, table: np.ndarray, phrases: Ragged) -> PhraseIndex:
-        keys, items = _spans(table, phrases.values, phrases.offsets[:-1], phrases.offsets[1:])
-        order = np.argsort(keys, kind="stable")
-        return cls(keys[order], items[order], phrases)
-
     def find(self, spans: Spans) -> Matches:
-        low = self.keys.searchsorted(spans.key)
-        count = np.minimum(self.keys.searchsorted(spans.key, side="right") - low, _MOST_PER_SOUND)
-        items = self.items[ranges(low, count)]
-        return Matches(spans.start.repeat(count), spans.end.repeat(count), self.phrases.take(items), items)
+        span, items = self.by_sound.lookup(spans.key)
+        is_common = np.arange(len(span)) - span.searchsorted(span) < _MOST_PER_SOUND
+        span = span[is_common]
+        items = items[is_common]
+        return Matches(spans.start[span], spans.end[span], self.phrases.take(items), items)
 
 
 @kernel
-def _chain(table: np.ndarray, tokens: np.ndarray, longest: int, bits: int) -> tuple[np.ndarray, ...]:
-    """A hash table of a text's stretches, by their near sound.
-
-    Stretch start * (longest - 1) + length - 2 has a hash, and a next stretch in its bucket, or -1. A bucket holds
-    hashes with the same top `bits`, in the order of the text. Returns each bucket's first, and those two arrays.
-    """
-    first = np.full(1 << bits, -1, np.int32)
-    codes = np.empty(len(tokens) * (longest - 1), np.int64)
-    following = np.empty(len(codes), np.int32)
-    for start in range(len(tokens) - 2, -1, -1):
+def _stretch_keys(table: np.ndarray, tokens: np.ndarray, longest: int) -> tuple[np.ndarray, np.ndarray]:
+    """The keys of a text's stretches, as they are usually read; and for each, start * (longest - 1) + length - 2."""
+    keys = np.empty(len(tokens) * (longest - 1), np.int64)
+    stretches = np.empty(len(keys), np.int32)
+    made = 0
+    for start in range(len(tokens) - 1):
         code = table[tokens[start], 0, NEAR]
         for last in range(start + 1, min(start + longest, len(tokens)) if code else 0):
             if not table[tokens[last], 0, SHIFT]:
                 break
             code = code * table[tokens[last], 0, SHIFT] + table[tokens[last], 0, NEAR]
-            stretch = np.uint64(start * (longest - 1) + last - start - 1)
-            bucket = np.uint64(code) >> np.uint64(64 - bits)
-            codes[stretch] = code
-            following[stretch] = first[bucket]
-            first[bucket] = stretch
-    return first, codes, following
-
-
-@kernel
-def _look_up(chains: tuple[np.ndarray, ...], bits: int, keys: np.ndarray, most_per_key: int) -> np.ndarray:
-    """Rows of (key's index, stretch), up to _MOST_MATCHES of them."""
-    first, codes, following = chains
-    rows = np.empty((_MOST_MATCHES, 2), np.int64)
-    made = 0
-    for k in range(len(keys)):
-        room = min(made + most_per_key, len(rows))
-        stretch = first[np.uint64(keys[k]) >> np.uint64(64 - bits)]
-        while stretch >= 0 and made < room:
-            rows[made, 0] = k
-            rows[made, 1] = stretch
-            made += codes[stretch] == keys[k]
-            stretch = following[stretch]
-    return rows[:made]
+            keys[made] = code
+            stretches[made] = start * (longest - 1) + last - start - 1
+            made += 1
+    return keys[:made], stretches[:made]
 
 
 class RunningText:
@@ -139,14 +117,10 @@ class RunningText:
     def __init__(self, table: np.ndarray, tokens: np.ndarray, longest: int) -> None:
         self.tokens = tokens
         self._lengths = longest - 1
-        self._bits = max(len(tokens).bit_length(), 1)
-        self._chains = _chain(table, np.asarray(tokens, np.int32), longest, self._bits)
+        self._index = SoundIndex.of(*_stretch_keys(table, np.asarray(tokens, np.int32), longest))
 
     def find(self, spans: Spans) -> Matches:
-        rows = _look_up(self._chains, self._bits, spans.key, _MOST_MATCHES)
-        if len(rows) == _MOST_MATCHES:  # the text repeats itself, so each sound gets its share
-            rows = _look_up(self._chains, self._bits, spans.key, max(_MOST_MATCHES // len(spans.key), 1))
-        span, stretch = rows.T
+        span, stretch = self._index.lookup(spans.key, _MOST_MATCHES)
         start, beyond_two = np.divmod(stretch, self._lengths)
         length = beyond_two + 2
         phrases = Ragged(self.tokens[ranges(start, length)], offsets_of(length))

@@ -82,3 +82,10 @@ def read_documents(
                 yield from _passages(lines, inside.as_posix(), label, whole=True)
             else:
                 yield from _passages(lines, path.name, "", whole=False)
+
+
+class ContextDocument(NamedTuple):
+    document: Document
+    group: str = ""  # the only group, recording or stem that it is for
+    stem: str = ""  # its file's: it ties the document to a group of that name, if there is one
+    path: Path | None = None  # of its file

@@ -2,38 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import NamedTuple
-
 from rescore.base.errors import bad_input
 from rescore.base.progress import log
 from rescore.decode.decoder import TERMS
 from rescore.engine.plan import FeatureWeights
 from rescore.lattice.utterance import FIELD, Utterance
-from rescore.methods.model import Model
-from rescore.methods.options import BACKGROUND, Options
-from rescore.methods.registry import default_mixture, method_class
-from rescore.methods.roles import Proposer, Scorer
+from rescore.methods.options import BACKGROUND
+from rescore.methods.registry import default_mixture
 from rescore.model.weights import WeightsFile
 from rescore.records.utterances import UtteranceSet
-from rescore.weights import end_to_end, prediction
-from rescore.weights.untuned import lacks_its_lm, start_weights, untuned_static
-
-
-class Wanted(NamedTuple):
-    """What needs weights."""
-
-    model: Model
-    options: Options
-    methods: tuple[str, ...]
-    functions: Sequence[Scorer]  # the user's own
-    is_default: bool  # whether the user left the choice of methods to us
-
-
-class Resolved(NamedTuple):
-    weights: FeatureWeights
-    methods: tuple[str, ...]  # less those that these weights give no say
-    keeps_first_pass: bool = False
+from rescore.weights import end_to_end
+from rescore.weights.untuned import Resolved, Wanted, start_weights, untuned
 
 
 def _check_fit(tuned: WeightsFile, typical: Utterance) -> None:
@@ -67,62 +46,6 @@ def _from_file(wanted: Wanted, tuned: WeightsFile, typical: Utterance | None) ->
     return Resolved(weights, wanted.methods, is_bare and bool(tuned.tuning.get("keeps_first_pass")))
 
 
-def _is_better_left_alone(wanted: Wanted, utterances: UtteranceSet, typical: Utterance) -> bool:
-    """Untuned, an LM that is unlike the speech does worse than the decoder's own, which some lattices lack."""
-    options = wanted.options
-    if options.is_tuning or options.settings["causal"] or not lacks_its_lm(typical):
-        return False
-    if not prediction.fits_poorly(wanted.model, utterances.overview(prediction.SAMPLE)):
-        return False
-    keeps = typical.choice is not None and not (options.has_terms or options.neural or wanted.functions)
-    log.warning(
-        "the lattices have no LM scores, and the model's LM fits the speech poorly, so %s; "
-        "build from text that is nearer to the speech, or tune",
-        "the decoder's output is kept" if keeps else "the result may be worse than the decoder's own",
-    )
-    return keeps
-
-
-def _needs_no_lm(name: str) -> bool:
-    method = method_class(name)
-    return issubclass(method, Proposer) or (issubclass(method, Scorer) and method.is_slow)
-
-
-def _untuned(wanted: Wanted, utterances: UtteranceSet, typical: Utterance, checks: bool) -> Resolved:
-    model, options, methods, functions, is_default = wanted
-    settings = options.settings
-    keeps_first_pass = checks and _is_better_left_alone(wanted, utterances, typical)
-    if keeps_first_pass:
-        methods = ()
-    if typical.traits.is_list and settings["first_pass_lm"] == "replace":
-        log.warning("a list's score is a total with the decoder's LM in it, so --first-pass-lm cannot replace that")
-    if typical.traits.is_list and not settings["causal"]:  # a prediction sees all the input
-        running = [method_class(name)(model, options) for name in methods]
-        profile = prediction.profile_of(
-            model, running, utterances.sample(prediction.SAMPLE), settings["scores"] == "mean"
-        )
-        static = prediction.predicted_static(profile, weighs_spelling=model.unit == "word" and not options.has_terms)
-        graph = start_weights(static, methods)
-        if methods:
-            graph.update(prediction.predicted(profile, model, running, prediction.shared_weights(running)))
-        if options.has_terms:  # the user's own names are often unknown to the LM
-            graph.pop("unknown", None)
-    elif not (typical.traits.is_text or typical.traits.has_likelihoods):
-        seen = () if settings["causal"] else utterances.sample(end_to_end.SAMPLE)
-        sample = [own for own in seen if not own.is_empty] or [typical]
-        static = end_to_end.predicted_static(model, sample, settings["first_pass_lm"], options.has_terms)
-        graph = start_weights(static, methods)
-    else:
-        static = untuned_static(typical, settings["first_pass_lm"])
-        if is_default and not (static[BACKGROUND] or options.is_tuning):  # no LM of the model has a say
-            methods = tuple(filter(_needs_no_lm, methods))
-        graph = start_weights(static, methods)
-    own = {} if options.is_tuning else {name: w for scorer in functions for name, w in scorer.default_weights.items()}
-    return Resolved(
-        FeatureWeights(static, graph, {**graph, **own}, default_mixture(methods)), methods, keeps_first_pass
-    )
-
-
 def resolve_weights(wanted: Wanted, tuned: WeightsFile | None, utterances: UtteranceSet, checks: bool) -> Resolved:
     """`checks` says whether to test how well the LM fits the speech."""
     typical = utterances.typical
@@ -132,4 +55,4 @@ def resolve_weights(wanted: Wanted, tuned: WeightsFile | None, utterances: Utter
         return _from_file(wanted, tuned, typical)
     if typical is None:  # there is no word to weigh
         return Resolved(FeatureWeights(mixture=default_mixture(wanted.methods)), wanted.methods)
-    return _untuned(wanted, utterances, typical, checks)
+    return untuned(wanted, utterances, typical, checks)

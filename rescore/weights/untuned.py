@@ -1,15 +1,25 @@
-"""Weights that were set by hand: for HMM lattices and transcripts, and those from which a method's tuning starts."""
+"""Weights for a run without a weights file, from which tuning starts too. `untuned` is the one way to them.
+
+What can be learnt from the input depends on its scores. `prediction.py` reads n-best lists, and `end_to_end.py` reads
+CTC scores and their lattices. An HMM's lattices and a transcript show too little, so their weights are set by hand.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
+from rescore.base.progress import log
+from rescore.engine.plan import FeatureWeights
 from rescore.language.script import has_han
 from rescore.lattice.graph import Weights
 from rescore.lattice.utterance import Utterance
-from rescore.methods.options import ADAPTED, BACKGROUND
-from rescore.methods.registry import method_class
-from rescore.methods.roles import Adapter
+from rescore.methods.model import Model
+from rescore.methods.options import ADAPTED, BACKGROUND, Options
+from rescore.methods.registry import default_mixture, method_class
+from rescore.methods.roles import Adapter, Proposer, Scorer
+from rescore.records.utterances import UtteranceSet
+from rescore.weights import end_to_end, prediction
 
 # Without the first pass's LM, nothing else chooses between bills and bills'.
 PLAIN_SPELLING = {"punctuated": -3.0}
@@ -50,3 +60,85 @@ def start_weights(static: Weights, methods: Iterable[str]) -> dict[str, float]:
             weights[ADAPTED] = _ADAPTED_SHARE * static.get(BACKGROUND, 0.0)
         weights.update(method.default_weights)
     return weights
+
+
+class Wanted(NamedTuple):
+    """What needs weights."""
+
+    model: Model
+    options: Options
+    methods: tuple[str, ...]
+    functions: Sequence[Scorer]  # the user's own
+    is_default: bool  # whether the user left the choice of methods to us
+
+
+class Resolved(NamedTuple):
+    weights: FeatureWeights
+    methods: tuple[str, ...]  # less those that these weights give no say
+    keeps_first_pass: bool = False
+
+
+def _is_better_left_alone(wanted: Wanted, utterances: UtteranceSet, typical: Utterance) -> bool:
+    """Untuned, an LM that is unlike the speech does worse than the decoder's own, which some lattices lack."""
+    options = wanted.options
+    if options.is_tuning or options.settings["causal"] or not lacks_its_lm(typical):
+        return False
+    if not prediction.fits_poorly(wanted.model, utterances.overview(prediction.SAMPLE)):
+        return False
+    keeps = typical.choice is not None and not (options.has_terms or options.neural or wanted.functions)
+    log.warning(
+        "the lattices have no LM scores, and the model's LM fits the speech poorly, so %s; "
+        "build from text that is nearer to the speech, or tune",
+        "the decoder's output is kept" if keeps else "the result may be worse than the decoder's own",
+    )
+    return keeps
+
+
+def _needs_no_lm(name: str) -> bool:
+    method = method_class(name)
+    return issubclass(method, Proposer) or (issubclass(method, Scorer) and method.is_slow)
+
+
+def _for_lists(wanted: Wanted, utterances: UtteranceSet) -> tuple[dict[str, float], dict[str, float]]:
+    model, options, methods, _, _ = wanted
+    running = [method_class(name)(model, options) for name in methods]
+    has_means = options.settings["scores"] == "mean"
+    profile = prediction.profile_of(model, running, utterances.sample(prediction.SAMPLE), has_means)
+    static = prediction.predicted_static(profile, weighs_spelling=model.unit == "word" and not options.has_terms)
+    graph = start_weights(static, methods)
+    if methods:
+        graph.update(prediction.predicted(profile, model, running, prediction.shared_weights(running)))
+    if options.has_terms:  # the user's own names are often unknown to the LM
+        graph.pop("unknown", None)
+    return static, graph
+
+
+def _for_end_to_end(wanted: Wanted, utterances: UtteranceSet, typical: Utterance) -> dict[str, float]:
+    options = wanted.options
+    seen = () if options.settings["causal"] else utterances.sample(end_to_end.SAMPLE)
+    sample = [utterance for utterance in seen if not utterance.is_empty] or [typical]
+    return end_to_end.predicted_static(wanted.model, sample, options.settings["first_pass_lm"], options.has_terms)
+
+
+def untuned(wanted: Wanted, utterances: UtteranceSet, typical: Utterance, checks: bool) -> Resolved:
+    """`typical` is one of the `utterances` that has a word. `checks` says whether to test how well the LM fits."""
+    options = wanted.options
+    settings = options.settings
+    keeps_first_pass = checks and _is_better_left_alone(wanted, utterances, typical)
+    methods = () if keeps_first_pass else wanted.methods
+    if typical.traits.is_list and settings["first_pass_lm"] == "replace":
+        log.warning("a list's score is a total with the decoder's LM in it, so --first-pass-lm cannot replace that")
+    if typical.traits.is_list and not settings["causal"]:  # a prediction sees all the input
+        static, graph = _for_lists(wanted, utterances)
+    elif not (typical.traits.is_text or typical.traits.has_likelihoods):
+        static = _for_end_to_end(wanted, utterances, typical)
+        graph = start_weights(static, methods)
+    else:
+        static = untuned_static(typical, settings["first_pass_lm"])
+        if wanted.is_default and not (static[BACKGROUND] or options.is_tuning):  # no LM of the model has a say
+            methods = tuple(filter(_needs_no_lm, methods))
+        graph = start_weights(static, methods)
+    final = dict(graph)
+    for scorer in () if options.is_tuning else wanted.functions:
+        final.update(scorer.default_weights)
+    return Resolved(FeatureWeights(static, graph, final, default_mixture(methods)), methods, keeps_first_pass)

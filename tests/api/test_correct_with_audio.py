@@ -1,5 +1,6 @@
 """`correct --audio`, with real models, on a talk that flite speaks."""
 
+from rescore.correct.audio import files, votes
 import base64
 import json
 import shutil
@@ -76,7 +77,7 @@ def test_it_hears_what_was_said(talk, model, tmp_path):
 
 
 def test_a_listener_that_is_not_trusted_changes_nothing(talk, whisper, tmp_path, monkeypatch):
-    monkeypatch.setattr("rescore.correct.audio.votes._TRUSTED", (1.0, 1.1))
+    monkeypatch.setattr(votes, "_TRUSTED", (1.0, 1.1))
     assert "its vote counts 0%; a larger" in rescore(*command(talk, whisper, tmp_path / "with")).err
     api.correct(talk.json, tmp_path / "without", hotwords=TERMS)
     for name in ("text", "changes.tsv", "suggestions.tsv"):
@@ -191,5 +192,5 @@ def test_slips(talk, tmp_path, monkeypatch):
     (tmp_path / "cut.m4a").write_bytes(write_sound(tmp_path / "whole.m4a", talk.parts[0], "aac").read_bytes()[:9000])
     assert "it may be cut short" in refusal(*start, "--audio", tmp_path / "cut.m4a", "--acoustic", "not looked at")
     assert "one audio file for 2 transcripts" in refusal(*start, tmp_path / "second.json", "--audio", talk.audio)
-    monkeypatch.setattr("rescore.correct.audio.files._PACKAGES", ("a_package_that_is_missing",))
+    monkeypatch.setattr(files, "_PACKAGES", ("a_package_that_is_missing",))
     assert "extra [audio]" in refusal(*start, "--audio", talk.audio)

@@ -10,7 +10,7 @@ from rescore.api.inputs import read_dataset
 from rescore.api.request import Request
 from rescore.formats.decoders.symbols import ReadOptions
 from rescore.language.glossary import HotwordLists
-from rescore.methods.glossary import Glossary
+from rescore.methods.options import Glossary
 
 LINES = ["Tonight Dr. Kowalsky shows us the winter sky.", "She built the telescope herself, and keeps it on github."]
 TEXT = "\n".join(LINES) + "\n"

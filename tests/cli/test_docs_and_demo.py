@@ -15,14 +15,15 @@ def page(name):
 
 
 def test_the_reference_has_every_command_and_option():
-    for name, command in cli.commands.items():
+    for name in cli.list_commands(None):
+        command = cli.get_command(None, name)
         assert f"| `{name}" in page("reference.md")
         options = [parameter.opts[0] for parameter in command.params if parameter.opts[0].startswith("--")]
         assert [option for option in options if not re.search(f"{option}[` ]", page("reference.md"))] == []
 
 
 def test_the_help_gives_the_real_threshold():
-    (option,) = (parameter for parameter in cli.commands["correct"].params if parameter.name == "threshold")
+    (option,) = (parameter for parameter in cli.get_command(None, "correct").params if parameter.name == "threshold")
     assert f"[default: {THRESHOLD.default}]" in option.help
 
 

@@ -1,5 +1,6 @@
 """`correct` has a path of its own, and gives the files and the result that `run` does."""
 
+from tests.support import tools
 import json
 import sys
 
@@ -9,8 +10,7 @@ import rescore
 from rescore.api.demo_talk import NOTES, SUBTITLES
 from rescore.correct.finding.homophones import Homophones
 from rescore.language.language import Language
-from rescore.methods.glossary import Glossary
-from tests.support.tools import call, read_jsonl, summary
+from tests.support.tools import call, glossary_of, read_jsonl, summary
 
 TALK = "Tonight Dr. Kowalsky points the Hallvorsen telescope at Orion."
 RIGHT = "Tonight Dr. Kowalski points the Halvorsen telescope at Orion."
@@ -132,11 +132,18 @@ def test_a_name_that_was_heard_as_listed_is_not_changed_in_part():
 
 def test_sounding_the_same_does_not_make_a_common_word_a_hot_word(tmp_path):
     (tmp_path / "lexicon").write_text("right R AY1 T\nwright R AY1 T\nrite R AY1 T\n")
-    homophones = Homophones(Glossary.read(["Wright"], tmp_path / "lexicon"), (), Language("en"))
+    homophones = Homophones(glossary_of(["Wright"], tmp_path / "lexicon"), (), Language("en"))
     common, rare = homophones.find(["That is right.", "Ask rite."])
-    assert common.probability < 0.3 and rare.probability > 0.7
+    assert common.confidence < 0.3 and rare.confidence > 0.7
 
 
 def test_a_term_that_opens_a_later_utterance_keeps_its_capital():
     texts = {"a-1": "We thank you all", "a-2": "Amoxycilin is what I take."}
     assert rescore.correct(texts, hotwords=["amoxicillin"], group_by="(.*)-")["a-2"].text.startswith("Amoxicillin")
+
+
+@pytest.mark.parametrize("first", ["import rescore", "import rescore.correct.rules", "from rescore import correct"])
+def test_the_function_is_not_hidden_by_the_package_of_its_name(first):
+    code = f"{first}; import rescore.correct.method; from rescore import correct"
+    code += "; print(rescore.correct is correct, correct({'a': 'low key'}, hotwords=['low key => Loki']).texts)"
+    assert tools.call(sys.executable, "-c", code) == "True {'a': 'Loki'}\n"

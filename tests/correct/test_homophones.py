@@ -9,7 +9,8 @@ from rescore.correct.matches import best_matches
 from rescore.correct.terms.heard import Hypothesis
 from rescore.language.edits import applied
 from rescore.language.language import AUTO, Language
-from rescore.methods.glossary import Glossary
+from rescore.methods.options import Glossary
+from tests.support.tools import glossary_of
 
 
 def corrected(text, **options):
@@ -75,7 +76,7 @@ def test_a_list_that_fits_the_speech_is_trusted_more():
 
     def probability(listed, *more):
         found = by_sound(["下午请刘斯远来讲课", *more], Glossary(("柳思源", *listed)))
-        return next(match.probability for match in found if match.place == 0)
+        return next(match.confidence for match in found if match.utterance == 0)
 
     spoken = "，".join(others)
     assert probability(others, "好" * len(spoken)) < probability(others, spoken)
@@ -93,7 +94,7 @@ def test_a_list_that_fits_the_speech_is_trusted_more():
 def test_an_utterance_s_own_hot_words_serve_it_alone(heard, term, expected, code):
     hypotheses = [Hypothesis([heard], [1.0], [1.0], own) for own in ((), (term,), ("王小明",), (term,))]
     matches = best_matches(find_terms(hypotheses, (), Glossary(), Language(code), 0.5), 0.5)
-    texts = [applied(heard, [match for match in matches if match.place == place]) for place in range(4)]
+    texts = [applied(heard, [match for match in matches if match.utterance == place]) for place in range(4)]
     assert texts == [heard, expected, heard, expected]
 
 
@@ -104,9 +105,9 @@ def test_a_lexicon_s_homophone_replaces_only_what_is_rare(tmp_path, code):
         "allwright": "AO1 L R AY1 T",
     }
     (tmp_path / "lexicon").write_text("".join(f"{word} {phones}\n" for word, phones in entries.items()))
-    glossary = Glossary.read(["Wright", "Allwright"], tmp_path / "lexicon")
+    glossary = glossary_of(["Wright", "Allwright"], tmp_path / "lexicon")
     found = by_sound(["turn right", "please write", "it is all right", "ask Ryte"], glossary, Language(code))
-    assert [(match.place, match.text) for match in best_matches(found, 0.5)] == [(3, "Wright")]
+    assert [(match.utterance, match.new) for match in best_matches(found, 0.5)] == [(3, "Wright")]
 
 
 @pytest.mark.parametrize(

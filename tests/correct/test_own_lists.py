@@ -7,6 +7,7 @@ import pytest
 import rescore
 from rescore.api.inputs import read_dataset
 from rescore.api.request import Request
+from rescore.correct import correcting, proposing
 from rescore.engine.workers import _task_key
 from rescore.formats.decoders.symbols import ReadOptions
 from rescore.language.glossary import HotwordLists, Listed
@@ -28,8 +29,8 @@ def seen(monkeypatch):
         lists.update({own.text.strip(): own.hotwords for own in hypotheses})
         return []
 
-    monkeypatch.setattr("rescore.correct.correcting.find_terms", find_terms)
-    monkeypatch.setattr("rescore.correct.method.find_terms", find_terms)
+    monkeypatch.setattr(correcting, "find_terms", find_terms)
+    monkeypatch.setattr(proposing, "find_terms", find_terms)
     return lists
 
 

@@ -10,7 +10,6 @@ from rescore.correct.review.everyday import is_everyday
 from rescore.correct.review.order import by_term
 from rescore.correct.review.places import Place, find_places
 from rescore.correct.review.rules import rule_choices, rule_line, term_line
-from rescore.correct.review.speech import Speech
 from rescore.formats.decisions import CHANGE, SUGGESTION, Decision
 from rescore.formats.tables.hotwords import read_hotword_lists
 from rescore.language.glossary import Rule
@@ -81,7 +80,7 @@ def test_everyday_words(language, everyday, misheard):
 def test_a_rule_is_for_whole_words_and_is_doubted_if_it_would_reach_further():
     text = "see www.monroe.com and Kowalsky, or kowalsky"
     decisions = [Decision("talk", 7, "monroe", "Monro", CHANGE), Decision("talk", 20, "Kowalsky", "Kowalski", CHANGE)]
-    site, name = rule_choices(find_places({"talk": Speech(text)}, {"talk": decisions}), [text], "en")
+    site, name = rule_choices(find_places({"talk": text}, {"talk": decisions}), [text], "en")
     assert site["places"][0]["rule"] == "www.monroe.com => www.Monro.com (only)"
     assert site["doubt"] is None
     assert "other places" in name["doubt"]

@@ -1,5 +1,6 @@
 """The review page in a real browser, used with the mouse and the keyboard."""
 
+from rescore.correct import rules as correct_rules
 import re
 import shlex
 from functools import partial
@@ -42,7 +43,7 @@ def show(browser, tmp_path):
 def talk(tmp_path, monkeypatch):
     """The arguments for a page with these rows: Betelgeuse twice, Halvorsen, and the suggestion Kowalski."""
     # Rules stand in for changes by sound, whose probabilities move whenever the judge is fitted again.
-    monkeypatch.setattr("rescore.correct.rules.RULE", "hotword")
+    monkeypatch.setattr(correct_rules, "RULE", "hotword")
     (tmp_path / "talk.srt").write_text(TALK)
     (tmp_path / "notes.md").write_text(NOTES)
     rules = ["beetle juice => Betelgeuse", "Hallvorsen => Halvorsen"]

@@ -5,12 +5,11 @@ import pytest
 import rescore
 from rescore.correct.rules import Rules
 from rescore.correct.ruling import with_rules
-from rescore.language.edits import applied
+from rescore.language.edits import Edit, applied, unspaced_length
 from rescore.language.glossary import Rule
-from rescore.methods.glossary import Glossary
-from rescore.records.results import Replacement, UtteranceResult, Words
+from rescore.records.results import UtteranceResult, Words
 from tests.support.ctc import LETTERS, scores_of, spelt
-from tests.support.tools import read_jsonl
+from tests.support.tools import glossary_of, read_jsonl
 
 UNCHECKED = {"settings": {"checks": False}, "jobs": 1}
 
@@ -39,7 +38,7 @@ UNCHECKED = {"settings": {"checks": False}, "jobs": 1}
     ],
 )
 def test_what_a_rule_matches(rules, heard, expected):
-    assert applied(heard, Rules(Glossary.read(rules, None).rules).matches(heard)) == expected
+    assert applied(heard, Rules(glossary_of(rules).rules).matches(heard)) == expected
 
 
 def test_they_hold_at_any_threshold_and_are_reported(tmp_path):
@@ -97,14 +96,14 @@ def test_kept_words_stay_whatever_the_lm_prefers(en):
 
 def test_a_table_may_keep_words(tmp_path):
     (tmp_path / "own.csv").write_text("heard,meant\ngap,(keep)\nlow key,Loki\n")
-    assert Glossary.read(tmp_path / "own.csv", None).hotwords == ("Loki",)
+    assert glossary_of(tmp_path / "own.csv").hotwords == ("Loki",)
 
 
 def test_the_later_glossary_holds_though_it_repeats_the_first(tmp_path):
     (tmp_path / "first.txt").write_text("low key => Loki\n")
     (tmp_path / "second.txt").write_text("low key => (keep)\n")
     hotwords = [tmp_path / "first.txt", tmp_path / "second.txt", "low key => Loki"]
-    assert applied("low key", Rules(Glossary.read(hotwords, None).rules).matches("low key")) == "Loki"
+    assert applied("low key", Rules(glossary_of(hotwords).rules).matches("low key")) == "Loki"
 
 
 @pytest.mark.parametrize("method", ["static", None])
@@ -141,9 +140,18 @@ def test_run_applies_them_to_subtitles_and_to_chinese(en, zh, tmp_path):
 @pytest.mark.parametrize("chosen", ["a lowkey b Zed", "a b Zed", "a lo w ki b Zed", "a Loki b Zed", "a low key b Zed"])
 def test_the_first_passs_words_count_however_rescoring_has_changed_them(chosen):
     words = Words(chosen.split(), [0.5] * len(chosen.split()))
-    other = Replacement("said", "Zed", "hotword", at=chosen.index("Zed"))
+    other = Edit(unspaced_length(chosen) - len("Zed"), "said", "Zed", "hotword")
     result = UtteranceResult("u", None, chosen, "a low key b said", words, [other])
     result = with_rules(result, Rules([Rule("low key", "Loki")]))
     assert (result.text, result.words.text) == ("a Loki b Zed", ["a", "Loki", "b", "Zed"])
     assert result.words.confidence == [0.5, 1, 0.5, 0.5]
-    assert [(own.old, own.at) for own in result.replacements] == [("low key", 2), ("said", 9)]
+    assert [(edit.old, offset) for edit, offset in result.located(result.edits)] == [("low key", 2), ("said", 9)]
+
+
+def test_a_rule_for_words_that_an_edit_has_written_becomes_one_edit_with_it():
+    edits = [Edit(1, "lo", "very low", "sound"), Edit(7, "said", "Zed", "hotword")]
+    words = ["a", "very", "low", "key", "b", "Zed"]
+    result = UtteranceResult("u", None, " ".join(words), "a lo key b said", Words(words, [0.5] * 6), edits)
+    result = with_rules(result, Rules([Rule("low key", "Loki")]))
+    assert result.text == applied(result.first_pass, result.edits) == "a very Loki b Zed"
+    assert [(edit.old, edit.source) for edit in result.edits] == [("lo key", "rule"), ("said", "hotword")]

@@ -8,14 +8,16 @@ import pytest
 import rescore
 from rescore.api.inputs import read_dataset
 from rescore.api.request import Request
+from rescore.correct import correcting, proposing
 from rescore.correct.correcting import Corrector
 from rescore.correct.matches import Match
 from rescore.evaluation.units import Counting
 from rescore.formats.decoders.symbols import ReadOptions
+from rescore.language.edits import unspaced_length
 from rescore.language.glossary import HotwordLists
 from rescore.language.language import Language
-from rescore.methods.glossary import Glossary
-from rescore.neural.judge import WEIGHTS
+from rescore.methods.options import Glossary
+from rescore.neural.settings import WEIGHTS
 from rescore.records.store import unpack
 from tests.support import tools
 
@@ -34,14 +36,23 @@ FOUND = [
 def _search(monkeypatch):
     def find_terms(hypotheses, documents, glossary, language, least, collection=None):
         return [
-            Match(place, at, at + len(old), new, "hotword", "a passage", p, is_only_offered=is_offered)
+            Match(
+                unspaced_length(own.text[:at]),
+                old,
+                new,
+                "hotword",
+                "a passage",
+                p,
+                utterance=place,
+                is_only_offered=is_offered,
+            )
             for place, own in enumerate(hypotheses)
             for old, new, p, is_offered in FOUND
             if p > least and (at := own.text.find(old)) >= 0
         ]
 
-    monkeypatch.setattr("rescore.correct.correcting.find_terms", find_terms)
-    monkeypatch.setattr("rescore.correct.method.find_terms", find_terms)
+    monkeypatch.setattr(correcting, "find_terms", find_terms)
+    monkeypatch.setattr(proposing, "find_terms", find_terms)
 
 
 @pytest.mark.parametrize("command", ["correct", "run"])

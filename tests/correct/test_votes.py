@@ -1,16 +1,17 @@
 """How far a listener is trusted, and what its vote can do."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
-from rescore.correct.audio.echoes import echo_features
 from rescore.correct.audio.script import Line, Script
-from rescore.correct.audio.votes import Agreement, is_audible, shipped
+from rescore.correct.audio.votes import Agreement, echo_features, is_audible, shipped
 from rescore.correct.matches import Match, best_matches
 from rescore.text.supervision import Word
 
 TEXT = "We add nitrite here"
-MATCH = Match(0, 7, 14, "nitrate", "hotword", None, 0.3, cost=0.5, harm=0.6)
+MATCH = Match(5, "nitrite", "nitrate", "hotword", None, 0.3, cost=0.5, harm=0.6)
 # Evidence for the term, for the heard word, and for neither.
 EVIDENCE = {
     "ctc": ([-20, 6, 8], [6, -20, 8], [-60, -55, 8]),
@@ -31,24 +32,24 @@ def test_only_a_term_that_is_heard_goes_in(kind):
 @pytest.mark.parametrize("kind", EVIDENCE)
 def test_a_vote_shrinks_with_trust_to_nothing(kind):
     heard = EVIDENCE[kind][0]
-    assert judged(kind, heard, 1).probability > judged(kind, heard, 0.3).probability > MATCH.probability
+    assert judged(kind, heard, 1).confidence > judged(kind, heard, 0.3).confidence > MATCH.confidence
     assert judged(kind, heard, 0) == MATCH == judged(kind, [np.nan] * len(heard), 1)
 
 
 @pytest.mark.parametrize("kind", EVIDENCE)
 def test_a_trusted_listener_lifts_the_want_of_evidence_and_no_other_guard(kind):
     heard = EVIDENCE[kind][0]
-    guarded = MATCH._replace(is_only_offered=True)
-    resting = guarded._replace(rests_on_sound=True)
+    guarded = replace(MATCH, is_only_offered=True)
+    resting = replace(guarded, rests_on_sound=True)
     assert not judged(kind, heard, 1, resting).is_only_offered
     assert judged(kind, heard, 0.3, resting).is_only_offered and judged(kind, heard, 1, guarded).is_only_offered
 
 
 def test_a_term_is_vouched_for_by_its_other_places_alone():
     random = np.random.default_rng(0)
-    starts = 4 * random.integers(0, 6, 30)
+    starts = 3 * random.integers(0, 6, 30)
     terms = random.choice(["x", "y", "z"], 30).tolist()
-    matches = [MATCH._replace(start=start, end=start + 3, text=term) for start, term in zip(starts.tolist(), terms)]
+    matches = [replace(MATCH, start=start, old="one", new=term) for start, term in zip(starts.tolist(), terms)]
     probabilities = random.random(30)
     found = echo_features(Script([Line("one two " * 3, (), matches)]), probabilities)["same_term"]
     others = [(np.array(terms) == term) & (starts != start) for start, term in zip(starts, terms)]
@@ -62,11 +63,11 @@ def test_a_term_that_is_heard_at_one_place_is_likelier_at_another(kind):
     likely, unlikely = (
         shipped(kind).judged(script, np.array([own, unclear], float), 1)[1] for own in (heard, misheard)
     )
-    assert likely.probability > unlikely.probability
+    assert likely.confidence > unlikely.confidence
 
 
 def test_homophones_are_not_for_a_listener():
-    assert is_audible(MATCH) and not is_audible(MATCH._replace(cost=0))
+    assert is_audible(MATCH) and not is_audible(replace(MATCH, cost=0))
 
 
 def test_trust_is_a_recordings_own_unless_it_is_short():
@@ -82,5 +83,5 @@ def test_a_script_has_its_files_times_and_its_matches_places():
     script = Script([Line("Hello 2016 清华", words, []), Line(TEXT, (), [MATCH])])
     assert script.times[:4] == pytest.approx(np.array([[1, 2], [2, 4], [4, 5], [5, 6]]), abs=0.02)
     assert np.isnan(script.times[4:]).all()
-    assert [script.text[edit.start : edit.end] for edit in script.edits] == ["nitrite"]
+    assert [script.text[slice(*match.offsets_in(script.text))] for match in script.matches] == ["nitrite"]
     assert np.flatnonzero(script.is_in_doubt).tolist() == [6]

@@ -1,7 +1,7 @@
 """The search against CTC's own definition."""
 
 from collections import defaultdict
-from itertools import groupby, product
+from itertools import cycle, groupby, product
 
 import numpy as np
 import pytest
@@ -12,6 +12,9 @@ import rescore
 from rescore.decode.frames import Frames, likeliest
 from rescore.engine.decode import make_decoder
 from rescore.lattice.paths import best_path
+from rescore.lm.mixture import Mixture
+from rescore.lm.ngrams import Ngrams
+from rescore.lm.scaled import ScaledLM
 from rescore.methods.options import SPELLING
 from rescore.model.folder import open_model
 from tests.support.brute import best_by_text
@@ -46,10 +49,11 @@ def by_brute_force(matrix, pieces):
     return {text: np.log(total) for text, total in totals.items()}
 
 
-def lm_score(model, text):
+def lm_score(model, text, lm=None):
     ids = model.vocabulary.ids(text.split())
     unknown = [word for word, token in zip(text.split(), ids) if not token]
-    background = model.ngram_model.score_tokens(np.array([1, *ids, 2], np.int32))[1:].sum()
+    ngrams, rows = Ngrams.of_tokens(np.array([1, *ids, 2]), model.order)
+    background = (lm or model.ngram_model).score(ngrams)[rows[1:]].sum()
     spelling = model.letters.spelling.score(unknown).sum() if unknown else 0
     features = {"background": background, SPELLING: spelling, "unknown": len(unknown), "words": len(ids)}
     return sum(WEIGHTS[name] * value for name, value in features.items())
@@ -103,12 +107,61 @@ def test_words_get_the_times_of_their_letters(model):
     assert graph.times[graph.dst[path]] == pytest.approx([0.46, 0.98, 1.06])
 
 
-def test_too_little_room_only_costs_another_search(model, monkeypatch):
-    """Scores that are all alike fill the beam at every frame."""
-    flat = Frames(*likeliest(random_scores(0, 400, 4, spread=0.1)), "\n".join(ALPHABETS[0]), 0.02)
+def assert_same_graph(graph, other):
+    assert graph.words == other.words
+    for name in ("src", "dst", "label", "scores", "times"):
+        assert np.array_equal(getattr(graph, name), getattr(other, name))
+
+
+def in_chunks(decoder, frames, sizes):
+    running = decoder.start(frames.pieces, frames.shift)
+    first = 0
+    for size in cycle(sizes):
+        if first >= len(frames):
+            return running.finish()
+        running.advance(frames.part(first, first + size))
+        first += size
+
+
+@pytest.mark.parametrize("spread", [0.1, 3.0, 8.0])  # the first fills the beam at every frame, and the last merges most
+@given(seed=st.integers(0, 999), sizes=st.lists(st.integers(0, 40), min_size=1, max_size=4).filter(any))
+def test_chunks_of_any_size_give_the_same_lattice(model, spread, seed, sizes):
+    frames = Frames(*likeliest(random_scores(seed, 120, 4, spread)), "\n".join(ALPHABETS[0]), 0.02)
+    decoder = make_decoder(model, WEIGHTS, USUAL)
+    assert_same_graph(in_chunks(decoder, frames, sizes), decoder.decode(frames))
+
+
+@pytest.mark.parametrize("spread", [0.1, 3.0, 8.0])
+def test_storage_that_has_to_grow_gives_the_same_lattice(model, monkeypatch, spread):
+    frames = Frames(*likeliest(random_scores(0, 1500, 4, spread)), "\n".join(ALPHABETS[0]), 0.02)
     graphs = []
-    for room in (0, 2000):
-        monkeypatch.setattr("rescore.decode.decoder._ROOM_A_FRAME", room)
-        graphs.append(make_decoder(model, WEIGHTS, USUAL).decode(flat))
-    assert len(graphs[0]) > 100 and graphs[0].words == graphs[1].words
-    assert np.array_equal(graphs[0].scores, graphs[1].scores)
+    for room in (1, 1_000_000):
+        monkeypatch.setattr("rescore.decode.decoder._FIRST_ROOM", room)
+        graphs.append(make_decoder(model, WEIGHTS, USUAL).decode(frames))
+    assert len(graphs[0]) > 100
+    assert_same_graph(*graphs)
+
+
+def test_a_mixture_steers_the_search(model):
+    """With no lattice beam, only the best path by the search's own LM is left."""
+    pieces = ALPHABETS[0]
+    matrix = scores_of(list("a a b "), pieces, [(4, "a", 0.1)])
+    topic = Mixture([model.background, model.estimate(["A a a."] * 9)], np.array([0.2, 0.8]))
+    frames = Frames(*likeliest(matrix), "\n".join(pieces), 0.02)
+    graphs = [
+        make_decoder(model, WEIGHTS, {**USUAL, "ctc.lattice_beam": 0.01}, lm=lm).decode(frames) for lm in (None, topic)
+    ]
+    assert [list(best_by_text(graph, graph.total({"acoustic": 1}))) for graph in graphs] == [["a a b"], ["a a a"]]
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_with_a_mixture_it_finds_the_best_text_by_that_mixture(model, seed):
+    pieces = ALPHABETS[0]
+    scaled = ScaledLM(model.ngram_model, np.random.default_rng(seed).uniform(0.1, 9, len(model.vocabulary)))
+    lm = Mixture([model.estimate(["B b aa. Aa b."]), scaled], np.array([0.6, 0.4]))
+    matrix = random_scores(seed, 6, len(pieces))
+    truth = by_brute_force(matrix, pieces)
+    best = max(truth, key=lambda text: truth[text] + lm_score(model, text, lm))
+    decoder = make_decoder(model, WEIGHTS, {**UNPRUNED, "ctc.lattice_beam": 1e-6}, lm=lm)
+    graph = decoder.decode(Frames(*likeliest(matrix), "\n".join(pieces), 0.02))
+    assert list(best_by_text(graph, graph.total({"acoustic": 1}))) == [best]

@@ -1,12 +1,14 @@
 """CTC scores through the whole of `run` and `tune`."""
 
 import json
+import sys
 
 import numpy as np
 import pytest
 
 import rescore as api
 from rescore.weights.tuner import firmest_pull
+from tests.support import tools
 from tests.support.ctc import LETTERS, misspelt_speech, scores_of, spelt
 from tests.support.tools import BY_TALK, read_jsonl, rescore, table
 
@@ -117,3 +119,15 @@ def test_a_long_matrix_is_cut_at_its_pauses_and_comes_back_whole(en, tmp_path):
     starts = [word["start"] for word in details["words"]]
     assert starts == sorted(starts) and details["words"][-1]["end"] == pytest.approx(0.02 * len(matrix), abs=0.5)
     assert [word["word"] for word in details["words"]] == details["text"].split()
+
+
+def test_a_run_on_them_imports_nothing_for_transcripts_documents_audio_or_review(en, tmp_path):
+    np.savez(tmp_path / "scores.npz", **misspelt_speech(0, groups=2)[0])
+    (tmp_path / "vocab.json").write_text(json.dumps({token: number for number, token in enumerate(LETTERS)}))
+    code = "import sys, rescore.cli.main as m; assert not m.invoke(sys.argv[1:]); print(*sys.modules)"
+    arguments = ["run", en / "model", tmp_path / "scores.npz", "--words", tmp_path / "vocab.json", "--jobs", 1]
+    printed = tools.call(sys.executable, "-c", code, *arguments, "--out", tmp_path / "out")
+    ours = {name for name in printed.split() if name.partition(".")[0] == "rescore"}
+    others = ("rescore.formats.transcripts", "rescore.formats.documents", "rescore.correct.")
+    assert {name for name in ours if name.startswith(others)} == {"rescore.correct.method", "rescore.correct.settings"}
+    assert len(ours) <= 190

@@ -41,7 +41,7 @@ def test_static_results_equal_those_of_the_graphs(language, settings, request, t
     lists = close_lists(language)
     options = {"method": "static", "settings": {**settings, "scores": "sum"}, "jobs": 1}
     with monkeypatch.context() as patch:
-        patch.setattr("rescore.engine.group.rescored_statically", None)  # no graph may be needed
+        patch.setattr("rescore.engine.session.rescored_statically", None)  # no graph may be needed
         rescore.run(model, lists, tmp_path / "flat", **options)
     monkeypatch.setattr(plain_lists, "_is_plain", lambda *_: False)
     rescore.run(model, lists, tmp_path / "graphs", **options)

@@ -7,7 +7,7 @@ import pytest
 
 from rescore import RescoreError, correct
 from rescore.formats.tables.hotwords import read_hotword_lists
-from rescore.methods.glossary import Glossary
+from tests.support.tools import glossary_of
 
 ODD_TERMS = [
     *("C++", "C#", "F#", "GPT-4o", "EG-1", "Node.js", ".NET", "AT&T", "Boeing 747", "Python 3.12", "Claude 3.5"),
@@ -18,7 +18,7 @@ RULES = [("post grass", "Postgres"), ("post cress", "Postgres"), ("graph Anna", 
 
 def read(tmp_path, text, name="terms.txt"):
     (tmp_path / name).write_text(text, encoding="utf-8")
-    glossary = Glossary.read(tmp_path / name, None)
+    glossary = glossary_of(tmp_path / name)
     return list(glossary.hotwords), list(glossary.rules)
 
 
@@ -29,7 +29,7 @@ def test_terms_come_through_unharmed(tmp_path, layout):
 
 def test_terms_in_python_stand_as_they_are():
     terms = [*ODD_TERMS, "Smith, John", "#1", "Alien: Resurrection"]
-    assert Glossary.read(terms, None).hotwords == tuple(terms)
+    assert glossary_of(terms).hotwords == tuple(terms)
 
 
 @pytest.mark.parametrize(
@@ -112,7 +112,7 @@ def test_a_short_term_and_its_meaning_are_no_rule(tmp_path, caplog):
 def test_a_bar_elsewhere_makes_no_definition_a_rule(tmp_path, line):
     text = f"Postgres: post grass | post cress\n{line}"
     assert read(tmp_path, text) == (["Postgres", line.partition(":")[0]], RULES[:2])
-    assert not Glossary.read([line], None).rules
+    assert not glossary_of([line]).rules
 
 
 def test_rules_with_no_bar_are_counted(tmp_path, caplog):
@@ -121,7 +121,7 @@ def test_rules_with_no_bar_are_counted(tmp_path, caplog):
     heard = ["holland", "hauland", "Valky", "cloud flare", "Kirkhouse"]
     assert [form for form, _ in read(tmp_path, "\n".join(lines))[1]] == heard
     assert "terms.txt:2: 'Valkey: Valky' is read as a rule, though it has no bar (3 lines" in caplog.text
-    assert [form for form, _ in Glossary.read(lines, None).rules] == heard
+    assert [form for form, _ in glossary_of(lines).rules] == heard
     assert "hotwords: 'Valkey: Valky' is read as a rule" in caplog.text
 
 
@@ -200,7 +200,7 @@ def test_a_heading_keeps_its_names_and_chinese_goes_by_sound(tmp_path):
 
 
 def test_a_wrong_form_is_no_term_though_it_is_listed():
-    assert Glossary.read(["Graphana", "graphana => Grafana", "loki", "loki => Loki"], None).hotwords == (
+    assert glossary_of(["Graphana", "graphana => Grafana", "loki", "loki => Loki"]).hotwords == (
         "Grafana",
         "Loki",
     )

@@ -4,6 +4,7 @@ import pytest
 
 from rescore.base.errors import RescoreError
 from rescore.formats.decoders.symbols import ReadOptions
+from rescore.lattice.sources import Hypotheses
 from rescore.records.utterances import read_utterances
 
 WENET = "wav u1\ncandidate -1.0 raise the sale\ncandidate -1.3e0 raise the sail\nwav u2\nwav u3\ncandidate -2 你好\n"
@@ -13,7 +14,7 @@ def test_wenet(tmp_path):
     (tmp_path / "nbest.txt").write_text(WENET, encoding="utf-8")
     utterances = read_utterances([tmp_path / "nbest.txt"], ReadOptions())
     assert [utterances[name].first_pass_text() for name in utterances.ids] == ["raise the sale", "", "你好"]
-    assert utterances["u1"].source == (["raise the sale", "raise the sail"], {"acoustic": [-1, -1.3]})
+    assert utterances["u1"].source == Hypotheses(["raise the sale", "raise the sail"], {"acoustic": [-1, -1.3]})
     (tmp_path / "nbest.txt").write_text(WENET.replace("-1.3e0", "high"), encoding="utf-8")
     with pytest.raises(RescoreError, match=r"nbest\.txt:3: .*score"):
         read_utterances([tmp_path / "nbest.txt"], ReadOptions())

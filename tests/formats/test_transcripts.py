@@ -9,7 +9,8 @@ from hypothesis import strategies as st
 
 from rescore.formats.transcripts.files import read_transcript
 from rescore.formats.transcripts.lines import read_plain
-from rescore.formats.transcripts.words import changes_toward, text_of
+from rescore.formats.transcripts.words import changes_of, changes_toward, text_of
+from rescore.language.edits import Edit, applied, offset_of, unspaced_length
 from tests.support.tools import read_jsonl, refusal, rescore, summary, table
 
 SRT = """1
@@ -149,13 +150,50 @@ def test_any_change_gives_the_text_that_was_asked_for(old, new):
         assert content.rewrite(changes) == text_of(content.recordings["talk"], changes) == " ".join(new)
 
 
-@given(st.lists(WORD, min_size=1, max_size=8), st.lists(WORD, min_size=1, max_size=8), st.data())
-def test_misplaced_replacements_never_spoil_the_text(old, new, data):
-    content = read_plain(" ".join(old), "talk")
-    spans = data.draw(st.lists(st.tuples(st.integers(0, 30), st.integers(0, 9), WORD | st.just("")), max_size=3))
-    replaced = [(at, at + size, word) for at, size, word in spans]
-    changes = changes_toward(content.recordings["talk"], " ".join(new), replaced)
-    assert content.rewrite(changes).replace(" ", "") == "".join(new)
+@given(st.lists(WORD, min_size=1, max_size=8), st.data())
+def test_edits_reach_the_file_by_their_positions(old, data):
+    """They may start and end within a word, and lie side by side."""
+    text = " ".join(old)
+    content = read_plain(text, "talk")
+    bounds = sorted(data.draw(st.sets(st.integers(0, unspaced_length(text)), min_size=2, max_size=5)))
+    edits = [
+        Edit.within(text, offset_of(text, start), offset_of(text, end - 1) + 1, " ".join(new))
+        for start, end in zip(bounds, bounds[1:])
+        if (new := data.draw(st.lists(WORD, max_size=3)))
+    ]
+    written = content.rewrite(changes_of(content.recordings["talk"], edits))
+    assert written.replace(" ", "") == applied(text, edits).replace(" ", "")
+    if "".join([text, *(edit.new for edit in edits)]).isascii():
+        assert written == applied(text, edits)
+
+
+def test_an_edit_goes_to_its_own_words_where_the_same_words_stand_beside_them(tmp_path):
+    """An alignment of the two texts could as well take the first or the last `no` for the one that has gone."""
+    (tmp_path / "a.ctm").write_text("".join(f"a A {time}.00 0.50 no\n" for time in range(3)))
+    file = read_transcript(tmp_path / "a.ctm")
+    assert file.edited({"a": [Edit(0, "no no", "no")]}).decode() == "a A 0.00 0.50 no\na A 2.00 0.50 no\n"
+
+
+@pytest.mark.parametrize(
+    ("heard", "rule", "written"),
+    [
+        (
+            "[noise] the sunny [noise] hill <sil> road",
+            "sunny hill => Sunnyhill",
+            "[noise] the Sunnyhill [noise] <sil> road",
+        ),
+        ("今天<noise>请刘斯远来<noise>讲课", "刘斯远 => 柳思源", "今天<noise>请柳思源来<noise>讲课"),
+    ],
+)
+@pytest.mark.parametrize("command", ["correct", "run"])
+def test_noise_symbols_stay_and_move_no_edit(en, tmp_path, command, heard, rule, written):
+    (tmp_path / "a.txt").write_text(heard, encoding="utf-8")
+    (tmp_path / "rules").write_text(rule, encoding="utf-8")
+    start = ["correct"] if command == "correct" else ["run", en / "model", "--set", "checks=false"]
+    rescore(*start, tmp_path / "a.txt", "--hotwords", tmp_path / "rules", "--out", tmp_path / "out")
+    assert (tmp_path / "out" / "a.txt").read_text(encoding="utf-8") == written
+    (details,) = read_jsonl(tmp_path / "out" / "details.jsonl")
+    assert [edit["at"] for edit in details["replacements"]] == [written.index(rule.split()[-1])]
 
 
 def test_a_long_recording_is_cut_and_put_together_again(en, tmp_path):

@@ -1,5 +1,6 @@
 """Each adapter's LM against the equations of its paper, and what the proposers add."""
 
+from rescore.engine.retrieve import retrieve
 import numpy as np
 import pytest
 
@@ -11,12 +12,12 @@ from rescore.engine.engine import Engine
 from rescore.engine.settings import run_settings
 from rescore.engine.snippets import cut
 from rescore.methods.evidence import Evidence
-from rescore.methods.marginals import TokenTopics
 from rescore.methods.options import Options
 from rescore.methods.registry import built_in, playing
 from rescore.methods.roles import Adapter, PerUtterance
 from rescore.methods.scorers.timing import support
 from rescore.methods.snippet import Group
+from rescore.methods.topic_lms import TokenTopics
 from rescore.model.folder import open_model
 from rescore.records.utterances import UtteranceSet
 from rescore.text.vocabulary import BOS, EOS
@@ -54,6 +55,7 @@ def test_every_component_and_the_mixture_sum_to_one(model):
     names = [adapter.name for adapter in playing(Adapter, built_in()) if adapter.name != "companion"]
     engine = Engine(model, make_plan(set_up(Request(model.folder, method=names)), UtteranceSet()))
     (snippet,) = snippets(model, SEA)
+    retrieve(engine, snippet)
     mixture = AdaptedLM(engine, snippet, offered_for(engine, snippet), [(0, snippet.group.evidence[0].ngrams)]).mixture(
         0
     )

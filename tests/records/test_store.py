@@ -4,20 +4,21 @@ from collections import Counter
 import numpy as np
 import pytest
 
+from rescore.language.edits import Edit
 from rescore.lattice.graph import list_graph
-from rescore.records.results import Replacement, SnippetResult, UtteranceResult, Words
+from rescore.records.results import SnippetResult, UtteranceResult, Words
 from rescore.records.store import PackedResults, ResultSet, unpack
 from rescore.text.supervision import Segment
 
 
 def test_results_come_back_typed():
     words = Words(["a"], [np.float64(0.5)], [(0.0, 1.0)])
-    result = UtteranceResult("u", Segment("g"), "a", "b", words, [Replacement("b", "a", "hotword")], edits={3: "a"})
+    result = UtteranceResult("u", Segment("g"), "a", "b", words, [Edit(0, "b", "a", "hotword")])
     graph = list_graph(["a b"], {"acoustic": [-1.0]})
     results = ResultSet()
     snippet = SnippetResult.of("g", [result], {"counts": Counter("aa"), "size": np.int32(2)})
     results.add(PackedResults.of([result, result._replace(id="v", lattices=[("v", graph)])], [snippet]))
-    assert results["u"] == result and results["u"].replacements[0].source == "hotword"
+    assert results["u"] == result and results["u"].edits[0].source == "hotword"
     assert np.array_equal(results["v"].lattices[0][1].scores, graph.scores)
     assert list(results.snippets()) == [("g", ["u"], ["u"], {"counts": {"a": 2}, "size": 2})]
 

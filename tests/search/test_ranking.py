@@ -5,8 +5,7 @@ import pytest
 
 from rescore.model.folder import open_model
 from rescore.search.index import Index
-from rescore.search.keys import search_keys
-from rescore.search.ranking import Query, best_hits
+from rescore.search.ranking import Query, best_hits, search_keys
 from rescore.text.corpus import STOP
 from tests.support.tools import rescore, summary
 from tests.support.world import write_lists

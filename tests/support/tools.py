@@ -16,6 +16,8 @@ from typing import NamedTuple
 import pytest
 
 from rescore.cli.main import invoke
+from rescore.formats.tables.hotwords import read_hotword_lists
+from rescore.methods.options import Glossary
 
 ROOT = Path(__file__).resolve().parents[2]
 COMMAND = [sys.executable, "-m", "rescore"]
@@ -96,3 +98,7 @@ def call(*arguments, **options):
     done = subprocess.run(list(map(str, arguments)), capture_output=True, text=True, **options)
     assert done.returncode == 0, done.stderr[-3000:]
     return done.stdout
+
+
+def glossary_of(hotwords, lexicon=None):
+    return Glossary.of(read_hotword_lists(hotwords), lexicon)

@@ -23,7 +23,7 @@ from rescore.correct.finding.finder import is_chinese
 from rescore.correct.matches import Match
 from rescore.language.frequencies import language_of
 from rescore.language.script import fold
-from rescore.methods.glossary import Glossary
+from rescore.methods.options import Glossary
 from rescore.records.dataset import Dataset
 from rescore.records.joining import with_times
 from rescore.records.store import ResultSet

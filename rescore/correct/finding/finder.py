@@ -15,7 +15,7 @@ from rescore.correct.terms.collection import Collection
 from rescore.correct.terms.heard import Heard, Hypothesis
 from rescore.language.language import Language
 from rescore.language.script import MIXED_UNIT, UNSPACED_CHARACTER, has_han, is_japanese
-from rescore.methods.glossary import Glossary
+from rescore.methods.options import Glossary
 from rescore.text.documents import Document
 
 LEAST_PROBABILITY = 0.06  # of a match that an LM may yet favour; on books/tune, 0.02 and 0.15 made more errors

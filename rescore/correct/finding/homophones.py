@@ -1,6 +1,6 @@
 """Terms whose pronunciation is known to be that of a stretch of speech: by pinyin, or by the user's lexicon.
 
-`sound_index` and `transliterations` find the stretches. `chinese_odds` judges those in Chinese, and
+`same_sounds` and `transliterations` find the stretches. `chinese_odds` judges those in Chinese, and
 `lexicon_odds` the others.
 """
 
@@ -17,11 +17,11 @@ from rescore.correct.classifier.chinese_odds import ORDINARY, Evidence, Situatio
 from rescore.correct.classifier.lexicon_odds import LexiconEvidence
 from rescore.correct.finding.transliterations import Transliterations, latin_names_in
 from rescore.correct.matches import Match, with_odds
-from rescore.correct.terms.same_sounds import Hit, Reader, SoundIndex, Speech, difference
+from rescore.correct.terms.same_sounds import Hit, Reader, Speech, TermSounds, difference
 from rescore.language import chinese
 from rescore.language.language import Language
 from rescore.language.script import UNSPACED_CHARACTER, fold, has_han
-from rescore.methods.glossary import Glossary
+from rescore.methods.options import Glossary
 
 _SHORTEST_GUESSED = 3  # characters: the segmenter's shorter guesses at unknown words are mostly scraps
 
@@ -37,7 +37,7 @@ class _Terms:
     """Of one list, or of the documents."""
 
     def __init__(self, terms: Sequence[str], reader: Reader) -> None:
-        self.index = SoundIndex(terms, reader)
+        self.index = TermSounds(terms, reader)
         self.latin = Transliterations(term for term in terms if term not in self.index.spoken)
         self.size = len(self.index.spoken) + len(self.latin.terms)
 

@@ -10,7 +10,7 @@ from rescore.correct.terms.heard import Heard, Hypothesis
 from rescore.language.frequencies import has_frequencies
 from rescore.language.language import Language
 from rescore.language.script import MIXED_UNIT, UNSPACED_CHARACTER
-from rescore.methods.glossary import Glossary
+from rescore.methods.options import Glossary
 
 _REMEDY = "write rules such as `heard => meant` in --hotwords, or give --lexicon with both spellings of each hot word"
 

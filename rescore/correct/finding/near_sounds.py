@@ -23,7 +23,7 @@ from rescore.correct.terms.search import Search
 from rescore.correct.terms.sources import given_documents, own_hotwords, shared_hotwords
 from rescore.correct.terms.words import WordFacts
 from rescore.language.language import Language
-from rescore.methods.glossary import Glossary
+from rescore.methods.options import Glossary
 from rescore.text.documents import Document
 
 _RARE_FROM = 4.0  # on the Zipf scale: rarity counts from here down. Weights files depend on it.

@@ -12,11 +12,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rescore.base.ragged import offsets_of, ranges
+from rescore.base.ragged import offsets_of
 from rescore.language.language import Language
 from rescore.language.script import HAN, MARKS, UNSPACED, fold, has_han, lazy_pattern
-from rescore.methods.glossary import Lexicon
+from rescore.methods.options import Lexicon
 from rescore.sounds.hashes import EXACT, NEAR, PLAIN, READINGS, SHIFT, character_sounds, sound_table
+from rescore.sounds.index import SoundIndex
 
 _WORD = rf"(?:[^\W{HAN}]|[{MARKS}])+"
 _UNIT = lazy_pattern(rf"[{HAN}]|{_WORD}(?:['’]{_WORD})*|\S")  # a Chinese character, a word, or a sign
@@ -24,7 +25,6 @@ _UNSPACED_RUN = lazy_pattern(rf"([{UNSPACED}]+)|[^\W{UNSPACED}]+|\S")
 _WAYS = READINGS + 2  # to read a unit: see `character_sounds`
 _SHORTEST_LOOSE = 3  # characters: a syllable and a half is shared by too many words to tell anything
 _MOST_SYLLABLES = 6  # as which a Latin word may be heard, if the lexicon gives it in pinyin
-_FILTER_SIZE = 1 << 18  # spares nineteen searches in twenty, for a list of a thousand or two
 _LONGEST_ENTRY = 20  # characters of a lexicon's word in an unspaced script; long Thai names have about as many
 
 
@@ -155,7 +155,7 @@ def _unit_difference(heard: list[list[int]], term: list[list[int]]) -> Differenc
     return min(found, key=sum, default=Difference(0, 0, 0, 1))
 
 
-class SoundIndex:
+class TermSounds:
     """Terms by their pronunciation."""
 
     def __init__(self, terms: Iterable[str], reader: Reader) -> None:
@@ -169,11 +169,10 @@ class SoundIndex:
             numbers = np.flatnonzero(lengths == length)
             codes = _hashes(table, starts[numbers], length)
             entries.append(np.stack([codes[codes != 0], numbers[np.nonzero(codes)[1]]]))
-        self._codes, self._numbers = np.unique(np.concatenate(entries, axis=1), axis=1)  # sorted by hash
-        self._has_bits = np.zeros(_FILTER_SIZE, bool)  # by a hash's last bits
-        self._has_bits[self._codes & (_FILTER_SIZE - 1)] = True
-        self.spoken = {self._terms[number] for number in set(self._numbers.tolist())}  # the others can never match
-        self._lengths: Sequence[int] = np.unique(lengths[self._numbers]).tolist()  # of the stretches to look at
+        self._index = SoundIndex.of(*np.concatenate(entries, axis=1))
+        indexed = np.unique(self._index.entries)
+        self.spoken = set(map(self._terms.__getitem__, indexed.tolist()))  # the others can never match
+        self._lengths: Sequence[int] = np.unique(lengths[indexed]).tolist()  # of the stretches to look at
         if reader.lexicon and self.spoken:  # then a word may be heard as two, or two as one
             self._lengths = range(1, max(self._lengths[-1] + 1, _MOST_SYLLABLES) + 1)
 
@@ -181,12 +180,8 @@ class SoundIndex:
         """Those that are spelt right too."""
         for length in self._lengths:
             codes = _hashes(speech.table, np.arange(len(speech.units) - length + 1), length)
-            may_match = self._has_bits[codes & (_FILTER_SIZE - 1)] & (codes != 0)
-            starts = np.nonzero(may_match)[1]
-            codes = codes[may_match]
-            firsts = self._codes.searchsorted(codes)
-            counts = self._codes.searchsorted(codes, "right") - firsts
-            numbers = self._numbers[ranges(firsts, counts)]
-            for start, number in sorted(set(zip(starts.repeat(counts).tolist(), numbers.tolist()))):
+            cells, numbers = self._index.lookup(codes.ravel())  # no term has the key 0
+            starts = cells % max(codes.shape[1], 1)
+            for start, number in sorted(set(zip(starts.tolist(), numbers.tolist()))):
                 term = self._terms[number]
                 yield Hit(start, start + length, term, self.units[term])

@@ -9,7 +9,6 @@ from itertools import groupby
 
 from rescore.base.errors import bad_input, excerpt
 from rescore.base.progress import log
-from rescore.formats.decoders import kaldi
 from rescore.formats.decoders.records import Record, Unreadable
 from rescore.lattice.graph import union
 from rescore.lattice.sources import Lattice
@@ -39,7 +38,7 @@ def merge_ranks(records: Iterable[Record]) -> Iterator[Record]:
         for record in run:
             if isinstance(record, Unreadable):
                 yield Unreadable("", record.error)
-            elif name and record.traits == kaldi.TRAITS:
+            elif name and record.traits.kind == "kaldi":
                 hypotheses.append(record)
             else:
                 problem = f"{excerpt(record.id, 80)} is no Kaldi lattice with an id that ends in a rank, like u1-2"
@@ -54,7 +53,7 @@ def hint_at_ranks(records: Iterable[Record]) -> Iterator[Record]:
     looks_ranked = True
     for record in records:
         if looks_ranked and isinstance(record, Utterance):
-            is_one_path = record.traits == kaldi.TRAITS and len(record.graph) == max(record.graph.nodes - 1, 0)
+            is_one_path = record.traits.kind == "kaldi" and len(record.graph) == max(record.graph.nodes - 1, 0)
             looks_ranked = is_one_path and bool(_utterance_id(record))
             place = record.place if record.id.endswith("-2") else place
         yield record

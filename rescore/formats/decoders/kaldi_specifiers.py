@@ -10,7 +10,6 @@ from pathlib import Path
 
 from rescore.base.errors import PathLike, RescoreError, bad_input, excerpt
 from rescore.base.reads import as_input
-from rescore.formats.decoders import kaldi_binary, kaldi_text
 from rescore.formats.decoders.records import Record, Unreadable
 from rescore.formats.decoders.symbols import ReadOptions
 from rescore.formats.tables.keyed import read_table
@@ -47,6 +46,8 @@ def _blocks_from(path: Path, offset: int) -> Iterator[bytes]:
 
 
 def _entry(name: str, target: str, script: Path, line: int, options: ReadOptions) -> Record:
+    from rescore.formats.decoders import kaldi_binary, kaldi_text
+
     _refuse_command(target, script, line)
     located = _WITH_OFFSET.fullmatch(target)
     archive = Path(located[1] if located else target)

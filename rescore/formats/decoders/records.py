@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable, Iterator
 from typing import Any, Callable, NamedTuple, Union
 
@@ -51,3 +52,11 @@ def split_entries(
         limits.RECORD.check(size, path, first)
     if "".join(held).strip():
         yield first, "".join(held)
+
+
+KNOWN = "give a transcript, or a decoder's lattices, lists or CTC scores; docs/formats.md lists their formats"
+LATTICE_NAME = re.compile(r"(^lat\.[0-9]+|\.(slf|lat|pt|ark|npy|npz|nbest\.jsonl))(\.(gz|bz2|xz))?$")
+
+
+class UnknownFormat(RescoreError):
+    """In a folder, such a file is passed over."""

@@ -171,3 +171,16 @@ class ReadOptions:
                 "give `run` or `best` its words.txt or tokens.txt with --words",
             )
         return self.symbols
+
+
+def symbols_of(table: Any) -> Symbols:
+    """From a k2.SymbolTable, a SentencePiece processor, a tokeniser of transformers, or what `table_of` takes."""
+    table = getattr(table, "tokenizer", table)  # of a processor
+    if hasattr(table, "id_to_piece"):
+        table = {k: table.id_to_piece(k) for k in range(table.get_piece_size())}
+    elif hasattr(table, "get_vocab"):
+        bar = getattr(table, "word_delimiter_token", None)
+        table = {number: " " if token == bar else token for token, number in table.get_vocab().items()}
+    elif hasattr(table, "ids"):
+        table = {k: table[k] for k in table.ids}
+    return Symbols(table_of(table, "words="), "the symbol table")

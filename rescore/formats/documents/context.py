@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any, Callable, NamedTuple
+from typing import Any, Callable
 
 from rescore.base import limits
 from rescore.base.errors import RescoreError, bad_input
@@ -12,17 +12,8 @@ from rescore.base.progress import log, track
 from rescore.formats.documents.prose import as_read, without_data, without_marks
 from rescore.formats.documents.reading import ENDINGS, formatted_text
 from rescore.formats.tables.keyed import clean_id
-from rescore.text.documents import Document, Source, optional_text
+from rescore.text.documents import ContextDocument, Document, Source, optional_text
 from rescore.text.files import bare_name, files_under, json_records, lines_of, looks_like_json, read_lines, text_chunks
-
-_MUCH = 2_000_000  # characters, from which the user is told; set by hand, as several books
-
-
-class ContextDocument(NamedTuple):
-    document: Document
-    group: str = ""  # the only group, recording or stem that it is for
-    stem: str = ""  # its file's: it ties the document to a group of that name, if there is one
-    path: Path | None = None  # of its file
 
 
 def _stem(path: Path) -> str:
@@ -66,17 +57,6 @@ def _read_source(source: Path, paths: Sequence[Path]) -> Iterator[ContextDocumen
             if path == source:
                 raise
             log.warning("passed over: %s", error)
-
-
-def check_size(characters: int) -> None:
-    """Of the documents of the group that has the most."""
-    limits.CONTEXT.check(characters, "--context")
-    if characters > _MUCH:
-        log.warning(
-            "--context has %.1f million characters, where under a million is usual: this takes longer, and text on "
-            "other subjects brings wrong terms; for a collection, use `rescore build` and `rescore run`",
-            characters / 1e6,
-        )
 
 
 def read_context(

@@ -8,7 +8,6 @@ from dataclasses import dataclass
 
 from rescore.base.errors import PathLike, RescoreError, bad_input, excerpt
 from rescore.formats.tables.keyed import Table, clean_id, parse_number, read_table
-from rescore.formats.tables.lhotse import read_manifest
 from rescore.text.files import natural_key
 from rescore.text.supervision import Segment
 
@@ -79,6 +78,8 @@ def read_grouping(
     if sum(option is not None for option in (cuts, segments, groups, group_by)) > 1:
         raise RescoreError("give only one of --cuts, --segments, --groups and --group-by")
     if cuts is not None:
+        from rescore.formats.tables.lhotse import read_manifest
+
         return Grouping(read_manifest(cuts), source=str(cuts))
     if segments is not None:
         return Grouping(_read_segments(segments), source=str(segments))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple, Union
 
 from rescore.base.errors import PathLike, bad_input, excerpt
@@ -70,3 +70,9 @@ def parse_number(value: object, what: str, path: PathLike, line: int | None) -> 
     if not abs(number) < 1e100:
         raise bad_input(path, f"the {what} {excerpt(value)} is not a finite number", "write it like -1.25", line)
     return number
+
+
+def require_ids(names: Iterable[str], table: Mapping[str, str], path: object, remedy: str) -> None:
+    missing = [name for name in names if name not in table]
+    if missing:
+        raise bad_input(path, f"no line for {excerpt(missing[0], 80)} ({len(missing)} missing in all)", remedy)

@@ -9,7 +9,7 @@ import gzip
 import lzma
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Callable
 
@@ -41,6 +41,10 @@ class TranscriptFile:
     data: bytes  # unpacked
     encoding: str
     mark: str  # the byte-order mark, if it has one
+
+    @cached_property
+    def stem(self) -> str:
+        return stem(self.path)
 
     def edited(self, edits: Mapping[str, Sequence[Edit]]) -> bytes:
         """The file with the edits of some of its recordings, by id."""

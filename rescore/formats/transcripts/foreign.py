@@ -8,8 +8,9 @@ import zipfile
 from itertools import islice
 from typing import IO
 
-from rescore.base.errors import PathLike, RescoreError, bad_input
+from rescore.base.errors import PathLike, bad_input
 from rescore.formats import signatures
+from rescore.formats.decoders.records import UnknownFormat
 from rescore.text.files import bare_name
 
 EXPORT = "export the transcript as SRT, WebVTT or plain text; docs/formats.md lists the tools whose files are read"
@@ -67,10 +68,6 @@ _WHISPER_CPP = re.compile(rb'\{\s*"systeminfo"')
 _PRINTED = re.compile(r"\s*(?:\[\s*)?(?:\{\s*'|[A-Z]\w+\(\w+=)")
 _JSON_LINE = re.compile(r'\s*(?:\[?\s*\{\s*"[^"]*"\s*:|"[^"]*"\s*:\s*[\[{"0-9])')
 _TEXT_COLUMN = re.compile(r'(?:^|[\t,;])"?(?:text|transcript(?:ion)?|sentence)"?(?:$|[\t,;])', re.IGNORECASE)
-
-
-class UnknownFormat(RescoreError):
-    """In a folder, such a file is passed over."""
 
 
 def unknown_format(path: PathLike, problem: str, remedy: str, line: int | None = 1) -> UnknownFormat:

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 from rescore.base.errors import bad_input
 from rescore.base.progress import log
-from rescore.formats.tables.keyed import Table
+from rescore.formats.tables.keyed import Table, require_ids
 from rescore.formats.transcripts import nist
-from rescore.formats.transcripts.references import Transcripts, open_transcripts, require_ids
+from rescore.formats.transcripts.references import Transcripts, open_transcripts
 from rescore.language.marked import MarkedText
 
 

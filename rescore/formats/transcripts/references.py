@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Container, Iterable, Mapping
+from collections.abc import Container
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from rescore.base.errors import PathLike, bad_input, excerpt
+from rescore.base.errors import PathLike, bad_input
 from rescore.formats.decoders import nemo
 from rescore.formats.tables.keyed import InMemory, Table, keyed, parse_table, read_table
 from rescore.formats.tables.lhotse import Cut, read_cuts, segments_of
@@ -105,12 +105,6 @@ def open_transcripts(path: Table, side: str = "ref") -> Transcripts:
 
 def read_transcripts(path: Table, side: str = "ref") -> dict[str, str]:
     return open_transcripts(path, side).matching()
-
-
-def require_ids(names: Iterable[str], table: Mapping[str, str], path: object, remedy: str) -> None:
-    missing = [name for name in names if name not in table]
-    if missing:
-        raise bad_input(path, f"no line for {excerpt(missing[0], 80)} ({len(missing)} missing in all)", remedy)
 
 
 def read_sentences(path: PathLike) -> list[str]:

@@ -14,7 +14,6 @@ from rescore.methods.roles import Offered
 from rescore.methods.snippet import Snippet
 from rescore.methods.topic_lms import TopicAdapter, write_topic_lms
 from rescore.topics.bags import FeatureSpace
-from rescore.topics.learning import cluster_corpus, topic_count
 
 
 class ClusterPart(PartBuilder):
@@ -22,6 +21,8 @@ class ClusterPart(PartBuilder):
     settings = {"cluster.topics": Setting(0, "number of clusters; 0 is 20, or fewer for a small collection")}
 
     def build(self, job: BuildJob) -> None:
+        from rescore.topics.learning import cluster_corpus, topic_count
+
         corpus = job.model.corpus
         space = FeatureSpace.create(corpus, job.settings["topics.features"], job.out)
         count = topic_count(job.settings["cluster.topics"], 20, len(corpus))  # set by hand: each needs enough text

@@ -7,6 +7,7 @@ p(w|h) is proportional to (p_topic(w) / p_background(w))^beta p_background(w|h).
 from __future__ import annotations
 
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 import scipy
@@ -15,18 +16,17 @@ from rescore.base.settings import Setting
 from rescore.base.storage import PartWriter
 from rescore.language.ingest import write_corpus
 from rescore.language.language import Language
-from rescore.lm.scaled import ScaledLM
-from rescore.methods.marginals import write_token_topics
 from rescore.methods.model import Model
 from rescore.methods.parts import BuildJob, BuildOptions, PartBuilder
 from rescore.methods.roles import Offered
 from rescore.methods.snippet import Snippet
-from rescore.methods.topic_lms import TopicAdapter, describe_topics
+from rescore.methods.topic_lms import TopicAdapter, describe_topics, write_token_topics
 from rescore.text.corpus import Corpus
 from rescore.text.vocabulary import Vocabulary
 from rescore.topics.bags import FeatureSpace
-from rescore.topics.lda import TopicModel, bootstrap
-from rescore.topics.learning import learn_topics, topic_count
+
+if TYPE_CHECKING:
+    from rescore.topics.lda import TopicModel
 
 _BOOTSTRAP_ROUNDS = 5  # set by hand; few, since the documents' posteriors are fixed
 _REMEDY = "build with --parallel FILE"
@@ -55,6 +55,9 @@ class CompanionPart(PartBuilder):
 
     def build(self, job: BuildJob) -> None:
         """The first language learns the topics. Each other one is bootstrapped from its posteriors."""
+        from rescore.topics.lda import bootstrap
+        from rescore.topics.learning import learn_topics, topic_count
+
         job.out.facts["languages"] = []
         top_words = []
         for number, language in enumerate(job.options.parallel):
@@ -90,6 +93,8 @@ class Companion(TopicAdapter):
 
     @cached_property
     def _sides(self) -> list[tuple[Vocabulary, TopicModel]]:
+        from rescore.topics.lda import TopicModel
+
         part = self.stored
         sides = range(len(part.facts["languages"]))
         return [(Vocabulary(b"\n" + part.lines(f"{k}.words")), TopicModel.load(part, f"{k}.")) for k in sides]
@@ -104,6 +109,8 @@ class Companion(TopicAdapter):
 
     def adapt(self, snippet: Snippet) -> Offered:
         """The companion text is free of this recogniser's errors, so all that the group has of it is used."""
+        from rescore.lm.scaled import ScaledLM
+
         places = sorted({*np.flatnonzero(snippet.visible), *snippet.members})
         text = "\n".join(dict.fromkeys(snippet.group.companions[k] for k in places))
         shared = snippet.group.shared

@@ -17,7 +17,6 @@ from rescore.methods.roles import Offered
 from rescore.methods.snippet import Snippet
 from rescore.methods.topic_lms import TopicAdapter, write_topic_lms
 from rescore.topics.bags import MOST_TRAINING_DOCUMENTS, FeatureSpace, sample
-from rescore.topics.learning import learn_topics, topic_count
 
 
 class LdaPart(PartBuilder):
@@ -25,6 +24,8 @@ class LdaPart(PartBuilder):
     settings = {"lda.topics": Setting(0, "number of LDA topics; 0 is 50, or fewer for a small collection")}
 
     def build(self, job: BuildJob) -> None:
+        from rescore.topics.learning import learn_topics, topic_count
+
         corpus = job.model.corpus
         space = FeatureSpace.create(corpus, job.settings["topics.features"], job.out)
         count = topic_count(job.settings["lda.topics"], 50, len(corpus))  # as in their section 4.5

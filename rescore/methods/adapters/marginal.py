@@ -7,19 +7,19 @@ p(w|h) is proportional to (p_topic(w) / p_background(w))^beta p_background(w|h) 
 from __future__ import annotations
 
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from rescore.base.settings import Setting
-from rescore.lm.scaled import ScaledLM
-from rescore.methods.marginals import write_token_topics
 from rescore.methods.parts import BuildJob, PartBuilder
 from rescore.methods.roles import Offered
 from rescore.methods.snippet import Snippet
-from rescore.methods.topic_lms import TopicAdapter, describe_topics
+from rescore.methods.topic_lms import TopicAdapter, describe_topics, write_token_topics
 from rescore.topics.bags import MOST_TRAINING_DOCUMENTS, FeatureSpace, sample
-from rescore.topics.lda import TopicModel
-from rescore.topics.learning import learn_topics, topic_count
+
+if TYPE_CHECKING:
+    from rescore.topics.lda import TopicModel
 
 _DISCOUNT = 0.5  # of each count, for the word-frequency baseline; set by hand
 
@@ -32,6 +32,8 @@ class MarginalPart(PartBuilder):
     }
 
     def build(self, job: BuildJob) -> None:
+        from rescore.topics.learning import learn_topics, topic_count
+
         corpus = job.model.corpus
         space = FeatureSpace.create(corpus, job.settings["topics.features"], job.out)
         documents = sample(len(corpus), MOST_TRAINING_DOCUMENTS)
@@ -59,6 +61,8 @@ class Marginal(TopicAdapter):
 
     @cached_property
     def _topic_model(self) -> TopicModel:
+        from rescore.topics.lda import TopicModel
+
         return TopicModel.load(self.stored)
 
     def marginals(self, snippet: Snippet) -> np.ndarray:
@@ -77,6 +81,8 @@ class Marginal(TopicAdapter):
         return self.tokens.marginals(theta)
 
     def adapt(self, snippet: Snippet) -> Offered:
+        from rescore.lm.scaled import ScaledLM
+
         settings = self.options.settings
         ratio = self.marginals(snippet) / self.tokens.overall
         is_exact = settings["marginal.normalise"] == "exact"

@@ -6,7 +6,7 @@ Their model's equation: p(w|h,t) = exp(sum of the weights of the n-grams that en
 from __future__ import annotations
 
 from functools import cached_property, lru_cache
-from typing import Callable
+from typing import TYPE_CHECKING, Callable
 
 import numpy as np
 
@@ -15,15 +15,15 @@ from rescore.base.ragged import Ragged, offsets_of
 from rescore.base.settings import Setting
 from rescore.base.storage import release
 from rescore.lm.backoff import load_models
-from rescore.lm.maxent import JointProblem, TopicFeatures, fit_over, topic_words, train_jointly
 from rescore.lm.ngrams import LanguageModel
-from rescore.lm.scaled import ScaledLM
 from rescore.methods.parts import BuildJob, PartBuilder
 from rescore.methods.roles import Offered, PerUtterance
 from rescore.methods.snippet import Snippet
 from rescore.methods.topic_lms import TopicAdapter, describe_topics
 from rescore.topics.bags import FeatureSpace
-from rescore.topics.learning import cluster_corpus, topic_count
+
+if TYPE_CHECKING:
+    from rescore.lm.maxent import TopicFeatures
 
 _ORDER = 3  # as in their model
 _MOST_JOINT_TOKENS = 2_000_000  # set by hand, for time: each step of joint training visits every n-gram
@@ -31,6 +31,8 @@ _SAMPLE_WORDS = 4_000_000  # shared among the topics when they are fitted over t
 
 
 def _fit_jointly(job: BuildJob, members: list[np.ndarray], threshold: float) -> list[TopicFeatures]:
+    from rescore.lm.maxent import JointProblem, train_jointly
+
     model = job.model
     streams = list(map(model.corpus.tokens, members))
     problem = JointProblem(streams, len(model.vocabulary), min(_ORDER, model.order), threshold)
@@ -40,6 +42,8 @@ def _fit_jointly(job: BuildJob, members: list[np.ndarray], threshold: float) -> 
 
 
 def _fit_over_background(job: BuildJob, members: list[np.ndarray], threshold: float) -> list[TopicFeatures]:
+    from rescore.lm.maxent import fit_over, topic_words
+
     model = job.model
     corpus = model.corpus
     size = len(model.vocabulary)
@@ -68,6 +72,8 @@ class MaxentPart(PartBuilder):
     }
 
     def build(self, job: BuildJob) -> None:
+        from rescore.topics.learning import cluster_corpus, topic_count
+
         corpus = job.model.corpus
         asked = job.settings["maxent.topics"]
         training = job.settings["maxent.training"]
@@ -100,6 +106,9 @@ class Maxent(TopicAdapter):
     @cached_property
     def lm_of(self) -> Callable[[int], LanguageModel]:
         """By topic; the one after the last is the null topic."""
+        from rescore.lm.maxent import TopicFeatures
+        from rescore.lm.scaled import ScaledLM
+
         part = self.stored
         base = load_models(part)[0] if "levels" in part.facts else self.model.ngram_model
         words = Ragged(part.array("topic_words"), part.array("topic_offsets"))

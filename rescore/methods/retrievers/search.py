@@ -21,8 +21,7 @@ from rescore.methods.parts import BuildJob, PartBuilder
 from rescore.methods.roles import Retriever
 from rescore.methods.snippet import Passage, Snippet
 from rescore.search.index import write_index
-from rescore.search.keys import Key, search_keys
-from rescore.search.ranking import Hit, Query, best_hits
+from rescore.search.ranking import Hit, Key, Query, best_hits, search_keys
 from rescore.text.corpus import STOP
 from rescore.text.vocabulary import EOS
 

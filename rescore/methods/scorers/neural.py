@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,8 +13,10 @@ from rescore.base.progress import log
 from rescore.base.settings import Settings
 from rescore.lattice.nbest import NBest
 from rescore.methods.roles import Scorer
-from rescore.neural import judge
-from rescore.neural.judge import Judge, Rivals
+from rescore.neural import settings as neural_settings
+
+if TYPE_CHECKING:
+    from rescore.neural.judge import Judge
 
 
 class Neural(Scorer):
@@ -21,8 +24,8 @@ class Neural(Scorer):
     in_main_process = True
     is_slow = True
     doubts_all = True
-    settings = judge.SETTINGS
-    default_weights = judge.WEIGHTS
+    settings = neural_settings.SETTINGS
+    default_weights = neural_settings.WEIGHTS
 
     def missing(self) -> str:
         return "" if self.options.neural else "name its model with --neural PATH"
@@ -35,8 +38,8 @@ class Neural(Scorer):
             return None
         if options.is_tuned:
             return {}
-        wider = judge.ON_CHARACTERS if self.model.unit == "char" else {}
-        return {**wider, **(judge.WITH_CONTEXT if options.has_context else {})}
+        wider = neural_settings.ON_CHARACTERS if self.model.unit == "char" else {}
+        return {**wider, **(neural_settings.WITH_CONTEXT if options.has_context else {})}
 
     def _suits_the_weights(self, has_weight: bool) -> bool:
         """For weights that were tuned with a neural LM: whether the one that is given now should run."""
@@ -57,10 +60,14 @@ class Neural(Scorer):
 
     @cached_property
     def judge(self) -> Judge:
+        from rescore.neural.judge import Judge
+
         assert self.options.neural
         return Judge(self.options.neural, self.options.settings, self.options.settings["causal"])
 
     def score(self, lists: Sequence[NBest]) -> dict[str, np.ndarray]:
+        from rescore.neural.judge import Rivals
+
         rivals = [Rivals(nbest.texts, nbest.scores, nbest.names) for nbest in lists]
         found = self.judge.features(rivals, self.model.language, self.model.usual_spelling)
         return {name: np.concatenate([own[name] for own in found]) for name in self.default_weights}

@@ -10,7 +10,6 @@ import numpy as np
 from rescore.base.ragged import Ragged
 from rescore.lattice.nbest import NBest
 from rescore.lm.backoff import Backoff, load_models
-from rescore.lm.spilling import estimate_into
 from rescore.methods.model import Model
 from rescore.methods.parts import BuildJob, BuildOptions, PartBuilder, compacting
 from rescore.methods.roles import Scorer
@@ -31,6 +30,8 @@ class WordLMPart(PartBuilder):
         return _lacks_characters(model)
 
     def build(self, job: BuildJob) -> None:
+        from rescore.lm.spilling import estimate_into
+
         corpus = job.model.corpus
         chunks = (corpus.documents.take(chunk).values for chunk in corpus.chunks())
         prune = compacting((0, 0, 1), job.model, job.options)  # set by hand: trigrams seen once go

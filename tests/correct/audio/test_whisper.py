@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from rescore.correct.audio.listener import word_keys
-from rescore.language.edits import Edit
+from rescore.language.edits import Edit, applied
 from tests.support.sounds import RATE, real_model, spoken
 from tests.support.tools import package
 
@@ -28,7 +28,7 @@ def listener(folder, language="en"):
 
 
 def edit(old, new, text=TEXT):
-    return Edit(text.index(old), text.index(old) + len(old), new)
+    return Edit.within(text, text.index(old), text.index(old) + len(old), new)
 
 
 def test_the_edits_of_one_tree_score_as_whole_texts_do_in_transformers(folder, samples):
@@ -50,7 +50,7 @@ def test_the_edits_of_one_tree_score_as_whole_texts_do_in_transformers(folder, s
     evidence = listener(folder).hear(window, TEXT, edits).evidence
     for own, reach, (old, new, *_) in zip(edits, reaches, evidence):
         text = TEXT[: TEXT.index(reach) + len(reach)]
-        expected = log_probability(text[: own.start] + own.text + text[own.end :]) - log_probability(text)
+        expected = log_probability(applied(text, [own])) - log_probability(text)
         assert new - old == pytest.approx(expected, abs=0.01)
 
 

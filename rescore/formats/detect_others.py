@@ -1,0 +1,120 @@
+"""Recognising every input but CTC scores. It stands apart since it imports all their readers."""
+
+from __future__ import annotations
+
+import io
+import re
+from collections.abc import Iterator
+from itertools import chain, islice
+from pathlib import Path
+
+from rescore.base.errors import RescoreError
+from rescore.formats.decoders import k2_text, kaldi_binary, kaldi_text, nemo, slf, wenet
+from rescore.formats.decoders.k2_batch import read_k2_batch
+from rescore.formats.decoders.nbest import read_nbest
+from rescore.formats.decoders.records import KNOWN, LATTICE_NAME, Record, UnknownFormat, Unreadable
+from rescore.formats.decoders.symbols import ReadOptions
+from rescore.formats.decoders.torch_file import HOW_TO_SAVE, load_torch_file
+from rescore.formats.decoders.vosk import read_vosk
+from rescore.formats.transcripts.files import (
+    TranscriptFile,
+    marked_format,
+    one_for_each_stem,
+    read_transcript,
+)
+from rescore.formats.transcripts.foreign import (
+    member_names,
+    refuse_binary,
+    refuse_structured,
+    unknown_format,
+    zip_refusal,
+)
+from rescore.formats.transcripts.lines import is_prose
+from rescore.formats.transcripts.nist import timed_format
+from rescore.text.files import join_blocks, lines_of, looks_like_json, text_chunks
+
+_LINES_TO_TELL = 60
+
+
+def _unknown(path: Path, problem: str, remedy: str = KNOWN) -> UnknownFormat:
+    return unknown_format(path, problem, remedy)
+
+
+def _read_text(chunks: Iterator[tuple[int, str]], path: Path, options: ReadOptions) -> Iterator[Record | Path]:
+    head = list(islice(chunks, 2))  # a last line without an end is a chunk of its own
+    text = "".join(chunk for _, chunk in head)
+    if marked_format(text, path) and not LATTICE_NAME.search(path.name):  # a damaged list is no transcript
+        return iter([path])
+    lines = list(islice((line for _, line in lines_of(head) if not line.startswith("#")), _LINES_TO_TELL))
+    chunks = chain(head, chunks)
+    if not lines:
+        raise _unknown(path, "the file is empty")
+    if looks_like_json(lines[0]):
+        keys = set(re.findall(r'"(\w+)"\s*:', "\n".join(lines)))
+        if "hyps" not in keys and keys & {"alternatives", "partial"}:
+            return read_vosk(lines_of(chunks), path)
+        if "hyps" not in keys and keys & {"supervisions", "recording_id"}:
+            raise _unknown(path, "a lhotse manifest", "give it as --cuts or --ref, and the decoder's output as INPUT")
+        return read_nbest(lines_of(chunks), path)
+    if wenet.is_wenet(lines):
+        return wenet.read_wenet(lines_of(chunks), path)
+    if slf.SIGNATURE.match(lines[0]):
+        return slf.read_slf(chunks, path)
+    arcs = [line for line in lines if line[0].isdigit() and len(line.split()) > 1]
+    has_key = not k2_text.ARC.fullmatch(lines[0])
+    has_comma = any("," in line for line in arcs)
+    if (
+        arcs
+        and not has_comma
+        and k2_text.ARC.fullmatch(arcs[0])
+        and (not has_key or re.search(r"\s-1\s|\.|\[", "\n".join(arcs)))
+    ):
+        return k2_text.read_k2_text(chunks, path, options)
+    if arcs and has_key and len(lines[0].split()) <= 2 and kaldi_text.ARC.fullmatch(arcs[0]):
+        return kaldi_text.read_kaldi_text(chunks, path, options)
+    if 2 * sum(bool(nemo.BEAM.fullmatch(line)) for line in lines) >= len(lines):
+        manifest = options.manifest or nemo.manifest_beside(path)
+        if manifest is None:
+            raise _unknown(path, "lines of a text and a score, as in NeMo's beams, have no ids", "give --manifest")
+        return nemo.read_beams(lines_of(chunks), path, manifest)
+    refuse_structured(text, path)
+    if is_prose(text) and not LATTICE_NAME.search(path.name) and not timed_format(list(enumerate(lines)), path):
+        return iter([path])
+    raise _unknown(path, "neither a transcript nor decoder output in a known format")
+
+
+def _read_zip(data: io.BytesIO, path: Path, options: ReadOptions) -> Iterator[Record]:
+    if not LATTICE_NAME.search(path.name):
+        names = member_names(data)
+        if not any(name.endswith("data.pkl") for name in names):  # which torch always writes
+            raise zip_refusal(names, path)
+    return read_k2_batch(load_torch_file(data, path), str(path), options)
+
+
+def read_other(head: bytes, blocks: Iterator[bytes], path: Path, options: ReadOptions) -> Iterator[Record | Path]:
+    """`head` is the first of the file's `blocks`."""
+    if head.startswith(b"PK\x03\x04"):
+        yield from _read_zip(io.BytesIO(join_blocks(blocks, path)), path, options)
+    elif kaldi_binary.SIGNATURE.match(head):
+        yield from kaldi_binary.read_kaldi_binary(blocks, path, options)
+    elif re.match(rb"\x80[\x02-\x05]", head):
+        raise _unknown(path, "a plain pickle, which is refused unrun", f"use torch 1.6 or later and {HOW_TO_SAVE}")
+    elif head[257:262] == b"ustar":
+        raise _unknown(path, "a tar archive", "unpack it and give the folder")
+    else:
+        refuse_binary(head, path)
+        yield from _read_text(text_chunks(path, blocks), path, options)
+
+
+def read_transcripts(paths: list[Path], root: Path, others: list[str]) -> Iterator[Record | TranscriptFile]:
+    """A folder's files that turn out to be none are added to `others`."""
+    files = []
+    for path in paths:
+        try:
+            files.append(read_transcript(path))
+        except RescoreError as error:
+            if isinstance(error, UnknownFormat) and path != root:
+                others.append(path.name)
+            else:
+                yield Unreadable("", error)
+    yield from one_for_each_stem(files, root)
