@@ -4,6 +4,7 @@ Both sides get the same network in the same number format, the same threads and 
 Only their scoring is timed. The weights come from `tune` with the LM, which takes some minutes the first time.
 """
 
+import sys
 import time
 from argparse import Namespace
 from unittest import mock
@@ -62,6 +63,8 @@ def _side(score, settings: dict, args: Namespace, weights, lists: list) -> tuple
     options = {"groups": folder / "utt2spk", "neural": args.neural, "settings": settings}
     with mock.patch.object(Neural, "score", timed):
         result = rescore.run(args.exp / "model", lists, weights=weights, ref=folder / "test.text", jobs=1, **options)
+    if not seconds:
+        sys.exit(f"{weights}: tuning found no use for the neural LM; delete this file, and give a better LM")
     return Times(seconds), result.summary["scores"]["rates"]["adapted"]["rate"]
 
 
