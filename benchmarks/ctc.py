@@ -7,6 +7,7 @@ import json
 import os
 import sys
 from argparse import Namespace
+from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
@@ -89,13 +90,13 @@ def compare(args: Namespace) -> None:
     exp = _prepare(args)
     speech = args.data / "speech"
     measure(*_command("rescore, default", 4, speech, exp)[0])  # compiles any kernel that is new
-    usual = _points(USUAL, speech, exp, repeats=3)
+    usual = _points(USUAL, speech, exp, args.sizes.repeats)
     for ours in ("rescore, static", "rescore, default"):
         for peer in ("pyctcdecode", "flashlight"):
             verdict = ratio(usual[ours].seconds, usual[peer].seconds)
             report(f"CTC scores, {ours.split()[-1]}", usual[ours], f"{peer}: {usual[peer]}", verdict)
     curves = {system: {USUAL[system]: point} for system, point in usual.items()}
-    for row in zip(*OTHER_BEAMS.values()):
+    for row in islice(zip(*OTHER_BEAMS.values()), args.sizes.other_beams):
         beams = dict(zip(OTHER_BEAMS, row))
         for system, point in _points(beams, speech, exp, repeats=1).items():
             curves[system][beams[system]] = point
@@ -104,11 +105,11 @@ def compare(args: Namespace) -> None:
 
 
 def one_matrix(args: Namespace) -> None:
-    """The test set's scores end to end, for a quarter of an hour, one hour and four."""
+    """The test set's scores end to end, repeated or cut to each length."""
     exp = _prepare(args)
     speech = args.data / "speech"
     whole = np.concatenate([matrix for _, matrix in sorted(np.load(speech / "test.ctc.npz").items())])
-    for hours in (0.25, 1, 4):
+    for hours in args.sizes.matrix_hours:
         np.save(exp / "long.npy", np.resize(whole, (int(hours * FRAMES_AN_HOUR), whole.shape[1])))
         options = "--words", speech / "vocab.json", "--jobs", 1, "--out", exp / "long"
         cost = measure(*RESCORE, "run", exp / "model", exp / "long.npy", *options)

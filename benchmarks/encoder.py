@@ -13,10 +13,8 @@ import numpy as np
 from benchmarks.measure import in_turns, ratio, report, require
 from rescore.correct.audio.audio import RATE, Audio
 
-_MODEL = "openai/whisper-base"
 _PASSAGE = 12  # seconds, which is usual for the passages that `correct --audio` hears
 _WINDOW = 30  # seconds, to which Whisper's own code pads every stretch
-_REPEATS = 7
 _LEAST_LIKENESS = 0.95  # a correlation, which leaves room for int8's rounding
 
 Encoder = Callable[[np.ndarray], object]
@@ -45,11 +43,11 @@ def _transformers(model, extractor) -> Encoder:
     return encode
 
 
-def _ctranslate2(folder: Path, extractor) -> Encoder:
+def _ctranslate2(whisper: str, folder: Path, extractor) -> Encoder:
     import ctranslate2
 
     if not folder.exists():
-        ctranslate2.converters.TransformersConverter(_MODEL).convert(str(folder))
+        ctranslate2.converters.TransformersConverter(whisper).convert(str(folder))
     model = ctranslate2.models.Whisper(str(folder), compute_type="int8", intra_threads=1)
 
     def encode(samples: np.ndarray) -> object:
@@ -75,10 +73,11 @@ def _compare(args: Namespace) -> None:
 
     passage = Audio(args.data / "speech/call/call.opus").samples(0, _PASSAGE)
     window = np.pad(passage, (0, _WINDOW * RATE - len(passage)))
-    extractor = WhisperFeatureExtractor.from_pretrained(_MODEL)
-    in_int8 = _ctranslate2(args.exp / "whisper-base", extractor)
+    extractor = WhisperFeatureExtractor.from_pretrained(args.whisper)
+    model_name = Path(args.whisper).name
+    in_int8 = _ctranslate2(args.whisper, args.exp / model_name, extractor)
     for precision in ("bfloat16", "float32"):
-        model = WhisperModel.from_pretrained(_MODEL).to(getattr(torch, precision))
+        model = WhisperModel.from_pretrained(args.whisper).to(getattr(torch, precision))
         ours = _ours(model)
         peers = {
             f"transformers, {_WINDOW} seconds": (_transformers(model, extractor), window),
@@ -90,8 +89,8 @@ def _compare(args: Namespace) -> None:
                 likeness = _likeness(ours(samples), encode(samples), model)
                 require(likeness > _LEAST_LIKENESS, f"{name} has a correlation of {likeness:.3f} with ours")
             calls = [partial(ours, passage), *(partial(encode, samples) for encode, samples in peers.values())]
-            own_times, *peer_times = in_turns(calls, _REPEATS)
-        job = f"whisper-base's encoder on {_PASSAGE} seconds, in {precision}"
+            own_times, *peer_times = in_turns(calls, args.sizes.encoder_repeats)
+        job = f"{model_name}'s encoder on {_PASSAGE} seconds, in {precision}"
         for name, times in zip(peers, peer_times):
             report(job, own_times, f"{name}: {times}", ratio(own_times, times))
 

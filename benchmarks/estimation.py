@@ -77,7 +77,8 @@ def compare(args: Namespace) -> None:
             ("lmplz", "-o", 5, "-S", "4G", "-T", exp, "--text", exp / "tokens.txt", "--arpa", exp / "kenlm.arpa"),
             (*ours, "arrays"),
             ("build_binary", exp / "kenlm.arpa", exp / "kenlm.bin"),
-        ]
+        ],
+        args.sizes.repeats,
     )
     gap = _largest_gap(args)
     require(gap < 1e-4, f"log10 probabilities differ by {gap}")

@@ -76,11 +76,11 @@ def ten_times(args: Namespace) -> None:
 def one_lattice(args: Namespace) -> None:
     exp = args.exp / "growth"
     exp.mkdir(exist_ok=True)
-    utterances = list(islice(read_input(args.data / "librispeech/test", ReadOptions()), 20))
+    utterances = list(islice(read_input(args.data / "librispeech/test", ReadOptions()), args.sizes.joined_lattices))
     costs = []
     model = pruned_model(args)
-    for count in (20, 20, 200):  # the first one compiles
-        arcs = _long_lattice(utterances * (count // 20), exp)
+    for copies in (1, 1, 10):  # the first one compiles
+        arcs = _long_lattice(utterances * copies, exp)
         options = "--words", exp / "words.txt", "--method", "static", "--out", exp / "out"
         costs.append(measure(*RESCORE, "run", model, exp / "long.txt", *options))
     _report(f"`run`: one lattice of {arcs:,} arcs", *costs[1:])
@@ -115,7 +115,7 @@ def _shuffled_copies(args: Namespace, tokens: int, path: Path) -> int:
 def spill(args: Namespace) -> None:
     exp = args.exp / "spill"
     costs = []
-    for tokens in (50_000_000, 500_000_000):
+    for tokens in (args.sizes.spilled_tokens // 10, args.sizes.spilled_tokens):
         exp.mkdir(exist_ok=True)
         documents = _shuffled_copies(args, tokens, exp / "docs.jsonl")
         options = "--unit", "char", "--memory", "8G", "--set", "compact=0", "--out", exp / "model"
@@ -123,7 +123,7 @@ def spill(args: Namespace) -> None:
         ngrams = open_model(exp / "model").ngram_model.levels[-1]
         shutil.rmtree(exp)
     _report(
-        f"`build --memory 8G --set compact=0`, every method: 500 M simulated tokens, "
+        f"`build --memory 8G --set compact=0`, every method: {tokens / 1e6:g} M simulated tokens, "
         f"{documents:,} documents, {ngrams / 1e6:.0f} M n-grams",
         *costs,
     )

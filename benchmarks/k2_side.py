@@ -132,7 +132,7 @@ def _text(words: list, labels: torch.Tensor) -> str:
     return "".join(words[k] for k in labels.tolist() if k > 0).strip()
 
 
-def main(kind: str, exp: Path, batch_size: int) -> None:
+def main(kind: str, exp: Path, batch_size: int, repeats: int) -> None:
     g = k2.Fsa.from_dict(torch.load(exp / "G.pt"))
     paths = sorted((exp / kind).iterdir())
     symbols = [" " + line.split()[0] for line in (exp / "words.txt").read_text(encoding="utf-8").splitlines()]
@@ -143,10 +143,13 @@ def main(kind: str, exp: Path, batch_size: int) -> None:
         return k2.Fsa.from_dict(saved), symbols
 
     rescore = _rescore_words if kind == "words" else _rescore_frames
-    timed(lambda batch: rescore(g, list(map(load, batch))), paths, batch_size)
+    timed(lambda batch: rescore(g, list(map(load, batch))), paths, batch_size, repeats)
 
 
 if __name__ == "__main__":
     torch.set_num_threads(1)
-    job, exp, last = sys.argv[1:]
-    prepare(Path(exp), Path(last)) if job == "prepare" else main(job, Path(exp), int(last))
+    job, exp, *rest = sys.argv[1:]
+    if job == "prepare":
+        prepare(Path(exp), Path(*rest))
+    else:
+        main(job, Path(exp), *map(int, rest))

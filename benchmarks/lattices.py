@@ -48,9 +48,9 @@ def compare(args: Namespace) -> None:
         ("words", "LibriSpeech lattices"),
         ("frames", "frame-level k2 lattices of simulated CTC scores"),
     ):
-        theirs = _side(references, args.k2_python, "benchmarks.k2_side", kind, exp, 1)
+        theirs = _side(references, args.k2_python, "benchmarks.k2_side", kind, exp, 1, args.sizes.repeats)
         for beam, how in ((12, "with the usual beam"), (1e9, "with no beam, as k2")):
-            ours = _side(references, sys.executable, "benchmarks.our_side", kind, exp, beam)
+            ours = _side(references, sys.executable, "benchmarks.our_side", kind, exp, beam, args.sizes.repeats)
             # k2 backs off even where the n-gram is listed.
             same = sum(ours.texts[key] == text for key, text in theirs.texts.items())
             require(same > 0.9 * len(ours.texts), f"only {same} best paths are the same")

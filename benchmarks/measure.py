@@ -87,7 +87,7 @@ def in_turns(functions: list, repeats: int) -> list[Times]:
     return list(map(Times, seconds))
 
 
-def commands_in_turns(commands: list, repeats: int = 3) -> list[tuple[Times, float]]:
+def commands_in_turns(commands: list, repeats: int) -> list[tuple[Times, float]]:
     """Each one's times, and its peak memory in GB."""
     turns = [[measure(*command) for command in commands] for _ in range(repeats)]
     return [(Times(cost.seconds for cost in costs), max(cost.gigabytes for cost in costs)) for costs in zip(*turns)]

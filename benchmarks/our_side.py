@@ -7,14 +7,12 @@ from pathlib import Path
 
 from benchmarks.measure import own_peak_gigabytes
 
-_REPEATS = 3
 
-
-def timed(rescore, paths: list, batch_size: int) -> None:
+def timed(rescore, paths: list, batch_size: int, repeats: int) -> None:
     """From saved k2 lattices to their texts, several times over. A first trial is not timed."""
     rescore(paths[:1])
     seconds = []
-    for _ in range(_REPEATS):
+    for _ in range(repeats):
         started = time.perf_counter()
         texts = [text for k in range(0, len(paths), batch_size) for text in rescore(paths[k : k + batch_size])]
         seconds.append(time.perf_counter() - started)
@@ -22,7 +20,7 @@ def timed(rescore, paths: list, batch_size: int) -> None:
     print(json.dumps({"seconds": seconds, "gigabytes": own_peak_gigabytes(), "texts": by_id}))
 
 
-def main(kind: str, exp: Path, beam: float) -> None:
+def main(kind: str, exp: Path, beam: float, repeats: int) -> None:
     from threadpoolctl import threadpool_limits
 
     from rescore.api.plan import make_plan, set_up
@@ -44,8 +42,8 @@ def main(kind: str, exp: Path, beam: float) -> None:
         graphs = (rescored_statically(engine, tokenised(engine, own)[0].graph, weights).graph for own in utterances)
         return [graph.text(best_path(graph, graph.total(weights))) for graph in graphs]
 
-    timed(rescore, sorted((exp / kind).iterdir()), 1)
+    timed(rescore, sorted((exp / kind).iterdir()), 1, repeats)
 
 
 if __name__ == "__main__":
-    main(sys.argv[1], Path(sys.argv[2]), float(sys.argv[3]))
+    main(sys.argv[1], Path(sys.argv[2]), float(sys.argv[3]), int(sys.argv[4]))

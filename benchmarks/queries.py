@@ -16,7 +16,6 @@ import numpy as np
 from benchmarks.measure import in_turns, measure, own_peak_gigabytes, ratio, report, require
 
 LN10 = np.log(10)
-_SNIPPETS = 20
 
 
 def our_queries(exp: Path):
@@ -87,11 +86,12 @@ def _all_cases(score, cases: list) -> list:
     return list(map(score, cases))
 
 
-def _compare(job: str, peer: str, sides: tuple, cases: list, exp: Path, tolerance: float) -> None:
+def _compare(job: str, peer: str, sides: tuple, cases: list, args: Namespace, tolerance: float) -> None:
+    exp = args.exp
     scorers = [side(exp) for side in sides]
     gap = max(np.abs(np.subtract(*(score(case) for score in scorers))).max() for case in cases)  # and both are warm
     require(gap < tolerance, f"scores differ by {gap}")
-    ours, theirs = in_turns([partial(_all_cases, score, cases) for score in scorers], 5)
+    ours, theirs = in_turns([partial(_all_cases, score, cases) for score in scorers], args.sizes.short_repeats)
     (exp / "cases.json").write_text(json.dumps(cases))
     peaks = [float(measure(sys.executable, "-m", "benchmarks.queries", side.__name__, exp).output) for side in sides]
     verdict = f"{ratio(ours, theirs)}; agree to {gap:.0e}"
@@ -109,7 +109,7 @@ def queries(args: Namespace) -> None:
         ("running text", our_queries, running),
         ("running text, a call for each sentence", our_single_queries, running),
     ):
-        _compare(f"queries: {name}", "`kenlm.Model.score`", (ours, their_queries), [sentences], args.exp, 1e-3)
+        _compare(f"queries: {name}", "`kenlm.Model.score`", (ours, their_queries), [sentences], args, 1e-3)
 
 
 def snippets(args: Namespace) -> None:
@@ -122,15 +122,15 @@ def snippets(args: Namespace) -> None:
     size = len(estimated(args.exp)[0])
     cases = [
         {
-            "text": as_text(model.vocabulary, model.corpus.tokens(5 * np.arange(20) + 3000 * k)),
+            "text": as_text(model.vocabulary, model.corpus.tokens(5 * np.arange(20) + args.sizes.snippet_stride * k)),
             "sentences": sentences[50 * k : 50 * k + 50],
             "vocabulary": size,
         }
-        for k in range(_SNIPPETS)
+        for k in range(args.sizes.snippets)
     ]
-    job = f"{_SNIPPETS} snippets' LMs and their scores"
+    job = f"{len(cases)} snippets' LMs and their scores"
     tolerance = 0.02  # lmplz miscounts one n-gram, which shows on so little text
-    _compare(job, "`lmplz`, load, mix in Python", (our_snippets, their_snippets), cases, args.exp, tolerance)
+    _compare(job, "`lmplz`, load, mix in Python", (our_snippets, their_snippets), cases, args, tolerance)
 
 
 def _work_alone(side: str, exp: Path) -> None:

@@ -5,10 +5,13 @@
 
 import argparse
 import os
+import sys
+from collections.abc import Sequence
 from pathlib import Path
 
 from benchmarks import ctc, encoder, estimation, growth, lattices, neural, queries, whole
 from benchmarks.measure import report
+from benchmarks.sizes import Sizes
 
 JOBS = {
     "build": whole.build,
@@ -31,7 +34,7 @@ JOBS = {
 }
 
 
-def main() -> None:
+def main(arguments: Sequence[str], sizes: Sizes) -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument(
         "jobs",
@@ -43,7 +46,10 @@ def main() -> None:
     parser.add_argument("--exp", type=Path, default=Path("exp/benchmarks"))
     parser.add_argument("--k2-python", default=".venv-k2/bin/python", help="a Python with k2, kaldilm and rescore")
     parser.add_argument("--neural", type=Path, help="a pretrained LM, without which that job is left out")
-    args = parser.parse_args()
+    parser.add_argument("--whisper", default="openai/whisper-base", help="the model of the job `encoder`")
+    parser.add_argument("--demo", type=Path, help="what `rescore demo` wrote; without it, the job `first` runs that")
+    parser.set_defaults(sizes=sizes)
+    args = parser.parse_args(arguments)
     if unknown := set(args.jobs) - set(JOBS):
         parser.error(f"no job {unknown.pop()!r}")
     args.exp.mkdir(parents=True, exist_ok=True)
@@ -55,4 +61,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    main(sys.argv[1:], Sizes())

@@ -33,8 +33,8 @@ def run(args: Namespace) -> None:
         args.exp / "weights.json",
     ]
     measure(*command, "--out", args.exp / "warm")  # compiles any kernel that is new
-    turns = commands_in_turns([(*command, "--jobs", n, "--out", args.exp / f"jobs{n}") for n in (2, 1)])
-    (two, peak), (one, lone_peak) = turns
+    commands = [(*command, "--jobs", n, "--out", args.exp / f"jobs{n}") for n in (2, 1)]
+    (two, peak), (one, lone_peak) = commands_in_turns(commands, args.sizes.repeats)
     for name in ("text", "nbest.jsonl", "details.jsonl"):
         require((args.exp / "jobs1" / name).read_bytes() == (args.exp / "jobs2" / name).read_bytes(), name)
     report(
@@ -59,7 +59,7 @@ def static(args: Namespace) -> None:
     command = *RESCORE, "run", exp / "model", test, "--weights", weights, "--jobs", 1, "--out", exp / "static"
     script = sys.executable, "-m", "benchmarks.kenlm_script", exp / "background.bin", test, weights, exp / "script.text"
     measure(*command)  # compiles any kernel that is new
-    (ours, _), (theirs, _) = commands_in_turns([command, script], 5)
+    (ours, _), (theirs, _) = commands_in_turns([command, script], args.sizes.short_repeats)
     lines = [path.read_text(encoding="utf-8").splitlines() for path in (exp / "static/text", exp / "script.text")]
     same = sum(our == their for our, their in zip(*lines))
     require(same > 0.99 * len(lines[1]), f"only {same} lines are the same")
@@ -69,8 +69,9 @@ def static(args: Namespace) -> None:
 
 def first_use(args: Namespace) -> None:
     """What compiling adds to each user's first command."""
-    demo = args.exp / "demo"
-    measure(*RESCORE, "demo", "--out", demo, "--force")
+    demo = args.demo or args.exp / "demo"
+    if not args.demo:
+        measure(*RESCORE, "demo", "--out", demo, "--force")
     commands = {
         "correct": ("correct", demo / "talk.srt", "--context", demo / "notes.md"),
         "run": ("run", demo / "model", demo / "test.nbest.jsonl", "--jobs", 1),
@@ -102,12 +103,13 @@ for hour in range(1, 22):
 
 
 def start(args: Namespace) -> None:
-    report("`rescore --help`", f"{min(measure(*RESCORE, '--help').seconds for _ in range(3)):.2f} s", "", "")
+    turns = range(args.sizes.repeats)
+    report("`rescore --help`", f"{min(measure(*RESCORE, '--help').seconds for _ in turns):.2f} s", "", "")
     code = "import sys, time; t = time.time(); import rescore; load = rescore.load"
     code += "; u = time.time(); r = load(sys.argv[1]); v = time.time()"
     code += "; r.decode([[('你好', 0)]], ['u']); print(u - t, v - u, time.time() - v)"
     times = min(
-        [float(t) for t in measure(sys.executable, "-c", code, args.exp / "model").output.split()] for _ in range(3)
+        [float(t) for t in measure(sys.executable, "-c", code, args.exp / "model").output.split()] for _ in turns
     )
     report(
         "opening a model",

@@ -1,0 +1,19 @@
+"""How much work the jobs do, where their input does not decide that."""
+
+from typing import NamedTuple
+
+
+class Sizes(NamedTuple):
+    """The defaults are those of docs/speed.md. tests/benchmarks runs the jobs with far smaller ones."""
+
+    repeats: int = 3  # of what takes many seconds: the fewest whose median passes over one disturbed run
+    short_repeats: int = 5  # of what takes a second or two, where noise counts for more
+    encoder_repeats: int = 7  # of what takes less than a second
+    other_beams: int = 3  # for each CTC decoder, beside its usual one: all that ctc.py lists
+    matrix_hours: tuple[float, ...] = (0.25, 1, 4)  # from a talk to a long hearing
+    joined_lattices: int = 20  # ten times as many have over a million arcs
+    spilled_tokens: int = 500_000_000  # their n-grams do not fit in the memory that the job allows
+    snippets: int = 20  # a second's work for the peer
+    # Documents from one snippet to the next, to spread them over THUCNews. It is a multiple of five, since the job
+    # `estimate` knows the words of every fifth document alone.
+    snippet_stride: int = 3000
