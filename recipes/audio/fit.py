@@ -65,8 +65,7 @@ _CONDITIONS = {
 }
 
 
-def _trials(trials: Trials, condition: Condition, cache: str) -> Iterator[Trial]:
-    ears = Ears(identify(condition.model), "en", resolve(SETTINGS, {"acoustic.cache": cache}))
+def _trials(trials: Trials, condition: Condition, ears: Ears) -> Iterator[Trial]:
     for field in condition.fields:
         for name in trials.names(field)[condition.share]:
             own = trials.of(field, name, condition.transcript, ears, condition.noise, condition.has_decoys)
@@ -139,16 +138,22 @@ def main() -> None:
     parser.add_argument("--data", type=Path, required=True)
     parser.add_argument("--recordings", type=Path, required=True, help="what prepare.py wrote")
     parser.add_argument("--cache", default="", help="as the setting acoustic.cache")
+    for option, model in (("--base", _BASE), ("--tiny", _TINY), ("--wav2vec2", _WAV2VEC2)):
+        parser.add_argument(option, default=model, help=f"a folder or a name, in place of {model}")
+    parser.add_argument("--out", type=Path, default=WEIGHTS, help="by default, the package's own file")
     given = parser.parse_args()
+    models = {_BASE: given.base, _TINY: given.tiny, _WAV2VEC2: given.wav2vec2}
+    settings = resolve(SETTINGS, {"acoustic.cache": given.cache})
+    ears = {name: Ears(identify(model), "en", settings) for name, model in models.items()}
     trials = Trials(given.data, given.recordings)
     stored = {}
     print("| | words | errors | text alone (right : harmful) | with the audio |")
     for kind, conditions in _CONDITIONS.items():
-        heard = [(condition, trial) for condition in conditions for trial in _trials(trials, condition, given.cache)]
+        heard = [(own, trial) for own in conditions for trial in _trials(trials, own, ears[own.model])]
         print(*_rows(kind, heard), sep="\n", flush=True)
         voter = _fitted(kind, [trial for condition, trial in heard if not condition.noise])
         stored[kind] = {"right": voter.right, "harmful": voter.harmful, "echo": voter.echo}
-    WEIGHTS.write_text(json.dumps(stored, indent=1) + "\n", encoding="utf-8")
+    given.out.write_text(json.dumps(stored, indent=1) + "\n", encoding="utf-8")
 
 
 if __name__ == "__main__":

@@ -14,6 +14,7 @@ from rapidfuzz.distance import Levenshtein
 from scipy import signal
 from whisper_normalizer.english import EnglishTextNormalizer
 
+from recipes.shared.sampling import up_to
 from rescore.correct.audio.audio import Audio
 from rescore.correct.audio.ears import Ears
 from rescore.correct.audio.following import Followed, follow
@@ -143,7 +144,7 @@ class Trials:
         words = [word for word in words if word.isalpha()]
         rare = [word for word, own in zip(words, zipf([word.lower() for word in words], "en")) if own < _RARE]
         spoken = chance.sample(rare, round(len(rare) * chance.choice([0.2, 0.5, 1])))
-        yield "partial list", (*spoken, *chance.sample(self._others, _OTHERS)), ()
+        yield "partial list", (*spoken, *up_to(_OTHERS, self._others, chance)), ()
 
     def _near_misses(self, line: Line, said: str) -> list[Match]:
         """The text's likely but wrong matches, where the list has sound-alikes of words that were heard right."""

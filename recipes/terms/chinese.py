@@ -1,6 +1,6 @@
 """Fit the regression that judges Chinese terms on AISHELL-1's `tune`, write it into the package, and measure `correct`.
 
-python -m recipes.terms.chinese --data DIR [--part test] [--no-fit]
+python -m recipes.terms.chinese --data DIR [--part test] [--no-fit] [--out FILE]
 
 DIR holds aishell1/ and thucnews/ (docs/results.md). It takes about two minutes, on one core.
 """
@@ -11,6 +11,7 @@ import logging
 import random
 from collections.abc import Sequence
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 from rapidfuzz.distance import Levenshtein
@@ -25,6 +26,7 @@ from rescore.language.edits import applied
 from rescore.language.language import AUTO
 from rescore.language.script import has_han
 from rescore.methods.options import Glossary
+from rescore.correct.classifier import chinese_odds
 
 _BANDS = (0.02, 0.1, 0.3, 0.5, 0.7, 0.9, 1.0)
 
@@ -61,7 +63,8 @@ def print_calibration(labelled: Sequence[tuple[Evidence, bool]]) -> None:
     print("| probability | candidates | mean | share that is right |\n| --- | --- | --- | --- |")
     for low, high in zip(_BANDS, _BANDS[1:]):
         band = (p > low) & (p <= high)
-        print(f"| {low} to {high} | {band.sum()} | {p[band].mean():.2f} | {is_right[band].mean():.2f} |")
+        if band.any():
+            print(f"| {low} to {high} | {band.sum()} | {p[band].mean():.2f} | {is_right[band].mean():.2f} |")
 
 
 def main() -> None:
@@ -69,16 +72,20 @@ def main() -> None:
     parser.add_argument("--data", type=Path, required=True)
     parser.add_argument("--part", choices=("tune", "test"), default="test", help="the one to measure on")
     parser.add_argument("--no-fit", action="store_true", help="measure the shipped numbers")
+    parser.add_argument("--out", type=Path, default=WEIGHTS, help="by default, the package's own file")
     given = parser.parse_args()
     logging.getLogger("rescore").setLevel(logging.ERROR)
     news = News(given.data)
-    if not given.no_fit:
+    if given.no_fit:
+        weights = json.loads(WEIGHTS.read_text(encoding="utf-8"))
+    else:
         weights = fit(examples(speakers(given.data, "tune"), news))
-        WEIGHTS.write_text(json.dumps(weights, indent=2) + "\n", encoding="utf-8")
+        given.out.write_text(json.dumps(weights, indent=2) + "\n", encoding="utf-8")
     groups = speakers(given.data, given.part)
-    print_table(groups, news)
-    print()
-    print_calibration(examples(groups, news))
+    with mock.patch.object(chinese_odds, "_weights", lambda: weights):
+        print_table(groups, news)
+        print()
+        print_calibration(examples(groups, news))
 
 
 if __name__ == "__main__":

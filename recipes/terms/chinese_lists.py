@@ -16,6 +16,7 @@ from typing import NamedTuple
 
 import rjieba
 
+from recipes.shared.sampling import up_to
 from rescore.language.frequencies import zipf
 from rescore.language.script import HAN
 
@@ -96,11 +97,11 @@ def training_trials(groups: list[list[Said]], news: News, rng: random.Random) ->
                 share = rng.choice((0, 0.3, 1, 1))  # of the spoken terms that are listed; at 0 the list is a wrong one
                 if rng.random() < 0.25:
                     quoted = rng.sample(references, round(share * len(references) / 2))
-                    trial = Trial(own, (), (*rng.sample(news.articles, rng.choice((1, 3, 10))), "。".join(quoted)))
+                    trial = Trial(own, (), (*up_to(rng.choice((1, 3, 10)), news.articles, rng), "。".join(quoted)))
                 else:
                     has_jargon = rng.random() < 0.5
                     spoken = names_in(references) + (jargon_in(references) if has_jargon else [])
                     others = news.names + (news.jargon if has_jargon else [])
                     listed = rng.sample(spoken, round(share * len(spoken)))
-                    trial = Trial(own, (*listed, *rng.sample(others, rng.choice((5, 30, 200, 1000)))))
+                    trial = Trial(own, (*listed, *up_to(rng.choice((5, 30, 200, 1000)), others, rng)))
                 yield trial.perfect() if rng.random() < 0.25 else trial

@@ -9,6 +9,7 @@ from pypinyin import lazy_pinyin
 from rapidfuzz.distance import Levenshtein
 
 import rescore
+from recipes.shared.sampling import up_to
 from recipes.terms.chinese_lists import News, Said, Trial, names_in
 
 Method = Callable[[Trial], list[str]]
@@ -77,14 +78,14 @@ def conditions(groups: list[list[Said]], news: News) -> dict[str, list[Trial]]:
 
     def listed(has_names: bool, others: int) -> list[Trial]:
         spoken = [names_in(said.reference for said in speech) if has_names else [] for speech in groups]
-        lists = [sorted({*own, *rng.sample(news.names, others)}) for own in spoken]
+        lists = [sorted({*own, *up_to(others, news.names, rng)}) for own in spoken]
         return [Trial(speech, tuple(terms)) for speech, terms in zip(groups, lists)]
 
     return {
         "its names among 100 others": listed(True, 100),
         "its names among 1,000 others": listed(True, 1000),
         "1,000 other names alone": listed(False, 1000),
-        "10 unrelated articles": [Trial(speech, (), tuple(rng.sample(news.articles, 10))) for speech in groups],
+        "10 unrelated articles": [Trial(speech, (), tuple(up_to(10, news.articles, rng))) for speech in groups],
         f"{len(news.latin_names)} Latin names": [Trial(speech, tuple(news.latin_names)) for speech in groups],
     }
 

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from recipes.shared.sampling import up_to
 from recipes.terms.fields import RESCORED, Recording, as_heard
 from rescore.language.english import differ_in_ending
 from rescore.language.frequencies import zipf
@@ -89,7 +90,7 @@ class Conditions:
     def _complete(self, said: str, others: int, chance: random.Random) -> tuple[str, ...]:
         """As in the benchmark: every word that is not common, among others."""
         words = {word for word in re.findall(r"[a-z]+(?:'[a-z]+)?", said.lower()) if len(word) > 2} - self._common
-        return tuple(sorted(words | set(chance.sample(self._rare, others))))
+        return tuple(sorted(words | set(up_to(others, self._rare, chance))))
 
     def _list(self, recording: Recording, most_others: int, chance: random.Random) -> tuple[str, ...]:
         """As a user keeps one: some of the terms, perhaps mostly those that go wrong, among others of the field."""
@@ -127,7 +128,7 @@ class Conditions:
         """With simulated notes, among those on other recordings: some of its less common words, a few mistyped."""
         others = [own for own in self._recordings if own.field == recording.field and own.name != recording.name]
         documents = []
-        for own in [recording, *chance.sample(others, chance.choice([0, 2, 10]))]:
+        for own in [recording, *up_to(chance.choice([0, 2, 10]), others, chance)]:
             words = _WORD.findall(" ".join(own.said))
             frequency = zipf([word.lower() for word in words], "en")
             share = chance.choice([0.1, 0.3, 0.6])

@@ -23,13 +23,12 @@ from recipes.terms.conditions import Conditions
 from recipes.terms.examples import RIGHT, Example, example_of
 from recipes.terms.fields import FIELDS, tune_recordings, word_lists
 from recipes.terms.subjects import subject_recordings
-from recipes.terms.training import fit, repeat_weights
+from recipes.terms.training import STEPS, fit, repeat_weights
 from rescore.correct.classifier.probability import WEIGHTS, Rounds, shipped
 from rescore.correct.finding import near_sounds
 from rescore.model.folder import open_model
 
 _BINS = (0.1, 0.2, 0.4, 0.6, 0.8, 0.9, 1.0)  # of confidence
-_WORKERS = 2
 
 
 def _examples(given: argparse.Namespace, share: int) -> list[tuple[int, list[Example]]]:
@@ -39,12 +38,16 @@ def _examples(given: argparse.Namespace, share: int) -> list[tuple[int, list[Exa
     conditions = Conditions(recordings, *word_lists(given.data))
     models = {"books": open_model(given.books_model), "earnings21": open_model(given.calls_model)}
     found = []
-    for number in range(share, len(recordings), _WORKERS):
+    for number in range(share, len(recordings), given.jobs):
         recording = recordings[number]
         trials = conditions.of(recording)
         own = [example_of(trial, models[recording.field].collection if trial.has_model else None) for trial in trials]
         found.append((number, list(filter(None, own))))
     return found
+
+
+def _cell(count: float, said: float, right: float) -> str:
+    return f"{said / count:.2f} {right / count:.2f} ({count:4.0f})" if count else f"{'none':16}"
 
 
 def print_calibration(examples: Sequence[Example], without: dict[str, Rounds]) -> None:
@@ -58,32 +61,35 @@ def print_calibration(examples: Sequence[Example], without: dict[str, Rounds]) -
                 row += np.bincount(np.searchsorted(_BINS, confidence), weights * values, len(row))
     print("\nthe field left out, on tune: mean confidence, the share that was right, and how many")
     for field, own in {**sums, "all": sum(sums.values())}.items():
-        cells = [f"{said / count:.2f} {right / count:.2f} ({count:4.0f})" for count, said, right in own.T[1:-1]]
-        print(f"{field:11}", " | ".join(cells))
+        print(f"{field:11}", " | ".join(_cell(*sums_of_bin) for sums_of_bin in own.T[1:-1]))
 
 
-def _rows(data: Path, task: table.Task, left_out: Optional[Rounds]) -> str:
-    before, after = table.corrected(task)
+def _corrected(task: table.Task, judge: Rounds) -> tuple[dict[str, str], dict[str, str]]:
+    with mock.patch.object(near_sounds, "shipped", lambda: judge):
+        return table.corrected(task)
+
+
+def _rows(data: Path, task: table.Task, judge: Rounds, left_out: Optional[Rounds]) -> str:
+    before, after = _corrected(task, judge)
     first = table.scored(task, before, before)
     outputs = {task.name: after}
     if left_out:
-        with mock.patch.object(near_sounds, "shipped", lambda: left_out):
-            outputs["  fitted without its field"] = table.corrected(task)[1]
+        outputs["  fitted without its field"] = _corrected(task, left_out)[1]
     outputs.update({f"  {method}": texts for method, texts in table.peers(data, task, before)})
     return "\n".join(table.row(name, first, table.scored(task, before, texts)) for name, texts in outputs.items())
 
 
-def _refit(given: argparse.Namespace, workers: ProcessPoolExecutor) -> dict[str, Rounds]:
-    """Returns the fit without each field."""
-    shares = workers.map(_examples, [given] * _WORKERS, range(_WORKERS))
+def _refit(given: argparse.Namespace, workers: ProcessPoolExecutor) -> tuple[Rounds, dict[str, Rounds]]:
+    """Returns the judge, and the fit without each field."""
+    shares = workers.map(_examples, [given] * given.jobs, range(given.jobs))
     numbered = dict(pair for share in shares for pair in share)
     examples = [example for number in sorted(numbered) for example in numbered[number]]
-    fit(examples).save(WEIGHTS)
-    shipped.cache_clear()
-    print(f"wrote {WEIGHTS.name}, from {len(examples)} trials")
-    without = {field: fit([example for example in examples if example.field != field]) for field in FIELDS}
+    judge = fit(examples, given.steps)
+    judge.save(given.out)
+    print(f"wrote {given.out.name}, from {len(examples)} trials")
+    without = {field: fit([example for example in examples if example.field != field], given.steps) for field in FIELDS}
     print_calibration(examples, without)
-    return without
+    return judge, without
 
 
 def main() -> None:
@@ -93,15 +99,18 @@ def main() -> None:
         parser.add_argument(option, type=Path, help="without these, the shipped numbers are only measured")
     parser.add_argument("--spoken", type=Path, nargs="+", help="likewise")
     parser.add_argument("--split", choices=["tune", "test"], default="test", help="on which the table is made")
+    parser.add_argument("--out", type=Path, default=WEIGHTS, help="by default, the package's own file")
+    parser.add_argument("--steps", type=int, default=STEPS, help="of each network's fit; fewer make a quick trial")
+    parser.add_argument("--jobs", type=int, default=2)
     given = parser.parse_args()
     needed = [given.calls_model, given.books_model, given.whisper, given.spoken]
     if any(needed) and not all(needed):
         parser.error("a fit needs --calls-model, --books-model, --whisper and --spoken")
-    with ProcessPoolExecutor(_WORKERS, get_context("spawn"), threadpool_limits, (1,)) as workers:
-        without = _refit(given, workers) if all(needed) else {}
+    with ProcessPoolExecutor(given.jobs, get_context("spawn"), threadpool_limits, (1,)) as workers:
+        judge, without = _refit(given, workers) if all(needed) else (shipped(), {})
         print(f"\n{given.split}, untuned")
         tasks = table.tasks(given.data, given.split)
-        for rows in [workers.submit(_rows, given.data, task, without.get(task.field)) for task in tasks]:
+        for rows in [workers.submit(_rows, given.data, task, judge, without.get(task.field)) for task in tasks]:
             print(rows.result(), flush=True)
 
 

@@ -1,10 +1,14 @@
 """Fit the letter-to-sound network to the dictionary's alignments, and write its weights into the package.
 
-python -m recipes.terms.letter_to_sound
+python -m recipes.terms.letter_to_sound [--out FILE]
 """
 
+import argparse
 import re
 from collections import Counter
+from functools import cache
+from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import scipy.sparse
@@ -32,10 +36,20 @@ def sounds_by_letter(alignment: str) -> list[bytes]:
     return sounds
 
 
+def _guessed(words: list[str], weights: Path) -> list[bytes]:
+    """By the product's own code, but with the weights in that file."""
+    load_anew = cache(letter_to_sound._weights.__wrapped__)
+    with mock.patch.multiple(letter_to_sound, WEIGHTS=weights, _weights=load_anew):
+        return letter_to_sound.guess(words)
+
+
 def main() -> None:
-    aligned = {
-        word: sounds_by_letter(row) for word, row in dictionary_rows("SELECT word, alignment FROM g2p_alignments")
-    }
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("--out", type=Path, default=WEIGHTS, help="by default, the package's own file")
+    parser.add_argument("--every", type=int, default=1, metavar="N", help="take every Nth word, for a quick trial")
+    given = parser.parse_args()
+    rows = dictionary_rows("SELECT word, alignment FROM g2p_alignments")[:: given.every]
+    aligned = {word: sounds_by_letter(row) for word, row in rows}
     words = [word for word, sounds in aligned.items() if re.fullmatch("[a-z']+", word) and len(word) == len(sounds)]
     held_out = words[::50]
     words = sorted(set(words) - set(held_out))
@@ -53,9 +67,9 @@ def main() -> None:
     arrays = dict(zip("bcd", network.intercepts_), W=network.coefs_[1], V=network.coefs_[2])
     arrays["letters"] = network.coefs_[0].reshape(width, LETTERS, -1)
     table = np.array([list(sound.ljust(max(map(len, sounds)), b"\0")) for sound in sounds], np.uint8)
-    np.savez_compressed(WEIGHTS, sounds=table, **{name: array.astype(np.float16) for name, array in arrays.items()})
+    np.savez_compressed(given.out, sounds=table, **{name: array.astype(np.float16) for name, array in arrays.items()})
     truths = [b"".join(aligned[word]) for word in held_out]
-    errors = list(map(Levenshtein.distance, truths, letter_to_sound.guess(held_out)))
+    errors = list(map(Levenshtein.distance, truths, _guessed(held_out, given.out)))
     print(f"of {len(held_out)} words held out: {np.mean(np.array(errors) > 0):.1%} have an error", end="; ")
     print(f"phone error rate {sum(errors) / sum(map(len, truths)):.1%}")
 

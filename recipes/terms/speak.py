@@ -16,6 +16,7 @@ from faster_whisper import WhisperModel
 from piper import PiperVoice, SynthesisConfig
 from scipy.signal import resample_poly
 
+_SUBJECTS = Path(__file__).with_name("subjects.txt")
 # Bars part the choices.
 _OPENINGS = (
     "we talked about|did you mention|I was reading about|and then there is|they started with|it could be|what about|"
@@ -33,9 +34,9 @@ _PACE = (0.8, 1.0)  # of the voice's own length: people talk faster than they re
 _NOISE = 0.05  # at most, beside the speech's amplitude
 
 
-def _passages(chance: random.Random) -> Iterator[tuple[int, list[str], list[str]]]:
+def _passages(subjects: Path, chance: random.Random) -> Iterator[tuple[int, list[str], list[str]]]:
     """The subject's number, some of its terms, and a sentence for each."""
-    paragraphs = Path(__file__).with_name("subjects.txt").read_text(encoding="utf-8").split("\n\n")[1:]
+    paragraphs = subjects.read_text(encoding="utf-8").split("\n\n")[1:]
     openings = _OPENINGS.split("|")
     endings = _ENDINGS.split("|")
     for subject, paragraph in enumerate(paragraphs):
@@ -60,13 +61,16 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--voice", type=Path, required=True, help="one of rhasspy/piper-voices")
     parser.add_argument("--model", required=True, help="a Whisper model, converted by ct2-transformers-converter")
+    parser.add_argument(
+        "--subjects", type=Path, default=_SUBJECTS, help="a heading, then a paragraph of terms for each"
+    )
     parser.add_argument("--out", type=Path, required=True)
     given = parser.parse_args()
     voice = PiperVoice.load(given.voice)
     model = WhisperModel(given.model, compute_type="int8", cpu_threads=1)
     chance = random.Random(given.out.stem)
     with given.out.open("w", encoding="utf-8") as file:
-        for subject, terms, said in _passages(chance):
+        for subject, terms, said in _passages(given.subjects, chance):
             segments, _ = model.transcribe(
                 _audio(voice, said, chance), language="en", beam_size=1, temperature=0, without_timestamps=True
             )

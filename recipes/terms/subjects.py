@@ -12,6 +12,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+from recipes.shared.sampling import up_to
 from recipes.terms.fields import Recording, as_heard
 from rescore.language.frequencies import zipf
 from rescore.records.recordings import share_out
@@ -51,7 +52,7 @@ def _plain_sentences(recordings: Sequence[Recording]) -> list[_Sentence]:
 
 def _notes(terms: Sequence[str], plain: Sequence[_Sentence], chance: random.Random) -> tuple[Document, ...]:
     """Each term stands in a few plain sentences, or on a line of its own."""
-    lines = [sentence.said for sentence in chance.sample(plain, chance.choice([0, 30, 300]))]
+    lines = [sentence.said for sentence in up_to(chance.choice([0, 30, 300]), plain, chance)]
     for term in terms:
         for _ in range(chance.choice([1, 1, 1, 2, 4])):
             words = chance.choice(plain).said.split()[: chance.choice([0, 3, 12, 12])]
@@ -71,15 +72,15 @@ def subject_recordings(files: Sequence[Path], real: Sequence[Recording]) -> Iter
             for number in range(_RECORDINGS):
                 name = f"{path.stem} {subject} {number}"
                 chance = random.Random(name)
-                spoken = chance.sample(sentences, chance.choice([4, 8, 16, 24]))
+                spoken = up_to(chance.choice([4, 8, 16, 24]), sentences, chance)
                 # A larger recogniser gets most of them right.
                 misheard = chance.choice([0.15, 0.3, 0.6, 1])
                 spoken = [own if chance.random() < misheard else own._replace(heard=own.said) for own in spoken]
-                spoken += chance.sample(plain, min(len(spoken) * chance.choice([3, 10, 30]), _MOST_SENTENCES))
+                spoken += up_to(min(len(spoken) * chance.choice([3, 10, 30]), _MOST_SENTENCES), plain, chance)
                 chance.shuffle(spoken)
                 noted = chance.choice([0.4, 0.6, 0.9])
                 terms = [own.term for own in sentences if chance.random() < noted]
-                terms += chance.sample(every_term, chance.choice([0, 20, 200]))
+                terms += up_to(chance.choice([0, 20, 200]), every_term, chance)
                 heard = [as_heard(own.heard) for own in spoken]
                 said = [own.said for own in spoken]
                 yield Recording(FIELD, "whisper", name, heard, said, _notes(terms, plain, chance))

@@ -27,7 +27,7 @@ _FALLING = (
 _MAY_BE_UNKNOWN = ("old_capitals", "new_capitals", "confidence", "agreement", "lm_gain", "overlap", "old_fit")
 # A larger network, a longer fit, and more or less noise or decay made no clear difference on fields left out.
 _HIDDEN = 24
-_STEPS = 3000
+STEPS = 3000
 _BATCH = 512
 _RATE = 0.02
 _NOISE = 0.1  # in spreads, on every input, so that no exact value can tell which word or recording it is
@@ -62,7 +62,9 @@ def _weights(example: Example) -> np.ndarray:
     return weights
 
 
-def _fitted_weights(z: torch.Tensor, label: torch.Tensor, weights: torch.Tensor, signs: torch.Tensor) -> list:
+def _fitted_weights(
+    z: torch.Tensor, label: torch.Tensor, weights: torch.Tensor, signs: torch.Tensor, steps: int
+) -> list:
     inputs = z.shape[1]
     parts = Weights(
         W=0.1 * torch.randn(inputs, _HIDDEN),
@@ -72,8 +74,8 @@ def _fitted_weights(z: torch.Tensor, label: torch.Tensor, weights: torch.Tensor,
         d=torch.tensor([[-2.0, -3.0]]),
     )
     optimiser = torch.optim.Adam([part.requires_grad_() for part in parts])
-    schedule = torch.optim.lr_scheduler.OneCycleLR(optimiser, _RATE, total_steps=_STEPS, pct_start=0.1)
-    for rows in torch.multinomial(weights, _STEPS * _BATCH, replacement=True).view(_STEPS, _BATCH):
+    schedule = torch.optim.lr_scheduler.OneCycleLR(optimiser, _RATE, total_steps=steps, pct_start=0.1)
+    for rows in torch.multinomial(weights, steps * _BATCH, replacement=True).view(steps, _BATCH):
         batch = z[rows] + _NOISE * torch.randn(_BATCH, inputs)
         answers = torch.tanh(batch @ parts.W + parts.c) @ parts.V + batch @ parts.U + parts.d
         truths = torch.stack([label[rows] != HARMFUL, label[rows] == RIGHT], dim=1).float()
@@ -93,7 +95,7 @@ def _fitted_weights(z: torch.Tensor, label: torch.Tensor, weights: torch.Tensor,
 
 
 def _network(
-    tables: Sequence[dict], labels: Sequence[np.ndarray], weights: Sequence[np.ndarray], count: int
+    tables: Sequence[dict], labels: Sequence[np.ndarray], weights: Sequence[np.ndarray], count: int, steps: int
 ) -> Network:
     features = {name: np.concatenate([table[name] for table in tables]) for name in tables[0]}
     known = [np.append(values[~np.isnan(values)], 0) for values in features.values()]
@@ -106,11 +108,11 @@ def _network(
     signs = [(name in _RISING.split()) - (name in _FALLING.split()) for name in features] + [0] * len(_MAY_BE_UNKNOWN)
     arrays = inputs.of(features), np.concatenate(labels), np.concatenate(weights), np.array(signs)[:, None]
     torch.manual_seed(0)
-    fitted = [_fitted_weights(*map(torch.tensor, arrays)) for _ in range(count)]
+    fitted = [_fitted_weights(*map(torch.tensor, arrays), steps) for _ in range(count)]
     return Network(inputs, Weights(*map(np.stack, zip(*fitted))))
 
 
-def _first_round(examples: Sequence[Example]) -> Network:
+def _first_round(examples: Sequence[Example], steps: int) -> Network:
     """It sees few of the wrong candidates, and so is too bold. That suits it: it only says which get a second look."""
     chance = np.random.default_rng(0)
     tables = []
@@ -125,12 +127,12 @@ def _first_round(examples: Sequence[Example]) -> Network:
         tables.append({name: values[kept] for name, values in features.items()})
         labels.append(example.label[kept])
         weights.append((_weights(example) / share**0.5)[kept])
-    return _network(tables, labels, weights, 1)
+    return _network(tables, labels, weights, 1, steps)
 
 
-def fit(examples: Sequence[Example]) -> Rounds:
+def fit(examples: Sequence[Example], steps: int) -> Rounds:
     torch.set_num_threads(1)
-    first = _first_round(examples)
+    first = _first_round(examples, steps)
     tables = []
     labels = []
     weights = []
@@ -139,4 +141,4 @@ def fit(examples: Sequence[Example]) -> Rounds:
         tables += [features] if len(rows) else []
         labels.append(example.label[rows])
         weights.append(_weights(example)[rows])
-    return Rounds(first, _network(tables, labels, weights, _NETWORKS))
+    return Rounds(first, _network(tables, labels, weights, _NETWORKS, steps))
