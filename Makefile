@@ -11,6 +11,8 @@ unexport PYTHONDONTWRITEBYTECODE
 
 # The tests' processes share the cores, where the threads of torch and BLAS would wait on each other.
 PYTEST := OMP_NUM_THREADS=1 .venv/bin/python -m pytest -q $(PROCESSES) --dist worksteal
+SMOKE_TESTS := tests/benchmarks tests/recipes
+MAIN_TESTS := $(addprefix --ignore ,tests/with_k2 $(SMOKE_TESTS))
 KENLM := .venv/kenlm-source
 TORCH_PIN := "torch==$(TORCH); python_version >= '3.10'"
 TEST_REQUIREMENTS := $(TORCH_PIN) -e '.[test,lint]'
@@ -18,17 +20,20 @@ K2_REQUIREMENTS := kaldilm pytest hypothesis "setuptools>=70.1" -e '.[bleu,k2,re
 
 # $(call install,ENVIRONMENT,REQUIREMENTS). uv is much the faster, but only pip knows a mirror in pip's configuration.
 install = .venv/bin/uv pip install -q --python $(1) $(2) || $(1)/bin/python -m pip install -q --no-compile $(2)
+# pyctcdecode asks for numpy 1, and works as well with numpy 2.
+install_timed_peers = ($(call install,.venv,flashlight-text==0.0.7 pygtrie matplotlib ctranslate2)) \
+	&& ($(call install,.venv,--no-deps pyctcdecode==0.5.0))
 # $(call build_kenlm,ENVIRONMENT,TARGET)
 build_kenlm = $(MAKE) -s -C $(KENLM) -f "$(CURDIR)/tests/support/kenlm.mk" ENV=../../$(1) $(2)
 
-.PHONY: demo test test-all lint suite suite-slow-peers suite-k2 benchmark fuzz
+.PHONY: demo test test-all lint suite suite-slow-peers suite-k2 suite-smoke benchmark fuzz
 
 demo: .venv/.demo
 	.venv/bin/rescore demo
 
 test: suite lint
 
-test-all: test suite-slow-peers suite-k2
+test-all: test suite-slow-peers suite-k2 suite-smoke
 
 # Set-up, lint and tests run side by side.
 MAKEFLAGS += -j2
@@ -40,11 +45,15 @@ lint: .venv/.test
 	lint-imports
 
 suite: .venv/.test .venv/.kenlm
-	$(PYTEST) --ignore tests/with_k2 -m "not slow_peer"
+	$(PYTEST) $(MAIN_TESTS) -m "not slow_peer"
 
 # After `suite`, which leaves the kernels compiled.
 suite-slow-peers: .venv/.lmplz suite
-	$(PYTEST) --ignore tests/with_k2 -m slow_peer
+	$(PYTEST) $(MAIN_TESTS) -m slow_peer
+
+# Each benchmark and each fit on a tiny input, likewise after `suite`. The job `lattices` skips without k2.
+suite-smoke: .venv/.smoke-peers .venv/.lmplz $(if $(PYTHON39),.venv-k2/.ready) suite
+	$(PYTEST) $(SMOKE_TESTS)
 
 ifeq ($(PYTHON39)$(RESCORE_ALL_PEERS),)
 suite-k2:
@@ -120,8 +129,11 @@ $(KENLM)/.unpacked: | .venv/bin/python
 	+cmake --build $(KENLM)/build --target lmplz build_binary
 	touch $@
 
-# pyctcdecode asks for numpy 1, and works as well with numpy 2.
 .venv/.timed-peers: | .venv/.optimised-kenlm
-	$(call install,.venv,flashlight-text==0.0.7 pygtrie matplotlib ctranslate2)
-	$(call install,.venv,--no-deps pyctcdecode==0.5.0)
+	$(install_timed_peers)
 	touch $@
+
+# Piper and faster-whisper make the speech and the transcripts that recipes/terms and recipes/audio fit on.
+.venv/.smoke-peers: | .venv/.test
+	($(call install,.venv,faster-whisper piper-tts)) && $(install_timed_peers) && touch $@ \
+		|| echo "A peer of the benchmarks or recipes did not install, so the tests that need it will skip"
