@@ -9,7 +9,7 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from benchmarks import ctc, encoder, estimation, growth, lattices, neural, queries, whole
+from benchmarks import ctc, encoder, estimation, growth, lattices, neural, queries, sounds, whole
 from benchmarks.measure import report
 from benchmarks.sizes import Sizes
 
@@ -27,6 +27,7 @@ JOBS = {
     "estimate": estimation.compare,
     "query": queries.queries,
     "snippet": queries.snippets,
+    "sounds": sounds.compare,
     "lattices": lattices.compare,
     "growth": growth.ten_times,
     "long": growth.one_lattice,

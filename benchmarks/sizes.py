@@ -13,6 +13,8 @@ class Sizes(NamedTuple):
     matrix_hours: tuple[float, ...] = (0.25, 1, 4)  # from a talk to a long hearing
     joined_lattices: int = 20  # ten times as many have over a million arcs
     spilled_tokens: int = 500_000_000  # their n-grams do not fit in the memory that the job allows
+    sound_entries: int = 100_000  # a vocabulary, and the phrases of some passages
+    sound_stretches: int = 5000  # the doubtful ones of an hour of speech
     snippets: int = 20  # a second's work for the peer
     # Documents from one snippet to the next, to spread them over THUCNews. It is a multiple of five, since the job
     # `estimate` knows the words of every fifth document alone.

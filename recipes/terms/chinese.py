@@ -19,6 +19,7 @@ from sklearn.linear_model import LogisticRegression
 
 from recipes.terms.chinese_lists import News, Said, Trial, speakers, training_trials
 from recipes.terms.chinese_table import print_table
+from rescore.correct.classifier import chinese_odds
 from rescore.correct.classifier.chinese_odds import WEIGHTS, Evidence
 from rescore.correct.finding.homophones import Homophones
 from rescore.correct.matches import with_odds
@@ -26,7 +27,6 @@ from rescore.language.edits import applied
 from rescore.language.language import AUTO
 from rescore.language.script import has_han
 from rescore.methods.options import Glossary
-from rescore.correct.classifier import chinese_odds
 
 _BANDS = (0.02, 0.1, 0.3, 0.5, 0.7, 0.9, 1.0)
 

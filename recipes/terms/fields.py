@@ -11,13 +11,13 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from rescore.engine.group import group_of
 
 from rescore.api.plan import read_and_plan, set_up
 from rescore.api.request import Request
 from rescore.correct.proposing import hypothesis_of
 from rescore.correct.terms.heard import Hypothesis
 from rescore.engine.engine import Engine
+from rescore.engine.session import Session
 from rescore.formats.documents.context import read_context
 from rescore.formats.transcripts.references import read_transcripts
 from rescore.records.recordings import share_out
@@ -102,7 +102,9 @@ def _rescored_books(data: Path, model: Path) -> Iterator[Recording]:
     dataset, plan = read_and_plan(setup)
     engine = Engine(setup.model, plan)
     for block in dataset.blocks():
-        heard = list(map(hypothesis_of, group_of(engine, block).best))
+        session = Session(engine)
+        session.add(block)
+        heard = list(map(hypothesis_of, session.group().best))
         yield Recording("books", RESCORED, block.group, heard, [text.lower() for text in block.references])
 
 

@@ -18,10 +18,10 @@ from typing import Optional
 from rapidfuzz.distance import Levenshtein
 
 import rescore
-from rescore.language.edits import applied
 from rescore.correct.rules import RULE
 from rescore.formats.decisions import ACCEPT, REJECT, Decision
 from rescore.formats.transcripts.references import read_transcripts
+from rescore.language.edits import applied
 from tests.support.browser import Browser
 from tests.support.review import facts_of
 
@@ -45,9 +45,7 @@ def decided(decision: Decision, speech: str, said: str) -> Decision:
     text = mended(speech, [decision._replace(decision=ACCEPT)])
     gain = word_errors(said, speech) - word_errors(said, text)
     if gain == 0 and word_errors(decision.old, decision.new) == 0:
-        gain = Levenshtein.distance(said.split(), speech.split()) - Levenshtein.distance(
-            said.split(), text.split()
-        )
+        gain = Levenshtein.distance(said.split(), speech.split()) - Levenshtein.distance(said.split(), text.split())
     return decision._replace(decision=ACCEPT if gain > 0 else REJECT)
 
 
@@ -72,7 +70,10 @@ def saved_rules(browser: Browser, out: Path, decisions: Sequence[Decision]) -> P
 
 
 def errors(decisions: Sequence[Decision], heard: Texts, said: Texts) -> int:
-    texts = {name: mended(" ".join(text.split()), [own for own in decisions if own.id == name]) for name, text in heard.items()}
+    texts = {
+        name: mended(" ".join(text.split()), [own for own in decisions if own.id == name])
+        for name, text in heard.items()
+    }
     return sum(word_errors(said[name], text) for name, text in texts.items())
 
 

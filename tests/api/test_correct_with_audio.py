@@ -1,6 +1,5 @@
 """`correct --audio`, with real models, on a talk that flite speaks."""
 
-from rescore.correct.audio import files, votes
 import base64
 import json
 import shutil
@@ -10,6 +9,7 @@ import numpy as np
 import pytest
 
 import rescore as api
+from rescore.correct.audio import files, votes
 from rescore.correct.audio.audio import Audio
 from rescore.correct.audio.ears import Ears
 from tests.support.review import facts_of, rows_of, save_decisions

@@ -29,6 +29,8 @@ TINY = Sizes(
     matrix_hours=(0.02,),  # long enough to be cut into utterances
     joined_lattices=2,
     spilled_tokens=50_000,  # more than the collection has, so that words are exchanged
+    sound_entries=1000,
+    sound_stretches=50,
     snippets=2,
     snippet_stride=5,
 )
@@ -233,6 +235,11 @@ def test_snippet(data, estimated, tmp_path):
     (row,) = rows_of("snippet", data, shutil.copytree(estimated, tmp_path / "exp"))
     assert "2 snippets" in row
     assert "agree to" in row
+
+
+def test_sounds(data, tmp_path):
+    (row,) = rows_of("sounds", data, tmp_path)
+    assert "50 stretches among 1,000 sounds" in row
 
 
 def test_lattices(data, tmp_path):

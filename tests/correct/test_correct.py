@@ -1,6 +1,5 @@
 """`correct` has a path of its own, and gives the files and the result that `run` does."""
 
-from tests.support import tools
 import json
 import sys
 
@@ -10,6 +9,7 @@ import rescore
 from rescore.api.demo_talk import NOTES, SUBTITLES
 from rescore.correct.finding.homophones import Homophones
 from rescore.language.language import Language
+from tests.support import tools
 from tests.support.tools import call, glossary_of, read_jsonl, summary
 
 TALK = "Tonight Dr. Kowalsky points the Hallvorsen telescope at Orion."

@@ -1,6 +1,5 @@
 """The review page in a real browser, used with the mouse and the keyboard."""
 
-from rescore.correct import rules as correct_rules
 import re
 import shlex
 from functools import partial
@@ -9,6 +8,7 @@ import pytest
 
 import rescore
 from rescore.api import correct
+from rescore.correct import rules as correct_rules
 from rescore.formats.tables.hotwords import read_hotword_lists
 from rescore.output.job import Job
 from tests.support import tools

@@ -1,6 +1,5 @@
 """Each adapter's LM against the equations of its paper, and what the proposers add."""
 
-from rescore.engine.retrieve import retrieve
 import numpy as np
 import pytest
 
@@ -9,6 +8,7 @@ from rescore.api.request import Request
 from rescore.base.settings import resolve
 from rescore.engine.adapt import AdaptedLM, offered_for
 from rescore.engine.engine import Engine
+from rescore.engine.retrieve import retrieve
 from rescore.engine.settings import run_settings
 from rescore.engine.snippets import cut
 from rescore.methods.evidence import Evidence

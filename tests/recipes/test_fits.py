@@ -8,8 +8,9 @@ import re
 import numpy as np
 import pytest
 
-from rescore.language import letter_to_sound
-from rescore.terms import chinese_odds, probability, votes
+from rescore.correct.audio import votes
+from rescore.correct.classifier import chinese_odds, probability
+from rescore.sounds import letter_to_sound
 from rescore.weights import prediction
 from tests.support.data_folder import write_text
 from tests.support.fields import CHAPTERS, RECORDINGS, write_chinese_names
