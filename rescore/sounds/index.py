@@ -13,9 +13,7 @@ import numpy as np
 
 from rescore.base.ragged import offsets_of, ranges
 
-_QUICK_BITS = 16  # numpy sorts numbers of this width in linear time, which suits an index that serves one snippet
-_MOST_QUICK_KEYS = 1 << 17  # beyond this, those buckets would be too full
-_MOST_BITS = 22  # so that the offsets stay within 32 MB
+_MOST_BITS = 20  # so that the offsets stay within 8 MB
 
 
 def _buckets(keys: np.ndarray, bits: int) -> np.ndarray:
@@ -25,7 +23,7 @@ def _buckets(keys: np.ndarray, bits: int) -> np.ndarray:
 
 def _bits_for(key_count: int) -> int:
     """Enough to leave most buckets empty, so that a key that is not there costs one read."""
-    return min(key_count.bit_length() + 2, _QUICK_BITS if key_count < _MOST_QUICK_KEYS else _MOST_BITS)
+    return min(key_count.bit_length() + 2, _MOST_BITS)
 
 
 class SoundIndex(NamedTuple):
@@ -39,10 +37,8 @@ class SoundIndex(NamedTuple):
     @classmethod
     def of(cls, keys: np.ndarray, entries: np.ndarray) -> SoundIndex:
         """Entry entries[i] has the key keys[i]. Those with the same key keep their order."""
-        bits = _bits_for(len(keys))
-        buckets = _buckets(keys, bits)
-        order = np.argsort(buckets.astype(np.uint16) if bits <= _QUICK_BITS else buckets, kind="stable")
-        return cls(keys[order], entries[order], offsets_of(np.bincount(buckets, minlength=1 << bits)), bits)
+        order = np.argsort(keys, kind="stable")
+        return cls.of_sorted(keys[order], entries[order])
 
     @classmethod
     def of_sorted(cls, keys: np.ndarray, entries: np.ndarray) -> SoundIndex:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rescore.base.jit import kernel, leaf, stir, wide
+from rescore.base.jit import kernel, leaf, stir, unchecked, wide
 from rescore.base.ragged import Ragged, offsets_of, ranges
 from rescore.sounds.hashes import EXACT, NEAR, PLAIN, READINGS, SHIFT
 from rescore.sounds.index import SoundIndex
@@ -111,13 +111,34 @@ def _stretch_keys(table: np.ndarray, tokens: np.ndarray, longest: int) -> tuple[
     return keys[:made], stretches[:made]
 
 
+@unchecked
+def _in_buckets(keys: np.ndarray, entries: np.ndarray, bits: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The arrays of `SoundIndex.of`, by a counting sort. Each snippet needs an index, so it must be quick."""
+    offsets = np.zeros((1 << bits) + 2, np.int64)
+    for key in keys:
+        offsets[(key >> 64 - bits) + (1 << bits - 1) + 2] += 1
+    for bucket in range(2, len(offsets)):
+        offsets[bucket] += offsets[bucket - 1]
+    sorted_keys = np.empty_like(keys)
+    sorted_entries = np.empty_like(entries)
+    for number, key in enumerate(keys):
+        bucket = (key >> 64 - bits) + (1 << bits - 1)
+        row = offsets[bucket + 1]
+        offsets[bucket + 1] += 1
+        sorted_keys[row] = key
+        sorted_entries[row] = entries[number]
+    return sorted_keys, sorted_entries, offsets[:-1]
+
+
 class RunningText:
     """A token stream in which every stretch of 2 to `longest` tokens is a phrase. A match's item is its place."""
 
     def __init__(self, table: np.ndarray, tokens: np.ndarray, longest: int) -> None:
         self.tokens = tokens
         self._lengths = longest - 1
-        self._index = SoundIndex.of(*_stretch_keys(table, np.asarray(tokens, np.int32), longest))
+        keys, stretches = _stretch_keys(table, np.asarray(tokens, np.int32), longest)
+        bits = max(len(tokens).bit_length(), 1)
+        self._index = SoundIndex(*_in_buckets(keys, stretches, bits), bits)
 
     def find(self, spans: Spans) -> Matches:
         span, stretch = self._index.lookup(spans.key, _MOST_MATCHES)
