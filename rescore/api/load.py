@@ -172,6 +172,7 @@ class Rescorer:
         results = rescore_all(dataset, plan, self._workers, self._scorers_for(plan))
         self._collected = _Batches()
         self._memory = Memory()
+        self._standing_plan = StandingPlan(self._setup)
         return {name: public_result(name, results[ours]) for ours, name in batches.ids.items()}
 
     def lattices(self, lattice: Any, cuts: Sequence[Any]) -> Any:

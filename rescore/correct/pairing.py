@@ -11,7 +11,7 @@ from dataclasses import replace
 
 from rapidfuzz.distance import Levenshtein
 
-from rescore.language.edits import Edit, SomeEdit, moved_past, undone, unspaced_length
+from rescore.language.edits import Edit, SomeEdit, as_made, moved_past, undone, unspaced_length
 from rescore.language.phrases import keys_of, spans_of
 from rescore.records.results import UtteranceResult
 
@@ -34,13 +34,14 @@ def _aligned_units(hypothesis: str, other: str, with_substitutions: bool) -> Ite
 
 
 def paired_units(hypothesis: str, result: UtteranceResult) -> list[tuple[Span, Span]]:
-    """Units of the hypothesis, each with the one that stands for it in the result's text."""
+    """Units of the hypothesis, or the words of an edit, each with what stands for them in the result's text."""
     if not _differ_only_in_spaces(hypothesis, undone(result.text, result.edits)):
         return [pair for run in _aligned_units(hypothesis, result.text, with_substitutions=True) for pair in run]
     units = [Edit.within(hypothesis, first, end, "") for first, end in spans_of(hypothesis)]
     kept = [unit for unit in units if not any(map(unit.overlaps, result.edits))]
-    moved = moved_past(kept, result.edits)
-    return [(unit.offsets_in(hypothesis), in_result.offsets_in(result.text)) for unit, in_result in zip(kept, moved)]
+    pairs = list(zip(kept, moved_past(kept, result.edits)))
+    pairs += [(edit, made.inverse()) for edit, made in zip(result.edits, as_made(result.edits)) if edit.new]
+    return sorted((heard.offsets_in(hypothesis), written.offsets_in(result.text)) for heard, written in pairs)
 
 
 def carried_over(edits: Sequence[SomeEdit], hypothesis: str, result: UtteranceResult) -> list[SomeEdit]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from rescore.correct.pairing import paired_units
 from rescore.correct.rules import Rules
-from rescore.language.edits import Edit, applied, as_made, as_proposed, in_order, moved_past, unspaced_length
+from rescore.language.edits import Edit, applied, as_made, as_proposed, moved_past, unspaced_length
 from rescore.language.script import MIXED_UNIT, has_han
 from rescore.records.results import UtteranceResult, Words
 
@@ -47,8 +47,14 @@ def _with_text(result: UtteranceResult, first: int, end: int, new: str, record: 
     def moved(edit: Edit) -> Edit:
         return edit.moved(change.growth) if edit.start >= change.end else edit
 
-    edits = [moved(edit) for edit in as_made(result.edits) if not edit.inverse().overlaps(change)]
-    edits = in_order([*edits, record]) if record else edits
+    def is_replaced(made: Edit) -> bool:
+        """Words that were deleted at either end come back with heard words, but are no part of a `record`."""
+        is_deletion_at_end = not made.new and made.start in (change.start, change.end)
+        return made.inverse().overlaps(change) or (is_deletion_at_end and record is None)
+
+    edits = [moved(edit) for edit in as_made(result.edits) if not is_replaced(edit)]
+    if record and record.old != record.new:
+        edits = sorted([*edits, record], key=lambda edit: (edit.start, bool(edit.new)))
     suggestions = [moved(edit) for edit in moved_past(result.suggestions, result.edits) if not edit.overlaps(change)]
     return result._replace(
         text=result.text[:first] + new + result.text[end:],
@@ -69,7 +75,7 @@ def _with_heard_words(result: UtteranceResult, rules: Rules) -> UtteranceResult:
     if not ruled:
         return result
     pairs = paired_units(heard, result)
-    free = [pair for pair in pairs if not any(start <= pair[0][0] < end for start, end in ruled)]
+    free = [pair for pair in pairs if not any(start < pair[0][1] and pair[0][0] < end for start, end in ruled)]
     anchors = [((0, 0), (0, 0)), *free, ((len(heard), 0), (len(chosen), 0))]
     for (heard_left, left), (heard_right, right) in reversed(list(zip(anchors, anchors[1:]))):
         words = heard[heard_left[1] : heard_right[0]]
@@ -90,7 +96,7 @@ def _with_rule(result: UtteranceResult, ruled: Edit) -> UtteranceResult:
     old = applied(result.text[first:end], [edit.moved(-start) for edit in undoing])
     new = applied(result.text[first:end], [ruled.moved(-start)])
     record = replace(ruled, start=start, old=old, new=new, time=result.words.time_at(start))
-    return _with_text(result, first, end, new, record if new != old else None)
+    return _with_text(result, first, end, new, record)
 
 
 def with_rules(result: UtteranceResult, rules: Rules) -> UtteranceResult:

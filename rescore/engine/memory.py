@@ -32,7 +32,6 @@ class Memory:
             with blaming_damage(engine.model):
                 listed = list_block(engine, block, history)
             results.add(finish_task(plan, [listed.scored_by(scorers)]))
-            history.compact()
             self._keep(block.group, history)
         join_recordings(dataset, results, plan.counting)
         return results

@@ -73,9 +73,11 @@ def _with_candidates(
         chains.append(labels.of(pieces) or (0,))
         if candidate.source or not restores_list:
             numbers[k] = len(edits)
-            old = candidate.span.text.strip()
-            new = "".join(piece for piece, _ in pieces).strip()
-            edits.append(Edit(0, old, new, candidate.source, candidate.passage, candidate.confidence))
+            new = "".join(piece for piece, _ in pieces)
+            unplaced = 0  # a node has no position until a path is chosen
+            edits.append(
+                Edit(unplaced, candidate.span.text, new, candidate.source, candidate.passage, candidate.confidence)
+            )
     src, dst = np.array([candidate.span[:2] for candidate in candidates]).T
     return add_chains(labels.put_on(graph), src, dst, Ragged.of(chains), scores, numbers)
 

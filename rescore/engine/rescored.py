@@ -34,7 +34,7 @@ class Rescored:
     graph: Graph | None = None  # dropped once it is listed, unless lattices are to be written
     first_pass: NBest | None = None  # its graph has the same labels, and no candidates
     static: Graph | None = None  # without adaptation or candidates; made only where there is a reference
-    candidates: Sequence[Edit] = ()  # by the graph's `candidate` numbers; the chosen path gives them their positions
+    candidates: Sequence[Edit] = ()  # by the graph's `candidate` numbers, with their spaces but no positions yet
     suggested: Sequence[Suggested] = ()
     listed: Listed = field(default_factory=Listed)  # the hot words and rules that are for it or its group alone
     ranking: Ranking | None = None  # of a list that needed no graph

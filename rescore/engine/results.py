@@ -10,7 +10,7 @@ import numpy as np
 from rescore.engine.choose import Choice, Ranking, as_compared, choose
 from rescore.engine.plan import Plan
 from rescore.engine.rescored import Rescored
-from rescore.language.edits import Edit, as_proposed, unspaced_length
+from rescore.language.edits import Edit, as_proposed, offset_of, unspaced_length
 from rescore.language.script import has_han
 from rescore.lattice.align import has_path
 from rescore.lattice.graph import Graph, Weights
@@ -51,6 +51,16 @@ def _words(nbest: NBest | None, text: str, choice: Choice, is_unspaced: bool) ->
     return Words(words, confidences, list(zip(start_times, end_times)))
 
 
+def _with_word_before(edit: Edit, before: str, made: list[Edit]) -> Edit:
+    """For one that replaces no text, or changes the space before it. An earlier edit of that word is taken in too."""
+    earliest = made[-1].inverse().end if made else 0
+    if made and earliest == edit.start:
+        earlier = made.pop()
+        return replace(edit, start=earlier.start, old=earlier.old + edit.old, new=earlier.new + edit.new)
+    word = before[offset_of(before, earliest) :].rpartition(" ")[2]
+    return replace(edit, start=edit.start - len(word), old=word + edit.old, new=word + edit.new)
+
+
 def _edits(rescored: Rescored, chosen: int) -> list[Edit]:
     """The candidates on the chosen path, unless the input had that very hypothesis, and they only gave it a bonus."""
     nbest = rescored.nbest
@@ -62,12 +72,14 @@ def _edits(rescored: Rescored, chosen: int) -> list[Edit]:
     first_arcs = np.flatnonzero((numbers >= 0) & (np.diff(numbers, prepend=-1) != 0))
     if not len(first_arcs) or has_path(nbest.first_pass.graph, graph.label[path]):
         return []
-    made = []
+    made: list[Edit] = []
     for arc in first_arcs.tolist():
         time = None if graph.times is None else round(float(graph.times[graph.src[path[arc]]]), 3)
-        edit = rescored.candidates[numbers[arc]]
-        new = rescored.utterance.written(edit.new)
-        made.append(replace(edit, start=unspaced_length(graph.text(path[:arc])), new=new, time=time))
+        before = graph.text(path[:arc])
+        edit = replace(rescored.candidates[numbers[arc]], start=unspaced_length(before), time=time)
+        if not edit.old.strip() or (edit.new and edit.old.startswith(" ") != edit.new.startswith(" ")):
+            edit = _with_word_before(edit, before, made)
+        made.append(replace(edit, old=edit.old.strip(), new=rescored.utterance.written(edit.new.strip())))
     return as_proposed(made)
 
 

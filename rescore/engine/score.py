@@ -108,7 +108,7 @@ def _cited_terms(rescored: Rescored, nbest: NBest) -> tuple[str, ...]:
         return ()
     numbers = nbest.graph.candidate[nbest.paths.values]
     taken = [rescored.candidates[number] for number in dict.fromkeys(numbers[numbers >= 0].tolist())]
-    return tuple(dict.fromkeys(edit.new for edit in taken if edit.passage))
+    return tuple(dict.fromkeys(edit.new.strip() for edit in taken if edit.passage))
 
 
 def listed(engine: Engine, rescored: Rescored, graph: Graph, weights: Weights) -> NBest:

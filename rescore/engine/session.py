@@ -42,7 +42,7 @@ class _Remembered(NamedTuple):
 
     id: str
     evidence: Evidence
-    best: NBest | None
+    best: NBest | None  # only until it has been rescored
     companion: str
     listed: Listed
 
@@ -57,13 +57,9 @@ class History:
     def forget(self, ids: Collection[str]) -> None:
         self.utterances = [remembered for remembered in self.utterances if remembered.id not in ids]
 
-    def compact(self) -> None:
-        """Let go of the graphs, for a history that is kept a long time."""
-        self.utterances = [kept._replace(best=kept.best and kept.best.compact()) for kept in self.utterances]
-
     def extend(self, rescored: Sequence[_Remembered]) -> None:
         """It keeps as many utterances as a block has, so that time and memory stay flat."""
-        self.utterances = [*self.utterances, *rescored][-BLOCK_UTTERANCES:]
+        self.utterances = [*self.utterances, *(kept._replace(best=None) for kept in rescored)][-BLOCK_UTTERANCES:]
 
 
 @dataclass
@@ -77,7 +73,7 @@ class _New:
 
 
 class Session:
-    """Rescores the utterances of one group, in spoken order.
+    """Rescores the utterances of one group. It takes the order in which they are added for their spoken order.
 
     Args:
         engine: The model and the plan's methods.
@@ -104,8 +100,8 @@ class Session:
             self._new.append(_New(rescored, block.companions[place]))
 
     def group(self) -> Group:
-        """All the utterances so far as the methods see them, which is after static rescoring."""
-        utterances = [*self._history.utterances, *map(self._remembered, self._new)]
+        """All the utterances so far as the methods see them. The new ones are first rescored statically."""
+        utterances = [*self._history.utterances, *map(self._after_static_pass, self._new)]
         _, evidence, best, companions, listed = zip(*utterances) if utterances else [()] * 5
         return Group(evidence, companions, self._documents, best, listed, carried=self._history.carried)
 
@@ -115,15 +111,15 @@ class Session:
             new, self._new = self._new, []
             yield from (({}, [_without_methods(self._engine, waiting.rescored)]) for waiting in new)
             return
-        group = self.group()
+        group = self.group()  # the static pass
         first_new = len(self._history.utterances)
         new, self._new = self._new, []
         for snippet in cut(group, self._engine.settings, first_new) if new else ():
             members = {place: new[place - first_new] for place in snippet.members}
             yield snippet.notes, _rescore_snippet(self._engine, snippet, members)
-        self._history.extend(list(map(self._remembered, new)))
+        self._history.extend(list(map(self._after_static_pass, new)))
 
-    def _remembered(self, new: _New) -> _Remembered:
+    def _after_static_pass(self, new: _New) -> _Remembered:
         if new.remembered is None:
             rescored = new.rescored
             if rescored.ranking is None and not rescored.utterance.is_empty:

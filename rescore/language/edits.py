@@ -99,7 +99,8 @@ def applied(text: str, edits: Sequence[Edit]) -> str:
     edited = text
     for edit in reversed(edits):
         first, end = edit.offsets_in(text)
-        edited = edited[:first] + edit.new + edited[end:]
+        is_inserted_word = first == end and text[first - 1 : first].isspace()
+        edited = edited[:first] + edit.new + " " * is_inserted_word + edited[end:]
     return edited
 
 

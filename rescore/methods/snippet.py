@@ -34,7 +34,7 @@ class Group:
     evidence: Sequence[Evidence]
     companions: Sequence[str] = ()  # for each utterance, the same content in another language
     documents: tuple[Document, ...] = ()  # from --context
-    best: Sequence[NBest | None] = ()  # each utterance's hypotheses after static rescoring
+    best: Sequence[NBest | None] = ()  # the hypotheses after static rescoring, of those yet to be rescored
     listed: Sequence[Listed] = ()  # each utterance's own hot words and rules
     shared: dict[str, Any] = field(default_factory=dict)
     carried: dict[str, Any] = field(default_factory=dict)

@@ -63,3 +63,6 @@ def test_the_plan_stands_once_there_is_a_sample(en, monkeypatch):
         names, batch = zip(*lists[first : first + 4])
         rescorer.decode(batch, names)
     assert samples == [4, 8, 12]
+    rescorer.finish()
+    rescorer.decode(batch, names)
+    assert samples[3:] == [4]

@@ -9,8 +9,8 @@ import pytest
 import rescore
 from rescore.api import correct
 from rescore.correct import rules as correct_rules
+from rescore.correct.review.writing import ReviewPage
 from rescore.formats.tables.hotwords import read_hotword_lists
-from rescore.output.job import Job
 from tests.support import tools
 from tests.support.browser import CONTROL, Browser
 from tests.support.review import NOTES, TALK, facts_of, rows_of
@@ -199,7 +199,7 @@ def test_playing(browser, show, talk, monkeypatch):
     def clip(name, start):
         return SILENT_FRAME * {3: 4000, 5: 4}[int(start)] if name == "talk" and 3 < start < 6 else None
 
-    monkeypatch.setattr(correct, "Job", lambda *given, **named: Job(*given, **{**named, "clip": clip}))
+    monkeypatch.setattr(correct, "ReviewPage", lambda *given: ReviewPage(*given[:-1], clip))
     show(**talk)
     playing = partial(browser.each, ".play", "node.ariaPressed")
     assert playing() == ["false", "false"]

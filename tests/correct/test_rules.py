@@ -7,6 +7,7 @@ from rescore.correct.rules import Rules
 from rescore.correct.ruling import with_rules
 from rescore.language.edits import Edit, applied, unspaced_length
 from rescore.language.glossary import Rule
+from rescore.methods.registry import built_in
 from rescore.records.results import UtteranceResult, Words
 from tests.support.ctc import LETTERS, scores_of, spelt
 from tests.support.tools import glossary_of, read_jsonl
@@ -155,3 +156,43 @@ def test_a_rule_for_words_that_an_edit_has_written_becomes_one_edit_with_it():
     result = with_rules(result, Rules([Rule("low key", "Loki")]))
     assert result.text == applied(result.first_pass, result.edits) == "a very Loki b Zed"
     assert [(edit.old, edit.source) for edit in result.edits] == [("lo key", "rule"), ("said", "hotword")]
+
+
+class Rewriting(rescore.Proposer):
+    """It deletes `um`, joins `is` to the word before, and gives text to the second token of a number."""
+
+    name = "rewriting"
+    default_weights = {"rewriting.added": 100.0}  # noqa: RUF012
+
+    def propose(self, decoding, snippet):
+        written = {"um": "", "is": [("'s", 0)], "": [(" six", 0)]}
+        for place, word in enumerate(decoding.words):
+            if word in written:
+                yield rescore.Candidate(decoding.span(place, place + 1), written[word], "mine")
+
+
+@pytest.mark.parametrize(
+    ("heard", "rule", "expected"),
+    [
+        ("he went to um york today", "york => York", "he went to um York today"),
+        ("he went to york um today", "york => York", "he went to York um today"),
+        ("he went to um york today", "um => (keep)", "he went to um york today"),
+        ("um he went to um the york um", "went => Went", "he Went to the york"),
+        ("he is in york", "york => York", "he's in York"),
+        ("we saw 25 ships", "ships => Ships", "we saw 25 six Ships"),
+    ],
+)
+def test_a_proposers_deletions_and_insertions_keep_their_places_beside_a_rule(en, monkeypatch, heard, rule, expected):
+    monkeypatch.setitem(built_in(), "rewriting", Rewriting)
+    results = rescore.run(
+        en / "model", {"a": heard}, method="rewriting", hotwords=[rule + " (only)" * ("keep" not in rule)], **UNCHECKED
+    )
+    assert results["a"].text == expected
+
+
+def test_a_rule_leaves_the_edit_of_the_next_word_alone(en):
+    hotwords = ["Pickwick", "mister => Mr"]
+    result = rescore.run(en / "model", {"a": "he met mister pickwik in london today"}, hotwords=hotwords, **UNCHECKED)[
+        "a"
+    ]
+    assert result.text == "he met Mr Pickwick in london today"

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from rescore.api.k2_bridge import read_fsa, symbols_of
+from rescore.api.k2_bridge import read_fsa
 from rescore.engine.decode import make_decoder
-from rescore.formats.decoders.symbols import ReadOptions
+from rescore.formats.decoders.symbols import ReadOptions, symbols_of
 from rescore.model.folder import open_model
 from tests.support.brute import best_by_text
 from tests.support.tools import package
