@@ -20,7 +20,7 @@ from rescore.engine.engine import Engine
 from rescore.engine.session import Session
 from rescore.formats.documents.context import read_context
 from rescore.formats.transcripts.references import read_transcripts
-from rescore.records.recordings import share_out
+from rescore.records.sharing import share_out
 from rescore.text.documents import Document
 
 RECOGNISERS = {

@@ -15,7 +15,7 @@ from typing import NamedTuple
 from recipes.shared.sampling import up_to
 from recipes.terms.fields import Recording, as_heard
 from rescore.language.frequencies import zipf
-from rescore.records.recordings import share_out
+from rescore.records.sharing import share_out
 from rescore.text.documents import Document
 
 FIELD = "subjects"
