@@ -26,6 +26,7 @@ from recipes.terms.subjects import subject_recordings
 from recipes.terms.training import STEPS, fit, repeat_weights
 from rescore.correct.classifier.probability import WEIGHTS, Rounds, shipped
 from rescore.correct.finding import near_sounds
+from rescore.correct.terms.collection import Collection
 from rescore.model.folder import open_model
 
 _BINS = (0.1, 0.2, 0.4, 0.6, 0.8, 0.9, 1.0)  # of confidence
@@ -41,7 +42,9 @@ def _examples(given: argparse.Namespace, share: int) -> list[tuple[int, list[Exa
     for number in range(share, len(recordings), given.jobs):
         recording = recordings[number]
         trials = conditions.of(recording)
-        own = [example_of(trial, models[recording.field].collection if trial.has_model else None) for trial in trials]
+        own = [
+            example_of(trial, Collection.of(models[recording.field]) if trial.has_model else None) for trial in trials
+        ]
         found.append((number, list(filter(None, own))))
     return found
 
