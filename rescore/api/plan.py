@@ -26,7 +26,7 @@ from rescore.language.glossary import HotwordLists
 from rescore.lattice.utterance import FIRST_CHOICE, Traits, Utterance
 from rescore.methods.model import Model
 from rescore.methods.options import BACKGROUND, LETTERS, Glossary, Options
-from rescore.methods.registry import built_in, method_class, parse_methods, playing
+from rescore.methods.registry import built_in, method_class, parse_methods, playing, with_joiners
 from rescore.methods.roles import Proposer, Scorer
 from rescore.model.folder import open_model
 from rescore.model.weights import WeightsFile, check_against, read_weights
@@ -107,13 +107,15 @@ def _named_methods(request: Request, tuned: WeightsFile | None, purpose: Purpose
 
 
 def _settings(
-    request: Request, methods: Sequence[str], tuned: WeightsFile | None, place: str
+    request: Request, model: Model, methods: Sequence[str], tuned: WeightsFile | None, place: str
 ) -> tuple[Settings, set[str]]:
     """Defaults, then the weights file's, then the quick ones, then the user's; and the names of those last."""
     known = run_settings(methods)
     stored = {"scores": "sum", **tuned.settings} if tuned else {}  # older files do not say, and took them for sums
     if ignored := [name for name in stored if name in known and known[name].per_run]:
         log.warning("%s: ignoring %s; only the command line can set that", place, ", ".join(ignored))
+    if model.unit == "word" and not model.has_pinyin:
+        known = {name: setting.on_words() for name, setting in known.items()}
     chosen = request.chosen_settings(known)
     if known["quick"].parse("quick", chosen.get("quick", False)):
         chosen = {**{name: setting.quick for name, setting in known.items() if setting.quick is not None}, **chosen}
@@ -130,6 +132,8 @@ def _methods(model: Model, options: Options, named: Sequence[str] | None) -> tup
         usual = ("always", "tuned") if options.is_tuning else ("always",)
         named = [name for name, method in methods.items() if method.default in usual and not method.missing()]
     names = list(named)
+    if not options.is_tuned:
+        names += [name for name in with_joiners(named) if name not in named and not methods[name].missing()]
     suited: Settings = {}
     for name, method in methods.items():
         settings = method.asked_for(is_named=name in named)
@@ -166,7 +170,7 @@ def set_up(request: Request, purpose: Purpose = "run") -> Setup:
     named = _named_methods(request, tuned, purpose)
     reading = read_options(request, tuned)
     functions = [] if purpose == "adapt" else _functions(request, tuned, place)
-    settings, chosen = _settings(request, named or (), tuned, place)
+    settings, chosen = _settings(request, model, named or (), tuned, place)
     lists = read_glossary(request.hotwords)
     options = Options(
         settings,
@@ -221,6 +225,8 @@ def make_plan(setup: Setup, utterances: UtteranceSet, counting: Counting | None 
     traits = utterances.typical.traits if utterances.typical else Traits("")
     options = _with_conclusions(options, weights, methods, traits)
     running = [method_class(name)(model, options) for name in methods]
+    for method in running:
+        method.prepare()
     return Plan(
         model=str(model.folder.resolve()),
         model_digest=fingerprint(model.facts["parts"]),

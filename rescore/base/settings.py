@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import difflib
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from rescore.base.errors import bad_input
@@ -25,7 +25,14 @@ class Setting:
     per_run: bool = False  # if it reaches the network, names a path or lifts a check: no file may set it
     flag: str = ""  # the keyword that also sets it
     quick: Any = None  # its value under the setting `quick`
+    for_words: Any = None  # its default with a model of words in an alphabet, whose speech stays longer on a topic
     is_retired: bool = False  # it is still accepted, and does nothing
+
+    def on_words(self) -> Setting:
+        """As it is for a model of words. Its value under `quick` keeps its ratio to the default."""
+        if self.for_words is None:
+            return self
+        return replace(self, default=self.for_words, quick=self.quick and self.quick * self.for_words // self.default)
 
     def parse(self, name: str, value: Any) -> Any:
         kind = type(self.default)

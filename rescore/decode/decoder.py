@@ -62,11 +62,15 @@ class Decoder:
         """The search of one utterance. The arguments are as its `Frames` have them."""
         return Search(self, pieces, shift, start_time)
 
-    def decode(self, frames: Frames) -> Graph:
-        """The lattice of a whole utterance."""
+    def search(self, frames: Frames) -> Search:
+        """A search that has taken all the frames of an utterance, and has yet to finish."""
         running = self.start(frames.pieces, frames.shift, frames.start)
         running.advance(frames)
-        return running.finish()
+        return running
+
+    def decode(self, frames: Frames) -> Graph:
+        """The lattice of a whole utterance."""
+        return self.search(frames).finish()
 
 
 class Search:
@@ -78,6 +82,7 @@ class Search:
         self._shift = shift
         self._start_time = start_time
         self._frames_done = 0
+        self.arc_frames = np.zeros((0, 2), np.int32)  # after `finish`: as in `Acoustics`
         self._words = decoder.words_for(pieces)
         self._beam = search.Beam.of(decoder.beam, decoder.most_hypotheses, min(KEPT_TOKENS, len(self._alphabet.pieces)))
         self._lattice = WordLattice.with_room(_FIRST_ROOM, len(decoder.lm.start))
@@ -117,6 +122,7 @@ class Search:
         arcs = lattice.arcs[: lattice.counts[ARCS]]
         is_kept, arrives, leaves = arcs_within(arcs, count, self._decoder.lattice_beam)
         arcs = arcs[is_kept]
+        self.arc_frames = np.column_stack([arcs["start"], arcs["end"]])
         src = arcs["src"]
         dst = arcs["dst"]
         used, label = np.unique(arcs["prefix"], return_inverse=True)

@@ -11,7 +11,7 @@ import numpy as np
 from rescore.base.jit import unchecked
 from rescore.language.pieces import whole_text
 from rescore.lattice.graph import Graph, Weights, list_graph
-from rescore.lattice.sources import Lattice, Source
+from rescore.lattice.sources import Result, Source
 
 KEPT_TOKENS = 16  # of each frame, the likeliest: all that a beam reaches, and a small part of a large alphabet
 # For cutting a long recording, in words of the greedy path. An n-best list of a longer stretch has too few rivals for
@@ -91,8 +91,8 @@ class Frames(Source):
     def stored_values(self) -> dict[str, Any]:
         return {field.name: getattr(self, field.name) for field in fields(self)}
 
-    def decoded(self, search: Callable[[Frames], Graph]) -> Source:
-        return Lattice(search(self))
+    def searched(self, search: Callable[[Frames], Result]) -> Result:
+        return search(self)
 
     def parts(self) -> list[Frames]:
         cuts = _cuts(self)

@@ -13,15 +13,17 @@ import numpy as np
 
 from rescore.base.errors import bad_input, excerpt
 from rescore.engine.engine import Engine, blaming, place_of
+from rescore.lattice.graph import Graph
 from rescore.lm.mixture import TINY, Mixture, fit_weights, probabilities
 from rescore.lm.ngrams import Ngrams
-from rescore.methods.options import ADAPTED, BACKGROUND
+from rescore.methods.options import ADAPTED, BACKGROUND, UNIGRAM_GAIN
 from rescore.methods.roles import Component, Offered, PerUtterance
 from rescore.methods.snippet import Snippet
-from rescore.text.vocabulary import UNK
+from rescore.text.vocabulary import EOS, UNK
 
 # A name's own feature is the gain of mixing its LMs into the background at this weight. Weights files depend on it.
 _GAIN_SHARE = 0.2
+_TOPIC_SHARE = 0.85  # a, in `unigram_gains`. From 0.5 to 0.99 it made no difference on the development sets.
 Batch = tuple[int, Ngrams]  # an utterance's place in its group, and n-grams to score for it
 
 
@@ -36,6 +38,36 @@ def offered_for(engine: Engine, snippet: Snippet) -> Offered:
                     raise bad_input(place_of(adapter), f"offered LMs under the name {excerpt(name)}", remedy)
                 offered[name] = list(lms)
     return offered
+
+
+def unigram_gains(engine: Engine, snippet: Snippet) -> np.ndarray | None:
+    """By token: ln (1 - a + a r), where r is the mean of the adapters' `unigram_ratios`. None without an adapter.
+
+    This scales the LM's marginals (Kneser and others, 1997). It reaches every context of a word, where an n-gram LM of
+    the topic knows only the few in which it has seen it. It is not normalised, since it has a weight of its own.
+    """
+    if not engine.adapters:
+        return None
+    total = np.zeros(len(engine.model.vocabulary), np.float32)
+    shares = 0.0
+    for adapter in engine.adapters:
+        with blaming(adapter):
+            ratios = adapter.unigram_ratios(snippet)
+            if ratios is not None:
+                total += np.float32(adapter.share_of_unigrams) * ratios
+                shares += adapter.share_of_unigrams
+    if not shares:
+        return total
+    gains = np.log(np.float32(1 - _TOPIC_SHARE) + np.float32(_TOPIC_SHARE / shares) * total)
+    gains[: EOS + 1] = 0
+    return gains
+
+
+def with_unigram_gains(graph: Graph, snippet: Snippet) -> Graph:
+    """A tokenised graph with the feature for the snippet's `unigram_gains`."""
+    if snippet.unigram_gains is None:
+        return graph
+    return graph.with_features({UNIGRAM_GAIN: snippet.unigram_gains[graph.tokens.clip(UNK)][graph.label]})
 
 
 def without_gains_for_unknown(features: dict[str, np.ndarray], ngrams: Ngrams) -> dict[str, np.ndarray]:

@@ -2,29 +2,25 @@
 
 from __future__ import annotations
 
-import unicodedata
-from collections import Counter
 from dataclasses import replace
 from functools import lru_cache, partial
-
-import numpy as np
+from typing import NamedTuple
 
 from rescore.base.settings import Setting, Settings
+from rescore.decode.aligning import Acoustics
 from rescore.decode.decoder import TERMS, Decoder
 from rescore.decode.frames import Frames
 from rescore.decode.lexicon import Lexicon, make_lexicon
 from rescore.decode.prefixes import LMWeights
 from rescore.engine.engine import Engine
 from rescore.language.glossary import Listed
-from rescore.language.language import Language
-from rescore.language.pieces import LOOSE_BYTE
-from rescore.lattice.graph import Graph, Weights
+from rescore.lattice.graph import Weights
 from rescore.lattice.utterance import Utterance
 from rescore.lm.ngrams import LanguageModel
-from rescore.lm.spelling import letters_of
 from rescore.lm.stepping import Stepper
 from rescore.methods.model import Model
 from rescore.methods.options import BACKGROUND, LETTERS, SPELLING
+from rescore.methods.terms import NO_TERMS, Terms, terms_of
 from rescore.text.documents import Document
 
 # All were set by hand, on LibriSpeech's dev-other. Wider beams gain nothing there.
@@ -32,6 +28,9 @@ SETTINGS = {
     "ctc.beam": Setting(12.0, "in the search of CTC scores, hypotheses further behind are dropped", least=0.01),
     "ctc.lattice_beam": Setting(6.0, "paths further behind the best are left out of its lattice", least=0.01),
     "ctc.hypotheses": Setting(50, "the most that it keeps at a frame", least=1),
+    "ctc.second_search": Setting(
+        "auto", "search again with the adapted LM; auto does so where `phonetic` does not run", ("auto", "yes", "no")
+    ),
     "ctc.hotwords": Setting(0.02, "the share of the spoken words that it expects to be hot words", most=1),
     "ctc.context": Setting(0.05, "the share that it expects to be drawn from the documents of --context", most=1),
 }
@@ -41,33 +40,6 @@ _LEAST_ACOUSTIC_WEIGHT = 1e-3  # the search divides by it
 @lru_cache(maxsize=1)
 def _lexicon_of(model: Model) -> Lexicon:
     return make_lexicon(model.letters.by_word, model.ngram_model.unigrams)
-
-
-def _in_letters(text: str, letters: frozenset[str], language: Language) -> str:
-    """Without the accents that the recogniser cannot write."""
-    if any(map(LOOSE_BYTE.match, letters)):  # bytes spell anything
-        return text
-    text = unicodedata.normalize("NFC", text)
-    lacking = [letter for letter in set(text) if language.fold(letter) not in letters]
-    plain = {letter: unicodedata.normalize("NFD", letter)[0] for letter in lacking}
-    return text.translate({ord(letter): base for letter, base in plain.items() if language.fold(base) in letters})
-
-
-@lru_cache(maxsize=2)  # the documents' stay, while the hot words change from one utterance to the next
-def _words_of(documents: tuple[Document, ...], letters: frozenset[str], language: Language) -> Counter[str]:
-    text = "\n\n".join(document.text for document in documents)
-    return Counter(language.utterance_words(_in_letters(text, letters, language)))
-
-
-@lru_cache(maxsize=1)
-def _terms_of(language: Language, letters: frozenset[str], *sources: tuple[tuple[Document, ...], float]) -> Lexicon:
-    """Each source's words by their frequency in it, times its share. `letters` are those that the recogniser writes."""
-    probabilities = Counter[str]()
-    for documents, share in sources:
-        counts = _words_of(documents, letters, language)
-        each = share / max(sum(counts.values()), 1)
-        probabilities.update({word: count * each for word, count in counts.items() if each})
-    return make_lexicon(letters_of(list(probabilities)), np.log(list(probabilities.values())))
 
 
 def make_decoder(
@@ -91,13 +63,19 @@ def make_decoder(
         _lexicon_of(model),
         model.letters.spelling,
         model.letters.bigram,
-        terms or _terms_of(model.language, frozenset()),
+        terms or NO_TERMS.lexicon,
         model.language.fold,
         lm_weights,
         beam=scale * settings["ctc.beam"],
         lattice_beam=scale * settings["ctc.lattice_beam"],
         most_hypotheses=settings["ctc.hypotheses"],
     )
+
+
+class Decoded(NamedTuple):
+    utterance: Utterance  # with its graph
+    acoustics: Acoustics | None = None  # if it was CTC scores
+    terms: Terms = NO_TERMS  # those that their search has expected
 
 
 class DecodingStage:
@@ -108,9 +86,11 @@ class DecodingStage:
         self._documents = documents
         self._letters = frozenset[str]()  # all that the recogniser has been seen to write
         self._pieces = ""  # the alphabet of the last frames
-        self._last: tuple[object, Decoder] | None = None  # with what it was made for; most utterances share it
+        self._last: tuple[object, Terms, Decoder] | None = (
+            None  # with what they were made for; most utterances share it
+        )
 
-    def _decoder_for(self, frames: Frames, listed: Listed) -> Decoder:
+    def _decoder_for(self, frames: Frames, listed: Listed) -> tuple[Terms, Decoder]:
         engine = self._engine
         language = engine.model.language
         if frames.pieces != self._pieces:
@@ -120,19 +100,17 @@ class DecodingStage:
             glossary = engine.plan.options.glossary
             hotwords = replace(glossary, hotwords=tuple(dict.fromkeys(glossary.hotwords + listed.terms))).documents
             sources = (hotwords, engine.settings["ctc.hotwords"]), (self._documents, engine.settings["ctc.context"])
-            terms = _terms_of(language, self._letters, *sources)
-            self._last = (
-                (listed, self._letters),
-                make_decoder(engine.model, engine.static_weights, engine.settings, terms),
-            )
-        return self._last[1]
+            terms = terms_of(language, self._letters, *sources)
+            decoder = make_decoder(engine.model, engine.static_weights, engine.settings, terms.lexicon)
+            self._last = (listed, self._letters), terms, decoder
+        return self._last[1:]
 
-    def _search(self, listed: Listed, frames: Frames) -> Graph:
-        return self._decoder_for(frames, listed).decode(frames)
+    def _search(self, utterance: Utterance, listed: Listed, frames: Frames) -> Decoded:
+        terms, decoder = self._decoder_for(frames, listed)
+        search = decoder.search(frames)
+        searched = replace(utterance.with_graph(search.finish()), choice=utterance.first_pass_text())
+        return Decoded(searched, Acoustics(frames, search.arc_frames), terms)
 
-    def decoded(self, utterance: Utterance, listed: Listed) -> Utterance:
-        """With its graph. Its first pass stays what it was, though the graph's best path may now be another."""
-        source = utterance.source.decoded(partial(self._search, listed))
-        if source is utterance.source:
-            return utterance
-        return replace(utterance, source=source, choice=utterance.first_pass_text())
+    def decoded(self, utterance: Utterance, listed: Listed) -> Decoded:
+        """The utterance's first pass stays what it was, though its graph's best path may now be another."""
+        return utterance.source.searched(partial(self._search, utterance, listed)) or Decoded(utterance)

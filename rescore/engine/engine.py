@@ -10,6 +10,7 @@ from rescore.base.errors import RescoreError, bad_input, excerpt
 from rescore.base.storage import fingerprint
 from rescore.engine.plan import Plan
 from rescore.methods.model import Model
+from rescore.methods.options import UNIGRAM_GAIN
 from rescore.methods.registry import built_in, method_class
 from rescore.methods.roles import Adapter, Method, Proposer, Retriever, Scorer
 from rescore.model.folder import open_model
@@ -31,10 +32,14 @@ class Engine:
         # Outside code may know better than a list, however sure that is.
         is_usual = all(built_in().get(method.name) is type(method) and not method.doubts_all for method in methods)
         self.may_skip_sure = is_usual and not (plan.scorers or plan.supervised)
+        second_search = self.settings["ctc.second_search"]
+        is_wanted = second_search == "yes" or (second_search == "auto" and "phonetic" not in plan.methods)
+        self.searches_again = plan.is_searched and bool(self.adapters) and is_wanted
         self.offered_names = [name for adapter in self.adapters for name in adapter.offers()]
         proposing = {proposer.name for proposer in self.proposers}
-        penalties = {name: w for name, w in plan.weights.graph.items() if name.partition(".")[0] in proposing}
-        self.static_weights = {**penalties, **plan.weights.static}  # candidates pay in static rescoring too
+        # Candidates are pruned by these too, so they have the weights of what is known of a candidate by then.
+        known = [name for name in plan.weights.graph if name.partition(".")[0] in proposing or name == UNIGRAM_GAIN]
+        self.static_weights = {**{name: plan.weights.graph[name] for name in known}, **plan.weights.static}
 
 
 @lru_cache(maxsize=2)  # a process seldom has more in use, and each keeps its files mapped

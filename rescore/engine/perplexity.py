@@ -11,10 +11,9 @@ import numpy as np
 
 from rescore.base.progress import track
 from rescore.base.workers import Workers
-from rescore.engine.adapt import AdaptedLM, offered_for
 from rescore.engine.engine import Engine, engine_for
 from rescore.engine.plan import Plan
-from rescore.engine.retrieve import retrieve
+from rescore.engine.references import adapted_lm, left_out, without
 from rescore.engine.session import Session
 from rescore.engine.snippets import cut
 from rescore.engine.workers import map_tasks
@@ -24,7 +23,6 @@ from rescore.lm.mixture import TINY
 from rescore.methods.evidence import Evidence
 from rescore.methods.model import Model
 from rescore.methods.options import BACKGROUND
-from rescore.methods.roles import Offered
 from rescore.methods.snippet import Group, Snippet
 from rescore.records.dataset import Block
 from rescore.text.corpus import CONTENT
@@ -34,7 +32,7 @@ from rescore.text.vocabulary import BOS, EOS
 EVIDENCE = {
     "self": "the text that was scored was also the evidence, which flatters adaptation",
     "held-out": "each half of a snippet was scored with the other half as evidence",
-    "first-pass": "the evidence was the recogniser's first pass over the same speech",
+    "first-pass": "the evidence was the first pass over the same speech, less the utterance that was scored",
     "companion": "the evidence was the text in the other language",
 }
 _PASSAGES_PER_TASK = 10  # so that a worker's round trip is a small part of its work
@@ -63,12 +61,14 @@ def document_passage(model: Model, document: Document, companion: str) -> Scored
     return ScoredText(sentences, [companion] * len(sentences))
 
 
-def _held_out(snippet: Snippet) -> Iterator[Snippet]:
+def _parts_of(snippet: Snippet, evidence: str) -> Iterator[Snippet]:
+    """The snippets that are scored under a protocol."""
+    if evidence == "first-pass":
+        return left_out(snippet)
+    if evidence != "held-out":
+        return iter([snippet])
     members = list(snippet.members)
-    for half in filter(None, (members[: len(members) // 2], members[len(members) // 2 :])):
-        seen = np.ones(len(snippet.weights), bool)
-        seen[half] = False
-        yield Snippet(snippet.group, half, snippet.weights * seen, snippet.visible & seen)
+    return (without(snippet, half) for half in (members[: len(members) // 2], members[len(members) // 2 :]) if half)
 
 
 def _topic_tokens(evidence: Evidence) -> np.ndarray:
@@ -84,12 +84,7 @@ def _score_snippet(
     engine: Engine, snippet: Snippet, texts: Sequence[Evidence], protocol: Protocol
 ) -> tuple[np.ndarray, np.ndarray]:
     model = engine.model
-    offered: Offered = {}
-    if snippet.weights.any():
-        retrieve(engine, snippet)
-        offered = offered_for(engine, snippet)
-    batches = [(k, texts[k].ngrams) for k in snippet.members]
-    lm = AdaptedLM(engine, snippet, offered, batches)
+    lm = adapted_lm(engine, snippet, [(k, texts[k].ngrams) for k in snippet.members])
     if protocol.weight is not None and len(lm.weights) > 1:
         lm.weights = np.append(1 - protocol.weight, protocol.weight * lm.weights[1:] / lm.weights[1:].sum())
     rows = []
@@ -122,7 +117,7 @@ def _score_task(protocol: Protocol, plan: Plan, passages: Sequence[ScoredText]) 
         if protocol.evidence == "companion":
             evidence = [Evidence.of_tokens(engine.model, None)] * len(texts)
         for whole in cut(Group(evidence, passage.companions), plan.settings):
-            for snippet in _held_out(whole) if protocol.evidence == "held-out" else [whole]:
+            for snippet in _parts_of(whole, protocol.evidence):
                 scored.append(_score_snippet(engine, snippet, texts, protocol))
     return scored
 

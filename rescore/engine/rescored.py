@@ -15,6 +15,7 @@ from rescore.lattice.graph import Graph
 from rescore.lattice.nbest import NBest
 from rescore.lattice.utterance import Utterance
 from rescore.methods.revision import Suggested
+from rescore.methods.snippet import Passage
 
 
 class ReferenceScores(NamedTuple):
@@ -37,6 +38,9 @@ class Rescored:
     candidates: Sequence[Edit] = ()  # by the graph's `candidate` numbers, with their spaces but no positions yet
     suggested: Sequence[Suggested] = ()
     listed: Listed = field(default_factory=Listed)  # the hot words and rules that are for it or its group alone
+    static_text: str | None = None  # the best hypothesis before any adapter had its say; None if there is none
+    passages: Sequence[Passage] = ()  # those of its snippet, the best first
+    frame_doubts: np.ndarray | None = None  # of CTC scores; see `confidence.py`
     ranking: Ranking | None = None  # of a list that needed no graph
     nbest: NBest | None = None
     static_nbest: NBest | None = None

@@ -2,12 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import groupby
 
 import numpy as np
 
+from rescore.base.ragged import Ragged, offsets_of
+from rescore.engine import confidence
+from rescore.engine.changes import Citations, with_changes
 from rescore.engine.choose import Choice, Ranking, as_compared, choose
+from rescore.engine.engine import engine_for
 from rescore.engine.plan import Plan
 from rescore.engine.rescored import Rescored
 from rescore.language.edits import Edit, as_proposed, offset_of, unspaced_length
@@ -17,6 +22,7 @@ from rescore.lattice.graph import Graph, Weights
 from rescore.lattice.nbest import NBest
 from rescore.lattice.pieces import has_pieces, join_pieces
 from rescore.lm.mixture import TINY
+from rescore.methods.candidates import UNCITED
 from rescore.methods.options import BACKGROUND
 from rescore.methods.registry import revisers
 from rescore.methods.revision import Chosen
@@ -146,6 +152,33 @@ def _completed(plan: Plan, rescored: Rescored, result: UtteranceResult) -> Utter
     return with_times(result, rescored.utterance.words)
 
 
+def _with_calibration(plan: Plan, ranked: Sequence[Rescored], choices: list[Choice]) -> list[Choice]:
+    """Each choice with its tokens' confidences in place of their posteriors. A transcript has no rivals to go by."""
+    if not choices or not ranked[0].utterance.traits.has_rivals:
+        return choices
+    rows = [choice.confidences for choice in choices]
+    posteriors = Ragged(np.concatenate(rows), offsets_of(list(map(len, rows))))
+    features = confidence.posterior_features(posteriors)
+    if plan.is_searched:
+        paths = [(own.nbest, choice.hypothesis, own.frame_doubts) for own, choice in zip(ranked, choices)]
+        features.update(confidence.frame_features(paths))  # type: ignore[arg-type]
+    weights = confidence.FOR_FRAMES if plan.is_searched else confidence.FOR_OTHER_INPUT
+    confidences = Ragged(confidence.calibrated(features, weights), posteriors.offsets)
+    return [Choice(choice.hypothesis, confidences.row(k)) for k, choice in enumerate(choices)]
+
+
+def _with_changes(plan: Plan, block: Sequence[Rescored], results: list[UtteranceResult]) -> Iterator[UtteranceResult]:
+    """Each with its changes against static rescoring. The utterances of a snippet share their passages."""
+    for _, snippet in groupby(zip(block, results), lambda pair: id(pair[0].passages)):
+        citations = None
+        for rescored, result in snippet:
+            static = result.text if rescored.static_text is None else rescored.static_text
+            if static.split() != result.text.split() or any(edit.source == UNCITED for edit in result.edits):
+                citations = citations or Citations(engine_for(plan).model, rescored.passages, bool(rescored.passages))
+                result = with_changes(result, static, citations)
+            yield result
+
+
 def results_of(plan: Plan, block: Sequence[Rescored]) -> list[UtteranceResult]:
     """Of utterances whose lists have all their scores."""
     rankings = {}
@@ -154,8 +187,11 @@ def results_of(plan: Plan, block: Sequence[Rescored]) -> list[UtteranceResult]:
             rankings[place] = Ranking.of(rescored.nbest, plan.weights.final)
         elif rescored.ranking is not None:
             rankings[place] = rescored.ranking
-    choices = dict(zip(rankings, choose(plan, [block[place].utterance for place in rankings], list(rankings.values()))))
+    ranked = [block[place] for place in rankings]
+    made = choose(plan, [rescored.utterance for rescored in ranked], list(rankings.values()))
+    choices = dict(zip(rankings, _with_calibration(plan, ranked, made)))
     chosen = [_chosen(plan, rescored, rankings.get(place), choices.get(place)) for place, rescored in enumerate(block)]
     for reviser in revisers(plan.methods, plan.options):
         chosen = [before._replace(result=result) for before, result in zip(chosen, reviser(chosen))]
-    return [_completed(plan, rescored, final.result) for rescored, final in zip(block, chosen)]
+    results = _with_changes(plan, block, [final.result for final in chosen])
+    return [_completed(plan, rescored, result) for rescored, result in zip(block, results)]

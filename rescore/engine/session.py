@@ -13,8 +13,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rescore.engine.adapt import AdaptedLM, offered_for, without_gains_for_unknown
-from rescore.engine.decode import DecodingStage
+from rescore.decode.aligning import Acoustics
+from rescore.engine.adapt import AdaptedLM, offered_for, unigram_gains, with_unigram_gains, without_gains_for_unknown
+from rescore.engine.confidence import frame_doubts
+from rescore.engine.decode import Decoded, DecodingStage
 from rescore.engine.engine import Engine
 from rescore.engine.graphs import StaticPass, expanded_under, rescored_statically, static_pass, tokenised
 from rescore.engine.plain_lists import final_rankings
@@ -29,7 +31,9 @@ from rescore.lattice.nbest import NBest
 from rescore.methods.candidates import Decoding
 from rescore.methods.evidence import Evidence
 from rescore.methods.options import BACKGROUND, SPELLING
+from rescore.methods.roles import Offered
 from rescore.methods.snippet import Group, Snippet
+from rescore.methods.terms import NO_TERMS, Terms
 from rescore.records.dataset import BLOCK_UTTERANCES, Block
 from rescore.text.documents import Document
 from rescore.text.vocabulary import UNK
@@ -45,6 +49,8 @@ class _Remembered(NamedTuple):
     best: NBest | None  # only until it has been rescored
     companion: str
     listed: Listed
+    acoustics: Acoustics | None  # like `best`
+    terms: Terms
 
 
 @dataclass
@@ -59,7 +65,8 @@ class History:
 
     def extend(self, rescored: Sequence[_Remembered]) -> None:
         """It keeps as many utterances as a block has, so that time and memory stay flat."""
-        self.utterances = [*self.utterances, *(kept._replace(best=None) for kept in rescored)][-BLOCK_UTTERANCES:]
+        lean = [kept._replace(best=None, acoustics=None, terms=NO_TERMS) for kept in rescored]
+        self.utterances = [*self.utterances, *lean][-BLOCK_UTTERANCES:]
 
 
 @dataclass
@@ -68,6 +75,8 @@ class _New:
 
     rescored: Rescored
     companion: str
+    acoustics: Acoustics | None
+    terms: Terms
     static_pass: StaticPass | None = None  # never for an utterance without a word, or a list that is ranked already
     remembered: _Remembered | None = None
 
@@ -95,15 +104,19 @@ class Session:
         decoding = DecodingStage(self._engine, block.documents)
         rankings = final_rankings(self._engine, block.utterances) if self._ranks_plain_lists else {}
         for place, (utterance, listed) in enumerate(zip(block.utterances, block.listed)):
-            decoded = decoding.decoded(utterance, listed)
-            rescored = Rescored(decoded, block.references[place], listed=listed, ranking=rankings.get(place))
-            self._new.append(_New(rescored, block.companions[place]))
+            decoded, acoustics, terms = decoding.decoded(utterance, listed)
+            doubts = acoustics and frame_doubts(acoustics)
+            reference = block.references[place]
+            rescored = Rescored(decoded, reference, listed=listed, ranking=rankings.get(place), frame_doubts=doubts)
+            self._new.append(_New(rescored, block.companions[place], acoustics, terms))
 
     def group(self) -> Group:
         """All the utterances so far as the methods see them. The new ones are first rescored statically."""
         utterances = [*self._history.utterances, *map(self._after_static_pass, self._new)]
-        _, evidence, best, companions, listed = zip(*utterances) if utterances else [()] * 5
-        return Group(evidence, companions, self._documents, best, listed, carried=self._history.carried)
+        _, evidence, best, companions, *others = zip(*utterances) if utterances else [()] * len(_Remembered._fields)
+        listed, acoustics, terms = others
+        carried = self._history.carried
+        return Group(evidence, companions, self._documents, list(best), listed, list(acoustics), terms, carried=carried)
 
     def rescore(self) -> Iterator[tuple[Notes, Sequence[Rescored]]]:
         """For each snippet of the new utterances: what was found out about it, and its utterances' rescored graphs."""
@@ -116,7 +129,11 @@ class Session:
         new, self._new = self._new, []
         for snippet in cut(group, self._engine.settings, first_new) if new else ():
             members = {place: new[place - first_new] for place in snippet.members}
-            yield snippet.notes, _rescore_snippet(self._engine, snippet, members)
+            _score_references(self._engine, snippet, members)
+            _rescore_snippet(self._engine, snippet, members)
+            yield snippet.notes, [member.rescored for member in members.values()]
+            for member in members.values():
+                member.rescored = replace(member.rescored, graph=None)  # it may be large, and the caller has it now
         self._history.extend(list(map(self._after_static_pass, new)))
 
     def _after_static_pass(self, new: _New) -> _Remembered:
@@ -126,7 +143,9 @@ class Session:
                 new.static_pass = static_pass(self._engine, rescored.utterance, rescored.reference is not None)
             best = new.static_pass.best if new.static_pass else None
             evidence = _evidence(self._engine, new)
-            new.remembered = _Remembered(rescored.utterance.id, evidence, best, new.companion, rescored.listed)
+            new.remembered = _Remembered(
+                rescored.utterance.id, evidence, best, new.companion, rescored.listed, new.acoustics, new.terms
+            )
         return new.remembered
 
 
@@ -168,7 +187,10 @@ def _with_candidates(
     best = NBest(utterance.graph, static.best.paths.through(static.expanded.arc), static.best.scores)
     decoding = Decoding(utterance, static.first_pass, best, weights, place)
     graph = propose_for_snippet(engine, decoding, snippet, candidates)
-    expanded = static.expanded if graph is utterance.graph else expanded_under(engine, graph, weights)
+    if graph is utterance.graph:
+        expanded = replace(static.expanded, graph=with_unigram_gains(static.expanded.graph, snippet))
+    else:
+        expanded = expanded_under(engine, with_unigram_gains(graph, snippet), weights)
     suggested = suggestions_for(engine, decoding, snippet)
     rescored = replace(
         rescored, first_pass=static.first_pass, static=static.static, candidates=candidates, suggested=suggested
@@ -176,43 +198,65 @@ def _with_candidates(
     return rescored, expanded
 
 
-def _rescore_snippet(engine: Engine, snippet: Snippet, members: dict[int, _New]) -> list[Rescored]:
-    """`members` are the snippet's utterances, by their places in the group."""
-    rescored = {place: new.rescored for place, new in members.items()}
-    spoken = [place for place in members if not rescored[place].utterance.is_empty]
+def _searched_again(
+    engine: Engine, snippet: Snippet, offered: Offered, members: dict[int, _New]
+) -> Iterator[tuple[int, StaticPass]]:
+    from rescore.engine.redecode import SecondSearch, may_change
+
+    group = snippet.group
+    search = SecondSearch(engine, snippet, offered)
+    for place, new in members.items():
+        if new.static_pass and may_change(group.evidence[place]):
+            utterance, acoustics, _ = search.decoded(place, Decoded(new.rescored.utterance, new.acoustics, new.terms))
+            if acoustics and not utterance.is_empty:
+                second = static_pass(engine, utterance, False)._replace(static=new.static_pass.static)
+                group.best[place] = second.best
+                group.acoustics[place] = acoustics
+                new.rescored = replace(new.rescored, utterance=utterance, frame_doubts=frame_doubts(acoustics))
+                yield place, second
+
+
+def _score_references(engine: Engine, snippet: Snippet, members: dict[int, _New]) -> None:
+    spoken = {place: new.rescored for place, new in members.items() if not new.rescored.utterance.is_empty}
+    texts = {place: rescored.reference for place, rescored in spoken.items() if rescored.reference is not None}
+    if texts:
+        from rescore.engine.references import reference_scores
+
+        for place, scores in reference_scores(engine, snippet, texts).items():
+            members[place].rescored = replace(spoken[place], reference_scores=scores)
+
+
+def _rescore_snippet(engine: Engine, snippet: Snippet, members: dict[int, _New]) -> None:
+    """Give the snippet's utterances their rescored graphs. `members` has them by their places in the group."""
     passes = {place: new.static_pass for place, new in members.items() if new.static_pass}
-    references = {
-        place: Evidence.of_text(engine.model, rescored[place].reference)
-        for place in spoken
-        if rescored[place].reference is not None
-    }
-    if spoken and not references and not passes:
-        return list(rescored.values())  # every list is sure
+    if not passes and any(new.rescored.ranking for new in members.values()):
+        return  # every list is sure
 
     retrieve(engine, snippet)
     offered = offered_for(engine, snippet)
-    if not spoken:
-        return list(rescored.values())
+    if not passes:
+        return
+    snippet.unigram_gains = unigram_gains(engine, snippet)
+    passages = [passage for found in snippet.passages.values() for passage in found]
+    for place, static in passes.items():
+        if engine.adapters and static.utterance.traits.has_rivals:
+            text = static.utterance.written(static.best.graph.text(static.best.paths.row(0)))
+            members[place].rescored = replace(members[place].rescored, static_text=text, passages=passages)
+    if engine.searches_again:
+        passes.update(_searched_again(engine, snippet, offered, members))
 
     graphs = {}
     for place, static in passes.items():
-        rescored[place], graphs[place] = _with_candidates(engine, snippet, place, rescored[place], static)
-
-    # The adapted LM scores all the snippet's n-grams at once: a batch for each graph, and then one for each reference.
-    batches = [(place, expanded.ngrams) for place, expanded in graphs.items()]
-    batches += [(place, reference.ngrams) for place, reference in references.items()]
-    lm = AdaptedLM(engine, snippet, offered, batches)
-    for batch, (place, reference) in enumerate(references.items(), len(graphs)):
-        by_name = {name: p[reference.rows] for name, p in lm.by_name(batch).items()}
-        scores = ReferenceScores(by_name, lm.log_probabilities(batch)[reference.rows])
-        rescored[place] = replace(rescored[place], reference_scores=scores)
+        new = members[place]
+        new.rescored, graphs[place] = _with_candidates(engine, snippet, place, new.rescored, static)
+    lm = AdaptedLM(engine, snippet, offered, [(place, expanded.ngrams) for place, expanded in graphs.items()])
     for batch, (place, expanded) in enumerate(graphs.items()):
+        new = members[place]
         by_ngram = lm.features(batch, engine.offered_names)
-        if SPELLING in expanded.graph.features and not rescored[place].utterance.traits.is_list:
+        if SPELLING in expanded.graph.features and not new.rescored.utterance.traits.is_list:
             by_ngram = without_gains_for_unknown(by_ngram, expanded.ngrams)
         expanded = expanded.with_features({name: values[expanded.ngram] for name, values in by_ngram.items()})
-        rescored[place] = replace(rescored[place], graph=with_arc_features(engine, expanded).graph)
-    return list(rescored.values())
+        new.rescored = replace(new.rescored, graph=with_arc_features(engine, expanded).graph)
 
 
 def rescore_block(engine: Engine, block: Block) -> Iterator[Rescored]:

@@ -13,8 +13,8 @@ from rescore.methods.snippet import Group, Snippet
 from rescore.text.corpus import CONTENT
 
 SETTINGS = {
-    "snippet.tokens": Setting(60, "usual length of a snippet; 0 takes a whole group", quick=100),
-    "snippet.context": Setting(30, "tokens on each side that also count as evidence, at half weight"),
+    "snippet.tokens": Setting(60, "usual length of a snippet; 0 takes a whole group", quick=100, for_words=250),
+    "snippet.context": Setting(30, "tokens on each side that also count as evidence, at half weight", for_words=120),
     "snippet.split": Setting(
         "topic", "end snippets where the words change most, or at even lengths", ("topic", "window")
     ),

@@ -80,13 +80,15 @@ def _in_vocabulary(spellings: list[list[str]], vocabulary: Vocabulary) -> Ragged
     return Ragged(ids, offsets_of(list(map(len, spellings))))
 
 
-def batch_tokens(batch: Batch, unit: str, language: Language, vocabulary: Vocabulary) -> Ragged:
-    """Each document's stream of LM tokens."""
-    return _in_vocabulary([language.word_tokens(word, unit) for word in batch.words], vocabulary).spell(batch.documents)
+def batch_spelling(batch: Batch, unit: str, language: Language, vocabulary: Vocabulary) -> Ragged:
+    """The LM tokens of each of a batch's words."""
+    return _in_vocabulary([language.word_tokens(word, unit) for word in batch.words], vocabulary)
 
 
 def token_stream(documents: list[Document], unit: str, language: Language, vocabulary: Vocabulary) -> Ragged:
-    return batch_tokens(normalise_batch(documents, language), unit, language, vocabulary)
+    """Each document's stream of LM tokens."""
+    batch = normalise_batch(documents, language)
+    return batch_spelling(batch, unit, language, vocabulary).spell(batch.documents)
 
 
 def _batches(documents: Iterable[Document]) -> Iterator[list[Document]]:

@@ -64,6 +64,27 @@ def distances(sequence: np.ndarray, others: Ragged) -> np.ndarray:
 
 
 @unchecked
+def pair_distances(first: Ragged, second: Ragged) -> np.ndarray:
+    """The edit distance between each row of one and the same row of the other. It is for short rows."""
+    found = np.empty(len(first.offsets) - 1, np.int64)
+    row = np.empty(len(second.values) + 1, np.int64)
+    for k in range(len(found)):
+        a = first.values[first.offsets[k] : first.offsets[k + 1]]
+        b = second.values[second.offsets[k] : second.offsets[k + 1]]
+        for j in range(len(b) + 1):
+            row[j] = j
+        for i in range(len(a)):
+            diagonal = row[0]
+            row[0] = i + 1
+            for j in range(len(b)):
+                above = row[j + 1]
+                row[j + 1] = min(diagonal + (a[i] != b[j]), above + 1, row[j] + 1)
+                diagonal = above
+        found[k] = row[len(b)]
+    return found
+
+
+@unchecked
 def _matches(
     pivots: np.ndarray, pivot_offsets: np.ndarray, pivot_of: np.ndarray, values: np.ndarray, offsets: np.ndarray
 ) -> np.ndarray:

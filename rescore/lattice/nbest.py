@@ -74,6 +74,12 @@ class NBest:
         return self.spoken_arcs.through(self.graph.label).through(identity)
 
     @property
+    def are_candidates(self) -> np.ndarray:
+        """For each of the `tokens`, end to end: whether a proposer has added it."""
+        arcs = self.spoken_arcs.values
+        return np.zeros(len(arcs), bool) if self.graph.candidate is None else self.graph.candidate[arcs] >= 0
+
+    @property
     def probabilities(self) -> np.ndarray:
         return softmax(self.scores)
 

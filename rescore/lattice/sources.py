@@ -8,12 +8,14 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Callable, ClassVar
+from typing import Any, Callable, ClassVar, TypeVar
 
 import numpy as np
 
 from rescore.lattice.graph import Graph, Weights, list_graph
 from rescore.lattice.paths import best_path, hypothesis_paths
+
+Result = TypeVar("Result")
 
 
 class Source(ABC):
@@ -54,9 +56,9 @@ class Source(ABC):
         texts = [graph.text(paths.row(number)) for number in range(paths.size)]
         return Hypotheses(texts, dict(zip(graph.features, graph.scores[: paths.size].T.tolist())))
 
-    def decoded(self, search: Callable[[Any], Graph]) -> Source:
-        """What stands for it after the decoding stage. Only CTC scores have use for the `search`."""
-        return self
+    def searched(self, search: Callable[[Any], Result]) -> Result | None:
+        """What the `search` makes of it. Only CTC scores have use for one."""
+        return None
 
     def parts(self) -> Sequence[Source]:
         """Its utterances, if it is a long recording that can be cut."""

@@ -166,6 +166,12 @@ def _flattened(lm: LanguageModel, weight: float) -> Iterator[tuple[LanguageModel
         yield from _flattened(member, weight * share)
 
 
+def without_slow_members(lm: Mixture) -> Mixture:
+    """The mixture of those components that kernels can step by themselves. It must have one."""
+    members, weights = zip(*(pair for pair in _flattened(lm, 1.0) if isinstance(pair[0], (Backoff, CacheLM))))
+    return Mixture(members, np.array(weights) / sum(weights))
+
+
 class Stepper:
     """Any LM, to be asked one token at a time.
 

@@ -12,6 +12,7 @@ from rescore.lattice.graph import Graph, Weights
 from rescore.lattice.nbest import NBest
 from rescore.lattice.utterance import Utterance
 
+UNCITED = "sound"  # the source of a candidate for which the engine is to find a passage
 _WIDEST_GAP = 20  # nats; set by hand, so that one stray hypothesis does not bar all candidates
 # Along one hypothesis: where its tokens are on its path; and the path's nodes, texts and features.
 _Walk = tuple[list[int], list[int], list[str], np.ndarray]

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from functools import cached_property
+from collections.abc import Iterable, Sequence
+from functools import cached_property, partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, Callable
 
 import numpy as np
 
-from rescore.base.storage import Part, damaged, fingerprint, release
+from rescore.base.storage import Part, PartWriter, damaged, fingerprint, release
 from rescore.language.ingest import token_stream
 from rescore.language.language import Language
 from rescore.language.script import simplified
@@ -18,14 +18,22 @@ from rescore.lm.backoff import Backoff, load_models
 from rescore.lm.kneser_ney import estimate
 from rescore.lm.ngrams import LanguageModel, Ngrams
 from rescore.lm.spelling import Letters
-from rescore.search.index import Index
+from rescore.search.passages import PassageIndex, write_passages
 from rescore.text.corpus import Corpus
 from rescore.text.documents import Document
 from rescore.text.vocabulary import EOS, Vocabulary
 
+if TYPE_CHECKING:
+    from rescore.search.index import Index
+
 INDEX = "search"  # the part with the corpus's inverted index
+PASSAGES = "passages"  # the part with the index of its passages
+PRONUNCIATIONS = "pronunciations"  # the part with the sounds of the LM's tokens
 ADDED = "added"  # the prefix of the parts that `build --add` makes
 _TOKENS_TO_TELL = 2000  # of a large vocabulary, which is slow to decode whole
+# Words that other languages do not have. English LMs give them 4 to 10% of their unigrams.
+_ENGLISH_WORDS = ("the", "and", "that", "with", "you", "it")
+_ENGLISH_SHARE = 0.015
 _last_letters: dict[str, Letters] = {}  # they take a while to make, and the plan and the engine each open the model
 
 
@@ -68,13 +76,38 @@ class Model:
         return Corpus(self.part("corpus"))
 
     @cached_property
+    def corpora(self) -> dict[str, Corpus]:
+        """The collection, and the documents of each `build --add`, by the prefix of their parts' names."""
+        added = [name for name in self.facts["parts"] if name.startswith(ADDED) and name.endswith("corpus")]
+        return {"": self.corpus, **{name.removesuffix("corpus"): Corpus(self.part(name)) for name in added}}
+
+    @cached_property
     def indexes(self) -> list[Index]:
         """The collection's, and those of `build --add`; none if it has no search index."""
         if not self.has(INDEX):
             return []
-        added = [name for name in self.facts["parts"] if name.startswith(ADDED) and name.endswith("corpus")]
-        later = [Index(Corpus(self.part(name)), self.part(name.replace("corpus", INDEX))) for name in added]
-        return [Index(self.corpus, self.part(INDEX)), *later]
+        from rescore.search.index import Index
+
+        return [Index(corpus, self.part(prefix + INDEX)) for prefix, corpus in self.corpora.items()]
+
+    def passage_parts(self) -> list[Part]:
+        """The index of the passages of each of the `corpora`."""
+        return [
+            self.derived(prefix + PASSAGES, [corpus.part], partial(write_passages, corpus=corpus))
+            for prefix, corpus in self.corpora.items()
+        ]
+
+    @cached_property
+    def passage_indexes(self) -> list[PassageIndex]:
+        return list(map(PassageIndex.stored, self.corpora.values(), self.passage_parts()))
+
+    def derived(self, name: str, sources: Sequence[Part], write: Callable[[PartWriter], None]) -> Part:
+        """A part that `write` can make from other parts. If the model was built without it, it is made now."""
+        if self.has(name):
+            return self.part(name)
+        from rescore.methods.derived import derived_part
+
+        return derived_part(name, sources, write)
 
     @cached_property
     def vocabulary(self) -> Vocabulary:
@@ -126,6 +159,24 @@ class Model:
         return _last_letters[key]
 
     @cached_property
+    def token_frequencies(self) -> np.ndarray:
+        """Each token's share of the collection. The LM's own unigrams count contexts, and not occurrences."""
+        corpus = self.corpus
+        by_token = np.bincount(
+            corpus.spelling.values, corpus.occurrences[corpus.spelling.row_ids], len(self.vocabulary)
+        )
+        return ((by_token + 0.5) / by_token.sum()).astype(np.float32)
+
+    @cached_property
+    def is_english(self) -> bool:
+        """Whether its tokens are English words."""
+        if self.unit != "word" or self.language.code not in ("auto", "en"):
+            return False
+        ids = self.vocabulary.ids(_ENGLISH_WORDS)
+        share = np.exp(self.ngram_model.unigrams[ids[ids > EOS]]).sum()
+        return self.language.code == "en" or bool(share > _ENGLISH_SHARE)
+
+    @cached_property
     def every_token(self) -> Ngrams:
         from rescore.lm.assembly import all_unigrams
 
@@ -143,6 +194,12 @@ class Model:
         ids = self.corpus.lexicon.ids([folded])
         written, shares = self.corpus.casing(ids)
         return written[0] if ids[0] > EOS and shares[0] > 0.5 else None
+
+    def usual_spellings(self, words: Sequence[str]) -> list[str]:
+        """Folded words, each with its capitals if the collection mostly gives it some."""
+        ids = self.corpus.lexicon.ids(words)
+        written, shares = self.corpus.casing(ids)
+        return np.where((ids > EOS) & (shares > 0.5), np.array(written, object), np.array(words, object)).tolist()
 
     def tokens_of(self, texts: Iterable[str]) -> np.ndarray:
         """Written texts as the LM's tokens, with each sentence between <s> and </s>."""

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 BACKGROUND = "background"  # the feature for the background LM's log probability, and its name in the mixture
 ADAPTED = "adapted"  # the feature for the mixture's gain over it
+UNIGRAM_GAIN = "adapted.unigram"  # the feature for how much likelier the snippet's topic makes each token
 # A user's scorer cannot have a dot in its name, and so may well be called `spelling`.
 SPELLING = "unknown.spelling"  # the feature for the letters of words that the LM lacks
 LETTERS = "words.letters"  # the feature for all words' letters, under a bigram that stands for the recogniser's own LM

@@ -73,6 +73,7 @@ class PartBuilder(ABC):
 
     name: ClassVar[str]
     settings: ClassVar[Mapping[str, Setting]] = {}
+    comes_with: ClassVar[tuple[PartBuilder, ...]] = ()  # other parts that its method reads
 
     def missing(self, model: Model, options: BuildOptions) -> str:
         """What the user must give before the part can be built for `model` with `options`; empty if nothing."""

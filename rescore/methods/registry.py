@@ -35,6 +35,7 @@ _BUILT_IN = {
     "wordlm": "rescore.methods.scorers.wordlm:WordLM",
     "recombine": "rescore.methods.proposers.recombine:Recombine",
     "sound": "rescore.methods.proposers.sound:Sound",
+    "phonetic": "rescore.methods.proposers.phonetic:Phonetic",
     "respell": "rescore.methods.proposers.respell:Respell",
     "names": "rescore.correct.method:Names",
     "neural": "rescore.methods.scorers.neural:Neural",
@@ -118,6 +119,13 @@ def parse_methods(names: str | Iterable[str], place: object = "--method") -> tup
 def playing(role: Any, names: Iterable[str]) -> list[Any]:
     """Those of the named methods that play a role."""
     return [method for method in map(method_class, names) if issubclass(method, role)]
+
+
+def with_joiners(names: Iterable[str]) -> list[str]:
+    """The named methods and, if one of them adapts the LM, the built-in ones that join any adapter."""
+    named = list(names)
+    joiners = [name for name, method in built_in().items() if method.default == "adapting" and name not in named]
+    return named + joiners if playing(Adapter, named) else named
 
 
 def default_mixture(names: Iterable[str]) -> dict[str, float]:

@@ -34,7 +34,8 @@ class Method:
         settings: What `--set` can change. Their values are in `self.options.settings`.
         needs: The names of methods that must run before it. Naming this one brings them in.
         default_weights: Its features' weights before tuning. Any other feature starts at 0.
-        default: Whether it runs when no method is named: "always", only when "tuned", or "never".
+        default: Whether it runs when no method is named: "always", only when "tuned", or "never". With "adapting", it
+            runs wherever an adapter does, named or not, unless a weights file says which methods run.
         in_main_process: If set, its work is done in the calling process and never in a worker, as a large model's
             should be. For a `Scorer` that is `score` alone; any other role takes the whole run with it.
         doubts_all: For a built-in method: whether it must also see the lists that static rescoring is sure of.
@@ -80,6 +81,9 @@ class Method:
         """
         return None
 
+    def prepare(self) -> None:
+        """Called once in the calling process, before any worker starts: the place to make what workers will share."""
+
     @classmethod
     def reviser(cls, options: Options) -> Reviser | None:
         """For a method whose options bear on the chosen text, as rules do. It is asked even if it does not run.
@@ -111,9 +115,11 @@ class Adapter(Method, ABC):
     Attributes:
         mixture_weights: For each name under which it offers LMs, their weight before tuning, if the background's is 1.
             By default there is one name, its own, at 0.2.
+        share_of_unigrams: How much its `unigram_ratios` count beside other adapters', where those of `search` count 1.
     """
 
     mixture_weights: ClassVar[Weights] = {}
+    share_of_unigrams: ClassVar[float] = 0.1
 
     @classmethod
     def offers(cls) -> Weights:
@@ -130,6 +136,19 @@ class Adapter(Method, ABC):
         Returns:
             Lists of LMs by name, or nothing if it knows nothing of this snippet.
         """
+
+    def unigram_ratios(self, snippet: Snippet) -> np.ndarray | None:
+        """How many times as frequent each token is on the snippet's topic as in the collection. It follows `adapt`.
+
+        The adapters' mean becomes the feature `adapted.unigram`, and decides which words are tried as candidates.
+
+        Args:
+            snippet: As for `adapt`.
+
+        Returns:
+            An array by token of the LM's vocabulary, or None.
+        """
+        return None
 
 
 class Retriever(Adapter):

@@ -9,11 +9,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from rescore.decode.aligning import Acoustics
 from rescore.language.glossary import Listed
 from rescore.language.tokens import join_words
 from rescore.lattice.nbest import NBest
 from rescore.lm.ngrams import LanguageModel, Ngrams
 from rescore.methods.evidence import Evidence
+from rescore.methods.terms import Terms
 from rescore.text.documents import Document
 
 
@@ -21,6 +23,7 @@ class Passage(NamedTuple):
     """Text that a retriever has found."""
 
     tokens: np.ndarray  # its sentences in the LM's tokens, each between <s> and </s>
+    source: str = ""  # the id of its document
 
 
 @dataclass
@@ -34,8 +37,12 @@ class Group:
     evidence: Sequence[Evidence]
     companions: Sequence[str] = ()  # for each utterance, the same content in another language
     documents: tuple[Document, ...] = ()  # from --context
-    best: Sequence[NBest | None] = ()  # the hypotheses after static rescoring, of those yet to be rescored
+    best: list[NBest | None] = field(
+        default_factory=list
+    )  # the hypotheses after static rescoring, of those yet to be rescored
     listed: Sequence[Listed] = ()  # each utterance's own hot words and rules
+    acoustics: list[Acoustics | None] = field(default_factory=list)  # the CTC scores, likewise
+    terms: Sequence[Terms] = ()  # what the search of those has expected
     shared: dict[str, Any] = field(default_factory=dict)
     carried: dict[str, Any] = field(default_factory=dict)
 
@@ -51,6 +58,7 @@ class Snippet:
         visible: Which utterances of the group a method may look at.
         notes: What the methods found, for summary.json.
         passages: What each retriever has found, by its name.
+        unigram_gains: By token, the log of how much likelier the adapters' topics make it; None before they have run.
     """
 
     group: Group
@@ -59,6 +67,7 @@ class Snippet:
     visible: np.ndarray
     notes: dict[str, Any] = field(default_factory=dict)
     passages: dict[str, list[Passage]] = field(default_factory=dict)
+    unigram_gains: np.ndarray | None = None
     shared: dict[str, Any] = field(default_factory=dict)  # as the group's, for this snippet alone
 
     @cached_property

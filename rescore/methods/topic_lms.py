@@ -18,10 +18,10 @@ from rescore.lm.counting import BYTES_PER_TOKEN_AND_ORDER
 from rescore.lm.kneser_ney import estimate
 from rescore.lm.mixture import Mixture
 from rescore.methods.parts import BuildJob, compacting
-from rescore.methods.roles import Adapter
+from rescore.methods.roles import Adapter, Offered
 from rescore.methods.snippet import Snippet
 from rescore.text.corpus import LOWEST_CLASS, Corpus
-from rescore.text.vocabulary import BOS
+from rescore.text.vocabulary import BOS, EOS
 from rescore.topics.bags import FeatureSpace, count_matrix
 
 SETTINGS = {
@@ -151,6 +151,21 @@ class TopicAdapter(Adapter):
     @cached_property
     def tokens(self) -> TokenTopics:
         return TokenTopics(self.stored)
+
+    def offer(self, snippet: Snippet, mixture: Mixture) -> Offered:
+        """Offer a mixture of the topics' LMs, which then gives the `unigram_ratios` too."""
+        snippet.shared[self.name] = mixture
+        return {self.name: [mixture]}
+
+    def unigram_ratios(self, snippet: Snippet) -> np.ndarray | None:
+        mixture = snippet.shared.get(self.name)
+        if mixture is None:
+            return None
+        unigrams = np.zeros(len(self.model.vocabulary), np.float32)
+        for lm, weight in zip(mixture.models, mixture.weights.tolist()):
+            unigrams += weight * np.exp(lm.unigrams)
+        unigrams -= unigrams[EOS + 1 :].min(initial=np.inf)  # the share that smoothing gives to every token
+        return unigrams.clip(0) * np.exp(-self.model.ngram_model.unigrams.clip(-50))
 
     def note_leading(self, snippet: Snippet, shares: np.ndarray) -> None:
         leading = np.argsort(-shares)[: np.count_nonzero(shares)]

@@ -29,12 +29,13 @@ from rescore.lm.folding import merge_spellings
 from rescore.lm.kenlm_binary import KenLM, is_kenlm_binary, stored_vocabulary
 from rescore.lm.spilling import estimate_into
 from rescore.methods import parts, topic_lms
-from rescore.methods.model import ADDED, INDEX, Model
+from rescore.methods.model import ADDED, INDEX, PASSAGES, Model
 from rescore.methods.parts import BuildJob, BuildOptions, PartBuilder, compacting
-from rescore.methods.registry import built_in, method_class
+from rescore.methods.registry import built_in, method_class, with_joiners
 from rescore.model.changes import changing
 from rescore.model.folder import FORMAT, PARTS, open_model
 from rescore.search.index import write_index
+from rescore.search.passages import write_passages
 from rescore.text.corpus import Corpus
 from rescore.text.files import content_key, read_blocks
 
@@ -43,7 +44,8 @@ _SHARED_SETTINGS = {**parts.SETTINGS, **topic_lms.SETTINGS}
 
 
 def part_builders(methods: Iterable[str]) -> dict[str, PartBuilder]:
-    return {method.part.name: method.part for method in map(method_class, methods) if method.part}
+    parts = [method.part for method in map(method_class, with_joiners(methods)) if method.part]
+    return {part.name: part for first in parts for part in (first, *first.comes_with)}
 
 
 def build_settings(methods: Iterable[str]) -> dict[str, Setting]:
@@ -108,6 +110,7 @@ class _Builder:
 
     def index(self, name: str, corpus: Corpus) -> None:
         self.make(f"{name}.{INDEX}", corpus.part.digest, lambda out, key: write_index(out, corpus))
+        self.make(f"{name}.{PASSAGES}", corpus.part.digest, lambda out, key: write_passages(out, corpus))
 
     def keep_added_documents(self) -> None:
         """Those from `build --add` may have no other copy, so they move on into the new model."""

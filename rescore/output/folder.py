@@ -135,8 +135,8 @@ def _write_utterances(draft: _Draft, dataset: Dataset, results: ResultSet, job: 
         draft["details.jsonl"].write(lines.details_line(result, label))
         if job.has_nbest:
             draft["nbest.jsonl"].write(lines.nbest_line(result, label))
-        if edits := result.reported_edits:
-            draft["changes.tsv"].writelines(lines.change_lines(result.id, edits))
+        if result.reported_edits or result.choices:
+            draft["changes.tsv"].writelines(lines.change_lines(result.id, result.changes))
         if result.suggestions:
             draft["suggestions.tsv"].writelines(lines.change_lines(result.id, result.suggestions))
         for name, lattice in result.lattices:
@@ -193,7 +193,7 @@ def write_folder(work: Path, dataset: Dataset, results: ResultSet, job: Job, sum
     out = work.parent
     with writing(out):
         with _Draft(work / "draft") as draft:
-            if summary["replacements"] or dataset.utterances.recordings or dataset.documents:
+            if summary["changes"] or dataset.utterances.recordings or dataset.documents:
                 draft["changes.tsv"].write(lines.CHANGES_HEADER)
             if job.has_suggestions:
                 draft["suggestions.tsv"].write(lines.CHANGES_HEADER)

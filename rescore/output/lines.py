@@ -4,23 +4,29 @@ from __future__ import annotations
 
 import json
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import starmap
 from typing import Any
 
-from rescore.language.edits import Edit
+from rescore.language.edits import Edit, offset_of
 from rescore.records.results import UtteranceResult, Words
 
 as_json = json.JSONEncoder(ensure_ascii=False, check_circular=False).encode
 CHANGES_HEADER = "\t".join(["id", "start", "old", "new", "confidence", "source", "passage"]) + "\n"
 
 
+def _record(edit: Edit, offset: int) -> dict[str, Any]:
+    record = {"old": edit.old, "new": edit.new, "source": edit.source, "passage": edit.passage}
+    values = {**record, "confidence": edit.confidence, "at": offset, "start": edit.time}
+    return {key: value for key, value in values.items() if value is not None}
+
+
 def edit_records(result: UtteranceResult, edits: Sequence[Edit]) -> list[dict[str, Any]]:
     """Some of a result's edits or suggestions, as details.jsonl has them."""
-    records = []
-    for edit, offset in result.located(edits) if edits else ():
-        record = {"old": edit.old, "new": edit.new, "source": edit.source, "passage": edit.passage}
-        values = {**record, "confidence": edit.confidence, "at": offset, "start": edit.time}
-        records.append({key: value for key, value in values.items() if value is not None})
-    return records
+    return list(starmap(_record, result.located(edits))) if edits else []
+
+
+def choice_records(result: UtteranceResult) -> list[dict[str, Any]]:
+    return [_record(choice, offset_of(result.text, choice.start)) for choice in result.choices]
 
 
 def _word_records(words: Words) -> list[dict[str, Any]]:
@@ -43,6 +49,8 @@ def details_line(result: UtteranceResult, label: dict[str, bool]) -> str:
         "words": _word_records(result.words),
         "replacements": edit_records(result, result.reported_edits),
     }
+    if result.choices:
+        record["choices"] = choice_records(result)
     if result.suggestions:
         record["suggestions"] = edit_records(result, result.suggestions)
     return as_json({**record, **label}) + "\n"

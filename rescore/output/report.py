@@ -12,7 +12,7 @@ import kaldialign
 
 from rescore.language.script import MIXED_UNIT
 from rescore.language.tokens import join_words
-from rescore.output.lines import as_json, edit_records
+from rescore.output.lines import as_json, choice_records, edit_records
 from rescore.records.results import UtteranceResult
 from rescore.records.store import ResultSet
 
@@ -30,6 +30,8 @@ def _difference(before: str, after: str) -> list[list[str]]:
 def _change(result: UtteranceResult) -> dict[str, Any]:
     replacements = edit_records(result, result.reported_edits)
     change = {"id": result.id, "diff": _difference(result.first_pass, result.text), "replacements": replacements}
+    if result.choices:
+        change["choices"] = choice_records(result)
     if figures := result.figures:
         gain = sum(figures.errors["first_pass"][:3]) - sum(figures.errors["adapted"][:3])
         change.update(reference=figures.reference, verdict="fixed" if gain > 0 else "broken" if gain < 0 else "even")

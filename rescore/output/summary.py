@@ -73,11 +73,13 @@ def summarise(dataset: Dataset, results: ResultSet, job: Job) -> dict[str, Any]:
     sums = np.zeros(3)
     changed = 0
     replaced = 0
+    chosen = 0
     suggested = 0
     for group, names in dataset.groups.items():
         for result in map(results.__getitem__, names):
             changed += result.text != result.first_pass
             replaced += len(result.reported_edits)
+            chosen += len(result.choices)
             suggested += len(result.suggestions)
             if result.figures:
                 groups.append(group)
@@ -101,6 +103,7 @@ def summarise(dataset: Dataset, results: ResultSet, job: Job) -> dict[str, Any]:
         "utterances": len(utterances.ids),
         "changed": changed,
         "replacements": replaced,
+        "changes": replaced + chosen,
         "suggestions": suggested,
         "empty": utterances.empty,
         "skipped": utterances.skipped,

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from rescore.base.ragged import offsets_of
 from rescore.evaluation.units import Counting
 from rescore.language.edits import Edit, unspaced_length
 from rescore.language.tokens import without_non_speech
@@ -40,6 +41,7 @@ def _joined_matrix(
     """Of CTC scores that were cut at their pauses."""
     edits, suggestions = joined_edits(parts)
     text = _spaced(part.text for part in parts)
+    starts = offsets_of([unspaced_length(part.text) for part in parts]).tolist()
     whole = UtteranceResult(
         name,
         parts[0].segment,
@@ -50,6 +52,7 @@ def _joined_matrix(
         ScoredList([text], [0.0], (), [()]),
         [lattice for part in parts for lattice in part.lattices],
         suggestions=suggestions,
+        choices=[choice.moved(start) for part, start in zip(parts, starts) for choice in part.choices],
     )
     if reference is None:
         return whole

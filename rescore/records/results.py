@@ -7,7 +7,7 @@ from itertools import chain
 from typing import Any, NamedTuple
 
 from rescore.base.ragged import offsets_of
-from rescore.language.edits import Edit, moved_past, offset_of, unspaced_length
+from rescore.language.edits import Edit, as_made, in_order, moved_past, offset_of, unspaced_length
 from rescore.lattice.graph import Graph
 from rescore.text.supervision import Segment
 
@@ -28,6 +28,12 @@ class Words(NamedTuple):
             if position < 0:
                 return times[0] if times else None
         return None
+
+    def least_confidence(self, start: int, end: int) -> float | None:
+        """Of the words that reach into the positions start:end."""
+        bounds = offsets_of(list(map(len, self.text)))
+        first, last = bounds.searchsorted([start, end - 1], "right") - 1
+        return min(self.confidence[first : last + 1], default=None) if end > start else None
 
 
 class ScoredList(NamedTuple):
@@ -62,10 +68,17 @@ class UtteranceResult(NamedTuple):
     lattices: Sequence[tuple[str, Graph]] = ()  # by name; a recording has one for each of its utterances
     figures: Figures | None = None
     suggestions: Sequence[Edit] = ()  # edits of the same hypothesis that were not made
+    # Where the methods chose other words of the input than static rescoring did. Their positions are in `text`.
+    choices: Sequence[Edit] = ()
 
     @property
     def reported_edits(self) -> list[Edit]:
         return [edit for edit in self.edits if edit.source]
+
+    @property
+    def changes(self) -> list[Edit]:
+        """Its reported edits and its choices, in order, each with the position of its `new` in `text`."""
+        return in_order([*(edit for edit in as_made(self.edits) if edit.source), *self.choices])
 
     def located(self, edits: Sequence[Edit]) -> Iterator[tuple[Edit, int]]:
         """Some of its edits or suggestions, each with its offset in `text`."""
@@ -76,12 +89,12 @@ class UtteranceResult(NamedTuple):
 class SnippetResult(NamedTuple):
     group: str
     utterances: list[str]
-    changed: list[str]  # those whose text is not the first pass's
+    changed: list[str]  # those whose text is not the first pass's, or not static rescoring's
     notes: dict[str, Any]  # what the methods found
 
     @classmethod
     def of(cls, group: str, results: Sequence[UtteranceResult], notes: dict[str, Any]) -> SnippetResult:
-        changed = [result.id for result in results if result.text != result.first_pass]
+        changed = [result.id for result in results if result.text != result.first_pass or result.choices]
         return cls(group, [result.id for result in results], changed, notes)
 
 

@@ -1,20 +1,23 @@
-"""Cutting a first pass into search keys, and ranking documents by hit rate: the number of those keys that they hold."""
+"""Ranking passages by hit rate (Shi and others, 2008), with rare keys counting for more.
+
+    hit rate(passage) = sum over the keys that it holds of  saturated(count of the key) idf(key)^2
+
+How often a passage repeats a key does not count. With BM25's term frequencies, the error rates were the same.
+"""
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
-from rescore.base.ragged import Ragged, offsets_of
 from rescore.language.language import AUTO, Language
-from rescore.search.index import Index
-from rescore.text.vocabulary import UNK
+from rescore.search.passages import PassageIndex
 
 Key = tuple[str, ...]
+_SATURATION = 3.0  # as BM25's k3: a key that is said many times counts at most four times as much as one said once
+_MOST_KEYS = 500  # the weightiest. The others are common words, which have the most postings and say the least.
 
 
 def search_keys(
@@ -25,9 +28,9 @@ def search_keys(
     longest: int,
     language: Language = AUTO,
 ) -> list[Key]:
-    """Runs of up to `longest` words that cross no pause, filler or doubtful word. Stop words are skipped over.
+    """For a search engine: runs of up to `longest` words that cross no pause, filler or doubtful word.
 
-    A key shorter than two Chinese characters or four letters is dropped.
+    Stop words are skipped over. A key shorter than two Chinese characters or four letters is dropped.
     """
     keys: list[Key] = []
     run: list[str] = []
@@ -42,57 +45,41 @@ def search_keys(
     return [key for key in keys if language.is_distinctive(key)]
 
 
-@dataclass(frozen=True)
-class Hit:
-    hits: int
-    merit: float  # what documents are ranked by
-    description: dict[str, Any]
-    tokens: np.ndarray
+def inverse_frequencies(words: Sequence[str], indexes: Sequence[PassageIndex]) -> np.ndarray:
+    """Each word's idf over the passages of all the indexes."""
+    frequencies = sum(index.frequencies(words) for index in indexes)
+    return np.log((sum(map(len, indexes)) + 1) / (frequencies + 0.5))
 
 
-def _merit(hits: Any, score: Any) -> Any:
-    """The vector-space score only breaks ties between equal hit rates."""
-    return hits + score / (1 + score)
+class Query(NamedTuple):
+    keys: list[str]  # the weightiest first
+    weights: np.ndarray
+
+    @classmethod
+    def of(cls, words: Sequence[str], counts: np.ndarray, idf: np.ndarray) -> Query:
+        """From distinct words, and how often each was said. A count need not be whole, and may be 0."""
+        weights = counts * (1 + _SATURATION) / (counts + _SATURATION) * idf**2
+        kept = np.argsort(-weights, kind="stable")[: min(np.count_nonzero(weights), _MOST_KEYS)]
+        return cls(list(map(words.__getitem__, kept.tolist())), weights[kept])
 
 
-class Query:
-    """A snippet's keys, with their words' idf over all the indexes."""
+class Ranking(NamedTuple):
+    """Arrays in step, with a row for each passage, the best first."""
 
-    def __init__(self, keys: Sequence[Key], indexes: Sequence[Index]) -> None:
-        self.keys = keys
-        self.indexes = indexes
-        words = [word for key in keys for word in key]
-        self._offsets = offsets_of(list(map(len, keys)))
-        self._ids = [index.corpus.lexicon.ids(words) for index in indexes]
-        frequency = sum(np.where(ids == UNK, 0, i.corpus.document_frequency[ids]) for i, ids in zip(indexes, self._ids))
-        self.idf = np.log((sum(len(index.corpus) for index in indexes) + 1) / (frequency + 0.5))
-
-    def rarest(self, count: int) -> list[Key]:
-        order = np.argsort(-np.add.reduceat(self.idf, self._offsets[:-1]), kind="stable")
-        return [self.keys[k] for k in order[:count]]
-
-    def local(self, per_key: int, count: int) -> list[Hit]:
-        found = []
-        for index, ids in zip(self.indexes, self._ids):
-            documents, scores = index.search(Ragged(ids, self._offsets), self.idf, per_key)
-            hits = np.bincount(documents)
-            holders = np.flatnonzero(hits > 0)
-            merit = _merit(hits[holders], np.bincount(documents, scores)[holders])
-            good = np.flatnonzero(merit >= (np.partition(merit, -count)[-count] if len(merit) > count else -np.inf))
-            best = good[np.argsort(-merit[good], kind="stable")[:count]]
-            tokens = index.corpus.token_rows(holders[best])
-            for k, (document, own) in enumerate(zip(holders[best].tolist(), merit[best].tolist())):
-                found.append(Hit(int(hits[document]), own, index.corpus.describe(document), tokens.row(k)))
-        return found
-
-    def rate(self, words: Counter[str], description: dict[str, Any], tokens: np.ndarray) -> Hit:
-        """A document from outside the indexes, by its counts of words that are not stop words."""
-        norm = np.linalg.norm(1 + np.log(list(words.values()))) if words else 1.0
-        counts = np.array([words[word] for key in self.keys for word in key])
-        holds = np.minimum.reduceat(counts, self._offsets[:-1]) > 0
-        scores = np.add.reduceat((1 + np.log(np.maximum(counts, 1))) / norm * self.idf, self._offsets[:-1])
-        return Hit(int(holds.sum()), float(_merit(holds.sum(), scores[holds].sum())), description, tokens)
+    source: np.ndarray  # the number of the index that has it
+    passage: np.ndarray  # its number there
+    hits: np.ndarray  # how many of the keys it holds
 
 
-def best_hits(hits: Sequence[Hit], count: int, fewest_hits: int) -> list[Hit]:
-    return sorted((hit for hit in hits if hit.hits >= fewest_hits), key=lambda hit: -hit.merit)[:count]
+def ranked(query: Query, indexes: Sequence[PassageIndex], count: int, fewest_hits: int) -> Ranking:
+    """The `count` best passages of all the indexes, of those with `fewest_hits` or more."""
+    columns = []
+    for number, index in enumerate(indexes):
+        rates, hits = index.hit_rates(query.keys, query.weights)
+        rates *= hits >= fewest_hits
+        least = np.partition(rates, -count)[-count] if len(rates) > count else 0.0
+        passages = np.flatnonzero(rates >= least if least else rates)
+        columns.append((rates[passages], np.full(len(passages), number), passages, hits[passages]))
+    rates, *rows = map(np.concatenate, zip(*columns))
+    best = np.argsort(-rates, kind="stable")[:count]
+    return Ranking(*(column[best] for column in rows))

@@ -39,9 +39,9 @@ def as_ragged(sounds: Sequence[bytes]) -> Ragged:
 
 
 @cache
-def _key_weights(size: int, most_left_out: int) -> np.ndarray:
+def _key_weights(size: int) -> np.ndarray:
     """Shape (size, keys): each consonant's factor in the hash of each key, which is 0 if it is left out."""
-    most = min(2 if size >= _LONG else int(size > 1), most_left_out)
+    most = 2 if size >= _LONG else int(size > 1)
     left_out = sorted(own for count in range(most + 1) for own in combinations(range(size), count))
     is_kept = np.array([[k not in own for own in left_out] for k in range(size)], bool).reshape(size, len(left_out))
     return _HASH_BASE ** is_kept.cumsum(axis=0, dtype=np.uint64) * is_kept
@@ -55,7 +55,7 @@ class ConsonantKeys(NamedTuple):
     number: np.ndarray  # among the keys of that sound
 
 
-def consonant_keys(sounds: Ragged, lists: np.ndarray, most_left_out: int = 2) -> ConsonantKeys:
+def consonant_keys(sounds: Ragged, lists: np.ndarray) -> ConsonantKeys:
     """Sounds in different `lists` share no key. The rows of one sound stand together."""
     consonants = sounds.through(classes())
     consonants = consonants.where(consonants.values > 0)
@@ -64,7 +64,7 @@ def consonant_keys(sounds: Ragged, lists: np.ndarray, most_left_out: int = 2) ->
     for size in np.unique(sizes).tolist():
         rows = np.flatnonzero(sizes == size)
         table = consonants.take(rows).values.reshape(len(rows), size).astype(np.uint64)
-        keys = table @ _key_weights(size, most_left_out) + lists[rows, None].astype(np.uint64) * _LIST_FACTOR
+        keys = table @ _key_weights(size) + lists[rows, None].astype(np.uint64) * _LIST_FACTOR
         numbers = np.tile(np.arange(keys.shape[1]), len(rows))
         blocks.append(np.stack([keys.ravel().view(np.int64), rows.repeat(keys.shape[1]), numbers]))
     return ConsonantKeys(*np.hstack(blocks))

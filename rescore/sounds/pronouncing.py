@@ -66,9 +66,14 @@ def is_in_dictionary(words: Sequence[str]) -> np.ndarray:
     return np.fromiter(map(_dictionary()[0].__contains__, words), bool, len(words))
 
 
-def pronounce(words: Sequence[str], is_english: bool, lexicon: Mapping[str, Sequence[str]]) -> list[list[bytes]]:
-    """One sound or more for each folded word, the usual one first. The user's `lexicon` comes before all else."""
-    usual, second = _dictionary() if is_english else ({}, {})
+def pronounce(
+    words: Sequence[str], is_english: bool, lexicon: Mapping[str, Sequence[str]], by_dictionary: bool = True
+) -> list[list[bytes]]:
+    """One sound or more for each folded word, the usual one first. The user's `lexicon` comes before all else.
+
+    The dictionary takes a quarter of a second to read, which `by_dictionary` can spare for words that it hardly has.
+    """
+    usual, second = _dictionary() if is_english and by_dictionary else ({}, {})
     unseen = [word for word in map(bare, words) if is_english and word not in usual and _LETTERS.fullmatch(word)]
     guessed = dict(zip(unseen, letter_to_sound.guess(unseen)))
 

@@ -48,11 +48,18 @@ class Corpus:
     def _written(self) -> list[str]:
         return self.part.strings("written")
 
+    @cached_property
+    def occurrences(self) -> np.ndarray:
+        """How often each word stands in the documents."""
+        if "occurrences" in self.part.files:
+            return self.part.array("occurrences")
+        return np.bincount(self.documents.values, minlength=len(self.classes))  # an older model has not stored them
+
     def casing(self, ids: np.ndarray) -> tuple[list[str], np.ndarray]:
         """How words are written when they have a capital, and the share of their uses in which they do."""
         if "written" not in self.part.files:  # an older model knows only which words are names
             return [word.capitalize() for word in self.lexicon.text(ids)], 1.0 * (self.classes[ids] == NAME)
-        shares = self.part.array("capitalised")[ids] / np.maximum(self.part.array("occurrences")[ids], 1)
+        shares = self.part.array("capitalised")[ids] / np.maximum(self.occurrences[ids], 1)
         return [self._written[k] for k in ids.tolist()], shares.clip(0, 1)
 
     def label_ids(self) -> tuple[list[str], np.ndarray]:

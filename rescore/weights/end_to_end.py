@@ -48,7 +48,8 @@ class Profile(NamedTuple):
     tokens: int
 
 
-def _profile(model: Model, texts: Sequence[str]) -> Profile:
+def profile_of(model: Model, sample: Sequence[Utterance]) -> Profile:
+    texts = [utterance.first_pass_text() for utterance in sample]
     pieces = [[pair for word in text.split() for pair in zip(*model.tokeniser.pieces(word))] for text in texts]
     spoken = [[(piece, token) for piece, token in own if token == UNK or token > EOS] for own in pieces]
     stream = bracket(Ragged.of([[token for _, token in own] for own in spoken])).values
@@ -100,10 +101,9 @@ def _beside_its_lm(sample: Sequence[Utterance], profile: Profile, first_pass_lm:
 
 
 def predicted_static(
-    model: Model, sample: Sequence[Utterance], first_pass_lm: str, has_terms: bool
+    profile: Profile, sample: Sequence[Utterance], first_pass_lm: str, has_terms: bool
 ) -> dict[str, float]:
     """`sample` has utterances that are not empty, and are all of one kind."""
-    profile = _profile(model, [utterance.first_pass_text() for utterance in sample])
     traits = sample[0].traits
     charges = profile.charges
     if "lm" in sample[0].first_pass:

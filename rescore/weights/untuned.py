@@ -20,6 +20,7 @@ from rescore.methods.registry import default_mixture, method_class
 from rescore.methods.roles import Adapter, Proposer, Scorer
 from rescore.records.utterances import UtteranceSet
 from rescore.weights import end_to_end, prediction
+from rescore.weights.adapted import added_weights, table_for
 
 # Without the first pass's LM, nothing else chooses between bills and bills'.
 PLAIN_SPELLING = {"punctuated": -3.0}
@@ -113,11 +114,22 @@ def _for_lists(wanted: Wanted, utterances: UtteranceSet) -> tuple[dict[str, floa
     return static, graph
 
 
-def _for_end_to_end(wanted: Wanted, utterances: UtteranceSet, typical: Utterance) -> dict[str, float]:
+def _for_lattices(wanted: Wanted, utterances: UtteranceSet, typical: Utterance) -> tuple[dict[str, float], ...]:
+    """The static weights and the adapted ones, for CTC scores too."""
     options = wanted.options
+    first_pass_lm = options.settings["first_pass_lm"]
+    if typical.traits.has_likelihoods and not wanted.methods:
+        return untuned_static(typical, first_pass_lm), untuned_static(typical, first_pass_lm)
     seen = () if options.settings["causal"] else utterances.sample(end_to_end.SAMPLE)
     sample = [utterance for utterance in seen if not utterance.is_empty] or [typical]
-    return end_to_end.predicted_static(wanted.model, sample, options.settings["first_pass_lm"], options.has_terms)
+    profile = end_to_end.profile_of(wanted.model, sample)
+    if typical.traits.has_likelihoods:
+        static = untuned_static(typical, first_pass_lm)
+    else:
+        static = end_to_end.predicted_static(profile, sample, first_pass_lm, options.has_terms)
+    added = added_weights(table_for(typical.traits), static, profile.fit, wanted.methods)
+    totals = {name: round(static.get(name, 0.0) + weight, 4) for name, weight in added.items()}
+    return static, {**start_weights(static, wanted.methods), **totals}
 
 
 def untuned(wanted: Wanted, utterances: UtteranceSet, typical: Utterance, checks: bool) -> Resolved:
@@ -130,9 +142,8 @@ def untuned(wanted: Wanted, utterances: UtteranceSet, typical: Utterance, checks
         log.warning("a list's score is a total with the decoder's LM in it, so --first-pass-lm cannot replace that")
     if typical.traits.is_list and not settings["causal"]:  # a prediction sees all the input
         static, graph = _for_lists(wanted, utterances)
-    elif not (typical.traits.is_text or typical.traits.has_likelihoods):
-        static = _for_end_to_end(wanted, utterances, typical)
-        graph = start_weights(static, methods)
+    elif not typical.traits.is_text:
+        static, graph = _for_lattices(wanted._replace(methods=methods), utterances, typical)
     else:
         static = untuned_static(typical, settings["first_pass_lm"])
         if wanted.is_default and not (static[BACKGROUND] or options.is_tuning):  # no LM of the model has a say

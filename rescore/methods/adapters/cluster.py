@@ -49,4 +49,4 @@ class Cluster(TopicAdapter):
         if not closeness.any():
             return {}
         lm, snippet.notes[self.name] = self.topics.mix(closeness / closeness.sum(), settings["cluster.mix"])
-        return {self.name: [lm]}
+        return self.offer(snippet, lm)

@@ -56,4 +56,4 @@ class Lda(TopicAdapter):
             return {}
         weights = counts / counts.sum() @ self._topic_given_word[words]
         lm, snippet.notes[self.name] = self.topics.mix(weights, self.options.settings["lda.mix"])
-        return {self.name: [lm]}
+        return self.offer(snippet, lm)

@@ -17,7 +17,7 @@ from rescore.text.documents import Document
 
 @lru_cache(maxsize=1)  # the snippets of a group share its documents, and so mostly do the groups of a call
 def _passage_of(model: Model, documents: tuple[Document, ...]) -> Passage:
-    return Passage(token_stream(list(documents), model.unit, model.language, model.vocabulary).values)
+    return Passage(token_stream(list(documents), model.unit, model.language, model.vocabulary).values, "context")
 
 
 @lru_cache(maxsize=1)

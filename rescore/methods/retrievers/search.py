@@ -1,33 +1,37 @@
-"""The documents that hold most of the snippet's search keys.
+"""The passages that hold most of the speech's search keys.
 
-From Shi and others (2008), section 2.2. Documents are ranked by hit rate: the
-number of keys that they hold. The best are pooled into one Kneser-Ney LM.
+From Shi and others (2008), section 2.2, but over passages; see `search/ranking.py`. The best are pooled into one
+Kneser-Ney LM. Many more make a relevance model (Lavrenko and Croft, 2001), which says what words the topic uses:
+
+    p(w | topic) is proportional to sum_passages count(w, passage) / (rank(passage) + 3)
 """
 
 from __future__ import annotations
 
-from collections import Counter
 from dataclasses import replace
 from functools import cached_property
-from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
 
 from rescore.base.errors import bad_input
-from rescore.base.settings import Setting
-from rescore.base.storage import cache_folder
-from rescore.language.ingest import batch_tokens, normalise_batch
+from rescore.base.settings import Setting, retired
 from rescore.lattice.graph import Weights
+from rescore.methods.model import INDEX, PASSAGES
 from rescore.methods.parts import BuildJob, PartBuilder
 from rescore.methods.roles import Retriever
-from rescore.methods.snippet import Passage, Snippet
-from rescore.search.index import write_index
-from rescore.search.ranking import Hit, Key, Query, best_hits, search_keys
+from rescore.methods.snippet import Group, Passage, Snippet
+from rescore.search.passages import PassageIndex, write_passages
+from rescore.search.ranking import Query, Ranking, inverse_frequencies, ranked
 from rescore.text.corpus import STOP
-from rescore.text.vocabulary import EOS
 
 if TYPE_CHECKING:
-    from rescore.search.web import WebSearch
+    from rescore.methods.web_passages import WebPassages
 
+# Both were chosen on the development sets, where half or four times as much made little difference.
+_RANKED_PASSAGES = 2000  # for the relevance model
+_RANK_OFFSET = 3  # which keeps the first few passages from outweighing the others
+_NOTED = 20  # keys and documents, for the report
 
 _WEB_SETTINGS = {
     "web.url": Setting("", "a SearXNG instance to search as well (--web)", flag="web"),
@@ -45,11 +49,31 @@ _WEB_SETTINGS = {
 }
 
 
-class IndexPart(PartBuilder):
-    name = "search"
+class PassagePart(PartBuilder):
+    name = PASSAGES
 
     def build(self, job: BuildJob) -> None:
+        write_passages(job.out, job.model.corpus)
+
+
+class IndexPart(PartBuilder):
+    name = INDEX
+    comes_with = (PassagePart(),)
+
+    def build(self, job: BuildJob) -> None:
+        from rescore.search.index import write_index
+
         write_index(job.out, job.model.corpus)
+
+
+class _GroupKeys(NamedTuple):
+    """The words of a group that can serve as keys. The last three arrays have a row for each time that one is said."""
+
+    words: list[str]
+    idf: np.ndarray  # by word
+    word: np.ndarray
+    utterance: np.ndarray
+    confidence: np.ndarray
 
 
 class Search(Retriever):
@@ -57,15 +81,17 @@ class Search(Retriever):
     part = IndexPart()
     default = "always"
     settings = {
-        "search.documents": Setting(20, "documents that the LM is estimated from", least=1, quick=10),
-        "search.per_key": Setting(800, "documents kept for each key", least=1),
-        "search.key_words": Setting(2, "most words in a key", least=1),
-        "search.confidence": Setting(0.3, "a word less sure than this is doubtful, and ends a key", most=1),
-        "search.fewest_hits": Setting(2, "a document with fewer hits is not similar", least=1),
+        "search.documents": Setting(30, "passages that the LM is estimated from", least=1, quick=10, for_words=100),
+        "search.recording": Setting(0.15, "how much a key from the rest of the group counts", most=1),
+        "search.key_words": Setting(2, "most words in a key that is sent to the web", least=1),
+        "search.confidence": Setting(0.3, "a word less sure than this is no key", most=1),
+        "search.fewest_hits": Setting(2, "a passage with fewer hits is not similar", least=1),
         "search.order": Setting(4, "order of the search LM", least=1, quick=3),
+        "search.per_key": retired(800),
         **{name: replace(setting, per_run=True) for name, setting in _WEB_SETTINGS.items()},
     }
     mixture_weights = {"search": 0.15}
+    share_of_unigrams = 1.0
 
     @property
     def in_main_process(self) -> bool:  # type: ignore[override]
@@ -83,56 +109,76 @@ class Search(Retriever):
             if not is_named:
                 raise bad_input("--web", "needs the method search", "add it to --method, or tune with --web")
 
+    def prepare(self) -> None:
+        self.model.passage_parts()
+
     @cached_property
-    def _web(self) -> WebSearch:
-        from rescore.search.web import WebOptions, WebSearch  # other runs need no HTTP and TLS
+    def _web(self) -> WebPassages:
+        from rescore.methods.web_passages import WebPassages  # other runs need no HTTP and TLS
 
-        web = {name[4:]: value for name, value in self.options.settings.items() if name.startswith("web.")}
-        cache = web["cache"] or cache_folder() / "web"
-        limits = web["pages"], web["timeout"], web["page_bytes"], web["interval"]
-        return WebSearch(WebOptions(web["url"], Path(cache), web["allow"].split(","), *limits))
-
-    def keys(self, snippet: Snippet) -> list[Key]:
-        keys: list[Key] = []
-        for evidence, _ in snippet.evidence:
-            words = evidence.words
-            usable = (words.confidence >= self.options.settings["search.confidence"]).tolist()
-            stop = (self.model.corpus.classes[words.ids] == STOP).tolist()
-            keys += search_keys(
-                words.text,
-                usable,
-                words.pause_after.tolist(),
-                stop,
-                self.options.settings["search.key_words"],
-                self.model.language,
-            )
-        return list(dict.fromkeys(keys))
-
-    def _web_hits(self, query: Query) -> list[Hit]:
-        model = self.model
-        hits = []
-        for document in self._web.documents(query.rarest(self.options.settings["web.keys"])):
-            batch = normalise_batch([document], model.language)
-            is_term = model.corpus.classes[model.corpus.lexicon.ids(batch.words)] != STOP
-            ids = batch.documents.values
-            words = Counter(map(batch.words.__getitem__, ids[is_term[ids] & (ids > EOS)].tolist()))
-            tokens = batch_tokens(batch, model.unit, model.language, model.vocabulary).values
-            hits.append(query.rate(words, {"id": document.id, "title": document.title, "label": "web"}, tokens))
-        return hits
+        return WebPassages(self.model, self.options.settings)
 
     @property
     def order(self) -> int:
         return self.options.settings["search.order"]
 
+    def _keys_of(self, group: Group) -> _GroupKeys:
+        spoken = [evidence.words for evidence in group.evidence]
+        texts = [text for words in spoken for text in words.text]
+        ids = np.concatenate([words.ids for words in spoken])
+        confidence = np.concatenate([words.confidence for words in spoken])
+        utterance = np.repeat(np.arange(len(spoken)), [len(words.ids) for words in spoken])
+        is_key = (self.model.corpus.classes[ids] != STOP) & (confidence >= self.options.settings["search.confidence"])
+        words, word = np.unique(np.array(texts, object)[is_key], return_inverse=True)
+        idf = inverse_frequencies(words.tolist(), self.model.passage_indexes)
+        return _GroupKeys(words.tolist(), idf, word, utterance[is_key], confidence[is_key])
+
+    def query(self, snippet: Snippet) -> Query:
+        """The snippet's words, and at a lower weight those of the rest of the group that it may see."""
+        shared = snippet.group.shared
+        if self.name not in shared:
+            shared[self.name] = self._keys_of(snippet.group)
+        keys = shared[self.name]
+        by_utterance = np.maximum(snippet.weights, self.options.settings["search.recording"] * snippet.visible)
+        counts = np.bincount(keys.word, keys.confidence * by_utterance[keys.utterance], len(keys.words))
+        return Query.of(keys.words, counts, keys.idf)
+
     def retrieve(self, snippet: Snippet) -> list[Passage]:
         settings = self.options.settings
-        keys = self.keys(snippet)
-        snippet.notes.update(keys=[" ".join(key) for key in keys], documents=[])
-        if not keys:
+        query = self.query(snippet)
+        snippet.notes.update(keys=query.keys[:_NOTED], documents=[])
+        if not query.keys:
             return []
-        query = Query(keys, self.model.indexes)
-        hits = query.local(settings["search.per_key"], settings["search.documents"])
-        hits += self._web_hits(query) if settings["web.url"] else []
-        hits = best_hits(hits, settings["search.documents"], min(settings["search.fewest_hits"], len(keys)))
-        snippet.notes["documents"] = [{**hit.description, "hits": hit.hits} for hit in hits]
-        return [Passage(hit.tokens) for hit in hits]
+        indexes = [*self.model.passage_indexes, *(self._web.search(snippet) if settings["web.url"] else ())]
+        count = max(_RANKED_PASSAGES, settings["search.documents"])
+        ranking = ranked(query, indexes, count, min(settings["search.fewest_hits"], len(query.keys)))
+        snippet.shared[self.name] = indexes, ranking
+        best = Ranking(*(column[: settings["search.documents"]] for column in ranking))
+        documents = [indexes[number].describe(passage) for number, passage in zip(best.source, best.passage)]
+        noted: dict[str, dict[str, object]] = {}
+        for document, hits in zip(documents, best.hits.tolist()):
+            noted.setdefault(document["id"], {**document, "hits": hits})
+        snippet.notes["documents"] = list(noted.values())[:_NOTED]
+        return [Passage(tokens, document["id"]) for tokens, document in zip(_tokens_of(best, indexes), documents)]
+
+    def unigram_ratios(self, snippet: Snippet) -> np.ndarray | None:
+        if not snippet.passages.get(self.name):
+            return None
+        indexes, ranking = snippet.shared[self.name]
+        weights = 1 / (np.arange(len(ranking.passage)) + _RANK_OFFSET)
+        counts = np.zeros(len(self.model.vocabulary), np.float32)
+        for number, index in enumerate(indexes):
+            rows = ranking.source == number
+            index.count_tokens(ranking.passage[rows], weights[rows], counts)
+        counts /= counts.sum()
+        return counts / self.model.token_frequencies
+
+
+def _tokens_of(ranking: Ranking, indexes: list[PassageIndex]) -> list[np.ndarray]:
+    """Each passage's tokens, in the order of the ranking."""
+    by_rank: dict[int, np.ndarray] = {}
+    for number, index in enumerate(indexes):
+        ranks = np.flatnonzero(ranking.source == number)
+        tokens = index.tokens(ranking.passage[ranks])
+        by_rank.update(zip(ranks.tolist(), map(tokens.row, range(tokens.size))))
+    return [by_rank[rank] for rank in range(len(by_rank))]

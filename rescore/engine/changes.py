@@ -1,0 +1,130 @@
+"""What the methods have changed in an utterance, beside static rescoring, and the passage behind each change."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+from rapidfuzz.distance import Levenshtein
+
+from rescore.base.ragged import Ragged, offsets_of
+from rescore.language.edits import Edit, as_made, unspaced_length
+from rescore.language.script import MIXED_UNIT
+from rescore.language.tokens import join_words
+from rescore.methods.candidates import UNCITED
+from rescore.methods.model import INDEX, Model
+from rescore.methods.snippet import Passage
+from rescore.records.results import UtteranceResult
+from rescore.search.ranking import Query, inverse_frequencies, ranked
+from rescore.text.vocabulary import EOS, UNK
+
+RESCORED = "rescoring"  # the source of a change for which no passage speaks
+_NEIGHBOURS = 2  # tokens on each side of a change that are looked for with it
+_QUOTED = 8  # tokens on each side, within the sentence
+_COMMON = 1e-4  # the frequency of a token that any passage may have, and that so needs a neighbour to be cited
+
+
+class Citations:
+    """Finds words in the passages of one snippet.
+
+    A rare word may owe its gain to a passage that is ranked too low to be among those. With `searches_collection`, it
+    is then looked for in the model's collection.
+    """
+
+    def __init__(self, model: Model, passages: Sequence[Passage], searches_collection: bool = False) -> None:
+        self._model = model
+        self._searches_collection = searches_collection and model.unit == "word" and model.has(INDEX)
+        self._sources = [passage.source or "passage" for passage in passages]
+        tokens = [np.zeros(0, np.int32), *(passage.tokens for passage in passages)]
+        self._text = Ragged(np.concatenate(tokens), offsets_of(list(map(len, tokens[1:]))))
+
+    def _holds(self, positions: np.ndarray, token: int) -> np.ndarray:
+        return self._text.values.take(positions, mode="clip") == token
+
+    def _quote(self, start: int, end: int) -> str:
+        first = max(start - _QUOTED, 0)
+        around = self._text.values[first : end + _QUOTED]
+        sentence = np.cumsum(around == EOS)
+        is_quoted = (sentence == sentence[start - first]) & (around > EOS)
+        model = self._model
+        words = model.vocabulary.text(around[is_quoted])
+        return join_words(words if model.unit == "char" else model.usual_spellings(words))
+
+    def _like_one_with(self, token: int, text: str) -> Citations:
+        """Of the collection's passage that has a rare token, and is most like the text."""
+        model = self._model
+        words = list(dict.fromkeys([*model.vocabulary.text(np.array([token])), *model.language.utterance_words(text)]))
+        idf = inverse_frequencies(words, model.passage_indexes)
+        idf[0] = np.linalg.norm(idf)  # so that it outweighs all the others
+        sources, passages, _ = ranked(Query.of(words, np.ones(len(words)), idf), model.passage_indexes, 1, 1)
+        indexes = map(model.passage_indexes.__getitem__, sources)
+        return Citations(
+            model, [Passage(own.tokens(passages).values, own.describe(passages[0])["id"]) for own in indexes]
+        )
+
+    def cited(self, edit: Edit, before: str, after: str) -> Edit | None:
+        """With the passage that has its new words, and most of the text `before` and `after` them; if any has."""
+        ids = self._model.tokeniser.ids
+        new = ids(edit.new)
+        if not new or UNK in new:
+            return None
+        starts = np.flatnonzero(self._text.values == new[0])
+        for distance, token in enumerate(new):
+            starts = starts[self._holds(starts + distance, token)]
+        neighbours = np.zeros(len(starts), int)
+        for tokens, first, step in ((ids(before)[::-1], -1, -1), (ids(after), len(new), 1)):
+            matches = np.ones(len(starts), bool)
+            for distance, token in enumerate(tokens[:_NEIGHBOURS]):
+                matches &= self._holds(starts + first + step * distance, token)
+                neighbours += matches
+        frequencies = self._model.token_frequencies[new]
+        is_common = frequencies.min() > _COMMON
+        if not len(starts) and not is_common and self._searches_collection:
+            further = self._like_one_with(new[frequencies.argmin()], f"{before} {edit.new} {after}")
+            return further.cited(edit, before, after)
+        if not len(starts) or (is_common and len(new) + neighbours.max() <= _NEIGHBOURS):
+            return None
+        start = int(starts[neighbours.argmax()])
+        source = self._sources[np.searchsorted(self._text.offsets, start, "right") - 1]
+        return replace(edit, source=source, passage=self._quote(start, start + len(new)))
+
+
+def _differences(before: str, after: str) -> Iterator[Edit]:
+    """The edits from one hypothesis to another, by word or Chinese character, each with its position in `after`."""
+    old, new = (list(MIXED_UNIT.finditer(text)) for text in (before, after))
+    blocks = Levenshtein.opcodes([unit[0] for unit in old], [unit[0] for unit in new]).as_matching_blocks()
+    old_first = 0
+    new_first = 0
+    for block in blocks:
+        if block.a > old_first or block.b > new_first:
+            removed = before[old[old_first].start() : old[block.a - 1].end()] if block.a > old_first else ""
+            start = new[new_first].start() if new_first < len(new) else len(after)
+            added = after[start : new[block.b - 1].end()] if block.b > new_first else ""
+            yield Edit(unspaced_length(after[:start]), removed, added, RESCORED)
+        old_first = block.a + block.size
+        new_first = block.b + block.size
+
+
+def _explained(edit: Edit, result: UtteranceResult, citations: Citations) -> Edit:
+    """`edit` has its position in the result's text."""
+    first, end = edit.inverse().offsets_in(result.text)
+    edit = citations.cited(edit, result.text[:first], result.text[end:]) or edit
+    confidence = result.words.least_confidence(edit.start, edit.inverse().end)
+    return replace(edit, confidence=confidence, time=result.words.time_at(edit.start))
+
+
+def with_changes(result: UtteranceResult, static: str, citations: Citations) -> UtteranceResult:
+    """Its edits get their passages. Its other differences from the `static` text become its `choices`."""
+    made = as_made(result.edits)
+    edits = [
+        replace(_explained(placed, result, citations), start=edit.start) if edit.source == UNCITED else edit
+        for edit, placed in zip(result.edits, made)
+    ]
+    taken = [edit.inverse() for edit in made]
+    choices = [
+        _explained(choice, result, citations)
+        for choice in _differences(static, result.text)
+        if not any(edit.start <= choice.inverse().end and choice.start <= edit.end for edit in taken)
+    ]
+    return result._replace(edits=edits, choices=choices)

@@ -1,0 +1,97 @@
+"""The candidates of the method `phonetic` by utterance, written as the recogniser would write them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from rescore.decode.decoder import TERMS
+from rescore.language.script import bare
+from rescore.lattice.graph import Weights
+from rescore.methods.candidates import UNCITED, Candidate, Decoding
+from rescore.methods.model import Model
+from rescore.methods.options import Options
+from rescore.methods.phonetic_candidates import Finder, Proposals
+from rescore.methods.phonetic_entries import EntryLists, WordTable
+from rescore.methods.phonetic_speech import Speech
+from rescore.methods.snippet import Snippet
+
+_TAKEN_OVER = TERMS, "lm"
+_SENTENCE_END = (".", "?", "!")
+
+
+class Found(NamedTuple):
+    """A candidate for the tokens start:end of an utterance's best hypothesis."""
+
+    start: int
+    end: int
+    pieces: list[tuple[str, int]]
+    features: dict[str, float]  # the method's own, and changes to those that it takes over from the span
+
+    def at(self, decoding: Decoding) -> Candidate:
+        span = decoding.span(self.start, self.end)
+        features = self.features.copy()
+        for name in _TAKEN_OVER:
+            if change := features.pop(name, 0.0):
+                span.scores[decoding.graph.features.index(name)] += change
+        return Candidate(span, self.pieces, UNCITED, features)
+
+
+def _spellings(model: Model, words: Sequence[str], heard: str) -> list[str]:
+    """Folded words in the case of the text that was `heard`. Text in one case has no accents either, as a rule."""
+    if model.language.keep_case:
+        return list(words)
+    if heard.isupper() or heard.islower():
+        plain = list(map(bare, words)) if heard.isascii() else list(words)
+        return list(map(str.upper, plain)) if heard.isupper() else plain
+    return model.usual_spellings(words)
+
+
+def _written(model: Model, proposals: Proposals, speech: Speech, table: WordTable) -> list[list[tuple[str, int]]]:
+    """Each candidate's pieces. It keeps the punctuation around its span, and the capital that starts a sentence."""
+    words = proposals.words
+    firsts, ends = proposals.spans
+    spellings = np.array(_spellings(model, table.text(words.values), "".join(speech.written)), object)
+    starts_utterance = firsts == speech.offsets[speech.utterance[firsts]]
+    for row in np.flatnonzero(starts_utterance | (speech.closing[firsts - 1] != "")).tolist():
+        word = firsts[row]
+        starts_sentence = starts_utterance[row] or speech.closing[word - 1].endswith(_SENTENCE_END)
+        if starts_sentence and speech.written[word][0].isupper() and spellings[words.offsets[row]].islower():
+            spellings[words.offsets[row]] = spellings[words.offsets[row]].capitalize()
+    spellings[words.offsets[:-1]] = speech.opening[firsts] + spellings[words.offsets[:-1]]
+    spellings[words.offsets[1:] - 1] += speech.closing[ends - 1]
+    pieces = list(zip(" " + spellings, table.tokens(words.values).tolist()))
+    bounds = words.offsets.tolist()
+    return list(map(pieces.__getitem__, map(slice, bounds, bounds[1:])))
+
+
+class PhoneticCandidates:
+    def __init__(self, model: Model, options: Options) -> None:
+        self._model = model
+        self._most = options.settings["phonetic.candidates"]
+        self._entries = EntryLists(model, options.glossary.lexicon)
+
+    def of_snippet(self, snippet: Snippet, weights: Weights) -> dict[int, list[Found]]:
+        """By the place of an utterance in its group. `weights` are those by which the engine will prune."""
+        group = snippet.group
+        lists = {place: nbest for place in snippet.members if (nbest := group.best[place]) is not None}
+        places = list(lists)
+        table = self._entries.new_table()
+        speech = Speech(self._model, list(lists.values()), [group.acoustics[place] for place in places], table)
+        if not len(speech.tokens):
+            return {}
+        terms = [group.terms[place] for place in places]
+        entries = self._entries.of(snippet, table, dict.fromkeys(terms))
+        proposals = Finder(self._model, table, speech, snippet.unigram_gains, terms).find(entries, weights, self._most)
+        if proposals is None or not proposals.words.size:
+            return {}
+
+        rows = np.column_stack(list(proposals.features.values())).tolist()
+        features = [dict(zip(proposals.features, row)) for row in rows]
+        utterance = speech.utterance[proposals.spans.firsts]
+        starts, ends = ((bounds - speech.offsets[utterance]).tolist() for bounds in proposals.spans)
+        found = list(map(Found, starts, ends, _written(self._model, proposals, speech, table), features))
+        bounds = np.searchsorted(utterance, np.arange(len(places) + 1)).tolist()
+        return dict(zip(places, map(found.__getitem__, map(slice, bounds, bounds[1:]))))
