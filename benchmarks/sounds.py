@@ -1,4 +1,4 @@
-"""Searching a vocabulary by sound, beside rapidfuzz, which compares each stretch with every entry."""
+"""Searching words and phrases by sound, beside rapidfuzz, which compares each stretch with every entry."""
 
 import argparse
 from itertools import islice
@@ -8,24 +8,28 @@ from rapidfuzz import process
 from rapidfuzz.distance import Levenshtein
 
 from benchmarks.measure import in_turns, ratio, report, require
+from rescore.base.ragged import offsets_of
 from rescore.language.frequencies import word_frequencies
-from rescore.sounds.near import MOST_COST, distances_of
+from rescore.sounds.near import distances_of
 from rescore.sounds.phones import NUMBERS
 from rescore.sounds.pronouncing import pronounce
-from rescore.sounds.vocabulary import SoundVocabulary
+from rescore.sounds.trie import LONGEST, NATS_A_PHONE, Neighbours, Sounds, nearest
 
-NEAREST = 4
+NEAREST = 8
 PHRASE_SHARE = 0.2  # of the entries, which are pairs of words
-CHECKED = 50  # stretches for which every entry is measured
-LEAST_FOUND = 0.8  # of those: the share whose very nearest entry the index must find
+PHRASE_PRIOR = np.log(1e-5)  # as of a phrase that stands once in the retrieved passages
+LEAST_SCORE = -25.0  # about the log probability of a word that the LM does not know
+LEAST_FOUND = 0.8  # the share of the stretches for which the beam must find what was said, or a better entry
 
 
-def _entries(count: int, random: np.random.Generator) -> list[bytes]:
-    """The sounds of the commonest English words, and of pairs of them."""
+def _entries(count: int, random: np.random.Generator) -> tuple[list[bytes], np.ndarray]:
+    """The sounds of the commonest English words and of pairs of them, and their log priors by Zipf's law."""
     phrases = int(PHRASE_SHARE * count)
     words = list(islice(filter(str.isalpha, word_frequencies("en")), count - phrases))
     sounds = [readings[0] for readings in pronounce(words, True, {})]
-    return sounds + [sounds[first] + sounds[second] for first, second in random.integers(0, len(sounds), (phrases, 2))]
+    pairs = [sounds[first] + sounds[second] for first, second in random.integers(0, len(sounds), (phrases, 2))]
+    shares = 1 / np.arange(1, len(sounds) + 1)
+    return sounds + pairs, np.append(np.log(shares / shares.sum()), np.full(phrases, PHRASE_PRIOR)).astype(np.float32)
 
 
 def _misheard(sound: bytes, random: np.random.Generator) -> bytes:
@@ -36,29 +40,36 @@ def _misheard(sound: bytes, random: np.random.Generator) -> bytes:
     return phones.tobytes()
 
 
-def _by_comparing(stretches: list[bytes], entries: list[bytes]) -> None:
-    for first in range(0, len(stretches), 100):  # so that the table of distances stays small
-        distances = process.cdist(stretches[first : first + 100], entries, scorer=Levenshtein.distance, dtype=np.uint8)
-        np.argpartition(distances, NEAREST, axis=1)
+def _end_to_end(sounds: list[bytes]) -> Sounds:
+    offsets = offsets_of(list(map(len, sounds)))
+    return Sounds(np.frombuffer(b"".join(sounds), np.uint8).copy(), offsets[:-1], offsets[1:])
+
+
+def _by_trie(stretches: list[bytes], entries: list[bytes], priors: np.ndarray) -> Neighbours:
+    return nearest(_end_to_end(entries), priors, _end_to_end(stretches), np.full(len(stretches), LEAST_SCORE), NEAREST)
+
+
+def _by_comparing(stretches: list[bytes], entries: list[bytes], priors: np.ndarray) -> None:
+    for first in range(0, len(stretches), 100):  # so that the table of costs stays small
+        costs = process.cdist(stretches[first : first + 100], entries, scorer=Levenshtein.distance, dtype=np.float32)
+        costs -= priors / NATS_A_PHONE
+        np.argpartition(costs, NEAREST, axis=1)
 
 
 def compare(args: argparse.Namespace) -> None:
     random = np.random.default_rng(0)
-    entries = _entries(args.sizes.sound_entries, random)
-    long_enough = [sound for sound in entries if len(sound) > 3]
-    stretches = [_misheard(long_enough[k], random) for k in random.choice(len(long_enough), args.sizes.sound_stretches)]
-
-    found = SoundVocabulary(entries).nearest(stretches[:CHECKED], NEAREST, MOST_COST).distances[:, 0]
-    nearest = [distances_of([stretch] * len(entries), entries).min() for stretch in stretches[:CHECKED]]
-    share = np.isclose(found, nearest, atol=1e-4).mean()
-    require(share >= LEAST_FOUND, f"the index has the nearest entry for only {share:.0%} of the stretches")
-
-    sides = [
-        lambda: SoundVocabulary(entries).nearest(stretches, NEAREST, MOST_COST),
-        lambda: _by_comparing(stretches, entries),
-    ]
-    ours, theirs = in_turns(sides, args.sizes.short_repeats)
-    job = f"{len(stretches):,} stretches among {len(entries):,} sounds, with the index made"
-    report(
-        job, f"{ours}, the nearest for {share:.0%}", f"rapidfuzz, without phone costs: {theirs}", ratio(ours, theirs)
+    entries, priors = _entries(args.sizes.sound_entries, random)
+    said = random.choice(
+        [k for k, sound in enumerate(entries) if 3 < len(sound) <= LONGEST], args.sizes.sound_stretches
     )
+    stretches = [_misheard(entries[k], random) for k in said]
+
+    scores = priors[said] - NATS_A_PHONE * distances_of(stretches, [entries[k] for k in said])
+    share = np.mean(_by_trie(stretches, entries, priors).scores[:, 0] > scores - 1e-3)
+    require(share >= LEAST_FOUND, f"the trie finds what was said, or a better entry, for only {share:.0%}")
+
+    sides = [lambda: _by_trie(stretches, entries, priors), lambda: _by_comparing(stretches, entries, priors)]
+    ours, theirs = in_turns(sides, args.sizes.short_repeats)
+    job = f"{len(stretches):,} stretches among {len(entries):,} sounds, with the trie made"
+    found = f"what was said or a better entry for {share:.0%}"
+    report(job, f"{ours}, {found}", f"rapidfuzz, without phone costs: {theirs}", ratio(ours, theirs))

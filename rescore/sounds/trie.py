@@ -242,9 +242,14 @@ def _search(trie: _Trie, beam: _Beam, stretches: Sounds, cost: np.ndarray, found
             count = _extend_all(trie, beam, live, heard, cost, floors, least_merit)
             if count >= width:
                 least_merit = kth_largest(beam.merits[:count], width)
+            room_for_ties = width  # what the better candidates leave to those with just the least merit
+            for merit in beam.merits[:count]:
+                room_for_ties -= merit > least_merit
             live = 0
             for number in range(count):
-                if beam.merits[number] >= least_merit and live < width:
+                is_tied = beam.merits[number] == least_merit
+                if beam.merits[number] > least_merit or (is_tied and room_for_ties > 0):
+                    room_for_ties -= is_tied
                     beam.hypotheses[live] = beam.candidates[number]
                     hypothesis = beam.hypotheses[live]
                     live += 1
