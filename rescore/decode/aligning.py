@@ -96,6 +96,7 @@ def _align(
     in_blank = np.empty(longest + 1, np.float32)
     in_token = np.empty(longest + 1, np.float32)  # the best of the arcs that end there
     last_class = np.empty(longest + 1, np.int64)  # of that arc
+    in_other = np.empty(longest + 1, np.float32)  # the second best, which has another class
     first = 0
     end = 0
     for number in range(len(windows)):
@@ -114,10 +115,11 @@ def _align(
         size = len(text)
         count = _find_arcs(text, spellings.lexicon, arcs)
         for arc in range(count):
-            in_arc[arc] = IMPOSSIBLE
+            in_arc[arc] = -np.inf
         for spelt in range(size + 1):
-            in_blank[spelt] = IMPOSSIBLE
-            in_token[spelt] = IMPOSSIBLE
+            in_blank[spelt] = -np.inf
+            in_token[spelt] = -np.inf
+            in_other[spelt] = -np.inf
             last_class[spelt] = 0
         in_blank[0] = 0.0
         if size and text[0] == _SPACE:  # an utterance's first word has no bar before it
@@ -125,21 +127,22 @@ def _align(
         for row in leads[: end - first]:
             for arc in range(count):
                 start = arcs[arc, 0]
-                best = max(in_arc[arc], in_blank[start])
-                if last_class[start] != arcs[arc, 2]:  # a token counts twice only across a blank
-                    best = max(best, in_token[start])
-                in_arc[arc] = best + row[arcs[arc, 2]]
+                # A token counts twice only across a blank.
+                before = in_other[start] if last_class[start] == arcs[arc, 2] else in_token[start]
+                in_arc[arc] = max(in_arc[arc], in_blank[start], before) + row[arcs[arc, 2]]
             for spelt in range(size + 1):
                 is_outside = spelt == 0 or spelt == size or text[spelt - 1] == _SPACE
                 pause = max(row[0], row[spellings.bar]) if is_outside else row[0]
                 in_blank[spelt] = max(in_blank[spelt], in_token[spelt]) + pause
-                in_token[spelt] = IMPOSSIBLE
+                in_token[spelt] = -np.inf
+                in_other[spelt] = -np.inf
             for arc in range(count):
-                if in_arc[arc] > in_token[arcs[arc, 1]]:
-                    in_token[arcs[arc, 1]] = in_arc[arc]
-                    last_class[arcs[arc, 1]] = arcs[arc, 2]
-        best = max(in_blank[size], in_token[size])
-        totals[number] = best if best >= 0 else IMPOSSIBLE
+                spelt = arcs[arc, 1]
+                in_other[spelt] = max(in_other[spelt], min(in_token[spelt], in_arc[arc]))
+                if in_arc[arc] > in_token[spelt]:
+                    in_token[spelt] = in_arc[arc]
+                    last_class[spelt] = arcs[arc, 2]
+        totals[number] = max(in_blank[size], in_token[size], IMPOSSIBLE)
     return totals
 
 
