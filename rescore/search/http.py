@@ -116,6 +116,9 @@ class Client:
                 connection.request("GET", quote(target, safe="%/?&=:@+,;~!$'()*"), headers=_HEADERS)
                 with connection.getresponse() as answer:
                     response = Response(url, answer.status, answer.headers, self._body(answer))
+            except (OSError, http.client.HTTPException):
+                if time.monotonic() - started < self.timeout:  # or else the deadline has broken the connection
+                    raise
             finally:
                 deadline.cancel()
                 connection.close()
