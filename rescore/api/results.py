@@ -74,7 +74,7 @@ class Score:
     Attributes:
         metric: CER, WER, MER or BLEU.
         rate: The error rate in percent, or the BLEU score.
-        interval: Its 95% bootstrap interval; None for BLEU.
+        interval: Its 95% bootstrap interval; None for BLEU, and for a single utterance or recording.
         errors: Insertions, deletions and substitutions together.
         length: Of the references, in the metric's units.
         insertions: Their number.
@@ -87,7 +87,8 @@ class Score:
         name_errors: The names that were substituted, deleted or inserted.
         wrong_names: The names that stand where the reference has none, or another word.
         baseline: The figure of the transcript that it was compared with, if any.
-        difference_interval: The 95% interval of `rate - baseline.rate`, by paired bootstrap.
+        difference_interval: The 95% interval of `rate - baseline.rate`, by paired bootstrap; None for a single
+            utterance or recording.
     """
 
     metric: str

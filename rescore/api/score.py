@@ -123,7 +123,7 @@ def score(
             counts = (name_errors(zip(paired.references, own, wanted), counting) for own in paired.systems)
             scores = [replace(own, **more) for own, more in zip(scores, counts)]  # type: ignore[arg-type]
     first, *others = (
-        replace(own, caveat=_caveat(transcript), resampling=how_resampled(group_of_each))
+        replace(own, caveat=_caveat(transcript), resampling=how_resampled(len(paired.ids), group_of_each))
         for own, transcript in zip(scores, (hyp, baseline))
     )
     return replace(first, baseline=next(iter(others), None), difference_interval=interval)

@@ -12,7 +12,9 @@ def rate(facts: Mapping[str, Any]) -> str:
     return ("{rate:.2f}% [{errors} / {length}" + kinds + "]").format(**facts)
 
 
-def difference(value: float, interval: Sequence[float], lower_is_better: bool = True) -> str:
+def difference(value: float, interval: Sequence[float] | None, lower_is_better: bool = True) -> str:
+    if interval is None:
+        return f"{value:+.2f}"
     verdict = "better" if (value < 0) == lower_is_better else "worse"
     if interval[0] <= 0 <= interval[1]:
         verdict = "within noise"

@@ -48,7 +48,7 @@ def command(**given: Any) -> None:
     click.echo(_line(found))
     if found.normalised:
         click.echo(found.normalised, err=True)
-    if found.baseline and found.difference_interval:
+    if found.baseline:
         difference = printing.difference(
             found.rate - found.baseline.rate, found.difference_interval, found.metric != "BLEU"
         )

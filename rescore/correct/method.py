@@ -11,9 +11,9 @@ from typing import TYPE_CHECKING
 
 from rescore.base.settings import Setting, Settings
 from rescore.correct.settings import ODDS, THRESHOLD
-from rescore.methods.candidates import Candidate, Decoding
+from rescore.methods.candidates import Candidate, Decoding, Reviser, Suggested
+from rescore.methods.model import INDEX
 from rescore.methods.options import Options
-from rescore.methods.revision import Reviser, Suggested
 from rescore.methods.roles import Proposer
 from rescore.methods.snippet import Snippet
 
@@ -40,7 +40,7 @@ class Names(Proposer):
             return "it looks at the whole group, which --causal forbids"
         if self.model.unit == "char":
             return "with a model of characters it needs --hotwords; the method sound brings in the documents' words"
-        has_documents = self.model.indexes or self.options.has_context
+        has_documents = self.model.has(INDEX) or self.options.has_context
         return "" if has_documents else "give --context, or build the model with the method search"
 
     def asked_for(self, is_named: bool) -> Settings | None:

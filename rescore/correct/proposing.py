@@ -24,10 +24,9 @@ from rescore.language.glossary import Listed
 from rescore.lattice.align import agreement
 from rescore.lattice.nbest import NBest
 from rescore.lattice.utterance import DOUBT
-from rescore.methods.candidates import Candidate, Decoding
+from rescore.methods.candidates import Candidate, Decoding, Suggested
 from rescore.methods.model import Model
 from rescore.methods.options import Options
-from rescore.methods.revision import Suggested
 from rescore.methods.snippet import Group, Snippet
 from rescore.text.documents import Document
 

@@ -12,8 +12,8 @@ from rescore.correct.rules import Rules, rules_for_each
 from rescore.correct.ruling import with_rules
 from rescore.correct.suggestions import with_suggestions
 from rescore.language.edits import applied, moved_past
+from rescore.methods.candidates import Chosen
 from rescore.methods.options import Options
-from rescore.methods.revision import Chosen
 from rescore.records.results import UtteranceResult
 
 

@@ -30,6 +30,13 @@ class Acoustics(NamedTuple):
     arc_frames: np.ndarray  # shape (arcs, 2), by a lattice arc's `origin`: its word's first frame, and the one after
 
 
+def joined_frames(utterances: Sequence[Acoustics]) -> Frames:
+    """The frames of several utterances, end to end."""
+    parts = [acoustics.frames for acoustics in utterances]
+    tokens = np.concatenate([frames.tokens for frames in parts])
+    return Frames(tokens, np.concatenate([frames.scores for frames in parts]), parts[0].pieces, parts[0].shift)
+
+
 def as_letters(texts: Sequence[str]) -> Ragged:
     """Each text as bytes, in lower case and without accents or punctuation. Spaces and apostrophes stay."""
     lines = _UNSPOKEN.sub("", bare("\n".join([*texts, ""]).lower().replace("’", "'")))

@@ -2,7 +2,8 @@
 
     p(w|h) = sum_k weights[k] p_k(w|h)
 
-An adapter offers its LMs under names, and each name has a tuned weight, toward which EM is pulled.
+The retrievers find their passages first. An adapter offers its LMs under names, and each name has a tuned weight,
+toward which EM is pulled.
 """
 
 from __future__ import annotations
@@ -17,14 +18,31 @@ from rescore.lattice.graph import Graph
 from rescore.lm.mixture import TINY, Mixture, fit_weights, probabilities
 from rescore.lm.ngrams import Ngrams
 from rescore.methods.options import ADAPTED, BACKGROUND, UNIGRAM_GAIN
-from rescore.methods.roles import Component, Offered, PerUtterance
-from rescore.methods.snippet import Snippet
+from rescore.methods.roles import Component, Offered, PerUtterance, Retriever
+from rescore.methods.snippet import Passage, Snippet
 from rescore.text.vocabulary import EOS, UNK
 
 # A name's own feature is the gain of mixing its LMs into the background at this weight. Weights files depend on it.
 _GAIN_SHARE = 0.2
 _TOPIC_SHARE = 0.85  # a, in `unigram_gains`. From 0.5 to 0.99 it made no difference on the development sets.
 Batch = tuple[int, Ngrams]  # an utterance's place in its group, and n-grams to score for it
+
+
+def _as_passage(retriever: Retriever, found: object) -> Passage:
+    if isinstance(found, Passage):
+        return found
+    if not isinstance(found, str):
+        raise bad_input(place_of(retriever), f"returned {excerpt(found)} as a passage", "return a list of strings")
+    return Passage(retriever.model.tokens_of([found]))
+
+
+def retrieve(engine: Engine, snippet: Snippet) -> None:
+    """Fill in `snippet.passages`."""
+    for retriever in engine.retrievers:
+        with blaming(retriever):
+            found = retriever.retrieve(snippet) or ()
+            passages = [found] if isinstance(found, str) else found
+            snippet.passages[retriever.name] = [_as_passage(retriever, passage) for passage in passages]
 
 
 def offered_for(engine: Engine, snippet: Snippet) -> Offered:

@@ -11,10 +11,9 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from rescore.base.errors import PathLike, bad_input
-from rescore.engine.adapt import AdaptedLM, offered_for
+from rescore.engine.adapt import AdaptedLM, offered_for, retrieve
 from rescore.engine.engine import Engine
 from rescore.engine.plan import Plan
-from rescore.engine.retrieve import retrieve
 from rescore.engine.session import Session
 from rescore.engine.snippets import cut
 from rescore.language.language import AUTO

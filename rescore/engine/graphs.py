@@ -15,7 +15,7 @@ from rescore.lattice.nbest import NBest
 from rescore.lattice.pieces import has_pieces, join_pieces
 from rescore.lattice.tokenise import tokenise, with_counts
 from rescore.lattice.utterance import Utterance
-from rescore.methods.letters import letter_features
+from rescore.methods.model import letter_features
 from rescore.methods.options import BACKGROUND
 
 _WHOLE_LIST = 1000  # hypotheses: more than decoders list

@@ -19,7 +19,7 @@ from rescore.engine.lists import needs_no_preparing
 from rescore.lattice.graph import Weights
 from rescore.lattice.sources import Hypotheses
 from rescore.lattice.utterance import Utterance
-from rescore.methods.letters import letter_features
+from rescore.methods.model import letter_features
 from rescore.methods.options import BACKGROUND, SURE
 from rescore.text.vocabulary import UNK, bracket
 

@@ -13,11 +13,9 @@ from rescore.engine.engine import Engine, blaming, check_feature_name, place_of
 from rescore.language.edits import Edit
 from rescore.lattice.graph import Graph
 from rescore.lattice.nbest import NBest
-from rescore.lattice.recombine import spine
 from rescore.lattice.tokenise import Labels, add_chains
 from rescore.lattice.utterance import Utterance
-from rescore.methods.candidates import Candidate, Decoding
-from rescore.methods.revision import Suggested
+from rescore.methods.candidates import Candidate, Decoding, Suggested
 from rescore.methods.roles import Proposer
 from rescore.methods.snippet import Snippet
 
@@ -87,6 +85,8 @@ def propose_for_list(engine: Engine, utterance: Utterance, first_pass: NBest, ed
     proposers = [proposer for proposer in engine.proposers if proposer.replaces_list]
     if not proposers or not utterance.traits.is_list:
         return utterance
+    from rescore.lattice.recombine import spine
+
     graph = spine(first_pass)
     only_path = NBest(graph, Ragged(np.arange(len(graph)), np.array([0, len(graph)])), first_pass.scores[:1])
     decoding = Decoding(utterance.with_graph(graph), first_pass, only_path, engine.static_weights)

@@ -21,8 +21,7 @@ from rescore.engine.engine import Engine
 from rescore.lattice.graph import Graph
 from rescore.lm.stepping import without_slow_members
 from rescore.methods.evidence import Evidence
-from rescore.methods.letters import letter_features
-from rescore.methods.model import Model
+from rescore.methods.model import Model, letter_features
 from rescore.methods.options import BACKGROUND, SPELLING, UNIGRAM_GAIN
 from rescore.methods.roles import Offered
 from rescore.methods.snippet import Snippet

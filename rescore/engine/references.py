@@ -12,10 +12,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from rescore.engine.adapt import AdaptedLM, offered_for
+from rescore.engine.adapt import AdaptedLM, offered_for, retrieve
 from rescore.engine.engine import Engine
 from rescore.engine.rescored import ReferenceScores
-from rescore.engine.retrieve import retrieve
 from rescore.lm.ngrams import Ngrams
 from rescore.methods.evidence import Evidence
 from rescore.methods.roles import Offered

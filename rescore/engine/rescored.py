@@ -14,7 +14,7 @@ from rescore.language.glossary import Listed
 from rescore.lattice.graph import Graph
 from rescore.lattice.nbest import NBest
 from rescore.lattice.utterance import Utterance
-from rescore.methods.revision import Suggested
+from rescore.methods.candidates import Suggested
 from rescore.methods.snippet import Passage
 
 

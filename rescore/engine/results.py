@@ -22,11 +22,9 @@ from rescore.lattice.graph import Graph, Weights
 from rescore.lattice.nbest import NBest
 from rescore.lattice.pieces import has_pieces, join_pieces
 from rescore.lm.mixture import TINY
-from rescore.methods.candidates import UNCITED
+from rescore.methods.candidates import UNCITED, Chosen
 from rescore.methods.options import BACKGROUND
 from rescore.methods.registry import revisers
-from rescore.methods.revision import Chosen
-from rescore.records.figures import figures_of
 from rescore.records.joining import with_times
 from rescore.records.results import Figures, ScoredList, UtteranceResult, Words
 
@@ -110,6 +108,8 @@ def _word_lattice(graph: Graph, weights: Weights) -> Graph:
 
 
 def _figures(plan: Plan, rescored: Rescored, result: UtteranceResult, reference: str) -> Figures:
+    from rescore.records.figures import figures_of
+
     static = result.text
     if rescored.static_nbest is not None:
         ranking = Ranking.of(rescored.static_nbest, plan.weights.static)

@@ -14,7 +14,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rescore.decode.aligning import Acoustics
-from rescore.engine.adapt import AdaptedLM, offered_for, unigram_gains, with_unigram_gains, without_gains_for_unknown
+from rescore.engine.adapt import (
+    AdaptedLM,
+    offered_for,
+    retrieve,
+    unigram_gains,
+    with_unigram_gains,
+    without_gains_for_unknown,
+)
 from rescore.engine.confidence import frame_doubts
 from rescore.engine.decode import Decoded, DecodingStage
 from rescore.engine.engine import Engine
@@ -22,7 +29,6 @@ from rescore.engine.graphs import StaticPass, expanded_under, rescored_staticall
 from rescore.engine.plain_lists import final_rankings
 from rescore.engine.propose import propose_for_snippet, suggestions_for
 from rescore.engine.rescored import ReferenceScores, Rescored
-from rescore.engine.retrieve import retrieve
 from rescore.engine.score import with_arc_features
 from rescore.engine.snippets import cut
 from rescore.language.glossary import Listed

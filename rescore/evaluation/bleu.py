@@ -26,7 +26,9 @@ class Bleu:
         counts = sums.astype(int).tolist()
         return float(self._metric.compute_bleu(counts[:4], counts[4:8], *counts[8:], smooth_method="exp").score)
 
-    def interval(self, rows: np.ndarray, baseline: np.ndarray, groups: Sequence[str] = ()) -> tuple[float, float]:
+    def interval(
+        self, rows: np.ndarray, baseline: np.ndarray, groups: Sequence[str] = ()
+    ) -> tuple[float, float] | None:
         """Of the difference, paired by segment."""
         both = np.hstack([rows, baseline])  # each has the ten `statistics`
         return bootstrap(both, lambda sums: self.score(sums[:10]) - self.score(sums[10:]), groups)

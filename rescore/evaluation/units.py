@@ -9,7 +9,6 @@ from itertools import islice
 
 import kaldialign
 
-from rescore.evaluation.normalising import spoken, standard_english
 from rescore.language.english import is_english
 from rescore.language.language import Language
 from rescore.language.marked import Choice, MarkedText
@@ -80,6 +79,8 @@ class Counting:
         return Language(self.code, self.keep_case, keep_script=not self.fold_script)
 
     def units(self, text: str) -> list[str]:
+        from rescore.evaluation.normalising import spoken, standard_english
+
         if self.form == "exact":
             return split(text, self.unit)
         text = without_non_speech(text)

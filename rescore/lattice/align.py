@@ -148,8 +148,8 @@ def minimum_bayes_risk(sequences: Ragged, probabilities: np.ndarray) -> int:
 
 
 @kernel
-def _oracle(first: np.ndarray, dst: np.ndarray, token: np.ndarray, reference: np.ndarray) -> int:
-    """The least edit distance between `reference` and any path.
+def _oracle(first: np.ndarray, dst: np.ndarray, token: np.ndarray, reference: np.ndarray) -> np.ndarray:
+    """The arcs of a path with the least edit distance to `reference`.
 
     cost[v, j] is the least cost of reaching node v having consumed j reference tokens. The arcs of node u are
     first[u]:first[u + 1]; `dst` and `token` have shape (arcs,), and a negative token is epsilon.
@@ -167,12 +167,29 @@ def _oracle(first: np.ndarray, dst: np.ndarray, token: np.ndarray, reference: np
                 there[j] = min(there[j], here[j] + is_word)
                 if is_word and j:
                     there[j] = min(there[j], here[j - 1] + (token[arc] != reference[j - 1]))
-    return cost[-1, -1]
+    # Arcs are in topological order, so one backward pass over them meets those of the path in turn.
+    on_path = np.zeros(len(dst), np.bool_)
+    reached = len(first) - 2
+    j = len(reference)
+    for node in range(len(first) - 2, -1, -1):
+        for arc in range(first[node], first[node + 1]):
+            if dst[arc] != reached:
+                continue
+            while j and cost[reached, j] == cost[reached, j - 1] + 1:  # a deletion
+                j -= 1
+            is_word = token[arc] >= 0
+            if is_word and j and cost[reached, j] == cost[node, j - 1] + (token[arc] != reference[j - 1]):
+                j -= 1
+            elif cost[reached, j] != cost[node, j] + is_word:
+                continue
+            on_path[arc] = True
+            reached = node
+    return np.flatnonzero(on_path)
 
 
-def oracle_errors(graph: Graph, token: np.ndarray, reference: np.ndarray) -> int:
-    """The least edit distance of any path to the reference. `token` is given by arc, and is negative for none."""
-    return int(_oracle(graph.first_arcs, graph.dst, token, reference))
+def oracle_path(graph: Graph, token: np.ndarray, reference: np.ndarray) -> np.ndarray:
+    """The arcs of the path nearest to the reference. `token` is given by arc, and is negative for none."""
+    return _oracle(graph.first_arcs, graph.dst, token, reference)
 
 
 @kernel

@@ -46,6 +46,7 @@ class Traits(NamedTuple):
     has_open_vocabulary: bool = False  # the recogniser spells, and so can write what is no word
     has_frames: bool = False  # it is a CTC model's scores for each frame, so its lattice is ours to make
     is_pruned: bool = False  # those scores were taken out of a lattice, which had kept only their likely tokens
+    is_lm_weight_guessed: bool = False  # the input cannot state the decoder's, so `first_pass` has a usual one
 
     @property
     def is_list(self) -> bool:

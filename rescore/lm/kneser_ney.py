@@ -19,7 +19,6 @@ from rescore.base.storage import release
 from rescore.base.workers import Workers
 from rescore.lm.backoff import NEVER, Allocate, Backoff, find_children
 from rescore.lm.counting import Level, count_shard
-from rescore.lm.pruning import drop_pruned
 from rescore.text.vocabulary import BOS
 
 FALLBACK_DISCOUNTS = np.array([0, 0.5, 1, 1.5])  # those of lmplz --discount_fallback, by count
@@ -177,4 +176,8 @@ def estimate(tokens: np.ndarray, vocabulary_size: int, order: int, prune: Sequen
         raise IndexError("a token is outside the vocabulary")
     thresholds = thresholds_of(prune, order)
     model = smooth([count_shard(tokens, frequency, 0, vocabulary_size, thresholds)], frequency)
-    return drop_pruned(model, in_memory) if any(thresholds) else model
+    if not any(thresholds):
+        return model
+    from rescore.lm.pruning import drop_pruned
+
+    return drop_pruned(model, in_memory)

@@ -1,16 +1,19 @@
-"""What a proposer sees of an utterance, and what it gives back."""
+"""What a method sees of an utterance and gives back: as a proposer, and as a reviser once the text has been chosen."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Callable, NamedTuple
 
 import numpy as np
 
+from rescore.language.edits import Edit
+from rescore.language.glossary import Listed
 from rescore.lattice.graph import Graph, Weights
 from rescore.lattice.nbest import NBest
 from rescore.lattice.utterance import Utterance
+from rescore.records.results import UtteranceResult
 
 UNCITED = "sound"  # the source of a candidate for which the engine is to find a passage
 _WIDEST_GAP = 20  # nats; set by hand, so that one stray hypothesis does not bar all candidates
@@ -89,3 +92,23 @@ class Decoding:
         places = np.searchsorted(path, self.best.spoken_arcs.row(hypothesis)).tolist()
         nodes = [*graph.src[path].tolist(), int(graph.dst[path[-1]])]
         return places, nodes, [graph.words[label] for label in graph.label[path].tolist()], graph.scores[path]
+
+
+class Suggested(NamedTuple):
+    """Edits of one of the recogniser's hypotheses, for a reader to judge. Another hypothesis may yet be chosen."""
+
+    hypothesis: str
+    edits: Sequence[Edit]
+
+
+class Chosen(NamedTuple):
+    """An utterance's result, and what it was chosen from."""
+
+    result: UtteranceResult
+    texts: Sequence[str]  # of the hypotheses
+    scores: np.ndarray  # their final ones
+    suggested: Sequence[Suggested]
+    listed: Listed  # the hot words and rules that are for this utterance or its group alone
+
+
+Reviser = Callable[[Sequence[Chosen]], list[UtteranceResult]]  # for the utterances of a block

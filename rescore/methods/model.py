@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Container, Iterable, Sequence
 from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Callable
@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING, Any, Callable
 import numpy as np
 
 from rescore.base.storage import Part, PartWriter, damaged, fingerprint, release
-from rescore.language.ingest import token_stream
 from rescore.language.language import Language
 from rescore.language.script import simplified
 from rescore.language.tokens import Tokeniser
@@ -18,10 +17,11 @@ from rescore.lm.backoff import Backoff, load_models
 from rescore.lm.kneser_ney import estimate
 from rescore.lm.ngrams import LanguageModel, Ngrams
 from rescore.lm.spelling import Letters
+from rescore.methods.options import LETTERS, SPELLING
 from rescore.search.passages import PassageIndex, write_passages
 from rescore.text.corpus import Corpus
 from rescore.text.documents import Document
-from rescore.text.vocabulary import EOS, Vocabulary
+from rescore.text.vocabulary import EOS, UNK, Vocabulary
 
 if TYPE_CHECKING:
     from rescore.search.index import Index
@@ -140,10 +140,10 @@ class Model:
 
     @cached_property
     def background(self) -> LanguageModel:
-        from rescore.lm.kenlm_binary import KenLM
-
         if not self.is_kenlm:
             return self.ngram_model
+        from rescore.lm.kenlm_binary import KenLM
+
         self.part("outside").verify("kenlm", whole=False)
         return KenLM(self.part("outside").folder / "kenlm", self.vocabulary)
 
@@ -203,6 +203,8 @@ class Model:
 
     def tokens_of(self, texts: Iterable[str]) -> np.ndarray:
         """Written texts as the LM's tokens, with each sentence between <s> and </s>."""
+        from rescore.language.ingest import token_stream
+
         documents = [Document("", text) for text in texts] or [Document("", "")]
         return token_stream(documents, self.unit, self.language, self.vocabulary).values
 
@@ -213,3 +215,23 @@ class Model:
     @property
     def order(self) -> int:
         return self.facts["order"]
+
+
+def letter_features(
+    model: Model, words: Sequence[str], tokens: np.ndarray, wanted: Container[str]
+) -> dict[str, np.ndarray]:
+    """Those of `SPELLING` and `LETTERS` that are `wanted`, for written words with these LM tokens; -1 is no token."""
+    if SPELLING not in wanted and LETTERS not in wanted:
+        return {}
+    unknown = {k: model.language.fold(words[k].strip()) for k in np.flatnonzero(tokens == UNK).tolist()}
+    spelt = {k: word for k, word in unknown.items() if word}
+    features = {}
+    if SPELLING in wanted:
+        features[SPELLING] = np.zeros(len(words))
+        if spelt:
+            features[SPELLING][list(spelt)] = model.letters.spelling.score(list(spelt.values()))
+    if LETTERS in wanted:
+        features[LETTERS] = model.letters.bigram.by_word[tokens.clip(UNK)]
+        if spelt:
+            features[LETTERS][list(spelt)] = model.letters.bigram.score(list(spelt.values()))
+    return features

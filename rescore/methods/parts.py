@@ -8,11 +8,14 @@ from dataclasses import dataclass, field
 from typing import ClassVar
 
 from rescore.base.errors import PathLike
+from rescore.base.ragged import Ragged
 from rescore.base.settings import Setting, Settings
 from rescore.base.storage import PartWriter
 from rescore.base.workers import Workers
+from rescore.lm.kneser_ney import estimate
 from rescore.methods.model import Model
 from rescore.text.documents import Document, Source
+from rescore.text.vocabulary import bracket
 
 SETTINGS = {  # the default is set by hand: a smaller model takes little room anyway
     "compact": Setting(
@@ -90,3 +93,26 @@ class PartBuilder(ABC):
         Args:
             job: `job.model.corpus` has the documents, and `job.out.append(name, array)` stores an array.
         """
+
+
+GIVE_TRANSCRIPTS = "build with --transcripts FILE"
+_ORDERS = (1, 2, 4)  # LODR takes a bigram; the last also serves the method `transcripts`
+
+
+class TranscriptsPart(PartBuilder):
+    """LMs of the recogniser's training transcripts, which the methods `ratio` and `transcripts` share."""
+
+    name = "ratio"
+
+    def missing(self, model: Model, options: BuildOptions) -> str:
+        return "" if options.transcripts else GIVE_TRANSCRIPTS
+
+    def sources(self, options: BuildOptions) -> object:
+        return options.transcripts
+
+    def build(self, job: BuildJob) -> None:
+        model = job.model
+        stream = bracket(Ragged.of(list(map(model.tokeniser.ids, job.options.transcripts)))).values
+        for order in _ORDERS:
+            if order <= model.order:
+                estimate(stream, len(model.vocabulary), order).save(job.out)

@@ -13,13 +13,12 @@ from typing import NamedTuple
 import numpy as np
 
 from rescore.base.ragged import Ragged, offsets_of, ranges
-from rescore.decode.aligning import IMPOSSIBLE, alignment_scores, as_letters
+from rescore.decode.aligning import IMPOSSIBLE, alignment_scores, as_letters, joined_frames
 from rescore.decode.decoder import TERMS
 from rescore.lattice.align import pair_distances
 from rescore.lattice.graph import Weights
 from rescore.lm.ngrams import Ngrams
-from rescore.methods.letters import letter_features
-from rescore.methods.model import Model
+from rescore.methods.model import Model, letter_features
 from rescore.methods.options import BACKGROUND, LETTERS, SPELLING, UNIGRAM_GAIN
 from rescore.methods.phonetic_entries import GAIN_WEIGHT, Entries, WordTable
 from rescore.methods.phonetic_speech import Spans, Speech
@@ -172,11 +171,12 @@ class Finder:
             "phonetic.letters": pair_distances(old.take(span), new),
             "phonetic.doubt": 1 - np.minimum.reduceat(confidence.values, confidence.offsets[:-1])[span],
         }
-        for name, heeds_boundaries in (("phonetic.frames", True), ("phonetic.unspaced", False)):
-            if speech.acoustics:
-                windows = speech.windows(spans)
-                before = alignment_scores(speech.frames, windows, old, heeds_boundaries)[span]
-                after = alignment_scores(speech.frames, windows[span], new, heeds_boundaries)
+        if speech.acoustics:
+            frames = joined_frames(speech.acoustics)
+            windows = speech.windows(spans)
+            for name, heeds_boundaries in (("phonetic.frames", True), ("phonetic.unspaced", False)):
+                before = alignment_scores(frames, windows, old, heeds_boundaries)[span]
+                after = alignment_scores(frames, windows[span], new, heeds_boundaries)
                 features[name] = np.where(before > IMPOSSIBLE, after - before, IMPOSSIBLE)
         return features
 

@@ -11,7 +11,6 @@ import numpy as np
 
 from rescore.base.ragged import Ragged, offsets_of, ranges
 from rescore.decode.aligning import Acoustics
-from rescore.decode.frames import Frames
 from rescore.lattice.align import agreement
 from rescore.lattice.nbest import NBest
 from rescore.methods.model import Model
@@ -115,13 +114,6 @@ class Speech:
         return spans.take(spans.sums(self.sounds.lengths) <= LONGEST)
 
     @cached_property
-    def frames(self) -> Frames:
-        """Those of all the utterances, end to end."""
-        parts = [acoustics.frames for acoustics in self.acoustics]
-        tokens = np.concatenate([frames.tokens for frames in parts])
-        return Frames(tokens, np.concatenate([frames.scores for frames in parts]), parts[0].pieces, parts[0].shift)
-
-    @cached_property
     def _word_windows(self) -> np.ndarray:
         """Shape (words, 2): for each word, the frames from the end of the word before to the start of the next."""
         windows = []
@@ -137,5 +129,5 @@ class Speech:
         return np.concatenate(windows)
 
     def windows(self, spans: Spans) -> np.ndarray:
-        """Shape (spans, 2): the `frames` that a span's words may take."""
+        """Shape (spans, 2): the frames that a span's words may take, among the `joined_frames`."""
         return np.column_stack([self._word_windows[spans.firsts, 0], self._word_windows[spans.ends - 1, 1]])

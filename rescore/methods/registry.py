@@ -9,8 +9,8 @@ from functools import cache
 from typing import Any
 
 from rescore.base.errors import bad_input
+from rescore.methods.candidates import Reviser
 from rescore.methods.options import BACKGROUND, STATIC, Options
-from rescore.methods.revision import Reviser
 from rescore.methods.roles import Adapter, Method, Proposer, Scorer
 
 _GROUP = "rescore.methods"

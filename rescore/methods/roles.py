@@ -17,11 +17,10 @@ from rescore.lattice.graph import Weights
 from rescore.lattice.nbest import NBest
 from rescore.lm.kneser_ney import estimate
 from rescore.lm.ngrams import LanguageModel
-from rescore.methods.candidates import Candidate, Decoding
+from rescore.methods.candidates import Candidate, Decoding, Reviser, Suggested
 from rescore.methods.model import Model
 from rescore.methods.options import Options
 from rescore.methods.parts import PartBuilder
-from rescore.methods.revision import Reviser, Suggested
 from rescore.methods.snippet import Passage, Snippet
 
 
@@ -50,7 +49,7 @@ class Method:
     settings: ClassVar[Mapping[str, Setting]] = {}
     needs: ClassVar[tuple[str, ...]] = ()
     default_weights: ClassVar[Weights] = {}
-    default: ClassVar[str] = "never"
+    default: str = "never"
     in_main_process: bool = False
     doubts_all: ClassVar[bool] = False
 

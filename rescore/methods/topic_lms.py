@@ -1,4 +1,7 @@
-"""What the topic methods share: an n-gram LM for each topic of the documents, or its marginals over the tokens."""
+"""What the topic methods share: an n-gram LM for each topic of the documents, or its marginals over the tokens.
+
+The topics are clusters, LDA's topics or, in `LabelPart`, the documents' own labels.
+"""
 
 from __future__ import annotations
 
@@ -10,19 +13,22 @@ from typing import TYPE_CHECKING
 import numpy as np
 import scipy
 
-from rescore.base.progress import track
+from rescore.base.progress import log, track
 from rescore.base.settings import Setting
 from rescore.base.storage import Part, PartWriter, fingerprint
 from rescore.lm.backoff import Backoff, load_models
 from rescore.lm.counting import BYTES_PER_TOKEN_AND_ORDER
 from rescore.lm.kneser_ney import estimate
 from rescore.lm.mixture import Mixture
-from rescore.methods.parts import BuildJob, compacting
+from rescore.methods.parts import BuildJob, BuildOptions, PartBuilder, compacting
 from rescore.methods.roles import Adapter, Offered
 from rescore.methods.snippet import Snippet
 from rescore.text.corpus import LOWEST_CLASS, Corpus
 from rescore.text.vocabulary import BOS, EOS
-from rescore.topics.bags import FeatureSpace, count_matrix
+
+if TYPE_CHECKING:
+    from rescore.topics.bags import FeatureSpace
+    from rescore.topics.tree import Tree
 
 SETTINGS = {
     "topics.order": Setting(0, "order of the topic LMs; 0 is one below the background's, but not below 3"),
@@ -96,14 +102,11 @@ class TopicLMs:
         return Mixture([self.models[topic] for topic in chosen], shares), noted(self.part, chosen, shares)
 
 
-if TYPE_CHECKING:
-    from rescore.topics.tree import Tree
-
-
 def write_token_topics(
     job: BuildJob, corpus: Corpus, documents: np.ndarray, tree: Tree, topic_counts: np.ndarray
 ) -> None:
     """Bootstrap p(token | topic) from the documents' posteriors."""
+    from rescore.topics.bags import count_matrix
     from rescore.topics.lda import bootstrap
 
     size = len(job.model.vocabulary)
@@ -142,6 +145,8 @@ class TopicAdapter(Adapter):
 
     @cached_property
     def space(self) -> FeatureSpace:
+        from rescore.topics.bags import FeatureSpace
+
         return FeatureSpace.load(self.model.corpus, self.stored)
 
     @cached_property
@@ -170,3 +175,50 @@ class TopicAdapter(Adapter):
     def note_leading(self, snippet: Snippet, shares: np.ndarray) -> None:
         leading = np.argsort(-shares)[: np.count_nonzero(shares)]
         snippet.notes[self.name] = noted(self.stored, leading, shares[leading])
+
+
+def _label_all(job: BuildJob, space: FeatureSpace) -> tuple[list[str], np.ndarray, np.ndarray]:
+    """The labels, each document's, and their centroids. A label that the user gave is kept."""
+    from rescore.topics.bags import MOST_TRAINING_DOCUMENTS, sample
+    from rescore.topics.classifier import train_classifier
+    from rescore.topics.clustering import centroids_of
+    from rescore.topics.learning import cluster_corpus, topic_count
+
+    corpus = job.model.corpus
+    names, assignment = corpus.label_ids()
+    if len(names) < 2:
+        log.info("classifier: the documents have fewer than two labels, so clusters stand in for labels")
+        count = topic_count(0, 12, len(corpus))  # set by hand, as about a newspaper's sections
+        return [f"cluster {k}" for k in range(count)], *cluster_corpus(space, count)
+    labelled = np.flatnonzero(assignment >= 0)
+    unlabelled = np.flatnonzero(assignment < 0)
+    labelled = labelled[sample(len(labelled), MOST_TRAINING_DOCUMENTS)]
+    vectors = space.tfidf(space.counts(labelled))
+    svm, f1 = train_classifier(vectors, assignment[labelled])
+    if len(unlabelled):
+        predicted = [svm.predict(space.tfidf(bags)) for bags in space.in_chunks(unlabelled)]
+        assignment[unlabelled] = np.concatenate(predicted)
+    job.out.facts.update(f1=f1, labelled_by_svm=len(unlabelled))
+    held_out = "too few labels to hold any out" if f1 is None else f"held-out F1 {f1:.3f}"
+    log.info("classifier: %d labels, %s; the SVM labelled %d documents", len(names), held_out, len(unlabelled))
+    return names, assignment, centroids_of(vectors, assignment[labelled], len(names))
+
+
+class LabelPart(PartBuilder):
+    name = "classifier"
+
+    def sources(self, options: BuildOptions) -> object:
+        return options.named_texts
+
+    def build(self, job: BuildJob) -> None:
+        from rescore.language.ingest import token_stream
+        from rescore.topics.bags import FeatureSpace
+
+        model = job.model
+        space = FeatureSpace.of(model.corpus, model.corpus.feature_words("nonstop"))
+        names, assignment, centroids = _label_all(job, space)
+        write_topic_lms(job, assignment, names, space.top_words(centroids))
+        for name, documents in job.options.named_texts.items():
+            stream = token_stream(documents, model.unit, model.language, model.vocabulary).values
+            estimate(stream, len(model.vocabulary), topic_order(job)).save(job.out)
+            job.out.facts["topics"].append({"name": name, "documents": len(documents), "words": []})

@@ -12,8 +12,7 @@ from rescore.evaluation.units import Counting
 from rescore.language.edits import Edit, unspaced_length
 from rescore.language.tokens import without_non_speech
 from rescore.records.dataset import Dataset
-from rescore.records.figures import errors_by_stage
-from rescore.records.results import Figures, ScoredList, UtteranceResult, all_words, joined_edits
+from rescore.records.results import ScoredList, UtteranceResult, all_words, joined_edits
 from rescore.records.store import ResultSet
 from rescore.text.supervision import Word
 
@@ -39,6 +38,8 @@ def _joined_matrix(
     name: str, parts: Sequence[UtteranceResult], reference: str | None, counting: Counting
 ) -> UtteranceResult:
     """Of CTC scores that were cut at their pauses."""
+    from rescore.records.figures import count_errors
+
     edits, suggestions = joined_edits(parts)
     text = _spaced(part.text for part in parts)
     starts = offsets_of([unspaced_length(part.text) for part in parts]).tolist()
@@ -58,10 +59,9 @@ def _joined_matrix(
         return whole
     figures = [part.figures for part in parts if part.figures]
     static = _spaced(own.static for own in figures)
-    errors = errors_by_stage(whole, static, reference, counting)
-    errors["oracle"] = np.sum([own.errors["oracle"] for own in figures], axis=0).tolist()
+    counted = count_errors(whole, static, _spaced(own.oracle for own in figures), reference, counting)
     log_probability = np.sum([own.log_probability for own in figures], axis=0).tolist()
-    return whole._replace(figures=Figures(reference, static, errors, log_probability))
+    return whole._replace(figures=counted._replace(log_probability=log_probability))
 
 
 def join_recordings(dataset: Dataset, results: ResultSet, counting: Counting) -> None:

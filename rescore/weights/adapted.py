@@ -1,4 +1,4 @@
-"""What adaptation adds to the static weights of CTC scores and of lattices, before any tuning.
+"""What adaptation adds to the static weights, before any tuning.
 
 The static weights stay as they are, so that the gain over them is adaptation's own. What is added lies between two sets
 of numbers, as the LM fits the speech well or badly. recipes/adaptation fits them all.
@@ -7,6 +7,7 @@ of numbers, as the LM fits the speech well or badly. recipes/adaptation fits the
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 from rescore.lattice.graph import Weights
 from rescore.lattice.utterance import Traits
@@ -14,46 +15,69 @@ from rescore.methods.options import ADAPTED, BACKGROUND, UNIGRAM_GAIN
 from rescore.methods.registry import playing
 from rescore.methods.roles import Adapter
 
-Table = Mapping[str, tuple[float, float]]  # by feature: with text that is like the speech, and with unrelated text
+
+class Added(NamedTuple):
+    """What one feature's weight gains."""
+
+    related: float  # with text that is like the speech
+    unrelated: float
+    unit: tuple[str, ...] = ()  # the numbers are multiples of these features' static weights together, or else of 1
+
+
+Table = Mapping[str, Added]
+_LMS = BACKGROUND, "lm"
+_ACOUSTIC = ("acoustic",)
 
 FOR_FRAMES: Table = {
-    ADAPTED: (0.28, 0.28),
-    UNIGRAM_GAIN: (1.5, 0.3),
-    "tokens": (-0.6, -0.6),
-    "phonetic.added": (-3.0, -3.0),
-    "phonetic.phones": (-1.0, -1.0),
-    "phonetic.letters": (1.1, 1.1),
-    "phonetic.doubt": (0.0, 0.0),
-    "phonetic.frames": (0.3, 0.3),
-    "phonetic.unspaced": (0.2, 0.2),
-    "phonetic.support": (1.0, 1.0),
+    ADAPTED: Added(0.24, 0.24, _LMS),
+    UNIGRAM_GAIN: Added(1.4, 0.1, _LMS),
+    "tokens": Added(-0.4, -0.4, _LMS),
+    "phonetic.added": Added(-3.1, -3.1),
+    "phonetic.phones": Added(-0.82, -0.82),
+    "phonetic.letters": Added(1.18, 1.18),
+    "phonetic.frames": Added(0.36, 0.36, _ACOUSTIC),
+    "phonetic.unspaced": Added(0.15, 0.15, _ACOUSTIC),
+    "phonetic.support": Added(0.55, 0.55),
 }
 FOR_LATTICES: Table = {
-    ADAPTED: (0.5, 0.5),
-    UNIGRAM_GAIN: (1.0, 0.5),
-    "tokens": (-0.5, 0.0),
-    "unknown": (0.0, 0.0),
-    "phonetic.added": (-4.0, -6.0),
-    "phonetic.phones": (-2.0, -2.0),
-    "phonetic.letters": (0.0, 0.0),
-    "phonetic.doubt": (2.0, 2.0),
-    "phonetic.support": (1.0, 1.0),
+    ADAPTED: Added(0.3, 0.3, _LMS),
+    UNIGRAM_GAIN: Added(1.0, 0.1, _LMS),
+    "tokens": Added(0.0, 0.0, _LMS),
+    "phonetic.added": Added(-6.0, -6.0, _LMS),
+    "phonetic.phones": Added(-3.0, -3.0, _LMS),
+    "phonetic.letters": Added(0.0, 0.0, _LMS),
+    "phonetic.doubt": Added(2.0, 2.0, _LMS),
+    "phonetic.support": Added(0.8, 0.8, _LMS),
 }
-_LIKE_AN_LM = ADAPTED, UNIGRAM_GAIN, "tokens", "unknown"  # their numbers are multiples of the LMs' weight
-_LIKE_FRAMES = "phonetic.frames", "phonetic.unspaced"  # and theirs of the acoustic scores' weight
+# `prediction.py` gives the weights of the adapted n-grams.
+FOR_LISTS: Table = {
+    UNIGRAM_GAIN: Added(0.2, 0.0),
+    "phonetic.added": Added(-5.0, -5.0),
+    "phonetic.phones": Added(-2.0, -2.0),
+    "phonetic.letters": Added(0.0, 0.0),
+    "phonetic.doubt": Added(1.0, 1.0),
+    "phonetic.support": Added(0.5, 0.5),
+}
 
 
 def table_for(traits: Traits) -> Table:
+    if traits.is_text:
+        return FOR_LISTS
     return FOR_FRAMES if traits.has_frames else FOR_LATTICES
 
 
 def added_weights(table: Table, static: Weights, fit: float, methods: Sequence[str]) -> dict[str, float]:
     """What to add to the `static` weights for these methods. `fit`, from 0 to 1, is how well the LM fits the speech."""
-    scales = dict.fromkeys(_LIKE_AN_LM, static.get(BACKGROUND, 0.0) + static.get("lm", 0.0))
-    scales.update(dict.fromkeys(_LIKE_FRAMES, static.get("acoustic", 0.0)))
-    is_adapting = bool(playing(Adapter, methods))
-    return {
-        name: scales.get(name, 1.0) * (fit * related + (1 - fit) * unrelated)
-        for name, (related, unrelated) in table.items()
-        if (is_adapting if name in _LIKE_AN_LM else name.partition(".")[0] in methods)
-    }
+    owners = {*methods, ADAPTED, "tokens"} if playing(Adapter, methods) else set(methods)
+    weights = {}
+    for name, (related, unrelated, unit) in table.items():
+        if name.partition(".")[0] in owners:
+            scale = sum(static.get(feature, 0.0) for feature in unit) if unit else 1.0
+            weights[name] = scale * (fit * related + (1 - fit) * unrelated)
+    return weights
+
+
+def with_added(static: Weights, traits: Traits, fit: float, methods: Sequence[str]) -> dict[str, float]:
+    """The weights of the features that adaptation adds to, for input with these `traits`."""
+    added = added_weights(table_for(traits), static, fit, methods)
+    return {name: round(static.get(name, 0.0) + weight, 4) for name, weight in added.items()}

@@ -30,6 +30,7 @@ from rescore.methods.registry import default_mixture, method_class, parse_method
 from rescore.methods.roles import Adapter, Scorer
 from rescore.model.weights import WeightsFile, used_parts
 from rescore.records.dataset import Dataset
+from rescore.weights.adapted import table_for
 from rescore.weights.early_exit import least_safe_lead
 from rescore.weights.loglinear import USUAL_PULL
 from rescore.weights.pool import Cost, Example, Pool, bleu_cost, edit_cost, examples_of
@@ -70,11 +71,9 @@ def _is_worth_keeping(names: Collection[str], plan: Plan, with_them: np.ndarray,
     return bool(has_effect) and not _is_clear_gain(with_them, without)
 
 
-def _trial(plan: Plan, static: dict[str, float], methods: Sequence[str] = (), scorers: Sequence[str] = ()) -> Plan:
-    """The plan with these methods alone, at the weights from which fitting starts."""
-    start = start_weights(static, methods)
-    weights = FeatureWeights(static, start, start, plan.weights.mixture)
-    return replace(plan, methods=tuple(methods), scorers=tuple(scorers), weights=weights)
+def _static_alone(plan: Plan, static: dict[str, float]) -> Plan:
+    weights = FeatureWeights(static, dict(static), dict(static), plan.weights.mixture)
+    return replace(plan, methods=(), scorers=(), weights=weights)
 
 
 def _with_settings(plan: Plan, **settings: Any) -> Plan:
@@ -151,13 +150,22 @@ class Tuner:
         if self.asked.is_searched:  # its lattices hold only near rivals, which leave wild weights unrefuted
             self.prior = dict(static)
         for beam in (_NO_BEAM,) if self.typical.traits.is_list else (settings["beam"],) * 2:
-            problem, fitted = self._converge(_trial(_with_settings(self.asked, beam=beam), static))
+            problem, fitted = self._converge(_static_alone(_with_settings(self.asked, beam=beam), static))
             static = fitted.weights.final
         return problem, static
 
+    def _start(self, static: dict[str, float]) -> dict[str, float]:
+        """The tuned static weights, with what the methods add to the untuned ones."""
+        untuned = self.asked.weights
+        start = start_weights(static, self.asked.methods)
+        for name in table_for(self.typical.traits):
+            if name in untuned.graph:
+                start[name] = static.get(name, 0.0) + untuned.graph[name] - untuned.static.get(name, 0.0)
+        return start
+
     def _prior(self, static: dict[str, float]) -> dict[str, float]:
         """The untuned weights, on the first pass's scale as static tuning found it."""
-        prior = start_weights(static, self.asked.methods)
+        prior = self._start(static)
         if self.typical.traits.is_list:
             untuned = self.asked.weights.final
             shared = shared_weights([method_class(name)(self.model, self.asked.options) for name in self.asked.methods])
@@ -243,7 +251,8 @@ class Tuner:
         problem, static = self._fit_static()
         static_fit = problem.cross_validate(static, self.workers)
         best = static_fit
-        plan = _trial(self.asked, static, self.asked.methods, self.asked.scorers)
+        start = self._start(static)
+        plan = replace(self.asked, weights=FeatureWeights(static, start, start, self.asked.weights.mixture))
         self.prior = self._prior(static)
         if asked:
             log.info("fitting %s", plan.method)
@@ -260,7 +269,7 @@ class Tuner:
             )
             if best.costs.sum() > static_fit.costs.sum() or off >= set(asked):
                 best = static_fit
-                plan = _trial(plan, static)
+                plan = _static_alone(plan, static)
         if self.slow:
             problem, plan, best = self._add_slow(plan, best, keep_all)
             asked += self.slow
@@ -270,7 +279,7 @@ class Tuner:
         first_costs = np.array([self.cost(example.reference, [example.first_pass])[0] for example in spoken])
         keeps_first_pass = not (keep_all or _is_clear_gain(first_costs, best.costs))
         if keeps_first_pass:
-            plan = _trial(_with_settings(plan, decode="best"), self.typical.first_pass_in_nats)
+            plan = _static_alone(_with_settings(plan, decode="best"), self.typical.first_pass_in_nats)
         texts = {
             "first_pass": [example.first_pass for example in spoken],
             "static": static_fit.texts,

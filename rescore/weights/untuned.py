@@ -19,8 +19,8 @@ from rescore.methods.options import ADAPTED, BACKGROUND, Options
 from rescore.methods.registry import default_mixture, method_class
 from rescore.methods.roles import Adapter, Proposer, Scorer
 from rescore.records.utterances import UtteranceSet
-from rescore.weights import end_to_end, prediction
-from rescore.weights.adapted import added_weights, table_for
+from rescore.weights import end_to_end
+from rescore.weights.adapted import with_added
 
 # Without the first pass's LM, nothing else chooses between bills and bills'.
 PLAIN_SPELLING = {"punctuated": -3.0}
@@ -84,6 +84,8 @@ def _is_better_left_alone(wanted: Wanted, utterances: UtteranceSet, typical: Utt
     options = wanted.options
     if options.is_tuning or options.settings["causal"] or not lacks_its_lm(typical):
         return False
+    from rescore.weights import prediction
+
     if not prediction.fits_poorly(wanted.model, utterances.overview(prediction.SAMPLE)):
         return False
     keeps = typical.choice is not None and not (options.has_terms or options.neural or wanted.functions)
@@ -97,10 +99,14 @@ def _is_better_left_alone(wanted: Wanted, utterances: UtteranceSet, typical: Utt
 
 def _needs_no_lm(name: str) -> bool:
     method = method_class(name)
+    if method.default == "adapting":
+        return False
     return issubclass(method, Proposer) or (issubclass(method, Scorer) and method.is_slow)
 
 
-def _for_lists(wanted: Wanted, utterances: UtteranceSet) -> tuple[dict[str, float], dict[str, float]]:
+def _for_lists(wanted: Wanted, utterances: UtteranceSet, typical: Utterance) -> tuple[dict[str, float], ...]:
+    from rescore.weights import prediction
+
     model, options, methods, _, _ = wanted
     running = [method_class(name)(model, options) for name in methods]
     has_means = options.settings["scores"] == "mean"
@@ -109,6 +115,7 @@ def _for_lists(wanted: Wanted, utterances: UtteranceSet) -> tuple[dict[str, floa
     graph = start_weights(static, methods)
     if methods:
         graph.update(prediction.predicted(profile, model, running, prediction.shared_weights(running)))
+        graph.update(with_added(static, typical.traits, profile.trust, methods))
     if options.has_terms:  # the user's own names are often unknown to the LM
         graph.pop("unknown", None)
     return static, graph
@@ -127,9 +134,8 @@ def _for_lattices(wanted: Wanted, utterances: UtteranceSet, typical: Utterance) 
         static = untuned_static(typical, first_pass_lm)
     else:
         static = end_to_end.predicted_static(profile, sample, first_pass_lm, options.has_terms)
-    added = added_weights(table_for(typical.traits), static, profile.fit, wanted.methods)
-    totals = {name: round(static.get(name, 0.0) + weight, 4) for name, weight in added.items()}
-    return static, {**start_weights(static, wanted.methods), **totals}
+    adapted = with_added(static, typical.traits, profile.fit, wanted.methods)
+    return static, {**start_weights(static, wanted.methods), **adapted}
 
 
 def untuned(wanted: Wanted, utterances: UtteranceSet, typical: Utterance, checks: bool) -> Resolved:
@@ -141,7 +147,7 @@ def untuned(wanted: Wanted, utterances: UtteranceSet, typical: Utterance, checks
     if typical.traits.is_list and settings["first_pass_lm"] == "replace":
         log.warning("a list's score is a total with the decoder's LM in it, so --first-pass-lm cannot replace that")
     if typical.traits.is_list and not settings["causal"]:  # a prediction sees all the input
-        static, graph = _for_lists(wanted, utterances)
+        static, graph = _for_lists(wanted, utterances, typical)
     elif not typical.traits.is_text:
         static, graph = _for_lattices(wanted._replace(methods=methods), utterances, typical)
     else:

@@ -26,23 +26,40 @@ def spellings_of(words: list, tokens: dict) -> dict:
     return {word: letters for word, letters in spelt.items() if None not in letters}
 
 
-def lexicon(spellings: dict, words: dict, tokens: dict) -> k2.Fsa:
-    """L. It lets the LM's back-off through, and any number of bars between words."""
-    arcs = [(0, 0, len(tokens), words[BACKOFF]), (0, 0, tokens[BAR], 0)]
-    states = 1
-    for word, letters in spellings.items():
-        chain = [0, *range(states, states + len(letters) - 1), 0]
-        states += len(letters) - 1
-        arcs += zip(chain, chain[1:], letters, [words[word]] + [0] * len(letters))
-    lines = [f"{src} {dst} {token} {word} 0" for src, dst, token, word in sorted([*arcs, (0, states, -1, -1)])]
-    return k2.arc_sort(k2.Fsa.from_str("\n".join([*lines, str(states)]), acceptor=False))
-
-
 def grammar(arpa: Path, table: Path) -> k2.Fsa:
     """G, by Kaldi's arpa2fst."""
     command = [sys.executable, "-m", "kaldilm", f"--read-symbol-table={table}", f"--disambig-symbol={BACKOFF}", arpa]
     text = subprocess.run(command, capture_output=True, text=True, check=True).stdout
     return k2.arc_sort(k2.Fsa.from_openfst(text, acceptor=False))
+
+
+def spelt_out(words: k2.Fsa, spellings: dict, bar: int) -> k2.Fsa:
+    """LG: the words that leave each state of G become a tree of letters, with their scores pushed toward its root.
+
+    That is what composing with a lexicon and determinising gives, which takes k2 too long on a large vocabulary. Any
+    number of bars may stand between words. `spellings` is by word id. G's other arcs are back-off and final arcs.
+    """
+    final = words.shape[0] - 1
+    arcs = [(state, state, bar, 0, 0.0) for state in range(final)]
+    children = {}  # by state and letter
+    ahead = [0.0] * (final + 1)  # by state: the score of the best word below it
+    order = words.scores.argsort(descending=True)
+    for (src, dst, word), score in zip(words.arcs.values()[order, :3].tolist(), words.scores[order].tolist()):
+        if word not in spellings:
+            label = -1 if dst == final else 0
+            arcs.append((src, dst, label, label, score))
+            continue
+        for letter in spellings[word][:-1]:
+            if (src, letter) not in children:
+                children[src, letter] = len(ahead)
+                arcs.append((src, len(ahead), letter, 0, score - ahead[src]))
+                ahead.append(score)
+            src = children[src, letter]
+        arcs.append((src, dst, bar, word, score - ahead[src]))
+    arcs.sort()
+    last = len(ahead)  # k2 wants the final state last
+    lines = [f"{src} {last if dst == final else dst} {letter} {word} {score}" for src, dst, letter, word, score in arcs]
+    return k2.connect(k2.Fsa.from_str("\n".join([*lines, str(last)]), acceptor=False))
 
 
 def main() -> None:
@@ -59,9 +76,8 @@ def main() -> None:
     args.out.mkdir(parents=True, exist_ok=True)
     (args.out / "words.txt").write_text("".join(f"{word} {k}\n" for word, k in words.items()), encoding="utf-8")
 
-    lg = k2.connect(k2.compose(lexicon(spellings, words, tokens), grammar(args.arpa, args.out / "words.txt")))
-    lg = k2.connect(k2.determinize(lg))
-    lg.labels = lg.labels.masked_fill(lg.labels == len(tokens), 0)
+    by_id = {words[word]: letters for word, letters in spellings.items()}
+    lg = spelt_out(grammar(args.arpa, args.out / "words.txt"), by_id, tokens[BAR])
     lg = k2.connect(k2.remove_epsilon(lg))
     lg.aux_labels = lg.aux_labels.remove_values_eq(0)
     topology = k2.ctc_topo(len(tokens) - 1)

@@ -10,7 +10,7 @@ from rescore.lattice.paths import with_times
 from rescore.lattice.sources import Lattice
 from rescore.lattice.utterance import Traits, Utterance
 
-TRAITS = Traits("kaldi", has_alignments=True, has_symbol_ids=True, has_likelihoods=True)
+TRAITS = Traits("kaldi", has_alignments=True, has_symbol_ids=True, has_likelihoods=True, is_lm_weight_guessed=True)
 FINAL = -1  # as a destination: the row is a final weight
 _USUAL_LM_WEIGHT = 10.0  # the inverse of the acoustic scale of 0.1 that Kaldi's recipes decode with
 _DOUBT = f"the best paths at LM weight {_USUAL_LM_WEIGHT:g}, since Kaldi lattices do not hold the decoder's"

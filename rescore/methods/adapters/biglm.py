@@ -13,9 +13,9 @@ from rescore.base.ragged import Ragged
 from rescore.base.settings import Settings
 from rescore.lm.backoff import load_models
 from rescore.lm.mixture import Mixture, fit_weights
-from rescore.methods.label_lms import LabelPart
 from rescore.methods.roles import Adapter, Offered
 from rescore.methods.snippet import Snippet
+from rescore.methods.topic_lms import LabelPart
 from rescore.text.vocabulary import BOS, bracket
 
 _OVERVIEW = 5000  # utterances: plenty for a dozen weights, and little to send with each task

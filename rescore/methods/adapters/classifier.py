@@ -9,10 +9,9 @@ from __future__ import annotations
 import numpy as np
 
 from rescore.base.settings import Setting
-from rescore.methods.label_lms import LabelPart
 from rescore.methods.roles import Offered
 from rescore.methods.snippet import Snippet
-from rescore.methods.topic_lms import TopicAdapter, noted
+from rescore.methods.topic_lms import LabelPart, TopicAdapter, noted
 
 
 class Classifier(TopicAdapter):

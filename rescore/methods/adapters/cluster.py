@@ -13,7 +13,6 @@ from rescore.methods.parts import BuildJob, PartBuilder
 from rescore.methods.roles import Offered
 from rescore.methods.snippet import Snippet
 from rescore.methods.topic_lms import TopicAdapter, write_topic_lms
-from rescore.topics.bags import FeatureSpace
 
 
 class ClusterPart(PartBuilder):
@@ -21,6 +20,7 @@ class ClusterPart(PartBuilder):
     settings = {"cluster.topics": Setting(0, "number of clusters; 0 is 20, or fewer for a small collection")}
 
     def build(self, job: BuildJob) -> None:
+        from rescore.topics.bags import FeatureSpace
         from rescore.topics.learning import cluster_corpus, topic_count
 
         corpus = job.model.corpus

@@ -14,7 +14,6 @@ import scipy
 
 from rescore.base.settings import Setting
 from rescore.base.storage import PartWriter
-from rescore.language.ingest import write_corpus
 from rescore.language.language import Language
 from rescore.methods.model import Model
 from rescore.methods.parts import BuildJob, BuildOptions, PartBuilder
@@ -23,9 +22,9 @@ from rescore.methods.snippet import Snippet
 from rescore.methods.topic_lms import TopicAdapter, describe_topics, write_token_topics
 from rescore.text.corpus import Corpus
 from rescore.text.vocabulary import Vocabulary
-from rescore.topics.bags import FeatureSpace
 
 if TYPE_CHECKING:
+    from rescore.topics.bags import FeatureSpace
     from rescore.topics.lda import TopicModel
 
 _BOOTSTRAP_ROUNDS = 5  # set by hand; few, since the documents' posteriors are fixed
@@ -34,6 +33,9 @@ _REMEDY = "build with --parallel FILE"
 
 def _side(job: BuildJob, language: str) -> tuple[FeatureSpace, scipy.sparse.csr_matrix]:
     """One language's feature words, and its documents as bags of them."""
+    from rescore.language.ingest import write_corpus
+    from rescore.topics.bags import FeatureSpace
+
     model = job.model
     out = PartWriter(job.out.folder.with_name(f"{job.out.folder.name}.{len(job.out.facts['languages'])}"))
     folding = Language(keep_case=model.language.keep_case)

@@ -16,7 +16,6 @@ from rescore.methods.parts import BuildJob, PartBuilder
 from rescore.methods.roles import Offered
 from rescore.methods.snippet import Snippet
 from rescore.methods.topic_lms import TopicAdapter, write_topic_lms
-from rescore.topics.bags import MOST_TRAINING_DOCUMENTS, FeatureSpace, sample
 
 
 class LdaPart(PartBuilder):
@@ -24,6 +23,7 @@ class LdaPart(PartBuilder):
     settings = {"lda.topics": Setting(0, "number of LDA topics; 0 is 50, or fewer for a small collection")}
 
     def build(self, job: BuildJob) -> None:
+        from rescore.topics.bags import MOST_TRAINING_DOCUMENTS, FeatureSpace, sample
         from rescore.topics.learning import learn_topics, topic_count
 
         corpus = job.model.corpus
@@ -42,9 +42,13 @@ class LdaPart(PartBuilder):
 class Lda(TopicAdapter):
     name = "lda"
     part = LdaPart()
-    default = "always"
     settings = {"lda.mix": Setting(12, "how many topics are mixed, the heaviest first; 0 is all")}
     mixture_weights = {"lda": 0.4}  # set by hand, like lda.mix; `tune` fits it
+
+    @property
+    def default(self) -> str:  # type: ignore[override]
+        """Beside `search` and `phonetic` it gained nothing on English, and took a third of the time."""
+        return "never" if self.model.is_english else "always"
 
     @cached_property
     def _topic_given_word(self) -> np.ndarray:

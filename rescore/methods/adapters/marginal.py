@@ -16,7 +16,6 @@ from rescore.methods.parts import BuildJob, PartBuilder
 from rescore.methods.roles import Offered
 from rescore.methods.snippet import Snippet
 from rescore.methods.topic_lms import TopicAdapter, describe_topics, write_token_topics
-from rescore.topics.bags import MOST_TRAINING_DOCUMENTS, FeatureSpace, sample
 
 if TYPE_CHECKING:
     from rescore.topics.lda import TopicModel
@@ -32,6 +31,7 @@ class MarginalPart(PartBuilder):
     }
 
     def build(self, job: BuildJob) -> None:
+        from rescore.topics.bags import MOST_TRAINING_DOCUMENTS, FeatureSpace, sample
         from rescore.topics.learning import learn_topics, topic_count
 
         corpus = job.model.corpus

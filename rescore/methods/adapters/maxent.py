@@ -20,7 +20,6 @@ from rescore.methods.parts import BuildJob, PartBuilder
 from rescore.methods.roles import Offered, PerUtterance
 from rescore.methods.snippet import Snippet
 from rescore.methods.topic_lms import TopicAdapter, describe_topics
-from rescore.topics.bags import FeatureSpace
 
 if TYPE_CHECKING:
     from rescore.lm.maxent import TopicFeatures
@@ -72,6 +71,7 @@ class MaxentPart(PartBuilder):
     }
 
     def build(self, job: BuildJob) -> None:
+        from rescore.topics.bags import FeatureSpace
         from rescore.topics.learning import cluster_corpus, topic_count
 
         corpus = job.model.corpus

@@ -5,9 +5,9 @@ from __future__ import annotations
 from functools import cached_property
 
 from rescore.lm.backoff import Backoff, load_models
+from rescore.methods.parts import GIVE_TRANSCRIPTS, TranscriptsPart
 from rescore.methods.roles import Adapter, Offered
 from rescore.methods.snippet import Snippet
-from rescore.methods.transcript_lms import GIVE_TRANSCRIPTS, TranscriptsPart
 
 
 class Transcripts(Adapter):

@@ -8,7 +8,6 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from rescore.lattice.recombine import edits_of, nodes_of
 from rescore.methods.candidates import Candidate, Decoding, Span
 from rescore.methods.roles import Proposer
 from rescore.methods.snippet import Snippet
@@ -23,6 +22,8 @@ class Recombine(Proposer):
     replaces_list = True
 
     def propose(self, decoding: Decoding, snippet: Snippet | None) -> Iterator[Candidate]:
+        from rescore.lattice.recombine import edits_of, nodes_of
+
         pieces = list(zip(decoding.graph.words, decoding.graph.tokens.tolist()))
         for is_guessed, edits in enumerate(edits_of(decoding.first_pass, decoding.utterance.first_pass)):
             for edit, cost in edits.items():

@@ -6,7 +6,6 @@ from functools import lru_cache
 
 from rescore.base.progress import log
 from rescore.base.settings import Settings
-from rescore.language.ingest import token_stream
 from rescore.lm.backoff import Backoff
 from rescore.lm.kneser_ney import estimate
 from rescore.methods.model import Model
@@ -17,6 +16,8 @@ from rescore.text.documents import Document
 
 @lru_cache(maxsize=1)  # the snippets of a group share its documents, and so mostly do the groups of a call
 def _passage_of(model: Model, documents: tuple[Document, ...]) -> Passage:
+    from rescore.language.ingest import token_stream
+
     return Passage(token_stream(list(documents), model.unit, model.language, model.vocabulary).values, "context")
 
 

@@ -10,8 +10,8 @@ import numpy as np
 from rescore.lattice.graph import Weights
 from rescore.lm.backoff import load_models
 from rescore.lm.ngrams import LanguageModel, Ngrams
+from rescore.methods.parts import GIVE_TRANSCRIPTS, TranscriptsPart
 from rescore.methods.roles import Scorer
-from rescore.methods.transcript_lms import GIVE_TRANSCRIPTS, TranscriptsPart
 
 _FLOOR = np.log(1e-5)  # about one use in the transcripts of ten hours of speech
 
