@@ -19,7 +19,7 @@ from rescore.language.script import UNSPACED_CHARACTER
 from rescore.language.tokens import is_non_speech, without_inner_tags
 from rescore.lattice.sources import Hypotheses
 from rescore.lattice.utterance import Traits, Utterance
-from rescore.records.figures import errors_by_stage
+from rescore.records.figures import count_errors
 from rescore.records.results import Figures, ScoredList, UtteranceResult, Words, all_words, joined_edits
 from rescore.text.supervision import Word
 
@@ -157,8 +157,7 @@ def _timed_words(recording: Recording, parts: Sequence[UtteranceResult], changes
 
 
 def _figures(whole: UtteranceResult, parts: Sequence[UtteranceResult], reference: str, counting: Counting) -> Figures:
-    """Counted on the whole, as `score` would. With one hypothesis, static rescoring and the oracle have no choice."""
-    errors = errors_by_stage(whole, whole.first_pass, reference, counting)
-    errors["oracle"] = [0, 0, sum(errors["first_pass"][:3]), errors["first_pass"][3]]
+    """Counted on the whole, as `score` would. With one hypothesis, static rescoring has no choice."""
+    figures = count_errors(whole, whole.first_pass, whole.first_pass, reference, counting)
     log_probability = np.sum([part.figures.log_probability for part in parts if part.figures], axis=0).tolist()
-    return Figures(reference, whole.first_pass, errors, log_probability)
+    return figures._replace(log_probability=log_probability)

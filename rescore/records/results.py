@@ -50,6 +50,7 @@ class Figures(NamedTuple):
 
     reference: str
     static: str  # the text after static rescoring
+    oracle: str  # the text with the fewest errors, of the input's paths and the stages' texts
     errors: dict[str, list[int]]  # `Counting.errors` for each of the STAGES, and for the oracle
     log_probability: Sequence[float] = (0, 0.0, 0.0)  # the reference's tokens, and their static and adapted score
 

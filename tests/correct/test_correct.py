@@ -61,7 +61,7 @@ def test_references_give_figures_and_no_perplexity(tmp_path):
         "first_pass": 2,
         "static": 2,
         "adapted": 0,
-        "oracle": 2,
+        "oracle": 0,
     }
     assert summary(tmp_path)["scores"]["perplexity"] == {"static": None, "adapted": None}
     assert [own["text"] for own in read_jsonl(tmp_path / "nbest.jsonl")[0]["hyps"]] == [RIGHT, TALK]

@@ -9,7 +9,7 @@ import pytest
 from rescore.base.ragged import Ragged
 from rescore.language.language import Language
 from rescore.language.tokens import Tokeniser
-from rescore.lattice.align import agreement, distances, has_path, minimum_bayes_risk, oracle_errors
+from rescore.lattice.align import agreement, distances, has_path, minimum_bayes_risk, oracle_path
 from rescore.lattice.collapse import collapse
 from rescore.lattice.expand import expand
 from rescore.lattice.graph import GraphError, list_graph, make_graph
@@ -138,7 +138,9 @@ def test_distances_risk_and_oracle(seed):
     graph = random_graph(rng, WORDS[:4])
     token = graph.label - 1
     best = min(distance(rows[0], [t for t in token[path].tolist() if t >= 0]) for path in all_paths(graph))
-    assert oracle_errors(graph, token, np.array(rows[0], np.int32)) == best
+    path = oracle_path(graph, token, np.array(rows[0], np.int32))
+    assert path.tolist() in map(list, all_paths(graph))
+    assert distance(rows[0], [t for t in token[path].tolist() if t >= 0]) == best
 
 
 @seeds
