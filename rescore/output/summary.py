@@ -54,7 +54,7 @@ def _scores(rows: dict[str, array[int]], groups: list[str], sums: np.ndarray, co
         "normalised": counting.normalised,
         "rates": {stage: counts.facts(by_kind=stage != "oracle") for stage, counts in errors.items()},
         "adapted_minus": differences,
-        "drawn": how_resampled(groups),
+        "drawn": how_resampled(len(groups), groups),
         "perplexity": _perplexities(sums),
         "groups": [
             {
