@@ -12,11 +12,15 @@ from rescore.cli import options
 
 @click.command("best")
 @options.inputs
-@click.option("--lm-scale", type=float, default=1.0, help="Weight of the graph score.")
-@click.option("--word-penalty", type=float, default=0.0, help="Taken off for each word.")
+@click.option(
+    "--lm-scale", type=float, help="Weight of the graph score.  [default: SLF's lmscale, --graph-scale for k2, or 1]"
+)
+@click.option("--word-penalty", type=float, help="Taken off for each word.  [default: minus SLF's wdpenalty, or 0]")
 @click.option("--ids", is_flag=True, help="Print word ids, as in Kaldi's .tra files; needs no --words.")
 @options.reading
-def command(lm_scale: float, word_penalty: float, ids: bool, encoding: str | None, **arguments: Any) -> None:
+def command(
+    lm_scale: float | None, word_penalty: float | None, ids: bool, encoding: str | None, **arguments: Any
+) -> None:
     """Print the first pass's best paths, by acoustic + LM scale * graph score - penalty * words."""
     from rescore.api.best import best_texts
     from rescore.api.request import Request

@@ -4,9 +4,12 @@ import json
 import re
 from types import SimpleNamespace
 
+import numpy as np
 import pytest
 
 import rescore as api
+from rescore.evaluation import error_rates
+from rescore.evaluation.error_rates import Errors
 from tests.support import writers
 from tests.support.tools import BY_TALK, rates, read_jsonl, refusal, rescore, summary, table
 from tests.support.world import speech, write_lists, write_table
@@ -150,3 +153,92 @@ def test_the_tuned_figure_is_called_optimistic(en, tmp_path):
     assert "optimistic" not in rescore(*command, "static").out
     assert "optimistic" in rescore(*command, "lda").out
     assert "optimistic" in json.loads((tmp_path / "w").read_text())["tuning"]["caveat"]
+
+
+def sausage(path, slots):
+    """An SLF lattice with one slot after another. The first word of each slot is by far the likeliest."""
+    arcs = [(k, word, -500 * rank) for k, slot in enumerate(slots.split()) for rank, word in enumerate(slot.split("|"))]
+    lines = [f"J={j} S={k} E={k + 1} W={word} a={score} l=0" for j, (k, word, score) in enumerate(arcs)]
+    path.write_text(f"VERSION=1.0\nlmscale=1\nN={len(slots.split()) + 1} L={len(arcs)}\n" + "\n".join(lines) + "\n")
+    return path
+
+
+@pytest.mark.parametrize(
+    ("reference", "slots", "first_pass", "oracle"),
+    [
+        ("It is up by 4.6% in the year.", "it is up by four point six percent in the year", 0, 0),
+        ("It is up by 4.6% in the year.", "it is up by four point sticks|six percent in a|the ear", 6, 1),
+        ("It's the color of 25 of the ships.", "it is the collar|colour of plenty|twenty five of the ships", 3, 0),
+    ],
+)
+def test_the_oracle_is_normalised_as_a_whole_text(en, tmp_path, reference, slots, first_pass, oracle):
+    lattice = sausage(tmp_path / "u.slf", slots)
+    ref = write_table(tmp_path / "ref", [("u", reference)])
+    rescore(
+        "run",
+        en / "model",
+        lattice,
+        "--ref",
+        ref,
+        "--method",
+        "static",
+        "--set",
+        "checks=false",
+        "--out",
+        tmp_path / "o",
+    )
+    found = summary(tmp_path / "o")["scores"]["rates"]
+    assert (found["first_pass"]["errors"], found["oracle"]["errors"]) == (first_pass, oracle)
+
+
+def test_the_oracle_is_not_above_a_text_that_the_lattice_lacks(en, tmp_path):
+    said = write_table(tmp_path / "ref", [("u", "the ship")])
+    command = ["run", en / "model", sausage(tmp_path / "u.slf", "the sail|sale"), "--ref", said, "--first-pass", said]
+    rescore(*command, "--method", "static", "--out", tmp_path / "o")
+    assert rates(tmp_path / "o")["oracle"] == 0
+
+
+def test_one_recording_has_no_interval(en, tmp_path):
+    ref = write_table(tmp_path / "ref", [("u", "the ship")])
+    command = ["run", en / "model", sausage(tmp_path / "u.slf", "the sail"), "--ref", ref, "--method", "static"]
+    assert "adapted - first pass: +0.00\nintervals are left out" in rescore(*command, "--out", tmp_path / "o").out
+    scores = summary(tmp_path / "o")["scores"]
+    assert {entry["interval"] for key in ("rates", "adapted_minus") for entry in scores[key].values()} == {None}
+    worse = write_table(tmp_path / "hyp", [("u", "the sail")])
+    assert "difference +50.00\nintervals are left out" in rescore("score", ref, worse, "--baseline", ref).out
+    score = api.score(ref, worse, baseline=ref)
+    assert score.interval is None and score.difference_interval is None
+
+
+@pytest.mark.parametrize("recordings", [2, 3, 4, 8])
+def test_the_interval_of_a_few_recordings_holds_the_truth(monkeypatch, recordings):
+    monkeypatch.setattr(error_rates, "_RESAMPLES", 200)
+    errors = np.random.default_rng(0).normal(300, 30, (200, recordings)).round()
+    intervals = [Errors(np.array([[0, 0, count, 1000] for count in counts])).interval() for counts in errors]
+    assert np.mean([low <= 30 <= high for low, high in intervals]) > 0.89
+
+
+@pytest.mark.parametrize(
+    ("header", "flags", "text"),
+    [
+        ("", [], "hard bore"),
+        ("lmscale=12", [], "harbour"),
+        ("lmscale=12", ["--lm-scale", 1], "hard bore"),
+        ("lmscale=12", ["--word-penalty", 0], "harbour"),
+        ("wdpenalty=-15", [], "harbour"),
+        ("wdpenalty=-15", ["--lm-scale", 1], "harbour"),
+        ("wdpenalty=-15", ["--word-penalty", 0], "hard bore"),
+        ("wdpenalty=-10", ["--word-penalty", 10], "hard bore"),  # in place of the header's, and not on top of it
+        ("lmscale=12 wdpenalty=100", [], "hard bore"),
+    ],
+)
+def test_best_takes_the_headers_weights_unless_flags_give_others(tmp_path, header, flags, text):
+    arcs = "J=0 S=0 E=2 W=harbour a=-420 l=-7\nJ=1 S=0 E=1 W=hard a=-200 l=-6\nJ=2 S=1 E=2 W=bore a=-200 l=-9"
+    (tmp_path / "u.slf").write_text(f"VERSION=1.0\n{header}\nN=3 L=3\n{arcs}\n")
+    assert rescore("best", tmp_path / "u.slf", *flags).out == f"u {text}\n"
+
+
+def test_best_keeps_scale_one_for_kaldi_lattices_which_state_none(tmp_path):
+    (tmp_path / "lat").write_text(writers.kaldi_text([(0, 1, 1, -1, -2), (0, 1, 2, -5, -1)], "u-1"))
+    assert rescore("best", tmp_path / "lat", "--ids").out == "u-1 1\n"
+    assert rescore("best", tmp_path / "lat", "--ids", "--kaldi-nbest").out == "u 1\n"
