@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 from rapidfuzz.distance import Levenshtein
 
 from rescore.base.ragged import Ragged, offsets_of
-from rescore.language.edits import Edit, as_made, unspaced_length
+from rescore.language.edits import Edit, applied, as_made, as_proposed, moved_past, unspaced_length
 from rescore.language.script import MIXED_UNIT
 from rescore.language.tokens import join_words
 from rescore.methods.candidates import UNCITED
@@ -23,6 +23,7 @@ RESCORED = "rescoring"  # the source of a change for which no passage speaks
 _NEIGHBOURS = 2  # tokens on each side of a change that are looked for with it
 _QUOTED = 8  # tokens on each side, within the sentence
 _COMMON = 1e-4  # the frequency of a token that any passage may have, and that so needs a neighbour to be cited
+_FEW = 5  # times: a token that the collection has no more often is rare, however small the collection is
 
 
 class Citations:
@@ -42,19 +43,23 @@ class Citations:
     def _holds(self, positions: np.ndarray, token: int) -> np.ndarray:
         return self._text.values.take(positions, mode="clip") == token
 
+    def _folded(self, tokens: np.ndarray) -> list[str]:
+        """As the collection has them. An LM from outside may be in capitals."""
+        return list(map(self._model.language.fold, self._model.vocabulary.text(tokens)))
+
     def _quote(self, start: int, end: int) -> str:
         first = max(start - _QUOTED, 0)
         around = self._text.values[first : end + _QUOTED]
         sentence = np.cumsum(around == EOS)
         is_quoted = (sentence == sentence[start - first]) & (around > EOS)
         model = self._model
-        words = model.vocabulary.text(around[is_quoted])
+        words = self._folded(around[is_quoted])
         return join_words(words if model.unit == "char" else model.usual_spellings(words))
 
     def _like_one_with(self, token: int, text: str) -> Citations:
         """Of the collection's passage that has a rare token, and is most like the text."""
         model = self._model
-        words = list(dict.fromkeys([*model.vocabulary.text(np.array([token])), *model.language.utterance_words(text)]))
+        words = list(dict.fromkeys([*self._folded(np.array([token])), *model.language.utterance_words(text)]))
         idf = inverse_frequencies(words, model.passage_indexes)
         idf[0] = np.linalg.norm(idf)  # so that it outweighs all the others
         sources, passages, _ = ranked(Query.of(words, np.ones(len(words)), idf), model.passage_indexes, 1, 1)
@@ -79,7 +84,7 @@ class Citations:
                 matches &= self._holds(starts + first + step * distance, token)
                 neighbours += matches
         frequencies = self._model.token_frequencies[new]
-        is_common = frequencies.min() > _COMMON
+        is_common = frequencies.min() > max(_COMMON, _FEW / len(self._model.corpus.documents.values))
         if not len(starts) and not is_common and self._searches_collection:
             further = self._like_one_with(new[frequencies.argmin()], f"{before} {edit.new} {after}")
             return further.cited(edit, before, after)
@@ -106,6 +111,34 @@ def _differences(before: str, after: str) -> Iterator[Edit]:
         new_first = block.b + block.size
 
 
+def _apart_from(edits: Sequence[Edit], differences: Iterable[Edit]) -> list[Edit]:
+    """The differences whose new words are not at the place of an edit's old ones."""
+
+    def is_taken(place: Edit) -> bool:
+        return any(edit.overlaps(place) or (edit.start, edit.end) == (place.start, place.end) for edit in edits)
+
+    return [difference for difference in differences if not is_taken(difference.inverse())]
+
+
+def _choices(static: str, text: str, made: Sequence[Edit]) -> list[Edit]:
+    """The differences from `static` to `text` that are not among the edits `made`. All have their positions in `text`.
+
+    An edit and a choice beside it would be one difference, so the edits that `static` lacks are undone first.
+    """
+    if static.split() == text.split():
+        return []
+    units = MIXED_UNIT.findall(static)
+
+    def distance_without(*edits: Edit) -> int:
+        return Levenshtein.distance(units, MIXED_UNIT.findall(applied(text, [edit.inverse() for edit in edits])))
+
+    distance = distance_without()
+    lacking = [edit for edit in made if distance_without(edit) < distance]
+    differences = _differences(static, applied(text, [edit.inverse() for edit in lacking]))
+    proposed = as_proposed(lacking)
+    return _apart_from([edit.inverse() for edit in made], moved_past(_apart_from(proposed, differences), proposed))
+
+
 def _explained(edit: Edit, result: UtteranceResult, citations: Citations) -> Edit:
     """`edit` has its position in the result's text."""
     first, end = edit.inverse().offsets_in(result.text)
@@ -121,10 +154,5 @@ def with_changes(result: UtteranceResult, static: str, citations: Citations) -> 
         replace(_explained(placed, result, citations), start=edit.start) if edit.source == UNCITED else edit
         for edit, placed in zip(result.edits, made)
     ]
-    taken = [edit.inverse() for edit in made]
-    choices = [
-        _explained(choice, result, citations)
-        for choice in _differences(static, result.text)
-        if not any(edit.start <= choice.inverse().end and choice.start <= edit.end for edit in taken)
-    ]
+    choices = [_explained(choice, result, citations) for choice in _choices(static, result.text, made)]
     return result._replace(edits=edits, choices=choices)
