@@ -25,6 +25,14 @@ class Case(NamedTuple):
         paths = {name: Path(path.replace("{part}", part)) for name, path in paths.items()}
         return {"model": self.model, **paths, **self.options}
 
+    def without_references(self, part: str) -> dict:
+        """Likewise, for a run that need not count its errors."""
+        return {**self.arguments(part), "ref": None}
+
+    def read_references(self, part: str) -> dict:
+        lines = self.arguments(part)["ref"].read_text(encoding="utf-8").splitlines()
+        return dict(line.partition(" ")[::2] for line in lines)
+
 
 class Cases(NamedTuple):
     """`data` is the folder of the evaluation data, and `exp` is run.sh's."""

@@ -12,19 +12,26 @@ import numpy as np
 
 from rescore.base.ragged import Ragged, offsets_of
 from rescore.decode.aligning import Acoustics
-from rescore.lattice.nbest import NBest
-from rescore.methods.options import BACKGROUND
-from rescore.text.vocabulary import UNK
+from rescore.engine.choose import Choice
+from rescore.engine.rescored import Rescored
 
 FOR_FRAMES = {
-    "constant": 0.0,
-    "posterior": 1.0,
+    "constant": 5.0,
+    "posterior": 0.0,
+    "doubt": -0.3,
+    "frames": -0.2,
+    "frames.most": 0.0,
+    "frames.utterance": -0.5,
+    "candidate": -1.0,
 }
 FOR_OTHER_INPUT = {
-    "constant": 0.0,
-    "posterior": 1.0,
+    "constant": 3.0,
+    "posterior": 0.0,
+    "doubt": -0.3,
+    "doubt.utterance": 0.0,
 }
 _LEAST_DOUBT = 1e-3  # added before a logarithm is taken
+_USUAL_DOUBT = 0.03  # of a word's frames together; set by hand, so that the few most doubtful words make the mean
 
 
 def frame_doubts(acoustics: Acoustics) -> np.ndarray:
@@ -36,51 +43,59 @@ def frame_doubts(acoustics: Acoustics) -> np.ndarray:
     return np.column_stack([totals[ends] - totals[starts], most])
 
 
-def _with_neighbours(name: str, values: Ragged) -> dict[str, np.ndarray]:
-    """A feature, and its means over each token's two neighbours and over its utterance."""
-    before = np.append(0.0, values.values)[:-1]
-    after = np.append(values.values, 0.0)[1:]
-    has_tokens = values.lengths > 0
-    before[values.offsets[:-1][has_tokens]] = 0.0
-    after[values.offsets[1:][has_tokens] - 1] = 0.0
-    means = np.bincount(values.row_ids, values.values, values.size) / values.lengths.clip(1)
-    return {name: values.values, f"{name}.near": (before + after) / 2, f"{name}.utterance": means[values.row_ids]}
-
-
-def posterior_features(posteriors: Ragged) -> dict[str, np.ndarray]:
+def _posterior_features(posteriors: Ragged) -> dict[str, np.ndarray]:
     """From the posteriors of the tokens, with a row for each utterance."""
-    doubt = np.log1p((1 - posteriors.values) / _LEAST_DOUBT)
+    doubt = Ragged(np.log1p((1 - posteriors.values) / _LEAST_DOUBT), posteriors.offsets)
     return {
-        "constant": np.ones(len(doubt)),
+        "constant": np.ones(len(doubt.values)),
         "posterior": posteriors.values,
-        **_with_neighbours("doubt", Ragged(doubt, posteriors.offsets)),
+        "doubt": doubt.values,
+        "doubt.utterance": _row_means(doubt),
     }
 
 
-def frame_features(paths: Sequence[tuple[NBest, int, np.ndarray]]) -> dict[str, np.ndarray]:
-    """For each utterance: its list, the hypothesis that was chosen, and its lattice's `frame_doubts`."""
+def _row_means(rows: Ragged) -> np.ndarray:
+    """For each value, the mean of its row."""
+    return (np.bincount(rows.row_ids, rows.values, rows.size) / rows.lengths.clip(1))[rows.row_ids]
+
+
+def _frame_features(utterances: Sequence[Rescored], choices: Sequence[Choice]) -> dict[str, np.ndarray]:
     columns = []
-    for nbest, hypothesis, doubts in paths:
-        graph = nbest.graph
-        arcs = nbest.spoken_arcs.row(hypothesis)
+    for rescored, (hypothesis, _) in zip(utterances, choices):
+        assert rescored.nbest is not None and rescored.frame_doubts is not None
+        graph = rescored.nbest.graph
+        arcs = rescored.nbest.spoken_arcs.row(hypothesis)
         origins = graph.origin[arcs]
+        doubts = rescored.frame_doubts[origins] * (origins >= 0)[:, None]
         is_candidate = np.zeros(len(arcs)) if graph.candidate is None else graph.candidate[arcs] >= 0
-        logp = graph.scores[arcs, graph.features.index(BACKGROUND)]
-        is_unknown = nbest.tokens.row(hypothesis) == UNK
-        sizes = [len(graph.words[label]) for label in graph.label[arcs].tolist()]
-        columns.append((*(doubts[origins] * (origins >= 0)[:, None]).T, is_candidate, logp, is_unknown, sizes))
+        letters = np.array(list(map(len, map(graph.words.__getitem__, graph.label[arcs].tolist()))))
+        columns.append((*doubts.T, is_candidate, letters))
     offsets = offsets_of([len(column[0]) for column in columns])
-    total, most, is_candidate, logp, is_unknown, letters = map(np.concatenate, zip(*columns))
+    total, most, is_candidate, letters = map(np.concatenate, zip(*columns))
     return {
-        **_with_neighbours("frames", Ragged(np.log1p(total / 0.03), offsets)),
-        "most": most,
+        "frames": np.log1p(total / letters.clip(1) / _LEAST_DOUBT),
+        "frames.most": most,
+        "frames.utterance": _row_means(Ragged(np.log1p(total / _USUAL_DOUBT), offsets)),
         "candidate": is_candidate,
-        **_with_neighbours("lm", Ragged(logp, offsets)),
-        **_with_neighbours("unknown", Ragged(is_unknown * 1.0, offsets)),
-        "letters": np.log(letters.clip(1)),
     }
 
 
-def calibrated(features: dict[str, np.ndarray], weights: dict[str, float]) -> np.ndarray:
-    log_odds = sum(weight * features[name] for name, weight in weights.items())
-    return 1 / (1 + np.exp(-np.clip(log_odds, -30, 30)))
+def features_of(utterances: Sequence[Rescored], choices: Sequence[Choice]) -> dict[str, np.ndarray]:
+    """By token of the chosen hypotheses, end to end."""
+    rows = [choice.confidences for choice in choices]
+    features = _posterior_features(Ragged(np.concatenate(rows), offsets_of(list(map(len, rows)))))
+    if all(rescored.frame_doubts is not None for rescored in utterances):
+        features.update(_frame_features(utterances, choices))
+    return features
+
+
+def calibrated(utterances: Sequence[Rescored], choices: list[Choice]) -> list[Choice]:
+    """Each choice with its tokens' confidences in place of their posteriors. A transcript has no rivals to go by."""
+    if not any(rescored.utterance.traits.has_rivals for rescored in utterances):
+        return choices
+    features = features_of(utterances, choices)
+    weights = FOR_FRAMES if FOR_FRAMES.keys() <= features.keys() else FOR_OTHER_INPUT
+    log_odds = np.column_stack([features[name] for name in weights]) @ list(weights.values())
+    offsets = offsets_of([len(choice.confidences) for choice in choices])
+    confidences = Ragged(1 / (1 + np.exp(-log_odds.clip(-30, 30))), offsets)
+    return [Choice(choice.hypothesis, confidences.row(k)) for k, choice in enumerate(choices)]

@@ -8,10 +8,9 @@ from itertools import groupby
 
 import numpy as np
 
-from rescore.base.ragged import Ragged, offsets_of
-from rescore.engine import confidence
 from rescore.engine.changes import Citations, with_changes
 from rescore.engine.choose import Choice, Ranking, as_compared, choose
+from rescore.engine.confidence import calibrated
 from rescore.engine.engine import engine_for
 from rescore.engine.plan import Plan
 from rescore.engine.rescored import Rescored
@@ -50,9 +49,10 @@ def _words(nbest: NBest | None, text: str, choice: Choice, is_unspaced: bool) ->
     confidences = np.minimum.reduceat(confidence[path], starts).round(3).tolist()
     if graph.times is None:
         return Words(words, confidences)
-    start_times = graph.times[graph.src[path[starts]]].round(3).tolist()
-    end_times = graph.times[graph.dst[path[np.array(ends) - 1]]].round(3).tolist()
-    return Words(words, confidences, list(zip(start_times, end_times)))
+    start_times = graph.times[graph.src[path[starts]]].round(3)
+    # A node has the time of its likeliest alignment, which may end before a short word on another path starts.
+    end_times = graph.times[graph.dst[path[np.array(ends) - 1]]].round(3).clip(start_times)
+    return Words(words, confidences, list(zip(start_times.tolist(), end_times.tolist())))
 
 
 def _with_word_before(edit: Edit, before: str, made: list[Edit]) -> Edit:
@@ -152,21 +152,6 @@ def _completed(plan: Plan, rescored: Rescored, result: UtteranceResult) -> Utter
     return with_times(result, rescored.utterance.words)
 
 
-def _with_calibration(plan: Plan, ranked: Sequence[Rescored], choices: list[Choice]) -> list[Choice]:
-    """Each choice with its tokens' confidences in place of their posteriors. A transcript has no rivals to go by."""
-    if not choices or not ranked[0].utterance.traits.has_rivals:
-        return choices
-    rows = [choice.confidences for choice in choices]
-    posteriors = Ragged(np.concatenate(rows), offsets_of(list(map(len, rows))))
-    features = confidence.posterior_features(posteriors)
-    if plan.is_searched:
-        paths = [(own.nbest, choice.hypothesis, own.frame_doubts) for own, choice in zip(ranked, choices)]
-        features.update(confidence.frame_features(paths))  # type: ignore[arg-type]
-    weights = confidence.FOR_FRAMES if plan.is_searched else confidence.FOR_OTHER_INPUT
-    confidences = Ragged(confidence.calibrated(features, weights), posteriors.offsets)
-    return [Choice(choice.hypothesis, confidences.row(k)) for k, choice in enumerate(choices)]
-
-
 def _with_changes(plan: Plan, block: Sequence[Rescored], results: list[UtteranceResult]) -> Iterator[UtteranceResult]:
     """Each with its changes against static rescoring. The utterances of a snippet share their passages."""
     for _, snippet in groupby(zip(block, results), lambda pair: id(pair[0].passages)):
@@ -189,7 +174,7 @@ def results_of(plan: Plan, block: Sequence[Rescored]) -> list[UtteranceResult]:
             rankings[place] = rescored.ranking
     ranked = [block[place] for place in rankings]
     made = choose(plan, [rescored.utterance for rescored in ranked], list(rankings.values()))
-    choices = dict(zip(rankings, _with_calibration(plan, ranked, made)))
+    choices = dict(zip(rankings, calibrated(ranked, made)))
     chosen = [_chosen(plan, rescored, rankings.get(place), choices.get(place)) for place, rescored in enumerate(block)]
     for reviser in revisers(plan.methods, plan.options):
         chosen = [before._replace(result=result) for before, result in zip(chosen, reviser(chosen))]

@@ -6,15 +6,18 @@ from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import islice
+from typing import TYPE_CHECKING
 
 import kaldialign
 
 from rescore.language.english import is_english
 from rescore.language.language import Language
-from rescore.language.marked import Choice, MarkedText
 from rescore.language.script import MIXED_UNIT, UNSPACED_CHARACTER, has_han, is_japanese, is_traditional
 from rescore.language.tokens import without_non_speech
 from rescore.language.written import are_written
+
+if TYPE_CHECKING:
+    from rescore.language.marked import Choice, MarkedText
 
 METRICS = {"char": "CER", "word": "WER", "mixed": "MER"}
 _NORMALISED = {
@@ -58,6 +61,8 @@ class Counting:
         code: str = "auto",
     ) -> Counting:
         """Texts are normalised only if one side has punctuation, numbers or tags. Plain ones count as in Kaldi."""
+        from rescore.language.marked import MarkedText
+
         unit = unit or usual_unit(references)
         sample = " ".join(text[:2000] for text in islice(references, 200))
         form = "exact" if exact else "plain"
@@ -90,6 +95,8 @@ class Counting:
 
     def _network(self, reference: MarkedText) -> list[Choice]:
         """The texts that a reference allows, with one unit on each arc."""
+        from rescore.language.marked import Choice
+
         network = []
         renumbered = {0: 0}
         last = 0
@@ -106,6 +113,7 @@ class Counting:
     def said(self, reference: str, hypothesis: str) -> list[str]:
         """The reference's units; if it allows several texts, those of the one nearest the hypothesis."""
         from rescore.evaluation.sclite import align
+        from rescore.language.marked import MarkedText
 
         if isinstance(reference, MarkedText):
             return align(self._network(reference), self.units(hypothesis)).said
@@ -114,6 +122,7 @@ class Counting:
     def errors(self, reference: str, hypothesis: str) -> list[int]:
         """Insertions, deletions, substitutions and the reference's length."""
         from rescore.evaluation.sclite import align, sclite_errors
+        from rescore.language.marked import MarkedText
 
         heard = self.units(hypothesis)
         if isinstance(reference, MarkedText):

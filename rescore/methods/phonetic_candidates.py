@@ -166,11 +166,7 @@ class Finder:
         span = np.cumsum(is_new_span) - 1
         old = self._letters(spans.rows_of(speech.ids))
         new = self._letters(proposals.words)
-        confidence = spans.rows_of(speech.confidence)
-        features = {
-            "phonetic.letters": pair_distances(old.take(span), new),
-            "phonetic.doubt": 1 - np.minimum.reduceat(confidence.values, confidence.offsets[:-1])[span],
-        }
+        features = {"phonetic.letters": pair_distances(old.take(span), new)}
         if speech.acoustics:
             frames = joined_frames(speech.acoustics)
             windows = speech.windows(spans)
@@ -194,8 +190,6 @@ class Finder:
         proposals.features.update(self._evidence(proposals), **{"phonetic.added": np.ones(words.size)})
         if any(terms.words for terms in self._terms):
             proposals.features[TERMS] = self._term_gains(proposals, by_word[SPELLING])
-        if self._speech.has_feature("lm"):  # the decoder's own LM cannot be asked, so the background answers for it
-            proposals.features["lm"] = from_graph[BACKGROUND]
         scores = proposals.total(weights) + proposals._replace(features=from_graph).total(weights)
         scores[proposals.features.get("phonetic.frames", scores) < IMPOSSIBLE / 2] = -np.inf
         order = np.lexsort((-scores, proposals.spans.firsts))

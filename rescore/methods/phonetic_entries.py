@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +15,7 @@ from rescore.methods.options import Lexicon
 from rescore.methods.pronunciations import sounds_as_ragged, stored_pronunciations, with_letter_names
 from rescore.methods.snippet import Snippet
 from rescore.methods.terms import Terms
-from rescore.sounds.pronouncing import pronounce
+from rescore.sounds.pronouncing import knows, pronounce
 from rescore.sounds.trie import Sounds
 from rescore.text.vocabulary import UNK
 
@@ -126,7 +127,8 @@ def _phrases(tokens: np.ndarray, table: WordTable, shortest: int) -> Entries:
 def _term_entries(terms: Terms, table: WordTable, lexicon: Lexicon) -> Entries:
     """Each word in all its pronunciations, and each phrase in the usual one."""
     words = list(terms.words)
-    readings = [with_letter_names(word, "", sounds) for word, sounds in zip(words, pronounce(words, True, lexicon))]
+    written = ["" if knows(word) else word.upper() for word in words]  # a short word that is unknown may be an acronym
+    readings = list(map(with_letter_names, words, written, pronounce(words, True, lexicon)))
     counts = list(map(len, readings))
     in_phrases = table.ids([word for phrase in terms.phrases for word in phrase])
     offsets = offsets_of([1] * sum(counts) + list(map(len, terms.phrases)))
@@ -139,13 +141,28 @@ def _term_entries(terms: Terms, table: WordTable, lexicon: Lexicon) -> Entries:
     )
 
 
+def _with_lexicon(model: Model, lexicon: Lexicon) -> tuple[Ragged, np.ndarray]:
+    """The `stored_pronunciations`. A word of the user's `lexicon` has its first one there as its usual sound."""
+    stored, tokens = stored_pronunciations(model)
+    ids = model.vocabulary.ids(list(lexicon))
+    if not (ids != UNK).any():
+        return stored, tokens
+    given = pronounce(list(compress(lexicon, ids != UNK)), True, lexicon, by_dictionary=False)
+    ids = ids[ids != UNK]
+    counts = list(map(len, given))
+    rows = np.arange(stored.size + sum(counts))
+    rows[ids] = stored.size + offsets_of(counts)[:-1]
+    sounds = _joined([stored, sounds_as_ragged([sound for sounds in given for sound in sounds])])
+    return sounds.take(rows), np.append(tokens, ids.repeat(counts))
+
+
 class EntryLists:
     """Makes each snippet's entries from one model."""
 
     def __init__(self, model: Model, lexicon: Lexicon) -> None:
         self._model = model
         self._lexicon = lexicon
-        self._sounds, self._tokens = stored_pronunciations(model)
+        self._sounds, self._tokens = _with_lexicon(model, lexicon)
         self._priors = np.where(self._sounds.lengths > 0, model.ngram_model.unigrams[self._tokens], -np.inf)
 
     def new_table(self) -> WordTable:

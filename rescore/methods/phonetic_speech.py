@@ -11,6 +11,7 @@ import numpy as np
 
 from rescore.base.ragged import Ragged, offsets_of, ranges
 from rescore.decode.aligning import Acoustics
+from rescore.language.script import bare
 from rescore.lattice.align import agreement
 from rescore.lattice.nbest import NBest
 from rescore.methods.model import Model
@@ -45,7 +46,8 @@ class Spans(NamedTuple):
 def _parts_of(piece: str) -> tuple[str, str, str]:
     """A plain word's opening punctuation, its letters and its closing punctuation. Any other piece has no letters."""
     word = _PLAIN_WORD.fullmatch(piece)
-    return (word[1], word[2], word[3]) if word else ("", "", "")
+    is_latin = word and bare(word[2].replace("’", "'")).isascii()
+    return (word[1], word[2], word[3]) if word and is_latin else ("", "", "")
 
 
 class Speech:
@@ -80,6 +82,12 @@ class Speech:
         self.sounds = table.sounds(self.ids)
 
     @cached_property
+    def is_in_capitals(self) -> np.ndarray:
+        """By utterance."""
+        bounds = self.offsets.tolist()
+        return np.array(["".join(self.written[start:end]).isupper() for start, end in zip(bounds, bounds[1:])])
+
+    @cached_property
     def stream(self) -> Ragged:
         """The tokens, with each utterance between <s> and </s>."""
         return bracket(Ragged(self.tokens, self.offsets))
@@ -94,9 +102,6 @@ class Speech:
         lists = self._lists
         rivals = [nbest.distinct_tokens for nbest in lists]
         return np.concatenate([agreement(row.row(0), row, nbest.probabilities) for row, nbest in zip(rivals, lists)])
-
-    def has_feature(self, feature: str) -> bool:
-        return all(feature in nbest.graph.features for nbest in self._lists)
 
     def along_best(self, feature: str) -> np.ndarray:
         """By word: its arc's value of a feature, or 0."""

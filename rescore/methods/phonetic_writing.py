@@ -18,7 +18,6 @@ from rescore.methods.phonetic_entries import EntryLists, WordTable
 from rescore.methods.phonetic_speech import Speech
 from rescore.methods.snippet import Snippet
 
-_TAKEN_OVER = TERMS, "lm"
 _SENTENCE_END = (".", "?", "!")
 
 
@@ -28,14 +27,13 @@ class Found(NamedTuple):
     start: int
     end: int
     pieces: list[tuple[str, int]]
-    features: dict[str, float]  # the method's own, and changes to those that it takes over from the span
+    features: dict[str, float]  # the method's own, and the change to the span's feature for terms
 
     def at(self, decoding: Decoding) -> Candidate:
         span = decoding.span(self.start, self.end)
         features = self.features.copy()
-        for name in _TAKEN_OVER:
-            if change := features.pop(name, 0.0):
-                span.scores[decoding.graph.features.index(name)] += change
+        if change := features.pop(TERMS, 0.0):
+            span.scores[decoding.graph.features.index(TERMS)] += change
         return Candidate(span, self.pieces, UNCITED, features)
 
 
@@ -53,7 +51,10 @@ def _written(model: Model, proposals: Proposals, speech: Speech, table: WordTabl
     """Each candidate's pieces. It keeps the punctuation around its span, and the capital that starts a sentence."""
     words = proposals.words
     firsts, ends = proposals.spans
-    spellings = np.array(_spellings(model, table.text(words.values), "".join(speech.written)), object)
+    heard = "".join(speech.written[~speech.is_in_capitals[speech.utterance]]) or "".join(speech.written)
+    spellings = np.array(_spellings(model, table.text(words.values), heard), object)
+    in_capitals = speech.is_in_capitals[speech.utterance[firsts]][words.row_ids]
+    spellings[in_capitals] = _spellings(model, spellings[in_capitals].tolist(), "A")
     starts_utterance = firsts == speech.offsets[speech.utterance[firsts]]
     for row in np.flatnonzero(starts_utterance | (speech.closing[firsts - 1] != "")).tolist():
         word = firsts[row]

@@ -16,7 +16,6 @@ from rescore.formats.tables.grouping import Grouping
 from rescore.formats.tables.keyed import require_ids
 from rescore.language.glossary import Listed
 from rescore.language.language import Language
-from rescore.language.marked import MarkedText
 from rescore.lattice.utterance import Utterance
 from rescore.records.utterances import UtteranceSet, whole_of
 from rescore.text.documents import ContextDocument, Document
@@ -177,6 +176,8 @@ class Dataset:
         """The way of counting errors that suits the references and the first pass."""
         if not self.references:
             return Counting()
+        from rescore.language.marked import MarkedText
+
         references = self.references.values()
         is_sclite = self._is_sclite or any(isinstance(text, MarkedText) for text in references)
         first_pass = self.utterances.overview(_ENOUGH_TO_TELL)

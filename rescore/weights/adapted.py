@@ -29,25 +29,23 @@ _LMS = BACKGROUND, "lm"
 _ACOUSTIC = ("acoustic",)
 
 FOR_FRAMES: Table = {
-    ADAPTED: Added(0.24, 0.24, _LMS),
-    UNIGRAM_GAIN: Added(1.4, 0.1, _LMS),
-    "tokens": Added(-0.4, -0.4, _LMS),
-    "phonetic.added": Added(-3.1, -3.1),
-    "phonetic.phones": Added(-0.82, -0.82),
-    "phonetic.letters": Added(1.18, 1.18),
-    "phonetic.frames": Added(0.36, 0.36, _ACOUSTIC),
-    "phonetic.unspaced": Added(0.15, 0.15, _ACOUSTIC),
-    "phonetic.support": Added(0.55, 0.55),
+    ADAPTED: Added(0.3, 0.3, _LMS),
+    UNIGRAM_GAIN: Added(1.36, 0.07, _LMS),
+    "tokens": Added(-0.2, -0.2, _LMS),
+    "phonetic.added": Added(-2.8, -2.8),
+    "phonetic.phones": Added(-1.03, -1.03),
+    "phonetic.letters": Added(1.22, 1.22),
+    "phonetic.frames": Added(0.38, 0.38, _ACOUSTIC),
+    "phonetic.unspaced": Added(0.12, 0.12, _ACOUSTIC),
+    "phonetic.support": Added(0.74, 0.74),
 }
 FOR_LATTICES: Table = {
-    ADAPTED: Added(0.3, 0.3, _LMS),
-    UNIGRAM_GAIN: Added(1.0, 0.1, _LMS),
-    "tokens": Added(0.0, 0.0, _LMS),
-    "phonetic.added": Added(-6.0, -6.0, _LMS),
-    "phonetic.phones": Added(-3.0, -3.0, _LMS),
-    "phonetic.letters": Added(0.0, 0.0, _LMS),
-    "phonetic.doubt": Added(2.0, 2.0, _LMS),
-    "phonetic.support": Added(0.8, 0.8, _LMS),
+    ADAPTED: Added(0.28, 0.28, _LMS),
+    UNIGRAM_GAIN: Added(1.08, 0.2, _LMS),
+    "tokens": Added(-0.45, -0.45, _LMS),
+    "phonetic.added": Added(-6.8, -6.8, _LMS),
+    "phonetic.phones": Added(-4.2, -4.2, _LMS),
+    "phonetic.letters": Added(-0.45, -0.45, _LMS),
 }
 # `prediction.py` gives the weights of the adapted n-grams.
 FOR_LISTS: Table = {
@@ -55,7 +53,6 @@ FOR_LISTS: Table = {
     "phonetic.added": Added(-5.0, -5.0),
     "phonetic.phones": Added(-2.0, -2.0),
     "phonetic.letters": Added(0.0, 0.0),
-    "phonetic.doubt": Added(1.0, 1.0),
     "phonetic.support": Added(0.5, 0.5),
 }
 

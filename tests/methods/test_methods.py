@@ -6,9 +6,8 @@ import pytest
 from rescore.api.plan import make_plan, set_up
 from rescore.api.request import Request
 from rescore.base.settings import resolve
-from rescore.engine.adapt import AdaptedLM, offered_for
+from rescore.engine.adapt import AdaptedLM, offered_for, retrieve
 from rescore.engine.engine import Engine
-from rescore.engine.retrieve import retrieve
 from rescore.engine.settings import run_settings
 from rescore.engine.snippets import cut
 from rescore.methods.evidence import Evidence

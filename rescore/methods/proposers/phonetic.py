@@ -6,7 +6,6 @@ in its lattice. A candidate takes over the first-pass scores of its span, and ha
     phonetic.added     1
     phonetic.phones    the edit distance from the span's phones, in which like phones cost less
     phonetic.letters   the edit distance from its letters
-    phonetic.doubt     one less the posterior of the span's least sure word
     phonetic.frames    with CTC scores: the log probability of its best alignment, less that of the span's words
     phonetic.unspaced  the same, where spaces and apostrophes count for nothing
 
@@ -94,7 +93,7 @@ class Phonetic(Proposer, Scorer):
     default_weights = {"phonetic.added": -6.0}  # only where weights/adapted.py has no say, as on a transcript
 
     def missing(self) -> str:
-        if not self.options.settings["phonetic.candidates"]:
+        if not self.options.settings["phonetic.candidates"] and not self.options.is_tuned:
             return "set phonetic.candidates above 0"
         return "" if self.model.is_english else _ONLY_ENGLISH
 
@@ -111,6 +110,8 @@ class Phonetic(Proposer, Scorer):
 
     def propose(self, decoding: Decoding, snippet: Snippet | None) -> list[Candidate]:
         assert snippet is not None
+        if not self.options.settings["phonetic.candidates"]:
+            return []
         if self.name not in snippet.shared:
             snippet.shared[self.name] = self._candidates.of_snippet(snippet, decoding.weights)
         return [found.at(decoding) for found in snippet.shared[self.name].get(decoding.place, ())]
