@@ -16,13 +16,13 @@ from rescore.engine.choose import Choice
 from rescore.engine.rescored import Rescored
 
 FOR_FRAMES = {
-    "constant": 5.0,
-    "posterior": 0.0,
-    "doubt": -0.3,
-    "frames": -0.2,
-    "frames.most": 0.0,
-    "frames.utterance": -0.5,
-    "candidate": -1.0,
+    "constant": 5.22,
+    "posterior": 1.69,
+    "doubt": -0.41,  # the logarithm of what the posterior lacks of 1
+    "frames": -0.68,  # the same for the best tokens of its frames, for each letter
+    "frames.most": 2.62,  # what the least sure of those frames lacks
+    "frames.utterance": -1.1,  # how unsure the whole utterance's frames are, which tells of unfamiliar speech
+    "candidate": -2.99,  # 1 if a proposer has put it in
 }
 FOR_OTHER_INPUT = {
     "constant": 3.0,

@@ -1,7 +1,7 @@
 """What adaptation adds to the static weights, before any tuning.
 
 The static weights stay as they are, so that the gain over them is adaptation's own. What is added lies between two sets
-of numbers, as the LM fits the speech well or badly. recipes/adaptation fits them all.
+of numbers, as the LM fits the speech well or badly. recipes/adaptation fits them.
 """
 
 from __future__ import annotations
@@ -40,20 +40,19 @@ FOR_FRAMES: Table = {
     "phonetic.support": Added(0.74, 0.74),
 }
 FOR_LATTICES: Table = {
-    ADAPTED: Added(0.28, 0.28, _LMS),
-    UNIGRAM_GAIN: Added(1.08, 0.2, _LMS),
-    "tokens": Added(-0.45, -0.45, _LMS),
-    "phonetic.added": Added(-6.8, -6.8, _LMS),
-    "phonetic.phones": Added(-4.2, -4.2, _LMS),
-    "phonetic.letters": Added(-0.45, -0.45, _LMS),
+    ADAPTED: Added(0.17, 0.17, _LMS),
+    UNIGRAM_GAIN: Added(1.36, 0.0, _LMS),
+    "tokens": Added(-1.2, -1.2, _LMS),
+    "phonetic.added": Added(-6.3, -6.3, _LMS),
+    "phonetic.phones": Added(-4.7, -4.7, _LMS),
+    "phonetic.letters": Added(-0.88, -0.88, _LMS),
 }
-# `prediction.py` gives the weights of the adapted n-grams.
+# `prediction.py` gives the weights of the adapted n-grams. These were set by hand on the same lists: an end-to-end
+# recogniser's scores are no probabilities, and the fit, which takes them for such, did worse.
 FOR_LISTS: Table = {
-    UNIGRAM_GAIN: Added(0.2, 0.0),
-    "phonetic.added": Added(-5.0, -5.0),
-    "phonetic.phones": Added(-2.0, -2.0),
-    "phonetic.letters": Added(0.0, 0.0),
-    "phonetic.support": Added(0.5, 0.5),
+    UNIGRAM_GAIN: Added(0.25, 0.0),
+    "phonetic.added": Added(-3.0, -3.0),
+    "phonetic.phones": Added(-4.0, -4.0),
 }
 
 
