@@ -64,10 +64,11 @@ def nce_of_run(references: dict, results: rescore.RunResult) -> float:
     return nce(np.array(confidences), np.concatenate(marks))
 
 
-def retrieval(case: Case, part: str) -> np.ndarray:
-    """Of the references' rare words, the shares that stand in their snippet's best passages, and in random ones.
+def retrieval(case: Case, part: str, unit: str) -> np.ndarray:
+    """Two shares of the references' rare words that stand in the text that is retrieved for their snippet.
 
-    Shape (2, 2): a row for all of those words, and one for those that static rescoring has not written.
+    The first is of all those words, and the second of those that static rescoring has not written. `unit` is a value of
+    `search.unit`, or "random" for passages that are drawn at random.
     """
     model = open_model(case.model)
     index = model.passage_indexes[0]
@@ -81,14 +82,16 @@ def retrieval(case: Case, part: str) -> np.ndarray:
         said = model.tokens_of(references.get(new.rescored.utterance.id, "") for new in members.values())
         rare = said[(said > EOS) & (model.token_frequencies[said] < RARE)]
         heard = np.concatenate([snippet.group.evidence[place].tokens for place in members])
-        best = np.concatenate([[EOS], *(passage.tokens for passage in snippet.passages["search"])])
-        drawn = index.tokens(random.permutation(len(index))[:100]).values
-        texts = (tokens[tokens > EOS][:RETRIEVED_WORDS] for tokens in (best, drawn))
-        found.append(np.column_stack([np.isin(rare, tokens) for tokens in (heard, *texts)]))
+        text = np.concatenate([[EOS], *(passage.tokens for passage in snippet.passages["search"])])
+        if unit == "random":
+            text = index.tokens(random.permutation(len(index))[:100]).values
+        found.append(np.column_stack([np.isin(rare, heard), np.isin(rare, text[text > EOS][:RETRIEVED_WORDS])]))
         rescore_snippet(engine, snippet, members)
 
     rescore_snippet = session._rescore_snippet
+    settings = {"phonetic.candidates": 0, "ctc.second_search": "no"}
+    settings.update({"search.unit": unit} if unit != "random" else {})
     with mock.patch.object(session, "_rescore_snippet", noting):
-        rescore.run(**case.without_references(part), method="search", settings={"phonetic.candidates": 0}, jobs=1)
-    rows = np.concatenate(found)
-    return np.array([rows[:, 1:].mean(axis=0), rows[~rows[:, 0], 1:].mean(axis=0)])
+        rescore.run(**case.without_references(part), method="search", settings=settings, jobs=1)
+    is_heard, is_found = np.concatenate(found).T
+    return np.array([is_found.mean(), is_found[~is_heard].sum() / max(np.count_nonzero(~is_heard), 1)])

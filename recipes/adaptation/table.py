@@ -17,7 +17,8 @@ VARIANTS = {
     "the default": {},
     "with a second search too": {"settings": {"ctc.second_search": "yes"}},
     "a second search, and no candidates": {"settings": NO_CANDIDATES},
-    "neither": {"settings": {**NO_CANDIDATES, "ctc.second_search": "no"}},
+    "no candidates, and one search": {"settings": {**NO_CANDIDATES, "ctc.second_search": "no"}},
+    "whole documents in place of passages": {"settings": {"search.unit": "documents", "search.documents": 20}},
     "`phonetic` alone, which adapts nothing": {"method": "phonetic"},
     **{f"`{method}`": {"method": method} for method in ("cache", "cluster", "lda", "search", "cluster,lda,search")},
 }
@@ -71,9 +72,10 @@ class Tables:
             print_row(name, *(cell for pair in cells for cell in pair))
 
     def retrieval(self) -> None:
-        print_heading("rare words in 10,000 words", "retrieved", "at random", "misheard ones: retrieved", "at random")
+        units = "passages", "documents", "random"
+        print_heading("rare words in 10,000 words; the misheard ones", *units)
         for case in at_hand(self.cases.by_kind()["frames"][:3]):
-            print_row(case.name, *(f"{share:.0%}" for share in retrieval(case, self.args.part).ravel()))
+            print_row(case.name, *("{:.0%}; {:.0%}".format(*retrieval(case, self.args.part, unit)) for unit in units))
 
     def neural(self) -> None:
         if not self.args.neural:

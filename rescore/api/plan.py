@@ -111,7 +111,8 @@ def _settings(
 ) -> tuple[Settings, set[str]]:
     """Defaults, then the weights file's, then the quick ones, then the user's; and the names of those last."""
     known = run_settings(methods)
-    stored = {"scores": "sum", **tuned.settings} if tuned else {}  # older files do not say, and took them for sums
+    older = {name: setting.before for name, setting in known.items() if setting.before is not None}
+    stored = {**older, **tuned.settings} if tuned else {}
     if ignored := [name for name in stored if name in known and known[name].per_run]:
         log.warning("%s: ignoring %s; only the command line can set that", place, ", ".join(ignored))
     if model.unit == "word" and not model.has_pinyin:

@@ -33,7 +33,8 @@ def _announce(dataset: Dataset, plan: Plan) -> None:
     if not (plan.options.is_tuned or dataset.utterances.recordings):
         log.warning("running untuned, with weights predicted from the input; `rescore tune` on a dev set may gain more")
     utterances = counted(len(dataset.utterances.ids), "utterance")
-    log.info("rescoring %s in %s with %s", utterances, counted(len(dataset.groups), "group"), plan.method)
+    running = ",".join([*plan.methods, *plan.scorers]) or plan.method
+    log.info("rescoring %s in %s with %s", utterances, counted(len(dataset.groups), "group"), running)
 
 
 def _job(arguments: dict[str, Any], setup: Setup, dataset: Dataset, plan: Plan) -> Job:
@@ -47,6 +48,7 @@ def _job(arguments: dict[str, Any], setup: Setup, dataset: Dataset, plan: Plan) 
         plan.settings,
         {**({SURE: 1.0} if plan.settings["sure"] else {}), **plan.weights.final},
         plan.counting,
+        methods=plan.methods,
         priors=plan.weights.mixture,
         is_tuned=plan.options.is_tuned,
         supervised=plan.supervised,

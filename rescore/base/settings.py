@@ -26,6 +26,7 @@ class Setting:
     flag: str = ""  # the keyword that also sets it
     quick: Any = None  # its value under the setting `quick`
     for_words: Any = None  # its default with a model of words in an alphabet, whose speech stays longer on a topic
+    before: Any = None  # its value with a weights file that is older than the setting, and was tuned that way
     is_retired: bool = False  # it is still accepted, and does nothing
 
     def on_words(self) -> Setting:

@@ -25,10 +25,10 @@ FOR_FRAMES = {
     "candidate": -2.99,  # 1 if a proposer has put it in
 }
 FOR_OTHER_INPUT = {
-    "constant": 3.0,
-    "posterior": 0.0,
-    "doubt": -0.3,
-    "doubt.utterance": 0.0,
+    "constant": 2.48,
+    "posterior": 0.96,
+    "doubt": -0.52,
+    "doubt.utterance": -0.4,
 }
 _LEAST_DOUBT = 1e-3  # added before a logarithm is taken
 _USUAL_DOUBT = 0.03  # of a word's frames together; set by hand, so that the few most doubtful words make the mean

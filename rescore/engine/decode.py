@@ -29,7 +29,10 @@ SETTINGS = {
     "ctc.lattice_beam": Setting(6.0, "paths further behind the best are left out of its lattice", least=0.01),
     "ctc.hypotheses": Setting(50, "the most that it keeps at a frame", least=1),
     "ctc.second_search": Setting(
-        "auto", "search again with the adapted LM; auto does so where `phonetic` does not run", ("auto", "yes", "no")
+        "auto",
+        "search again with the adapted LM; auto does so where `phonetic` does not run",
+        ("auto", "yes", "no"),
+        before="no",
     ),
     "ctc.hotwords": Setting(0.02, "the share of the spoken words that it expects to be hot words", most=1),
     "ctc.context": Setting(0.05, "the share that it expects to be drawn from the documents of --context", most=1),
@@ -86,9 +89,8 @@ class DecodingStage:
         self._documents = documents
         self._letters = frozenset[str]()  # all that the recogniser has been seen to write
         self._pieces = ""  # the alphabet of the last frames
-        self._last: tuple[object, Terms, Decoder] | None = (
-            None  # with what they were made for; most utterances share it
-        )
+        # With what they were made for, since most utterances share them.
+        self._last: tuple[object, Terms, Decoder] | None = None
 
     def _decoder_for(self, frames: Frames, listed: Listed) -> tuple[Terms, Decoder]:
         engine = self._engine

@@ -119,6 +119,8 @@ def _score_task(protocol: Protocol, plan: Plan, passages: Sequence[ScoredText]) 
         for whole in cut(Group(evidence, passage.companions), plan.settings):
             for snippet in _parts_of(whole, protocol.evidence):
                 scored.append(_score_snippet(engine, snippet, texts, protocol))
+            if snippet is not whole and snippet.group.carried:  # a method passes something on to the next snippet
+                adapted_lm(engine, whole, [])
     return scored
 
 

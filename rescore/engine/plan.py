@@ -8,6 +8,7 @@ from rescore.base.settings import Settings
 from rescore.evaluation.caveats import supervision_caveat
 from rescore.evaluation.units import Counting
 from rescore.methods.options import STATIC, Options
+from rescore.methods.registry import without_joiners
 
 
 @dataclass(frozen=True)
@@ -45,7 +46,8 @@ class Plan:
 
     @property
     def method(self) -> str:
-        return ",".join([*self.methods, *self.scorers]) or STATIC
+        """As it would be named. That leaves out the methods that come with any adapter."""
+        return ",".join([*without_joiners(self.methods), *self.scorers]) or STATIC
 
     @property
     def caveat(self) -> str:

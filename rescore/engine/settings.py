@@ -19,7 +19,9 @@ _OWN = {
         flag="first_pass_lm",
     ),
     "decode": Setting("mbr", "minimum Bayes risk (mbr, or risk), or the likeliest (best)", ("mbr", "risk", "best")),
-    "scores": Setting("auto", "whether a list's scores are sums, or means for each token", ("auto", "sum", "mean")),
+    "scores": Setting(
+        "auto", "whether a list's scores are sums, or means for each token", ("auto", "sum", "mean"), before="sum"
+    ),
     "list": Setting(50, "size of each rescored graph's n-best list, for that choice", least=1),
     "sure": Setting(0.0, "skip the methods where a list's best leads by so many nats; 0 never does. tune fits it"),
     "strength": Setting(50.0, "tokens' worth of pull of a snippet's mixture weights toward the tuned ones"),

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import inspect
 import pkgutil
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import cache
 from typing import Any
 
@@ -126,6 +126,12 @@ def with_joiners(names: Iterable[str]) -> list[str]:
     named = list(names)
     joiners = [name for name, method in built_in().items() if method.default == "adapting" and name not in named]
     return named + joiners if playing(Adapter, named) else named
+
+
+def without_joiners(names: Sequence[str]) -> list[str]:
+    """The methods, less those that an adapter among them brings in."""
+    has_adapter = bool(playing(Adapter, names))
+    return [name for name in names if not (has_adapter and method_class(name).default == "adapting")]
 
 
 def default_mixture(names: Iterable[str]) -> dict[str, float]:

@@ -37,9 +37,7 @@ class Group:
     evidence: Sequence[Evidence]
     companions: Sequence[str] = ()  # for each utterance, the same content in another language
     documents: tuple[Document, ...] = ()  # from --context
-    best: list[NBest | None] = field(
-        default_factory=list
-    )  # the hypotheses after static rescoring, of those yet to be rescored
+    best: list[NBest | None] = field(default_factory=list)  # after static rescoring, of those yet to be rescored
     listed: Sequence[Listed] = ()  # each utterance's own hot words and rules
     acoustics: list[Acoustics | None] = field(default_factory=list)  # the CTC scores, likewise
     terms: Sequence[Terms] = ()  # what the search of those has expected

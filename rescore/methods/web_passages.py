@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -11,11 +12,10 @@ from rescore.base.settings import Settings
 from rescore.base.storage import cache_folder
 from rescore.language.ingest import batch_spelling, normalise_batch
 from rescore.methods.model import Model
-from rescore.methods.snippet import Snippet
 from rescore.search.passages import PassageIndex, cut_into_passages, inverted
-from rescore.search.ranking import Key, inverse_frequencies, search_keys
+from rescore.search.ranking import Key, inverse_frequencies
 from rescore.search.web import WebOptions, WebSearch
-from rescore.text.corpus import STOP
+from rescore.text.documents import Document
 from rescore.text.vocabulary import EOS, Vocabulary
 
 
@@ -29,26 +29,18 @@ class WebPassages:
         limits = [settings[f"web.{name}"] for name in ("pages", "timeout", "page_bytes", "interval")]
         self._web = WebSearch(WebOptions(settings["web.url"], cache, settings["web.allow"].split(","), *limits))
 
-    def _rarest_keys(self, snippet: Snippet) -> list[Key]:
-        model = self._model
-        keys: list[Key] = []
-        for evidence, _ in snippet.evidence:
-            words = evidence.words
-            usable = (words.confidence >= self._settings["search.confidence"]).tolist()
-            stop = (model.corpus.classes[words.ids] == STOP).tolist()
-            longest = self._settings["search.key_words"]
-            keys += search_keys(words.text, usable, words.pause_after.tolist(), stop, longest, model.language)
-        keys = list(dict.fromkeys(keys))
+    def pages(self, keys: Sequence[Key]) -> list[Document]:
+        """Those that the rarest of the keys lead to."""
         if not keys:
             return []
-        idf = inverse_frequencies([word for key in keys for word in key], model.passage_indexes)
+        idf = inverse_frequencies([word for key in keys for word in key], self._model.passage_indexes)
         rarity = np.add.reduceat(idf, offsets_of(list(map(len, keys)))[:-1])
-        return [keys[k] for k in np.argsort(-rarity, kind="stable")[: self._settings["web.keys"]]]
+        return self._web.documents([keys[k] for k in np.argsort(-rarity, kind="stable")[: self._settings["web.keys"]]])
 
-    def search(self, snippet: Snippet) -> list[PassageIndex]:
-        """An index of the pages that the snippet's rarest keys lead to, if there are any."""
+    def search(self, keys: Sequence[Key]) -> list[PassageIndex]:
+        """An index of the `pages` for these keys, if there are any."""
         model = self._model
-        pages = self._web.documents(self._rarest_keys(snippet))
+        pages = self.pages(keys)
         if not pages:
             return []
         batch = normalise_batch(pages, model.language)

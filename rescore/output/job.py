@@ -20,6 +20,7 @@ class Job:
     settings: Settings
     weights: dict[str, float]
     counting: Counting
+    methods: tuple[str, ...] = ()  # all that ran, those that need no naming included
     priors: dict[str, float] = field(default_factory=dict)  # the mixture weights; none if no LM of a model was used
     is_tuned: bool = False
     supervised: bool = False

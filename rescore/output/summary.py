@@ -92,6 +92,7 @@ def summarise(dataset: Dataset, results: ResultSet, job: Job) -> dict[str, Any]:
         "versions": dict(_versions()),
         "options": job.arguments,
         "method": job.method,
+        "methods": list(job.methods),
         "tuned": job.is_tuned,
         "supervised": job.supervised,
         "supervised_weights": job.has_supervised_weights,

@@ -72,14 +72,15 @@ class Ranking(NamedTuple):
 
 
 def ranked(query: Query, indexes: Sequence[PassageIndex], count: int, fewest_hits: int) -> Ranking:
-    """The `count` best passages of all the indexes, of those with `fewest_hits` or more."""
+    """The `count` best passages of all the indexes, of those with `fewest_hits` or more. Of equals, the shorter."""
     columns = []
     for number, index in enumerate(indexes):
         rates, hits = index.hit_rates(query.keys, query.weights)
         rates *= hits >= fewest_hits
         least = np.partition(rates, -count)[-count] if len(rates) > count else 0.0
         passages = np.flatnonzero(rates >= least if least else rates)
-        columns.append((rates[passages], np.full(len(passages), number), passages, hits[passages]))
-    rates, *rows = map(np.concatenate, zip(*columns))
-    best = np.argsort(-rates, kind="stable")[:count]
+        lengths = index.passages.offsets[passages + 1] - index.passages.offsets[passages]
+        columns.append((rates[passages], lengths, np.full(len(passages), number), passages, hits[passages]))
+    rates, lengths, *rows = map(np.concatenate, zip(*columns))
+    best = np.lexsort((lengths, -rates))[:count]
     return Ranking(*(column[best] for column in rows))

@@ -19,7 +19,7 @@ def _model_of_every(step, collection, folder, *options):
 def books_model(tmp_path_factory):
     """Of a quarter of `books`: 2.2 M words."""
     collection = shared("books/docs.jsonl.xz")
-    options = "--unit", "word", "--methods", "lda,search"
+    options = "--unit", "word", "--methods", "search"
     return (
         built_once(tmp_path_factory, "books", lambda folder: _model_of_every(4, collection, folder, *options)) / "model"
     )

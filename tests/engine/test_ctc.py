@@ -62,7 +62,9 @@ def test_terms_are_scored_on_the_frames(en, terms):
     text = "then zanzybar found a ship"
     assert text_of(en, text, [(9, "e", 3)]) == "then zanzebar found a ship"
     assert text_of(en, text, [(9, "e", 3)], **terms) == text
-    assert text_of(en, "then zanzebar found a ship", [(9, "y", -60)], **terms) == "then zanzebar found a ship"
+    # A model is sure of how it spells a sound, so that alone does not keep a term out. Another sound does.
+    assert text_of(en, "then zanzebar found a ship", [(9, "y", -60)], **terms) == text
+    assert text_of(en, "then zolkobar found a ship", [], **terms) == "then zolkobar found a ship"
 
 
 def test_a_term_loses_the_accents_that_the_model_cannot_write(en):

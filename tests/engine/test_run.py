@@ -92,7 +92,9 @@ def test_references_never_change_the_text_unless_supervised(zh, tmp_path):
 
 
 def test_causal_results_do_not_depend_on_later_speech(zh, tmp_path):
-    every = ",".join(name for name in built_in() if name not in ("biglm", "companion", "respell", "names", "neural"))
+    every = ",".join(
+        name for name in built_in() if name not in ("biglm", "companion", "phonetic", "respell", "names", "neural")
+    )
     early = write_jsonl(
         tmp_path / "early", [r for r in read_jsonl(zh / "test.jsonl") if int(r["id"].split("-")[1]) < 4]
     )
@@ -244,6 +246,6 @@ def test_pieces_are_joined_for_a_word_lm(en, tmp_path):
 def test_input_with_next_to_nothing_in_it(zh, tmp_path, hypotheses):
     lists = write_lists(tmp_path / "l", [(f"a-{k}", hypotheses) for k in range(3)])
     ref = write_table(tmp_path / "r", [("a-0", "球队"), ("a-1", ""), ("a-2", "教练")])
-    every = ",".join(name for name in built_in() if name not in ("companion", "respell", "names", "neural"))
+    every = ",".join(name for name in built_in() if name not in ("companion", "phonetic", "respell", "names", "neural"))
     run(zh, tmp_path / "out", "--method", every, "--ref", ref, "--lattices", lists=lists)
     assert list(table(tmp_path / "out" / "text")) == ["a-0", "a-1", "a-2"] and rates(tmp_path / "out")["adapted"] >= 100

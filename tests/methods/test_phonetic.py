@@ -69,6 +69,26 @@ def test_case_and_punctuation_are_kept(runs, heard, written):
     assert runs.texts("nbest", [heard]) == [written]
 
 
+def test_an_utterance_in_capitals_stays_so_beside_one_that_is_not(runs):
+    assert runs.texts("nbest", [HEARD.upper(), HEARD], group_by="(u)") == [SAID.upper(), SAID]
+
+
+def test_words_of_another_script_are_left_alone(runs):
+    heard = "the rebel leader 中国 lost the election"
+    assert runs.texts("nbest", [heard]) == [heard]
+
+
+def test_the_users_lexicon_says_how_a_word_of_the_lm_sounds(runs, tmp_path):
+    heard = "the rebel leader kombo lost the election"
+    assert runs.texts("nbest", [heard], weights={"phonetic.phones": -20.0}) == [heard]
+    (tmp_path / "lexicon").write_text("bemba K AA M B OW\n")
+    assert runs.texts("nbest", [heard], weights={"phonetic.phones": -20.0}, lexicon=tmp_path / "lexicon") == [SAID]
+
+
+def test_no_candidates_may_be_asked_for_with_weights_that_name_the_method(runs):
+    assert runs.texts("nbest", [HEARD], settings={"phonetic.candidates": 0}) == [HEARD]
+
+
 def test_the_features_of_a_candidate_are_its_distances_from_what_was_heard(runs):
     matrix = scores_of(spelt("voters in kinshasu say that"), LETTERS, [(17, "a", -13)])
     runs.texts("CTC", [matrix])
@@ -99,9 +119,10 @@ def test_a_hot_word_of_several_words_is_put_in_whole(runs):
 def test_it_joins_an_adapter_unless_its_candidates_are_set_to_0(runs):
     scores = {"a": scores_of(spelt("shoppers order groceries on line"), LETTERS)}
     options = {"words": LETTERS, "method": "search", "jobs": 1}
-    assert "phonetic" in api.run(runs.model, scores, **options).summary["method"]
+    summary = api.run(runs.model, scores, **options).summary
+    assert (summary["method"], summary["methods"]) == ("search", ["search", "phonetic"])
     result = api.run(runs.model, scores, runs.out, settings={"phonetic.candidates": 0}, **options)
-    assert "phonetic" not in result.summary["method"]
+    assert result.summary["methods"] == ["search"]
     assert not [name for features in runs.features()[0].values() for name in features if name.startswith("phonetic")]
 
 

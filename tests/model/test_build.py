@@ -45,7 +45,8 @@ def test_an_interrupted_build_does_not_open_and_resumes_by_its_inputs(en, tmp_pa
     (tmp_path / "m" / "notes").write_text("mine")
     log = build(en, tmp_path / "m", "--order", 2, "--methods", "search").err
     assert "corpus: already built" in log and "background: already" not in log and (tmp_path / "m" / "notes").exists()
-    assert len(list((tmp_path / "m" / "parts").glob("*-*"))) == 3
+    left = sorted(part.name.partition("-")[0] for part in (tmp_path / "m" / "parts").glob("*-*"))
+    assert left == ["background", "corpus", "passages", "pronunciations", "search"]
     write_jsonl(tmp_path / "docs.jsonl", documents("en", seed=5))
     assert "already" not in build(tmp_path, tmp_path / "m", "--order", 2, "--methods", "search").err
 

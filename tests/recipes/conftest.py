@@ -35,11 +35,11 @@ def data(tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def english_model(tmp_path_factory):
-    """As recipes/books and recipes/earnings21 build theirs."""
+    """With the parts that any recipe asks of an English model."""
 
     def build(folder):
         collection = write_jsonl(folder / "docs.jsonl", documents("en"))
-        rescore("build", collection, "--unit", "word", "--methods", "lda,search", "--out", folder / "model")
+        rescore("build", collection, "--unit", "word", "--methods", "cluster,lda,search", "--out", folder / "model")
 
     return built_once(tmp_path_factory, "recipe-model", build) / "model"
 

@@ -46,7 +46,7 @@ def test_the_ranking_over_several_indexes_equals_brute_force(count, fewest_hits)
 
     held = {place: [word for word in said if said[word] and word in passage] for place, passage in passages.items()}
     rates = {place: sum(map(weight, keys)) for place, keys in held.items() if len(keys) >= fewest_hits}
-    expected = sorted(rates, key=lambda place: -rates[place])[:count]
+    expected = sorted(rates, key=lambda place: (-round(rates[place], 6), len(passages[place])))[:count]
 
     indexes = list(map(index_of, sources))
     query = Query.of(list(said), np.array(list(said.values())), inverse_frequencies(list(said), indexes))

@@ -68,7 +68,10 @@ class Runs:
         """`speech` has for each utterance an input of that kind, or a text that the recogniser is sure of."""
         adapted = {**ADAPTED, **(weights or {})}
         facts = {"format": 1, "model": open_model(self.model).facts["id"], "kind": kind, "method": list(methods)}
-        facts.update(static=STATIC, graph=adapted, weights=adapted, priors={}, settings={}, tuning={"searched": True})
+        settings = {"search.unit": "passages", "ctc.second_search": "auto"}
+        facts.update(
+            static=STATIC, graph=adapted, weights=adapted, priors={}, settings=settings, tuning={"searched": True}
+        )
         path = self.folder / "weights.json"
         path.write_text(json.dumps(facts))
         inputs = {f"u{k}": self._input(kind, f"u{k}", heard) for k, heard in enumerate(speech)}

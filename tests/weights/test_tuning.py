@@ -41,11 +41,9 @@ def tune_and_run(en, tmp_path, utterances):
 def test_any_scale_of_first_pass_scores(en, tmp_path, scale):
     scaled = [(name, text, [(t, scale * s) for t, s in hypotheses]) for name, text, hypotheses in speech("en", 1)]
     printed, weights, found = tune_and_run(en, tmp_path, scaled)
-    assert (
-        "cross-validated" in printed
-        and found["adapted"] < 0.3 * found["first_pass"]
-        and {"recombine", "timing"} <= set(weights["tuning"]["dropped"])
-    )
+    assert "cross-validated" in printed
+    assert found["adapted"] < 0.3 * found["first_pass"]
+    assert {"respell", "timing"} <= set(weights["tuning"]["dropped"])
 
 
 def test_no_harm_where_the_lm_knows_nothing_that_helps(en, tmp_path):

@@ -118,7 +118,7 @@ def test_the_quick_settings_are_taken_only_when_asked_for(zh):
         found = rescore.run(zh / "model", zh / "test.jsonl", jobs=1, settings=settings).summary["settings"]
         return [found[name] for name in ("beam", "snippet.tokens", "search.documents", "search.order")]
 
-    assert chosen() == [12, 60, 20, 4]
+    assert chosen() == [12, 60, 30, 4]
     assert chosen(quick=True) == [8, 100, 10, 3]
     assert chosen(quick=True, beam=12) == [12, 100, 10, 3]
 

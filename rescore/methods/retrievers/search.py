@@ -15,14 +15,14 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from rescore.base.errors import bad_input
-from rescore.base.settings import Setting, retired
+from rescore.base.settings import Setting
 from rescore.lattice.graph import Weights
 from rescore.methods.model import INDEX, PASSAGES
 from rescore.methods.parts import BuildJob, PartBuilder
 from rescore.methods.roles import Retriever
 from rescore.methods.snippet import Group, Passage, Snippet
 from rescore.search.passages import PassageIndex, write_passages
-from rescore.search.ranking import Query, Ranking, inverse_frequencies, ranked
+from rescore.search.ranking import Key, Query, Ranking, inverse_frequencies, ranked, search_keys
 from rescore.text.corpus import STOP
 
 if TYPE_CHECKING:
@@ -81,13 +81,14 @@ class Search(Retriever):
     part = IndexPart()
     default = "always"
     settings = {
-        "search.documents": Setting(30, "passages that the LM is estimated from", least=1, quick=10, for_words=100),
+        "search.unit": Setting("passages", "what is ranked", ("passages", "documents"), before="documents"),
+        "search.documents": Setting(30, "how many of them make the LM", least=1, quick=10, for_words=100),
         "search.recording": Setting(0.15, "how much a key from the rest of the group counts", most=1),
-        "search.key_words": Setting(2, "most words in a key that is sent to the web", least=1),
+        "search.key_words": Setting(2, "most words in a key for the web or for whole documents", least=1),
         "search.confidence": Setting(0.3, "a word less sure than this is no key", most=1),
         "search.fewest_hits": Setting(2, "a passage with fewer hits is not similar", least=1),
         "search.order": Setting(4, "order of the search LM", least=1, quick=3),
-        "search.per_key": retired(800),
+        "search.per_key": Setting(800, "whole documents kept for each key", least=1),
         **{name: replace(setting, per_run=True) for name, setting in _WEB_SETTINGS.items()},
     }
     mixture_weights = {"search": 0.15}
@@ -110,7 +111,8 @@ class Search(Retriever):
                 raise bad_input("--web", "needs the method search", "add it to --method, or tune with --web")
 
     def prepare(self) -> None:
-        self.model.passage_parts()
+        if self.options.settings["search.unit"] == "passages":
+            self.model.passage_parts()
 
     @cached_property
     def _web(self) -> WebPassages:
@@ -143,13 +145,37 @@ class Search(Retriever):
         counts = np.bincount(keys.word, keys.confidence * by_utterance[keys.utterance], len(keys.words))
         return Query.of(keys.words, counts, keys.idf)
 
+    def phrase_keys(self, snippet: Snippet) -> list[Key]:
+        """The paper's keys, which are short runs of words."""
+        settings = self.options.settings
+        keys: list[Key] = []
+        for evidence, _ in snippet.evidence:
+            words = evidence.words
+            usable = (words.confidence >= settings["search.confidence"]).tolist()
+            stop = (self.model.corpus.classes[words.ids] == STOP).tolist()
+            longest = settings["search.key_words"]
+            keys += search_keys(words.text, usable, words.pause_after.tolist(), stop, longest, self.model.language)
+        return list(dict.fromkeys(keys))
+
     def retrieve(self, snippet: Snippet) -> list[Passage]:
+        settings = self.options.settings
+        if settings["search.unit"] == "passages":
+            return self._best_passages(snippet)
+        from rescore.methods.whole_documents import best_documents
+
+        keys = self.phrase_keys(snippet)
+        return best_documents(self.model, settings, snippet, keys, self._web.pages(keys) if settings["web.url"] else ())
+
+    def _best_passages(self, snippet: Snippet) -> list[Passage]:
         settings = self.options.settings
         query = self.query(snippet)
         snippet.notes.update(keys=query.keys[:_NOTED], documents=[])
         if not query.keys:
             return []
-        indexes = [*self.model.passage_indexes, *(self._web.search(snippet) if settings["web.url"] else ())]
+        indexes = [
+            *self.model.passage_indexes,
+            *(self._web.search(self.phrase_keys(snippet)) if settings["web.url"] else ()),
+        ]
         count = max(_RANKED_PASSAGES, settings["search.documents"])
         ranking = ranked(query, indexes, count, min(settings["search.fewest_hits"], len(query.keys)))
         snippet.shared[self.name] = indexes, ranking
@@ -162,7 +188,7 @@ class Search(Retriever):
         return [Passage(tokens, document["id"]) for tokens, document in zip(_tokens_of(best, indexes), documents)]
 
     def unigram_ratios(self, snippet: Snippet) -> np.ndarray | None:
-        if not snippet.passages.get(self.name):
+        if not snippet.passages.get(self.name) or self.name not in snippet.shared:  # whole documents give no ranking
             return None
         indexes, ranking = snippet.shared[self.name]
         weights = 1 / (np.arange(len(ranking.passage)) + _RANK_OFFSET)
