@@ -31,23 +31,23 @@ def first_lists(count, lists, folder):
 def test_ctc_scores_of_read_books(books_model, tmp_path):
     scores = shared("speech/tune.ctc.npz"), "--words", shared("speech/vocab.json")
     errors = errors_of(tmp_path, books_model, *scores, "--ref", shared("speech/tune.text"), *BY_TALK)
-    assert errors == pytest.approx({"first_pass": 752, "static": 566, "adapted": 554}, rel=TOLERANCE)
+    assert errors == pytest.approx({"first_pass": 752, "static": 566, "adapted": 533}, rel=TOLERANCE)
 
 
 def test_chinese_lists(news_model, tmp_path):
     lists = first_lists(700, shared("aishell1/tune.nbest.jsonl.gz"), tmp_path)
     groups = "--groups", shared("aishell1/utt2spk")
     errors = errors_of(tmp_path, news_model, lists, "--ref", shared("aishell1/tune.text"), *groups)
-    assert errors == pytest.approx({"first_pass": 389, "static": 386, "adapted": 367}, rel=TOLERANCE)
+    assert errors == pytest.approx({"first_pass": 389, "static": 386, "adapted": 360}, rel=TOLERANCE)
 
 
 def test_english_lists(books_model, tmp_path):
     lists = first_lists(300, shared("books/tune.nbest.jsonl.gz"), tmp_path)
     errors = errors_of(tmp_path, books_model, lists, "--ref", shared("books/tune.text"), *BY_TALK)
-    assert errors == pytest.approx({"first_pass": 964, "static": 946, "adapted": 917}, rel=TOLERANCE)
+    assert errors == pytest.approx({"first_pass": 964, "static": 946, "adapted": 913}, rel=TOLERANCE)
 
 
 def test_htk_lattices(books_model, tmp_path):
     lattices = shared("librispeech/tune")
     errors = errors_of(tmp_path, books_model, lattices, "--ref", shared("librispeech/tune.text"), *BY_TALK)
-    assert errors == pytest.approx({"first_pass": 932, "static": 602, "adapted": 581}, rel=TOLERANCE)
+    assert errors == pytest.approx({"first_pass": 932, "static": 602, "adapted": 574}, rel=TOLERANCE)

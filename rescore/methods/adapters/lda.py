@@ -42,7 +42,7 @@ class LdaPart(PartBuilder):
 class Lda(TopicAdapter):
     name = "lda"
     part = LdaPart()
-    settings = {"lda.mix": Setting(12, "how many topics are mixed, the heaviest first; 0 is all")}
+    settings = {"lda.mix": Setting(12, "how many topics are mixed, the heaviest first; 0 is all", for_words=3)}
     mixture_weights = {"lda": 0.4}  # set by hand, like lda.mix; `tune` fits it
 
     @property
