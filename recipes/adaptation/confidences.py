@@ -16,7 +16,7 @@ from sklearn.linear_model import LogisticRegression
 
 import rescore
 from recipes.adaptation.cases import Case, Cases, at_hand, make_parser
-from recipes.adaptation.figures import agreement, nce
+from recipes.adaptation.figures import agreement, nce, plain_words
 from recipes.shared.commands import print_heading, print_row
 from rescore.engine import confidence
 from rescore.methods.model import Model
@@ -38,6 +38,9 @@ class Judged(NamedTuple):
 
 
 def tokens_of(model: Model, text: str) -> list:
+    """In English a number keeps its digits, so that `agreement` can tell it."""
+    if model.unit == "word":
+        return plain_words(text)
     pieces = (piece for word in text.split() for piece in model.tokeniser.pieces(word)[0])
     return [token for piece in pieces if (token := model.language.fold(piece.strip(' .,;:?!"')))]
 

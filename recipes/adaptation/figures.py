@@ -50,7 +50,7 @@ def nce(confidences: np.ndarray, marks: np.ndarray) -> float:
     return 1 - np.log(np.where(is_right, p, 1 - p)).mean() / constant
 
 
-def _plain_words(text: str) -> list:
+def plain_words(text: str) -> list:
     return re.findall(r"\w+(?:'\w+)*", text.lower().replace("’", "'"))
 
 
@@ -58,9 +58,9 @@ def nce_of_run(references: dict, results: rescore.RunResult) -> float:
     confidences = []
     marks = []
     for name, result in results.items():
-        pairs = [(word, p) for text, p in zip(result.words, result.confidences) for word in _plain_words(text)]
+        pairs = [(word, p) for text, p in zip(result.words, result.confidences) for word in plain_words(text)]
         confidences += [p for _, p in pairs]
-        marks.append(agreement(_plain_words(references[name]), [word for word, _ in pairs]))
+        marks.append(agreement(plain_words(references[name]), [word for word, _ in pairs]))
     return nce(np.array(confidences), np.concatenate(marks))
 
 

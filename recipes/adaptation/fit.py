@@ -118,7 +118,8 @@ def report(table: adapted.Table, every: list) -> None:
     for found, lists in zip(every, sets):
         others = [other for source, other in zip(every, sets) if source.case.speech != found.case.speech]
         left_out = errors(lists, fitted(others, start)) if others else ""
-        print_row(found.case.name, found.static_errors, errors(lists, start), errors(lists, whole), left_out)
+        as_shipped = errors(found.lists, np.array([found.plan.weights.final.get(n, 0.0) for n in found.lists.names]))
+        print_row(found.case.name, found.static_errors, as_shipped, errors(lists, whole), left_out)
     numbers = {}
     for (name, *_), value in zip(parameters(table), whole.round(2).tolist()):
         numbers.setdefault(name, []).append(value)

@@ -115,7 +115,8 @@ def _settings(
     stored = {**older, **tuned.settings} if tuned else {}
     if ignored := [name for name in stored if name in known and known[name].per_run]:
         log.warning("%s: ignoring %s; only the command line can set that", place, ", ".join(ignored))
-    if model.unit == "word" and not model.has_pinyin:
+    is_older = tuned is not None and not older.keys() <= tuned.settings.keys()  # `quick` then keeps its meaning too
+    if model.unit == "word" and not model.has_pinyin and not is_older:
         known = {name: setting.on_words() for name, setting in known.items()}
     chosen = request.chosen_settings(known)
     if known["quick"].parse("quick", chosen.get("quick", False)):
@@ -227,7 +228,7 @@ def make_plan(setup: Setup, utterances: UtteranceSet, counting: Counting | None 
     options = _with_conclusions(options, weights, methods, traits)
     running = [method_class(name)(model, options) for name in methods]
     for method in running:
-        method.prepare()
+        method.before_workers()
     return Plan(
         model=str(model.folder.resolve()),
         model_digest=fingerprint(model.facts["parts"]),

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -74,7 +75,7 @@ class Score:
     Attributes:
         metric: CER, WER, MER or BLEU.
         rate: The error rate in percent, or the BLEU score.
-        interval: Its 95% bootstrap interval; None for BLEU, and for a single utterance or recording.
+        interval: Its 95% bootstrap interval; None for BLEU. For a single utterance or recording, both ends are NaN.
         errors: Insertions, deletions and substitutions together.
         length: Of the references, in the metric's units.
         insertions: Their number.
@@ -87,8 +88,7 @@ class Score:
         name_errors: The names that were substituted, deleted or inserted.
         wrong_names: The names that stand where the reference has none, or another word.
         baseline: The figure of the transcript that it was compared with, if any.
-        difference_interval: The 95% interval of `rate - baseline.rate`, by paired bootstrap; None for a single
-            utterance or recording.
+        difference_interval: The 95% interval of `rate - baseline.rate`, by paired bootstrap; NaN likewise.
     """
 
     metric: str
@@ -107,6 +107,13 @@ class Score:
     names: int | None = None
     name_errors: int = 0
     wrong_names: int = 0
+
+    def __post_init__(self) -> None:
+        """Where too little was drawn for an interval, callers still get the pair that they unpack."""
+        if self.interval is None and self.metric != "BLEU":
+            object.__setattr__(self, "interval", (math.nan, math.nan))
+        if self.difference_interval is None and self.baseline is not None:
+            object.__setattr__(self, "difference_interval", (math.nan, math.nan))
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -13,7 +14,7 @@ def rate(facts: Mapping[str, Any]) -> str:
 
 
 def difference(value: float, interval: Sequence[float] | None, lower_is_better: bool = True) -> str:
-    if interval is None:
+    if interval is None or math.isnan(interval[0]):
         return f"{value:+.2f}"
     verdict = "better" if (value < 0) == lower_is_better else "worse"
     if interval[0] <= 0 <= interval[1]:

@@ -68,10 +68,6 @@ class Decoder:
         running.advance(frames)
         return running
 
-    def decode(self, frames: Frames) -> Graph:
-        """The lattice of a whole utterance."""
-        return self.search(frames).finish()
-
 
 class Search:
     """The state of one utterance's search. Its lattice does not depend on how the frames are cut into chunks."""

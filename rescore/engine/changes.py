@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 from rapidfuzz.distance import Levenshtein
 
 from rescore.base.ragged import Ragged, offsets_of
 from rescore.language.edits import Edit, applied, as_made, as_proposed, moved_past, unspaced_length
-from rescore.language.script import MIXED_UNIT
+from rescore.language.script import MIXED_UNIT, bare
 from rescore.language.tokens import join_words
 from rescore.methods.candidates import UNCITED
 from rescore.methods.model import INDEX, Model
@@ -47,6 +48,20 @@ class Citations:
         """As the collection has them. An LM from outside may be in capitals."""
         return list(map(self._model.language.fold, self._model.vocabulary.text(tokens)))
 
+    @cached_property
+    def _by_bare_spelling(self) -> dict[str, int]:
+        """The passages' tokens that have accents, which a recogniser may not write."""
+        tokens = np.unique(self._text.values)
+        return {bare(word): token for word, token in zip(self._folded(tokens), tokens.tolist()) if not word.isascii()}
+
+    def _ids(self, text: str) -> list[int]:
+        tokeniser = self._model.tokeniser
+        ids = list(tokeniser.ids(text))
+        words = self._model.language.fold(text).split()
+        if UNK not in ids or len(words) != len(ids):
+            return ids
+        return [self._by_bare_spelling.get(word, UNK) if token == UNK else token for word, token in zip(words, ids)]
+
     def _quote(self, start: int, end: int) -> str:
         first = max(start - _QUOTED, 0)
         around = self._text.values[first : end + _QUOTED]
@@ -70,7 +85,7 @@ class Citations:
 
     def cited(self, edit: Edit, before: str, after: str) -> Edit | None:
         """With the passage that has its new words, and most of the text `before` and `after` them; if any has."""
-        ids = self._model.tokeniser.ids
+        ids = self._ids
         new = ids(edit.new)
         if not new or UNK in new:
             return None

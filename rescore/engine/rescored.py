@@ -38,7 +38,7 @@ class Rescored:
     candidates: Sequence[Edit] = ()  # by the graph's `candidate` numbers, with their spaces but no positions yet
     suggested: Sequence[Suggested] = ()
     listed: Listed = field(default_factory=Listed)  # the hot words and rules that are for it or its group alone
-    static_text: str | None = None  # the best hypothesis before any adapter had its say; None if there is none
+    static_text: str | None = None  # what was chosen before any adapter had its say; None if there is none
     passages: Sequence[Passage] = ()  # those of its snippet, the best first
     frame_doubts: np.ndarray | None = None  # of CTC scores; see `confidence.py`
     ranking: Ranking | None = None  # of a list that needed no graph

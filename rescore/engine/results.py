@@ -84,7 +84,8 @@ def _edits(rescored: Rescored, chosen: int) -> list[Edit]:
         if not edit.old.strip() or (edit.new and edit.old.startswith(" ") != edit.new.startswith(" ")):
             edit = _with_word_before(edit, before, made)
         made.append(replace(edit, old=edit.old.strip(), new=rescored.utterance.written(edit.new.strip())))
-    return as_proposed(made)
+    # A candidate may be the same word, which the LM knows with an accent that the recogniser does not write.
+    return as_proposed([edit for edit in made if edit.old != edit.new])
 
 
 def _best_of(ranking: Ranking, count: int) -> ScoredList:

@@ -22,6 +22,7 @@ from rescore.engine.adapt import (
     with_unigram_gains,
     without_gains_for_unknown,
 )
+from rescore.engine.choose import Ranking, choose
 from rescore.engine.confidence import frame_doubts
 from rescore.engine.decode import Decoded, DecodingStage
 from rescore.engine.engine import Engine
@@ -232,6 +233,15 @@ def _score_references(engine: Engine, snippet: Snippet, members: dict[int, _New]
             members[place].rescored = replace(spoken[place], reference_scores=scores)
 
 
+def _static_texts(engine: Engine, passes: dict[int, StaticPass]) -> dict[int, str]:
+    """What static rescoring chooses, in the way of the final choice. A transcript has nothing to choose among."""
+    passes = {place: static for place, static in passes.items() if static.utterance.traits.has_rivals}
+    lists = [static.best.but(written=static.utterance.written) for static in passes.values()]
+    rankings = [Ranking.of(nbest, engine.static_weights) for nbest in lists]
+    choices = choose(engine.plan, [static.utterance for static in passes.values()], rankings)
+    return {place: ranking.texts[choice.hypothesis] for place, ranking, choice in zip(passes, rankings, choices)}
+
+
 def _rescore_snippet(engine: Engine, snippet: Snippet, members: dict[int, _New]) -> None:
     """Give the snippet's utterances their rescored graphs. `members` has them by their places in the group."""
     passes = {place: new.static_pass for place, new in members.items() if new.static_pass}
@@ -244,10 +254,8 @@ def _rescore_snippet(engine: Engine, snippet: Snippet, members: dict[int, _New])
         return
     snippet.unigram_gains = unigram_gains(engine, snippet)
     passages = [passage for found in snippet.passages.values() for passage in found]
-    for place, static in passes.items():
-        if engine.adapters and static.utterance.traits.has_rivals:
-            text = static.utterance.written(static.best.graph.text(static.best.paths.row(0)))
-            members[place].rescored = replace(members[place].rescored, static_text=text, passages=passages)
+    for place, text in _static_texts(engine, passes).items() if engine.adapters else ():
+        members[place].rescored = replace(members[place].rescored, static_text=text, passages=passages)
     if engine.searches_again:
         passes.update(_searched_again(engine, snippet, offered, members))
 

@@ -11,7 +11,6 @@ import numpy as np
 
 from rescore.base.ragged import Ragged, offsets_of, ranges
 from rescore.decode.aligning import Acoustics
-from rescore.language.script import bare
 from rescore.lattice.align import agreement
 from rescore.lattice.nbest import NBest
 from rescore.methods.model import Model
@@ -20,8 +19,9 @@ from rescore.sounds.trie import LONGEST
 from rescore.text.vocabulary import bracket
 
 _LONGEST_SPAN = 4  # words, as an acronym of four letters has
-# A word of letters alone, with any punctuation around it. Longer ones are data.
-_PLAIN_WORD = re.compile(r" ([\"“‘(¿¡]*)([^\W\d_]{1,40}(?:['’][^\W\d_]{1,8})?)([\"”’'),.;:?!…]*)")
+# A word of English letters alone, with any punctuation around it. Longer ones are data, and a recogniser that writes an
+# accent knows the word.
+_PLAIN_WORD = re.compile(r" ([\"“‘(¿¡]*)([A-Za-z]{1,40}(?:['’][A-Za-z]{1,8})?)([\"”’'),.;:?!…]*)")
 
 
 class Spans(NamedTuple):
@@ -46,8 +46,7 @@ class Spans(NamedTuple):
 def _parts_of(piece: str) -> tuple[str, str, str]:
     """A plain word's opening punctuation, its letters and its closing punctuation. Any other piece has no letters."""
     word = _PLAIN_WORD.fullmatch(piece)
-    is_latin = word and bare(word[2].replace("’", "'")).isascii()
-    return (word[1], word[2], word[3]) if word and is_latin else ("", "", "")
+    return (word[1], word[2], word[3]) if word else ("", "", "")
 
 
 class Speech:

@@ -80,7 +80,7 @@ class Method:
         """
         return None
 
-    def prepare(self) -> None:
+    def before_workers(self) -> None:
         """Called once in the calling process, before any worker starts: the place to make what workers will share."""
 
     @classmethod

@@ -28,11 +28,13 @@ Table = Mapping[str, Added]
 _LMS = BACKGROUND, "lm"
 _ACOUSTIC = ("acoustic",)
 
+# With unrelated text, the price of a candidate and the weight of the adapted n-grams were made more cautious by hand.
+# The errors stay about the same, and the harmful changes fall by two fifths.
 FOR_FRAMES: Table = {
-    ADAPTED: Added(0.3, 0.3, _LMS),
+    ADAPTED: Added(0.3, 0.1, _LMS),
     UNIGRAM_GAIN: Added(1.36, 0.07, _LMS),
     "tokens": Added(-0.2, -0.2, _LMS),
-    "phonetic.added": Added(-2.8, -2.8),
+    "phonetic.added": Added(-2.8, -4.0),
     "phonetic.phones": Added(-1.03, -1.03),
     "phonetic.letters": Added(1.22, 1.22),
     "phonetic.frames": Added(0.38, 0.38, _ACOUSTIC),

@@ -4,7 +4,7 @@ import sys
 
 from rescore.cli.main import cli
 from rescore.correct.settings import THRESHOLD
-from rescore.methods.options import SPELLING
+from rescore.methods.options import SPELLING, UNIGRAM_GAIN
 from rescore.methods.registry import built_in
 from tests.support.tools import ROOT, call, package, rates, read_jsonl, rescore, table
 from tests.support.world import write_jsonl, write_table
@@ -31,7 +31,7 @@ def test_the_methods_page_has_every_method_and_only_real_settings():
     text, settings = page("methods.md"), rescore("settings").out
     default = ",".join(name for name, method in built_in().items() if method.default != "never")
     assert all(f"`{name}`" in text for name in built_in()) and f"`{default}`" in text
-    dotted = set(re.findall(r"`([a-z]+\.[a-z_]+)[=`]", text)) - {SPELLING}  # a feature
+    dotted = set(re.findall(r"`([a-z]+\.[a-z_]+)[=`]", text)) - {SPELLING, UNIGRAM_GAIN}  # features
     assert [name for name in dotted if f"  {name}=" not in settings] == []
 
 

@@ -60,7 +60,7 @@ def lm_score(model, text, lm=None):
 
 
 def decoded(model, matrix, pieces, settings):
-    graph = make_decoder(model, WEIGHTS, settings).decode(Frames(*likeliest(matrix), "\n".join(pieces), 0.02))
+    graph = make_decoder(model, WEIGHTS, settings).search(Frames(*likeliest(matrix), "\n".join(pieces), 0.02)).finish()
     return graph, best_by_text(graph, graph.total({"acoustic": 1}))
 
 
@@ -128,7 +128,7 @@ def in_chunks(decoder, frames, sizes):
 def test_chunks_of_any_size_give_the_same_lattice(model, spread, seed, sizes):
     frames = Frames(*likeliest(random_scores(seed, 120, 4, spread)), "\n".join(ALPHABETS[0]), 0.02)
     decoder = make_decoder(model, WEIGHTS, USUAL)
-    assert_same_graph(in_chunks(decoder, frames, sizes), decoder.decode(frames))
+    assert_same_graph(in_chunks(decoder, frames, sizes), decoder.search(frames).finish())
 
 
 @pytest.mark.parametrize("spread", [0.1, 3.0, 8.0])
@@ -137,7 +137,7 @@ def test_storage_that_has_to_grow_gives_the_same_lattice(model, monkeypatch, spr
     graphs = []
     for room in (1, 1_000_000):
         monkeypatch.setattr("rescore.decode.decoder._FIRST_ROOM", room)
-        graphs.append(make_decoder(model, WEIGHTS, USUAL).decode(frames))
+        graphs.append(make_decoder(model, WEIGHTS, USUAL).search(frames).finish())
     assert len(graphs[0]) > 100
     assert_same_graph(*graphs)
 
@@ -149,7 +149,8 @@ def test_a_mixture_steers_the_search(model):
     topic = Mixture([model.background, model.estimate(["A a a."] * 9)], np.array([0.2, 0.8]))
     frames = Frames(*likeliest(matrix), "\n".join(pieces), 0.02)
     graphs = [
-        make_decoder(model, WEIGHTS, {**USUAL, "ctc.lattice_beam": 0.01}, lm=lm).decode(frames) for lm in (None, topic)
+        make_decoder(model, WEIGHTS, {**USUAL, "ctc.lattice_beam": 0.01}, lm=lm).search(frames).finish()
+        for lm in (None, topic)
     ]
     assert [list(best_by_text(graph, graph.total({"acoustic": 1}))) for graph in graphs] == [["a a b"], ["a a a"]]
 
@@ -163,5 +164,5 @@ def test_with_a_mixture_it_finds_the_best_text_by_that_mixture(model, seed):
     truth = by_brute_force(matrix, pieces)
     best = max(truth, key=lambda text: truth[text] + lm_score(model, text, lm))
     decoder = make_decoder(model, WEIGHTS, {**UNPRUNED, "ctc.lattice_beam": 1e-6}, lm=lm)
-    graph = decoder.decode(Frames(*likeliest(matrix), "\n".join(pieces), 0.02))
+    graph = decoder.search(Frames(*likeliest(matrix), "\n".join(pieces), 0.02)).finish()
     assert list(best_by_text(graph, graph.total({"acoustic": 1}))) == [best]

@@ -207,7 +207,7 @@ def test_one_recording_has_no_interval(en, tmp_path):
     worse = write_table(tmp_path / "hyp", [("u", "the sail")])
     assert "difference +50.00\nintervals are left out" in rescore("score", ref, worse, "--baseline", ref).out
     score = api.score(ref, worse, baseline=ref)
-    assert score.interval is None and score.difference_interval is None
+    assert np.isnan([*score.interval, *score.difference_interval]).tolist() == [True] * 4
 
 
 @pytest.mark.parametrize("recordings", [2, 3, 4, 8])

@@ -73,9 +73,17 @@ def test_an_utterance_in_capitals_stays_so_beside_one_that_is_not(runs):
     assert runs.texts("nbest", [HEARD.upper(), HEARD], group_by="(u)") == [SAID.upper(), SAID]
 
 
-def test_words_of_another_script_are_left_alone(runs):
-    heard = "the rebel leader 中国 lost the election"
+@pytest.mark.parametrize("word", ["中国", "bémber"])
+def test_words_with_an_accent_or_in_another_script_are_left_alone(runs, word):
+    heard = f"the rebel leader {word} lost the election"
     assert runs.texts("nbest", [heard]) == [heard]
+
+
+def test_a_name_whose_accent_the_recogniser_cannot_write_is_cited_and_is_no_change_where_it_was_right(runs):
+    said = "the countess danced with sonya"
+    assert runs.texts("CTC", ["the countess danced with sonia", said]) == [said, said]
+    (change,) = runs.changes()
+    assert (change["old"], change["new"], change["source"]) == ("sonia", "sonya", "ball")
 
 
 def test_the_users_lexicon_says_how_a_word_of_the_lm_sounds(runs, tmp_path):

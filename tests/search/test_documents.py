@@ -46,6 +46,8 @@ def test_weights_from_before_passages_keep_whole_documents_and_one_search(en, tm
     assert weights["settings"].pop("search.unit") == "passages"
     del weights["settings"]["ctc.second_search"]
     (tmp_path / "old.json").write_text(json.dumps(weights))
-    rescore("run", en / "model", en / "test.jsonl", "--weights", tmp_path / "old.json", "--out", tmp_path / "out")
+    options = "--weights", tmp_path / "old.json", "--set", "quick=true"
+    rescore("run", en / "model", en / "test.jsonl", *options, "--out", tmp_path / "out")
     settings = summary(tmp_path / "out")["settings"]
     assert (settings["search.unit"], settings["ctc.second_search"]) == ("documents", "no")
+    assert (settings["snippet.tokens"], settings["search.documents"]) == (100, 10)

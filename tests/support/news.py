@@ -17,6 +17,7 @@ STORIES = {
     "election": "The rebel leader Bemba lost the election in Kinshasa. Voters in Kinshasa say that Bemba will appeal.",
     "guards": "Commanders of the IRGC met in Tehran. Sanctions on the IRGC angered Tehran.",
     "shopping": "Shoppers order groceries online. More shoppers buy their groceries online every week.",
+    "ball": "The countess danced with Sónya at the ball. Sónya thanked the countess.",
     "garden": "A gardener planted a line of tulips. The gardener will water the tulips every week.",
 }
 KINDS = "CTC", "nbest", "slf"

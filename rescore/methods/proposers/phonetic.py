@@ -97,7 +97,7 @@ class Phonetic(Proposer, Scorer):
             return "set phonetic.candidates above 0"
         return "" if self.model.is_english else _ONLY_ENGLISH
 
-    def prepare(self) -> None:
+    def before_workers(self) -> None:
         from rescore.methods.pronunciations import pronunciation_part
 
         pronunciation_part(self.model)

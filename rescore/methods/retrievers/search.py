@@ -110,7 +110,7 @@ class Search(Retriever):
             if not is_named:
                 raise bad_input("--web", "needs the method search", "add it to --method, or tune with --web")
 
-    def prepare(self) -> None:
+    def before_workers(self) -> None:
         if self.options.settings["search.unit"] == "passages":
             self.model.passage_parts()
 
