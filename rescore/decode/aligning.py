@@ -20,7 +20,8 @@ from rescore.language.script import bare, lazy_pattern
 IMPOSSIBLE = -1e4  # the score of a text that has more tokens than there are frames, or a letter that no token has
 _SPACE = ord(" ")
 _UNSPOKEN = lazy_pattern(r"[^\w' \n]")
-_LOWEST_SCORE = -50.0  # of a token in a frame, since some models give -inf
+_LOWEST_SCORE = -50.0  # of a token in a frame, since some models mask tokens with a huge negative number
+_PRUNED_SCORE = -16.0  # of one that a lattice has lost; chosen on the development sets
 
 
 class Acoustics(NamedTuple):
@@ -31,10 +32,22 @@ class Acoustics(NamedTuple):
 
 
 def joined_frames(utterances: Sequence[Acoustics]) -> Frames:
-    """The frames of several utterances, end to end."""
+    """The frames of several utterances, end to end. Those from lattices have each an alphabet of their own."""
     parts = [acoustics.frames for acoustics in utterances]
-    tokens = np.concatenate([frames.tokens for frames in parts])
-    return Frames(tokens, np.concatenate([frames.scores for frames in parts]), parts[0].pieces, parts[0].shift)
+    width = max(frames.tokens.shape[1] for frames in parts)
+    columns: dict[str, int] = {}
+    renumbered = {
+        pieces: np.array([columns.setdefault(piece, len(columns)) for piece in alphabet_of(pieces).pieces], np.int32)
+        for pieces in dict.fromkeys(frames.pieces for frames in parts)
+    }
+
+    def widened(rows: np.ndarray) -> np.ndarray:
+        return rows if rows.shape[1] == width else np.pad(rows, ((0, 0), (0, width - rows.shape[1])), "edge")
+
+    tokens = np.concatenate([widened(renumbered[frames.pieces][frames.tokens]) for frames in parts])
+    scores = np.concatenate([widened(frames.scores) for frames in parts])
+    scores[np.isneginf(scores)] = _PRUNED_SCORE
+    return Frames(tokens, scores, "\n".join(columns), parts[0].shift)
 
 
 def as_letters(texts: Sequence[str]) -> Ragged:

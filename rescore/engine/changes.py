@@ -52,7 +52,8 @@ class Citations:
     def _by_bare_spelling(self) -> dict[str, int]:
         """The passages' tokens that have accents, which a recogniser may not write."""
         tokens = np.unique(self._text.values)
-        return {bare(word): token for word, token in zip(self._folded(tokens), tokens.tolist()) if not word.isascii()}
+        tokens = tokens[~np.array(list(map(str.isascii, self._model.vocabulary.text(tokens))), bool)]
+        return dict(zip(map(bare, self._folded(tokens)), tokens.tolist()))
 
     def _ids(self, text: str) -> list[int]:
         tokeniser = self._model.tokeniser

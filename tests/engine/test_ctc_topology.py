@@ -64,3 +64,11 @@ def test_a_dead_end_is_no_error(en, tmp_path):
     arcs = np.array([(0, 1, 3, 0), (1, 2, 0, 0), (1, 5, -1, 0), (2, 3, 0, 0), (3, 4, 0, 0)], np.int32)
     lattices = saved(tmp_path / "in", {"a-1": (arcs, arcs[:, 2].copy())})
     assert api.run(en / "model", lattices, method="static", **OPTIONS)["a-1"].text == "a"
+
+
+def test_lattices_with_different_letters_get_candidates_on_their_own_frames(en, tmp_path):
+    """Each lattice numbers only the letters that it has."""
+    texts = {"a-1": "a ship", "a-2": "the captin saw the sail today", "a-3": "then nelson found a mill"}
+    lattices = {name: topology_lattice(scores_of(spelt(text), LETTERS)) for name, text in texts.items()}
+    result = api.run(en / "model", saved(tmp_path / "in", lattices), **OPTIONS)
+    assert result.texts == {**texts, "a-2": "the captain saw the sail today"}

@@ -23,7 +23,7 @@ def test_each_text_of_a_topology_lattice_gets_k2s_sum_of_its_alignments(en, seed
     (utterance,) = read_fsa(lattice, ["u"], ReadOptions(symbols_of(PIECES)))
     assert utterance.traits.has_frames
 
-    graph = make_decoder(open_model(en / "model"), {"acoustic": 1.0}, UNPRUNED).decode(utterance.source)
+    graph = make_decoder(open_model(en / "model"), {"acoustic": 1.0}, UNPRUNED).search(utterance.source).finish()
     ours = best_by_text(graph, graph.total({"acoustic": 1.0}))
     assert np.logaddexp.reduce(list(ours.values())) == pytest.approx(0, abs=1e-4)
     for text in sorted(filter(None, ours), key=ours.get)[-10:]:
