@@ -10,7 +10,7 @@ require data
 books=$data/books
 
 if stage 0 "build the model"; then
-  rescore build "$books/docs.jsonl.xz" --unit word --methods lda,search --out "$exp/model"
+  rescore build "$books/docs.jsonl.xz" --unit word --methods search --out "$exp/model"
 fi
 if stage 1 "fit weights on tune"; then
   rescore tune "$exp/model" "$books/tune.nbest.jsonl.gz" --ref "$books/tune.text" --group-by '(.*)-' \

@@ -29,6 +29,10 @@ _PRIOR_SHARE = 0.55  # since the likeliest entry under a node is often too short
 _MERIT_STEP = 1.5  # nats by which the least merit in a full beam may fall from one phone to the next
 _PHONES = 256
 _FAR = np.float32(1e6)
+_EXACT_LIMITS = _FIRST_DISTANCE + _DISTANCE_A_PHONE * np.arange(LONGEST + 1)
+# In the distances' own type, which is quicker. They are rounded down, so that each comparison stays exact.
+_LIMITS = _EXACT_LIMITS.astype(np.float32)
+_LIMITS = np.where(_LIMITS > _EXACT_LIMITS, np.nextafter(_LIMITS, np.float32(0)), _LIMITS)
 
 _NODE = np.dtype(
     [
@@ -78,6 +82,14 @@ class _Trie(NamedTuple):
     order: np.ndarray  # the entries, sorted as far as the nodes go
     unsorted: np.ndarray  # scratch, of shape (2, entries): an entry, and its next phone
     by_phone: np.ndarray  # scratch: zeros
+
+
+class _Heard(NamedTuple):
+    """The costs for one stretch. Column j is for its phone number j, counted from 1."""
+
+    length: np.uint64
+    substitutions: np.ndarray  # shape (phones, LONGEST + 1): for an entry's phone. Column 0 is for its loss.
+    insertions: np.ndarray  # of a heard phone that the entry lacks
 
 
 class _Beam(NamedTuple):
@@ -155,47 +167,65 @@ def _set_floors(floors: np.ndarray, stretches: Sounds, first: int, end: int, fou
 
 
 @inlined
-def _extend(parent: np.void, child: np.void, phone: int, heard: np.ndarray, cost: np.ndarray, most: float) -> bool:
-    """Fill in a child's distances from its parent's. Returns whether any is within `most` and the limits."""
+def _extend(parent: np.void, child: np.void, costs: np.ndarray, heard: _Heard, most: np.float32) -> bool:
+    """Fill in a child's distances from its parent's. Returns whether any is within `most` and the limits.
+
+    `costs` is the row of `heard.substitutions` for the child's phone.
+    """
+    lowest = np.uint64(parent["lowest"])
+    highest = np.uint64(parent["highest"])
     least = _FAR
     diagonal = _FAR
     left = _FAR
-    for j in range(parent["lowest"], len(heard) + 1):
-        above = parent["distances"][j] if j <= parent["highest"] else _FAR
-        distance = above + cost[phone, 0]
-        if j:
-            distance = min(distance, diagonal + cost[phone, heard[j - 1]], left + cost[0, heard[j - 1]])
-        if distance <= min(most, _FIRST_DISTANCE + _DISTANCE_A_PHONE * j):
-            if least == _FAR:
-                child["lowest"] = j
-            child["highest"] = j
-            least = min(least, distance)
-        elif j > parent["highest"]:
-            break
-        child["distances"][j] = distance
+    first_within = np.uint64(LONGEST + 1)
+    last_within = np.uint64(0)
+    j = lowest
+    # No branch here depends on a distance, since it would often be mispredicted.
+    while j <= highest:
+        above = parent["distances"][j]
+        left = min(above + costs[0], diagonal + costs[j], left + heard.insertions[j])
+        is_within = left <= min(most, _LIMITS[j])
+        first_within = min(first_within, j if is_within else first_within)
+        last_within = j if is_within else last_within
+        least = min(least, left if is_within else _FAR)
+        child["distances"][j] = left
         diagonal = above
-        left = distance
+        j += np.uint64(1)
+    while j <= heard.length:
+        left = min(diagonal + costs[j], left + heard.insertions[j])
+        if left > min(most, _LIMITS[j]):
+            break
+        first_within = min(first_within, j)
+        last_within = j
+        least = min(least, left)
+        child["distances"][j] = left
+        diagonal = _FAR
+        j += np.uint64(1)
+    child["lowest"] = first_within
+    child["highest"] = last_within
     child["least"] = least
     return bool(least < _FAR)
 
 
 @inlined
-def _extend_all(
-    trie: _Trie, beam: _Beam, live: int, heard: np.ndarray, cost: np.ndarray, floors: np.ndarray, least_merit: float
-) -> int:
+def _extend_all(trie: _Trie, beam: _Beam, live: int, heard: _Heard, floors: np.ndarray, least_merit: float) -> int:
     """Make the candidates for the next depth from the `live` hypotheses, and return their count."""
-    count = 0
+    count = np.uint64(0)
     for parent in beam.hypotheses[:live]:
-        for number in range(trie.nodes[parent["node"]]["first_child"], trie.nodes[parent["node"]]["end_child"]):
+        floor = floors[parent["lowest"]]
+        node = trie.nodes[parent["node"]]
+        for number in range(np.uint64(node["first_child"]), np.uint64(node["end_child"])):
             prior = trie.nodes[number]["prior"]
-            to_spare = min(_PRIOR_SHARE * prior - least_merit, prior - floors[parent["lowest"]])
-            most = min(to_spare / NATS_A_PHONE, _MOST_DISTANCE)
-            child = beam.candidates[count]
-            if most >= parent["least"] and _extend(parent, child, wide(trie.nodes[number]["phone"]), heard, cost, most):
+            to_spare = min(_PRIOR_SHARE * prior - least_merit, prior - floor)
+            most = np.float32(min(to_spare / NATS_A_PHONE, _MOST_DISTANCE))
+            if most >= parent["least"]:
+                child = beam.candidates[count]
+                costs = heard.substitutions[np.uint64(trie.nodes[number]["phone"])]
+                is_near = _extend(parent, child, costs, heard, most)
                 child["node"] = number
                 beam.merits[count] = _PRIOR_SHARE * prior - NATS_A_PHONE * child["least"]
-                count += 1
-    return count
+                count += np.uint64(is_near)
+    return wide(count)
 
 
 @inlined
@@ -217,21 +247,31 @@ def _search(trie: _Trie, beam: _Beam, stretches: Sounds, cost: np.ndarray, found
     """Fill in `found`, whose scores start as each stretch's least. Stretches with one start are searched together."""
     floors = np.empty(LONGEST + 1, np.float32)
     width = len(beam.hypotheses)
+    phone_count = 1
+    for phone in trie.entries.phones:
+        phone_count = max(phone_count, phone + 1)
+    substitutions = np.empty((phone_count, LONGEST + 1), np.float32)
+    for phone in range(phone_count):
+        substitutions[phone, 0] = cost[phone, 0]
     _make_children(trie, wide(0), wide(0))
     end = 0
     while end < len(stretches.starts):
         first = end
         while end < len(stretches.starts) and stretches.starts[end] == stretches.starts[first]:
             end += 1
-        heard = stretches.phones[stretches.starts[first] : stretches.ends[end - 1]]
+        phones = stretches.phones[stretches.starts[first] : stretches.ends[end - 1]]
+        for phone in range(phone_count):
+            for j in range(len(phones)):
+                substitutions[phone, j + 1] = cost[phone, phones[j]]
+        heard = _Heard(np.uint64(len(phones)), substitutions, substitutions[0])
         root = beam.hypotheses[0]
         root["node"] = 0
         root["lowest"] = 0
-        root["highest"] = len(heard)
+        root["highest"] = len(phones)
         root["least"] = 0.0
         root["distances"][0] = 0.0
-        for j in range(len(heard)):
-            root["distances"][j + 1] = root["distances"][j] + cost[0, heard[j]]
+        for j in range(len(phones)):
+            root["distances"][j + 1] = root["distances"][j] + heard.insertions[j + 1]
         live = 1
         depth = 0
         least_merit = -np.inf
@@ -239,7 +279,7 @@ def _search(trie: _Trie, beam: _Beam, stretches: Sounds, cost: np.ndarray, found
             depth += 1
             _set_floors(floors, stretches, first, end, found)
             least_merit = least_merit - _MERIT_STEP if live == width else -np.inf
-            count = _extend_all(trie, beam, live, heard, cost, floors, least_merit)
+            count = _extend_all(trie, beam, live, heard, floors, least_merit)
             if count >= width:
                 least_merit = kth_largest(beam.merits[:count], width)
             room_for_ties = width  # what the better candidates leave to those with just the least merit
