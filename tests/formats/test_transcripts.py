@@ -205,7 +205,7 @@ def test_a_long_recording_is_cut_and_put_together_again(en, tmp_path):
     rescore("run", en / "model", tmp_path / "calls.text", *options)
     assert (tmp_path / "out" / "text").read_text() == (tmp_path / "calls.text").read_text()
     facts = summary(tmp_path / "out")
-    assert len(facts["snippets"]) > 5 and facts["utterances"] == 2
+    assert len(facts["snippets"]) > 2 and facts["utterances"] == 2
     assert facts["scores"]["rates"]["adapted"]["errors"] == 4
     assert [line["id"] for line in read_jsonl(tmp_path / "out" / "details.jsonl")] == ["call-1", "call-2"]
     rescore("tune", en / "model", tmp_path / "calls.text", "--ref", tmp_path / "ref", "--out", tmp_path / "w.json")

@@ -39,7 +39,7 @@ def news_model(tmp_path_factory):
         stories = [{"id": name, "text": text} for name, text in STORIES.items()]
         api.build([*documents("en", 200), *stories], folder, unit="word", methods="search", jobs=1)
 
-    return built_once(tmp_path_factory, "news", build)
+    return built_once(tmp_path_factory, "stories", build)
 
 
 def _write_lattice(path, text):
