@@ -11,7 +11,7 @@ import numpy as np
 from rescore.correct.terms.sources import Source
 from rescore.correct.terms.tokens import SPACE, START, Tokens
 from rescore.text.corpus import NAME, STOP, Corpus
-from rescore.text.vocabulary import EOS, UNK
+from rescore.text.vocabulary import EOS
 
 if TYPE_CHECKING:  # `correct` has no collection, and is spared these imports
     from rescore.lm.backoff import Backoff
@@ -48,9 +48,9 @@ class Collection(NamedTuple):
 
 
 def _idf(words: Sequence[str], collection: Index) -> np.ndarray:
-    corpus = collection.corpus
-    ids = corpus.lexicon.ids(words)
-    return np.log((len(corpus) + 1) / (np.where(ids == UNK, 0, corpus.document_frequency[ids]) + 0.5))
+    from rescore.search.documents import Query
+
+    return Query([(word,) for word in words], [collection]).idf
 
 
 def _similarities(index: Index, words: Sequence[str], collection: Index) -> np.ndarray:
