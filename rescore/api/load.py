@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
 from typing import Any
 
 from rescore.api import k2_bridge
+from rescore.api.batches import Batches
 from rescore.api.plan import StandingPlan, make_plan, set_up
 from rescore.api.request import Paths, Request, as_list
 from rescore.api.results import Result, TuneResult, public_result
@@ -24,70 +24,14 @@ from rescore.engine.score import ScoreFunction
 from rescore.engine.session import rescore_block
 from rescore.engine.workers import main_process_scorers, rescore_all
 from rescore.evaluation.caveats import SUPERVISED_WEIGHTS
-from rescore.formats.decoders.symbols import ReadOptions
 from rescore.formats.documents.context import read_context
-from rescore.formats.tables.grouping import Grouping, read_grouping
-from rescore.formats.tables.keyed import clean_id
-from rescore.formats.tables.lhotse import read_cuts, segments_of
+from rescore.formats.tables.grouping import read_grouping
 from rescore.methods.roles import Scorer
 from rescore.records.dataset import Dataset
-from rescore.records.utterances import UtteranceSet
 
 _USUAL_WIDTH = 32  # tasks in flight, for an executor that does not say how many it takes
+_ALTERNATIVES = 10  # of each result, as many as `run` lists by default
 _ENOUGH_TO_CHECK = 50  # utterances; after a batch or two has matched the model, later ones are not checked
-
-
-def _describe(cut: Any) -> dict[str, Any]:
-    """What grouping needs from a lhotse cut, in the shape of its manifest entry."""
-    if hasattr(cut, "tracks"):
-        tracks = [track for track in cut.tracks if not getattr(track, "mute", False)]
-        return {"id": cut.id, "tracks": [{"cut": _describe(track.cut), "offset": track.offset} for track in tracks]}
-    keys = ("id", "speaker", "start", "recording_id")
-    supervisions = [{key: getattr(s, key) for key in keys if hasattr(s, key)} for s in cut.supervisions]
-    recording = cut.recording_id if getattr(cut, "has_recording", False) else None
-    return {"id": cut.id, "start": cut.start, "recording_id": recording, "supervisions": supervisions}
-
-
-def _utterance_ids(cuts: list[Any]) -> list[str]:
-    """In lhotse's batches a cut stands once for each of its supervisions. Those are then the utterances."""
-    names = [cut if isinstance(cut, str) else cut.id for cut in cuts]
-    uses = Counter(names)
-    unused: dict[str, Any] = {}
-    for k, cut in enumerate(cuts):
-        if not isinstance(cut, str) and 1 < uses[cut.id] == len(cut.supervisions):
-            names[k] = next(unused.setdefault(cut.id, iter(cut.supervisions))).id
-    return names
-
-
-class _Batches:
-    """Utterances with their cuts."""
-
-    def __init__(self) -> None:
-        self.utterances = UtteranceSet()
-        self.cuts = dict[str, dict[str, Any]]()
-        self.has_bare_ids = False
-        self.ids: dict[str, str] = {}  # ours, to the user's spelling
-
-    def add(self, batch: Any, cuts: Sequence[Any], options: ReadOptions) -> None:
-        cuts = list(cuts)
-        names = _utterance_ids(cuts)
-        ids = list(map(clean_id, names))
-        records = list((k2_bridge.read_fsa if k2_bridge.is_fsa(batch) else k2_bridge.read_lists)(batch, ids, options))
-        UtteranceSet().add(records)  # a bad batch is refused whole, and leaves what was collected as it was
-        if again := [name for name in ids if name in self.ids]:
-            raise bad_input(
-                k2_bridge.PLACE, f"the cut {again[0]!r} was collected before", "call finish() after each test set"
-            )
-        self.utterances.add(records)
-        self.ids.update(zip(ids, names))
-        self.cuts.update({cut.id: _describe(cut) for cut in cuts if not isinstance(cut, str)})
-        self.has_bare_ids |= any(isinstance(cut, str) for cut in cuts)
-
-    def grouping(self, group_by: str | None) -> Grouping:
-        if group_by is not None or self.has_bare_ids:
-            return read_grouping(group_by=group_by)
-        cuts = read_cuts(((None, cut) for cut in self.cuts.values()), "the cuts")
-        return Grouping(segments_of(cuts), source="the cuts")
 
 
 class Rescorer:
@@ -106,7 +50,7 @@ class Rescorer:
         if hasattr(executor, "get_executor"):  # a dask Client
             executor = executor.get_executor(pure=False)
         self._workers = Workers(executor, max(getattr(executor, "_max_workers", _USUAL_WIDTH), available_cores()))
-        self._collected = _Batches()
+        self._collected = Batches()
         self._scorers: list[Scorer] = []  # kept from batch to batch, since they may hold a large model
         self._checked = 0
         self._standing_plan = StandingPlan(self._setup)
@@ -117,12 +61,12 @@ class Rescorer:
         elif self._setup.tuned.tuning.get("supervised"):
             log.warning("%s", SUPERVISED_WEIGHTS)
 
-    def _dataset(self, batches: _Batches) -> Dataset:
+    def _dataset(self, batches: Batches) -> Dataset:
         batches.utterances.warn_of_empty()
         grouping = batches.grouping(self._setup.request.group_by)
         return Dataset(batches.utterances, grouping, context=self._context, lists=self._setup.lists.by_id)
 
-    def _planned(self, batches: _Batches) -> tuple[Dataset, Plan]:
+    def _planned(self, batches: Batches) -> tuple[Dataset, Plan]:
         dataset = self._dataset(batches)
         plan = make_plan(self._setup, batches.utterances, checks=self._checked < _ENOUGH_TO_CHECK)
         self._checked += len(batches.utterances.spool)
@@ -132,8 +76,8 @@ class Rescorer:
         self._scorers = self._scorers or main_process_scorers(plan, self._setup.functions)
         return self._scorers
 
-    def _batch(self, batch: Any, cuts: Sequence[Any], keeps_arcs: bool = False) -> _Batches:
-        batches = _Batches()
+    def _batch(self, batch: Any, cuts: Sequence[Any], keeps_arcs: bool = False) -> Batches:
+        batches = Batches()
         reading = self._setup.reading
         batches.add(batch, cuts, replace(reading, keeps_arcs=keeps_arcs or reading.keeps_arcs))
         return batches
@@ -170,7 +114,7 @@ class Rescorer:
         batches = self._collected
         dataset, plan = self._planned(batches)
         results = rescore_all(dataset, plan, self._workers, self._scorers_for(plan))
-        self._collected = _Batches()
+        self._collected = Batches()
         self._memory = Memory()
         self._standing_plan = StandingPlan(self._setup)
         return {name: public_result(name, results[ours]) for ours, name in batches.ids.items()}
@@ -237,7 +181,7 @@ def load(
     Raises:
         RescoreError: For bad input or a wrong argument.
     """
-    request = Request.of(locals())
+    request = Request.of({**locals(), "nbest": _ALTERNATIVES})
     if isinstance(hotwords, str):
         raise bad_input("hotwords", "one string", "give a list of phrases")
     return Rescorer(request, executor)

@@ -49,6 +49,10 @@ class Result:
         confidences: A probability for each of the words.
         first_pass: The decoder's own text.
         suggestions: The doubtful terms, each a `Suggestion`, in the text's order.
+        times: For each of the words, its start and end in seconds from the start of its input; empty if the input has
+            no times. A word of a transcript that has none of its own gets None.
+        alternatives: Pairs of a text and its score, the best first. The first is `text`. A score is a natural log
+            probability, up to a constant, and none is above the first. A long recording has only its own text.
     """
 
     id: str
@@ -57,6 +61,17 @@ class Result:
     confidences: list[float]
     first_pass: str
     suggestions: list[Suggestion] = field(default_factory=list)
+    times: list[tuple[float, float] | None] = field(default_factory=list)
+    alternatives: list[tuple[str, float]] = field(default_factory=list)
+
+
+def _alternatives(result: UtteranceResult) -> list[tuple[str, float]]:
+    """The text with the fewest expected errors is chosen, and that need not be the likeliest. It still comes first."""
+    scores: dict[str, float] = {}
+    for text, score in zip(result.nbest.texts, result.nbest.scores):
+        scores.setdefault(text, score)
+    own_score = scores.pop(result.text, max(scores.values(), default=0.0))
+    return [(result.text, own_score), *((text, min(score, own_score)) for text, score in scores.items())]
 
 
 def public_result(name: str, result: UtteranceResult) -> Result:
@@ -65,7 +80,16 @@ def public_result(name: str, result: UtteranceResult) -> Result:
         Suggestion(edit.old, edit.new, edit.confidence, offset, edit.time, edit.source, edit.passage)
         for edit, offset in (result.located(result.suggestions) if result.suggestions else ())
     ]
-    return Result(name, result.text, list(words.text), list(words.confidence), result.first_pass, suggestions)
+    return Result(
+        name,
+        result.text,
+        list(words.text),
+        list(words.confidence),
+        result.first_pass,
+        suggestions,
+        list(words.times),
+        _alternatives(result),
+    )
 
 
 @dataclass(frozen=True)
