@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable
 from typing import Any
 
 from rescore.api import k2_bridge
@@ -11,7 +11,7 @@ from rescore.base.errors import bad_input
 from rescore.formats.decoders.symbols import ReadOptions
 from rescore.formats.tables.grouping import Grouping, read_grouping
 from rescore.formats.tables.keyed import clean_id
-from rescore.formats.tables.lhotse import read_cuts, segments_of
+from rescore.formats.tables.lhotse import Cut, read_cuts, segments_of
 from rescore.records.utterances import UtteranceSet
 
 
@@ -37,32 +37,56 @@ def _utterance_ids(cuts: list[Any]) -> list[str]:
     return names
 
 
+def _listed_cuts(cuts: Any) -> list[Any]:
+    if isinstance(cuts, (str, bytes)) or not isinstance(cuts, Iterable):
+        raise bad_input(
+            "cuts", f"one {type(cuts).__name__}", "give a list with a lhotse cut or an id for each utterance"
+        )
+    return list(cuts)
+
+
 class Batches:
-    """Utterances with their cuts."""
+    """Utterances with their cuts.
 
-    def __init__(self) -> None:
+    Args:
+        group_by: A regular expression whose first capture in an id is its group. By default the cuts say.
+    """
+
+    def __init__(self, group_by: str | None = None) -> None:
         self.utterances = UtteranceSet()
-        self.cuts = dict[str, dict[str, Any]]()
-        self.has_bare_ids = False
         self.ids: dict[str, str] = {}  # ours, to the user's spelling
+        self._by_pattern = read_grouping(group_by=group_by)
+        self._cuts: dict[str, Cut] = {}
+        self._has_bare_ids = False
 
-    def add(self, batch: Any, cuts: Sequence[Any], options: ReadOptions) -> None:
-        cuts = list(cuts)
-        names = _utterance_ids(cuts)
+    def add(self, batch: Any, cuts: Any, options: ReadOptions, lengths: Any = None) -> None:
+        """A bad batch is refused whole, and leaves what was collected as it was."""
+        cuts = _listed_cuts(cuts)
+        try:
+            names = _utterance_ids(cuts)
+            entries = {cut.id: _describe(cut) for cut in cuts if not isinstance(cut, str)}
+        except (AttributeError, TypeError) as error:
+            raise bad_input("cuts", "an entry is no lhotse cut", "give cuts, or ids as strings") from error
+        parsed = read_cuts(((None, entry) for entry in entries.values()), "the cuts")
         ids = list(map(clean_id, names))
-        records = list((k2_bridge.read_fsa if k2_bridge.is_fsa(batch) else k2_bridge.read_lists)(batch, ids, options))
-        UtteranceSet().add(records)  # a bad batch is refused whole, and leaves what was collected as it was
-        if again := [name for name in ids if name in self.ids]:
-            raise bad_input(
-                k2_bridge.PLACE, f"the cut {again[0]!r} was collected before", "call finish() after each test set"
-            )
+        for name in ids:
+            self._by_pattern(name)
+            if name in self.ids:
+                remedy = "call finish() after each test set"
+                raise bad_input(k2_bridge.PLACE, f"the cut {name!r} was collected before", remedy)
+        if k2_bridge.is_fsa(batch):
+            records = list(k2_bridge.read_fsa(batch, ids, options))
+        else:
+            records = list(k2_bridge.read_lists(batch, ids, options, lengths))
+        trial = UtteranceSet()
+        trial.typical = self.utterances.typical  # so that a batch of another kind is refused here
+        trial.add(records)
         self.utterances.add(records)
         self.ids.update(zip(ids, names))
-        self.cuts.update({cut.id: _describe(cut) for cut in cuts if not isinstance(cut, str)})
-        self.has_bare_ids |= any(isinstance(cut, str) for cut in cuts)
+        self._cuts.update({cut.id: cut for cut in parsed})
+        self._has_bare_ids |= any(isinstance(cut, str) for cut in cuts)
 
-    def grouping(self, group_by: str | None) -> Grouping:
-        if group_by is not None or self.has_bare_ids:
-            return read_grouping(group_by=group_by)
-        cuts = read_cuts(((None, cut) for cut in self.cuts.values()), "the cuts")
-        return Grouping(segments_of(cuts), source="the cuts")
+    def grouping(self) -> Grouping:
+        if self._by_pattern.is_given or self._has_bare_ids:
+            return self._by_pattern
+        return Grouping(segments_of(list(self._cuts.values())), source="the cuts")

@@ -56,8 +56,10 @@ def _ranked(hypotheses: list[Any]) -> list[Any]:
     return hypotheses
 
 
-def read_lists(lists: Sequence[Any], ids: Sequence[str], options: ReadOptions) -> Iterator[Record]:
+def read_lists(lists: Any, ids: Sequence[str], options: ReadOptions, lengths: Any = None) -> Iterator[Record]:
     """For each utterance, its hypotheses or its CTC scores."""
+    if lengths is not None:
+        lists = [matrix[: int(length)] for matrix, length in zip(lists, lengths)]
     if is_matrix(lists) and np.ndim(lists) == 2:
         raise bad_input(PLACE, "one matrix of CTC scores", "give a list with a matrix for each cut")
     if len(lists) != len(ids):

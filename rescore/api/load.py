@@ -25,7 +25,6 @@ from rescore.engine.session import rescore_block
 from rescore.engine.workers import main_process_scorers, rescore_all
 from rescore.evaluation.caveats import SUPERVISED_WEIGHTS
 from rescore.formats.documents.context import read_context
-from rescore.formats.tables.grouping import read_grouping
 from rescore.methods.roles import Scorer
 from rescore.records.dataset import Dataset
 
@@ -50,12 +49,11 @@ class Rescorer:
         if hasattr(executor, "get_executor"):  # a dask Client
             executor = executor.get_executor(pure=False)
         self._workers = Workers(executor, max(getattr(executor, "_max_workers", _USUAL_WIDTH), available_cores()))
-        self._collected = Batches()
+        self._collected = Batches(request.group_by)
         self._scorers: list[Scorer] = []  # kept from batch to batch, since they may hold a large model
         self._checked = 0
         self._standing_plan = StandingPlan(self._setup)
         self._memory = Memory()
-        read_grouping(group_by=request.group_by)  # a bad pattern is refused now
         if self._setup.tuned is None:
             log.warning("rescore is untuned; give load() the weights that `rescore tune` fits on a dev set")
         elif self._setup.tuned.tuning.get("supervised"):
@@ -63,7 +61,7 @@ class Rescorer:
 
     def _dataset(self, batches: Batches) -> Dataset:
         batches.utterances.warn_of_empty()
-        grouping = batches.grouping(self._setup.request.group_by)
+        grouping = batches.grouping()
         return Dataset(batches.utterances, grouping, context=self._context, lists=self._setup.lists.by_id)
 
     def _planned(self, batches: Batches) -> tuple[Dataset, Plan]:
@@ -77,7 +75,7 @@ class Rescorer:
         return self._scorers
 
     def _batch(self, batch: Any, cuts: Sequence[Any], keeps_arcs: bool = False) -> Batches:
-        batches = Batches()
+        batches = Batches(self._setup.request.group_by)
         reading = self._setup.reading
         batches.add(batch, cuts, replace(reading, keeps_arcs=keeps_arcs or reading.keeps_arcs))
         return batches
@@ -114,7 +112,7 @@ class Rescorer:
         batches = self._collected
         dataset, plan = self._planned(batches)
         results = rescore_all(dataset, plan, self._workers, self._scorers_for(plan))
-        self._collected = Batches()
+        self._collected = Batches(self._setup.request.group_by)
         self._memory = Memory()
         self._standing_plan = StandingPlan(self._setup)
         return {name: public_result(name, results[ours]) for ours, name in batches.ids.items()}
