@@ -9,21 +9,13 @@ from typing import Any
 from rescore.api import k2_bridge
 from rescore.base.errors import bad_input
 from rescore.formats.decoders.symbols import ReadOptions
+from rescore.formats.tables.cut_sets import entry_of, listed
 from rescore.formats.tables.grouping import Grouping, read_grouping
 from rescore.formats.tables.keyed import clean_id
 from rescore.formats.tables.lhotse import Cut, read_cuts, segments_of
 from rescore.records.utterances import UtteranceSet
 
-
-def _describe(cut: Any) -> dict[str, Any]:
-    """What grouping needs from a lhotse cut, in the shape of its manifest entry."""
-    if hasattr(cut, "tracks"):
-        tracks = [track for track in cut.tracks if not getattr(track, "mute", False)]
-        return {"id": cut.id, "tracks": [{"cut": _describe(track.cut), "offset": track.offset} for track in tracks]}
-    keys = ("id", "speaker", "start", "recording_id")
-    supervisions = [{key: getattr(s, key) for key in keys if hasattr(s, key)} for s in cut.supervisions]
-    recording = cut.recording_id if getattr(cut, "has_recording", False) else None
-    return {"id": cut.id, "start": cut.start, "recording_id": recording, "supervisions": supervisions}
+_REMEDY = "give a list with a lhotse cut, or an id as a string, for each utterance"
 
 
 def _utterance_ids(cuts: list[Any]) -> list[str]:
@@ -32,17 +24,9 @@ def _utterance_ids(cuts: list[Any]) -> list[str]:
     uses = Counter(names)
     unused: dict[str, Any] = {}
     for k, cut in enumerate(cuts):
-        if not isinstance(cut, str) and 1 < uses[cut.id] == len(cut.supervisions):
+        if not isinstance(cut, str) and 1 < uses[cut.id] == len(getattr(cut, "supervisions", ())):
             names[k] = next(unused.setdefault(cut.id, iter(cut.supervisions))).id
     return names
-
-
-def _listed_cuts(cuts: Any) -> list[Any]:
-    if isinstance(cuts, (str, bytes)) or not isinstance(cuts, Iterable):
-        raise bad_input(
-            "cuts", f"one {type(cuts).__name__}", "give a list with a lhotse cut or an id for each utterance"
-        )
-    return list(cuts)
 
 
 class Batches:
@@ -59,21 +43,25 @@ class Batches:
         self._cuts: dict[str, Cut] = {}
         self._has_bare_ids = False
 
+    def _check_new(self, ids: Iterable[str]) -> None:
+        if again := [name for name in ids if name in self.ids]:
+            remedy = "call finish() after each test set"
+            raise bad_input(k2_bridge.PLACE, f"the cut {again[0]!r} was collected before", remedy)
+
     def add(self, batch: Any, cuts: Any, options: ReadOptions, lengths: Any = None) -> None:
         """A bad batch is refused whole, and leaves what was collected as it was."""
-        cuts = _listed_cuts(cuts)
-        try:
-            names = _utterance_ids(cuts)
-            entries = {cut.id: _describe(cut) for cut in cuts if not isinstance(cut, str)}
-        except (AttributeError, TypeError) as error:
-            raise bad_input("cuts", "an entry is no lhotse cut", "give cuts, or ids as strings") from error
-        parsed = read_cuts(((None, entry) for entry in entries.values()), "the cuts")
+        cuts = listed(cuts, "cuts", _REMEDY)
+        entries = [entry_of(cut, "cuts", _REMEDY) for cut in cuts if not isinstance(cut, str)]
+        parsed = read_cuts(((None, entry) for entry in {entry["id"]: entry for entry in entries}.values()), "the cuts")
+        names = _utterance_ids(cuts)
         ids = list(map(clean_id, names))
+        if "" in ids:
+            raise bad_input("cuts", "an id is empty", _REMEDY)
         for name in ids:
-            self._by_pattern(name)
-            if name in self.ids:
-                remedy = "call finish() after each test set"
-                raise bad_input(k2_bridge.PLACE, f"the cut {name!r} was collected before", remedy)
+            self._by_pattern(name)  # refused now, and not by every later `finish`
+        self._check_new(ids)
+        if k2_bridge.is_fsa(batch) and lengths is not None:
+            raise bad_input("lengths", "lattices have no padding", "leave it out")
         if k2_bridge.is_fsa(batch):
             records = list(k2_bridge.read_fsa(batch, ids, options))
         else:
@@ -83,8 +71,17 @@ class Batches:
         trial.add(records)
         self.utterances.add(records)
         self.ids.update(zip(ids, names))
-        self._cuts.update({cut.id: cut for cut in parsed})
+        # Without their labels, since custom fields may hold large arrays.
+        self._cuts.update({cut.id: cut._replace(labels={}) for cut in parsed})
         self._has_bare_ids |= any(isinstance(cut, str) for cut in cuts)
+
+    def absorb(self, other: Batches) -> None:
+        """Take in what another has collected, after our own. If it is refused, neither changes."""
+        self._check_new(other.ids)
+        self.utterances.absorb(other.utterances)
+        self.ids.update(other.ids)
+        self._cuts.update(other._cuts)
+        self._has_bare_ids |= other._has_bare_ids
 
     def grouping(self) -> Grouping:
         if self._by_pattern.is_given or self._has_bare_ids:

@@ -6,8 +6,9 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 
+from rescore.api.inputs import sources_of
 from rescore.api.plan import read_options
-from rescore.api.request import Request, as_inputs
+from rescore.api.request import Request
 from rescore.base.errors import RescoreError
 from rescore.formats.decoders.symbols import Symbols
 from rescore.formats.transcripts.words import text_of
@@ -36,7 +37,7 @@ def best_texts(
     reading = replace(read_options(request), keeps_arcs=True)
     if as_ids:
         reading = replace(reading, symbols=Symbols(None, ""))
-    utterances = read_utterances(as_inputs(request.inputs), reading)
+    utterances = read_utterances(sources_of(request).to_read, reading)
     for name in utterances.ids:
         if name in utterances.recordings:
             yield name, text_of(utterances.recordings[name].words)

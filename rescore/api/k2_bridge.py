@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+import operator
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from rescore.base.errors import bad_input, import_extra
 from rescore.formats.decoders.ctc_scores import is_matrix, matrix_utterance
 from rescore.formats.decoders.k2_batch import read_k2_batch
 from rescore.formats.decoders.nbest import list_utterance
+from rescore.formats.decoders.nemo_objects import from_nemo
 from rescore.formats.decoders.records import Record
 from rescore.formats.decoders.symbols import ReadOptions
 from rescore.formats.tables.keyed import parse_number
@@ -19,6 +21,8 @@ from rescore.language.tokens import join_words, without_non_speech
 from rescore.lattice.graph import Graph, Weights
 
 PLACE = "the batch"
+_KINDS = "give a k2.Fsa, or for each utterance a matrix, or a list of (text, score) or of Hypothesis"
+_LENGTHS = "give each utterance's number of frames after subsampling, such as encoder_out_lens"
 
 
 def is_fsa(batch: Any) -> bool:
@@ -45,6 +49,8 @@ def _hypothesis(entry: Any, options: ReadOptions) -> tuple[str, Any]:
         labels, pieces = options.need_symbols(PLACE).labels(np.array(entry.ys, np.int64), PLACE)
         text = without_non_speech(" ".join(whole_text("".join(pieces[label] for label in labels)).split()))
         return join_words([text]) if options.need_symbols(PLACE).has_bytes else text, entry.log_prob
+    if isinstance(entry, str):  # one of two characters would unpack
+        raise TypeError("a text without a score")
     text, score = (entry["text"], entry["score"]) if isinstance(entry, Mapping) else entry
     return text if isinstance(text, str) else " ".join(text), score
 
@@ -56,24 +62,54 @@ def _ranked(hypotheses: list[Any]) -> list[Any]:
     return hypotheses
 
 
-def read_lists(lists: Any, ids: Sequence[str], options: ReadOptions, lengths: Any = None) -> Iterator[Record]:
-    """For each utterance, its hypotheses or its CTC scores."""
-    if lengths is not None:
-        lists = [matrix[: int(length)] for matrix, length in zip(lists, lengths)]
-    if is_matrix(lists) and np.ndim(lists) == 2:
+def _frame_counts(lengths: Any) -> list[int]:
+    """Floats are refused even if whole: SpeechBrain's lengths are shares of the longest, and 1.0 is no single frame."""
+    try:
+        counts = lengths.tolist() if hasattr(lengths, "tolist") else list(lengths)
+        if isinstance(lengths, (Mapping, set, bytes)) or any(isinstance(count, bool) for count in counts):
+            raise TypeError("no lengths in order")
+        return list(map(operator.index, counts))
+    except TypeError as error:
+        raise bad_input("lengths", "not a list of integers", _LENGTHS) from error
+
+
+def _unpadded(matrices: Sequence[Any], lengths: Any, ids: Sequence[str]) -> Iterator[Any]:
+    counts = _frame_counts(lengths)
+    if len(counts) != len(matrices):
+        raise bad_input("lengths", f"{len(counts)} lengths for {len(matrices)} utterances", _LENGTHS)
+    for name, matrix, count in zip(ids, matrices, counts):
+        if not is_matrix(matrix) or len(matrix.shape) < 2:
+            raise bad_input("lengths", f"{name} has no matrix of CTC scores", "leave it out")
+        if not 0 <= count <= matrix.shape[-2]:
+            raise bad_input("lengths", f"{name} has the length {count}, and {matrix.shape[-2]} frames", _LENGTHS)
+        yield matrix[..., :count, :]
+
+
+def _outputs(batch: Any) -> list[Any]:
+    """The decoder's output for each utterance."""
+    batch = getattr(batch, "logits", batch)  # of a transformers model's output
+    if is_matrix(batch) and len(batch.shape) < 3:
         raise bad_input(PLACE, "one matrix of CTC scores", "give a list with a matrix for each cut")
+    if isinstance(batch, (str, bytes, Mapping)) or not isinstance(batch, Iterable):
+        raise bad_input(PLACE, f"cannot be of the type {type(batch).__name__}", _KINDS)
+    return list(batch)
+
+
+def read_lists(batch: Any, ids: Sequence[str], options: ReadOptions, lengths: Any = None) -> Iterator[Record]:
+    """For each utterance, its hypotheses or its CTC scores. Of those, the frames after its `lengths` are padding."""
+    lists = _outputs(batch)
     if len(lists) != len(ids):
         raise bad_input(PLACE, f"{len(lists)} lists and {len(ids)} cuts", "give one cut for each, in the lists' order")
-    for name, hypotheses in zip(ids, lists):
+    lists = [from_nemo(output, f"{PLACE}: {name}") for name, output in zip(ids, lists)]
+    for name, hypotheses in zip(ids, lists if lengths is None else _unpadded(lists, lengths, ids)):
         if is_matrix(hypotheses):
             yield matrix_utterance(name, hypotheses, options, PLACE)
             continue
         try:
             entries = [_hypothesis(entry, options) for entry in _ranked(list(hypotheses))]
             scores = [parse_number(float(score), "score", f"{PLACE}: {name}", None) for _, score in entries]
-        except (KeyError, TypeError, ValueError) as error:
-            remedy = "give a k2.Fsa, or for each utterance a matrix, or a list of (text, score) or of Hypothesis"
-            raise bad_input(f"{PLACE}: {name}", "not a list of hypotheses", remedy) from error
+        except (AttributeError, KeyError, OverflowError, RuntimeError, TypeError, ValueError) as error:
+            raise bad_input(f"{PLACE}: {name}", "not a list of hypotheses", _KINDS) from error
         yield list_utterance(name, [text for text, _ in entries], scores, PLACE)
 
 

@@ -22,9 +22,11 @@ if TYPE_CHECKING:
 
 Arguments = Mapping[str, Any]  # by the name of the keyword, which is that of the flag
 Paths = Union[PathLike, Iterable[Source]]
-Inputs = Union[Paths, Mapping[str, Any]]
+Inputs = Union[Paths, Mapping[str, Any], Iterable[Any]]
+Cuts = Union[PathLike, Iterable[Any]]  # lhotse's cuts or supervisions
 Texts = Union[PathLike, Mapping[str, str]]
 
+_TRANSCRIPTS = ("ref", "hyp", "baseline", "first_pass")  # the arguments that may be lhotse's, for their texts
 _CHOICES = {
     "unit": ("char", "word", "mixed"),
     "metric": ("errors", "bleu"),
@@ -45,7 +47,34 @@ def is_path(value: object) -> bool:
     return isinstance(value, (str, os.PathLike))
 
 
+def is_cut(value: object) -> bool:
+    return hasattr(value, "supervisions")
+
+
+def _is_collection(value: object) -> bool:
+    return isinstance(value, Iterable) and not (is_path(value) or isinstance(value, Mapping) or is_matrix(value))
+
+
+def _with_cuts_listed(arguments: Arguments) -> dict[str, Any]:
+    """A lazy CutSet is gone through once, however many arguments it is, since it may make up new ids each time."""
+    given = dict(arguments)
+    lists: dict[int, list[Any]] = {}
+    for name in ("inputs", "cuts", *_TRANSCRIPTS):
+        value = arguments.get(name)
+        if _is_collection(value) and not isinstance(value, (list, tuple)):
+            from rescore.formats.tables.cut_sets import listed
+
+            if id(value) not in lists:
+                lists[id(value)] = listed(value, name)
+            given[name] = lists[id(value)]
+    return given
+
+
 def _as_table(value: Any, name: str) -> Any:
+    if name in _TRANSCRIPTS and isinstance(value, (list, tuple)) and any(hasattr(own, "id") for own in value[:1]):
+        from rescore.formats.tables.cut_sets import Manifest
+
+        return Manifest.of(value, name)
     value = getattr(value, "texts", value)  # a run's result stands for its transcript
     if value is None or is_path(value):
         return value
@@ -58,7 +87,7 @@ def _as_table(value: Any, name: str) -> Any:
 
 def checked(arguments: Arguments) -> dict[str, Any]:
     """The arguments with their tables wrapped, and with `set` among the `settings`."""
-    given = dict(arguments)
+    given = _with_cuts_listed(arguments)
     for name, choices in _CHOICES.items():
         if given.get(name) not in (None, *choices):
             raise bad_input(name, f"cannot be {excerpt(given[name])}", f"give {' or '.join(choices)}")
@@ -67,8 +96,10 @@ def checked(arguments: Arguments) -> dict[str, Any]:
         value: Any = given.get(name)
         if value is not None and not (isinstance(value, kind) and least <= value <= most):  # type: ignore[operator]
             raise bad_input(name, f"cannot be {excerpt(value)}", f"give a number from {least:g} to {most:g}")
-    for name in given.keys() & {"ref", "hyp", "baseline", "groups", "companion", "first_pass", "names"}:
+    for name in given.keys() & {*_TRANSCRIPTS, "groups", "companion", "names"}:
         given[name] = _as_table(given[name], name)
+    if not isinstance(given.get("scores_field") or "", str):
+        raise bad_input("scores_field", f"cannot be {excerpt(given['scores_field'])}", "give a custom field's name")
     given["settings"] = {**(given.get("settings") or {}), **(given.pop("set", None) or {})}
     return given
 
@@ -96,6 +127,14 @@ def _as_record(name: object, hypotheses: Any) -> dict[str, Any]:
     return {"id": name, "hyps": records}
 
 
+def _from_nemo(name: object, output: Any) -> Any:
+    if is_matrix(output):
+        return output
+    from rescore.formats.decoders.nemo_objects import from_nemo
+
+    return from_nemo(output, f"the list {excerpt(name)}")
+
+
 def as_inputs(inputs: Inputs) -> list[Source]:
     """Paths, CTC scores, and n-best lists in the shape of their JSON lines."""
     if is_matrix(inputs) or (isinstance(inputs, (list, tuple)) and any(map(is_matrix, inputs))):
@@ -104,7 +143,10 @@ def as_inputs(inputs: Inputs) -> list[Source]:
         if all(isinstance(text, str) for text in inputs.values()):
             return [{"id": name, "text": text} for name, text in inputs.items()]
         given = {name: getattr(own, "logits", own) for name, own in inputs.items()}  # of a transformers model's output
+        given = {name: _from_nemo(name, own) for name, own in given.items()}
         return [{"id": name, MATRIX: own} if is_matrix(own) else _as_record(name, own) for name, own in given.items()]
+    if isinstance(inputs, (list, tuple)) and any(isinstance(own, list) or hasattr(own, "y_sequence") for own in inputs):
+        raise bad_input("inputs", "hypotheses without an id", "give them as {id: hypotheses}")
     sources = as_list(inputs, "inputs")
     for k, source in enumerate(sources):
         if isinstance(source, Mapping):
@@ -112,7 +154,7 @@ def as_inputs(inputs: Inputs) -> list[Source]:
                 raise bad_input(
                     f"inputs[{k}]", 'no "id" or no "hyps"', 'give {"id": ..., "hyps": [(text, score), ...]}'
                 )
-            sources[k] = _as_record(source["id"], source["hyps"])
+            sources[k] = _as_record(source["id"], _from_nemo(source["id"], source["hyps"]))
     return sources
 
 
@@ -165,11 +207,12 @@ class Request:
 
     group_by: str | None = None
     groups: Table | None = None
-    cuts: PathLike | None = None
+    cuts: Cuts | None = None
     segments: PathLike | None = None
 
     words: Any = None
     blank: str | int | None = None
+    scores_field: str | None = None
     frame_shift: float | None = None
     graph_scale: float | None = None
     kaldi_nbest: bool = False

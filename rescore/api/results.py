@@ -9,9 +9,12 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from rescore.records.results import UtteranceResult
+from rescore.base.errors import bad_input
+from rescore.formats.tables.keyed import clean_id
+from rescore.records.results import UtteranceResult, Words
 
 if TYPE_CHECKING:
+    from rescore.formats.tables.cut_sets import Manifest
     from rescore.model.weights import WeightsFile
 
 
@@ -90,6 +93,23 @@ def public_result(name: str, result: UtteranceResult) -> Result:
         list(words.times),
         _alternatives(result),
     )
+
+
+class Results(dict[str, Result]):
+    """A `Result` for each id, as `Rescorer.finish` returns them."""
+
+    def to_cuts(self, cuts: Any) -> Any:
+        """A new lhotse `CutSet` with these results in its supervisions, as from `RunResult.to_cuts`.
+
+        Args:
+            cuts: The cuts that were decoded: a `CutSet`, a list, or a manifest's path. A `Rescorer` does not keep
+                them, since they may hold audio.
+        """
+        from rescore.formats.tables.cut_sets import Manifest
+        from rescore.output.cuts import cut_set
+
+        by_id = {clean_id(name): (own.text, Words(own.words, own.confidences, own.times)) for name, own in self.items()}
+        return cut_set(Manifest.of(cuts, "cuts"), by_id.get, {})
 
 
 @dataclass(frozen=True)
@@ -204,11 +224,18 @@ class RunResult(Mapping[str, Result]):
         results: The whole ones, by id.
         summary: As above.
         folder: As above.
+        cuts: The call's, if it had any.
     """
 
     def __init__(
-        self, ids: Collection[str], results: Mapping[str, UtteranceResult], summary: dict[str, Any], folder: Path | None
+        self,
+        ids: Collection[str],
+        results: Mapping[str, UtteranceResult],
+        summary: dict[str, Any],
+        folder: Path | None,
+        cuts: Manifest | None = None,
     ) -> None:
+        self._cuts = cuts
         self._ids = ids
         self._results = results
         self.summary = summary
@@ -225,6 +252,26 @@ class RunResult(Mapping[str, Result]):
 
     def __repr__(self) -> str:
         return f"<RunResult of {len(self)} utterances, {self.summary['changed']} changed>"
+
+    def to_cuts(self, cuts: Any = None) -> Any:
+        """A new lhotse `CutSet`: the cuts that have results, with the rescored text in their supervisions.
+
+        A supervision keeps its id, times, speaker, language, gender and custom fields. Where the input has times, it
+        gets `alignment["word"]`, with confidences as scores, and one of over a minute is cut at its pauses.
+
+        Args:
+            cuts: A `CutSet`, a list of cuts, or a manifest's path; by default those of the call. They are not changed.
+
+        Raises:
+            RescoreError: If there are no cuts, or none has a result.
+        """
+        from rescore.formats.tables.cut_sets import Manifest
+        from rescore.output.cuts import cut_set, lookup_in
+
+        if cuts is None and self._cuts is None:
+            raise bad_input("to_cuts", "the call had no cuts", "give them here, as to_cuts(cuts)")
+        caveats = {name: True for name in ("supervised", "supervised_weights") if self.summary[name]}
+        return cut_set(Manifest.of(self._cuts if cuts is None else cuts, "cuts"), lookup_in(self._results), caveats)
 
     @cached_property
     def texts(self) -> dict[str, str]:

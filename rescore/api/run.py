@@ -7,8 +7,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+from rescore.api.inputs import reading_as_used
 from rescore.api.plan import Setup, read_and_plan, set_up
-from rescore.api.request import Inputs, Paths, Request, Texts, check_output_folder, described
+from rescore.api.request import Cuts, Inputs, Paths, Request, Texts, check_output_folder, described
 from rescore.api.results import RunResult, TuneResult
 from rescore.base.errors import PathLike, bad_input, excerpt
 from rescore.base.progress import counted, log
@@ -38,7 +39,7 @@ def _announce(dataset: Dataset, plan: Plan) -> None:
 
 
 def _job(arguments: dict[str, Any], setup: Setup, dataset: Dataset, plan: Plan) -> Job:
-    reading = setup.reading
+    reading = reading_as_used(setup.reading, dataset)
     if typical := dataset.utterances.typical:
         reading = replace(reading, frame_shift=reading.frame_shift_of(typical.traits))
     settled = {"scorers": list(plan.scorers), "frame_shift": reading.frame_shift, "graph_scale": reading.graph_scale}
@@ -68,7 +69,7 @@ def run(
     out: PathLike | None = None,
     *,
     weights: PathLike | TuneResult | None = None,
-    ref: Texts | None = None,
+    ref: Texts | Cuts | None = None,
     nbest: int = 10,
     lattices: bool = False,
     name: str = "test",
@@ -77,10 +78,11 @@ def run(
     scorers: Mapping[str, ScoreFunction] | None = None,
     group_by: str | None = None,
     groups: Texts | None = None,
-    cuts: PathLike | None = None,
+    cuts: Cuts | None = None,
     segments: PathLike | None = None,
     words: Any = None,
     blank: str | int | None = None,
+    scores_field: str | None = None,
     frame_shift: float | None = None,
     graph_scale: float | None = None,
     kaldi_nbest: bool = False,
@@ -115,10 +117,11 @@ def run(
         model: The model folder.
         inputs: Decoder output: files and folders; CTC scores in memory, as `{id: matrix}`; or lists in memory, as
             `{id: [(text, score), ...]}` or as dicts in the shape of n-best JSON lines. The decoder's own choice comes
-            first in a list.
+            first in a list. NeMo's `Hypothesis` objects serve for a matrix or a list. Or lhotse cuts with CTC scores in
+            a custom field, as a `CutSet` or a manifest's path; they then serve as `cuts` too.
         out: The folder to write `text`, `report.html` and the rest into, if any.
         weights: A weights file, or what `tune` returned. Without them, cautious defaults.
-        ref: References, as a file or a dict of texts by id, to report error rates. They do not change the text.
+        ref: References, as a file, a dict of texts by id or a `CutSet`, to report error rates. They change no text.
         nbest: Hypotheses in nbest.jsonl, up to the setting `list`.
         lattices: Also write Kaldi text lattices.
         name: The test set's name in icefall's files.
@@ -128,10 +131,11 @@ def run(
             better. They are called in this process, in batches, and once for each distinct text.
         group_by: A regular expression whose first capture in an id is its group: what shares a context.
         groups: Or a table like utt2spk, as a file or a dict.
-        cuts: Or a lhotse manifest of cuts or supervisions.
+        cuts: Or lhotse's cuts or supervisions: a `CutSet`, a `SupervisionSet`, a list, or a manifest's path.
         segments: Or a Kaldi segments file.
         words: vocab.json, tokens.txt or words.txt, for CTC scores and k2 and Kaldi lattices; or a table as for `load`.
         blank: The token or the column of the blank in CTC scores, if it has none of the usual names.
+        scores_field: The custom field that holds the CTC scores of cuts, if several have a column for each token.
         frame_shift: Seconds in a frame; by default as tuned, or 0.02 for CTC scores and 0.01 for Kaldi.
         graph_scale: What the k2 graph was scaled by; by default as tuned, or 1.
         kaldi_nbest: Whether ids end in a rank, as from lattice-to-nbest.
@@ -185,4 +189,4 @@ def run(
         summary = summarise(dataset, results, job)
         if work:
             write_folder(work, dataset, results, job, summary)
-    return RunResult(dataset.utterances.ids, results, summary, folder)
+    return RunResult(dataset.utterances.ids, results, summary, folder, dataset.grouping.manifest)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from rescore.api.request import Texts, checked, is_path
+from rescore.api.request import Cuts, Texts, checked, is_path
 from rescore.api.results import RunResult, Score
 from rescore.base.errors import PathLike, bad_input
 from rescore.base.reads import recording_reads
@@ -60,7 +60,7 @@ def _caveat(transcript: Any) -> str:
 
 
 def score(
-    ref: Texts,
+    ref: Texts | Cuts,
     hyp: Texts | RunResult,
     *,
     baseline: Texts | RunResult | None = None,
@@ -74,14 +74,14 @@ def score(
     language: str = "auto",
     group_by: str | None = None,
     groups: Texts | None = None,
-    cuts: PathLike | None = None,
+    cuts: Cuts | None = None,
     segments: PathLike | None = None,
     encoding: str | None = None,
 ) -> Score:
     """Count a transcript's errors.
 
     Args:
-        ref: The references: a file, or a dict of texts by id.
+        ref: The references: a file, a dict of texts by id, or a `CutSet`.
         hyp: The transcript, in the same way, or what `run` returned.
         baseline: Another transcript, to compare with by paired bootstrap.
         unit: "char", "word", or "mixed" for Chinese by character and the rest by word; by default by the language.
@@ -94,7 +94,7 @@ def score(
         language: By which case is folded and numbers are read; by default Chinese, Japanese or English, by the text.
         group_by: A regular expression whose first capture in an id is its group. Intervals are drawn over groups.
         groups: Or a table like utt2spk, as a file or a dict.
-        cuts: Or a lhotse manifest.
+        cuts: Or lhotse's cuts or supervisions, as for `run`.
         segments: Or a Kaldi segments file.
         encoding: Of files that are not Unicode, if it is unclear.
 
@@ -103,7 +103,7 @@ def score(
     """
     given = checked(locals())
     with recording_reads(encoding=encoding):
-        grouping = read_grouping(cuts, segments, given["groups"], group_by)
+        grouping = read_grouping(given["cuts"], segments, given["groups"], group_by)
         systems = [given[name] for name in ("hyp", "baseline") if given[name] is not None]
         paired = pair_files(given["ref"], systems, missing)
         listed = None if names is None else _names(given["names"], paired.ids)

@@ -5,8 +5,9 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from rescore.api.inputs import reading_as_used
 from rescore.api.plan import read_and_plan, set_up
-from rescore.api.request import Inputs, Paths, Request, Texts
+from rescore.api.request import Cuts, Inputs, Paths, Request, Texts
 from rescore.api.results import TuneResult
 from rescore.base.errors import PathLike, bad_input
 from rescore.base.reads import recording_reads
@@ -42,7 +43,7 @@ def _result(tuned: WeightsFile) -> TuneResult:
 def tune(
     model: PathLike,
     inputs: Inputs,
-    ref: Texts,
+    ref: Texts | Cuts,
     out: PathLike | None = None,
     *,
     metric: str = "errors",
@@ -51,10 +52,11 @@ def tune(
     scorers: Mapping[str, ScoreFunction] | None = None,
     group_by: str | None = None,
     groups: Texts | None = None,
-    cuts: PathLike | None = None,
+    cuts: Cuts | None = None,
     segments: PathLike | None = None,
     words: Any = None,
     blank: str | int | None = None,
+    scores_field: str | None = None,
     frame_shift: float | None = None,
     graph_scale: float | None = None,
     kaldi_nbest: bool = False,
@@ -88,7 +90,7 @@ def tune(
     Args:
         model: The model folder.
         inputs: Decoder output, as for `run`.
-        ref: The references: a file, or a dict of texts by id.
+        ref: The references: a file, a dict of texts by id, or a `CutSet`.
         out: The weights file to write, if any.
         metric: What to tune for: "errors" or "bleu".
         keep_all: Drop no method, even if it does not help.
@@ -97,10 +99,11 @@ def tune(
             better. They are called in this process, in batches, and once for each distinct text.
         group_by: A regular expression whose first capture in an id is its group: what shares a context.
         groups: Or a table like utt2spk, as a file or a dict.
-        cuts: Or a lhotse manifest of cuts or supervisions.
+        cuts: Or lhotse's cuts or supervisions: a `CutSet`, a `SupervisionSet`, a list, or a manifest's path.
         segments: Or a Kaldi segments file.
         words: vocab.json, tokens.txt or words.txt, for CTC scores and k2 and Kaldi lattices; or a table as for `load`.
         blank: The token or the column of the blank in CTC scores, if it has none of the usual names.
+        scores_field: The custom field that holds the CTC scores of cuts, if several have a column for each token.
         frame_shift: Seconds in a frame; by default as tuned, or 0.02 for CTC scores and 0.01 for Kaldi.
         graph_scale: What the k2 graph was scaled by; by default as tuned, or 1.
         kaldi_nbest: Whether ids end in a rank, as from lattice-to-nbest.
@@ -143,7 +146,8 @@ def tune(
         dataset, plan = read_and_plan(setup)
         if out is not None:
             check_output(out, is_weights_file, force)
-        tuned = Tuner(setup.model, dataset, plan, workers, setup.functions, metric).tune(keep_all, setup.reading)
+        reading = reading_as_used(setup.reading, dataset)
+        tuned = Tuner(setup.model, dataset, plan, workers, setup.functions, metric).tune(keep_all, reading)
         if out is not None:
             check_output(out, is_weights_file, force)  # again, since tuning takes a while
             tuned.save(out)

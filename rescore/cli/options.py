@@ -60,6 +60,11 @@ reading = together(
     file_option("--words", "vocab.json, tokens.txt or words.txt, for CTC scores and k2 and Kaldi lattices."),
     click.option("--blank", metavar="TOKEN", help="Of CTC scores, or its column.  [default: by its usual names]"),
     click.option(
+        "--scores-field",
+        metavar="NAME",
+        help="The custom field with the CTC scores, if INPUT is lhotse cuts.  [default: the one that fits --words]",
+    ),
+    click.option(
         "--frame-shift",
         type=click.FloatRange(1e-4, 10),
         help="Seconds in a frame.  [default: as tuned, or 0.02 for CTC scores and 0.01 for Kaldi]",

@@ -54,7 +54,8 @@ def _read_text(chunks: Iterator[tuple[int, str]], path: Path, options: ReadOptio
         if "hyps" not in keys and keys & {"alternatives", "partial"}:
             return read_vosk(lines_of(chunks), path)
         if "hyps" not in keys and keys & {"supervisions", "recording_id"}:
-            raise _unknown(path, "a lhotse manifest", "give it as --cuts or --ref, and the decoder's output as INPUT")
+            remedy = "give it as --cuts or --ref; as INPUT, name only .jsonl files of cuts that hold CTC scores"
+            raise _unknown(path, "a lhotse manifest", remedy)
         return read_nbest(lines_of(chunks), path)
     if wenet.is_wenet(lines):
         return wenet.read_wenet(lines_of(chunks), path)

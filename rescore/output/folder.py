@@ -17,6 +17,7 @@ from rescore.base.errors import RescoreError, bad_input
 from rescore.base.reads import STANDARD_INPUT
 from rescore.base.replacing import RECORD, OutputFolder
 from rescore.evaluation.caveats import LABEL_FILE
+from rescore.formats.tables.grouping import Grouping
 from rescore.output import lines
 from rescore.output.job import Job
 from rescore.output.report import write_summary, write_summary_and_report
@@ -34,6 +35,7 @@ _SOMETIMES_WRITTEN = (
     "nbest.jsonl",
     "ctm",
     "supervisions.jsonl.gz",
+    "rescored_cuts.jsonl.gz",
     "lat.txt",
     "lat.words.txt",
     "skipped.txt",
@@ -91,7 +93,7 @@ def _channel(segment: Segment) -> int:
     return segment.channel + 1 if isinstance(segment.channel, int) else 1
 
 
-def _write_times(draft: _Draft, result: UtteranceResult, segment: Segment, job: Job) -> None:
+def _write_times(draft: _Draft, result: UtteranceResult, segment: Segment, grouping: Grouping, job: Job) -> None:
     timed = [(word, confidence, *times) for word, confidence, times in zip(*result.words) if times]
     if timed and job.caveat and "ctm" not in draft.files:
         draft["ctm"].write(f";; {job.caveat}\n")
@@ -100,12 +102,9 @@ def _write_times(draft: _Draft, result: UtteranceResult, segment: Segment, job: 
         in_recording = max(segment.start - segment.lead + start, 0)
         draft["ctm"].write(f"{place} {in_recording:.2f} {end - start:.2f} {word} {confidence:.3f}\n")
     if segment.duration or timed:
-        from rescore.formats.tables.lhotse import supervision
+        from rescore.output.supervisions import supervision_lines
 
-        entry = supervision(result.id, result.text, segment, timed[-1][-1] if timed else 0.0)
-        draft["supervisions.jsonl.gz"].write(
-            lines.as_json({**entry, "custom": job.label} if job.label else entry) + "\n"
-        )
+        draft["supervisions.jsonl.gz"].writelines(supervision_lines(result, segment, grouping, job.label))
 
 
 def _write_timed_files(draft: _Draft, dataset: Dataset, results: ResultSet, job: Job) -> None:
@@ -114,7 +113,17 @@ def _write_timed_files(draft: _Draft, dataset: Dataset, results: ResultSet, job:
         placed = ((result.segment, result) for result in map(results.__getitem__, names) if result.segment)
         for _, same_recording in groupby(placed, lambda pair: pair[0].recording):
             for segment, result in sorted(same_recording, key=lambda pair: _channel(pair[0])):
-                _write_times(draft, result, segment, job)
+                _write_times(draft, result, segment, dataset.grouping, job)
+
+
+def _write_cuts(draft: _Draft, dataset: Dataset, results: ResultSet, job: Job) -> None:
+    """Of a manifest file. Cuts in memory may hold what JSON cannot, and come back by `RunResult.to_cuts`."""
+    manifest = dataset.grouping.manifest
+    if manifest and manifest.paths:
+        from rescore.output.cuts import lookup_in, rescored_entries
+
+        for _, entry in rescored_entries(manifest, lookup_in(results), job.label):
+            draft["rescored_cuts.jsonl.gz"].write(lines.as_json(entry) + "\n")
 
 
 def _word_ids(job: Job) -> dict[str, int]:
@@ -198,6 +207,7 @@ def write_folder(work: Path, dataset: Dataset, results: ResultSet, job: Job, sum
             if job.has_suggestions:
                 draft["suggestions.tsv"].write(lines.CHANGES_HEADER)
             _write_utterances(draft, dataset, results, job)
+            _write_cuts(draft, dataset, results, job)
             if "scores" in summary:
                 from rescore.output.icefall import write_icefall
 

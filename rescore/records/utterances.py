@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     from rescore.records.recordings import Recording
 
 MATRIX = "ctc_scores"  # its key in a source
+READER = "reader"  # the key of a function that takes the `ReadOptions`, and yields records
 
 
 def whole_of(name: str) -> str:
@@ -119,15 +120,28 @@ class UtteranceSet:
                 for utterance in self.recordings[name].utterances():
                     self._keep(utterance)
 
+    def absorb(self, other: UtteranceSet) -> None:
+        """Take in another set's decoder output, whose ids are all new."""
+        if other.typical:
+            self._check_kind(other.typical)
+        self.long_matrices.update(other.long_matrices)
+        for name in other.spool:
+            self._keep(other[name])
+
+    def _check_kind(self, utterance: Utterance) -> None:
+        if self.typical and utterance.traits.kind != self.typical.traits.kind:
+            problem = f"{utterance.traits.kind} input after {self.typical.traits.kind} input from {self.typical.place}"
+            raise bad_input(utterance.place, problem, "their scores differ in scale, so rescore each kind on its own")
+
     def _keep(self, utterance: Utterance) -> None:
         if utterance.is_empty:
             self.empty.append(utterance.id)
         elif self.typical is None:
             self.typical = utterance
-        elif utterance.traits.kind != self.typical.traits.kind:
-            problem = f"{utterance.traits.kind} input after {self.typical.traits.kind} input from {self.typical.place}"
-            raise bad_input(utterance.place, problem, "their scores differ in scale, so rescore each kind on its own")
+        else:
+            self._check_kind(utterance)
         self.doubt = self.doubt or utterance.doubt
+        vars(self).pop("_ids", None)  # it may have been asked for before this one came
         self.spool[utterance.id] = utterance.to_bytes()
 
     def take_first_pass(self, path: Table) -> None:
@@ -181,7 +195,9 @@ def _with_old_lm(records: Iterable[Record], path: PathLike) -> Iterator[Record]:
 def _records(sources: Sequence[Source], options: ReadOptions, transcripts: list[TranscriptFile]) -> Iterator[Record]:
     """Decoder output. Transcripts are set aside in the list."""
     for source in sources:
-        if isinstance(source, Mapping):
+        if isinstance(source, Mapping) and READER in source:
+            yield from source[READER](options)
+        elif isinstance(source, Mapping):
             name = clean_id(source["id"])
             place = f"the list {excerpt(name, 80)}"
             if MATRIX in source:
@@ -208,7 +224,8 @@ def read_utterances(
     skip_bad: bool = False,
     unbroken: Phrases | None = None,
 ) -> UtteranceSet:
-    """A source is a file, a folder, an n-best list in the shape of its JSON line, or an id with a text or a MATRIX.
+    """A source is a file, a folder, an n-best list in the shape of its JSON line, an id with a text or a MATRIX,
+    or a READER.
 
     A long recording is not cut within one of the `unbroken` phrases.
     """

@@ -10,7 +10,6 @@ from rescore.formats.decoders.symbols import read_symbols
 from rescore.formats.tables.grouping import read_grouping
 from rescore.formats.tables.hotwords import read_hotword_lists
 from rescore.formats.tables.lexicon import read_lexicon
-from rescore.formats.tables.lhotse import Segment, read_manifest, supervision
 from rescore.formats.transcripts import icefall
 from rescore.formats.transcripts.references import read_sentences, read_transcripts
 from tests.support.world import write_jsonl
@@ -30,7 +29,13 @@ WRITERS = [
     as_recogs,
     lambda texts: "".join(f"{name}\t {text}\n" for name, text in texts.items()),
     lambda texts: "".join(f"{text} ({name})\n" for name, text in texts.items()),
-    lambda texts: json.dumps([supervision(name, text, Segment("g"), 1.0) for name, text in texts.items()], indent=1),
+    lambda texts: json.dumps(
+        [
+            {"id": k, "recording_id": k, "start": 0, "duration": 1, "channel": 0, "text": text}
+            for k, text in texts.items()
+        ],
+        indent=1,
+    ),
 ]
 
 
@@ -51,7 +56,7 @@ READERS = [
     read_transcripts,
     read_sentences,
     read_symbols,
-    read_manifest,
+    lambda path: read_grouping(cuts=path),
     read_lexicon,
     lambda path: read_grouping(segments=path),
 ]

@@ -3,13 +3,20 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any
 
 from rescore.base.errors import PathLike, RescoreError, bad_input, excerpt
 from rescore.formats.tables.keyed import Table, clean_id, parse_number, read_table
 from rescore.text.files import natural_key
 from rescore.text.supervision import Segment
+
+if TYPE_CHECKING:
+    from rescore.formats.tables.cut_sets import Manifest
+    from rescore.formats.tables.lhotse import Cut
+
+PART_OF = "rescore_part_of"  # a supervision's custom field, with the id of the long one that we cut it from
 
 
 @dataclass(frozen=True)
@@ -19,6 +26,10 @@ class Grouping:
     table: Mapping[str, Segment] | None = None
     pattern: re.Pattern[str] | None = None
     source: str = ""
+    # Where the table is from lhotse:
+    manifest: Manifest | None = None
+    labels: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)  # the speaker, language and so on, by id
+    bare_cuts: Collection[str] = ()  # those without a supervision
 
     def __call__(self, name: str) -> Segment:
         if self.table is not None:
@@ -69,18 +80,28 @@ def _read_groups(path: Table) -> dict[str, Segment]:
     return segments
 
 
+def grouping_by_cuts(cuts: list[Cut], source: str) -> Grouping:
+    from rescore.formats.tables.lhotse import segments_of
+
+    labels = {name: own for cut in cuts for name, own in cut.labels.items() if own}
+    bare_cuts = {cut.id for cut in cuts if cut.id not in cut.labels}
+    return Grouping(segments_of(cuts), source=source, labels=labels, bare_cuts=bare_cuts)
+
+
 def read_grouping(
-    cuts: PathLike | None = None,
+    cuts: Any = None,
     segments: PathLike | None = None,
     groups: Table | None = None,
     group_by: str | None = None,
 ) -> Grouping:
+    """`cuts` is a manifest's path, or lhotse's objects."""
     if sum(option is not None for option in (cuts, segments, groups, group_by)) > 1:
         raise RescoreError("give only one of --cuts, --segments, --groups and --group-by")
     if cuts is not None:
-        from rescore.formats.tables.lhotse import read_manifest
+        from rescore.formats.tables.cut_sets import Manifest
 
-        return Grouping(read_manifest(cuts), source=str(cuts))
+        manifest = Manifest.of(cuts, "cuts")
+        return replace(grouping_by_cuts(manifest.cuts, manifest.name), manifest=manifest)
     if segments is not None:
         return Grouping(_read_segments(segments), source=str(segments))
     if groups is not None:

@@ -3,17 +3,18 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Container, Iterable, Iterator, Mapping
+from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from rescore.base import limits
 from rescore.base.errors import PathLike, bad_input, excerpt
+from rescore.formats.tables.grouping import PART_OF
 from rescore.formats.tables.keyed import clean_id, parse_number
-from rescore.text.files import json_records, read_lines
 from rescore.text.supervision import Segment
 
 _CHAPTER = re.compile(r"(.*[0-9]+-[0-9]+)-[0-9]{4}(?:_sp[0-9.]+)?")  # LibriSpeech's speaker-chapter-utterance
 _DIGITS = 8  # of a time, as lhotse rounds them
+LABELS = ("speaker", "language", "gender", "custom")  # what a supervision says besides its place and its text
 Entry = Mapping[str, Any]
 
 
@@ -23,6 +24,37 @@ class Cut(NamedTuple):
     id: str
     whole: Segment
     supervisions: dict[str, Segment]
+    labels: Mapping[str, Entry]  # by id; the cut's are those that its supervisions share, and none if it has none
+
+
+def seconds(entry: Entry, key: str, path: PathLike = "the cuts", line: int | None = None) -> float:
+    return parse_number(entry.get(key) or 0, key, path, line)
+
+
+def tracks_of(
+    cut: Entry, path: PathLike, line: int | None = None, offset: float = 0.0, depth: int = 0
+) -> Iterator[tuple[float, Entry]]:
+    """The plain cuts that can be heard in a cut, each with the time at which it comes in."""
+    limits.DEPTH.check(depth, path, line)
+    if "tracks" not in cut:
+        yield offset, cut
+    for track in cut.get("tracks", ()):
+        if not track.get("mute"):
+            yield from tracks_of(track["cut"], path, line, offset + seconds(track, "offset", path, line), depth + 1)
+
+
+def _shared(fields: Sequence[Entry], keys: Iterable[str]) -> dict[str, Any]:
+    """The values that are the same in all. They are compared as printed, since they may be arrays."""
+    first, *others = fields
+    given = (key for key in keys if first.get(key) is not None)
+    return {key: first[key] for key in given if all(repr(other.get(key)) == repr(first[key]) for other in others)}
+
+
+def _labels(supervisions: Sequence[Entry]) -> dict[str, Any]:
+    labels = _shared(supervisions, (key for key in LABELS if key != "custom"))
+    customs: list[Entry] = [own["custom"] if isinstance(own.get("custom"), Mapping) else {} for own in supervisions]
+    custom = _shared(customs, customs[0])
+    return {**labels, "custom": custom} if custom else labels
 
 
 class _Reader:
@@ -33,7 +65,7 @@ class _Reader:
         self.line = line
 
     def seconds(self, entry: Entry, key: str) -> float:
-        return parse_number(entry.get(key) or 0, key, self.path, self.line)
+        return seconds(entry, key, self.path, self.line)
 
     def segment(self, entry: Entry, cut: Entry) -> Segment:
         """Of a supervision in a cut. A cut or a supervision on its own comes with an empty `cut`."""
@@ -50,30 +82,27 @@ class _Reader:
             channel=entry.get("channel", cut.get("channel", 0)),
         )
 
-    def tracks(self, cut: Entry, offset: float = 0.0, depth: int = 0) -> Iterator[tuple[float, Entry]]:
-        """The plain cuts that can be heard in a cut, each with the time at which it comes in."""
-        limits.DEPTH.check(depth, self.path, self.line)
-        if "tracks" not in cut:
-            yield offset, cut
-        for track in cut.get("tracks", ()):
-            if not track.get("mute"):
-                yield from self.tracks(track["cut"], offset + self.seconds(track, "offset"), depth + 1)
-
     def cut(self, entry: Entry) -> Cut:
         name = clean_id(entry["id"])
-        tracks = list(self.tracks(entry))
+        tracks = list(tracks_of(entry, self.path, self.line))
         spoken = []  # each supervision's time in the cut, its id and its segment
+        given = {}
         for offset, cut in tracks:
             for supervision in cut.get("supervisions") or ():
                 time = offset + self.seconds(supervision, "start")
                 spoken.append((time, clean_id(supervision.get("id", "")), self.segment(supervision, cut)))
+                given[spoken[-1][1]] = supervision
         if not spoken:
             offset, first = next((track for track in tracks if track[1].get("type") != "PaddingCut"), tracks[0])
-            return Cut(name, self.segment(first, {})._replace(lead=offset), {})
+            is_supervision = not entry.keys() & {"supervisions", "tracks", "type"}
+            labels = {name: _labels([entry])} if is_supervision else {}
+            return Cut(name, self.segment(first, {})._replace(lead=offset), {}, labels)
         spoken.sort(key=lambda item: item[0])
         length = max(offset + (self.seconds(cut, "duration") or float("inf")) for offset, cut in tracks)
         whole = _spanning(name, [(time, segment) for time, _, segment in spoken], length)
-        return Cut(name, whole, {own: segment for _, own, segment in spoken if own})
+        labels = {own: _labels([supervision]) for own, supervision in given.items()}
+        labels.setdefault(name, _labels(list(given.values())))
+        return Cut(name, whole, {own: segment for _, own, segment in spoken if own}, labels)
 
 
 def _spanning(name: str, spoken: list[tuple[float, Segment]], length: float) -> Segment:
@@ -97,9 +126,22 @@ def _spanning(name: str, spoken: list[tuple[float, Segment]], length: float) -> 
     return whole._replace(recording=name, start=start, channel=0)  # a mix is a recording of its own
 
 
+def _with_parts_joined(entries: Iterable[tuple[int | None, Entry]]) -> Iterator[tuple[int | None, Entry]]:
+    """The supervisions into which we cut a long recording are one cut again, so that its own id still finds them."""
+    wholes: dict[str, tuple[int | None, dict[str, Any]]] = {}
+    for line, entry in entries:
+        custom = entry.get("custom")
+        if isinstance(custom, Mapping) and isinstance(custom.get(PART_OF), str) and "supervisions" not in entry:
+            whole = wholes.setdefault(custom[PART_OF], (line, {"id": custom[PART_OF], "supervisions": []}))[1]
+            whole["supervisions"].append(entry)
+        else:
+            yield line, entry
+    yield from wholes.values()
+
+
 def read_cuts(entries: Iterable[tuple[int | None, Entry]], path: PathLike) -> list[Cut]:
     cuts: dict[str, Cut] = {}
-    for line, entry in entries:
+    for line, entry in _with_parts_joined(entries):
         try:
             if "sources" in entry or not ({"recording_id", "supervisions", "tracks", "type"} & set(entry)):
                 raise KeyError("supervisions")
@@ -138,13 +180,3 @@ def segments_of(cuts: list[Cut], ids: Container[str] | None = None) -> dict[str,
             chapter = _CHAPTER.fullmatch(segment.recording)
             segments[name] = segment._replace(group=chapter[1] if chapter else segment.speaker or segment.group)
     return segments
-
-
-def read_manifest(path: PathLike) -> dict[str, Segment]:
-    return segments_of(read_cuts(json_records(read_lines(path), path), path))
-
-
-def supervision(name: str, text: str, segment: Segment, duration: float) -> dict[str, Any]:
-    entry = {"id": name, "recording_id": segment.recording or name, "start": segment.start}
-    entry.update(duration=segment.duration or duration, channel=segment.channel, text=text)
-    return {**entry, "speaker": segment.speaker} if segment.speaker else entry

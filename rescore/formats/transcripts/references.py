@@ -9,6 +9,7 @@ from pathlib import Path
 
 from rescore.base.errors import PathLike, bad_input
 from rescore.formats.decoders import nemo
+from rescore.formats.tables.cut_sets import Manifest
 from rescore.formats.tables.keyed import InMemory, Table, keyed, parse_table, read_table
 from rescore.formats.tables.lhotse import Cut, read_cuts, segments_of
 from rescore.formats.transcripts import nist
@@ -86,7 +87,9 @@ def _of_files(paths: list[Path], root: Path) -> Transcripts:
     return Transcripts("table", {name: text_of(own) for file in files for name, own in file.content.recordings.items()})
 
 
-def _open(path: Table, side: str) -> Transcripts:
+def _open(path: Table | Manifest, side: str) -> Transcripts:
+    if isinstance(path, Manifest):
+        return Transcripts("lhotse", _texts_of_cuts(path.cuts, None), path.cuts)
     if isinstance(path, InMemory):
         return Transcripts("table", {name: row.value for name, row in read_table(path).items()})
     if Path(path).is_dir():

@@ -1,0 +1,188 @@
+"""CTC scores that lhotse has stored in a custom field of each cut, as an Array or a TemporalArray."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rescore.base.errors import RescoreError, bad_input, excerpt, import_extra
+from rescore.base.progress import log
+from rescore.base.reads import as_input
+from rescore.formats.decoders.ctc_alphabet import pieces_of
+from rescore.formats.decoders.ctc_scores import matrix_utterance
+from rescore.formats.decoders.records import Record, attempt
+from rescore.formats.decoders.symbols import ReadOptions
+from rescore.formats.tables.cut_sets import Manifest
+from rescore.formats.tables.keyed import clean_id
+from rescore.formats.tables.lhotse import Entry, seconds, tracks_of
+from rescore.lattice.utterance import Utterance
+
+# All that a file may name. lhotse's other readers unpickle, run commands or fetch URLs.
+_PLAIN_STORAGE = ("numpy_files", "numpy_hdf5", "lilcom_files", "lilcom_chunky", "lilcom_hdf5", "chunked_lilcom_hdf5")
+_SLACK = 0.5  # seconds by which scores may miss their cut's length: subsampling drops frames, and padding adds some
+_HOW_TO_STORE = "store them with store_array(cut.id, scores, frame_shift=..., temporal_dim=0, start=cut.start)"
+
+
+class _Stored(NamedTuple):
+    """An array's manifest."""
+
+    storage_type: str
+    storage_path: str
+    storage_key: Any
+    shape: tuple[int, ...]
+    time_axis: int
+    frame_shift: float | None  # None for a plain Array
+    start: float  # in the recording
+
+    @property
+    def frames(self) -> int:
+        return self.shape[self.time_axis]
+
+    @property
+    def columns(self) -> int:
+        return math.prod(size for axis, size in enumerate(self.shape) if axis != self.time_axis)
+
+
+def _stored(value: Any) -> _Stored | None:
+    """Of a custom field's value, if that is a matrix: lhotse's object, or its dict in a file."""
+    outer = value if isinstance(value, Mapping) else getattr(value, "__dict__", {})
+    array = outer.get("array", outer)
+    array = array if isinstance(array, Mapping) else getattr(array, "__dict__", {})
+    try:
+        shape = tuple(map(int, array["shape"]))
+        time_axis = range(len(shape))[int(outer.get("temporal_dim", -2))]
+        frame_shift = float(outer["frame_shift"]) if "array" in outer else None
+        start = float(outer.get("start") or 0)
+        storage = str(array["storage_type"]), str(array.get("storage_path") or ""), array["storage_key"]
+    except (KeyError, IndexError, TypeError, ValueError, OverflowError):
+        return None
+    is_timed_well = math.isfinite(start) and (frame_shift is None or 1e-4 <= frame_shift <= 10)
+    return _Stored(*storage, shape, time_axis, frame_shift, start) if len(shape) > 1 and is_timed_well else None
+
+
+def _arrays(cut: Entry) -> dict[str, _Stored]:
+    custom = cut.get("custom")
+    fields = custom.items() if isinstance(custom, Mapping) else ()
+    return {name: stored for name, value in fields if (stored := _stored(value))}
+
+
+def _find_field(manifest: Manifest, named: str | None, options: ReadOptions) -> str:
+    """The one that is named, or else the only one with a column for each token. The first cut with arrays decides."""
+    by_cut = (_arrays(cut) for entry in manifest.entries() for _, cut in tracks_of(entry, manifest.name))
+    arrays = next((own for own in by_cut if own and (named is None or named in own)), {})
+    if not arrays and named is not None:
+        problem = f"no cut has a matrix in the field {excerpt(named)}"
+        raise bad_input(manifest, problem, "name another field, or leave out --scores-field")
+    if not arrays:
+        remedy = f"{_HOW_TO_STORE}; or give the cuts as --cuts or --ref, and the decoder's output as INPUT"
+        raise bad_input(manifest, "these lhotse cuts hold no CTC scores", remedy)
+    symbols = options.symbols
+    if named is not None or len(arrays) == 1 or symbols is None or symbols.table is None:
+        return named or next(iter(arrays))  # if it does not fit, its reader says why
+    fitting = [name for name, stored in arrays.items() if pieces_of(symbols, options.blank, stored.columns)]
+    if len(fitting) == 1:
+        return fitting[0]
+    shapes = ", ".join(f"{name} {arrays[name].shape}" for name in fitting or arrays)
+    if fitting:
+        raise bad_input(manifest, f"several fields may be the CTC scores: {shapes}", "name one with --scores-field")
+    problem = f"no field has a column for each token of {symbols.name}: {shapes}"
+    raise bad_input(manifest, problem, "give --words the table of this very model")
+
+
+def _frame_range(stored: _Stored, cut: Entry, place: str) -> tuple[int, int]:
+    """The cut's first frame and the one after its last, rounded as by lhotse."""
+    if stored.frame_shift is None:
+        return 0, stored.frames
+    start = seconds(cut, "start", place)
+    duration = seconds(cut, "duration", place)
+    stored_end = stored.start + stored.frames * stored.frame_shift
+    if start < stored.start - stored.frame_shift / 2 or start + duration > stored_end + _SLACK:
+        problem = f"the scores span {stored.start:g} to {stored_end:g} s, and the cut {start:g} to {start + duration:g}"
+        raise bad_input(place, problem, _HOW_TO_STORE)
+    first, count = (int(round(time / stored.frame_shift, 8) + 0.5) for time in (start - stored.start, duration))
+    return min(first, stored.frames), min(first + count, stored.frames)
+
+
+def _read_rows(stored: _Stored, first: int, end: int | None) -> np.ndarray:
+    """Along the array's first axis."""
+    if stored.storage_type == "numpy_files":
+        path = Path(stored.storage_path, stored.storage_key.lstrip("/") if stored.storage_path else stored.storage_key)
+        if path.suffix == ".npy" and path.is_file():
+            return np.load(as_input(path), mmap_mode="r", allow_pickle=False)[first:end]
+    reader = import_extra("lhotse.features.io", "recipes").get_reader(stored.storage_type)(stored.storage_path)
+    return reader.read(stored.storage_key, left_offset_frames=first, right_offset_frames=end)
+
+
+def _load(stored: _Stored, first: int, end: int, place: str) -> np.ndarray:
+    try:
+        if stored.time_axis == 0:
+            return _read_rows(stored, first, end)
+        return np.moveaxis(_read_rows(stored, 0, None), stored.time_axis, -2)[..., first:end, :]
+    except RescoreError:
+        raise
+    except Exception as error:  # each kind of storage has errors of its own
+        problem = f"the scores in {stored.storage_path or 'memory'} cannot be read ({excerpt(error, 200)})"
+        raise bad_input(place, problem, "check the storage path, or store them again") from error
+
+
+def _as_local(stored: _Stored, place: str) -> _Stored:
+    """A manifest file may be anyone's. lhotse takes no absolute path for a command or a URL."""
+    if stored.storage_type not in _PLAIN_STORAGE:
+        problem = f"the storage type {excerpt(stored.storage_type)} is not read from a manifest file"
+        raise bad_input(place, problem, "store the scores with NumpyFilesWriter, or give the CutSet in Python")
+    path = Path(stored.storage_path).absolute()
+    file = path / str(stored.storage_key).lstrip("/") if stored.storage_type.endswith("_files") else path
+    if not file.is_file():
+        raise bad_input(place, f"there is no file {file}", "run in the folder from which the scores were stored")
+    return stored._replace(storage_path=str(path))
+
+
+class _Reader:
+    def __init__(self, manifest: Manifest, field: str, options: ReadOptions) -> None:
+        self.manifest = manifest
+        self.field = field
+        self.options = options
+        self.has_warned = False
+
+    def _check_length(self, stored: _Stored, cut: Entry, place: str) -> None:
+        """A plain Array has no times, so it is taken whole, even for a cut that has since been truncated."""
+        length = stored.frames * self.options.ctc_frame_shift
+        duration = seconds(cut, "duration", place) or length
+        if not self.has_warned and abs(length - duration) > _SLACK:
+            self.has_warned = True
+            message = "%s: the scores last %.1f s and the cut %.1f s; give --frame-shift, or %s"
+            log.warning(message, place, length, duration, _HOW_TO_STORE)
+
+    def utterance(self, name: str, entry: Entry) -> Utterance:
+        place = f"{self.manifest}: {name}"
+        tracks = [track for track in tracks_of(entry, self.manifest.name) if self.field in _arrays(track[1])]
+        if not tracks:
+            raise bad_input(place, f"the cut has no matrix in its field {self.field!r}", _HOW_TO_STORE)
+        if len(tracks) > 1:
+            raise bad_input(place, "several tracks of the cut have scores", "give the cuts before they are mixed")
+        ((offset, cut),) = tracks
+        stored = _arrays(cut)[self.field]
+        if self.manifest.paths:
+            stored = _as_local(stored, place)
+        if stored.frame_shift is None:
+            self._check_length(stored, cut, place)
+        matrix = _load(stored, *_frame_range(stored, cut, place), place)
+        options = replace(self.options, ctc_frame_shift=stored.frame_shift or self.options.ctc_frame_shift)
+        utterance = matrix_utterance(name, matrix, options, self.manifest.name)
+        frames: Any = utterance.source
+        return replace(utterance, source=replace(frames, start=offset))  # times count from the start of any padding
+
+
+def read_stored_scores(manifest: Manifest, field: str | None, options: ReadOptions) -> Iterator[Record]:
+    """Each cut is an utterance. Its scores are loaded when its turn comes."""
+    if not manifest.cuts:  # reading them checks their ids and times
+        return
+    reader = _Reader(manifest, _find_field(manifest, field, options), options)
+    for entry in manifest.entries():
+        name = clean_id(entry["id"])
+        yield attempt(name, manifest.name, reader.utterance, name, entry)

@@ -1,0 +1,98 @@
+"""lhotse's cuts as a call is given them: in manifest files, or as objects. Those are only read, and need no import."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+from rescore.base.errors import PathLike, RescoreError, bad_input, excerpt
+from rescore.formats.tables.lhotse import LABELS, Cut, read_cuts
+from rescore.text.files import json_records, read_lines
+
+_SUPERVISION = ("id", "recording_id", "start", "duration", "channel", "text", *LABELS)
+_REMEDY = "give a lhotse CutSet, a list of cuts, or the path of their manifest"
+
+
+def listed(cuts: Any, place: str, remedy: str = _REMEDY) -> list[Any]:
+    """A lazy set is gone through once, since it may make up new ids each time."""
+    if isinstance(cuts, (str, bytes)) or not isinstance(cuts, Iterable):
+        raise bad_input(place, f"cannot be one {type(cuts).__name__}", remedy)
+    try:
+        return list(iter(cuts))  # `list` alone asks for the length, which makes some lazy sets read everything twice
+    except RescoreError:
+        raise
+    except Exception as error:  # a lazy set runs lhotse's readers and the user's own functions
+        problem = f"going through them failed ({type(error).__name__}: {excerpt(error, 200)})"
+        raise bad_input(place, problem, "check that list() of them works") from error
+
+
+def _supervision_entry(supervision: Any) -> dict[str, Any]:
+    values = {key: getattr(supervision, key, None) for key in _SUPERVISION}
+    return {key: value for key, value in values.items() if value is not None}
+
+
+def _cut_entry(cut: Any) -> dict[str, Any]:
+    """Not `to_dict`, which copies all that a cut holds."""
+    entry = {"id": cut.id, "type": type(cut).__name__}
+    if hasattr(cut, "tracks"):
+        tracks = [
+            {"cut": _cut_entry(track.cut), "offset": track.offset, "mute": getattr(track, "mute", False)}
+            for track in cut.tracks
+        ]
+        return {**entry, "tracks": tracks}
+    for key in ("start", "duration", "channel", "recording_id", "custom"):
+        if (value := getattr(cut, key, None)) is not None:
+            entry[key] = value
+    return {**entry, "supervisions": list(map(_supervision_entry, cut.supervisions))}
+
+
+def entry_of(item: Any, place: str, remedy: str = _REMEDY) -> dict[str, Any]:
+    """A cut or a supervision, with the fields that we read, in the shape of its manifest entry."""
+    is_cut = hasattr(item, "supervisions")
+    is_supervision = hasattr(item, "recording_id") and hasattr(item, "text")
+    if not (hasattr(item, "id") and (is_cut or is_supervision)):
+        raise bad_input(place, f"an entry of the type {type(item).__name__} is no lhotse cut", remedy)
+    try:
+        return _cut_entry(item) if is_cut else _supervision_entry(item)
+    except (AttributeError, TypeError) as error:
+        raise bad_input(place, f"the cut {excerpt(item.id, 80)} cannot be read ({error})", remedy) from error
+
+
+class Manifest:
+    """Cuts or supervisions: those of some files, or some objects. In a message it is their `name`."""
+
+    def __init__(self, name: str, paths: Sequence[PathLike] = (), objects: Sequence[Any] = ()) -> None:
+        self.name = name
+        self.paths = paths
+        self.objects = objects
+
+    @classmethod
+    def of(cls, given: Any, name: str) -> Manifest:
+        """From the argument of this name."""
+        if isinstance(given, Manifest):
+            return given
+        if isinstance(given, str) or hasattr(given, "__fspath__"):
+            return cls(str(given), paths=[given])
+        if isinstance(given, Mapping):
+            raise bad_input(name, "cannot be a dict", _REMEDY)
+        objects = [given] if hasattr(given, "supervisions") else listed(given, name)
+        if not objects:
+            raise bad_input(name, "there are no cuts", _REMEDY)
+        return cls(name, objects=objects)
+
+    def __str__(self) -> str:
+        return self.name
+
+    def _numbered(self) -> Iterator[tuple[PathLike, Iterator[tuple[int | None, dict[str, Any]]]]]:
+        yield self.name, ((None, entry_of(item, self.name)) for item in self.objects)
+        for path in self.paths:
+            yield path, json_records(read_lines(path), path)
+
+    def entries(self) -> Iterator[dict[str, Any]]:
+        """Made anew each time, so they may be changed, and a large manifest is never whole in memory."""
+        return (entry for _, numbered in self._numbered() for _, entry in numbered)
+
+    @cached_property
+    def cuts(self) -> list[Cut]:
+        return [cut for place, numbered in self._numbered() for cut in read_cuts(numbered, place)]
