@@ -10,12 +10,14 @@ from types import SimpleNamespace
 import k2
 import torch
 
-# HERE At the top of the file
-# HERE At the top of decode.py
-
 
 def modified_beam_search(
-    model, encoder_out, encoder_out_lens, context_graph=None, beam=4, temperature=1.0, blank_penalty=0.0
+    model,
+    encoder_out,
+    encoder_out_lens,
+    context_graph=None,
+    beam=4,
+    # HERE In the signature of modified_beam_search
 ):
     """Each frame's token is one of its two likeliest; only the last frame is varied."""
     packed_encoder_out = torch.nn.utils.rnn.pack_padded_sequence(
@@ -38,9 +40,7 @@ def fast_beam_search(model, decoding_graph, encoder_out, encoder_out_lens, beam,
     for t in range(encoder_out.shape[1]):
         streams.advance(encoder_out[streams.get_contexts()[0].row_ids(1).long(), t])
     streams.terminate_and_flush_to_streams()
-    lattice = streams.format_output(encoder_out_lens.tolist())
-    # HERE In fast_beam_search
-    return lattice
+    return streams.format_output(encoder_out_lens.tolist())
 
 
 def best_ids(lattice):
@@ -49,28 +49,42 @@ def best_ids(lattice):
 
 
 def decode_one_batch(params, model, batch, decoding_graph):
-    scores = batch["inputs"]
     supervisions = batch["supervisions"]
+    encoder_out, encoder_out_lens = batch["inputs"], supervisions["num_frames"]
+    rows = [[k, 0, frames] for k, frames in enumerate(encoder_out_lens)]
+    supervision_segments = torch.tensor(rows, dtype=torch.int32)
     if params.decoding_method == "modified_beam_search":
-        ids = modified_beam_search(model, scores, supervisions["num_frames"])
-    elif params.decoding_method.startswith("fast_beam_search"):
-        ids = best_ids(fast_beam_search(model, decoding_graph, scores, supervisions["num_frames"], 8.0, 32, 8))
+        hyp_tokens = modified_beam_search(model, encoder_out, encoder_out_lens)
+        # HERE In decode_one_batch, at the call of modified_beam_search
+        # HERE In decode_one_batch, after that call
+    elif params.decoding_method == "ctc-greedy-search":
+        ctc_output = nnet_output = encoder_out  # noqa: F841
+        if params.is_zipformer:
+            # HERE In decode_one_batch, after ctc_output
+            pass
+        else:
+            # HERE In decode_one_batch, after supervision_segments
+            pass
+        paths = (row[:frames].argmax(-1).unique_consecutive() for row, frames in zip(ctc_output, encoder_out_lens))
+        hyp_tokens = [list(filter(None, path.tolist())) for path in paths]
     else:
-        rows = [[k, 0, frames] for k, frames in enumerate(supervisions["num_frames"])]
-        dense = k2.DenseFsaVec(scores, torch.tensor(rows, dtype=torch.int32))
-        lattice = k2.intersect_dense_pruned(decoding_graph, dense, 20, 8, 30, 10000)
-        # HERE In decode_one_batch
-        ids = best_ids(lattice)
-    return {params.decoding_method: [model.spell(row).split() for row in ids]}
+        if params.decoding_method.startswith("fast_beam_search"):
+            # HERE In decode_one_batch, after encoder_out
+            hyp_tokens = best_ids(fast_beam_search(model, decoding_graph, encoder_out, encoder_out_lens, 8.0, 32, 8))
+        else:
+            dense = k2.DenseFsaVec(encoder_out, supervision_segments)
+            lattice = k2.intersect_dense_pruned(decoding_graph, dense, 20, 8, 30, 10000)
+            hyp_tokens = best_ids(lattice)
+        # HERE In decode_one_batch, once there is a lattice
+    return {params.decoding_method: [model.spell(row).split() for row in hyp_tokens]}
 
 
 def decode_dataset(dl, params, model, decoding_graph):
     results = defaultdict(list)
-    for batch_idx, batch in enumerate(dl):  # noqa: B007
+    for batch in dl:
         texts = batch["supervisions"]["text"]
         cut_ids = [cut.id for cut in batch["supervisions"]["cut"]]
         hyps_dict = decode_one_batch(params, model, batch, decoding_graph)
-        # HERE In decode_dataset, after decode_one_batch
         for name, hyps in hyps_dict.items():
             results[name] += zip(cut_ids, map(str.split, texts), hyps)
     # HERE In decode_dataset, before it returns
@@ -81,6 +95,7 @@ def main(params, model, decoding_graph, test_sets, test_dls):
     if params.decoding_method.endswith("LG"):
         decoding_graph.scores *= params.ngram_lm_scale
         # HERE In main, after LG
+    # HERE In main, before the loop
     for test_set, test_dl in zip(test_sets, test_dls):  # noqa: B007
         # HERE In main, at the start
         results = decode_dataset(test_dl, params, model, decoding_graph)

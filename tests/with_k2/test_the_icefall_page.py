@@ -9,18 +9,34 @@ from typing import Optional
 
 import pytest
 
+from tests.support.ctc import LETTERS, scores_of, spelt
 from tests.support.tools import BY_TALK, ROOT, package, read_jsonl, rescore, table
 from tests.support.world import speech, write_table
 
 SNIPPETS = re.findall(r"```python\n(.*?)```", (ROOT / "docs" / "icefall.md").read_text(encoding="utf-8"), re.DOTALL)
-WAYS = ("to save lattices", "to save the lists", "to rescore")
-METHODS = ("ctc-decoding", "fast_beam_search", "fast_beam_search_LG", "modified_beam_search")
+LANG = Path("data/lang_bpe_500")
+# By decoding method: what the search gives, and what the page adds to get at that.
+METHODS = {
+    "ctc-greedy-search": ("CTC scores", ""),
+    "ctc-decoding": ("lattices", ""),
+    "fast_beam_search": ("lattices", "for fast_beam_search"),
+    "fast_beam_search_LG": ("lattices", "for fast_beam_search"),
+    "modified_beam_search": ("lists", "for lists"),
+}
 
 
-def patched_recipe(way):
+def purpose(snippet):
+    return snippet.partition("\n")[0].rpartition(": ")[2]
+
+
+def purposes(method, saves):
+    output, needed = METHODS[method]
+    return {needed, "to save", f"to save {output}"} if saves else {needed, "to rescore", f"to collect {output}"}
+
+
+def patched_recipe(method, saves):
     """The stand-ins' `main`, with the page's snippets for one way of working."""
-    left_out = [other for other in WAYS if other != way] + ["rescorer"] * (way != "to rescore")
-    unplaced = [snippet for snippet in SNIPPETS if not any(mark in snippet for mark in left_out)]
+    unplaced = [snippet for snippet in SNIPPETS if purpose(snippet) in purposes(method, saves)]
 
     def fill(place):
         found = [snippet for snippet in unplaced if snippet.startswith(f"# {place[2]}")]
@@ -32,6 +48,13 @@ def patched_recipe(way):
     return names["main"]
 
 
+def parameters(method, lang_dir, **more):
+    beams = {"beam_size": 4, "beam": 8.0, "max_states": 32, "max_contexts": 8}
+    return SimpleNamespace(
+        exp_dir=Path("exp"), lang_dir=lang_dir, decoding_method=method, context_size=2, **beams, **more
+    )
+
+
 @pytest.fixture
 def decode(en, tmp_path, monkeypatch):
     """Decodes simulated scores. In each, a blank just beats the last word, which only length normalisation keeps."""
@@ -41,9 +64,8 @@ def decode(en, tmp_path, monkeypatch):
     model = SimpleNamespace(spell=lambda ids: "".join(pieces[k] for k in ids).replace("▁", " ").strip())
     monkeypatch.chdir(tmp_path)
     shutil.copytree(en / "model", "exp/model")
-    Path("data/lang_char").mkdir(parents=True)
-    for name in ("words.txt", "tokens.txt"):
-        write_table(Path("data/lang_char", name), zip(pieces, range(len(pieces))))
+    LANG.mkdir(parents=True)
+    write_table(LANG / "tokens.txt", zip([*pieces, "#0"], range(len(pieces) + 1)))
     write_table(Path("ref"), said.items())
 
     def batch(names, spare_frames):
@@ -54,35 +76,57 @@ def decode(en, tmp_path, monkeypatch):
             for k, word in enumerate(said[name].split()):
                 scores[row, 2 * k + 1, pieces.index("▁" + word)] = -0.5
             scores[row, lengths[row] - 1, 0] = -0.4
+            scores[row, lengths[row] + spare_frames :, 1] = -0.1  # padding that looks like a word
         cuts = [lhotse.MonoCut(n, 0, 1, 0, [lhotse.SupervisionSegment(n, n, 0, 1, speaker=n[:5])]) for n in names]
         supervisions = {"cut": cuts, "text": [said[name] for name in names], "num_frames": torch.tensor(lengths)}
         supervisions["num_frames"] += spare_frames
         return {"inputs": scores, "supervisions": supervisions}
 
-    def run(method, way):
+    def run(method, saves, is_zipformer=True):
         is_ctc = method == "ctc-decoding"
         names = sorted(said, key=lambda name: -len(said[name].split())) if is_ctc else list(said)
         graph = (k2.ctc_topo if is_ctc else k2.trivial_graph)(len(pieces) - 1)
-        params = SimpleNamespace(exp_dir=Path("exp"), decoding_method=method, context_size=2, ngram_lm_scale=0.01)
+        params = parameters(method, LANG, ngram_lm_scale=0.01, is_zipformer=is_zipformer)
         spare_frames = int(method.startswith("fast"))  # k2 1.23 makes the last frame into the final arc
         batches = [batch(names[k : k + 16], spare_frames) for k in range(0, 80, 16)]
-        return patched_recipe(way)(params, model, graph, ["dev"], [batches])
+        return patched_recipe(method, saves)(params, model, graph, ["dev"], [batches])
 
     return run
 
 
 @pytest.mark.parametrize("method", METHODS)
 def test_each_utterance_gets_its_own_text_saved_or_in_process(decode, method):
-    theirs = decode(method, WAYS[method == "modified_beam_search"])[method]
-    common = ["exp/model", "exp/kept/dev", "--words", "data/lang_char/words.txt", *BY_TALK]
+    theirs = decode(method, saves=True)[method]
+    common = ["exp/model", "exp/kept/dev", "--words", LANG / "tokens.txt", *BY_TALK]
     rescore("run", *common, "--out", "out")
     first_passes = {record["id"]: record["first_pass"] for record in read_jsonl(Path("out/details.jsonl"))}
     assert first_passes == {name: " ".join(words) for name, _, words in theirs}
     assert (first_passes == table(Path("ref"))) == (method == "modified_beam_search")
 
-    rescore("tune", *common, "--ref", "ref", "--method", "static", "--out", "exp/weights.json")
-    rescored = decode(method, "to rescore")["rescore"]
-    assert len(rescored) == 80 and all(heard == said for _, said, heard in rescored)
+    rescored = decode(method, saves=False)["rescore"]
+    in_process = {name: " ".join(heard) for name, _, heard in rescored}
+    assert len(rescored) == 80 and in_process == table(Path("out/text"))
+    if method == "ctc-greedy-search":
+        assert decode(method, saves=False, is_zipformer=False)["rescore"] == rescored
+
+
+def test_scores_on_cuts(en, tmp_path, monkeypatch):
+    lhotse = package("lhotse")
+    monkeypatch.chdir(tmp_path)
+    shutil.copytree(en / "model", "exp/model")
+    LANG.mkdir(parents=True)
+    write_table(LANG / "tokens.txt", zip(LETTERS, range(len(LETTERS))))
+    cut = lhotse.MonoCut("a", 3, 0.72, 0, [lhotse.SupervisionSegment("a", "r", 0, 0.72, text="the ship")])
+    lhotse.CutSet.from_cuts([cut]).to_file("cuts.jsonl")
+    names = {
+        "cuts": lhotse.load_manifest_lazy("cuts.jsonl"),
+        "ctc_scores": lambda _: scores_of(spelt("the sail"), LETTERS),
+    }
+    used = set().union(*(purposes(method, saves) for method in METHODS for saves in (True, False)))
+    (snippet,) = (snippet for snippet in SNIPPETS if purpose(snippet) not in used)
+    exec(snippet, names)
+    assert names["result"].scores["adapted"].rate == 50
+    assert lhotse.load_manifest("exp/hypotheses.jsonl.gz")[0].supervisions[0].text == "the sail"
 
 
 def test_lists_of_characters_are_saved_without_sentencepiece(zh, tmp_path, monkeypatch):
@@ -92,10 +136,10 @@ def test_lists_of_characters_are_saved_without_sentencepiece(zh, tmp_path, monke
     write_table(Path("data/lang_char/tokens.txt"), zip(["<blk>", "你", "好", "号"], range(4)))
     scores = torch.tensor([[[-9, -0.1, -9, -9], [-9, -9, -0.5, -1]]])
     supervisions = {"cut": [SimpleNamespace(id="a")], "text": ["你好"], "num_frames": torch.tensor([2])}
-    params = SimpleNamespace(exp_dir=Path("exp"), decoding_method="modified_beam_search", context_size=2)
+    params = parameters("modified_beam_search", "data/lang_char")
     batches = [{"inputs": scores, "supervisions": supervisions}]
-    patched_recipe("to save the lists")(params, SimpleNamespace(spell=str), None, ["dev"], [batches])
-    (saved,) = read_jsonl(Path("exp/kept/dev/0.jsonl"))
+    patched_recipe("modified_beam_search", saves=True)(params, SimpleNamespace(spell=str), None, ["dev"], [batches])
+    (saved,) = read_jsonl(Path("exp/kept/dev/a.jsonl"))
     assert [hypothesis["text"] for hypothesis in saved["hyps"]] == ["你好", "你号"]
     rescore("run", zh / "model", "exp/kept/dev", "--out", "out")
     assert [record["first_pass"] for record in read_jsonl(Path("out/details.jsonl"))] == ["你好"]
