@@ -36,7 +36,7 @@ class Point(NamedTuple):
         return f"{self.seconds}, WER {self.wer:.2f}"
 
 
-def _prepare(args: Namespace) -> Path:
+def prepare(args: Namespace) -> Path:
     exp = args.exp / "ctc"
     measure(*RESCORE, "build", args.data / "books/docs.jsonl.xz", "--unit", "word", "--out", exp / "model")
     if not (exp / "lm.bin").exists():
@@ -87,7 +87,7 @@ def _plot(curves: dict, path: Path) -> None:
 
 
 def compare(args: Namespace) -> None:
-    exp = _prepare(args)
+    exp = prepare(args)
     speech = args.data / "speech"
     measure(*_command("rescore, default", 4, speech, exp)[0])  # compiles any kernel that is new
     usual = _points(USUAL, speech, exp, args.sizes.repeats)
@@ -106,7 +106,7 @@ def compare(args: Namespace) -> None:
 
 def one_matrix(args: Namespace) -> None:
     """The test set's scores end to end, repeated or cut to each length."""
-    exp = _prepare(args)
+    exp = prepare(args)
     speech = args.data / "speech"
     whole = np.concatenate([matrix for _, matrix in sorted(np.load(speech / "test.ctc.npz").items())])
     for hours in args.sizes.matrix_hours:

@@ -9,7 +9,7 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from benchmarks import ctc, encoder, estimation, growth, lattices, neural, queries, sounds, whole
+from benchmarks import ctc, encoder, estimation, growth, lattices, neural, queries, sounds, streams, whole
 from benchmarks.measure import report
 from benchmarks.sizes import Sizes
 
@@ -22,6 +22,8 @@ JOBS = {
     "sentence": whole.sentence,
     "ctc": ctc.compare,
     "matrix": ctc.one_matrix,
+    "streams": streams.compare,
+    "endless": streams.endless,
     "encoder": encoder.compare,
     "neural": neural.compare,
     "estimate": estimation.compare,
@@ -48,6 +50,7 @@ def main(arguments: Sequence[str], sizes: Sizes) -> None:
     parser.add_argument("--k2-python", default=".venv-k2/bin/python", help="a Python with k2, kaldilm and rescore")
     parser.add_argument("--neural", type=Path, help="a pretrained LM, without which that job is left out")
     parser.add_argument("--whisper", default="openai/whisper-base", help="the model of the job `encoder`")
+    parser.add_argument("--acoustic", default="facebook/wav2vec2-base-960h", help="the model of the job `streams`")
     parser.add_argument("--demo", type=Path, help="what `rescore demo` wrote; without it, the job `first` runs that")
     parser.set_defaults(sizes=sizes)
     args = parser.parse_args(arguments)

@@ -11,6 +11,7 @@ class Sizes(NamedTuple):
     encoder_repeats: int = 7  # of what takes less than a second
     other_beams: int = 3  # for each CTC decoder, beside its usual one: all that ctc.py lists
     matrix_hours: tuple[float, ...] = (0.25, 1, 4)  # from a talk to a long hearing
+    stream_hours: float = 10  # a working day
     joined_lattices: int = 20  # ten times as many have over a million arcs
     spilled_tokens: int = 500_000_000  # their n-grams do not fit in the memory that the job allows
     sound_entries: int = 100_000  # a vocabulary, and the phrases of some passages

@@ -13,7 +13,9 @@ if TYPE_CHECKING:
     from rescore.api.results import BuildResult, Result, RunResult, Score, Suggestion, TuneResult
     from rescore.api.run import run
     from rescore.api.score import score
+    from rescore.api.stream import Stream
     from rescore.api.tune import tune
+    from rescore.decode.token_lm import TokenLM
     from rescore.methods.candidates import Candidate
     from rescore.methods.parts import PartBuilder
     from rescore.methods.roles import Adapter, Proposer, Retriever, Scorer
@@ -31,7 +33,9 @@ __all__ = [
     "RunResult",
     "Score",
     "Scorer",
+    "Stream",
     "Suggestion",
+    "TokenLM",
     "TuneResult",
     "build",
     "correct",
@@ -49,6 +53,8 @@ _MODULES = {
     "api.correct": ("correct",),
     "api.score": ("score",),
     "api.load": ("load", "Rescorer"),
+    "api.stream": ("Stream",),
+    "decode.token_lm": ("TokenLM",),
     "api.results": ("BuildResult", "Result", "RunResult", "Score", "Suggestion", "TuneResult"),
     "methods.roles": ("Adapter", "Proposer", "Retriever", "Scorer"),
     "methods.candidates": ("Candidate",),

@@ -1,18 +1,20 @@
-"""Rescoring from inside a recipe."""
+"""Rescoring from inside a recipe or a service."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from rescore.api import k2_bridge
 from rescore.api.batches import Batches
-from rescore.api.plan import StandingPlan, make_plan, set_up
+from rescore.api.collected import Collected
+from rescore.api.plan import Setup, StandingPlan, make_plan, set_up
 from rescore.api.request import Paths, Request, as_list
-from rescore.api.results import Result, TuneResult, public_result
-from rescore.base.errors import PathLike, bad_input
+from rescore.api.results import Results, TuneResult, public_result
+from rescore.api.token_lm import TokenLMs
+from rescore.base.errors import PathLike, RescoreError, bad_input
 from rescore.base.process import available_cores
 from rescore.base.progress import log
 from rescore.base.reads import Reads, recording_reads
@@ -22,11 +24,15 @@ from rescore.engine.memory import Memory
 from rescore.engine.plan import Plan
 from rescore.engine.score import ScoreFunction
 from rescore.engine.session import rescore_block
-from rescore.engine.workers import main_process_scorers, rescore_all
+from rescore.engine.workers import SharedScorers, rescore_all
 from rescore.evaluation.caveats import SUPERVISED_WEIGHTS
 from rescore.formats.documents.context import read_context
-from rescore.methods.roles import Scorer
+from rescore.formats.tables.grouping import read_grouping
 from rescore.records.dataset import Dataset
+from rescore.text.documents import ContextDocument
+
+if TYPE_CHECKING:
+    from rescore.api.stream import Stream
 
 _USUAL_WIDTH = 32  # tasks in flight, for an executor that does not say how many it takes
 _ALTERNATIVES = 10  # of each result, as many as `run` lists by default
@@ -34,7 +40,7 @@ _ENOUGH_TO_CHECK = 50  # utterances; after a batch or two has matched the model,
 
 
 class Rescorer:
-    """Rescores batches from inside a recipe. `rescore.load` makes it.
+    """Rescores batches and live streams. `rescore.load` makes it. Threads may share it, and it can be pickled.
 
     Args:
         request: The arguments of `load`.
@@ -44,20 +50,35 @@ class Rescorer:
     def __init__(self, request: Request, executor: Any = None) -> None:
         self._reads = Reads()  # holds a lexicon that came through a pipe
         with recording_reads(self._reads):
-            self._setup = set_up(request)
-            self._context = read_context(as_list(request.context or (), "context"))
+            setup = set_up(request)
+            context = read_context(as_list(request.context or (), "context"))
+        read_grouping(group_by=request.group_by)  # a bad pattern is refused now
+        self._start(setup, context, executor)
+        if setup.tuned is None:
+            log.warning("rescore is untuned; give load() the weights that `rescore tune` fits on a dev set")
+        elif setup.tuned.tuning.get("supervised"):
+            log.warning("%s", SUPERVISED_WEIGHTS)
+
+    def _start(self, setup: Setup, context: list[ContextDocument], executor: Any) -> None:
+        self._setup = setup
+        self._context = context
         if hasattr(executor, "get_executor"):  # a dask Client
             executor = executor.get_executor(pure=False)
         self._workers = Workers(executor, max(getattr(executor, "_max_workers", _USUAL_WIDTH), available_cores()))
-        self._collected = Batches(request.group_by)
-        self._scorers: list[Scorer] = []  # kept from batch to batch, since they may hold a large model
+        self._collected = Collected(setup.request.group_by)
+        self._scorers = SharedScorers(setup.functions)
+        self._token_lms = TokenLMs(setup.model)
         self._checked = 0
-        self._standing_plan = StandingPlan(self._setup)
+        self._standing_plan = StandingPlan(setup)
         self._memory = Memory()
-        if self._setup.tuned is None:
-            log.warning("rescore is untuned; give load() the weights that `rescore tune` fits on a dev set")
-        elif self._setup.tuned.tuning.get("supervised"):
-            log.warning("%s", SUPERVISED_WEIGHTS)
+
+    def __getstate__(self) -> tuple[Setup, list[ContextDocument]]:
+        """Another process gets what `load` has read. The batches, the histories and the executor stay here."""
+        request = replace(self._setup.request, weights=None, words=None, hotwords=None, context=())
+        return replace(self._setup, request=request), self._context
+
+    def __setstate__(self, state: tuple[Setup, list[ContextDocument]]) -> None:
+        self._start(*state, executor=None)
 
     def _dataset(self, batches: Batches) -> Dataset:
         batches.utterances.warn_of_empty()
@@ -70,17 +91,13 @@ class Rescorer:
         self._checked += len(batches.utterances.spool)
         return dataset, plan
 
-    def _scorers_for(self, plan: Plan) -> list[Scorer]:
-        self._scorers = self._scorers or main_process_scorers(plan, self._setup.functions)
-        return self._scorers
-
-    def _batch(self, batch: Any, cuts: Sequence[Any], keeps_arcs: bool = False) -> Batches:
+    def _batch(self, batch: Any, cuts: Sequence[Any], lengths: Any = None, keeps_arcs: bool = False) -> Batches:
         batches = Batches(self._setup.request.group_by)
         reading = self._setup.reading
-        batches.add(batch, cuts, replace(reading, keeps_arcs=keeps_arcs or reading.keeps_arcs))
+        batches.add(batch, cuts, replace(reading, keeps_arcs=keeps_arcs or reading.keeps_arcs), lengths)
         return batches
 
-    def decode(self, batch: Any, cuts: Sequence[Any]) -> dict[str, list[list[str]]]:
+    def decode(self, batch: Any, cuts: Sequence[Any], lengths: Any = None) -> dict[str, list[list[str]]]:
         """What icefall's `decode_one_batch` returns: {"rescore": a word list for each utterance}.
 
         Where the cuts or `group_by` name the groups, it also adapts to each group's utterances in earlier batches.
@@ -88,34 +105,59 @@ class Rescorer:
         Args:
             batch: As for `collect`.
             cuts: As for `collect`.
+            lengths: As for `collect`.
         """
-        batches = self._batch(batch, cuts)
+        batches = self._batch(batch, cuts, lengths)
         dataset = self._dataset(batches)
         plan = self._standing_plan.for_batch(batches.utterances)
         memory = self._memory if dataset.grouping.is_given else Memory()  # else the batches may be unrelated
-        results = memory.rescore(dataset, plan, self._scorers_for(plan))
+        with self._scorers.held(plan) as scorers:
+            results = memory.rescore(dataset, plan, scorers)
         return {"rescore": [list(results[name].words.text) for name in batches.ids]}
 
-    def collect(self, batch: Any, cuts: Sequence[Any]) -> None:
+    def collect(self, batch: Any, cuts: Sequence[Any], lengths: Any = None) -> None:
         """Keep a batch, on disk, for `finish`. Batches come sorted by duration, so only then do neighbours meet.
 
         Args:
             batch: A `k2.Fsa` of lattices; or for each utterance its CTC scores, as an array or a tensor of shape
-                (frames, tokens), or a list of icefall's `Hypothesis` objects, or of (text, score)
-                pairs with the decoder's choice first.
+                (frames, tokens), or a list of icefall's or NeMo's `Hypothesis` objects, or of (text, score) pairs
+                with the decoder's choice first.
             cuts: The batch's lhotse cuts, or ids, in the batch's order.
+            lengths: For a padded batch of CTC scores, how many frames each utterance has.
         """
-        self._collected.add(batch, cuts, self._setup.reading)
+        self._collected.own().add(batch, cuts, self._setup.reading, lengths)
 
-    def finish(self) -> dict[str, Result]:
-        """Rescore all that was collected, and start afresh. The results are by cut id."""
-        batches = self._collected
-        dataset, plan = self._planned(batches)
-        results = rescore_all(dataset, plan, self._workers, self._scorers_for(plan))
-        self._collected = Batches(self._setup.request.group_by)
+    def finish(self) -> Results:
+        """Rescore all that this thread has collected, and start afresh. The results are by cut id.
+
+        A thread that has never called `collect` gets what all the others have collected. If the batches are refused,
+        they are dropped.
+        """
+        batches = self._collected.take()
+        try:
+            dataset, plan = self._planned(batches)
+            with self._scorers.held(plan) as scorers:
+                results = rescore_all(dataset, plan, self._workers, scorers)
+        except RescoreError:
+            raise
+        except BaseException:  # an interruption or a lost worker is no fault of the batches
+            self._collected.put_back(batches)
+            raise
         self._memory = Memory()
         self._standing_plan = StandingPlan(self._setup)
-        return {name: public_result(name, results[ours]) for ours, name in batches.ids.items()}
+        return Results({name: public_result(name, results[ours]) for ours, name in batches.ids.items()})
+
+    def stream(self, hotwords: Sequence[PathLike | Mapping[str, Any]] = (), context: Paths = ()) -> Stream:
+        """Start a live recording. Streams know nothing of each other.
+
+        Args:
+            hotwords: Terms and rules for this stream alone, beside those of `load`.
+            context: Documents for this stream alone, likewise.
+        """
+        from rescore.api.stream import Stream
+        from rescore.api.stream_plan import for_stream
+
+        return Stream(*for_stream(self._setup, self._context, hotwords, context), self._scorers, self._token_lms)
 
     def lattices(self, lattice: Any, cuts: Sequence[Any]) -> Any:
         """A new `k2.Fsa` with the same paths, labels and attributes, less those outside the beam.
@@ -155,7 +197,7 @@ def load(
     settings: Mapping[str, Any] | None = None,
     executor: Executor | None = None,
 ) -> Rescorer:
-    """Open a model folder, to rescore batch by batch.
+    """Open a model folder, to rescore batch by batch or as a stream.
 
     Args:
         model: The model folder.

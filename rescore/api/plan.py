@@ -5,6 +5,7 @@ They are two steps so that a slip is reported before the lattices are read, and 
 
 from __future__ import annotations
 
+import threading
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal
@@ -53,6 +54,8 @@ class Setup:
     methods: tuple[str, ...]
     functions: list[Scorer]  # the user's own scorers that are in use
     lists: HotwordLists  # those for single groups are too many for the plan, which goes with every task
+    named: tuple[str, ...] | None  # the methods that the user or the weights have named, if any
+    chosen: frozenset[str]  # the settings that the user has given
 
 
 def _weights_file(model: Model, weights: object) -> tuple[WeightsFile | None, str]:
@@ -184,11 +187,17 @@ def set_up(request: Request, purpose: Purpose = "run") -> Setup:
         weights_file=place,
         tuned_neural=tuned.neural if tuned else {},
     )
-    methods, suited = _methods(model, options, named)
-    for name in {scorer.name for scorer in functions} & set(methods):
+    setup = Setup(request, model, tuned, reading, options, (), functions, lists, named, frozenset(chosen))
+    return with_options(setup, options)
+
+
+def with_options(setup: Setup, options: Options) -> Setup:
+    """With the methods that these options call for, and the settings that suit those."""
+    methods, suited = _methods(setup.model, options, setup.named)
+    for name in {scorer.name for scorer in setup.functions} & set(methods):
         raise bad_input(f"the scorer {name!r}", "a method of this run has that name", f"call it my_{name}")
-    settings = {**settings, **{name: value for name, value in suited.items() if name not in chosen}}
-    return Setup(request, model, tuned, reading, replace(options, settings=settings), methods, functions, lists)
+    settings = {**options.settings, **{name: value for name, value in suited.items() if name not in setup.chosen}}
+    return replace(setup, options=replace(options, settings=settings), methods=methods)
 
 
 def _for_input(options: Options, utterances: UtteranceSet) -> Options:
@@ -268,8 +277,13 @@ class StandingPlan:
         self._setup = setup
         self._sample: list[Utterance] = []
         self._plan: Plan | None = None
+        self._lock = threading.Lock()
 
     def for_batch(self, batch: UtteranceSet) -> Plan:
+        with self._lock:
+            return self._for_batch(batch)
+
+    def _for_batch(self, batch: UtteranceSet) -> Plan:
         if batch.typical is None:  # it has no word, so any plan serves
             return self._plan or make_plan(self._setup, batch)
         is_like_sample = bool(self._sample) and _form_of(self._sample[0]) == _form_of(batch.typical)

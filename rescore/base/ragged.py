@@ -31,6 +31,13 @@ class Ragged(NamedTuple):
     def of(cls, rows: Sequence[Sequence[int]]) -> Ragged:
         return cls(np.fromiter(chain.from_iterable(rows), np.int32), offsets_of([len(row) for row in rows]))
 
+    @classmethod
+    def joined(cls, parts: Sequence[Ragged]) -> Ragged:
+        """The rows of all, in order."""
+        firsts = offsets_of([len(part.values) for part in parts])
+        offsets = [part.offsets[:-1] + first for part, first in zip(parts, firsts)]
+        return cls(np.concatenate([part.values for part in parts]), np.concatenate([*offsets, firsts[-1:]]))
+
     @property
     def size(self) -> int:
         return len(self.offsets) - 1

@@ -12,7 +12,7 @@ from rescore.decode import search
 from rescore.decode.frames import KEPT_TOKENS, Frames, alphabet_of
 from rescore.decode.lexicon import Lexicon
 from rescore.decode.prefixes import LMWeights, Prefixes, Words
-from rescore.decode.word_lattice import ARCS, NODES, WordLattice, arcs_within, spell
+from rescore.decode.word_lattice import ARCS, NODES, WordLattice, arcs_within, best_words, spell
 from rescore.language.pieces import whole_text
 from rescore.lattice.graph import Graph, make_graph
 from rescore.lm.spelling import LetterBigram, SpellingModel, letters_of
@@ -105,6 +105,16 @@ class Search:
             if first < len(frames):
                 self._make_room()
 
+    def _spelt(self, prefixes: np.ndarray) -> list[str]:
+        spelt = spell(self._prefixes.records, prefixes, *self._words.text).tobytes().decode(errors="surrogateescape")
+        return whole_text(spelt).split("\n")[1:]
+
+    def best_text(self) -> str:
+        """Of the hypothesis that leads so far, with its unfinished word. Later frames may overturn any of it."""
+        leader = self._beam.hypotheses[0]
+        prefixes = best_words(self._lattice.nodes, self._lattice.arcs, int(leader["node"]), int(leader["prefix"]))
+        return " ".join(filter(None, self._spelt(prefixes)))
+
     def finish(self) -> Graph:
         """End the search. A path's feature `acoustic` is the log probability of its text, within the beam."""
         self._make_room()
@@ -122,8 +132,7 @@ class Search:
         src = arcs["src"]
         dst = arcs["dst"]
         used, label = np.unique(arcs["prefix"], return_inverse=True)
-        spelt = spell(self._prefixes.records, used, *self._words.text).tobytes().decode(errors="surrogateescape")
-        texts = [text and " " + text for text in whole_text(spelt).split("\n")[1:]]
+        texts = [text and " " + text for text in self._spelt(used)]
         reached = lattice.nodes["acoustic"]  # it cancels along a path, and gives each word its own share
         scores = {"acoustic": arcs["lead"] + reached[dst] - reached[src]}
         if len(self._decoder.terms.logp):

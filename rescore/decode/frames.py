@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property, lru_cache
 from typing import Any, Callable, NamedTuple
@@ -124,6 +125,29 @@ class Frames(Source):
         frames = self.emissions[is_text]
         last = np.flatnonzero(np.diff(word))
         return frames[last] + 1, frames[last + 1]
+
+    def longest_pause(self, earliest: int) -> int:
+        """The middle of the longest pause, of those between words and at either end, from the frame `earliest` on."""
+        spoken = self.emissions[self.alphabet.has_text[self.tokens[self.emissions, 0]]]
+        if not len(spoken):
+            return len(self)
+        word_ends, word_starts = self.between_words()
+        firsts = np.concatenate([[0], word_ends, [spoken[-1] + 1]]).clip(earliest)
+        ends = np.concatenate([spoken[:1], word_starts, [len(self)]])
+        longest = np.argmax(ends - firsts)
+        return int(firsts[longest] + ends[longest]) // 2
+
+    def silent_frame(self) -> Frames:
+        """One frame of the same model that is surely blank."""
+        tokens = np.full((1, self.tokens.shape[1]), self.alphabet.is_blank.argmax(), np.int32)
+        scores = np.full(tokens.shape, -np.inf, np.float32)
+        scores[0, 0] = 0
+        return replace(self, tokens=tokens, scores=scores)
+
+    def followed_by(self, chunks: Sequence[Frames]) -> Frames:
+        tokens = np.concatenate([self.tokens, *(chunk.tokens for chunk in chunks)])
+        scores = np.concatenate([self.scores, *(chunk.scores for chunk in chunks)])
+        return replace(self, tokens=tokens, scores=scores)
 
     def part(self, first: int, end: int) -> Frames:
         start = self.start + first * self.shift

@@ -57,3 +57,11 @@ def child_of(children: Table, node: int, letter: int) -> int:
         return -1
     slot = slot_of(children.keys, pair_key(node, letter))
     return wide(children.values[slot]) if children.keys[slot] else -1
+
+
+def parents_of(lexicon: Lexicon) -> np.ndarray:
+    """By node; 0 for the root."""
+    keys, children = lexicon.children
+    parents = np.zeros(len(lexicon.word), np.int64)
+    parents[children[keys != 0]] = (keys[keys != 0] >> 32) - 1  # the first number of a `pair_key`
+    return parents

@@ -203,3 +203,19 @@ def spell(records: np.ndarray, chosen: np.ndarray, text: np.ndarray, offsets: np
         size -= 1
         data[size] = 10
     return data
+
+
+@unchecked
+def best_words(nodes: np.ndarray, arcs: np.ndarray, node: int, last_prefix: int) -> np.ndarray:
+    """The prefixes on the best path to a node, and then `last_prefix`. The first arc into a node is its best."""
+    count = 1
+    earlier = node
+    while earlier:
+        earlier = wide(arcs[nodes[earlier]["first_arc"]]["src"])
+        count += 1
+    prefixes = np.full(count, last_prefix, np.int32)
+    for place in range(count - 2, -1, -1):
+        arc = arcs[nodes[node]["first_arc"]]
+        prefixes[place] = arc["prefix"]
+        node = wide(arc["src"])
+    return prefixes

@@ -9,6 +9,7 @@ toward which EM is pulled.
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,6 +27,13 @@ from rescore.text.vocabulary import EOS, UNK
 _GAIN_SHARE = 0.2
 _TOPIC_SHARE = 0.85  # a, in `unigram_gains`. From 0.5 to 0.99 it made no difference on the development sets.
 Batch = tuple[int, Ngrams]  # an utterance's place in its group, and n-grams to score for it
+
+
+class TopicLM(NamedTuple):
+    """A snippet's adapted LM, for a search."""
+
+    mixture: Mixture  # the background comes first
+    unigram_gains: np.ndarray | None
 
 
 def _as_passage(retriever: Retriever, found: object) -> Passage:

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from functools import lru_cache, partial
+from functools import partial
 from typing import NamedTuple
 
 from rescore.base.settings import Setting, Settings
 from rescore.decode.aligning import Acoustics
 from rescore.decode.decoder import TERMS, Decoder
 from rescore.decode.frames import Frames
-from rescore.decode.lexicon import Lexicon, make_lexicon
+from rescore.decode.lexicon import Lexicon
 from rescore.decode.prefixes import LMWeights
 from rescore.engine.engine import Engine
 from rescore.language.glossary import Listed
@@ -40,11 +40,6 @@ SETTINGS = {
 _LEAST_ACOUSTIC_WEIGHT = 1e-3  # the search divides by it
 
 
-@lru_cache(maxsize=1)
-def _lexicon_of(model: Model) -> Lexicon:
-    return make_lexicon(model.letters.by_word, model.ngram_model.unigrams)
-
-
 def make_decoder(
     model: Model, weights: Weights, settings: Settings, terms: Lexicon | None = None, lm: LanguageModel | None = None
 ) -> Decoder:
@@ -62,8 +57,8 @@ def make_decoder(
         terms=scale * weights.get(TERMS, 0.0),
     )
     return Decoder(
-        Stepper(lm or model.ngram_model, model.order),
-        _lexicon_of(model),
+        Stepper(lm or model.ngram_model, model.order, adapts_unknown=False),
+        model.word_trie,
         model.letters.spelling,
         model.letters.bigram,
         terms or NO_TERMS.lexicon,
@@ -92,12 +87,13 @@ class DecodingStage:
         # With what they were made for, since most utterances share them.
         self._last: tuple[object, Terms, Decoder] | None = None
 
-    def _decoder_for(self, frames: Frames, listed: Listed) -> tuple[Terms, Decoder]:
+    def decoder_for(self, pieces: str, listed: Listed) -> tuple[Terms, Decoder]:
+        """For a recogniser with this alphabet: the user's terms in its letters, and the search that expects them."""
         engine = self._engine
         language = engine.model.language
-        if frames.pieces != self._pieces:
-            self._pieces = frames.pieces
-            self._letters |= frozenset("".join(map(language.fold, set(frames.pieces))))
+        if pieces != self._pieces:
+            self._pieces = pieces
+            self._letters |= frozenset("".join(map(language.fold, set(pieces))))
         if self._last is None or self._last[0] != (listed, self._letters):
             glossary = engine.plan.options.glossary
             hotwords = replace(glossary, hotwords=tuple(dict.fromkeys(glossary.hotwords + listed.terms))).documents
@@ -108,7 +104,7 @@ class DecodingStage:
         return self._last[1:]
 
     def _search(self, utterance: Utterance, listed: Listed, frames: Frames) -> Decoded:
-        terms, decoder = self._decoder_for(frames, listed)
+        terms, decoder = self.decoder_for(frames.pieces, listed)
         search = decoder.search(frames)
         searched = replace(utterance.with_graph(search.finish()), choice=utterance.first_pass_text())
         return Decoded(searched, Acoustics(frames, search.arc_frames), terms)

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import contextlib
+import threading
+from collections.abc import Iterator, Sequence
 
 from rescore.engine.engine import engine_for
 from rescore.engine.plan import Plan
@@ -22,19 +24,29 @@ class Memory:
 
     def __init__(self) -> None:
         self._histories: dict[str, History] = {}  # the least recently used first
+        self._lock = threading.Lock()
 
     def rescore(self, dataset: Dataset, plan: Plan, scorers: Sequence[Scorer]) -> ResultSet:
         """As `rescore_all` does, but in this process, and with each group's earlier speech as evidence."""
         engine = engine_for(plan)
         results = ResultSet()
         for block in dataset.blocks():
-            history = self._histories.pop(block.group, None) or History()
-            with blaming_damage(engine.model):
+            with self._history_of(block.group) as history, blaming_damage(engine.model):
                 listed = list_block(engine, block, history)
             results.add(finish_task(plan, [listed.scored_by(scorers)]))
-            self._keep(block.group, history)
         join_recordings(dataset, results, plan.counting)
         return results
+
+    @contextlib.contextmanager
+    def _history_of(self, group: str) -> Iterator[History]:
+        """It is taken out while it is in use. Another thread that comes for the same group meanwhile starts afresh."""
+        with self._lock:
+            history = self._histories.pop(group, None) or History()
+        try:
+            yield history
+        finally:
+            with self._lock:
+                self._keep(group, history)
 
     def _keep(self, group: str, history: History) -> None:
         if history.utterances:

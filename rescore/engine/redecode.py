@@ -6,19 +6,21 @@ ahead to them, and tries less likely tokens for their sake.
 
 from __future__ import annotations
 
-from collections import Counter
 from dataclasses import replace
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 
+from rescore.base.ragged import Ragged
 from rescore.decode.aligning import Acoustics
-from rescore.decode.decoder import TERMS
-from rescore.decode.lexicon import Lexicon
+from rescore.decode.decoder import TERMS, Decoder
+from rescore.decode.lexicon import Lexicon, make_lexicon
 from rescore.engine.adapt import AdaptedLM
 from rescore.engine.decode import Decoded, make_decoder
 from rescore.engine.engine import Engine
 from rescore.lattice.graph import Graph
+from rescore.lm.mixture import Mixture
+from rescore.lm.spelling import letters_of
 from rescore.lm.stepping import without_slow_members
 from rescore.methods.evidence import Evidence
 from rescore.methods.model import Model, letter_features
@@ -48,33 +50,48 @@ def _with_term_gains(graph: Graph, terms: Terms, model: Model) -> Graph:
     return graph.with_features({TERMS: gains[graph.label]})
 
 
+def _lexicon_with(favoured: Ragged, logp: np.ndarray, terms: Terms) -> Lexicon:
+    """Of the favoured words' letters, and the user's terms."""
+    letters = Ragged.joined([favoured, letters_of(list(terms.words))])
+    return make_lexicon(letters, np.append(logp, np.log(list(terms.words.values()))))
+
+
+class AdaptedDecoders:
+    """Makes searches with an adapted LM, for a topic that has these `unigram_gains`."""
+
+    def __init__(self, engine: Engine, unigram_gains: np.ndarray | None) -> None:
+        self._engine = engine
+        model = engine.model
+        weights = engine.plan.weights.graph
+        self._weights = {**engine.static_weights, TERMS: weights.get(BACKGROUND, 0.0)}
+        gains = np.zeros(0) if unigram_gains is None else unigram_gains
+        tokens = np.flatnonzero(gains > _LEAST_GAIN)
+        power = weights.get(UNIGRAM_GAIN, 0.0) / max(self._weights[TERMS], 1e-3)
+        favoured = model.letters.by_word.take(tokens)
+        # The search gives a term ln (1 + p_terms / p_unigram), so these probabilities give each word its gain.
+        logp = model.ngram_model.unigrams[tokens] + np.log(np.expm1(np.clip(power * gains[tokens], 1e-3, 50)))
+        self._lexicon = lru_cache(maxsize=1)(partial(_lexicon_with, favoured, logp))
+
+    def decoder(self, lm: Mixture, terms: Terms) -> Decoder:
+        """`terms` are the user's."""
+        engine = self._engine
+        return make_decoder(
+            engine.model, self._weights, engine.settings, self._lexicon(terms), without_slow_members(lm)
+        )
+
+
 class SecondSearch:
     """For the utterances of one snippet, once its adapters have `offered` their LMs."""
 
     def __init__(self, engine: Engine, snippet: Snippet, offered: Offered) -> None:
-        self._engine = engine
+        self._model = engine.model
         self._lm = AdaptedLM(engine, snippet, offered, [])
-        model = engine.model
-        weights = engine.plan.weights.graph
-        self._weights = {**engine.static_weights, TERMS: weights.get(BACKGROUND, 0.0)}
-        gains = np.zeros(0) if snippet.unigram_gains is None else snippet.unigram_gains
-        tokens = np.flatnonzero(gains > _LEAST_GAIN)
-        power = weights.get(UNIGRAM_GAIN, 0.0) / max(self._weights[TERMS], 1e-3)
-        # The search gives a term ln (1 + p_terms / p_unigram), so these probabilities give each word its gain.
-        p = np.exp(model.ngram_model.unigrams[tokens]) * np.expm1(np.clip(power * gains[tokens], 1e-3, 50))
-        self._favoured = Counter(dict(zip(map(model.language.fold, model.vocabulary.text(tokens)), p.tolist())))
-        self._lexicon = lru_cache(maxsize=1)(self._lexicon_with)
-
-    def _lexicon_with(self, terms: Terms) -> Lexicon:
-        return Terms(self._favoured + Counter(terms.words), {}).lexicon
+        self._decoders = AdaptedDecoders(engine, snippet.unigram_gains)
 
     def decoded(self, place: int, first: Decoded) -> Decoded:
         """`place` is the utterance's in its group, and `first` is what the first search made of it."""
         assert first.acoustics
-        engine = self._engine
-        lm = without_slow_members(self._lm.mixture(place))
-        decoder = make_decoder(engine.model, self._weights, engine.settings, self._lexicon(first.terms), lm)
-        search = decoder.search(first.acoustics.frames)
-        graph = _with_term_gains(search.finish(), first.terms, engine.model)
+        search = self._decoders.decoder(self._lm.mixture(place), first.terms).search(first.acoustics.frames)
+        graph = _with_term_gains(search.finish(), first.terms, self._model)
         acoustics = Acoustics(first.acoustics.frames, search.arc_frames)
         return Decoded(first.utterance.with_graph(graph), acoustics, first.terms)

@@ -165,8 +165,8 @@ def _with_changes(plan: Plan, block: Sequence[Rescored], results: list[Utterance
             yield result
 
 
-def results_of(plan: Plan, block: Sequence[Rescored]) -> list[UtteranceResult]:
-    """Of utterances whose lists have all their scores."""
+def chosen_results(plan: Plan, block: Sequence[Rescored]) -> list[UtteranceResult]:
+    """The texts, words and alternatives of utterances whose lists have all their scores."""
     rankings = {}
     for place, rescored in enumerate(block):
         if rescored.nbest is not None:
@@ -179,5 +179,10 @@ def results_of(plan: Plan, block: Sequence[Rescored]) -> list[UtteranceResult]:
     chosen = [_chosen(plan, rescored, rankings.get(place), choices.get(place)) for place, rescored in enumerate(block)]
     for reviser in revisers(plan.methods, plan.options):
         chosen = [before._replace(result=result) for before, result in zip(chosen, reviser(chosen))]
-    results = _with_changes(plan, block, [final.result for final in chosen])
+    return [final.result for final in chosen]
+
+
+def results_of(plan: Plan, block: Sequence[Rescored]) -> list[UtteranceResult]:
+    """The `chosen_results`, with all else that a run writes."""
+    results = _with_changes(plan, block, chosen_results(plan, block))
     return [_completed(plan, rescored, result) for rescored, result in zip(block, results)]

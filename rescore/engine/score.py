@@ -67,6 +67,10 @@ class FunctionScorer(Scorer):
         self._function = function
         self._known: dict[str, float] = {}
 
+    def __copy__(self) -> FunctionScorer:
+        """One that has seen no text."""
+        return FunctionScorer(self.name, self._function)
+
     def score(self, lists: Sequence[NBest]) -> dict[str, list[float]]:
         texts = [text for nbest in lists for text in nbest.texts]
         new = [text for text in dict.fromkeys(texts) if text not in self._known]

@@ -16,6 +16,7 @@ import numpy as np
 from rescore.decode.aligning import Acoustics
 from rescore.engine.adapt import (
     AdaptedLM,
+    TopicLM,
     offered_for,
     retrieve,
     unigram_gains,
@@ -59,6 +60,16 @@ class _Remembered(NamedTuple):
     acoustics: Acoustics | None  # like `best`
     terms: Terms
 
+    @classmethod
+    def of_evidence(cls, evidence: Evidence) -> _Remembered:
+        return cls("", evidence, None, "", Listed(), None, NO_TERMS)
+
+
+def _group_of(utterances: Sequence[_Remembered], documents: tuple[Document, ...], carried: dict[str, Any]) -> Group:
+    columns = zip(*utterances) if utterances else [()] * len(_Remembered._fields)
+    _, evidence, best, companions, listed, acoustics, terms = columns
+    return Group(evidence, companions, documents, list(best), listed, list(acoustics), terms, carried=carried)
+
 
 @dataclass
 class History:
@@ -66,14 +77,18 @@ class History:
 
     utterances: list[_Remembered] = field(default_factory=list)
     carried: dict[str, Any] = field(default_factory=dict)  # see `Group`
+    most_utterances: int | None = None  # by default as many as a block has, so that time and memory stay flat
 
     def forget(self, ids: Collection[str]) -> None:
         self.utterances = [remembered for remembered in self.utterances if remembered.id not in ids]
 
     def extend(self, rescored: Sequence[_Remembered]) -> None:
-        """It keeps as many utterances as a block has, so that time and memory stay flat."""
         lean = [kept._replace(best=None, acoustics=None, terms=NO_TERMS) for kept in rescored]
-        self.utterances = [*self.utterances, *lean][-BLOCK_UTTERANCES:]
+        self.utterances = [*self.utterances, *lean][-(self.most_utterances or BLOCK_UTTERANCES) :]
+
+    def add_evidence(self, evidence: Sequence[Evidence]) -> None:
+        """Of speech that was not rescored here."""
+        self.extend(list(map(_Remembered.of_evidence, evidence)))
 
 
 @dataclass
@@ -103,12 +118,16 @@ class Session:
         self._ranks_plain_lists = ranks_plain_lists
         self._documents: tuple[Document, ...] = ()
         self._new: list[_New] = []
+        self.latest_lm: TopicLM | None = None  # that of the last utterance that has been rescored with one
 
-    def add(self, block: Block) -> None:
-        """Decode more utterances. One that comes again takes the place of its earlier self."""
+    def add(self, block: Block, decoding: DecodingStage | None = None) -> None:
+        """Decode more utterances. One that comes again takes the place of its earlier self.
+
+        A caller that adds them one by one may keep a `decoding` stage for the block's documents, and spare its set-up.
+        """
         self._documents = block.documents
         self._history.forget({utterance.id for utterance in block.utterances})
-        decoding = DecodingStage(self._engine, block.documents)
+        decoding = decoding or DecodingStage(self._engine, block.documents)
         rankings = final_rankings(self._engine, block.utterances) if self._ranks_plain_lists else {}
         for place, (utterance, listed) in enumerate(zip(block.utterances, block.listed)):
             decoded, acoustics, terms = decoding.decoded(utterance, listed)
@@ -120,10 +139,7 @@ class Session:
     def group(self) -> Group:
         """All the utterances so far as the methods see them. The new ones are first rescored statically."""
         utterances = [*self._history.utterances, *map(self._after_static_pass, self._new)]
-        _, evidence, best, companions, *others = zip(*utterances) if utterances else [()] * len(_Remembered._fields)
-        listed, acoustics, terms = others
-        carried = self._history.carried
-        return Group(evidence, companions, self._documents, list(best), listed, list(acoustics), terms, carried=carried)
+        return _group_of(utterances, self._documents, self._history.carried)
 
     def rescore(self) -> Iterator[tuple[Notes, Sequence[Rescored]]]:
         """For each snippet of the new utterances: what was found out about it, and its utterances' rescored graphs."""
@@ -137,7 +153,8 @@ class Session:
         for snippet in cut(group, self._engine.settings, first_new) if new else ():
             members = {place: new[place - first_new] for place in snippet.members}
             _score_references(self._engine, snippet, members)
-            _rescore_snippet(self._engine, snippet, members)
+            if lm := _rescore_snippet(self._engine, snippet, members):
+                self.latest_lm = TopicLM(lm.mixture(snippet.members[-1]), snippet.unigram_gains)
             yield snippet.notes, [member.rescored for member in members.values()]
             for member in members.values():
                 member.rescored = replace(member.rescored, graph=None)  # it may be large, and the caller has it now
@@ -242,16 +259,16 @@ def _static_texts(engine: Engine, passes: dict[int, StaticPass]) -> dict[int, st
     return {place: ranking.texts[choice.hypothesis] for place, ranking, choice in zip(passes, rankings, choices)}
 
 
-def _rescore_snippet(engine: Engine, snippet: Snippet, members: dict[int, _New]) -> None:
+def _rescore_snippet(engine: Engine, snippet: Snippet, members: dict[int, _New]) -> AdaptedLM | None:
     """Give the snippet's utterances their rescored graphs. `members` has them by their places in the group."""
     passes = {place: new.static_pass for place, new in members.items() if new.static_pass}
     if not passes and any(new.rescored.ranking for new in members.values()):
-        return  # every list is sure
+        return None  # every list is sure
 
     retrieve(engine, snippet)
     offered = offered_for(engine, snippet)
     if not passes:
-        return
+        return None
     snippet.unigram_gains = unigram_gains(engine, snippet)
     passages = [passage for found in snippet.passages.values() for passage in found]
     for place, text in _static_texts(engine, passes).items() if engine.adapters else ():
@@ -271,6 +288,14 @@ def _rescore_snippet(engine: Engine, snippet: Snippet, members: dict[int, _New])
             by_ngram = without_gains_for_unknown(by_ngram, expanded.ngrams)
         expanded = expanded.with_features({name: values[expanded.ngram] for name, values in by_ngram.items()})
         new.rescored = replace(new.rescored, graph=with_arc_features(engine, expanded).graph)
+    return lm
+
+
+def upcoming_snippet(engine: Engine, history: History, documents: tuple[Document, ...]) -> Snippet:
+    """For an utterance that has yet to be heard, so that all its evidence is from the history."""
+    unheard = _Remembered.of_evidence(Evidence.of_text(engine.model, None))
+    group = _group_of([*history.utterances, unheard], documents, history.carried)
+    return next(cut(group, {**engine.settings, "causal": True}, len(history.utterances)))
 
 
 def rescore_block(engine: Engine, block: Block) -> Iterator[Rescored]:

@@ -45,15 +45,20 @@ def _with_lists(engine: Engine, rescored: Rescored) -> Rescored:
     return replace(rescored, graph=graph, static=None, nbest=nbest, static_nbest=static_nbest)
 
 
-def list_block(engine: Engine, block: Block, history: History | None = None) -> ListedBlock:
-    """`history` is that of the group's earlier speech, if any is remembered."""
-    session = Session(engine, history, ranks_plain_lists=True)
-    session.add(block)
-    found = ListedBlock(block.group, [], [])
+def list_added(engine: Engine, session: Session, group: str) -> ListedBlock:
+    """Rescore what has been added to a session."""
+    found = ListedBlock(group, [], [])
     for notes, members in session.rescore():
         found.snippets.append((notes, len(members)))
         found.utterances.extend(_with_lists(engine, rescored) for rescored in members)
     return found.scored_by(scorer for scorer in engine.scorers if not scorer.in_main_process)
+
+
+def list_block(engine: Engine, block: Block, history: History | None = None) -> ListedBlock:
+    """`history` is that of the group's earlier speech, if any is remembered."""
+    session = Session(engine, history, ranks_plain_lists=True)
+    session.add(block)
+    return list_added(engine, session, block.group)
 
 
 def list_task(plan: Plan, task: Task) -> list[ListedBlock]:

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import contextlib
+import copy
 import hashlib
 import pickle
+import threading
 from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
@@ -40,6 +42,26 @@ def main_process_scorers(plan: Plan, functions: Sequence[Scorer]) -> list[Scorer
         engine = Engine(engine_for(plan).model, plan)  # its own, so that it ends with the call
         scorers[:0] = (scorer for scorer in engine.scorers if scorer.in_main_process)
     return scorers
+
+
+class SharedScorers:
+    """The `main_process_scorers` of a `Rescorer`. They may hold a large model, so its threads take turns with them."""
+
+    def __init__(self, functions: Sequence[Scorer]) -> None:
+        self._functions = functions
+        self._methods: dict[str, Scorer] = {}
+        self._lock = threading.RLock()
+
+    @contextlib.contextmanager
+    def held(self, plan: Plan) -> Iterator[list[Scorer]]:
+        """Those that the plan uses, for this thread alone."""
+        names = [scorer.name for scorer in playing(Scorer, plan.methods) if scorer.in_main_process]
+        # Each gets a copy, since a function remembers the texts that it has scored, and a service never ends.
+        functions = [copy.copy(scorer) for scorer in self._functions if scorer.name in plan.scorers]
+        with self._lock if names or functions else contextlib.nullcontext():
+            if not self._methods.keys() >= set(names):
+                self._methods = {**{scorer.name: scorer for scorer in main_process_scorers(plan, ())}, **self._methods}
+            yield [*map(self._methods.__getitem__, names), *functions]
 
 
 def _task_key(plan_key: str, task: Task) -> str:

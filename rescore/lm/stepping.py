@@ -10,7 +10,7 @@ from __future__ import annotations
 import ctypes
 from collections.abc import Iterator
 from functools import lru_cache
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 
@@ -20,7 +20,7 @@ from rescore.lm.backoff import NEVER, Backoff, find_child
 from rescore.lm.cache import CacheLM, weighted_count
 from rescore.lm.mixture import TINY, Mixture
 from rescore.lm.ngrams import LanguageModel, Ngrams, slot_of
-from rescore.text.vocabulary import BOS
+from rescore.text.vocabulary import BOS, UNK
 
 _BACKOFF, _CACHE, _OTHER = range(3)
 _BACKOFF_TYPES = np.int32, np.float32, np.float32, np.uint32
@@ -32,6 +32,7 @@ COMPONENT = np.dtype(
     [
         ("kind", np.int64),
         ("weight", np.float64),
+        ("unknown_weight", np.float64),  # in its place, for <unk>
         ("first_column", np.int64),  # its part of a state is first_column:end_column
         ("end_column", np.int64),
         ("addresses", np.int64, len(_CACHE_TYPES)),  # of its arrays, or of its callback
@@ -127,7 +128,7 @@ def step(components: np.ndarray, before: np.ndarray, token: int, after: np.ndarr
             score = _step_other(component, before[columns], token, after[columns])
         if len(components) == 1 and component["weight"] == 1:
             return score
-        p += component["weight"] * np.exp(score)
+        p += (component["unknown_weight"] if token == UNK else component["weight"]) * np.exp(score)
     return np.log(p)
 
 
@@ -184,9 +185,11 @@ class Stepper:
     Args:
         lm: A back-off model, a mixture, or anything else with `score`.
         order: The longest n-grams that it is asked for. A back-off model goes by its own.
+        adapts_unknown: If not, <unk> is scored by a mixture's first member alone. In a search that spells, every
+            misspelling is <unk>, so a cache that has met one would favour them all.
     """
 
-    def __init__(self, lm: LanguageModel, order: int) -> None:
+    def __init__(self, lm: LanguageModel, order: int, adapts_unknown: bool = True) -> None:
         self._order = order
         self._kept_alive: list[object] = []
         self._errors: list[BaseException] = []
@@ -198,7 +201,11 @@ class Stepper:
             component["first_column"] = len(empty_history)
             empty_history += self._describe(member, component)
             component["end_column"] = len(empty_history)
+        self.components["unknown_weight"] = self.components["weight"] if adapts_unknown else np.eye(len(members))[0]
         self.start = self.step(np.array(empty_history, np.int32), BOS)[1]  # the state at the start of a sentence
+
+    def __reduce__(self) -> NoReturn:
+        raise TypeError("an LM that is being stepped holds addresses in memory, so it cannot be copied or pickled")
 
     def step(self, state: np.ndarray, token: int) -> tuple[float, np.ndarray]:
         """ln p(token | state), and the state after the token."""

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, Callable
 import numpy as np
 
 from rescore.base.storage import Part, PartWriter, damaged, fingerprint, release
+from rescore.decode.lexicon import Lexicon, make_lexicon
 from rescore.language.language import Language
 from rescore.language.script import simplified
 from rescore.language.tokens import Tokeniser
@@ -42,12 +43,17 @@ class Model:
 
     def __init__(self, folder: Path, facts: dict[str, Any]) -> None:
         self.folder = folder
+        self._absolute_folder = folder.absolute()
         self.facts = facts
         self.unit: str = facts["unit"]
         self.language = Language(
             facts["language"], facts.get("keep_case", False), facts.get("keep_script", False), facts["format"] == 1
         )
         self._parts: dict[str, Part] = {}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Another process maps the files for itself."""
+        return Model, (self._absolute_folder, self.facts)
 
     def reset(self, facts: dict[str, Any]) -> None:
         """Forget all that was read, and stand for the model with these facts."""
@@ -151,12 +157,19 @@ class Model:
     def letters(self) -> Letters:
         """Of the LM's tokens. The special ones have none."""
         key = fingerprint(self.facts)
-        if key not in _last_letters:
+        letters = _last_letters.get(key)
+        if letters is None:
             words = self.vocabulary.text()[EOS + 1 :]
             folded = list(map(self.language.fold, words)) if self.has("outside") else words
+            letters = Letters([""] * (EOS + 1) + folded, self.ngram_model.unigrams)
             _last_letters.clear()
-            _last_letters[key] = Letters([""] * (EOS + 1) + folded, self.ngram_model.unigrams)
-        return _last_letters[key]
+            _last_letters[key] = letters
+        return letters
+
+    @cached_property
+    def word_trie(self) -> Lexicon:
+        """The LM's tokens by their letters, for a search."""
+        return make_lexicon(self.letters.by_word, self.ngram_model.unigrams)
 
     @cached_property
     def token_frequencies(self) -> np.ndarray:

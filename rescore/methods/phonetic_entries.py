@@ -65,15 +65,8 @@ class WordTable:
         if not is_other.any():
             return self._stored.take(ids)
         others = sounds_as_ragged([sounds[0] for sounds in self._other_sounds]).take(ids[is_other] - self._size)
-        both = _joined([self._stored.take(ids[~is_other]), others])
+        both = Ragged.joined([self._stored.take(ids[~is_other]), others])
         return both.take(np.argsort(np.argsort(is_other, kind="stable")))
-
-
-def _joined(parts: Sequence[Ragged]) -> Ragged:
-    """The rows of all, in order."""
-    firsts = offsets_of([len(part.values) for part in parts])
-    offsets = [part.offsets[:-1] + first for part, first in zip(parts, firsts)]
-    return Ragged(np.concatenate([part.values for part in parts]), np.concatenate([*offsets, firsts[-1:]]))
 
 
 class Entries(NamedTuple):
@@ -90,7 +83,7 @@ class Entries(NamedTuple):
         shifts = offsets_of([len(part.words) for part in parts])
         return cls(
             np.concatenate([part.words for part in parts]),
-            _joined([part.word_sounds for part in parts]),
+            Ragged.joined([part.word_sounds for part in parts]),
             np.concatenate([part.firsts + shift for part, shift in zip(parts, shifts)]),
             np.concatenate([part.ends + shift for part, shift in zip(parts, shifts)]),
             np.concatenate([part.priors for part in parts]),
@@ -134,7 +127,7 @@ def _term_entries(terms: Terms, table: WordTable, lexicon: Lexicon) -> Entries:
     offsets = offsets_of([1] * sum(counts) + list(map(len, terms.phrases)))
     return Entries(
         np.append(table.ids(words).repeat(counts), in_phrases),
-        _joined([sounds_as_ragged([sound for sounds in readings for sound in sounds]), table.sounds(in_phrases)]),
+        Ragged.joined([sounds_as_ragged([sound for sounds in readings for sound in sounds]), table.sounds(in_phrases)]),
         offsets[:-1],
         offsets[1:],
         np.log([*np.repeat(list(terms.words.values()), counts), *terms.phrases.values()]),
@@ -152,7 +145,7 @@ def _with_lexicon(model: Model, lexicon: Lexicon) -> tuple[Ragged, np.ndarray]:
     counts = list(map(len, given))
     rows = np.arange(stored.size + sum(counts))
     rows[ids] = stored.size + offsets_of(counts)[:-1]
-    sounds = _joined([stored, sounds_as_ragged([sound for sounds in given for sound in sounds])])
+    sounds = Ragged.joined([stored, sounds_as_ragged([sound for sounds in given for sound in sounds])])
     return sounds.take(rows), np.append(tokens, ids.repeat(counts))
 
 

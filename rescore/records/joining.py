@@ -34,7 +34,7 @@ def _spaced(texts: Iterable[str]) -> str:
     return " ".join(filter(None, texts))
 
 
-def _joined_matrix(
+def joined_matrix(
     name: str, parts: Sequence[UtteranceResult], reference: str | None, counting: Counting
 ) -> UtteranceResult:
     """Of CTC scores that were cut at their pauses."""
@@ -67,7 +67,7 @@ def _joined_matrix(
 def join_recordings(dataset: Dataset, results: ResultSet, counting: Counting) -> None:
     """Add a result for each recording of a transcript, and each long matrix, from those of its utterances."""
     for name, ids in dataset.utterances.long_matrices.items():
-        results.put(_joined_matrix(name, [results[part] for part in ids], dataset.references.get(name), counting))
+        results.put(joined_matrix(name, [results[part] for part in ids], dataset.references.get(name), counting))
     for name, recording in dataset.utterances.recordings.items():
         results.put(
             recording.joined([results[part] for part in recording.parts], dataset.references.get(name), counting)

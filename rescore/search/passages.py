@@ -154,5 +154,7 @@ class PassageIndex:
 
     def describe(self, passage: int) -> dict[str, Any]:
         """The id, title and label of its document."""
-        document = np.searchsorted(self.document_offsets, self.passages.offsets[passage], "right") - 1
-        return self.describe_document(int(document))
+        return self.describe_document(int(self.documents_of(passage)))
+
+    def documents_of(self, passages: np.ndarray | int) -> np.ndarray:
+        return np.searchsorted(self.document_offsets, self.passages.offsets[passages], "right") - 1

@@ -27,6 +27,7 @@ TINY = Sizes(
     encoder_repeats=1,
     other_beams=1,
     matrix_hours=(0.02,),  # long enough to be cut into utterances
+    stream_hours=0.02,
     joined_lattices=2,
     spilled_tokens=50_000,  # more than the collection has, so that words are exchanged
     sound_entries=1000,
@@ -168,6 +169,21 @@ def test_matrix(data, tmp_path):
     (text,) = table(tmp_path / "ctc/long/text").values()
     said = " ".join(table(data / "speech/test.text").values())
     assert len(text.split()) > 2 * len(said.split())
+
+
+def test_streams(data, tmp_path):
+    need_kenlm()
+    package("pyctcdecode")
+    transformers = package("transformers")
+    narrow = {"hidden_size": 32, "num_hidden_layers": 1, "num_attention_heads": 2, "conv_dim": (8,) * 7}
+    transformers.Wav2Vec2ForCTC(transformers.Wav2Vec2Config(**narrow)).save_pretrained(tmp_path / "acoustic")
+    chunk, finish, threads = rows_of("streams", data, tmp_path, "--acoustic", tmp_path / "acoustic")
+    assert len(error_rates(chunk)) == 2 and max(error_rates(chunk)) < 7
+    assert "the acoustic model" in finish and "one thread" in threads
+
+
+def test_endless(data, tmp_path):
+    assert ["MB private" in row for row in rows_of("endless", data, tmp_path)] == [True] * 3
 
 
 def _narrow_whisper(real, folder):

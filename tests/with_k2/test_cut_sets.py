@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 
 import rescore
-from rescore.api.results import Results
 from tests.support.ctc import LETTERS, scores_of, spelt
 from tests.support.tools import package
 
@@ -138,4 +137,4 @@ def test_a_rescorers_results_as_cuts(en, whole):
     cuts = whole.trim_to_supervisions().to_eager()
     rescorer = rescore.load(en / "model", words=LETTERS, frame_shift=SHIFT, method="static")
     rescorer.collect([cut.load_ctc() for cut in cuts], cuts)
-    check(Results(rescorer.finish()).to_cuts(cuts), cuts)
+    check(rescorer.finish().to_cuts(cuts), cuts)

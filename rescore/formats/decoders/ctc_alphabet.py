@@ -63,7 +63,7 @@ def _by_column(labels: list[str], blank: str | None, columns: int) -> list[str] 
     return [*labels, *[""] * unnamed] if unnamed <= most_unnamed else None
 
 
-def _spelling(labels: list[str], symbols: Symbols) -> Callable[[str], str]:
+def spelling_of(labels: list[str], symbols: Symbols) -> Callable[[str], str]:
     """From a label that has text to its piece."""
     if any(label.startswith(_CONTINUES) and label[2:].isalpha() for label in labels):
         return lambda label: label.removeprefix(_CONTINUES) if label.startswith(_CONTINUES) else symbols.piece(label)
@@ -87,5 +87,5 @@ def pieces_of(symbols: Symbols, blank: str | None, columns: int) -> str | None:
         return None
     column = _usual_blank(labels, symbols.name) if blank is None else _named_blank(labels, blank, columns, symbols.name)
     labels[column] = ""
-    piece = _spelling([label for label in labels if label not in _SILENT], symbols)
+    piece = spelling_of([label for label in labels if label not in _SILENT], symbols)
     return "\n".join("" if label in _SILENT else piece(label).replace("\n", "") for label in labels)

@@ -83,7 +83,7 @@ def _pieces(shape: tuple[int, ...], dtype: np.dtype, options: ReadOptions, place
     return pieces
 
 
-def _check_blank(frames: Frames, place: str) -> None:
+def check_blank(frames: Frames, place: str) -> None:
     """A CTC model says blank, or the bar, more often than any letter."""
     if len(frames) < _FRAMES_TO_JUDGE:
         return
@@ -113,7 +113,7 @@ def _utterance(name: str, chunks: Iterable[np.ndarray], pieces: str, options: Re
         done += len(rows)
     tokens, scores = map(np.concatenate, zip(*parts))
     frames = Frames(tokens, scores, pieces, options.ctc_frame_shift)
-    _check_blank(frames, f"{place}: {name}")
+    check_blank(frames, f"{place}: {name}")
     return frames_utterance(name, frames, TRAITS, place)
 
 
@@ -122,17 +122,43 @@ def is_matrix(value: Any) -> bool:
     return hasattr(value, "shape") and hasattr(value, "dtype") and getattr(value.dtype, "kind", "f") in "fiubc"
 
 
-def matrix_utterance(name: str, matrix: Any, options: ReadOptions, place: str) -> Utterance:
-    """From an array or a tensor, which is only read."""
+def _as_array(matrix: Any, place: str) -> np.ndarray:
     if hasattr(matrix, "detach"):
         matrix = matrix.detach().cpu()
         matrix = matrix.float() if matrix.is_floating_point() else matrix  # numpy has no bfloat16
-    matrix = np.asarray(matrix)
+    try:
+        return np.asarray(matrix)
+    except (ValueError, TypeError) as error:
+        raise bad_input(place, "the frames are not all of one length", _HOW_TO_SAVE) from error
+
+
+def matrix_utterance(name: str, matrix: Any, options: ReadOptions, place: str) -> Utterance:
+    """From an array or a tensor, which is only read."""
+    matrix = _as_array(matrix, f"{place}: {name}")
     pieces = _pieces(matrix.shape, matrix.dtype, options, f"{place}: {name}")
     matrix = matrix.reshape(matrix.shape[-2:])
     step = _CELLS_AT_ONCE // matrix.shape[1] + 1
     chunks = (matrix[first : first + step] for first in range(0, len(matrix), step))
     return _utterance(name, chunks, pieces, options, place)
+
+
+def chunk_frames(chunk: Any, options: ReadOptions, place: str) -> Frames | None:
+    """The next frames of a stream, or None if there are none.
+
+    Padding is left out wherever it stands, so that it makes no difference where a chunk ends.
+    """
+    rows = _as_array(getattr(chunk, "logits", chunk), place)  # of a transformers model's output
+    if rows.shape == (0,):
+        return None
+    if rows.dtype.kind != "f" or rows.ndim < 2 or set(rows.shape[:-2]) - {1}:
+        problem = f"a {type(chunk).__name__} of {rows.dtype} values, with the shape {rows.shape}"
+        raise bad_input(place, problem, "give the CTC scores of one recording, as floats shaped (frames, tokens)")
+    pieces = _pieces(rows.shape, rows.dtype, options, place)
+    rows = rows.reshape(rows.shape[-2:])
+    rows = rows[(rows != rows[:, :1]).any(axis=1)]
+    if not len(rows):
+        return None
+    return Frames(*likeliest(_log_probabilities(rows, 0, place)), pieces, options.ctc_frame_shift)
 
 
 def _rows(stream: IO[bytes], shape: tuple[int, ...], dtype: np.dtype, is_by_column: bool, place: str) -> Iterator[Any]:

@@ -173,7 +173,7 @@ class ReadOptions:
         return self.symbols
 
 
-def symbols_of(table: Any) -> Symbols:
+def symbols_of(table: Any, place: str = "words=") -> Symbols:
     """From a k2.SymbolTable, a SentencePiece processor, a tokeniser of transformers, or what `table_of` takes."""
     table = getattr(table, "tokenizer", table)  # of a processor
     if hasattr(table, "id_to_piece"):
@@ -183,4 +183,4 @@ def symbols_of(table: Any) -> Symbols:
         table = {number: " " if token == bar else token for token, number in table.get_vocab().items()}
     elif hasattr(table, "ids"):
         table = {k: table[k] for k in table.ids}
-    return Symbols(table_of(table, "words="), "the symbol table")
+    return Symbols(table_of(table, place), "the symbol table")

@@ -10,7 +10,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -180,7 +180,7 @@ class Search(Retriever):
         ranking = ranked(query, indexes, count, min(settings["search.fewest_hits"], len(query.keys)))
         snippet.shared[self.name] = indexes, ranking
         best = Ranking(*(column[: settings["search.documents"]] for column in ranking))
-        documents = [indexes[number].describe(passage) for number, passage in zip(best.source, best.passage)]
+        documents = _documents_of(best, indexes)
         noted: dict[str, dict[str, object]] = {}
         for document, hits in zip(documents, best.hits.tolist()):
             noted.setdefault(document["id"], {**document, "hits": hits})
@@ -198,6 +198,17 @@ class Search(Retriever):
             index.count_tokens(ranking.passage[rows], weights[rows], counts)
         counts /= counts.sum()
         return counts / self.model.token_frequencies
+
+
+def _documents_of(ranking: Ranking, indexes: list[PassageIndex]) -> list[dict[str, Any]]:
+    """The id, title and label of each passage's document. Many share one, which is read once."""
+    documents = np.zeros(len(ranking.passage), np.int64)
+    for number, index in enumerate(indexes):
+        rows = ranking.source == number
+        documents[rows] = index.documents_of(ranking.passage[rows])
+    keys = list(zip(ranking.source.tolist(), documents.tolist()))
+    described = {(number, document): indexes[number].describe_document(document) for number, document in set(keys)}
+    return list(map(described.__getitem__, keys))
 
 
 def _tokens_of(ranking: Ranking, indexes: list[PassageIndex]) -> list[np.ndarray]:

@@ -1,0 +1,53 @@
+"""Another decoder's tokens, as the word LM sees them."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Collection, Sequence
+from typing import Callable
+
+import numpy as np
+
+from rescore.language.english import TITLES
+from rescore.language.script import has_han
+from rescore.lm.spelling import letters_of
+
+# An apostrophe is a letter, and so is a byte of a character that is not yet whole.
+LETTER = "(?:[^\\W\\d_]|['’\u0300-\u036f\udc80-\udcff])"
+_STARTS_WITH_LETTER = re.compile(LETTER)
+_SPOKEN_TITLES = {short: TITLES[short] for short in ("mr", "mrs")}  # the other titles also start words, as `St` does
+_DIGITS = re.compile(r"\d")
+_STARTS_WITH_HAN_BYTE = re.compile(" [\udce3-\udce9]")
+
+
+class TokenTable:
+    """What each token spells.
+
+    Args:
+        pieces: By token, its text. One that starts a word has a leading space.
+        ends: The tokens that end a sentence.
+        starts: Those after which a new text begins, such as Whisper's <|startoftranscript|>.
+        fold: How the LM folds case and script.
+        joins_characters: Whether the LM's Chinese words have several characters, so that no character need start one.
+    """
+
+    def __init__(
+        self,
+        pieces: Sequence[str],
+        ends: Collection[int],
+        starts: Collection[int],
+        fold: Callable[[str], str],
+        joins_characters: bool,
+    ) -> None:
+        self.pieces = list(map(_unspaced, pieces)) if joins_characters else list(pieces)
+        self.ends = frozenset(ends)
+        self.starts = frozenset(starts)
+        folded = [_DIGITS.sub("", fold(piece.strip())) for piece in self.pieces]
+        self.letters = letters_of([_SPOKEN_TITLES.get(piece, piece) for piece in folded])
+        # As far as the look-ahead goes, punctuation and digits end a word just as a space does.
+        self.follows_word = np.array([not _STARTS_WITH_LETTER.match(piece) for piece in self.pieces])
+        self.whole_words = [fold(piece[1:]) for piece in self.pieces if piece[:1] == " " and piece[1:].isalpha()]
+
+
+def _unspaced(piece: str) -> str:
+    return piece.lstrip(" ") if has_han(piece[:2]) or _STARTS_WITH_HAN_BYTE.match(piece) else piece

@@ -1,0 +1,288 @@
+"""The token LM, against whole-sentence scores, and in the searches that the docs describe."""
+
+import copy
+import json
+import re
+
+import numpy as np
+import pytest
+
+import rescore
+from rescore.language.frequencies import word_frequencies
+from rescore.model.folder import open_model
+from rescore.weights.token_lm import predicted_scale
+from tests.support.ctc import LETTERS, scores_of, spelt
+from tests.support.sounds import real_model, spoken
+from tests.support.tools import ROOT, package
+from tests.support.world import documents, speech
+
+SAID = {
+    talk: [text for name, text, _ in speech("en", 7, 2, 20) if name.startswith(talk)] for talk in ("talk0", "talk1")
+}
+SENTENCE = "we spoke of the sail and the harbour"
+
+
+def example_of(page):
+    return re.search(r"```python\n(.*?)```", (ROOT / "docs" / page).read_text(encoding="utf-8"), re.DOTALL)[1]
+
+
+def steps(lm, tokens):
+    """Each token's score, and the last state."""
+    state = lm.root
+    scores = []
+    for token in tokens:
+        score, state, _ = lm.forward_one_step(state, token)
+        scores.append(score)
+    return scores, state
+
+
+def total(lm, tokens):
+    scores, state = steps(lm, tokens)
+    return sum(scores) + lm.finalize(state)[0]
+
+
+def letters(text):
+    return list(map(LETTERS.index, spelt(text)))
+
+
+def sentencepiece(folder, language, **options):
+    spm = package("sentencepiece")
+    texts = [part for document in documents(language) for part in re.split("[.。]", document["text"].upper())]
+    spm.SentencePieceTrainer.train(
+        sentence_iterator=iter(texts),
+        model_prefix=str(folder / "pieces"),
+        user_defined_symbols=["<blk>", "<sos/eos>"],  # as in icefall
+        unk_id=2,
+        bos_id=-1,
+        eos_id=-1,
+        minloglevel=2,
+        **options,
+    )
+    return spm.SentencePieceProcessor(model_file=str(folder / "pieces.model"))
+
+
+@pytest.fixture(scope="module")
+def rescorer(en):
+    return rescore.load(en / "model")
+
+
+@pytest.fixture(scope="module")
+def whisper(tmp_path_factory):
+    return real_model(tmp_path_factory, "whisper")
+
+
+@pytest.fixture(scope="module")
+def tokenizer(whisper):
+    return package("transformers").WhisperProcessor.from_pretrained(whisper).tokenizer
+
+
+@pytest.fixture(scope="module")
+def at_sea(rescorer):
+    stream = rescorer.stream(hotwords=["Zorvath"])
+    for text in SAID["talk0"]:
+        stream.add_text(text)
+    return stream
+
+
+@pytest.mark.parametrize("text", [SENTENCE, "a zzz is not a ship", "the the the the"])
+def test_a_sentence_gets_the_score_of_its_words(en, text):
+    """By the equation of docs/methods.md, with the LM's scores for the whole sentence at once."""
+    lm = rescore.load(en / "model", method="static").stream().token_lm(LETTERS)
+    model = open_model(en / "model")
+    stream = model.vocabulary.stream([text])
+    p = np.exp(model.ngram_model.score_tokens(stream))[1:-1] * (stream[1:-1] > 0)
+    expected = np.array([word_frequencies("en").get(word, 0) for word in text.split()]) + 1e-7
+    scale = predicted_scale(model, [], expected, 1.0)
+    by_word = scale.weight * np.log(scale.floor + p / expected) + scale.bonus
+    assert total(lm, letters(text)) == pytest.approx(by_word.sum(), abs=1e-4)
+
+
+def test_the_total_is_the_same_with_any_tokens_case_and_punctuation(at_sea, tokenizer, tmp_path):
+    expected = total(at_sea.token_lm(LETTERS), letters(SENTENCE))
+    sp = sentencepiece(tmp_path, "en", vocab_size=70)
+    assert total(at_sea.token_lm(sp), sp.encode(SENTENCE.upper())) == pytest.approx(expected)
+    (tmp_path / "tokens.txt").write_text("".join(f"{sp.id_to_piece(k)} {k}\n" for k in range(70)) + "#0 70\n")
+    assert total(at_sea.token_lm(tmp_path / "tokens.txt"), sp.encode(SENTENCE.upper())) == pytest.approx(expected)
+    lm = at_sea.token_lm(tokenizer)
+    for text in (SENTENCE, ' We spoke—of the "Sail", and... the HARBOUR!', " we spoke of the sail-and-the harbour"):
+        assert total(lm, tokenizer.encode(text)) == pytest.approx(expected)  # with its special tokens at both ends
+
+
+@pytest.mark.parametrize(("written", "said"), [("25 ships", "twenty five ships"), ("Mr Nelson", "mister nelson")])
+def test_digits_and_titles_count_as_they_are_said(at_sea, tokenizer, written, said):
+    lm = at_sea.token_lm(tokenizer)
+    assert total(lm, tokenizer.encode(f" the {written} saw")) == pytest.approx(
+        total(lm, tokenizer.encode(f" the {said} saw"))
+    )
+
+
+def test_chinese_is_the_same_by_character_by_piece_and_by_byte(zh, tokenizer, tmp_path):
+    right = "我们谈到攻势和教练"
+    stream = rescore.load(zh / "model").stream()
+    stream.add_text("球队关注进球的情况。据说姚明看好联赛与冠军。")
+    table = ["<blk>", *sorted(set(right + "公式"))]
+    by_character = stream.token_lm(table)
+    expected = total(by_character, map(table.index, right))
+    assert expected > total(by_character, map(table.index, right.replace("攻势", "公式")))
+    sp = sentencepiece(
+        tmp_path, "zh", vocab_size=400, hard_vocab_limit=False, byte_fallback=True, character_coverage=0.98
+    )
+    assert total(stream.token_lm(sp), sp.encode(right)) == pytest.approx(expected)
+    assert total(stream.token_lm(tokenizer), tokenizer.encode("我們談到攻勢，和教練。")) == pytest.approx(expected)
+
+
+def test_an_lm_of_chinese_words_takes_characters(zh, tmp_path):
+    model = rescore.build(zh / "docs.jsonl", tmp_path / "model", unit="word", methods="search", jobs=1)
+    table = ["<blk>", *sorted(set("我们谈到攻势和教练"))]
+    lm = rescore.load(model).stream().token_lm(table)
+    assert total(lm, map(table.index, "我们谈到攻势和教练")) > total(lm, map(table.index, "我们谈到势攻和练教")) + 2
+
+
+def test_it_looks_ahead_to_the_topics_words_and_to_hot_words(rescorer, at_sea):
+    def lead(stream, text, other):
+        lm = stream.token_lm(LETTERS)
+        return sum(steps(lm, letters(text)[:-1])[0]) - sum(steps(lm, letters(other)[:-1])[0])
+
+    in_a_shop = rescorer.stream()
+    in_a_shop.add_text(" ".join(SAID["talk1"]))
+    assert lead(at_sea, "the capt", "the cust") > lead(in_a_shop, "the capt", "the cust") + 1
+    assert lead(at_sea, "the capt", "the capz") > 1
+    assert lead(at_sea, "then zorv", "then zorw") > 2
+    lm = at_sea.token_lm(LETTERS)
+    assert total(lm, letters("then zorvath")) > total(lm, letters("then zorvat")) + 2
+    assert total(lm, letters("then zorvat")) == pytest.approx(total(lm, letters("then qqq")))  # a false start is repaid
+
+
+def test_a_chinese_hot_word_is_favoured(zh):
+    table = ["<blk>", *"据说姚明助理"]
+
+    def lead(hotwords):
+        lm = rescore.load(zh / "model").stream(hotwords).token_lm(table)
+        return total(lm, map(table.index, "据说姚理")) - total(lm, map(table.index, "据说姚明"))
+
+    assert lead(["姚理"]) > lead([]) + 0.3
+
+
+def test_a_token_lm_stays_as_it_was_made(rescorer):
+    stream = rescorer.stream()
+    lm = stream.token_lm(LETTERS)
+    before = total(lm, letters(SENTENCE))
+    assert total(stream.token_lm(LETTERS, weight=2), letters(SENTENCE)) == pytest.approx(2 * before)
+    stream.add_text(" ".join(SAID["talk0"]))
+    assert total(lm, letters(SENTENCE)) == before != total(stream.token_lm(LETTERS), letters(SENTENCE))
+    with pytest.raises(TypeError, match="cannot be copied"):
+        copy.deepcopy(lm)
+
+
+def test_a_step_unpacks_as_each_of_icefalls_searches_does(at_sea):
+    lm = at_sea.token_lm(LETTERS)
+    score, state = lm.forward_one_step(lm.root, 5)
+    same, _, phrase = lm.forward_one_step(lm.root, np.int64(5), strict_mode=False)
+    assert (score, state.token, phrase) == (same, 5, None) and isinstance(score, float)
+    assert len(list(lm.forward_one_step(lm.root, 5))) == 3
+    assert lm.finalize(state)[1] is lm.root
+
+
+def test_slips_are_refused(at_sea):
+    lm = at_sea.token_lm(LETTERS)
+    for call, message in [
+        (lambda: at_sea.token_lm(None), "tokenizer: not a table"),
+        (lambda: at_sea.token_lm("no-such-tokens.txt"), "no-such-tokens"),
+        (lambda: at_sea.token_lm(LETTERS, weight=-1), "from 0 up"),
+        (lambda: lm.forward_one_step(lm.root, len(LETTERS)), "this very model"),
+        (lambda: lm.forward_one_step(None, 1), "`root`"),
+    ]:
+        with pytest.raises(rescore.RescoreError, match=message):
+            call()
+
+
+def added_by(processor, tokenizer, texts, columns):
+    torch = package("torch")
+    scores = torch.zeros(len(texts), columns)
+    added = processor(torch.tensor([tokenizer.encode(text, add_special_tokens=False) for text in texts]), scores)
+    assert not scores.any()
+    return added.numpy()
+
+
+def test_the_logits_processor_adds_the_steps_scores_and_skips_the_prompt(at_sea, tokenizer):
+    lm = at_sea.token_lm(tokenizer)
+    start = "<|startofprev|> a ship<|startoftranscript|><|en|><|transcribe|><|0.00|>"
+    texts = [" We spoke of", " then Nelson,"]
+    added = added_by(lm.logits_processor(), tokenizer, [start + text for text in texts], len(tokenizer) + 3)
+    for text, row in zip(texts, added):
+        _, state = steps(lm, tokenizer.encode(text, add_special_tokens=False))
+        tokens = [*tokenizer.encode(" the ship, 12 fen", add_special_tokens=False), tokenizer.eos_token_id]
+        assert row[tokens] == pytest.approx([lm.forward_one_step(state, token)[0] for token in tokens], abs=1e-5)
+        assert np.isfinite(row).all()
+
+
+def test_the_logits_processor_does_not_reward_a_repeat(at_sea, tokenizer):
+    processor = at_sea.token_lm(tokenizer).logits_processor()
+    fresh, repeated = added_by(processor, tokenizer, [" the storm, the", " the anchor, the"], len(tokenizer))
+    (anchor,) = tokenizer.encode(" anchor", add_special_tokens=False)
+    (comma,) = tokenizer.encode(",", add_special_tokens=False)  # it gets just what the last word is owed
+    assert repeated[anchor] - repeated[comma] < 0 < fresh[anchor] - fresh[comma]
+
+
+def test_the_logits_processor_does_not_reward_a_hot_word_twice(at_sea, tokenizer):
+    def reward(before):
+        *start, last = tokenizer.encode(f"{before} Zorvath", add_special_tokens=False)
+        processor = at_sea.token_lm(tokenizer).logits_processor()
+        return added_by(processor, tokenizer, [tokenizer.decode(start)], len(tokenizer))[0, last]
+
+    assert reward(" Zorvath and") < -2 < reward(" Zorwath and")
+
+
+@pytest.mark.parametrize("loop", [" a ship,", "da"])
+def test_the_logits_processor_penalises_a_loop_from_its_third_turn(at_sea, tokenizer, loop):
+    processor = at_sea.token_lm(tokenizer, weight=0).logits_processor()
+    unit = tokenizer.encode(loop, add_special_tokens=False)
+    for turns, penalised in ((3, []), (9, unit[:1])):
+        added = processor(package("torch").tensor([unit * turns]), package("torch").zeros(1, len(tokenizer)))
+        assert np.flatnonzero(added[0]).tolist() == penalised
+
+
+def test_the_page_on_transducers(en, tmp_path, monkeypatch):
+    torch = package("torch")
+    from tests.support import transducer
+
+    sp = sentencepiece(tmp_path, "en", model_type="char")
+    alike = {"sail": "sale", "tide": "tied", "pier": "peer"}
+    alike.update({other: word for word, other in alike.items()})
+
+    def example(text):
+        other = " ".join(alike.get(word, word) for word in text.split())
+        return list(map(set, zip(sp.encode(text.upper()), sp.encode(other.upper())))), sp.encode(text.upper())
+
+    model = transducer.trained([example(text) for _, text, _ in speech("en", 8, 8)], len(sp))
+    monkeypatch.chdir(en)
+    errors = 0
+    plain_errors = 0
+    for said in SAID.values():
+        features = [transducer.features_of(example(text)[0], len(sp)) for text in said]
+        utterances = [(frames[None], torch.tensor([len(frames)])) for frames in features]
+        names = {"sp": sp, "model": model, "utterances": utterances}
+        exec(example_of("transducers.md"), names := {**names, "modified_beam_search": transducer.modified_beam_search})
+        errors += sum(text != own.upper() for text, own in zip(names["texts"], said))
+        plain = [sp.decode(transducer.modified_beam_search(model, *utterance)[0]) for utterance in utterances]
+        plain_errors += sum(text != own.upper() for text, own in zip(plain, said))
+    assert 3 * errors <= plain_errors >= 3  # at first there is no history
+
+
+def test_the_page_on_whisper(en, whisper, tmp_path, monkeypatch):
+    said = ["Then Nelson found a mast by the harbour.", "Then Halvorsen found a ship by the island."]
+    clips = [spoken(text, tmp_path) for text in said]
+    monkeypatch.chdir(en)
+    exec(example_of("whisper.md").replace("openai/whisper-base", str(whisper)), names := {"clips": clips})
+    assert names["texts"] == said
+    plain = names["whisper"].generate(names["features"], language="en", num_beams=4)
+    assert "Halvorsen" not in names["processor"].decode(plain[0])
+
+
+def test_the_page_on_streams(en, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "model").symlink_to(en / "model")
+    (tmp_path / "vocab.json").write_text(json.dumps(LETTERS))
+    matrix = scores_of(spelt("the ship"), LETTERS)
+    exec(example_of("streams.md"), {"utterances": [[matrix[:6], matrix[6:]]]})
+    assert capsys.readouterr().out.startswith("the\nthe ship\nthe ship [(0.0, 0.1")
