@@ -130,8 +130,8 @@ class Rescorer:
     def finish(self) -> Results:
         """Rescore all that this thread has collected, and start afresh. The results are by cut id.
 
-        A thread that has never called `collect` gets what all the others have collected. If the batches are refused,
-        they are dropped.
+        The thread that called `load` also gets what ended threads have left, and if it has collected nothing itself,
+        what any thread has. If the batches are refused, they are dropped.
         """
         batches = self._collected.take()
         try:

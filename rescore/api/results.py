@@ -55,7 +55,7 @@ class Result:
         times: For each of the words, its start and end in seconds from the start of its input; empty if the input has
             no times. A word of a transcript that has none of its own gets None.
         alternatives: Pairs of a text and its score, the best first. The first is `text`. A score is a natural log
-            probability, up to a constant, and none is above the first. A long recording has only its own text.
+            probability, up to a constant, and none is above the first. A long transcript has only its own text.
     """
 
     id: str

@@ -64,11 +64,11 @@ class Stream:
         """
         frames = chunk_frames(scores, self._reading, _PLACE)
         if frames is not None:
+            self._check(frames)
             self._add(self._open or self._start(frames), frames)
         if self._open is None:
             return ""
-        partial = without_non_speech(self._searching(self._open).best_text())
-        return " ".join(filter(None, [self._closed_text, self._written(partial)]))
+        return self._after_closed_text(without_non_speech(self._searching(self._open).best_text()))
 
     def finish(self) -> Result:
         """End the utterance and rescore it. The stream goes on, and adapts to what it has heard.
@@ -84,7 +84,9 @@ class Stream:
             parts += filter(None, [self._rescored(self._open.close(at_pause=False))])
             self._searching(self._open)  # now, so that the next chunk does not wait for it
         if len(parts) > 1:
-            return public_result(name, joined_matrix(name, parts, None, self._session.engine.plan.counting))
+            return public_result(
+                name, joined_matrix(name, parts, None, self._session.engine.plan.counting, self._written)
+            )
         return public_result(name, parts[0] if parts else UtteranceResult(name, None, "", ""))
 
     def add_text(self, text: str) -> None:
@@ -122,27 +124,45 @@ class Stream:
             self._is_search_current = True
         return open_frames
 
+    def _check(self, frames: Frames) -> None:
+        if self._open and frames.pieces != self._open.pieces:
+            problem = "these scores have other columns than the earlier ones"
+            raise bad_input(_PLACE, problem, "use a stream for each model")
+        if not self._rescored_parts:  # after that, the blank is known to be right
+            check_blank(frames, _PLACE)
+
     def _add(self, open_frames: OpenFrames, frames: Frames) -> None:
-        if frames.pieces != open_frames.pieces:
-            raise bad_input(
-                _PLACE, "these scores have other columns than the earlier ones", "use a stream for each model"
-            )
         while len(frames) > open_frames.room:
             room = open_frames.room
             self._searching(open_frames).add(frames.part(0, room))
             frames = frames.part(room, len(frames))
-            if result := self._rescored(open_frames.close(at_pause=True)):
-                self._closed = self._closed or ResultSet()
-                self._closed.put(result)
-                self._closed_text = f"{self._closed_text} {result.text}".strip()
+            try:
+                self._close_part(open_frames)
+            except BaseException:
+                open_frames.drop(len(frames))
+                self._closed = None
+                self._closed_text = ""
+                raise
         self._searching(open_frames).add(frames)
+
+    def _close_part(self, open_frames: OpenFrames) -> None:
+        if result := self._rescored(open_frames.close(at_pause=True)):
+            self._closed = self._closed or ResultSet()
+            self._closed.put(result)
+            self._closed_text = self._after_closed_text(result.text)
+
+    def _after_closed_text(self, text: str) -> str:
+        if not (self._closed_text and text):
+            return self._closed_text or self._written(text)
+        return self._closed_text + self._written(f" {text}")
 
     def _rescored(self, frames: Frames) -> UtteranceResult | None:
         """None for silence, which would only push speech out of the history."""
         self._is_search_current = False
         if not frames.greedy_text:
             return None
-        check_blank(frames, _PLACE)
+        if not self._rescored_parts:
+            check_blank(frames, _PLACE)
         self._rescored_parts += 1
         utterance = frames_utterance(str(self._rescored_parts), frames, TRAITS, _PLACE)
         if engine := self._plan.after(utterance):

@@ -10,7 +10,7 @@ from typing import Any
 from rescore.api.inputs import read_glossary
 from rescore.api.plan import Setup, make_plan, with_options
 from rescore.api.request import as_list
-from rescore.base.errors import RescoreError, bad_input
+from rescore.base.errors import RescoreError, bad_input, excerpt
 from rescore.base.progress import log
 from rescore.engine.checks import check_match
 from rescore.engine.engine import Engine
@@ -32,12 +32,20 @@ def _own_terms(hotwords: Any) -> Listed:
     return Listed.joined([lists.for_all, *lists.by_id.values()])
 
 
+def _own_documents(context: Any) -> list[ContextDocument]:
+    sources = as_list(context, "context")
+    for source in sources:
+        if isinstance(source, str) and not os.path.exists(source):
+            raise bad_input("context", f"no file {excerpt(source, 80)}", 'give a path, or a text as {"text": ...}')
+    return read_context(sources)
+
+
 def for_stream(
     setup: Setup, shared: Sequence[ContextDocument], hotwords: Any, context: Any
 ) -> tuple[Setup, tuple[Document, ...]]:
     """The setup with a stream's own hot words and context, and all the documents that are for that stream."""
     terms = _own_terms(() if hotwords is None else hotwords)
-    own = read_context(as_list(context or (), "context"))
+    own = _own_documents(() if context is None else context)
     documents = tuple(entry.document for entry in (*(entry for entry in shared if not entry.group), *own))
     if not (own or terms.terms or terms.rules):
         return setup, documents

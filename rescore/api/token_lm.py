@@ -2,33 +2,37 @@
 
 from __future__ import annotations
 
+import copy
 import math
 import numbers
 import os
 import threading
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from rescore.api.request import is_path
 from rescore.base.errors import bad_input, excerpt
+from rescore.decode.token_lm import TokenLM
+from rescore.decode.token_table import TokenTable
+from rescore.engine.live import LiveSession
+from rescore.engine.token_lm import TokenLMMaker, general_frequencies
 from rescore.formats.decoders.symbols import read_symbols, symbols_of
+from rescore.formats.decoders.token_pieces import token_pieces
 from rescore.methods.model import Model
-
-if TYPE_CHECKING:
-    from rescore.decode.token_lm import TokenLM
-    from rescore.engine.live import LiveSession
-    from rescore.engine.token_lm import TokenLMMaker
+from rescore.weights.token_lm import UNIGRAM_POWER, expected_shares, kind_of_decoder, predicted_scale
 
 _KEPT_TOKENISERS = 4  # a service seldom has more decoders
 
 
-def _new_maker(model: Model, tokenizer: Any) -> TokenLMMaker:
-    from rescore.decode.token_table import TokenTable
-    from rescore.engine.token_lm import TokenLMMaker
-    from rescore.formats.decoders.token_pieces import token_pieces
+class _Decoder:
+    """What is known of another decoder, from its tokeniser."""
 
-    symbols = read_symbols(tokenizer) if is_path(tokenizer) else symbols_of(tokenizer, "tokenizer")
-    joins_characters = model.unit == "word" and model.has_pinyin
-    return TokenLMMaker(model, TokenTable(*token_pieces(symbols), model.language.fold, joins_characters))
+    def __init__(self, model: Model, tokenizer: Any) -> None:
+        symbols = read_symbols(tokenizer) if is_path(tokenizer) else symbols_of(tokenizer, "tokenizer")
+        joins_characters = model.unit == "word" and model.has_pinyin
+        table = TokenTable(*token_pieces(symbols), model.language.fold, joins_characters)
+        self.kind = kind_of_decoder(len(table.pieces))
+        self.frequencies = general_frequencies(model)
+        self.maker = TokenLMMaker(model, table, expected_shares(self.frequencies, self.kind))
 
 
 class TokenLMs:
@@ -36,26 +40,25 @@ class TokenLMs:
 
     def __init__(self, model: Model) -> None:
         self._model = model
-        self._makers: list[tuple[Any, TokenLMMaker]] = []
+        self._decoders: list[tuple[Any, _Decoder]] = []
         self._lock = threading.Lock()
 
-    def _maker_for(self, tokenizer: Any) -> TokenLMMaker:
+    def _decoder_of(self, tokenizer: Any) -> _Decoder:
         key = os.fspath(tokenizer) if is_path(tokenizer) else tokenizer
+        is_plain = isinstance(key, (str, list, dict))  # known by its content, and any other by its identity
         with self._lock:
-            for known, maker in self._makers:
-                if known is key or (isinstance(known, str) and isinstance(key, str) and known == key):
-                    return maker
-            maker = _new_maker(self._model, tokenizer)
-            self._makers = [(key, maker), *self._makers][:_KEPT_TOKENISERS]
-            return maker
+            for known, decoder in self._decoders:
+                if known is key or (is_plain and type(known) is type(key) and known == key):
+                    return decoder
+            decoder = _Decoder(self._model, tokenizer)
+            self._decoders = [(copy.copy(key) if is_plain else key, decoder), *self._decoders][:_KEPT_TOKENISERS]
+            return decoder
 
     def make(self, session: LiveSession, tokenizer: Any, weight: float) -> TokenLM:
         """The arguments are as for `Stream.token_lm`."""
-        from rescore.weights.token_lm import UNIGRAM_POWER, predicted_scale
-
         if not (isinstance(weight, numbers.Real) and 0 <= weight < math.inf):
             raise bad_input("weight", f"cannot be {excerpt(weight)}", "give a number from 0 up; 1 is the default")
-        maker = self._maker_for(tokenizer)
-        scale = predicted_scale(self._model, session.heard, maker.expected, float(weight))
+        decoder = self._decoder_of(tokenizer)
+        scale = predicted_scale(self._model, session.heard, decoder.frequencies, decoder.kind, float(weight))
         lm = session.with_hotwords(session.upcoming_lm())
-        return maker.make(lm, UNIGRAM_POWER, session.terms(maker.alphabet).words, scale)
+        return decoder.maker.make(lm, UNIGRAM_POWER, session.terms(decoder.maker.alphabet).words, scale)

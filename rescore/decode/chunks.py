@@ -54,3 +54,8 @@ class OpenFrames:
         self._chunks = [frames.part(end, len(frames))]
         self._count -= end
         return frames.part(0, end)
+
+    def drop(self, further_frames: int) -> None:
+        """Forget the open frames. They still count for the times of later ones, and so do the `further_frames`."""
+        self.close(at_pause=False)
+        self._earlier_frames += further_frames

@@ -2,14 +2,16 @@
 
 Within a word, each token is paid the change in the word's look-ahead. When the word ends, it is cut into the LM's
 tokens as any hypothesis is, and what it has been paid is made up to their exact score. So a sentence's total does not
-depend on how it is cut into tokens, or on its case and punctuation.
+depend on how it is cut into tokens, or on its case and punctuation. A word with digits scores 0, but it is history to
+the next word as it is said.
 """
 
 from __future__ import annotations
 
+import operator
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -28,6 +30,7 @@ from rescore.lm.stepping import Stepper
 from rescore.text.vocabulary import UNK
 
 _LAST_LETTERS = re.compile(f"{LETTER}*$")
+_DIGIT = re.compile(r"\d")
 _LONGEST_WORD = 100  # characters, after which a word is ended, so that a step's time stays bounded
 _REMEMBERED_TOKENS = 200  # of a hypothesis, among which repeats are noticed: more than 30 seconds of speech have
 _REACH = 12.0  # nats by which a token may be behind the decoder's best and still be scored; no word gains as much
@@ -38,6 +41,7 @@ _MOST_CANDIDATES = 256  # for each hypothesis. Only a lost one has more in reach
 class TokenState:
     """A hypothesis, as far as the LM needs to know it. It stands for the same hypothesis for ever."""
 
+    stepper: Stepper  # whose states these are
     lm_state: np.ndarray  # before the open word
     lm_tokens: np.ndarray  # likewise
     word: str = ""  # the open word's text
@@ -81,7 +85,7 @@ class TokenLM:
         self._stepper = stepper  # the kernels use its memory
         self._words = words
         self._terms = terms
-        self.root = TokenState(stepper.start, np.zeros(0, np.int32))
+        self.root = TokenState(stepper, stepper.start, np.zeros(0, np.int32))
 
     def forward_one_step(self, state: TokenState, token: int, strict_mode: bool = False) -> tuple[Any, ...]:
         """Add a token to a hypothesis.
@@ -96,10 +100,11 @@ class TokenLM:
             first two alone, as icefall's `modified_beam_search` needs.
         """
         table = self._table
-        token = self._checked(state, token)
+        self._check_state(state)
+        token = self._checked_token(token)
         if token in table.ends:
             return TwoOrThree((*self.finalize(state), None))
-        if token in table.starts:
+        if table.starts_text[token]:
             return TwoOrThree((0.0, self.root, None))
         piece = table.pieces[token]
         if not piece:
@@ -107,12 +112,11 @@ class TokenLM:
         contexts = self._contexts(state)
         score = token_score(self._words, contexts, bool(table.follows_word[token]), table.letters.row(token))
         if piece[0] == " " or len(state.word) > _LONGEST_WORD:
+            paid = score - float(contexts.scores[1])
             lm_tokens = contexts.lm_tokens[-_REMEMBERED_TOKENS:]
-            following = TokenState(
-                contexts.lm_states[1], lm_tokens, piece.lstrip(), score - float(contexts.scores[1]), token
-            )
+            following = TokenState(self._stepper, contexts.lm_states[1], lm_tokens, piece.lstrip(), paid, token)
         else:
-            following = TokenState(state.lm_state, state.lm_tokens, state.word + piece, state.paid + score, token)
+            following = replace(state, word=state.word + piece, paid=state.paid + score, token=token, contexts=None)
         return TwoOrThree((score, following, None))
 
     def finalize(self, state: TokenState) -> tuple[float, TokenState]:
@@ -122,9 +126,9 @@ class TokenLM:
             state: The hypothesis so far.
 
         Returns:
-            What its last word is still owed, and `root`.
+            The rest of its last word's score, and `root`.
         """
-        self._checked(state, 0)
+        self._check_state(state)
         return float(self._contexts(state).scores[1]), self.root
 
     def logits_processor(self) -> Any:
@@ -136,7 +140,9 @@ class TokenLM:
         # An attention decoder can write on without hearing anything, and would repeat a word for its reward.
         words = self._words._replace(rewards_repeats=False)
         guarded = TokenLM(self._table, self._tokeniser, self._stepper, words, self._terms)
-        return LogitsProcessor(guarded.root, guarded.forward_one_step, guarded._add_scores, self._table)
+        return LogitsProcessor(
+            guarded.root, guarded.forward_one_step, guarded._add_scores, self._table, words.scale.loop_penalty
+        )
 
     def _add_scores(self, state: TokenState, scores: np.ndarray) -> None:
         """Add `forward_one_step`'s score to each of a hypothesis's `scores`, which are by token."""
@@ -147,13 +153,19 @@ class TokenLM:
             least = np.partition(in_reach, -count)[-count]
             add_token_scores(self._words, self._contexts(state), table.follows_word, table.letters, least, scores)
 
-    def _checked(self, state: object, token: Any) -> int:
-        if not isinstance(state, TokenState) or len(state.lm_state) != len(self.root.lm_state):
+    def _check_state(self, state: object) -> None:
+        if not isinstance(state, TokenState) or state.stepper is not self._stepper:
             raise bad_input("the token LM", "a state that is not its own", "start from its `root`")
-        if not 0 <= token < len(self._table.pieces):
-            problem = f"the token {excerpt(token)} is not among the tokeniser's {len(self._table.pieces)}"
+
+    def _checked_token(self, token: Any) -> int:
+        try:
+            number = operator.index(token)
+        except TypeError:
+            number = -1
+        if not 0 <= number < len(self._table.pieces):
+            problem = f"{excerpt(token)} is not the id of one of the tokeniser's {len(self._table.pieces)} tokens"
             raise bad_input("the token LM", problem, "give token_lm() the tokeniser of this very model")
-        return int(token)
+        return number
 
     def _ended(self, state: TokenState, text: str) -> _Ended:
         """If a hypothesis's open word were `text`, and ended there."""
@@ -169,7 +181,9 @@ class TokenLM:
             tokens = np.where((tokens == UNK) & (terms >= 0), len(self._words.expected) + terms, tokens)
         lm_state = state.lm_state.copy()
         lm_tokens = np.append(state.lm_tokens, tokens).astype(np.int32)
-        return _Ended(exact_score(self._words, lm_state, lm_tokens, p_terms), lm_state, lm_tokens)
+        score = exact_score(self._words, lm_state, lm_tokens, p_terms)
+        is_number = _DIGIT.search(text) and not p_terms.any()  # text cannot tell which number was said
+        return _Ended(0.0 if is_number else score, lm_state, lm_tokens)
 
     def _open_part(self, word: str) -> str:
         """The end of a word that further letters would go on with. In Chinese, that is its last LM token."""

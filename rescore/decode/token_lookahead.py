@@ -35,6 +35,7 @@ class ScoreScale(NamedTuple):
     term_weight: float
     bonus: float
     usual_odds: float  # of a word of this speech
+    loop_penalty: float  # for each token that goes on with a loop; see `logits.py`
 
 
 class WordOdds(NamedTuple):
@@ -85,11 +86,13 @@ def _step_odds(words: WordOdds, state: np.ndarray, word: int, p_term: float, ear
     """Of a word after the `earlier` ones, numbered as in `Contexts.lm_tokens`. Their `state` is stepped in place."""
     token = word if word < len(words.expected) else UNK
     odds = np.exp(step(words.lm, state, token, state)) * words.gains[token] / words.expected[token]
+    mentions = 0
     if not words.rewards_repeats:
         for other in earlier:
-            if other == word:
-                return min(odds, words.scale.usual_odds), 0.0
-    return odds, p_term / words.expected[token]
+            mentions += other == word
+    if mentions > 1 or (mentions and earlier[-1] == word):  # a name may well come twice, though not in a row
+        p_term = 0.0
+    return min(odds, words.scale.usual_odds) if mentions else odds, p_term / words.expected[token]
 
 
 @unchecked_leaf

@@ -41,7 +41,8 @@ class TokenTable:
     ) -> None:
         self.pieces = list(map(_unspaced, pieces)) if joins_characters else list(pieces)
         self.ends = frozenset(ends)
-        self.starts = frozenset(starts)
+        self.starts_text = np.isin(np.arange(len(pieces)), list(starts))
+        self.has_text = np.array([bool(piece.strip()) for piece in pieces])
         folded = [_DIGITS.sub("", fold(piece.strip())) for piece in self.pieces]
         self.letters = letters_of([_SPOKEN_TITLES.get(piece, piece) for piece in folded])
         # As far as the look-ahead goes, punctuation and digits end a word just as a space does.

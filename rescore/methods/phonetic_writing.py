@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +14,7 @@ from rescore.language.script import bare
 from rescore.lattice.graph import Weights
 from rescore.methods.candidates import UNCITED, Candidate, Decoding
 from rescore.methods.model import Model
-from rescore.methods.options import Options
+from rescore.methods.options import Glossary, Options
 from rescore.methods.phonetic_candidates import Finder, Proposals
 from rescore.methods.phonetic_entries import EntryLists, WordTable
 from rescore.methods.phonetic_speech import Speech
@@ -68,11 +70,16 @@ def _written(model: Model, proposals: Proposals, speech: Speech, table: WordTabl
     return list(map(pieces.__getitem__, map(slice, bounds, bounds[1:])))
 
 
+@lru_cache(maxsize=2)  # each stream has an engine of its own, and these take megabytes
+def _entry_lists(model: Model, glossary: Glossary) -> EntryLists:
+    return EntryLists(model, glossary.lexicon)
+
+
 class PhoneticCandidates:
     def __init__(self, model: Model, options: Options) -> None:
         self._model = model
         self._most = options.settings["phonetic.candidates"]
-        self._entries = EntryLists(model, options.glossary.lexicon)
+        self._entries = _entry_lists(model, replace(options.glossary, hotwords=(), rules=()))
 
     def of_snippet(self, snippet: Snippet, weights: Weights) -> dict[int, list[Found]]:
         """By the place of an utterance in its group. `weights` are those by which the engine will prune."""

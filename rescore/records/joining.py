@@ -1,6 +1,7 @@
 """A recording's result from those of its utterances."""
 
 from __future__ import annotations
+from typing import Callable
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
@@ -34,23 +35,41 @@ def _spaced(texts: Iterable[str]) -> str:
     return " ".join(filter(None, texts))
 
 
+def _joined_list(parts: Sequence[UtteranceResult], written: Callable[[str], str]) -> ScoredList:
+    """The whole text with the score 0, and the likeliest texts that differ from it in one part."""
+    rivals = []
+    for place, part in enumerate(parts):
+        scores = dict(zip(part.nbest.texts, part.nbest.scores))
+        own_score = scores.pop(part.text, max(scores.values(), default=0.0))
+        rivals += [(min(round(score - own_score, 4), 0.0), place, text) for text, score in scores.items()]
+    count = max(len(part.nbest.texts) for part in parts)
+    best = [(0.0, 0, parts[0].text), *sorted(rivals, key=lambda rival: -rival[0])][: max(count, 1)]
+    chosen = [part.text for part in parts]
+    texts = [written(_spaced([*chosen[:place], text, *chosen[place + 1 :]])) for _, place, text in best]
+    return ScoredList(texts, [score for score, _, _ in best], (), [()] * len(best))
+
+
 def joined_matrix(
-    name: str, parts: Sequence[UtteranceResult], reference: str | None, counting: Counting
+    name: str,
+    parts: Sequence[UtteranceResult],
+    reference: str | None,
+    counting: Counting,
+    written: Callable[[str], str] = str,
 ) -> UtteranceResult:
-    """Of CTC scores that were cut at their pauses."""
+    """Of CTC scores that were cut at their pauses. `written` spaces a text as the recogniser would."""
     from rescore.records.figures import count_errors
 
     edits, suggestions = joined_edits(parts)
-    text = _spaced(part.text for part in parts)
+    text = written(_spaced(part.text for part in parts))
     starts = offsets_of([unspaced_length(part.text) for part in parts]).tolist()
     whole = UtteranceResult(
         name,
         parts[0].segment,
         text,
-        _spaced(part.first_pass for part in parts),
+        written(_spaced(part.first_pass for part in parts)),
         all_words(parts),
         edits,
-        ScoredList([text], [0.0], (), [()]),
+        _joined_list(parts, written),
         [lattice for part in parts for lattice in part.lattices],
         suggestions=suggestions,
         choices=[choice.moved(start) for part, start in zip(parts, starts) for choice in part.choices],

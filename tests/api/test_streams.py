@@ -68,6 +68,7 @@ def test_the_size_of_the_chunks_makes_no_difference_also_where_an_utterance_is_c
 
     whole = outcome(len(long))
     assert whole[0][0] == whole[0][1].text == " ".join(REFERENCES[name] for name in TALK[:5])
+    assert whole[0][1].alternatives[0] == (whole[0][0], 0) and len(whole[0][1].alternatives) > 1
     starts = [start for start, _ in whole[0][1].times]
     assert starts == sorted(set(starts)) and len(starts) == len(whole[0][1].words)
     assert outcome(1) == outcome(37) == outcome(150) == whole
@@ -119,6 +120,7 @@ def test_padding_is_left_out_wherever_a_chunk_ends(rescorer):
         (np.ones((3, len(LETTERS)), int), "as floats"),
         (np.ones((2, 3, len(LETTERS))), "one recording"),
         (np.eye(len(LETTERS) + 1)[:3], "other columns"),
+        (np.tile(np.eye(len(LETTERS))[5], (2500, 1)), "as a blank does"),
         ([[0.0, 1.0], [0.0]], "one length"),
         (None, "NoneType"),
         ("text", "a str"),
@@ -137,6 +139,7 @@ def test_other_slips_are_refused(en, rescorer):
     for call, message in [
         (lambda: rescorer.stream(hotwords="Zorvath"), "list of phrases"),
         (lambda: rescorer.stream(context=3), "neither a path"),
+        (lambda: rescorer.stream(context="A long text. " * 100), "or a text as"),
         (lambda: rescorer.stream().add_text(["a", "ship"]), "one string"),
         (lambda: rescore.load(en / "model").stream().accept(SCORES[TALK[0]]), "have no names"),
         (
@@ -150,18 +153,23 @@ def test_other_slips_are_refused(en, rescorer):
             call()
 
 
-def test_a_failing_scorer_loses_one_utterance_and_not_the_stream(en):
+@pytest.mark.parametrize("longest", [40.0, 0.5])
+def test_a_failing_scorer_loses_one_utterance_and_not_the_stream(en, longest, monkeypatch):
+    monkeypatch.setattr(chunks, "_LONGEST_SECONDS", longest)
+
     def scorer(texts):
         assert not any("shop" in text for text in texts)
         return [0.0] * len(texts)
 
     stream = rescore.load(en / "model", words=LETTERS, scorers={"picky": scorer}).stream()
     with pytest.raises(rescore.RescoreError, match="picky"):
-        streamed(stream, scores_of(spelt("the shop"), LETTERS), 5)
-    assert streamed(stream, SCORES[TALK[0]], 5)[1].text == REFERENCES[TALK[0]]
+        streamed(stream, scores_of(spelt("the shop " + "a " * 20), LETTERS), 500)
+    result = streamed(stream, scores_of(spelt("the ship"), LETTERS), 5)[1]
+    assert result.text == "the ship" and result.times[0][0] == pytest.approx(2.0, abs=0.05)
 
 
-def test_chinese_is_written_without_spaces(zh):
+def test_chinese_is_written_without_spaces_also_where_it_is_cut(zh, monkeypatch):
+    monkeypatch.setattr(chunks, "_LONGEST_SECONDS", 0.25)
     texts = [reference for _, reference, _ in speech("zh", 3, groups=1, length=3)]
     table = ["<blk>", *sorted(set("".join(texts)))]
     stream = rescore.load(zh / "model", words=table).stream()

@@ -49,7 +49,7 @@ def test_threads_get_what_they_would_get_alone(rescorer):
     assert [list(results) for _, _, results in together] == TALKS
 
 
-def test_a_thread_that_never_collects_finishes_for_those_that_do(rescorer):
+def test_threads_may_collect_for_the_one_that_loaded(rescorer):
     names = TALKS[0] + TALKS[1]
     barrier = threading.Barrier(2)
 
@@ -60,6 +60,21 @@ def test_a_thread_that_never_collects_finishes_for_those_that_do(rescorer):
     with ThreadPoolExecutor(2) as pool:
         list(pool.map(collect, names))
     assert rescorer.finish() == by_collecting(rescorer, names)
+
+
+def test_that_thread_gets_its_own_batches_and_those_of_ended_threads(rescorer):
+    first, second = TALKS[0][:2]
+    rescorer.collect([SCORES[first]], [first])
+    with ThreadPoolExecutor(1) as pool:
+        pool.submit(rescorer.collect, [SCORES[second]], [second]).result()
+    assert list(rescorer.finish()) == [first, second]
+
+
+def test_an_empty_request_does_not_get_another_ones_results(rescorer):
+    with ThreadPoolExecutor(1) as busy, ThreadPoolExecutor(1) as idle:
+        busy.submit(rescorer.collect, [SCORES[TALKS[0][0]]], TALKS[0][:1]).result()
+        assert idle.submit(rescorer.finish).result() == {}
+        assert list(busy.submit(rescorer.finish).result()) == TALKS[0][:1]
 
 
 def test_a_bad_request_harms_no_later_one(rescorer):

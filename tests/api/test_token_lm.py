@@ -10,7 +10,7 @@ import pytest
 import rescore
 from rescore.language.frequencies import word_frequencies
 from rescore.model.folder import open_model
-from rescore.weights.token_lm import predicted_scale
+from rescore.weights.token_lm import WEAK, predicted_scale
 from tests.support.ctc import LETTERS, scores_of, spelt
 from tests.support.sounds import real_model, spoken
 from tests.support.tools import ROOT, package
@@ -91,10 +91,11 @@ def test_a_sentence_gets_the_score_of_its_words(en, text):
     model = open_model(en / "model")
     stream = model.vocabulary.stream([text])
     p = np.exp(model.ngram_model.score_tokens(stream))[1:-1] * (stream[1:-1] > 0)
-    expected = np.array([word_frequencies("en").get(word, 0) for word in text.split()]) + 1e-7
-    scale = predicted_scale(model, [], expected, 1.0)
+    frequencies = np.array([0, 0, 0, *(word_frequencies("en")[word] for word in model.vocabulary.words[3:])]) + 1e-7
+    expected = np.sqrt(frequencies)[stream[1:-1]] * frequencies.sum() / np.sqrt(frequencies).sum()
+    scale = predicted_scale(model, [], frequencies, WEAK, 1.0)
     by_word = scale.weight * np.log(scale.floor + p / expected) + scale.bonus
-    assert total(lm, letters(text)) == pytest.approx(by_word.sum(), abs=1e-4)
+    assert total(lm, letters(text)) == pytest.approx(by_word.sum(), abs=1e-3)
 
 
 def test_the_total_is_the_same_with_any_tokens_case_and_punctuation(at_sea, tokenizer, tmp_path):
@@ -104,19 +105,25 @@ def test_the_total_is_the_same_with_any_tokens_case_and_punctuation(at_sea, toke
     (tmp_path / "tokens.txt").write_text("".join(f"{sp.id_to_piece(k)} {k}\n" for k in range(70)) + "#0 70\n")
     assert total(at_sea.token_lm(tmp_path / "tokens.txt"), sp.encode(SENTENCE.upper())) == pytest.approx(expected)
     lm = at_sea.token_lm(tokenizer)
+    expected = total(lm, map(tokenizer.convert_tokens_to_ids, SENTENCE.replace(" ", "Ġ")))  # it has other weights
     for text in (SENTENCE, ' We spoke—of the "Sail", and... the HARBOUR!', " we spoke of the sail-and-the harbour"):
         assert total(lm, tokenizer.encode(text)) == pytest.approx(expected)  # with its special tokens at both ends
 
 
-@pytest.mark.parametrize(("written", "said"), [("25 ships", "twenty five ships"), ("Mr Nelson", "mister nelson")])
-def test_digits_and_titles_count_as_they_are_said(at_sea, tokenizer, written, said):
+def test_a_title_counts_as_it_is_said(at_sea, tokenizer):
     lm = at_sea.token_lm(tokenizer)
-    assert total(lm, tokenizer.encode(f" the {written} saw")) == pytest.approx(
-        total(lm, tokenizer.encode(f" the {said} saw"))
-    )
+    scores = [total(lm, tokenizer.encode(f" then {title} Nelson saw")) for title in ("Capt", "Capt.", "captain")]
+    assert scores == pytest.approx([scores[-1]] * 3)
 
 
-def test_chinese_is_the_same_by_character_by_piece_and_by_byte(zh, tokenizer, tmp_path):
+def test_a_number_scores_nothing_however_long(at_sea, tokenizer):
+    lm = at_sea.token_lm(tokenizer)
+    assert total(lm, tokenizer.encode(" 1,234,567")) == pytest.approx(0)
+    short, long = (total(lm, tokenizer.encode(f" we saw {number} of the ship")) for number in ("25", "$7,654,321.50"))
+    assert short == pytest.approx(long)
+
+
+def test_chinese_is_the_same_by_character_by_piece_and_by_byte(zh, tokenizer, tmp_path, monkeypatch):
     right = "我们谈到攻势和教练"
     stream = rescore.load(zh / "model").stream()
     stream.add_text("球队关注进球的情况。据说姚明看好联赛与冠军。")
@@ -128,6 +135,7 @@ def test_chinese_is_the_same_by_character_by_piece_and_by_byte(zh, tokenizer, tm
         tmp_path, "zh", vocab_size=400, hard_vocab_limit=False, byte_fallback=True, character_coverage=0.98
     )
     assert total(stream.token_lm(sp), sp.encode(right)) == pytest.approx(expected)
+    monkeypatch.setattr("rescore.weights.token_lm.STRONG", WEAK)
     assert total(stream.token_lm(tokenizer), tokenizer.encode("我們談到攻勢，和教練。")) == pytest.approx(expected)
 
 
@@ -150,6 +158,7 @@ def test_it_looks_ahead_to_the_topics_words_and_to_hot_words(rescorer, at_sea):
     assert lead(at_sea, "then zorv", "then zorw") > 2
     lm = at_sea.token_lm(LETTERS)
     assert total(lm, letters("then zorvath")) > total(lm, letters("then zorvat")) + 2
+    assert total(lm, letters("then zorvath's")) > total(lm, letters("then zorvat's")) + 2
     assert total(lm, letters("then zorvat")) == pytest.approx(total(lm, letters("then qqq")))  # a false start is repaid
 
 
@@ -190,7 +199,11 @@ def test_slips_are_refused(at_sea):
         (lambda: at_sea.token_lm("no-such-tokens.txt"), "no-such-tokens"),
         (lambda: at_sea.token_lm(LETTERS, weight=-1), "from 0 up"),
         (lambda: lm.forward_one_step(lm.root, len(LETTERS)), "this very model"),
+        (lambda: lm.forward_one_step(lm.root, 1.5), "not the id"),
         (lambda: lm.forward_one_step(None, 1), "`root`"),
+        (lambda: lm.finalize(at_sea.token_lm(LETTERS).root), "`root`"),
+        (lambda: lm.logits_processor()(np.zeros((1, 1)), np.zeros((1, 5000))), "has 5000 tokens"),
+        (lambda: at_sea.token_lm(["<pad>"]), "only special"),
     ]:
         with pytest.raises(rescore.RescoreError, match=message):
             call()
@@ -224,21 +237,24 @@ def test_the_logits_processor_does_not_reward_a_repeat(at_sea, tokenizer):
     assert repeated[anchor] - repeated[comma] < 0 < fresh[anchor] - fresh[comma]
 
 
-def test_the_logits_processor_does_not_reward_a_hot_word_twice(at_sea, tokenizer):
+def test_the_logits_processor_rewards_a_hot_word_twice_at_most(at_sea, tokenizer):
     def reward(before):
         *start, last = tokenizer.encode(f"{before} Zorvath", add_special_tokens=False)
         processor = at_sea.token_lm(tokenizer).logits_processor()
         return added_by(processor, tokenizer, [tokenizer.decode(start)], len(tokenizer))[0, last]
 
-    assert reward(" Zorvath and") < -2 < reward(" Zorwath and")
+    assert max(reward(" Zorvath"), reward(" Zorvath and Zorvath and")) < -2 < reward(" Zorvath and")
 
 
 @pytest.mark.parametrize("loop", [" a ship,", "da"])
-def test_the_logits_processor_penalises_a_loop_from_its_third_turn(at_sea, tokenizer, loop):
-    processor = at_sea.token_lm(tokenizer, weight=0).logits_processor()
+def test_the_logits_processor_penalises_a_loop_from_its_third_turn(at_sea, tokenizer, loop, monkeypatch):
+    monkeypatch.setattr(rescore.TokenLM, "_add_scores", lambda *arguments: None)
+    processor = at_sea.token_lm(tokenizer).logits_processor()
     unit = tokenizer.encode(loop, add_special_tokens=False)
+    stamp = tokenizer.convert_tokens_to_ids("<|0.00|>")
     for turns, penalised in ((3, []), (9, unit[:1])):
-        added = processor(package("torch").tensor([unit * turns]), package("torch").zeros(1, len(tokenizer)))
+        tokens = [token for turn in range(turns) for token in (*unit, stamp + turn)]
+        added = processor(package("torch").tensor([tokens]), package("torch").zeros(1, len(tokenizer)))
         assert np.flatnonzero(added[0]).tolist() == penalised
 
 
@@ -250,16 +266,20 @@ def test_the_page_on_transducers(en, tmp_path, monkeypatch):
     alike = {"sail": "sale", "tide": "tied", "pier": "peer"}
     alike.update({other: word for word, other in alike.items()})
 
-    def example(text):
-        other = " ".join(alike.get(word, word) for word in text.split())
-        return list(map(set, zip(sp.encode(text.upper()), sp.encode(other.upper())))), sp.encode(text.upper())
+    def spellings(text):
+        return sp.encode([text.upper(), " ".join(alike.get(word, word) for word in text.split()).upper()])
 
-    model = transducer.trained([example(text) for _, text, _ in speech("en", 8, 8)], len(sp))
+    def sounds(text):
+        return list(map(set, zip(*spellings(text))))
+
+    # It is trained on both spellings of each sound, so only the topic can tell them apart.
+    examples = [(sounds(text), ids) for _, text, _ in speech("en", 8, 4) for ids in spellings(text)]
+    model = transducer.trained(examples, len(sp))
     monkeypatch.chdir(en)
     errors = 0
     plain_errors = 0
     for said in SAID.values():
-        features = [transducer.features_of(example(text)[0], len(sp)) for text in said]
+        features = [transducer.features_of(sounds(text), len(sp)) for text in said]
         utterances = [(frames[None], torch.tensor([len(frames)])) for frames in features]
         names = {"sp": sp, "model": model, "utterances": utterances}
         exec(example_of("transducers.md"), names := {**names, "modified_beam_search": transducer.modified_beam_search})

@@ -25,10 +25,10 @@ def features_of(sounds, tokens):
     features = torch.zeros(2 * len(sounds), tokens)
     for place, alike in enumerate(sounds):
         features[2 * place, list(alike)] = 4 / len(alike)
-    return features + 0.1 * torch.randn(features.shape)
+    return features
 
 
-def trained(examples, tokens, steps=150):
+def trained(examples, tokens, steps=100):
     """From pairs of sounds and their tokens. The alignment is known, so the loss is that of one path."""
     torch.manual_seed(0)
     model = Transducer(tokens)
@@ -38,7 +38,8 @@ def trained(examples, tokens, steps=150):
     optimiser = torch.optim.Adam(model.parameters(), 0.05)
     for _ in range(steps):
         optimiser.zero_grad()
-        torch.nn.functional.nll_loss(model(features, last), emitted).backward()
+        noisy = features + 0.1 * torch.randn(features.shape)
+        torch.nn.functional.nll_loss(model(noisy, last), emitted).backward()
         optimiser.step()
     return model.requires_grad_(False)
 

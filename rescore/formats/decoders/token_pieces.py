@@ -29,6 +29,8 @@ def token_pieces(symbols: Symbols) -> TokenPieces:
         raise bad_input(symbols.name, "its ids are not those of a decoder's tokens", "number them from 0")
     labels = [table.get(token, "") for token in range(max(table) + 1)]
     special = {label for label in labels if _SPECIAL.fullmatch(label) and not _SPOKEN.fullmatch(label)}
+    if special >= set(labels):
+        raise bad_input(symbols.name, "it has only special tokens", "load the tokeniser again, with all its files")
     spelling = spelling_of([label for label in labels if label not in special], symbols)
 
     def piece(label: str) -> str:

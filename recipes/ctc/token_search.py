@@ -1,0 +1,84 @@
+"""The token LM in a search that knows it only as icefall's context graph, on a CTC model's scores.
+
+    python -m recipes.ctc.token_search MODEL SCORES.npz VOCAB.json REFERENCES [--beam 8] [--weight 1]
+
+It stands in for a trained transducer. Like `modified_beam_search`, it cuts the beam before it asks the graph.
+"""
+
+import argparse
+import json
+from collections.abc import Mapping, Sequence
+from itertools import groupby
+from pathlib import Path
+
+import numpy as np
+
+import rescore
+from recipes.shared.commands import print_heading, print_row
+
+BLANK = 0
+SURE_BLANK = -1e-4  # a frame whose blank has a higher log probability changes no hypothesis
+
+
+def search(scores: np.ndarray, graph: "rescore.TokenLM | None", beam: int) -> tuple[int, ...]:
+    """The best tokens. A hypothesis is its tokens and the last frame's token, with its score and the graph's state."""
+    hypotheses = {((), BLANK): (0.0, graph and graph.root)}
+    is_sure = scores[:, BLANK] > SURE_BLANK
+    for frame in scores[~(is_sure & np.append(False, is_sure[:-1]))]:
+        earlier = list(hypotheses.items())
+        totals = (np.array([score for _, (score, _) in earlier])[:, None] + frame).ravel()
+        hypotheses = {}
+        for place in np.argsort(-totals)[:beam].tolist():
+            source, token = divmod(place, len(frame))
+            (tokens, last), (_, state) = earlier[source]
+            score = totals[place]
+            if token not in (BLANK, last):
+                tokens += (token,)
+                if graph is not None:
+                    gain, state = graph.forward_one_step(state, token)
+                    score += gain
+            if (tokens, token) in hypotheses:
+                score = np.logaddexp(score, hypotheses[tokens, token][0])
+            hypotheses[tokens, token] = score, state
+    finals = {key: score + (graph.finalize(state)[0] if graph else 0) for key, (score, state) in hypotheses.items()}
+    return max(finals, key=finals.get)[0]
+
+
+def transcribe(
+    rescorer: "rescore.Rescorer | None", scores: Mapping[str, np.ndarray], table: list[str], beam: int, weight: float
+) -> dict[str, str]:
+    """With a stream for each group, which is an id up to its last dash."""
+    texts = {}
+    for _, names in groupby(sorted(scores), lambda name: name.rpartition("-")[0]):
+        stream = rescorer and rescorer.stream()
+        for name in names:
+            graph = stream and stream.token_lm(table, weight=weight)
+            tokens = search(scores[name].astype(np.float32), graph, beam)
+            texts[name] = " ".join("".join(table[token] for token in tokens).replace("|", " ").split())
+            if stream:
+                stream.add_text(texts[name])
+    return texts
+
+
+def main(arguments: "Sequence[str] | None" = None) -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    for name in ("model", "scores", "vocab", "references"):
+        parser.add_argument(name, type=Path)
+    parser.add_argument("--beam", type=int, default=8)
+    parser.add_argument("--weight", type=float, default=1.0)
+    args = parser.parse_args(arguments)
+    columns = json.loads(args.vocab.read_text())
+    table = sorted(columns, key=columns.get)
+    systems = {
+        "no LM": None,
+        "the token LM, static": rescore.load(args.model, method="static"),
+        "the token LM": rescore.load(args.model),
+    }
+    print_heading("search", "WER")
+    for name, rescorer in systems.items():
+        texts = transcribe(rescorer, np.load(args.scores), table, args.beam, args.weight)
+        print_row(name, f"{rescore.score(args.references, texts).rate:.2f}")
+
+
+if __name__ == "__main__":
+    main()
