@@ -61,12 +61,13 @@ suite-k2:
 else
 # The oldest Python and numpy also run the tests of the algorithms, the formats and the API, on made-up data alone.
 # spaCy's parts would have to be compiled for it, so that one test is left to the newer Python.
-# So are those of `--audio`, whose extra needs a later torch than k2's wheel allows.
+# So are those of `--audio` and of token LMs, whose extras need a later torch than k2's wheel allows, and of threads.
 suite-k2: .venv-k2/.ready .venv-k2/.kenlm
 	.venv-k2/bin/python -c "import k2, kaldilm, lhotse, torchaudio"
 	OMP_NUM_THREADS=1 .venv-k2/bin/python -m pytest -q tests/with_k2
 	RESCORE_DATA= OMP_NUM_THREADS=1 .venv-k2/bin/python -m pytest -q tests/methods tests/api \
-		tests/formats tests/language tests/lattice tests/lm tests/text \
+		tests/formats tests/language tests/lattice tests/lm tests/text tests/decode/test_unpacking.py \
+		--ignore tests/api/test_token_lm.py --ignore tests/api/test_threads.py \
 		--ignore tests/api/test_correct_with_audio.py --ignore-glob '*/test_document_limits.py' \
 		--deselect tests/language/test_normalise.py::test_names_from_a_spacy_model
 endif

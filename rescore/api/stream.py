@@ -84,9 +84,7 @@ class Stream:
             parts += filter(None, [self._rescored(self._open.close(at_pause=False))])
             self._searching(self._open)  # now, so that the next chunk does not wait for it
         if len(parts) > 1:
-            return public_result(
-                name, joined_matrix(name, parts, None, self._session.engine.plan.counting, self._written)
-            )
+            parts = [joined_matrix(name, parts, None, self._session.engine.plan.counting, self._written)]
         return public_result(name, parts[0] if parts else UtteranceResult(name, None, "", ""))
 
     def add_text(self, text: str) -> None:

@@ -182,7 +182,8 @@ class TokenLM:
         lm_state = state.lm_state.copy()
         lm_tokens = np.append(state.lm_tokens, tokens).astype(np.int32)
         score = exact_score(self._words, lm_state, lm_tokens, p_terms)
-        is_number = _DIGIT.search(text) and not p_terms.any()  # text cannot tell which number was said
+        # Text cannot tell which number was said. In Chinese, the digits may be only a part of an unspaced clause.
+        is_number = _DIGIT.search(text) and not (p_terms.any() or has_han(text))
         return _Ended(0.0 if is_number else score, lm_state, lm_tokens)
 
     def _open_part(self, word: str) -> str:
