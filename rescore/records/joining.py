@@ -1,10 +1,10 @@
 """A recording's result from those of its utterances."""
 
 from __future__ import annotations
-from typing import Callable
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from typing import Callable
 
 import numpy as np
 
