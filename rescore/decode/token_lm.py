@@ -134,14 +134,18 @@ class TokenLM:
     def logits_processor(self) -> Any:
         """For transformers: `model.generate(..., logits_processor=[lm.logits_processor()])`.
 
-        It adds the scores of `forward_one_step`, except that a word which a hypothesis repeats gets no reward,
-        and that a token which goes on with a loop is penalised.
+        It adds the scores of `forward_one_step`, with guards against loops, skipped words and early stops.
         """
         # An attention decoder can write on without hearing anything, and would repeat a word for its reward.
         words = self._words._replace(rewards_repeats=False)
         guarded = TokenLM(self._table, self._tokeniser, self._stepper, words, self._terms)
         return LogitsProcessor(
-            guarded.root, guarded.forward_one_step, guarded._add_scores, self._table, words.scale.loop_penalty
+            guarded.root,
+            guarded.forward_one_step,
+            guarded.finalize,
+            guarded._add_scores,
+            self._table,
+            words.scale.guard_weight,
         )
 
     def _add_scores(self, state: TokenState, scores: np.ndarray) -> None:
@@ -149,9 +153,8 @@ class TokenLM:
         table = self._table
         in_reach = scores[scores >= scores.max() - _REACH]
         count = min(len(in_reach), _MOST_CANDIDATES)
-        if count:  # else the decoder has given a NaN
-            least = np.partition(in_reach, -count)[-count]
-            add_token_scores(self._words, self._contexts(state), table.follows_word, table.letters, least, scores)
+        least = np.partition(in_reach, -count)[-count]
+        add_token_scores(self._words, self._contexts(state), table.follows_word, table.letters, least, scores)
 
     def _check_state(self, state: object) -> None:
         if not isinstance(state, TokenState) or state.stepper is not self._stepper:

@@ -35,7 +35,7 @@ class ScoreScale(NamedTuple):
     term_weight: float
     bonus: float
     usual_odds: float  # of a word of this speech
-    loop_penalty: float  # for each token that goes on with a loop; see `logits.py`
+    guard_weight: float  # on the penalties for loops and for early stops; see `logits.py`
 
 
 class WordOdds(NamedTuple):

@@ -47,6 +47,7 @@ class TokenTable:
         self.letters = letters_of([_SPOKEN_TITLES.get(piece, piece) for piece in folded])
         # As far as the look-ahead goes, punctuation and digits end a word just as a space does.
         self.follows_word = np.array([not _STARTS_WITH_LETTER.match(piece) for piece in self.pieces])
+        self.starts_word = self.follows_word & (self.letters.lengths > 0)
         self.whole_words = [fold(piece[1:]) for piece in self.pieces if piece[:1] == " " and piece[1:].isalpha()]
 
 

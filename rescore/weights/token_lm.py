@@ -31,7 +31,6 @@ _FEWEST_TOKENS_OF_STRONG = 20_000  # Whisper has 52,000, and icefall's models ha
 
 UNIGRAM_POWER = 1.3  # of a word's unigram gain, beside the n-grams
 _TERM_WEIGHT = 0.6  # whatever the fit. A higher one gains a little more, but only if a list has all the rare words.
-_LOOP_PENALTY = 3.0  # nats a token; set by hand, above what the tokens of a real text cost on average
 _FITS = 0.3, 1.2  # for the two cases: a word's mean log odds, by the background against the word frequencies
 _FIT_FLOOR = 0.02  # the least odds with which a word counts toward that
 _PRIOR_FIT = 0.6  # before any speech
@@ -88,5 +87,5 @@ def predicted_scale(
         term_weight=factor * _TERM_WEIGHT,
         bonus=-weight * (usual + _ADAPTATION_GAIN),
         usual_odds=float(np.exp(usual)),
-        loop_penalty=min(factor, 1.0) * _LOOP_PENALTY,
+        guard_weight=min(factor, 1.0),
     )

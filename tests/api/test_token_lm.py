@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import rescore
+from rescore.decode.logits import LogitsProcessor
 from rescore.language.frequencies import word_frequencies
 from rescore.model.folder import open_model
 from rescore.weights.token_lm import WEAK, predicted_scale
@@ -224,17 +225,61 @@ def test_the_logits_processor_adds_the_steps_scores_and_skips_the_prompt(at_sea,
     added = added_by(lm.logits_processor(), tokenizer, [start + text for text in texts], len(tokenizer) + 3)
     for text, row in zip(texts, added):
         _, state = steps(lm, tokenizer.encode(text, add_special_tokens=False))
-        tokens = [*tokenizer.encode(" the ship, 12 fen", add_special_tokens=False), tokenizer.eos_token_id]
-        assert row[tokens] == pytest.approx([lm.forward_one_step(state, token)[0] for token in tokens], abs=1e-5)
+        others, words = (tokenizer.encode(text, add_special_tokens=False) for text in (", 12", " the ship anchor"))
+        assert row[others] == pytest.approx([lm.forward_one_step(state, token)[0] for token in others], abs=1e-5)
+        taken_back = row[words] - [lm.forward_one_step(state, token)[0] for token in words]
+        assert np.ptp(taken_back) < 1e-5  # the same from each word
         assert np.isfinite(row).all()
 
 
+def added_to_sure_token(lm, tokenizer, text, token, rival=None, offset=0.0):
+    """What the processor adds to a row in which only `token` is likely, and `rival` is 3 nats behind it."""
+    torch = package("torch")
+    scores = torch.full((1, len(tokenizer)), offset - 40.0)
+    scores[0, token] = offset
+    if rival is not None:
+        scores[0, rival] = offset - 3
+    fused = lm.logits_processor()(torch.tensor([tokenizer.encode(text, add_special_tokens=False)]), scores)
+    return (fused - scores)[0].numpy()
+
+
+def owed_after(lm, tokenizer, text):
+    """The rest of the last word's score, which comes with any token that follows the word."""
+    return lm.finalize(steps(lm, tokenizer.encode(text, add_special_tokens=False))[1])[0]
+
+
+def test_a_word_that_the_decoder_is_sure_of_gives_little_reason_to_skip_it(at_sea, tokenizer):
+    lm = at_sea.token_lm(tokenizer)
+    _, state = steps(lm, tokenizer.encode(" the ship,", add_special_tokens=False))
+    (unusual,) = tokenizer.encode(" software", add_special_tokens=False)
+    owed = lm.finalize(state)[0]
+    in_full = lm.forward_one_step(state, unusual)[0] - owed
+    added = added_to_sure_token(lm, tokenizer, " the ship,", unusual)[unusual] - owed
+    assert in_full < -0.1
+    assert added == pytest.approx(0.4 * in_full, abs=1e-4)
+
+
+@pytest.mark.parametrize("offset", [0.0, 17.0], ids=["log probabilities", "the logits of a greedy search"])
+def test_a_stop_is_penalised_only_if_the_decoder_doubts_it(at_sea, tokenizer, offset):
+    lm = at_sea.token_lm(tokenizer)
+    end = tokenizer.eos_token_id
+    (word,) = tokenizer.encode(" and", add_special_tokens=False)
+    owed = owed_after(lm, tokenizer, " the ship")
+    sure = added_to_sure_token(lm, tokenizer, " the ship", end, offset=offset)[end]
+    doubted = added_to_sure_token(lm, tokenizer, " the ship", word, rival=end, offset=offset)[end]
+    assert sure == pytest.approx(owed, abs=1e-4)
+    assert doubted == pytest.approx(owed - 2 * np.log1p(np.exp(3)), abs=1e-4)
+    assert not added_to_sure_token(at_sea.token_lm(tokenizer, weight=0), tokenizer, " the ship", word, end).any()
+
+
 def test_the_logits_processor_does_not_reward_a_repeat(at_sea, tokenizer):
-    processor = at_sea.token_lm(tokenizer).logits_processor()
-    fresh, repeated = added_by(processor, tokenizer, [" the storm, the", " the anchor, the"], len(tokenizer))
+    lm = at_sea.token_lm(tokenizer)
     (anchor,) = tokenizer.encode(" anchor", add_special_tokens=False)
-    (comma,) = tokenizer.encode(",", add_special_tokens=False)  # it gets just what the last word is owed
-    assert repeated[anchor] - repeated[comma] < 0 < fresh[anchor] - fresh[comma]
+    fresh, repeated = (
+        added_to_sure_token(lm, tokenizer, text, anchor)[anchor] - owed_after(lm, tokenizer, text)
+        for text in (" the storm, the", " the anchor, the")
+    )
+    assert repeated < 0 < fresh
 
 
 def test_the_logits_processor_rewards_a_hot_word_twice_at_most(at_sea, tokenizer):
@@ -248,14 +293,14 @@ def test_the_logits_processor_rewards_a_hot_word_twice_at_most(at_sea, tokenizer
 
 @pytest.mark.parametrize("loop", [" a ship,", "da"])
 def test_the_logits_processor_penalises_a_loop_from_its_third_turn(at_sea, tokenizer, loop, monkeypatch):
-    monkeypatch.setattr(rescore.TokenLM, "_add_scores", lambda *arguments: None)
+    monkeypatch.setattr(LogitsProcessor, "_add_lm_scores", lambda *arguments: None)
     processor = at_sea.token_lm(tokenizer).logits_processor()
     unit = tokenizer.encode(loop, add_special_tokens=False)
     stamp = tokenizer.convert_tokens_to_ids("<|0.00|>")
     for turns, penalised in ((3, []), (9, unit[:1])):
         tokens = [token for turn in range(turns) for token in (*unit, stamp + turn)]
         added = processor(package("torch").tensor([tokens]), package("torch").zeros(1, len(tokenizer)))
-        assert np.flatnonzero(added[0]).tolist() == penalised
+        assert np.flatnonzero(added[0]).tolist() == [*penalised, tokenizer.eos_token_id]
 
 
 def test_the_page_on_transducers(en, tmp_path, monkeypatch):
