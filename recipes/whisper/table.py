@@ -102,7 +102,7 @@ class Experiment:
             logits_processor=processors,
             num_beams=BEAM,
             num_return_sequences=BEAM,
-            max_new_tokens=self.model.config.max_target_positions // 2,
+            max_length=len(before) + len(self.start) + self.model.config.max_target_positions // 2,
             use_cache=False,
             return_dict_in_generate=True,
             output_scores=True,
