@@ -2,12 +2,8 @@
 
 from __future__ import annotations
 
-import json
-import re
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Iterable, Iterator
-from itertools import count
-from typing import NamedTuple
 
 import numpy as np
 
@@ -16,54 +12,13 @@ from rescore.base.progress import track
 from rescore.base.ragged import Ragged, offsets_of
 from rescore.base.storage import PartWriter
 from rescore.base.workers import Workers
+from rescore.language.batches import Batch, normalise_batch, numbering
 from rescore.language.language import Language
-from rescore.language.plain import BREAK
 from rescore.text.corpus import Corpus
 from rescore.text.documents import Document
-from rescore.text.vocabulary import BOS, EOS, SPECIALS, Vocabulary
+from rescore.text.vocabulary import EOS, SPECIALS, Vocabulary
 
 _BATCH_CHARACTERS = 1_000_000  # for one task; set by hand: a worker's overhead against its memory
-_CAPITALS = "".join(filter(str.isupper, map(chr, range(0x560))))  # Latin, Greek, Cyrillic and Armenian
-_CASED_WORD = re.compile(rf"\b[a-z]{{0,2}}[{_CAPITALS}][^\W\d_]*(?:['’](?!s\b)[^\W\d_]+)*")
-
-
-class Batch(NamedTuple):
-    words: list[str]  # the batch's own lexicon
-    documents: Ragged
-    document_frequency: np.ndarray
-    capitalised: Counter[str]
-    descriptions: list[str]
-    cased: Counter[str]  # the words with a capital, as they are written
-
-
-def _numbering() -> defaultdict[str, int]:
-    """A dictionary that numbers new words as they are asked for."""
-    return defaultdict(count(len(SPECIALS)).__next__, zip(SPECIALS, range(len(SPECIALS))))
-
-
-def _as_stream(ids: np.ndarray) -> np.ndarray:
-    """From words with </s> at each break, to non-empty sentences between <s> and </s>."""
-    after_break = np.concatenate(([True], ids[:-1] == EOS))
-    keep = ~(after_break & (ids == EOS))
-    return np.insert(ids[keep], np.flatnonzero(after_break[keep]), BOS)
-
-
-def normalise_batch(documents: list[Document], language: Language) -> Batch:
-    numbers = _numbering()
-    numbers[BREAK] = EOS
-    streams = []
-    capitalised = Counter[str]()
-    cased = Counter[str]()
-    for document in documents:
-        cased.update(_CASED_WORD.findall(f"{document.title}\n{document.text}"))
-        words = language.document_words(f"{document.title}\n{document.text}")
-        streams.append(_as_stream(np.fromiter(map(numbers.__getitem__, words), np.int32, len(words))))
-        capitalised.update(language.names_by_case(document.text))
-    del numbers[BREAK]
-    frequency = np.bincount(np.concatenate([np.unique(stream) for stream in streams]), minlength=len(numbers))
-    descriptions = [json.dumps([d.id, d.title or d.text[:30], d.label], ensure_ascii=False) for d in documents]
-    ragged = Ragged(np.concatenate(streams), offsets_of([len(stream) for stream in streams]))
-    return Batch(list(numbers), ragged, frequency, capitalised, descriptions, cased)
 
 
 def usual_spellings(cased: Counter[str], language: Language) -> dict[str, tuple[str, int]]:
@@ -122,7 +77,7 @@ def write_corpus(
     place: str = "the documents",
 ) -> None:
     """Without a `vocabulary`, the LM's tokens are those of the text, and are stored too."""
-    numbers = _numbering()
+    numbers = numbering()
     capitalised = Counter[str]()
     cased = Counter[str]()
     frequency = np.zeros(0, np.int32)

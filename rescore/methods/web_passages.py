@@ -10,7 +10,8 @@ import numpy as np
 from rescore.base.ragged import offsets_of
 from rescore.base.settings import Settings
 from rescore.base.storage import cache_folder
-from rescore.language.ingest import batch_spelling, normalise_batch
+from rescore.language.batches import normalise_batch
+from rescore.language.ingest import batch_spelling
 from rescore.methods.model import Model
 from rescore.search.passages import PassageIndex, cut_into_passages, inverted
 from rescore.search.ranking import Key, inverse_frequencies

@@ -6,7 +6,8 @@ from collections import Counter
 from collections.abc import Sequence
 
 from rescore.base.settings import Settings
-from rescore.language.ingest import batch_spelling, normalise_batch
+from rescore.language.batches import normalise_batch
+from rescore.language.ingest import batch_spelling
 from rescore.methods.model import Model
 from rescore.methods.snippet import Passage, Snippet
 from rescore.search.documents import Hit, Query, best_hits

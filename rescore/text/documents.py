@@ -20,6 +20,7 @@ class Document(NamedTuple):
     text: str
     title: str = ""
     label: str = ""
+    has_own_id: bool = False  # whether the user has given the id; else it is made from the document's place
 
 
 def optional_text(record: Mapping[str, Any], key: str) -> str:
@@ -34,8 +35,10 @@ def _from_json(records: Iterable[tuple[int, Mapping[str, Any]]], path: Path, fie
         if not isinstance(record.get(field), str):
             remedy = f"give each document a string {field!r}, or name another key with --text-field"
             raise bad_input(path, f"no {field!r} string among the keys {sorted(record)[:8]}", remedy, number)
-        name = optional_text(record, "id") or f"{path.name}:{number}"
-        yield Document(name, record[field], optional_text(record, "title"), optional_text(record, "label"))
+        own_id = optional_text(record, "id")
+        title = optional_text(record, "title")
+        label = optional_text(record, "label")
+        yield Document(own_id or f"{path.name}:{number}", record[field], title, label, bool(own_id))
 
 
 def _passages(lines: Iterable[tuple[int, str]], name: str, label: str, whole: bool) -> Iterator[Document]:
