@@ -217,7 +217,7 @@ def _estimated_slack(graph: Graph, score: np.ndarray, guide: Backoff, weight: fl
         if len(rows):
             break
         room *= 2
-    estimate = np.where(token < 0, 0, guide.unigrams[token]).astype(np.float32)
+    estimate = np.where(token < 0, 0, guide.unigrams_of(token)).astype(np.float32)
     estimate[rows[:, ARC]] = -np.inf
     np.maximum.at(estimate, rows[:, ARC], logp[rows[:, NGRAM]])
     return slack(graph, score + weight * estimate).clip(0)
@@ -231,7 +231,7 @@ def expand(
     The result has at most `most_arcs` arcs, or a single path. With room and an infinite beam it is exact.
     """
     token = graph.tokens[graph.label]
-    rough = score + guide_weight * np.where(token < 0, 0, guide.unigrams[token])
+    rough = score + guide_weight * np.where(token < 0, 0, guide.unigrams_of(token))
     old_arcs = np.arange(len(graph))
     if len(graph) > most_arcs:
         graph, old_arcs = prune(graph, rough, np.inf, most_arcs)

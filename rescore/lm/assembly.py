@@ -41,7 +41,7 @@ def assemble(ngrams: Ngrams, logp: np.ndarray, backoff: np.ndarray) -> Backoff:
 def ngrams_of(model: Backoff, token_map: np.ndarray | None = None) -> Ngrams:
     """Every n-gram that a model lists, with its tokens renumbered if asked."""
     nodes = np.zeros((model.levels[-1], 4), np.int32)
-    nodes[:, 1] = model.word if token_map is None else token_map[model.word]
+    nodes[:, 1] = model.tokens if token_map is None else token_map[model.tokens]
     for order in range(1, model.order + 1):
         nodes[model.levels[order] : model.levels[order + 1], PARENT] = model.parents(order)
     return Ngrams.union([Ngrams(nodes)])[0]  # which works out suffixes and depths

@@ -104,7 +104,7 @@ def _lay_out(shards: Sequence[Sequence[Level]], frequency: np.ndarray, allocate:
     if levels[-1] >= 2**32:
         raise RescoreError(f"the text has {levels[-1]:,} n-grams and a model holds 2^32; use a lower --order")
     model = Backoff.allocated(levels, allocate)
-    word, logp, _, start = model.arrays
+    word, logp, _, start = model.exact_arrays
     counts = logp.view(np.int32)
     word[1 : size + 1] = np.arange(size)
     start[:2] = (1, size + 1)
@@ -150,16 +150,16 @@ def smooth(
     model.unigrams[seen] = logp
     model.unigrams[BOS] = NEVER
     suffix = scratch("suffix", np.uint32, model.levels[-2])
-    is_tight = sum(array.nbytes for array in model.arrays) + suffix.nbytes > memory / 2
+    is_tight = sum(array.nbytes for array in model.exact_arrays) + suffix.nbytes > memory / 2
     for order in range(2, model.order + 1):
         first, end = model.levels[order - 1 : order + 1]
         marks = np.arange(model.levels[order], model.levels[order + 1], _NODES_PER_TASK, dtype=np.uint32)[1:]
         cuts = [first, *(first + np.searchsorted(model.start[first:end], marks)).tolist(), end]
         discount = discounts(histograms[order - 1])
-        tasks = ((model.arrays, suffix, discount, low, high) for low, high in zip(cuts, cuts[1:]))
+        tasks = ((model.exact_arrays, suffix, discount, low, high) for low, high in zip(cuts, cuts[1:]))
         for done, _ in enumerate(workers.in_threads(_interpolate, tasks)):
             if is_tight and done % 16 == 0:
-                release(*model.arrays, suffix)
+                release(*model.exact_arrays, suffix)
     return model
 
 

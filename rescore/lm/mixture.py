@@ -4,9 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Union
 
 import numpy as np
 
+from rescore.lm.backoff import Backoff
 from rescore.lm.ngrams import LanguageModel, Ngrams
 
 TINY = 1e-45  # about the least float32; keeps the logarithm of an impossible event finite
@@ -28,6 +31,36 @@ class Mixture:
         for model, weight in zip(self.models, self.weights):
             total += weight * probabilities(model, ngrams)
         return np.log(total).astype(np.float32)
+
+
+@dataclass(frozen=True)
+class BackoffMixture(Mixture):
+    """A mixture of back-off models that answers as one does. Each one's vocabulary is a start of the longest one."""
+
+    models: Sequence[Backoff]
+
+    def _mixed(self, scores: Sequence[np.ndarray]) -> np.ndarray:
+        return np.log(self.weights @ np.exp(scores, dtype=np.float64) + TINY).astype(np.float32)
+
+    @property
+    def order(self) -> int:
+        return max(model.order for model in self.models)
+
+    @cached_property
+    def unigrams(self) -> np.ndarray:
+        tokens = np.arange(max(len(model.unigrams) for model in self.models))
+        return self._mixed([model.unigrams_of(tokens) for model in self.models])
+
+    def score_tokens(self, tokens: np.ndarray) -> np.ndarray:
+        """The score of each token of a stream; 0 for <s>."""
+        return self._mixed([model.score_tokens(tokens) for model in self.models])
+
+    def truncated(self, order: int) -> BackoffMixture:
+        """A view of the lower orders alone."""
+        return BackoffMixture([model.truncated(order) for model in self.models], self.weights)
+
+
+NgramModel = Union[Backoff, BackoffMixture]
 
 
 def fit_weights(

@@ -43,5 +43,5 @@ def _copy_kept(source: tuple[np.ndarray, ...], target: tuple[np.ndarray, ...]) -
 def drop_pruned(model: Backoff, allocate: Allocate) -> Backoff:
     kept = [_count_kept(model.logp[low:high]) for low, high in zip(model.levels, model.levels[1:])]
     pruned = Backoff.allocated(np.cumsum([0, *kept]).tolist(), allocate)
-    _copy_kept(model.arrays, pruned.arrays)
+    _copy_kept(model.exact_arrays, pruned.exact_arrays)
     return pruned

@@ -14,6 +14,7 @@ import scipy
 from rescore.base.jit import kernel, leaf, wide
 from rescore.lm.backoff import Backoff, find_child
 from rescore.lm.ngrams import PARENT, SUFFIX, WORD, Ngrams
+from rescore.text.vocabulary import UNK
 
 
 @leaf
@@ -128,7 +129,7 @@ class Normalisers:
         fanout, self._backoff = _histories(base, ngrams, found)
         offsets = np.append(0, np.cumsum(fanout))
         self._nodes = ngrams.nodes
-        tokens, excess = _corrections(base.arrays, ngrams.nodes, found, offsets, self._backoff)
+        tokens, excess = _corrections(base.exact_arrays, ngrams.nodes, found, offsets, self._backoff)
         self._excess = scipy.sparse.csr_matrix((excess, tokens, offsets), (len(ngrams), len(base.unigrams)))
 
     def of(self, scale: np.ndarray) -> np.ndarray:
@@ -146,15 +147,20 @@ class Normalisers:
 @dataclass(frozen=True)
 class ScaledLM:
     base: Backoff
-    scale: np.ndarray  # float64, one for each token
+    scale: np.ndarray  # float64, by token; it is 1 for a token that has joined the vocabulary since
     exact: bool = True
 
     def score(self, ngrams: Ngrams) -> np.ndarray:
+        size = len(self.base.unigrams)
+        scale = np.pad(self.scale[:size], (0, max(size - len(self.scale), 0)), constant_values=1.0)
+        nodes = ngrams.nodes.copy()
+        nodes[ngrams.word >= size, WORD] = UNK
+        ngrams = Ngrams(nodes)
         if not self.exact:
             found = self.base.locate(ngrams)[1]
             fanout = _histories(self.base, ngrams, found)[0]
-            return _mass_preserving(self.base.arrays, ngrams.nodes, found, fanout, self.scale)
+            return _mass_preserving(self.base.exact_arrays, ngrams.nodes, found, fanout, scale)
         normalisers = Normalisers(self.base, ngrams)
-        scores = normalisers.scores + np.log(self.scale[ngrams.word] / normalisers.of(self.scale)[ngrams.parent])
+        scores = normalisers.scores + np.log(scale[ngrams.word] / normalisers.of(scale)[ngrams.parent])
         scores[0] = 0
         return scores.astype(np.float32)

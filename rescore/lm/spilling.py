@@ -50,11 +50,13 @@ def estimate_into(
     memory: float,
     key: str,
     prune: Sequence[int] = (),
+    quantises: bool = False,
 ) -> Backoff:
     """Write the model of a token stream into an empty part.
 
     `key` stands for the text. Counted shards outlive a killed process, and are used again under the same key.
     N-grams seen `prune[order - 1]` times or fewer are dropped; the last threshold also serves the higher orders.
+    What is returned is the exact model, even if it is stored quantised.
     """
     work = out.folder.with_name(out.folder.name + ".counts").resolve()
     thresholds = thresholds_of(prune, order)
@@ -73,10 +75,14 @@ def estimate_into(
     parts = [Part(task[1]) for task in tasks]
     shards = [[Level(*(p.array(f"{f}{k}") for f in Level._fields)) for k in range(2, order + 1)] for p in parts]
     scratch = PartWriter(work / "scratch").allocate
-    model = smooth(shards, frequency, scratch if any(thresholds) else out.allocate, scratch, workers, memory)
+    is_stored_whole = not any(thresholds) and not quantises
+    model = smooth(shards, frequency, out.allocate if is_stored_whole else scratch, scratch, workers, memory)
     if any(thresholds):
-        model = drop_pruned(model, out.allocate)
-    out.facts["levels"] = [model.levels]
+        model = drop_pruned(model, PartWriter(work / "pruned").allocate if quantises else out.allocate)
+    if quantises:
+        model.save(out, quantises)
+    else:
+        out.facts["levels"] = [model.levels]
     release(*model.arrays)
     shutil.rmtree(work)
     return model
