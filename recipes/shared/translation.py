@@ -9,7 +9,7 @@ from commands import change, perplexity, print_heading, print_row, read_records,
 
 from rescore.base.storage import PartWriter
 from rescore.base.workers import open_workers
-from rescore.language.ingest import write_corpus
+from rescore.language.ingest import Speller, write_corpus
 from rescore.language.language import AUTO
 from rescore.language.script import HAN_CHARACTER
 from rescore.text.corpus import Corpus
@@ -93,7 +93,7 @@ def convergence(data: Path, exp: Path) -> None:
         sides = {}
         for language in ("zh", "en"):
             out = PartWriter(exp / f"corpus-{language}")
-            write_corpus(out, read_documents([exp / "train.jsonl"], language), "word", AUTO, workers)
+            write_corpus(out, read_documents([exp / "train.jsonl"], language), Speller("word", AUTO), workers)
             corpus = Corpus(out.seal())
             space = FeatureSpace.of(corpus, corpus.feature_words("content"))
             sides[language] = space, space.counts(np.arange(len(corpus)))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 from rescore.api.request import Arguments, Paths, as_list, checked, is_path
@@ -15,11 +16,14 @@ from rescore.base.workers import open_workers
 from rescore.engine.settings import run_settings
 from rescore.formats.documents.collection import read_collection
 from rescore.formats.transcripts.references import read_sentences
+from rescore.lm.arpa_reader import is_arpa
+from rescore.lm.kenlm_binary import is_kenlm_binary
 from rescore.methods.model import Model
 from rescore.methods.options import STATIC, Options
 from rescore.methods.parts import BuildOptions
 from rescore.methods.registry import built_in, parse_methods
-from rescore.model.builder import add_documents, build_model, build_settings, extend_model
+from rescore.model.build import build_model, extend_model, grow_model
+from rescore.model.part_builders import build_settings
 from rescore.text.documents import Document, Source
 
 
@@ -40,11 +44,33 @@ def _thresholds(prune: str | Sequence[int] | None) -> list[int]:
     return list(map(int, re.findall("[0-9]+", text)))
 
 
+def _is_lm(source: Source) -> bool:
+    if isinstance(source, Mapping) or not Path(source).is_file():
+        return False
+    return is_arpa(source) or is_kenlm_binary(source)
+
+
+def _sort_out_lms(given: dict[str, Any], sources: list[Source]) -> tuple[dict[str, Any], list[Source]]:
+    """An LM that stands among the documents is for --interpolate, and so is a background that has no documents."""
+    lms = list(filter(_is_lm, sources))
+    documents = [source for source in sources if source not in lms]
+    named = [given[name] for name in ("background", "interpolate") if given[name]]
+    if len(lms) + len(named) > 1:
+        remedy = "give one, with --interpolate or --background; `rescore export --mix` joins ARPA files"
+        raise bad_input(", ".join(map(str, [*lms, *named])), "a model takes only one LM of yours", remedy)
+    if lms and (given["extend"] or given["add"]):
+        raise bad_input(lms[0], "an LM cannot be added to an existing model", "build a new one with --interpolate")
+    if lms or (named and not documents and not given["extend"] and not given["add"]):
+        given = {**given, "background": None, "interpolate": [*lms, *named][0]}
+    return given, documents
+
+
 def _check_purpose(given: Arguments, has_documents: bool) -> None:
-    if given["extend"] == has_documents or (given["extend"] and given["add"]):
+    is_lm_alone = given["interpolate"] and not given["add"] and not given["extend"]
+    if (given["extend"] == has_documents and not is_lm_alone) or (given["extend"] and given["add"]):
         raise RescoreError("give DOCS, or --extend without them")
     if given["extend"] or given["add"]:
-        for name in ("order", "prune", "background"):
+        for name in ("order", "prune", "background", "interpolate"):
             if given[name]:
                 raise bad_input(f"--{name}", "cannot be changed in an existing model", "build a new one")
     elif given["unit"] not in ("char", "word"):
@@ -89,6 +115,7 @@ def _build_options(given: Arguments, documents: list[Source]) -> BuildOptions:
         text_field=given["text_field"],
         spacy=given["spacy"],
         background=given["background"],
+        interpolate=given["interpolate"],
         transcripts=read_sentences(given["transcripts"]) if is_path(transcripts) else list(transcripts),
         named_texts=_named_texts(given),
         parallel=parallel,
@@ -113,6 +140,7 @@ def build(
     keep_case: bool = False,
     transcripts: PathLike | Iterable[str] | None = None,
     background: PathLike | None = None,
+    interpolate: PathLike | None = None,
     order: int | None = None,
     prune: str | Sequence[int] | None = None,
     methods: str | Sequence[str] | None = None,
@@ -141,12 +169,13 @@ def build(
         language: In which numbers are spelt out: "auto" (Chinese or English), "de", "fr", ...
         keep_case: Whether letter case tells words apart.
         transcripts: The recogniser's training transcripts, as a file or as sentences, to take its own LM out.
-        background: Your own background LM: ARPA, or a KenLM binary.
+        background: Your own LM, in place of the documents' LM and vocabulary: ARPA, or a KenLM binary.
+        interpolate: Your own LM, to be mixed with the documents' over the words of both. It needs no documents.
         order: Of the background LM; by default 5 for characters and 4 for words.
         prune: For each order, n-grams seen this often or less are dropped, as in [0, 0, 1].
-        methods: Build for these methods only; by default for all the built-in ones.
+        methods: Build these methods' parts now; by default, the default method's. Any other is built at first use.
         extend: Add methods to the model in `out`. It takes no documents.
-        add: Put the documents into the search index of the model in `out`.
+        add: Add the documents to the model in `out`. One with a known id replaces the old one.
         text_field: The key of the text in JSON documents.
         spacy: A spaCy model to find names with, "auto" or "none".
         lm: Further LMs for the method `classifier`: documents by name.
@@ -166,14 +195,16 @@ def build(
     """
     given = checked(locals())
     sources = as_list(documents, "documents")
-    _check_purpose(given, bool(sources))
-    if not out:
-        raise bad_input("out", "no folder is named", "give the path of the model folder")
     step = build_model
     if extend or add:
-        step = extend_model if extend else add_documents
-    with recording_reads(encoding=encoding), open_workers(jobs, scheduler) as workers:
-        model = step(out, _build_options(given, sources), workers)
+        step = extend_model if extend else grow_model
+    with recording_reads(encoding=encoding):
+        given, sources = _sort_out_lms(given, sources)
+        _check_purpose(given, bool(sources))
+        if not out:
+            raise bad_input("out", "no folder is named", "give the path of the model folder")
+        with open_workers(jobs, scheduler) as workers:
+            model = step(out, _build_options(given, sources), workers)
     return BuildResult(
-        model.folder, model.unit, model.order, len(model.vocabulary), len(model.corpus), served_methods(model)
+        model.folder, model.unit, model.order, len(model.vocabulary), model.document_count, served_methods(model)
     )

@@ -17,6 +17,7 @@ from rescore.lm.arpa_writer import is_exported, write_arpa
 from rescore.lm.backoff import Backoff
 from rescore.lm.mixture import Mixture, fit_weights, probabilities
 from rescore.lm.ngrams import LanguageModel, Ngrams
+from rescore.methods.model import OWN_LM, Model
 from rescore.model.folder import open_model, verify
 from rescore.text.vocabulary import BOS, EOS, Vocabulary
 
@@ -38,14 +39,24 @@ def _mixture(mix: Mix, fit: PathLike | None, order: int) -> tuple[LanguageModel,
     return Mixture(lms, weights), vocabulary
 
 
+def _use_exact_lm(model: Model) -> None:
+    """The probabilities of a quantised LM do not quite sum to one."""
+    if model.has(OWN_LM):
+        exact = model.exact_part()
+        model.put(OWN_LM, str(exact.folder.absolute()), exact)
+        model.forget_lms()
+
+
 def _of_model(request: Request, utterance: str | None) -> tuple[LanguageModel, Vocabulary]:
     if not request.inputs:
         model = open_model(request.model)
         verify(model)
+        _use_exact_lm(model)
         return model.background, model.vocabulary
     setup = set_up(request, "adapt")
-    dataset, plan = read_and_plan(setup)
     verify(setup.model)
+    _use_exact_lm(setup.model)
+    dataset, plan = read_and_plan(setup)
     name = utterance or next(iter(dataset.utterances.spool))
     return snippet_lm(setup.model, dataset, plan, name), setup.model.vocabulary
 

@@ -5,6 +5,7 @@ They are two steps so that a slip is reported before the lattices are read, and 
 
 from __future__ import annotations
 
+import json
 import threading
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -15,7 +16,6 @@ from rescore.api.request import Request, is_path, neural_model
 from rescore.base.errors import RescoreError, bad_input
 from rescore.base.progress import log
 from rescore.base.settings import Settings, resolve
-from rescore.base.storage import fingerprint
 from rescore.engine.checks import check_match
 from rescore.engine.lists import has_mean_scores
 from rescore.engine.plan import FeatureWeights, Plan
@@ -135,7 +135,8 @@ def _methods(model: Model, options: Options, named: Sequence[str] | None) -> tup
     methods = {name: method_class(name)(model, options) for name in (*built_in(), *(named or ()))}
     if named is None:
         usual = ("always", "tuned") if options.is_tuning else ("always",)
-        named = [name for name, method in methods.items() if method.default in usual and not method.missing()]
+        named = [name for name, method in methods.items() if method.default in usual and method.is_built]
+        named = [name for name in named if not methods[name].missing()]
     names = list(named)
     if not options.is_tuned:
         names += [name for name in with_joiners(named) if name not in named and not methods[name].missing()]
@@ -196,6 +197,10 @@ def with_options(setup: Setup, options: Options) -> Setup:
     methods, suited = _methods(setup.model, options, setup.named)
     for name in {scorer.name for scorer in setup.functions} & set(methods):
         raise bad_input(f"the scorer {name!r}", "a method of this run has that name", f"call it my_{name}")
+    if unbuilt := [name for name in methods if not method_class(name)(setup.model, options).is_built]:
+        from rescore.model.first_use import provide_parts
+
+        provide_parts(setup.model, unbuilt, setup.request.jobs)
     settings = {**options.settings, **{name: value for name, value in suited.items() if name not in setup.chosen}}
     return replace(setup, options=replace(options, settings=settings), methods=methods)
 
@@ -240,7 +245,7 @@ def make_plan(setup: Setup, utterances: UtteranceSet, counting: Counting | None 
         method.before_workers()
     return Plan(
         model=str(model.folder.resolve()),
-        model_digest=fingerprint(model.facts["parts"]),
+        model_facts=json.dumps(model.facts),
         methods=methods,
         options=options,
         weights=weights,

@@ -202,6 +202,7 @@ class Request:
     nbest: int = 0
     lattices: bool = False
     skip_bad: bool = False
+    jobs: int | None = None
     method: str | Sequence[str] | None = None
     scorers: Mapping[str, Any] | None = None
 
@@ -242,7 +243,7 @@ class Request:
 
     @classmethod
     def of(cls, arguments: Mapping[str, Any]) -> Request:
-        """From a call's keywords. Any others, such as the number of jobs, are checked and left to the call."""
+        """From a call's keywords. Any others, such as the scheduler, are checked and left to the call."""
         values = checked(arguments)
         if not isinstance(values.get("web_allow", ""), str):
             values["web_allow"] = ",".join(values["web_allow"] or ())

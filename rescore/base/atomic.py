@@ -6,6 +6,7 @@ import contextlib
 import json
 import os
 import uuid
+import weakref
 from collections.abc import Iterator
 from pathlib import Path
 from typing import IO, Any
@@ -56,3 +57,29 @@ def locked(folder: Path) -> Iterator[None]:
         except (ImportError, OSError):
             pass
         yield
+
+
+def hold(path: Path, holder: object) -> None:
+    """Mark a file as in use for as long as `holder` lives, where the system can. See `unless_held`."""
+    with contextlib.suppress(ImportError, OSError):
+        import fcntl
+
+        descriptor = os.open(path, os.O_RDONLY)
+        weakref.finalize(holder, os.close, descriptor)
+        fcntl.flock(descriptor, fcntl.LOCK_SH)
+
+
+@contextlib.contextmanager
+def unless_held(path: Path) -> Iterator[bool]:
+    """Gives whether no process has a `hold` on the file. If so, none can get one until the block ends."""
+    with contextlib.ExitStack() as stack:
+        is_free = True
+        try:
+            import fcntl
+
+            fcntl.flock(stack.enter_context(open(path, "r+b")), fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            is_free = False
+        except (ImportError, OSError):
+            pass
+        yield is_free

@@ -58,6 +58,11 @@ class Workers:
             yield from Workers(threads, self.cores).map(function, tasks)
 
 
+def local_threads(jobs: int | None = None) -> Workers:
+    """For work in the middle of another call, where it is too late to fork."""
+    return Workers(cores=jobs or min(available_cores(), _MOST_JOBS))
+
+
 def _start_worker() -> None:
     """One BLAS thread, and no life after a killed parent."""
     threadpool_limits(1)

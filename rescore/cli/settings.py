@@ -11,7 +11,7 @@ def command() -> None:
     from rescore.api import correct
     from rescore.engine.settings import run_settings
     from rescore.methods.registry import method_names
-    from rescore.model.builder import build_settings
+    from rescore.model.part_builders import build_settings
 
     methods = method_names()
     for heading, settings in (

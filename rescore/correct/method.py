@@ -52,6 +52,10 @@ class Names(Proposer):
             warn_of_mute_hotwords(self.options.glossary, self.model.language)
         return {} if is_named else {"names.search": False}
 
+    def before_workers(self) -> None:
+        if self.options.settings["names.search"] and not self.options.has_searched_for_terms:
+            self.model.document_parts()
+
     @cached_property
     def _proposals(self) -> TermProposals:
         from rescore.correct.proposing import TermProposals

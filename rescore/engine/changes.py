@@ -100,7 +100,7 @@ class Citations:
                 matches &= self._holds(starts + first + step * distance, token)
                 neighbours += matches
         frequencies = self._model.token_frequencies[new]
-        is_common = frequencies.min() > max(_COMMON, _FEW / len(self._model.corpus.documents.values))
+        is_common = frequencies.min() > max(_COMMON, _FEW / max(len(self._model.corpus.documents.values), 1))
         if not len(starts) and not is_common and self._searches_collection:
             further = self._like_one_with(new[frequencies.argmin()], f"{before} {edit.new} {after}")
             return further.cited(edit, before, after)

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import contextlib
+import json
 from collections.abc import Iterator
 from functools import lru_cache
+from pathlib import Path
 
 from rescore.base.errors import RescoreError, bad_input, excerpt
 from rescore.base.storage import fingerprint
@@ -13,7 +15,6 @@ from rescore.methods.model import Model
 from rescore.methods.options import UNIGRAM_GAIN
 from rescore.methods.registry import built_in, method_class
 from rescore.methods.roles import Adapter, Method, Proposer, Retriever, Scorer
-from rescore.model.folder import open_model
 
 
 class Engine:
@@ -43,8 +44,8 @@ class Engine:
 
 
 @lru_cache(maxsize=2)  # a process seldom has more in use, and each keeps its files mapped
-def _open_once(folder: str, digest: str) -> Model:
-    return open_model(folder)
+def _open_once(folder: str, facts: str) -> Model:
+    return Model(Path(folder), json.loads(facts))
 
 
 _engines: dict[str, Engine] = {}
@@ -53,7 +54,7 @@ _engines: dict[str, Engine] = {}
 def engine_for(plan: Plan) -> Engine:
     """A worker keeps its engine, and with it the mapped model, from one task to the next."""
     key = fingerprint(plan)
-    engine = _engines.get(key) or Engine(_open_once(plan.model, plan.model_digest), plan)
+    engine = _engines.get(key) or Engine(_open_once(plan.model, plan.model_facts), plan)
     _engines.clear()
     _engines[key] = engine
     return engine

@@ -15,8 +15,10 @@ from rescore.lattice.nbest import NBest
 from rescore.lattice.pieces import has_pieces, join_pieces
 from rescore.lattice.tokenise import tokenise, with_counts
 from rescore.lattice.utterance import Utterance
+from rescore.lm.mixture import BackoffMixture
 from rescore.methods.model import letter_features
 from rescore.methods.options import BACKGROUND
+from rescore.text.vocabulary import UNK
 
 _WHOLE_LIST = 1000  # hypotheses: more than decoders list
 _EVIDENCE_HYPOTHESES = 20  # from which words get their confidences; set by hand, at twice a usual list
@@ -51,9 +53,15 @@ def expanded_under(engine: Engine, graph: Graph, weights: Weights) -> Expanded:
     if by_label := letter_features(model, graph.words, graph.tokens, engine.plan.weights.static):
         graph = graph.with_features({name: values[graph.label] for name, values in by_label.items()})
     beam = engine.settings["beam"]
-    return expand(
-        graph, graph.total(weights), model.ngram_model, guide_weight, model.order, beam, engine.settings["max_arcs"]
-    )
+    score = graph.total(weights)
+    guide = model.ngram_model
+    if isinstance(guide, BackoffMixture):
+        # The expansion asks one back-off model. The largest serves, with each word scaled to the mixture's unigram.
+        tokens = graph.tokens.clip(UNK)
+        mixed_unigrams = guide.unigrams[tokens]
+        guide = max(guide.models, key=lambda lm: lm.levels[-1])
+        score = score + guide_weight * ((mixed_unigrams - guide.unigrams_of(tokens)) * (graph.tokens >= 0))[graph.label]
+    return expand(graph, score, guide, guide_weight, model.order, beam, engine.settings["max_arcs"])
 
 
 def rescored_statically(engine: Engine, graph: Graph, weights: Weights) -> Expanded:

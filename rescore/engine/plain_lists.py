@@ -19,7 +19,7 @@ from rescore.engine.lists import needs_no_preparing
 from rescore.lattice.graph import Weights
 from rescore.lattice.sources import Hypotheses
 from rescore.lattice.utterance import Utterance
-from rescore.methods.model import letter_features
+from rescore.methods.model import OUTSIDE_LM, letter_features
 from rescore.methods.options import BACKGROUND, SURE
 from rescore.text.vocabulary import UNK, bracket
 
@@ -112,7 +112,7 @@ def static_rankings(engine: Engine, utterances: Sequence[Utterance]) -> dict[int
     plan = engine.plan
     weights = plan.weights.final if engine.is_static else plan.weights.static
     needs_graphs = plan.lattices or plan.keeps_first_pass or engine.settings["scores"] == "mean"
-    if needs_graphs or engine.model.has("outside") or weights.get(BACKGROUND, 0.0) < 0:
+    if needs_graphs or engine.model.has(OUTSIDE_LM) or engine.model.is_kenlm or weights.get(BACKGROUND, 0.0) < 0:
         return {}
     by_features: dict[tuple[str, ...], dict[int, Hypotheses]] = {}
     for place, utterance in enumerate(utterances):

@@ -24,7 +24,7 @@ class FeatureWeights:
 @dataclass(frozen=True)
 class Plan:
     model: str  # the folder
-    model_digest: str
+    model_facts: str  # in JSON. Workers go by these, since a build may change model.json during a run.
     methods: tuple[str, ...]
     options: Options
     weights: FeatureWeights

@@ -2,21 +2,21 @@
 
 from __future__ import annotations
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
+from itertools import chain, compress, count
+from typing import NamedTuple
 
 import numpy as np
 
-from rescore.base.errors import bad_input
 from rescore.base.progress import track
 from rescore.base.ragged import Ragged, offsets_of
 from rescore.base.storage import PartWriter
 from rescore.base.workers import Workers
 from rescore.language.batches import Batch, normalise_batch, numbering
 from rescore.language.language import Language
-from rescore.text.corpus import Corpus
 from rescore.text.documents import Document
-from rescore.text.vocabulary import EOS, SPECIALS, Vocabulary
+from rescore.text.vocabulary import EOS, SPECIALS, UNK, Vocabulary
 
 _BATCH_CHARACTERS = 1_000_000  # for one task; set by hand: a worker's overhead against its memory
 
@@ -66,23 +66,76 @@ def _grown(totals: np.ndarray, ids: np.ndarray, counts: np.ndarray) -> np.ndarra
     return totals
 
 
+class Speller(NamedTuple):
+    """Spells a corpus's words in the LM's tokens.
+
+    Attributes:
+        unit: Of the tokens.
+        language: Cuts a word into them.
+        known: The tokens that the model has already, if any.
+        adds_tokens: Whether other tokens are numbered after those, and stored with the corpus. Else they are <unk>.
+    """
+
+    unit: str
+    language: Language
+    known: Vocabulary | None = None
+    adds_tokens: bool = True
+
+    def write(self, out: PartWriter, lexicon: list[str]) -> Ragged:
+        """Store each word's tokens, and return them."""
+        spellings = [self.language.word_tokens(word, self.unit) for word in lexicon]
+        tokens = list(chain.from_iterable(spellings))
+        ids = np.full(len(tokens), UNK, np.int32) if self.known is None else self.known.ids(tokens)
+        if self.adds_tokens:
+            is_new = ids == UNK
+            is_new[UNK] = self.known is None  # the lexicon starts with <unk> itself
+            numbers: dict[str, int] = defaultdict(count(0 if self.known is None else len(self.known)).__next__)
+            ids[is_new] = np.fromiter(map(numbers.__getitem__, compress(tokens, is_new.tolist())), np.int32)
+            out.strings("vocabulary", numbers)
+        spelling = Ragged(ids, offsets_of(list(map(len, spellings))))
+        out.append("spelling", spelling.values)
+        out.append("spelling_offsets", spelling.offsets)
+        return spelling
+
+
+class WordFacts(NamedTuple):
+    """What a corpus stores of each of its words."""
+
+    lexicon: list[str]
+    classes: np.ndarray
+    document_frequency: np.ndarray
+    occurrences: np.ndarray
+    written: list[str]  # its usual spelling with capitals
+    capitalised: np.ndarray  # how often it has capitals
+
+
+def write_words(out: PartWriter, words: WordFacts, document_lengths: np.ndarray, speller: Speller) -> None:
+    """Finish a corpus whose documents and descriptions have been written."""
+    out.strings("lexicon", words.lexicon)
+    out.append("word_offsets", offsets_of(document_lengths))
+    out.append("classes", words.classes)
+    out.append("document_frequency", words.document_frequency.astype(np.int32))
+    out.append("occurrences", words.occurrences)
+    out.strings("written", words.written)
+    out.append("capitalised", words.capitalised.astype(np.int64))
+    spelling = speller.write(out, words.lexicon)
+    tokens = int(words.occurrences[EOS + 1 :] @ spelling.lengths[EOS + 1 :])
+    out.facts.update(documents=len(document_lengths), sentences=int(words.occurrences[EOS]), tokens=tokens)
+
+
 def write_corpus(
-    out: PartWriter,
-    documents: Iterable[Document],
-    unit: str,
-    language: Language,
-    workers: Workers,
-    vocabulary: Vocabulary | None = None,
-    names: Iterable[str] = (),
-    place: str = "the documents",
+    out: PartWriter, documents: Iterable[Document], speller: Speller, workers: Workers, names: Iterable[str] = ()
 ) -> None:
-    """Without a `vocabulary`, the LM's tokens are those of the text, and are stored too."""
+    """Normalise the documents and store them. `names` are words that are known to be names."""
+    language = speller.language
     numbers = numbering()
     capitalised = Counter[str]()
     cased = Counter[str]()
-    frequency = np.zeros(0, np.int32)
-    occurrences = np.zeros(0, np.int64)
-    lengths = []
+    frequency = np.zeros(len(SPECIALS), np.int32)
+    occurrences = np.zeros(len(SPECIALS), np.int64)
+    lengths = [np.zeros(0, np.int64)]
+    out.append("words", np.zeros(0, np.int32))  # a model of an ARPA file alone has no documents
+    out.strings("descriptions", [])
     tasks = ((batch, language) for batch in _batches(documents))
     for batch in track(workers.map(normalise_batch, tasks), "normalising text (millions of characters)"):
         ids = np.fromiter(map(numbers.__getitem__, batch.words), np.int32, len(batch.words))
@@ -94,35 +147,9 @@ def write_corpus(
         capitalised.update(batch.capitalised)
         cased.update(batch.cased)
     lexicon = list(numbers)
-    if len(lexicon) == len(SPECIALS):
-        raise bad_input(place, "no words in any document", "give text files, or JSON lines with a 'text' string")
-    spellings = [language.word_tokens(word, unit) for word in lexicon]
-    if vocabulary is None:
-        vocabulary = Vocabulary(list(dict.fromkeys(token for tokens in spellings for token in tokens)))
-        out.strings("vocabulary", vocabulary.words)
-    spelling = _in_vocabulary(spellings, vocabulary)
     named = {word for word, n in capitalised.items() if word in numbers and 3 * n > occurrences[numbers[word]]}
-    out.strings("lexicon", lexicon)
-    out.append("word_offsets", offsets_of(np.concatenate(lengths)))
-    out.append("spelling", spelling.values)
-    out.append("spelling_offsets", spelling.offsets)
-    out.append("classes", language.word_classes(lexicon, named | set(names)))
-    out.append("document_frequency", frequency)
-    out.append("occurrences", occurrences)
+    classes = language.word_classes(lexicon, named | set(names))
     usual = usual_spellings(cased, language)
-    out.strings("written", [usual.get(word, (word, 0))[0] for word in lexicon])
-    out.append("capitalised", np.array([usual.get(word, (word, 0))[1] for word in lexicon], np.int64))
-    tokens = int(occurrences[EOS + 1 :] @ spelling.lengths[EOS + 1 :])
-    out.facts.update(documents=sum(map(len, lengths)), sentences=int(occurrences[EOS]), tokens=tokens)
-
-
-def write_in_vocabulary(out: PartWriter, corpus: Corpus, unit: str, language: Language, vocabulary: Vocabulary) -> None:
-    """A copy of a stored corpus whose words are spelt in the tokens of another LM."""
-    for name in corpus.part.files:
-        if name not in ("spelling", "spelling_offsets"):
-            out.append(name, corpus.part.array(name))
-    spelling = _in_vocabulary([language.word_tokens(word, unit) for word in corpus.lexicon.words], vocabulary)
-    out.append("spelling", spelling.values)
-    out.append("spelling_offsets", spelling.offsets)
-    tokens = int(corpus.part.array("occurrences")[EOS + 1 :] @ spelling.lengths[EOS + 1 :])
-    out.facts.update(corpus.part.facts, tokens=tokens)
+    written, capitals = zip(*(usual.get(word) or (word, 0) for word in lexicon))
+    words = WordFacts(lexicon, classes, frequency, occurrences, list(written), np.array(capitals))
+    write_words(out, words, np.concatenate(lengths), speller)

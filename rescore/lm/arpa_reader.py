@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections import Counter
 from collections.abc import Iterator
+from contextlib import closing
 
 import numpy as np
 
@@ -15,13 +16,22 @@ from rescore.lm.assembly import all_unigrams, assemble, in_trie_order
 from rescore.lm.backoff import NEVER, Backoff
 from rescore.lm.ngrams import Ngrams
 from rescore.text.fields import Fields
-from rescore.text.files import text_chunks
+from rescore.text.files import bare_name, read_blocks, text_chunks
 from rescore.text.vocabulary import BOS, EOS, SPECIALS, UNK, Vocabulary
 
 LN10 = np.log(10)
 _MISSING_UNK = -100 * LN10  # as in KenLM
 _HEADING = re.compile(r"^[ \t]*\\(data|end|[0-9]{1,3}-grams)(?:\\|:)[ \t]*$", re.MULTILINE | re.IGNORECASE)
+_START = re.compile(rb"\s{0,20}\\data\\\s+ngram\s+1\s*=")
 _AGAIN = "write the ARPA file again"
+
+
+def is_arpa(path: PathLike) -> bool:
+    """A text may quote an ARPA file, so only one that is named as such may have a preamble."""
+    with closing(read_blocks(path)) as blocks:  # type: ignore[type-var]
+        head = next(blocks, b"")
+    is_named_so = bare_name(path, ".arpa", ".lm") != bare_name(path)
+    return bool(_START.search(head) if is_named_so else _START.match(head))
 
 
 def _sections(path: PathLike) -> Iterator[tuple[str, int, str]]:

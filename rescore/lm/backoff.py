@@ -32,7 +32,7 @@ _BLOCK = 16384  # tokens scored at once; set by hand, likewise
 
 
 @inlined
-def logp_at(word: np.ndarray, logp: np.ndarray, node: int) -> float:
+def logp_at(word: np.ndarray, logp: np.ndarray, node: int) -> np.float32:
     """A node's log probability, in an exact or a quantised model."""
     if node < len(logp):
         return logp[node]
@@ -41,7 +41,7 @@ def logp_at(word: np.ndarray, logp: np.ndarray, node: int) -> float:
 
 
 @inlined
-def backoff_at(backoff: np.ndarray, backoff_codes: np.ndarray, node: int) -> float:
+def backoff_at(backoff: np.ndarray, backoff_codes: np.ndarray, node: int) -> np.float32:
     """A node's back-off weight, likewise. It is 0 for -1, and in the top order."""
     if 0 <= node < len(backoff):
         return backoff[node]
@@ -305,6 +305,11 @@ class Backoff:
             out.append("backoff_codes", _codes(self.backoff[nodes]))
             out.append("start", self.start[nodes])
             release(*self.arrays)
+
+
+def padded_unigrams(model: Backoff, vocabulary_size: int) -> np.ndarray:
+    """For a vocabulary that may have grown since the model was made."""
+    return np.append(model.unigrams, model.unigrams[UNK].repeat(vocabulary_size - len(model.unigrams)))
 
 
 def _codes(logs: np.ndarray) -> np.ndarray:

@@ -13,7 +13,7 @@ from rescore.base.errors import PathLike, bad_input, import_extra
 from rescore.base.reads import as_input
 from rescore.lm.ngrams import Ngrams
 from rescore.text.files import read_blocks
-from rescore.text.vocabulary import BOS, SPECIALS, Vocabulary
+from rescore.text.vocabulary import BOS, SPECIALS, UNK, Vocabulary
 
 _MAGIC = b"mmap lm "
 
@@ -53,6 +53,7 @@ class KenLM:
         self._model.NullContextWrite(states[0])
         scores = [0.0]
         query = self._model.BaseScore
-        for row, (parent, word) in enumerate(zip(ngrams.parent[1:].tolist(), ngrams.word[1:].tolist()), 1):
+        words = np.where(ngrams.word < len(self._words), ngrams.word, UNK)  # the documents may have brought more
+        for row, (parent, word) in enumerate(zip(ngrams.parent[1:].tolist(), words[1:].tolist()), 1):
             scores.append(query(states[parent], self._words[word], states[row]))
         return (np.where(ngrams.word == BOS, -99, scores) * np.log(10)).astype(np.float32)

@@ -9,7 +9,7 @@ from typing import Union
 
 import numpy as np
 
-from rescore.lm.backoff import Backoff
+from rescore.lm.backoff import Backoff, padded_unigrams
 from rescore.lm.ngrams import LanguageModel, Ngrams
 
 TINY = 1e-45  # about the least float32; keeps the logarithm of an impossible event finite
@@ -48,8 +48,8 @@ class BackoffMixture(Mixture):
 
     @cached_property
     def unigrams(self) -> np.ndarray:
-        tokens = np.arange(max(len(model.unigrams) for model in self.models))
-        return self._mixed([model.unigrams_of(tokens) for model in self.models])
+        size = max(len(model.unigrams) for model in self.models)
+        return self._mixed([padded_unigrams(model, size) for model in self.models])
 
     def score_tokens(self, tokens: np.ndarray) -> np.ndarray:
         """The score of each token of a stream; 0 for <s>."""

@@ -73,10 +73,10 @@ def step_backoff(lm: tuple[np.ndarray, ...], before: np.ndarray, token: int, aft
         context = wide(before[length])
         node = find_child(word, start, context, token)
         if not is_found and node >= 0:
-            score += logp_at(word, logp, node)
+            score += float(logp_at(word, logp, node))
             is_found = True
         elif not is_found:
-            score += backoff_at(backoff, backoff_codes, context)
+            score += float(backoff_at(backoff, backoff_codes, context))
         if length + 1 < len(before):
             after[length + 1] = node
     after[0] = 0

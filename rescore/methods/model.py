@@ -9,13 +9,16 @@ from typing import TYPE_CHECKING, Any, Callable
 
 import numpy as np
 
+from rescore.base.atomic import hold
+from rescore.base.storage import MANIFEST as PART_MANIFEST
 from rescore.base.storage import Part, PartWriter, damaged, fingerprint, release
 from rescore.decode.lexicon import Lexicon, make_lexicon
 from rescore.language.language import Language
 from rescore.language.script import simplified
 from rescore.language.tokens import Tokeniser
-from rescore.lm.backoff import Backoff, load_models
+from rescore.lm.backoff import Backoff, is_quantised, load_models, padded_unigrams
 from rescore.lm.kneser_ney import estimate
+from rescore.lm.mixture import BackoffMixture, Mixture, NgramModel
 from rescore.lm.ngrams import LanguageModel, Ngrams
 from rescore.lm.spelling import Letters
 from rescore.methods.options import LETTERS, SPELLING
@@ -27,100 +30,150 @@ from rescore.text.vocabulary import EOS, UNK, Vocabulary
 if TYPE_CHECKING:
     from rescore.search.index import Index
 
-INDEX = "search"  # the part with the corpus's inverted index
-PASSAGES = "passages"  # the part with the index of its passages
-PRONUNCIATIONS = "pronunciations"  # the part with the sounds of the LM's tokens
-ADDED = "added"  # the prefix of the parts that `build --add` makes
+# The names of parts.
+INDEX = "search"  # the index of the corpus's passages; up to format 2, that of its whole documents
+PASSAGES = "passages"  # the index of its passages, up to format 2
+DOCUMENTS = "documents"  # the index of its whole documents
+PRONUNCIATIONS = "pronunciations"  # the sounds of the LM's tokens
+OWN_LM = "background"  # the LM of the documents
+OUTSIDE_LM = "outside"  # from --background: it takes the place of that LM, and fixes the vocabulary
+GENERAL_LM = "general"  # from --interpolate: it is mixed with that LM, and the vocabulary starts with its words
+ADDED = "added."  # the prefix of the parts for documents from `build --add` that have yet to be merged into the corpus
 _TOKENS_TO_TELL = 2000  # of a large vocabulary, which is slow to decode whole
 # Words that other languages do not have. English LMs give them 4 to 10% of their unigrams.
 _ENGLISH_WORDS = ("the", "and", "that", "with", "you", "it")
 _ENGLISH_SHARE = 0.015
+_LEAST_FREQUENCY = 1e-10  # an ARPA file may list a word as impossible
 _last_letters: dict[str, Letters] = {}  # they take a while to make, and the plan and the engine each open the model
 
 
 class Model:
-    """`facts` is model.json. Its `parts` maps each part's name to its subfolder and its digest."""
+    """`facts` is model.json. Its `parts` maps each part's name to its subfolder and its digest.
 
-    def __init__(self, folder: Path, facts: dict[str, Any]) -> None:
+    With `holds_parts`, no build removes a part that this object has opened.
+    """
+
+    def __init__(self, folder: Path, facts: dict[str, Any], holds_parts: bool = False) -> None:
         self.folder = folder
         self._absolute_folder = folder.absolute()
+        self._holds_parts = holds_parts
         self.facts = facts
         self.unit: str = facts["unit"]
+        cuts_as_format_1 = facts["format"] == 1 or facts.get("cuts_as_format_1", False)
         self.language = Language(
-            facts["language"], facts.get("keep_case", False), facts.get("keep_script", False), facts["format"] == 1
+            facts["language"], facts.get("keep_case", False), facts.get("keep_script", False), cuts_as_format_1
         )
         self._parts: dict[str, Part] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Another process maps the files for itself."""
-        return Model, (self._absolute_folder, self.facts)
+        return Model, (self._absolute_folder, self.facts, self._holds_parts)
 
     def reset(self, facts: dict[str, Any]) -> None:
         """Forget all that was read, and stand for the model with these facts."""
         folder = self.folder
+        holds_parts = self._holds_parts
         vars(self).clear()
-        Model.__init__(self, folder, facts)
+        Model.__init__(self, folder, facts, holds_parts)
+
+    def without(self, *prefixes: str) -> Model:
+        """The model less the parts whose names start so."""
+        parts = {name: entry for name, entry in self.facts["parts"].items() if not name.startswith(prefixes)}
+        if len(parts) == len(self.facts["parts"]):
+            return self
+        return Model(self._absolute_folder, {**self.facts, "parts": parts})
 
     def has(self, name: str) -> bool:
         return name in self.facts["parts"]
 
     def put(self, name: str, folder: str, part: Part) -> None:
+        """`folder` is the part's, relative to the model's. It is absolute for a part that model.json does not list."""
         self.facts["parts"][name] = {"folder": folder, "digest": part.digest}
         self._parts[name] = part
+        self._hold(part.folder)
+
+    def _hold(self, folder: Path) -> None:
+        if self._holds_parts:
+            hold(folder / PART_MANIFEST, self)
 
     def part(self, name: str) -> Part:
         if name not in self._parts:
             entry = self.facts["parts"][name]
+            self._hold(self.folder / entry["folder"])  # before the files are checked, so that they are there to stay
             part = Part(self.folder / entry["folder"])
             if part.digest != entry["digest"]:
                 raise damaged(part.folder, "this part is from another build")
             self._parts[name] = part
         return self._parts[name]
 
-    @cached_property
-    def corpus(self) -> Corpus:
-        return Corpus(self.part("corpus"))
+    def parts_among(self, *names: str) -> list[Part]:
+        return [self.part(name) for name in names if self.has(name)]
 
-    @cached_property
-    def corpora(self) -> dict[str, Corpus]:
-        """The collection, and the documents of each `build --add`, by the prefix of their parts' names."""
-        added = [name for name in self.facts["parts"] if name.startswith(ADDED) and name.endswith("corpus")]
-        return {"": self.corpus, **{name.removesuffix("corpus"): Corpus(self.part(name)) for name in added}}
-
-    @cached_property
-    def indexes(self) -> list[Index]:
-        """The collection's, and those of `build --add`; none if it has no search index."""
-        if not self.has(INDEX):
-            return []
-        from rescore.search.index import Index
-
-        return [Index(corpus, self.part(prefix + INDEX)) for prefix, corpus in self.corpora.items()]
-
-    def passage_parts(self) -> list[Part]:
-        """The index of the passages of each of the `corpora`."""
-        return [
-            self.derived(prefix + PASSAGES, [corpus.part], partial(write_passages, corpus=corpus))
-            for prefix, corpus in self.corpora.items()
-        ]
-
-    @cached_property
-    def passage_indexes(self) -> list[PassageIndex]:
-        return list(map(PassageIndex.stored, self.corpora.values(), self.passage_parts()))
-
-    def derived(self, name: str, sources: Sequence[Part], write: Callable[[PartWriter], None]) -> Part:
+    def derived(self, name: str, sources: Sequence[Part], write: Callable[[PartWriter], None], *settings: Any) -> Part:
         """A part that `write` can make from other parts. If the model was built without it, it is made now."""
         if self.has(name):
             return self.part(name)
         from rescore.methods.derived import derived_part
 
-        return derived_part(name, sources, write)
+        part = derived_part(name, sources, write, *settings)
+        self._hold(part.folder)
+        return part
+
+    @cached_property
+    def corpus(self) -> Corpus:
+        has_replaced = self.has(ADDED + "corpus")
+        return Corpus(self.part("corpus"), self.part(ADDED + "corpus").array("replaced") if has_replaced else None)
+
+    @cached_property
+    def corpora(self) -> dict[str, Corpus]:
+        """The collection and the added documents, by the prefix of their parts' names.
+
+        Up to format 2, each `build --add` made a corpus of its own.
+        """
+        added = [name for name in self.facts["parts"] if name.startswith(ADDED) and name.endswith("corpus")]
+        return {"": self.corpus, **{name.removesuffix("corpus"): Corpus(self.part(name)) for name in added}}
+
+    @property
+    def document_count(self) -> int:
+        return sum(len(corpus) - len(corpus.replaced) for corpus in self.corpora.values())
+
+    def _index_parts(self, name: str, file: str, write: Callable[..., None]) -> list[Part]:
+        """For each of the `corpora`, the index that has this `file`. The part `INDEX` may be of either kind."""
+        parts = []
+        for prefix, corpus in self.corpora.items():
+            if self.has(prefix + INDEX) and file in self.part(prefix + INDEX).files:
+                parts.append(self.part(prefix + INDEX))
+            else:
+                parts.append(self.derived(prefix + name, [corpus.part], partial(write, corpus=corpus)))
+        return parts
+
+    def passage_parts(self) -> list[Part]:
+        """The index of the passages of each of the `corpora`."""
+        return self._index_parts(PASSAGES, "passage_offsets", write_passages)
+
+    def document_parts(self) -> list[Part]:
+        """The index of the whole documents of each of the `corpora`; none if the model has no search index."""
+        from rescore.search.index import write_index
+
+        return self._index_parts(DOCUMENTS, "weights", write_index) if self.has(INDEX) else []
+
+    @cached_property
+    def passage_indexes(self) -> list[PassageIndex]:
+        return list(map(PassageIndex.stored, self.corpora.values(), self.passage_parts()))
+
+    @cached_property
+    def indexes(self) -> list[Index]:
+        from rescore.search.index import Index
+
+        return list(map(Index, self.corpora.values(), self.document_parts()))
 
     @cached_property
     def vocabulary(self) -> Vocabulary:
-        if not self.has("outside"):
-            vocabulary = Vocabulary(self.part("corpus").lines("vocabulary"))
+        if not self.has(OUTSIDE_LM):
+            parts = self.parts_among(GENERAL_LM, "corpus", ADDED + "corpus")  # each has the tokens that it brought
+            vocabulary = Vocabulary(b"".join(part.lines("vocabulary") for part in parts))
             return vocabulary.also_folded(simplified) if self.language.keep_script else vocabulary
-        part = self.part("outside")
+        part = self.part(OUTSIDE_LM)
         likelihood = part.array("unigrams") if "unigrams" in part.files else None
         if not self.is_kenlm:
             likelihood = load_models(part)[0].unigrams
@@ -132,17 +185,49 @@ class Model:
 
     @property
     def is_kenlm(self) -> bool:
-        return self.has("outside") and "kenlm" in self.part("outside").files
+        return any("kenlm" in part.files for part in self.parts_among(OUTSIDE_LM, GENERAL_LM))
+
+    @property
+    def lm_weights(self) -> dict[str, float]:
+        """By the name of its part, the weight of each LM in the `ngram_model`."""
+        weights = self.facts.get("lm_weights") or {OWN_LM if self.has(OWN_LM) else OUTSIDE_LM: 1.0}
+        total = sum(weight for name, weight in weights.items() if self.has(name))
+        return {name: weight / total for name, weight in weights.items() if self.has(name)}
 
     @cached_property
-    def ngram_model(self) -> Backoff:
-        """The background LM's own arrays. Those of a KenLM binary are closed to us, so the documents' LM stands in."""
-        return load_models(self.part("background" if self.has("background") else "outside"))[0]
+    def ngram_model(self) -> NgramModel:
+        """The background LM, in arrays of our own.
+
+        Those of a KenLM binary are closed to us. With --background the documents' LM stands in for it, and with
+        --interpolate its unigrams do.
+        """
+        models = [load_models(self.part(name))[0] for name in self.lm_weights]
+        return models[0] if len(models) == 1 else BackoffMixture(models, np.array(list(self.lm_weights.values())))
+
+    def exact_part(self) -> Part:
+        """That of the first LM in the `ngram_model`, or of an exact copy if it is quantised."""
+        stored = self.part(next(iter(self.lm_weights)))
+        if not is_quantised(stored):
+            return stored
+        from rescore.methods.own_lm import write_exact_copy
+
+        return self.derived("exact", [stored], partial(write_exact_copy, model=self.without(ADDED)))
+
+    @cached_property
+    def exact_lm(self) -> Backoff:
+        """For the methods that sum over the words of a history. It lacks any added documents and general LM."""
+        return load_models(self.exact_part())[0]
+
+    def forget_lms(self) -> None:
+        """After a part of the background has been exchanged."""
+        for name in ("ngram_model", "background"):
+            vars(self).pop(name, None)
 
     def release(self) -> None:
         """Hand back the pages of the background LM that have been read."""
-        if "ngram_model" in vars(self):
-            release(*self.ngram_model.arrays)
+        for lm in map(vars(self).get, ("ngram_model", "exact_lm")):
+            if isinstance(lm, Backoff):
+                release(*lm.arrays)
 
     @cached_property
     def background(self) -> LanguageModel:
@@ -150,8 +235,13 @@ class Model:
             return self.ngram_model
         from rescore.lm.kenlm_binary import KenLM
 
-        self.part("outside").verify("kenlm", whole=False)
-        return KenLM(self.part("outside").folder / "kenlm", self.vocabulary)
+        (part,) = self.parts_among(OUTSIDE_LM, GENERAL_LM)
+        part.verify("kenlm", whole=False)
+        if self.has(OUTSIDE_LM):
+            return KenLM(part.folder / "kenlm", self.vocabulary)
+        binary = KenLM(part.folder / "kenlm", Vocabulary(part.lines("spellings")))
+        models = [binary if name == GENERAL_LM else load_models(self.part(name))[0] for name in self.lm_weights]
+        return Mixture(models, np.array(list(self.lm_weights.values())))
 
     @cached_property
     def letters(self) -> Letters:
@@ -160,7 +250,7 @@ class Model:
         letters = _last_letters.get(key)
         if letters is None:
             words = self.vocabulary.text()[EOS + 1 :]
-            folded = list(map(self.language.fold, words)) if self.has("outside") else words
+            folded = list(map(self.language.fold, words)) if self.has(OUTSIDE_LM) else words
             letters = Letters([""] * (EOS + 1) + folded, self.ngram_model.unigrams)
             _last_letters.clear()
             _last_letters[key] = letters
@@ -173,12 +263,20 @@ class Model:
 
     @cached_property
     def token_frequencies(self) -> np.ndarray:
-        """Each token's share of the collection. The LM's own unigrams count contexts, and not occurrences."""
-        corpus = self.corpus
-        by_token = np.bincount(
-            corpus.spelling.values, corpus.occurrences[corpus.spelling.row_ids], len(self.vocabulary)
-        )
-        return ((by_token + 0.5) / by_token.sum()).astype(np.float32)
+        """Each token's share of the collection. The LM's own unigrams count contexts, and not occurrences.
+
+        A general LM stands for more text, of which only its unigrams are known.
+        """
+        by_token = np.zeros(len(self.vocabulary))
+        for corpus in self.corpora.values():
+            spelling = corpus.spelling
+            by_token += np.bincount(spelling.values, corpus.occurrences[spelling.row_ids], len(by_token))
+        if not self.has(GENERAL_LM):
+            return ((by_token + 0.5) / by_token.sum()).astype(np.float32)
+        general = np.exp(padded_unigrams(load_models(self.part(GENERAL_LM))[0], len(by_token)), dtype=float)
+        share = self.lm_weights[GENERAL_LM]
+        frequencies = share * general + (1 - share) * by_token / max(by_token.sum(), 1)
+        return frequencies.clip(_LEAST_FREQUENCY).astype(np.float32)
 
     @cached_property
     def is_english(self) -> bool:
@@ -202,17 +300,22 @@ class Model:
         ends = np.append(ids[:_TOKENS_TO_TELL], ids[-_TOKENS_TO_TELL:])
         return self.language.has_built_in_sounds(self.vocabulary.text(ends))
 
+    def capitalised(self, words: Sequence[str]) -> list[str]:
+        """For each folded word: how it is written with capitals, if the collection mostly gives it some; else empty."""
+        spellings = np.full(len(words), "", object)
+        for corpus in reversed(self.corpora.values()):  # so that the first, which is the largest, has the last word
+            ids = corpus.lexicon.ids(words)
+            written, shares = corpus.casing(ids)
+            spellings[ids > EOS] = np.where(shares > 0.5, np.array(written, object), "")[ids > EOS]
+        return spellings.tolist()
+
     def usual_spelling(self, folded: str) -> str | None:
         """A word with its capitals, if the collection mostly gives it some."""
-        ids = self.corpus.lexicon.ids([folded])
-        written, shares = self.corpus.casing(ids)
-        return written[0] if ids[0] > EOS and shares[0] > 0.5 else None
+        return self.capitalised([folded])[0] or None
 
     def usual_spellings(self, words: Sequence[str]) -> list[str]:
         """Folded words, each with its capitals if the collection mostly gives it some."""
-        ids = self.corpus.lexicon.ids(words)
-        written, shares = self.corpus.casing(ids)
-        return np.where((ids > EOS) & (shares > 0.5), np.array(written, object), np.array(words, object)).tolist()
+        return [written or word for word, written in zip(words, self.capitalised(words))]
 
     def tokens_of(self, texts: Iterable[str]) -> np.ndarray:
         """Written texts as the LM's tokens, with each sentence between <s> and </s>."""

@@ -10,17 +10,19 @@ from typing import ClassVar
 from rescore.base.errors import PathLike
 from rescore.base.ragged import Ragged
 from rescore.base.settings import Setting, Settings
-from rescore.base.storage import PartWriter
+from rescore.base.storage import Part, PartWriter
 from rescore.base.workers import Workers
 from rescore.lm.kneser_ney import estimate
 from rescore.methods.model import Model
+from rescore.text.corpus import Corpus
 from rescore.text.documents import Document, Source
 from rescore.text.vocabulary import bracket
 
-SETTINGS = {  # the default is set by hand: a smaller model takes little room anyway
+SETTINGS = {  # the defaults are set by hand: a smaller model takes little room anyway
     "compact": Setting(
         30_000_000, "tokens from which a collection's LMs drop their rarest long n-grams; 0 keeps them all"
     ),
+    "quantise": Setting(2_000_000, "tokens from which its LMs store each number in one byte; 0 keeps them exact"),
 }
 
 
@@ -32,12 +34,13 @@ class BuildOptions:
     unit: str = ""
     order: int = 0
     prune: Sequence[int] = ()
-    methods: tuple[str, ...] | None = None  # by default, all that the inputs allow
+    methods: tuple[str, ...] | None = None  # by default, those of a run that names none
     language: str = "auto"
     keep_case: bool = False
     text_field: str = "text"
     spacy: str = "auto"
     background: PathLike | None = None
+    interpolate: PathLike | None = None
     transcripts: list[str] = field(default_factory=list)
     named_texts: dict[str, list[Document]] = field(default_factory=dict)
     parallel: dict[str, list[Document]] = field(default_factory=dict)  # by language, in step; the first one leads
@@ -49,8 +52,13 @@ class BuildOptions:
 
 def compacting(prune: Sequence[int], model: Model, options: BuildOptions) -> list[int]:
     """These pruning thresholds if the collection is large, and else none."""
-    is_large = 0 < options.settings["compact"] <= model.corpus.part.facts["tokens"]
+    is_large = 0 < options.settings["compact"] <= model.corpus.token_count
     return list(prune) if is_large else []
+
+
+def is_to_quantise(corpus: Corpus, settings: Settings) -> bool:
+    """Whether the LMs of a corpus are large enough for that."""
+    return 0 < settings["quantise"] <= corpus.token_count
 
 
 @dataclass(frozen=True)
@@ -67,7 +75,7 @@ class BuildJob:
 
 
 class PartBuilder(ABC):
-    """Stores arrays in the model folder at `rescore build`. A method names its builder as `part`.
+    """Stores arrays in the model folder, at `rescore build` or at a method's first use, which names it as `part`.
 
     Attributes:
         name: Of the part. A method reads it with `self.model.part(name).array(...)`.
@@ -77,6 +85,8 @@ class PartBuilder(ABC):
     name: ClassVar[str]
     settings: ClassVar[Mapping[str, Setting]] = {}
     comes_with: ClassVar[tuple[PartBuilder, ...]] = ()  # other parts that its method reads
+    needs_documents: ClassVar[bool] = True  # a model of an ARPA file alone has none
+    reads_added_documents: ClassVar[bool] = False  # if not, it is made again only when those are merged into the corpus
 
     def missing(self, model: Model, options: BuildOptions) -> str:
         """What the user must give before the part can be built for `model` with `options`; empty if nothing."""
@@ -85,6 +95,10 @@ class PartBuilder(ABC):
     def sources(self, options: BuildOptions) -> object:
         """Those of the `options` that the part is made from, beyond the documents and the settings."""
         return None
+
+    def _holds_other_text(self, part: Part) -> bool:
+        """Whether a stored `part` was made with `sources` that it can do without, and so cannot be made again."""
+        return False
 
     @abstractmethod
     def build(self, job: BuildJob) -> None:
@@ -95,6 +109,19 @@ class PartBuilder(ABC):
         """
 
 
+def lacking_for(builder: PartBuilder, model: Model, options: BuildOptions | None = None) -> str:
+    """What the user must give before a part can be built; empty if nothing. No `options` are given at first use."""
+    if builder.needs_documents and not len(model.corpus):
+        return f"the model has no documents; add some with: rescore build DOCS --add --out {model.folder}"
+    defaults = {name: setting.default for name, setting in {**SETTINGS, **builder.settings}.items()}
+    return builder.missing(model, options or BuildOptions(settings=defaults))
+
+
+def can_be_remade(builder: PartBuilder, model: Model) -> bool:
+    """Whether the model's stored part follows from its documents alone."""
+    return not lacking_for(builder, model) and not builder._holds_other_text(model.part(builder.name))
+
+
 GIVE_TRANSCRIPTS = "build with --transcripts FILE"
 _ORDERS = (1, 2, 4)  # LODR takes a bigram; the last also serves the method `transcripts`
 
@@ -103,6 +130,7 @@ class TranscriptsPart(PartBuilder):
     """LMs of the recogniser's training transcripts, which the methods `ratio` and `transcripts` share."""
 
     name = "ratio"
+    needs_documents = False
 
     def missing(self, model: Model, options: BuildOptions) -> str:
         return "" if options.transcripts else GIVE_TRANSCRIPTS

@@ -11,7 +11,7 @@ import numpy as np
 from rescore.base.ragged import Ragged, offsets_of
 from rescore.base.storage import Part, PartWriter
 from rescore.language.script import bare
-from rescore.methods.model import PRONUNCIATIONS, Model
+from rescore.methods.model import ADDED, GENERAL_LM, OUTSIDE_LM, OWN_LM, PRONUNCIATIONS, Model
 from rescore.sounds.phones import sound_of
 from rescore.sounds.pronouncing import knows, pronounce, spelt_out
 
@@ -39,30 +39,49 @@ def with_letter_names(word: str, written: str, sounds: list[bytes]) -> list[byte
     return list(dict.fromkeys([spelt, *sounds] if comes_first else [*sounds, spelt]))
 
 
-def write_pronunciations(out: PartWriter, model: Model) -> None:
-    """A row for each token, which is empty if it is no plain word; and then rows for further pronunciations."""
-    words = [bare(word).lower() for word in model.vocabulary.text()]
-    tokens = [token for token, word in enumerate(words) if _WORD.fullmatch(word)]
-    plain = list(map(words.__getitem__, tokens))
-    written, capitalised = model.corpus.casing(model.corpus.lexicon.ids(plain))
+def write_pronunciations(out: PartWriter, model: Model, first_token: int = 0) -> None:
+    """A row for each token from the first, which is empty if it is no plain word; then further pronunciations."""
+    words = [bare(word).lower() for word in model.vocabulary.text(np.arange(first_token, len(model.vocabulary)))]
+    rows = [row for row, word in enumerate(words) if _WORD.fullmatch(word)]
+    plain = list(map(words.__getitem__, rows))
     usual = [b""] * len(words)
     further: list[tuple[int, bytes]] = []
-    for token, sounds, spelling, share in zip(tokens, pronounce(plain, True, {}), written, capitalised.tolist()):
-        usual[token], *others = with_letter_names(words[token], spelling if share > 0.5 else "", sounds)
-        further += [(token, sound) for sound in others]
-    rows = sounds_as_ragged([*usual, *(sound for _, sound in further)])
-    out.append("phones", rows.values)
-    out.append("phone_offsets", rows.offsets.astype(np.int32))
+    for row, sounds, written in zip(rows, pronounce(plain, True, {}), model.capitalised(plain)):
+        usual[row], *others = with_letter_names(words[row], written, sounds)
+        further += [(first_token + row, sound) for sound in others]
+    sounds_by_row = sounds_as_ragged([*usual, *(sound for _, sound in further)])
+    out.append("phones", sounds_by_row.values)
+    out.append("phone_offsets", sounds_by_row.offsets.astype(np.int32))
     out.append("further_tokens", np.array([token for token, _ in further], np.int32))
 
 
-def pronunciation_part(model: Model) -> Part:
-    sources = [model.part(name) for name in ("corpus", "outside") if model.has(name)]
-    return model.derived(PRONUNCIATIONS, sources, partial(write_pronunciations, model=model))
+def write_added_pronunciations(out: PartWriter, model: Model) -> None:
+    """Of the tokens that only the added documents have."""
+    added_tokens = model.part(ADDED + "corpus").lines("vocabulary").count(b"\n")
+    write_pronunciations(out, model, len(model.vocabulary) - added_tokens)
+
+
+def pronunciation_parts(model: Model) -> list[Part]:
+    """That of the vocabulary, and that of any tokens which `build --add` has brought."""
+    sources = model.parts_among("corpus", OUTSIDE_LM, GENERAL_LM)
+    parts = [model.derived(PRONUNCIATIONS, sources, partial(write_pronunciations, model=model.without(ADDED)))]
+    if model.has(ADDED + OWN_LM):
+        sources = [*sources, model.part(ADDED + "corpus")]
+        parts.append(model.derived(ADDED + PRONUNCIATIONS, sources, partial(write_added_pronunciations, model=model)))
+    return parts
 
 
 def stored_pronunciations(model: Model) -> tuple[Ragged, np.ndarray]:
     """The sounds, and the token of each. Row k is the usual sound of token k."""
-    part = pronunciation_part(model)
-    tokens = np.append(np.arange(len(model.vocabulary), dtype=np.int32), part.array("further_tokens"))
-    return Ragged(part.array("phones"), part.array("phone_offsets").astype(np.int64)), tokens
+    usual = []
+    further = []
+    tokens = [np.arange(len(model.vocabulary), dtype=np.int32)]
+    for part in pronunciation_parts(model):
+        phones = part.array("phones")
+        offsets = part.array("phone_offsets").astype(np.int64)
+        tokens.append(part.array("further_tokens"))
+        first_further = len(offsets) - 1 - len(tokens[-1])
+        cut = offsets[first_further]
+        usual.append(Ragged(phones[:cut], offsets[: first_further + 1]))
+        further.append(Ragged(phones[cut:], offsets[first_further:] - cut))
+    return Ragged.joined([*usual, *further]), np.concatenate(tokens)

@@ -20,7 +20,7 @@ from rescore.lm.ngrams import LanguageModel
 from rescore.methods.candidates import Candidate, Decoding, Reviser, Suggested
 from rescore.methods.model import Model
 from rescore.methods.options import Options
-from rescore.methods.parts import PartBuilder
+from rescore.methods.parts import PartBuilder, lacking_for
 from rescore.methods.snippet import Passage, Snippet
 
 
@@ -63,11 +63,14 @@ class Method:
         assert self.part is not None
         return self.model.part(self.part.name)
 
+    @property
+    def is_built(self) -> bool:
+        """Whether the model has what it reads. If not, it runs only when named, and its part is then built first."""
+        return self.part is None or self.model.has(self.part.name)
+
     def missing(self) -> str:
         """What the user must give before it can run; empty if nothing."""
-        if self.part and not self.model.has(self.part.name):
-            return f"add its part with: rescore build --extend --methods {self.name} --out {self.model.folder}"
-        return ""
+        return "" if self.part is None or self.is_built else lacking_for(self.part, self.model)
 
     def asked_for(self, is_named: bool) -> Settings | None:
         """For a method with options of its own, such as hot words. It is called once, and may warn or refuse.

@@ -11,7 +11,7 @@ from rescore.base.ragged import Ragged, offsets_of, ranges
 from rescore.base.storage import PartWriter
 from rescore.language.script import fold
 from rescore.lattice.graph import Graph
-from rescore.lm.backoff import load_models
+from rescore.lm.backoff import load_models, padded_unigrams
 from rescore.methods.model import Model
 from rescore.methods.options import Lexicon
 from rescore.methods.snippet import Snippet
@@ -41,16 +41,19 @@ _FAR_WEIGHT = 0.3  # of a phrase from further away; set by hand
 
 def _collection_phrases(model: Model) -> tuple[Ragged, np.ndarray]:
     """Every token, then the collection's words of several tokens; each kind commonest first. Also their counts."""
-    corpus = model.corpus
-    size = len(model.vocabulary)
-    occurrences = corpus.part.array("occurrences")
-    lengths = corpus.spelling.lengths
     tokens = np.argsort(-model.ngram_model.unigrams, kind="stable").astype(np.int32)
-    words = np.flatnonzero((lengths > 1) & (lengths <= _LONGEST) & (occurrences >= _FEWEST_OCCURRENCES))
-    words = words[np.argsort(-occurrences[words], kind="stable")]
-    spelt = corpus.spelling.take(words)
-    phrases = Ragged(np.append(tokens, spelt.values), np.append(np.arange(size), size + spelt.offsets))
-    return phrases, np.append(np.zeros(size), occurrences[words])
+    phrases = [Ragged(tokens, np.arange(len(tokens) + 1))]
+    counts = [np.zeros(len(tokens))]
+    for corpus in model.corpora.values():
+        lengths = corpus.spelling.lengths
+        words = np.flatnonzero((lengths > 1) & (lengths <= _LONGEST) & (corpus.occurrences >= _FEWEST_OCCURRENCES))
+        if corpus is not model.corpus:  # added documents bring only the words that the collection has not brought
+            in_collection = model.corpus.lexicon.ids(corpus.lexicon.text(words))
+            words = words[model.corpus.occurrences[in_collection] < _FEWEST_OCCURRENCES]
+        words = words[np.argsort(-corpus.occurrences[words], kind="stable")]
+        phrases.append(corpus.spelling.take(words))
+        counts.append(corpus.occurrences[words])
+    return Ragged.joined(phrases), np.concatenate(counts)
 
 
 def write_phrases(out: PartWriter, model: Model) -> None:
@@ -128,7 +131,7 @@ class SoundAlikes:
         self._guide = model.ngram_model.truncated(_FIT_ORDER)
         self._familiar = np.zeros(len(vocabulary), np.float32)
         if model.has("ratio"):
-            self._familiar = load_models(model.part("ratio"))[0].unigrams
+            self._familiar = padded_unigrams(load_models(model.part("ratio"))[0], len(vocabulary))
 
     def _neighbours(self, spans: Spans, snippet: Snippet, place: int) -> tuple[Matches, np.ndarray]:
         group = snippet.group

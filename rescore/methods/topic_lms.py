@@ -16,11 +16,11 @@ import scipy
 from rescore.base.progress import log, track
 from rescore.base.settings import Setting
 from rescore.base.storage import Part, PartWriter, fingerprint
-from rescore.lm.backoff import Backoff, load_models
+from rescore.lm.backoff import Backoff, load_models, padded_unigrams
 from rescore.lm.counting import BYTES_PER_TOKEN_AND_ORDER
 from rescore.lm.kneser_ney import estimate
 from rescore.lm.mixture import Mixture
-from rescore.methods.parts import BuildJob, BuildOptions, PartBuilder, compacting
+from rescore.methods.parts import BuildJob, BuildOptions, PartBuilder, compacting, is_to_quantise
 from rescore.methods.roles import Adapter, Offered
 from rescore.methods.snippet import Snippet
 from rescore.text.corpus import LOWEST_CLASS, Corpus
@@ -58,7 +58,7 @@ def write_topic_lms(job: BuildJob, assignment: np.ndarray, names: Sequence[str],
     order = topic_order(job)
     prune = compacting((0, 1, 2), job.model, job.options)  # by order; set by hand: size against accuracy
     members = [np.flatnonzero(assignment == topic) for topic in range(len(names))]
-    tokens_per_word = corpus.part.facts["tokens"] / len(corpus.documents.values) + 0.2
+    tokens_per_word = corpus.token_count / len(corpus.documents.values) + 0.2
     affordable = job.options.memory / (4 * BYTES_PER_TOKEN_AND_ORDER * order * job.workers.cores * tokens_per_word)
 
     def in_memory(documents: np.ndarray) -> Backoff | None:
@@ -73,7 +73,7 @@ def write_topic_lms(job: BuildJob, assignment: np.ndarray, names: Sequence[str],
             key = fingerprint(job.key, topic)
             memory = job.options.memory / 2
             model = estimate_into(PartWriter(spill), chunks, size, order, job.workers, memory, key, prune)
-        model.save(job.out)
+        model.save(job.out, is_to_quantise(corpus, job.settings))
         shutil.rmtree(spill, ignore_errors=True)
     describe_topics(job.out, names, list(map(len, members)), words)
 
@@ -168,7 +168,7 @@ class TopicAdapter(Adapter):
             return None
         unigrams = np.zeros(len(self.model.vocabulary), np.float32)
         for lm, weight in zip(mixture.models, mixture.weights.tolist()):
-            unigrams += weight * np.exp(lm.unigrams)
+            unigrams += weight * np.exp(padded_unigrams(lm, len(unigrams)))
         unigrams -= unigrams[EOS + 1 :].min(initial=np.inf)  # the share that smoothing gives to every token
         return unigrams.clip(0) * np.exp(-self.model.ngram_model.unigrams.clip(-50))
 
@@ -210,6 +210,9 @@ class LabelPart(PartBuilder):
     def sources(self, options: BuildOptions) -> object:
         return options.named_texts
 
+    def _holds_other_text(self, part: Part) -> bool:
+        return not part.facts["topics"][-1]["words"]  # the LMs from --lm come last, and have no top words
+
     def build(self, job: BuildJob) -> None:
         from rescore.language.ingest import token_stream
         from rescore.topics.bags import FeatureSpace
@@ -220,5 +223,6 @@ class LabelPart(PartBuilder):
         write_topic_lms(job, assignment, names, space.top_words(centroids))
         for name, documents in job.options.named_texts.items():
             stream = token_stream(documents, model.unit, model.language, model.vocabulary).values
-            estimate(stream, len(model.vocabulary), topic_order(job)).save(job.out)
+            lm = estimate(stream, len(model.vocabulary), topic_order(job))
+            lm.save(job.out, is_to_quantise(model.corpus, job.settings))
             job.out.facts["topics"].append({"name": name, "documents": len(documents), "words": []})

@@ -2,6 +2,7 @@
 
 Each part lives in a folder named for its inputs and options, and model.json, which lists them, is replaced last.
 So a killed build leaves any earlier model as it was, and resumes from the parts that it finished.
+The parts that the new model lacks are then removed. Those that a run still holds are left for a later change.
 """
 
 from __future__ import annotations
@@ -9,20 +10,24 @@ from __future__ import annotations
 import contextlib
 import re
 import shutil
-from collections.abc import Collection, Iterator
+import time
+from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from rescore.base.atomic import locked, write_json, writing
+from rescore.base.atomic import locked, unless_held, write_json, writing
 from rescore.base.errors import RescoreError, bad_input
 from rescore.base.reads import is_input
 from rescore.base.replacing import check_output
 from rescore.base.storage import MANIFEST as PART_MANIFEST
-from rescore.base.storage import fingerprint
-from rescore.methods.model import Model
-from rescore.model.folder import MANIFEST, PARTS, read_manifest
+from rescore.base.storage import Part, fingerprint
+from rescore.methods.derived import SOURCES
+from rescore.methods.model import ADDED, Model
+from rescore.model.folder import MANIFEST, PARTS, in_current_format, read_manifest
 
 _OUR_PART = re.compile(r"[a-z0-9.]+-[0-9a-f]{12}(\..+)?")
+_DRAFT = re.compile(r"[a-z0-9.]+-[0-9a-f]{12}\.[0-9a-f]{8}(\..+)?")  # see `derived.py`
+_LONGEST_DRAFT = 24 * 3600  # seconds, after which the run that was writing it must have been killed
 
 
 def write_manifest(folder: Path, facts: dict[str, Any]) -> None:
@@ -47,20 +52,38 @@ def _check_folder(folder: Path, force: bool) -> None:
         raise bad_input(folder, "holds other files and no model", "give --out a new or empty folder, or use --force")
 
 
-def _remove_parts(parts: Path, kept: Collection[str] = ()) -> None:
-    for entry in parts.iterdir():
-        if entry.name not in kept and _OUR_PART.fullmatch(entry.name) and not any(map(is_input, entry.glob("*"))):
-            shutil.rmtree(entry)
+def _is_derived_from(folder: Path, digests: set[str]) -> bool:
+    """Whether a part was made at first use from parts with these digests, or is being made so by a run just now."""
+    with contextlib.suppress(RescoreError, OSError):
+        if _DRAFT.fullmatch(folder.name):
+            return time.time() - folder.stat().st_mtime < _LONGEST_DRAFT
+        sources = Part(folder).facts.get(SOURCES, ())
+        return bool(sources) and digests.issuperset(sources)
+    return False
+
+
+def _remove_parts(parts: Path, kept: Collection[Mapping[str, str]] = ()) -> None:
+    """`kept` are entries of model.json."""
+    names = {Path(entry["folder"]).name for entry in kept}
+    digests = {entry["digest"] for entry in kept}
+    for folder in parts.iterdir():
+        is_spare = folder.name not in names and _OUR_PART.fullmatch(folder.name)
+        if is_spare and not _is_derived_from(folder, digests) and not any(map(is_input, folder.glob("*"))):
+            with unless_held(folder / PART_MANIFEST) as is_free:
+                if is_free:
+                    shutil.rmtree(folder, ignore_errors=True)  # the change has taken effect, and must not seem to fail
 
 
 def _note_remade_parts(model: Model) -> None:
     """Weights files of release 0.1 do not say which parts they were tuned with, so the model lists what changed."""
     with contextlib.suppress(RescoreError):
         before = Model(model.folder, read_manifest(model.folder))
-        if before.facts["id"] != model.facts["id"]:
+        if any(before.facts.get(key) != model.facts.get(key) for key in ("id", "merges")):
             return
         remade = set(before.facts.get("remade", ()))
         for name in before.facts["parts"]:
+            if name.startswith(ADDED):
+                continue
             if not model.has(name) or model.part(name).content != before.part(name).content:
                 remade.add(name)
         if remade:
@@ -80,7 +103,7 @@ def changing(model: Model, force: bool, from_stored: bool = False) -> Iterator[N
         parts.mkdir(parents=True, exist_ok=True)
         with locked(parts):
             if from_stored:
-                model.reset(read_manifest(folder))
+                model.reset(in_current_format(read_manifest(folder)))
             try:
                 yield
                 check_output(folder / MANIFEST, _is_model_manifest, force)
@@ -94,4 +117,4 @@ def changing(model: Model, force: bool, from_stored: bool = False) -> Iterator[N
                 raise
             _note_remade_parts(model)
             write_manifest(folder, model.facts)
-            _remove_parts(parts, {Path(entry["folder"]).name for entry in model.facts["parts"].values()})
+            _remove_parts(parts, model.facts["parts"].values())

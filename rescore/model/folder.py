@@ -9,31 +9,48 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from rescore.base.errors import PathLike, bad_input
+from rescore.base.errors import PathLike, RescoreError, bad_input
 from rescore.base.reads import as_input
 from rescore.base.storage import MANIFEST as PART_MANIFEST
 from rescore.base.storage import damaged, fingerprint
 from rescore.methods.model import Model
 
-FORMAT = 2  # it differs from 1 in how text is cut into tokens; see `Language`
+# Format 2 differs from 1 in how text is cut into tokens; see `Language`. Format 3 may have quantised LMs, a mixture of
+# LMs as its background, and a vocabulary in several parts.
+FORMAT = 3
 MANIFEST = "model.json"
 PARTS = "parts"
 _PART_FOLDER = re.compile(rf"{PARTS}/\w[\w.-]*")
 
 
-def open_model(path: PathLike) -> Model:
+def open_model(path: PathLike, holds_parts: bool = True) -> Model:
+    """With `holds_parts`, the model stays as it is for the caller, whatever a build does to the folder."""
     folder = Path(path)
     if not (folder / MANIFEST).is_file():
         if (folder / PARTS).is_dir():
             raise bad_input(folder, "the build did not finish", "run the same `rescore build` again; it will resume")
         raise bad_input(folder, "not a model folder", "make one with `rescore build`")
-    model = Model(folder, read_manifest(folder))
-    as_input(folder / MANIFEST)
+    while True:
+        model = Model(folder, read_manifest(folder), holds_parts)
+        try:
+            _open_parts(model)
+            return model
+        except RescoreError:
+            if read_manifest(folder) == model.facts:  # else a build has just replaced some parts
+                raise
+
+
+def _open_parts(model: Model) -> None:
+    as_input(model.folder / MANIFEST)
     for name in model.facts["parts"]:
         part = model.part(name)
         for file in (PART_MANIFEST, *part.files):
             as_input(part.folder / file)
-    return model
+
+
+def in_current_format(facts: dict[str, Any]) -> dict[str, Any]:
+    """The facts of an older model that is about to get new parts. Its old parts are read as they are."""
+    return {**facts, "format": FORMAT, **({"cuts_as_format_1": True} if facts["format"] == 1 else {})}
 
 
 def read_manifest(folder: Path) -> dict[str, Any]:

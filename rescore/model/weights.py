@@ -98,8 +98,9 @@ def _with_hotword_weight(weights: dict[str, float]) -> dict[str, float]:
 
 
 def used_parts(model: Model, methods: Iterable[str]) -> dict[str, str]:
-    """The content of each part that these methods read."""
+    """The content of each part that these methods read; and of the corpus, if `build --add` has changed it."""
     names = sorted({method.part.name for method in map(method_class, methods) if method.part})
+    names += ["corpus"] * ("merges" in model.facts)
     return {name: model.part(name).content for name in names if model.has(name)}
 
 
@@ -109,7 +110,10 @@ def check_against(tuned: WeightsFile, model: Model, place: object) -> None:
         raise bad_input(
             place, f"these weights were tuned for another model than {model.folder}", "tune again with this one"
         )
-    for name, content in used_parts(model, parse_methods(tuned.method, place)).items():
+    parts = used_parts(model, parse_methods(tuned.method, place))
+    if parts.get("corpus") != (tuned.parts or {}).get("corpus"):
+        return  # the parts have followed the added documents, and the weights still hold
+    for name, content in parts.items():
         is_remade = name in model.facts.get("remade", ()) if tuned.parts is None else tuned.parts.get(name) != content
         if is_remade:
             log.warning(

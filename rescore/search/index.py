@@ -105,11 +105,15 @@ class Index:
 
     def search(self, keys: Ragged, idf: np.ndarray, most: int) -> tuple[np.ndarray, np.ndarray]:
         """For each key, the `most` best documents that hold all its words, end to end, and their scores."""
-        return _search(self._arrays, keys.values, keys.offsets, idf, most)
+        documents, scores = _search(self._arrays, keys.values, keys.offsets, idf, most)
+        is_current = ~np.isin(documents, self.corpus.replaced)
+        return documents[is_current], scores[is_current]
 
     def similarities(self, terms: np.ndarray, weights: np.ndarray) -> np.ndarray:
         """sum_t weights[t] weight[t, document], for every document: the cosine, if `weights` has length one."""
         postings, own, offsets = self._arrays
         lengths = offsets[terms + 1] - offsets[terms]
         places = ranges(offsets[terms], lengths)
-        return np.bincount(postings[places], own[places] * np.repeat(weights, lengths), len(self.corpus))
+        cosines = np.bincount(postings[places], own[places] * np.repeat(weights, lengths), len(self.corpus))
+        cosines[self.corpus.replaced] = 0
+        return cosines

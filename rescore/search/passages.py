@@ -7,7 +7,7 @@ length it measures the topic alone.
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Callable
 
 import numpy as np
@@ -120,13 +120,18 @@ class PassageIndex:
     lexicon: Vocabulary  # of the words
     spelling: Ragged  # by word: its tokens in the LM
     describe_document: Callable[[int], dict[str, Any]]
+    replaced: np.ndarray = field(default_factory=lambda: np.zeros(0, np.int64))  # passages that no search may find
 
     @classmethod
     def stored(cls, corpus: Corpus, part: Part) -> PassageIndex:
         """From what `write_passages` has written."""
         passages = Ragged(corpus.documents.values, part.array("passage_offsets"))
         postings = Ragged(part.array("postings"), part.array("posting_offsets"))
-        return cls(passages, postings, corpus.documents.offsets, corpus.lexicon, corpus.spelling, corpus.describe)
+        offsets = corpus.documents.offsets
+        first, end = (np.searchsorted(passages.offsets, offsets[corpus.replaced + step]) for step in (0, 1))
+        return cls(
+            passages, postings, offsets, corpus.lexicon, corpus.spelling, corpus.describe, ranges(first, end - first)
+        )
 
     def __len__(self) -> int:
         return self.passages.size
@@ -138,7 +143,10 @@ class PassageIndex:
 
     def hit_rates(self, keys: Sequence[str], weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """For every passage: the total weight of the keys that it holds, and their number."""
-        return _hit_rates(self.postings, self.lexicon.ids(keys), weights.astype(np.float32), len(self))
+        rates, hits = _hit_rates(self.postings, self.lexicon.ids(keys), weights.astype(np.float32), len(self))
+        rates[self.replaced] = 0
+        hits[self.replaced] = 0
+        return rates, hits
 
     def count_tokens(self, passages: np.ndarray, weights: np.ndarray, counts: np.ndarray) -> None:
         """Add the LM tokens of some passages to `counts`, each passage with its weight."""

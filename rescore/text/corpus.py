@@ -24,10 +24,12 @@ class Corpus:
     """Documents are streams of words: <s> words </s> for each sentence.
 
     Words are the segmenter's, and are what topics and search see. `spelling` gives each word's tokens in the LM.
+    `replaced` has the numbers of those documents that `build --add` has replaced, and that no search may find.
     """
 
-    def __init__(self, part: Part) -> None:
+    def __init__(self, part: Part, replaced: np.ndarray | None = None) -> None:
         self.part = part
+        self.replaced = np.zeros(0, np.int64) if replaced is None else replaced
         self.documents = Ragged(part.array("words"), part.array("word_offsets"))
         self.spelling = Ragged(part.array("spelling"), part.array("spelling_offsets"))
         self.classes = part.array("classes")
@@ -36,12 +38,31 @@ class Corpus:
     def __len__(self) -> int:
         return self.documents.size
 
+    @property
+    def token_count(self) -> int:
+        return self.part.facts["tokens"]
+
+    @property
+    def is_current(self) -> np.ndarray:
+        """By document, whether it has not been replaced."""
+        return ~np.isin(np.arange(len(self)), self.replaced)
+
+    @cached_property
+    def fingerprints(self) -> np.ndarray:
+        """A row for each document; see `fingerprints.py`."""
+        if "fingerprints" in self.part.files:
+            return self.part.array("fingerprints")
+        from rescore.text.fingerprints import UNKNOWN, as_array, hash_of
+
+        return as_array((UNKNOWN, hash_of(json.loads(line)[0]), UNKNOWN) for line in self.descriptions)
+
     @cached_property
     def lexicon(self) -> Vocabulary:
         return Vocabulary(self.part.lines("lexicon"))
 
     @cached_property
-    def _descriptions(self) -> list[str]:
+    def descriptions(self) -> list[str]:
+        """For each document, its id, title and label as a list in JSON."""
         return self.part.strings("descriptions")
 
     @cached_property
@@ -69,12 +90,12 @@ class Corpus:
         return list(index), np.array([index.get(label, -1) for label in labels])
 
     def describe(self, document: int) -> dict[str, Any]:
-        return dict(zip(("id", "title", "label"), json.loads(self._descriptions[document])))
+        return dict(zip(("id", "title", "label"), json.loads(self.descriptions[document])))
 
     def holds(self, other: Corpus) -> bool:
         """Whether every document of another corpus is in this one too, with the same id and the same words."""
-        places = {description: k for k, description in enumerate(self._descriptions)}
-        same = np.array([places.get(description, -1) for description in other._descriptions])
+        places = {description: k for k, description in enumerate(self.descriptions)}
+        same = np.array([places.get(description, -1) for description in other.descriptions])
         if same.min() < 0:
             return False
         renumbered = self.lexicon.ids(other.lexicon.words)[other.documents.values]

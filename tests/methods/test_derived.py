@@ -10,7 +10,7 @@ import rescore as api
 from rescore.base.errors import RescoreError
 from rescore.base.storage import Part, cache_folder
 from rescore.methods import derived
-from rescore.methods.pronunciations import pronunciation_part
+from rescore.methods.pronunciations import pronunciation_parts
 from rescore.model.changes import write_manifest
 from rescore.model.folder import open_model
 from tests.support.news import Runs, news_model
@@ -37,7 +37,7 @@ def old(built, tmp_path):
 
 def first_use(folder):
     model = open_model(folder)
-    return [*model.passage_parts(), pronunciation_part(model)]
+    return [*model.passage_parts(), *pronunciation_parts(model)]
 
 
 def contents(parts):

@@ -14,7 +14,7 @@ from rescore.text.corpus import NAME, STOP, Corpus
 from rescore.text.vocabulary import EOS
 
 if TYPE_CHECKING:  # `correct` has no collection, and is spared these imports
-    from rescore.lm.backoff import Backoff
+    from rescore.lm.mixture import NgramModel
     from rescore.methods.model import Model
     from rescore.search.index import Index
     from rescore.text.vocabulary import Vocabulary
@@ -33,7 +33,7 @@ class Collection(NamedTuple):
     corpus: Corpus
     indexes: Sequence[Index]
     vocabulary: Vocabulary
-    lm: Backoff
+    lm: NgramModel
 
     @classmethod
     def of(cls, model: Model) -> Collection:
@@ -41,7 +41,7 @@ class Collection(NamedTuple):
 
     @property
     def is_general(self) -> bool:
-        return self.corpus.part.facts["tokens"] >= _GENERAL_TEXT
+        return self.corpus.token_count >= _GENERAL_TEXT
 
     def documents_like(self, speech: Sequence[str]) -> list[Source]:
         return [_retrieved(index, speech, self.indexes[0]) for index in self.indexes]

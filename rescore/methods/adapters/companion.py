@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import scipy
 
+from rescore.base.errors import bad_input
 from rescore.base.settings import Setting
 from rescore.base.storage import PartWriter
 from rescore.language.language import Language
@@ -33,20 +34,24 @@ _REMEDY = "build with --parallel FILE"
 
 def _side(job: BuildJob, language: str) -> tuple[FeatureSpace, scipy.sparse.csr_matrix]:
     """One language's feature words, and its documents as bags of them."""
-    from rescore.language.ingest import write_corpus
+    from rescore.language.ingest import Speller, write_corpus
     from rescore.topics.bags import FeatureSpace
 
     model = job.model
     out = PartWriter(job.out.folder.with_name(f"{job.out.folder.name}.{len(job.out.facts['languages'])}"))
     folding = Language(keep_case=model.language.keep_case)
-    write_corpus(out, job.options.parallel[language], model.unit, folding, job.workers, model.vocabulary)
+    speller = Speller(model.unit, folding, model.vocabulary, adds_tokens=False)
+    write_corpus(out, job.options.parallel[language], speller, job.workers)
     corpus = Corpus(out.seal())
+    if not corpus.token_count:
+        raise bad_input("--parallel", f"no words under the key {language!r}", "give text in each language")
     space = FeatureSpace.of(corpus, corpus.feature_words(job.settings["topics.features"], fewest_documents=2))
     return space, space.counts(np.arange(len(corpus)))
 
 
 class CompanionPart(PartBuilder):
     name = "companion"
+    needs_documents = False
     settings = {"companion.topics": Setting(0, "number of topics; 0 is 200, or fewer for a small collection")}
 
     def missing(self, model: Model, options: BuildOptions) -> str:
@@ -93,6 +98,9 @@ class Companion(TopicAdapter):
             return _REMEDY
         return "" if self.options.has_companions else "give the text in the other language with --companion FILE"
 
+    def before_workers(self) -> None:
+        self.model.exact_part()
+
     @cached_property
     def _sides(self) -> list[tuple[Vocabulary, TopicModel]]:
         from rescore.topics.lda import TopicModel
@@ -123,4 +131,4 @@ class Companion(TopicAdapter):
             return {}
         self.note_leading(snippet, theta)
         ratio = self.tokens.marginals(theta) / self.tokens.overall
-        return {self.name: [ScaledLM(self.model.ngram_model, ratio ** self.options.settings["companion.beta"])]}
+        return {self.name: [ScaledLM(self.model.exact_lm, ratio ** self.options.settings["companion.beta"])]}

@@ -59,6 +59,9 @@ class Marginal(TopicAdapter):
     }
     mixture_weights = {"marginal": 1.0}  # set by hand; `tune` fits it
 
+    def before_workers(self) -> None:
+        self.model.exact_part()
+
     @cached_property
     def _topic_model(self) -> TopicModel:
         from rescore.topics.lda import TopicModel
@@ -68,7 +71,7 @@ class Marginal(TopicAdapter):
     def marginals(self, snippet: Snippet) -> np.ndarray:
         settings = self.options.settings
         if settings["marginal.source"] == "words":
-            counts = snippet.token_counts
+            counts = snippet.token_counts[: len(self.tokens.overall)]  # the vocabulary may have grown since
             kept = np.maximum(counts - _DISCOUNT, 0)
             return (kept + ((counts - kept).sum() + 1) * self.tokens.overall) / (counts.sum() + 1)
         # Rescaling the previous adapted LM by p_t / p_(t-1) telescopes to rescaling the background by p_t,
@@ -86,4 +89,4 @@ class Marginal(TopicAdapter):
         settings = self.options.settings
         ratio = self.marginals(snippet) / self.tokens.overall
         is_exact = settings["marginal.normalise"] == "exact"
-        return {self.name: [ScaledLM(self.model.ngram_model, ratio ** settings["marginal.beta"], is_exact)]}
+        return {self.name: [ScaledLM(self.model.exact_lm, ratio ** settings["marginal.beta"], is_exact)]}

@@ -46,8 +46,8 @@ def _fit_over_background(job: BuildJob, members: list[np.ndarray], threshold: fl
     model = job.model
     corpus = model.corpus
     size = len(model.vocabulary)
-    base = model.ngram_model
-    overall = np.bincount(corpus.spelling.values, corpus.part.array("occurrences")[corpus.spelling.row_ids], size)
+    base = model.exact_lm
+    overall = np.bincount(corpus.spelling.values, corpus.occurrences[corpus.spelling.row_ids], size)
 
     def fit(documents: np.ndarray) -> TopicFeatures:
         shuffled = np.random.default_rng(0).permutation(documents)
@@ -84,7 +84,7 @@ class MaxentPart(PartBuilder):
         assignment, centroids = cluster_corpus(space, len(names), start if is_seeded else None)
         members = [np.flatnonzero(assignment == topic) for topic in range(len(names))]
         if training == "auto":
-            training = "joint" if corpus.part.facts["tokens"] <= _MOST_JOINT_TOKENS else "fixed"
+            training = "joint" if corpus.token_count <= _MOST_JOINT_TOKENS else "fixed"
         job.out.facts["training"] = "jointly" if training == "joint" else "topic features over the fixed background LM"
         log.info("maxent: training %s", job.out.facts["training"])
         threshold = job.settings["maxent.threshold"] if len(names) > 1 else np.inf  # one topic has no words of its own
@@ -103,6 +103,10 @@ class Maxent(TopicAdapter):
     settings = {"maxent.history": Setting(3, "earlier utterances that help to choose an utterance's topic")}
     mixture_weights = {"maxent": 0.5}  # set by hand; `tune` fits it
 
+    def before_workers(self) -> None:
+        if "levels" not in self.stored.facts:
+            self.model.exact_part()
+
     @cached_property
     def lm_of(self) -> Callable[[int], LanguageModel]:
         """By topic; the one after the last is the null topic."""
@@ -110,7 +114,7 @@ class Maxent(TopicAdapter):
         from rescore.lm.scaled import ScaledLM
 
         part = self.stored
-        base = load_models(part)[0] if "levels" in part.facts else self.model.ngram_model
+        base = load_models(part)[0] if "levels" in part.facts else self.model.exact_lm
         words = Ragged(part.array("topic_words"), part.array("topic_offsets"))
         weights = Ragged(part.array("topic_weights"), words.offsets)
 

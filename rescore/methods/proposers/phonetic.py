@@ -75,6 +75,7 @@ def support(model: Model, lists: Sequence[NBest], is_causal: bool) -> np.ndarray
 
 class PronunciationPart(PartBuilder):
     name = PRONUNCIATIONS
+    needs_documents = False
 
     def missing(self, model: Model, options: BuildOptions) -> str:
         return "" if model.is_english else _ONLY_ENGLISH
@@ -92,15 +93,20 @@ class Phonetic(Proposer, Scorer):
     settings = {"phonetic.candidates": Setting(6, "most candidates that start at one word; 0 switches the method off")}
     default_weights = {"phonetic.added": -6.0}  # only where weights/adapted.py has no say, as on a transcript
 
+    @property
+    def is_built(self) -> bool:
+        """It joins any adapter, so `before_workers` makes its parts if the model lacks them."""
+        return True
+
     def missing(self) -> str:
         if not self.options.settings["phonetic.candidates"] and not self.options.is_tuned:
             return "set phonetic.candidates above 0"
         return "" if self.model.is_english else _ONLY_ENGLISH
 
     def before_workers(self) -> None:
-        from rescore.methods.pronunciations import pronunciation_part
+        from rescore.methods.pronunciations import pronunciation_parts
 
-        pronunciation_part(self.model)
+        pronunciation_parts(self.model)
 
     @cached_property
     def _candidates(self) -> PhoneticCandidates:

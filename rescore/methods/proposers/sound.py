@@ -28,6 +28,8 @@ if TYPE_CHECKING:
 
 class PhrasePart(PartBuilder):
     name = "sound"
+    needs_documents = False
+    reads_added_documents = True
 
     def missing(self, model: Model, options: BuildOptions) -> str:
         return "" if model.has_pinyin else "only Chinese needs a part for it; otherwise run with --lexicon"
@@ -59,10 +61,12 @@ class Sound(Proposer, Scorer):
         "sound.fit": 0.25,
     }
 
+    @property
+    def is_built(self) -> bool:
+        return bool(self.options.glossary.lexicon_path) or super().is_built
+
     def missing(self) -> str:
-        if self.options.glossary.lexicon_path or not super().missing():
-            return ""
-        return super().missing() if self.model.has_pinyin else "give pronunciations with --lexicon"
+        return super().missing() and "give pronunciations with --lexicon"
 
     def list_weights(self) -> Weights:
         return {"sound.fit": 0.34, "sound.documents": 0.41}

@@ -17,8 +17,8 @@ import numpy as np
 from rescore.base.errors import bad_input
 from rescore.base.settings import Setting
 from rescore.lattice.graph import Weights
-from rescore.methods.model import INDEX, PASSAGES
-from rescore.methods.parts import BuildJob, PartBuilder
+from rescore.methods.model import DOCUMENTS, INDEX, Model
+from rescore.methods.parts import BuildJob, BuildOptions, PartBuilder
 from rescore.methods.roles import Retriever
 from rescore.methods.snippet import Group, Passage, Snippet
 from rescore.search.passages import PassageIndex, write_passages
@@ -49,21 +49,24 @@ _WEB_SETTINGS = {
 }
 
 
-class PassagePart(PartBuilder):
-    name = PASSAGES
+class DocumentsPart(PartBuilder):
+    name = DOCUMENTS
 
-    def build(self, job: BuildJob) -> None:
-        write_passages(job.out, job.model.corpus)
-
-
-class IndexPart(PartBuilder):
-    name = INDEX
-    comes_with = (PassagePart(),)
+    def missing(self, model: Model, options: BuildOptions) -> str:
+        return "" if model.unit == "word" else "only the method names reads it by default, and that needs words"
 
     def build(self, job: BuildJob) -> None:
         from rescore.search.index import write_index
 
         write_index(job.out, job.model.corpus)
+
+
+class IndexPart(PartBuilder):
+    name = INDEX
+    comes_with = (DocumentsPart(),)
+
+    def build(self, job: BuildJob) -> None:
+        write_passages(job.out, job.model.corpus)
 
 
 class _GroupKeys(NamedTuple):
@@ -113,6 +116,8 @@ class Search(Retriever):
     def before_workers(self) -> None:
         if self.options.settings["search.unit"] == "passages":
             self.model.passage_parts()
+        else:
+            self.model.document_parts()
 
     @cached_property
     def _web(self) -> WebPassages:

@@ -11,7 +11,7 @@ from rescore.base.ragged import Ragged
 from rescore.lattice.nbest import NBest
 from rescore.lm.backoff import Backoff, load_models
 from rescore.methods.model import Model
-from rescore.methods.parts import BuildJob, BuildOptions, PartBuilder, compacting
+from rescore.methods.parts import BuildJob, BuildOptions, PartBuilder, compacting, is_to_quantise
 from rescore.methods.roles import Scorer
 from rescore.text.vocabulary import UNK, bracket
 
@@ -35,7 +35,9 @@ class WordLMPart(PartBuilder):
         corpus = job.model.corpus
         chunks = (corpus.documents.take(chunk).values for chunk in corpus.chunks())
         prune = compacting((0, 0, 1), job.model, job.options)  # set by hand: trigrams seen once go
-        estimate_into(job.out, chunks, len(corpus.lexicon), _ORDER, job.workers, job.options.memory, job.key, prune)
+        quantises = is_to_quantise(corpus, job.settings)
+        size = len(corpus.lexicon)
+        estimate_into(job.out, chunks, size, _ORDER, job.workers, job.options.memory, job.key, prune, quantises)
 
 
 class WordLM(Scorer):

@@ -1,0 +1,129 @@
+"""The three things that `rescore build` does: make a model, add methods to one, and add documents to one."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+from rescore.base.errors import PathLike, bad_input
+from rescore.base.reads import recording_reads
+from rescore.base.settings import Settings
+from rescore.base.storage import fingerprint
+from rescore.base.version import VERSION
+from rescore.base.workers import Workers
+from rescore.formats.documents.collection import read_collection
+from rescore.language.language import Language, language_code
+from rescore.methods.model import GENERAL_LM, OUTSIDE_LM, Model
+from rescore.methods.parts import BuildOptions, lacking_for
+from rescore.methods.registry import built_in
+from rescore.model.builder import Builder
+from rescore.model.changes import changing
+from rescore.model.disk import check_room_for_build, check_room_for_parts
+from rescore.model.earlier_additions import earlier_additions, keep_additions
+from rescore.model.folder import FORMAT, open_model
+from rescore.model.growth import add_documents, write_added_indexes
+from rescore.model.outside_lms import check_unit, warn_of_lost_words, write_general_lm, write_outside_lm
+from rescore.model.part_builders import build_settings
+from rescore.text.files import content_key
+
+_USUAL_ORDER = {"char": 5, "word": 4}  # set by hand: a character holds less than a word, so more are needed
+
+
+def _chosen_settings(options: BuildOptions) -> Settings:
+    """Those that differ from their defaults."""
+    known = build_settings([*built_in(), *(options.methods or ())])
+    return {name: value for name, value in options.settings.items() if value != known[name].default}
+
+
+def _first_facts(options: BuildOptions) -> dict[str, Any]:
+    """Of model.json. The last three are for the parts that are made later, at first use or by --add."""
+    code = language_code(options.language)
+    documents = read_collection(options.documents, options.text_field, warns=False)  # they are read again
+    sample = islice(documents, 200)  # set by hand: enough to tell a script
+    language = Language.of(" ".join(document.text[:200] for document in sample), code)
+    facts = {"format": FORMAT, "version": VERSION, "unit": options.unit, "language": language.code}
+    facts.update(order=options.order or _USUAL_ORDER[options.unit], parts={})
+    optional = {
+        "keep_script": language.keep_script and not options.background,
+        "keep_case": options.keep_case,
+        "prune": list(options.prune),
+        "settings": _chosen_settings(options),
+    }
+    facts.update({name: value for name, value in optional.items() if value})
+    return facts if options.methods is None else {**facts, "methods": list(options.methods)}
+
+
+def _store_users_lm(builder: Builder) -> None:
+    model = builder.model
+    options = builder.options
+    path = options.background or options.interpolate
+    if not path:
+        return
+    name, write = (OUTSIDE_LM, write_outside_lm) if options.background else (GENERAL_LM, write_general_lm)
+    part = builder.make(name, (content_key([path]), model.language), lambda out, key: write(out, path, model.language))
+    model.facts["order"] = part.facts["order"] if options.background else max(part.facts["order"], model.order)
+    check_unit(model, path)
+
+
+def build_model(out: PathLike, options: BuildOptions, workers: Workers) -> Model:
+    if options.prune and (options.prune[0] or list(options.prune) != sorted(options.prune)):
+        raise bad_input("--prune", "thresholds must start with 0 and never fall", "try --prune 0,0,1")
+    model = Model(Path(out), _first_facts(options))
+    builder = Builder(model, options, workers)
+    with changing(model, options.force):
+        additions = earlier_additions(model.folder, options.force)
+        check_room_for_build(model, options.documents)
+        _store_users_lm(builder)
+        builder.corpus("corpus")
+        builder.drop()
+        if options.background:
+            warn_of_lost_words(model)
+        check_room_for_parts(model)
+        builder.own_lm()
+        model.facts["id"] = fingerprint([model.part(name).digest for name in model.facts["parts"]])
+        keep_additions(builder, additions)
+        builder.parts(options.methods)
+        write_added_indexes(builder)
+    return model
+
+
+def _open_to_change(out: PathLike, options: BuildOptions) -> Model:
+    with recording_reads():  # the model is the output here, and no input
+        model = open_model(out, holds_parts=False)
+    if options.keep_case and not model.language.keep_case:
+        raise bad_input("--keep-case", "cannot be changed in an existing model", "build a new one")
+    return model
+
+
+def _with_stored_settings(model: Model, options: BuildOptions) -> BuildOptions:
+    """What was set when the model was built holds, unless it is set again."""
+    settings = {**options.settings, **model.facts.get("settings", {}), **_chosen_settings(options)}
+    return replace(options, settings=settings)
+
+
+def extend_model(out: PathLike, options: BuildOptions, workers: Workers) -> Model:
+    """Add methods' parts to a model, from the text that it holds: those asked for, or else all that are missing."""
+    model = _open_to_change(out, options)
+    with changing(model, options.force, from_stored=True):
+        asked = options.methods
+        if asked is None:
+            options = _with_stored_settings(model, options)
+            absent = {name: m.part for name, m in built_in().items() if m.part and not model.has(m.part.name)}
+            asked = tuple(name for name, part in absent.items() if not lacking_for(part, model, options))
+        builder = Builder(model, options, workers)
+        builder.parts(asked)
+        write_added_indexes(builder)
+    return model
+
+
+def grow_model(out: PathLike, options: BuildOptions, workers: Workers) -> Model:
+    """Add documents to a model."""
+    model = _open_to_change(out, options)
+    with changing(model, options.force, from_stored=True):
+        check_room_for_build(model, options.documents)
+        # The other files of a build, such as --transcripts, are for --extend.
+        options = replace(options, transcripts=[], named_texts={}, parallel={})
+        add_documents(Builder(model, _with_stored_settings(model, options), workers))
+    return model

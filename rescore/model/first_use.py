@@ -1,0 +1,35 @@
+"""Building a method's part when a call first needs it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from functools import partial
+
+from rescore.base.storage import PartWriter
+from rescore.base.workers import local_threads
+from rescore.methods.model import ADDED, GENERAL_LM, OUTSIDE_LM, OWN_LM, Model
+from rescore.methods.parts import BuildJob, BuildOptions, PartBuilder, lacking_for
+from rescore.methods.registry import method_class
+from rescore.model.part_builders import settings_of
+
+
+def _write(builder: PartBuilder, model: Model, options: BuildOptions, jobs: int | None, out: PartWriter) -> None:
+    builder.build(BuildJob(model, out, options, local_threads(jobs), out.folder.name))
+    out.facts["settings"] = options.settings
+
+
+def provide_parts(model: Model, methods: Iterable[str], jobs: int | None = None) -> None:
+    """Give the `model` object the parts that these methods read, with the settings that the model was built with.
+
+    model.json stays as it is; see `derived.py`. A part that needs more than the model holds is left out.
+    """
+    firsts = [method.part for method in map(method_class, methods) if method.part]
+    for builder in (part for first in firsts for part in (first, *first.comes_with)):
+        if model.has(builder.name) or lacking_for(builder, model):
+            continue
+        source = model if builder.reads_added_documents else model.without(ADDED)
+        sources = source.parts_among("corpus", OWN_LM, OUTSIDE_LM, GENERAL_LM, ADDED + "corpus")
+        settings = settings_of(builder, model.facts.get("settings", {}))
+        options = BuildOptions(unit=model.unit, settings=settings)
+        part = model.derived(builder.name, sources, partial(_write, builder, source, options, jobs), settings)
+        model.put(builder.name, str(part.folder.absolute()), part)
