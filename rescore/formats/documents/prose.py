@@ -15,7 +15,8 @@ _LOWER = "\ufdd1"
 _RAISED = re.compile(f"{_RAISE}([^{_RAISE}{_LOWER}]*){_LOWER}")
 _RAISED_WORD = re.compile(r"[^\W\d_]{4}")  # longer than TM, or than a footnote's letter or numeral
 _ORDINAL_ENDINGS = ("st", "nd", "rd", "th", "er", "re", "ème")  # one letter is likelier a footnote
-_MARKS = re.compile("[™℠®¹²³\u2070-\u207f\u1d2c-\u1d61\u1d9c-\u1dbf]+")  # and raised digits and letters
+_MARK_RANGES = "™℠®¹²³\u2070-\u207f\u1d2c-\u1d61\u1d9c-\u1dbf"  # and raised digits and letters
+_MARKS = re.compile(f"[{_MARK_RANGES}][{_MARK_RANGES}]*")  # `re` skips quickly to a class, but not to one with a +
 _UNIT = re.compile(r"(?<![A-Za-z])(?:[kdcm]?m|ft)[²³]$")
 _PLAIN_LETTERS = {
     **{chr(code): unicodedata.normalize("NFKC", chr(code)) for code in range(0xFB00, 0xFB07)},  # ligatures
@@ -24,6 +25,8 @@ _PLAIN_LETTERS = {
     **dict.fromkeys("\u2028\u2029", "\n"),
 }
 _TYPOGRAPHY = re.compile(f"[{''.join(_PLAIN_LETTERS)}]")
+_MARK_OR_TYPOGRAPHY = re.compile(f"[{_MARK_RANGES}{''.join(_PLAIN_LETTERS)}]")
+_ASCII = bytes(range(128))
 # Lines of base64 have 64 or 76 characters, but for the last.
 _DATA_URI = re.compile(r"data:[\w.+/;=-]{0,100};base64,[\w+/=%-]*(?:\n[A-Za-z0-9+/]{60,}=*)*(?:\n[\w+/]*=+)?", re.ASCII)
 _UNBROKEN = re.compile(r"[A-Za-z0-9+/_-]{60,}(?:\n[A-Za-z0-9+/]{60,})*(?:\n?[A-Za-z0-9+/]*=+)?")
@@ -72,7 +75,13 @@ def _unless_encoded(unbroken: re.Match[str]) -> str:
 def without_marks(text: str) -> str:
     """Plain letters, with no trademark signs, footnote marks or encoded pictures."""
     text = without_data(text)
-    return text if text.isascii() else _MARKS.sub(_unmarked, plain_letters(text))
+    if text.isascii():
+        return text
+    # Few texts have any of these, and most of the search is spared by leaving out their ASCII.
+    others = text.encode("utf-8", "surrogatepass").translate(None, _ASCII).decode("utf-8", "surrogatepass")
+    if not _MARK_OR_TYPOGRAPHY.search(others):
+        return text
+    return _MARKS.sub(_unmarked, plain_letters(text))
 
 
 def as_read(text: str) -> str:
