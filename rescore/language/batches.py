@@ -3,57 +3,44 @@
 from __future__ import annotations
 
 import json
-import re
-from collections import Counter, defaultdict
-from itertools import count
+from collections import Counter
 from typing import NamedTuple
 
 import numpy as np
 
-from rescore.base.ragged import Ragged, offsets_of
+from rescore.base.ragged import Ragged
+from rescore.language.capitals import count_capitals
 from rescore.language.language import Language
-from rescore.language.plain import BREAK
+from rescore.language.word_ids import numbering as numbering
+from rescore.language.word_ids import word_ids
 from rescore.text.documents import Document
-from rescore.text.vocabulary import BOS, EOS, SPECIALS
 
-_CAPITALS = "".join(filter(str.isupper, map(chr, range(0x560))))  # Latin, Greek, Cyrillic and Armenian
-_CASED_WORD = re.compile(rf"\b[a-z]{{0,2}}[{_CAPITALS}][^\W\d_]*(?:['’](?!s\b)[^\W\d_]+)*")
+_as_json = json.JSONEncoder(ensure_ascii=False).encode
 
 
 class Batch(NamedTuple):
     words: list[str]  # the batch's own lexicon
     documents: Ragged
     document_frequency: np.ndarray
-    capitalised: Counter[str]
+    capitalised: Counter[str]  # how often each word, folded, has a capital inside a sentence
     descriptions: list[str]
     cased: Counter[str]  # the words with a capital, as they are written
 
 
-def numbering() -> defaultdict[str, int]:
-    """A dictionary that numbers new words as they are asked for."""
-    return defaultdict(count(len(SPECIALS)).__next__, zip(SPECIALS, range(len(SPECIALS))))
-
-
-def _as_stream(ids: np.ndarray) -> np.ndarray:
-    """From words with </s> at each break, to non-empty sentences between <s> and </s>."""
-    after_break = np.concatenate(([True], ids[:-1] == EOS))
-    keep = ~(after_break & (ids == EOS))
-    return np.insert(ids[keep], np.flatnonzero(after_break[keep]), BOS)
+def _document_frequency(documents: Ragged, lexicon_size: int) -> np.ndarray:
+    """How many documents have each word."""
+    is_small = documents.size * lexicon_size < 2**31  # int32 sorts twice as fast
+    firsts = np.arange(documents.size, dtype=np.int32 if is_small else np.int64) * lexicon_size
+    pairs = np.sort(firsts.repeat(documents.lengths) + documents.values)
+    distinct = pairs[np.diff(pairs, prepend=-1) != 0]
+    return np.bincount(distinct % lexicon_size, minlength=lexicon_size)
 
 
 def normalise_batch(documents: list[Document], language: Language) -> Batch:
-    numbers = numbering()
-    numbers[BREAK] = EOS
-    streams = []
-    capitalised = Counter[str]()
-    cased = Counter[str]()
-    for document in documents:
-        cased.update(_CASED_WORD.findall(f"{document.title}\n{document.text}"))
-        words = language.document_words(f"{document.title}\n{document.text}")
-        streams.append(_as_stream(np.fromiter(map(numbers.__getitem__, words), np.int32, len(words))))
-        capitalised.update(language.names_by_case(document.text))
-    del numbers[BREAK]
-    frequency = np.bincount(np.concatenate([np.unique(stream) for stream in streams]), minlength=len(numbers))
-    descriptions = [json.dumps([d.id, d.title or d.text[:30], d.label], ensure_ascii=False) for d in documents]
-    ragged = Ragged(np.concatenate(streams), offsets_of([len(stream) for stream in streams]))
-    return Batch(list(numbers), ragged, frequency, capitalised, descriptions, cased)
+    """The `document_words` of each title and text, numbered by first use, and the counts that a build needs."""
+    words, streams = word_ids([language.spoken_document(f"{d.title}\n{d.text}") for d in documents])
+    frequency = _document_frequency(streams, len(words))
+    cased, names = count_capitals(documents)
+    capitalised = names if language.keep_case else Counter({name.lower(): count for name, count in names.items()})
+    descriptions = [_as_json([d.id, d.title or d.text[:30], d.label]) for d in documents]
+    return Batch(words, streams, frequency, capitalised, descriptions, cased)

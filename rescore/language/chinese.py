@@ -5,22 +5,27 @@ from __future__ import annotations
 import re
 from collections import Counter
 from functools import cache, lru_cache
-from itertools import accumulate
+from itertools import accumulate, islice
 
 import numpy as np
 
-from rescore.language.plain import BREAK, RUN_OR_BREAK, SENTENCE_END
+from rescore.language.plain import BREAK, RUN_OR_BREAK, break_at_stops
 from rescore.language.script import HAN, HAN_CHARACTER, has_han, lazy_pattern, simplified
 from rescore.text.corpus import CONTENT, NAME, OTHER, STOP
 
 _SAMPLE = 400  # characters by which a document's language and spacing are judged; set by hand, for speed
-_SPACED_HAN = lazy_pattern(f"(?<=[{HAN}])[ \t]+(?=[{HAN}])")
-_CLAUSE_END = re.compile(r"[。!?;,:]|\.\.\.")
+# Patterns that scan whole documents look behind from their first character, for the reason given in plain.py.
+_SPACED_HAN = lazy_pattern(f"[ \t](?<=[{HAN}].)[ \t]*(?=[{HAN}])")
+_JOINED_HAN = lazy_pattern(f"[{HAN}](?=[{HAN}])")
+_CLAUSE_ENDS = (*"。!?;,:", "...")
 _PUNCTUATION = re.compile(r"[^\w\s'<>]")  # <unk> is a word
 _DIGITS = str.maketrans("0123456789", "零一二三四五六七八九")
-_THOUSANDS = re.compile(r"(?<=[0-9]),(?=[0-9]{3}(?![0-9]))")
-_NUMBER = re.compile(r"([0-9]+)(?:\.([0-9]+))?(?:([%‰])|([-:])(?=[0-9]))?")
+_GROUP = 10_000  # digits are read in groups of four
+_UNITS = ((_GROUP**2, "亿"), (_GROUP, "万"), (1000, "千"), (100, "百"), (10, "十"))
+_THOUSANDS = re.compile(r",(?<=[0-9],)(?=[0-9]{3}(?![0-9]))")
 _MEASURES = "个位名人只条次种家年天周岁倍万亿千百场轮款项套件张台辆座部元米吨分点小成大节届"
+_NUMBER = re.compile(r"([0-9][0-9]*)(?:\.([0-9]+))?(?:([%‰])|([-:])(?=[0-9]))?")
+_QUANTITY = re.compile(f"[0-9.]+[%{_MEASURES}日月]")
 FILLERS = frozenset("嗯呃啊唔哦")
 _STOP_WORDS = frozenset("是 有 要 会 能 说 让 来 去 到 做 可以 没有 进行 表示 认为 可能 成为 这是 觉得".split())  # noqa: SIM905
 _NAME_TAGS = ("nr", "ns", "nt", "x")  # jieba gives x to words outside its dictionary, which are mostly names
@@ -33,15 +38,19 @@ _NEAR_PINYIN = ((r"^([zcs])h", r"\1"), (r"^l", "n"), (r"([aei])ng$", r"\1n"))
 
 def is_chinese(text: str) -> bool:
     sample = text[:_SAMPLE]
-    return has_han(sample) and 10 * len(HAN_CHARACTER.findall(sample)) > len(sample.split())
+    if sample.isascii():
+        return False
+    too_few = len(sample.split()) // 10  # Chinese has more than one character for ten spaced words
+    return any(islice(HAN_CHARACTER.finditer(sample), too_few, None))
 
 
 def _is_segmented(text: str) -> bool:
     """Whether spaces already mark Chinese words, as opposed to stray spaces or spaces between all characters."""
     sample = text[:_SAMPLE]
     gaps = len(_SPACED_HAN.findall(sample))
-    joins = len(re.findall(f"[{HAN}](?=[{HAN}])", sample))
-    return joins > 0 and 3 * gaps > joins  # set by hand: two-character words have a gap for each join
+    limit = 3 * gaps  # set by hand: two-character words have a gap for each join
+    joins = len(list(islice(_JOINED_HAN.finditer(sample), limit)))
+    return 0 < joins < limit
 
 
 def dictionary_words(text: str) -> list[str]:
@@ -66,13 +75,28 @@ def segment(run: str) -> list[str]:
     return [run[start:end] for start, end in zip([0, *ends], ends)]
 
 
+def with_breaks(text: str) -> tuple[str, bool]:
+    """A text with Chinese in it, with BREAK at the end of each clause; and whether spaces already mark its words.
+
+    If they do not, the spaces between Chinese characters are dropped.
+    """
+    if is_chinese(text):
+        for clause_end in _CLAUSE_ENDS:
+            text = text.replace(clause_end, BREAK)
+    else:
+        text = break_at_stops(text)
+    if _is_segmented(text):
+        return text, True
+    return _SPACED_HAN.sub("", text), False
+
+
 def words(text: str) -> list[str]:
     """The words of a text with Chinese in it, with BREAK at the end of each clause."""
-    text = (_CLAUSE_END if is_chinese(text) else SENTENCE_END).sub(BREAK, text)
-    if _is_segmented(text):
+    text, is_segmented = with_breaks(text)
+    if is_segmented:
         return RUN_OR_BREAK.findall(text)
     found: list[str] = []
-    for run in RUN_OR_BREAK.findall(_SPACED_HAN.sub("", text)):
+    for run in RUN_OR_BREAK.findall(text):
         found += segment(run) if HAN_CHARACTER.match(run) else [run]
     return found
 
@@ -85,11 +109,32 @@ def segment_lines(text: str) -> tuple[list[str], np.ndarray]:
     return np.delete(found, breaks).tolist(), np.append(0, breaks - np.arange(len(breaks)))
 
 
-@lru_cache(maxsize=1 << 16)
-def _cardinal(digits: str) -> str:
-    import cn2an
+def _by_units(number: int) -> str:
+    """With 一十 for ten."""
+    for size, unit in _UNITS:
+        if number >= size:
+            multiple, rest = divmod(number, size)
+            if not rest:
+                return _by_units(multiple) + unit
+            # 零 stands for places that are left out, unless the next group of four digits is full, as in 一亿一千.
+            skips_place = rest < size // 10 and not (size > _GROUP and _GROUP // 10 <= rest < _GROUP)
+            return _by_units(multiple) + unit + ("零" if skips_place else "") + _by_units(rest)
+    return str(number).translate(_DIGITS)
 
-    return re.sub(r"^二(?=[千万亿])", "两", cn2an.an2cn(digits))
+
+def cardinal(number: int) -> str:
+    """A whole number of up to nine digits, as it is read aloud."""
+    spoken = _by_units(number)
+    if spoken.startswith(("二千", "二万", "二亿")):
+        return "两" + spoken[1:]
+    return spoken[1:] if spoken.startswith("一十") else spoken
+
+
+@lru_cache(maxsize=1 << 16)
+def _whole_number(digits: str, may_be_year: bool, follows_letter: bool) -> str:
+    is_year = may_be_year and len(digits) == 4 and "1800" < digits < "2100"
+    is_code = len(digits) > 9 or (len(digits) > 1 and digits[0] == "0") or (follows_letter and len(digits) > 2)
+    return digits.translate(_DIGITS) if is_year or is_code else cardinal(int(digits))
 
 
 def _number(match: re.Match[str]) -> str:
@@ -98,21 +143,17 @@ def _number(match: re.Match[str]) -> str:
     start, end = match.span()
     before = text[start - 1 : start]
     after = text[end : end + 1]
-    is_year = len(whole) == 4 and "1800" < whole < "2100" and not (fraction or percent)
-    is_year = is_year and (after == "年" or not after or after not in _MEASURES)
-    is_code = len(whole) > 9 or (len(whole) > 1 and whole[0] == "0") or ("a" <= before <= "z" and len(whole) > 2)
-    if is_year or is_code:
-        spoken = whole.translate(_DIGITS)
-    elif whole == "2" and not (fraction or percent or link) and after and after in _MEASURES and before != "第":
-        spoken = "两"
-    else:
-        spoken = _cardinal(whole)
+    has_measure = after != "" and after in _MEASURES
+    if whole == "2" and has_measure and not (fraction or percent or link) and before != "第":
+        return "两"
+    may_be_year = not (fraction or percent) and (after == "年" or not has_measure)
+    spoken = _whole_number(whole, may_be_year, "a" <= before <= "z")
     if fraction:
         spoken += "点" + fraction.translate(_DIGITS)
     if link:
-        is_score = len(whole) < 4 and not re.match(f"[0-9.]+[%{_MEASURES}日月]", text[end : end + 12])
+        is_score = len(whole) < 4 and not _QUANTITY.match(text[end : end + 12])
         spoken += "比" if is_score else {"-": "到", ":": "点"}[link]
-    return {"%": "百分之", "‰": "千分之", None: ""}[percent] + spoken
+    return {"%": "百分之", "‰": "千分之"}[percent] + spoken if percent else spoken
 
 
 def spell_out(text: str) -> str:

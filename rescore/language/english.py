@@ -3,28 +3,36 @@
 from __future__ import annotations
 
 import re
-from collections import Counter
-from functools import lru_cache
+from contextlib import suppress
+from functools import cache, lru_cache
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
 
 from rapidfuzz.distance import Postfix, Prefix
 
 from rescore.language.plain import number_words
 
 TITLES = {"mr": "mister", "mrs": "missus", "dr": "doctor", "st": "saint", "prof": "professor", "capt": "captain"}
-_TITLE = re.compile(rf"\b((?ai:{'|'.join(TITLES)}))\.")
+# Patterns that scan whole documents look behind from their first character, for the reason given in plain.py.
+_POINT_OF_TITLE = re.compile(r"\.(?:" + "|".join(rf"(?<=\b((?ai:{title}))\.)" for title in TITLES) + ")")
 _SCALE = r"(?i:thousand|million|billion|trillion)\b"
-_MONTH = "(?:january|february|march|april|may|june|july|august|september|october|november|december)"
-_DAY = r"(?:3[01]|[12][0-9]|[1-9])\b(?![.,:][0-9]|%)"
-_NUMBER = re.compile(rf"([$£€]?)([0-9]+(?:,[0-9]{{3}}(?![0-9]))*)(?:\.([0-9]+))?(%|(?:st|nd|rd|th|s)\b| {_SCALE})?")
-_DATE = re.compile(rf"\b{_MONTH} {_DAY}", re.IGNORECASE)
-_TIME = re.compile(r"\b([12]?[0-9]):([0-5][0-9])\b")
+_MONTHS = "january|february|march|april|may|june|july|august|september|october|november|december"
+_END_OF_DAY = r"\b(?![.,:][0-9]|%)"
+_DAY = rf"(?:3[01]|[12][0-9]|[1-9]){_END_OF_DAY}"
+_AMOUNT = r"[$£€0-9](?:(?<=[0-9])|[0-9])[0-9]*(?:,[0-9]{3}(?![0-9]))*"  # a whole number, with any currency sign
+_NUMBER = re.compile(rf"({_AMOUNT})(?:\.([0-9]+))?(%|(?:st|nd|rd|th|s)\b| {_SCALE})?")
+_AFTER_MONTH = "|".join(rf"(?<=\b{month} .)" for month in _MONTHS.split("|"))
+_DAY_OF_DATE = re.compile(rf"[1-9](?<= .)(?![0-9]{{2}})(?i:{_AFTER_MONTH})(?:(?<=3)[01]|(?<=[12])[0-9])?{_END_OF_DAY}")
+_MINUTES = re.compile(r":([0-5][0-9])\b")
+_TIME = re.compile(rf"([0-9](?<!\w.)(?:(?<=[12])[0-9])?){_MINUTES.pattern}")
 # Written words that are read together, and so must stay together.
-WRITTEN_WORD = re.compile(rf"\S*[$£€][0-9.,]+ {_SCALE}\S*|{_MONTH} {_DAY}\S*|\S+", re.IGNORECASE)
+WRITTEN_WORD = re.compile(rf"\S*[$£€][0-9.,]+ {_SCALE}\S*|(?:{_MONTHS}) {_DAY}\S*|\S+", re.IGNORECASE)
 _COMMONEST = frozenset(["the", "and", "of", "to", "you", "that", "it", "is", "we", "he", "she", "was", "this", "with"])
 _CURRENCIES = {"$": "dollars", "£": "pounds", "€": "euros"}
+_GROUP_NAMES = ("", " thousand", " million", " billion")
 _ORDINAL_ENDINGS = ("st", "nd", "rd", "th")
 FILLERS = frozenset(["uh", "um", "er", "erm", "hmm", "mm", "ah", "huh"])
-_CAPITALISED = re.compile(r"(?<=[a-z,] )[A-Z][a-z]+\b")
 # American and British. A rule counts only where the LM knows its result.
 _RULES = (
     (r"(?<=[a-z]{2}[bdlmnv])or(?=$|s|ed|ing|able|ite|hood|ly)", "our"),
@@ -85,18 +93,35 @@ NUMBER_WORDS = frozenset(_NUMBER_WORDS.split())
 _SHORTEST_ROOT = 4  # letters: `an` is no prefix of `anna`
 
 
-def _number(match: re.Match[str]) -> str:
-    currency, whole, fraction, ending = match.groups()
+def cardinal(digits: str) -> str:
+    """As `number_words` has it, but put together from groups of three digits, since num2words is slow."""
+    if digits[0] == "0" or len(digits) > 3 * len(_GROUP_NAMES):
+        return number_words(digits, "cardinal", "en")
+    spoken: list[str] = []
+    for power in reversed(range(len(_GROUP_NAMES))):
+        group = int(digits) // 1000**power % 1000
+        if spoken and power == 0 and 0 < group < 100:
+            spoken.append("and")
+        if group:
+            spoken.append(number_words(str(group), "cardinal", "en") + _GROUP_NAMES[power])
+    return " ".join(spoken)
+
+
+@lru_cache(maxsize=1 << 16)
+def _number(amount: str, fraction: str | None, ending: str | None) -> str:
+    currency = amount[0] if amount[0] in _CURRENCIES else ""
+    whole = amount.removeprefix(currency)
     form = "cardinal"
     if ending in _ORDINAL_ENDINGS:
         form = "ordinal"
     elif len(whole) == 4 and "1100" <= whole < "2100" and not (currency or fraction) and ending in (None, "s"):
         form = "year"
-    spoken = number_words(whole.replace(",", ""), form, "en")
+    digits = whole.replace(",", "")
+    spoken = cardinal(digits) if form == "cardinal" else number_words(digits, form, "en")
     unit = "percent" if ending == "%" else _CURRENCIES.get(currency, "")
     if currency and whole == "1" and not ending:
         unit = unit[:-1]
-    if currency == "$" and len(fraction or "") == 2 and not ending:
+    if currency == "$" and fraction and len(fraction) == 2 and not ending:
         cents = f"{number_words(fraction.lstrip('0'), 'cardinal', 'en')} cents" if int(fraction) else ""
         return f" {cents} " if whole == "0" and cents else f" {spoken} {unit} {cents and 'and'} {cents} "
     if fraction:
@@ -112,12 +137,26 @@ def _time(match: re.Match[str]) -> str:
     return hour if minutes == "00" else f"{hour} {re.sub('^0', 'oh ', minutes)}"
 
 
+def _with_titles_spelt(text: str) -> str:
+    pieces = []
+    start = 0
+    for point in _POINT_OF_TITLE.finditer(text):
+        title = "".join(point.groups(""))
+        pieces.append(text[start : point.start() - len(title)])
+        pieces.append(TITLES[title.lower()])
+        start = point.end()
+    return "".join(pieces) + text[start:]
+
+
 def spell_out(text: str) -> str:
     """Folded text with its titles, numbers, money, dates and times as they are read aloud."""
-    text = _TITLE.sub(lambda match: TITLES[match[1].lower()], text).replace("&", " and ")
-    if not re.search("[0-9]", text):
+    text = _with_titles_spelt(text).replace("&", " and ")
+    if not any(digit in text for digit in "0123456789"):  # far quicker than a search by `re`
         return text
-    return _NUMBER.sub(_number, _TIME.sub(_time, _DATE.sub(r"\g<0>th", text)))
+    text = _DAY_OF_DATE.sub(r"\g<0>th", text)
+    if _MINUTES.search(text):  # the quicker search
+        text = _TIME.sub(_time, text)
+    return _NUMBER.sub(lambda match: _number(*match.groups()), text)
 
 
 def is_english(text: str) -> bool:
@@ -128,15 +167,23 @@ def is_english(text: str) -> bool:
     return 20 * sum(word in _COMMONEST for word in words) > len(words)
 
 
-def is_stop_word(word: str) -> bool:
+@cache
+def _stop_words() -> frozenset[str]:
+    """scikit-learn's list. Its file is run alone where possible, since importing the package takes half a second."""
+    package = find_spec("sklearn")
+    if package and package.origin:
+        with suppress(OSError, ImportError, KeyError):  # the file is private, so a release may move it
+            path = Path(package.origin).parent / "feature_extraction" / "_stop_words.py"
+            definitions: dict[str, Any] = {}
+            exec(path.read_bytes(), definitions)
+            return frozenset(definitions["ENGLISH_STOP_WORDS"])
     from sklearn.feature_extraction.text import ENGLISH_STOP_WORDS
 
-    return word.partition("'")[0] in ENGLISH_STOP_WORDS or word.endswith("n't")
+    return frozenset(ENGLISH_STOP_WORDS)
 
 
-def capitalised_words(text: str) -> Counter[str]:
-    """How often each word has a capital inside a sentence."""
-    return Counter(map(str.lower, _CAPITALISED.findall(text)))
+def is_stop_word(word: str) -> bool:
+    return word.partition("'")[0] in _stop_words() or word.endswith("n't")
 
 
 @lru_cache(maxsize=1 << 16)

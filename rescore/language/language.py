@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from collections import Counter
 from collections.abc import Container, Iterable, Sequence
 from dataclasses import dataclass
 
@@ -87,9 +86,13 @@ class Language:
             return english.spell_out(text)
         return plain.spell_out(text, self.code)
 
+    def spoken_document(self, text: str) -> str:
+        """The spoken form of a document, without its layout, and with BREAK at its end."""
+        return self.spoken_form(plain.without_layout(text)) + BREAK
+
     def document_words(self, text: str) -> list[str]:
         """The words of a document, with BREAK at the end of each sentence; Chinese is cut into clauses."""
-        text = self.spoken_form(plain.without_layout(text)) + BREAK
+        text = self.spoken_document(text)
         return chinese.words(text) if script.has_han(text) else plain.words(text)
 
     def utterance_words(self, text: str) -> list[str]:
@@ -104,11 +107,6 @@ class Language:
     def segment_all(self, texts: Sequence[str]) -> tuple[list[str], np.ndarray]:
         """The words of many unspaced hypotheses, end to end, and where each hypothesis starts."""
         return chinese.segment_lines(self.fold(BREAK.join(texts)))
-
-    def names_by_case(self, text: str) -> Counter[str]:
-        """How often each word, folded, has a capital inside a sentence."""
-        found = english.capitalised_words(text)
-        return Counter({word.capitalize(): count for word, count in found.items()}) if self.keep_case else found
 
     def is_filler(self, word: str) -> bool:
         return word in _FILLERS

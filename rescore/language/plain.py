@@ -1,4 +1,8 @@
-"""What holds for any language that writes spaces between its words."""
+"""What holds for any language that writes spaces between its words.
+
+The patterns that scan whole documents start with one character or one class, and then look behind for what must come
+before it. `re` skips quickly to such a start, whereas it tries any other pattern at every position.
+"""
 
 from __future__ import annotations
 
@@ -19,27 +23,48 @@ BREAK = "\n"  # stands among words at the end of a sentence
 HAN_OR_WORD = lazy_pattern(f"[{HAN}]|{_word(HAN)}")
 CHARACTER_OR_WORD = lazy_pattern(f"[{UNSPACED}{HANGUL}]|{_word(UNSPACED + HANGUL)}")
 RUN_OR_BREAK = lazy_pattern(f"[{HAN}]+|{_word(HAN)}|\n")
-SENTENCE_END = re.compile(r"[.!?]+(?=\W|$)|[。;।॥؟۔։።។။]")
+# A run of stops, by its first. Three scans for one character each are quicker than one for any of them.
+_STOPS = {stop: re.compile(rf"[{stop}](?<![.!?].)[.!?]*(?!\w)") for stop in ".!?"}
+_OTHER_STOPS = "。;।॥؟۔։።។။"  # these end a sentence even if a letter follows
 # The languages that write 1.500 and 3,5 where English has 1,500 and 3.5.
 _DECIMAL_COMMA = "az be ca cs da de eo es fi fr hu id is it kz lt lv nl no pl pt ro ru sk sl sr sv tg tr uk vi"
-_NUMBER_WITH_COMMA = re.compile(r"([1-9][0-9]{0,2}(?:[. ][0-9]{3}(?![0-9]))+|[0-9]+)(?:,([0-9]+))?")
-_NUMBER_WITH_POINT = re.compile(r"([1-9][0-9]{0,2}(?:,[0-9]{2,3})*,[0-9]{3}(?![0-9])|[0-9]+)(?:\.([0-9]+))?")
+_FIRST_GROUP = "(?<!0)[0-9]{0,2}"  # what follows the first digit, in a number whose digits are grouped
+_NUMBER_WITH_COMMA = re.compile(rf"([0-9](?:{_FIRST_GROUP}(?:[. ][0-9]{{3}}(?![0-9]))+|[0-9]*))(?:,([0-9]+))?")
+_NUMBER_WITH_POINT = re.compile(
+    rf"([0-9](?:{_FIRST_GROUP}(?:,[0-9]{{2,3}})*,[0-9]{{3}}(?![0-9])|[0-9]*))(?:\.([0-9]+))?"
+)
 _ASCII_WORD_OR_BREAK = re.compile(r"[A-Za-z0-9]+(?:'[A-Za-z0-9]+)*|\n")
-_INITIAL = re.compile(r"(?<![\w'])([a-hj-zA-HJ-Z])\.")
+_POINT_OF_INITIAL = re.compile(r"\.(?<![\w']..)(?<=[a-hj-zA-HJ-Z].)")
 _LINK = re.compile(r"(?:https?://|www\.)[!-~]+")
-_WRAPPED_LINE = re.compile(r"(?<=[^\n]{50}[\w,])\n(?=[a-z])")  # 50 is set by hand: a shorter line was not wrapped
+_WRAPPED_LINE = re.compile(r"\n(?=[a-z])(?<=[^\n]{50}[\w,]\n)")  # 50 is set by hand: shorter lines are not wrapped
 
 
 def without_layout(text: str) -> str:
     """A document without its links, and without line breaks inside sentences."""
-    if text != text.lower():  # in cased text, a line that starts in lower case continues a sentence
+    # In cased text, a line that starts in lower case continues a sentence.
+    if _WRAPPED_LINE.search(text) and text != text.lower():
         text = _WRAPPED_LINE.sub(" ", text)
-    return _LINK.sub(" ", text)
+    return _LINK.sub(" ", text) if "://" in text or "www." in text else text
+
+
+def break_at_stops(text: str) -> str:
+    """With BREAK in place of the punctuation that ends a sentence."""
+    for stop in _OTHER_STOPS:
+        text = text.replace(stop, BREAK)
+    for stop, pattern in _STOPS.items():
+        if stop in text:
+            text = pattern.sub(BREAK, text)
+    return text
+
+
+def with_breaks(text: str) -> str:
+    """With BREAK at the end of each sentence. An initial ends none."""
+    return break_at_stops(_POINT_OF_INITIAL.sub(" ", text))
 
 
 def words(text: str) -> list[str]:
     """The words of a text whose numbers are spelt out, with BREAK at the end of each sentence."""
-    text = SENTENCE_END.sub(BREAK, _INITIAL.sub(r"\1 ", text))
+    text = with_breaks(text)
     return (_ASCII_WORD_OR_BREAK if text.isascii() else RUN_OR_BREAK).findall(text)
 
 

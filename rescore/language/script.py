@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 import re
+import sys
 import unicodedata
 from functools import cached_property, lru_cache
-from typing import Any, cast
+from typing import Any, Callable, cast
+
+import numpy as np
 
 
 class _LazyPattern:
@@ -38,6 +41,42 @@ _APOSTROPHES = {ord(mark): "'" for mark in "’‘ʼ"}
 _INVISIBLE = {ord(mark): "" for mark in "\xad\u200b\u2060\ufeff"}
 _HALF_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}  # Unicode's full-width forms of ASCII
 _IN_BOTH_SCRIPTS = "乾"  # OpenCC rewrites it as 干, yet Simplified text keeps it in 乾隆 and 乾坤
+_ASCII = bytes(range(128))
+_LONG_TEXT = 200  # characters from which numpy's fixed cost is less than what `str.translate` takes
+_NOT_ONE_CHARACTER = 0xFFFF  # Unicode keeps this code point for a program's own use
+
+
+def code_points(text: str) -> np.ndarray:
+    return np.frombuffer(text.encode("utf-32-le", "surrogatepass"), "<u4")
+
+
+def text_of(codes: np.ndarray) -> str:
+    """The inverse of `code_points`."""
+    return str(codes.astype("<u4", copy=False).data, "utf-32-le", "surrogatepass")
+
+
+def beyond_ascii(text: str) -> str:
+    """The characters that are not ASCII. Picking them out is several times as quick as a search by `re`."""
+    return text.encode("utf-8", "surrogatepass").translate(None, _ASCII).decode("utf-8", "surrogatepass")
+
+
+class CodePointTable:
+    """A function from code points to positive numbers, applied to arrays. It is called once for each code point.
+
+    Threads may share the table, since they can only write the same values.
+    """
+
+    def __init__(self, function: Callable[[int], int], dtype: type) -> None:
+        self._function = function
+        self._values: np.ndarray = np.zeros(sys.maxunicode + 1, dtype)  # only the pages in use take memory
+
+    def look_up(self, codes: np.ndarray) -> np.ndarray:
+        values = self._values.take(codes)
+        if values.all():
+            return values
+        for code in set(codes[values == 0].tolist()):
+            self._values[code] = self._function(code)
+        return self._values.take(codes)
 
 
 class _ScriptTable(dict[int, str]):
@@ -46,6 +85,7 @@ class _ScriptTable(dict[int, str]):
     def __init__(self, conversion: str, fixed: dict[int, str]) -> None:
         super().__init__(fixed)
         self._conversion = conversion
+        self._codes = CodePointTable(self._translated_code, np.uint32)
 
     @cached_property
     def _converter(self) -> Any:
@@ -58,6 +98,24 @@ class _ScriptTable(dict[int, str]):
         convert = self._conversion and HAN_CHARACTER.match(character) and character not in _IN_BOTH_SCRIPTS
         self[code] = self._converter.convert(character) if convert else character
         return self[code]
+
+    def _translated_code(self, code: int) -> int:
+        return ord(self[code]) if len(self[code]) == 1 else _NOT_ONE_CHARACTER
+
+    def translate(self, text: str) -> str:
+        """As `text.translate(self)`, but quicker on a long text."""
+        if len(text) < _LONG_TEXT:
+            return text.translate(self)
+        codes = code_points(text).copy()
+        positions = (codes >= len(_ASCII)).nonzero()[0]  # no table changes ASCII
+        original = codes[positions]
+        translated = self._codes.look_up(original)
+        codes[positions] = translated
+        irregular = original[translated == _NOT_ONE_CHARACTER].tolist()  # such as …, which becomes three points
+        if not irregular:
+            return text_of(codes)
+        pieces = text_of(codes).split(chr(_NOT_ONE_CHARACTER))
+        return "".join(piece + self[code] for piece, code in zip(pieces, irregular)) + pieces[-1]
 
 
 _WHOLE_VOWELS = {ord(vowel): vowel for vowel in "\u0e33\u0eb3"}  # of Thai and Lao, which NFKC would cut in two
@@ -86,7 +144,7 @@ def fold_width(text: str) -> str:
 def fold(text: str, script: bool = True, keep_case: bool = False) -> str:
     """Half-width, with plain apostrophes; Simplified, unless `script` is off; lower case, unless `keep_case`."""
     if not text.isascii():
-        text = unicodedata.normalize("NFC", text.translate(_SIMPLIFIED if script else _SAME_SCRIPT))
+        text = unicodedata.normalize("NFC", (_SIMPLIFIED if script else _SAME_SCRIPT).translate(text))
     return text if keep_case else text.lower()
 
 
@@ -106,7 +164,7 @@ def is_japanese(text: str) -> bool:
 
 
 def simplified(text: str) -> str:
-    return text.translate(_SIMPLIFIED)
+    return _SIMPLIFIED.translate(text)
 
 
 def in_script_of(text: str, sample: str) -> str:
