@@ -11,7 +11,6 @@ import numpy as np
 from rescore.base.ragged import Ragged
 from rescore.language.capitals import count_capitals
 from rescore.language.language import Language
-from rescore.language.word_ids import numbering as numbering
 from rescore.language.word_ids import word_ids
 from rescore.text.documents import Document
 

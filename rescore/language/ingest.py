@@ -13,8 +13,9 @@ from rescore.base.progress import track
 from rescore.base.ragged import Ragged, offsets_of
 from rescore.base.storage import PartWriter
 from rescore.base.workers import Workers
-from rescore.language.batches import Batch, normalise_batch, numbering
+from rescore.language.batches import Batch, normalise_batch
 from rescore.language.language import Language
+from rescore.language.word_ids import numbering
 from rescore.text.documents import Document
 from rescore.text.vocabulary import EOS, SPECIALS, UNK, Vocabulary
 
@@ -25,8 +26,9 @@ def usual_spellings(cased: Counter[str], language: Language) -> dict[str, tuple[
     """By folded word: how it is written with capitals, and how often it is. Headings in capitals count for less."""
     found: dict[str, tuple[str, int]] = {}
     for written in sorted(cased, key=lambda word: -cased[word] * (0.2 if word.isupper() else 1)):
-        best, count = found.get(language.fold(written), (written, 0))
-        found[language.fold(written)] = best, count + cased[written]
+        folded = language.fold(written)
+        best, total = found.get(folded, (written, 0))
+        found[folded] = best, total + cased[written]
     return found
 
 

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from rescore.base.storage import PartWriter
-from rescore.language.batches import numbering
 from rescore.language.ingest import Speller, WordFacts, write_words
+from rescore.language.word_ids import numbering
 from rescore.text.corpus import Corpus
 from rescore.text.vocabulary import EOS
 
