@@ -13,8 +13,8 @@ import re
 import uuid
 import zlib
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
 from itertools import chain
+from operator import itemgetter
 from pathlib import Path
 from typing import IO, Any, Callable, NamedTuple
 
@@ -30,7 +30,9 @@ _ARCHIVES: tuple[tuple[bytes, Callable[..., Any]], ...] = (
     (rb"BZh[1-9](1AY&SY|\x17rE8P)", bz2.open),
     (rb"\xfd7zXZ\x00", lzma.open),
 )
+_DOS_END_OF_FILE = "\x1a"
 _DEEPEST_JSON = 200  # levels: far more than any tool writes, and too few to exhaust Python's stack
+_JSON = json.JSONDecoder(strict=False)  # made once: that costs more than parsing a short line
 _NOT_SPACE = re.compile(r"\S")
 _SURROGATE = re.compile(r"\\u[dD][89a-fA-F]")
 
@@ -45,6 +47,14 @@ def natural_key(name: str) -> str:
     return re.sub(r"[0-9]{1,50}", _by_size, name)
 
 
+def visible_entries(folder: Path) -> Iterator[Path]:
+    """All but the folders, at any depth, and so broken links too. Hidden folders, such as .git, are not entered."""
+    for parent, subfolders, names in os.walk(folder):
+        subfolders[:] = [name for name in subfolders if not name.startswith(".")]
+        parent_path = Path(parent)
+        yield from (parent_path / name for name in names if not name.startswith("."))
+
+
 def files_under(path: PathLike) -> list[Path]:
     """The file itself, or a folder's visible files in natural order."""
     path = Path(path)
@@ -54,8 +64,7 @@ def files_under(path: PathLike) -> list[Path]:
         raise bad_input(path, "no such file or folder", "check the path")
     if not path.is_dir():
         return [path]
-    visible = (p for p in path.rglob("*") if not any(part.startswith(".") for part in p.relative_to(path).parts))
-    return sorted((p for p in visible if p.is_file()), key=lambda p: natural_key(str(p)))
+    return sorted(filter(Path.is_file, visible_entries(path)), key=lambda file: natural_key(str(file)))
 
 
 def bare_name(path: PathLike, *endings: str) -> str:
@@ -156,12 +165,17 @@ def text_chunks(path: PathLike, blocks: Iterable[bytes] | None = None) -> Iterat
         yield line, rest.rstrip("\r") + "\n"
 
 
+def _stripped_lines(chunk: str) -> Iterator[str]:
+    lines = map(str.strip, chunk.split("\n")[:-1])
+    if _DOS_END_OF_FILE in chunk:
+        return (line.rstrip(_DOS_END_OF_FILE) for line in lines)
+    return lines
+
+
 def lines_of(chunks: Iterable[tuple[int, str]], keep_blank: bool = False) -> Iterator[tuple[int, str]]:
-    for first, chunk in chunks:
-        for number, line in enumerate(chunk.split("\n")[:-1], first):
-            line = line.strip().rstrip("\x1a")
-            if line or keep_blank:
-                yield number, line
+    """Stripped and numbered. No Python code runs for each line, since a corpus may have billions."""
+    lines = chain.from_iterable(enumerate(_stripped_lines(chunk), first) for first, chunk in chunks)
+    return lines if keep_blank else filter(itemgetter(1), lines)
 
 
 def read_lines(path: PathLike) -> Iterator[tuple[int, str]]:
@@ -169,22 +183,17 @@ def read_lines(path: PathLike) -> Iterator[tuple[int, str]]:
     return lines_of(text_chunks(path))
 
 
-@contextmanager
-def _json_errors(path: PathLike, line: int) -> Iterator[None]:
-    try:
-        yield
-    except json.JSONDecodeError as error:
+def _json_error(error: ValueError | RecursionError, path: PathLike, line: int) -> RescoreError:
+    if isinstance(error, json.JSONDecodeError):
         problem = f"not valid JSON ({error.msg}, column {error.colno})"
-        raise bad_input(path, problem, "mend the line or write the file again", line + error.lineno - 1) from error
-    except RecursionError as error:
-        problem = f"JSON nested over {_DEEPEST_JSON} levels deep"
-        raise bad_input(path, problem, "write the file again", line) from error
-    except ValueError as error:
-        raise bad_input(path, "JSON with a broken character or number", "mend it", line) from error
+        return bad_input(path, problem, "mend the line or write the file again", line + error.lineno - 1)
+    if isinstance(error, RecursionError):
+        return bad_input(path, f"JSON nested over {_DEEPEST_JSON} levels deep", "write the file again", line)
+    return bad_input(path, "JSON with a broken character or number", "mend it", line)
 
 
 def _check_json(value: Any, text: str) -> None:
-    """Raises what `_json_errors` turns into a message."""
+    """Raises what `_json_error` turns into a message."""
     if text.count("[") + text.count("{") > _DEEPEST_JSON:
         level = [value]
         for _ in range(_DEEPEST_JSON):
@@ -199,9 +208,11 @@ def _check_json(value: Any, text: str) -> None:
 
 
 def parse_json(text: str, path: PathLike, line: int = 1) -> Any:
-    with _json_errors(path, line):
-        value = json.loads(text, strict=False)
+    try:
+        value = _JSON.decode(text)
         _check_json(value, text)
+    except (ValueError, RecursionError) as error:
+        raise _json_error(error, path, line) from error
     return value
 
 
@@ -214,7 +225,6 @@ class JsonValue(NamedTuple):
 
 def json_values(text: str, path: PathLike) -> list[JsonValue]:
     """All the values of a whole file, however they are spread over its lines."""
-    decoder = json.JSONDecoder(strict=False)
     values: list[JsonValue] = []
     line = 1
     start = 0
@@ -222,10 +232,13 @@ def json_values(text: str, path: PathLike) -> list[JsonValue]:
     while following := _NOT_SPACE.search(text, end):
         line += text.count("\n", start, following.start())
         start = following.start()
-        with _json_errors(path, 1):
-            value, end = decoder.raw_decode(text, start)
-        with _json_errors(path, line):
+        try:
+            value, end = _JSON.raw_decode(text, start)
             _check_json(value, text[start:end])
+        except json.JSONDecodeError as error:  # it counts lines from the start of the file
+            raise _json_error(error, path, 1) from error
+        except (ValueError, RecursionError) as error:
+            raise _json_error(error, path, line) from error
         values.append(JsonValue(value, line, start, end))
     return values
 
