@@ -8,3 +8,7 @@ RECORDING = (
     rb"|\x1aE\xdf\xa3|\0...ftyp|0&\xb2u|\xff[\xf1\xf2\xf3\xf9\xfb]"
 )
 ARCHIVE = rb"7z\xbc\xaf|Rar!\x1a|\x28\xb5\x2f\xfd|.{257}ustar[\0 ][0 ]"
+PARQUET = rb"PAR1\x15"  # with the first byte of a header, since a text may start with PAR1 too
+ARROW_FILE = rb"ARROW1\0\0"
+ARROW_STREAM = rb"\xff\xff\xff\xff...\0"  # a marker, and the length of the schema
+LFS_POINTER = rb"version https://git-lfs\.github\.com/spec/v1\r?\n"

@@ -18,6 +18,7 @@ class _Refusal(NamedTuple):
 
 
 _UNPACK = "unpack it, and give the folder"
+_FETCH = "fetch the file that it stands for, with `git lfs pull`"
 _BY_NAME = (
     _Refusal("a Pages, Keynote or Numbers file", "export it as PDF, DOCX, PPTX or XLSX", "pages|key|numbers"),
     _Refusal("a binary Excel workbook", "save it as XLSX", "xlsb"),
@@ -26,6 +27,9 @@ _BY_NAME = (
     _Refusal("a link to a file in Google Drive", "download that as DOCX, PPTX or XLSX", "gdoc|gslides|gsheet"),
     _Refusal("a side file of LaTeX", "give the .tex file or the PDF", "aux|bib|bbl|bst|sty|nav|snm|vrb"),
     _Refusal("an e-mail or a web archive", "save it as PDF, HTML or text", "eml|msg|mht|mhtml|webarchive"),
+    _Refusal(
+        "a file of features or other arrays", "give the manifest or the text that goes with it", "lca|llc|np[yz]|h5"
+    ),
 )
 _BY_CONTENT = (
     _Refusal(
@@ -46,6 +50,12 @@ _BY_CONTENT = (
         signatures.RECORDING,
     ),
     _Refusal("an archive", _UNPACK, "tar|tgz|7z|rar|zst", signatures.ARCHIVE),
+    _Refusal(
+        "a Parquet or Arrow table",
+        "make a model of it with `rescore build`, or save the rows that matter as JSON lines",
+        start=signatures.PARQUET + b"|" + signatures.ARROW_FILE + b"|" + signatures.ARROW_STREAM,
+    ),
+    _Refusal("a Git LFS pointer", _FETCH, start=signatures.LFS_POINTER),
     _Refusal("PostScript", "convert it to PDF, for instance with ps2pdf", start=rb"%!PS"),
     _Refusal(
         "an e-mail or a web archive",
@@ -61,6 +71,10 @@ def check_readable(head: bytes, ending: str, path: Path) -> None:
         is_named_so = refusal.endings and re.fullmatch(refusal.endings, ending)
         if is_named_so or (refusal.start and re.match(refusal.start, head, re.DOTALL)):
             raise bad_input(path, f"this is {refusal.what}, which is not read as a document", refusal.remedy)
+
+
+def lfs_pointer(path: Path) -> RescoreError:
+    return bad_input(path, "this is a Git LFS pointer, and holds no data", _FETCH)
 
 
 def other_archive(path: Path) -> RescoreError:
