@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import chain, islice
+from operator import itemgetter
 from pathlib import Path
-from typing import Any, Callable, NamedTuple, Union
+from typing import Any, NamedTuple, Union
 
 from rescore.base.errors import PathLike, bad_input
 from rescore.text.files import files_under, json_records, lines_of, looks_like_json, text_chunks
@@ -13,6 +14,7 @@ from rescore.text.files import files_under, json_records, lines_of, looks_like_j
 _PASSAGE = 6000  # characters at which unbroken plain text is cut into documents; set by hand, as a long article
 _LINES_TO_TELL = 5  # whether a file is JSON; set by hand, to see past a stray heading
 _PARAGRAPH = 200  # characters below which a blank line does not end a document; set by hand, to keep headings
+IN_MEMORY = Path("documents")  # stands for the file of documents that are given as dicts
 
 
 class Document(NamedTuple):
@@ -20,7 +22,7 @@ class Document(NamedTuple):
     text: str
     title: str = ""
     label: str = ""
-    has_own_id: bool = False  # whether the user has given the id; else it is made from the document's place
+    has_own_id: bool = False  # whether the id is the data's lasting name for this whole document
 
 
 def optional_text(record: Mapping[str, Any], key: str) -> str:
@@ -28,28 +30,33 @@ def optional_text(record: Mapping[str, Any], key: str) -> str:
 
 
 Source = Union[PathLike, Mapping[str, Any]]  # a file, a folder, or one document as a line of JSON would have it
+Lines = Iterator[tuple[int, str]]  # each with its number; blank ones too
+Records = Iterable[tuple[int, Mapping[str, Any]]]  # JSON objects, each with the number of its line
 
 
-def _from_json(records: Iterable[tuple[int, Mapping[str, Any]]], path: Path, field: str) -> Iterator[Document]:
+def record_documents(records: Records, path: Path, field: str) -> Iterator[Document]:
+    file_name = path.name
     for number, record in records:
-        if not isinstance(record.get(field), str):
+        text = record.get(field)
+        if not isinstance(text, str):
             remedy = f"give each document a string {field!r}, or name another key with --text-field"
             raise bad_input(path, f"no {field!r} string among the keys {sorted(record)[:8]}", remedy, number)
-        own_id = optional_text(record, "id")
+        given_id = optional_text(record, "id")
         title = optional_text(record, "title")
         label = optional_text(record, "label")
-        yield Document(own_id or f"{path.name}:{number}", record[field], title, label, bool(own_id))
+        yield Document(given_id or f"{file_name}:{number}", text, title, label, bool(given_id))
 
 
-def _passages(lines: Iterable[tuple[int, str]], name: str, label: str, whole: bool) -> Iterator[Document]:
-    """A file in a folder is one document, unless it is very long. A file on its own is cut at blank lines."""
+def passages(lines: Lines, name: str, label: str = "", whole: bool = False) -> Iterator[Document]:
+    """Plain text, cut at its blank lines; or `whole`, unless it is very long."""
+    longest = _PASSAGE * (10 if whole else 1)
     held: list[str] = []
     size = 0
     start = 1
     for number, line in lines:
         held.append(line)
         size += len(line)
-        if size >= _PASSAGE * (10 if whole else 1) or (not whole and not line and size >= _PARAGRAPH):
+        if size >= longest or (not line and not whole and size >= _PARAGRAPH):
             yield Document(f"{name}:{start}", "\n".join(held), label=label)
             held = []
             size = 0
@@ -58,33 +65,44 @@ def _passages(lines: Iterable[tuple[int, str]], name: str, label: str, whole: bo
         yield Document(name if whole and start == 1 else f"{name}:{start}", "\n".join(held), label=label)
 
 
-def read_documents(
-    sources: Sequence[Source], field: str = "text", text_of: Callable[[Path, Path], str | None] | None = None
-) -> Iterator[Document]:
-    """A text file in a subfolder takes the subfolder's name as its label.
+def plain_documents(lines: Lines, path: Path, source: Path) -> Iterator[Document]:
+    """A file on its own is cut into passages. One in the folder `source` is whole, and labelled by its subfolder."""
+    if path == source:
+        return passages(lines, path.name)
+    inside = path.parts[len(source.parts) :]
+    label = inside[0] if len(inside) > 1 else ""
+    return passages(lines, "/".join(inside), label, whole=True)
 
-    `text_of` is given each file and the source that it is from, and has the text of any that is in another format.
-    """
+
+def first_lines(lines: Lines) -> tuple[list[str], Lines]:
+    """Enough to tell a file's kind by, without the blank ones; and all the lines again."""
+    head = list(islice(lines, _LINES_TO_TELL))
+    return [line for _, line in head if line], chain(head, lines)
+
+
+def is_json(head: Sequence[str], field: str) -> bool:
+    """JSON under a stray first line is an error there, and must not pass for plain text."""
+    if head and looks_like_json(head[0]):
+        return True
+    return any(line.startswith('{"') and f'"{field}"' in line for line in head)
+
+
+def records_of(lines: Lines, path: Path) -> Iterator[tuple[int, dict[str, Any]]]:
+    return json_records(filter(itemgetter(1), lines), path)
+
+
+def read_documents(sources: Sequence[Source], field: str = "text") -> Iterator[Document]:
+    """Of plain text and JSON alone."""
     for number, source in enumerate(sources, 1):
         if isinstance(source, Mapping):
-            yield from _from_json([(number, source)], Path("documents"), field)
+            yield from record_documents([(number, source)], IN_MEMORY, field)
             continue
-        root = Path(source)
-        for path in files_under(root):
-            text = text_of(path, root) if text_of else None
-            lines = lines_of(text_chunks(path) if text is None else [(1, text + "\n")], keep_blank=True)
-            head = list(islice(lines, _LINES_TO_TELL if text is None else 0))
-            lines = chain(head, lines)
-            # JSON under a stray first line is an error there, and must not pass for plain text.
-            first = next((line for _, line in head if line), "")
-            if looks_like_json(first) or any(line.startswith('{"') and f'"{field}"' in line for _, line in head):
-                yield from _from_json(json_records(((n, line) for n, line in lines if line), path), path, field)
-            elif root.is_dir():
-                inside = path.relative_to(root)
-                label = inside.parts[0] if len(inside.parts) > 1 else ""
-                yield from _passages(lines, inside.as_posix(), label, whole=True)
+        for path in files_under(source):
+            head, lines = first_lines(lines_of(text_chunks(path), keep_blank=True))
+            if is_json(head, field):
+                yield from record_documents(records_of(lines, path), path, field)
             else:
-                yield from _passages(lines, path.name, "", whole=False)
+                yield from plain_documents(lines, path, Path(source))
 
 
 class ContextDocument(NamedTuple):

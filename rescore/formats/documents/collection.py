@@ -1,30 +1,159 @@
-"""The documents that a model is built from: those of `--context`, with plain text and JSON lines as a stream."""
+"""The documents that a model is built from: those of `--context`, and whole corpora, which are streamed."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import closing
+from itertools import chain
 from pathlib import Path
 
 from rescore.base import limits
-from rescore.base.errors import RescoreError
+from rescore.base.errors import RescoreError, bad_input
 from rescore.base.progress import log
+from rescore.formats import signatures
+from rescore.formats.documents import columnar, manifests, refusals, wikiextractor
+from rescore.formats.documents.folders import SourceFiles, collection_files
 from rescore.formats.documents.prose import without_marks
-from rescore.formats.documents.reading import formatted_text
-from rescore.text.documents import Document, Source, read_documents
+from rescore.formats.documents.reading import OpenFile, formatted_text, open_file, start_of
+from rescore.formats.documents.recordings import SupervisionStore
+from rescore.text.documents import (
+    IN_MEMORY,
+    Document,
+    Lines,
+    Source,
+    first_lines,
+    is_json,
+    passages,
+    plain_documents,
+    record_documents,
+    records_of,
+)
+from rescore.text.files import bare_name, lines_of, text_chunks
+
+_CORPUS_ENDINGS = (*columnar.ENDINGS, ".json", ".jsonl", ".txt")
+_LFS_POINTER = re.compile(signatures.LFS_POINTER)
 
 
-def read_collection(sources: Sequence[Source], field: str = "text", warns: bool = True) -> Iterator[Document]:
-    """In a folder, one picture or scan among the documents does not stop the build."""
+def _lines(file: OpenFile) -> Lines:
+    return lines_of(text_chunks(file.path, file.blocks), keep_blank=True)
 
-    def text_of(path: Path, source: Path) -> str | None:
+
+def _name_within(root: Path, path: Path) -> str:
+    return path.name if path == root else path.relative_to(root).as_posix()
+
+
+class _Reader:
+    """For one pass over a collection."""
+
+    def __init__(self, field: str, warns: bool, keep_case: bool, keep_empty_rows: bool) -> None:
+        self.field = field
+        self.warns = warns
+        self.keep_case = keep_case
+        self.keep_empty_rows = keep_empty_rows
+        self.supervisions = SupervisionStore()
+        self.manifests_without_text: list[Path] = []
+
+    def close(self) -> None:
+        self.supervisions.close()
+
+    def read(self, sources: Sequence[Source]) -> Iterator[Document]:
+        """The documents of lhotse manifests come last, since a recording may be spread over several."""
+        is_empty = True
+        for document in chain(self._of_sources(sources), self.supervisions.documents(self.keep_case)):
+            is_empty = False
+            yield document
+        if is_empty and self.manifests_without_text:
+            raise self._no_text(self.manifests_without_text[0])
+
+    def _no_text(self, manifest: Path) -> RescoreError:
+        remedy = "give supervisions or cuts that have text, or name its custom field with --text-field"
+        return bad_input(manifest, f"this lhotse manifest has no supervision with a {self.field!r}", remedy)
+
+    def _pass_over(self, error: RescoreError) -> None:
+        if self.warns:
+            log.warning("passed over: %s", error)
+
+    def _of_sources(self, sources: Sequence[Source]) -> Iterator[Document]:
+        for number, source in enumerate(sources, 1):
+            if isinstance(source, Mapping):
+                yield from record_documents([(number, source)], IN_MEMORY, self.field)
+                continue
+            files = collection_files(Path(source))
+            for path in files.paths:
+                yield from self._of_file(open_file(path), files)
+
+    def _of_file(self, file: OpenFile, source: SourceFiles) -> Iterator[Document]:
+        path = file.path
+        if _LFS_POINTER.match(file.head) and bare_name(path).endswith(_CORPUS_ENDINGS):
+            raise refusals.lfs_pointer(path)
+        if columnar.is_table(file):
+            rows = columnar.read_table(file, _name_within(source.root, path), self.field)
+            return (row for row in rows if row.text.strip() or self.keep_empty_rows)
+        if wikiextractor.starts_article(start_of(file.head)):
+            return wikiextractor.articles(wikiextractor.pages_in_blocks(_lines(file), path))
         try:
-            return formatted_text(path, limits.RECORD, field)
+            text = formatted_text(file, limits.RECORD, self.field)
         except RescoreError as error:
-            if path == source or isinstance(error.__cause__, (OSError, EOFError)):  # a part of a corpus is lost
+            if path == source.root or isinstance(error.__cause__, (OSError, EOFError)):  # a part of a corpus is lost
                 raise
-            if warns:
-                log.warning("passed over: %s", error)
-            return ""
+            self._pass_over(error)
+            return iter(())
+        if text is not None:
+            return plain_documents(lines_of([(1, text + "\n")], keep_blank=True), path, source.root)
+        return self._of_text(_lines(file), path, source)
 
-    for document in read_documents(sources, field, text_of):
-        yield document._replace(text=without_marks(document.text), title=without_marks(document.title))
+    def _of_text(self, lines: Lines, path: Path, source: SourceFiles) -> Iterator[Document]:
+        head, lines = first_lines(lines)
+        if is_json(head, self.field):
+            return self._of_json(lines, path, source)
+        if not wikiextractor.is_named_as_output(path):
+            return plain_documents(lines, path, source.root)
+        if any(map(wikiextractor.starts_article, head)):  # under a stray first line, which is an error there
+            return wikiextractor.articles(wikiextractor.pages_in_blocks(lines, path))
+        return wikiextractor.articles(passages(lines, _name_within(source.root, path)))
+
+    def _of_json(self, lines: Lines, path: Path, source: SourceFiles) -> Iterator[Document]:
+        """The first record tells a file's kind."""
+        later_records = records_of(lines, path)
+        first = next(later_records, None)
+        if first is None:
+            return
+        _, first_record = first
+        records = chain([first], later_records)
+        if manifests.holds_speech(first_record):
+            if not self.supervisions.add(manifests.read_supervisions(records, path, self.field)):
+                self.manifests_without_text.append(path)
+                self._pass_over(self._no_text(path))
+        elif manifests.holds_no_speech(first_record, self.field):
+            self.manifests_without_text.append(path)
+        elif source.has_tables and self.field not in first_record:  # statistics, say, or a data set's settings
+            self._pass_over(bad_input(path, f"JSON with no {self.field!r}", "if it holds documents, give it that key"))
+        elif wikiextractor.is_article(first_record):
+            yield from wikiextractor.articles(record_documents(records, path, self.field))
+        else:
+            yield from record_documents(records, path, self.field)
+
+
+def read_collection(
+    sources: Sequence[Source],
+    field: str = "text",
+    warns: bool = True,
+    keep_case: bool = False,
+    keep_empty_rows: bool = False,
+) -> Iterator[Document]:
+    """A stream of documents. In a folder, one picture or scan among them does not stop the build.
+
+    Args:
+        sources: Files, folders, and documents as dicts.
+        field: The key or the column that holds the text.
+        warns: Whether to name the files that are passed over.
+        keep_case: Whether a lhotse transcript that is all in capitals stays so.
+        keep_empty_rows: Whether a table's row without text is a document, so that two columns stay in step.
+    """
+    with closing(_Reader(field, warns, keep_case, keep_empty_rows)) as reader:
+        for document in reader.read(sources):
+            text = without_marks(document.text)
+            title = document.title and without_marks(document.title)
+            is_unchanged = text is document.text and title is document.title
+            yield document if is_unchanged else document._replace(text=text, title=title)

@@ -10,7 +10,7 @@ from rescore.base import limits
 from rescore.base.errors import RescoreError, bad_input
 from rescore.base.progress import log, track
 from rescore.formats.documents.prose import as_read, without_data, without_marks
-from rescore.formats.documents.reading import ENDINGS, formatted_text
+from rescore.formats.documents.reading import ENDINGS, formatted_text, open_file
 from rescore.formats.tables.keyed import clean_id
 from rescore.text.documents import ContextDocument, Document, Source, optional_text
 from rescore.text.files import bare_name, files_under, json_records, lines_of, looks_like_json, read_lines, text_chunks
@@ -39,7 +39,7 @@ def _chunks(path: Path, limit: limits.Limit) -> Iterator[tuple[int, str]]:
 
 
 def _read_file(path: Path) -> list[ContextDocument]:
-    text = formatted_text(path, limits.CONTEXT)
+    text = formatted_text(open_file(path), limits.CONTEXT)
     if text is None:
         if looks_like_json(next(read_lines(path), (1, ""))[1]):
             lines = lines_of(_chunks(path, limits.RECORD))  # each group may have its own documents

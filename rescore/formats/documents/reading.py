@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from functools import partial
 from itertools import chain
 from pathlib import Path
-from typing import Callable
+from typing import Callable, NamedTuple
 
 from rescore.base import limits
 from rescore.base.errors import RescoreError
@@ -73,14 +73,15 @@ def _ending(path: Path) -> str:
     return Path(bare_name(path)).suffix[1:].lower()
 
 
-def _start(head: bytes) -> str:
+def start_of(head: bytes) -> str:
+    """The first text of a file, as far as it can be read before its encoding is known."""
     return head[:_HEAD].decode(wide_encoding(head) or "utf-8", "replace").lstrip("\ufeff \t\r\n")
 
 
 def _reader(head: bytes, path: Path) -> Reader | None:
     """None for text that may be plain, a transcript, or data."""
     ending = _ending(path)
-    start = _start(head)
+    start = start_of(head)
     if head.startswith(b"%PDF-"):
         return read_pdf
     refusals.check_readable(head, ending, path)
@@ -127,20 +128,31 @@ def _is_records(head: bytes, field: str, path: Path) -> bool:
     """Whether JSON holds documents, with their titles and groups, rather than one transcript."""
     if field != "text" or _ending(path) == "jsonl" or _NEXT_RECORD.search(head):
         return True
-    start = _start(head)
+    start = start_of(head)
     before, key, _ = start.partition('"text"')
     return bool(key) and (start.startswith("[") or before.count("{") - before.count("}") == 1)
 
 
-def formatted_text(path: Path, limit: limits.Limit, field: str = "text") -> str | None:
-    """The text of a file, up to a `limit`; or None for plain text and JSON lines, which the caller can stream."""
-    blocks: Iterator[bytes] = read_blocks(path)
+class OpenFile(NamedTuple):
+    path: Path
+    head: bytes  # the first block, by which the format is told
+    blocks: Iterator[bytes]  # all of them, from the first
+
+
+def open_file(path: Path) -> OpenFile:
+    blocks = read_blocks(path)
     head = next(blocks, b"")
+    return OpenFile(path, head, chain([head], blocks) if head else blocks)
+
+
+def formatted_text(file: OpenFile, limit: limits.Limit, field: str = "text") -> str | None:
+    """The text of a file, up to a `limit`; or None for plain text and JSON lines, whose blocks are left to stream."""
+    path, head, blocks = file
     if reader := _reader(head, path):
         prose = Prose(path, limit)
-        reader(join_blocks(chain([head], blocks), path), prose)
+        reader(join_blocks(blocks, path), prose)
         return prose.text()
-    start = _start(head)
+    start = start_of(head)
     is_json = looks_like_json(start.partition("\n")[0].strip())
     if is_json and _is_records(head, field, path):
         return None

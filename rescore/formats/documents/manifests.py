@@ -1,0 +1,104 @@
+"""What is said in a lhotse manifest, read without lhotse."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import NamedTuple
+
+from rescore.base.errors import bad_input, excerpt
+from rescore.formats.tables.lhotse import Entry, seconds, tracks_of
+from rescore.language.tokens import is_non_speech
+from rescore.text.documents import Records
+
+_CUT_TYPES = ("MonoCut", "MultiCut", "MixedCut", "PaddingCut", "Cut")  # the last is an old name of the first
+_CUT_CONTENTS = frozenset(("supervisions", "tracks", "feat_value"))  # each type has one of these keys
+_SUPERVISION_KEYS = frozenset(("id", "recording_id", "start", "duration"))
+_OPTIONAL_SUPERVISION_KEYS = frozenset(("channel", "text", "language", "speaker", "gender", "custom", "alignment"))
+_RECORDING_KEYS = frozenset(("id", "sources", "sampling_rate"))
+_FEATURES_KEYS = frozenset(("num_frames", "storage_type", "storage_path"))
+# What the id of a copy gains: its speed, tempo, volume or reverberation in lhotse, and its speed in Kaldi.
+# A factor needs its point, since `_sp1` may well be a speaker.
+_PERTURBATION = re.compile(r"(?:_[stv]p[0-9]+\.[0-9]+|_rvb)(?![^_-])|^sp[0-9]\.[0-9]+-")
+_SPEED = re.compile(r"(?:_[st]p|^sp)([0-9]+\.[0-9]+)")
+_SLACK = 0.05  # seconds by which a cut may fall short of its whole recording; set by hand, as a few frames
+_SYMBOL = re.compile(r"<[^\s<>]+>|\[[^\s\[\]]+\]|\{\w+\}|\+\+\w+\+\+|![A-Za-z_]+")
+_SYMBOL_TEXTS = {
+    "<comma>": ",",  # these four are GigaSpeech's
+    "<period>": ".",
+    "<questionmark>": "?",
+    "<exclamationpoint>": "!",
+    "<unk>": " ",  # in a document, it would be the word "unk"
+    "[unk]": " ",
+}
+
+
+class Supervision(NamedTuple):
+    """With the ids and the time that it had before any perturbation."""
+
+    recording: str
+    id: str
+    text: str
+    start: float  # in seconds, from the start of the recording
+    is_of_whole_recording: bool  # false in a cut of a part, whose other parts may be in other manifests
+
+
+def _is_cut(entry: Entry) -> bool:
+    return entry.get("type") in _CUT_TYPES and not _CUT_CONTENTS.isdisjoint(entry)
+
+
+def holds_speech(entry: Entry) -> bool:
+    """Whether it is a cut or a supervision. With a key that lhotse does not write, it is a user's own document."""
+    return _is_cut(entry) or entry.keys() - _OPTIONAL_SUPERVISION_KEYS == _SUPERVISION_KEYS
+
+
+def holds_no_speech(entry: Entry, field: str) -> bool:
+    """Whether it is from a manifest of recordings or of features."""
+    return field not in entry and (entry.keys() >= _RECORDING_KEYS or entry.keys() >= _FEATURES_KEYS)
+
+
+def _symbol_text(symbol: re.Match[str]) -> str:
+    return _SYMBOL_TEXTS.get(symbol[0].lower(), " " if is_non_speech(symbol[0]) else symbol[0])
+
+
+def _spoken_text(supervision: Entry, field: str) -> str:
+    """On one line, without noise symbols. The `field` may be a custom one, such as a translation."""
+    text = supervision.get(field)
+    if text is None and isinstance(supervision.get("custom"), Mapping):
+        text = supervision["custom"].get(field)
+    if text is None:
+        return ""
+    if isinstance(text, (list, Mapping)):
+        raise TypeError(field)
+    return " ".join(_SYMBOL.sub(_symbol_text, str(text)).split())
+
+
+def _unperturbed(supervision: Entry, text: str, start: float, is_of_whole_recording: bool) -> Supervision:
+    recording = str(supervision["recording_id"])
+    for factor in _SPEED.findall(recording):
+        start *= float(factor)
+    supervision_id = _PERTURBATION.sub("", str(supervision["id"]))
+    return Supervision(_PERTURBATION.sub("", recording), supervision_id, text, start, is_of_whole_recording)
+
+
+def _supervisions(entry: Entry, field: str, path: Path, line: int) -> Iterator[Supervision]:
+    if not _is_cut(entry):
+        yield _unperturbed(entry, _spoken_text(entry, field), seconds(entry, "start", path, line), True)
+        return
+    for _, cut in tracks_of(entry, path, line):
+        recording_duration = seconds(cut.get("recording") or {}, "duration", path, line)
+        is_whole = 0 < recording_duration <= seconds(cut, "duration", path, line) + _SLACK
+        for supervision in cut.get("supervisions") or ():
+            start = seconds(cut, "start", path, line) + seconds(supervision, "start", path, line)
+            yield _unperturbed(supervision, _spoken_text(supervision, field), start, is_whole)
+
+
+def read_supervisions(entries: Records, path: Path, field: str) -> Iterator[Supervision]:
+    """Those that have text, of a manifest of cuts or of supervisions."""
+    for line, entry in entries:
+        try:
+            yield from (supervision for supervision in _supervisions(entry, field, path, line) if supervision.text)
+        except (KeyError, TypeError, AttributeError) as error:
+            problem = f"the entry {excerpt(entry.get('id'))} is no lhotse cut or supervision with a string as {field!r}"
+            raise bad_input(path, problem, "mend the entry, or write the manifest again", line) from error
