@@ -32,6 +32,7 @@ def _world(folder, language, *options):
     """docs.jsonl; tune and test as .jsonl and .text; a full `model`; and weights.json for the default method."""
     write_world(folder, language)
     rescore("build", folder / "docs.jsonl", *options, "--transcripts", folder / "train.text", "--out", folder / "model")
+    rescore("build", "--extend", "--out", folder / "model")  # or a test would write a part into it at first use
     rescore(
         "tune",
         folder / "model",

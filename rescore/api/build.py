@@ -88,13 +88,13 @@ def _parallel(given: Arguments) -> tuple[dict[str, list[Document]], str]:
     if len(set(fields)) < 2 or target not in fields:
         problem = "needs the keys of two languages or more, the LM's among them"
         raise bad_input("--parallel", problem, "try --parallel-fields zh,en")
-    return {language: list(read_collection(sources, language)) for language in fields}, target
+    return {language: list(read_collection(sources, language, keep_empty_rows=True)) for language in fields}, target
 
 
 def _named_texts(given: Arguments) -> dict[str, list[Document]]:
     texts = {}
     for name, sources in (given["lm"] or {}).items():
-        texts[name] = list(read_collection(as_list(sources, "lm"), given["text_field"]))
+        texts[name] = list(read_collection(as_list(sources, "lm"), given["text_field"], keep_case=given["keep_case"]))
         if not texts[name]:
             raise bad_input(sources, "no documents", "give text for this LM")
     return texts
@@ -176,7 +176,7 @@ def build(
         methods: Build these methods' parts now; by default, the default method's. Any other is built at first use.
         extend: Add methods to the model in `out`. It takes no documents.
         add: Add the documents to the model in `out`. One with a known id replaces the old one.
-        text_field: The key of the text in JSON documents.
+        text_field: The key of the text in JSON documents, or its column in a table.
         spacy: A spaCy model to find names with, "auto" or "none".
         lm: Further LMs for the method `classifier`: documents by name.
         parallel: JSON lines with each document in several languages, for the method `companion`.

@@ -30,7 +30,7 @@ from rescore.methods.options import BACKGROUND, LETTERS, Glossary, Options
 from rescore.methods.registry import built_in, method_class, parse_methods, playing, with_joiners
 from rescore.methods.roles import Proposer, Scorer
 from rescore.model.folder import open_model
-from rescore.model.weights import WeightsFile, check_against, read_weights
+from rescore.model.weights import WeightsFile, check_against, read_weights, warn_of_remade_parts
 from rescore.records.dataset import Dataset
 from rescore.records.utterances import UtteranceSet
 from rescore.weights.resolver import resolve_weights
@@ -189,7 +189,10 @@ def set_up(request: Request, purpose: Purpose = "run") -> Setup:
         tuned_neural=tuned.neural if tuned else {},
     )
     setup = Setup(request, model, tuned, reading, options, (), functions, lists, named, frozenset(chosen))
-    return with_options(setup, options)
+    setup = with_options(setup, options)
+    if tuned:
+        warn_of_remade_parts(tuned, model, place)
+    return setup
 
 
 def with_options(setup: Setup, options: Options) -> Setup:

@@ -22,7 +22,7 @@ from rescore.cli import options
 @click.option("--extend", is_flag=True, help="Add methods to an existing model; takes no DOCS.")
 @click.option("--add", is_flag=True, help="Add DOCS to an existing model. A known id replaces its document.")
 @click.option("--language", default="auto", help="In which numbers are spelt out: auto (zh or en), de, fr, ...")
-@click.option("--text-field", default="text", help="The key of the text in JSON documents.")
+@click.option("--text-field", default="text", help="The key of the text in JSON documents, or its column in a table.")
 @click.option("--spacy", default="auto", metavar="MODEL", help="A spaCy model to find names with, auto or none.")
 @click.option(
     "--lm",

@@ -71,7 +71,7 @@ class Builder:
         return Speller(after.unit, after.language, known, adds_tokens=not after.has(OUTSIDE_LM))
 
     def documents(self, warns: bool = False) -> Iterable[Document]:
-        return read_collection(self.options.documents, self.options.text_field, warns)
+        return read_collection(self.options.documents, self.options.text_field, warns, self.model.language.keep_case)
 
     def corpus(self, name: str, is_wanted: Callable[[Document], bool] | None = None) -> Corpus:
         """Of the user's documents, or of some of them, each text once."""

@@ -78,7 +78,7 @@ def _note_remade_parts(model: Model) -> None:
     """Weights files of release 0.1 do not say which parts they were tuned with, so the model lists what changed."""
     with contextlib.suppress(RescoreError):
         before = Model(model.folder, read_manifest(model.folder))
-        if any(before.facts.get(key) != model.facts.get(key) for key in ("id", "merges")):
+        if any(before.facts.get(key) != model.facts.get(key) for key in ("id", "additions")):
             return
         remade = set(before.facts.get("remade", ()))
         for name in before.facts["parts"]:

@@ -127,6 +127,7 @@ def write_added_indexes(builder: Builder) -> None:
 def take_in(builder: Builder, collection: Selection, added: Sequence[Selection]) -> None:
     """Let the model consist of these documents: those that stay of its `collection`, and all the `added` ones."""
     settings = builder.options.settings
+    builder.model.facts["additions"] = builder.model.facts.get("additions", 0) + 1
     stored_words = len(collection.corpus.documents.values)
     added_words = sum(selection.word_count for selection in added)
     changed_words = added_words + stored_words - collection.word_count  # a replaced text stays in the LM until a merge

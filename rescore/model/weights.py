@@ -16,6 +16,7 @@ from rescore.methods.registry import method_class, parse_methods
 from rescore.text.files import json_records, read_lines
 
 FORMAT = 1
+_ADDITIONS = "build --add"  # a key among the parts, which is no part's name
 _OLD_HOTWORD_WEIGHT = 7.0  # before tuning
 
 
@@ -98,20 +99,24 @@ def _with_hotword_weight(weights: dict[str, float]) -> dict[str, float]:
 
 
 def used_parts(model: Model, methods: Iterable[str]) -> dict[str, str]:
-    """The content of each part that these methods read; and of the corpus, if `build --add` has changed it."""
+    """The content of each part that these methods read; and how often the model has grown, if it has."""
     names = sorted({method.part.name for method in map(method_class, methods) if method.part})
-    names += ["corpus"] * ("merges" in model.facts)
-    return {name: model.part(name).content for name in names if model.has(name)}
+    parts = {name: model.part(name).content for name in names if model.has(name)}
+    return {**parts, _ADDITIONS: str(model.facts["additions"])} if "additions" in model.facts else parts
 
 
 def check_against(tuned: WeightsFile, model: Model, place: object) -> None:
-    """Refuse weights for another model, and warn of parts that have changed since they were tuned."""
+    """Refuse weights for another model."""
     if tuned.model != model.facts["id"]:
         raise bad_input(
             place, f"these weights were tuned for another model than {model.folder}", "tune again with this one"
         )
+
+
+def warn_of_remade_parts(tuned: WeightsFile, model: Model, place: object) -> None:
+    """Of those that have changed since the weights were tuned."""
     parts = used_parts(model, parse_methods(tuned.method, place))
-    if parts.get("corpus") != (tuned.parts or {}).get("corpus"):
+    if parts.get(_ADDITIONS) != (tuned.parts or {}).get(_ADDITIONS):
         return  # the parts have followed the added documents, and the weights still hold
     for name, content in parts.items():
         is_remade = name in model.facts.get("remade", ()) if tuned.parts is None else tuned.parts.get(name) != content

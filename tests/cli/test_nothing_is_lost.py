@@ -5,12 +5,11 @@ import os
 import shutil
 import subprocess
 
+import numpy as np
 import pytest
 
-from rescore.model import builder
 from rescore.model.changes import changing
 from rescore.model.folder import open_model
-from rescore.text.corpus import Corpus
 from tests.support.tools import BY_TALK, COMMAND, call, package, program, refusal, rescore, summary, table
 from tests.support.world import write_jsonl, write_lists, write_table
 
@@ -132,21 +131,24 @@ def test_added_documents_outlive_later_builds(en, tmp_path):
         assert "kept 1 documents" in rescore("build", *documents, en / "docs.jsonl", *options).err
         assert found_for_news(model, tmp_path)[0] == "today"
     opened = open_model(model)
-    (added,) = (Corpus(opened.part(name)) for name in opened.facts["parts"] if name.endswith(".corpus"))
-    assert " ".join(opened.vocabulary.text(added.spelling.spell(added.documents).values)).endswith("a stranger </s>")
+    last = opened.corpus.tokens(np.array([len(opened.corpus) - 1]))
+    assert " ".join(opened.vocabulary.text(last)).endswith("a stranger </s>")
     rescore("build", en / "docs.jsonl", news, *options)
     assert found_for_news(model, tmp_path).count("today") == 1
 
 
 def test_a_build_that_ends_while_another_starts_loses_nothing(en, tmp_path, monkeypatch):
     model = shutil.copytree(en / "model", tmp_path / "m")
-    first, second = (write_jsonl(tmp_path / name, [{"id": name, "text": NEWS}]) for name in ("first", "second"))
+    first, second = (
+        write_jsonl(tmp_path / name, [{"id": name, "text": f"{NEWS} It was the {name}."}])
+        for name in ("first", "second")
+    )
 
     def after_another_build(*arguments, **options):
         call(*COMMAND, "build", first, "--add", "--out", model, "--jobs", 1)
         return changing(*arguments, **options)
 
-    monkeypatch.setattr(builder, "changing", after_another_build)
+    monkeypatch.setattr("rescore.model.build.changing", after_another_build)
     rescore("build", second, "--add", "--out", model)
     assert set(found_for_news(model, tmp_path)[:2]) == {"first", "second"}
 

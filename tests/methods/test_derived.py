@@ -1,4 +1,4 @@
-"""A model that was built without the parts `passages` and `pronunciations` gets them at first use."""
+"""A model that was built without its indexes and its pronunciations gets them at first use."""
 
 import errno
 import shutil
@@ -16,7 +16,7 @@ from rescore.model.folder import open_model
 from tests.support.news import Runs, news_model
 from tests.support.tools import ROOT, rescore, summary
 
-NAMES = "passages", "pronunciations"
+NAMES = "search", "pronunciations"
 
 
 @pytest.fixture
@@ -65,7 +65,7 @@ def test_a_run_makes_the_parts_that_build_would_and_changes_no_other_file(built,
     assert Runs(old, tmp_path).texts("CTC", ["the rebel leader bember lost"]) == ["the rebel leader bemba lost"]
     after = files_in(old)
     assert {path: after[path] for path in before} == before
-    made = sorted({path.parent for path in after.keys() - before})
+    made = sorted({path.parent for path in after.keys() - before}, reverse=True)
     assert contents(map(Part, made)) == contents(map(built.part, NAMES))
     assert "every checksum is right" in rescore("info", old, "--verify").out
 
@@ -146,7 +146,7 @@ def test_a_part_in_the_cache_serves_no_other_model(old, en):
 def test_a_model_of_an_earlier_release_retrieves_passages(tmp_path):
     shutil.unpack_archive(ROOT / "tests" / "data" / "format-2.tar.xz", tmp_path)
     folder = tmp_path / "en" / "model"
-    assert not any(map(open_model(folder).has, NAMES))
+    assert not any(map(open_model(folder).has, ("passages", "pronunciations")))
     manifest = (folder / "model.json").read_bytes()
     lists = {"a": [("the captain saw the harbour", -1.0), ("the captain saw a harbour", -1.1)]}
     api.run(folder, lists, tmp_path / "out", method="search", jobs=1)

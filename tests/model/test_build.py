@@ -34,19 +34,18 @@ def parts(folder):
 def test_an_interrupted_build_does_not_open_and_resumes_by_its_inputs(en, tmp_path, monkeypatch):
     with monkeypatch.context() as patch, pytest.raises(SystemExit):
         patch.setattr(Lda.part, "build", lambda job: exit(1))
-        build(en, tmp_path / "m")
+        build(en, tmp_path / "m", "--methods", "lda")
     assert "did not finish" in refusal("info", tmp_path / "m")
-    log = build(en, tmp_path / "m", "--transcripts", en / "train.text", "--jobs", 2).err
-    assert (
-        "background: already built" in log
-        and "lda: already" not in log
-        and parts(tmp_path / "m") == parts(en / "model")
-    )
+    log = build(en, tmp_path / "m", "--transcripts", en / "train.text", "--methods", "lda", "--jobs", 2).err
+    assert "background: already built" in log and "lda: already" not in log
+    assert {"lda", "ratio"} < parts(tmp_path / "m").keys() and parts(tmp_path / "m").items() < parts(
+        en / "model"
+    ).items()
     (tmp_path / "m" / "notes").write_text("mine")
     log = build(en, tmp_path / "m", "--order", 2, "--methods", "search").err
     assert "corpus: already built" in log and "background: already" not in log and (tmp_path / "m" / "notes").exists()
     left = sorted(part.name.partition("-")[0] for part in (tmp_path / "m" / "parts").glob("*-*"))
-    assert left == ["background", "corpus", "passages", "pronunciations", "search"]
+    assert left == ["background", "corpus", "documents", "pronunciations", "search"]
     write_jsonl(tmp_path / "docs.jsonl", documents("en", seed=5))
     assert "already" not in build(tmp_path, tmp_path / "m", "--order", 2, "--methods", "search").err
 
@@ -90,7 +89,6 @@ def test_parts_and_documents_can_be_added(en, tmp_path):
         write_lists(tmp_path / "l", [("u", [("the ship by the storm then nelson found a mill", 0)])]),
     )
     build(en, model, "--methods", "static")
-    assert "--extend --methods search" in refusal("run", model, lists, "--method", "search", "--out", tmp_path / "out")
     rescore("build", "--extend", "--out", model, "--transcripts", en / "train.text")
     assert parts(model) == parts(en / "model")
     news = write_jsonl(
