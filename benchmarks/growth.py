@@ -1,7 +1,6 @@
 """Cost at ten times the size. The larger inputs are made from the real ones."""
 
 import json
-import shutil
 from argparse import Namespace
 from itertools import islice
 from pathlib import Path
@@ -14,9 +13,7 @@ from rescore.formats.decoders.kaldi_text import lattice_text
 from rescore.formats.decoders.symbols import ReadOptions
 from rescore.formats.detect import read_input
 from rescore.lattice.graph import make_graph
-from rescore.model.folder import open_model
 from rescore.text.files import json_records, read_lines
-from rescore.text.vocabulary import EOS
 
 
 def _report(what: str, small: Cost, large: Cost) -> None:
@@ -84,46 +81,3 @@ def one_lattice(args: Namespace) -> None:
         options = "--words", exp / "words.txt", "--method", "static", "--out", exp / "out"
         costs.append(measure(*RESCORE, "run", model, exp / "long.txt", *options))
     _report(f"`run`: one lattice of {arcs:,} arcs", *costs[1:])
-
-
-def _shuffled_copies(args: Namespace, tokens: int, path: Path) -> int:
-    """Simulated text: segmented THUCNews again and again, each time with a third of its words exchanged for others.
-
-    Mere copies would add no n-grams, and so prove nothing about memory. Returns the number of documents.
-    """
-    corpus = open_model(args.exp / "model").corpus
-    rng = np.random.default_rng(0)
-    written = 0
-    documents = 0
-    words = np.array(["", "", "。", *corpus.lexicon.words[EOS + 1 :]], object)
-    lengths = corpus.spelling.lengths.copy()
-    lengths[: EOS + 1] = 0
-    with open(path, "w", encoding="utf-8") as file:
-        while True:
-            for k, row in enumerate(map(corpus.documents.row, range(len(corpus)))):
-                record = {"label": corpus.describe(k)["label"], "text": " ".join(words[row].tolist())}
-                file.write(json.dumps(record, ensure_ascii=False) + "\n")
-                written = written + lengths[row].sum()
-                documents = documents + 1
-                if written >= tokens:
-                    return documents
-            for length in range(1, 5):
-                moved = np.flatnonzero((lengths == length) & (rng.random(len(words)) < 1 / 3))
-                words[moved] = words[rng.permutation(moved)]
-
-
-def spill(args: Namespace) -> None:
-    exp = args.exp / "spill"
-    costs = []
-    for tokens in (args.sizes.spilled_tokens // 10, args.sizes.spilled_tokens):
-        exp.mkdir(exist_ok=True)
-        documents = _shuffled_copies(args, tokens, exp / "docs.jsonl")
-        options = "--unit", "char", "--memory", "8G", "--set", "compact=0", "--out", exp / "model"
-        costs.append(measure(*RESCORE, "build", exp / "docs.jsonl", *options))
-        ngrams = open_model(exp / "model").ngram_model.levels[-1]
-        shutil.rmtree(exp)
-    _report(
-        f"`build --memory 8G --set compact=0`, every method: {tokens / 1e6:g} M simulated tokens, "
-        f"{documents:,} documents, {ngrams / 1e6:.0f} M n-grams",
-        *costs,
-    )

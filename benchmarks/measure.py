@@ -19,7 +19,7 @@ class Cost(NamedTuple):
     output: str
 
     def __str__(self) -> str:
-        return f"{self.seconds:.3g} s, {self.gigabytes:.2f} GB"
+        return f"{self.seconds:.{3 if self.seconds < 999 else 4}g} s, {self.gigabytes:.2f} GB"
 
 
 def _kilobytes(pid: int, file: str, field: str) -> int:

@@ -9,7 +9,7 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from benchmarks import ctc, encoder, estimation, growth, lattices, neural, queries, sounds, streams, whole
+from benchmarks import building, ctc, encoder, estimation, growth, lattices, neural, queries, sounds, streams, whole
 from benchmarks.measure import report
 from benchmarks.sizes import Sizes
 
@@ -33,7 +33,12 @@ JOBS = {
     "lattices": lattices.compare,
     "growth": growth.ten_times,
     "long": growth.one_lattice,
-    "spill": growth.spill,
+    "english": building.english,
+    "chinese": building.chinese,
+    "installed": building.first_build_and_run,
+    "raw": building.beside_kenlm,
+    "add": building.addition,
+    "spill": building.spill,
 }
 
 
@@ -52,6 +57,9 @@ def main(arguments: Sequence[str], sizes: Sizes) -> None:
     parser.add_argument("--whisper", default="openai/whisper-base", help="the model of the job `encoder`")
     parser.add_argument("--acoustic", default="facebook/wav2vec2-base-960h", help="the model of the job `streams`")
     parser.add_argument("--demo", type=Path, help="what `rescore demo` wrote; without it, the job `first` runs that")
+    parser.add_argument(
+        "--earlier", type=Path, help="an earlier release's source, for `english`, `chinese`, `installed`"
+    )
     parser.set_defaults(sizes=sizes)
     args = parser.parse_args(arguments)
     if unknown := set(args.jobs) - set(JOBS):

@@ -14,6 +14,7 @@ class Sizes(NamedTuple):
     stream_hours: float = 10  # a working day
     joined_lattices: int = 20  # ten times as many have over a million arcs
     spilled_tokens: int = 500_000_000  # their n-grams do not fit in the memory that the job allows
+    first_words: int = 240_000  # a first try: a few books, or a folder of reports
     sound_entries: int = 100_000  # a vocabulary, and the phrases of some passages
     sound_stretches: int = 5000  # the doubtful ones of an hour of speech
     snippets: int = 20  # a second's work for the peer

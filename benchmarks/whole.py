@@ -15,7 +15,7 @@ def build(args: Namespace) -> None:
     options = "--unit", "char", "--transcripts", lists / "transcripts.text", "--out", model
     cost = measure(*RESCORE, "build", args.data / "thucnews", *options)
     size = sum(path.stat().st_size for path in model.rglob("*"))
-    report("`build` of THUCNews, every method", cost, "", f"{size / 1e9:.1f} GB on disk")
+    report("`build` of THUCNews, with the transcripts", cost, "", f"{size / 1e9:.1f} GB on disk")
     tuning = lists / "tune.nbest.jsonl.gz", "--ref", lists / "tune.text", "--groups", lists / "utt2spk"
     report("`tune` on AISHELL-1", measure(*RESCORE, "tune", model, *tuning, "--out", args.exp / "weights.json"), "", "")
 

@@ -5,11 +5,14 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 from functools import partial
+from itertools import chain
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from rescore.base.ragged import Ragged, offsets_of
 from rescore.base.storage import Part, PartWriter
+from rescore.base.workers import Workers
 from rescore.language.script import bare
 from rescore.methods.model import ADDED, GENERAL_LM, OUTSIDE_LM, OWN_LM, PRONUNCIATIONS, Model
 from rescore.sounds.phones import sound_of
@@ -18,6 +21,7 @@ from rescore.sounds.pronouncing import knows, pronounce, spelt_out
 _WORD = re.compile(r"[a-z]+(?:'[a-z]+)?")
 _ACRONYM = re.compile(r"([A-Z]{2,5})('?s)?")
 _SPELT_OUT = 3  # letters up to which an acronym is mostly spelt out, as CPU is. A longer one may be read, as NATO is.
+_WORDS_PER_TASK = 20_000  # a third of a second's work
 _PLURAL = sound_of("Z")
 
 
@@ -39,16 +43,29 @@ def with_letter_names(word: str, written: str, sounds: list[bytes]) -> list[byte
     return list(dict.fromkeys([spelt, *sounds] if comes_first else [*sounds, spelt]))
 
 
-def write_pronunciations(out: PartWriter, model: Model, first_token: int = 0) -> None:
+def _sounds_of(words: list[str], written: list[str]) -> list[list[bytes]]:
+    with threadpool_limits(1):  # the products are small, and on a busy machine BLAS's threads wait on each other
+        return list(map(with_letter_names, words, written, pronounce(words, True, {})))
+
+
+def write_pronunciations(
+    out: PartWriter,
+    model: Model,
+    workers: Workers = Workers(),  # noqa: B008
+    first_token: int = 0,
+) -> None:
     """A row for each token from the first, which is empty if it is no plain word; then further pronunciations."""
     words = [bare(word).lower() for word in model.vocabulary.text(np.arange(first_token, len(model.vocabulary)))]
     rows = [row for row, word in enumerate(words) if _WORD.fullmatch(word)]
     plain = list(map(words.__getitem__, rows))
+    written = model.capitalised(plain)
+    slices = [slice(first, first + _WORDS_PER_TASK) for first in range(0, len(plain), _WORDS_PER_TASK)]
+    pronounced = workers.map(_sounds_of, ((plain[some], written[some]) for some in slices))
     usual = [b""] * len(words)
     further: list[tuple[int, bytes]] = []
-    for row, sounds, written in zip(rows, pronounce(plain, True, {}), model.capitalised(plain)):
-        usual[row], *others = with_letter_names(words[row], written, sounds)
-        further += [(first_token + row, sound) for sound in others]
+    for row, (sound, *others) in zip(rows, chain.from_iterable(pronounced)):
+        usual[row] = sound
+        further += [(first_token + row, other) for other in others]
     sounds_by_row = sounds_as_ragged([*usual, *(sound for _, sound in further)])
     out.append("phones", sounds_by_row.values)
     out.append("phone_offsets", sounds_by_row.offsets.astype(np.int32))
@@ -58,7 +75,7 @@ def write_pronunciations(out: PartWriter, model: Model, first_token: int = 0) ->
 def write_added_pronunciations(out: PartWriter, model: Model) -> None:
     """Of the tokens that only the added documents have."""
     added_tokens = model.part(ADDED + "corpus").lines("vocabulary").count(b"\n")
-    write_pronunciations(out, model, len(model.vocabulary) - added_tokens)
+    write_pronunciations(out, model, first_token=len(model.vocabulary) - added_tokens)
 
 
 def pronunciation_parts(model: Model) -> list[Part]:

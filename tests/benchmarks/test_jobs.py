@@ -13,8 +13,11 @@ from pathlib import Path
 import pytest
 
 import rescore
+from benchmarks import building
+from benchmarks.measure import measure
 from benchmarks.run import JOBS, main
 from benchmarks.sizes import Sizes
+from rescore.model.folder import open_model
 from tests.support import data_folder
 from tests.support.sharing import built_once
 from tests.support.sounds import real_model, spoken, write_sound
@@ -30,6 +33,7 @@ TINY = Sizes(
     stream_hours=0.02,
     joined_lattices=2,
     spilled_tokens=50_000,  # more than the collection has, so that words are exchanged
+    first_words=500,
     sound_entries=1000,
     sound_stretches=50,
     snippets=2,
@@ -46,6 +50,8 @@ def _write_data(folder):
     data_folder.write_lines(folder / "biasing/rare-words.txt.xz", data_folder.rare_words())
     for collection in ("books", "gutenberg"):
         data_folder.write_records(folder / collection / "docs.jsonl.xz", documents("en"))
+    for seed, name in enumerate(("wikipedia/docs", "earnings21/docs", "calls/other-quarters"), 1):
+        data_folder.write_records(folder / f"{name}.jsonl.xz", documents("en", 20, seed))
 
 
 def rows_of(job, data, exp, *options):
@@ -279,7 +285,39 @@ def test_long(data, tmp_path):
     assert len(table(tmp_path / "growth/out/text")["long"].split()) == 10 * len(" ".join(said).split())
 
 
-def test_spill(data, exp):
-    (row,) = rows_of("spill", data, exp)
-    assert "0.05 M simulated tokens" in row
-    assert int(re.search(r"(\d+) documents", row)[1]) > len(read_jsonl(data / "thucnews/docs.jsonl.xz"))
+def test_english(data, tmp_path):
+    (row,) = rows_of("english", data, tmp_path, "--earlier", ROOT)
+    assert "1.0 x as small" in row
+
+
+def test_chinese(data, tmp_path):
+    (row,) = rows_of("chinese", data, tmp_path)
+    assert "MB on disk" in row
+    assert open_model(tmp_path / "building/model").document_count == len(read_jsonl(data / "thucnews/docs.jsonl.xz"))
+
+
+def test_installed(data, tmp_path, monkeypatch):
+    """Compiling would take half a minute, so the job is given the cache that the other tests have filled."""
+    monkeypatch.setattr(building, "measure", lambda *command: measure(*command[2:]))
+    (row,) = rows_of("installed", data, tmp_path)
+    assert re.search(r"the first `build` of 5\d\d words", row)
+
+
+def test_raw(data, tmp_path):
+    need_kenlm()
+    program("lmplz")
+    seconds, size = rows_of("raw", data, tmp_path)
+    assert "`build_binary`" in seconds
+    assert "trie" in size
+
+
+def test_add(data, tmp_path):
+    (row,) = rows_of("add", data, tmp_path)
+    assert "of its time" in row
+    assert open_model(tmp_path / "building/before").document_count == 138  # all but two
+
+
+def test_spill(data, tmp_path):
+    (row,) = rows_of("spill", data, tmp_path)
+    large, small = map(float, re.findall(r"([\d.]+) M tokens", row))
+    assert (large, small) == pytest.approx((0.05, 0.005), rel=0.05)

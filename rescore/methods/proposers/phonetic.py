@@ -83,7 +83,7 @@ class PronunciationPart(PartBuilder):
     def build(self, job: BuildJob) -> None:
         from rescore.methods.pronunciations import write_pronunciations
 
-        write_pronunciations(job.out, job.model)
+        write_pronunciations(job.out, job.model, job.workers)
 
 
 class Phonetic(Proposer, Scorer):
