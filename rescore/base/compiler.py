@@ -5,7 +5,6 @@ from __future__ import annotations
 import contextlib
 import gc
 import mmap
-import sys
 from typing import Any, Callable
 
 import numba
@@ -16,22 +15,38 @@ from numba.extending import lower_builtin, type_callable
 
 from rescore.base import kernel_cache
 from rescore.base.intrinsics import array_at, call_at, prefetch
+from rescore.base.optional import hidden_from_command
 from rescore.base.process import is_command
 from rescore.base.progress import log
 
-_BLAS = "scipy.linalg.cython_blas"
+# No kernel is passed as a value, and the wrapper for that takes time to compile.
+# A kernel that inherited fastmath from its caller would round otherwise when fresh than when it is from the cache.
+_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "fastmath": False}
+# Our pipeline extends undocumented classes, so an untested numba compiles in its usual way, which takes twice as long.
+# To admit a new version, raise this and run the tests.
+_NEWEST_TESTED_NUMBA = (0, 68)
+_USES_OUR_PIPELINE = numba.version_info.major == 0 and numba.version_info.short <= _NEWEST_TESTED_NUMBA
+
+if _USES_OUR_PIPELINE:
+    from rescore.base.pipeline import passes
 
 
 def make_dispatcher(function: Callable[..., Any], options: dict[str, Any]) -> Callable[..., Any]:
-    # No kernel is passed as a value, and the wrapper for that takes time to compile.
-    # A kernel that inherited fastmath from its caller would round otherwise when fresh than when it is from the cache.
-    options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "fastmath": False, **options}
+    """A kernel for Python to call."""
+    options = {**_OPTIONS, **options}
+    if _USES_OUR_PIPELINE:
+        options["pipeline_class"] = passes.KernelCompiler
     with contextlib.suppress(RuntimeError, OSError):  # with no cache folder to write in, each process compiles
         dispatcher = numba.njit(cache=True, **options)(function)
         if dispatcher is not function:  # as it is under NUMBA_DISABLE_JIT
             kernel_cache.drop_if_damaged(dispatcher)
         return dispatcher
     return numba.njit(**options)(function)
+
+
+def make_callee(function: Callable[..., Any], options: dict[str, Any]) -> Callable[..., Any] | None:
+    """A kernel for other kernels to call, or None if they must call the one that Python does."""
+    return passes.CalleeDispatcher(function, {**_OPTIONS, **options}) if _USES_OUR_PIPELINE else None
 
 
 class _CompileListener(event.Listener):
@@ -43,7 +58,7 @@ class _CompileListener(event.Listener):
     def on_start(self, compiling: Any) -> None:
         if _is_ours(compiling) and not self._has_announced[0]:
             self._has_announced[0] = True
-            log.info("compiling for this machine, which takes 20 to 30 seconds; later runs do without")
+            log.info("compiling for this machine, which takes about 10 seconds; later runs do without")
 
     def on_end(self, compiling: Any) -> None:
         if _is_ours(compiling) and compiling.data["dispatcher"].stats.cache_path:
@@ -109,14 +124,9 @@ def _nothing() -> None:
 def _set_up() -> None:
     """The command takes two short cuts, which would not be ours to take in another's program."""
     event.register("numba:compile", _CompileListener())
-    hides_blas = is_command() and _BLAS not in sys.modules
-    if hides_blas:  # numba imports all of scipy.linalg to see whether it has this optional BLAS, which no kernel uses
-        sys.modules[_BLAS] = None  # type: ignore[assignment]
-    try:
+    # numba imports all of scipy.linalg to see whether it has this optional BLAS, which no kernel uses.
+    with hidden_from_command("scipy.linalg.cython_blas"):
         make_dispatcher(_nothing, {})()
-    finally:
-        if hides_blas:
-            del sys.modules[_BLAS]
     kernel_cache.seal()
     if is_command():
         gc.freeze()  # numba's many objects live to the end, so the collector need not walk them, even at exit

@@ -3,15 +3,24 @@
 from __future__ import annotations
 
 import functools
+from types import ModuleType
 from typing import Any, Callable, TypeVar, cast
 
 import numpy as np
 
 from rescore.base import kernel_cache
+from rescore.base.optional import hidden_from_command
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 # Any integer as 64 bits, so that a kernel is compiled once and unsigned arithmetic does not turn into floats.
 wide = cast("Callable[[Any], int]", np.int64)
+
+
+def _compiler() -> ModuleType:
+    # With colorama, numba sets the terminal up for each of the thousands of type errors that it raises and catches.
+    with hidden_from_command("colorama"):
+        from rescore.base import compiler
+    return compiler
 
 
 class Kernel:
@@ -24,16 +33,18 @@ class Kernel:
 
     @functools.cached_property
     def dispatcher(self) -> Callable[..., Any]:
-        from rescore.base.compiler import make_dispatcher
+        return _compiler().make_dispatcher(self._function, self._options)
 
-        return make_dispatcher(self._function, self._options)
+    @functools.cached_property
+    def _callee(self) -> Callable[..., Any]:
+        return _compiler().make_callee(self._function, self._options) or self.dispatcher
 
     @property
     def _numba_type_(self) -> Any:
         """numba's hook for typing an object. It lets one kernel call another."""
         import numba
 
-        return numba.typeof(self.dispatcher)
+        return numba.typeof(self._callee)
 
     def __call__(self, *arguments: Any, **keywords: Any) -> Any:
         try:
@@ -73,7 +84,7 @@ def inlined_view(function: Function) -> Function:
 
 
 def vectorised(function: Function) -> Function:
-    """An unchecked kernel that may reorder sums, for SIMD."""
+    """An unchecked kernel that may reorder sums, for SIMD. The loops of other kernels may be left scalar."""
     return cast(Function, Kernel(function, boundscheck=False, fastmath={"reassoc", "contract", "nsz", "arcp"}))
 
 
