@@ -2,14 +2,24 @@
 
 from __future__ import annotations
 
-import heapq
 from dataclasses import replace
 
 import numpy as np
 
-from rescore.base.jit import kernel, stir, wide
+from rescore.base.jit import kernel, leaf, stir, wide
 from rescore.base.ragged import Ragged
 from rescore.lattice.graph import Graph
+
+_STEP = np.dtype(  # of the search for the best paths: a path from the start, as its last arc and the step before
+    [
+        ("regret", np.float64),  # how far its best continuation is behind the best path
+        ("text", np.int64),  # a hash of its labels
+        ("length", np.int64),
+        ("arc", np.int64),
+        ("previous", np.int64),
+    ]
+)
+_FIRST_ROOM = 1 << 13  # steps: enough for most sentences, and its set takes only microseconds to clear
 
 
 @kernel
@@ -93,54 +103,117 @@ def prune(graph: Graph, score: np.ndarray, beam: float, most_arcs: float = np.in
     return graph.only(np.flatnonzero(keep))
 
 
+@leaf
+def _goes_first(steps: np.ndarray, step: int, other: int) -> bool:
+    """By regret. Of equals the later step does, so that ties go deep first."""
+    regret = steps[step]["regret"]
+    return regret < steps[other]["regret"] or (regret == steps[other]["regret"] and step > other)
+
+
+@leaf
+def _push(heap: np.ndarray, size: int, steps: np.ndarray, step: int) -> None:
+    """Add a step to the binary heap heap[:size]."""
+    position = size
+    while position and _goes_first(steps, step, heap[(position - 1) >> 1]):
+        heap[position] = heap[(position - 1) >> 1]
+        position = (position - 1) >> 1
+    heap[position] = step
+
+
+@leaf
+def _pop(heap: np.ndarray, size: int, steps: np.ndarray) -> int:
+    """Take the first step out of the binary heap heap[:size]. The gap sinks to a leaf, where the last step fills it."""
+    first = heap[0]
+    gap = 0
+    child = 1
+    while child < size - 1:
+        if child + 1 < size - 1 and _goes_first(steps, heap[child + 1], heap[child]):
+            child += 1
+        heap[gap] = heap[child]
+        gap = child
+        child = 2 * gap + 1
+    _push(heap, gap, steps, heap[size - 1])
+    return first
+
+
+@leaf
+def _add_if_new(keys: np.ndarray, key: int) -> bool:
+    """`keys` is a set of hashes: its length is a power of two, and 0 marks an empty slot."""
+    slot = key >> 32 & len(keys) - 1
+    while keys[slot] and keys[slot] != key:
+        slot = (slot + 1) & len(keys) - 1
+    is_new = keys[slot] != key
+    keys[slot] = key
+    return is_new
+
+
 @kernel
 def _best_distinct(
-    first: np.ndarray, dst: np.ndarray, label: np.ndarray, regret: np.ndarray, count: int
+    first: np.ndarray, dst: np.ndarray, label: np.ndarray, regret: np.ndarray, count: int, room: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    """A* with the exact cost to go. A node is entered once for each distinct text, and `count` times at most."""
+    """A* with the exact cost to go. A node is entered once for each distinct text, and `count` times at most.
+
+    Returns the paths' arcs and offsets, or no offsets if `room`, a power of two, is too few steps. The heap and the set
+    are arrays, because numba's `heapq` and `set` take a second to compile.
+    """
     final = len(first) - 2
     visits = np.zeros(final + 1, np.int64)
-    entered = {wide(0)}
-    arc_of = [-1]
-    previous = [-1]
-    ends = [0]
-    heap = [(0.0, 0, 0, wide(0))]  # regret, minus the step's number (ties go deep first), node, hash of text
-    while heap and len(ends) <= count:
-        cost, step, node, code = heapq.heappop(heap)
-        key = stir(code, -1 - node)
-        if visits[node] >= count or key in entered:
+    entered = np.zeros(2 * room, np.int64)  # hashes of a text and a node
+    steps = np.empty(room, _STEP)
+    heap = np.empty(room, np.int64)
+    last_steps = np.empty(min(count, room), np.int64)
+    offsets = np.zeros(len(last_steps) + 1, np.int64)
+    steps[0]["regret"] = 0.0
+    steps[0]["text"] = 0
+    steps[0]["length"] = 0
+    heap[0] = 0
+    waiting = 1
+    made = 1
+    paths = 0
+    while waiting and paths < count:
+        number = _pop(heap, waiting, steps)
+        waiting -= 1
+        step = steps[number]
+        node = wide(dst[step["arc"]]) if number else 0
+        if visits[node] >= count or not _add_if_new(entered, stir(step["text"], -1 - node)):
             continue
         visits[node] += 1
-        entered.add(key)
         if node == final:
-            ends.append(-step)
+            last_steps[paths] = number
+            offsets[paths + 1] = offsets[paths] + step["length"]
+            paths += 1
+        if made + first[node + 1] - first[node] > room:
+            return offsets[:0], offsets[:0]
         for arc in range(first[node + 1] - 1, first[node] - 1, -1):
             if visits[dst[arc]] < count:
-                longer = stir(code, label[arc]) if label[arc] else code
-                heapq.heappush(heap, (cost + regret[arc], -len(arc_of), wide(dst[arc]), longer))
-                arc_of.append(arc)
-                previous.append(-step)
-    offsets = np.zeros(len(ends), np.int64)
-    for path in range(1, len(ends)):
-        step = ends[path]
-        offsets[path] = offsets[path - 1]
-        while step:
-            step = previous[step]
-            offsets[path] = offsets[path] + 1
-    arcs = np.empty(offsets[-1], np.int64)
-    for path in range(1, len(ends)):
-        step = ends[path]
-        for at in range(offsets[path] - 1, offsets[path - 1] - 1, -1):
-            arcs[at] = arc_of[step]
-            step = previous[step]
-    return arcs, offsets
+                following = steps[made]
+                following["regret"] = step["regret"] + regret[arc]
+                following["text"] = stir(step["text"], wide(label[arc])) if label[arc] else step["text"]
+                following["length"] = step["length"] + 1
+                following["arc"] = arc
+                following["previous"] = number
+                _push(heap, waiting, steps, made)
+                waiting += 1
+                made += 1
+    arcs = np.empty(offsets[paths], np.int64)
+    for path in range(paths):
+        number = last_steps[path]
+        for position in range(offsets[path + 1] - 1, offsets[path] - 1, -1):
+            arcs[position] = steps[number]["arc"]
+            number = steps[number]["previous"]
+    return arcs, offsets[: paths + 1]
 
 
 def best_paths(graph: Graph, score: np.ndarray, count: int) -> Ragged:
     """The arcs of the best path of each of the `count` best label sequences, best first."""
     to_go = best_to_go(graph, score)
     regret = to_go[graph.src] - (to_go[graph.dst] + score)
-    return Ragged(*_best_distinct(graph.first_arcs, graph.dst, graph.label, regret, count))
+    room = _FIRST_ROOM
+    while True:
+        arcs, offsets = _best_distinct(graph.first_arcs, graph.dst, graph.label, regret, count, room)
+        if len(offsets):
+            return Ragged(arcs, offsets)
+        room *= 4  # so all the searches that ran out of room cost at most 4/3 of the last
 
 
 def path_sums(values: np.ndarray, paths: Ragged) -> np.ndarray:

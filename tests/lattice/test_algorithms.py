@@ -45,6 +45,15 @@ def test_paths_and_posteriors(seed):
 
 
 @seeds
+def test_a_search_for_the_best_paths_that_runs_out_of_room_starts_again(seed, monkeypatch):
+    monkeypatch.setattr("rescore.lattice.paths._FIRST_ROOM", 1)
+    graph = random_graph(np.random.default_rng(seed), WORDS)
+    score = graph.total(WEIGHTS)
+    expected = sorted(best_by_text(graph, score).values(), reverse=True)
+    assert path_sums(score, best_paths(graph, score, 10**9)) == pytest.approx(expected)
+
+
+@seeds
 @pytest.mark.parametrize("order", [1, 2, 4])
 def test_rescoring_words_with_a_character_lm_equals_brute_force(seed, order):
     rng = np.random.default_rng(seed)
