@@ -50,7 +50,7 @@ def _score(
     """
     found = np.full(len(nodes), -1)
     totals = np.full(len(nodes), -1.0)
-    p = np.ones(len(nodes))
+    p = np.full(len(nodes), 1.0)
     found[0] = 0
     for row in range(1, len(nodes)):
         parent = nodes[row, PARENT]

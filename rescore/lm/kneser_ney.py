@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from rescore.base.errors import RescoreError
-from rescore.base.jit import unchecked, wide
+from rescore.base.jit import unchecked, vectorised, wide
 from rescore.base.storage import release
 from rescore.base.workers import Workers
 from rescore.lm.backoff import NEVER, Allocate, Backoff, find_children
@@ -29,7 +29,7 @@ def in_memory(name: str, dtype: Any, size: int) -> np.ndarray:
     return np.zeros(size, dtype)
 
 
-@unchecked
+@vectorised
 def _count_of_counts(counts: np.ndarray) -> np.ndarray:
     """How many are 0, 1, 2, 3 and 4. A pass for each is vectorised, and so quicker than one for all."""
     histogram = np.zeros(5, np.int64)
@@ -51,10 +51,11 @@ def discounts(histogram: np.ndarray) -> np.ndarray:
 
 
 @unchecked
-def _interpolate(model: tuple[np.ndarray, ...], suffix: np.ndarray, discount: np.ndarray, first: int, end: int) -> None:
-    """Turn the counts that the children of contexts first:end hold in `logp` into log probabilities."""
+def _interpolate(
+    model: tuple[np.ndarray, ...], counts: np.ndarray, suffix: np.ndarray, discount: np.ndarray, first: int, end: int
+) -> None:
+    """Turn the counts of the children of contexts first:end into log probabilities. `counts` is `logp` as integers."""
     word, logp, backoff, start = model
-    counts = logp.view(np.int32)
     lone_backoff = np.log(np.float32(discount[1]))
     for block in range(first, end, 2048):  # set by hand, to keep the work arrays in cache
         last = min(block + 2048, end)
@@ -151,12 +152,13 @@ def smooth(
     model.unigrams[BOS] = NEVER
     suffix = scratch("suffix", np.uint32, model.levels[-2])
     is_tight = sum(array.nbytes for array in model.exact_arrays) + suffix.nbytes > memory / 2
+    all_counts = model.exact_arrays[1].view(np.int32)  # a kernel would take long to compile the view
     for order in range(2, model.order + 1):
         first, end = model.levels[order - 1 : order + 1]
         marks = np.arange(model.levels[order], model.levels[order + 1], _NODES_PER_TASK, dtype=np.uint32)[1:]
         cuts = [first, *(first + np.searchsorted(model.start[first:end], marks)).tolist(), end]
         discount = discounts(histograms[order - 1])
-        tasks = ((model.exact_arrays, suffix, discount, low, high) for low, high in zip(cuts, cuts[1:]))
+        tasks = ((model.exact_arrays, all_counts, suffix, discount, low, high) for low, high in zip(cuts, cuts[1:]))
         for done, _ in enumerate(workers.in_threads(_interpolate, tasks)):
             if is_tight and done % 16 == 0:
                 release(*model.exact_arrays, suffix)
