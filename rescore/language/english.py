@@ -3,11 +3,8 @@
 from __future__ import annotations
 
 import re
-from contextlib import suppress
-from functools import cache, lru_cache
-from importlib.util import find_spec
-from pathlib import Path
-from typing import Any
+from collections.abc import Container
+from functools import lru_cache
 
 from rapidfuzz.distance import Postfix, Prefix
 
@@ -167,23 +164,15 @@ def is_english(text: str) -> bool:
     return 20 * sum(word in _COMMONEST for word in words) > len(words)
 
 
-@cache
-def _stop_words() -> frozenset[str]:
-    """scikit-learn's list. Its file is run alone where possible, since importing the package takes half a second."""
-    package = find_spec("sklearn")
-    if package and package.origin:
-        with suppress(OSError, ImportError, KeyError):  # the file is private, so a release may move it
-            path = Path(package.origin).parent / "feature_extraction" / "_stop_words.py"
-            definitions: dict[str, Any] = {}
-            exec(path.read_bytes(), definitions)
-            return frozenset(definitions["ENGLISH_STOP_WORDS"])
+def stop_words() -> frozenset[str]:
+    """Importing them takes half a second, so a model stores them for `build --add`."""
     from sklearn.feature_extraction.text import ENGLISH_STOP_WORDS
 
     return frozenset(ENGLISH_STOP_WORDS)
 
 
-def is_stop_word(word: str) -> bool:
-    return word.partition("'")[0] in _stop_words() or word.endswith("n't")
+def is_stop_word(word: str, listed: Container[str]) -> bool:
+    return word.partition("'")[0] in listed or word.endswith("n't")
 
 
 @lru_cache(maxsize=1 << 16)

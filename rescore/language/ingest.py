@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from itertools import chain, compress, count
 from typing import NamedTuple
 
@@ -13,6 +13,7 @@ from rescore.base.progress import track
 from rescore.base.ragged import Ragged, offsets_of
 from rescore.base.storage import PartWriter
 from rescore.base.workers import Workers
+from rescore.language import english
 from rescore.language.batches import Batch, normalise_batch
 from rescore.language.language import Language
 from rescore.language.word_ids import numbering
@@ -126,9 +127,14 @@ def write_words(out: PartWriter, words: WordFacts, document_lengths: np.ndarray,
 
 
 def write_corpus(
-    out: PartWriter, documents: Iterable[Document], speller: Speller, workers: Workers, names: Iterable[str] = ()
+    out: PartWriter,
+    documents: Iterable[Document],
+    speller: Speller,
+    workers: Workers,
+    names: Iterable[str] = (),
+    stop_words: Collection[str] = (),
 ) -> None:
-    """Normalise the documents and store them. `names` are words that are known to be names."""
+    """Normalise the documents and store them. `names` are known to be names, and `stop_words` are English."""
     language = speller.language
     numbers = numbering()
     capitalised = Counter[str]()
@@ -150,7 +156,9 @@ def write_corpus(
         cased.update(batch.cased)
     lexicon = list(numbers)
     named = {word for word, n in capitalised.items() if word in numbers and 3 * n > occurrences[numbers[word]]}
-    classes = language.word_classes(lexicon, named | set(names))
+    stop_words = frozenset(stop_words or english.stop_words())
+    out.strings("stop_words", sorted(stop_words))
+    classes = language.word_classes(lexicon, named | set(names), stop_words)
     usual = usual_spellings(cased, language)
     written, capitals = zip(*(usual.get(word) or (word, 0) for word in lexicon))
     words = WordFacts(lexicon, classes, frequency, occurrences, list(written), np.array(capitals))

@@ -115,7 +115,7 @@ class Language:
         """Whether words are long enough to search by: two Chinese characters, or four letters."""
         return sum(map(len, words)) >= (2 if script.has_han(words[0]) else 4)
 
-    def word_classes(self, words: Sequence[str], names: Container[str]) -> np.ndarray:
+    def word_classes(self, words: Sequence[str], names: Container[str], stop_words: Container[str]) -> np.ndarray:
         """A class for each word type. Types, not occurrences, so that caseless decoder output needs no tagger."""
 
         def classify(word: str) -> int:
@@ -123,7 +123,7 @@ class Language:
                 return STOP
             if script.has_han(word):
                 return chinese.word_class(word)
-            if len(word) < 2 or english.is_stop_word(word):
+            if len(word) < 2 or english.is_stop_word(word, stop_words):
                 return STOP
             return NAME if word in names else CONTENT
 

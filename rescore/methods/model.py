@@ -229,19 +229,25 @@ class Model:
             if isinstance(lm, Backoff):
                 release(*lm.arrays)
 
+    def stored_lm(self, name: str) -> LanguageModel:
+        """The LM in one part, which may be a KenLM binary."""
+        part = self.part(name)
+        if "kenlm" not in part.files:
+            return load_models(part)[0]
+        from rescore.lm.kenlm_binary import KenLM
+
+        part.verify("kenlm", whole=False)
+        return KenLM(
+            part.folder / "kenlm", self.vocabulary if name == OUTSIDE_LM else Vocabulary(part.lines("spellings"))
+        )
+
     @cached_property
     def background(self) -> LanguageModel:
         if not self.is_kenlm:
             return self.ngram_model
-        from rescore.lm.kenlm_binary import KenLM
-
-        (part,) = self.parts_among(OUTSIDE_LM, GENERAL_LM)
-        part.verify("kenlm", whole=False)
         if self.has(OUTSIDE_LM):
-            return KenLM(part.folder / "kenlm", self.vocabulary)
-        binary = KenLM(part.folder / "kenlm", Vocabulary(part.lines("spellings")))
-        models = [binary if name == GENERAL_LM else load_models(self.part(name))[0] for name in self.lm_weights]
-        return Mixture(models, np.array(list(self.lm_weights.values())))
+            return self.stored_lm(OUTSIDE_LM)
+        return Mixture(list(map(self.stored_lm, self.lm_weights)), np.array(list(self.lm_weights.values())))
 
     @cached_property
     def letters(self) -> Letters:
@@ -262,21 +268,32 @@ class Model:
         return make_lexicon(self.letters.by_word, self.ngram_model.unigrams)
 
     @cached_property
-    def token_frequencies(self) -> np.ndarray:
-        """Each token's share of the collection. The LM's own unigrams count contexts, and not occurrences.
+    def _general_frequencies(self) -> np.ndarray:
+        """The general LM's part of the `token_frequencies`. Of its text, only its unigrams are known."""
+        unigrams = padded_unigrams(load_models(self.part(GENERAL_LM))[0], len(self.vocabulary))
+        return (self.lm_weights[GENERAL_LM] * np.exp(unigrams)).clip(_LEAST_FREQUENCY)
 
-        A general LM stands for more text, of which only its unigrams are known.
-        """
+    def _with_general(self, frequencies: np.ndarray) -> np.ndarray:
+        if not self.has(GENERAL_LM):
+            return frequencies
+        return (1 - self.lm_weights[GENERAL_LM]) * frequencies + self._general_frequencies
+
+    @cached_property
+    def token_frequencies(self) -> np.ndarray:
+        """Each token's share of the collection. The LM's own unigrams count contexts, and not occurrences."""
         by_token = np.zeros(len(self.vocabulary))
         for corpus in self.corpora.values():
             spelling = corpus.spelling
             by_token += np.bincount(spelling.values, corpus.occurrences[spelling.row_ids], len(by_token))
-        if not self.has(GENERAL_LM):
-            return ((by_token + 0.5) / by_token.sum()).astype(np.float32)
-        general = np.exp(padded_unigrams(load_models(self.part(GENERAL_LM))[0], len(by_token)), dtype=float)
-        share = self.lm_weights[GENERAL_LM]
-        frequencies = share * general + (1 - share) * by_token / max(by_token.sum(), 1)
-        return frequencies.clip(_LEAST_FREQUENCY).astype(np.float32)
+        pseudocount = 0.0 if self.has(GENERAL_LM) else 0.5
+        return self._with_general((by_token + pseudocount) / max(by_token.sum(), 1)).astype(np.float32)
+
+    def frequency_ratios(self, on_topic: np.ndarray) -> np.ndarray:
+        """Of each token's share of some of the collection's text, to its usual share.
+
+        A general LM's part is the same on both sides, since the collection says nothing of its topics.
+        """
+        return self._with_general(on_topic) / self.token_frequencies
 
     @cached_property
     def is_english(self) -> bool:

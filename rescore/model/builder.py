@@ -81,7 +81,8 @@ class Builder:
         def write(out: PartWriter, key: str) -> None:
             names = spacy_names(options.spacy, (document.text for document in filter(is_wanted, self.documents())))
             distinct = DistinctDocuments(filter(is_wanted, self.documents(warns=True)))
-            write_corpus(out, distinct, self.speller(model), self.workers, names)
+            stop_words = model.corpus.stop_words if model.has("corpus") else []
+            write_corpus(out, distinct, self.speller(model), self.workers, names, stop_words)
             out.append("fingerprints", distinct.fingerprints)
             if distinct.duplicates:
                 log.info("%d documents repeat the text of another, and count once", distinct.duplicates)
@@ -115,7 +116,10 @@ class Builder:
 
             depends_on = corpus.part.digest, len(model.vocabulary), model.order, prune, quantises
             self.make(prefix + OWN_LM, depends_on, write)
-        model.facts["lm_weights"] = lm_weights(model, self.options.settings["interpolate.weight"])
+        general_weight = self.options.settings["interpolate.weight"]
+        if prefix:  # a small addition is not worth a new fit
+            general_weight = general_weight or model.facts.get("lm_weights", {}).get(GENERAL_LM, 0.0)
+        model.facts["lm_weights"] = lm_weights(model, general_weight)
 
     def part(self, builder: PartBuilder, chosen: Settings) -> None:
         """One method's part, with the `chosen` settings."""

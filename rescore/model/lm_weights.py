@@ -2,25 +2,62 @@
 
 from __future__ import annotations
 
+import numpy as np
+
+from rescore.base.progress import log
+from rescore.lm.kneser_ney import estimate
+from rescore.lm.mixture import fit_weights, probabilities
+from rescore.lm.ngrams import Ngrams
 from rescore.methods.model import ADDED, GENERAL_LM, OUTSIDE_LM, OWN_LM, Model
+from rescore.text.vocabulary import BOS
 
 # Pooled counts would give added text its share of the tokens as its weight after a common history, and all the weight
 # after a history that only it has. One weight must serve for both, so it is the geometric mean of the two.
 _ADDED_POWER = 0.5
-_OWN_WEIGHT = 0.5  # of the documents beside a general LM, if they have enough text
-_ENOUGH_TOKENS = 30_000
+_HELD_OUT_SHARE = 0.1
+_MOST_WORDS = 3_000_000  # of the documents, for the LM that the fit needs: about a second's work
+_PRIOR = np.array([0.1, 0.9])  # the documents' weight and the general LM's, if there is hardly any text
+_PRIOR_TOKENS = 300  # of held-out text: with fewer, the prior counts for more than they do
+
+
+def _split_text(model: Model) -> tuple[np.ndarray, np.ndarray]:
+    """Tokens of a random sample of the documents: most to estimate an LM from, and the last sentences to hold out."""
+    corpus = model.corpus
+    shuffled = np.random.default_rng(0).permutation(len(corpus))
+    lengths = corpus.documents.lengths[shuffled]
+    tokens = corpus.tokens(shuffled[lengths.cumsum() - lengths < _MOST_WORDS])
+    starts = np.flatnonzero(tokens == BOS)
+    cut = starts[int((1 - _HELD_OUT_SHARE) * (len(starts) - 1))]
+    return tokens[:cut], tokens[cut:]
+
+
+def fitted_general_weight(model: Model) -> float:
+    """The weight under which the general LM and the documents' LM best predict further documents, by EM."""
+    training, held_out = _split_text(model)
+    if not len(training):
+        return float(_PRIOR[1])
+    ngrams, rows = Ngrams.of_tokens(held_out, model.order)
+    rows = rows[held_out != BOS]
+    lms = estimate(training, len(model.vocabulary), model.order), model.stored_lm(GENERAL_LM)
+    p = np.array([probabilities(lm, ngrams)[rows] for lm in lms])
+    own_weight, general_weight = fit_weights(p, np.ones(len(rows)), _PRIOR, _PRIOR_TOKENS)
+    # The documents' whole LM is better than the sample's, by about the square root of the ratio of their sizes.
+    own_weight *= np.sqrt(max(model.corpus.token_count / len(training), 1))
+    weight = float(general_weight / (own_weight + general_weight))
+    log.info("the general LM gets the weight %.2g, which suits held-out documents", weight)
+    return weight
 
 
 def lm_weights(model: Model, general_weight: float) -> dict[str, float]:
-    """By the name of a part. `general_weight` is the user's, or 0."""
+    """By the name of a part. `general_weight` is 0 if it is yet to be fitted."""
     if not model.has(OWN_LM):
         return {GENERAL_LM if model.has(GENERAL_LM) else OUTSIDE_LM: 1.0}
-    tokens = sum(corpus.token_count for corpus in model.corpora.values())
     weights = {OWN_LM: 1.0}
     if model.has(ADDED + OWN_LM):
+        tokens = sum(corpus.token_count for corpus in model.corpora.values())
         added_weight = (model.corpora[ADDED].token_count / tokens) ** _ADDED_POWER
         weights = {OWN_LM: 1 - added_weight, ADDED + OWN_LM: added_weight}
     if not model.has(GENERAL_LM):
         return weights
-    general_weight = general_weight or 1 - _OWN_WEIGHT * min(tokens / _ENOUGH_TOKENS, 1) ** 0.5
+    general_weight = general_weight or fitted_general_weight(model)
     return {**{name: (1 - general_weight) * weight for name, weight in weights.items()}, GENERAL_LM: general_weight}

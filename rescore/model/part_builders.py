@@ -12,7 +12,7 @@ from rescore.methods.registry import method_class, with_joiners
 
 _SHARED_SETTINGS = {**parts.SETTINGS, **topic_lms.SETTINGS}
 _MODEL_SETTINGS = {
-    "interpolate.weight": Setting(0.0, "weight of the LM from --interpolate; 0 goes by the amount of text", most=0.999),
+    "interpolate.weight": Setting(0.0, "weight of the LM from --interpolate; 0 fits it to the documents", most=0.999),
     # A merge costs as much as a build less its normalising, so these bound what it adds to the cost of each new token.
     "merge.share": Setting(0.05, "--add merges the added text into the collection once it is this share of it"),
     "merge.below": Setting(1_000_000, "tokens below which a collection is so small that --add merges at once"),

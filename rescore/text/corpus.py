@@ -47,6 +47,11 @@ class Corpus:
         """By document, whether it has not been replaced."""
         return ~np.isin(np.arange(len(self)), self.replaced)
 
+    @property
+    def stop_words(self) -> list[str]:
+        """The English ones that its words were classified by; none in a model of an older format."""
+        return self.part.strings("stop_words") if "stop_words" in self.part.files else []
+
     @cached_property
     def fingerprints(self) -> np.ndarray:
         """A row for each document; see `fingerprints.py`."""

@@ -60,7 +60,7 @@ def test_pieces_keep_the_recognisers_spelling():
 
 
 def test_word_classes(en):
-    assert Language().word_classes([*SPECIALS, "李嘉诚", "北京", "银行", "的"], set())[3:].tolist() == [
+    assert Language().word_classes([*SPECIALS, "李嘉诚", "北京", "银行", "的"], set(), ())[3:].tolist() == [
         NAME,
         NAME,
         CONTENT,

@@ -79,12 +79,3 @@ def test_chinese_cardinals_are_those_of_cn2an():
     cn2an = pytest.importorskip("cn2an")
     for number in [*range(300), *(int("".join(digits)) for digits in product("012", "012", "012", *["01"] * 6))]:
         assert chinese.cardinal(number) == re.sub("^二(?=[千万亿])", "两", cn2an.an2cn(str(number)))
-
-
-@pytest.mark.parametrize("is_file_found", [True, False])
-def test_the_stop_words_are_those_of_scikit_learn(is_file_found, monkeypatch):
-    from sklearn.feature_extraction.text import ENGLISH_STOP_WORDS
-
-    if not is_file_found:
-        monkeypatch.setattr(english, "Path", lambda origin, path=english.Path: path(origin) / "moved")
-    assert english._stop_words.__wrapped__() == ENGLISH_STOP_WORDS

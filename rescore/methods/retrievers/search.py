@@ -202,7 +202,7 @@ class Search(Retriever):
             rows = ranking.source == number
             index.count_tokens(ranking.passage[rows], weights[rows], counts)
         counts /= counts.sum()
-        return counts / self.model.token_frequencies
+        return self.model.frequency_ratios(counts)
 
 
 def _documents_of(ranking: Ranking, indexes: list[PassageIndex]) -> list[dict[str, Any]]:
