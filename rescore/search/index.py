@@ -6,7 +6,6 @@ Those need no idf on the documents' side, so documents added later get an index 
 from __future__ import annotations
 
 import numpy as np
-import scipy
 
 from rescore.base.jit import kernel
 from rescore.base.ragged import Ragged, offsets_of, ranges
@@ -26,13 +25,13 @@ def write_index(out: PartWriter, corpus: Corpus) -> None:
     for chunk in corpus.chunks():
         words = corpus.documents.take(chunk)
         words = words.where(is_term[words.values])
-        cells = words.row_ids, words.values
-        counts = scipy.sparse.csc_matrix((np.ones(len(words.values)), cells), (len(chunk), len(is_term)))
-        weight = 1 + np.log(counts.data)
-        lengths = np.diff(counts.indptr)
+        pairs, counts = np.unique(words.values.astype(np.int64) * len(chunk) + words.row_ids, return_counts=True)
+        terms, rows = np.divmod(pairs, max(len(chunk), 1))  # sorted by term, and then by document
+        weight = 1 + np.log(counts)
+        lengths = np.bincount(terms, minlength=len(is_term))
         places = ranges(filled, lengths)
-        postings[places] = chunk[counts.indices]
-        weights[places] = weight / np.sqrt(np.bincount(counts.indices, weight**2))[counts.indices]
+        postings[places] = chunk[rows]
+        weights[places] = weight / np.sqrt(np.bincount(rows, weight**2))[rows]
         filled += lengths
         release(postings, weights)
     out.append("posting_offsets", offsets)
