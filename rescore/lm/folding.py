@@ -33,7 +33,7 @@ def _score(model: Backoff, suffix: np.ndarray, histories: np.ndarray, words: np.
     scores = np.zeros(len(words))
     waiting = np.arange(len(words))
     while len(waiting):
-        children = find_children(model.word, model.start, histories, words[waiting])
+        children = find_children(model.word, model.start, model.start_offsets, histories, words[waiting])
         is_listed = children >= 0
         scores[waiting] += np.where(is_listed, model.logp[children], model.backoff[histories])
         waiting = waiting[~is_listed]

@@ -55,7 +55,7 @@ def _interpolate(
     model: tuple[np.ndarray, ...], counts: np.ndarray, suffix: np.ndarray, discount: np.ndarray, first: int, end: int
 ) -> None:
     """Turn the counts of the children of contexts first:end into log probabilities. `counts` is `logp` as integers."""
-    word, logp, backoff, start = model
+    word, logp, backoff, start, start_offsets = model
     lone_backoff = np.log(np.float32(discount[1]))
     for block in range(first, end, 2048):  # set by hand, to keep the work arrays in cache
         last = min(block + 2048, end)
@@ -69,7 +69,7 @@ def _interpolate(
             for context in range(block, last):
                 for child in range(wide(start[context]), wide(start[context + 1])):
                     shorter[child - low] = suffix[context]
-            shorter = find_children(word, start, shorter, word[low:high])
+            shorter = find_children(word, start, start_offsets, shorter, word[low:high])
         lower = np.empty(high - low, np.float32)
         for i in range(high - low):
             lower[i] = logp[shorter[i]]
@@ -105,7 +105,7 @@ def _lay_out(shards: Sequence[Sequence[Level]], frequency: np.ndarray, allocate:
     if levels[-1] >= 2**32:
         raise RescoreError(f"the text has {levels[-1]:,} n-grams and a model holds 2^32; use a lower --order")
     model = Backoff.allocated(levels, allocate)
-    word, logp, _, start = model.exact_arrays
+    word, logp, _, start, _ = model.exact_arrays
     counts = logp.view(np.int32)
     word[1 : size + 1] = np.arange(size)
     start[:2] = (1, size + 1)

@@ -20,8 +20,8 @@ def _count_kept(logp: np.ndarray) -> int:
 @leaf
 def _copy_kept(source: tuple[np.ndarray, ...], target: tuple[np.ndarray, ...]) -> None:
     """Copy the n-grams that are not pruned, and number their children anew."""
-    word, logp, backoff, start = source
-    new_word, new_logp, new_backoff, new_start = target
+    word, logp, backoff, start, _ = source
+    new_word, new_logp, new_backoff, new_start, _ = target
     kept = 0
     child = 0
     kept_children = 0

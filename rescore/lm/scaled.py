@@ -28,10 +28,10 @@ def _walk(
     token: int,
 ) -> float:
     """p(token | history), given for each history a factor on its listed n-grams and a back-off weight."""
-    word, logp, _, start = model
+    word, logp, _, start, start_offsets = model
     factor = 1.0
     while True:
-        node = find_child(word, start, found[history], token)
+        node = find_child(word, start, start_offsets, found[history], token)
         if node >= 0:
             return factor * listed_factor[history] * np.exp(logp[node])
         if history == 0:
@@ -45,7 +45,7 @@ def _corrections(
     model: tuple[np.ndarray, ...], nodes: np.ndarray, found: np.ndarray, offsets: np.ndarray, backoff: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """p(w|h) - backoff(h) p(w|h') for each listed w of each history."""
-    word, logp, _, start = model
+    word, logp, _, start, _ = model
     tokens = np.empty(offsets[-1], np.int32)
     excess = np.empty(offsets[-1])
     ones = np.ones(len(nodes))
@@ -67,7 +67,7 @@ def _mass_preserving(
     model: tuple[np.ndarray, ...], nodes: np.ndarray, found: np.ndarray, fanout: np.ndarray, scale: np.ndarray
 ) -> np.ndarray:
     """Listed n-grams keep their total mass, and back-off weights are made anew (Kneser, Peters and Klakow, 1997)."""
-    word, logp, _, start = model
+    word, logp, _, start, _ = model
     listed_factor = np.ones(len(nodes))
     backoff = np.ones(len(nodes))
     scores = np.zeros(len(nodes), np.float32)

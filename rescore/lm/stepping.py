@@ -16,14 +16,15 @@ import numpy as np
 
 from rescore.base.intrinsics import Callback, array_at, call_at
 from rescore.base.jit import inlined, inlined_view, stir, unchecked_leaf, wide
-from rescore.lm.backoff import NEVER, Backoff, backoff_at, find_child, logp_at
+from rescore.lm.backoff import NEVER, Backoff, find_child
 from rescore.lm.cache import CacheLM, weighted_count
 from rescore.lm.mixture import TINY, Mixture
 from rescore.lm.ngrams import LanguageModel, Ngrams, slot_of
+from rescore.lm.quantised import backoff_at, context_count, first_child, logp_at
 from rescore.text.vocabulary import BOS, UNK
 
 _BACKOFF, _CACHE, _OTHER = range(3)
-_BACKOFF_TYPES = np.int32, np.float32, np.float32, np.uint32, np.uint8
+_BACKOFF_TYPES = np.int32, np.float32, np.float32, np.uint32, np.uint8, np.uint8
 _COUNT_TYPES = np.int64, np.int64, np.float64
 _CACHE_TYPES = np.int32, np.int32, *_COUNT_TYPES, *_COUNT_TYPES, np.float64, np.float32, np.float64
 _REMEMBERED_NGRAMS = 1 << 16  # of an LM that is asked through `score`: a search asks for the same ones again and again
@@ -51,7 +52,8 @@ def _backoff_arrays(component: np.void) -> tuple[np.ndarray, ...]:
     word = _array(component, 0, np.int32)
     logp = _array(component, 1, np.float32)
     backoff = _array(component, 2, np.float32)
-    return word, logp, backoff, _array(component, 3, np.uint32), _array(component, 4, np.uint8)
+    start = _array(component, 3, np.uint32)
+    return word, logp, backoff, start, _array(component, 4, np.uint8), _array(component, 5, np.uint8)
 
 
 @inlined_view
@@ -66,17 +68,17 @@ def step_backoff(lm: tuple[np.ndarray, ...], before: np.ndarray, token: int, aft
 
     A state has shape (the LM's order,). Column k holds the LM's node of the last k tokens, or -1.
     """
-    word, logp, backoff, start, backoff_codes = lm
+    word, logp, backoff, start, start_offsets, backoff_codes = lm
     score = 0.0
     is_found = False
     for length in range(len(before) - 1, -1, -1):
         context = wide(before[length])
-        node = find_child(word, start, context, token)
+        node = find_child(word, start, start_offsets, context, token)
         if not is_found and node >= 0:
             score += float(logp_at(word, logp, node))
             is_found = True
         elif not is_found:
-            score += float(backoff_at(backoff, backoff_codes, context))
+            score += float(backoff_at(word, backoff, backoff_codes, context))
         if length + 1 < len(before):
             after[length + 1] = node
     after[0] = 0
@@ -157,8 +159,11 @@ def _is_history(component: np.void, node: int) -> bool:
     if component["kind"] == _CACHE:
         offsets = _count_arrays(component, wide(5))[0]
         return offsets[node + 1] > offsets[node]
-    _, _, backoff, start, backoff_codes = _backoff_arrays(component)
-    return node < len(start) - 1 and (start[node + 1] > start[node] or backoff_at(backoff, backoff_codes, node) != 0)
+    word, _, backoff, start, start_offsets, backoff_codes = _backoff_arrays(component)
+    if node >= context_count(start, start_offsets):
+        return False
+    has_children = first_child(start, start_offsets, node + 1) > first_child(start, start_offsets, node)
+    return has_children or backoff_at(word, backoff, backoff_codes, node) != 0
 
 
 def _flattened(lm: LanguageModel, weight: float) -> Iterator[tuple[LanguageModel, float]]:

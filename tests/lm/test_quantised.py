@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 from rescore.base.storage import PartWriter
-from rescore.lm import backoff
 from rescore.lm.assembly import ngrams_of
 from rescore.lm.backoff import load_models
 from rescore.lm.kneser_ney import estimate
@@ -44,10 +43,11 @@ def scores_each_way(lm, tokens):
     return lm.score_tokens(tokens)[tokens != BOS], lm.score(ngrams)[rows][tokens != BOS], np.array(stepped)
 
 
+@pytest.mark.parametrize("size", [SIZE, 70_000], ids=["a small vocabulary", "a large one"])
 @pytest.mark.parametrize(("order", "prune"), [(1, ()), (2, ()), (4, ()), (4, (0, 0, 1))])
-def test_every_kind_of_query_gives_the_exact_score_within_the_steps(tmp_path, monkeypatch, order, prune):
-    monkeypatch.setattr(backoff, "_QUANTISED_AT_ONCE", 1000)
-    exact = [estimate(stream(seed), SIZE, order, prune) for seed in (0, 1)]
+def test_every_kind_of_query_gives_the_exact_score_within_the_steps(tmp_path, monkeypatch, order, prune, size):
+    monkeypatch.setattr("rescore.lm.quantised._NODES_AT_ONCE", 1024)
+    exact = [estimate(stream(seed), size, order, prune) for seed in (0, 1)]
     tokens = stream(2, sentences=200)
     for whole, small in zip(exact, quantised(exact, tmp_path)):
         assert np.array_equal(ngrams_of(small).nodes, ngrams_of(whole).nodes)
@@ -57,13 +57,13 @@ def test_every_kind_of_query_gives_the_exact_score_within_the_steps(tmp_path, mo
             first, *others = scores_each_way(small.truncated(length), tokens)
             assert np.allclose(others, first, atol=1e-5)
             assert np.abs(first - expected).max() < 0.1
-            assert abs(np.mean(first - expected)) < 0.003
+            assert abs(np.mean(first - expected)) < 0.01
 
 
-def test_a_quantised_model_takes_little_over_half_the_room(tmp_path):
+def test_a_quantised_model_takes_under_half_the_room(tmp_path):
     exact = estimate(stream(0), SIZE, 4)
     (small,) = quantised([exact], tmp_path)
-    assert sum(array.nbytes for array in small.arrays) < 0.6 * sum(array.nbytes for array in exact.arrays)
+    assert sum(array.nbytes for array in small.arrays) < 0.45 * sum(array.nbytes for array in exact.arrays)
 
 
 def test_a_token_that_came_later_is_scored_as_a_token_that_was_never_seen():

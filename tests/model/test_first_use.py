@@ -81,7 +81,7 @@ def test_such_a_part_stays_for_as_long_as_its_sources_do(en, tmp_path):
 
 def test_a_quantised_model_serves_every_method_and_exports_its_exact_lm(en, tmp_path):
     model = build(en, tmp_path / "m", "--set", "quantise=1")
-    assert open_model(model).part("background").size < 0.7 * open_model(en / "model").part("background").size
+    assert open_model(model).part("background").size < 0.5 * open_model(en / "model").part("background").size
     texts = [
         api.run(folder, en / "test.jsonl", method=f"search,{LATER}", group_by="(.*)-", jobs=1).texts
         for folder in (model, en / "model")

@@ -17,6 +17,8 @@ from rescore.methods.roles import Offered
 from rescore.methods.snippet import Snippet
 from rescore.methods.topic_lms import TopicAdapter, write_topic_lms
 
+_LARGE_COLLECTION = 30_000_000  # tokens, from which its LMs take tens of megabytes even when pruned
+
 
 class LdaPart(PartBuilder):
     name = "lda"
@@ -47,8 +49,12 @@ class Lda(TopicAdapter):
 
     @property
     def default(self) -> str:  # type: ignore[override]
-        """Beside `search` and `phonetic` it gained nothing on English, and took a third of the time."""
-        return "never" if self.model.is_english else "always"
+        """Beside `search` and `phonetic` it gained nothing on English, and took a third of the time.
+
+        On a large Chinese collection it gained nothing either, so such a one gets the part only if it is asked for.
+        """
+        is_too_costly = not self.is_built and self.model.corpus.token_count >= _LARGE_COLLECTION
+        return "never" if self.model.is_english or is_too_costly else "always"
 
     @cached_property
     def _topic_given_word(self) -> np.ndarray:

@@ -34,7 +34,7 @@ class WordLMPart(PartBuilder):
 
         corpus = job.model.corpus
         chunks = (corpus.documents.take(chunk).values for chunk in corpus.chunks())
-        prune = compacting((0, 0, 1), job.model, job.options)  # set by hand: trigrams seen once go
+        prune = compacting((0, 1, 2), job.model, job.options)  # on AISHELL-1's `tune` it costs nothing
         quantises = is_to_quantise(corpus, job.settings)
         size = len(corpus.lexicon)
         estimate_into(job.out, chunks, size, _ORDER, job.workers, job.options.memory, job.key, prune, quantises)

@@ -1,0 +1,145 @@
+"""How a large back-off model is stored: in under half the room, and still read in place.
+
+Above the unigrams, each log probability and each back-off weight is a code of one byte, which stands for -STEP code^2.
+The steps are finest near probability 1, where an error would matter most to the mass that is left for backing off.
+
+    word            The log probability's code in the top byte, and the token below it. With up to 2^16 tokens, the byte
+                    between them has the back-off weight's code. The root's entry marks the bits that hold codes.
+    logp, backoff   The exact values of the root and the unigrams.
+    backoff_codes   By node, if `word` has no room for them.
+    start           For each block of 16 nodes, the first child of its first node.
+    start_offsets   By node, how far its own first child is beyond that.
+
+A block with over 255 children is wide. Its first offset is then 1, and its entry in `start` leads to 16 whole numbers
+further on in `start`. An exact model has no codes and no offsets, and the functions here read both kinds.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from rescore.base.intrinsics import prefetch
+from rescore.base.jit import inlined, wide
+from rescore.base.storage import PartWriter, release
+
+MOST_TOKENS = 1 << 24
+_STEP = 24 / 255**2  # the last code is -24 nats: one occurrence in 26 billion
+_LOGP_SHIFT = 24
+_BACKOFF_SHIFT = 16
+_BLOCK_BITS = 4  # with larger blocks, too many are wide
+_BLOCK = 1 << _BLOCK_BITS
+_NODES_AT_ONCE = 1 << 20  # set by hand, to bound memory
+
+
+@inlined
+def logp_at(word: np.ndarray, logp: np.ndarray, node: int) -> np.float32:
+    """A node's log probability."""
+    if node < len(logp):
+        return logp[node]
+    code = word[node] >> _LOGP_SHIFT & 255
+    return np.float32(-_STEP * code * code)
+
+
+@inlined
+def backoff_at(word: np.ndarray, backoff: np.ndarray, backoff_codes: np.ndarray, node: int) -> np.float32:
+    """A node's back-off weight. It is 0 for -1, and in the top order."""
+    if node < len(backoff):
+        return backoff[node] if node >= 0 else np.float32(0)
+    code = wide(0)
+    if node < len(backoff_codes):
+        code = wide(backoff_codes[node])
+    elif node < len(word):
+        code = wide((word[node] & word[0]) >> _BACKOFF_SHIFT & 255)
+    return np.float32(-_STEP * code * code)
+
+
+@inlined
+def context_count(start: np.ndarray, start_offsets: np.ndarray) -> int:
+    """The number of nodes below the top order."""
+    return (len(start_offsets) if len(start_offsets) else len(start)) - 1
+
+
+@inlined
+def first_child(start: np.ndarray, start_offsets: np.ndarray, node: int) -> int:
+    """Of a node below the top order. Its children end where those of the next node start."""
+    if not len(start_offsets):
+        return wide(start[node])
+    block = node >> _BLOCK_BITS
+    in_block = node & (_BLOCK - 1)
+    if start_offsets[node - in_block]:
+        return wide(start[min(wide(start[block]) + in_block, len(start) - 1)])
+    return wide(start[block]) + start_offsets[node]
+
+
+@inlined
+def prefetch_first_child(start: np.ndarray, start_offsets: np.ndarray, node: int) -> None:
+    if len(start_offsets):
+        prefetch(start_offsets, node)
+        prefetch(start, node >> _BLOCK_BITS)
+    else:
+        prefetch(start, node)
+
+
+def block_count(contexts: int) -> int:
+    return contexts // _BLOCK + 1
+
+
+def has_backoff_codes(vocabulary_size: int) -> bool:
+    """As an array of their own."""
+    return vocabulary_size > 1 << _BACKOFF_SHIFT
+
+
+def all_starts(start: np.ndarray, start_offsets: np.ndarray) -> np.ndarray:
+    """`first_child` of every node, as an exact model has it."""
+    if not len(start_offsets):
+        return start
+    blocks, in_block = np.divmod(np.arange(len(start_offsets)), _BLOCK)
+    starts = start[blocks] + start_offsets
+    is_wide = start_offsets[blocks * _BLOCK] > 0
+    starts[is_wide] = start[start[blocks[is_wide]] + in_block[is_wide]]
+    return starts
+
+
+def _codes(logs: np.ndarray) -> np.ndarray:
+    return np.rint(np.sqrt((logs * np.float32(-1 / _STEP)).clip(0, 255**2))).astype(np.uint8)
+
+
+def write_scores(
+    out: PartWriter, word: np.ndarray, logp: np.ndarray, backoff: np.ndarray, vocabulary_size: int
+) -> None:
+    """From an exact model's arrays: all but `start` and `start_offsets`."""
+    are_apart = has_backoff_codes(vocabulary_size)
+    out.append("logp", logp[: 1 + vocabulary_size])
+    out.append("backoff", backoff[: 1 + vocabulary_size])
+    for first in range(0, len(word), _NODES_AT_ONCE):
+        nodes = slice(first, first + _NODES_AT_ONCE)
+        entries = word[nodes] | _codes(logp[nodes]).astype(np.int32) << _LOGP_SHIFT
+        codes = _codes(backoff[nodes])
+        if not are_apart:
+            entries[: len(codes)] |= codes.astype(np.int32) << _BACKOFF_SHIFT
+        if not first:
+            entries[0] = -1 << (_LOGP_SHIFT if are_apart else _BACKOFF_SHIFT)
+        out.append("word", entries)
+        out.append("backoff_codes", codes if are_apart else codes[:0])
+        release(word, logp, backoff)
+
+
+def write_starts(out: PartWriter, start: np.ndarray) -> int:
+    """From an exact model's `start`. Returns the length of the new one."""
+    size = block_count(len(start) - 1)
+    wide_blocks = []
+    for first in range(0, len(start), _NODES_AT_ONCE):
+        starts = start[first : first + _NODES_AT_ONCE]
+        blocks = np.pad(starts, (0, -len(starts) % _BLOCK), "edge").reshape(-1, _BLOCK)
+        bases = blocks[:, 0].copy()
+        offsets = blocks - bases[:, None]
+        is_wide = offsets[:, -1] > 255
+        offsets[is_wide] = 1
+        wide_blocks.append(blocks[is_wide])
+        bases[is_wide] = size + _BLOCK * np.arange(is_wide.sum())
+        size += wide_blocks[-1].size
+        out.append("start", bases)
+        out.append("start_offsets", offsets.astype(np.uint8).ravel()[: len(starts)])
+        release(start)
+    out.append("start", np.concatenate(wide_blocks).ravel())
+    return size
