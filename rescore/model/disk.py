@@ -14,8 +14,8 @@ from rescore.text.documents import Source
 from rescore.text.files import files_under
 
 # For each token, in a default build of English prose or Chinese news; docs/speed.md has the measurements.
-_MODEL_BYTES = {"word": 20, "char": 13}
-_SCRATCH_BYTES = {"word": 40, "char": 36}  # on top of those, while the n-grams are counted
+_MODEL_BYTES = {"word": 17, "char": 9}
+_SCRATCH_BYTES = {"word": 40, "char": 42}  # on top of those, while the n-grams are counted
 _TEXT_BYTES = {"word": 5.8, "char": 3.3}
 # Bytes of text for a byte of a file, by its ending. Documents are mostly pictures and fonts.
 _TEXT_IN_FILE = {
