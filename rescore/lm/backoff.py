@@ -123,7 +123,7 @@ def score_rows(
         if node >= 0:
             scores[row] = logp_at(word, logp, node)
         else:
-            scores[row] = scores[nodes[row, SUFFIX]] + backoff_at(word, backoff, backoff_codes, context)
+            scores[row] = scores[nodes[row, SUFFIX]] + backoff_at(word, backoff, start_offsets, backoff_codes, context)
 
 
 @unchecked
@@ -176,7 +176,7 @@ def _score_tokens(model: tuple[np.ndarray, ...], order: int, tokens: np.ndarray,
                 count += np.uint64(child >= 0)
                 misses += np.uint64(child < 0)
             for k in range(misses):
-                backoffs[missed[0, k]] += backoff_at(word, backoff, backoff_codes, wide(missed[1, k]))
+                backoffs[missed[0, k]] += backoff_at(word, backoff, start_offsets, backoff_codes, wide(missed[1, k]))
         for i in range(lead, len(block)):
             prefetch(logp, longest[min(i + 32, len(block))])
             scores[first - lead + i] = (logp_at(word, logp, longest[i]) + backoffs[i]) * (block[i] != BOS)

@@ -41,15 +41,17 @@ def logp_at(word: np.ndarray, logp: np.ndarray, node: int) -> np.float32:
 
 
 @inlined
-def backoff_at(word: np.ndarray, backoff: np.ndarray, backoff_codes: np.ndarray, node: int) -> np.float32:
-    """A node's back-off weight. It is 0 for -1, and in the top order."""
+def backoff_at(
+    word: np.ndarray, backoff: np.ndarray, start_offsets: np.ndarray, backoff_codes: np.ndarray, node: int
+) -> np.float32:
+    """A node's back-off weight. It is 0 for -1, and in the top order, also of a view that has been truncated."""
     if node < len(backoff):
         return backoff[node] if node >= 0 else np.float32(0)
     code = wide(0)
     if node < len(backoff_codes):
         code = wide(backoff_codes[node])
-    elif node < len(word):
-        code = wide((word[node] & word[0]) >> _BACKOFF_SHIFT & 255)
+    elif node < len(start_offsets) - 1:
+        code = wide(word[node] >> _BACKOFF_SHIFT & 255)
     return np.float32(-_STEP * code * code)
 
 

@@ -78,7 +78,7 @@ def step_backoff(lm: tuple[np.ndarray, ...], before: np.ndarray, token: int, aft
             score += float(logp_at(word, logp, node))
             is_found = True
         elif not is_found:
-            score += float(backoff_at(word, backoff, backoff_codes, context))
+            score += float(backoff_at(word, backoff, start_offsets, backoff_codes, context))
         if length + 1 < len(before):
             after[length + 1] = node
     after[0] = 0
@@ -163,7 +163,7 @@ def _is_history(component: np.void, node: int) -> bool:
     if node >= context_count(start, start_offsets):
         return False
     has_children = first_child(start, start_offsets, node + 1) > first_child(start, start_offsets, node)
-    return has_children or backoff_at(word, backoff, backoff_codes, node) != 0
+    return has_children or backoff_at(word, backoff, start_offsets, backoff_codes, node) != 0
 
 
 def _flattened(lm: LanguageModel, weight: float) -> Iterator[tuple[LanguageModel, float]]:

@@ -135,7 +135,7 @@ def test_a_damaged_model(en, tmp_path, harm, pattern):
 
 
 def test_a_newer_model(en, tmp_path):
-    (tmp_path / "model.json").write_text('{"format": 3}')
+    (tmp_path / "model.json").write_text('{"format": 4}')
     assert "upgrade topic-rescore" in refusal("info", tmp_path)
 
 

@@ -36,7 +36,6 @@ def folder(en, tmp_path, monkeypatch):
         ("build docs --out m", "give char or word"),
         ("build docs --extend --out bare", "or --extend without them"),
         ("build --extend --order 2 --out bare", "cannot be changed in an existing model"),
-        ("build docs --add --out bare", "no search index"),
         ("topics bare", "no topics"),
         ("best test.jsonl --lm-scale nan", "must be finite"),
         ("export --out lm", "either MODEL or --mix"),

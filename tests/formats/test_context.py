@@ -131,8 +131,10 @@ def test_build_takes_a_folder_of_any_documents(tmp_path, caplog):
     (tmp_path / "docs").mkdir()
     for name, data in {**samples(), "logo.png": b"\x89PNG"}.items():
         saved(tmp_path / "docs", name, data)
+    caplog.set_level("INFO", "rescore")
     built = rescore.build(tmp_path / "docs", tmp_path / "model", unit="word", methods="static", spacy="none", jobs=1)
-    assert built.documents == len(samples()) and caplog.text.count("logo.png") == 1
+    assert "3 documents repeat the text of another" in caplog.text
+    assert built.documents == len(samples()) - 3 and caplog.text.count("logo.png") == 1
 
 
 def test_a_mark_does_not_come_into_the_transcript(tmp_path):

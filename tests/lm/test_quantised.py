@@ -31,7 +31,7 @@ def quantised(models, folder):
 
 def scores_each_way(lm, tokens):
     """As a stream, as a batch of n-grams, and step by step."""
-    ngrams, rows = Ngrams.of_tokens(tokens, lm.order)
+    ngrams, rows = Ngrams.of_tokens(tokens, lm.order + 2)  # a batch may be for a model of a higher order
     stepper = Stepper(lm, lm.order)
     stepped = []
     for token in tokens.tolist():

@@ -82,11 +82,12 @@ def test_such_a_part_stays_for_as_long_as_its_sources_do(en, tmp_path):
 def test_a_quantised_model_serves_every_method_and_exports_its_exact_lm(en, tmp_path):
     model = build(en, tmp_path / "m", "--set", "quantise=1")
     assert open_model(model).part("background").size < 0.5 * open_model(en / "model").part("background").size
-    texts = [
-        api.run(folder, en / "test.jsonl", method=f"search,{LATER}", group_by="(.*)-", jobs=1).texts
+    small, exact = (
+        api.run(folder, en / "test.jsonl", method=f"search,lower,{LATER}", group_by="(.*)-", jobs=1)
         for folder in (model, en / "model")
-    ]
-    assert sum(text != texts[1][name] for name, text in texts[0].items()) <= 1
+    )
+    assert small.summary["weights"] == pytest.approx(exact.summary["weights"], abs=0.02)
+    assert sum(text != exact.texts[name] for name, text in small.texts.items()) <= 1
     for name, folder in (("small", model), ("exact", en / "model")):
         rescore("export", folder, "--out", tmp_path / f"{name}.arpa")
     assert (tmp_path / "small.arpa").read_bytes() == (tmp_path / "exact.arpa").read_bytes()

@@ -7,7 +7,7 @@ import rescore as api
 from rescore.model.folder import open_model
 from tests.support.ctc import LETTERS, scores_of, spelt
 from tests.support.news import STORIES
-from tests.support.tools import BY_TALK, call, package, program, rates, refusal, rescore
+from tests.support.tools import BY_TALK, call, package, program, rates, read_jsonl, refusal, rescore
 from tests.support.world import write_jsonl
 
 FIELD = [{"id": name, "text": text} for name, text in STORIES.items()]
@@ -40,8 +40,8 @@ def test_the_mixture_is_that_of_kenlms_scores_and_the_documents_lm(en, tmp_path,
     tokens = model.tokens_of([text])
     by_general = 10 ** np.array([score for score, _, _ in general.full_scores(text.upper())])
     by_documents = np.exp(model.exact_lm.score_tokens(tokens)[1:])
-    result = api.run(model.folder, {"u": [(text, 0.0), ("a", -90.0)]}, method="static", nbest=1, jobs=1)["u"]
-    assert result.nbest[0].components["background"] == pytest.approx(
+    api.run(model.folder, {"u": [(text, 0.0), ("a", -90.0)]}, tmp_path / "out", method="static", jobs=1)
+    assert read_jsonl(tmp_path / "out/nbest.jsonl")[0]["hyps"][0]["components"]["background"] == pytest.approx(
         np.log(0.7 * by_general + 0.3 * by_documents).sum(), abs=1e-3
     )
 
