@@ -31,6 +31,7 @@ elif stage 1 "k2's lattices of an HLG with a pruned trigram of the mixed collect
 fi
 if stage 2 "the tables"; then
   python -m recipes.adaptation.table --data "$data" --exp "$exp" ${neural:+--neural "$neural"} | tee "$exp/results.md"
+  python -m recipes.adaptation.text --data "$data" --exp "$exp" | tee -a "$exp/results.md"
 fi
 if stage 3 "the time, beside pyctcdecode's"; then
   python -m benchmarks.run --data "$data" ctc | tee -a "$exp/results.md"

@@ -58,7 +58,7 @@ class _CompileListener(event.Listener):
     def on_start(self, compiling: Any) -> None:
         if _is_ours(compiling) and not self._has_announced[0]:
             self._has_announced[0] = True
-            log.info("compiling for this machine, which takes about 10 seconds; later runs do without")
+            log.info("compiling for this machine, which takes 10 to 20 seconds; later runs do without")
 
     def on_end(self, compiling: Any) -> None:
         if _is_ours(compiling) and compiling.data["dispatcher"].stats.cache_path:

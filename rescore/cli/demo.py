@@ -38,7 +38,7 @@ def command(out: str, force: bool) -> None:
     tune_set = [at("tune.nbest.jsonl"), "--ref", at("tune.text"), *grouping]
     test_set = [at("test.nbest.jsonl"), "--ref", at("test.text"), *grouping]
     steps = [
-        (build, [at("docs.jsonl"), "--unit", "char", "--methods", "lda,search,wordlm,sound", "--out", model]),
+        (build, [at("docs.jsonl"), "--unit", "char", "--out", model]),
         (tune, [model, *tune_set, "--out", at("weights.json")]),
         (run, [model, *test_set, "--weights", at("weights.json"), "--out", at("test")]),
         (score, [at("test.text"), at("test/text")]),

@@ -1,16 +1,21 @@
 """The tables and fits of recipes/adaptation, on made-up CTC scores."""
 
 import ast
+import contextlib
+import io
 import math
 
 import numpy as np
 import pytest
 
+from recipes.adaptation import text
 from rescore.engine import confidence
 from rescore.weights import adapted
 from tests.support.ctc import misspelt_speech
-from tests.support.data_folder import write_texts, write_vocabulary
+from tests.support.data_folder import write_records, write_texts, write_vocabulary
 from tests.support.recipes import recipe, table_rows
+from tests.support.tools import package
+from tests.support.world import documents
 
 
 @pytest.fixture
@@ -57,3 +62,29 @@ def test_the_fit_of_the_confidences(options):
     weights = ast.literal_eval(recipe("recipes.adaptation.confidences", *options, "frames").splitlines()[-1])
     assert weights.keys() == confidence.FOR_FRAMES.keys()
     assert weights["constant"] + weights["posterior"] > 0  # most words are right
+
+
+def test_the_tables_of_more_text(tmp_path, monkeypatch):
+    package("matplotlib")
+    write_vocabulary(tmp_path)
+    for seed, speech in enumerate(text.SPEECH):
+        scores, references = misspelt_speech(seed, groups=1)
+        write_texts(tmp_path / speech / "test.text", references)
+        np.savez(tmp_path / speech / "test.ctc.npz", **scores)
+    write_records(tmp_path / "books/docs.jsonl.xz", [{"text": "The rain fell. We saw a light, and then we spoke."}])
+    for seed, name in enumerate(("wikipedia/docs", "earnings21/docs", "calls/other-quarters")):
+        named = [{**document, "id": f"{seed}-{document['id']}"} for document in documents("en", 20, seed)]
+        write_records(tmp_path / f"{name}.jsonl.xz", named)
+    monkeypatch.setattr(text, "SHARES", (0.02, 1))
+    monkeypatch.setattr(text, "ADDITIONS", text.ADDITIONS[:1])
+    monkeypatch.setattr(text, "MIXTURES", text.MIXTURES[2:])
+    monkeypatch.setattr("rescore.api.plan.check_match", lambda *arguments: None)  # `books` knows few of the words
+    with contextlib.redirect_stdout(io.StringIO()) as printed:
+        text.main(["--data", str(tmp_path), "--exp", str(tmp_path), "--jobs", "1"])
+    rows = table_rows(printed.getvalue())
+    little, much = (sum(map(float, cells)) for words, cells in rows.items() if words.endswith(" M"))
+    assert much < little
+    assert (tmp_path / "text/size.png").read_bytes().startswith(b"\x89PNG")
+    assert rows["calls: books + other-quarters"][-1] == "100%"
+    _, _, documents_alone, _, interpolated = rows["speech: wikipedia, books"]
+    assert float(interpolated) < float(documents_alone)
