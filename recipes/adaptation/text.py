@@ -23,6 +23,7 @@ SHARES = (1 / 256, 1 / 64, 1 / 16, 1 / 4, 1)  # of the mixed collection's docume
 ADDITIONS = (  # the speech, the collection, and what is added to it
     ("calls", "books", "other-quarters"),
     ("calls", "earnings21", "other-quarters"),
+    ("calls", "wikipedia,books,earnings21", "other-quarters"),
     ("wikipedia", "books", "wikipedia"),
 )
 MIXTURES = (  # the speech, the text of the general LM, and the field's documents
@@ -68,11 +69,11 @@ class Tables:
     def add(self) -> None:
         print_heading("speech: collection + added", "method", "before", "`--add`", "a rebuild", "share of its gain")
         for speech, collection, added in ADDITIONS:
-            before = self.built(collection, [collection])
+            before = self.built(collection, collection.split(","))
             grown = self.exp / f"{collection}-grown"
             shutil.rmtree(grown, ignore_errors=True)
             rescore.build(self.collections[added], shutil.copytree(before, grown), add=True, jobs=self.args.jobs)
-            rebuilt = self.built(f"{collection}-and-{added}", [collection, added])
+            rebuilt = self.built(f"{collection}-and-{added}", [*collection.split(","), added])
             columns = [self.error_rates(speech, model) for model in (before, grown, rebuilt)]
             for method, rates in zip(METHODS, zip(*columns)):
                 share = f"{(rates[0] - rates[1]) / (rates[0] - rates[2]):.0%}" if rates[0] > rates[2] else ""

@@ -67,12 +67,16 @@ def _sort_out_lms(given: dict[str, Any], sources: list[Source]) -> tuple[dict[st
 
 def _check_purpose(given: Arguments, has_documents: bool) -> None:
     is_lm_alone = given["interpolate"] and not given["add"] and not given["extend"]
+    if given["add"] and not given["extend"] and not has_documents:
+        raise RescoreError("give the DOCS to --add")
     if (given["extend"] == has_documents and not is_lm_alone) or (given["extend"] and given["add"]):
         raise RescoreError("give DOCS, or --extend without them")
     if given["extend"] or given["add"]:
         for name in ("order", "prune", "background", "interpolate"):
             if given[name]:
                 raise bad_input(f"--{name}", "cannot be changed in an existing model", "build a new one")
+        if given["extend"] and "interpolate.weight" in given["settings"]:
+            raise bad_input("the setting interpolate.weight", "cannot be changed by --extend", "build a new model")
     elif given["unit"] not in ("char", "word"):
         raise bad_input("--unit", "the LM's tokens are not named", "give char or word")
 
@@ -104,6 +108,7 @@ def _build_options(given: Arguments, documents: list[Source]) -> BuildOptions:
     methods = None if given["methods"] is None else parse_methods(given["methods"], "--methods")
     parallel, target = _parallel(given)
     transcripts = given["transcripts"] or ()
+    settings = resolve(build_settings([*built_in(), *(methods or ())]), given["settings"])
     return BuildOptions(
         documents=documents,
         unit=given["unit"],
@@ -120,7 +125,8 @@ def _build_options(given: Arguments, documents: list[Source]) -> BuildOptions:
         named_texts=_named_texts(given),
         parallel=parallel,
         parallel_target=target,
-        settings=resolve(build_settings([*built_in(), *(methods or ())]), given["settings"]),
+        settings=settings,
+        given_settings={name: value for name, value in settings.items() if name in given["settings"]},
         memory=_bytes(given["memory"]),
         force=given["force"],
     )
@@ -185,7 +191,7 @@ def build(
         memory: Spill to disk to stay near this, as "8G" or in bytes.
         settings: Values by name; `rescore settings` lists them.
         set: The same, under the flag's name.
-        force: Replace files that rescore did not write.
+        force: Replace files that rescore did not write, and build even if the disk seems too small.
         jobs: Worker processes; by default the cores, up to 8.
         scheduler: The address of a dask.distributed cluster to run on.
         encoding: Of files that are not Unicode, if it is unclear.

@@ -41,7 +41,7 @@ def _mixture(mix: Mix, fit: PathLike | None, order: int) -> tuple[LanguageModel,
 
 def _use_exact_lm(model: Model) -> None:
     """The probabilities of a quantised LM do not quite sum to one."""
-    if model.has(OWN_LM):
+    if model.has(OWN_LM) and not model.is_kenlm:
         exact = model.exact_part()
         model.put(OWN_LM, str(exact.folder.absolute()), exact)
         model.forget_lms()

@@ -108,5 +108,5 @@ def write_merged(out: PartWriter, selections: Sequence[Selection], speller: Spel
         out.append("fingerprints", selection.fingerprints)
         out.append("is_added", selection.is_added[selection.is_kept])
         lengths.append(corpus.documents.lengths[selection.is_kept])
-    out.strings("stop_words", max((selection.corpus.stop_words for selection in selections), key=len))
+    out.strings("stop_words", sorted({word for selection in selections for word in selection.corpus.stop_words}))
     write_words(out, _summed(list(numbers), parts, new_ids), np.concatenate(lengths), speller)

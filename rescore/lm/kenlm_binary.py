@@ -34,7 +34,10 @@ def stored_vocabulary(path: PathLike) -> Vocabulary:
 
 
 class KenLM:
-    def __init__(self, path: Path, vocabulary: Vocabulary) -> None:
+    """A token beyond its `vocabulary` is <unk>, and `unknown_share` is added to the log probability of each <unk>."""
+
+    def __init__(self, path: Path, vocabulary: Vocabulary, unknown_share: float = 0.0) -> None:
+        self._unknown_share = unknown_share
         self._kenlm = import_extra("kenlm", "kenlm")
         config = self._kenlm.Config()
         config.show_progress = False
@@ -53,7 +56,9 @@ class KenLM:
         self._model.NullContextWrite(states[0])
         scores = [0.0]
         query = self._model.BaseScore
-        words = np.where(ngrams.word < len(self._words), ngrams.word, UNK)  # the documents may have brought more
+        words = np.where(ngrams.word < len(self._words), ngrams.word, UNK)
         for row, (parent, word) in enumerate(zip(ngrams.parent[1:].tolist(), words[1:].tolist()), 1):
             scores.append(query(states[parent], self._words[word], states[row]))
-        return (np.where(ngrams.word == BOS, -99, scores) * np.log(10)).astype(np.float32)
+        logp = np.where(ngrams.word == BOS, -99, scores) * np.log(10)
+        logp[1:] += self._unknown_share * (words[1:] == UNK)
+        return logp.astype(np.float32)

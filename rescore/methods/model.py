@@ -39,6 +39,7 @@ OWN_LM = "background"  # the LM of the documents
 OUTSIDE_LM = "outside"  # from --background: it takes the place of that LM, and fixes the vocabulary
 GENERAL_LM = "general"  # from --interpolate: it is mixed with that LM, and the vocabulary starts with its words
 ADDED = "added."  # the prefix of the parts for documents from `build --add` that have yet to be merged into the corpus
+USUAL_ORDER = {"char": 5, "word": 4}  # set by hand: a character holds less than a word, so more are needed
 _TOKENS_TO_TELL = 2000  # of a large vocabulary, which is slow to decode whole
 # Words that other languages do not have. English LMs give them 4 to 10% of their unigrams.
 _ENGLISH_WORDS = ("the", "and", "that", "with", "you", "it")
@@ -64,6 +65,8 @@ class Model:
             facts["language"], facts.get("keep_case", False), facts.get("keep_script", False), cuts_as_format_1
         )
         self._parts: dict[str, Part] = {}
+        self._derived: dict[str, Part] = {}  # each plan asks for them again
+        self._held: set[Path] = set()
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Another process maps the files for itself."""
@@ -76,9 +79,14 @@ class Model:
         vars(self).clear()
         Model.__init__(self, folder, facts, holds_parts)
 
-    def without(self, *prefixes: str) -> Model:
-        """The model less the parts whose names start so."""
-        parts = {name: entry for name, entry in self.facts["parts"].items() if not name.startswith(prefixes)}
+    def refresh(self) -> None:
+        """Forget all that was read, after a part has been exchanged."""
+        self.reset(self.facts)
+
+    def without(self, *names: str) -> Model:
+        """The model less these parts. `ADDED` stands for all that have that prefix."""
+        dropped = {*names, *(name for name in self.facts["parts"] if ADDED in names and name.startswith(ADDED))}
+        parts = {name: entry for name, entry in self.facts["parts"].items() if name not in dropped}
         if len(parts) == len(self.facts["parts"]):
             return self
         return Model(self._absolute_folder, {**self.facts, "parts": parts})
@@ -93,7 +101,8 @@ class Model:
         self._hold(part.folder)
 
     def _hold(self, folder: Path) -> None:
-        if self._holds_parts:
+        if self._holds_parts and folder.absolute() not in self._held:
+            self._held.add(folder.absolute())
             hold(folder / PART_MANIFEST, self)
 
     def part(self, name: str) -> Part:
@@ -113,11 +122,13 @@ class Model:
         """A part that `write` can make from other parts. If the model was built without it, it is made now."""
         if self.has(name):
             return self.part(name)
-        from rescore.methods.derived import derived_part
+        key = fingerprint(name, [source.digest for source in sources], *settings)
+        if key not in self._derived:
+            from rescore.methods.derived import derived_part
 
-        part = derived_part(name, sources, write, *settings)
-        self._hold(part.folder)
-        return part
+            self._derived[key] = derived_part(name, sources, write, *settings)
+            self._hold(self._derived[key].folder)
+        return self._derived[key]
 
     @cached_property
     def corpus(self) -> Corpus:
@@ -194,6 +205,19 @@ class Model:
         total = sum(weight for name, weight in weights.items() if self.has(name))
         return {name: weight / total for name, weight in weights.items() if self.has(name)}
 
+    def _unknown_share(self, name: str, own_vocabulary_size: int) -> float:
+        """The log of the part of an LM's <unk> that each token gets which the LM lacks.
+
+        Our own LMs give <unk> what they give any one unseen token. A general LM's stands for all of them together.
+        """
+        return -np.log(1 + len(self.vocabulary) - own_vocabulary_size) if name == GENERAL_LM else 0.0
+
+    def _arrays_of(self, name: str) -> Backoff:
+        lm = load_models(self.part(name))[0]
+        if unknown_share := self._unknown_share(name, len(lm.unigrams)):
+            lm.unigrams[UNK] += unknown_share  # in this mapping alone, which is copied on writing
+        return lm
+
     @cached_property
     def ngram_model(self) -> NgramModel:
         """The background LM, in arrays of our own.
@@ -201,7 +225,7 @@ class Model:
         Those of a KenLM binary are closed to us. With --background the documents' LM stands in for it, and with
         --interpolate its unigrams do.
         """
-        models = [load_models(self.part(name))[0] for name in self.lm_weights]
+        models = list(map(self._arrays_of, self.lm_weights))
         return models[0] if len(models) == 1 else BackoffMixture(models, np.array(list(self.lm_weights.values())))
 
     def exact_part(self) -> Part:
@@ -233,13 +257,12 @@ class Model:
         """The LM in one part, which may be a KenLM binary."""
         part = self.part(name)
         if "kenlm" not in part.files:
-            return load_models(part)[0]
+            return self._arrays_of(name)
         from rescore.lm.kenlm_binary import KenLM
 
         part.verify("kenlm", whole=False)
-        return KenLM(
-            part.folder / "kenlm", self.vocabulary if name == OUTSIDE_LM else Vocabulary(part.lines("spellings"))
-        )
+        vocabulary = self.vocabulary if name == OUTSIDE_LM else Vocabulary(part.lines("spellings"))
+        return KenLM(part.folder / "kenlm", vocabulary, self._unknown_share(name, len(vocabulary)))
 
     @cached_property
     def background(self) -> LanguageModel:
@@ -270,7 +293,7 @@ class Model:
     @cached_property
     def _general_frequencies(self) -> np.ndarray:
         """The general LM's part of the `token_frequencies`. Of its text, only its unigrams are known."""
-        unigrams = padded_unigrams(load_models(self.part(GENERAL_LM))[0], len(self.vocabulary))
+        unigrams = padded_unigrams(self._arrays_of(GENERAL_LM), len(self.vocabulary))
         return (self.lm_weights[GENERAL_LM] * np.exp(unigrams)).clip(_LEAST_FREQUENCY)
 
     def _with_general(self, frequencies: np.ndarray) -> np.ndarray:

@@ -46,6 +46,7 @@ class BuildOptions:
     parallel: dict[str, list[Document]] = field(default_factory=dict)  # by language, in step; the first one leads
     parallel_target: str = ""
     settings: Settings = field(default_factory=dict)
+    given_settings: Settings = field(default_factory=dict)  # those of them that the user has named
     memory: float = 6e9
     force: bool = False
 

@@ -2,54 +2,49 @@
 
 from __future__ import annotations
 
+import contextlib
 from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from rescore.base.errors import PathLike, bad_input
+from rescore.base.errors import PathLike, RescoreError, bad_input
+from rescore.base.progress import counted, log
 from rescore.base.reads import recording_reads
-from rescore.base.settings import Settings
 from rescore.base.storage import fingerprint
 from rescore.base.version import VERSION
 from rescore.base.workers import Workers
 from rescore.formats.documents.collection import read_collection
 from rescore.language.language import Language, language_code
-from rescore.methods.model import GENERAL_LM, OUTSIDE_LM, Model
+from rescore.methods.model import GENERAL_LM, OUTSIDE_LM, USUAL_ORDER, Model
 from rescore.methods.parts import BuildOptions, lacking_for
 from rescore.methods.registry import built_in
 from rescore.model.builder import Builder
 from rescore.model.changes import changing
 from rescore.model.disk import check_room_for_build, check_room_for_parts
 from rescore.model.earlier_additions import earlier_additions, keep_additions
-from rescore.model.folder import FORMAT, open_model
+from rescore.model.folder import FORMAT, open_model, read_manifest
 from rescore.model.growth import add_documents, write_added_indexes
 from rescore.model.outside_lms import check_unit, warn_of_lost_words, write_general_lm, write_outside_lm
-from rescore.model.part_builders import build_settings
 from rescore.text.files import content_key
 
-_USUAL_ORDER = {"char": 5, "word": 4}  # set by hand: a character holds less than a word, so more are needed
-
-
-def _chosen_settings(options: BuildOptions) -> Settings:
-    """Those that differ from their defaults."""
-    known = build_settings([*built_in(), *(options.methods or ())])
-    return {name: value for name, value in options.settings.items() if value != known[name].default}
+_FAR_SMALLER = 0.1  # set by hand
 
 
 def _first_facts(options: BuildOptions) -> dict[str, Any]:
-    """Of model.json. The last three are for the parts that are made later, at first use or by --add."""
+    """Of model.json. The options among them are for the parts that are made later, at first use or by --add."""
     code = language_code(options.language)
     documents = read_collection(options.documents, options.text_field, warns=False)  # they are read again
     sample = islice(documents, 200)  # set by hand: enough to tell a script
     language = Language.of(" ".join(document.text[:200] for document in sample), code)
     facts = {"format": FORMAT, "version": VERSION, "unit": options.unit, "language": language.code}
-    facts.update(order=options.order or _USUAL_ORDER[options.unit], parts={})
+    facts.update(order=options.order or USUAL_ORDER[options.unit], parts={})
     optional = {
         "keep_script": language.keep_script and not options.background,
         "keep_case": options.keep_case,
         "prune": list(options.prune),
-        "settings": _chosen_settings(options),
+        "settings": dict(options.given_settings),
+        "text_field": options.text_field != "text" and options.text_field,
     }
     facts.update({name: value for name, value in optional.items() if value})
     return facts if options.methods is None else {**facts, "methods": list(options.methods)}
@@ -64,7 +59,20 @@ def _store_users_lm(builder: Builder) -> None:
     name, write = (OUTSIDE_LM, write_outside_lm) if options.background else (GENERAL_LM, write_general_lm)
     part = builder.make(name, (content_key([path]), model.language), lambda out, key: write(out, path, model.language))
     model.facts["order"] = part.facts["order"] if options.background else max(part.facts["order"], model.order)
+    if options.interpolate and 0 < options.order < model.order:
+        log.warning(
+            "%s has the order %d, and so the documents' LM gets that too, whatever --order says", path, model.order
+        )
     check_unit(model, path)
+
+
+def _warn_if_far_smaller(model: Model) -> None:
+    """Than the model that it replaces, as it is if --add was forgotten."""
+    with contextlib.suppress(RescoreError):
+        before = Model(model.folder, read_manifest(model.folder)).part("corpus").facts
+        if model.corpus.token_count < _FAR_SMALLER * before["tokens"]:
+            message = "this build replaces the model of %s in %s; to keep them and bring in more, give --add"
+            log.warning(message, counted(before["documents"], "document"), model.folder)
 
 
 def build_model(out: PathLike, options: BuildOptions, workers: Workers) -> Model:
@@ -74,15 +82,17 @@ def build_model(out: PathLike, options: BuildOptions, workers: Workers) -> Model
     builder = Builder(model, options, workers)
     with changing(model, options.force):
         additions = earlier_additions(model.folder, options.force)
-        check_room_for_build(model, options.documents)
         _store_users_lm(builder)
+        check_room_for_build(model, options.documents, options.force)
         builder.corpus("corpus")
-        builder.drop()
+        model.refresh()
+        _warn_if_far_smaller(model)
         if options.background:
-            warn_of_lost_words(model)
-        check_room_for_parts(model)
+            warn_of_lost_words(model.corpus)
+        check_room_for_parts(model, options.force)
         builder.own_lm()
-        model.facts["id"] = fingerprint([model.part(name).digest for name in model.facts["parts"]])
+        digests = [model.part(name).digest for name in model.facts["parts"]]
+        model.facts["id"] = fingerprint(digests, model.lm_weights)
         keep_additions(builder, additions)
         builder.parts(options.methods)
         write_added_indexes(builder)
@@ -94,12 +104,14 @@ def _open_to_change(out: PathLike, options: BuildOptions) -> Model:
         model = open_model(out, holds_parts=False)
     if options.keep_case and not model.language.keep_case:
         raise bad_input("--keep-case", "cannot be changed in an existing model", "build a new one")
+    if options.unit and options.unit != model.unit:
+        log.warning("--unit cannot be changed in an existing model, so it stays %s", model.unit)
     return model
 
 
 def _with_stored_settings(model: Model, options: BuildOptions) -> BuildOptions:
     """What was set when the model was built holds, unless it is set again."""
-    settings = {**options.settings, **model.facts.get("settings", {}), **_chosen_settings(options)}
+    settings = {**options.settings, **model.facts.get("settings", {}), **options.given_settings}
     return replace(options, settings=settings)
 
 
@@ -107,9 +119,9 @@ def extend_model(out: PathLike, options: BuildOptions, workers: Workers) -> Mode
     """Add methods' parts to a model, from the text that it holds: those asked for, or else all that are missing."""
     model = _open_to_change(out, options)
     with changing(model, options.force, from_stored=True):
+        options = _with_stored_settings(model, options)
         asked = options.methods
         if asked is None:
-            options = _with_stored_settings(model, options)
             absent = {name: m.part for name, m in built_in().items() if m.part and not model.has(m.part.name)}
             asked = tuple(name for name, part in absent.items() if not lacking_for(part, model, options))
         builder = Builder(model, options, workers)
@@ -122,8 +134,11 @@ def grow_model(out: PathLike, options: BuildOptions, workers: Workers) -> Model:
     """Add documents to a model."""
     model = _open_to_change(out, options)
     with changing(model, options.force, from_stored=True):
-        check_room_for_build(model, options.documents)
+        check_room_for_build(model, options.documents, options.force)
         # The other files of a build, such as --transcripts, are for --extend.
         options = replace(options, transcripts=[], named_texts={}, parallel={})
         add_documents(Builder(model, _with_stored_settings(model, options), workers))
+        # When to merge is a matter of this one addition.
+        if lasting := {name: value for name, value in options.given_settings.items() if not name.startswith("merge.")}:
+            model.facts["settings"] = {**model.facts.get("settings", {}), **lasting}
     return model

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence, Set
 from dataclasses import replace
 from functools import partial
 from typing import Any, Callable
@@ -28,7 +28,7 @@ from rescore.model.part_builders import part_builders, settings_of
 from rescore.text.corpus import Corpus
 from rescore.text.documents import Document
 from rescore.text.files import content_key
-from rescore.text.fingerprints import DistinctDocuments
+from rescore.text.fingerprints import DistinctDocuments, text_hash
 
 
 def default_methods(model: Model) -> list[str]:
@@ -60,9 +60,9 @@ class Builder:
         self.model.put(name, f"{PARTS}/{folder.name}", part)
         return part
 
-    def drop(self, *prefixes: str) -> None:
-        """Take the parts whose names start so out of the model, and forget what has been read of it."""
-        self.model.reset(self.model.without(*prefixes).facts)
+    def drop(self, *names: str) -> None:
+        """Take these parts out of the model, and forget what has been read of it."""
+        self.model.reset(self.model.without(*names).facts)
 
     def speller(self, after: Model) -> Speller:
         """For a corpus whose new tokens follow those of the model `after`."""
@@ -71,12 +71,20 @@ class Builder:
         return Speller(after.unit, after.language, known, adds_tokens=not after.has(OUTSIDE_LM))
 
     def documents(self, warns: bool = False) -> Iterable[Document]:
-        return read_collection(self.options.documents, self.options.text_field, warns, self.model.language.keep_case)
+        """One record may hold several texts, so one under a further key does not get the record's id as it is."""
+        field = self.options.text_field
+        documents = read_collection(self.options.documents, field, warns, self.model.language.keep_case)
+        if field in ("text", self.model.facts.get("text_field")):
+            return documents
+        return (document._replace(id=f"{document.id} ({field})") for document in documents)
 
-    def corpus(self, name: str, is_wanted: Callable[[Document], bool] | None = None) -> Corpus:
-        """Of the user's documents, or of some of them, each text once."""
+    def corpus(self, name: str, known_texts: Set[int] = frozenset()) -> Corpus:
+        """Of the user's documents, each text once, and none of those with these hashes."""
         model = self.model
         options = self.options
+
+        def is_wanted(document: Document) -> bool:
+            return not known_texts or text_hash(document) not in known_texts
 
         def write(out: PartWriter, key: str) -> None:
             names = spacy_names(options.spacy, (document.text for document in filter(is_wanted, self.documents())))
@@ -84,16 +92,17 @@ class Builder:
             stop_words = model.corpus.stop_words if model.has("corpus") else []
             write_corpus(out, distinct, self.speller(model), self.workers, names, stop_words)
             out.append("fingerprints", distinct.fingerprints)
-            if distinct.duplicates:
-                log.info("%d documents repeat the text of another, and count once", distinct.duplicates)
-            if options.documents and not out.facts["tokens"] and not is_wanted:
-                raise self.no_words()
+            out.append("repeats", distinct.repeats)
+            if len(distinct.repeats):
+                log.info("%d documents repeat the text of another, and count once", len(distinct.repeats))
+            if options.documents and not out.facts["tokens"] and not known_texts:
+                raise self._no_words()
 
         reading = model.unit, model.language, options.text_field, options.spacy
         before = [part.digest for part in map(model.part, model.facts["parts"])]
-        return Corpus(self.make(name, (content_key(options.documents), *reading, before), write))
+        return Corpus(self.make(name, (content_key(options.documents), *reading, before, sorted(known_texts)), write))
 
-    def no_words(self) -> Exception:
+    def _no_words(self) -> Exception:
         paths = [str(source) for source in self.options.documents[:3] if not isinstance(source, Mapping)]
         remedy = "give text files, or JSON lines with a 'text' string"
         return bad_input(", ".join(paths) or "documents", "no words in any document", remedy)

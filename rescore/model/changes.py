@@ -62,6 +62,13 @@ def _is_derived_from(folder: Path, digests: set[str]) -> bool:
     return False
 
 
+def parts_made_at_first_use(model: Model) -> dict[str, Part]:
+    """Those in the model's own folder, by name."""
+    digests = {entry["digest"] for entry in model.facts["parts"].values()}
+    folders = [folder for folder in sorted((model.folder / PARTS).iterdir()) if not _DRAFT.fullmatch(folder.name)]
+    return {folder.name.rpartition("-")[0]: Part(folder) for folder in folders if _is_derived_from(folder, digests)}
+
+
 def _remove_parts(parts: Path, kept: Collection[Mapping[str, str]] = ()) -> None:
     """`kept` are entries of model.json."""
     names = {Path(entry["folder"]).name for entry in kept}

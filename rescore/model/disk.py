@@ -9,12 +9,13 @@ from pathlib import Path
 from rescore.base.errors import bad_input
 from rescore.base.progress import log
 from rescore.base.reads import as_input
-from rescore.methods.model import Model
+from rescore.methods.model import OUTSIDE_LM, USUAL_ORDER, Model
 from rescore.text.documents import Source
 from rescore.text.files import files_under
 
-# For each token, in a default build of English prose or Chinese news; docs/speed.md has the measurements.
-_MODEL_BYTES = {"word": 17, "char": 9}
+# For each token, as measured on default builds of English prose and of Chinese news.
+_OTHER_BYTES = {"word": 9, "char": 5}  # the text and its indexes
+_LM_BYTES = {"word": 8, "char": 4}
 _SCRATCH_BYTES = {"word": 40, "char": 42}  # on top of those, while the n-grams are counted
 _TEXT_BYTES = {"word": 5.8, "char": 3.3}
 # Bytes of text for a byte of a file, by its ending. Documents are mostly pictures and fonts.
@@ -38,30 +39,35 @@ def _file_bytes(sources: Sequence[Source]) -> float:
     return sum(as_input(path).stat().st_size * _TEXT_IN_FILE.get(path.suffix[1:].lower(), 1.0) for path in paths)
 
 
-def _check(folder: Path, needed: float, sure_share: float) -> None:
-    """What a killed build has left in the folder is used again or removed, so it counts as free."""
+def _needs(model: Model, tokens: float) -> tuple[float, float]:
+    """The bytes that so many tokens take in the model, and at the peak of its build."""
+    lm_size = (model.order - 1) / (USUAL_ORDER[model.unit] - 1)  # beside the usual one's
+    if model.has(OUTSIDE_LM) and not model.is_kenlm:
+        lm_size = 0.0
+    stored = tokens * (_OTHER_BYTES[model.unit] + lm_size * _LM_BYTES[model.unit])
+    return stored, stored + tokens * lm_size * _SCRATCH_BYTES[model.unit]
+
+
+def _check(folder: Path, needed: float, sure_share: float, force: bool) -> None:
     free = shutil.disk_usage(folder).free
-    if free >= needed:
-        return
-    free += sum(file.stat().st_size for file in folder.glob("parts/*.counts/*/*"))
+    if free < needed:  # the counts that a killed build has left are used again
+        free += sum(file.stat().st_size for file in folder.glob("parts/*.counts/*/*"))
     problem = f"the build needs about {needed / 1e9:.2g} GB of disk, and {free / 1e9:.2g} GB are free"
-    if free < sure_share * needed:
-        raise bad_input(folder, problem, "free some space, give --out a folder on another disk, or lower --order")
+    if free < sure_share * needed and not force:
+        raise bad_input(folder, problem, "free some space, build on another disk, or try it with --force")
     if free < needed:
         log.warning("%s: %s; it may not fit", folder, problem)
 
 
-def check_room_for_build(model: Model, sources: Sequence[Source]) -> None:
+def check_room_for_build(model: Model, sources: Sequence[Source], force: bool) -> None:
     """Before the documents are read, by the size of their files."""
-    tokens = _file_bytes(sources) / _TEXT_BYTES[model.unit]
-    stored = tokens * _MODEL_BYTES[model.unit]
-    peak = stored + tokens * _SCRATCH_BYTES[model.unit]
+    stored, peak = _needs(model, _file_bytes(sources) / _TEXT_BYTES[model.unit])
     if peak >= _WORTH_SAYING:
-        log.info("the model will take about %.2g GB of disk, and %.2g GB while it is built", stored / 1e9, peak / 1e9)
-    _check(model.folder, peak, _SURE_BY_FILES)
+        log.info("this text will take about %.2g GB of disk, and %.2g GB during the build", stored / 1e9, peak / 1e9)
+    _check(model.folder, peak, _SURE_BY_FILES, force)
 
 
-def check_room_for_parts(model: Model) -> None:
+def check_room_for_parts(model: Model, force: bool) -> None:
     """Once the corpus is stored, by its number of tokens."""
-    peak = model.corpus.token_count * (_MODEL_BYTES[model.unit] + _SCRATCH_BYTES[model.unit])
-    _check(model.folder, max(peak - model.corpus.part.size, 0), _SURE_BY_TOKENS)
+    _, peak = _needs(model, model.corpus.token_count)
+    _check(model.folder, peak - model.corpus.part.size, _SURE_BY_TOKENS, force)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,9 +15,15 @@ from rescore.language.merging import Selection
 from rescore.methods.model import ADDED
 from rescore.model.builder import Builder
 from rescore.model.folder import PARTS, read_manifest
-from rescore.model.growth import current_documents, take_in
+from rescore.model.growth import current_documents, id_history, store_history, take_in
+from rescore.model.id_history import ID_HISTORY, IdHistory, has_text_of, is_outdated
 from rescore.text.corpus import Corpus
-from rescore.text.fingerprints import TEXT, UNKNOWN
+from rescore.text.fingerprints import ID, UNKNOWN, as_array
+
+
+class Additions(NamedTuple):
+    documents: list[Selection]
+    replaced: np.ndarray  # the fingerprints of the documents that they have replaced
 
 
 def _folders_with_additions(model_folder: Path) -> list[Path]:
@@ -24,39 +31,63 @@ def _folders_with_additions(model_folder: Path) -> list[Path]:
     with contextlib.suppress(RescoreError):
         facts = read_manifest(model_folder)
         names = [name for name in facts["parts"] if name.startswith(ADDED) and name.endswith("corpus")]
-        return [model_folder / facts["parts"][name]["folder"] for name in ["corpus"] * ("merges" in facts) + names]
+        if "merges" in facts:
+            names.insert(0, "corpus")
+        if names and ID_HISTORY in facts["parts"]:
+            names.append(ID_HISTORY)
+        return [model_folder / facts["parts"][name]["folder"] for name in names]
     patterns = "corpus-*/is_added", f"{ADDED}*corpus-*/part.json"
     return [file.parent for pattern in patterns for file in sorted((model_folder / PARTS).glob(pattern))]
 
 
-def earlier_additions(model_folder: Path, force: bool) -> list[Selection]:
-    """The added documents of the model that stands in a folder. With `force`, damaged ones are passed over."""
-    parts = []
-    for folder in _folders_with_additions(model_folder):
+def _sound_parts(folders: list[Path], force: bool) -> dict[Path, Part]:
+    parts = {}
+    for folder in folders:
         try:
-            parts.append(Part(folder))
+            part = Part(folder)
+            for name in part.files:
+                part.verify(name, whole=True)
+            parts[folder] = part
         except RescoreError as error:
             if not force:
                 problem = "these documents from `build --add` are damaged, and cannot be kept"
                 raise bad_input(folder, problem, "build with --force, and add them again") from error
-    replaced = next((part.array("replaced") for part in parts if "replaced" in part.files), None)
-    corpora = [Corpus(part, None if part.folder.name.startswith(ADDED) else replaced) for part in parts]
+    return parts
+
+
+def earlier_additions(model_folder: Path, force: bool) -> Additions:
+    """Those of the model that stands in a folder. With `force`, damaged ones are passed over."""
+    parts = _sound_parts(_folders_with_additions(model_folder), force)
+    added = [part for folder, part in parts.items() if folder.name.startswith(ADDED)]
+    merged = [part for folder, part in parts.items() if folder.name.startswith("corpus")]
+    histories = [IdHistory.stored_in(part) for folder, part in parts.items() if folder.name.startswith(ID_HISTORY)]
+    replaced_numbers = next((part.array("replaced") for part in added if "replaced" in part.files), None)
+    corpora = [*(Corpus(part, replaced_numbers) for part in merged), *map(Corpus, added)]
     selections = [Selection.current(corpus, was_added=True) for corpus in corpora]
-    return [selection.without(~selection.is_added) for selection in selections]
+    documents = [selection.without(~selection.is_added) for selection in selections]
+    return Additions(documents, histories[0].replaced if histories else as_array([]))
 
 
-def keep_additions(builder: Builder, additions: list[Selection]) -> None:
-    """Add those of them that the new collection lacks."""
+def keep_additions(builder: Builder, additions: Additions) -> None:
+    """Add those of them that the new collection lacks.
+
+    Where both have an id, the collection's document is taken for the newer one, unless it has been replaced before.
+    """
     (collection,) = current_documents(builder.model)
-    known_texts = collection.fingerprints[:, TEXT]
+    fingerprints = collection.fingerprints
+    was_replaced = has_text_of(fingerprints, additions.replaced)
+    newer = fingerprints[(fingerprints[:, ID] != UNKNOWN) & ~was_replaced]
     kept = []
-    for selection in additions:
-        texts = selection.corpus.fingerprints[:, TEXT]
-        lacking = selection.without(np.isin(texts, known_texts) & (texts != UNKNOWN))
-        if lacking.word_count and not collection.corpus.holds(selection.corpus):
-            kept.append(lacking)
-            known_texts = np.append(known_texts, lacking.fingerprints[:, TEXT])
+    for selection in additions.documents:
+        added = selection.corpus.fingerprints
+        if "fingerprints" in selection.corpus.part.files:  # in an older format, an id replaced nothing
+            selection = selection.without(has_text_of(added, fingerprints) | is_outdated(added, newer))
+        if selection.word_count and not collection.corpus.holds(selection.corpus):
+            kept.append(selection)
+            named = selection.fingerprints[selection.fingerprints[:, ID] != UNKNOWN]
+            collection = collection.without(was_replaced & is_outdated(fingerprints, named))
     if kept:
+        store_history(builder, id_history(builder.model)._replace(replaced=additions.replaced))
         take_in(builder, collection, kept)
         count = sum(selection.is_kept.sum() for selection in kept)
         log.info("kept %d documents from `build --add`; build into a new folder to leave them out", count)

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from functools import partial
 
 from rescore.base.storage import PartWriter
+from rescore.base.version import VERSION
 from rescore.base.workers import local_threads
 from rescore.methods.model import ADDED, GENERAL_LM, OUTSIDE_LM, OWN_LM, Model
 from rescore.methods.parts import BuildJob, BuildOptions, PartBuilder, lacking_for
@@ -31,5 +32,6 @@ def provide_parts(model: Model, methods: Iterable[str], jobs: int | None = None)
         sources = source.parts_among("corpus", OWN_LM, OUTSIDE_LM, GENERAL_LM, ADDED + "corpus")
         settings = settings_of(builder, model.facts.get("settings", {}))
         options = BuildOptions(unit=model.unit, settings=settings)
-        part = model.derived(builder.name, sources, partial(_write, builder, source, options, jobs), settings)
+        write = partial(_write, builder, source, options, jobs)
+        part = model.derived(builder.name, sources, write, VERSION, model.facts["id"], settings)
         model.put(builder.name, str(part.folder.absolute()), part)

@@ -8,11 +8,13 @@ so tuned weights still hold.
 
 from __future__ import annotations
 
+import hashlib
 from collections.abc import Sequence
 
 import numpy as np
 
-from rescore.base.progress import log
+from rescore.base.errors import excerpt
+from rescore.base.progress import counted, log
 from rescore.base.storage import PartWriter
 from rescore.language.merging import Selection, write_merged
 from rescore.methods.model import (
@@ -31,12 +33,14 @@ from rescore.methods.pronunciations import write_added_pronunciations
 from rescore.methods.registry import built_in, method_names
 from rescore.model.builder import Builder
 from rescore.model.disk import check_room_for_parts
+from rescore.model.id_history import ID_HISTORY, IdHistory, has_text_of, is_outdated
+from rescore.model.outside_lms import warn_of_lost_words
 from rescore.model.part_builders import part_builders
 from rescore.search.passages import write_passages
-from rescore.text.fingerprints import ID, TEXT, WHOLE, as_array, fingerprint_of, text_hash
+from rescore.text.fingerprints import ID, TEXT, UNKNOWN, WHOLE, as_array, fingerprint_of
 
 _INCOMING = "incoming"  # the part with the new documents alone, which the finished model does not keep
-_NOT_OF_METHODS = ("corpus", OWN_LM, OUTSIDE_LM, GENERAL_LM, PASSAGES)
+_NOT_OF_METHODS = ("corpus", OWN_LM, OUTSIDE_LM, GENERAL_LM, PASSAGES, ID_HISTORY)
 
 
 def current_documents(model: Model) -> list[Selection]:
@@ -59,17 +63,17 @@ def _stored_builders(model: Model) -> dict[str, PartBuilder | None]:
 
 
 def _remake(builder: Builder, part: PartBuilder) -> None:
-    """With the settings that it was made with."""
-    model = builder.model
-    stored = model.part(part.name).facts.get("settings", {})
-    builder.part(part, {**builder.options.settings, **stored})
+    """With the settings that it was made with, unless the user now gives others."""
+    options = builder.options
+    stored = builder.model.part(part.name).facts.get("settings", {})
+    builder.part(part, {**options.settings, **stored, **options.given_settings})
 
 
 def _merge(builder: Builder, selections: Sequence[Selection]) -> None:
     """Make one corpus of all, and make again all that follows from it."""
     model = builder.model
     stored = _stored_builders(model)
-    keeps_ids = None in stored.values()  # a part that stays has the old ids of tokens
+    keeps_ids = any(part is None for part in stored.values())  # a part that stays as it is has the old ids of tokens
     had_documents = len(model.corpus) > 0
     speller = builder.speller(model.without("corpus", ADDED))
 
@@ -79,7 +83,7 @@ def _merge(builder: Builder, selections: Sequence[Selection]) -> None:
     builder.make("corpus", (model.facts["id"], _key_of(selections), keeps_ids), write)
     builder.drop(ADDED, PASSAGES)
     model.facts["merges"] = model.facts.get("merges", 0) + 1
-    check_room_for_parts(model)
+    check_room_for_parts(model, builder.options.force)
     builder.own_lm()
     for part in filter(None, stored.values()):
         _remake(builder, part)
@@ -100,7 +104,7 @@ def _keep_apart(builder: Builder, collection: Selection, added: Sequence[Selecti
 
     builder.drop(ADDED)
     builder.make(ADDED + "corpus", (model.facts["id"], _key_of([collection, *added])), write)
-    builder.drop()
+    model.refresh()
     builder.own_lm(ADDED)
     for part in filter(None, _stored_builders(model).values()):
         if part.reads_added_documents:
@@ -138,40 +142,62 @@ def take_in(builder: Builder, collection: Selection, added: Sequence[Selection])
         _keep_apart(builder, collection, added)
 
 
-def _without_replaced(stored: Selection, named: np.ndarray) -> Selection:
-    """Less the documents that have an id among the fingerprints `named`, unless they come again unchanged."""
-    fingerprints = stored.corpus.fingerprints
-    has_id = np.isin(fingerprints[:, ID], named[:, ID])
-    return stored.without(has_id & ~np.isin(fingerprints[:, WHOLE], named[:, WHOLE]))
-
-
-def _incoming(builder: Builder, stored: Sequence[Selection], texts: np.ndarray) -> Selection:
-    """Those of the user's documents whose text the model lacks, normalised. `texts` are the hashes of them all."""
-    is_known = np.isin(texts, np.concatenate([selection.fingerprints[:, TEXT] for selection in stored]))
-    known = set(texts[is_known].tolist())
-    corpus = builder.corpus(_INCOMING, lambda document: not known or text_hash(document) not in known)
+def _incoming(builder: Builder, stored: Sequence[Selection], known: np.ndarray) -> Selection:
+    """The user's documents, normalised, less those with the `known` fingerprints."""
+    corpus = builder.corpus(_INCOMING, set(known[:, TEXT].tolist()))
     builder.drop(_INCOMING)
-    if not corpus.token_count and not known:
-        raise builder.no_words()
-    incoming = Selection.current(corpus, was_added=True)
     # A corpus of an older format has no hashes of its texts, but it can tell if it has all the documents.
     older = [old.corpus for old in stored if old.is_kept.all() and "fingerprints" not in old.corpus.part.files]
-    is_new = corpus.token_count and not any(old.holds(corpus) for old in older)
-    return incoming if is_new else incoming.without(incoming.is_kept)
+    is_new = corpus.token_count > 0 and not any(old.holds(corpus) for old in older)
+    return Selection(corpus, is_kept=np.full(len(corpus), is_new), is_added=np.full(len(corpus), True))
+
+
+def id_history(model: Model) -> IdHistory:
+    return IdHistory.stored_in(model.part(ID_HISTORY if model.has(ID_HISTORY) else "corpus"))
+
+
+def store_history(builder: Builder, history: IdHistory) -> None:
+    distinct = IdHistory(*(np.unique(fingerprints, axis=0) for fingerprints in history))
+    key = [hashlib.sha256(fingerprints.tobytes()).hexdigest() for fingerprints in distinct]
+    builder.make(ID_HISTORY, key, lambda out, key: distinct.write(out))
 
 
 def add_documents(builder: Builder) -> None:
     """Add the user's documents to the model. One with a known id replaces the old one, and a known text counts once."""
     model = builder.model
-    given = [(fingerprint_of(document), document.has_own_id) for document in builder.documents()]
-    named = as_array(fingerprint for fingerprint, has_own_id in given if has_own_id)
-    stored = [_without_replaced(selection, named) for selection in current_documents(model)]
-    replaced_count = model.document_count - sum(selection.is_kept.sum() for selection in stored)
-    incoming = _incoming(builder, stored, as_array(fingerprint for fingerprint, _ in given)[:, TEXT])
+    given = as_array(map(fingerprint_of, builder.documents()))
+    named = given[given[:, ID] != UNKNOWN]
+    history = id_history(model)
+    repeats = history.repeats[~is_outdated(history.repeats, named)]
+    stored = []
+    replaced = []
+    replaced_ids: list[str] = []
+    for selection in current_documents(model):
+        fingerprints = selection.corpus.fingerprints
+        is_replaced = selection.is_kept & is_outdated(fingerprints, named) & ~has_text_of(fingerprints, repeats)
+        stored.append(selection.without(is_replaced))
+        replaced.append(fingerprints[is_replaced])
+        replaced_ids += [selection.corpus.describe(document)["id"] for document in np.flatnonzero(is_replaced).tolist()]
+    kept = np.concatenate([selection.fingerprints for selection in stored])
+    known = given[has_text_of(given, kept)]
+    incoming = _incoming(builder, stored, known)
+
+    # A repeat matters only under another id, and only if the document that stands for it can be replaced.
+    repeats = np.concatenate([repeats, known, incoming.corpus.part.array("repeats")])
+    kept = np.concatenate([kept, incoming.fingerprints])
+    repeats = repeats[has_text_of(repeats, kept[kept[:, ID] != UNKNOWN]) & ~np.isin(repeats[:, WHOLE], kept[:, WHOLE])]
+    store_history(builder, IdHistory(repeats, np.concatenate([history.replaced, *replaced])))
+
     has_older_additions = bool(model.corpora.keys() - {"", ADDED})  # which take part only in the search so far
-    if not incoming.word_count and not replaced_count and not has_older_additions:
+    if not incoming.word_count and not replaced_ids and not has_older_additions:
         log.info("the model has all of these documents already")
         return
     take_in(builder, stored[0], [*stored[1:], incoming])
     write_added_indexes(builder)
-    log.info("added %d documents, and removed %d older ones with the same ids", incoming.is_kept.sum(), replaced_count)
+    if model.has(OUTSIDE_LM) and incoming.word_count:
+        warn_of_lost_words(incoming.corpus)
+    log.info("added %s", counted(int(incoming.is_kept.sum()), "document"))
+    if replaced_ids:
+        log.info(
+            "replaced %s by id: %s", counted(len(replaced_ids), "older document"), excerpt(", ".join(replaced_ids))
+        )

@@ -17,6 +17,7 @@ from rescore.lm.backoff import NEVER, Backoff
 from rescore.lm.folding import merge_spellings
 from rescore.lm.kenlm_binary import KenLM, is_kenlm_binary, stored_vocabulary
 from rescore.methods.model import Model
+from rescore.text.corpus import Corpus
 from rescore.text.files import read_blocks
 from rescore.text.vocabulary import EOS, SPECIALS, UNK, Vocabulary
 
@@ -60,7 +61,7 @@ def write_general_lm(out: PartWriter, path: PathLike, language: Language) -> Non
     else:
         lm, vocabulary = merge_spellings(*read_arpa(path), language)
         out.facts["order"] = lm.order
-    # Each word that only the documents have gets the unigram of <unk>, which may stand for all unknown words together.
+    # The weights expect <unk> to be about as likely as a rare word, as it is in our own LMs. A file may lack it.
     words = lm.unigrams[EOS + 1 :]
     rarest = words[words > NEVER / 2].min(initial=0.0)
     if not NEVER / 2 < lm.unigrams[UNK] < rarest:
@@ -79,16 +80,15 @@ def check_unit(model: Model, path: PathLike) -> None:
         raise bad_input(path, "an LM over Chinese words, but --unit is char", "use --unit word")
 
 
-def warn_of_lost_words(model: Model) -> None:
+def warn_of_lost_words(corpus: Corpus) -> None:
     """With --background, the documents' words that the LM lacks are <unk> to every method."""
-    corpus = model.corpus
     is_lost = np.bincount(corpus.spelling.row_ids, corpus.spelling.values == UNK)[EOS + 1 :] > 0
     token_share = np.average(is_lost, weights=corpus.occurrences[EOS + 1 :])
     if token_share >= _LOST_TOKENS_TO_WARN or is_lost.mean() >= _LOST_WORDS_TO_WARN:
         commonest = np.argsort(-corpus.occurrences[EOS + 1 :] * is_lost, kind="stable")[: min(is_lost.sum(), 3)]
         log.warning(
             "the LM from --background lacks %.0f%% of the documents' distinct words, such as %s. They make up %.1f%% "
-            "of the text, and adaptation cannot bring them in. To keep them, give the LM with --interpolate instead",
+            "of the text, and adaptation cannot bring them in. To keep them, build with --interpolate instead",
             100 * is_lost.mean(),
             ", ".join(map(repr, corpus.lexicon.text(commonest + EOS + 1))),
             100 * token_share,

@@ -12,7 +12,7 @@ from rescore.text.documents import Document
 
 # The columns of an array of fingerprints: hashes of the text, of the id, and of those with the title and the label.
 TEXT, ID, WHOLE = range(3)
-UNKNOWN = 0  # a model of an older format has stored no hashes of its texts
+UNKNOWN = 0  # for an id that is not the document's own, and for the texts in a model of an older format
 
 
 def hash_of(text: str) -> int:
@@ -26,7 +26,8 @@ def text_hash(document: Document) -> int:
 
 def fingerprint_of(document: Document) -> tuple[int, int, int]:
     text = text_hash(document)
-    return text, hash_of(document.id), hash_of(json.dumps([text, document.id, document.title, document.label]))
+    own_id = hash_of(document.id) if document.has_own_id else UNKNOWN
+    return text, own_id, hash_of(json.dumps([text, document.id, document.title, document.label]))
 
 
 def as_array(fingerprints: Iterable[tuple[int, int, int]]) -> np.ndarray:
@@ -35,18 +36,18 @@ def as_array(fingerprints: Iterable[tuple[int, int, int]]) -> np.ndarray:
 
 
 class DistinctDocuments:
-    """Passes on the first document with each text, and keeps its fingerprint."""
+    """Passes on the first document with each text, and keeps the fingerprints of all."""
 
     def __init__(self, documents: Iterable[Document]) -> None:
         self._documents = documents
         self._by_text: dict[int, tuple[int, int, int]] = {}
-        self.duplicates = 0
+        self._repeats: list[tuple[int, int, int]] = []
 
     def __iter__(self) -> Iterator[Document]:
         for document in self._documents:
             fingerprint = fingerprint_of(document)
             if fingerprint[TEXT] in self._by_text:
-                self.duplicates += 1
+                self._repeats.append(fingerprint)
             else:
                 self._by_text[fingerprint[TEXT]] = fingerprint
                 yield document
@@ -55,3 +56,8 @@ class DistinctDocuments:
     def fingerprints(self) -> np.ndarray:
         """Of those that have been passed on."""
         return as_array(self._by_text.values())
+
+    @property
+    def repeats(self) -> np.ndarray:
+        """The fingerprints of the others."""
+        return as_array(self._repeats)

@@ -170,9 +170,13 @@ def test_only_a_large_collection_is_pruned_unasked(en, tmp_path):
 
 
 @pytest.mark.parametrize("name", ["en", "zh"])
-def test_format_2_still_opens_and_gives_the_same_text(tmp_path, name):
-    """The folders were made by the release that introduced the format. They must never be regenerated."""
-    shutil.unpack_archive(ROOT / "tests" / "data" / "format-2.tar.xz", tmp_path)
+@pytest.mark.parametrize("version", [2, 3])
+def test_a_later_format_still_opens_and_gives_the_same_text(tmp_path, version, name):
+    """The folders were made by the release that introduced the format. They must never be regenerated.
+
+    Those of format 3 are quantised. One has a general LM and added documents, and the other has merged its own.
+    """
+    shutil.unpack_archive(ROOT / "tests" / "data" / f"format-{version}.tar.xz", tmp_path)
     folder = tmp_path / name
     assert "every checksum is right" in rescore("info", folder / "model", "--verify").out
     options = ["--weights", folder / "weights.json", *BY_TALK, "--out", tmp_path / "out"]

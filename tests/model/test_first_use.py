@@ -1,11 +1,14 @@
 """The default build makes what the default method needs, and any other part is made when it is first asked for."""
 
+import gc
+import os
 import shutil
 
 import pytest
 
 import rescore as api
 from rescore.base.storage import cache_folder
+from rescore.lm.backoff import is_quantised
 from rescore.model.folder import open_model
 from tests.methods.test_derived import files_in, forbid_writing
 from tests.support.tools import BY_TALK, read_jsonl, rescore, summary
@@ -50,6 +53,7 @@ def test_a_named_method_gives_what_it_would_with_its_part_built_beforehand(en, t
     assert read_jsonl(tmp_path / "out/nbest.jsonl") == read_jsonl(tmp_path / "full/nbest.jsonl")
     assert "lacks this part" not in run(en, model, tmp_path / "again", "--method", LATER)
     assert (model / "model.json").read_bytes() == manifest
+    assert rescore("info", model).out.count("made at first use") == 5
 
 
 def test_a_read_only_model_gets_its_part_in_the_cache(en, tmp_path, monkeypatch):
@@ -98,11 +102,39 @@ def test_a_build_says_how_much_disk_it_needs_and_refuses_early(en, tmp_path, mon
     usage = shutil.disk_usage(tmp_path)
     monkeypatch.setattr("rescore.model.disk._WORTH_SAYING", 1000)
     assert (
-        "the model will take about"
+        "this text will take about"
         in rescore("build", en / "docs.jsonl", "--unit", "word", "--out", tmp_path / "a").err
     )
     monkeypatch.setattr(shutil, "disk_usage", lambda path: usage._replace(free=10_000))
+    assert (
+        "may not fit" in rescore("build", en / "docs.jsonl", "--unit", "word", "--force", "--out", tmp_path / "c").err
+    )
     monkeypatch.setattr("rescore.model.builder.write_corpus", None)  # so that it cannot have begun
     with pytest.raises(api.RescoreError, match=r"needs about .* GB of disk, and .* GB are free"):
         api.build(en / "docs.jsonl", tmp_path / "b", unit="word", jobs=1)
     assert not (tmp_path / "b").exists()
+
+
+def test_a_service_does_not_open_such_a_part_again_for_each_request(en, tmp_path):
+    rescorer = api.load(build(en, tmp_path / "m", "--set", "quantise=1"), method="search,marginal")
+
+    def files_open_after_a_request():
+        rescorer.collect([[("the ship saw the sail", -1.0), ("the ship saw the sale", -1.1)]], ["u"])
+        rescorer.finish()
+        gc.collect()
+        return len(os.listdir("/dev/fd"))
+
+    counts = [files_open_after_a_request() for _ in range(6)]
+    assert counts[-1] == counts[2]
+
+
+def test_the_builds_settings_hold_until_they_are_set_again(en, tmp_path):
+    model = build(en, tmp_path / "m", "--set", "quantise=1", "--set", "merge.below=0")
+    rescore("build", "--extend", "--methods", "cluster", "--out", model)
+    assert is_quantised(open_model(model).part("cluster"))
+    api.build([{"text": "A stranger came."}], model, add=True, jobs=1)
+    assert open_model(model).has("added.corpus")
+    api.build([{"text": "Rain fell."}], model, add=True, settings={"merge.below": 1_000_000, "quantise": 0}, jobs=1)
+    api.build([{"text": "Snow fell."}], model, add=True, settings={"merge.share": 0}, jobs=1)
+    grown = open_model(model)
+    assert not grown.has("added.corpus") and not any(map(is_quantised, grown.parts_among("background", "cluster")))

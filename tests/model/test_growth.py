@@ -83,7 +83,7 @@ def test_a_merged_model_is_as_a_rebuilt_one(tmp_path, language, unit):
     add(grown, second, {})
     final = [*old[1:-1], *first[1:], *second]
     grown, rebuilt = open_model(grown), open_model(api.build(final, tmp_path / "rebuilt", unit=unit, jobs=1).folder)
-    assert grown.facts["parts"].keys() == rebuilt.facts["parts"].keys()
+    assert grown.facts["parts"].keys() == {*rebuilt.facts["parts"], "ids"}
     assert words_and_counts(grown) == words_and_counts(rebuilt)
     assert sorted(grown.vocabulary.words) == sorted(rebuilt.vocabulary.words)
     texts = [document["text"] for document in [*old, *first, *second]]
@@ -113,11 +113,54 @@ def test_a_name_that_was_made_from_a_documents_place_replaces_nothing(model, tmp
 def test_exact_duplicates_count_once(model, tmp_path, settings):
     copies = [{**document, "id": f"copy{k}"} for k, document in enumerate(documents("en", 50))]
     twice = api.build([*documents("en", 200), *copies], tmp_path / "twice", unit="word", jobs=1).folder
-    assert open_model(twice).facts["id"] == open_model(model).facts["id"]
+    assert open_model(twice).part("background").digest == open_model(model).part("background").digest
     assert add(model, [STORY, {**STORY, "id": "again"}, *copies], settings).documents == 201
     manifest = (model / "model.json").read_bytes()
     add(model, [STORY, *documents("en", 3)], settings)
     assert (model / "model.json").read_bytes() == manifest
+
+
+@each_way
+@pytest.mark.parametrize("when", ["built", "added together", "added later"])
+def test_a_text_stays_while_another_id_has_it(tmp_path, settings, when):
+    twins = [STORY, {**STORY, "id": "twin"}]
+    built, *additions = {"built": [twins], "added together": [[], twins], "added later": [twins[:1], twins[1:]]}[when]
+    model = api.build([*documents("en", 200), *built], tmp_path / "m", unit="word", jobs=1).folder
+    for added in (*additions, [{"id": "vote", "text": "The senate met in Kampala."}]):
+        add(model, added, settings)
+    assert retrieved(model, "rebel leader bemba") and retrieved(model, "senate in kampala") == ["vote"]
+    add(model, [{"id": "twin", "text": "Rain fell on Tromso."}, {"id": "vote", "text": "The senate rose."}], settings)
+    assert not retrieved(model, "rebel leader bemba")
+
+
+def test_only_a_documents_own_id_is_replaced(tmp_path):
+    (tmp_path / "docs").mkdir()
+    (tmp_path / "docs/a.txt").write_text("The senate met in Kampala.")
+    records = write_jsonl(tmp_path / "records", [{**STORY, "summary": "An election was lost."}])
+    model = api.build([tmp_path / "docs", records], tmp_path / "m", unit="word", jobs=1).folder
+    assert add(model, [{"id": "a.txt", "text": "Rain fell on Tromso."}], {}).documents == 3
+    assert api.build(records, model, add=True, text_field="summary", jobs=1).documents == 4
+
+
+@each_way
+def test_a_rebuild_has_the_newest_document_with_an_id(model, settings):
+    add(model, [UPDATE], settings)
+    for _ in range(2):
+        assert api.build(list(documents("en", 200)), model, unit="word", settings=settings, jobs=1).documents == 200
+        assert retrieved(model, "zorvath keeps the lighthouse") == ["doc0"]
+    newest = [{"id": "doc0", "text": "The senate met in Kampala."}, *list(documents("en", 200))[1:]]
+    assert api.build(newest, model, unit="word", jobs=1).documents == 200
+    assert retrieved(model, "senate in kampala") == ["doc0"]
+
+
+@each_way
+def test_damaged_additions_stop_a_rebuild_unless_it_is_forced(model, settings):
+    add(model, [STORY], settings)
+    words = open_model(model).part("added.corpus" if settings else "corpus").folder / "words"
+    words.write_bytes(words.read_bytes()[::-1])
+    with pytest.raises(api.RescoreError, match="--force"):
+        api.build(list(documents("en", 200)), model, unit="word", jobs=1)
+    assert api.build(list(documents("en", 200)), model, unit="word", force=True, jobs=1).documents == 200
 
 
 def test_daily_additions_leave_two_corpora_at_most(model):
@@ -193,7 +236,9 @@ def test_a_rebuild_keeps_what_was_added_last(model, settings):
 
 
 @each_way
-@pytest.mark.parametrize(("sample", "name"), [("format-1", ""), ("format-2", "en"), ("format-2", "zh")])
+@pytest.mark.parametrize(
+    ("sample", "name"), [("format-1", ""), ("format-2", "en"), ("format-2", "zh"), ("format-3", "en")]
+)
 def test_a_model_of_an_older_format_grows(tmp_path, settings, sample, name):
     shutil.unpack_archive(ROOT / "tests" / "data" / f"{sample}.tar.xz", tmp_path)
     folder = tmp_path / name
@@ -220,3 +265,8 @@ def test_documents_without_words_are_refused(model, tmp_path):
         "build", write_jsonl(tmp_path / "d", [{"id": "doc0", "text": "..."}]), "--add", "--out", model
     )
     assert (model / "model.json").read_bytes() == manifest
+
+
+def test_a_forgotten_add_is_warned_of(model, caplog):
+    api.build([STORY], model, unit="word", jobs=1)
+    assert "replaces the model of 200 documents" in caplog.text

@@ -38,12 +38,23 @@ def test_the_mixture_is_that_of_kenlms_scores_and_the_documents_lm(en, tmp_path,
     general = package("kenlm").Model(str(lm))
     text = "then bemba found a ship by the election"
     tokens = model.tokens_of([text])
-    by_general = 10 ** np.array([score for score, _, _ in general.full_scores(text.upper())])
+    sharing_unknown = 1 + sum(word.upper() not in general for word in model.vocabulary.words[3:])
+    scored = general.full_scores(text.upper())
+    by_general = np.array([10**score / (sharing_unknown if is_unknown else 1) for score, _, is_unknown in scored])
     by_documents = np.exp(model.exact_lm.score_tokens(tokens)[1:])
     api.run(model.folder, {"u": [(text, 0.0), ("a", -90.0)]}, tmp_path / "out", method="static", jobs=1)
     assert read_jsonl(tmp_path / "out/nbest.jsonl")[0]["hyps"][0]["components"]["background"] == pytest.approx(
         np.log(0.7 * by_general + 0.3 * by_documents).sum(), abs=1e-3
     )
+
+
+def test_an_lm_of_a_few_words_gets_little_weight_and_the_mixture_sums_to_one(en, tmp_path):
+    api.build([{"text": "Turn left. Go ten metres."}], tmp_path / "few", unit="word", jobs=1)
+    rescore("export", tmp_path / "few", "--out", tmp_path / "lm.arpa")
+    built = api.build(en / "docs.jsonl", tmp_path / "m", unit="word", interpolate=tmp_path / "lm.arpa", jobs=1)
+    model = open_model(built.folder)
+    assert model.lm_weights["general"] < 0.35  # with so little text to hold out, the prior still counts for a third
+    assert np.exp(model.ngram_model.unigrams).sum() == pytest.approx(1, abs=0.01)
 
 
 @each_kind

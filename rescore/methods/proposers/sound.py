@@ -66,7 +66,7 @@ class Sound(Proposer, Scorer):
         return bool(self.options.glossary.lexicon_path) or super().is_built
 
     def missing(self) -> str:
-        return super().missing() and "give pronunciations with --lexicon"
+        return "give pronunciations with --lexicon" if super().missing() else ""
 
     def list_weights(self) -> Weights:
         return {"sound.fit": 0.34, "sound.documents": 0.41}
