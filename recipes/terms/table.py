@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 from functools import cache
 from importlib.util import find_spec
+from itertools import groupby
 from pathlib import Path
 from typing import NamedTuple, Optional
 
@@ -62,9 +63,18 @@ def _normaliser() -> EnglishTextNormalizer:
     return EnglishTextNormalizer()
 
 
+def _changed_places(before: str, after: str) -> int:
+    """As an editor counts them: capitals and signs too, and neighbouring words as one."""
+    steps = Levenshtein.opcodes(before.split(), after.split())
+    return sum(is_change for is_change, _ in groupby(step.tag != "equal" for step in steps))
+
+
 def scored(task: Task, before: Mapping[str, str], after: Mapping[str, str]) -> Counter:
     normalise = str.lower if task.is_plain else _normalised
-    return score(read_transcripts(task.references), before, after, read_transcripts(task.terms), normalise)
+    counts = score(read_transcripts(task.references), before, after, read_transcripts(task.terms), normalise)
+    counts["changes"] = sum(_changed_places(text, after[name]) for name, text in before.items())
+    counts["written_words"] = sum(len(text.split()) for text in before.values())
+    return counts
 
 
 def corrected(task: Task, threshold: Optional[float] = None) -> tuple[dict[str, str], dict[str, str]]:
@@ -125,7 +135,7 @@ def row(name: str, first: Counter, last: Counter) -> str:
 
     harm = f"{1e4 * last['harmful'] / last['words']:4.1f} harmful in 10,000 words"
     if not first["errors"]:
-        return f"{name:42} {harm}"
+        return f"{name:42} {harm}, {1e4 * last['changes'] / last['written_words']:4.1f} changes as written"
     fall = last["term_errors"] / first["term_errors"] - 1
     others = rates(lambda counts: counts["errors"] - counts["term_errors"], first["words"] - first["terms"])
     return (

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 from rapidfuzz import process
-from rapidfuzz.distance import OSA, Indel, Postfix, Prefix
+from rapidfuzz.distance import OSA, Indel, LCSseq, Postfix, Prefix
 
 from rescore.base.ragged import Ragged
 from rescore.correct.terms.candidates import Candidates
@@ -23,6 +23,8 @@ _NAME = 0.7  # the share of capitals from which a document's word is one
 _LONG_WORD = 7  # letters: few names are a slip away from so long a word
 _SHARED_LETTERS = 3  # at least, by two forms of a word
 _LONGEST_ENDING = 3  # letters
+_LONG_STEM = 6  # letters
+_LONGEST_SUFFIX = 5  # letters, as in -ments
 _TYPING_SLIPS = 2  # letters
 _FAR_OFTENER = 5  # times: then the documents' other spelling is their own slip
 _LONGEST_CODE = 4  # letters and digits, as in 13G: each of them matters
@@ -57,6 +59,18 @@ def _spoils_a_hot_word(found: Candidates) -> np.ndarray:
     end = over(np.maximum, found.places, last)
     is_within = (start >= found.start) & (end <= found.end) & (end - start < found.end - found.start)
     return (end > 0) & ~is_within
+
+
+def _swallows_a_term(found: Candidates) -> np.ndarray:
+    """Whether a rare word that the documents have stands at an end of the heard words, and the change would drop it."""
+    words = found.words
+    is_term = ~words.is_known & (np.bincount(words.documents, minlength=len(words)) > 1)
+    swallows = np.zeros(len(found), bool)
+    for end in (firsts(found.old), lasts(found.old)):
+        rows = np.flatnonzero(is_term[end] & (found.old.lengths > 1))
+        kept = process.cpdist(words.letters[end[rows]], found.new_letters[rows], scorer=LCSseq.similarity)
+        swallows[rows] |= kept < sizes_of(words.letters[end[rows]]) - 1
+    return swallows
 
 
 def _moves_a_word(found: Candidates) -> np.ndarray:
@@ -159,7 +173,19 @@ def is_inflection(found: Candidates) -> np.ndarray:
             np.maximum(sizes_of(old), sizes_of(found.new_letters)) - shared <= _LONGEST_ENDING
         )
         is_form &= (shared == sizes_of(found.new_letters)) | _is_real(found.words)[firsts(found.old)]
+        # After a long stem, so does any ending of another length. One of the same length may well be misheard.
+        endings = sizes_of(old) - shared, sizes_of(found.new_letters) - shared
+        has_other_ending = (endings[0] != endings[1]) & (np.maximum(*endings) <= _LONGEST_SUFFIX)
+        is_form |= (shared >= _LONG_STEM) & has_other_ending & (found.old.lengths == 1)
     return is_form & (found.old_letters != found.new_letters)
+
+
+def _holds_a_form_of_a_term(found: Candidates) -> np.ndarray:
+    """Outside English, whether a heard word is some term of the documents, inflected. It was then heard right."""
+    is_form = is_inflection(found) & ~found.is_hot & (found.old.lengths == 1) & (not found.words.is_english)
+    is_right = np.zeros(len(found.heard), bool)
+    is_right[found.start[is_form]] = True
+    return over(np.maximum, found.places, is_right) > 0
 
 
 def _is_plural(found: Candidates) -> np.ndarray:
@@ -231,7 +257,9 @@ def verdicts(found: Candidates) -> Verdicts:
     is_barred |= is_written & (
         _is_plural(found) | (is_inflection(found) & ((is_real & is_word) | (not words.is_english)))
     )
+    is_barred |= is_written & _holds_a_form_of_a_term(found)
     is_barred |= is_written & is_real & _is_slip_or_abbreviation(found, is_plain)
     is_respelling = is_written & is_real & _is_respelling(found, is_plain)
     is_only_offered = _is_other_acronym(found) | found.terms.is_part[found.pairs.term] | _has_its_rest_apart(found)
+    is_only_offered |= _swallows_a_term(found)
     return Verdicts(is_barred, is_respelling, is_only_offered | (is_written & _is_documents_own(found)))

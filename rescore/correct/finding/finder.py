@@ -7,6 +7,7 @@ from functools import lru_cache
 
 from rescore.base.errors import excerpt
 from rescore.base.progress import log
+from rescore.correct.finding.chinese_signs import sign_matches
 from rescore.correct.finding.homophones import Homophones
 from rescore.correct.finding.kana import kana_matches
 from rescore.correct.finding.near_sounds import find_candidates, near_sounds
@@ -66,6 +67,7 @@ def find_terms(
     matches: list[Match] = []
     if is_chinese(texts, language):
         matches += _homophones(glossary, documents, language).find(texts, own)
+        matches += sign_matches(hypotheses, glossary.hotwords, documents)
     else:
         if glossary.lexicon_path and (glossary.hotwords or any(own)):  # the user has said how they sound
             matches += _homophones(glossary, (), language).find(texts, own)

@@ -13,6 +13,7 @@ from rescore.correct.classifier.guards import Verdicts, verdicts
 from rescore.correct.classifier.probability import shipped
 from rescore.correct.classifier.situation import Features
 from rescore.correct.classifier.support import is_in_need_of_care, needs_an_lm, rests_on_sound
+from rescore.correct.finding.restyling import keep_well_written
 from rescore.correct.finding.writing import Writer
 from rescore.correct.matches import Match
 from rescore.correct.terms.candidates import Candidates
@@ -75,9 +76,10 @@ def near_sounds(searched: Found, language: Language, least: float) -> Iterator[M
     rests = rests_on_sound(found, features, probabilities)
     is_for_lms = needs_an_lm(found, features, rests)
     is_only_offered = judged.is_only_offered | (rests & ~is_for_lms)
+    matches = {}
     for row in np.flatnonzero(probabilities > least).tolist():
         match = writer.match(found.pairs, row, float(probabilities[row]))
-        yield replace(
+        matches[row] = replace(
             match,
             words=match.words + int(features["same_letters"][row]),
             harm=float(harms[row]),
@@ -88,3 +90,4 @@ def near_sounds(searched: Found, language: Language, least: float) -> Iterator[M
             needs_an_lm=bool(is_for_lms[row]),
             rests_on_sound=bool(rests[row] and not judged.is_only_offered[row]),
         )
+    yield from keep_well_written(matches, found)

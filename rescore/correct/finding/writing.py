@@ -8,19 +8,15 @@ from dataclasses import replace
 
 import numpy as np
 
+from rescore.correct.finding.restyling import restyling
 from rescore.correct.matches import Match
 from rescore.correct.terms.candidates import Candidates
 from rescore.correct.terms.pairs import Pairs
-from rescore.correct.terms.sources import COMMON, Source
+from rescore.correct.terms.sources import Source
 from rescore.correct.terms.tokens import HYPHEN, START
 from rescore.language.language import Language
-from rescore.language.script import bare
 
-# The confidence in a change of capitals, accents and signs alone. Error rates ignore those, so it is set by hand.
-_SURE = 0.9
-_DOUBTFUL = 0.2  # only suggested, as for a hot word that is an ordinary word too: Rust
 _LEAD = re.compile(r"\W+|[a-zLD]{1,4}['’]")  # what may stand before a term's first word: #MeToo, d'Artagnan
-_ALWAYS = 0.9  # the share of its uses in which a document gives a word its capitals
 
 
 class Writer:
@@ -68,37 +64,6 @@ class Writer:
             words=words,
         )
 
-    def _restyling(self, row: int, match: Match) -> float:
-        """The probability that a term that was heard right is to get its source's capitals and signs."""
-        found = self._found
-        words = found.words
-        term = found.exact.term[row]
-        own = found.terms.words.row(term)
-        source, first, last = self._place(term)
-        old = match.old
-        is_known = bool(words.is_known[own].all())
-        is_ordinary = bool(words.is_ordinary[own].all())
-        loses_capital = old != old.lower() and (match.new.islower() or match.new.isupper())
-        if (bare(old) != old and bare(match.new) == match.new) or (loses_capital and source.is_uncased):
-            return 0.0  # the source was typed with less care than the speech
-        is_odd = _has_inner_capital(match.new) or bare(match.new) != match.new
-        is_rare = words.zipf[own].min() < COMMON
-        if source.kind == "hotword":
-            is_sure = not is_ordinary or (is_rare and (is_odd or len(own) > 1))
-            if match.new.islower() and old.lower() == match.new:
-                is_sure = not is_known  # a list may well leave out a name's capital
-            return _SURE if is_sure else _DOUBTFUL * (not loses_capital)
-        is_name = not is_ordinary or (old.istitle() and bare(match.new) == old)
-        if not found.heard.is_cased or not is_name or loses_capital or source.kind != "context":
-            return 0.0
-        if len(own) == 1 and _has_inner_capital(old) and not is_odd:
-            return _DOUBTFUL  # writers drop the capital of CloudFormation far oftener than recognisers make one up
-        is_always = found.terms.capitalised[found.terms.forms.row(term)].max() >= _ALWAYS
-        is_compound = len(own) > 1 and bool((source.tokens.link[first + 1 : last] >= HYPHEN).all())
-        if len(own) > 1 and not (is_compound or source.is_in_prose(first, last)):
-            return 0.0
-        return _SURE * ((is_always and (is_odd or not is_known)) or (is_compound and not is_known))
-
     def restyled(self) -> Iterator[Match]:
         """For terms that were heard right but for their capitals, accents and signs."""
         found = self._found
@@ -114,11 +79,7 @@ class Writer:
         for row in np.flatnonzero(~is_same & ~is_domain & ~terms.is_part[exact.term]).tolist():
             match = self.match(exact, row, 0.0)
             if match.new != match.old:
-                yield replace(match, confidence=self._restyling(row, match))
-
-
-def _has_inner_capital(text: str) -> bool:
-    return bool(re.search(r"[^\W\d_][^\W_]*[A-Z]", text)) and not text.isupper()
+                yield replace(match, confidence=restyling(match, found, exact.term[row]))
 
 
 def _is_plain(term: str) -> bool:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
@@ -11,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rescore.base.ragged import ranges
+from rescore.base.ragged import Ragged, offsets_of, ranges
 from rescore.correct.terms.tokens import APART, ENDING, HYPHEN, SPACE, START, Tokens, runs
 from rescore.language.frequencies import zipf
 from rescore.language.language import Language
@@ -27,6 +28,8 @@ _LONGEST_NAME = 8  # words: a longer run of capitals is a heading
 _PASSAGE_WORDS = 7  # on each side of a term: about a line
 _PASSAGE_CHARACTERS = 200  # room for those words
 _WITH_BRACKETS = re.compile(r"([^()]+) \(([^()]+)\)")
+_NAME_WITH_NUMBER = re.compile("[a-z]{3,}[0-9]{1,2}[a-z]*")  # word2vec, log4j, utf8
+_MOST_PLACES = 200  # of a term, which are plenty to tell how it is written
 _PERHAPS = 0.6  # as the share of capitals of a word that only opens sentences, and is no ordinary one
 _ACRONYM = 5  # letters, at most
 _HEADING_WEIGHT = 0.2  # of a word in capitals throughout, in choosing how it is spelt
@@ -92,7 +95,7 @@ class Source:
         return (self.kind == "hotword") & (spans.end - spans.start < lengths)
 
     def written(self, start: int, end: int) -> str:
-        """The tokens start:end, with their signs, and each word in its usual spelling."""
+        """The tokens start:end, with their signs: each word in its usual spelling, if some document has them so."""
         tokens = self.tokens
         text = self.texts[tokens.text[start]]
         numbers = tokens.text[max(start - 1, 0) : end + 1]
@@ -101,12 +104,36 @@ class Source:
         words = [tokens.forms[form] for form in tokens.form[start:end]]
         if not text:
             return " ".join(words)
-        if end - start > 1:  # within a name, a word keeps a capital that it mostly lacks
-            here = [text[tokens.start[k] : tokens.end[k]] for k in range(start, end)]
-            words = [own if word.islower() and own.istitle() else word for word, own in zip(words, here)]
-            words[0] = tokens.forms[tokens.form[start]] if tokens.link[start] == START else words[0]
         gaps = [text[tokens.end[k - 1] : tokens.start[k]] for k in range(start + 1, end)]
-        return re.sub(r"\s+", " ", "".join(map(str.__add__, ["", *gaps], words)))
+        phrase = "".join(map(str.__add__, ["", *gaps], words))
+        if end - start > 1 and self.kind != "hotword":
+            spellings = self.spellings_of(start, end)
+            phrase = phrase if phrase in spellings else max(spellings, key=lambda form: _weight(form, spellings[form]))
+        return re.sub(r"\s+", " ", phrase)
+
+    def places_of(self, start: int, end: int) -> np.ndarray:
+        """Every first token from which one text has the words of the tokens start:end."""
+        tokens = self.tokens
+        places = self._places_by_form.row(tokens.form[start])
+        places = places[places + end - start <= len(tokens.form)]
+        for step in range(1, end - start):
+            is_same = (tokens.form[places + step] == tokens.form[start + step]) & (
+                tokens.text[places + step] == tokens.text[places]
+            )
+            places = places[is_same & (tokens.link[places + step] == tokens.link[start + step])]
+        return places
+
+    @cached_property
+    def _places_by_form(self) -> Ragged:
+        forms = self.tokens.form
+        return Ragged(np.argsort(forms, kind="stable"), offsets_of(np.bincount(forms)))
+
+    def spellings_of(self, start: int, end: int) -> Counter[str]:
+        """How often the documents write the words of the tokens start:end in each way."""
+        tokens = self.tokens
+        places = self.places_of(start, end)[:_MOST_PLACES]
+        bounds = zip(tokens.text[places], tokens.start[places], tokens.end[places + end - start - 1])
+        return Counter(self.texts[number][first:last] for number, first, last in bounds)
 
     def passage(self, start: int, end: int) -> str:
         """The document's name, and the words around the tokens start:end."""
@@ -141,10 +168,14 @@ class Source:
         return {forms[k].lower(): forms[k] for k in np.flatnonzero(self.capitalised > 0.5).tolist()}
 
 
+def _weight(form: str, uses: int) -> float:
+    return uses * (_HEADING_WEIGHT if form.isupper() else 1)
+
+
 def _is_word(form: str) -> bool:
-    """Not a number, nor a measure such as 500mg."""
+    """Not a number, nor a measure such as 500mg, nor a key such as 3fa9c2."""
     if re.search("[0-9]", form):
-        return form != form.lower()
+        return form != form.lower() or bool(_NAME_WITH_NUMBER.fullmatch(form))
     return bool(form) and form[0] not in "'’&" and not (form[0] == "." and form.islower())
 
 

@@ -45,6 +45,9 @@ _NO_WORDS = re.compile(
     r"|(?<![!-~])(?:[\w.+-]{1,64}@[\w.-]+\.\w+|[\w.-]{1,64}\.[a-z]{2,3}/[a-z][!-~]*|[~.]*/[\w.-]+/[!-~]*)"
     r"|\b(?:[ldjn]|qu|[dn]ell|[LD](?=.[a-zé]))['’](?=[aeiouhéêèAEIOUHÉ]\w)"  # French and Italian elisions
 )
+_ENDS_IN_OTHER_SCRIPT = re.compile(
+    r"[^\W\d_][^.?!\n。？！•]*$"
+)  # the sentence has begun, though not with a word of ours
 _ABBREVIATIONS = ("inc", "corp", "co", "ltd", "vs", "etc", "e.g", "i.e", "u.s", "ms", "jr")  # their stops end nothing
 _LONGEST_WORD = 60  # characters: anything longer is data, such as a key or a picture
 
@@ -55,7 +58,7 @@ def _link(gap: str) -> int:
     if gap in ("-", "‐", "‑", "/"):
         return HYPHEN
     if re.search(r"[.?!\n。？！•]", gap):
-        return START
+        return APART if _ENDS_IN_OTHER_SCRIPT.search(gap) else START
     return SPACE if gap.isspace() else COMMA if gap.strip() == "," else APART
 
 

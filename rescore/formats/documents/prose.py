@@ -18,14 +18,19 @@ _ORDINAL_ENDINGS = ("st", "nd", "rd", "th", "er", "re", "ème")  # one letter is
 _MARK_RANGES = "™℠®¹²³\u2070-\u207f\u1d2c-\u1d61\u1d9c-\u1dbf"  # and raised digits and letters
 _MARKS = re.compile(f"[{_MARK_RANGES}][{_MARK_RANGES}]*")  # `re` skips quickly to a class, but not to one with a +
 _UNIT = re.compile(r"(?<![A-Za-z])(?:[kdcm]?m|ft)[²³]$")
+# Italic, bold and the like. Unicode had the italic h before the others.
+_FORMULA_LETTERS = (*range(0x1D400, 0x1D800), 0x210E)
 _PLAIN_LETTERS = {
     **{chr(code): unicodedata.normalize("NFKC", chr(code)) for code in range(0xFB00, 0xFB07)},  # ligatures
+    **{chr(code): unicodedata.normalize("NFKC", chr(code)) for code in _FORMULA_LETTERS},
     **dict.fromkeys("\u2010\u2011", "-"),
     **dict.fromkeys("\xad\u200b\u200e\u200f\u2060\ufeff", ""),  # they only guide the layout
     **dict.fromkeys("\u2028\u2029", "\n"),
 }
-_TYPOGRAPHY = re.compile(f"[{''.join(_PLAIN_LETTERS)}]")
-_MARK_OR_TYPOGRAPHY = re.compile(f"[{_MARK_RANGES}{''.join(_PLAIN_LETTERS)}]")
+# Beyond 16 bits, `re` tries a class's characters one by one, so those are given as a range.
+_TYPOGRAPHY_RANGES = "".join(sign for sign in _PLAIN_LETTERS if sign < "\U00010000") + "\U0001d400-\U0001d7ff"
+_TYPOGRAPHY = re.compile(f"[{_TYPOGRAPHY_RANGES}]")
+_MARK_OR_TYPOGRAPHY = re.compile(f"[{_MARK_RANGES}{_TYPOGRAPHY_RANGES}]")
 _ASCII = bytes(range(128))
 # Lines of base64 have 64 or 76 characters, but for the last.
 _DATA_URI = re.compile(r"data:[\w.+/;=-]{0,100};base64,[\w+/=%-]*(?:\n[A-Za-z0-9+/]{60,}=*)*(?:\n[\w+/]*=+)?", re.ASCII)
@@ -47,7 +52,7 @@ PLAIN = Look()
 
 
 def plain_letters(text: str) -> str:
-    """Without ligatures and soft hyphens."""
+    """Without ligatures, a formula's glyphs and soft hyphens."""
     if text.isascii():
         return text
     return _TYPOGRAPHY.sub(lambda match: _PLAIN_LETTERS[match[0]], text.replace("\xad\n", ""))

@@ -1,0 +1,75 @@
+"""A document's typography is not its spelling, and a term that was heard right stays."""
+
+import pytest
+
+import rescore
+
+
+def corrected(text, notes, **options):
+    return rescore.correct({"a": text}, context=[{"text": notes}], **options)["a"]
+
+
+@pytest.mark.parametrize(
+    ("text", "notes"),
+    [
+        ("We run tokenization first, and the stemmer after it.", "# Steps\n- First: Tokenization\n- Then: Stemmer"),
+        ("Our adjusted EBITDA rose.", "We report Adjusted EBITDA each year, and our Adjusted EBITDA rose."),
+        ("It is a Kronecker product of both.", "The layer uses the Kronecker-product of both."),
+        ("The store is S3 compatible now.", "It is an S3-compatible store."),
+        ("We sell less since COVID-19 began.", "Sales fell when Covid-19 came, and Covid-19 stayed."),
+        ("Our best model is Deep-XLR today.", "Deep-XLR is slow\nDeep-XLR wins\nThe deep layer is a deep one"),
+        ("We moved to v2 last year.", "We have moved to V2 of it."),
+        ("The batch size grows, so we cap the batch size.", "x = [batch_size, width]\ny = [batch_size]"),
+        ("Our e-commerce sales grew.", "Our eCommerce sales grew, as eCommerce does."),
+        ("We talk about Gen AI again.", "Tags: genai cloud\nMore on genai soon."),
+    ],
+)
+def test_typography_stays_out_of_right_text(text, notes):
+    assert corrected(text, notes).text == text
+
+
+@pytest.mark.parametrize(
+    ("text", "notes", "expected"),
+    [
+        ("We host it on github now.", "# GITHUB\nThe code is on GitHub for now.", "We host it on GitHub now."),
+        ("We asked hubernaut for it.", "A talk that Hubernaut gave.", "We asked Hubernaut for it."),
+        ("We store it in aws now.", "All of it is on AWS now.", "We store it in AWS now."),
+        ("Elmo is old. We like Elmo.", "ELMO\nWhy ELMO is slow\nTuning ELMO", "ELMO is old. We like ELMO."),
+        ("We met Elmo today.", "ELMO\nWhy it is slow", "We met Elmo today."),
+        ("We train node to vec on it.", "We start from node2vec\nWhy node2vec helps", "We train node2vec on it."),
+        (
+            "We count each engram here.",
+            "Each 𝑛-gram has a row\nThe 𝑛-gram table\nAn 𝑛-gram",
+            "We count each n-gram here.",
+        ),
+    ],
+)
+def test_a_words_own_spelling_comes_in(text, notes, expected):
+    assert corrected(text, notes).text == expected
+
+
+def test_a_word_inside_a_chinese_sentence_gets_no_capital():
+    result = corrected("我们先看。结果会用IMUL来做乘法。", "乘法指令：imull", threshold=0.01)
+    assert result.text == "我们先看。结果会用imull来做乘法。"
+
+
+@pytest.mark.parametrize(("heard", "term"), [("C加加", "C++"), ("c 加加", "C++"), ("F井", "F#")])
+def test_signs_that_are_said_in_chinese(heard, term):
+    text = f"今天我们讲{heard}的模板，再算A加B。"
+    expected = text.replace(heard, term)
+    assert corrected(text, f"# {term} 模板\nA+ 的成绩").text == expected
+    assert rescore.correct({"a": text}, hotwords=[term])["a"].text == expected
+    assert corrected(text, "# 模板的速度").text == text
+
+
+def test_a_term_that_was_heard_right_is_not_swallowed_by_its_neighbour():
+    notes = "MTEB Zero-Shot Benchmark\nMTEB has many tasks\nZero-Shot transfer is hard\nScores on MTEB"
+    assert "the MTEB " in corrected("Next I show you the MTEB O shot benchmark, which has many tasks.", notes).text
+
+
+def test_an_inflected_term_stays_in_any_language():
+    text = (
+        "Bei uns erzeugt der Kompressor zu viele Blöcke, und die Rollbacks laufen. Wer das serialisieren will, testet."
+    )
+    notes = "Kompressoren im Vergleich\nTipps zur Serialisierung\nEin Rollback am Tag"
+    assert corrected(text, notes, language="de").text == text
