@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
@@ -20,6 +21,9 @@ _ENOUGH_TOKENS = 20  # for those that go by averages
 _WORD_LM_SHARE = 0.1  # of the unigram's mass on words of several characters, from which an LM is one of words
 _UNKNOWN_TO_WARN = 0.2  # the share of tokens that the LM lacks
 _UNKNOWN_TO_STOP = 0.5
+_ALPHABET = 30  # letters: the fewest that a language is taken to have, where a short text shows fewer
+_SPELT_WORDS = 20_000  # of the LM's, which show how its language is spelt
+_LEAST_SPELLING_GAIN = -0.25  # nats a letter. The LM's own language gains over 1, and a shuffled alphabet loses 1.
 _OVERRIDE = ", or go on with --set checks=false"
 
 
@@ -35,7 +39,26 @@ def _check_characters(model: Model, words: list[str], place: str) -> None:
             )
 
 
-def _check_known(model: Model, words: list[str], tokens: np.ndarray, place: str) -> None:
+def _letter_pairs(words: Sequence[str]) -> Counter[tuple[str, str]]:
+    text = f" {' '.join(words)} "
+    return Counter(zip(text, text[1:]))
+
+
+def _spelling_gain(model: Model, words: list[str]) -> float:
+    """By how much the LM's words predict the pairs of letters in these better than chance does, in nats.
+
+    Half a count is added to every pair, so a few phrases are evidence neither way, and give about 0.
+    """
+    known = _letter_pairs(model.vocabulary.words[EOS + 1 : _SPELT_WORDS])
+    spoken = _letter_pairs(list(map(model.language.fold, words)))
+    possible = max(len({letter for letter, _ in spoken}), _ALPHABET) ** 2
+    counts = np.array([known[pair] for pair in spoken])
+    p = (counts + 0.5) / (sum(known.values()) + 0.5 * possible)
+    return float(np.average(np.log(p * possible), weights=list(spoken.values())))
+
+
+def _check_known(model: Model, words: list[str], tokens: np.ndarray, typical: Utterance) -> None:
+    place = typical.place
     share = np.mean(tokens == UNK)
     if share <= _UNKNOWN_TO_WARN:
         return
@@ -47,6 +70,10 @@ def _check_known(model: Model, words: list[str], tokens: np.ndarray, place: str)
     cause = "check --words, and that the hypotheses are whole words and not pieces; else build from more text"
     if has_han("".join(words)) != has_han("".join(model.vocabulary.words[:2000])):
         cause = "the model is of another language or script: build one from text like the speech"
+    elif typical.traits.has_frames and _spelling_gain(model, words) > _LEAST_SPELLING_GAIN:
+        # These are whole words, since we have joined them, and the table seems right. The LM is only small.
+        log.warning("%s: %s, so it can help little; build from more text, and check --words", place, problem)
+        return
     raise bad_input(place, problem, cause + _OVERRIDE)
 
 
@@ -76,6 +103,6 @@ def check_match(model: Model, texts: Sequence[str], typical: Utterance) -> None:
     if len(sentences.values) < _FEWEST_TOKENS:
         return
     _check_characters(model, words, place)
-    _check_known(model, words, sentences.values, place)
+    _check_known(model, words, sentences.values, typical)
     if typical.traits.has_symbol_ids:
         _check_symbols(model, bracket(sentences).values, place)

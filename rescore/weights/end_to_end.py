@@ -1,10 +1,11 @@
 """Weights for CTC scores and for an end-to-end model's lattices, predicted from the input alone.
 
-Four things are read from a sample of the first pass:
+Five things are read from a sample of the first pass:
 
 - How well the LM fits the speech: what its n-grams gain over its unigram. The weights lie that far between those for
   text that has nothing to do with the speech, and those for text that is like it.
 - Where the lattices have an LM of their own, which of the two predicts the speech better. They share one weight.
+- How many of the words of CTC scores the LM lacks. One that knows few would cut the others up into those few.
 - How sharp CTC scores are. A model's surest frames show that, whatever the noise in the recording.
 - What a token is charged on average, which a bonus gives back, so that the length of the output stays.
 """
@@ -37,6 +38,11 @@ _LEAST_GRAPH_SCALE = 0.4  # a transducer's graph may be scaled by 0.01, which wo
 _SHARES = 0.15, 0.95  # the least and the most of the weight that our LM takes from the decoder's
 _SHARE_SLOPE = 2.5  # in log odds for each nat a token by which it is the better
 _HOME_ADVANTAGE = 0.3  # nats a token, since the decoder's LM has chosen the words on which both are judged
+# As the share of unknown words grows between these, the LM's weights fall to the least. Set on LibriSpeech's dev-other,
+# with LMs of 13 to 15,000 words: at full weight, the smallest added a third to the errors.
+_UNKNOWN_SHARES = 0.3, 0.8
+_LEAST_LM_SCALE = 0.1
+_WORDS_FOR_A_PRIOR_TOKEN = 20  # of the LM's vocabulary, by hand: a small one is not presumed to know the speech
 _PRIOR_TOKENS = 50  # of speech: with fewer, the sample counts for less than what is usual
 SAMPLE = 100  # utterances: some 2,000 tokens
 
@@ -45,6 +51,7 @@ class Profile(NamedTuple):
     fit: float  # from 0 to 1
     charges: dict[str, float]  # by feature: its mean for a token
     tokens: int
+    unknown_share: float  # of the tokens
 
 
 def profile_of(model: Model, sample: Sequence[Utterance]) -> Profile:
@@ -68,7 +75,9 @@ def profile_of(model: Model, sample: Sequence[Utterance]) -> Profile:
     }
     gain = mean(values[BACKGROUND].sum() - lm.unigrams[tokens].sum(), _USUAL_FIT * _FULL_FIT)
     charges = {name: mean(own.sum(), usual.get(name, 0.0)) for name, own in values.items()}
-    return Profile(float(np.clip(gain / _FULL_FIT, 0, 1)), charges, len(tokens))
+    presumed_known = min(_PRIOR_TOKENS, len(lm.unigrams) / _WORDS_FOR_A_PRIOR_TOKEN)
+    unknown_share = float(values["unknown"].sum()) / (len(tokens) + presumed_known)
+    return Profile(float(np.clip(gain / _FULL_FIT, 0, 1)), charges, len(tokens), unknown_share)
 
 
 def _acoustic_scale(sample: Sequence[Utterance]) -> float:
@@ -117,5 +126,7 @@ def predicted_static(
         del weights[SPELLING], weights["unknown"]
     weights["tokens"] = -sum(weight * charges.get(name, 0.0) for name, weight in weights.items())
     if traits.has_frames:
-        weights[TERMS] = weights[BACKGROUND]
+        lm_scale = float(np.interp(profile.unknown_share, _UNKNOWN_SHARES, (1.0, _LEAST_LM_SCALE)))
+        scaled = {name: lm_scale * weight for name, weight in weights.items()}
+        weights = {**scaled, "acoustic": weights["acoustic"], TERMS: weights[BACKGROUND]}
     return {name: round(weight, 4) for name, weight in weights.items()}
