@@ -28,6 +28,8 @@ class Limit:
             raise bad_input(place, f"over the limit of {self.value:,} {self.what}", remedy, line)
 
 
+ALWAYS_UNPACKED = 64 << 20  # bytes that an archive may unpack to, whatever EXPANSION says: too few to exhaust memory
+
 LINE = Limit("LINE", 64 << 20, "characters in a line")
 ARCS = Limit("ARCS", 20_000_000, "arcs or states in a lattice")
 RECORD = Limit("RECORD", 1 << 30, "bytes in one lattice, batch or manifest")

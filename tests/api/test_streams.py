@@ -117,7 +117,7 @@ def test_padding_is_left_out_wherever_a_chunk_ends(rescorer):
     [
         (np.zeros((3, 5)), "is not .frames, tokens"),
         (np.full((3, len(LETTERS)), np.nan), "NaN"),
-        (np.ones((3, len(LETTERS)), int), "as floats"),
+        (np.ones((3, len(LETTERS)), bool), "as floats"),
         (np.ones((2, 3, len(LETTERS))), "one recording"),
         (np.eye(len(LETTERS) + 1)[:3], "other columns"),
         (np.tile(np.eye(len(LETTERS))[5], (2500, 1)), "as a blank does"),

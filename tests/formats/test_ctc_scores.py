@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 import rescore as api
+from rescore.base import limits
 from tests.support.ctc import LETTERS, scores_of, spelt
 from tests.support.tools import package, read_jsonl, refusal, rescore, table
 
@@ -40,6 +41,7 @@ def rescored(world, matrix, tokens, **options):
         np.exp(SCORES),
         np.asfortranarray(SCORES),
         SCORES[None],
+        np.where(np.arange(len(LETTERS)) == 2, -1e4, SCORES + 20),  # a masked column
         np.where(SCORES < -9, -np.inf, SCORES),
     ],
 )
@@ -58,6 +60,14 @@ def test_any_floats_in_any_file(en, tmp_path, words, matrix):
 def test_padding_is_no_speech(en, matrix, value):
     result = rescored(en, np.pad(matrix, ((0, 300), (0, 0)), constant_values=value), LETTERS)
     assert (result.first_pass, result.text) == (GREEDY, TEXT)
+
+
+@pytest.mark.parametrize(("dtype", "scale", "offset"), [(np.int64, 1, 0), (np.int8, 8, 60), (np.uint8, 8, 200)])
+def test_scores_may_be_whole_numbers(en, tmp_path, words, dtype, scale, offset):
+    matrix = np.rint(scale * scores_of(spelt(TEXT), LETTERS) + offset).astype(dtype)
+    np.save(tmp_path / "u.npy", matrix)
+    assert table(rescore("best", tmp_path / "u.npy", *words).out) == {"u": TEXT}
+    assert rescored(en, matrix, LETTERS).text == TEXT
 
 
 def test_an_array_of_hypotheses_is_still_a_list(en):
@@ -171,7 +181,14 @@ def with_cell(value):
         (SCORES[:, :20], "for the 29 tokens of"),
         (SCORES[0], "the shape (29,)"),
         (np.stack([SCORES, SCORES]), "one matrix of floats for each utterance"),
-        (SCORES.argmax(axis=1)[:, None], "int64 values, and not floats"),
+        (SCORES.argmax(axis=1)[:, None], "not the ids of the best"),
+        (SCORES > -1, "bool values, and not scores"),
+        (-SCORES, "negate them"),
+        (-SCORES[:2], "negate them"),
+        (-SCORES / np.log(10), "negate them"),
+        (-SCORES - 9, "negate them"),  # of logits
+        (np.rint(-SCORES).astype(np.uint8), "negate them"),
+        (np.where(SCORES < -14, np.inf, -SCORES), "negate them"),
         (np.roll(np.tile(SCORES, (5, 1)), 5, axis=1), "as a blank does, yet is 'c'"),
     ],
 )
@@ -205,6 +222,50 @@ def test_a_table_that_leaves_out_a_blank_in_the_first_column(tmp_path, words):
     np.save(tmp_path / "u.npy", np.tile(SCORES, (5, 1)))
     words[1].write_text(json.dumps(LETTERS[1:]))
     assert "--blank 0" in refusal("best", tmp_path / "u.npy", *words)
+
+
+@pytest.mark.parametrize("save", [np.save, np.savez, np.savez_compressed])
+@pytest.mark.parametrize("compress", [bytes, gzip.compress])
+def test_a_second_save_to_an_open_file_is_not_dropped(tmp_path, words, save, compress):
+    with open(tmp_path / "scores", "wb") as file:
+        save(file, SCORES)
+        save(file, SCORES[:10])
+    (tmp_path / "scores").write_bytes(compress((tmp_path / "scores").read_bytes()))
+    assert "save them in one call" in refusal("best", tmp_path / "scores", *words)
+
+
+def test_an_archive_may_unpack_only_so_far(tmp_path, words, monkeypatch):
+    silence = np.tile(np.eye(len(LETTERS))[0], (2000, 1))
+    np.savez_compressed(tmp_path / "scores.npz", a=silence, b=silence, c=silence)
+    monkeypatch.setenv("RESCORE_MAX_EXPANSION", "20")
+    rescore("best", tmp_path / "scores.npz", *words)
+    monkeypatch.setattr(limits, "ALWAYS_UNPACKED", 2 * silence.nbytes)  # more than any one of them
+    assert "RESCORE_MAX_EXPANSION" in refusal("best", tmp_path / "scores.npz", *words)
+    monkeypatch.setenv("RESCORE_MAX_EXPANSION", "2000")
+    rescore("best", tmp_path / "scores.npz", *words)
+
+
+def test_an_lm_of_a_few_phrases_leaves_other_speech_alone(tmp_path, words):
+    (tmp_path / "docs.txt").write_text("open a door\nsend an answer\ngo in\n")
+    rescore("build", tmp_path / "docs.txt", "--unit", "word", "--methods", "static", "--out", tmp_path / "model")
+    for text in ("another guest went indoors while we were asleep upstairs around midnight", "anybody awake"):
+        matrix = scores_of(spelt(text), LETTERS)
+        matrix[1::2, LETTERS.index("|")] = -5  # each gap between letters might end a word
+        np.save(tmp_path / "u.npy", matrix)
+        log = rescore("run", tmp_path / "model", tmp_path / "u.npy", *words, "--out", tmp_path / "out").err
+        assert table(tmp_path / "out" / "text") == {"u": text}
+        assert ("unknown to the LM" in log) == (len(text.split()) > 10)
+
+
+def test_unknown_words_are_refused_only_if_they_are_spelt_unlike_the_lms(tmp_path, words):
+    syllables = [consonant + vowel for consonant in "bdklmnrst" for vowel in "aeiou"]
+    (tmp_path / "docs.txt").write_text(" ".join(first + second for first in syllables for second in syllables))
+    rescore("build", tmp_path / "docs.txt", "--unit", "word", "--methods", "static", "--out", tmp_path / "model")
+    np.save(tmp_path / "u.npy", scores_of(spelt("banana tomato salami kimono karate " * 2), LETTERS))
+    command = "run", tmp_path / "model", tmp_path / "u.npy", *words, "--method", "static", "--out", tmp_path / "out"
+    assert "100% of the tokens are unknown" in rescore(*command).err
+    words[1].write_text(json.dumps([*LETTERS[:3], *reversed(LETTERS[3:])]))  # another model's table, as wide
+    assert "check --words" in refusal(*command)
 
 
 class Trap:

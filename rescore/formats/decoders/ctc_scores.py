@@ -18,7 +18,8 @@ from rescore.base import limits
 from rescore.base.errors import RescoreError, bad_input
 from rescore.base.reads import as_input
 from rescore.decode.frames import Frames, likeliest
-from rescore.formats.decoders.ctc_alphabet import column_count, pieces_of
+from rescore.formats.decoders.ctc_alphabet import pieces_of, table_size
+from rescore.formats.decoders.ctc_costs import are_costs
 from rescore.formats.decoders.records import Record, attempt
 from rescore.formats.decoders.symbols import ReadOptions
 from rescore.formats.tables.keyed import clean_id
@@ -33,7 +34,9 @@ NPZ = re.compile(rb"PK\x03\x04.{26}[^\0]{0,1000}?\.npy", re.DOTALL)  # a zip arc
 _CELLS_AT_ONCE = 1 << 22  # of a matrix, so that an hour of a large alphabet is never whole in memory
 _FRAMES_TO_JUDGE = 200  # four seconds: with fewer, one letter may well fill most of them
 _FEWEST_BLANKS = 0.02  # of the frames, where the bar wins the most; by hand, since the blank usually has half
+_NUMBERS = "fiu"  # numpy's kinds. Scores may have been rounded or quantised to whole numbers.
 _HOW_TO_SAVE = "save one matrix of floats for each utterance, shaped (frames, tokens)"
+_HOW_TO_SAVE_SEVERAL = "save them in one call, as numpy.savez(path, **scores), or join the parts of one utterance first"
 
 
 def _without_padding(rows: np.ndarray) -> np.ndarray:
@@ -48,6 +51,9 @@ def _log_probabilities(rows: np.ndarray, first_frame: int, place: str) -> np.nda
     """From logits, log probabilities or probabilities."""
     with np.errstate(over="ignore", divide="ignore", invalid="ignore"):
         rows = rows.astype(np.float32, order="C")
+        if are_costs(rows):
+            problem = "the scores are costs, in which the likeliest token has the lowest"
+            raise bad_input(place, problem, "negate them, to get log probabilities or logits")
         if rows.min() >= 0 and np.allclose(rows.sum(axis=1), 1, atol=0.02):  # as near as half precision comes
             rows = np.log(rows)
         best = rows.max(axis=1, keepdims=True)
@@ -63,8 +69,8 @@ def _log_probabilities(rows: np.ndarray, first_frame: int, place: str) -> np.nda
 
 def _pieces(shape: tuple[int, ...], dtype: np.dtype, options: ReadOptions, place: str) -> str:
     """Once the shape and the type have been checked."""
-    if dtype.kind != "f":
-        held = "Python objects, which are never unpickled" if dtype.hasobject else f"{dtype} values, and not floats"
+    if dtype.kind not in _NUMBERS:
+        held = "Python objects, which are never unpickled" if dtype.hasobject else f"{dtype} values, and not scores"
         raise bad_input(place, f"the array holds {held}", _HOW_TO_SAVE)
     if len(shape) < 2 or set(shape[:-2]) - {1} or min(shape) < 0:
         raise bad_input(place, f"the array has the shape {shape}", _HOW_TO_SAVE)
@@ -74,12 +80,15 @@ def _pieces(shape: tuple[int, ...], dtype: np.dtype, options: ReadOptions, place
         raise bad_input(place, "the columns of CTC scores have no names", "give vocab.json or tokens.txt with --words")
     if symbols.table is None:
         raise bad_input(place, "CTC scores have no word ids", "leave out --ids")
-    pieces = pieces_of(symbols, options.blank, shape[-1])
+    pieces = pieces_of(options, shape[-1])
     if pieces is None:
-        size = column_count(symbols)
-        remedy = "transpose it" if shape[-2] in (size, size + 1) else "give --words the table of this very model"
-        problem = f"the shape {shape} is not (frames, tokens) for the {size} tokens of {symbols.name}"
-        raise bad_input(place, problem, remedy)
+        tokens, size = table_size(symbols)
+        remedy = "give --words the table of this very model"
+        if size is not None and shape[-2] in (size, size + 1):
+            remedy = "transpose it"
+        elif dtype.kind != "f" and 1 in shape[-2:]:
+            remedy = "save the scores of all the tokens, and not the ids of the best"
+        raise bad_input(place, f"the shape {shape} is not (frames, tokens) for {tokens}", remedy)
     return pieces
 
 
@@ -150,7 +159,7 @@ def chunk_frames(chunk: Any, options: ReadOptions, place: str) -> Frames | None:
     rows = _as_array(getattr(chunk, "logits", chunk), place)  # of a transformers model's output
     if rows.shape == (0,):
         return None
-    if rows.dtype.kind != "f" or rows.ndim < 2 or set(rows.shape[:-2]) - {1}:
+    if rows.dtype.kind not in _NUMBERS or rows.ndim < 2 or set(rows.shape[:-2]) - {1}:
         problem = f"a {type(chunk).__name__} of {rows.dtype} values, with the shape {rows.shape}"
         raise bad_input(place, problem, "give the CTC scores of one recording, as floats shaped (frames, tokens)")
     pieces = _pieces(rows.shape, rows.dtype, options, place)
@@ -181,7 +190,11 @@ def _read_array(name: str, stream: IO[bytes], options: ReadOptions, place: str) 
         read_header = np.lib.format.read_array_header_1_0 if is_first_version else np.lib.format.read_array_header_2_0
         shape, is_by_column, dtype = read_header(stream)
         pieces = _pieces(shape, dtype, options, f"{place}: {name}")
-        return _utterance(name, _rows(stream, shape, dtype, is_by_column, place), pieces, options, place)
+        utterance = _utterance(name, _rows(stream, shape, dtype, is_by_column, place), pieces, options, place)
+        if stream.read(len(NPY)).strip():  # as after a second numpy.save to an open file, which has no id to give it
+            problem = f"more data follows its array of {shape[-2]} frames, as if several had been saved in turn"
+            raise bad_input(f"{place}: {name}", problem, _HOW_TO_SAVE_SEVERAL)
+        return utterance
     except RescoreError:
         raise
     except (ValueError, EOFError, SyntaxError, tokenize.TokenError, zlib.error, zipfile.BadZipFile) as error:
@@ -205,10 +218,19 @@ def read_npy(path: Path, head: bytes, blocks: Iterable[bytes], options: ReadOpti
         yield attempt(name, str(path), _read_array, name, stream, options, str(path))
 
 
+def _check_archive(members: list[zipfile.ZipInfo], path: Path) -> None:
+    if min((member.header_offset for member in members), default=0) > 0:  # zipfile sees only the last archive
+        raise bad_input(path, "several archives have been saved into this file in turn", _HOW_TO_SAVE_SEVERAL)
+    unpacked = sum(member.file_size for member in members)  # zipfile reads no more than a member claims
+    if unpacked > limits.ALWAYS_UNPACKED:
+        limits.EXPANSION.check(unpacked / max(as_input(path).stat().st_size, 1), path)
+
+
 def read_npz(path: Path, head: bytes, blocks: Iterable[bytes], options: ReadOptions) -> Iterator[Record]:
     """Its keys are the ids."""
     try:
         with _opened(path, head, blocks) as stream, zipfile.ZipFile(stream) as archive:
+            _check_archive(archive.infolist(), path)
             for member in archive.infolist():
                 name = clean_id(member.filename.removesuffix(".npy"))
                 with archive.open(member) as array:

@@ -84,7 +84,7 @@ def _find_field(manifest: Manifest, named: str | None, options: ReadOptions) -> 
     symbols = options.symbols
     if named is not None or len(arrays) == 1 or symbols is None or symbols.table is None:
         return named or next(iter(arrays))  # if it does not fit, its reader says why
-    fitting = [name for name, stored in arrays.items() if pieces_of(symbols, options.blank, stored.columns)]
+    fitting = [name for name, stored in arrays.items() if pieces_of(options, stored.columns)]
     if len(fitting) == 1:
         return fitting[0]
     shapes = ", ".join(f"{name} {arrays[name].shape}" for name in fitting or arrays)

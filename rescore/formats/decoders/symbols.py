@@ -7,28 +7,28 @@ from array import array
 from bisect import bisect_left
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from itertools import accumulate, chain, islice
+from itertools import accumulate
 from numbers import Integral
 from typing import Any
 
 import numpy as np
 
-from rescore.base.errors import PathLike, bad_input, excerpt
+from rescore.base.errors import PathLike, RescoreError, bad_input
+from rescore.formats.decoders import symbol_files
+from rescore.formats.decoders.symbol_files import ID, SPACES
 from rescore.language.pieces import LOOSE_BYTE, WORD_START, byte_alphabet, from_alphabet, from_byte_fallback
-from rescore.language.script import fold_width, has_han
+from rescore.language.script import has_han
 from rescore.language.tokens import is_non_speech
 from rescore.lattice.utterance import Traits
-from rescore.text.files import parse_json, read_lines
+from rescore.text.files import parse_json
 
-_SPACES = ("<space>", "<SPACE>", "|", " ")
+FAIRSEQ = "as fairseq's dictionary"  # among the `ctc_tables`
 _NOT_WORDS = ("<eps>", "<s>", "</s>", "<blk>", "<blank>", "<sos/eos>")
 _HAN_FIRST_BYTE = re.compile("[\udce3-\udce9]")
 _SPECIAL = re.compile(r"<.+>|\[.+\]|#[0-9]+")
 DISAMBIGUATION = re.compile(r"#[0-9]+")
-_ID = "[0-9]{1,10}"
-_FIRST_OF_A_LIST = re.compile(r"<\S+>|\[\w+\]|[-_|]")  # of tokens without ids, as ESPnet and torchaudio write them
 # A table's first symbol may be [PAD], {breath} or even [", and then its id ends the line.
-_JSON_START = re.compile(rf'(?!\S+[ \t]+{_ID}$)[\[{{]\s*($|")')
+_JSON_START = re.compile(rf'(?!\S+[ \t]+{ID}$)[\[{{]\s*($|")')
 
 
 class _PackedTable(Mapping[int, str]):
@@ -54,12 +54,27 @@ class _PackedTable(Mapping[int, str]):
 
 
 class Symbols:
-    def __init__(self, table: Mapping[int, str] | None, name: str) -> None:
-        """Without a table, ids stand for themselves."""
+    def __init__(
+        self,
+        table: Mapping[int, str] | None,
+        name: str,
+        ctc_tables: Mapping[str, Mapping[int, str]] | None = None,
+        why_no_ids: str = "",
+    ) -> None:
+        """Without a table, ids stand for themselves.
+
+        Args:
+            table: The symbols by id.
+            name: Of its file, for messages.
+            ctc_tables: Other tables that the file holds or may mean. The width of CTC scores chooses among them.
+            why_no_ids: The error for a lattice, if the file can only name the columns of CTC scores.
+        """
+        self.ctc_tables = ctc_tables or {}
+        self.why_no_ids = why_no_ids
         self.table = None if table is None else _PackedTable(table)
         self.name = name
         symbols = set(table.values()) if table else set()
-        spells_letters = not symbols.isdisjoint(_SPACES) and sum(len(s) == 1 for s in symbols) > len(symbols) / 2
+        spells_letters = not symbols.isdisjoint(SPACES) and sum(len(s) == 1 for s in symbols) > len(symbols) / 2
         self._alphabet = byte_alphabet([symbol for symbol in symbols if not _SPECIAL.fullmatch(symbol)])
         self.has_bytes = self._alphabet is not None or any(LOOSE_BYTE.match(from_byte_fallback(s)) for s in symbols)
         self.has_pieces = spells_letters or self.has_bytes or any(symbol.startswith(WORD_START) for symbol in symbols)
@@ -70,7 +85,7 @@ class Symbols:
             return ""
         if not self.has_pieces:
             return " " + symbol
-        if symbol in _SPACES and not self.has_bytes:
+        if symbol in SPACES and not self.has_bytes:
             return " "
         if is_non_speech(symbol) or symbol == "<unk>":
             return " " + symbol
@@ -84,6 +99,8 @@ class Symbols:
 
     def labels(self, ids: np.ndarray, place: object) -> tuple[np.ndarray, list[str]]:
         """The ids as indices into a list of graph words. Ids up to 0 are no word."""
+        if self.why_no_ids:
+            raise RescoreError(self.why_no_ids)
         used, labels = np.unique(np.maximum(ids, 0), return_inverse=True)
         words = []
         for number in used.tolist():
@@ -100,17 +117,12 @@ class Symbols:
 
 def table_of(tokens: object, place: object) -> dict[int, str]:
     """From a list of tokens, a mapping from token to id as in vocab.json, or one from id to token."""
-    if isinstance(tokens, Mapping) and tokens and all(isinstance(own, Mapping) for own in tokens.values()):
-        if len(tokens) > 1:  # MMS
-            problem = f"it holds the tables of {len(tokens)} languages"
-            raise bad_input(place, problem, "save the one that the model used: json.dump(tokenizer.get_vocab(), file)")
-        (tokens,) = tokens.values()
     pairs: list[tuple[Any, Any]] = []
     if isinstance(tokens, Mapping):
         pairs = [(key, value) if isinstance(value, str) else (value, key) for key, value in tokens.items()]
     elif isinstance(tokens, (list, tuple, np.ndarray)):
         pairs = list(enumerate(tokens))
-    pairs = [(int(k) if isinstance(k, str) and re.fullmatch(_ID, k) else k, token) for k, token in pairs]
+    pairs = [(int(k) if isinstance(k, str) and re.fullmatch(ID, k) else k, token) for k, token in pairs]
     if not pairs or not all(isinstance(k, Integral) and abs(int(k)) < 2**40 and isinstance(t, str) for k, t in pairs):
         raise bad_input(place, "not a table of tokens", "give a list of tokens, or each token with its id")
     table = {int(number): token for number, token in pairs}
@@ -119,34 +131,49 @@ def table_of(tokens: object, place: object) -> dict[int, str]:
     return table
 
 
-def read_symbols(path: PathLike) -> Symbols:
-    lines = read_lines(path)
-    first = list(islice(lines, 1))
-    if first and _JSON_START.match(first[0][1]):
-        text = "\n".join(text for _, text in chain(first, lines))
-        return Symbols(table_of(parse_json(text, path), path), str(path))
-    if first and _FIRST_OF_A_LIST.fullmatch(first[0][1]):
-        by_line = {line - first[0][0]: text for line, text in chain(first, lines)}
-        return Symbols({number: by_line.get(number, " ") for number in range(max(by_line) + 1)}, str(path))
+def _symbols_in(tokens: object, place: object, name: str) -> Symbols:
+    """From what `table_of` takes, or from MMS's mapping of languages to such tables."""
+    if not (isinstance(tokens, Mapping) and tokens and all(isinstance(table, Mapping) for table in tokens.values())):
+        return Symbols(table_of(tokens, place), name)
+    tables = {str(language): table_of(table, place) for language, table in tokens.items()}
+    if len(tables) == 1:
+        return Symbols(next(iter(tables.values())), name)
+    error = bad_input(place, f"it holds the tables of {len(tables)} languages", "save the model's own table alone")
+    return Symbols({}, name, tables, str(error))
+
+
+def _numbered(lines: list[str], path: PathLike) -> Symbols:
+    """From a file with a number after each symbol."""
     table: dict[int, str] = {}
-    for line, text in chain(first, lines):
-        fields = re.split(r"[ \t]+", text)  # a symbol may hold other kinds of space
-        fields = fields if len(fields) == 2 else text.split()
-        if len(fields) == 1 and (table or text == "0"):  # a symbol that is itself a space
-            fields = ["<space>", *fields]
-        number = fold_width(fields[-1])
-        if len(fields) != 2 or not re.fullmatch(_ID, number):
-            raise bad_input(
-                path,
-                f"expected a symbol and its id, not {excerpt(text)}",
-                "give words.txt, tokens.txt or vocab.json",
-                line,
-            )
-        if table.setdefault(int(number), fields[0]) != fields[0]:
-            raise bad_input(path, f"the id {number} has two symbols", "give each symbol its own id", line)
+    symbols = []
+    numbers = []
+    why_no_ids = ""
+    for line, symbol, number in symbol_files.numbered_symbols(lines, path):
+        symbols.append(symbol)
+        numbers.append(number)
+        if table.setdefault(number, symbol) != symbol and not why_no_ids:
+            why_no_ids = str(bad_input(path, f"the id {number} has two symbols", "give each symbol its own id", line))
     if not table:
         raise bad_input(path, "the symbol table is empty", "give the graph's words.txt or tokens.txt")
+    if counted := symbol_files.fairseq_tokens(symbols, numbers):
+        return Symbols(table, str(path), {FAIRSEQ: _PackedTable(dict(enumerate(counted)))}, why_no_ids)
+    if why_no_ids:
+        raise RescoreError(why_no_ids)
     return Symbols(table, str(path))
+
+
+def read_symbols(path: PathLike) -> Symbols:
+    lines = symbol_files.unstripped_lines(path)
+    line, first = next(((line, text.strip()) for line, text in enumerate(lines, 1) if text.strip()), (1, ""))
+    if _JSON_START.match(first):
+        return _symbols_in(parse_json("\n".join(lines), path), path, str(path))
+    tokens = symbol_files.listed_tokens(lines)
+    if tokens is None:
+        return _numbered(lines, path)
+    # In a lattice, the id 0 is no word. So a list that starts with a word or a letter is not the graph's table.
+    suits_lattices = symbol_files.FIRST_OF_A_LIST.fullmatch(tokens[0])
+    why_no_ids = "" if suits_lattices else str(symbol_files.not_a_symbol_and_id(path, first, line))
+    return Symbols(dict(enumerate(tokens)), str(path), why_no_ids=why_no_ids)
 
 
 @dataclass(frozen=True)
@@ -155,6 +182,7 @@ class ReadOptions:
     frame_shift: float = 0.01  # seconds in a Kaldi frame, by its default
     ctc_frame_shift: float = 0.02  # the same for CTC scores: wav2vec2's, HuBERT's and MMS's
     blank: str | None = None  # of CTC scores: its token or its column, where the table does not show it
+    language: str = "auto"  # the LM's code, which chooses among the tables of MMS's vocab.json
     keeps_arcs: bool = False  # whether a k2 lattice must stay as it is, though it holds only CTC scores
     graph_scale: float = 1.0  # what the k2 graph was multiplied by before decoding
     kaldi_nbest: bool = False  # whether the ids of Kaldi lattices end in a rank
@@ -183,4 +211,4 @@ def symbols_of(table: Any, place: str = "words=") -> Symbols:
         table = {number: " " if token == bar else token for token, number in table.get_vocab().items()}
     elif hasattr(table, "ids"):
         table = {k: table[k] for k in table.ids}
-    return Symbols(table_of(table, place), "the symbol table")
+    return _symbols_in(table, place, "the symbol table")

@@ -5,12 +5,11 @@ from __future__ import annotations
 import re
 from typing import NamedTuple
 
-from rescore.base.errors import bad_input
-from rescore.formats.decoders.ctc_alphabet import spelling_of
+from rescore.base.errors import RescoreError, bad_input
+from rescore.formats.decoders.ctc_alphabet import SPOKEN, spelling_of
 from rescore.formats.decoders.symbols import Symbols
 
 _SPECIAL = re.compile(r"<[^<>]+>|\[[^\[\]]+\]|#[0-9]+|")
-_SPOKEN = re.compile(r"<0x[0-9A-Fa-f]{2}>|<space>|<SPACE>")
 _TIMESTAMP = re.compile(r"<\|[0-9.]+\|>")
 _UNKNOWN = ("<unk>", "<UNK>", "[UNK]")
 _ENDS = ("</s>", "<eos>", "<sos/eos>", "<|endoftext|>", "[SEP]")
@@ -24,11 +23,13 @@ class TokenPieces(NamedTuple):
 
 
 def token_pieces(symbols: Symbols) -> TokenPieces:
+    if symbols.ctc_tables and symbols.why_no_ids:
+        raise RescoreError(symbols.why_no_ids)
     table = dict((symbols.table or {}).items())
     if not table or min(table) < 0 or max(table) > _MOST_TOKENS:
         raise bad_input(symbols.name, "its ids are not those of a decoder's tokens", "number them from 0")
     labels = [table.get(token, "") for token in range(max(table) + 1)]
-    special = {label for label in labels if _SPECIAL.fullmatch(label) and not _SPOKEN.fullmatch(label)}
+    special = {label for label in labels if _SPECIAL.fullmatch(label) and not SPOKEN.fullmatch(label)}
     if special >= set(labels):
         raise bad_input(symbols.name, "it has only special tokens", "load the tokeniser again, with all its files")
     spelling = spelling_of([label for label in labels if label not in special], symbols)

@@ -96,7 +96,10 @@ def load_torch_file(file: IO[bytes], place: object) -> Any:
     """Tensors come back as numpy arrays, and k2's objects as Inert."""
     try:
         with zipfile.ZipFile(file) as archive:
-            limits.RECORD.check(sum(entry.file_size for entry in archive.infolist()), place)
+            unpacked = sum(entry.file_size for entry in archive.infolist())
+            limits.RECORD.check(unpacked, place)
+            if unpacked > limits.ALWAYS_UNPACKED:
+                limits.EXPANSION.check(unpacked / file.seek(0, io.SEEK_END), place)
             names = [name for name in archive.namelist() if name.rpartition("/")[2] == "data.pkl"]
             if not names:
                 raise bad_input(place, "a zip archive that torch did not write", f"unpack it, or {HOW_TO_SAVE}")
