@@ -13,6 +13,9 @@ from typing import IO, Any
 
 from rescore.base.errors import PathLike, bad_input
 
+# For every text that is written. A byte of a path that is not UTF-8 becomes `\udce9`, which JSON reads back as it was.
+TEXT_OPTIONS: dict[str, Any] = {"encoding": "utf-8", "errors": "backslashreplace", "newline": "\n"}
+
 
 @contextlib.contextmanager
 def writing(path: PathLike) -> Iterator[None]:
@@ -31,7 +34,7 @@ def atomic_file(path: PathLike, binary: bool = False) -> Iterator[IO[Any]]:
         path.parent.mkdir(parents=True, exist_ok=True)
         draft = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}")
         try:
-            with open(draft, "wb") if binary else open(draft, "w", encoding="utf-8", newline="\n") as file:
+            with open(draft, "wb") if binary else open(draft, "w", **TEXT_OPTIONS) as file:
                 yield file
             os.replace(draft, path)
         finally:

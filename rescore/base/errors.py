@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import importlib
 import os
+import re
 from types import ModuleType
 from typing import Union
 
@@ -16,8 +17,21 @@ _HOW_TO_GET_K2 = (
 )
 
 
+_UNDECODED_BYTE = re.compile("[\udc80-\udcff]")  # how Python holds a byte of a file's name that is not UTF-8
+
+
+def readable(text: str) -> str:
+    """With `\\xe9` for such a byte, since no encoding can write it as it is held. A Latin-1 name has them."""
+    if text.isascii():
+        return text
+    return _UNDECODED_BYTE.sub(lambda byte: f"\\x{ord(byte[0]) & 0xFF:02x}", text)
+
+
 class RescoreError(Exception):
     """Bad input or a wrong option. The message names the place, the cause and the remedy."""
+
+    def __str__(self) -> str:
+        return readable(super().__str__())
 
 
 def bad_input(place: object, problem: str, remedy: str, line: int | None = None) -> RescoreError:

@@ -9,11 +9,25 @@ import time
 from collections.abc import Iterable, Iterator
 from typing import Callable, TypeVar
 
+from rescore.base.errors import readable
+
 Item = TypeVar("Item")
 Show = Callable[[float], None]  # takes how many items are done
 log = logging.getLogger("rescore")
 _SECONDS_BETWEEN_LINES = 15  # set by hand: a sign of life that does not flood a log
 _making: list[Show] = []  # for each `track` that waits for its next item: what takes the share of it that is done
+
+
+def _make_readable(record: logging.LogRecord) -> bool:
+    """A file's name need not be UTF-8, and a handler would fail to write it."""
+    message = record.getMessage()
+    if readable(message) != message:
+        record.msg = readable(message)
+        record.args = ()
+    return True
+
+
+log.addFilter(_make_readable)
 
 
 @contextlib.contextmanager
@@ -24,7 +38,7 @@ def _bar(what: str, total: int | None) -> Iterator[Show]:
     columns = (*Progress.get_default_columns(), MofNCompleteColumn())
     console = Console(stderr=True)
     with Progress(*columns, console=console, transient=True, redirect_stdout=False, speed_estimate_period=600) as bar:
-        task = bar.add_task(what, total=total)
+        task = bar.add_task(readable(what), total=total)
         yield lambda done: bar.update(task, completed=done)
 
 

@@ -12,7 +12,7 @@ from itertools import count, groupby
 from pathlib import Path
 from typing import IO, TYPE_CHECKING, Any
 
-from rescore.base.atomic import locked, writing
+from rescore.base.atomic import TEXT_OPTIONS, locked, writing
 from rescore.base.errors import RescoreError, bad_input
 from rescore.base.reads import STANDARD_INPUT
 from rescore.base.replacing import RECORD, OutputFolder
@@ -84,7 +84,7 @@ class _Draft(contextlib.ExitStack):
     def __getitem__(self, name: str) -> IO[str]:
         if name not in self.files:
             opener: Any = gzip.open if name.endswith(".gz") else open
-            self.files[name] = self.enter_context(opener(self.folder / name, "wt", encoding="utf-8", newline="\n"))
+            self.files[name] = self.enter_context(opener(self.folder / name, "wt", **TEXT_OPTIONS))
         return self.files[name]
 
 

@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple, Union
 
-from rescore.base.errors import PathLike, bad_input, excerpt
+from rescore.base.errors import PathLike, bad_input, excerpt, readable
 from rescore.language.script import fold_width
 from rescore.text.files import read_lines
 
@@ -32,7 +32,7 @@ Table = Union[PathLike, InMemory]
 
 def clean_id(name: object) -> str:
     """An id as it can stand in a table."""
-    return "_".join(fold_width(str(name)).split())
+    return "_".join(fold_width(readable(str(name))).split())
 
 
 def keyed(rows: Iterable[tuple[int, str, str]], path: PathLike) -> dict[str, Row]:
