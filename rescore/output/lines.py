@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import starmap
 from typing import Any
 
+from rescore.formats.transcripts.formulas import FORMULA_SIGNS
 from rescore.language.edits import Edit, offset_of
 from rescore.records.results import UtteranceResult, Words
 
@@ -68,7 +69,7 @@ def nbest_line(result: UtteranceResult, label: dict[str, bool]) -> str:
 def _cell(value: object) -> str:
     """A spreadsheet would run text that starts like a formula."""
     text = "" if value is None else " ".join(str(value).split())
-    return "'" + text if text.startswith(("=", "+", "-", "@", '"')) else text
+    return "'" + text if text.startswith((*FORMULA_SIGNS, '"')) else text
 
 
 def change_lines(name: str, edits: Iterable[Edit]) -> Iterator[str]:

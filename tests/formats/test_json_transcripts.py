@@ -88,7 +88,7 @@ def test_joined_and_split_words_share_their_times_in_each_tools_units(tmp_path):
     assert words[6] == {"text": "Cloudflare.", "start": 3000, "end": 4000}
     assert words[10:12] == [{"text": "going", "start": 5500, "end": 5857}, {"text": "to", "start": 5857, "end": 6000}]
     words = mended(tmp_path, result_of("Google", HEARD))["results"][0]["alternatives"][0]["words"]
-    assert words[-1] == {"startTime": "3.0s", "endTime": "4.0s", "word": "Cloudflare."}
+    assert words[-1] == {"startTime": "3.0s", "endTime": "4s", "word": "Cloudflare."}
     words = mended(tmp_path, result_of("Azure", HEARD))["recognizedPhrases"][0]["nBest"][0]["words"]
     times = {"offset": "PT3.0S", "duration": "PT1.0S", "offsetInTicks": 3e7, "durationInTicks": 1e7}
     assert words[-1] == {"word": "Cloudflare", **times}
@@ -285,3 +285,38 @@ def test_a_value_of_the_wrong_type_anywhere_is_refused_or_kept(service):
             pieces = [piece for own in content.recordings.values() for piece in own]
             changes = {piece.at: chance.choice(["", "Zed", "Zed Y"]) for piece in pieces if chance.random() < 0.7}
             assert type(json.loads(content.rewrite(changes))) is type(value)
+
+
+@pytest.mark.parametrize("ending", ["Offset", "Time", "_offset", "_time"])
+def test_google_leaves_out_a_start_at_zero(tmp_path, ending):
+    start = f"start{ending}"
+    end = f"end{ending}"
+
+    def response(*words):
+        best = {"transcript": " ".join(word["word"] for word in words), "words": list(words)}
+        return {"results": [{"alternatives": [best]}]}
+
+    value = response({end: "1s", "word": "cloud"}, {start: "1s", end: "2s", "word": "flare"})
+    assert read_json(json.dumps(value), "talk", "talk.json").recordings["talk"][0].start == 0
+    assert mended(tmp_path, value) == response({end: "2s", "word": "Cloudflare"})
+    first, second = mended(tmp_path, response({end: "1s", "word": "gonna"}))["results"][0]["alternatives"][0]["words"]
+    assert start not in first and first[end] == second[start] != second[end] == "1s"
+
+
+@pytest.mark.parametrize(
+    "value",
+    [
+        {"results": [{"alternatives": [{}], "resultEndTime": "3s", "languageCode": "en-us"}]},
+        {"results": [{"resultEndOffset": "3s"}]},
+        [{"alternatives": [{}], "resultEndOffset": "3s"}],
+        {"totalBilledTime": "3s", "requestId": "1"},
+        {"metadata": {"totalBilledDuration": "3s"}},
+        {"name": "1", "done": True, "response": {"totalBilledTime": "3s"}},
+    ],
+)
+def test_googles_silence_in_a_folder(tmp_path, value):
+    (tmp_path / "in").mkdir()
+    (tmp_path / "in" / "a.json").write_text(json.dumps({"text": "in Kirkhouse"}))
+    (tmp_path / "in" / "b.json").write_text(json.dumps(value))
+    rescore.correct(tmp_path / "in", tmp_path / "out", hotwords=RULES, threshold=1)
+    assert (tmp_path / "out" / "text").read_text() == "a in ClickHouse\nb\n"

@@ -77,3 +77,24 @@ def test_what_is_passed_over_is_named_once(tmp_path):
 def test_frames_are_parts_of_a_second():
     words = words_of("a.txt", "01;00;02;15 - 01;00;04;00\nWe left.\n")
     assert (words[0].start, words[-1].end) == pytest.approx((3602.5, 3604))
+
+
+@pytest.mark.parametrize("meant", ["=1+1", "+two", "-5", "@home"])
+@pytest.mark.parametrize(
+    ("name", "layout"),
+    [
+        ("a.csv", "start,end,text\n0,2,{} is it\n2,4,- and {}\n4,6,=A1 stays\n"),
+        ("a.csv", 'start,end,text\n0,2," {} is it"\n2,4,"so, {}"\n'),
+        ("a.tsv", "start\tend\ttext\n0\t2000\t{}\n2000\t4000\tand {}\n"),
+        ("a.tsv", "u1\t{} is it\nu2\tand {}\n"),
+    ],
+)
+def test_a_changed_cell_is_no_formula(tmp_path, caplog, name, layout, meant):
+    written = corrected(tmp_path, name, layout.format("low key", "low key"), [f'low key => "{meant}" (only)'])
+    assert written == layout.format("'" + meant, meant)
+    assert "1 changed cell would start like a spreadsheet's formula" in caplog.text
+
+
+def test_nor_is_a_cell_that_loses_its_first_word(tmp_path):
+    written = corrected(tmp_path, "a.csv", "start,end,text\n0,2,it is low\n2,4,key =A1 here\n")
+    assert written == "start,end,text\n0,2,it is Loki\n2,4,'=A1 here\n"

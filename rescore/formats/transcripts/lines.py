@@ -7,6 +7,7 @@ from functools import partial
 
 from rescore.base.errors import PathLike, bad_input, excerpt
 from rescore.formats.tables.keyed import clean_id
+from rescore.formats.transcripts.formulas import rewrite_without_formulas
 from rescore.formats.transcripts.turns import Turns
 from rescore.formats.transcripts.words import Content, line_gap, runs, spliced
 from rescore.language.script import has_han
@@ -56,7 +57,10 @@ def read_kaldi_lines(text: str, path: PathLike) -> Content:
             raise bad_input(path, f"the id {excerpt(name, 80)} came before", "give each utterance once", number)
         recordings[name] = _pieces(text, line.start() + first.end(), line.end(), [])
     pieces = [piece for own in recordings.values() for piece in own]
-    return Content(recordings, partial(spliced, text, pieces), has_whole_recordings=False)
+    rewrite = partial(spliced, text, pieces)
+    if bare_name(path).lower().endswith((".tsv", ".csv")):
+        rewrite = partial(rewrite_without_formulas, rewrite, list(recordings.values()), path)
+    return Content(recordings, rewrite, has_whole_recordings=False)
 
 
 def read_plain(text: str, name: str) -> Content:

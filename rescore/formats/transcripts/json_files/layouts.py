@@ -55,7 +55,15 @@ _SECONDS = (Times("start", "end"), Times("start_time", "end_time"), Times("start
 _MILLISECONDS = (Times("start", "end", unit=1e-3),)
 _OFFSETS = (Times("offsets.from", "offsets.to", unit=1e-3),)
 _AWS = (Times("start_time", "end_time"),)
-_GOOGLE = (Times("startTime", "endTime"), Times("startOffset", "endOffset"), *_AWS, Times("start_offset", "end_offset"))
+_GOOGLE = tuple(
+    Times(f"start{ending}", f"end{ending}", omits_zero=True) for ending in ("Time", "Offset", "_time", "_offset")
+)
+# Google leaves out whatever is empty. For silence, only what it says of a result or of the bill remains.
+GOOGLE_RESULT_KEYS = ("resultEndTime", "resultEndOffset", "result_end_time", "result_end_offset")
+_GOOGLE_BILL_KEYS = (
+    *("totalBilledTime", "metadata.totalBilledDuration"),
+    *("total_billed_time", "metadata.total_billed_duration"),
+)
 _AZURE = (
     Times("offsetInTicks", duration="durationInTicks", unit=_TICK),
     Times("offsetMilliseconds", duration="durationMilliseconds", unit=1e-3),
@@ -67,10 +75,21 @@ _DEEPGRAM = "results.channels[].alternatives.0"
 _DEEPGRAM_FORMS = "punctuated_word word"
 
 
-def _google(best: str) -> Layout:
-    """With diarisation, the last result has all the words once more."""
+def _google(response: str, result: str) -> Layout:
+    """With diarisation, the last result has all the words once more.
+
+    Args:
+        response: The path to the response, with a dot at its end unless it is empty.
+        result: Likewise, to each of its results.
+    """
+    best = f"{result}alternatives.0"
+    marks = (
+        f"{best}.transcript",
+        *(result + key for key in GOOGLE_RESULT_KEYS),
+        *(response + key for key in _GOOGLE_BILL_KEYS if result),
+    )
     copies = Copy(best, "transcript"), Copy(f"{best}.words[]", "word", Kind.WORDS, _GOOGLE)
-    return Layout("Google", (f"{best}.transcript",), copies)
+    return Layout("Google", marks, copies, may_lack_text=True)
 
 
 def _words(path: str) -> Copy:
@@ -173,9 +192,9 @@ OF_OBJECTS = (
             Copy("results.segments[].alternatives.0.items[]", "content", Kind.WORDS, _AWS),
         ),
     ),
-    _google("results[].alternatives.0"),
-    _google("response.results[].alternatives.0"),
-    _google("alternatives.0"),
+    _google("", "results[]."),
+    _google("response.", "response.results[]."),
+    _google("", ""),
     Layout(
         "Azure",
         ("recognizedPhrases", "combinedPhrases"),

@@ -15,7 +15,7 @@ from rescore.base.progress import log
 from rescore.formats.tables.keyed import clean_id
 from rescore.formats.transcripts.foreign import EXPORT, refuse_printed, unknown_format
 from rescore.formats.transcripts.json_files.edits import edits_of
-from rescore.formats.transcripts.json_files.layouts import OF_LISTS, OF_OBJECTS, Layout
+from rescore.formats.transcripts.json_files.layouts import GOOGLE_RESULT_KEYS, OF_LISTS, OF_OBJECTS, Layout
 from rescore.formats.transcripts.json_files.mending import mend
 from rescore.formats.transcripts.json_files.paths import places, value_at
 from rescore.formats.transcripts.json_files.pieces import pieces_of
@@ -51,7 +51,9 @@ def is_transcript(head: str) -> bool:
     """Whether JSON that starts with `head` may be one, and is neither n-best lists nor lhotse's manifest."""
     keys = set(re.findall(r'"(\w{1,20})"\s*:', head))
     is_whisper = "segments" in keys and "hyps" not in keys and "supervisions" not in keys
-    is_vosk = "transcript" not in keys and _VOSK.search(head)  # Google has `alternatives` too
+    is_vosk = keys.isdisjoint(("transcript", *GOOGLE_RESULT_KEYS)) and _VOSK.search(
+        head
+    )  # Google has `alternatives` too
     return is_whisper or not (any(own <= keys for own in _OF_DECODERS) or is_vosk)
 
 

@@ -24,6 +24,7 @@ class Times(NamedTuple):
     duration: str = ""
     unit: float = 1.0  # seconds
     origin: str = ""  # the key, in a record around it, of the time from which `start` counts
+    omits_zero: bool = False  # whether a start at 0 s is left out, as protobuf's JSON may leave it
 
 
 def number_of(value: Any) -> float | None:
@@ -51,7 +52,10 @@ def span_of(record: Any, times: Times) -> tuple[float | None, float | None]:
     if times.duration:
         duration = seconds_of(value_at(record, times.duration), times.unit)
         return start, None if start is None or duration is None else start + duration
-    return start, seconds_of(value_at(record, times.end), times.unit) if times.end else None
+    end = seconds_of(value_at(record, times.end), times.unit) if times.end else None
+    if times.omits_zero and start is None and end is not None:
+        return 0.0, end
+    return start, end
 
 
 def _clock_like(old: str, seconds: float) -> str:
@@ -72,13 +76,18 @@ def _written_like(old: Any, seconds: float, unit: float) -> Any:
         return {**old, "seconds": written, "nanos": round((seconds - whole) * 1e9)}
     if isinstance(old, str) and ":" in old:
         return _clock_like(old, seconds)
+    if isinstance(old, str) and old.endswith("s"):  # Google's, which has no fraction for a whole second
+        return str(seconds).removesuffix(".0") + "s"
     if isinstance(old, str):
-        return f"PT{seconds}S" if old.startswith("PT") else f"{seconds}{'s' * old.endswith('s')}"
+        return f"PT{seconds}S" if old.startswith("PT") else str(seconds)
     return seconds if unit == 1 else type(old)(round(seconds / unit))
 
 
 def set_span(record: Any, times: Times, start: float, end: float) -> None:
-    """Only the times that the record has are set, and only if they differ."""
+    """Only the times that the record has or implies are set, and only if they differ."""
+    old_end = value_at(record, times.end) if times.omits_zero else None
+    if start and old_end is not None and value_at(record, times.start) is None:
+        record[times.start] = _written_like(old_end, start, times.unit)
     for path, seconds in ((times.start, start), (times.end, end), (times.duration, end - start)):
         old = value_at(record, path) if path else None
         if seconds_of(old, times.unit) not in (None, seconds):

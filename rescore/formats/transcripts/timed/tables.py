@@ -3,14 +3,18 @@
 from __future__ import annotations
 
 import re
+from bisect import bisect_left
 from collections.abc import Iterator, Sequence
+from functools import partial
 from itertools import islice
 
 from rescore.base.errors import PathLike, bad_input, excerpt
+from rescore.formats.transcripts.formulas import rewrite_without_formulas
 from rescore.formats.transcripts.timed.cells import Cell, Header, notation_of, rows
 from rescore.formats.transcripts.timed.cues import Cue, Span, Time, file_lines, seconds_of
 from rescore.formats.transcripts.timed.reading import read_cues
 from rescore.formats.transcripts.words import Content, are_milliseconds
+from rescore.text.supervision import Word
 
 _UNIT = r"(?:time(?:stamp|code)?)?(?:in)?(?:s|secs?|seconds|ms|milliseconds)?"
 _COLUMNS = {  # by the letters of their names; where two fit, the earlier pattern counts
@@ -105,6 +109,16 @@ def in_seconds(text: str, cues: list[Cue]) -> list[Cue]:
     return [cue._replace(start=scaled(cue.start), end=scaled(cue.end)) for cue in cues]
 
 
+def _cells(cues: Sequence[Cue], words: Sequence[Word]) -> Iterator[Sequence[Word]]:
+    """The words of each cell that starts with speech, and not with a label or a dialogue dash."""
+    starts = [word.at for word in words]
+    for cue in cues:
+        line = cue.lines[0]
+        inside = words[bisect_left(starts, line.at) : bisect_left(starts, line.end_at)]
+        if inside and not line.text[: inside[0].at - line.at].strip():
+            yield inside
+
+
 def read_table(text: str, name: str, path: PathLike) -> Content:
     header = _header(text)
     assert header
@@ -119,4 +133,6 @@ def read_table(text: str, name: str, path: PathLike) -> Content:
         except ValueError as error:
             remedy = "give each row the header's columns, with times such as 62500, 62.5 or 0:01:02.5"
             raise bad_input(path, str(error), remedy, text.count("\n", 0, whole[0]) + 1) from error
-    return read_cues(text, name, in_seconds(text, cues), notation_of(text, header))
+    content = read_cues(text, name, in_seconds(text, cues), notation_of(text, header))
+    text_cells = list(_cells(cues, content.recordings[name]))
+    return content._replace(rewrite=partial(rewrite_without_formulas, content.rewrite, text_cells, path))

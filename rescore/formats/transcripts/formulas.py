@@ -1,0 +1,32 @@
+"""A changed cell of a CSV or TSV file stays text when a spreadsheet opens it."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Callable
+
+from rescore.base.errors import PathLike, excerpt
+from rescore.base.progress import counted, log
+from rescore.formats.transcripts.words import Changes
+from rescore.text.supervision import Word
+
+FORMULA_SIGNS = ("=", "+", "-", "@")  # a spreadsheet runs a cell that starts with one
+
+
+def rewrite_without_formulas(
+    rewrite: Callable[[Changes], str], cells: Sequence[Sequence[Word]], path: PathLike, changes: Changes
+) -> str:
+    """What `rewrite` gives, with a `'` before any cell that the changes would make start like a formula.
+
+    A cell that had that sign before is the user's own, and stays. `cells` has the words of each.
+    """
+    guards = {}
+    for words in cells:
+        kept = ((word, text) for word in words if (text := changes.get(word.at, word.text)))
+        first, text = next(kept, (None, ""))
+        if first and text.startswith(FORMULA_SIGNS) and not words[0].text.startswith(text[0]):
+            guards[first.at] = "'" + text
+    if guards:
+        message = "%s: %s would start like a spreadsheet's formula, so a ' comes first, as in %s"
+        log.warning(message, path, counted(len(guards), "changed cell"), excerpt(next(iter(guards.values()))))
+    return rewrite({**changes, **guards})
