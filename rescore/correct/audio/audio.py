@@ -32,7 +32,7 @@ def _frames(container: Any) -> Iterator[Any]:
     import av
 
     for packet in container.demux(container.streams.audio[0]):
-        with contextlib.suppress(av.error.InvalidDataError):
+        with contextlib.suppress(av.error.FFmpegError):  # some decoders, such as AC-3's, have error codes of their own
             yield from packet.decode()
 
 
@@ -108,7 +108,9 @@ class Audio:
         self.digest = digest.hexdigest()
         self.duration = self._file.tell() / _SAMPLE.itemsize / RATE
         if not self.duration:
-            raise bad_input(path, "its sound track is empty", "copy or export the recording again")
+            raise bad_input(
+                path, "its sound track is empty, or damaged throughout", "copy or export the recording again"
+            )
 
     def __del__(self) -> None:
         if hasattr(self, "_file"):

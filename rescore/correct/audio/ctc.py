@@ -6,12 +6,14 @@ from collections.abc import Sequence
 from functools import lru_cache
 from itertools import chain
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import torch
 import transformers
 
 from rescore.base.errors import bad_input
+from rescore.correct.audio.adapters import adapter_file, choose_adapter
 from rescore.correct.audio.anchors import anchored
 from rescore.correct.audio.audio import RATE
 from rescore.correct.audio.ctc_alphabet import Alphabet
@@ -43,10 +45,28 @@ def likelihoods(scores: np.ndarray, blank: int, stretches: np.ndarray, texts: Se
     return -torch.nn.functional.ctc_loss(*map(torch.from_numpy, arrays), int(targets[0]), "none").numpy()
 
 
-class CtcListener:
-    """Any that transformers knows, such as wav2vec2, HuBERT and WavLM. `language` is a code."""
+def _blank(config: Any, tokeniser: Any, silence: np.ndarray, has_adapter: bool) -> int:
+    """The token that a model's config names as its blank, and else the special token that it writes for silence.
 
-    def __init__(self, folder: Path, precision: str, language: str) -> None:
+    transformers trains with the padding token as the blank, but fairseq with `<s>`, and a converted model may not say.
+
+    Args:
+        config: The model's, from transformers.
+        tokeniser: Likewise.
+        silence: Its scores for no sound, of shape (frames, tokens).
+        has_adapter: Whether the table of tokens is an adapter's, so that the config's numbers need not hold.
+    """
+    if getattr(config, "blank_token_id", None) is not None:
+        return int(config.blank_token_id)
+    padding = tokeniser.pad_token_id if has_adapter or config.pad_token_id is None else config.pad_token_id
+    commonest = int(np.bincount(silence.argmax(axis=1)).argmax())
+    return commonest if commonest in (tokeniser.bos_token_id, tokeniser.pad_token_id) else int(padding)
+
+
+class CtcListener:
+    """Any that transformers knows, such as wav2vec2, HuBERT and WavLM. The rest is as for `choose_adapter`."""
+
+    def __init__(self, folder: Path, precision: str, language: str, sample: str = "") -> None:
         self._dtype = getattr(torch, precision)
         self._network, report = transformers.AutoModelForCTC.from_pretrained(
             folder, dtype=self._dtype, use_safetensors=True, output_loading_info=True, **LOCAL
@@ -55,10 +75,16 @@ class CtcListener:
             remedy = "give a model that was trained to transcribe, such as facebook/wav2vec2-base-960h"
             raise bad_input(folder, f"it lacks weights that a CTC model needs, such as {missing[0]}", remedy)
         self._extractor = transformers.AutoFeatureExtractor.from_pretrained(folder, **LOCAL)
-        self._blank = self._network.config.pad_token_id
-        self._alphabet = Alphabet(transformers.AutoTokenizer.from_pretrained(folder, **LOCAL), language)
+        adapter = choose_adapter(folder, language, sample)
+        if adapter and (folder / adapter_file(adapter)).is_file():
+            self._network.load_adapter(adapter, use_safetensors=True, local_files_only=True)
+        table = {"target_lang": adapter} if adapter else {}
+        tokeniser = transformers.AutoTokenizer.from_pretrained(folder, **table, **LOCAL)
+        # This also makes a model that cannot take our audio fail while it is loaded.
+        silence, _ = self._scores(np.zeros(_SHORTEST, np.float32))
+        self._blank = _blank(self._network.config, tokeniser, silence, has_adapter=adapter is not None)
+        self._alphabet = Alphabet(tokeniser, language, self._blank)
         self._tokens = lru_cache(maxsize=1 << 14)(self._alphabet.tokens)
-        self._scores(np.zeros(_SHORTEST, np.float32))  # a model that cannot take our audio must fail while it is loaded
 
     @torch.inference_mode()
     def _scores(self, samples: np.ndarray) -> tuple[np.ndarray, float]:

@@ -20,16 +20,16 @@ def _is_sounded(letter: str) -> bool:
 
 
 class Alphabet:
-    """`tokeniser` is transformers'. `language` is a code."""
+    """`tokeniser` is transformers'. `language` is a code. `blank` is a token, which spells nothing."""
 
-    def __init__(self, tokeniser: Any, language: str) -> None:
+    def __init__(self, tokeniser: Any, language: str, blank: int) -> None:
         self._tokeniser = tokeniser
         self._is_english = language == "en"
         marks = {tokeniser.unk_token, tokeniser.pad_token, tokeniser.bos_token, tokeniser.eos_token}
         self._pieces = {
             number: token.translate(_WORD_MARKS)
             for token, number in tokeniser.get_vocab().items()
-            if token not in marks
+            if token not in marks and number != blank
         }
         letters = "".join(self._pieces.values())
         self._is_upper = sum(map(str.isupper, letters)) > sum(map(str.islower, letters))

@@ -13,6 +13,7 @@ import numpy as np
 from rescore.base.settings import Setting, Settings
 from rescore.base.storage import cache_folder
 from rescore.base.version import VERSION
+from rescore.correct.audio.adapters import with_adapter
 from rescore.correct.audio.audio import Audio
 from rescore.correct.audio.files import REMEDY, AcousticModel
 from rescore.correct.audio.listener import EVIDENCE, Hearing, Listener, Said, word_spans
@@ -34,14 +35,18 @@ _KEPT_KERNELS = {"ONEDNN_PRIMITIVE_CACHE_CAPACITY": "64", "LRU_CACHE_CAPACITY": 
 
 
 class Ears:
-    """Scores are kept on disk as they come, so that a killed run resumes. `language` is a code."""
+    """Scores are kept on disk as they come, so that a killed run resumes. `language` is a code.
 
-    def __init__(self, model: AcousticModel, language: str, settings: Settings) -> None:
-        self.model = model
+    `sample` is some of the transcript's text, which shows its script.
+    """
+
+    def __init__(self, model: AcousticModel, language: str, settings: Settings, sample: str = "") -> None:
+        self.model = with_adapter(model, language, sample)
+        self._sample = sample
         self._language = language
         self._precision = settings["acoustic.precision"]
         named = settings["acoustic.cache"]
-        path = Path(named or cache_folder() / "acoustic") / f"{model.id}.sqlite"
+        path = Path(named or cache_folder() / "acoustic") / f"{self.model.id}.sqlite"
         self._cache = ScoreCache(None if named == "off" else path, "acoustic.cache")
 
     @cached_property
@@ -57,7 +62,7 @@ class Ears:
             from rescore.correct.audio.ctc import CtcListener
 
             with quietly():
-                return CtcListener(*arguments)
+                return CtcListener(*arguments, self._sample)
 
     def _cached(self, compute: Callable[[], np.ndarray], *question: object) -> np.ndarray:
         key = key_of(VERSION, self._language, self._precision, *question)

@@ -6,7 +6,7 @@ import importlib.util
 from dataclasses import dataclass
 from pathlib import Path
 
-from rescore.base.errors import PathLike, RescoreError, bad_input, excerpt
+from rescore.base.errors import PathLike, RescoreError, bad_input, excerpt, readable
 from rescore.base.progress import log
 from rescore.base.reads import as_input
 from rescore.base.replacing import file_digest
@@ -27,6 +27,7 @@ class AcousticModel:
     name: str
     kind: str
     id: str
+    is_from_hub: bool = False
 
 
 def check_packages() -> None:
@@ -36,7 +37,8 @@ def check_packages() -> None:
 
 
 def _kind(folder: Path, name: str) -> str:
-    if (folder / "model.bin").is_file():
+    has_transformers_weights = bool(_matching(folder, [*_WEIGHTS, "pytorch_model*.bin"]))
+    if (folder / "model.bin").is_file() and not has_transformers_weights:  # some folders hold both forms
         raise bad_input(name, "a model that was converted for faster-whisper", REMEDY)
     if not (folder / "config.json").is_file():
         raise bad_input(name, "no config.json", REMEDY)
@@ -56,12 +58,15 @@ def identify(given: PathLike) -> AcousticModel:
     """Refuses what is plainly no acoustic model, before any long work starts."""
     name = str(given)
     folder = Path(given)
-    if not folder.exists() and is_hub_name(given):
+    is_from_hub = not folder.exists() and is_hub_name(given)
+    if is_from_hub:
         log.info("getting %s from the Hugging Face hub, or from its cache", name)
         _kind(Path(downloaded(name, _SMALL_FILES)), name)  # before the weights are fetched
         folder = Path(downloaded(name, [*_SMALL_FILES, *_WEIGHTS]))
     elif not folder.is_dir():
         raise bad_input(name, "not a folder" if folder.exists() else "no such folder", REMEDY)
+    if readable(str(folder.absolute())) != str(folder.absolute()):
+        raise bad_input(folder.absolute(), "safetensors opens no path that is not UTF-8", "rename or move the folder")
     kind = _kind(folder, name)
     weights = _matching(folder, _WEIGHTS)
     if not weights and _matching(folder, [f"*{ending}" for ending in PICKLES]):
@@ -71,4 +76,4 @@ def identify(given: PathLike) -> AcousticModel:
     for path in weights:
         start_of(path)
     files = [*weights, *_matching(folder, _SMALL_FILES)]
-    return AcousticModel(folder.absolute(), name, kind, file_digest(*map(as_input, files))[:24])
+    return AcousticModel(folder.absolute(), name, kind, file_digest(*map(as_input, files))[:24], is_from_hub)

@@ -55,8 +55,7 @@ def _lines(dataset: Dataset, corrector: Corrector) -> dict[str, Line]:
     return lines
 
 
-def _language(lines: Sequence[Line], corrector: Corrector) -> str:
-    texts = [line.text for line in lines[:: 1 + len(lines) // _LINES_TO_TELL]]
+def _language(texts: list[str], corrector: Corrector) -> str:
     if corrector.language.code != "auto":
         return corrector.language.code
     if is_chinese(texts, corrector.language):
@@ -153,7 +152,8 @@ def corrected_by_ear(
     tracks = list(_tracks(dataset, files, lines, corrector.glossary))
     # With no candidate at all, one recording is still checked, so that the wrong audio does not pass in silence.
     wanted = [own for own in tracks if own.script.matches] or tracks[:1]
-    heard = list(_listened(wanted, Ears(model, _language(list(lines.values()), corrector), settings)))
+    sample = [line.text for line in lines.values()][:: 1 + len(lines) // _LINES_TO_TELL]
+    heard = list(_listened(wanted, Ears(model, _language(sample, corrector), settings, " ".join(sample))))
 
     voter = shipped(model.kind)
     agreements = [Agreement.of(own.script, followed) for own, followed in heard]

@@ -90,3 +90,15 @@ def test_a_title_in_a_legacy_encoding_is_no_fault(tmp_path):
     assert b"Lavf" in data  # the encoder's tag
     path.write_bytes(data.replace(b"Lavf", "café".encode("cp1252")))
     assert Audio(path).duration == 1
+
+
+@pytest.mark.parametrize(("name", "codec"), [("a.ac3", "ac3"), ("a.eac3", "eac3"), ("a.mp2", "mp2"), ("a.aac", "aac")])
+def test_any_codecs_damaged_packets_are_passed_over(tmp_path, name, codec):
+    path = write_sound(tmp_path / name, np.sin(np.arange(4 * RATE) / 5) / 2, codec, 48000)
+    whole = path.read_bytes()
+    for seed in range(5):
+        damaged = bytearray(whole)
+        middle = len(whole) // 2
+        damaged[middle : middle + 2000] = np.random.default_rng(seed).bytes(2000)
+        path.write_bytes(damaged)
+        assert Audio(path).duration == pytest.approx(4, abs=1)

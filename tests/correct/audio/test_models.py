@@ -121,3 +121,8 @@ def test_a_model_that_was_never_trained_to_transcribe(tmp_path):
     transformers.Wav2Vec2Model(config).save_pretrained(tmp_path)
     with pytest.raises(RescoreError, match="lacks weights that a CTC model needs"):
         listen(folder_with(tmp_path, {**config.to_dict(), **CTC}), tmp_path)
+
+
+def test_a_copy_for_faster_whisper_may_lie_beside_the_weights(tmp_path):
+    folder = folder_with(tmp_path, {"model_type": "whisper"}, **{"model.bin": b"x", "model.safetensors": b"x"})
+    assert identify(folder).kind == "whisper"
