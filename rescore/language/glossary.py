@@ -10,8 +10,9 @@ from rescore.language.script import fold
 
 # In place of a rule's meant side. `GitHub => GitHub` cannot serve: it sets the capitals, and lists a term.
 KEEP = "(keep)"
-# A file, or a list of what its lines would hold. In a list, a `Path` is a file, and a string never is.
-Hotwords = Union[PathLike, Sequence[Union[PathLike, Mapping[str, Any]]]]
+# A file, a dict of pairs, or a list of what a file's lines would hold.
+# In a list, a `Path` is a file, and a string never is.
+Hotwords = Union[PathLike, Mapping[str, Any], Sequence[Union[PathLike, Mapping[str, Any]]]]
 
 
 class Rule(NamedTuple):

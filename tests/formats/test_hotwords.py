@@ -112,7 +112,7 @@ def test_a_short_term_and_its_meaning_are_no_rule(tmp_path, caplog):
 def test_a_bar_elsewhere_makes_no_definition_a_rule(tmp_path, line):
     text = f"Postgres: post grass | post cress\n{line}"
     assert read(tmp_path, text) == (["Postgres", line.partition(":")[0]], RULES[:2])
-    assert not glossary_of([line]).rules
+    assert glossary_of(text.splitlines()).rules == glossary_of(text.splitlines()[:1]).rules
 
 
 def test_rules_with_no_bar_are_counted(tmp_path, caplog):
@@ -120,7 +120,7 @@ def test_rules_with_no_bar_are_counted(tmp_path, caplog):
     lines = ["Haaland: holland | hauland", "Valkey: Valky", "Cloudflare: cloud flare", "ClickHouse: Kirkhouse"]
     heard = ["holland", "hauland", "Valky", "cloud flare", "Kirkhouse"]
     assert [form for form, _ in read(tmp_path, "\n".join(lines))[1]] == heard
-    assert "terms.txt:2: 'Valkey: Valky' is read as a rule, though it has no bar (3 lines" in caplog.text
+    assert "terms.txt:2: 'Valkey: Valky' is read as a rule, in the order `term: heard` (3 lines" in caplog.text
     assert [form for form, _ in glossary_of(lines).rules] == heard
     assert "hotwords: 'Valkey: Valky' is read as a rule" in caplog.text
 
@@ -193,7 +193,7 @@ def test_terms_with_no_letter_are_refused_as_such():
 
 def test_a_heading_keeps_its_names_and_chinese_goes_by_sound(tmp_path):
     assert read(tmp_path, "Guests: Ann Lee, Bo Chen")[0] == ["Guests", "Ann Lee", "Bo Chen"]
-    assert read(tmp_path, "黎佳：李家\n苹果：水果\n张伟、王芳") == (
+    assert read(tmp_path, "黎佳\n黎佳：李家\n苹果：水果\n张伟、王芳") == (
         ["黎佳", "苹果", "张伟", "王芳"],
         [("李家", "黎佳")],
     )

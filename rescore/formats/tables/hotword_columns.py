@@ -7,7 +7,7 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from rescore.base.errors import PathLike, bad_input, excerpt
+from rescore.base.errors import PathLike, RescoreError, bad_input, excerpt
 from rescore.base.progress import log
 from rescore.formats.tables.hotword_entries import (
     ALIKE,
@@ -20,29 +20,18 @@ from rescore.formats.tables.hotword_entries import (
     unquoted,
 )
 from rescore.formats.tables.hotword_lines import Line, read_entries
+from rescore.formats.tables.hotword_names import column_kind
 from rescore.language.glossary import Listed
-from rescore.language.script import fold
 from rescore.text.files import bare_name
 
-# What a column holds, by its name in small letters, with no spaces and no plural.
-_NAMES = {
-    "shown": "displayas",  # Amazon Transcribe's DisplayAs, which comes before its Phrase where it is filled in
-    "meant": "meant|right|correct(?:ed|ion|spelling|form|term|word)?|replace(?:ment|with)|正确|正确写法",
-    "term": "term|word|phrase|hotword|keyword|name|entry|spelling|vocabulary|glossary|术语|热词|词|词语|名称|用語",
-    "heard": "soundslike|(?:mis)?heard(?:as?)?|wrong(?:form|spelling|word)?|incorrect|(?:common)?(?:mistake|error)|"
-    "misspelling|find|错误|错词|误识别",
-    "from": "from",  # these two mean `heard` and `meant` only in some company: see _kinds
-    "to": "to",
-    "weight": "weight|boost|score|权重",
-    "other": "definition|description|meaning|explanation|note|comment|category|type|language|pronunciation|ipa|id|"
-    "example|translation|aliase?|synonym|定义|解释|说明|备注",
-}
 _ROWS_TO_TELL = 5  # among which a header is looked for, below any title
+_ALIKE_SHARE = 1 / 3  # of rows, from which two columns may be rules; set by hand, as many mishearings look unlike
+_NAMES_FOR_ANY_WORDS = re.compile(r"(?:word|phrase|entry|spelling)s?", re.IGNORECASE)  # the wrong ones too
 _LOCANTS = re.compile(r"[0-9]'?,[0-9]+'?-\D")  # as in 2,4-D: that comma parts no columns
 
 
 class _Row(NamedTuple):
-    line: int
+    line: int  # 0 if it has none
     cells: list[str]
 
     def cell(self, column: int | None) -> str:
@@ -68,15 +57,12 @@ def _rows(lines: Sequence[Line], delimiter: str, path: PathLike, strict: bool = 
     return [row for row in rows if row.filled]
 
 
-def _kind(name: str) -> str:
-    name = "id" if name == "#" else re.sub(r"\(.*\)|[\W_]", "", fold(name))
-    return next((kind for kind, names in _NAMES.items() if re.fullmatch(f"(?:{names})s?", name)), "")
-
-
 def _named(rows: Sequence[_Row], k: int) -> int:
     """How many cells of row `k` are names of columns."""
     below = rows[k + 1 : k + 1 + _ROWS_TO_TELL]
-    return sum(bool(_kind(name)) and all(own.cell(c) != name for own in below) for c, name in enumerate(rows[k].cells))
+    return sum(
+        bool(column_kind(name)) and all(own.cell(c) != name for own in below) for c, name in enumerate(rows[k].cells)
+    )
 
 
 def _header(rows: Sequence[_Row], is_table: bool) -> int | None:
@@ -103,7 +89,7 @@ def _is_switched_off(weight: str) -> bool:
 
 def _entry(row: _Row, term: str, heard: list[str], path: PathLike) -> Listed:
     if heard and not term:
-        raise bad_input(path, f"no term for {excerpt(heard[0])}", "fill it in, or delete the row", row.line)
+        raise bad_input(path, f"no term for {excerpt(heard[0])}", "fill it in, or delete the row", row.line or None)
     if not term:
         return Listed()
     return arrow_rule(term, path, row.line) or Listed.of(term, heard)
@@ -111,10 +97,34 @@ def _entry(row: _Row, term: str, heard: list[str], path: PathLike) -> Listed:
 
 def _kinds(header: _Row) -> list[str]:
     """What each column holds. Beside a column of names, `from` and `to` are likelier places or dates than a rule."""
-    kinds = [_kind(name) if name else "empty" for name in header.cells]
+    kinds = [column_kind(name) if name else "empty" for name in header.cells]
     if "to" in kinds and "term" not in kinds and ("from" in kinds or "heard" in kinds):
         return [{"from": "heard", "to": "meant"}.get(kind, kind) for kind in kinds]
     return kinds
+
+
+def _alike(pairs: Sequence[tuple[str, str]]) -> list[int]:
+    """The numbers of the pairs whose sides sound alike; none, if they are few enough to be so by chance."""
+    numbers = [number for number, (left, right) in enumerate(pairs) if likeness(left, right) >= ALIKE]
+    return numbers if len(numbers) >= _ALIKE_SHARE * len(pairs) else []
+
+
+def _unclear(first: str, second: str, remedy: str, path: PathLike, line: int | None) -> RescoreError:
+    return bad_input(path, f"it is unclear whether {excerpt(first)} or {excerpt(second)} is right", remedy, line)
+
+
+def _refuse_unnamed_rules(header: _Row, rows: Sequence[_Row], column: int, path: PathLike) -> None:
+    """Under `before,after` or `word,should be`, the `column` that would give the terms may have the wrong forms."""
+    kinds = _kinds(header)
+    if kinds[column] and not _NAMES_FOR_ANY_WORDS.fullmatch(header.cells[column]):
+        return
+    for other in (k for k, kind in enumerate(kinds) if k != column and kind in ("", "empty", "term", "to")):
+        filled = [row for row in rows if row.cell(other) and row.cell(column) not in ("", row.cell(other))]
+        if alike := _alike([(row.cell(column), row.cell(other)) for row in filled]):
+            row = filled[alike[0]]
+            names = f"{excerpt(header.cells[column])} and {excerpt(header.cells[other])}"
+            remedy = f"of {names}, call the right one `term`, and the other `heard`, or `note` to pass it over"
+            raise _unclear(row.cell(column), row.cell(other), remedy, path, row.line or None)
 
 
 def _by_header(header: _Row, rows: Sequence[_Row], path: PathLike) -> list[tuple[int, Listed]]:
@@ -122,10 +132,12 @@ def _by_header(header: _Row, rows: Sequence[_Row], path: PathLike) -> list[tuple
     first = {kind: kinds.index(kind) for kind in kinds}
     column = next((first[kind] for kind in ("meant", "term", "", "shown") if kind in first), None)
     if column is None:
-        raise bad_input(path, "no column holds the terms", "call one `term`", header.line)
+        raise bad_input(path, "no column holds the terms", "call one `term`", header.line or None)
     heard = [k for k, kind in enumerate(kinds) if kind == "heard"]
     if not heard and "meant" in first and "term" in first:  # as in `word,replacement`
         heard = [first["term"]]
+    if not heard and "shown" not in first:
+        _refuse_unnamed_rules(header, rows, column, path)
     entries = []
     for row in rows:
         if row.cells != header.cells and not _is_switched_off(row.cell(first.get("weight"))):
@@ -143,11 +155,9 @@ def _by_position(rows: Sequence[_Row], path: PathLike) -> list[tuple[int, Listed
     """The first column of words has the terms, unless it has the definitions."""
     wide = [(row.line, cells) for row in rows if len(cells := _worded(row)) > 1]
     remedy = "add a first line that names the columns, such as `term,heard` or `heard,term`"
-    if 2 * sum(likeness(*cells[:2]) >= ALIKE for _, cells in wide) > len(wide):
-        line, cells = wide[0]
-        raise bad_input(
-            path, f"it is unclear whether {excerpt(cells[0])} or {excerpt(cells[1])} is right", remedy, line
-        )
+    if alike := _alike([(cells[0], cells[1]) for _, cells in wide]):
+        line, cells = wide[alike[0]]
+        raise _unclear(cells[0], cells[1], remedy, path, line)
     if wide:
         log.info("%s has no header, so only its column of terms is read; to have rules, %s", path, remedy)
     kept = [row for row in rows if _worded(row) and not (len(row.filled) == 2 and _is_switched_off(row.filled[1]))]
@@ -161,9 +171,12 @@ def _has_columns(rows: Sequence[_Row], is_table: bool, delimiter: str) -> bool:
     wide = [row for row in rows if len(row.filled) > 1]
     if not wide or any(ARROW.search(cell) for row in rows for cell in row.cells[:2]):
         return False
-    if any(COLON.search(row.filled[0]) for row in rows):
+    if any(COLON.search(row.filled[0]) or " = " in row.filled[0] for row in rows):
         return False
     if 2 * sum(any(map(reads_as_definition, row.filled[1:])) for row in wide) >= len(rows):
+        return True
+    pairs = [(cells[0], cells[1]) for row in wide if len(cells := _worded(row)) == 2]
+    if len(pairs) == len(rows) and (is_table or len(rows) > 1) and 2 * len(_alike(pairs)) > len(rows):
         return True
     is_weighted = all(len(_worded(row)) == 1 for row in wide) and len(wide) == len(rows)
     if delimiter == "," and any(_LOCANTS.search(",".join(row.cells)) for row in wide):
@@ -179,6 +192,12 @@ def _delimiter(lines: Sequence[Line]) -> str:
     if not any(text.lstrip().startswith("|") for text in texts):  # else bars part the forms of a rule
         del counts["|"]
     return max(counts, key=counts.__getitem__)
+
+
+def read_record(names: list[str], cells: list[str], path: PathLike, line: int | None) -> Listed:
+    """One row that brings its own header, as a mapping in YAML or JSON does."""
+    entries = _by_header(_Row(line or 0, names), [_Row(line or 0, cells)], path)
+    return Listed.joined(listed for _, listed in entries)
 
 
 def has_header(table: str, path: PathLike) -> bool:

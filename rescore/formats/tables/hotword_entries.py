@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
+from typing import Union
 
 from rapidfuzz.distance import Indel, Levenshtein
 
@@ -11,8 +12,8 @@ from rescore.base.errors import PathLike, bad_input, excerpt
 from rescore.base.progress import counted, log
 from rescore.language.glossary import KEEP, Listed
 from rescore.language.script import fold, has_han
-from rescore.language.usage import is_ordinary
 
+Entry = tuple[Union[int, None], Listed]  # with its line
 ARROW = re.compile(r"=+>|-+>|[→⇒⟶➔➜]")
 ONLY = "(only)"  # after a meant side that is no hot word, so that it replaces just the heard forms
 COLON = re.compile(r":(?:\s+|$)|：")  # not that of 10:30 or std::vector
@@ -29,7 +30,6 @@ _INNER_COMMA = rf",\s*(?i:{_SUFFIX})\.?(?=\s*(?:[,;|]|$)|\s+[:0-9])|(?<=[0-9]),(
 _SEPARATOR = r"[,;|，；、]|\t(?!\s*[-+:]?[0-9.]+\s*$)"  # a tab, unless a weight follows
 _ITEM = re.compile(rf"\s*((?:{_QUOTED})?(?:{_INNER_COMMA}|(?!{_SEPARATOR}).)*)")
 _ARTICLE = re.compile(r"(?:an?|the|our)\s", re.IGNORECASE)
-_LONGEST_FORM = 6  # words: a term that is spelt out letter by letter may take that many; more are a definition
 # A share of like consonants, set by hand. Two unrelated words have about a fifth, and a mishearing most.
 ALIKE = 0.6
 _FEWEST_CONSONANTS = 4  # fewer are alike by chance, as in `CPU: chip`, so then the letters are compared
@@ -78,7 +78,7 @@ def likeness(term: str, form: str) -> float:
     return Levenshtein.normalized_similarity(outline, _outline(form))
 
 
-def _less_weight(side: str) -> tuple[str, bool]:
+def without_weight(side: str) -> tuple[str, bool]:
     """A rule's right side without any weight, and whether that leaves the rule switched on."""
     side = side.strip().rstrip(" \t,;")
     weighted = _RULE_WEIGHT.fullmatch(side)
@@ -94,7 +94,7 @@ def arrow_rule(text: str, place: PathLike, line: int | None) -> Listed | None:
     if len(sides) > 2:
         raise bad_input(place, f"{excerpt(text)} has more than one arrow", remedy, line)
     heard = forms(sides[0])
-    right, is_on = _less_weight(sides[1])
+    right, is_on = without_weight(sides[1])
     is_only = right.lower().endswith(ONLY)
     meant = unquoted(right[: -len(ONLY)] if is_only else right)
     if not heard or not meant:
@@ -109,43 +109,12 @@ def arrow_rule(text: str, place: PathLike, line: int | None) -> Listed | None:
     return Listed(rules=listed.rules) if is_only else listed
 
 
-def _is_mishearing(term: str, form: str) -> bool:
-    """Whether it sounds like the term, and is not right in itself, as `meiosis` and `Pokémon Go` are."""
-    words = re.findall(r"\w+", fold(form))
-    if len(words) == 1 and is_ordinary(words)[0]:
-        return False
-    is_longer_name = _letters(term) in _letters(form) and _letters(term) != _letters(form)
-    is_shorter_name = set(words) < set(re.findall(r"\w+", fold(term)))
-    return not (is_longer_name or is_shorter_name) and likeness(term, form) >= ALIKE
-
-
-def colon_rule(text: str) -> Listed | None:
-    """From `Term: wrong | wrong`. With no bar, the right side may be a definition, and must prove that it is none."""
-    sides = COLON.split(text, 1)
-    if len(sides) == 1:
-        return None
-    term = unquoted(sides[0])
-    right, is_on = _less_weight(sides[1])
-    heard = forms(right)
-    if not (term and heard) or any(len(form.split()) > _LONGEST_FORM for form in heard):
-        return None
-    if "|" in right or all(_is_mishearing(term, form) for form in heard):
-        return Listed.of(term, heard) if is_on else Listed()
-    return None
-
-
 def note_lines(place: PathLike, lines: Sequence[tuple[int | None, str]], reading: str, remedy: str) -> None:
     """Say once how the lines of one doubtful kind were read, by the first of them."""
     if lines:
         number, text = lines[0]
         where = place if number is None else f"{place}:{number}"
         log.info("%s: %s %s (%s of this kind); %s", where, excerpt(text), reading, counted(len(lines), "line"), remedy)
-
-
-def note_inferred(place: PathLike, ruled: Sequence[tuple[int | None, str]]) -> None:
-    """Of the lines that `colon_rule` took, those with no bar were a guess, and yet they always apply."""
-    guessed = [(number, text) for number, text in ruled if "|" not in text]
-    note_lines(place, guessed, "is read as a rule, though it has no bar", "for a definition, write `term - meaning`")
 
 
 def reads_as_definition(text: str) -> bool:

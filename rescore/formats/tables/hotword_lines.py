@@ -12,13 +12,12 @@ from rescore.formats.tables.hotword_entries import (
     COLON,
     NUMBER,
     arrow_rule,
-    colon_rule,
     items,
     likeness,
-    note_inferred,
     note_lines,
     unquoted,
 )
+from rescore.formats.tables.hotword_pairs import Pair, PairReader, split_pair
 from rescore.language.glossary import Listed
 from rescore.language.pieces import detokenise
 from rescore.language.script import has_han
@@ -139,24 +138,43 @@ def _glossed(text: str) -> Listed:
     return _terms([*items(head), *names] if are_short and are_names else items(head))
 
 
-def read_entries(lines: Sequence[Line], path: PathLike) -> list[tuple[int, Listed]]:
-    """What each line lists. The lines are `without_remarks`."""
+def _pair_rules(texts: Mapping[int, str], headers: Sequence[Pair], path: PathLike) -> dict[int, Listed]:
+    """By line, for the lines such as `left: right` that are rules, or headers of such."""
+    pairs = list(headers)
+    terms: set[str] = set()
+    section = 0
+    for number, text in texts.items():
+        if rule := arrow_rule(text, path, number):
+            terms.update(rule.terms)
+        elif text.endswith((":", "：")):
+            section += 1
+        elif (_has_gloss(text) or "=" in text) and (pair := split_pair(text, number, section)):
+            pairs.append(pair)
+        else:
+            terms.update(map(unquoted, items(text)))
+    pairs.sort(key=lambda pair: pair.line or 0)
+    rules = PairReader(path, "the line `{}: {}`").rules(pairs, terms)
+    return {pair.line: listed for pair, listed in rules.items() if pair.line}
+
+
+def read_entries(lines: Sequence[Line], path: PathLike, headers: Sequence[Pair] = ()) -> list[tuple[int, Listed]]:
+    """What each line lists. The lines are `without_remarks`, and `headers` are those among the remarks."""
     texts = {number: _KEYWORD_FIELDS.sub("", _BULLET.sub("", text.strip())) for number, text in lines}
     glossed = {number for number, text in texts.items() if _has_gloss(text) and not ARROW.search(text)}
+    paired = _pair_rules(texts, headers, path)
     entries: dict[int, Listed] = {}
     alone: dict[int, str] = {}
-    ruled, whole, defined, cut = [], [], [], []
+    whole, defined, cut = [], [], []
     for number, text in texts.items():
         if rule := arrow_rule(text, path, number):
             entries[number] = rule
+        elif number in paired:
+            entries[number] = paired[number]
         elif number not in glossed:
             if len(parts := items(text)) == 1:
                 alone[number] = parts[0]
             else:
                 entries[number] = _terms(parts)
-        elif rule := colon_rule(text):
-            entries[number] = rule
-            ruled.append((number, text))
         elif _is_one_name(text, len(glossed) == 1):
             alone[number] = text
             whole.append((number, text))
@@ -168,7 +186,6 @@ def read_entries(lines: Sequence[Line], path: PathLike) -> list[tuple[int, Liste
                 cut.append((number, text))
     weights = _weights(alone, len(texts), path)
     entries.update({number: _term(text, weights.get(number)) for number, text in alone.items()})
-    note_inferred(path, ruled)
     note_lines(path, whole, "is read as one term", "if a definition follows the term, put the term in double quotes")
     note_lines(path, defined, "is not read as a rule", "for a rule, write `heard => meant`")
     note_lines(path, cut, "is read as a term and its definition", "if it is one term, put it in double quotes")

@@ -1,4 +1,4 @@
-"""What `--hotwords` takes: a glossary as text or as a table, or JSON lines with a list for each group."""
+"""What `--hotwords` takes: a glossary as text, a table or a tree, or JSON lines with a list for each group."""
 
 from __future__ import annotations
 
@@ -8,20 +8,24 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import chain
 from pathlib import Path
-from typing import Any, Union
+from typing import Any
 
 from rescore.base.errors import PathLike, bad_input, excerpt
+from rescore.base.progress import counted, log
 from rescore.formats.decisions import CONTENT as DECISIONS
 from rescore.formats.documents.archive import Archive
 from rescore.formats.documents.prose import plain_letters
 from rescore.formats.documents.workbook import is_workbook
 from rescore.formats.tables.hotword_columns import read_columns
-from rescore.formats.tables.hotword_entries import ARROW, COLON, arrow_rule, colon_rule, note_inferred
+from rescore.formats.tables.hotword_entries import Entry
 from rescore.formats.tables.hotword_lines import Line, read_entries, without_remarks
+from rescore.formats.tables.hotword_pairs import Pair, headers_in_comments
 from rescore.formats.tables.hotword_sheets import tables
+from rescore.formats.tables.hotword_trees import read_strings, read_value, read_yaml
 from rescore.formats.tables.keyed import clean_id
 from rescore.language.glossary import HotwordLists, Hotwords, Listed, form_key
 from rescore.text.files import (
+    bare_name,
     join_blocks,
     json_records,
     lines_of,
@@ -31,7 +35,8 @@ from rescore.text.files import (
     text_chunks,
 )
 
-Entry = tuple[Union[int, None], Listed]  # with its line
+_KNOWN_KEYS = {"hotwords", "group", "content"}  # of our JSON lines, and of a review's decisions
+_ARGUMENT = "hotwords"  # stands for the file of a glossary that is given in Python
 _SHAPE = 'write {"group": ID, "hotwords": ["a term", "heard => meant"]} on each line'
 _NOT_TEXT = (b"PK\x03\x04", b"%PDF-", b"\xd0\xcf\x11\xe0", b"{\\rtf")  # how Office files and PDFs start
 _ENCODED = re.compile(r"(?<![A-Za-z0-9+/])[A-Za-z0-9+/]{1000}")  # such as a picture that was pasted in
@@ -49,25 +54,17 @@ def _joined(entries: Sequence[Entry], place: PathLike) -> Listed:
     return Listed.joined(listed for _, listed in entries)
 
 
-def _of_strings(
-    strings: Sequence[str], place: PathLike, line: int | None, ruled: list[tuple[int | None, str]]
-) -> list[Entry]:
-    """Each is one rule, or else one term as it stands. `ruled` gets the rules that have a colon."""
-    every = "\n".join(strings)
-    if not (ARROW.search(every) or COLON.search(every)):
-        return [(line, Listed(tuple(strings)))]
-    entries = []
-    for text in strings:
-        rule = arrow_rule(text, place, line)
-        if not rule and (rule := colon_rule(text)):
-            ruled.append((line, text))
-        entries.append((line, rule or Listed.of(text)))
-    return entries
+def _as_tree(records: Sequence[object], place: PathLike) -> HotwordLists | None:
+    """For mappings of another shape than `_SHAPE`. Only rules or a header show that they are a glossary at all."""
+    if any(isinstance(record, Mapping) and record.keys() & _KNOWN_KEYS for record in records):
+        return None
+    listed = _joined(read_value(records[0] if len(records) == 1 else records, place), place)
+    has_header = any(isinstance(record, Mapping) and record.get("term") == "definition" for record in records)
+    return HotwordLists(listed) if listed.rules or has_header else None
 
 
 def _of_records(records: Iterable[tuple[int | None, Mapping[str, Any]]], place: PathLike) -> HotwordLists:
     entries: dict[str, list[Entry]] = {}
-    ruled: list[tuple[int | None, str]] = []
     for line, record in records:
         if record.get("content") == DECISIONS:
             remedy = "give it to --review, or give --hotwords the file from “Save rules” in report.html"
@@ -81,8 +78,7 @@ def _of_records(records: Iterable[tuple[int | None, Mapping[str, Any]]], place: 
         if not isinstance(group, (str, int, type(None))):
             raise bad_input(place, '"group" is not one id', _SHAPE, line)
         name = "" if group is None else clean_id(group)
-        entries.setdefault(name, []).extend(_of_strings(strings, place, line, ruled))
-    note_inferred(place, ruled)
+        entries.setdefault(name, []).extend(read_strings(strings, place, line))
     by_id = {name: _joined(own, place) for name, own in entries.items()}
     return HotwordLists(by_id.pop("", Listed()), by_id)
 
@@ -93,6 +89,8 @@ def _of_list(given: Iterable[object], place: PathLike) -> HotwordLists:
     records = [item for item in given if isinstance(item, Mapping)]
     if len(strings) + len(records) < len(given):
         raise bad_input(place, "not all are strings", "give a list of phrases and rules, or a file of them")
+    if records and (tree := _as_tree(given, place)):
+        return tree
     return _of_records(((None, record) for record in ({"hotwords": strings}, *records)), place)
 
 
@@ -106,15 +104,13 @@ def _python_list(text: str) -> list[str] | None:
     return value if isinstance(value, list) and all(isinstance(item, str) for item in value) else None
 
 
-def _of_lines(lines: Sequence[Line], path: PathLike) -> list[Entry]:
+def _of_lines(lines: Sequence[Line], headers: Sequence[Pair], path: PathLike) -> list[Entry]:
     lists = {number: strings for number, text in lines if (strings := _python_list(text))}
     others = [line for line in lines if line[0] not in lists]
     rows = read_columns(others, path)
-    entries: list[Entry] = [*(read_entries(others, path) if rows is None else rows)]
-    ruled: list[tuple[int | None, str]] = []
+    entries: list[Entry] = [*(read_entries(others, path, headers) if rows is None else rows)]
     for number, strings in lists.items():
-        entries += _of_strings(strings, path, number, ruled)
-    note_inferred(path, ruled)
+        entries += read_strings(strings, path, number)
     return sorted(entries, key=lambda entry: entry[0] or 0)
 
 
@@ -122,10 +118,12 @@ def _of_text(text: str, path: PathLike) -> Sequence[Entry]:
     if data := _ENCODED.search(text):
         line = 1 + text.count("\n", 0, data.start())
         raise bad_input(path, f"{excerpt(data[0])} is encoded data, and no term", "delete it", line)
+    if bare_name(path).lower().endswith((".yaml", ".yml")) and (of_yaml := read_yaml(text, path)) is not None:
+        return of_yaml
     lines = without_remarks(text)
     rows = without_remarks(text, keeps_numbered_rows=True)  # only a header shows that `#1,Haaland` is no comment
     entries = read_columns(rows, path, needs_header=True) if rows != lines else None
-    return _of_lines(lines, path) if entries is None else entries
+    return _of_lines(lines, headers_in_comments(text), path) if entries is None else entries
 
 
 def _of_file(path: PathLike) -> HotwordLists:
@@ -147,7 +145,8 @@ def _of_file(path: PathLike) -> HotwordLists:
         return _of_list(strings, path)
     filled = [(number, text) for number, text in lines_of(chunks) if without_remarks(text)]
     if filled and looks_like_json(filled[0][1]) and not _python_list(filled[0][1]):
-        return _of_records(json_records(filled, path), path)
+        records = list(json_records(filled, path))
+        return _as_tree([record for _, record in records], path) or _of_records(records, path)
     for number, text in filled:
         if text.startswith('{"'):
             raise bad_input(path, "JSON among lines of text", _SHAPE, number)
@@ -161,12 +160,27 @@ def _merged(parts: Sequence[HotwordLists]) -> HotwordLists:
     return HotwordLists(Listed.joined(part.for_all for part in parts), by_id)
 
 
+def _announced(lists: HotwordLists, place: PathLike) -> HotwordLists:
+    """Say which way the rules run, since one that runs backwards spoils what was right."""
+    rules = [rule for listed in (lists.for_all, *lists.by_id.values()) for rule in listed.rules if not rule.keeps]
+    if rules:
+        message = "%s: read %s; the first replaces %s with %s"
+        log.info(message, place, counted(len(rules), "rule"), excerpt(rules[0].heard), excerpt(rules[0].meant))
+    return lists
+
+
+def _of_mapping(mapping: Mapping[str, Any]) -> HotwordLists:
+    if "hotwords" in mapping:  # one record serves for a list of one
+        return _of_list([mapping], _ARGUMENT)
+    return HotwordLists(_joined(read_value(mapping, _ARGUMENT), _ARGUMENT))
+
+
 def read_hotword_lists(hotwords: Hotwords | None) -> HotwordLists:
-    if isinstance(hotwords, str) or hasattr(hotwords, "__fspath__"):
-        return _of_file(hotwords)  # type: ignore[arg-type]
-    if isinstance(hotwords, Mapping) and "hotwords" in hotwords:  # one record serves for a list of one
-        return _of_list([hotwords], "hotwords")
+    if isinstance(hotwords, (str, os.PathLike)):
+        return _announced(_of_file(hotwords), hotwords)
+    if isinstance(hotwords, Mapping):
+        return _announced(_of_mapping(hotwords), _ARGUMENT)
     given = list(hotwords or ())
-    files = [_of_file(item) for item in given if isinstance(item, os.PathLike)]
-    listed = _of_list((item for item in given if not isinstance(item, os.PathLike)), "hotwords")
+    files = [_announced(_of_file(item), item) for item in given if isinstance(item, os.PathLike)]
+    listed = _announced(_of_list((item for item in given if not isinstance(item, os.PathLike)), _ARGUMENT), _ARGUMENT)
     return _merged([*files, listed]) if files else listed

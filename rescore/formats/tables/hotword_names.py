@@ -1,0 +1,27 @@
+"""The names that people give to a glossary's columns or keys."""
+
+from __future__ import annotations
+
+import re
+
+from rescore.language.script import fold
+
+# What a column holds, by its name in small letters, with no spaces and no plural.
+_NAMES = {
+    "shown": "displayas",  # Amazon Transcribe's DisplayAs, which comes before its Phrase where it is filled in
+    "meant": "meant|right|correct(?:ed|ion|spelling|form|term|word)?|replace(?:ment|with)|正确|正确写法",
+    "term": "term|word|phrase|hotword|keyword|name|entry|spelling|vocabulary|glossary|术语|热词|词|词语|名称|用語",
+    "heard": "soundslike|(?:mis)?heard(?:as?)?|wrong(?:form|spelling|word)?|incorrect|(?:common)?(?:mistake|error)|"
+    "misspelling|find|错误|错词|误识别",
+    "from": "from",  # these two mean `heard` and `meant` only in some company: see hotword_columns.py
+    "to": "to",
+    "weight": "weight|boost|score|权重",
+    "other": "definition|description|meaning|explanation|note|comment|category|type|language|pronunciation|ipa|id|"
+    "example|translation|aliase?|synonym|定义|解释|说明|备注",
+}
+
+
+def column_kind(name: str) -> str:
+    """What a column or a key of this name holds: a key of `_NAMES`, or nothing if the name is unknown."""
+    name = "id" if name == "#" else re.sub(r"\(.*\)|[\W_]", "", fold(name))
+    return next((kind for kind, names in _NAMES.items() if re.fullmatch(f"(?:{names})s?", name)), "")
