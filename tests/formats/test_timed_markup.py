@@ -19,7 +19,7 @@ def ttml(content):
 @pytest.mark.parametrize(
     ("name", "before", "after", "speech"),
     [
-        ("a.ass", ass(r"{\an8}so, {\i1}low{\i0}\Nkey"), ass(r"{\an8}so, {\i1}Loki{\i0}"), "so, Loki"),
+        ("a.ass", ass(r"{\an8}{\i1}low{\i0}\Nkey"), ass(r"{\an8}{\i1}Loki{\i0}"), "Loki"),
         ("a.ass", ass("so low", r"key\Nwon{low key}"), ass("so Loki", "won{low key}"), "so Loki won"),
         ("a.ass", ass(r"{\p1}m 0 0 l 9 9{\p0}low key\hwon"), ass(r"{\p1}m 0 0 l 9 9{\p0}Loki\hwon"), "Loki won"),
         ("a.ass", ass(r"{\k9}l{\k9}ow {\k9}key"), ass(r"{\k9}Loki{\k9}{\k9}"), "Loki"),
@@ -30,7 +30,7 @@ def ttml(content):
         ("a.ttml", ttml("<metadata>low key</metadata><!-- <p>low key -->low key&apos;s"), None, "Loki's"),
         ("a.xml", '<tt:tt xmlns:tt="a"><tt:p begin="1s">low<tt:br/>key</tt:p></tt:tt>', None, "Loki"),
         ("a.xml", '<transcript><text start="1">it&amp;#39;s low key</text></transcript>', None, "it's Loki"),
-        ("a.sbv", "0:00:00.000,0:00:01.000\nso low[br]key\n", "0:00:00.000,0:00:01.000\nso Loki\n", "so Loki"),
+        ("a.sbv", "0:00:00.000,0:00:01.000\nso low[br]key\n", "0:00:00.000,0:00:01.000\nso[br]Loki\n", "so Loki"),
         (
             "a.lrc",
             "[ti:low key]\n[00:01.00]<00:01.00>low <00:01.20>key <00:01.50>won\n",

@@ -32,6 +32,29 @@ def _are_gone(words: Sequence[Word], changes: Changes) -> bool:
     return bool(words) and all(changes.get(word.at) == "" for word in words)
 
 
+def _with_line_kept(above: Sequence[Word], line: Sequence[Word], changes: Changes) -> Changes:
+    """If all of a line has gone into a new word above it, that word moves down, so that the cue keeps its lines."""
+    staying = [word for word in above if changes.get(word.at) != ""]
+    if not (_are_gone(line, changes) and staying and staying[-1].at in changes):
+        return {}
+    last = staying[-1]
+    rest, _, moved = changes[last.at].rpartition(" ")
+    if not rest and (len(staying) == 1 or not last.gap):  # the line above would be empty, or a word cut in two
+        return {}
+    return {last.at: rest, line[0].at: moved}
+
+
+def _with_lines_kept(cues: Sequence[ReadCue], repeats: Mapping[Place, Place], changes: Changes) -> Changes:
+    """Rolling captions are left as they are, since each of their lines has a time of its own."""
+    rolling = {number for number, _ in (*repeats, *repeats.values())}
+    every = dict(changes)
+    for number, read in enumerate(cues):
+        if number not in rolling:
+            for above, line in zip(read.lines, read.lines[1:]):
+                every.update(_with_line_kept(above, line, every))
+    return every
+
+
 def _are_in_a_row(cue: ReadCue, after: ReadCue) -> bool:
     return bool(cue.words and after.words) and not are_apart(cue.words[-1], after.words[0])
 
@@ -101,6 +124,7 @@ def _edits_within(text: str, read: ReadCue, changes: Changes, notation: Notation
 def rewrite_cues(
     text: str, cues: Sequence[ReadCue], repeats: Mapping[Place, Place], notation: Notation, changes: Changes
 ) -> str:
+    changes = _with_lines_kept(cues, repeats, changes)
     changes = _with_repeats(cues, repeats, changes)
     edits = _without_emptied(text, cues, changes)
     for read in cues:
