@@ -22,9 +22,12 @@ from rescore.correct.audio.listening import corrected_by_ear
 from rescore.correct.audio.tracks import Clips, find_tracks
 from rescore.correct.correcting import Corrector
 from rescore.correct.finding.limits import warn_of_limits
+from rescore.correct.review.applying import reviewed
+from rescore.correct.review.earlier import Decisions, carried_over, check_unreviewed, earlier_review, still_valid
 from rescore.correct.review.proposals import proposals
 from rescore.correct.review.writing import ReviewPage
 from rescore.correct.settings import ODDS, THRESHOLD
+from rescore.formats.decisions import REVIEW
 from rescore.formats.decoders.symbols import ReadOptions
 from rescore.formats.tables.hotwords import read_hotword_lists
 from rescore.language.glossary import Hotwords
@@ -122,6 +125,7 @@ def correct(
     Args:
         inputs: Subtitles, text, CTM or a recogniser's JSON, as files and folders; or texts in memory, as `{id: text}`.
         out: The folder that gets the mended files, `changes.tsv`, `suggestions.tsv` and `report.html`, if any.
+            If it holds a reviewed result, the decisions of that review are kept.
         context: Text, PDF, Office, Markdown, HTML and other documents, as files and folders; or dicts with `text`.
             The transcripts themselves, and copies of them, are left out.
         hotwords: A glossary's file, or a list of terms that will come up, of rules that always apply
@@ -140,7 +144,7 @@ def correct(
         group_by: A regular expression whose first capture in an id is its group: what shares its documents.
         settings: Values by name, such as `neural.budget`; `rescore settings` lists them.
         set: The same, under the flag's name.
-        force: Replace files that rescore did not write.
+        force: Replace files that rescore did not write, and a reviewed result whose decisions cannot be kept.
         jobs: Worker processes; by default the cores, up to 8.
         encoding: Of files that are not Unicode, if it is unclear.
 
@@ -159,7 +163,8 @@ def correct(
         lists = read_hotword_lists(hotwords)
         glossary = Glossary.of(lists, lexicon)
         model = neural_model(neural)
-        dataset = read_dataset(request, ReadOptions(), lists)
+        earlier = earlier_review(folder) if folder else None
+        dataset = read_dataset(request, ReadOptions(), lists, earlier.phrases if earlier else ())
         spoken = _language(dataset, glossary, code)
         if spoken.code == "zh":
             chosen = _settings(request, neural_settings.ON_CHARACTERS)
@@ -174,14 +179,22 @@ def correct(
         )
         if folder:
             check_folder(folder, dataset, job)
+        if folder and not earlier and not force:
+            check_unreviewed(folder)
+        decided = still_valid(earlier, dataset.utterances, force) if earlier else {}
         if tracks:
             results = corrected_by_ear(dataset, corrector, tracks, identify(acoustic or DEFAULT_MODEL), chosen)
         else:
             results = _corrected(dataset, corrector, jobs)
-        decisions = proposals(dataset.utterances, results)
+        decisions: Decisions = proposals(dataset.utterances, results)
+        if earlier and decided:
+            decisions = carried_over(decisions, decided, earlier.path)
+            results = reviewed(dataset, earlier._replace(decisions=decisions), counting)
+            job = replace(job, method=f"{method},{REVIEW}")
+        else:
+            join_recordings(dataset, results, counting)
         page = ReviewPage(dataset.utterances, spoken.code, decisions, Clips(tracks) if tracks else None)
         job = replace(job, write_page=page.write)
-        join_recordings(dataset, results, counting)
         summary = summarise(dataset, results, job)
         if work:
             write_folder(work, dataset, results, job, summary)

@@ -14,8 +14,9 @@ from rescore.base.settings import Settings
 from rescore.correct.audio.tracks import Clips, find_tracks
 from rescore.correct.review.applying import reviewed
 from rescore.correct.review.checks import check_review
+from rescore.correct.review.earlier import earlier_review, still_valid, warn_of_undone
 from rescore.correct.review.writing import ReviewPage
-from rescore.formats.decisions import read_review
+from rescore.formats.decisions import REVIEW, read_review
 from rescore.formats.decoders.symbols import ReadOptions
 from rescore.language.glossary import HotwordLists
 from rescore.language.language import Language, language_code
@@ -40,8 +41,7 @@ def apply_review(request: Request, arguments: Arguments, settings: Settings, wor
         raise bad_input("review", f"cannot be {excerpt(arguments['review'])}", "give the path of a file of decisions")
     review = read_review(arguments["review"])
     decisions = [decision for own in review.decisions.values() for decision in own]
-    whole = [decision.within or decision.old for decision in decisions]
-    dataset = read_dataset(replace(request, context=()), ReadOptions(), HotwordLists(), whole)
+    dataset = read_dataset(replace(request, context=()), ReadOptions(), HotwordLists(), review.phrases)
     check_review(review, dataset.utterances)
     sample = dataset.utterances.overview(UTTERANCES_TO_TELL)
     spoken = Language.of(" ".join(sample), language_code(arguments["language"]))
@@ -49,7 +49,7 @@ def apply_review(request: Request, arguments: Arguments, settings: Settings, wor
     clip = None if arguments["audio"] is None else Clips(find_tracks(arguments["audio"], dataset))
     job = Job(
         described(arguments, request.settings),
-        "review",
+        REVIEW,
         settings,
         {},
         counting,
@@ -60,6 +60,8 @@ def apply_review(request: Request, arguments: Arguments, settings: Settings, wor
     folder = work.parent if work else None
     if folder:
         check_folder(folder, dataset, job)
+        if earlier := earlier_review(folder):
+            warn_of_undone(still_valid(earlier, dataset.utterances, job.force), review, folder)
     if unused := [f"--{name}" for name in _FOR_FINDING_TERMS if arguments.get(name)]:
         log.info("with --review, the decisions alone count; not used: %s", ", ".join(unused))
     undecided = sum(decision.decision is None for decision in decisions)

@@ -17,7 +17,8 @@ from rescore.cli.run import print_outcome
     required=True,
     type=click.Path(file_okay=False),
     metavar="DIR",
-    help="Gets the mended files, changes.tsv, suggestions.tsv, and report.html to review them in.",
+    help="Gets the mended files, changes.tsv, suggestions.tsv, and report.html to review them in. "
+    "The decisions of an earlier review in it are kept.",
 )
 @click.option(
     "--audio",

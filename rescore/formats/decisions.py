@@ -10,12 +10,14 @@ from rescore.base.errors import PathLike, RescoreError, bad_input, excerpt
 from rescore.language.edits import Edit
 from rescore.text.files import parse_json, text_chunks
 
-FORMAT = 1
+FORMAT = 2  # version 1 lacks `typed` and MISSED, and is read in the same way
 CONTENT = "rescore decisions"  # tells it from any other JSON
 CHANGE = "change"
 SUGGESTION = "suggestion"
+MISSED = "missed"  # nothing was proposed: the user has marked the place
 ACCEPT = "accept"
 REJECT = "reject"
+REVIEW = "review"  # the source of words that the user has typed
 SAVE_AGAIN = "save it again with “Save decisions” in report.html"
 _LONGEST_TIME = 1e9  # seconds: far beyond any recording, it only keeps out infinity
 
@@ -27,13 +29,14 @@ class Decision(NamedTuple):
     at: int  # the characters of speech before `old`, less spaces: so it does not depend on how a recording is cut
     old: str
     new: str
-    proposed: str  # CHANGE or SUGGESTION
+    proposed: str  # CHANGE, SUGGESTION or MISSED
     decision: str | None = None  # ACCEPT or REJECT
-    source: str = "review"
+    source: str = REVIEW
     passage: str | None = None
     confidence: float = 1.0
     start: float | None = None  # seconds
     within: str | None = None  # the whole words, if `old` starts or ends inside one
+    typed: str | None = None  # what the user has accepted in place of `new`
 
     @property
     def is_made(self) -> bool:
@@ -42,6 +45,8 @@ class Decision(NamedTuple):
 
     @property
     def edit(self) -> Edit:
+        if self.typed:
+            return Edit(self.at, self.old, self.typed, REVIEW, None, 1.0, self.start)
         return Edit(self.at, self.old, self.new, self.source, self.passage, self.confidence, self.start)
 
     @classmethod
@@ -58,6 +63,11 @@ class Review(NamedTuple):
     path: PathLike
     transcripts: Mapping[str, str]  # for each id of the input, the checksum of its words
     decisions: Mapping[str, Sequence[Decision]]  # by id, in spoken order; none overlaps another
+
+    @property
+    def phrases(self) -> list[str]:
+        """The heard words of each decision, within which no recording may be cut."""
+        return [place.within or place.old for places in self.decisions.values() for place in places]
 
 
 def file_head(transcripts: Mapping[str, str]) -> dict[str, Any]:
@@ -79,13 +89,14 @@ _KEYS: dict[str, tuple[str, Callable[[Any], bool]]] = {
     "at": ("a whole number from 0", lambda value: type(value) is int and value >= 0),
     "old": ("words on one line", _is_words),
     "new": ("words on one line", _is_words),
-    "proposed": (f'"{CHANGE}" or "{SUGGESTION}"', lambda value: value in (CHANGE, SUGGESTION)),
+    "proposed": (f'"{CHANGE}", "{SUGGESTION}" or "{MISSED}"', lambda value: value in (CHANGE, SUGGESTION, MISSED)),
     "decision": (f'"{ACCEPT}", "{REJECT}" or null', lambda value: value in (ACCEPT, REJECT, None)),
     "source": ("words on one line", _is_words),
     "passage": ("a string or null", lambda value: value is None or isinstance(value, str)),
     "confidence": ("a number from 0 to 1", lambda value: _is_number(value, 0, 1)),
     "start": ("seconds or null", lambda value: value is None or _is_number(value, -_LONGEST_TIME, _LONGEST_TIME)),
     "within": ("words or null", lambda value: value is None or _is_words(value)),
+    "typed": ("words on one line, or null", lambda value: value is None or _is_words(value)),
 }
 
 
@@ -100,6 +111,10 @@ def _decision(record: object, place: str) -> Decision:
             raise bad_input(place, f'no "{key}"', SAVE_AGAIN)
         if not is_right(values[key]):
             raise bad_input(place, f'"{key}" cannot be {excerpt(values[key])}', f"write {expected}, or {SAVE_AGAIN}")
+    if (values["typed"] or values["proposed"] == MISSED) and values["decision"] != ACCEPT:
+        problem = f'it has words that you typed, but its "decision" is not "{ACCEPT}"'
+        raise bad_input(place, problem, f"accept or delete it, or {SAVE_AGAIN}")
+    values["old"] = " ".join(values["old"].split())  # as the page has the speech
     values["confidence"] = float(values["confidence"])  # JavaScript writes 1.0 as 1
     return Decision(**values)
 
@@ -117,15 +132,19 @@ def _whole_file(path: PathLike) -> dict[str, Any]:
         remedy = "give --review the file from “Save decisions” in report.html; saved rules are for --hotwords"
         raise bad_input(path, "not a file of decisions", remedy, 1)
     version = whole.get("format")
-    if type(version) is not int or version != FORMAT:
-        problem = f'its "format" is {excerpt(version)}, and this release reads {FORMAT}'
+    if type(version) is not int or not 1 <= version <= FORMAT:
+        problem = f'its "format" is {excerpt(version)}, and this release reads up to {FORMAT}'
         raise bad_input(path, problem, "upgrade rescore, or make the page again with this release")
     return whole
 
 
 def read_review(path: PathLike) -> Review:
     """Whether the decisions suit a transcript is not checked here."""
-    whole = _whole_file(path)
+    return review_of(_whole_file(path), path)
+
+
+def review_of(whole: Mapping[str, Any], path: PathLike) -> Review:
+    """From the JSON of a file of decisions, or the same keys in a page. `path` is for messages."""
     transcripts = whole.get("transcripts")
     if not isinstance(transcripts, dict) or not all(isinstance(own, str) for own in transcripts.values()):
         raise bad_input(path, 'no "transcripts" with a checksum for each id', SAVE_AGAIN)

@@ -133,6 +133,12 @@ def test_a_file_of_the_first_format():
     assert result["talk"].text == "We saw Betelgeuse with Dr. Kowalski at the Sunny Hill dome."
 
 
+def test_a_file_of_the_second_format():
+    saved = ROOT / "tests" / "data" / "decisions-2.json"
+    result = rescore.correct({"talk": "We saw beetle juice with Dr. Kowalsky at the Sunny Hill dome."}, review=saved)
+    assert result["talk"].text == "We saw Betelgeuse with Dr. Kowalska at the Sunny Hill dam."
+
+
 def test_the_mended_transcript_by_mistake(talk):
     out = talk.parent / "out"
     saved = save_decisions(out, lambda record: "accept")
@@ -177,7 +183,10 @@ def test_another_transcript(talk, files, problem):
     [
         ('"decisions": [', '"decisions": [[', "not valid JSON"),
         ('"content": "rescore decisions",', "", ":1: not a file of decisions"),
-        ('"format": 1', '"format": 2', "upgrade rescore"),
+        ('"format": 2', '"format": 3', "upgrade rescore"),
+        ('"typed": null', '"typed": "Ann"', "decision 1: it has words that you typed, but"),
+        ('"typed": null', '"typed": " "', 'decision 1: "typed" cannot be'),
+        ('"proposed": "suggestion"', '"proposed": "missed"', "decision 1: it has words that you typed, but"),
         ('"transcripts"', '"others"', 'no "transcripts"'),
         ('"transcripts": {', '"transcripts": {"more": "0",', "also for 'more', which the input lacks"),
         ('"decisions":', '"others":', 'no list of "decisions"'),

@@ -13,6 +13,24 @@ from tests.support.tools import call
 PATIENCE = 120  # seconds; only a browser that hangs takes that long
 SHIFT = 8  # in the protocol's modifiers
 CONTROL = 2
+_KEY_CODES = {"Enter": 13, "Escape": 27}  # a form and a dialog go by these, and not by the key's name
+_BOXES_OF_TEXT = """(selector, text) => {
+  const parent = [...document.querySelectorAll(selector)].find(node => node.textContent.includes(text));
+  parent.scrollIntoView({block: "center"});
+  const range = new Range();
+  const walker = document.createTreeWalker(parent, NodeFilter.SHOW_TEXT);
+  let start = parent.textContent.indexOf(text);
+  for (let node; (node = walker.nextNode()); start -= node.length) {
+    if (start >= 0 && start < node.length) range.setStart(node, start);
+    if (start + text.length > 0 && start + text.length <= node.length) range.setEnd(node, start + text.length);
+  }
+  return [...range.getClientRects()].map(box => box.toJSON());
+}"""
+
+
+def _point(box, share):
+    """At this share of the box's width."""
+    return {"x": round(box["x"] + share * box["width"]), "y": round(box["y"] + box["height"] / 2)}
 
 
 def _flags(folder):
@@ -29,7 +47,35 @@ def render(chromium, html, folder):
     return re.sub(r"<script.*?</script>", "", shown, flags=re.DOTALL)
 
 
-class Browser:
+class Tab:
+    """What is the same in every browser. A subclass has `value` and `_use_mouse`."""
+
+    def wait_for(self, expression):
+        deadline = time.monotonic() + PATIENCE
+        while not self.value(expression):
+            assert time.monotonic() < deadline, expression
+            time.sleep(0.02)
+
+    def each(self, selector, expression="node.innerText"):
+        """The value of an expression for each `node` that is shown."""
+        nodes = f"[...document.querySelectorAll({json.dumps(selector)})]"
+        return self.value(f"{nodes}.filter(node => node.checkVisibility()).map(node => {expression})")
+
+    def click(self, selector, count=1):
+        """With the mouse, so an element that is hidden or covered gets no click."""
+        node = f"document.querySelector({json.dumps(selector)})"
+        self.value(f"{node}.scrollIntoView({{block: 'center'}})")
+        middle = _point(self.value(f"{node}.getClientRects()[0].toJSON()"), 0.5)
+        self._use_mouse(middle, middle, count)
+
+    def point_at(self, selector, text, drag=False):
+        """Clicks on the first such text within these elements, or drags the mouse over it."""
+        boxes = self.value(f"({_BOXES_OF_TEXT})({json.dumps(selector)}, {json.dumps(text)})")
+        shares = (0.01, 0.99) if drag else (0.5, 0.5)
+        self._use_mouse(_point(boxes[0], shares[0]), _point(boxes[-1 if drag else 0], shares[1]), 1)
+
+
+class Browser(Tab):
     """One tab, driven through the DevTools protocol over a pipe. An error in a page's script fails the test."""
 
     def __init__(self, chromium, folder):
@@ -111,32 +157,26 @@ class Browser:
         assert "exceptionDetails" not in answer, answer
         return answer["result"].get("value")
 
-    def wait_for(self, expression):
-        deadline = time.monotonic() + PATIENCE
-        while not self.value(expression):
-            assert time.monotonic() < deadline, expression
-            time.sleep(0.02)
+    def _use_mouse(self, start, end, count):
+        for click in range(1, count + 1):
+            button = {"button": "left", "clickCount": click}
+            self.send("Input.dispatchMouseEvent", type="mousePressed", **button, **start)
+            if end != start:
+                self.send("Input.dispatchMouseEvent", type="mouseMoved", button="left", **end)
+            self.send("Input.dispatchMouseEvent", type="mouseReleased", **button, **end)
 
-    def each(self, selector, expression="node.innerText"):
-        """The value of an expression for each `node` that is shown."""
-        nodes = f"[...document.querySelectorAll({json.dumps(selector)})]"
-        return self.value(f"{nodes}.filter(node => node.checkVisibility()).map(node => {expression})")
-
-    def click(self, selector):
-        """With the mouse, so an element that is hidden or covered gets no click."""
-        node = f"document.querySelector({json.dumps(selector)})"
-        self.value(f"{node}.scrollIntoView({{block: 'center'}})")
-        box = self.value(f"{node}.getBoundingClientRect().toJSON()")
-        middle = {"x": box["x"] + box["width"] / 2, "y": box["y"] + box["height"] / 2}
-        for kind in ("mousePressed", "mouseReleased"):
-            self.send("Input.dispatchMouseEvent", type=kind, button="left", clickCount=1, **middle)
+    def choose_file(self, selector, path):
+        field = self.send("Runtime.evaluate", expression=f"document.querySelector({json.dumps(selector)})")
+        self.send("DOM.setFileInputFiles", files=[str(path)], objectId=field["result"]["objectId"])
 
     def press(self, *keys, modifiers=0, code=""):
         """A capital letter is pressed with Shift."""
         for key in keys:
             is_character = len(key) == 1
             event = {"key": key, "code": code, "modifiers": modifiers | SHIFT * (is_character and key.isupper())}
-            self.send("Input.dispatchKeyEvent", type="keyDown", text=key * (is_character and not modifiers), **event)
+            event["windowsVirtualKeyCode"] = _KEY_CODES.get(key, 0)
+            text = "\r" if key == "Enter" else key * (is_character and not modifiers)
+            self.send("Input.dispatchKeyEvent", type="keyDown", text=text, **event)
             self.send("Input.dispatchKeyEvent", type="keyUp", **event)
 
     def downloaded(self, folder):

@@ -42,7 +42,7 @@ def _check_ids(review: Review, utterances: UtteranceSet) -> None:
 def _is_mended(speech: str, decision: Decision) -> bool:
     """One side may be the start of the other, as with Monro and Monroe. Then the longer counts."""
     has_new = has_old_words(speech, decision.edit.inverse())
-    return has_new and (len(decision.new) > len(decision.old) or not has_old_words(speech, decision.edit))
+    return has_new and (len(decision.edit.new) > len(decision.old) or not has_old_words(speech, decision.edit))
 
 
 def _other_words(path: PathLike, transcript: str, speech: str, decisions: Sequence[Decision]) -> RescoreError:
@@ -50,7 +50,7 @@ def _other_words(path: PathLike, transcript: str, speech: str, decisions: Sequen
     where = ""
     for decision in decisions:
         if _is_mended(speech, decision):
-            problem = f"{transcript} is mended already: it has {excerpt(decision.new)} for {described(decision)}"
+            problem = f"{transcript} is mended already: it has {excerpt(decision.edit.new)} for {described(decision)}"
             return bad_input(path, problem, _GIVE_THE_ORIGINAL)
         if not has_old_words(speech, decision.edit):
             where = f", at or before {described(decision)}"

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import hashlib
+from typing import NamedTuple
 
 from rescore.formats.transcripts.words import text_of
 from rescore.language.edits import Edit
@@ -11,9 +12,25 @@ from rescore.records.utterances import UtteranceSet
 _CHECKSUM_DIGITS = 16  # it guards against slips, not forgery, and a file has one for each id
 
 
+class Paragraph(NamedTuple):
+    """An utterance, as the page shows it. No decision may reach from one into the next."""
+
+    text: str
+    start: float | None  # seconds
+
+
+def paragraphs_of(utterances: UtteranceSet, name: str) -> list[Paragraph]:
+    """Joined by spaces, their texts are the `speech_of` the id `name`."""
+    paragraphs = []
+    for utterance in map(utterances.__getitem__, utterances.parts(name)):
+        if text := " ".join(utterance.first_pass_text().split()):
+            paragraphs.append(Paragraph(text, utterance.words[0].start if utterance.words else None))
+    return paragraphs
+
+
 def speech_of(utterances: UtteranceSet, name: str) -> str:
     """The first pass of the id `name`, with single spaces, and less its noise symbols."""
-    return " ".join(" ".join(utterances[part].first_pass_text() for part in utterances.parts(name)).split())
+    return " ".join(paragraph.text for paragraph in paragraphs_of(utterances, name))
 
 
 def has_old_words(speech: str, edit: Edit) -> bool:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import hashlib
 import re
 import shlex
 from collections.abc import Collection, Mapping, Sequence
@@ -11,12 +10,12 @@ from importlib.resources import files
 from typing import IO, Any
 
 from rescore.correct.review.clips import Clip, clips_for
+from rescore.correct.review.everyday import rare_words, unspaced_words
 from rescore.correct.review.order import by_term
 from rescore.correct.review.places import find_places
-from rescore.correct.review.rules import rule_choices
-from rescore.correct.review.sentences import sentence
-from rescore.correct.review.speech import checksum, speech_of
+from rescore.correct.review.speech import checksum, paragraphs_of
 from rescore.formats.decisions import Decision, file_head
+from rescore.language.script import HAN, KANA, UNSPACED
 from rescore.output.lines import as_json
 from rescore.records.utterances import UtteranceSet
 
@@ -67,21 +66,20 @@ class ReviewPage:
     def _facts(self, summary: dict[str, Any]) -> dict[str, Any]:
         utterances = self.utterances
         language = self.language
-        speeches = {name: speech_of(utterances, name) for name in utterances.ids}
+        paragraphs = {name: paragraphs_of(utterances, name) for name in utterances.ids}
+        speeches = {name: " ".join(paragraph.text for paragraph in paragraphs[name]) for name in paragraphs}
         places = find_places(speeches, self.decisions)
         terms = by_term(places)
-        head = file_head({name: checksum(utterances, name) for name in utterances.ids})
-        decisions = [place.decision._asdict() for place in places]
         names = _file_names(utterances.ids)
         return {
-            # The browser keeps unsaved work under this key, so a page of other proposals never takes it for its own.
-            "key": hashlib.sha256(as_json([head, decisions]).encode(errors="replace")).hexdigest(),
             "language": "" if language == "auto" else language,
-            "head": head,
-            "decisions": decisions,
-            "sentences": [sentence(places, number) for number in range(len(places))],
+            "head": file_head({name: checksum(utterances, name) for name in utterances.ids}),
+            "decisions": [place._asdict() for place in places],
             "terms": terms,
-            "rules": rule_choices(places, list(speeches.values()), language),
+            "speeches": list(paragraphs.items()),  # JavaScript would sort an object's keys that are numbers
+            "scripts": {"unspaced": UNSPACED, "hanAndKana": HAN + KANA},
+            "rareWords": rare_words(speeches.values(), language),
+            "unspacedWords": unspaced_words(speeches.values(), language),
             "names": names,
             "command": _command(summary["options"], names["decisions"]),
             "errorRates": _error_rates(summary),

@@ -1,19 +1,24 @@
 // What the buttons and the keys do.
 
-const everyNumber = places.map((place, number) => number);
-
-function apply(numbers, decision) {
-  decide(numbers, () => decision);
-  refresh(numbers);
-  closeNotice();
-  announce(`${STATES[decision] ?? "Undecided"}: ${places[numbers[0]].new}, ${counted(numbers.length, "place")}`);
+// A word that the user has marked has no proposal to reject, so rejecting it removes the mark.
+function verdictFor(number, decision) {
+  if (decision === "accept") {
+    return { decision, typed: verdicts[number].typed };
+  }
+  return isMissed(number) ? UNDECIDED : { decision, typed: null };
 }
 
-// For a button: a second press takes the decision back.
+function apply(numbers, decision) {
+  refresh(decide(numbers.map(number => [number, verdictFor(number, decision)])));
+  closeNotice();
+  announce(`${STATES[decision] ?? "Undecided"}: ${newWords(numbers[0])}, ${counted(numbers.length, "place")}`);
+}
+
+// For a button: a later press takes the decision back.
 function toggle(numbers, decision) {
-  const isSet = numbers.every(number => decisions[number] === decision);
+  const isSet = numbers.every(number => decisionAt(number) === decision);
   apply(numbers, isSet ? null : decision);
-  if (!numbers.includes(cursor)) {
+  if (!numbers.includes(cursor) && kindOf.has(numbers[0])) {
     setCursor(numbers[0]);
   }
 }
@@ -30,10 +35,18 @@ function previous(isByKind) {
   return isByKind ? kindOf.get(number)?.numbers[0] : number;
 }
 
+function atCursor(isByKind) {
+  return isByKind ? kindOf.get(cursor).numbers : [cursor];
+}
+
+function edit(numbers) {
+  openEditor(numbers.map(number => spans[number]));
+}
+
 // For a key: decide, and go on.
 function decideAtCursor(decision, isByKind) {
-  apply(isByKind ? kindOf.get(cursor).numbers : [cursor], decision);
   const following = next(isByKind);
+  apply(atCursor(isByKind), decision);
   moveTo(following ?? cursor);
   if (following === undefined) {
     notify("That was the last one. Press S to save your decisions.");
@@ -50,7 +63,6 @@ function undo() {
 
 // Back to what the page was written with. It is a step like any other, so it can be undone.
 function discard() {
-  decide(everyNumber, number => places[number].decision);
-  refresh(everyNumber);
+  refresh(decide(everyNumber().map(number => [number, writtenVerdict(number)])));
   notify("The page is as it was written. Undo brings your decisions back.");
 }

@@ -1,75 +1,126 @@
-// What is decided so far, with the steps to undo, and a copy in the browser that outlives a reload.
+// The places, what is decided at each so far, and the steps to undo.
 
-const places = facts.decisions; // a place is known by its number in this list
-const decisions = places.map(place => place.decision); // "accept", "reject" or null
+// A place is known by its number in these lists. They grow when the user marks a word or loads other decisions.
+const places = [...facts.decisions];
+const spans = places.map(spanOf);
+const verdicts = places.map(verdictOf);
 const steps = [];
-const STORAGE_KEY = `rescore-review-${facts.key}`;
-let isAtRisk = false; // whether closing the page would lose work
+const UNDECIDED = { decision: null, typed: null };
+let listed = new Map(); // for each speech, the numbers of its places that count, in spoken order
+let listedNumbers = new Set();
+
+// `decision` is "accept", "reject" or null. `typed` has the user's words, if those are accepted and not the proposal.
+function verdictOf(record) {
+  return { decision: record?.decision ?? null, typed: record?.typed ?? null };
+}
+
+function isSameVerdict(verdict, other) {
+  return verdict.decision === other.decision && verdict.typed === other.typed;
+}
+
+function everyNumber() {
+  return [...places.keys()];
+}
+
+function decisionAt(number) {
+  return verdicts[number].decision;
+}
 
 // What is left undecided stays as it was proposed.
 function isMade(number) {
-  const decision = decisions[number];
-  return decision ? decision === "accept" : places[number].proposed === "change";
+  return decisionAt(number) ? decisionAt(number) === "accept" : places[number].proposed === "change";
+}
+
+function newWords(number) {
+  return verdicts[number].typed ?? places[number].new;
+}
+
+function standingWords(number) {
+  return isMade(number) ? newWords(number) : places[number].old;
 }
 
 function isByRule(number) {
   return places[number].source === "rule";
 }
 
+function isMissed(number) {
+  return places[number].proposed === "missed";
+}
+
 // Whether it waits for a decision. The user's own rules need none.
 function isOpen(number) {
-  return !decisions[number] && !isByRule(number);
+  return !decisionAt(number) && !isByRule(number);
 }
 
-// A browser's storage may be full or switched off, and then it throws. That gives null here.
-function attempt(action) {
-  try {
-    return action();
-  } catch {
-    return null;
+// The verdict with which the page, and the transcript beside it, were written.
+function writtenVerdict(number) {
+  return verdictOf(facts.decisions[number]);
+}
+
+function isUnapplied(number) {
+  return !isSameVerdict(verdicts[number], writtenVerdict(number));
+}
+
+// Those of the places that overlap a span. They must be of its speech, in spoken order, and apart from each other.
+function overlapping(span, numbers = listed.get(span.speech) ?? []) {
+  const first = firstIndex(numbers, number => spans[number].to > span.from);
+  return numbers.slice(first, firstIndex(numbers, number => spans[number].from >= span.to));
+}
+
+function bySpeech(numbers) {
+  const inOrder = [...numbers].sort((number, other) => spans[number].from - spans[other].from);
+  return grouped(inOrder, number => spans[number].speech);
+}
+
+// Decided places never overlap, and all of them count. So does each of the page's proposals that none of them covers.
+function updateListed() {
+  const decided = everyNumber().filter(decisionAt);
+  const covering = bySpeech(decided);
+  const isFree = number => overlapping(spans[number], covering.get(spans[number].speech) ?? []).length === 0;
+  const undecided = [...facts.decisions.keys()].filter(number => !isMissed(number) && isFree(number));
+  listedNumbers = new Set([...decided, ...undecided]);
+  listed = bySpeech(listedNumbers);
+}
+
+// `changes` are pairs of a place's number and its verdict. Returns the like pairs that would undo them.
+function setVerdicts(changes) {
+  const wanted = new Map(changes);
+  for (const [number, verdict] of changes) {
+    const covered = verdict.decision ? overlapping(spans[number]).filter(other => !wanted.has(other)) : [];
+    covered.forEach(other => wanted.set(other, UNDECIDED));
   }
-}
-
-// The tab's history has a second copy, since Chromium now and then gives a reloaded file an empty storage.
-function keep() {
-  const text = JSON.stringify(decisions);
-  attempt(() => history.replaceState({ [STORAGE_KEY]: text }, ""));
-  isAtRisk = attempt(() => localStorage.setItem(STORAGE_KEY, text)) === null;
-}
-
-function kept() {
-  const text = attempt(() => localStorage.getItem(STORAGE_KEY)) ?? history.state?.[STORAGE_KEY];
-  const stored = attempt(() => JSON.parse(text));
-  return stored?.length === places.length ? stored : decisions;
-}
-
-// Takes up what the browser has kept, and returns how many decisions that changes.
-function restore() {
-  const stored = kept();
-  const changed = decisions.filter((decision, number) => decision !== stored[number]);
-  Object.assign(decisions, stored);
-  return changed.length;
-}
-
-// One step, in which each of the places gets `decisionFor(number)`.
-function decide(numbers, decisionFor) {
-  const changed = numbers.filter(number => decisions[number] !== decisionFor(number));
-  if (changed.length === 0) {
-    return;
+  const undoing = [];
+  for (const [number, verdict] of wanted) {
+    if (!isSameVerdict(verdict, verdicts[number])) {
+      undoing.push([number, verdicts[number]]);
+      verdicts[number] = verdict;
+    }
   }
-  steps.push(changed.map(number => [number, decisions[number]]));
-  for (const number of changed) {
-    decisions[number] = decisionFor(number);
+  updateListed();
+  return undoing;
+}
+
+// One step. Returns the numbers of the places that it changes.
+function decide(changes) {
+  const undoing = setVerdicts(changes);
+  const numbers = undoing.map(([number]) => number);
+  if (numbers.length) {
+    steps.push(undoing);
+    keep(numbers);
   }
-  keep();
+  return numbers;
 }
 
 // Returns the places of the step that it takes back.
 function undoStep() {
-  const step = steps.pop() ?? [];
-  for (const [number, decision] of step) {
-    decisions[number] = decision;
-  }
-  keep();
-  return step.map(([number]) => number);
+  const numbers = setVerdicts(steps.pop() ?? []).map(([number]) => number);
+  keep(numbers);
+  return numbers;
 }
+
+// A place as the file of decisions has it.
+function recordOf(number) {
+  return { ...places[number], ...verdicts[number] };
+}
+
+updateListed();

@@ -21,6 +21,14 @@ function button(kind, label, onClick) {
   return node;
 }
 
+function checkbox(isTicked, onChange) {
+  const node = element("input");
+  node.type = "checkbox";
+  node.checked = isTicked;
+  node.addEventListener("change", () => onChange(node.checked));
+  return node;
+}
+
 // The user's words, which keep their own direction among ours.
 function words(text) {
   const node = element("bdi", text);
@@ -39,10 +47,23 @@ function counted(count, noun) {
   return `${count.toLocaleString("en")} ${noun}${count === 1 ? "" : "s"}`;
 }
 
+// A map from each key to its items, both in the order in which they come.
+function grouped(items, keyFor) {
+  const groups = new Map();
+  for (const item of items) {
+    const key = keyFor(item);
+    if (!groups.has(key)) {
+      groups.set(key, []);
+    }
+    groups.get(key).push(item);
+  }
+  return groups;
+}
+
 // A message that stays until it is closed, or until the next decision.
 function notify(...children) {
   byId("notice").hidden = false;
-  byId("notice-text").replaceChildren(...children);
+  byId("notice-text").replaceChildren(...children.filter(Boolean));
 }
 
 function closeNotice() {

@@ -3,6 +3,7 @@
 const KEYS_AT_CURSOR = {
   a: isByKind => decideAtCursor("accept", isByKind),
   r: isByKind => decideAtCursor("reject", isByKind),
+  e: isByKind => edit(atCursor(isByKind)),
   j: isByKind => moveTo(next(isByKind)),
   k: isByKind => moveTo(previous(isByKind)),
   arrowdown: isByKind => moveTo(next(isByKind)),
@@ -12,6 +13,7 @@ const KEYS_AT_CURSOR = {
 };
 const OTHER_KEYS = {
   u: undo,
+  m: markMissedWord,
   s: saveDecisions,
   escape: closeNotice,
   "/": () => byId("search").focus(),
@@ -30,9 +32,13 @@ function onKeyInField(event) {
 }
 
 function onKey(event) {
+  if (byId("editor").open) {
+    // Letters are text there, and the dialog itself answers Enter and Escape.
+    return;
+  }
   // The filter keeps the focus after a choice. It must not take A and R for the start of "Accepted" and "Rejected".
   const isForFilter = event.target.matches("select") && event.key.length > 1;
-  if (isForFilter || event.target.matches("input")) {
+  if (isForFilter || event.target === byId("search")) {
     onKeyInField(event);
     return;
   }

@@ -7,19 +7,30 @@ const HEADINGS = {
   change: "Changed, the least sure first",
   suggestion: "Only suggested, the likeliest first",
   rule: "Changed by your rules, with no need to decide",
+  added: "Marked by you, or decided on another page",
 };
 
 let terms = []; // those that pass the filter, each a list of kinds
 let order = []; // the numbers of their places, from the top down
 let kindOf = new Map(); // by the number of a place
+let drawnNumbers = new Set(); // the places that counted when the list was drawn
 let drawnTerms = 0;
 let lastHeading = null;
 let cursor = null; // the number of the place that the keys act on
 
+function wantedText() {
+  return keyOf(byId("search").value.trim());
+}
+
+// In a span's id, or in its words as they were heard or as they will be.
+function hasText(span, wanted) {
+  return [span.speech.id, textOf(span), standingString(span)].some(text => keyOf(text).includes(wanted));
+}
+
 function passesFilter(number, wanted, show) {
-  const place = places[number];
-  const isShown = ["all", place.proposed, isOpen(number) ? "undecided" : decisions[number]].includes(show);
-  return isShown && [place.old, place.new, place.id].some(text => text.toLowerCase().includes(wanted));
+  const isShown = ["all", places[number].proposed, isOpen(number) ? "undecided" : decisionAt(number)].includes(show);
+  const hasWanted = () => keyOf(places[number].new).includes(wanted) || hasText(sentenceAround(spans[number]), wanted);
+  return listedNumbers.has(number) && isShown && (wanted === "" || hasWanted());
 }
 
 function drawRows(kind, count) {
@@ -31,26 +42,16 @@ function drawRows(kind, count) {
   kind.more.textContent = left > MORE_ROWS ? `Show ${MORE_ROWS} more of ${left}` : `Show ${left} more`;
 }
 
-function refreshKind(kind) {
-  for (const [decision, choice] of Object.entries(kind.choices)) {
-    choice.setAttribute("aria-pressed", kind.numbers.every(number => decisions[number] === decision));
-  }
-}
-
 function drawKind(kind) {
   const count = kind.numbers.length;
   const first = places[kind.numbers[0]];
   kind.list = element("ul");
   kind.more = button("more-rows", "", () => moveTo(kind.numbers[kind.drawn]));
-  kind.choices = {
-    accept: button("accept", `Accept all ${count}`, () => toggle(kind.numbers, "accept")),
-    reject: button("reject", `Reject all ${count}`, () => toggle(kind.numbers, "reject")),
-  };
   drawRows(kind, FIRST_ROWS);
-  refreshKind(kind);
   const about = element("p.note", "Heard as ", element("b", words(first.old)), " · ", origin(first));
-  const head = element("div.kind-head", about, count > 1 && element("span.choices", Object.values(kind.choices)));
-  const node = element("div.kind", head, kind.list, kind.more);
+  kind.head = element("div.kind-head", about, count > 1 && makeChoices(kind.numbers));
+  refreshChoices(kind.head, kind.numbers);
+  const node = element("div.kind", kind.head, kind.list, kind.more);
   node.setAttribute("role", "group");
   node.setAttribute("aria-label", `${first.old} to ${first.new}`);
   return node;
@@ -70,34 +71,48 @@ function drawTerms() {
   byId("more").hidden = drawnTerms === terms.length;
 }
 
-// The key in HEADINGS for a term's places.
-function headingOf(numbers) {
-  if (numbers.every(isByRule)) {
-    return "rule";
+function isAdded(number) {
+  return number >= facts.decisions.length || isMissed(number);
+}
+
+// The key in HEADINGS for a place. All those of a term have the same.
+function headingOf(number) {
+  if (isAdded(number)) {
+    return "added";
   }
-  return numbers.some(number => places[number].proposed === "change") ? "change" : "suggestion";
+  return isByRule(number) ? "rule" : places[number].proposed;
+}
+
+// The proposals in the order of rescore/correct/review/order.py, and then the other places.
+function everyTerm() {
+  const proposed = facts.terms.filter(term => !isAdded(term[0][0]));
+  const added = grouped(everyNumber().filter(isAdded), number => keyOf(places[number].new));
+  const kindsOf = numbers => [...grouped(numbers, number => keyOf(places[number].old)).values()];
+  return [...proposed, ...Array.from(added.values(), kindsOf)];
 }
 
 // Draws the list anew, with the places that pass the filter now.
 function drawList() {
-  const wanted = byId("search").value.trim().toLowerCase();
+  const wanted = wantedText();
   const show = byId("show").value;
   terms = [];
-  for (const term of facts.terms) {
+  for (const term of everyTerm()) {
     const passing = term.map(numbers => numbers.filter(number => passesFilter(number, wanted, show)));
     const kinds = passing.filter(numbers => numbers.length).map(numbers => ({ numbers, drawn: 0 }));
     if (kinds.length) {
-      terms.push({ kinds, heading: headingOf(term.flat()) });
+      terms.push({ kinds, heading: headingOf(term[0][0]) });
     }
   }
   const kinds = terms.flatMap(term => term.kinds);
   order = kinds.flatMap(kind => kind.numbers);
   kindOf = new Map(kinds.flatMap(kind => kind.numbers.map(number => [number, kind])));
   rows.clear();
+  drawnNumbers = listedNumbers;
   drawnTerms = 0;
   lastHeading = null;
   byId("list").replaceChildren();
-  byId("no-match").hidden = order.length > 0;
+  byId("empty").hidden = listedNumbers.size > 0;
+  byId("no-match").hidden = order.length > 0 || listedNumbers.size === 0;
   drawTerms();
   setCursor(order[0] ?? null);
 }
@@ -108,36 +123,51 @@ function setCursor(number) {
   rows.get(cursor)?.setAttribute("aria-current", "true");
 }
 
-// Draws as much as it takes to show a place, and puts the cursor on it.
-function moveTo(number) {
+// Draws as much as it takes to show a place.
+function drawUpTo(number) {
   const kind = kindOf.get(number);
-  if (!kind) {
-    return;
-  }
   while (!kind.list) {
     drawTerms();
   }
   while (!rows.has(number)) {
     drawRows(kind, MORE_ROWS);
   }
-  setCursor(number);
-  rows.get(number).focus({ preventScroll: true });
-  rows.get(number).scrollIntoView({ block: "nearest" });
+}
+
+function moveTo(number) {
+  if (kindOf.has(number)) {
+    drawUpTo(number);
+    setCursor(number);
+    rows.get(number).focus({ preventScroll: true });
+    rows.get(number).scrollIntoView({ block: "nearest" });
+  }
+}
+
+// After places have come or gone. What the user is looking at, be it the list or the transcript, stays where it is.
+function redrawList() {
+  const transcriptTop = () => byId("transcript").getBoundingClientRect().top;
+  const before = { cursor, drawn: [...rows.keys()], scrollY, transcriptTop: transcriptTop() };
+  drawList();
+  before.drawn.filter(number => kindOf.has(number)).forEach(drawUpTo);
+  if (kindOf.has(before.cursor)) {
+    setCursor(before.cursor);
+  }
+  const isInTranscript = byId("transcript").open && before.transcriptTop < innerHeight / 2;
+  scrollTo(scrollX, isInTranscript ? scrollY + transcriptTop() - before.transcriptTop : before.scrollY);
 }
 
 // After the decisions at these places have changed. Their neighbours' sentences show them too.
 function refresh(numbers) {
-  const pieces = new Set(numbers.flatMap(number => facts.sentences[number]));
-  pieces.forEach(refreshRow);
+  if (drawnNumbers.size !== listedNumbers.size || [...listedNumbers].some(number => !drawnNumbers.has(number))) {
+    redrawList();
+  }
+  const neighbours = span => overlapping({ ...span, from: span.from - REACH, to: span.to + REACH });
+  new Set(numbers.flatMap(number => neighbours(spans[number]))).forEach(refreshRow);
+  new Set(numbers.map(number => paragraphOf(spans[number]))).forEach(refreshParagraph);
   for (const kind of new Set(numbers.map(number => kindOf.get(number)))) {
-    if (kind?.list) {
-      refreshKind(kind);
+    if (kind?.head) {
+      refreshChoices(kind.head, kind.numbers);
     }
   }
-  const decided = decisions.filter(Boolean).length;
-  const total = decided + everyNumber.filter(isOpen).length;
-  byId("progress").max = total;
-  byId("progress").value = decided;
-  byId("decided").textContent = total ? `${decided} of ${total} decided` : "Nothing to decide";
-  byId("undo").disabled = steps.length === 0;
+  refreshCounts();
 }

@@ -2,8 +2,8 @@
 
 const rows = new Map(); // those on the page, by the number of the place
 const SOURCES = { rule: "your rule", hotword: "your glossary", context: "your documents" };
-const STATES = { accept: "Accepted", reject: "Rejected", change: "Changed", suggestion: "Suggested" };
-const hasSeveralIds = Object.keys(facts.head.transcripts).length > 1;
+const STATES = { accept: "Accepted", reject: "Rejected", typed: "Typed", change: "Changed", suggestion: "Suggested" };
+const hasSeveralIds = speeches.size > 1;
 
 function clock(time) {
   const seconds = Math.max(Math.floor(time), 0);
@@ -11,6 +11,11 @@ function clock(time) {
   const hours = Math.floor(minutes / 60);
   const padded = part => String(part % 60).padStart(2, "0");
   return `${hours ? `${hours}:${padded(minutes)}` : minutes}:${padded(seconds)}`;
+}
+
+// The id, if there are several, and the time, if it is known.
+function whereabouts(speech, start) {
+  return [hasSeveralIds && speech.id, start !== null && clock(start)].filter(Boolean).join(" ");
 }
 
 // With the term in bold, where the passage spells it so.
@@ -21,6 +26,9 @@ function passage(place) {
 
 // Where a place's term is from.
 function origin(place) {
+  if (place.proposed === "missed") {
+    return ["Marked by you"];
+  }
   const isOwnList = place.source === "rule" || place.source === "hotword";
   if (place.passage && !isOwnList) {
     return ["From ", passage(place)];
@@ -34,19 +42,18 @@ function hasSameOrigin(place, other) {
 
 // Both readings. The one that will stand is marked, and the other is struck out or, while it is on offer, outlined.
 function readings(number) {
-  const place = places[number];
-  if (isMade(number)) {
-    return [element("del", words(place.old)), " ", element("ins", words(place.new))];
-  }
-  const other = decisions[number] ? "del" : "span.offer";
-  return [element("mark", words(place.old)), " ", element(other, words(place.new))];
+  const kinds = isMade(number) ? ["del", "ins"] : ["mark", decisionAt(number) ? "del" : "span.offer"];
+  const [heard, meant] = [places[number].old, newWords(number)].map((text, side) => {
+    const node = shown(spans[number], `${kinds[side]}.reading`, words(text));
+    node.title = "Click to type other words";
+    node.addEventListener("click", () => getSelection().isCollapsed && edit([number]));
+    return node;
+  });
+  return [heard, " ", meant];
 }
 
-function standing(piece) {
-  if (typeof piece === "string") {
-    return piece;
-  }
-  return isMade(piece) ? places[piece].new : places[piece].old;
+function stateOf(number) {
+  return verdicts[number].typed || isMissed(number) ? "typed" : (decisionAt(number) ?? places[number].proposed);
 }
 
 function refreshRow(number) {
@@ -54,14 +61,32 @@ function refreshRow(number) {
   if (!row) {
     return;
   }
-  const state = decisions[number] ?? places[number].proposed;
-  const pieces = facts.sentences[number].flatMap(piece => (piece === number ? readings(number) : standing(piece)));
+  const state = stateOf(number);
   row.dataset.state = state;
-  row.querySelector(".sentence").replaceChildren(...pieces);
+  fillSentence(row.querySelector(".sentence"), spans[number], readings(number));
   row.querySelector(".state").textContent = STATES[state];
-  row.querySelector(".accept").setAttribute("aria-pressed", state === "accept");
-  row.querySelector(".reject").setAttribute("aria-pressed", state === "reject");
+  row.querySelector(".likelihood").hidden = state === "typed"; // it is that of the proposal
+  refreshChoices(row, [number]);
   row.querySelector(".play")?.setAttribute("aria-pressed", playing === number);
+}
+
+// The buttons for one place, or for all of a kind.
+function makeChoices(numbers) {
+  const all = numbers.length > 1 ? ` all ${numbers.length}` : "";
+  const editing = button("edit", `Edit${all}`, () => edit(numbers));
+  if (numbers.every(isMissed)) {
+    return element("span.choices", editing, button("remove", `Remove${all}`, () => apply(numbers, null)));
+  }
+  const accepting = button("accept", `Accept${all}`, () => toggle(numbers, "accept"));
+  const rejecting = button("reject", `Reject${all}`, () => toggle(numbers, "reject"));
+  return element("span.choices", accepting, rejecting, editing);
+}
+
+function refreshChoices(parent, numbers) {
+  for (const decision of ["accept", "reject"]) {
+    const isPressed = numbers.every(number => decisionAt(number) === decision);
+    parent.querySelector(`.${decision}`)?.setAttribute("aria-pressed", isPressed);
+  }
 }
 
 function time(number) {
@@ -79,13 +104,9 @@ function makeRow(number, first) {
   const place = places[number];
   const sentence = element("p.sentence");
   sentence.id = `sentence-${number}`;
-  sentence.lang = facts.language;
-  sentence.dir = direction(facts.sentences[number].filter(piece => typeof piece === "string").join("") || place.old);
-  const choices = [
-    button("accept", "Accept", () => toggle([number], "accept")),
-    button("reject", "Reject", () => toggle([number], "reject")),
-  ];
-  choices.forEach(choice => choice.setAttribute("aria-describedby", sentence.id));
+  const buttons = makeChoices([number]);
+  buttons.childNodes.forEach(choice => choice.setAttribute("aria-describedby", sentence.id));
+  const likelihood = element("span.likelihood", ` ${Math.round(100 * place.confidence)}% likely`);
   const row = element(
     "li.row",
     time(number),
@@ -95,8 +116,8 @@ function makeRow(number, first) {
       hasSeveralIds && element("p.note", "In ", words(place.id)),
       !hasSameOrigin(place, places[first]) && element("p.note", origin(place)),
     ),
-    element("span.verdict", element("span.state"), ` ${Math.round(100 * place.confidence)}% likely`),
-    element("span.choices", choices),
+    element("span.verdict", element("span.state"), likelihood),
+    buttons,
   );
   row.tabIndex = -1;
   row.dataset.number = number;

@@ -10,7 +10,7 @@ function download(name, text, type) {
 // JSON with one decision on a line, so that it can be read and compared.
 function decisionsFile() {
   const head = Object.entries(facts.head).map(([key, value]) => ` "${key}": ${JSON.stringify(value)},\n`);
-  const records = places.map((place, number) => ({ ...place, decision: decisions[number] }));
+  const records = [...speeches.values()].flatMap(speech => listed.get(speech) ?? []).map(recordOf);
   const withoutNulls = (key, value) => (value === null && key !== "decision" ? undefined : value);
   const lines = records.map(record => `  ${JSON.stringify(record, withoutNulls)}`);
   return `{\n${head.join("")} "decisions": [\n${lines.join(",\n")}\n ]\n}\n`;
@@ -25,21 +25,48 @@ function saveDecisions() {
   );
 }
 
-function saveRules() {
-  if (!decisions.some(Boolean)) {
-    notify("Rules come from your own decisions, so accept or reject something first.");
-    return;
-  }
-  const { text, safe, doubted, unwritten } = glossary();
-  download(facts.names.rules, text, "text/plain");
+// The rules that are switched off only because the words may be right elsewhere. The user may know better.
+function offerOfRules(rules) {
+  const offered = rules.filter(rule => rule.line && [EVERYDAY, ELSEWHERE].includes(rule.doubt));
+  const ticked = new Set();
+  const item = rule => {
+    const box = checkbox(false, isTicked => (isTicked ? ticked.add(rule) : ticked.delete(rule)));
+    return element("li", element("label", box, words(rule.line.replace(/ \(only\)$/, ""))));
+  };
+  const saveAgain = () => saveGlossary(rules.map(rule => (ticked.has(rule) ? { ...rule, doubt: null } : rule)));
+  return (
+    offered.length > 0 &&
+    element(
+      "div.offered-rules",
+      element("p", "These would also replace the words where they are right. Tick those that you want all the same:"),
+      element("ul.ticks", offered.map(item)),
+      button("save-again", "Save again with the ticked rules", saveAgain),
+    )
+  );
+}
+
+function saveGlossary(rules) {
+  const written = rules.filter(rule => rule.line);
+  const doubted = written.filter(rule => rule.doubt).length;
+  const unwritten = rules.length - written.length;
+  download(facts.names.rules, glossary(written), "text/plain");
   notify(
     element(
       "p",
-      `Saved ${counted(safe, "rule")}. `,
+      `Saved ${counted(written.length - doubted, "rule")}. `,
       doubted > 0 && `Switched off as unsafe, with the reason in the file: ${doubted} more. `,
       unwritten > 0 && `Left out, for signs that a glossary cannot hold: ${unwritten}. `,
       "For the next recording, add:",
     ),
     element("pre", byId("rules-option").textContent),
+    offerOfRules(rules),
   );
+}
+
+function saveRules() {
+  if (everyNumber().some(decisionAt)) {
+    saveGlossary(decidedRules());
+  } else {
+    notify("Rules come from your own decisions, so accept or reject something first.");
+  }
 }

@@ -4,7 +4,7 @@ const METRICS = { WER: "Word error rate", CER: "Character error rate", MER: "Mix
 const DRAW_AHEAD = "800px"; // about a screen, so that scrolling never reaches the end of what is drawn
 
 function drawHeader() {
-  const ids = Object.keys(facts.head.transcripts);
+  const ids = [...speeches.keys()];
   const name = hasSeveralIds ? counted(ids.length, "transcript") : ids[0];
   document.title = `Review of ${name}`;
   byId("title").replaceChildren("Review of ", element("bdi", name));
@@ -16,18 +16,30 @@ function drawHeader() {
   }
 }
 
-function drawOverview() {
-  const changes = places.filter(place => place.proposed === "change").length;
-  const applied = places.filter(place => place.decision).length;
-  const ruled = everyNumber.filter(isByRule).length;
-  const termCount = new Set(places.map(place => place.new.toLowerCase())).size;
-  byId("overview").append(
-    `${counted(changes, "change")} and ${counted(places.length - changes, "suggestion")}`,
-    ` for ${counted(termCount, "term")}. `,
-    ruled ? `Your rules made ${counted(ruled, "change")}, listed last. ` : "",
-    applied ? `The transcript was written with ${counted(applied, "decision")} of yours. ` : "",
-    "A change stays unless you reject it. A suggestion goes in only if you accept it.",
-  );
+// They follow the decisions, so they are the numbers of rows that changes.tsv and suggestions.tsv will have.
+function refreshCounts() {
+  const numbers = [...listedNumbers];
+  const changes = numbers.filter(isMade);
+  const suggestions = numbers.filter(number => !isMade(number) && !decisionAt(number));
+  const rejected = numbers.length - changes.length - suggestions.length;
+  const termCount = new Set([...changes, ...suggestions].map(number => keyOf(newWords(number)))).size;
+  byId("overview").textContent =
+    `${counted(changes.length, "change")} and ${counted(suggestions.length, "suggestion")}` +
+    ` for ${counted(termCount, "term")}${rejected ? `; ${rejected} rejected` : ""}.`;
+  const unapplied = everyNumber().filter(isUnapplied).length;
+  byId("unapplied").hidden = unapplied === 0;
+  byId("unapplied").textContent = `${unapplied} not yet applied`;
+  const decided = numbers.filter(decisionAt).length;
+  const total = decided + numbers.filter(isOpen).length;
+  byId("progress").max = total;
+  byId("progress").value = decided;
+  byId("decided").textContent = total ? `${decided} of ${total} decided` : "Nothing to decide";
+  byId("undo").disabled = steps.length === 0;
+}
+
+function drawHelp() {
+  const applied = facts.decisions.filter(place => place.decision).length;
+  byId("applied").textContent = applied ? `The transcript was written with ${counted(applied, "decision")} of yours.` : "";
   byId("command").textContent = facts.command;
   byId("rules-option").textContent = `--hotwords ${facts.names.rules}`;
   byId("play-key").hidden = Object.keys(facts.clips).length === 0;
@@ -35,46 +47,60 @@ function drawOverview() {
 
 function connect() {
   byId("search").addEventListener("input", drawList);
+  byId("search").addEventListener("input", drawTranscript);
   byId("show").addEventListener("change", drawList);
   byId("undo").addEventListener("click", undo);
   byId("save").addEventListener("click", saveDecisions);
   byId("save-rules").addEventListener("click", saveRules);
+  byId("load").addEventListener("click", () => byId("file").click());
+  byId("file").addEventListener("change", onFileChosen);
   byId("reset").addEventListener("click", discard);
   byId("more").addEventListener("click", drawTerms);
   byId("close-notice").addEventListener("click", closeNotice);
   document.addEventListener("keydown", onKey);
+  document.addEventListener("mousedown", onPress, { capture: true });
+  document.addEventListener("click", onClick, { capture: true });
   const onSight = entries => entries.some(entry => entry.isIntersecting) && drawTerms();
   new IntersectionObserver(onSight, { rootMargin: DRAW_AHEAD }).observe(byId("more"));
   // The same page in another tab has decided something, which this one must not overwrite.
-  window.addEventListener("storage", () => restore() && refresh(everyNumber));
+  window.addEventListener("storage", () => refresh(restore()));
   window.addEventListener("beforeunload", event => isAtRisk && event.preventDefault());
+}
+
+function connectEditing() {
+  byId("mark").addEventListener("click", markMissedWord);
+  byId("read").addEventListener("click", showTranscript);
+  byId("search-transcript").addEventListener("click", showTranscript);
+  byId("transcript").addEventListener("toggle", drawTranscript);
+  byId("paragraphs").addEventListener("click", onClickInTranscript);
+  byId("more-paragraphs").addEventListener("click", drawParagraphs);
+  byId("heard").addEventListener("input", onHeardChanged);
+  byId("every-place").addEventListener("change", tickAll);
+  byId("editor-form").addEventListener("submit", onReplace);
+  byId("cancel").addEventListener("click", () => byId("editor").close());
 }
 
 // Goes on where the user left off.
 function resume() {
   const restored = restore();
-  if (restored) {
-    refresh(everyNumber);
-    notify(`This browser has kept ${counted(restored, "decision")} of yours, not yet applied to the transcript.`);
+  if (restored.length) {
+    refresh(restored);
+    notify(
+      `This browser has kept ${counted(restored.length, "decision")} of yours, not yet applied to the transcript. `,
+      "To apply them, save the decisions.",
+    );
   }
-  if (decisions.some(Boolean)) {
+  if (everyNumber().some(decisionAt)) {
     moveTo(order.find(isOpen));
   }
 }
 
-function startReview() {
-  byId("review").hidden = false;
-  drawOverview();
-  connect();
-  drawList();
-  refresh([]);
-  // Not sooner: it is while a file loads that Chromium may give it an empty storage.
-  window.addEventListener("load", () => setTimeout(resume));
-}
-
+byId("review").hidden = false;
 drawHeader();
-if (places.length) {
-  startReview();
-} else {
-  byId("empty").hidden = false;
-}
+drawHelp();
+connect();
+connectEditing();
+drawList();
+refreshCounts();
+// Not sooner: it is while a file loads that Chromium may give it an empty storage.
+window.addEventListener("load", () => setTimeout(resume));

@@ -1,0 +1,55 @@
+// The whole transcript as it will be, in which the user can click on a word that was missed.
+
+const PARAGRAPHS_AT_ONCE = 300; // about an hour of speech
+
+let paragraphsToShow = [];
+const paragraphNodes = new Map(); // of those that are drawn
+
+function markedPlace(number) {
+  return shown(spans[number], isMade(number) ? "ins" : "span", standingWords(number));
+}
+
+function refreshParagraph(paragraph) {
+  paragraphNodes.get(paragraph)?.replaceChildren(...standingText(paragraph, markedPlace));
+}
+
+function drawParagraphs() {
+  for (const paragraph of paragraphsToShow.slice(paragraphNodes.size, paragraphNodes.size + PARAGRAPHS_AT_ONCE)) {
+    const node = element("p.paragraph");
+    node.lang = facts.language;
+    node.dir = direction(textOf(paragraph));
+    paragraphNodes.set(paragraph, node);
+    refreshParagraph(paragraph);
+    const label = element("span.time", whereabouts(paragraph.speech, paragraph.start));
+    byId("paragraphs").append(element("li", label, node));
+  }
+  byId("more-paragraphs").hidden = paragraphNodes.size === paragraphsToShow.length;
+}
+
+// Draws it anew, with the paragraphs that have the words in "Find a word".
+function drawTranscript() {
+  paragraphNodes.clear();
+  byId("paragraphs").replaceChildren();
+  if (!byId("transcript").open) {
+    return;
+  }
+  const wanted = wantedText();
+  const everyParagraph = [...speeches.values()].flatMap(speech => speech.paragraphs);
+  paragraphsToShow = everyParagraph.filter(paragraph => wanted === "" || hasText(paragraph, wanted));
+  byId("transcript-filter").hidden = wanted === "";
+  byId("transcript-filter").textContent = `${counted(paragraphsToShow.length, "paragraph")} with “${wanted}”.`;
+  drawParagraphs();
+}
+
+function showTranscript() {
+  byId("transcript").open = true;
+  drawTranscript();
+  byId("transcript").scrollIntoView();
+}
+
+function onClickInTranscript(event) {
+  const span = event.target.closest(".paragraph") && (selectedSpan() ?? clickedSpan(event));
+  if (span) {
+    openEditor([span]);
+  }
+}
