@@ -17,7 +17,7 @@ _PREFERENCES = {
     "browser.download.alwaysOpenPanel": False,
     "browser.download.always_ask_before_handling_new_types": False,
     "dom.ipc.processPrelaunch.enabled": False,
-    "media.autoplay.default": 0,
+    "security.fileuri.strict_origin_policy": True,  # as users have it; Marionette would switch it off
 }
 # WebDriver's characters for the keys that have none.
 _KEYS = {"Enter": "\ue006", "Shift": "\ue008", "Control": "\ue009", "Escape": "\ue00c", "ArrowDown": "\ue015"}
