@@ -64,7 +64,7 @@ def reviewed(places: Sequence[Decision], heard: Texts, said: Texts) -> list[Deci
 def saved_rules(browser: Browser, out: Path, decisions: Sequence[Decision]) -> Path:
     browser.open(out / "report.html")
     verdicts = json.dumps([own.decision for own in decisions])
-    browser.value(f"decide(everyNumber, number => {verdicts}[number])")
+    browser.value(f"decide({verdicts}.map((decision, number) => [number, verdictOf({{ decision }})]))")
     browser.click("#save-rules")
     return browser.downloaded(out)
 

@@ -174,7 +174,7 @@ def set_up(request: Request, purpose: Purpose = "run") -> Setup:
         log.warning("%s was built without --keep-case, so only the error counts heed case", model.folder)
     tuned, place = _weights_file(model, request.weights)
     named = _named_methods(request, tuned, purpose)
-    reading = read_options(request, tuned)
+    reading = replace(read_options(request, tuned), language=model.language.code)
     functions = [] if purpose == "adapt" else _functions(request, tuned, place)
     settings, chosen = _settings(request, model, named or (), tuned, place)
     lists = read_glossary(request.hotwords)

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rescore.base.errors import readable
 from rescore.base.ragged import Ragged
 from rescore.language.capitals import count_capitals
 from rescore.language.language import Language
@@ -41,5 +42,5 @@ def normalise_batch(documents: list[Document], language: Language) -> Batch:
     frequency = _document_frequency(streams, len(words))
     cased, names = count_capitals(documents)
     capitalised = names if language.keep_case else Counter({name.lower(): count for name, count in names.items()})
-    descriptions = [_as_json([d.id, d.title or d.text[:30], d.label]) for d in documents]
+    descriptions = [_as_json([readable(d.id), d.title or d.text[:30], readable(d.label)]) for d in documents]
     return Batch(words, streams, frequency, capitalised, descriptions, cased)

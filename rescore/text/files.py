@@ -24,7 +24,6 @@ from rescore.base.reads import STANDARD_INPUT, as_input
 from rescore.text.encodings import narrow_encoding, wide_encoding
 
 _BLOCK = 1 << 20  # bytes read at once; set by hand, to make the cost of a call small
-_ALWAYS_ALLOWED = 64 << 20  # bytes that any archive may unpack to; set by hand, as too few to exhaust memory
 _ARCHIVES: tuple[tuple[bytes, Callable[..., Any]], ...] = (
     (rb"\x1f\x8b", gzip.open),
     (rb"BZh[1-9](1AY&SY|\x17rE8P)", bz2.open),
@@ -83,7 +82,7 @@ def read_blocks(path: PathLike, unpack: bool = True) -> Iterator[bytes]:
             stream: IO[bytes] = opener(raw) if opener else raw
             while block := stream.read(_BLOCK):
                 total += len(block)
-                if opener and total > _ALWAYS_ALLOWED and raw.seekable():
+                if opener and total > limits.ALWAYS_UNPACKED and raw.seekable():
                     limits.EXPANSION.check(total / raw.tell(), path)
                 yield block
     except (EOFError, zlib.error, lzma.LZMAError, OSError) as error:

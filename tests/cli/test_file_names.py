@@ -6,8 +6,8 @@ import os
 import pytest
 
 from rescore import RescoreError, correct
-from tests.support.review import NOTES, TALK
-from tests.support.tools import rescore
+from tests.support.review import NOTES, TALK, facts_of, save_decisions
+from tests.support.tools import package, rescore
 
 E_ACUTE = os.fsdecode(b"\xe9")
 
@@ -40,3 +40,21 @@ def test_messages_can_be_written(folder, caplog):
     with pytest.raises(RescoreError, match=r"d\\xe9/none.srt"):
         correct(folder / "none.srt", hotwords=folder / "rules.txt")
     assert "d\\xe9/rules.txt: read 1 rule" in caplog.text
+
+
+def test_review(folder, monkeypatch):
+    monkeypatch.chdir(folder)
+    talk = f"caf{E_ACUTE}.srt"
+    rescore("correct", talk, "--context", "notes", "--out", "out", "--jobs", 1)
+    assert facts_of(folder / "out")["command"].startswith("rescore correct caf$'\\xe9'.srt --review")
+    rescore("correct", talk, "--review", save_decisions(folder / "out"), "--out", "reviewed")
+
+
+def test_build(folder):
+    table = package("pyarrow").table({"text": [NOTES]})
+    with open(folder / "a.parquet", "wb") as file:
+        package("pyarrow.parquet").write_table(table, file)
+    with open(folder / "b.arrow", "wb") as file, package("pyarrow").ipc.new_stream(file, table.schema) as stream:
+        stream.write_table(table)
+    rescore("build", folder, "--unit", "word", "--out", folder.parent / f"m{E_ACUTE}", "--jobs", 1)
+    rescore("run", folder.parent / f"m{E_ACUTE}", folder / f"caf{E_ACUTE}.srt", "--out", folder.parent / "out")

@@ -49,8 +49,8 @@ def test_a_words_own_spelling_comes_in(text, notes, expected):
 
 
 def test_a_word_inside_a_chinese_sentence_gets_no_capital():
-    result = corrected("我们先看。结果会用IMUL来做乘法。", "乘法指令：imull", threshold=0.01)
-    assert result.text == "我们先看。结果会用imull来做乘法。"
+    result = corrected("我们先看。结果会用Numpi来做乘法。", "乘法的库：numpy")
+    assert result.text == "我们先看。结果会用numpy来做乘法。"
 
 
 @pytest.mark.parametrize(("heard", "term"), [("C加加", "C++"), ("c 加加", "C++"), ("F井", "F#")])

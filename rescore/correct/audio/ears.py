@@ -33,6 +33,8 @@ SETTINGS = {
 # grows to over 1 GB. So many hold those of one passage, and are no slower.
 _KEPT_KERNELS = {"ONEDNN_PRIMITIVE_CACHE_CAPACITY": "64", "LRU_CACHE_CAPACITY": "64"}
 
+_SCORING = 2  # raised whenever the same question gets another answer, so that cached ones are not used
+
 
 class Ears:
     """Scores are kept on disk as they come, so that a killed run resumes. `language` is a code.
@@ -65,7 +67,7 @@ class Ears:
                 return CtcListener(*arguments, self._sample)
 
     def _cached(self, compute: Callable[[], np.ndarray], *question: object) -> np.ndarray:
-        key = key_of(VERSION, self._language, self._precision, *question)
+        key = key_of(VERSION, _SCORING, self._language, self._precision, *question)
         found = self._cache.get([key])
         if key not in found:
             found[key] = compute().astype(np.float32)

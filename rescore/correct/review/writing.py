@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from importlib.resources import files
 from typing import IO, Any
 
+from rescore.base.errors import readable
 from rescore.correct.review.clips import Clip, clips_for
 from rescore.correct.review.everyday import rare_words, unspaced_words
 from rescore.correct.review.order import by_term
@@ -35,6 +36,12 @@ def _file_names(ids: Collection[str]) -> dict[str, str]:
     return {"decisions": f"{stem or 'review'}.decisions.json", "rules": f"{stem or 'review'}.rules.txt"}
 
 
+def _shell_word(word: str) -> str:
+    """A byte of a name that is not UTF-8 cannot be shown, so it is written as bash and zsh read it."""
+    parts = re.split("([\udc80-\udcff]+)", word)
+    return "".join(f"$'{readable(part)}'" if k % 2 else shlex.quote(part) for k, part in enumerate(parts) if part)
+
+
 def _command(arguments: dict[str, Any], decisions: str) -> str:
     """That which applies the file `decisions`."""
     inputs = arguments["inputs"]
@@ -44,7 +51,7 @@ def _command(arguments: dict[str, Any], decisions: str) -> str:
     for name in _REPEATED_OPTIONS:
         if arguments.get(name) not in (None, "auto", "(in memory)"):
             words += ["--" + name.replace("_", "-"), arguments[name]]
-    return shlex.join(words)
+    return " ".join(map(_shell_word, words))
 
 
 def _error_rates(summary: dict[str, Any]) -> dict[str, Any] | None:

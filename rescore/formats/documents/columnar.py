@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import math
+import os
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -47,7 +48,7 @@ def _arrow_batches(whole_batches: Iterator[Any], columns: list[str]) -> Iterator
 def _open_table(file: OpenFile) -> Iterator[_Table]:
     """An Arrow file is mapped into memory, so that the columns that are not used stay on the disk."""
     pyarrow = import_extra("pyarrow", "parquet")
-    stored = str(as_input(file.path))
+    stored = os.fsencode(as_input(file.path))  # as a string, pyarrow takes only a UTF-8 name
     if re.match(signatures.ARROW_STREAM, file.head, re.DOTALL):
         with pyarrow.memory_map(stored) as source:
             stream = pyarrow.ipc.open_stream(source)
@@ -59,7 +60,8 @@ def _open_table(file: OpenFile) -> Iterator[_Table]:
             yield _Table(reader.schema, lambda columns: _arrow_batches(whole_batches, columns))
     else:
         parquet = import_extra("pyarrow.parquet", "parquet")
-        with parquet.ParquetFile(stored, buffer_size=_BUFFER, pre_buffer=False) as shard:
+        with pyarrow.OSFile(stored) as source:
+            shard = parquet.ParquetFile(source, buffer_size=_BUFFER, pre_buffer=False)
             yield _Table(
                 shard.schema_arrow, lambda columns: shard.iter_batches(_BATCH_ROWS, columns=columns, use_threads=False)
             )

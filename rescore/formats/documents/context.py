@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, Callable
 
 from rescore.base import limits
-from rescore.base.errors import RescoreError, bad_input
+from rescore.base.errors import RescoreError, bad_input, readable
 from rescore.base.progress import log, track
 from rescore.formats.documents.prose import as_read, without_data, without_marks
 from rescore.formats.documents.reading import ENDINGS, formatted_text, open_file
@@ -25,7 +25,7 @@ def _of_record(record: Mapping[str, Any], path: Path, line: int) -> ContextDocum
         remedy = 'save it as plain text, or write {"text": ..., "group": ...}, where group is optional'
         raise bad_input(path, 'JSON with no "text" string', remedy, line)
     name, title, group = (optional_text(record, key) for key in ("id", "title", "group"))
-    document = Document(name or f"{path.name}:{line}", as_read(record["text"]), without_marks(title))
+    document = Document(name or f"{readable(path.name)}:{line}", as_read(record["text"]), without_marks(title))
     return ContextDocument(document, clean_id(group), _stem(path))
 
 
@@ -45,7 +45,7 @@ def _read_file(path: Path) -> list[ContextDocument]:
             lines = lines_of(_chunks(path, limits.RECORD))  # each group may have its own documents
             return [_of_record(record, path, line) for line, record in json_records(lines, path)]
         text = as_read("".join(chunk for _, chunk in _chunks(path, limits.CONTEXT)))
-    return [ContextDocument(Document(path.name, text), stem=_stem(path))]
+    return [ContextDocument(Document(readable(path.name), text), stem=_stem(path))]
 
 
 def _read_source(source: Path, paths: Sequence[Path]) -> Iterator[ContextDocument]:
