@@ -21,6 +21,7 @@ from rescore.search.ranking import Query, inverse_frequencies, ranked
 from rescore.text.vocabulary import EOS, UNK
 
 RESCORED = "rescoring"  # the source of a change for which no passage speaks
+_RETRIEVED = "documents"  # that of a candidate which was taken from the snippet's passages, but names none
 _NEIGHBOURS = 2  # tokens on each side of a change that are looked for with it
 _QUOTED = 8  # tokens on each side, within the sentence
 _COMMON = 1e-4  # the frequency of a token that any passage may have, and that so needs a neighbour to be cited
@@ -163,11 +164,24 @@ def _explained(edit: Edit, result: UtteranceResult, citations: Citations) -> Edi
     return replace(edit, confidence=confidence, time=result.words.time_at(edit.start))
 
 
+def lacks_passage(edit: Edit) -> bool:
+    """Whether `with_changes` will look for one."""
+    return edit.source == UNCITED or (edit.source == _RETRIEVED and edit.passage is None)
+
+
+def _with_passage(edit: Edit, placed: Edit, result: UtteranceResult, citations: Citations) -> Edit:
+    """`placed` is the same edit with its position in the result's text."""
+    explained = _explained(placed, result, citations)
+    if edit.source == UNCITED:
+        return replace(explained, start=edit.start)
+    return replace(edit, passage=explained.passage)
+
+
 def with_changes(result: UtteranceResult, static: str, citations: Citations) -> UtteranceResult:
     """Its edits get their passages. Its other differences from the `static` text become its `choices`."""
     made = as_made(result.edits)
     edits = [
-        replace(_explained(placed, result, citations), start=edit.start) if edit.source == UNCITED else edit
+        _with_passage(edit, placed, result, citations) if lacks_passage(edit) else edit
         for edit, placed in zip(result.edits, made)
     ]
     choices = [_explained(choice, result, citations) for choice in _choices(static, result.text, made)]

@@ -8,11 +8,13 @@ from itertools import groupby
 
 import numpy as np
 
-from rescore.engine.changes import Citations, with_changes
+from rescore.engine.changes import Citations, lacks_passage, with_changes
 from rescore.engine.choose import Choice, Ranking, as_compared, choose
 from rescore.engine.confidence import calibrated
 from rescore.engine.engine import engine_for
+from rescore.engine.keywords import keywords_of
 from rescore.engine.plan import Plan
+from rescore.engine.reasons import Reasons, Winner
 from rescore.engine.rescored import Rescored
 from rescore.language.edits import Edit, as_proposed, offset_of, unspaced_length
 from rescore.language.script import has_han
@@ -21,7 +23,7 @@ from rescore.lattice.graph import Graph, Weights
 from rescore.lattice.nbest import NBest
 from rescore.lattice.pieces import has_pieces, join_pieces
 from rescore.lm.mixture import TINY
-from rescore.methods.candidates import UNCITED, Chosen
+from rescore.methods.candidates import Chosen
 from rescore.methods.options import BACKGROUND
 from rescore.methods.registry import revisers
 from rescore.records.joining import with_times
@@ -159,14 +161,35 @@ def _with_changes(plan: Plan, block: Sequence[Rescored], results: list[Utterance
         citations = None
         for rescored, result in snippet:
             static = result.text if rescored.static_text is None else rescored.static_text
-            if static.split() != result.text.split() or any(edit.source == UNCITED for edit in result.edits):
+            if static.split() != result.text.split() or any(map(lacks_passage, result.edits)):
                 citations = citations or Citations(engine_for(plan).model, rescored.passages, bool(rescored.passages))
                 result = with_changes(result, static, citations)
             yield result
 
 
-def chosen_results(plan: Plan, block: Sequence[Rescored]) -> list[UtteranceResult]:
-    """The texts, words and alternatives of utterances whose lists have all their scores."""
+def _with_reasons(
+    plan: Plan, block: Sequence[Rescored], results: list[UtteranceResult], winners: dict[int, Winner]
+) -> list[UtteranceResult]:
+    reasons = Reasons(plan)
+    explained = list(results)
+    for place, winner in winners.items():
+        result = results[place]
+        if result.is_changed:
+            explained[place] = result._replace(reasons=reasons.of(block[place], winner, result))
+    reasons.score_pruned()
+    return explained
+
+
+def _with_keywords(plan: Plan, results: list[UtteranceResult]) -> list[UtteranceResult]:
+    """Only a run that searches passages has opened their index, which the keywords need."""
+    if "search" not in plan.methods or plan.settings["search.unit"] != "passages":
+        return results
+    keywords = keywords_of(engine_for(plan).model, [result.text for result in results])
+    return [result._replace(keywords=weights) for result, weights in zip(results, keywords)]
+
+
+def _decided(plan: Plan, block: Sequence[Rescored]) -> tuple[list[UtteranceResult], dict[int, Winner]]:
+    """The results, and by place the hypotheses that they come from."""
     rankings = {}
     for place, rescored in enumerate(block):
         if rescored.nbest is not None:
@@ -179,10 +202,19 @@ def chosen_results(plan: Plan, block: Sequence[Rescored]) -> list[UtteranceResul
     chosen = [_chosen(plan, rescored, rankings.get(place), choices.get(place)) for place, rescored in enumerate(block)]
     for reviser in revisers(plan.methods, plan.options):
         chosen = [before._replace(result=result) for before, result in zip(chosen, reviser(chosen))]
-    return [final.result for final in chosen]
+    winners = {place: Winner(ranking, choices[place].hypothesis) for place, ranking in rankings.items()}
+    return [final.result for final in chosen], winners
+
+
+def chosen_results(plan: Plan, block: Sequence[Rescored]) -> list[UtteranceResult]:
+    """The texts, words and alternatives of utterances whose lists have all their scores."""
+    return _decided(plan, block)[0]
 
 
 def results_of(plan: Plan, block: Sequence[Rescored]) -> list[UtteranceResult]:
     """The `chosen_results`, with all else that a run writes."""
-    results = _with_changes(plan, block, chosen_results(plan, block))
+    results, winners = _decided(plan, block)
+    results = list(_with_changes(plan, block, results))
+    results = _with_reasons(plan, block, results, winners)
+    results = _with_keywords(plan, results)
     return [_completed(plan, rescored, result) for rescored, result in zip(block, results)]

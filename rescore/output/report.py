@@ -5,25 +5,28 @@ from __future__ import annotations
 import json
 from collections.abc import Iterator
 from importlib.resources import files
-from itertools import groupby
 from typing import IO, Any
 
-import kaldialign
-
-from rescore.language.script import MIXED_UNIT
-from rescore.language.tokens import join_words
-from rescore.output.lines import as_json, choice_records, edit_records
+from rescore.language.differences import differences, running_text, units_of
+from rescore.output.lines import choice_records, edit_records
 from rescore.records.results import UtteranceResult
 from rescore.records.store import ResultSet
+
+_compact_json = json.JSONEncoder(ensure_ascii=False, check_circular=False, separators=(",", ":")).encode
 
 
 def _difference(before: str, after: str) -> list[list[str]]:
     """Runs of [kept] and of [removed, added]."""
+    units = units_of(after)
     runs = []
-    pairs = kaldialign.align(MIXED_UNIT.findall(before), MIXED_UNIT.findall(after), "")
-    for is_same, run in groupby(pairs, lambda pair: pair[0] == pair[1]):
-        sides = [join_words([word for word in side if word]) for side in zip(*run)]
-        runs.append(sides[:1] if is_same else sides)
+    kept_from = 0
+    for first, end, old in differences(units_of(before), units):
+        if first > kept_from:
+            runs.append([running_text(units[kept_from:first])])
+        runs.append([running_text(old), running_text(units[first:end])])
+        kept_from = end
+    if kept_from < len(units):
+        runs.append([running_text(units[kept_from:])])
     return runs
 
 
@@ -32,6 +35,8 @@ def _change(result: UtteranceResult) -> dict[str, Any]:
     change = {"id": result.id, "diff": _difference(result.first_pass, result.text), "replacements": replacements}
     if result.choices:
         change["choices"] = choice_records(result)
+    if result.reasons:
+        change["reasons"] = result.reasons
     if figures := result.figures:
         gain = sum(figures.errors["first_pass"][:3]) - sum(figures.errors["adapted"][:3])
         change.update(reference=figures.reference, verdict="fixed" if gain > 0 else "broken" if gain < 0 else "even")
@@ -44,7 +49,11 @@ def _summary_json(summary: dict[str, Any], results: ResultSet) -> Iterator[str]:
     for number, snippet in enumerate(results.snippets()):
         changes = [_change(results[name]) for name in snippet.changed]
         record = {"group": snippet.group, "utterances": snippet.utterances, **snippet.notes, "changes": changes}
-        yield ("," if number else "") + "\n  " + as_json(record)
+        if snippet.topic:
+            record["topic_words"] = snippet.topic
+        if snippet.unchanged:
+            record["unchanged"] = snippet.unchanged
+        yield ("," if number else "") + "\n  " + _compact_json(record)
     yield "\n ]\n}\n"
 
 

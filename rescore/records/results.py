@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import chain
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypedDict
 
 from rescore.base.ragged import offsets_of
 from rescore.language.edits import Edit, as_made, in_order, moved_past, offset_of, unspaced_length
@@ -12,6 +13,7 @@ from rescore.lattice.graph import Graph
 from rescore.text.supervision import Segment
 
 STAGES = ("first_pass", "static", "adapted")
+_TOPIC_WORDS = 6  # as many as fit a heading
 
 
 class Words(NamedTuple):
@@ -55,6 +57,17 @@ class Figures(NamedTuple):
     log_probability: Sequence[float] = (0, 0.0, 0.0)  # the reference's tokens, and their static and adapted score
 
 
+class Reason(TypedDict, total=False):
+    """Why `new` stands in place of `old`, as summary.json has it. See `engine/reasons.py`."""
+
+    old: str
+    new: str
+    at: int  # the offset of `new` in the text
+    scores: dict[str, float]  # by how many nats each favours `new`
+    together_with: list[list[str]]  # the old and new words of other changes that the scores include
+    decided_by: str  # if not by the sum of the scores: `risk`, `decoder`, `pruning` or `rule`
+
+
 class UtteranceResult(NamedTuple):
     """Of an utterance, or of a whole recording of a transcript."""
 
@@ -71,6 +84,13 @@ class UtteranceResult(NamedTuple):
     suggestions: Sequence[Edit] = ()  # edits of the same hypothesis that were not made
     # Where the methods chose other words of the input than static rescoring did. Their positions are in `text`.
     choices: Sequence[Edit] = ()
+    reasons: Sequence[Reason] = ()  # for its `changes`, and for its other differences from the first pass
+    keywords: Mapping[str, float] | None = None  # with their tf-idf, from which its snippet's topic is named
+
+    @property
+    def is_changed(self) -> bool:
+        """Whether its text is not the first pass's, or not static rescoring's."""
+        return self.text != self.first_pass or bool(self.choices)
 
     @property
     def reported_edits(self) -> list[Edit]:
@@ -92,11 +112,29 @@ class SnippetResult(NamedTuple):
     utterances: list[str]
     changed: list[str]  # those whose text is not the first pass's, or not static rescoring's
     notes: dict[str, Any]  # what the methods found
+    unchanged: Sequence[str] = ()  # the texts of the other utterances, in order
+    topic: Sequence[str] = ()  # the words that mark its speech, the weightiest first
 
     @classmethod
     def of(cls, group: str, results: Sequence[UtteranceResult], notes: dict[str, Any]) -> SnippetResult:
-        changed = [result.id for result in results if result.text != result.first_pass or result.choices]
-        return cls(group, [result.id for result in results], changed, notes)
+        changed = []
+        unchanged = []
+        for result in results:
+            if result.is_changed:
+                changed.append(result.id)
+            else:
+                unchanged.append(result.text)
+        return cls(group, [result.id for result in results], changed, notes, unchanged, _topic(results))
+
+
+def _topic(results: Sequence[UtteranceResult]) -> Sequence[str]:
+    by_utterance = [result.keywords for result in results if result.keywords]
+    if not by_utterance:
+        return ()
+    weights = Counter[str]()
+    for keywords in by_utterance:
+        weights.update(keywords)
+    return [word for word, _ in weights.most_common(_TOPIC_WORDS)]
 
 
 def joined_edits(parts: Sequence[UtteranceResult]) -> tuple[list[Edit], list[Edit]]:
