@@ -10,6 +10,7 @@ import numpy as np
 from rapidfuzz.distance import Levenshtein
 
 from rescore.base.ragged import Ragged, offsets_of
+from rescore.language.differences import differences
 from rescore.language.edits import Edit, applied, as_made, as_proposed, moved_past, unspaced_length
 from rescore.language.script import MIXED_UNIT, bare
 from rescore.language.tokens import join_words
@@ -114,27 +115,25 @@ class Citations:
 
 def _differences(before: str, after: str) -> Iterator[Edit]:
     """The edits from one hypothesis to another, by word or Chinese character, each with its position in `after`."""
-    old, new = (list(MIXED_UNIT.finditer(text)) for text in (before, after))
-    blocks = Levenshtein.opcodes([unit[0] for unit in old], [unit[0] for unit in new]).as_matching_blocks()
-    old_first = 0
-    new_first = 0
-    for block in blocks:
-        if block.a > old_first or block.b > new_first:
-            removed = before[old[old_first].start() : old[block.a - 1].end()] if block.a > old_first else ""
-            start = new[new_first].start() if new_first < len(new) else len(after)
-            added = after[start : new[block.b - 1].end()] if block.b > new_first else ""
-            yield Edit(unspaced_length(after[:start]), removed, added, RESCORED)
-        old_first = block.a + block.size
-        new_first = block.b + block.size
+    old = list(MIXED_UNIT.finditer(before))
+    new = list(MIXED_UNIT.finditer(after))
+    shift = 0  # from a unit's number in `after` to that in `before`
+    for first, end, old_units in differences([unit[0] for unit in old], [unit[0] for unit in new]):
+        old_first = first + shift
+        shift += len(old_units) - (end - first)
+        removed = before[old[old_first].start() : old[end + shift - 1].end()] if old_units else ""
+        start = new[first].start() if first < len(new) else len(after)
+        added = after[start : new[end - 1].end()] if end > first else ""
+        yield Edit(unspaced_length(after[:start]), removed, added, RESCORED)
 
 
-def _apart_from(edits: Sequence[Edit], differences: Iterable[Edit]) -> list[Edit]:
-    """The differences whose new words are not at the place of an edit's old ones."""
+def _apart_from(edits: Sequence[Edit], others: Iterable[Edit]) -> list[Edit]:
+    """Those of the others whose new words are not at the place of an edit's old ones."""
 
     def is_taken(place: Edit) -> bool:
         return any(edit.overlaps(place) or (edit.start, edit.end) == (place.start, place.end) for edit in edits)
 
-    return [difference for difference in differences if not is_taken(difference.inverse())]
+    return [other for other in others if not is_taken(other.inverse())]
 
 
 def _choices(static: str, text: str, made: Sequence[Edit]) -> list[Edit]:
@@ -151,9 +150,9 @@ def _choices(static: str, text: str, made: Sequence[Edit]) -> list[Edit]:
 
     distance = distance_without()
     lacking = [edit for edit in made if distance_without(edit) < distance]
-    differences = _differences(static, applied(text, [edit.inverse() for edit in lacking]))
+    remaining = _differences(static, applied(text, [edit.inverse() for edit in lacking]))
     proposed = as_proposed(lacking)
-    return _apart_from([edit.inverse() for edit in made], moved_past(_apart_from(proposed, differences), proposed))
+    return _apart_from([edit.inverse() for edit in made], moved_past(_apart_from(proposed, remaining), proposed))
 
 
 def _explained(edit: Edit, result: UtteranceResult, citations: Citations) -> Edit:

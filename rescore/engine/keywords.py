@@ -6,7 +6,7 @@ The search keys would not do: they are from before the adaptation, and the rares
 from __future__ import annotations
 
 from collections.abc import Sequence
-from itertools import chain
+from itertools import chain, compress
 
 import numpy as np
 
@@ -18,16 +18,24 @@ _FEWEST_PASSAGES = 2  # a word that the collection has only once may be a slip t
 _MOST_IDF = 5.0  # so that a word that is said twice outweighs a very rare one that is said once
 
 
+def _words_of(model: Model, texts: Sequence[str]) -> list[list[str]]:
+    if model.unit == "word":
+        return list(map(model.language.utterance_words, texts))
+    words, offsets = model.language.segment_all(texts)  # several times as quick as one text at a time
+    bounds = offsets.tolist()
+    return [words[first:end] for first, end in zip(bounds, bounds[1:])]
+
+
 def keywords_of(model: Model, texts: Sequence[str]) -> list[dict[str, float]]:
     """For each text: its content words that the collection knows, each with its count times idf², as in the search."""
-    language = model.language
-    spoken = list(map(language.utterance_words, texts))
-    words = [word for word in dict.fromkeys(chain.from_iterable(spoken)) if len(word) > 1]
+    spoken = _words_of(model, texts)
+    distinct = dict.fromkeys(chain.from_iterable(spoken))
+    words = [word for word in distinct if len(word) > 1]  # a single letter or character names no topic
     is_content = model.corpus.classes[model.corpus.lexicon.ids(words)] >= CONTENT
-    words = [word for word, is_kept in zip(words, is_content.tolist()) if is_kept]
+    words = list(compress(words, is_content))
     indexes = model.passage_indexes
     is_known = sum((index.frequencies(words) for index in indexes), np.zeros(len(words))) >= _FEWEST_PASSAGES
-    words = [word for word, is_kept in zip(words, is_known.tolist()) if is_kept]
+    words = list(compress(words, is_known))
     idf = inverse_frequencies(words, indexes).clip(max=_MOST_IDF)
     written = words if model.unit == "char" else model.usual_spellings(words)
     entries = dict(zip(words, zip(written, (idf**2).tolist())))

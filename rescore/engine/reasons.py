@@ -1,8 +1,8 @@
 """Why each change won: the chosen hypothesis's scores, less those of a rival that has the old words.
 
-The best rival differs from the output in that change alone. If the final list has none such, the best hypothesis with the
-old words serves, and its other differences are named. If the old words were pruned, the recogniser's score for them is
-gone, and only the background LM can still compare them with the new ones.
+The ideal rival differs from the output in that change alone. If the final list has none such, the best hypothesis with
+the old words serves, and its other differences are named. If the old words were pruned, the recogniser's score for them
+is gone, and only the background LM can still compare them with the new ones.
 """
 
 from __future__ import annotations
@@ -56,16 +56,30 @@ def _listed_change(edit: Edit, text: str, units: list[str]) -> tuple[Reason, lis
     return {"old": edit.old, "new": edit.new, "at": first}, differences(without_it, units)
 
 
+def _trimmed(difference: Difference, listed: Sequence[Difference]) -> Difference:
+    """Without those of the listed differences that it starts or ends with, since they have their own reasons."""
+    first, end, old = difference
+    for part_first, part_end, part_old in listed:
+        if part_first == first and part_end <= end and old[: len(part_old)] == part_old:
+            first = part_end
+            old = old[len(part_old) :]
+        elif part_end == end and part_first >= first and old[len(old) - len(part_old) :] == part_old:
+            end = part_first
+            old = old[: len(old) - len(part_old)]
+    return first, end, old
+
+
 def _changes(result: UtteranceResult, units: list[str]) -> list[tuple[Reason, list[Difference]]]:
-    """Those of changes.tsv, and the other differences from the first pass: each as yet unscored, with what undoes it."""
+    """Those of changes.tsv, and the other differences from the first pass: each unscored, with what undoes it."""
     text = result.text
     changes = [_listed_change(edit, text, units) for edit in result.changes] if result.edits or result.choices else []
     listed = [difference for _, undoing in changes for difference in undoing]
     for difference in differences(units_of(result.first_pass), units):
-        if difference not in listed:
-            first, end, old = difference
+        first, end, old = _trimmed(difference, listed)
+        if old or end > first:
             new = running_text(units[first:end])
-            changes.append(({"old": running_text(old), "new": new, "at": _offset(text, units, first)}, [difference]))
+            reason: Reason = {"old": running_text(old), "new": new, "at": _offset(text, units, first)}
+            changes.append((reason, [(first, end, old)]))
     return sorted(changes, key=lambda change: change[0]["at"]) if listed else changes
 
 
@@ -79,10 +93,8 @@ def _offset(text: str, units: list[str], unit: int) -> int:
     return len(text) - len(text[offset:].lstrip())
 
 
-def _holders(texts: Sequence[str], units: list[str], difference: Difference) -> list[int]:
-    """A quick sieve: the texts that seem to have the old words, between the output's neighbours of that place."""
-    first, end, old = difference
-    phrase = [*units[max(first - 1, 0) : first], *old, *units[end : end + 1]]
+def _holders(texts: Sequence[str], phrase: list[str]) -> list[int]:
+    """A quick sieve, which lets through all the texts that have these units in a row, and few others."""
     spaced = " ".join(phrase)
     if spaced.isascii():
         return [hypothesis for hypothesis, text in enumerate(texts) if spaced in text]
@@ -92,9 +104,11 @@ def _holders(texts: Sequence[str], units: list[str], difference: Difference) -> 
 
 def _rival(ranking: Ranking, units: list[str], undoing: list[Difference]) -> tuple[int, list[Difference]] | None:
     """The hypothesis to compare with, and its further differences from the output."""
-    holders = _holders(ranking.texts, units, undoing[0])
-    holders.sort(key=ranking.scores.item, reverse=True)
     without_change = undone(units, undoing)
+    first, _, old = min(undoing)
+    with_neighbours = without_change[max(first - 1, 0) : first + len(old) + 1]
+    holders = _holders(ranking.texts, with_neighbours)
+    holders.sort(key=ranking.scores.item, reverse=True)
     for hypothesis in holders:
         if units_of(ranking.texts[hypothesis]) == without_change:
             return hypothesis, []

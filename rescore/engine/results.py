@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import groupby
+from typing import NamedTuple
 
 import numpy as np
 
@@ -31,6 +32,14 @@ from rescore.records.results import Figures, ScoredList, UtteranceResult, Words
 
 _LATTICE_LM_WEIGHT = 10  # Kaldi's usual one: with it, a written lattice ranks its paths as rescoring did
 _LEAST_ACOUSTIC_WEIGHT = 1e-3  # below this, to divide by it would blow the scores up
+
+
+class _Decided(NamedTuple):
+    """A block's results, and by place what they were chosen from. An utterance without a word has only a result."""
+
+    results: list[UtteranceResult]
+    rankings: dict[int, Ranking]
+    choices: dict[int, Choice]
 
 
 def _words(nbest: NBest | None, text: str, choice: Choice, is_unspaced: bool) -> Words:
@@ -167,14 +176,13 @@ def _with_changes(plan: Plan, block: Sequence[Rescored], results: list[Utterance
             yield result
 
 
-def _with_reasons(
-    plan: Plan, block: Sequence[Rescored], results: list[UtteranceResult], winners: dict[int, Winner]
-) -> list[UtteranceResult]:
+def _with_reasons(plan: Plan, block: Sequence[Rescored], decided: _Decided) -> list[UtteranceResult]:
     reasons = Reasons(plan)
-    explained = list(results)
-    for place, winner in winners.items():
-        result = results[place]
+    explained = list(decided.results)
+    for place, ranking in decided.rankings.items():
+        result = explained[place]
         if result.is_changed:
+            winner = Winner(ranking, decided.choices[place].hypothesis)
             explained[place] = result._replace(reasons=reasons.of(block[place], winner, result))
     reasons.score_pruned()
     return explained
@@ -188,8 +196,7 @@ def _with_keywords(plan: Plan, results: list[UtteranceResult]) -> list[Utterance
     return [result._replace(keywords=weights) for result, weights in zip(results, keywords)]
 
 
-def _decided(plan: Plan, block: Sequence[Rescored]) -> tuple[list[UtteranceResult], dict[int, Winner]]:
-    """The results, and by place the hypotheses that they come from."""
+def _decided(plan: Plan, block: Sequence[Rescored]) -> _Decided:
     rankings = {}
     for place, rescored in enumerate(block):
         if rescored.nbest is not None:
@@ -202,19 +209,18 @@ def _decided(plan: Plan, block: Sequence[Rescored]) -> tuple[list[UtteranceResul
     chosen = [_chosen(plan, rescored, rankings.get(place), choices.get(place)) for place, rescored in enumerate(block)]
     for reviser in revisers(plan.methods, plan.options):
         chosen = [before._replace(result=result) for before, result in zip(chosen, reviser(chosen))]
-    winners = {place: Winner(ranking, choices[place].hypothesis) for place, ranking in rankings.items()}
-    return [final.result for final in chosen], winners
+    return _Decided([final.result for final in chosen], rankings, choices)
 
 
 def chosen_results(plan: Plan, block: Sequence[Rescored]) -> list[UtteranceResult]:
     """The texts, words and alternatives of utterances whose lists have all their scores."""
-    return _decided(plan, block)[0]
+    return _decided(plan, block).results
 
 
 def results_of(plan: Plan, block: Sequence[Rescored]) -> list[UtteranceResult]:
     """The `chosen_results`, with all else that a run writes."""
-    results, winners = _decided(plan, block)
-    results = list(_with_changes(plan, block, results))
-    results = _with_reasons(plan, block, results, winners)
+    decided = _decided(plan, block)
+    results = list(_with_changes(plan, block, decided.results))
+    results = _with_reasons(plan, block, decided._replace(results=results))
     results = _with_keywords(plan, results)
     return [_completed(plan, rescored, result) for rescored, result in zip(block, results)]

@@ -67,6 +67,13 @@ def _scores(rows: dict[str, array[int]], groups: list[str], sums: np.ndarray, co
     }
 
 
+def _uncounted(dataset: Dataset, results: ResultSet) -> set[str]:
+    """The ids whose results add nothing to the counts, and so need not be read from the disk."""
+    if dataset.references:
+        return set()
+    return {name for snippet in results.snippets() for name in snippet.uneventful}
+
+
 def summarise(dataset: Dataset, results: ResultSet, job: Job) -> dict[str, Any]:
     rows = {stage: array("i") for stage in (*STAGES, "oracle")}
     groups = []
@@ -75,8 +82,9 @@ def summarise(dataset: Dataset, results: ResultSet, job: Job) -> dict[str, Any]:
     replaced = 0
     chosen = 0
     suggested = 0
+    uncounted = _uncounted(dataset, results)
     for group, names in dataset.groups.items():
-        for result in map(results.__getitem__, names):
+        for result in (results[name] for name in names if name not in uncounted):
             changed += result.text != result.first_pass
             replaced += len(result.reported_edits)
             chosen += len(result.choices)

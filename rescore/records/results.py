@@ -114,17 +114,22 @@ class SnippetResult(NamedTuple):
     notes: dict[str, Any]  # what the methods found
     unchanged: Sequence[str] = ()  # the texts of the other utterances, in order
     topic: Sequence[str] = ()  # the words that mark its speech, the weightiest first
+    uneventful: Sequence[str] = ()  # the ids of those without a change, an edit or a suggestion
 
     @classmethod
     def of(cls, group: str, results: Sequence[UtteranceResult], notes: dict[str, Any]) -> SnippetResult:
         changed = []
         unchanged = []
+        uneventful = []
         for result in results:
             if result.is_changed:
                 changed.append(result.id)
-            else:
-                unchanged.append(result.text)
-        return cls(group, [result.id for result in results], changed, notes, unchanged, _topic(results))
+                continue
+            unchanged.append(result.text)
+            if not (result.edits or result.suggestions):
+                uneventful.append(result.id)
+        ids = [result.id for result in results]
+        return cls(group, ids, changed, notes, unchanged, _topic(results), uneventful)
 
 
 def _topic(results: Sequence[UtteranceResult]) -> Sequence[str]:
