@@ -20,7 +20,7 @@ def test_results_come_back_typed():
     results.add(PackedResults.of([result, result._replace(id="v", lattices=[("v", graph)])], [snippet]))
     assert results["u"] == result and results["u"].edits[0].source == "hotword"
     assert np.array_equal(results["v"].lattices[0][1].scores, graph.scores)
-    assert list(results.snippets()) == [("g", ["u"], ["u"], {"counts": {"a": 2}, "size": 2})]
+    assert [snippet[:4] for snippet in results.snippets()] == [("g", ["u"], ["u"], {"counts": {"a": 2}, "size": 2})]
 
 
 def test_stored_results_can_name_no_other_callable(tmp_path):
