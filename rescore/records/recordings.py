@@ -135,6 +135,7 @@ class Recording:
             nbest=parts[0].nbest if len(parts) == 1 else ScoredList([text], [0.0], (), [()]),
             lattices=[lattice for part in parts for lattice in part.lattices],
             suggestions=suggestions,
+            reasons=parts[0].reasons if text == parts[0].text else (),
         )
         return whole if reference is None else whole._replace(figures=_figures(whole, parts, reference, counting))
 
