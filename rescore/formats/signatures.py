@@ -12,3 +12,4 @@ PARQUET = rb"PAR1\x15"  # with the first byte of a header, since a text may star
 ARROW_FILE = rb"ARROW1\0\0"
 ARROW_STREAM = rb"\xff\xff\xff\xff...\0"  # a marker, and the length of the schema
 LFS_POINTER = rb"version https://git-lfs\.github\.com/spec/v1\r?\n"
+FORMULA_SIGNS = ("=", "+", "-", "@")  # a spreadsheet runs a cell that starts with one

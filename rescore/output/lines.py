@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import starmap
 from typing import Any
 
-from rescore.formats.transcripts.formulas import FORMULA_SIGNS
+from rescore.formats.signatures import FORMULA_SIGNS
 from rescore.language.edits import Edit, offset_of
 from rescore.records.results import UtteranceResult, Words
 

@@ -17,7 +17,7 @@ LEAST_TOLERANCE = 1
     [
         ("earnings21", "espnet.text", 322, 40),
         ("medical", "parakeet.text", 20, 1),
-        ("podcast", "whisper.text", 85, 17),
+        ("podcast", "whisper.text", 85, 11),
     ],
 )
 def test_changes_with_the_recordings_documents(field, transcripts, right, harmful):

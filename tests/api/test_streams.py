@@ -186,12 +186,14 @@ def test_memory_stays_flat_in_an_utterance_that_never_ends(en, monkeypatch):
     talk = np.concatenate([SCORES[name] for name in TALK])
     stream.accept(talk)
     held = []
+    # numba 0.60, the last for Python 3.9, keeps a few bytes from each call of a kernel.
+    ours = [tracemalloc.Filter(False, pattern) for pattern in ("*/numba/*", "*/base/jit.py", tracemalloc.__file__)]
     tracemalloc.start()
     try:
         for _ in range(3):
             stream.accept(talk)
             gc.collect()
-            held.append(tracemalloc.get_traced_memory()[0])
+            held.append(sum(trace.size for trace in tracemalloc.take_snapshot().filter_traces(ours).traces))
     finally:
         tracemalloc.stop()
     assert held[2] - held[1] < talk.nbytes / 4  # to keep the frames of a talk would take `talk.nbytes`

@@ -189,7 +189,7 @@ def test_a_name_that_no_hypothesis_held_is_found_and_marked(zh, tmp_path):
     hypotheses = [("据说李家诚看好银行与基金", -0.5), ("据说李家诚看好银行于基金", -1.5)]
     found = widened(zh, tmp_path, write_lists(tmp_path / "l", [("u", hypotheses)]))
     assert found["text"] == "据说李嘉诚看好银行与基金" and found["replacements"] == [
-        {"old": "家", "new": "嘉", "source": "documents", "at": 3}
+        {"old": "家", "new": "嘉", "source": "documents", "at": 3, "passage": "据说李嘉诚看好利润与贷款"}
     ]
     assert [word["word"] for word in found["words"]] == list(found["text"]) and all(
         0 < word["confidence"] <= 1 for word in found["words"]

@@ -7,10 +7,9 @@ from typing import Callable
 
 from rescore.base.errors import PathLike, excerpt
 from rescore.base.progress import counted, log
+from rescore.formats.signatures import FORMULA_SIGNS
 from rescore.formats.transcripts.words import Changes
 from rescore.text.supervision import Word
-
-FORMULA_SIGNS = ("=", "+", "-", "@")  # a spreadsheet runs a cell that starts with one
 
 
 def rewrite_without_formulas(

@@ -71,7 +71,7 @@ function connectEditing() {
   byId("mark").addEventListener("click", markMissedWord);
   byId("read").addEventListener("click", showTranscript);
   byId("search-transcript").addEventListener("click", showTranscript);
-  byId("transcript").addEventListener("toggle", drawTranscript);
+  byId("transcript").addEventListener("toggle", onTranscriptToggled);
   byId("paragraphs").addEventListener("click", onClickInTranscript);
   byId("more-paragraphs").addEventListener("click", drawParagraphs);
   byId("heard").addEventListener("input", onHeardChanged);

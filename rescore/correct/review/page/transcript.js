@@ -47,6 +47,13 @@ function showTranscript() {
   byId("transcript").scrollIntoView();
 }
 
+// This event comes late. To draw again what `showTranscript` has drawn would drop a selection that has just begun.
+function onTranscriptToggled() {
+  if (byId("transcript").open !== byId("paragraphs").hasChildNodes()) {
+    drawTranscript();
+  }
+}
+
 function onClickInTranscript(event) {
   const span = event.target.closest(".paragraph") && (selectedSpan() ?? clickedSpan(event));
   if (span) {
