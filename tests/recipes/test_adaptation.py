@@ -71,11 +71,13 @@ def test_the_tables_of_more_text(tmp_path, monkeypatch):
         scores, references = misspelt_speech(seed, groups=1)
         write_texts(tmp_path / speech / "test.text", references)
         np.savez(tmp_path / speech / "test.ctc.npz", **scores)
-    write_records(tmp_path / "books/docs.jsonl.xz", [{"text": "The rain fell. We saw a light, and then we spoke."}])
+    # Most documents lack the speech's words, so that the smallest collection lacks them too.
+    unrelated = [{"id": f"book{k}", "text": "The rain fell. We saw a light, and then we spoke."} for k in range(400)]
+    write_records(tmp_path / "books/docs.jsonl.xz", unrelated)
     for seed, name in enumerate(("wikipedia/docs", "earnings21/docs", "calls/other-quarters")):
         named = [{**document, "id": f"{seed}-{document['id']}"} for document in documents("en", 20, seed)]
         write_records(tmp_path / f"{name}.jsonl.xz", named)
-    monkeypatch.setattr(text, "SHARES", (0.02, 1))
+    monkeypatch.setattr(text, "SHARES", (0.001, 1))
     monkeypatch.setattr(text, "ADDITIONS", text.ADDITIONS[:1])
     monkeypatch.setattr(text, "MIXTURES", text.MIXTURES[2:])
     monkeypatch.setattr("rescore.api.plan.check_match", lambda *arguments: None)  # `books` knows few of the words
