@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,14 +10,16 @@ from itertools import chain
 from typing import TYPE_CHECKING
 
 from rescore.base import limits
-from rescore.base.errors import RescoreError, bad_input
+from rescore.base.errors import RescoreError, bad_input, readable
 from rescore.base.progress import log
 from rescore.evaluation.units import Counting
 from rescore.formats.tables.grouping import Grouping
 from rescore.formats.tables.keyed import require_ids
+from rescore.formats.transcripts.words import text_of
 from rescore.language.glossary import Listed
 from rescore.language.language import Language
 from rescore.lattice.utterance import Utterance
+from rescore.records.own_documents import own_documents
 from rescore.records.utterances import UtteranceSet, whole_of
 from rescore.text.documents import ContextDocument, Document
 from rescore.text.supervision import Segment
@@ -155,17 +158,41 @@ class Dataset:
                     by_id[name] = joined[owners]
         return by_id
 
+    def _paired(self, shared: Sequence[ContextDocument]) -> dict[int, str]:
+        """Of the documents that name no group, the group that one plainly belongs to, by the document's index."""
+        recordings = self.utterances.recordings
+        entries_by_path = Counter(entry.path for entry in shared)
+        files = [index for index, entry in enumerate(shared) if entry.path and entries_by_path[entry.path] == 1]
+        groups = {group: names for group, names in self.groups.items() if all(map(recordings.__contains__, names))}
+        if len(files) < 2 or len(groups) < 2:
+            return {}
+        speech = {group: " ".join(text_of(recordings[name].words) for name in own) for group, own in groups.items()}
+        owners = own_documents(speech, [shared[index] for index in files])
+        paired = {files[place]: group for place, group in owners.items()}
+        for index, group in paired.items():
+            log.info("paired %s with %s", readable(str(shared[index].path)), group)
+        return paired
+
     def _share_out(self, context: Sequence[ContextDocument]) -> dict[str, tuple[Document, ...]]:
-        """Each group's documents: those that name it, after those that name none."""
+        """Each group's documents: those that name it, after those that name none.
+
+        A group that is paired with one of the latter does without those that are paired with other groups.
+        """
         names = {group: self._names_of(group) for group in self.groups}
         every = set().union(*names.values())
-        owned: dict[str, list[Document]] = {}
+        owned: dict[str, list[ContextDocument]] = {}
         for entry in context:
-            owned.setdefault(entry.group or (entry.stem if entry.stem in every else ""), []).append(entry.document)
-        documents = {
-            group: tuple(document for owner in ("", *sorted(own & owned.keys())) for document in owned.get(owner, ()))
-            for group, own in names.items()
-        }
+            owned.setdefault(entry.group or (entry.stem if entry.stem in every else ""), []).append(entry)
+        shared = owned.pop("", [])
+        paired = self._paired(shared)
+        paired_groups = set(paired.values())
+        documents = {}
+        for group, own in names.items():
+            entries = shared
+            if group in paired_groups:
+                entries = [entry for index, entry in enumerate(shared) if paired.get(index, group) == group]
+            named = (entry for owner in sorted(own & owned.keys()) for entry in owned[owner])
+            documents[group] = tuple(entry.document for entry in chain(entries, named))
         _check_size(max((sum(len(document.text) for document in own) for own in documents.values()), default=0))
         if bare := [group for group, own in documents.items() if not own]:
             message = "--context has no document for %d groups, such as %r; check its `group` keys"
