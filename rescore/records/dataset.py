@@ -15,11 +15,9 @@ from rescore.base.progress import log
 from rescore.evaluation.units import Counting
 from rescore.formats.tables.grouping import Grouping
 from rescore.formats.tables.keyed import require_ids
-from rescore.formats.transcripts.words import text_of
 from rescore.language.glossary import Listed
 from rescore.language.language import Language
 from rescore.lattice.utterance import Utterance
-from rescore.records.own_documents import own_documents
 from rescore.records.utterances import UtteranceSet, whole_of
 from rescore.text.documents import ContextDocument, Document
 from rescore.text.supervision import Segment
@@ -166,6 +164,9 @@ class Dataset:
         groups = {group: names for group, names in self.groups.items() if all(map(recordings.__contains__, names))}
         if len(files) < 2 or len(groups) < 2:
             return {}
+        from rescore.formats.transcripts.words import text_of  # only now: a run on decoder output needs neither
+        from rescore.records.own_documents import own_documents
+
         speech = {group: " ".join(text_of(recordings[name].words) for name in own) for group, own in groups.items()}
         owners = own_documents(speech, [shared[index] for index in files])
         paired = {files[place]: group for place, group in owners.items()}
