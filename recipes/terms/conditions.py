@@ -26,7 +26,7 @@ _NAMES = re.compile(r"(?<=[a-z,] )[A-Z][\w&]+(?: [A-Z][\w&]+){0,3}")
 _RARE = 4.0
 _COMMONEST_NAME = 4.8
 # For a recording: about 500 for a field.
-_EXCERPTS = {"medical": 10, "podcast": 24, "earnings21": 12, "books": 2, "subjects": 3}
+_EXCERPTS = {"medical": 10, "podcast": 24, "earnings21": 12, "books": 2, "subjects": 3, "talks": 2}
 
 
 class Trial(NamedTuple):
@@ -67,7 +67,7 @@ def _sound_alikes(recordings: Sequence[Recording]) -> dict[str, list[str]]:
     return alike
 
 
-def _mistyped(word: str, chance: random.Random) -> str:
+def mistyped(word: str, chance: random.Random) -> str:
     at = chance.randrange(1, len(word) - 1)
     slip = chance.choice(["", word[at] * 2, chance.choice("aeiou"), word[at] + chance.choice("aeiou")])
     return word[:at] + slip + word[at + 1 :]
@@ -134,7 +134,7 @@ class Conditions:
             share = chance.choice([0.1, 0.3, 0.6])
             kept = [word for word, own in zip(words, frequency) if chance.random() < share / (1 + 4 * (own > _RARE))]
             chance.shuffle(kept)
-            typed = [_mistyped(word, chance) if len(word) > 6 and chance.random() < 0.04 else word for word in kept]
+            typed = [mistyped(word, chance) if len(word) > 6 and chance.random() < 0.04 else word for word in kept]
             documents.append(Document(own.name, " ".join(typed)))
         return recording._replace(documents=tuple(documents))
 

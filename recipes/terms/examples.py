@@ -1,16 +1,21 @@
 """A trial's candidates, each labelled by what the reference says of it."""
 
+from collections.abc import Sequence
 from typing import NamedTuple, Optional
 
 import numpy as np
 from rapidfuzz.distance import Levenshtein
 
 from recipes.terms.conditions import Trial
-from rescore.correct.finding.near_sounds import find_candidates
+from rescore.correct.classifier.features import features_of
+from rescore.correct.classifier.guards import NEVER, ONLY_SUGGESTED, any_holds
+from rescore.correct.classifier.word_forms import is_respelling
+from rescore.correct.finding.near_sounds import search_for_terms
 from rescore.correct.terms.candidates import Candidates
 from rescore.correct.terms.collection import Collection
 from rescore.correct.terms.heard import Heard
 from rescore.correct.terms.rows import joined, over
+from rescore.correct.terms.search import Search
 from rescore.correct.terms.tokens import Tokens
 from rescore.language.language import Language
 from rescore.language.script import bare, fold
@@ -24,7 +29,7 @@ _REACH = 4  # words on each side, within which errors are counted
 
 
 class Example(NamedTuple):
-    """The arrays have shape (candidates,)."""
+    """The candidates of a trial that no guard drops. The arrays have shape (candidates,)."""
 
     field: str
     recogniser: str
@@ -33,50 +38,74 @@ class Example(NamedTuple):
     features: dict[str, np.ndarray]
     keys: dict[str, np.ndarray]
     label: np.ndarray
-    is_allowed: np.ndarray  # whether it is neither a respelling, nor kept to a suggestion by `verdicts`
+    is_allowed: np.ndarray  # whether it is neither a respelling, nor kept to a suggestion by a guard
 
 
-def _labels(found: Candidates, said: list[str]) -> np.ndarray:
-    text = np.array([_SAME.get(word, word) for word in found.words.text], object)
-    heard = text[found.words.speech].tolist()
-    there = np.full(len(heard) + 1, len(said))
-    agrees = np.zeros(len(heard), bool)
+def _plain_words(words: Sequence[str]) -> list[str]:
+    return [_SAME.get(word, word) for word in words]
+
+
+def labels_of(candidates: Candidates, references: Sequence[str]) -> np.ndarray:
+    """HARMFUL, NEITHER or RIGHT for each candidate. `references` has what was said in each utterance."""
+    tokens = Tokens.of(references)
+    said = tokens.each(_plain_words([bare(fold(form)) for form in tokens.forms]), object).tolist()
+    vocabulary = np.array(_plain_words(candidates.words.text), object)
+    heard = vocabulary[candidates.words.speech].tolist()
+    aligned_position = np.full(len(heard) + 1, len(said))
+    is_correct = np.zeros(len(heard), bool)
     for block in Levenshtein.opcodes(heard, said):
         span = np.arange(block.src_start, block.src_end)
-        there[span] = np.minimum(span - block.src_start + block.dest_start, block.dest_end)
-        agrees[span] = block.tag == "equal"
-    gain = -over(np.add, found.places, agrees).astype(int)
-    label = np.where(gain == -found.old.lengths, HARMFUL, NEITHER)
-    for row, (start, end, new) in enumerate(zip(found.start, found.end, joined(found.new, text + " "))):
+        aligned_position[span] = np.minimum(span - block.src_start + block.dest_start, block.dest_end)
+        is_correct[span] = block.tag == "equal"
+
+    errors_removed = -over(np.add, candidates.places, is_correct).astype(int)
+    labels = np.where(errors_removed == -candidates.old.lengths, HARMFUL, NEITHER)
+    terms = joined(candidates.new, vocabulary + " ")
+    for row, (start, end, term) in enumerate(zip(candidates.start, candidates.end, terms)):
         low = max(start - _REACH, 0)
         high = min(end + _REACH, len(heard))
-        reference = said[there[low] : there[high]]
-        if f" {new}" in f" {' '.join(reference)} ":
-            changed = heard[low:start] + new.split() + heard[end:high]
-            gain[row] = Levenshtein.distance(heard[low:high], reference) - Levenshtein.distance(changed, reference)
+        reference = said[aligned_position[low] : aligned_position[high]]
+        if f" {term}" in f" {' '.join(reference)} ":
+            errors_before = Levenshtein.distance(heard[low:high], reference)
+            errors_after = Levenshtein.distance(heard[low:start] + term.split() + heard[end:high], reference)
+            errors_removed[row] = errors_before - errors_after
+
     # It must remove errors, and more than any candidate within it: a name must not swallow the word before it.
-    gaining = np.flatnonzero(gain > 0)
-    start = found.start[gaining]
-    end = found.end[gaining]
-    for k, row in enumerate(gaining):
-        is_within = (start >= start[k]) & (end <= end[k]) & (end - start < end[k] - start[k])
-        label[row] = NEITHER if (gain[gaining][is_within] >= gain[row]).any() else RIGHT
-    return label
+    gaining = np.flatnonzero(errors_removed > 0)
+    starts = candidates.start[gaining]
+    ends = candidates.end[gaining]
+    for start, end, row in zip(starts, ends, gaining):
+        is_within = (starts >= start) & (ends <= end) & (ends - starts < end - start)
+        is_outdone = (errors_removed[gaining][is_within] >= errors_removed[row]).any()
+        labels[row] = NEITHER if is_outdone else RIGHT
+    return labels
+
+
+def searched(trial: Trial, collection: Optional[Collection]) -> Optional[tuple[Candidates, Search]]:
+    """The trial's candidates before any guard, as `search_for_terms` gives them."""
+    recording = trial.recording
+    glossary = Glossary(trial.hotwords)
+    return search_for_terms(Heard(recording.heard), recording.documents, glossary, Language("en"), collection)
 
 
 def example_of(trial: Trial, collection: Optional[Collection]) -> Optional[Example]:
-    recording = trial.recording
-    evidence = find_candidates(
-        Heard(recording.heard), recording.documents, Glossary(trial.hotwords), Language("en"), collection
-    )
-    if evidence is None or not len(evidence.candidates):
+    """None if the trial has no candidate."""
+    result = searched(trial, collection)
+    if result is None:
         return None
-    found = evidence.candidates
-    tokens = Tokens.of(recording.said)
-    forms = [bare(fold(form)) for form in tokens.forms]
-    said = tokens.each([_SAME.get(form, form) for form in forms], object).tolist()
-    label = _labels(found, said)
-    features = {name: np.asarray(values, np.float32) for name, values in evidence.features.items()}
-    is_allowed = ~(evidence.verdicts.is_respelling | evidence.verdicts.is_only_offered)
-    place = recording.field, recording.recogniser, recording.name, trial.condition
-    return Example(*place, features, found.keys, label, is_allowed)
+    candidates, search = result
+    candidates = candidates.take(np.flatnonzero(~any_holds(NEVER, candidates)))
+    if not len(candidates):
+        return None
+    recording = trial.recording
+    features = features_of(candidates, search, collection)
+    return Example(
+        recording.field,
+        recording.recogniser,
+        recording.name,
+        trial.condition,
+        {name: np.asarray(values, np.float32) for name, values in features.items()},
+        candidates.keys,
+        labels_of(candidates, recording.said),
+        ~(is_respelling(candidates) | any_holds(ONLY_SUGGESTED, candidates)),
+    )

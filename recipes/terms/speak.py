@@ -57,6 +57,13 @@ def _audio(voice: PiperVoice, sentences: list[str], chance: random.Random) -> np
     return (audio + noise).astype(np.float32)
 
 
+def spoken_and_transcribed(sentences: list[str], voice: PiperVoice, model: WhisperModel, chance: random.Random) -> str:
+    """What Whisper writes when the voice reads the sentences, at a random pace and with some noise."""
+    audio = _audio(voice, sentences, chance)
+    segments, _ = model.transcribe(audio, language="en", beam_size=1, temperature=0, without_timestamps=True)
+    return "".join(segment.text for segment in segments)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--voice", type=Path, required=True, help="one of rhasspy/piper-voices")
@@ -71,10 +78,7 @@ def main() -> None:
     chance = random.Random(given.out.stem)
     with given.out.open("w", encoding="utf-8") as file:
         for subject, terms, said in _passages(given.subjects, chance):
-            segments, _ = model.transcribe(
-                _audio(voice, said, chance), language="en", beam_size=1, temperature=0, without_timestamps=True
-            )
-            heard = "".join(segment.text for segment in segments)
+            heard = spoken_and_transcribed(said, voice, model, chance)
             print(json.dumps({"subject": subject, "terms": terms, "said": said, "heard": heard}), file=file, flush=True)
 
 

@@ -10,8 +10,8 @@ import numpy as np
 
 from rescore.language.edits import Edit
 
-_PHRASE_BONUS = 0.2  # in probability, for each word: in a near tie, a whole name beats one of its words; set by hand
-_HARM_WEIGHT = 4.0  # spoiling a known word counts as this many terms missed; chosen on `tune`, with the threshold
+_PHRASE_BONUS = 0.1  # in probability, for each word: in a near tie, a whole name beats one of its words; set by hand
+_HARM_WEIGHT = 4.0  # spoiling right words counts as this many terms missed; chosen on `tune`, with the threshold
 _SUREST = 1 - 1e-6  # keeps log odds finite
 
 
@@ -27,13 +27,14 @@ class Match(Edit):
     is_respelling: bool = False  # as of Mr or neighbor: only references show which convention is wanted
     is_only_offered: bool = False  # it may be suggested, but is never put in, however likely
     needs_an_lm: bool = False  # it is put in only where a trusted LM has its say
-    harm: float = 0.0  # the probability that the heard words were right, where they are known words
+    harm: float = 0.0  # the probability that the heard words were right, times its weight in `harm_weights`
+    replaces_known_words: bool = False  # a dictionary has each of the heard words
     rests_on_sound: bool = False  # it is only offered for want of other evidence, which a listener can give
 
     @property
     def merit(self) -> float:
         """What is held against the threshold: its confidence, or less where it may well spoil right words."""
-        return min(self.confidence, self.confidence / (self.confidence + _HARM_WEIGHT * self.harm + 1e-9))
+        return float(merit_of(self.confidence, self.harm))
 
     def with_confidence(self, confidence: float) -> Match:
         """After further evidence, which leaves the shares of the other outcomes as they were."""
@@ -42,6 +43,11 @@ class Match(Edit):
     def as_reported(self) -> Edit:
         """Without the classifier's evidence, which no output has."""
         return Edit(self.start, self.old, self.new, self.source, self.passage, round(self.confidence, 3), self.time)
+
+
+def merit_of(confidence: Any, harm: Any) -> Any:
+    """As `Match.merit`, for numbers or arrays."""
+    return np.minimum(confidence, confidence / (confidence + _HARM_WEIGHT * harm + 1e-9))
 
 
 def log_odds(p: Any) -> Any:

@@ -54,6 +54,7 @@ def test_no_threshold_turns_a_word_into_its_opposite_or_its_neighbour(text, term
         ("Our health care costs rose.", "Costs of healthcare rose, as healthcare does."),
         ("He uses one inhaler a day.", "Has two inhalers at home, and inhalers at work."),
         ("The load balancer failed.", "We balance the load, and go on balancing."),
+        ("The rebranding is done now.", "Our Rebrand is near, and the Rebrand is big."),
         ("That answer is correct now.", "We collect the samples. Collect them daily."),
         ("It runs on Uvicorn now.", "We chose between Gunicorn and Uvicorn. We like Gunicorn best."),
         ("He takes metoprolol daily.", "Started on bisoprolol, and bisoprolol helps."),

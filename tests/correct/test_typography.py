@@ -22,6 +22,11 @@ def corrected(text, notes, **options):
         ("The batch size grows, so we cap the batch size.", "x = [batch_size, width]\ny = [batch_size]"),
         ("Our e-commerce sales grew.", "Our eCommerce sales grew, as eCommerce does."),
         ("We talk about Gen AI again.", "Tags: genai cloud\nMore on genai soon."),
+        ("Go to sunnyhillfarms.garden for more.", "Welcome to Sunnyhill Farms, and enjoy Sunnyhill Farms."),
+        ("It is spelt Z-U-L-I-P, as it sounds.", "We chat on Zulip now, and Zulip is free."),
+        ("He works for JK Tanner now.", "A firm called J.K. Tanner, and J.K. Tanner again."),
+        ("We draw it in Boxchart now.", "We draw with BoxChart at times."),
+        ("That is a non-GAAP measure of ours.", "See our Non-GAAP Measures, and all Non-GAAP Measures."),
     ],
 )
 def test_typography_stays_out_of_right_text(text, notes):
@@ -73,3 +78,18 @@ def test_an_inflected_term_stays_in_any_language():
     )
     notes = "Kompressoren im Vergleich\nTipps zur Serialisierung\nEin Rollback am Tag"
     assert corrected(text, notes, language="de").text == text
+
+
+@pytest.mark.parametrize(
+    ("right", "slip"),
+    [("Bonferroni", "Bonferoni"), ("Kaggle", "Kagle"), ("Levenshtein", "Levenshtien"), ("Kolmogorov", "Kolmogrov")],
+)
+def test_one_slip_on_a_slide_replaces_no_right_name(right, slip):
+    text = f"Then we turn to {right}, as we did last week."
+    assert corrected(text, f"# Methods\n- We use {slip} here", threshold=0.02).text == text
+
+
+def test_a_usual_spelling_of_a_name_counts_though_it_is_written_once():
+    notes = "Jacquie Morland - Chair\nCollin Hartwig - Treasurer"
+    result = corrected("Thank you, Jackie Morland. Next is Colin Hartwig.", notes)
+    assert result.text == "Thank you, Jacquie Morland. Next is Collin Hartwig."

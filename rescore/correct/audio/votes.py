@@ -19,7 +19,7 @@ import numpy as np
 
 from rescore.correct.audio.following import Followed
 from rescore.correct.audio.script import Script
-from rescore.correct.classifier.probability import greatest, same_change
+from rescore.correct.classifier.probability import change_numbers, max_by_group
 from rescore.correct.classifier.situation import Features
 from rescore.correct.matches import Match, log_odds, with_odds
 
@@ -65,7 +65,8 @@ def is_audible(match: Match) -> bool:
 
 def harm_shares(matches: list[Match]) -> np.ndarray:
     """The probability that the heard words are right, if the term is not. It is 0 where they are no known words."""
-    return np.array([match.harm / (1 - match.confidence + 1e-9) for match in matches]).clip(0, 0.99)
+    shares = [match.replaces_known_words * match.harm / (1 - match.confidence + 1e-9) for match in matches]
+    return np.array(shares).clip(0, 0.99)
 
 
 def vote_features(kind: str, script: Script, evidence: np.ndarray) -> Features:
@@ -153,7 +154,7 @@ def _likeliest_apart(terms: np.ndarray, spans: np.ndarray, probabilities: np.nda
     best[terms[by_probability]] = by_probability
     of_best = spans[best[terms]]
     is_at_best = (spans[:, 0] < of_best[:, 1]) & (of_best[:, 0] < spans[:, 1])
-    second = greatest(terms, probabilities * ~is_at_best)
+    second = max_by_group(terms, probabilities * ~is_at_best)
     return np.where(is_at_best, second[terms], probabilities[best[terms]])
 
 
@@ -165,7 +166,7 @@ def echo_features(script: Script, probabilities: np.ndarray) -> Features:
     new = np.array([edit.new.lower() for edit in script.matches])
     spans = np.array([(edit.start, edit.end) for edit in script.matches])
     odds = log_odds(probabilities)
-    change = same_change(old, new)
+    change = change_numbers(old, new)
     return {
         "constant": np.ones(len(odds)),
         "same_term": _likeliest_apart(np.unique(new, return_inverse=True)[1], spans, probabilities),

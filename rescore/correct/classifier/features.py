@@ -1,6 +1,8 @@
-"""The evidence for and against each candidate. Every feature has shape (candidates,), and is NaN where it is unknown.
+"""The evidence for and against each candidate, from its sound, its words and its sentence.
 
-The bare numbers smooth or clip a feature. They were set by hand, and to change one means to fit the judge again.
+A candidate's `old` side is the recognised words, and its `new` side is the term. Every feature has shape (candidates,),
+and is NaN where it is unknown. The bare numbers smooth or clip a feature. They were set by hand, and to change one
+means to fit the classifier again.
 """
 
 from __future__ import annotations
@@ -10,149 +12,152 @@ from operator import methodcaller
 
 import numpy as np
 from rapidfuzz import process
-from rapidfuzz.distance import JaroWinkler, LCSseq, Levenshtein, Postfix, Prefix
+from rapidfuzz.distance import OSA, Levenshtein, Postfix, Prefix
 
-from rescore.correct.classifier.guards import is_inflection
-from rescore.correct.classifier.occurrences import of_collection, of_documents, of_speech
-from rescore.correct.classifier.situation import Features, situation
+from rescore.correct.classifier.occurrences import collection_features, document_features, speech_features
+from rescore.correct.classifier.situation import Features, situation_features
+from rescore.correct.classifier.word_forms import is_inflection
 from rescore.correct.terms.candidates import Candidates
 from rescore.correct.terms.collection import Collection
 from rescore.correct.terms.pairs import cost_over_best
 from rescore.correct.terms.rows import covering, firsts, lasts, over, sizes_of
 from rescore.correct.terms.search import Search
-from rescore.correct.terms.tokens import COMMA, SPACE
-from rescore.correct.terms.words import EDGE
-from rescore.language import usage
+from rescore.correct.terms.tokens import COMMA
+from rescore.correct.terms.words import UNHEARD_OF
 from rescore.sounds.phones import classes
 
-_TITLES = ("mr", "mister", "mrs", "missus", "ms", "miss", "doctor", "dr", "thanks", "hi", "hey", "from", "with", "of")
+
+def _consonant_classes(sounds: np.ndarray) -> list[bytes]:
+    """Each string of phones without its vowels, and with each consonant replaced by its class."""
+    class_of_phone = bytes(classes().astype(np.uint8))
+    vowels = bytes(np.flatnonzero(classes() == 0).tolist())
+    return list(map(methodcaller("translate", class_of_phone, vowels), sounds))
 
 
-def _consonants(sounds: np.ndarray) -> list[bytes]:
-    """Each as its class."""
-    table = bytes(classes().astype(np.uint8))
-    return list(map(methodcaller("translate", table, bytes(np.flatnonzero(classes() == 0).tolist())), sounds))
-
-
-def _of_sound(found: Candidates, search: Search) -> Features:
-    pairs = found.pairs
-    old = found.old_letters
-    new = found.new_letters
-    old_sound, new_sound = search.core_sounds(pairs)
-    old_phones, new_phones = sizes_of(old_sound), sizes_of(new_sound)
-    phones = np.maximum(old_phones, new_phones).clip(1)
-    old_onset = np.array([sound[:1] for sound in search.token_sounds[found.start]], object)
-    new_onset = np.array([sounds[0][:1] for sounds in found.terms.form_sounds], object)[firsts(found.new_forms)]
-    surprise = found.words.surprise[found.words.speech]
-    old_consonants, new_consonants = _consonants(old_sound), _consonants(new_sound)
+def _sound_features(candidates: Candidates, search: Search) -> Features:
+    """How near the two sides are by their phones."""
+    pairs = candidates.pairs
+    old_sounds, new_sounds = search.core_sounds(pairs)
+    phone_counts = np.maximum(sizes_of(old_sounds), sizes_of(new_sounds)).clip(1)
+    old_consonants = _consonant_classes(old_sounds)
+    new_consonants = _consonant_classes(new_sounds)
+    # Where some words of a phrase were recognised correctly, the rarer they are, the more they vouch for the others.
+    surprise = candidates.words.surprise[candidates.words.speech]
+    surprise_of_phrase = over(np.add, covering(pairs.start, pairs.end), surprise)
+    surprise_of_old = over(np.add, candidates.places, surprise)
     return {
-        "consonant_distance": process.cpdist(old_consonants, new_consonants, scorer=Levenshtein.normalized_distance),
-        "consonants_shared": process.cpdist(old_consonants, new_consonants, scorer=LCSseq.similarity).clip(0, 8),
         "cost": pairs.cost.clip(0, 6),
-        "cost_by_phone": pairs.cost / phones,
+        "cost_by_phone": pairs.cost / phone_counts,
         "cost_over_best": cost_over_best(pairs),
-        "phones": np.log(np.minimum(old_phones, new_phones).clip(1, 16)),
-        "phones_gained": (new_phones - old_phones).clip(0, 4),
-        "phones_lost": (old_phones - new_phones).clip(0, 4),
-        "rest_of_term": (
-            over(np.add, covering(pairs.start, pairs.end), surprise) - over(np.add, found.places, surprise)
-        ).clip(0, 8),
-        "same_onset": old_onset == new_onset,
-        "letter_distance": process.cpdist(old, new, scorer=Levenshtein.normalized_distance),
-        "letter_likeness": process.cpdist(old, new, scorer=JaroWinkler.similarity),
-        "same_start": process.cpdist(old, new, scorer=Prefix.normalized_similarity),
-        "same_end": process.cpdist(old, new, scorer=Postfix.normalized_similarity),
-        "same_letters": old == new,
-        "letters": np.log(np.minimum(sizes_of(old), sizes_of(new)).clip(1, 16)),
-        "is_inflection": is_inflection(found),
-        "old_words": found.old.lengths.clip(0, 4),
-        "new_words": found.new.lengths.clip(0, 3),
+        "consonant_distance": process.cpdist(old_consonants, new_consonants, scorer=Levenshtein.normalized_distance),
+        "rest_of_term": (surprise_of_phrase - surprise_of_old).clip(0, 8),
     }
 
 
-def _of_words(found: Candidates) -> Features:
-    words = found.words
-    heard = found.heard
+def _spelling_features(candidates: Candidates) -> Features:
+    """How near the two sides are by their letters."""
+    old = candidates.old_letters
+    new = candidates.new_letters
+    shared_start = process.cpdist(old, new, scorer=Prefix.similarity)
+    shared_end = process.cpdist(old, new, scorer=Postfix.similarity)
+    return {
+        "letter_distance": process.cpdist(old, new, scorer=Levenshtein.normalized_distance),
+        "keystrokes": process.cpdist(old, new, scorer=OSA.distance).clip(0, 4),
+        "same_letters": old == new,
+        "old_starts_new": (shared_start == sizes_of(old)) & (old != new),
+        "old_contains_new": (np.maximum(shared_start, shared_end) == sizes_of(new)) & (old != new),
+        "is_inflection": is_inflection(candidates),
+    }
+
+
+def _word_features(candidates: Candidates) -> Features:
+    """How common each side's words are in the language at large."""
+    words = candidates.words
+    old_zipf = over(np.minimum, candidates.old, words.zipf)
+    new_zipf = over(np.minimum, candidates.new, words.zipf)
+    is_in_a_term = np.zeros(len(candidates.heard), bool)
+    is_in_a_term[covering(candidates.exact.start, candidates.exact.end).values] = True
+    return {
+        "old_words": candidates.old.lengths.clip(0, 4),
+        "old_least_zipf": old_zipf,
+        "old_log_probability": candidates.old_log_probability.clip(-16),
+        "old_is_unheard_of": old_zipf < UNHEARD_OF,
+        "old_is_known": over(np.minimum, candidates.old, words.is_known),
+        "old_is_ordinary": over(np.minimum, candidates.old, words.is_ordinary),
+        "old_has_term": over(np.maximum, candidates.places, is_in_a_term),
+        "new_zipf": new_zipf,
+        "new_is_unheard_of": new_zipf < UNHEARD_OF,
+        "new_is_known": over(np.minimum, candidates.new, words.is_known),
+        "zipf_gain": (new_zipf - old_zipf).clip(-3, 3),
+        "is_hot": candidates.is_hot,
+    }
+
+
+def _case_features(candidates: Candidates) -> Features:
+    """What capitals show of each side."""
+    heard = candidates.heard
     tokens = heard.tokens
     has_capital = tokens.each([form != form.lower() for form in tokens.forms])
-    is_acronym = tokens.each(
-        [form.rstrip("s").isupper() and form[:2].isupper() and len(form) > 1 for form in tokens.forms]
-    )
+    is_acronym = tokens.each([len(form) > 1 and form[:2].isupper() for form in tokens.forms])
     is_camel_case = tokens.each([bool(re.search("[a-z][A-Z]", form)) for form in tokens.forms])
-    is_cased = heard.is_cased and words.is_english
-    capital = np.where(is_cased, has_capital * np.where(heard.opens & ~is_acronym, 0.5, 1), np.nan)
-    beside = np.pad(capital == 1, 1) * np.pad(tokens.link >= SPACE, 1)
-    is_in_term = np.zeros(len(heard), bool)
-    is_in_term[covering(found.exact.start, found.exact.end).values] = True
-    is_title = np.isin(np.array(words.text, object), _TITLES)
-    has_comma = over(np.add, found.places, tokens.link == COMMA) - (tokens.link[found.start] == COMMA)
-    spellings = found.terms.spellings
-    # A list in one case throughout does not show which of its words are names.
-    is_uncased = np.array([source.is_uncased for source in found.terms.sources])[found.terms.source[found.pairs.term]]
-    new_capitals = over(np.maximum, found.new_forms, found.terms.capitalised)
+    # The capital that opens a sentence counts half. In German, or in a transcript without case, none tells of a name.
+    capital_weight = np.where(heard.opens & ~is_acronym, 0.5, 1)
+    shows_names = heard.is_cased and candidates.words.is_english
+    capitals = np.where(shows_names, has_capital * capital_weight, np.nan)
+
+    # Nor does a list in one case throughout show which of its words are names.
+    terms = candidates.terms
+    is_uncased_source = np.array([source.is_uncased for source in terms.sources])
+    is_uncased = is_uncased_source[terms.source[candidates.pairs.term]]
     return {
-        "old_least_zipf": over(np.minimum, found.old, words.zipf),
-        "old_rarity": (4 - over(np.minimum, found.old, words.zipf)).clip(0, 2.5),
-        "old_most_zipf": over(np.maximum, found.old, words.zipf),
-        "old_log_probability": over(np.add, found.old, words.zipf - 9).clip(-16),
-        "new_zipf": over(np.minimum, found.new, words.zipf),
-        "old_is_known": over(np.minimum, found.old, words.is_known),
-        "old_is_ordinary": over(np.minimum, found.old, words.is_ordinary),
-        "new_is_known": over(np.minimum, found.new, words.is_known),
-        "new_is_ordinary": over(np.minimum, found.new, words.is_ordinary),
-        "old_capitals": over(np.add, found.places, capital) / found.places.lengths,
-        "old_is_acronym": over(np.minimum, found.places, is_acronym & is_cased),
-        "old_has_term": over(np.maximum, found.places, is_in_term),
-        "old_is_camel_case": over(np.minimum, found.places, is_camel_case),
-        "new_is_camel_case": over(
-            np.maximum, found.new_forms, np.array([f[1:] != f[1:].lower() and not f.isupper() for f in spellings])
-        ),
-        "capitals_beside": np.where(is_cased, 1.0 * beside[found.start] + beside[found.end + 1], np.nan),
-        "new_capitals": np.where(is_uncased, np.nan, new_capitals),
-        "new_is_acronym": over(np.minimum, found.new_forms, np.array([f.isupper() for f in spellings])) * ~is_uncased,
-        "is_hot": found.is_hot,
-        "zipf_before": words.zipf[found.before],
-        "zipf_after": words.zipf[found.after],
-        "after_title": is_title[found.before],
-        "has_comma": has_comma > 0,
-        "confidence": over(np.minimum, found.places, heard.confidence),
-        "agreement": over(np.minimum, found.places, heard.agreement),
+        "old_capitals": over(np.add, candidates.places, capitals) / candidates.places.lengths,
+        "old_is_camel_case": over(np.minimum, candidates.places, is_camel_case),
+        "new_capitals": np.where(is_uncased, np.nan, candidates.capital_share),
     }
 
 
-def _affinity(found: Candidates, first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    """Of pairs of words. There is none with an EDGE, a number or an ending."""
-    words = found.words
-    distinct, which = np.unique(first * len(words) + second, return_inverse=True)
-    first, second = np.divmod(distinct, len(words))
-    text = np.array(words.text, object)
-    values = usage.affinity((text[first] + " " + text[second]).tolist(), words.zipf[first] + words.zipf[second])
-    is_plain = np.array([word.isalpha() for word in words.text])
-    return (values.clip(-2, 3) * (is_plain[first] & is_plain[second]))[which]
-
-
-def _of_sentence(found: Candidates) -> Features:
-    """How well each side's words go with each other and with their neighbours, in English at large."""
-    if not found.words.is_english:
-        return dict.fromkeys(("old_fit", "old_inner_fit", "new_fit"), np.full(len(found), np.nan))
-    speech = found.words.speech
-    with_previous = _affinity(found, np.where(found.heard.tokens.link >= COMMA, np.roll(speech, 1), EDGE), speech)
-    inner = over(np.add, found.places, with_previous) - with_previous[found.start]
+def _recogniser_features(candidates: Candidates) -> Features:
+    """How sure the recogniser was of the least sure word, where it says so."""
     return {
-        "old_fit": with_previous[found.start] + np.append(with_previous, 0)[found.end],
-        "old_inner_fit": inner.clip(-3, 4),
-        "new_fit": _affinity(found, found.before, firsts(found.new)) + _affinity(found, lasts(found.new), found.after),
+        "confidence": over(np.minimum, candidates.places, candidates.heard.confidence),
+        "agreement": over(np.minimum, candidates.places, candidates.heard.agreement),
     }
 
 
-def features_of(found: Candidates, search: Search, collection: Collection | None) -> Features:
-    """There must be some candidates. A `collection` with enough text also says how they fit their sentences."""
+def _sentence_features(candidates: Candidates) -> Features:
+    """Whether a comma parts the old words, and how well each side goes with its neighbours in English at large."""
+    follows_comma = candidates.heard.tokens.link == COMMA
+    features = {"has_comma": over(np.add, candidates.places, follows_comma) > follows_comma[candidates.start]}
+    for name, side in (("old_fit", candidates.old), ("new_fit", candidates.new)):
+        with_word_before = candidates.words.affinity(candidates.before, firsts(side))
+        with_word_after = candidates.words.affinity(lasts(side), candidates.after)
+        features[name] = np.where(candidates.words.is_english, with_word_before + with_word_after, np.nan)
+    return features
+
+
+def feature_groups(candidates: Candidates, search: Search, collection: Collection | None) -> dict[str, Features]:
+    """The features of some candidates, by the kind of evidence.
+
+    Args:
+        candidates: At least one.
+        search: That which found them. It has their pronunciations.
+        collection: A model's documents and LM, if there is a model.
+    """
     return {
-        **_of_sound(found, search),
-        **_of_words(found),
-        **_of_sentence(found),
-        **of_speech(found),
-        **of_documents(found),
-        **of_collection(found, collection),
-        **situation(found),
+        "sound": _sound_features(candidates, search),
+        "spelling": _spelling_features(candidates),
+        "words": _word_features(candidates),
+        "case": _case_features(candidates),
+        "recogniser": _recogniser_features(candidates),
+        "sentence": _sentence_features(candidates),
+        "speech": speech_features(candidates),
+        "documents": document_features(candidates),
+        "collection": collection_features(candidates, collection),
+        "situation": situation_features(candidates),
     }
+
+
+def features_of(candidates: Candidates, search: Search, collection: Collection | None) -> Features:
+    """The features of `feature_groups`, in one table."""
+    groups = feature_groups(candidates, search, collection)
+    return {name: values for group in groups.values() for name, values in group.items()}

@@ -1,265 +1,204 @@
-"""Changes that sound can never justify, whatever the judge would say of them. Each check has shape (candidates,)."""
+"""Changes that sound can never justify, whatever the classifier says of them. Each check has shape (candidates,).
+
+docs/results.md has what each check stops, as recipes/terms/ablation.py counts it.
+"""
 
 from __future__ import annotations
 
 import re
-from typing import NamedTuple
+from collections.abc import Callable, Mapping
 
 import numpy as np
 from rapidfuzz import process
-from rapidfuzz.distance import OSA, Indel, LCSseq, Postfix, Prefix
+from rapidfuzz.distance import OSA, LCSseq, Postfix, Prefix
 
-from rescore.base.ragged import Ragged
+from rescore.correct.classifier import word_forms
 from rescore.correct.terms.candidates import Candidates
-from rescore.correct.terms.rows import Tally, covering, firsts, joined, lasts, over, sizes_of
-from rescore.correct.terms.words import EDGE, WordFacts
+from rescore.correct.terms.rows import Tally, covering, firsts, holds_for_all, lasts, over, sizes_of
+from rescore.correct.terms.words import EDGE, IN_USE
 from rescore.language import english
 from rescore.sounds.readings import numbers_and_signs
 
-# All of these were set by hand. The first two are on the Zipf scale.
-_IN_USE = 1.5  # a word that no dictionary has, yet people write, such as a drug's name
-_EVERYDAY = 4.8  # such as Mr and OK, which are in no list of ordinary words
-_NAME = 0.7  # the share of capitals from which a document's word is one
-_LONG_WORD = 7  # letters: few names are a slip away from so long a word
-_SHARED_LETTERS = 3  # at least, by two forms of a word
-_LONGEST_ENDING = 3  # letters
-_LONG_STEM = 6  # letters
-_LONGEST_SUFFIX = 5  # letters, as in -ments
-_TYPING_SLIPS = 2  # letters
-_FAR_OFTENER = 5  # times: then the documents' other spelling is their own slip
+Check = Callable[[Candidates], np.ndarray]
+
+# All of these were set by hand.
+_LONG_WORD = 7  # letters: so long a word is seldom a name that only looks like another's opposite
+_SHARED_LETTERS = 3  # at least, by a word and its opposite
+_FAR_OFTENER = 5  # times: the rarer of two spellings is then taken for a mistake
+_CLEARLY_NEARER = 2  # letters
 _LONGEST_CODE = 4  # letters and digits, as in 13G: each of them matters
 _NUMBER_SLIP = 0.45  # in the cost of the whole match: less than most changes of a consonant
 _HISSING_END = re.compile("(?:[sxz]|[csz]e)$")
 _ACRONYM = re.compile("[A-Z]{2,5}s?")
 
 
-class Verdicts(NamedTuple):
-    is_barred: np.ndarray
-    is_respelling: np.ndarray  # the same word by another convention
-    is_only_offered: np.ndarray
+def _spoils_a_hot_word(candidates: Candidates) -> np.ndarray:
+    """A hot word that was recognised correctly stays, unless it is a part of a longer term."""
+    terms = candidates.terms
+    recognised = candidates.exact.take((terms.is_hot & ~terms.is_part)[candidates.exact.term])
+    tokens = covering(recognised.start, recognised.end)
+    # For each token, and then for each candidate: the bounds of the hot words that touch it.
+    start_by_token = np.full(len(candidates.heard), len(candidates.heard))
+    end_by_token = np.zeros(len(candidates.heard), int)
+    np.minimum.at(start_by_token, tokens.values, recognised.start[tokens.row_ids])
+    np.maximum.at(end_by_token, tokens.values, recognised.end[tokens.row_ids])
+    start = over(np.minimum, candidates.places, start_by_token)
+    end = over(np.maximum, candidates.places, end_by_token)
+    is_inside = (start >= candidates.start) & (end <= candidates.end)
+    is_shorter = end - start < candidates.end - candidates.start
+    return (end > 0) & ~(is_inside & is_shorter)
 
 
-def _all(rows: Ragged, values: np.ndarray) -> np.ndarray:
-    return over(np.minimum, rows, values) > 0
-
-
-def _is_real(words: WordFacts) -> np.ndarray:
-    return words.is_known | (words.zipf > _IN_USE)
-
-
-def _spoils_a_hot_word(found: Candidates) -> np.ndarray:
-    """One that was heard right stays, unless it is a part of a longer term."""
-    exact = found.exact.take((found.terms.is_hot & ~found.terms.is_part)[found.exact.term])
-    places = covering(exact.start, exact.end)
-    first = np.full(len(found.heard), len(found.heard))
-    last = np.zeros(len(found.heard), int)
-    np.minimum.at(first, places.values, exact.start[places.row_ids])
-    np.maximum.at(last, places.values, exact.end[places.row_ids])
-    start = over(np.minimum, found.places, first)
-    end = over(np.maximum, found.places, last)
-    is_within = (start >= found.start) & (end <= found.end) & (end - start < found.end - found.start)
-    return (end > 0) & ~is_within
-
-
-def _swallows_a_term(found: Candidates) -> np.ndarray:
-    """Whether a rare word that the documents have stands at an end of the heard words, and the change would drop it."""
-    words = found.words
+def _swallows_a_term(candidates: Candidates) -> np.ndarray:
+    """Whether a rare word that the documents have stands at an end of the old words, and the change would drop it."""
+    words = candidates.words
     is_term = ~words.is_known & (np.bincount(words.documents, minlength=len(words)) > 1)
-    swallows = np.zeros(len(found), bool)
-    for end in (firsts(found.old), lasts(found.old)):
-        rows = np.flatnonzero(is_term[end] & (found.old.lengths > 1))
-        kept = process.cpdist(words.letters[end[rows]], found.new_letters[rows], scorer=LCSseq.similarity)
-        swallows[rows] |= kept < sizes_of(words.letters[end[rows]]) - 1
+    swallows = np.zeros(len(candidates), bool)
+    for end_word in (firsts(candidates.old), lasts(candidates.old)):
+        rows = np.flatnonzero(is_term[end_word] & (candidates.old.lengths > 1))
+        letters = words.letters[end_word[rows]]
+        letters_kept = process.cpdist(letters, candidates.new_letters[rows], scorer=LCSseq.similarity)
+        swallows[rows] |= letters_kept < sizes_of(letters) - 1
     return swallows
 
 
-def _moves_a_word(found: Candidates) -> np.ndarray:
-    """Whether a word of the term was heard out of its place, so that the change would drop the words around it."""
-    size = len(found.words)
-    is_content = ~found.words.is_no_word & (sizes_of(found.words.letters) > 1)
-    of_term = Tally(found.new.row_ids * size + found.new.values)
-    is_shared = (of_term[found.old.row_ids * size + found.old.values] > 0) & is_content[found.old.values]
-    has_middle = np.minimum(found.new.lengths, found.old.lengths) > 2  # which may be right, with both ends wrong
-    return np.logical_or.reduceat(is_shared, found.old.offsets[:-1]) & ~has_middle
+def _mistakes_an_ending(candidates: Candidates) -> np.ndarray:
+    """Whether the change would drop a verb (`Haaland'll` to Haaland), or keep a false `'s` (`Sophocles's`)."""
+    words = candidates.words
+    has_verb = np.array([word.endswith(("'ll", "'ve", "'re", "'d")) for word in words.text])
+    last_old = lasts(candidates.old)
+    is_name_with_verb = has_verb[last_old] & ~words.is_ordinary[last_old]
+    gets_shorter = sizes_of(candidates.old_letters) > sizes_of(candidates.new_letters)
+    is_mistaken = is_name_with_verb & gets_shorter & ~has_verb[lasts(candidates.new)]
+
+    is_possessive = np.array([word == "'s" for word in words.text])
+    for row in np.flatnonzero(is_possessive[candidates.after]).tolist():
+        gains_an_s = candidates.new_letters[row].endswith("s") and not _HISSING_END.search(candidates.old_letters[row])
+        is_mistaken[row] |= gains_an_s
+    return is_mistaken
 
 
-def _leaves_its_end(found: Candidates) -> np.ndarray:
-    """Whether the term's last s was heard as a possessive ending, and the change would leave that standing."""
-    is_ending = np.array([word == "'s" for word in found.words.text])
-    rows = np.flatnonzero(is_ending[found.after])
-    leaves = np.zeros(len(found), bool)
-    for row in rows.tolist():
-        leaves[row] = found.new_letters[row].endswith("s") and not _HISSING_END.search(found.old_letters[row])
-    return leaves
-
-
-def _drops_a_verb(found: Candidates) -> np.ndarray:
-    """As in taking `Haaland'll` for Haaland."""
-    has_verb = np.array([word.endswith(("'ll", "'ve", "'re", "'d")) for word in found.words.text])
-    is_name = ~found.words.is_ordinary[lasts(found.old)]
-    return (
-        has_verb[lasts(found.old)]
-        & is_name
-        & ~has_verb[lasts(found.new)]
-        & (sizes_of(found.old_letters) > sizes_of(found.new_letters))
-    )
-
-
-def _has_its_rest_apart(found: Candidates) -> np.ndarray:
+def _has_its_rest_apart(candidates: Candidates) -> np.ndarray:
     """Whether the rest of the term seems to stand next to it, where a stop or another speaker forbids to join them."""
-    words = found.words
-    speech = np.pad(words.speech, 1, constant_values=EDGE)
-    is_apart = np.zeros(len(found), bool)
-    for rows, is_next in ((np.flatnonzero(found.after == EDGE), True), (np.flatnonzero(found.before == EDGE), False)):
-        old, new = found.old_letters[rows], found.new_letters[rows]
-        whole = (
-            old + words.letters[speech[found.end[rows] + 1]]
-            if is_next
-            else words.letters[speech[found.start[rows]]] + old
-        )
-        alone, together = (process.cpdist(side, new, scorer=OSA.distance).astype(int) for side in (old, whole))
-        is_apart[rows] |= together + _TYPING_SLIPS <= alone
+    letters = candidates.words.letters
+    speech = np.pad(candidates.words.speech, 1, constant_values=EDGE)
+    old = candidates.old_letters
+    sides = (
+        (candidates.before == EDGE, letters[speech[candidates.start]] + old),
+        (candidates.after == EDGE, old + letters[speech[candidates.end + 1]]),
+    )
+    is_apart = np.zeros(len(candidates), bool)
+    for is_at_break, with_neighbour in sides:
+        rows = np.flatnonzero(is_at_break)
+        distance_alone = process.cpdist(old[rows], candidates.new_letters[rows], scorer=OSA.distance)
+        distance_together = process.cpdist(with_neighbour[rows], candidates.new_letters[rows], scorer=OSA.distance)
+        is_apart[rows] |= distance_together + _CLEARLY_NEARER <= distance_alone
     return is_apart
 
 
-def _changes_a_number(found: Candidates) -> np.ndarray:
+def _changes_a_number(candidates: Candidates) -> np.ndarray:
     """A number or sign on one side must be on the other, as it is or in words. Nor do `plan B` and `13G` change."""
-    letters = found.words.letters
-    has_one = np.array([not word.isalpha() for word in letters])
-    changes = np.zeros(len(found), bool)
-    for row in np.flatnonzero(over(np.maximum, found.old, has_one) + over(np.maximum, found.new, has_one)).tolist():
-        old, new = (numbers_and_signs(" ".join(letters[side.row(row)])) for side in (found.old, found.new))
-        if old and new:
-            has_zero_for_o = found.old_letters[row].replace("0", "o") == found.new_letters[row].replace("0", "o")
-            is_code = min(len(found.old_letters[row]), len(found.new_letters[row])) <= _LONGEST_CODE
-            changes[row] = (old != new or is_code) and not has_zero_for_o
+    letters = candidates.words.letters
+    is_alphabetic = np.array([word.isalpha() for word in letters])
+    has_no_number = holds_for_all(candidates.old, is_alphabetic) & holds_for_all(candidates.new, is_alphabetic)
+    changes = np.zeros(len(candidates), bool)
+    for row in np.flatnonzero(~has_no_number).tolist():
+        old_numbers = numbers_and_signs(" ".join(letters[candidates.old.row(row)]))
+        new_numbers = numbers_and_signs(" ".join(letters[candidates.new.row(row)]))
+        if old_numbers and new_numbers:
+            old = candidates.old_letters[row]
+            new = candidates.new_letters[row]
+            has_zero_for_o = old.replace("0", "o") == new.replace("0", "o")
+            is_code = min(len(old), len(new)) <= _LONGEST_CODE
+            changes[row] = (old_numbers != new_numbers or is_code) and not has_zero_for_o
         else:
-            changes[row] = found.pairs.cost[row] > _NUMBER_SLIP
+            changes[row] = candidates.pairs.cost[row] > _NUMBER_SLIP
+
     is_number = np.array([word in english.NUMBER_WORDS for word in letters])
-    is_letter = (sizes_of(letters) == 1) & ~found.words.is_no_word
-    for end in (firsts, lasts):
-        old_word, new_word = end(found.old), end(found.new)
-        are_alike = (is_number[old_word] & is_number[new_word]) | (is_letter[old_word] & is_letter[new_word])
-        changes |= are_alike & (old_word != new_word)
+    is_letter = (sizes_of(letters) == 1) & ~candidates.words.is_no_word
+    for at_end in (firsts, lasts):
+        old_word = at_end(candidates.old)
+        new_word = at_end(candidates.new)
+        are_numbers = is_number[old_word] & is_number[new_word]
+        are_letters = is_letter[old_word] & is_letter[new_word]
+        changes |= (are_numbers | are_letters) & (old_word != new_word)
     return changes
 
 
-def _turns_the_meaning(found: Candidates) -> np.ndarray:
-    """Whether the term is the opposite of any heard word. `atypical` is, but the name `Anita` is not that of `Nita`."""
-    words = found.words
-    is_word = words.is_ordinary | (_is_real(words) & (sizes_of(words.letters) >= _LONG_WORD))
-    old = words.letters[found.old.values]
-    new = found.new_letters[found.old.row_ids]
-    ends = [process.cpdist(old, new, scorer=end.similarity) for end in (Prefix, Postfix)]
-    near = np.flatnonzero(is_word[found.old.values] & (np.maximum(*ends) >= _SHARED_LETTERS))
-    turns = np.zeros(len(old), bool)
-    turns[near] = list(map(english.are_opposites, old[near], new[near]))
-    starts = np.array(list(map(english.opposite_start, words.letters)), object)[found.old.values]
-    learned = np.flatnonzero(starts != "")
-    turns[learned] |= np.array(list(map(str.startswith, new[learned], starts[learned])), bool)
-    return np.logical_or.reduceat(turns, found.old.offsets[:-1])
+def _turns_the_meaning(candidates: Candidates) -> np.ndarray:
+    """Whether the term is the opposite of any old word. `atypical` is, but the name `Illumina` is not of `lumina`."""
+    words = candidates.words
+    is_word = words.is_ordinary | (words.is_real & (sizes_of(words.letters) >= _LONG_WORD))
+    is_documents_name = ~candidates.is_hot & (candidates.capital_share > 0.9)
+    is_documents_name &= ~holds_for_all(candidates.new, words.is_ordinary)
+
+    # These arrays have an entry for each old word of each candidate.
+    candidate = candidates.old.row_ids
+    old = words.letters[candidates.old.values]
+    new = candidates.new_letters[candidate]
+    shared_start = process.cpdist(old, new, scorer=Prefix.similarity)
+    shared_end = process.cpdist(old, new, scorer=Postfix.similarity)
+    shares_a_root = np.maximum(shared_start, shared_end) >= _SHARED_LETTERS
+    rows = np.flatnonzero(is_word[candidates.old.values] & shares_a_root & ~is_documents_name[candidate])
+    is_opposite = np.zeros(len(old), bool)
+    is_opposite[rows] = list(map(english.are_opposites, old[rows], new[rows]))
+
+    opposite_starts = np.array(list(map(english.opposite_start, words.letters)), object)[candidates.old.values]
+    rows = np.flatnonzero(opposite_starts != "")
+    is_opposite[rows] |= np.array(list(map(str.startswith, new[rows], opposite_starts[rows])), bool)
+    return np.logical_or.reduceat(is_opposite, candidates.old.offsets[:-1])
 
 
-def is_inflection(found: Candidates) -> np.ndarray:
-    """Whether the term is another form of the heard word, or of the first of them."""
-    old = found.words.letters[firsts(found.old)]
-    shared = process.cpdist(old, found.new_letters, scorer=Prefix.similarity)
-    if found.words.is_english:
-        is_form = np.zeros(len(found), bool)
-        rows = np.flatnonzero(shared >= _SHARED_LETTERS)
-        is_form[rows] = list(map(english.differ_in_ending, old[rows], found.new_letters[rows]))
-    else:  # any short ending counts, on the term itself or on a real word
-        is_form = (shared > _SHARED_LETTERS) & (
-            np.maximum(sizes_of(old), sizes_of(found.new_letters)) - shared <= _LONGEST_ENDING
-        )
-        is_form &= (shared == sizes_of(found.new_letters)) | _is_real(found.words)[firsts(found.old)]
-        # After a long stem, so does any ending of another length. One of the same length may well be misheard.
-        endings = sizes_of(old) - shared, sizes_of(found.new_letters) - shared
-        has_other_ending = (endings[0] != endings[1]) & (np.maximum(*endings) <= _LONGEST_SUFFIX)
-        is_form |= (shared >= _LONG_STEM) & has_other_ending & (found.old.lengths == 1)
-    return is_form & (found.old_letters != found.new_letters)
-
-
-def _holds_a_form_of_a_term(found: Candidates) -> np.ndarray:
-    """Outside English, whether a heard word is some term of the documents, inflected. It was then heard right."""
-    is_form = is_inflection(found) & ~found.is_hot & (found.old.lengths == 1) & (not found.words.is_english)
-    is_right = np.zeros(len(found.heard), bool)
-    is_right[found.start[is_form]] = True
-    return over(np.maximum, found.places, is_right) > 0
-
-
-def _is_plural(found: Candidates) -> np.ndarray:
-    """Whether one side is the other with an s. Of the heard words, the first counts."""
-    old = found.words.letters[firsts(found.old)]
-    return ((old == found.new_letters + "s") | (old + "s" == found.new_letters)) & found.words.is_english
-
-
-def _is_slip_or_abbreviation(found: Candidates, is_plain: np.ndarray) -> np.ndarray:
-    """Whether the term is no word, and looks like the heard word badly typed, or cut short."""
-    words = found.words
-    old_zipf, new_zipf = (over(np.minimum, side, words.zipf) for side in (found.old, found.new))
-    is_no_word = ~_all(found.new, words.is_ordinary) & (new_zipf < old_zipf)
-    slips = process.cpdist(found.old_letters, found.new_letters, scorer=OSA.distance)
-    lost = sizes_of(found.old_letters) - sizes_of(found.new_letters)
-    is_shortened = (lost > 0) & (process.cpdist(found.old_letters, found.new_letters, scorer=Indel.distance) == lost)
-    is_lone = (words.in_documents.uses(found.new) == 1) & (new_zipf < _IN_USE)
-    is_ordinary = _all(found.old, words.is_ordinary)
-    in_lower_case = (slips <= _TYPING_SLIPS) | is_shortened | (is_lone & is_ordinary)
-    # With a capital it may be a name. But a name is seldom used once, and one letter away from a long word.
-    with_capital = is_lone & is_ordinary & (slips == 1) & (sizes_of(found.old_letters) >= _LONG_WORD)
-    return is_no_word & (found.old.lengths == 1) & np.where(is_plain, in_lower_case, with_capital)
-
-
-def _is_respelling(found: Candidates, is_plain: np.ndarray) -> np.ndarray:
-    """Whether the two sides are one word by two conventions: British and American, or joined and parted."""
-    words = found.words
-    used = np.union1d(found.old.values, found.new.values)
-    plain = np.full(len(words), "", object)
-    plain[used] = list(map(english.without_convention, words.letters[used]))
-    is_word = words.is_ordinary | (words.zipf > _EVERYDAY)
-    are_words = _all(found.new, is_word & ~words.is_no_word) & (is_plain | _all(found.old, is_word))
-    return (joined(found.old, plain) == joined(found.new, plain)) & are_words & words.is_english
-
-
-def _is_documents_own(found: Candidates) -> np.ndarray:
-    """Whether the user's documents have the heard words too: as a term, or as their way to write this very one."""
-    terms = found.terms
-    in_documents = found.words.in_documents
+def _is_in_the_documents_too(candidates: Candidates) -> np.ndarray:
+    """Whether the user's documents have the old words too: as a term, or as their way to write this very one."""
+    terms = candidates.terms
     is_given = np.array([source.kind == "context" for source in terms.sources])[terms.source]
-    exact = found.exact.take(is_given[found.exact.term])
-    size = len(found.heard) + 1
-    is_term = Tally(exact.start * size + exact.end)[found.start * size + found.end] > 0
-    is_usual = _FAR_OFTENER * in_documents.uses(found.old) > in_documents.uses(found.new)
-    return (is_term | (found.old_letters == found.new_letters)) & is_usual
+    recognised = candidates.exact.take(is_given[candidates.exact.term])
+    base = len(candidates.heard) + 1  # makes one key of a start and an end
+    is_a_term = Tally(recognised.start * base + recognised.end)[candidates.start * base + candidates.end] > 0
+    has_same_letters = candidates.old_letters == candidates.new_letters
+    in_documents = candidates.words.in_documents
+    is_usual = _FAR_OFTENER * in_documents.uses(candidates.old) > in_documents.uses(candidates.new)
+    return ~candidates.is_hot & (is_a_term | has_same_letters) & is_usual
 
 
-def _is_other_acronym(found: Candidates) -> np.ndarray:
-    def are_acronyms(forms: list[str]) -> np.ndarray:
-        return np.array([bool(_ACRONYM.fullmatch(form)) for form in forms], bool)
+def _is_other_acronym(candidates: Candidates) -> np.ndarray:
+    """Whether one known acronym would replace another, unless the transcript itself has the new one far oftener."""
+    heard = candidates.heard
+    words = candidates.words
+    is_acronym = heard.tokens.each([bool(_ACRONYM.fullmatch(form)) for form in heard.tokens.forms]) & heard.is_cased
+    is_known_acronym = is_acronym & (words.zipf[words.speech] > IN_USE)
+    is_listed_acronym = np.array([bool(_ACRONYM.fullmatch(form)) for form in candidates.terms.spellings], bool)
+    are_acronyms = is_known_acronym[candidates.start] & is_listed_acronym[firsts(candidates.new_forms)]
+    are_single_words = (candidates.old.lengths == 1) & (candidates.new.lengths == 1)
+    is_outvoted = words.in_speech.uses(candidates.new) >= _FAR_OFTENER * words.in_speech.uses(candidates.old)
+    return are_acronyms & are_single_words & (candidates.old_letters != candidates.new_letters) & ~is_outvoted
 
-    is_heard = found.heard.tokens.each(are_acronyms(found.heard.tokens.forms)) & found.heard.is_cased
-    is_known = is_heard & (found.words.zipf[found.words.speech] > _IN_USE)
-    is_listed = are_acronyms(found.terms.spellings.tolist())[firsts(found.new_forms)]
-    is_single = (found.old.lengths == 1) & (found.new.lengths == 1)
-    return is_single & is_known[found.start] & is_listed & (found.old_letters != found.new_letters)
+
+def _is_part_of_a_listed_phrase(candidates: Candidates) -> np.ndarray:
+    return candidates.terms.is_part[candidates.pairs.term]
 
 
-def verdicts(found: Candidates) -> Verdicts:
-    words = found.words
-    is_real = _all(found.old, _is_real(words))
-    is_barred = _spoils_a_hot_word(found) | _moves_a_word(found) | _changes_a_number(found)
-    is_barred |= _turns_the_meaning(found) | _leaves_its_end(found) | _drops_a_verb(found)
-    # A list is spelt with care, and says which form is wanted. A document does neither.
-    is_written = ~found.is_hot
-    is_plain = over(np.maximum, found.new_forms, found.terms.capitalised) < _NAME
-    is_plain &= _all(found.new, ~words.is_no_word & np.array([word.isalpha() for word in words.letters]))
-    is_word = is_plain | _all(found.new, words.is_ordinary)
-    is_barred |= is_written & (
-        _is_plural(found) | (is_inflection(found) & ((is_real & is_word) | (not words.is_english)))
-    )
-    is_barred |= is_written & _holds_a_form_of_a_term(found)
-    is_barred |= is_written & is_real & _is_slip_or_abbreviation(found, is_plain)
-    is_respelling = is_written & is_real & _is_respelling(found, is_plain)
-    is_only_offered = _is_other_acronym(found) | found.terms.is_part[found.pairs.term] | _has_its_rest_apart(found)
-    is_only_offered |= _swallows_a_term(found)
-    return Verdicts(is_barred, is_respelling, is_only_offered | (is_written & _is_documents_own(found)))
+# A candidate that one of these holds for is dropped.
+NEVER: Mapping[str, Check] = {
+    "a hot word that was recognised correctly": _spoils_a_hot_word,
+    "a number, a sign or a code": _changes_a_number,
+    "an opposite": _turns_the_meaning,
+    "a possessive or a contracted verb": _mistakes_an_ending,
+    "a document's inflection": word_forms.is_documents_inflection,
+    "a document's slip or abbreviation": word_forms.is_slip_or_abbreviation,
+}
+# A candidate that one of these holds for may be suggested, but is not put in.
+ONLY_SUGGESTED: Mapping[str, Check] = {
+    "a lone spelling, one keystroke away": word_forms.may_be_a_lone_slip,
+    "one acronym for another": _is_other_acronym,
+    "a word of a listed phrase": _is_part_of_a_listed_phrase,
+    "a term that would be swallowed": _swallows_a_term,
+    "a term that a stop or a change of speaker divides": _has_its_rest_apart,
+    "a spelling that the documents have too": _is_in_the_documents_too,
+}
+
+
+def any_holds(checks: Mapping[str, Check], candidates: Candidates) -> np.ndarray:
+    """For each candidate, whether any of the checks holds."""
+    return np.any([check(candidates) for check in checks.values()], axis=0)

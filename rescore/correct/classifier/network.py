@@ -42,7 +42,7 @@ class Weights(NamedTuple):
     d: np.ndarray  # shape (networks, 1, 2)
 
 
-class Opinions(NamedTuple):
+class Probabilities(NamedTuple):
     """Probabilities, by candidate. What the two leave over is that both sides are wrong."""
 
     right: np.ndarray  # that the term was said
@@ -61,10 +61,10 @@ class Network(NamedTuple):
     def arrays(self, prefix: str) -> dict[str, np.ndarray]:
         return {prefix + name: array for part in self for name, array in part._asdict().items()}
 
-    def opinions(self, features: Mapping[str, np.ndarray]) -> Opinions:
+    def probabilities(self, features: Mapping[str, np.ndarray]) -> Probabilities:
         """Each feature has shape (candidates,)."""
         z = self.inputs.of(features)
         weights = self.weights
         answers = np.tanh(z @ weights.W + weights.c) @ weights.V + z @ weights.U + weights.d
         is_wrong, is_term = np.exp(-np.logaddexp(0, -answers.astype(np.float64))).transpose(2, 0, 1)
-        return Opinions((is_wrong * is_term).mean(axis=0), 1 - is_wrong.mean(axis=0))
+        return Probabilities((is_wrong * is_term).mean(axis=0), 1 - is_wrong.mean(axis=0))

@@ -1,6 +1,6 @@
 """Features from where else a candidate's two sides stand: in the speech, the documents and a model's collection.
 
-The bare numbers smooth or clip a feature. They were set by hand, and to change one means to fit the judge again.
+The bare numbers smooth or clip a feature. They were set by hand, and to change one means to fit the classifier again.
 """
 
 from __future__ import annotations
@@ -13,118 +13,150 @@ from rescore.correct.terms.candidates import Candidates
 from rescore.correct.terms.collection import Collection
 from rescore.correct.terms.rows import PhraseCounts, firsts, lasts, over
 from rescore.correct.terms.words import EDGE
-from rescore.text.vocabulary import BOS, EOS, UNK
+from rescore.text.vocabulary import BOS, UNK
 
-_RARE = 3.5  # on the Zipf scale: about three uses in a million words
-_REACH = 2  # words of context for the LM, as a trigram sees
-
-
-def _company(found: Candidates, phrases: PhraseCounts, side: Ragged) -> np.ndarray:
-    """How surprising it is that a side stands beside the same words there. Common words tell little."""
-    offsets = np.arange(len(found) + 1) * 2
-    left = phrases.uses(Ragged(np.column_stack([found.before, firsts(side)]).ravel(), offsets)) > 0
-    right = phrases.uses(Ragged(np.column_stack([lasts(side), found.after]).ravel(), offsets)) > 0
-    return left * found.words.surprise[found.before] + right * found.words.surprise[found.after]
+_CONTEXT_WORDS = 2  # on each side, for the LM, as a trigram sees
+_SHARPNESS = 4  # a document's counts are weighted by its relative similarity to this power, so the best ones decide
 
 
-def of_speech(found: Candidates) -> Features:
-    speech = found.words.speech
-    phrases = found.words.in_speech
-    by_chance = 10 ** (over(np.minimum, found.old, found.words.zipf) - 9) * len(speech)
-    old_uses = phrases.uses(found.old).clip(1)
+def _shared_neighbours(candidates: Candidates, phrases: PhraseCounts) -> np.ndarray:
+    """The surprise of those neighbours of the old words that also stand beside the term in `phrases`."""
+    offsets = np.arange(len(candidates) + 1) * 2
+    left_pairs = Ragged(np.column_stack([candidates.before, firsts(candidates.new)]).ravel(), offsets)
+    right_pairs = Ragged(np.column_stack([lasts(candidates.new), candidates.after]).ravel(), offsets)
+    surprise = candidates.words.surprise
+    of_left = (phrases.uses(left_pairs) > 0) * surprise[candidates.before]
+    of_right = (phrases.uses(right_pairs) > 0) * surprise[candidates.after]
+    return of_left + of_right
+
+
+def speech_features(candidates: Candidates) -> Features:
+    """How often the transcript has each side, and whether it has the term beside the same words elsewhere."""
+    in_speech = candidates.words.in_speech
     return {
-        "old_burst": np.log(old_uses / (by_chance + 1)),
-        "new_in_speech": np.log1p(phrases.uses(found.new).clip(0, 20)),
-        "old_in_speech": np.log(old_uses.clip(0, 30)),
-        "new_company_in_speech": _company(found, phrases, found.new),
-        "new_is_heard": phrases.uses(found.new) > 0,
+        "old_in_speech": np.log(in_speech.uses(candidates.old).clip(1, 30)),
+        "new_in_speech": np.log1p(in_speech.uses(candidates.new).clip(0, 20)),
+        "new_neighbours_in_speech": _shared_neighbours(candidates, in_speech),
     }
 
 
 class _Documents:
-    """All the sources but the hot words, as one stream."""
+    """The user's documents and the retrieved ones, as bags of words.
 
-    def __init__(self, found: Candidates) -> None:
-        self._found = found
-        sources = [own for own in zip(found.terms.sources, found.words.streams) if own[0].kind != "hotword"]
-        first_numbers = offsets_of([len(source.texts) for source, _ in sources])
-        self.stream = found.words.documents
-        owners = [source.tokens.text + first for (source, _), first in zip(sources, first_numbers)]
-        self.owner = np.concatenate([np.zeros(0, int), *owners])
-        self.has_capital = np.concatenate([np.zeros(0, bool), *(source.has_capital for source, _ in sources)])
-        self.similarity = np.concatenate([np.zeros(0), *(source.similarity for source, _ in sources)])
+    Attributes:
+        of_token: The number of the document of each token of `WordFacts.documents`.
+        lengths: The tokens in each document.
+        is_retrieved: Whether each document came from a model's collection.
+        document, word, count: Arrays in step, with an entry for each distinct word of each document.
+    """
 
-    def best(self, values: np.ndarray, word: np.ndarray) -> np.ndarray:
-        """For each candidate, the greatest of `values` for its term's words; NaN if one has none."""
-        by_word = np.full(len(self._found.words), -np.inf)
-        np.fmax.at(by_word, word, values)
-        least = over(np.minimum, self._found.new, by_word)
-        return np.where(np.isfinite(least), least, np.nan)
+    def __init__(self, candidates: Candidates) -> None:
+        self._candidates = candidates
+        words = candidates.words
+        sources = [source for source in candidates.terms.sources if source.kind != "hotword"]
+        sizes = [len(source.texts) for source in sources]
+        numbers = [source.tokens.text + first for source, first in zip(sources, offsets_of(sizes))]
+        self.of_token = np.concatenate([np.zeros(0, int), *numbers])
+        self.lengths = np.bincount(self.of_token, minlength=sum(sizes))
+        self.is_retrieved = np.repeat([source.kind == "documents" for source in sources], sizes).astype(bool)
+        keys, self.count = np.unique(self.of_token * len(words) + words.documents, return_counts=True)
+        self.document, self.word = np.divmod(keys, len(words))
+
+    def relative_similarity(self) -> np.ndarray:
+        """Each document's tf-idf cosine with the speech, as a share of the best document's."""
+        words = self._candidates.words
+        document_count = len(self.lengths)
+        # A few documents say little about which words are common, so the language at large weighs in.
+        document_frequency = np.bincount(self.word, minlength=len(words)).clip(1)
+        idf = np.clip(6 - words.zipf, 0, 3) * np.log1p(document_count / document_frequency)
+        speech_weights = np.log1p(np.bincount(words.speech, minlength=len(words))) * idf
+        document_weights = np.log1p(self.count) * idf[self.word]
+        products = np.bincount(self.document, document_weights * speech_weights[self.word], document_count)
+        norms = np.sqrt(np.bincount(self.document, document_weights**2, document_count) + 1e-9)
+        # With the small constant, documents that share no word with the speech count alike, and not as nothing.
+        similarity = products / norms + 1e-6
+        return similarity / similarity.max(initial=1e-6)
+
+    def best_for_term(self, values: np.ndarray) -> np.ndarray:
+        """For each candidate, the greatest value among the documents that have its term, or NaN if none has it.
+
+        `values` is in step with `word`. A term of several words takes the value of its worst word.
+        """
+        best_by_word = np.full(len(self._candidates.words), -np.inf)
+        np.maximum.at(best_by_word, self.word, values)
+        of_term = over(np.minimum, self._candidates.new, best_by_word)
+        return np.where(np.isfinite(of_term), of_term, np.nan)
 
 
-def of_documents(found: Candidates) -> Features:
-    words = found.words
-    documents = _Documents(found)
-    phrases = words.in_documents
-    relative = documents.similarity / np.fmax.reduce(documents.similarity, initial=1e-9)
-    near = PhraseCounts(documents.stream, np.nan_to_num(relative**4, nan=1.0)[documents.owner])
-    # A document is about this speech as far as its names and rare words are spoken.
-    keys, counts = np.unique(documents.owner * len(words) + documents.stream, return_counts=True)
-    document, word = np.divmod(keys, len(words))
-    uses = np.bincount(documents.stream, minlength=len(words))
-    is_name = 2 * np.bincount(documents.stream, documents.has_capital, len(words)) > uses
-    is_spoken = np.bincount(words.speech, minlength=len(words)) > 0
-    telling = (np.clip(5.5 - words.zipf, 0, 3) * (is_name | (words.zipf < _RARE)))[word]
-    spoken = np.bincount(document, telling * is_spoken[word], len(relative))
-    overlap = (spoken + 1) / (np.bincount(document, telling, len(relative)) + 10)
-    lengths = np.bincount(documents.owner, minlength=len(relative))
-    is_own = np.isnan(documents.similarity)
-    # A term that the documents are full of, yet is seldom heard, has gone somewhere: to words that are heard too often.
-    in_speech = words.in_speech
-    scale = len(words.speech) / max(np.nan_to_num(relative**4, nan=1.0) @ lengths, len(words.speech), 1)
-    old_zipf = over(np.add, found.old, words.zipf - 9)
-    old_expected = scale * near.uses(found.old) + 10**old_zipf * len(words.speech)
-    shortfall = np.log((scale * near.uses(found.new) + 1) / (in_speech.uses(found.new) + 1))
-    surplus = np.log(in_speech.uses(found.old).clip(1) / (old_expected + 1))
+def _recurrence_features(candidates: Candidates, documents: _Documents, similarity: np.ndarray) -> Features:
+    """Evidence from all the places of a mishearing at once.
+
+    A term that the documents are full of, but the transcript seldom has, has gone somewhere: to words that the
+    transcript has too often. Both features are log ratios of counts. Neither falls as plain speech is added around a
+    word that is heard once.
+    """
+    words = candidates.words
+    speech_length = len(words.speech)
+    document_weights = similarity**_SHARPNESS
+    in_documents = PhraseCounts(words.documents, document_weights[documents.of_token])
+    # Speech is expected to have a word at the documents' rate, but no more often than they have it.
+    scale = speech_length / max(document_weights @ documents.lengths, speech_length, 1)
+    new_expected = scale * in_documents.uses(candidates.new)
+    old_by_chance = 10**candidates.old_log_probability * speech_length
+    old_expected = scale * in_documents.uses(candidates.old) + old_by_chance
+    shortfall = np.log((new_expected + 1) / (words.in_speech.uses(candidates.new) + 1))
+    surplus = np.log(words.in_speech.uses(candidates.old).clip(1) / (old_expected + 1)).clip(0)
     return {
         "new_shortfall": shortfall,
         "old_surplus": surplus,
         "shortfall_explained": np.minimum(shortfall, surplus).clip(0),
-        "new_in_documents": np.log1p(phrases.uses(found.new).clip(0, 100)),
-        "new_in_near_documents": np.log1p(near.uses(found.new).clip(0, 100)),
-        "old_in_documents": np.log1p(phrases.uses(found.old).clip(0, 30)),
-        "old_words_in_documents": np.log1p(over(np.minimum, found.old, uses).clip(0, 30)),
-        "new_company_in_documents": _company(found, phrases, found.new),
-        "old_company_in_documents": _company(found, phrases, found.old),
-        "new_density": documents.best(np.log(counts / (lengths[document] + 100)), word),
-        "overlap": documents.best(np.log(overlap)[document], word),
-        "is_retrieved": (documents.best(1.0 * is_own[document], word) == 0) & ~found.is_hot,
-        "relative_similarity": documents.best(relative[document], word),
     }
 
 
-def _in_context(found: Candidates, collection: Collection, middle: Ragged, tokens: np.ndarray) -> np.ndarray:
-    """The background LM's log probability of the `middle` words and the next two, after the two before."""
-    speech = tokens[np.pad(found.words.speech, _REACH, constant_values=EDGE)]
-    offsets = offsets_of(middle.lengths + 2 * _REACH + 1)
-    stream = np.full(offsets[-1], BOS, np.int32)
-    for k in range(_REACH):
-        stream[offsets[:-1] + 1 + k] = speech[found.start + k]
-        stream[offsets[1:] - _REACH + k] = speech[found.end + _REACH + k]
-    stream[ranges(offsets[:-1] + 1 + _REACH, middle.lengths)] = tokens[middle.values]
-    return np.add.reduceat(collection.lm.score_tokens(stream).astype(np.float64), offsets[:-1])
+def document_features(candidates: Candidates) -> Features:
+    """How often the documents have each side, and how like the speech those with the term are."""
+    in_documents = candidates.words.in_documents
+    documents = _Documents(candidates)
+    similarity = documents.relative_similarity()
+    new_uses = in_documents.uses(candidates.new)
+    log_density = np.log(documents.count / (documents.lengths[documents.document] + 100))
+    is_given = documents.best_for_term(1.0 * ~documents.is_retrieved[documents.document])
+    return {
+        **_recurrence_features(candidates, documents, similarity),
+        "old_in_documents": np.log1p(in_documents.uses(candidates.old).clip(0, 30)),
+        "new_in_documents": np.log1p(new_uses.clip(0, 100)),
+        "new_is_written_once": (new_uses == 1) & ~candidates.is_hot,
+        "new_neighbours_in_documents": _shared_neighbours(candidates, in_documents),
+        "new_density": documents.best_for_term(log_density),
+        "document_similarity": documents.best_for_term(similarity[documents.document]),
+        "is_retrieved": (is_given == 0) & ~candidates.is_hot,
+    }
 
 
-def of_collection(found: Candidates, collection: Collection | None) -> Features:
-    names = ("lm_gain", "new_in_collection", "old_in_collection")
+def _log_probability_in_context(
+    candidates: Candidates, collection: Collection, side: Ragged, lm_ids: np.ndarray
+) -> np.ndarray:
+    """The background LM's log probability of one side of each candidate, with two words of speech on either hand.
+
+    `lm_ids` has the LM's id for each word of `candidates.words`.
+    """
+    speech = lm_ids[np.pad(candidates.words.speech, _CONTEXT_WORDS, constant_values=EDGE)]
+    # Each candidate gets one sentence: BOS, the words before, the side's words, and the words after.
+    offsets = offsets_of(side.lengths + 2 * _CONTEXT_WORDS + 1)
+    sentences = np.full(offsets[-1], BOS, np.int32)
+    for k in range(_CONTEXT_WORDS):
+        sentences[offsets[:-1] + 1 + k] = speech[candidates.start + k]
+        sentences[offsets[1:] - _CONTEXT_WORDS + k] = speech[candidates.end + _CONTEXT_WORDS + k]
+    sentences[ranges(offsets[:-1] + 1 + _CONTEXT_WORDS, side.lengths)] = lm_ids[side.values]
+    return np.add.reduceat(collection.lm.score_tokens(sentences).astype(np.float64), offsets[:-1])
+
+
+def collection_features(candidates: Candidates, collection: Collection | None) -> Features:
+    """What the background LM gains by the change. It is unknown without a collection of some size."""
     if collection is None or not collection.is_general:
-        return dict.fromkeys(names, np.full(len(found), np.nan))
-    corpus = collection.corpus
-    tokens = collection.vocabulary.ids(found.words.text)
-    tokens[EDGE] = UNK
-    gain = _in_context(found, collection, found.new, tokens) - _in_context(found, collection, found.old, tokens)
-    ids = corpus.lexicon.ids(found.words.text)
-    spread = np.log((np.where(ids > EOS, corpus.document_frequency[ids], 0) + 0.5) / (len(corpus) + 1))
-    spread[found.words.is_no_word] = 0
-    rarity = [over(np.minimum, side, spread) for side in (found.new, found.old)]
-    return dict(zip(names, [gain.clip(-20, 20), *rarity]))
+        return {"lm_gain": np.full(len(candidates), np.nan)}
+    lm_ids = collection.vocabulary.ids(candidates.words.text)
+    lm_ids[EDGE] = UNK
+    with_new = _log_probability_in_context(candidates, collection, candidates.new, lm_ids)
+    with_old = _log_probability_in_context(candidates, collection, candidates.old, lm_ids)
+    return {"lm_gain": (with_new - with_old).clip(-20, 20)}

@@ -1,6 +1,7 @@
 """The classifier: the probability that a candidate is right, in two rounds. recipes/terms fits it.
 
-The second round knows how candidates bear on each other. The bare numbers smooth its features.
+The first round looks at each candidate alone. The second also knows what the first made of the other candidates.
+The bare numbers smooth its features.
 """
 
 from __future__ import annotations
@@ -12,90 +13,119 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rescore.correct.classifier.network import Network, Opinions
+from rescore.correct.classifier.network import Network, Probabilities
 from rescore.correct.classifier.situation import Features
 from rescore.correct.terms.rows import covering, over
 
 WEIGHTS = Path(__file__).with_name("choice.npz")
-_HOPELESS = 0.01  # a first opinion below this gets no second one; that spares nearly all candidates
+_LEAST_FOR_SECOND_ROUND = 0.01  # a probability from the first round; it spares nearly all candidates the second
 _UNCOMMON = 3.5  # on the Zipf scale, and set by hand: "telescope" has 3.7, and "nebula" 3.1
 
 
-def greatest(groups: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """By group, and 0 at the least."""
-    found = np.zeros(groups.max() + 1)
-    np.maximum.at(found, groups, values)
-    return found
+def max_by_group(groups: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """The greatest of the values of each group, and 0 at the least. Groups are numbered from 0."""
+    maxima = np.zeros(groups.max() + 1)
+    np.maximum.at(maxima, groups, values)
+    return maxima
 
 
-def same_change(old: np.ndarray, new: np.ndarray) -> np.ndarray:
-    """A number for each distinct pair of keys."""
-    old, new = (np.unique(keys, return_inverse=True)[1] for keys in (old, new))
+def _mean_of_own_group(groups: np.ndarray, values: np.ndarray) -> np.ndarray:
+    return (np.bincount(groups, values) / np.bincount(groups))[groups]
+
+
+def change_numbers(old_keys: np.ndarray, new_keys: np.ndarray) -> np.ndarray:
+    """A number from 0 for each candidate. Those that put the same term in place of the same words share one."""
+    old = np.unique(old_keys, return_inverse=True)[1]
+    new = np.unique(new_keys, return_inverse=True)[1]
     return np.unique(old * len(new) + new, return_inverse=True)[1]
 
 
-def elsewhere(keys: dict[str, np.ndarray], first: np.ndarray) -> Features:
-    """What became of the same change, of the same term, of its rivals, and of the other terms.
+def _log_odds(probabilities: np.ndarray) -> np.ndarray:
+    return np.log(probabilities / (1.001 - probabilities))
 
-    Args:
-        keys: As `Candidates.keys`.
-        first: The probability that each is right, by its own evidence alone.
-    """
-    term = np.unique(keys["new"], return_inverse=True)[1]
-    change = same_change(keys["old"], keys["new"])
-    places = covering(keys["start"], keys["end"])
-    best_here = over(np.maximum, places, greatest(places.values, first[places.row_ids]))
-    mean_of_change = (np.bincount(change, first) / np.bincount(change))[change]
-    # A name that is misheard in ten ways counts ten times, but not the stretches that overlap the best one.
-    leading = first * (first >= best_here)
-    best_of_change = greatest(change, leading)[change]
-    ways = np.bincount(term, best_of_change / np.bincount(change)[change])[term]
+
+def _features_of_other_candidates(keys: Mapping[str, np.ndarray], first_round: np.ndarray) -> Features:
+    """What the first round made of the same change, of the same term, of its rivals, and of the other terms."""
+    terms = np.unique(keys["new"], return_inverse=True)[1]
+    changes = change_numbers(keys["old"], keys["new"])
+    tokens = covering(keys["start"], keys["end"])
+    best_by_token = max_by_group(tokens.values, first_round[tokens.row_ids])
+    best_rival = over(np.maximum, tokens, best_by_token)
+    if_leading = first_round * (first_round >= best_rival)
+
+    # A name that is misheard in ten ways counts ten times, however often each way recurs.
+    best_of_change = max_by_group(changes, if_leading)[changes]
+    ways_of_term = np.bincount(terms, best_of_change / np.bincount(changes)[changes])[terms]
+    other_ways = (ways_of_term - best_of_change).clip(0, 10)
+
     # Known words that merely sound like terms must not vouch for each other.
-    best_of_term = greatest(term, leading * ~keys["is_known_word"]) ** 2
-    others = (best_of_term.sum() - best_of_term[term]).clip(0)
+    best_of_term = max_by_group(terms, if_leading * ~keys["is_known_word"]) ** 2
+    other_terms = (best_of_term.sum() - best_of_term[terms]).clip(0)
     return {
-        "first_opinion": np.log(first / (1.001 - first)),
-        "same_change": np.log(mean_of_change / (1.001 - mean_of_change)),
-        "other_ways": np.log(0.1 + (ways - best_of_change).clip(0, 10)),
-        "rival_lead": best_here - first,
-        "other_terms_misheard": np.log((others + 0.1) / (keys["words"] + 50)),
-        "share_misheard": np.log((others + 0.5) / (others + keys["terms_heard"] + 2)),
-        "other_terms": np.log(0.5 + others.clip(0, 8)),
+        "first_round": _log_odds(first_round),
+        "same_change": _log_odds(_mean_of_own_group(changes, first_round)),
+        "other_ways": np.log(0.1 + other_ways),
+        "rival_lead": best_rival - first_round,
+        "share_misheard": np.log((other_terms + 0.5) / (other_terms + keys["terms_heard"] + 2)),
+        "other_terms": np.log(0.5 + other_terms.clip(0, 8)),
     }
 
 
-def hopeful(features: Features, keys: Mapping[str, np.ndarray], first: np.ndarray) -> tuple[np.ndarray, Features]:
-    """The candidates that get a second opinion, and their features for it."""
-    rows = np.flatnonzero(first > _HOPELESS)
+def second_round_inputs(
+    features: Features, keys: Mapping[str, np.ndarray], first_round: np.ndarray
+) -> tuple[np.ndarray, Features]:
+    """The rows of the candidates that go on to the second round, and their features for it.
+
+    Args:
+        features: Those of the first round.
+        keys: As `Candidates.keys`.
+        first_round: The probability that each candidate is right, by its own evidence alone.
+    """
+    rows = np.flatnonzero(first_round > _LEAST_FOR_SECOND_ROUND)
     if not len(rows):
         return rows, {}
-    more = elsewhere({name: values[rows] for name, values in keys.items()}, first[rows])
-    return rows, {**{name: values[rows] for name, values in features.items()}, **more}
+    kept_keys = {name: values[rows] for name, values in keys.items()}
+    kept_features = {name: values[rows] for name, values in features.items()}
+    return rows, {**kept_features, **_features_of_other_candidates(kept_keys, first_round[rows])}
 
 
-class Rounds(NamedTuple):
-    """The first looks at each candidate alone. The second also knows what the first made of the others."""
+def _share_decided_once(features: Features) -> np.ndarray:
+    """How far a change is judged for the whole recording, and not place by place, from 0 to 1.
+
+    A name is spelt one way throughout. An everyday word is judged once as far as it recurs more often than chance and
+    the documents explain, since those places must have one cause.
+    """
+    is_name = (features["old_least_zipf"] < _UNCOMMON) | (features["old_capitals"] == 1)
+    return np.where(is_name, 1, 1 - np.exp(-features["old_surplus"]))
+
+
+class Classifier(NamedTuple):
+    """The networks of the two rounds."""
 
     first: Network
     second: Network
 
-    def opinions(self, features: Features, keys: Mapping[str, np.ndarray]) -> Opinions:
-        """`keys` is as `Candidates.keys`."""
-        found = self.first.opinions(features)
-        rows, more = hopeful(features, keys, found.right)
+    def probabilities(self, features: Features, keys: Mapping[str, np.ndarray]) -> Probabilities:
+        """For each candidate. `features` is what `features_of` gives, and `keys` is as `Candidates.keys`."""
+        result = self.first.probabilities(features)
+        rows, inputs = second_round_inputs(features, keys, result.right)
         if len(rows):
-            # Words that are no ordinary ones meet one fate throughout, so that a name is spelt one way.
-            change = same_change(keys["old"][rows], keys["new"][rows])
-            is_name = (more["old_least_zipf"] < _UNCOMMON) | (more["old_capitals"] == 1)
-            for every, second in zip(found, self.second.opinions(more)):
-                every[rows] = np.where(is_name, (np.bincount(change, second) / np.bincount(change))[change], second)
-        return found
+            changes = change_numbers(keys["old"][rows], keys["new"][rows])
+            shared = _share_decided_once(inputs)
+            for column, by_place in zip(result, self.second.probabilities(inputs)):
+                column[rows] = shared * _mean_of_own_group(changes, by_place) + (1 - shared) * by_place
+        return result
 
     def save(self, path: Path) -> None:
         np.savez_compressed(path, **self.first.arrays("1."), **self.second.arrays("2."))  # type: ignore[arg-type]
 
+    @classmethod
+    def load(cls, path: Path) -> Classifier:
+        with np.load(path, allow_pickle=False) as stored:
+            return cls(Network.from_arrays(stored, "1."), Network.from_arrays(stored, "2."))
+
 
 @cache
-def shipped() -> Rounds:
-    with np.load(WEIGHTS, allow_pickle=False) as stored:
-        return Rounds(Network.from_arrays(stored, "1."), Network.from_arrays(stored, "2."))
+def shipped() -> Classifier:
+    """The classifier that comes with the package."""
+    return Classifier.load(WEIGHTS)

@@ -1,7 +1,8 @@
-"""What the input shows of itself: how complete the terms are, how relevant, and how good the recogniser is.
+"""What the input shows of itself: how complete the terms are, how relevant, and how the recogniser treats rare words.
 
-A list that holds nearly all the rare words that were heard is complete, and a rare word that it lacks is then
-probably wrong. A list whose terms are seldom heard is mostly about something else.
+A list that holds nearly all the rare words of the transcript is complete, and a rare word that it lacks is then
+probably wrong. A list whose terms are seldom in the transcript is mostly about something else. All of these are shares
+of rare words or of terms, so plain speech around them changes none.
 """
 
 from __future__ import annotations
@@ -11,79 +12,114 @@ import numpy as np
 from rescore.correct.terms.candidates import Candidates
 from rescore.correct.terms.catalogue import SHARED
 from rescore.correct.terms.rows import Tally, over
+from rescore.correct.terms.words import IN_USE
 
 Features = dict[str, np.ndarray]
 # On the Zipf scale, and set by hand.
 _RARE = 3.8
-_NON_WORD = 1.5
-_BAND = 0.4  # the width of the bell over which words count as equally common
-_STEPS = np.arange(0, 8.1, 0.1)
+_BANDWIDTH = 0.4  # of the Gaussian kernel over which words count as equally common
+_BINS = np.arange(0, 8.1, 0.1)
+_KERNEL = np.exp(-0.5 * ((_BINS[:, None] - _BINS) / _BANDWIDTH) ** 2)
 # Counts that stand in for what a short input cannot show; set by hand.
 _PRIOR_LISTED = 0.3
 _PRIOR_UNLISTED = 1.0
-_PRIOR_WORDS = 200
 
 
-def _is_listed(found: Candidates, is_hot: bool) -> np.ndarray:
-    """By heard token: whether the hot words for its utterance have it, or else the documents."""
-    words = found.words
-    terms = found.terms
+def _bin_of(zipf: np.ndarray) -> np.ndarray:
+    """The index into `_BINS`. All the words that are hardly in use share one bin."""
+    return np.round(zipf.clip(IN_USE) * 10).astype(int)
+
+
+def _is_listed(candidates: Candidates, is_hot: bool) -> np.ndarray:
+    """For each token of the speech: whether the hot words for its utterance have it, or else the documents."""
+    words = candidates.words
+    terms = candidates.terms
     if not is_hot:
         return np.bincount(words.documents, minlength=len(words))[words.speech] > 0
-    hot = np.flatnonzero(terms.is_hot)
-    rows = terms.words.take(hot)
-    listed = Tally(terms.list[hot][rows.row_ids] * len(words) + rows.values)
-    return (listed[found.heard.list * len(words) + words.speech] + listed[SHARED * len(words) + words.speech]) > 0
+    hot_terms = np.flatnonzero(terms.is_hot)
+    term_words = terms.words.take(hot_terms)
+    listed = Tally(terms.list[hot_terms][term_words.row_ids] * len(words) + term_words.values)
+    in_own_list = listed[candidates.heard.list * len(words) + words.speech]
+    in_shared_list = listed[SHARED * len(words) + words.speech]
+    return in_own_list + in_shared_list > 0
 
 
-def _log_odds(listed: np.ndarray, every: np.ndarray) -> np.ndarray:
-    return np.log((listed + _PRIOR_LISTED) / (every - listed + _PRIOR_UNLISTED))
+def _smoothed_log_odds(listed_count: np.ndarray, total_count: np.ndarray) -> np.ndarray:
+    return np.log((listed_count + _PRIOR_LISTED) / (total_count - listed_count + _PRIOR_UNLISTED))
 
 
-def _of_kind(found: Candidates, is_hot: bool) -> Features:
-    """Of the hot words, or of the documents' terms."""
-    heard = found.heard
-    words = found.words
-    terms = found.terms
-    is_listed = _is_listed(found, is_hot)
-    # Each word counts once in a list's speech, and a non-word only if it is listed: else it is the recogniser's.
-    first = np.unique(heard.list * len(words) + words.speech, return_index=True)[1]
-    zipf = words.zipf[words.speech[first]]
-    is_real = words.is_known[words.speech[first]] | (zipf > _NON_WORD) | is_listed[first]
-    step = np.round(zipf.clip(_NON_WORD) * 10).astype(int)
-    every = np.bincount(step, is_real, len(_STEPS))
-    listed = np.bincount(step, is_listed[first], len(_STEPS))
-    bell = np.exp(-0.5 * ((_STEPS[:, None] - _STEPS) / _BAND) ** 2)
-    old_step = np.round(over(np.minimum, found.old, words.zipf).clip(_NON_WORD) * 10).astype(int)
-
-    is_own = (terms.is_hot == is_hot) & ~terms.is_part
-    is_shared = is_own & (terms.list == SHARED)
-    lists = len(np.unique(terms.list[is_own & ~is_shared])) or 1
-    size = is_shared.sum() + (is_own & ~is_shared).sum() / lists
-    is_telling = is_own & (over(np.minimum, terms.words, words.zipf) < _RARE)
-    uses = np.bincount(found.exact.term, minlength=len(terms))
-    spoken = (is_telling & (uses > 0)).sum()
-    term_step = np.round(over(np.minimum, terms.words, words.zipf).clip(_NON_WORD) * 10).astype(int)
-    like_terms = bell @ np.bincount(term_step, is_own, len(_STEPS))
-    like_spoken = bell @ np.bincount(term_step, is_own & (uses > 0), len(_STEPS))
-    of_block = {
-        "completeness": _log_odds(listed[_STEPS < _RARE].sum(), every[_STEPS < _RARE].sum()),
-        "relevance": np.log((spoken + 0.5) / (is_telling.sum() + 5)),
-        "terms_spoken": np.log((spoken + 0.5) / (len(heard) + _PRIOR_WORDS)),
-        "list_size": np.log(size + 5),
-        "speech_length": np.log(min(len(heard) / lists, 3000) + 10),
-        "non_words": np.log(((~is_real).sum() + 0.5) / (len(heard) + _PRIOR_WORDS)),
-    }
+def _completeness_features(candidates: Candidates, is_hot: bool) -> Features:
+    """The share of the transcript's words that are listed: of the rare ones, and of those as rare as the old words."""
+    words = candidates.words
+    is_listed = _is_listed(candidates, is_hot)
+    # Each word counts once in a list's speech, and a non-word only if it is listed: else it is the recogniser's error.
+    first_tokens = np.unique(candidates.heard.list * len(words) + words.speech, return_index=True)[1]
+    spoken_words = words.speech[first_tokens]
+    counts_as_word = words.is_real[spoken_words] | is_listed[first_tokens]
+    bins = _bin_of(words.zipf[spoken_words])
+    total_by_bin = np.bincount(bins, counts_as_word, len(_BINS))
+    listed_by_bin = np.bincount(bins, is_listed[first_tokens], len(_BINS))
+    of_rare_words = _smoothed_log_odds(listed_by_bin[_BINS < _RARE].sum(), total_by_bin[_BINS < _RARE].sum())
+    by_bin = _smoothed_log_odds(_KERNEL @ listed_by_bin, _KERNEL @ total_by_bin)
     return {
-        **{name: np.full(len(found), value) for name, value in of_block.items()},
-        "completeness_here": _log_odds(bell @ listed, bell @ every)[old_step],
-        "relevance_here": np.log((like_spoken + 0.5) / (like_terms + 5))[term_step[found.pairs.term]],
-        "term_is_heard": uses[found.pairs.term] > 0,
-        "old_is_listed": over(np.minimum, found.places, is_listed),
+        "completeness": np.full(len(candidates), of_rare_words),
+        "completeness_here": by_bin[_bin_of(over(np.minimum, candidates.old, words.zipf))],
+        "old_is_listed": over(np.minimum, candidates.places, is_listed),
     }
 
 
-def situation(found: Candidates) -> Features:
-    """For each candidate, that of its own kind of term."""
-    kinds = [_of_kind(found, is_hot) for is_hot in np.unique(found.is_hot).tolist()]
-    return {name: np.where(found.is_hot, kinds[-1][name], kinds[0][name]) for name in kinds[0]}
+def _relevance_features(candidates: Candidates, is_hot: bool) -> Features:
+    """The share of the terms that the transcript has: of the rare ones, and of those as rare as the candidate's."""
+    terms = candidates.terms
+    is_of_kind = (terms.is_hot == is_hot) & ~terms.is_part
+    is_spoken = np.bincount(candidates.exact.term, minlength=len(terms)) > 0
+    term_zipf = over(np.minimum, terms.words, candidates.words.zipf)
+    is_rare = is_of_kind & (term_zipf < _RARE)
+    of_rare_terms = np.log(((is_rare & is_spoken).sum() + 0.5) / (is_rare.sum() + 5))
+    bins = _bin_of(term_zipf)
+    total_by_bin = _KERNEL @ np.bincount(bins, is_of_kind, len(_BINS))
+    spoken_by_bin = _KERNEL @ np.bincount(bins, is_of_kind & is_spoken, len(_BINS))
+    by_bin = np.log((spoken_by_bin + 0.5) / (total_by_bin + 5))
+
+    # An utterance meets the shared terms, and those of one list of its own.
+    is_shared = is_of_kind & (terms.list == SHARED)
+    is_unshared = is_of_kind & ~is_shared
+    list_count = len(np.unique(terms.list[is_unshared])) or 1
+    list_size = is_shared.sum() + is_unshared.sum() / list_count
+    return {
+        "relevance": np.full(len(candidates), of_rare_terms),
+        "relevance_here": by_bin[bins[candidates.pairs.term]],
+        "term_is_heard": is_spoken[candidates.pairs.term],
+        "list_size": np.full(len(candidates), np.log(list_size + 5)),
+    }
+
+
+def _non_word_features(candidates: Candidates) -> Features:
+    """The share of the transcript's rare words that are non-words: those that no source has, and those that one has.
+
+    A recogniser with a fixed vocabulary writes neither kind, so the terms that it misses hide in everyday words. A
+    transcript that someone has corrected has only the second kind.
+    """
+    words = candidates.words
+    spoken_words = np.unique(words.speech)
+    rare_count = np.count_nonzero(words.zipf[spoken_words] < _RARE)
+    is_non_word = ~words.is_real[spoken_words]
+    is_listed = np.bincount(np.concatenate(words.streams), minlength=len(words))[spoken_words] > 0
+    counts = {
+        "unlisted_non_words": np.count_nonzero(is_non_word & ~is_listed),
+        "listed_non_words": np.count_nonzero(is_non_word & is_listed),
+    }
+    shares = {name: (count + 0.5) / (rare_count + 10) for name, count in counts.items()}
+    return {name: np.full(len(candidates), np.log(share)) for name, share in shares.items()}
+
+
+def situation_features(candidates: Candidates) -> Features:
+    """Hot words and documents are measured apart, and each candidate gets the figures of its own kind of term."""
+    by_kind = [
+        {**_completeness_features(candidates, is_hot), **_relevance_features(candidates, is_hot)}
+        for is_hot in np.unique(candidates.is_hot).tolist()
+    ]
+    of_documents = by_kind[0]
+    of_hot_words = by_kind[-1]
+    features = {name: np.where(candidates.is_hot, of_hot_words[name], of_documents[name]) for name in of_documents}
+    return {**features, **_non_word_features(candidates)}

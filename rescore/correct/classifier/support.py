@@ -1,4 +1,7 @@
-"""Changes that need more than their sound, however well the judge thinks of them. Without it they are only offered."""
+"""Changes that need more evidence than their sound, however likely the classifier finds them.
+
+Without that evidence they are only suggested. Each check has shape (candidates,).
+"""
 
 from __future__ import annotations
 
@@ -6,93 +9,127 @@ import numpy as np
 
 from rescore.correct.classifier.situation import Features
 from rescore.correct.terms.candidates import Candidates
-from rescore.correct.terms.rows import over
+from rescore.correct.terms.rows import holds_for_all, over, sizes_of
+from rescore.correct.terms.words import UNHEARD_OF
 from rescore.language.script import bare
 
-# All of these were set by hand.
+# These were set by hand.
 _TELLING = 4.3  # on the Zipf scale: a commoner term that is heard does not show what the speech is about
 _TECHNICAL = 1.8  # on that scale: too common for a slip, though no dictionary has the word
-_UNHEARD_OF = 0.5  # on that scale: below any word that was counted
-_ENOUGH_TERMS = 3  # heard, or likely misheard, to show that the speech is about the source's subject
-_ENOUGH_TO_TELL = 20  # terms that were heard, to show that a list is complete
+_ENOUGH_TERMS = 3  # recognised, or likely misheard, to show that the speech is about the source's subject
+_ENOUGH_TO_TELL = 20  # terms that were recognised, to show that a list is complete
 _LIKELY = 0.5
 _DOUBTED = 0.8  # the recogniser's confidence, or its hypotheses' agreement
+_MOST_LETTERS_GAINED = 2  # by a term that sounds like the whole of a word, and not like a longer one
+# These two were chosen on `tune`.
+_COMMONEST_STAND_IN = 5.0  # on the Zipf scale: "bird" has 4.6, and "next" 5.7
+_SPACING_HARM = 0.25  # `event bridge` as EventBridge puts only a space and some capitals at stake
 # These are in the features' own units.
-_TELLING_COMPANY = 3.0  # a neighbour that is no function word
-_RECURS = np.log(2)  # more than twice as often as by chance
-_COMPLETE = np.log(2 / 3)  # the list has two in five of the rare words that were heard, right or wrong
-_SET_PHRASE = 1.0  # its words follow each other ten times as often as by chance
+_TELLING_NEIGHBOUR = 3.0  # a neighbour that is no function word
+_RECURS = np.log(2)  # more than twice as often as chance and the documents explain
+_COMPLETE = np.log(2 / 3)  # the list has two in five of the transcript's rare words, right or wrong
 _OTHER_SOUND = 0.7  # more than a vowel differs
-_MISSING = 2.0  # the term is heard seven times too seldom for its documents, and the word as much too often
 
 
-def _is_the_subject(found: Candidates, probabilities: np.ndarray) -> np.ndarray:
+def harm_weights(features: Features) -> np.ndarray:
+    """How much of the chance of spoiling right words is held against each candidate, from 0 to 1.
+
+    It counts in full for words that stand once. It fades as they recur in just the measure that the documents' term is
+    missing: a recogniser that keeps writing `bird` in a lecture on BERT has left an error at each place. That does not
+    hold for the commonest words, which any speaker may be fond of.
+    """
+    may_stand_in = features["old_least_zipf"] < _COMMONEST_STAND_IN
+    weights = np.exp(-features["shortfall_explained"] * may_stand_in)
+    spells_out_a_name = (features["same_letters"] > 0) & (features["new_capitals"] > _LIKELY)
+    return np.where(spells_out_a_name, _SPACING_HARM * weights, weights)
+
+
+def _has_telling_neighbour(features: Features) -> np.ndarray:
+    """Whether the documents have the term beside the same uncommon word."""
+    return features["new_neighbours_in_documents"] > _TELLING_NEIGHBOUR
+
+
+def _is_mostly_lower_case(candidates: Candidates) -> np.ndarray:
+    return candidates.capital_share < _LIKELY
+
+
+def _is_on_the_subject(candidates: Candidates, probabilities: np.ndarray) -> np.ndarray:
     """Whether the term comes up elsewhere in the speech, or several other terms do."""
-    terms = found.terms
-    is_telling = over(np.minimum, terms.words, found.words.zipf) < _TELLING
-    misheard = found.pairs.term[(probabilities > _LIKELY) & ~found.is_known_word]
-    met = np.union1d(found.exact.term[is_telling[found.exact.term]], misheard)
-    met = met[~terms.is_part[met]]
-    return np.isin(found.pairs.term, met) | (len(met) >= _ENOUGH_TERMS)
+    terms = candidates.terms
+    is_telling = over(np.minimum, terms.words, candidates.words.zipf) < _TELLING
+    recognised_terms = candidates.exact.term[is_telling[candidates.exact.term]]
+    misheard_terms = candidates.pairs.term[(probabilities > _LIKELY) & ~candidates.is_known_word]
+    spoken_terms = np.union1d(recognised_terms, misheard_terms)
+    spoken_terms = spoken_terms[~terms.is_part[spoken_terms]]
+    return np.isin(candidates.pairs.term, spoken_terms) | (len(spoken_terms) >= _ENOUGH_TERMS)
 
 
-def _is_plain(found: Candidates) -> np.ndarray:
-    """Whether the term is mostly written in lower case."""
-    return over(np.maximum, found.new_forms, found.terms.capitalised) < _LIKELY
+def _replaces_a_known_word(candidates: Candidates, features: Features, probabilities: np.ndarray) -> np.ndarray:
+    """`Jupiter` stays though Jupyter is listed, unless the speech is about that. `sunny` is not Sunnyhill even then."""
+    letters_gained = sizes_of(candidates.new_letters) - sizes_of(candidates.old_letters)
+    fits_the_subject = _is_on_the_subject(candidates, probabilities) & (letters_gained <= _MOST_LETTERS_GAINED)
+    recurs = features["old_surplus"] > _RECURS
+    is_name_in_lower_case = (features["old_capitals"] == 0) & (features["old_is_ordinary"] == 0)  # as `jason` is
+    lacks_only_accents = np.array(list(map(bare, candidates.new_letters)), object) == candidates.old_letters
+    is_accented_name = lacks_only_accents & (features["new_capitals"] > 0)
+    is_supported = fits_the_subject | recurs | is_name_in_lower_case | is_accented_name
+    return candidates.is_known_word & ~is_supported & ~_has_telling_neighbour(features)
 
 
-def is_in_need_of_care(features: Features) -> np.ndarray:
-    """Whether the heard words are known ones, unless they stand all over the speech for the documents' main term."""
-    is_stand_in = (features["shortfall_explained"] > _MISSING) & (features["cost"] < _OTHER_SOUND)
-    return (features["old_is_known"] > 0) & ~is_stand_in
+def _is_one_english_word(candidates: Candidates) -> np.ndarray:
+    return (candidates.pairs.end - candidates.pairs.start == 1) & candidates.words.is_english
 
 
-def rests_on_sound(found: Candidates, features: Features, probabilities: np.ndarray) -> np.ndarray:
-    """Shape (candidates,). A complete list, or the recogniser's own doubt, is enough for most."""
-    is_complete = found.is_hot & (features["completeness"] > _COMPLETE)
-    is_complete &= len(np.unique(found.exact.term)) >= _ENOUGH_TO_TELL
+def _are_ordinary_words(candidates: Candidates) -> np.ndarray:
+    is_ordinary = candidates.words.is_ordinary
+    return holds_for_all(candidates.old, is_ordinary) & holds_for_all(candidates.new, is_ordinary)
+
+
+def _replaces_a_relative(candidates: Candidates, features: Features) -> np.ndarray:
+    """A field's words come in families, such as nitrite and nitrate, or two drugs, and a list seldom has them all."""
+    old_is_technical = (features["old_least_zipf"] > _TECHNICAL) & (features["old_is_known"] == 0)
+    are_technical = old_is_technical & (features["new_zipf"] > UNHEARD_OF) & (features["cost"] > _OTHER_SOUND)
+    are_real_words = _are_ordinary_words(candidates) | are_technical
+    is_common_noun = _is_one_english_word(candidates) & _is_mostly_lower_case(candidates)
+    return is_common_noun & are_real_words & ~_has_telling_neighbour(features)
+
+
+def _replaces_a_name_by_a_non_word(candidates: Candidates, features: Features) -> np.ndarray:
+    """The recogniser wrote a name, and a document has something unheard of in lower case, which is likelier wrong."""
+    is_non_word = ~candidates.is_hot & _is_mostly_lower_case(candidates) & (features["new_zipf"] < UNHEARD_OF)
+    old_is_name = (features["old_capitals"] > 0) & (features["old_is_camel_case"] == 0)
+    return _is_one_english_word(candidates) & is_non_word & old_is_name & (features["same_letters"] == 0)
+
+
+def _uninflects_a_hot_word(candidates: Candidates, features: Features) -> np.ndarray:
+    """A list has the base form of a word, and the speech inflects it."""
+    old = candidates.old_letters
+    is_plural = (old == candidates.new_letters + "s") | (old == candidates.new_letters + "es")
+    is_real_form = (features["old_is_ordinary"] > 0) | is_plural | (not candidates.words.is_english)
+    return candidates.is_hot & (features["is_inflection"] > 0) & is_real_form
+
+
+def lacking_support(candidates: Candidates, features: Features, probabilities: np.ndarray) -> dict[str, np.ndarray]:
+    """By the name of each check, the candidates that have nothing for them but their sound.
+
+    A complete list, or the recogniser's own doubt, is support enough for any.
+    """
+    is_complete = candidates.is_hot & (features["completeness"] > _COMPLETE)
+    is_complete &= len(np.unique(candidates.exact.term)) >= _ENOUGH_TO_TELL
     is_doubted = (features["confidence"] < _DOUBTED) | (features["agreement"] < _DOUBTED)
-    has_company = features["new_company_in_documents"] > _TELLING_COMPANY
-    recurs = features["old_burst"] > _RECURS
-    is_ordinary = features["old_is_ordinary"] > 0
-
-    # `Jupiter` stays though Jupyter is listed, unless the speech is about that. `sunny` is not Sunnyhill even then.
-    is_near = features["phones_gained"] <= 1
-    is_oddly_written = (features["old_capitals"] == 0) & ~is_ordinary  # as `jason` is
-    lacks_accents = np.array(list(map(bare, found.new_letters)), object) == found.old_letters
-    is_supported = (_is_the_subject(found, probabilities) & is_near) | recurs | has_company | is_oddly_written
-    rests = found.is_known_word & ~(is_supported | (lacks_accents & (features["new_capitals"] > 0)))
-
-    # Nor does `sunny day` become Sunnyhill.
-    is_set_phrase = is_ordinary & (features["old_inner_fit"] > _SET_PHRASE) & (features["cost"] > _OTHER_SOUND)
-    rests |= is_set_phrase & ~(recurs | has_company)
-
-    # A field's words come in families, such as nitrite and nitrate, or two drugs, and a list seldom has them all.
-    is_alone = (found.pairs.end - found.pairs.start == 1) & found.words.is_english
-    is_plain = _is_plain(found)
-    is_technical = (
-        (features["old_least_zipf"] > _TECHNICAL)
-        & (features["old_is_known"] == 0)
-        & (features["new_zipf"] > _UNHEARD_OF)
-    )
-    are_words = (is_ordinary & (features["new_is_ordinary"] > 0)) | (is_technical & (features["cost"] > _OTHER_SOUND))
-    rests |= is_alone & is_plain & are_words & ~has_company
-
-    # The recogniser wrote a name, and a document has something unheard of in lower case: that is likelier the slip.
-    is_unheard_of = ~found.is_hot & is_plain & (features["new_zipf"] < _UNHEARD_OF) & (features["same_letters"] == 0)
-    rests |= is_alone & is_unheard_of & (features["old_capitals"] > 0) & (features["old_is_camel_case"] == 0)
-
-    # A list has the base form of a word, and the speech inflects it.
-    is_plural = (found.old_letters == found.new_letters + "s") | (found.old_letters == found.new_letters + "es")
-    is_form = (features["is_inflection"] > 0) & (is_ordinary | is_plural | (not found.words.is_english))
-    rests |= found.is_hot & is_form
-    return rests & ~(is_complete | is_doubted)
+    checks = {
+        "a term for a well-known word": _replaces_a_known_word(candidates, features, probabilities),
+        "one real word for another": _replaces_a_relative(candidates, features),
+        "a non-word for a name": _replaces_a_name_by_a_non_word(candidates, features),
+        "a hot word for its inflection": _uninflects_a_hot_word(candidates, features),
+    }
+    return {name: holds & ~is_complete & ~is_doubted for name, holds in checks.items()}
 
 
-def needs_an_lm(found: Candidates, features: Features, rests: np.ndarray) -> np.ndarray:
+def needs_an_lm(candidates: Candidates, features: Features, rests_on_sound: np.ndarray) -> np.ndarray:
     """Whether a collection's term is left to that collection's LMs.
 
-    So it is if it `rests` on its sound, or if both sides are ordinary words, such as flower and flour.
+    So it is if it rests on its sound, or if both sides are ordinary words, such as flower and flour.
     """
-    are_ordinary = (features["old_is_ordinary"] > 0) & (features["new_is_ordinary"] > 0)
-    return (features["is_retrieved"] > 0) & (rests | (_is_plain(found) & are_ordinary))
+    are_common_nouns = _is_mostly_lower_case(candidates) & _are_ordinary_words(candidates)
+    return (features["is_retrieved"] > 0) & (rests_on_sound | are_common_nouns)

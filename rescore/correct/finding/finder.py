@@ -10,7 +10,7 @@ from rescore.base.progress import log
 from rescore.correct.finding.chinese_signs import sign_matches
 from rescore.correct.finding.homophones import Homophones
 from rescore.correct.finding.kana import kana_matches
-from rescore.correct.finding.near_sounds import find_candidates, near_sounds
+from rescore.correct.finding.near_sounds import near_sounds, search_for_terms
 from rescore.correct.matches import Match
 from rescore.correct.terms.collection import Collection
 from rescore.correct.terms.heard import Heard, Hypothesis
@@ -73,6 +73,7 @@ def find_terms(
             matches += _homophones(glossary, (), language).find(texts, own)
         if language.code == "ja":
             matches += kana_matches(hypotheses, glossary.hotwords, documents)
-    found = find_candidates(Heard(hypotheses), documents, glossary, language, collection)
-    matches += near_sounds(found, language, least) if found else ()
+    if searched := search_for_terms(Heard(hypotheses), documents, glossary, language, collection):
+        candidates, search = searched
+        matches += near_sounds(candidates, search, collection, language, least)
     return [match for match in matches if match.confidence > least]

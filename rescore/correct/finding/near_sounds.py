@@ -1,18 +1,17 @@
-"""Terms for speech that is written in words: those that sound near a stretch of it, as the judge rates them."""
+"""Terms for speech that is written in words: those that sound near a stretch of it, as the classifier rates them."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
 from rescore.correct.classifier.features import features_of
-from rescore.correct.classifier.guards import Verdicts, verdicts
+from rescore.correct.classifier.guards import NEVER, ONLY_SUGGESTED, any_holds
 from rescore.correct.classifier.probability import shipped
-from rescore.correct.classifier.situation import Features
-from rescore.correct.classifier.support import is_in_need_of_care, needs_an_lm, rests_on_sound
+from rescore.correct.classifier.support import harm_weights, lacking_support, needs_an_lm
+from rescore.correct.classifier.word_forms import is_respelling
 from rescore.correct.finding.restyling import keep_well_written
 from rescore.correct.finding.writing import Writer
 from rescore.correct.matches import Match
@@ -30,18 +29,14 @@ from rescore.text.documents import Document
 _RARE_FROM = 4.0  # on the Zipf scale: rarity counts from here down. Weights files depend on it.
 
 
-class Found(NamedTuple):
-    """A block's candidates, and what speaks for each. With no candidates there are no features."""
-
-    candidates: Candidates
-    features: Features
-    verdicts: Verdicts
-
-
-def find_candidates(
+def search_for_terms(
     heard: Heard, documents: tuple[Document, ...], glossary: Glossary, language: Language, collection: Collection | None
-) -> Found | None:
-    """None if there is no speech, or no term."""
+) -> tuple[Candidates, Search] | None:
+    """Every term that sounds or is spelt like some stretch of the speech, and the search that has their sounds.
+
+    The terms come from the hot words, the `documents`, and those of the `collection` that are like the speech.
+    Returns None if there is no speech, or no term.
+    """
     if not len(heard):
         return None
     sources = [own_hotwords(heard.lists), shared_hotwords(glossary.hotwords), given_documents(documents, language)]
@@ -56,38 +51,41 @@ def find_candidates(
     if not len(terms):
         return None
     search = Search(heard, words, terms, code, glossary.lexicon)
-    found = Candidates(heard, words, terms, *search.pairs())
-    judged = verdicts(found)
-    allowed = np.flatnonzero(~judged.is_barred)
-    found = found.take(allowed)
-    features = features_of(found, search, collection) if len(found) else {}
-    return Found(found, features, Verdicts(*(values[allowed] for values in judged)))
+    return Candidates(heard, words, terms, *search.pairs()), search
 
 
-def near_sounds(searched: Found, language: Language, least: float) -> Iterator[Match]:
+def near_sounds(
+    candidates: Candidates, search: Search, collection: Collection | None, language: Language, least: float
+) -> Iterator[Match]:
     """The candidates with a probability above `least`, and the terms that only lack their capitals or signs."""
-    found, features, judged = searched
-    writer = Writer(found, language)
+    writer = Writer(candidates, language)
     yield from writer.restyled()
-    if not len(found):
+    candidates = candidates.take(np.flatnonzero(~any_holds(NEVER, candidates)))
+    if not len(candidates):
         return
-    probabilities, harms = shipped().opinions(features, found.keys)
-    harms = harms * is_in_need_of_care(features)
-    rests = rests_on_sound(found, features, probabilities)
-    is_for_lms = needs_an_lm(found, features, rests)
-    is_only_offered = judged.is_only_offered | (rests & ~is_for_lms)
+
+    features = features_of(candidates, search, collection)
+    probabilities, harm_probabilities = shipped().probabilities(features, candidates.keys)
+    harms = harm_probabilities * harm_weights(features)
+    is_guarded = any_holds(ONLY_SUGGESTED, candidates)
+    is_other_spelling = is_respelling(candidates)
+    rests_on_sound = np.any(list(lacking_support(candidates, features, probabilities).values()), axis=0)
+    is_for_lms = needs_an_lm(candidates, features, rests_on_sound)
+    is_only_offered = is_guarded | (rests_on_sound & ~is_for_lms)
+
     matches = {}
     for row in np.flatnonzero(probabilities > least).tolist():
-        match = writer.match(found.pairs, row, float(probabilities[row]))
+        match = writer.match(candidates.pairs, row, float(probabilities[row]))
         matches[row] = replace(
             match,
             words=match.words + int(features["same_letters"][row]),
             harm=float(harms[row]),
-            cost=float(found.pairs.cost[row]),
+            replaces_known_words=bool(features["old_is_known"][row]),
+            cost=float(candidates.pairs.cost[row]),
             rarity=max(_RARE_FROM - float(features["new_zipf"][row]), 0.0),
-            is_respelling=bool(judged.is_respelling[row]),
+            is_respelling=bool(is_other_spelling[row]),
             is_only_offered=bool(is_only_offered[row]),
             needs_an_lm=bool(is_for_lms[row]),
-            rests_on_sound=bool(rests[row] and not judged.is_only_offered[row]),
+            rests_on_sound=bool(rests_on_sound[row] and not is_guarded[row]),
         )
-    yield from keep_well_written(matches, found)
+    yield from keep_well_written(matches, candidates)

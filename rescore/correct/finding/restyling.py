@@ -23,8 +23,10 @@ from rescore.language.script import bare
 _SURE = 0.9
 _DOUBTFUL = 0.2  # only suggested, as for a hot word that is an ordinary word too: Rust
 _ALWAYS = 0.9  # the share of its uses in which a document writes a word in one way
-_USES_TO_OVERRULE = 3  # of an acronym, to show that the recogniser's name, such as Bert, is that acronym
+_USES_TO_OVERRULE = 3  # in the documents, to show that the recogniser's name, such as Bert, is written otherwise
+_FAMOUS = 2.0  # on the Zipf scale: TensorFlow has 2.1, and its users know how it is written
 _NAME_AND_ATTRIBUTE = re.compile(r"\w*[A-Z]\w*-[a-z]+")  # S3-compatible, which is two words in other places
+_DOMAIN = re.compile(r"\.[a-z]")
 _HYPHENATED = re.compile(r"[^\W\d_]+(?:-[^\W\d_]{2,})+")
 
 
@@ -60,11 +62,6 @@ def _stands_in_prose(source: Source, token: int) -> bool:
     return bool((follows_plain_word & ~starts_name).any())
 
 
-def _stands_beside_lower_case(source: Source, token: int) -> bool:
-    """Whether the word somewhere has such a neighbour, as it has not in a heading that is all in capitals."""
-    return any(source.is_in_prose(place, place + 1) for place in source.places_of(token, token + 1).tolist())
-
-
 def _word_by_documents(match: Match, found: Candidates, word: int, source: Source, token: int) -> float:
     old = match.old
     new = match.new
@@ -77,11 +74,15 @@ def _word_by_documents(match: Match, found: Candidates, word: int, source: Sourc
     if _has_inner_capital(old) and not _is_odd(new):
         return _DOUBTFUL  # writers drop the capital of CloudFormation far oftener than recognisers make one up
     is_ordinary = found.words.is_ordinary[word]
+    if _is_odd(new) and bare(new) == new and not old.islower():
+        # The recogniser knows it for a name. One writer's inner capital does not overrule that, unless it is famous.
+        is_settled = uses >= _USES_TO_OVERRULE or found.words.zipf[word] > _FAMOUS
+        return (not is_ordinary) * (_SURE if is_settled else _DOUBTFUL)
     if _is_odd(new):
         return _SURE * (not is_ordinary or (old.istitle() and bare(new) == old))
     is_known = found.words.is_known[word]
     if new.isupper() and old.istitle():
-        is_acronym = uses >= _USES_TO_OVERRULE and _stands_beside_lower_case(source, token)
+        is_acronym = uses >= _USES_TO_OVERRULE and source.is_in_prose(token, token + 1)
         return _SURE * (is_acronym and not is_ordinary)
     if new.isupper():
         return _SURE * (not is_known and sum(map(str.isalpha, new)) > 1)
@@ -119,13 +120,22 @@ def restyling(match: Match, found: Candidates, term: int) -> float:
 def _is_typography(match: Match, found: Candidates, row: int) -> bool:
     """Whether a document's term has the very letters of well-written words, and only sets them otherwise.
 
-    So it is with `sequence_length` in a code sample, the tag `genai`, or a house style such as `eCommerce`.
+    So it is with `sequence_length` in a code sample, the tag `genai`, a house style such as `eCommerce`, and the stops
+    of `J.P`. Nor is a web address, or a word that the speaker spells out, a mishearing of the name in it.
     """
-    if found.is_hot[row] or found.old_letters[row] != found.new_letters[row] or found.old.lengths[row] == 1:
+    if found.is_hot[row] or found.old_letters[row] != found.new_letters[row]:
+        return False
+    is_one_written_word = " " not in match.old
+    if is_one_written_word and " " in match.new:
+        rest_of_text = found.heard.texts[match.utterance][found.heard.tokens.end[found.end[row] - 1] :]
+        return "_" in match.old or bool(_DOMAIN.match(rest_of_text))
+    if is_one_written_word and not match.old.islower():
+        return not any(map(str.isdigit, match.old))
+    if found.old.lengths[row] == 1:
         return False
     is_tag = match.new.islower() and match.old[1:] != match.old[1:].lower()
     is_compound = _HYPHENATED.search(match.old) and found.words.is_ordinary[found.old.row(row)[-1]]
-    return bool("_" in match.new or is_tag or is_compound)
+    return bool("_" in match.new or is_tag or is_compound or "." in match.old)
 
 
 def keep_well_written(matches: Mapping[int, Match], found: Candidates) -> list[Match]:

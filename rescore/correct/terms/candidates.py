@@ -49,6 +49,19 @@ class Candidates:
         return joined(self.new, self.words.letters)
 
     @cached_property
+    def old_log_probability(self) -> np.ndarray:
+        """In log10, by a bigram model of the language at large: `next year` is far likelier than its words suggest."""
+        speech = self.words.speech
+        with_word_before = self.words.affinity(np.roll(speech, 1), speech)
+        inner_affinity = over(np.add, self.places, with_word_before) - with_word_before[self.start]
+        return over(np.add, self.old, self.words.zipf - 9) + inner_affinity
+
+    @cached_property
+    def capital_share(self) -> np.ndarray:
+        """The share of its uses in which the term's source gives it a capital, for the word with the greatest."""
+        return over(np.maximum, self.new_forms, self.terms.capitalised)
+
+    @cached_property
     def before(self) -> np.ndarray:
         """The word before each, or the EDGE."""
         return np.where(self.heard.tokens.link[self.start] >= COMMA, self.words.speech[self.start - 1], EDGE)
@@ -66,12 +79,12 @@ class Candidates:
 
     @property
     def keys(self) -> dict[str, np.ndarray]:
-        """By which candidates bear on each other: their places, the `words` of the block, and keys for both sides."""
-        words = np.full(len(self), len(self.heard))
-        places = {
+        """By which candidates bear on each other: their tokens, a key for each side, and the terms recognised."""
+        return {
             "start": self.start,
             "end": self.end,
-            "words": words,
+            "old": self.old_key,
+            "new": self.new_key,
+            "is_known_word": self.is_known_word,
             "terms_heard": np.full(len(self), len(np.unique(self.exact.term))),
         }
-        return {**places, "old": self.old_key, "new": self.new_key, "is_known_word": self.is_known_word}

@@ -84,10 +84,10 @@ def _retrieved(index: Index, words: Sequence[str], collection: Index) -> Source:
     lengths = corpus.documents.offsets[best + 1] - corpus.documents.offsets[best]
     room = min(_MOST_WORDS, _WORDS_FOR_EACH * len(words))
     best = best[(np.cumsum(lengths) - lengths < room) & (similarity[best] > 0)]
-    return _as_source(corpus, best, similarity[best])
+    return _as_source(corpus, best)
 
 
-def _as_source(corpus: Corpus, numbers: np.ndarray, similarity: np.ndarray) -> Source:
+def _as_source(corpus: Corpus, numbers: np.ndarray) -> Source:
     """A collection has kept each word's usual spelling, but no signs, and no text to quote."""
     documents = corpus.documents.take(numbers)
     is_word = documents.values > EOS
@@ -103,6 +103,5 @@ def _as_source(corpus: Corpus, numbers: np.ndarray, similarity: np.ndarray) -> S
         capitalised,
         [corpus.describe(document)["id"] for document in numbers.tolist()],
         [""] * len(numbers),
-        similarity,
         capitalised[form] > 0.5,
     )

@@ -52,6 +52,11 @@ def over(reduce: np.ufunc, rows: Ragged, values: np.ndarray) -> np.ndarray:
     return reduce.reduceat(values[rows.values].astype(np.float64), rows.offsets[:-1])
 
 
+def holds_for_all(rows: Ragged, is_true: np.ndarray) -> np.ndarray:
+    """For each row, whether `is_true` holds for every member. No row is empty."""
+    return np.logical_and.reduceat(is_true[rows.values], rows.offsets[:-1])
+
+
 def joined(rows: Ragged, parts: np.ndarray) -> np.ndarray:
     """One string for each row, from one for each of its members. No row is empty."""
     return np.add.reduceat(parts[rows.values], rows.offsets[:-1])

@@ -51,7 +51,6 @@ class Source:
     capitalised: np.ndarray  # by form: the share of its uses that have a capital where none is due
     ids: Sequence[str]  # by text
     texts: Sequence[str]  # as they were given; a collection does not keep them
-    similarity: np.ndarray  # by text: how like the speech it is, or NaN for the user's own
     has_capital: np.ndarray  # by token
     lists: np.ndarray | None = None  # by text: the number of the list, where only some utterances have it
 
@@ -150,10 +149,18 @@ class Source:
         return f"{self.ids[number]}: " + (" ".join(before) + " ".join(after[: _PASSAGE_WORDS + end - start])).strip()
 
     def is_in_prose(self, start: int, end: int) -> bool:
-        """Whether a word in lower case stands beside the tokens start:end, so that their capitals are no heading's."""
-        link = np.append(self.tokens.link[start : end + 1], START)
-        is_after_word = link[0] > APART and not self.has_capital[start - 1]
-        return bool(is_after_word or (link[end - start] > APART and not self.has_capital[end]))
+        """Whether the words of the tokens start:end stand beside a word in lower case somewhere.
+
+        Their capitals are then their own, and not a heading's.
+        """
+        starts = self.places_of(start, end)
+        ends = starts + end - start
+        is_last = ends == len(self.has_capital)
+        next_tokens = np.where(is_last, 0, ends)
+        follows_lower_case = (self.tokens.link[starts] > APART) & ~self.has_capital[starts - 1]
+        precedes_lower_case = ~is_last & (self.tokens.link[next_tokens] > APART) & ~self.has_capital[next_tokens]
+        has_same_case = self.has_capital[starts] == self.has_capital[start]
+        return bool((has_same_case & (follows_lower_case | precedes_lower_case)).any())
 
     @cached_property
     def is_uncased(self) -> bool:
@@ -215,7 +222,6 @@ def given_documents(documents: tuple[Document, ...], language: Language) -> Sour
         capitalised,
         [document.id for document in documents],
         texts,
-        np.full(len(texts), np.nan),
         tokens.each(has_capital),
     )
 
@@ -227,9 +233,8 @@ def _hotwords(entries: Sequence[str], lists: np.ndarray | None) -> Source:
     lists = None if lists is None else lists.repeat(list(map(len, parted)))
     tokens = Tokens.of(phrases)
     has_capital = _has_capital(tokens.forms)
-    unknown = np.full(len(phrases), np.nan)
     names = ["hot words"] * len(phrases)
-    return Source("hotword", tokens, 1.0 * has_capital, names, phrases, unknown, tokens.each(has_capital), lists)
+    return Source("hotword", tokens, 1.0 * has_capital, names, phrases, tokens.each(has_capital), lists)
 
 
 @lru_cache(maxsize=1)

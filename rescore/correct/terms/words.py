@@ -13,6 +13,7 @@ from rescore.correct.terms.heard import Heard
 from rescore.correct.terms.rows import PhraseCounts
 from rescore.correct.terms.sources import Source
 from rescore.language import usage
+from rescore.language.english import FILLERS
 from rescore.language.frequencies import zipf
 from rescore.language.script import bare, fold
 from rescore.sounds.pronouncing import is_in_dictionary
@@ -20,9 +21,15 @@ from rescore.sounds.pronouncing import is_in_dictionary
 EDGE = 0  # the word that stands for a sentence's start or end
 # On the Zipf scale, and set by hand.
 COMMONEST = 8.0  # just above "the"; the EDGE gets it
+IN_USE = 1.5  # a word that no dictionary has, yet people write, such as a drug's name
+UNHEARD_OF = 0.5  # below any word that was counted
 _FUNCTION_WORD = 6.0  # for what wordfreq does not count as a word: a number, an ending, or &
 _CONTRACTION = 4.0  # a commoner word with an apostrophe is no name
 _KNOWN = 2.5  # stands in for a dictionary, in other languages than English
+# English speech is full of these, although they are seldom written. Each is given the frequency that it has
+# in conversation, about one word in a hundred.
+_SPOKEN_WORDS = frozenset([*FILLERS, "oh", "ok", "okay", "yeah", "yep"])
+_IN_CONVERSATION = 7.0
 # For a word's frequency in the speech itself; set by hand.
 _BY_CHANCE = 2  # uses
 _SHORTEST = 1000  # words
@@ -54,11 +61,14 @@ class WordFacts:
         self.text = list(numbers)
         self.letters = np.array([word if word.isalnum() else _NO_LETTER.sub("", word) for word in self.text], object)
         self.is_no_word = np.fromiter(map(bool, map(_NO_WORD.fullmatch, self.text)), bool)
+        self._is_spoken_word = np.fromiter(map(_SPOKEN_WORDS.__contains__, self.text), bool) & self.is_english
         self.zipf = np.where(self.is_no_word, _FUNCTION_WORD, zipf(self.text, code))
+        self.zipf[self._is_spoken_word] = _IN_CONVERSATION
         self.zipf[EDGE] = COMMONEST
         # A known word may be a name, and an ordinary one is not only that.
         self.is_ordinary = self.is_no_word | (usage.is_ordinary(self.text) if self.is_english else self.zipf > _KNOWN)
         self.is_known = self.is_ordinary | (self.is_english and is_in_dictionary(self.text))
+        self.is_real = self.is_known | (self.zipf > IN_USE)
         self.is_ordinary |= np.array(["'" in word for word in self.text]) & (self.zipf > _CONTRACTION)
         # A word that this speech is full of tells no more of its neighbours than a common one does.
         repeats = (np.bincount(self.speech, minlength=len(self.text)) - _BY_CHANCE).clip(1e-9)
@@ -66,3 +76,17 @@ class WordFacts:
 
     def __len__(self) -> int:
         return len(self.text)
+
+    def affinity(self, left_words: np.ndarray, right_words: np.ndarray) -> np.ndarray:
+        """The pointwise mutual information of pairs of words, in log10, clipped to a range that the table can show.
+
+        It is 0 with an EDGE, a number, an ending or a filler, and outside English.
+        """
+        if not self.is_english:
+            return np.zeros(len(left_words))
+        distinct_pairs, pair_numbers = np.unique(left_words * len(self) + right_words, return_inverse=True)
+        left, right = np.divmod(distinct_pairs, len(self))
+        text = np.array(self.text, object)
+        affinities = usage.affinity((text[left] + " " + text[right]).tolist(), self.zipf[left] + self.zipf[right])
+        is_plain = np.array([word.isalpha() for word in self.text]) & ~self._is_spoken_word
+        return (affinities.clip(-2, 3) * (is_plain[left] & is_plain[right]))[pair_numbers]

@@ -1,0 +1,54 @@
+"""Simulated talks: Piper reads sentences of encyclopedia articles, and Whisper transcribes them.
+
+python -m recipes.terms.read_aloud --articles FILE.jsonl.xz --voice VOICE.onnx --model WHISPER --out NAME.jsonl
+
+It needs piper-tts and faster-whisper. The name of the output seeds the choice of articles.
+"""
+
+import argparse
+import json
+import lzma
+import random
+from pathlib import Path
+
+from faster_whisper import WhisperModel
+from piper import PiperVoice
+
+from recipes.terms.articles import sentences_with_terms
+from recipes.terms.speak import spoken_and_transcribed
+
+_SENTENCES_OF_TALK = 21  # some three minutes of speech
+_SENTENCES_AT_ONCE = 3  # to fill most of Whisper's window of 30 seconds
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("--articles", type=Path, required=True, help="JSON lines with `id` and `text`, packed by xz")
+    parser.add_argument("--voice", type=Path, required=True, help="one of rhasspy/piper-voices")
+    parser.add_argument("--model", required=True, help="a Whisper model, converted by ct2-transformers-converter")
+    parser.add_argument("--talks", type=int, default=25, help="how many articles are read from")
+    parser.add_argument("--out", type=Path, required=True)
+    arguments = parser.parse_args()
+    voice = PiperVoice.load(arguments.voice)
+    model = WhisperModel(arguments.model, compute_type="int8", cpu_threads=1)
+    chance = random.Random(arguments.out.stem)
+    with lzma.open(arguments.articles, "rt", encoding="utf-8") as lines:
+        articles = list(map(json.loads, lines))
+    chance.shuffle(articles)
+
+    talks = 0
+    with arguments.out.open("w", encoding="utf-8") as file:
+        for article in articles:
+            said = sentences_with_terms(article["text"])[-_SENTENCES_OF_TALK:]
+            if len(said) < _SENTENCES_OF_TALK:
+                continue
+            passages = [said[start : start + _SENTENCES_AT_ONCE] for start in range(0, len(said), _SENTENCES_AT_ONCE)]
+            heard = "".join(spoken_and_transcribed(passage, voice, model, chance) for passage in passages)
+            print(json.dumps({"article": article["text"], "said": said, "heard": heard}), file=file, flush=True)
+            talks += 1
+            if talks == arguments.talks:
+                break
+
+
+if __name__ == "__main__":
+    main()

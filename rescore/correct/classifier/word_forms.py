@@ -1,0 +1,135 @@
+"""Whether a candidate's two sides are one word in two forms: inflected, spelt by another convention, or mistyped.
+
+Each check has shape (candidates,).
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from rapidfuzz import process
+from rapidfuzz.distance import OSA, Indel, Prefix
+
+from rescore.correct.terms.candidates import Candidates
+from rescore.correct.terms.rows import firsts, holds_for_all, joined, lasts, over, sizes_of
+from rescore.correct.terms.words import IN_USE, UNHEARD_OF
+from rescore.language import english
+
+# All of these were set by hand.
+_EVERYDAY = 4.8  # on the Zipf scale; such as Mr and OK, which are in no list of ordinary words
+_NAME_CAPITALS = 0.7  # the share of capitals from which a document's word is surely a name
+_SHARED_LETTERS = 3  # at least, by two forms of a word
+_LONGEST_ENDING = 3  # letters
+_LONG_STEM = 6  # letters
+_LONGEST_SUFFIX = 5  # letters, as in -ments
+_MOST_KEYSTROKES = 2  # between a word and its mistyped form
+
+
+def is_inflection(candidates: Candidates) -> np.ndarray:
+    """Whether the term is another form of the recognised word, or of the first of several."""
+    words = candidates.words
+    old = words.letters[firsts(candidates.old)]
+    new = candidates.new_letters
+    stem_lengths = process.cpdist(old, new, scorer=Prefix.similarity)
+    if words.is_english:
+        is_form = np.zeros(len(candidates), bool)
+        rows = np.flatnonzero(stem_lengths >= _SHARED_LETTERS)
+        is_form[rows] = list(map(english.differ_in_ending, old[rows], new[rows]))
+        return is_form & (candidates.old_letters != new)
+
+    # Elsewhere, any short ending counts, on the term itself or on a real word.
+    old_ending = sizes_of(old) - stem_lengths
+    new_ending = sizes_of(new) - stem_lengths
+    longer_ending = np.maximum(old_ending, new_ending)
+    has_short_ending = (stem_lengths > _SHARED_LETTERS) & (longer_ending <= _LONGEST_ENDING)
+    has_short_ending &= (new_ending == 0) | words.is_real[firsts(candidates.old)]
+    # After a long stem, so does any ending of another length. One of the same length may well be misheard.
+    has_other_suffix = (old_ending != new_ending) & (longer_ending <= _LONGEST_SUFFIX)
+    has_other_suffix &= (stem_lengths >= _LONG_STEM) & (candidates.old.lengths == 1)
+    return (has_short_ending | has_other_suffix) & (candidates.old_letters != new)
+
+
+def _is_real_for_a_document(candidates: Candidates) -> np.ndarray:
+    """Whether the recognised words are real ones, and the term is a document's. A list is typed with more care."""
+    return ~candidates.is_hot & holds_for_all(candidates.old, candidates.words.is_real)
+
+
+def _is_common_noun(candidates: Candidates) -> np.ndarray:
+    """Whether the term has only letters, and its source does not show it to be a name."""
+    words = candidates.words
+    is_alphabetic = ~words.is_no_word & np.array([word.isalpha() for word in words.letters])
+    return (candidates.capital_share < _NAME_CAPITALS) & holds_for_all(candidates.new, is_alphabetic)
+
+
+def _differ_by_an_s(one: np.ndarray, other: np.ndarray) -> np.ndarray:
+    return (one == other + "s") | (one + "s" == other)
+
+
+def is_documents_inflection(candidates: Candidates) -> np.ndarray:
+    """Whether a document merely has the recognised word in another form: `inhalers` for `inhaler`."""
+    words = candidates.words
+    is_form = ~candidates.is_hot & is_inflection(candidates)
+    if not words.is_english:
+        # A word that is some term of the documents, inflected, was recognised correctly. No other term replaces it.
+        is_right_token = np.zeros(len(candidates.heard), bool)
+        is_right_token[candidates.start[is_form & (candidates.old.lengths == 1)]] = True
+        return is_form | (~candidates.is_hot & (over(np.maximum, candidates.places, is_right_token) > 0))
+    is_plural = _differ_by_an_s(words.letters[firsts(candidates.old)], candidates.new_letters)
+    for at_end in (firsts, lasts):  # of a phrase
+        old_word = words.letters[at_end(candidates.old)]
+        new_word = words.letters[at_end(candidates.new)]
+        is_plural |= _differ_by_an_s(old_word, new_word) & (candidates.new.lengths > 1)
+    is_word = _is_common_noun(candidates) | holds_for_all(candidates.new, words.is_ordinary)
+    # A name may look like a word with an ending, as Galleri does, but a real word that adds one to a name is its form.
+    adds_an_ending = sizes_of(words.letters[firsts(candidates.old)]) > sizes_of(candidates.new_letters) + 1
+    is_form &= (is_word | adds_an_ending) & _is_real_for_a_document(candidates)
+    return is_form | (~candidates.is_hot & is_plural)
+
+
+def _is_established(candidates: Candidates) -> np.ndarray:
+    """Whether the term is an ordinary word, or a name that the dictionary has and that people use."""
+    words = candidates.words
+    is_usual_name = holds_for_all(candidates.new, words.is_known & (words.zipf > IN_USE))
+    return holds_for_all(candidates.new, words.is_ordinary) | (is_usual_name & (candidates.capital_share > 0.5))
+
+
+def is_slip_or_abbreviation(candidates: Candidates) -> np.ndarray:
+    """Whether a document's word in lower case looks like the real word that was recognised, mistyped or cut short."""
+    words = candidates.words
+    old = candidates.old_letters
+    new = candidates.new_letters
+    new_zipf = over(np.minimum, candidates.new, words.zipf)
+    is_rarer = new_zipf < over(np.minimum, candidates.old, words.zipf)
+    is_mistyped = process.cpdist(old, new, scorer=OSA.distance) <= _MOST_KEYSTROKES
+    letters_lost = sizes_of(old) - sizes_of(new)
+    is_shortened = (letters_lost > 0) & (process.cpdist(old, new, scorer=Indel.distance) == letters_lost)
+    is_written_once = words.in_documents.uses(candidates.new) == 1
+    is_garbled = is_written_once & (new_zipf < IN_USE) & holds_for_all(candidates.old, words.is_ordinary)
+    is_suspect = _is_common_noun(candidates) & is_rarer & ~_is_established(candidates)
+    is_one_real_word = _is_real_for_a_document(candidates) & (candidates.old.lengths == 1)
+    return is_one_real_word & is_suspect & (is_mistyped | is_shortened | is_garbled)
+
+
+def may_be_a_lone_slip(candidates: Candidates) -> np.ndarray:
+    """Whether the documents have the term just once, and one keystroke away from a word that is in use.
+
+    The recogniser and the writer are then one witness each, as with `Bonferroni` and a slide's `Bonferoni`.
+    """
+    words = candidates.words
+    is_one_word = (candidates.old.lengths == 1) & (candidates.new.lengths == 1) & ~candidates.is_hot
+    old_is_in_use = (~words.is_no_word & (words.zipf > UNHEARD_OF))[firsts(candidates.old)]
+    is_written_once = words.in_documents.uses(candidates.new) == 1
+    keystrokes = process.cpdist(candidates.old_letters, candidates.new_letters, scorer=OSA.distance)
+    return is_one_word & old_is_in_use & is_written_once & (keystrokes == 1) & ~_is_established(candidates)
+
+
+def is_respelling(candidates: Candidates) -> np.ndarray:
+    """Whether a document has the same word by another convention: British or American, joined or apart."""
+    words = candidates.words
+    used_words = np.union1d(candidates.old.values, candidates.new.values)
+    neutral_spellings = np.full(len(words), "", object)
+    neutral_spellings[used_words] = list(map(english.without_convention, words.letters[used_words]))
+    is_same = joined(candidates.old, neutral_spellings) == joined(candidates.new, neutral_spellings)
+    is_word = words.is_ordinary | (words.zipf > _EVERYDAY)
+    new_is_word = holds_for_all(candidates.new, is_word & ~words.is_no_word)
+    is_no_name = _is_common_noun(candidates) | holds_for_all(candidates.old, is_word)
+    return is_same & new_is_word & is_no_name & _is_real_for_a_document(candidates) & words.is_english
