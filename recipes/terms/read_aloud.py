@@ -17,7 +17,6 @@ from piper import PiperVoice
 from recipes.terms.articles import sentences_with_terms
 from recipes.terms.speak import spoken_and_transcribed
 
-_SENTENCES_OF_TALK = 21  # some three minutes of speech
 _SENTENCES_AT_ONCE = 3  # to fill most of Whisper's window of 30 seconds
 
 
@@ -27,6 +26,7 @@ def main() -> None:
     parser.add_argument("--voice", type=Path, required=True, help="one of rhasspy/piper-voices")
     parser.add_argument("--model", required=True, help="a Whisper model, converted by ct2-transformers-converter")
     parser.add_argument("--talks", type=int, default=25, help="how many articles are read from")
+    parser.add_argument("--sentences", type=int, default=21, help="of each; the default is some three minutes")
     parser.add_argument("--out", type=Path, required=True)
     arguments = parser.parse_args()
     voice = PiperVoice.load(arguments.voice)
@@ -39,8 +39,8 @@ def main() -> None:
     talks = 0
     with arguments.out.open("w", encoding="utf-8") as file:
         for article in articles:
-            said = sentences_with_terms(article["text"])[-_SENTENCES_OF_TALK:]
-            if len(said) < _SENTENCES_OF_TALK:
+            said = sentences_with_terms(article["text"])[-arguments.sentences :]
+            if len(said) < arguments.sentences:
                 continue
             passages = [said[start : start + _SENTENCES_AT_ONCE] for start in range(0, len(said), _SENTENCES_AT_ONCE)]
             heard = "".join(spoken_and_transcribed(passage, voice, model, chance) for passage in passages)

@@ -14,8 +14,8 @@ from rescore.correct.classifier.probability import Classifier, change_numbers, s
 # The probability may only rise, or only fall, with these. That keeps it sensible on input unlike any in the fit.
 _RISING = (
     "same_letters rest_of_term new_fit shortfall_explained new_neighbours_in_speech new_in_documents "
-    "new_neighbours_in_documents new_density document_similarity lm_gain completeness_here relevance_here "
-    "other_terms share_misheard first_round same_change other_ways"
+    "new_neighbours_in_documents new_context_in_documents new_density document_similarity lm_gain "
+    "completeness_here relevance_here other_terms share_misheard first_round same_change other_ways"
 )
 _FALLING = (
     "cost consonant_distance cost_by_phone cost_over_best letter_distance keystrokes old_least_zipf "
@@ -41,12 +41,13 @@ _DECAY = 3e-5
 _EACH_QUESTION = 0.4  # the weight of the two questions' own losses, beside that of their product
 # The mean of several networks changes less from one fit to the next. The first round's run on every candidate.
 _FIRST_NETWORKS = 3
-_SECOND_NETWORKS = 8
+_SECOND_NETWORKS = 12
 
 # So that no field outweighs the others by its many errors.
-_FIELD_WEIGHTS = {"books": 0.6, "earnings21": 0.7, "medical": 2.0, "podcast": 2.0, "subjects": 2.0, "talks": 2.0}
+_FIELD_WEIGHTS = {"books": 0.6, "earnings21": 0.7, "medical": 2.0, "podcast": 2.0, "subjects": 2.0, "talks": 1.0}
 _SUBSTITUTION_WEIGHT = 0.4  # such errors are made from text by our own distances, and so are too easy
-_COMPLETE_WEIGHT = 1.7  # with less, complete lists do more harm on `tune`; with more, documents gain less
+_COMPLETE_WEIGHT = 1.5  # with less, complete lists do more harm on `tune`; with more, documents gain less
+_PERFECT_WEIGHT = 1.5  # an editor counts every change to right text, and few recordings stand for such text
 _UNEDITED_WEIGHT = 0.2  # the podcast's hosts left most of Whisper's spacing, and many names that it made up
 # The shares of the wrong candidates that the first round sees: near ones, and the rest, which are nearly all.
 _NEAR_KEPT = 0.4
@@ -73,6 +74,8 @@ def _sample_weights(example: Example) -> np.ndarray:
         weights *= _SUBSTITUTION_WEIGHT
     if "complete" in example.condition:
         weights *= _COMPLETE_WEIGHT
+    if "perfect" in example.condition:
+        weights *= _PERFECT_WEIGHT
     if example.field == "podcast":
         features = example.features
         is_deliberate = features["old_is_known"] + features["old_is_camel_case"] > 0

@@ -62,7 +62,7 @@ _CONVENTIONS = [
 ]
 _SUFFIXES = (
     "s e es ed d ing ings y ies ied er ers or al ally ly ic ive ion ions ation ations ant ance ent ence ency ment "
-    "ments ness less ity ous ish ist ism able ful"
+    "ments ness less ity ous ish ist ism able ful tic sis"
 )
 _ENDINGS = frozenset(["", *_SUFFIXES.split()])
 _NEGATIONS = ("a", "an", "ab", "anti", "de", "dis", "dys", "il", "im", "in", "ir", "mal", "mis", "non", "un")

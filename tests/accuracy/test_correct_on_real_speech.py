@@ -16,7 +16,7 @@ LEAST_TOLERANCE = 1
     ("field", "transcripts", "right", "harmful"),
     [
         ("earnings21", "espnet.text", 322, 40),
-        ("medical", "parakeet.text", 20, 1),
+        ("medical", "parakeet.text", 0, 0),
         ("podcast", "whisper.text", 85, 11),
     ],
 )

@@ -25,6 +25,8 @@ def corrected(text, notes, **options):
         ("Go to sunnyhillfarms.garden for more.", "Welcome to Sunnyhill Farms, and enjoy Sunnyhill Farms."),
         ("It is spelt Z-U-L-I-P, as it sounds.", "We chat on Zulip now, and Zulip is free."),
         ("He works for JK Tanner now.", "A firm called J.K. Tanner, and J.K. Tanner again."),
+        ("Each job has a retry policy, and a load balancer.", "retryPolicy: Always\ntype: LoadBalancer"),
+        ("The method factorizes the matrix.", "It factorises the matrix."),
         ("We draw it in Boxchart now.", "We draw with BoxChart at times."),
         ("That is a non-GAAP measure of ours.", "See our Non-GAAP Measures, and all Non-GAAP Measures."),
     ],
@@ -38,6 +40,7 @@ def test_typography_stays_out_of_right_text(text, notes):
     [
         ("We host it on github now.", "# GITHUB\nThe code is on GitHub for now.", "We host it on GitHub now."),
         ("We asked hubernaut for it.", "A talk that Hubernaut gave.", "We asked Hubernaut for it."),
+        ("We use num pie here.", "Use NumPy.\nimport numpy\nnumpy is fast", "We use NumPy here."),
         ("We store it in aws now.", "All of it is on AWS now.", "We store it in AWS now."),
         ("Elmo is old. We like Elmo.", "ELMO\nWhy ELMO is slow\nTuning ELMO", "ELMO is old. We like ELMO."),
         ("We met Elmo today.", "ELMO\nWhy it is slow", "We met Elmo today."),
@@ -91,5 +94,15 @@ def test_one_slip_on_a_slide_replaces_no_right_name(right, slip):
 
 def test_a_usual_spelling_of_a_name_counts_though_it_is_written_once():
     notes = "Jacquie Morland - Chair\nCollin Hartwig - Treasurer"
-    result = corrected("Thank you, Jackie Morland. Next is Colin Hartwig.", notes)
+    result = corrected("Thank you, Jackie Morland. Next is Colin Hartwig.", notes, threshold=0.1)
     assert result.text == "Thank you, Jacquie Morland. Next is Collin Hartwig."
+
+
+def test_a_heading_takes_no_accent_away():
+    text = "Selon Durkeim, l'école compte beaucoup dans la vie de tous les jours."
+    result = corrected(text, "ECOLE ET ETAT\nSelon Durkheim, tout compte.", language="fr", threshold=0.05)
+    assert result.text == text.replace("Durkeim", "Durkheim")
+
+
+def test_one_letter_for_another_is_no_slip_of_the_writers():
+    assert corrected("We move away from Octa.", "We move away from Okta.").text == "We move away from Okta."

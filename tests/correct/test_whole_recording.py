@@ -76,3 +76,10 @@ def test_a_name_that_is_heard_once_is_as_likely_in_a_long_meeting(heard, name):
         return max(suggestion.confidence for suggestion in result.suggestions if suggestion.new == name)
 
     assert confidence(1000) > max(confidence(10) - 0.02, 0.4)
+
+
+def test_a_set_phrase_keeps_the_word_that_elsewhere_stands_for_the_main_term():
+    idiom = "It was a case of bird flu."
+    result = corrected([*lecture("bird", 70), idiom], slides_about("BERT"))
+    assert result.text.count("BERT") == 70
+    assert result.text.endswith(idiom)

@@ -2,14 +2,18 @@
 
 import ast
 import json
+import lzma
 import math
 import re
+from random import Random
 
 import numpy as np
 import pytest
 
+from recipes.terms.substitutions import with_substitutions
 from rescore.correct.audio import votes
 from rescore.correct.classifier import chinese_odds, probability
+from rescore.language.frequencies import zipf
 from rescore.sounds import letter_to_sound
 from rescore.weights import prediction
 from tests.support.data_folder import write_text
@@ -17,6 +21,8 @@ from tests.support.fields import CHAPTERS, RECORDINGS, write_chinese_names
 from tests.support.recipes import layout, recipe, table_rows
 from tests.support.sounds import real_model
 from tests.support.tools import ROOT, read_jsonl, rescore, table
+
+THINGS = ["walls", "harbour", "people", "hills", "markets", "gates"]
 
 
 def loaded_from(path, module, loader, monkeypatch, *arguments):
@@ -106,9 +112,20 @@ def test_terms_fit(data, english_model, faster_whisper, voice, tmp_path, monkeyp
     assert sorted(passage["terms"]) == terms
     assert len(passage["heard"].split()) > len(terms)
 
+    sentences = [f"The poet Kallinos wrote about the {thing} of Smyrna at some length." for thing in THINGS]
+    articles = tmp_path / "articles.jsonl.xz"
+    articles.write_bytes(lzma.compress(json.dumps({"id": "a", "text": "Kallinos\n" + " ".join(sentences)}).encode()))
+    talks = tmp_path / "talks.jsonl"
+    options = "--voice", voice, "--model", faster_whisper, "--sentences", 2, "--out", talks
+    recipe("recipes.terms.read_aloud", "--articles", articles, *options)
+    (talk,) = read_jsonl(talks)
+    assert talk["said"] == sentences[-2:]
+    assert "poet" in talk["heard"]
+
     out = tmp_path / "choice.npz"
     inputs = "--calls-model", english_model, "--books-model", english_model, "--whisper", whisper, "--spoken", spoken
-    printed = recipe("recipes.terms.fit", "--data", data, *inputs, "--steps", 30, "--jobs", 1, "--out", out)
+    options = "--talks", talks, "--ablate", "--steps", 30, "--jobs", 1, "--out", out
+    printed = recipe("recipes.terms.fit", "--data", data, *inputs, *options)
     assert layout(out) == layout(probability.WEIGHTS)
     for fitted, shipped in zip(loaded_from(out, probability, probability.shipped, monkeypatch), probability.shipped()):
         assert fitted.inputs.names.tolist() == shipped.inputs.names.tolist()
@@ -117,6 +134,16 @@ def test_terms_fit(data, english_model, faster_whisper, voice, tmp_path, monkeyp
     assert after < before
     assert "fitted without its field" in printed
     assert "edit distance" in printed
+    assert {"an opposite", "one real word for another", "sound", "other candidates"} <= table_rows(printed).keys()
+
+
+def test_the_simulated_recogniser_writes_everyday_words_for_names():
+    said = ["We asked Brynn about the garden."] * 20
+    written = {text for seed in range(10) for text in with_substitutions(said, {"brynn", "garden"}, Random(seed))}
+    heard_names = {re.fullmatch(r"we asked (.+) about the garden\.?", text.lower())[1] for text in written}
+    substitutes = heard_names - {"brynn"}
+    assert substitutes
+    assert zipf(" ".join(substitutes).split(), "en").min() > 3
 
 
 def test_audio_fit(data, faster_whisper, voice, tmp_path, tmp_path_factory, monkeypatch):

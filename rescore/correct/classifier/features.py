@@ -63,6 +63,7 @@ def _spelling_features(candidates: Candidates) -> Features:
     return {
         "letter_distance": process.cpdist(old, new, scorer=Levenshtein.normalized_distance),
         "keystrokes": process.cpdist(old, new, scorer=OSA.distance).clip(0, 4),
+        "letters_gained": (sizes_of(new) - sizes_of(old)).clip(-4, 4),
         "same_letters": old == new,
         "old_starts_new": (shared_start == sizes_of(old)) & (old != new),
         "old_contains_new": (np.maximum(shared_start, shared_end) == sizes_of(new)) & (old != new),
@@ -85,6 +86,7 @@ def _word_features(candidates: Candidates) -> Features:
         "old_is_known": over(np.minimum, candidates.old, words.is_known),
         "old_is_ordinary": over(np.minimum, candidates.old, words.is_ordinary),
         "old_has_term": over(np.maximum, candidates.places, is_in_a_term),
+        "new_words": candidates.new.lengths.clip(0, 3),
         "new_zipf": new_zipf,
         "new_is_unheard_of": new_zipf < UNHEARD_OF,
         "new_is_known": over(np.minimum, candidates.new, words.is_known),
@@ -125,9 +127,10 @@ def _recogniser_features(candidates: Candidates) -> Features:
 
 
 def _sentence_features(candidates: Candidates) -> Features:
-    """Whether a comma parts the old words, and how well each side goes with its neighbours in English at large."""
+    """Whether a comma parts the phrase, and how well each side goes with its neighbours in English at large."""
     follows_comma = candidates.heard.tokens.link == COMMA
-    features = {"has_comma": over(np.add, candidates.places, follows_comma) > follows_comma[candidates.start]}
+    pairs = candidates.pairs
+    features = {"has_comma": over(np.add, covering(pairs.start, pairs.end), follows_comma) > follows_comma[pairs.start]}
     for name, side in (("old_fit", candidates.old), ("new_fit", candidates.new)):
         with_word_before = candidates.words.affinity(candidates.before, firsts(side))
         with_word_after = candidates.words.affinity(lasts(side), candidates.after)

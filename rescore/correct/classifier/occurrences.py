@@ -11,11 +11,12 @@ from rescore.base.ragged import Ragged, offsets_of, ranges
 from rescore.correct.classifier.situation import Features
 from rescore.correct.terms.candidates import Candidates
 from rescore.correct.terms.collection import Collection
-from rescore.correct.terms.rows import PhraseCounts, firsts, lasts, over
+from rescore.correct.terms.rows import PhraseCounts, Tally, firsts, lasts, over
 from rescore.correct.terms.words import EDGE
 from rescore.text.vocabulary import BOS, UNK
 
 _CONTEXT_WORDS = 2  # on each side, for the LM, as a trigram sees
+_WINDOW = 10  # words on each side, which count as near: about a sentence, or a line of a list
 _SHARPNESS = 4  # a document's counts are weighted by its relative similarity to this power, so the best ones decide
 
 
@@ -28,6 +29,32 @@ def _shared_neighbours(candidates: Candidates, phrases: PhraseCounts) -> np.ndar
     of_left = (phrases.uses(left_pairs) > 0) * surprise[candidates.before]
     of_right = (phrases.uses(right_pairs) > 0) * surprise[candidates.after]
     return of_left + of_right
+
+
+def _shared_context(candidates: Candidates) -> np.ndarray:
+    """How much the most telling word near the old words speaks for the term, as a log likelihood ratio.
+
+    A word tells if the documents have it near the term far oftener than chance would, as with a person's firm.
+    """
+    words = candidates.words
+    by_rarity = np.lexsort((words.zipf[candidates.new.values], candidates.new.row_ids))
+    term_words = candidates.new.values[by_rarity[candidates.new.offsets[:-1]]][:, None]  # the rarest of each term
+    steps = np.arange(1, _WINDOW + 1)
+
+    places = np.flatnonzero(np.isin(words.documents, term_words))[:, None]
+    documents = np.pad(words.documents, _WINDOW, constant_values=EDGE)
+    near_term = documents[_WINDOW + places + np.append(-steps, steps)]
+    cooccurrences = Tally((words.documents[places] * len(words) + near_term).ravel())
+
+    # From here on, the arrays have shape (candidates, 2 * _WINDOW).
+    speech = np.pad(words.speech, _WINDOW, constant_values=EDGE)
+    near_old = speech[_WINDOW + np.hstack([candidates.start[:, None] - steps, candidates.end[:, None] - 1 + steps])]
+    term_uses = np.bincount(words.documents, minlength=len(words))[term_words]
+    rate_near_term = cooccurrences[term_words * len(words) + near_old] / (2 * _WINDOW * (term_uses + 1))
+    rate_in_speech = np.bincount(words.speech, minlength=len(words)) / (len(words.speech) + 1000)
+    rate_by_chance = np.maximum(10 ** (words.zipf - 9), rate_in_speech)[near_old]
+    log_ratios = np.log(0.7 + 0.3 * rate_near_term / rate_by_chance)
+    return (log_ratios * ((near_old != EDGE) & (near_old != term_words))).max(axis=1).clip(0)
 
 
 def speech_features(candidates: Candidates) -> Features:
@@ -127,6 +154,7 @@ def document_features(candidates: Candidates) -> Features:
         "new_in_documents": np.log1p(new_uses.clip(0, 100)),
         "new_is_written_once": (new_uses == 1) & ~candidates.is_hot,
         "new_neighbours_in_documents": _shared_neighbours(candidates, in_documents),
+        "new_context_in_documents": _shared_context(candidates),
         "new_density": documents.best_for_term(log_density),
         "document_similarity": documents.best_for_term(similarity[documents.document]),
         "is_retrieved": (is_given == 0) & ~candidates.is_hot,

@@ -19,6 +19,8 @@ from rescore.correct.terms.rows import covering, over
 
 WEIGHTS = Path(__file__).with_name("choice.npz")
 _LEAST_FOR_SECOND_ROUND = 0.01  # a probability from the first round; it spares nearly all candidates the second
+_SET_PHRASE = 0.3  # log10 of how much oftener than by chance words follow each other; set by hand
+_CONTENT_WORD = 3.0  # the surprise of a neighbour that is no function word; set by hand
 _UNCOMMON = 3.5  # on the Zipf scale, and set by hand: "telescope" has 3.7, and "nebula" 3.1
 
 
@@ -89,14 +91,22 @@ def second_round_inputs(
     return rows, {**kept_features, **_features_of_other_candidates(kept_keys, first_round[rows])}
 
 
+def is_in_a_set_phrase(features: Features) -> np.ndarray:
+    """Whether the old words suit their neighbours in English at large, and the term is not found beside them."""
+    is_term_found_there = features["new_neighbours_in_documents"] + features["new_neighbours_in_speech"] > _CONTENT_WORD
+    return (features["old_fit"] > _SET_PHRASE) & ~is_term_found_there
+
+
 def _share_decided_once(features: Features) -> np.ndarray:
     """How far a change is judged for the whole recording, and not place by place, from 0 to 1.
 
     A name is spelt one way throughout. An everyday word is judged once as far as it recurs more often than chance and
-    the documents explain, since those places must have one cause.
+    the documents explain, since those places must have one cause. Where it stands in a set phrase, as `common` does in
+    `a lot in common` during a lecture on Kalman filters, that place is judged alone.
     """
     is_name = (features["old_least_zipf"] < _UNCOMMON) | (features["old_capitals"] == 1)
-    return np.where(is_name, 1, 1 - np.exp(-features["old_surplus"]))
+    share_beyond_chance = 1 - np.exp(-features["old_surplus"])
+    return np.where(is_name, 1, share_beyond_chance * ~is_in_a_set_phrase(features))
 
 
 class Classifier(NamedTuple):

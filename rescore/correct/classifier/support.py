@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from rescore.correct.classifier.probability import is_in_a_set_phrase
 from rescore.correct.classifier.situation import Features
 from rescore.correct.terms.candidates import Candidates
 from rescore.correct.terms.rows import holds_for_all, over, sizes_of
@@ -36,9 +37,9 @@ def harm_weights(features: Features) -> np.ndarray:
 
     It counts in full for words that stand once. It fades as they recur in just the measure that the documents' term is
     missing: a recogniser that keeps writing `bird` in a lecture on BERT has left an error at each place. That does not
-    hold for the commonest words, which any speaker may be fond of.
+    hold for the commonest words, which any speaker may be fond of, nor within a set phrase.
     """
-    may_stand_in = features["old_least_zipf"] < _COMMONEST_STAND_IN
+    may_stand_in = (features["old_least_zipf"] < _COMMONEST_STAND_IN) & ~is_in_a_set_phrase(features)
     weights = np.exp(-features["shortfall_explained"] * may_stand_in)
     spells_out_a_name = (features["same_letters"] > 0) & (features["new_capitals"] > _LIKELY)
     return np.where(spells_out_a_name, _SPACING_HARM * weights, weights)
@@ -97,7 +98,7 @@ def _replaces_a_relative(candidates: Candidates, features: Features) -> np.ndarr
 def _replaces_a_name_by_a_non_word(candidates: Candidates, features: Features) -> np.ndarray:
     """The recogniser wrote a name, and a document has something unheard of in lower case, which is likelier wrong."""
     is_non_word = ~candidates.is_hot & _is_mostly_lower_case(candidates) & (features["new_zipf"] < UNHEARD_OF)
-    old_is_name = (features["old_capitals"] > 0) & (features["old_is_camel_case"] == 0)
+    old_is_name = (features["old_capitals"] == 1) & (features["old_is_camel_case"] == 0)
     return _is_one_english_word(candidates) & is_non_word & old_is_name & (features["same_letters"] == 0)
 
 

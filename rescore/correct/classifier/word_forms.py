@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import numpy as np
 from rapidfuzz import process
-from rapidfuzz.distance import OSA, Indel, Prefix
+from rapidfuzz.distance import OSA, Hamming, Indel, Prefix
 
 from rescore.correct.terms.candidates import Candidates
 from rescore.correct.terms.rows import firsts, holds_for_all, joined, lasts, over, sizes_of
@@ -16,6 +16,7 @@ from rescore.language import english
 
 # All of these were set by hand.
 _EVERYDAY = 4.8  # on the Zipf scale; such as Mr and OK, which are in no list of ordinary words
+_RARE = 3.0  # on that scale
 _NAME_CAPITALS = 0.7  # the share of capitals from which a document's word is surely a name
 _SHARED_LETTERS = 3  # at least, by two forms of a word
 _LONGEST_ENDING = 3  # letters
@@ -64,25 +65,41 @@ def _differ_by_an_s(one: np.ndarray, other: np.ndarray) -> np.ndarray:
     return (one == other + "s") | (one + "s" == other)
 
 
-def is_documents_inflection(candidates: Candidates) -> np.ndarray:
+def _is_form_of_documents_term(candidates: Candidates) -> np.ndarray:
     """Whether a document merely has the recognised word in another form: `inhalers` for `inhaler`."""
     words = candidates.words
-    is_form = ~candidates.is_hot & is_inflection(candidates)
+    is_form = is_inflection(candidates)
     if not words.is_english:
-        # A word that is some term of the documents, inflected, was recognised correctly. No other term replaces it.
-        is_right_token = np.zeros(len(candidates.heard), bool)
-        is_right_token[candidates.start[is_form & (candidates.old.lengths == 1)]] = True
-        return is_form | (~candidates.is_hot & (over(np.maximum, candidates.places, is_right_token) > 0))
-    is_plural = _differ_by_an_s(words.letters[firsts(candidates.old)], candidates.new_letters)
+        return is_form & ~candidates.is_hot
+    first_old = words.letters[firsts(candidates.old)]
+    is_plural = _differ_by_an_s(first_old, candidates.new_letters)
     for at_end in (firsts, lasts):  # of a phrase
         old_word = words.letters[at_end(candidates.old)]
         new_word = words.letters[at_end(candidates.new)]
         is_plural |= _differ_by_an_s(old_word, new_word) & (candidates.new.lengths > 1)
     is_word = _is_common_noun(candidates) | holds_for_all(candidates.new, words.is_ordinary)
     # A name may look like a word with an ending, as Galleri does, but a real word that adds one to a name is its form.
-    adds_an_ending = sizes_of(words.letters[firsts(candidates.old)]) > sizes_of(candidates.new_letters) + 1
-    is_form &= (is_word | adds_an_ending) & _is_real_for_a_document(candidates)
-    return is_form | (~candidates.is_hot & is_plural)
+    adds_an_ending = sizes_of(first_old) > sizes_of(candidates.new_letters) + 1
+    is_real_form = (is_word | adds_an_ending) & _is_real_for_a_document(candidates)
+    # Nor does a recogniser put a whole suffix on a long stem by chance, though no list has the word: `ferroptotic`.
+    stem_lengths = process.cpdist(first_old, candidates.new_letters, scorer=Prefix.similarity)
+    has_suffix = (stem_lengths >= _LONG_STEM) & (sizes_of(first_old) - stem_lengths >= _LONGEST_ENDING)
+    return ~candidates.is_hot & (is_plural | (is_form & (is_real_form | has_suffix)))
+
+
+def is_documents_inflection(candidates: Candidates) -> np.ndarray:
+    """Whether an old word is a form of some term of the documents.
+
+    It was then recognised correctly, and no other term replaces it either: `LLMs` stays beside LLM and vLLM.
+    """
+    is_form = _is_form_of_documents_term(candidates)
+    is_whole_term = candidates.pairs.end - candidates.pairs.start == 1
+    is_right_token = np.zeros(len(candidates.heard), bool)
+    is_right_token[candidates.start[is_form & is_whole_term]] = True
+    if candidates.words.is_english:  # where a common word is a form of something in any long document
+        is_right_token &= candidates.words.zipf[candidates.words.speech] < _RARE
+    holds_a_form = over(np.maximum, candidates.places, is_right_token) > 0
+    return is_form | (holds_a_form & ~candidates.is_hot)
 
 
 def _is_established(candidates: Candidates) -> np.ndarray:
@@ -110,16 +127,25 @@ def is_slip_or_abbreviation(candidates: Candidates) -> np.ndarray:
 
 
 def may_be_a_lone_slip(candidates: Candidates) -> np.ndarray:
-    """Whether the documents have the term just once, and one keystroke away from a word that is in use.
+    """Whether the documents have the term just once, and it looks like a better-known word with one slip of the hand.
 
-    The recogniser and the writer are then one witness each, as with `Bonferroni` and a slide's `Bonferoni`.
+    The recogniser and the writer are then one witness each, as with `Bonferroni` and a slide's `Bonferoni`. A slip
+    adds, drops or swaps a letter. One letter for another, as in `Octa` for Okta, is more often the recogniser's guess.
     """
     words = candidates.words
-    is_one_word = (candidates.old.lengths == 1) & (candidates.new.lengths == 1) & ~candidates.is_hot
-    old_is_in_use = (~words.is_no_word & (words.zipf > UNHEARD_OF))[firsts(candidates.old)]
-    is_written_once = words.in_documents.uses(candidates.new) == 1
+    old_word = firsts(candidates.old)
+    new_word = firsts(candidates.new)
+    is_one_word = (candidates.old.lengths == 1) & (candidates.new.lengths == 1) & ~words.is_no_word[old_word]
+    is_commoner = words.zipf[old_word] > np.maximum(words.zipf[new_word], UNHEARD_OF)
+    is_better_known = is_commoner | (words.is_known[old_word] & ~words.is_known[new_word])
+    is_written_once = ~candidates.is_hot & (words.in_documents.uses(candidates.new) == 1)
     keystrokes = process.cpdist(candidates.old_letters, candidates.new_letters, scorer=OSA.distance)
-    return is_one_word & old_is_in_use & is_written_once & (keystrokes == 1) & ~_is_established(candidates)
+    letters_that_differ = process.cpdist(candidates.old_letters, candidates.new_letters, scorer=Hamming.distance)
+    has_same_length = sizes_of(candidates.old_letters) == sizes_of(candidates.new_letters)
+    is_substitution = has_same_length & (letters_that_differ == 1)
+    is_familiar = words.is_ordinary[old_word] | (words.zipf[old_word] > _RARE)
+    is_slip = (keystrokes == 1) & (~is_substitution | is_familiar)
+    return is_one_word & is_better_known & is_written_once & is_slip & ~_is_established(candidates)
 
 
 def is_respelling(candidates: Candidates) -> np.ndarray:
@@ -131,5 +157,7 @@ def is_respelling(candidates: Candidates) -> np.ndarray:
     is_same = joined(candidates.old, neutral_spellings) == joined(candidates.new, neutral_spellings)
     is_word = words.is_ordinary | (words.zipf > _EVERYDAY)
     new_is_word = holds_for_all(candidates.new, is_word & ~words.is_no_word)
+    # The list of ordinary words lacks many British spellings, such as `factorises`.
+    new_is_word |= _is_common_noun(candidates) & (candidates.old.lengths == 1) & (candidates.new.lengths == 1)
     is_no_name = _is_common_noun(candidates) | holds_for_all(candidates.old, is_word)
     return is_same & new_is_word & is_no_name & _is_real_for_a_document(candidates) & words.is_english

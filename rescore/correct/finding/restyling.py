@@ -76,7 +76,8 @@ def _word_by_documents(match: Match, found: Candidates, word: int, source: Sourc
     is_ordinary = found.words.is_ordinary[word]
     if _is_odd(new) and bare(new) == new and not old.islower():
         # The recogniser knows it for a name. One writer's inner capital does not overrule that, unless it is famous.
-        is_settled = uses >= _USES_TO_OVERRULE or found.words.zipf[word] > _FAMOUS
+        # An acronym in capitals throughout, such as IOT for IoT, is a style of its own.
+        is_settled = not old.isupper() and (uses >= _USES_TO_OVERRULE or found.words.zipf[word] > _FAMOUS)
         return (not is_ordinary) * (_SURE if is_settled else _DOUBTFUL)
     if _is_odd(new):
         return _SURE * (not is_ordinary or (old.istitle() and bare(new) == old))
@@ -117,14 +118,28 @@ def restyling(match: Match, found: Candidates, term: int) -> float:
     return _compound_by_documents(match, found, words) if is_compound else 0.0
 
 
+def _is_identifier(match: Match, found: Candidates, row: int) -> bool:
+    """Whether the term looks like code: `batch_size`, `restartPolicy`, or a `LoadBalancer` that no sentence has."""
+    if "_" in match.new:
+        return True
+    are_plain_words = match.old.islower() and found.words.is_ordinary[found.old.row(row)].all()
+    if not are_plain_words or not _has_inner_capital(match.new):
+        return False
+    term = found.pairs.term[row]
+    source = found.terms.sources[found.terms.source[term]]
+    return match.new[:2].islower() or not source.is_in_prose(found.terms.start[term], found.terms.end[term])
+
+
 def _is_typography(match: Match, found: Candidates, row: int) -> bool:
     """Whether a document's term has the very letters of well-written words, and only sets them otherwise.
 
     So it is with `sequence_length` in a code sample, the tag `genai`, a house style such as `eCommerce`, and the stops
     of `J.P`. Nor is a web address, or a word that the speaker spells out, a mishearing of the name in it.
     """
-    if found.is_hot[row] or found.old_letters[row] != found.new_letters[row]:
+    if found.is_hot[row] or bare(found.old_letters[row]) != found.new_letters[row]:
         return False
+    if found.old_letters[row] != found.new_letters[row]:
+        return True  # it only lacks the accents, as a heading in capitals often does
     is_one_written_word = " " not in match.old
     if is_one_written_word and " " in match.new:
         rest_of_text = found.heard.texts[match.utterance][found.heard.tokens.end[found.end[row] - 1] :]
@@ -135,7 +150,7 @@ def _is_typography(match: Match, found: Candidates, row: int) -> bool:
         return False
     is_tag = match.new.islower() and match.old[1:] != match.old[1:].lower()
     is_compound = _HYPHENATED.search(match.old) and found.words.is_ordinary[found.old.row(row)[-1]]
-    return bool("_" in match.new or is_tag or is_compound or "." in match.old)
+    return bool(_is_identifier(match, found, row) or is_tag or is_compound or "." in match.old)
 
 
 def keep_well_written(matches: Mapping[int, Match], found: Candidates) -> list[Match]:

@@ -44,7 +44,9 @@ class Writer:
         heard = self._found.heard
         tokens = heard.tokens
         is_ordinary = self._found.words.is_ordinary[self._found.terms.words.row(pairs.term[row])].all()
-        if not is_whole and is_ordinary and self._found.words.is_english and heard.written(start, end).islower():
+        # Outside English, a noun's one capital may be its own.
+        has_headings_case = term.isupper() or (term.istitle() and self._found.words.is_english)
+        if not is_whole and is_ordinary and has_headings_case and heard.written(start, end).islower():
             term = term.lower()
         if heard.is_shouted:
             term = self._language.in_style_of(term, "A")

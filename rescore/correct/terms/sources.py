@@ -32,6 +32,8 @@ _NAME_WITH_NUMBER = re.compile("[a-z]{3,}[0-9]{1,2}[a-z]*")  # word2vec, log4j, 
 _MOST_PLACES = 200  # of a term, which are plenty to tell how it is written
 _PERHAPS = 0.6  # as the share of capitals of a word that only opens sentences, and is no ordinary one
 _ACRONYM = 5  # letters, at most
+_INNER_CAPITAL = re.compile("[A-Z][a-z]+[A-Z]")
+_INNER_CAPITAL_WEIGHT = 4  # nobody writes NumPy by accident, while code has `numpy` again and again
 _HEADING_WEIGHT = 0.2  # of a word in capitals throughout, in choosing how it is spelt
 
 
@@ -207,6 +209,7 @@ def given_documents(documents: tuple[Document, ...], language: Language) -> Sour
     # A capital that opens a sentence says next to nothing.
     is_due = tokens.each([form.istitle() for form in tokens.forms]) & (tokens.link == START)
     uses = np.bincount(tokens.form, np.where(is_due, 0.01, 1), len(word))
+    uses *= np.where([bool(_INNER_CAPITAL.match(form)) for form in tokens.forms], _INNER_CAPITAL_WEIGHT, 1)
     capitalised = np.bincount(word, uses * has_capital, len(folded)) / np.bincount(word, uses, len(folded))
     weight = uses * np.where([form.isupper() for form in tokens.forms], _HEADING_WEIGHT, 1)
     usual = np.zeros(len(folded), int)
