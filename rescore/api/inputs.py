@@ -121,10 +121,13 @@ def _references(request: Request) -> Transcripts | None:
     return open_transcripts(request.ref)
 
 
-def read_dataset(request: Request, reading: ReadOptions, lists: HotwordLists, whole: Iterable[str] = ()) -> Dataset:
+def read_dataset(
+    request: Request, reading: ReadOptions, lists: HotwordLists, whole: Iterable[str] = (), is_causal: bool = False
+) -> Dataset:
     """The small files come first, so that a slip is reported before the lattices are read.
 
     A long recording is cut neither within a rule's side nor within one of the phrases that are to stay `whole`.
+    `is_causal` is as for `Dataset`.
     """
     inputs, input_cuts = sources_of(request)
     grouping = grouping_of(request, input_cuts)
@@ -138,7 +141,7 @@ def read_dataset(request: Request, reading: ReadOptions, lists: HotwordLists, wh
     if request.first_pass is not None:
         utterances.take_first_pass(request.first_pass)
     documents = context.without_copies(utterances.recordings) if context else []
-    dataset = Dataset(utterances, grouping, references, documents, lists.by_id)
+    dataset = Dataset(utterances, grouping, references, documents, lists.by_id, is_causal)
     dataset.has_copies = context is not None and len(documents) < len(context.documents)
     if lists.by_id and not dataset.lists:
         message = (

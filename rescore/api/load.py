@@ -83,7 +83,9 @@ class Rescorer:
     def _dataset(self, batches: Batches) -> Dataset:
         batches.utterances.warn_of_empty()
         grouping = batches.grouping()
-        return Dataset(batches.utterances, grouping, context=self._context, lists=self._setup.lists.by_id)
+        lists = self._setup.lists.by_id
+        is_causal = self._setup.options.settings["causal"]
+        return Dataset(batches.utterances, grouping, context=self._context, lists=lists, is_causal=is_causal)
 
     def _planned(self, batches: Batches) -> tuple[Dataset, Plan]:
         dataset = self._dataset(batches)

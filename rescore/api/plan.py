@@ -268,7 +268,7 @@ def make_plan(setup: Setup, utterances: UtteranceSet, counting: Counting | None 
 def read_and_plan(setup: Setup) -> tuple[Dataset, Plan]:
     """For a call that is given all its input at once."""
     request = setup.request
-    dataset = read_dataset(request, setup.reading, setup.lists)
+    dataset = read_dataset(request, setup.reading, setup.lists, is_causal=setup.options.settings["causal"])
     if setup.methods and "all" in dataset.groups and not dataset.grouping.is_given:
         log.info("no grouping given: all utterances are one group, in the order of their ids")
     counting = dataset.counting(setup.model.language, request.unit, request.keep_case, request.exact)

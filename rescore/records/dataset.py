@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,7 +9,7 @@ from itertools import chain
 from typing import TYPE_CHECKING
 
 from rescore.base import limits
-from rescore.base.errors import RescoreError, bad_input, readable
+from rescore.base.errors import RescoreError, bad_input
 from rescore.base.progress import log
 from rescore.evaluation.units import Counting
 from rescore.formats.tables.grouping import Grouping
@@ -54,6 +53,10 @@ class Block:
 Task = list[Block]
 
 
+def _size(documents: Sequence[Document]) -> int:
+    return sum(len(document.text) for document in documents)
+
+
 def _check_size(characters: int) -> None:
     """Of the documents of the group that has the most."""
     limits.CONTEXT.check(characters, "--context")
@@ -84,7 +87,10 @@ def _are_ids_groups(utterances: UtteranceSet, context: Sequence[ContextDocument]
 
 
 class Dataset:
-    """`groups` has the input's ids by group, in spoken order. `companions` go by utterance or by group."""
+    """`groups` has the input's ids by group, in spoken order. `companions` go by utterance or by group.
+
+    If it `is_causal`, the speech has no part in choosing a group's documents.
+    """
 
     def __init__(
         self,
@@ -93,6 +99,7 @@ class Dataset:
         references: Transcripts | None = None,
         context: Sequence[ContextDocument] = (),
         lists: Mapping[str, Listed] = {},
+        is_causal: bool = False,
     ) -> None:
         self.utterances = utterances
         recordings = utterances.recordings
@@ -108,7 +115,7 @@ class Dataset:
         self.groups = grouping.arrange(name for name in utterances.ids if name not in self._ungrouped)
         self.groups.update({f"({name})": [name] for name in self._ungrouped})  # rescored with no neighbours
         self.companions: Mapping[str, str] = {}
-        self.documents = self._share_out(context) if context else {}
+        self.documents = self._share_out(context, is_causal) if context else {}
         self.has_copies = False  # whether documents were left out as copies of the transcripts
         self.lists = self._lists_by_id(lists) if lists else {}
 
@@ -156,25 +163,21 @@ class Dataset:
                     by_id[name] = joined[owners]
         return by_id
 
-    def _paired(self, shared: Sequence[ContextDocument]) -> dict[int, str]:
-        """Of the documents that name no group, the group that one plainly belongs to, by the document's index."""
+    def _paired(self, shared: Sequence[ContextDocument], is_causal: bool) -> dict[str, tuple[Document, ...]]:
+        """For each group that some of the `shared` documents plainly belong to: those, and the ones of no group."""
         recordings = self.utterances.recordings
-        entries_by_path = Counter(entry.path for entry in shared)
-        files = [index for index, entry in enumerate(shared) if entry.path and entries_by_path[entry.path] == 1]
-        groups = {group: names for group, names in self.groups.items() if all(map(recordings.__contains__, names))}
-        if len(files) < 2 or len(groups) < 2:
+        if not recordings:
             return {}
-        from rescore.formats.transcripts.words import text_of  # only now: a run on decoder output needs neither
-        from rescore.records.own_documents import own_documents
+        from rescore.records.own_documents import paired_documents  # only now: it imports the code for transcripts
 
-        speech = {group: " ".join(text_of(recordings[name].words) for name in own) for group, own in groups.items()}
-        owners = own_documents(speech, [shared[index] for index in files])
-        paired = {files[place]: group for place, group in owners.items()}
-        for index, group in paired.items():
-            log.info("paired %s with %s", readable(str(shared[index].path)), group)
-        return paired
+        transcripts = {
+            group: [recordings[name] for name in names]
+            for group, names in self.groups.items()
+            if all(name in recordings for name in names)
+        }
+        return paired_documents(transcripts, shared, is_causal)
 
-    def _share_out(self, context: Sequence[ContextDocument]) -> dict[str, tuple[Document, ...]]:
+    def _share_out(self, context: Sequence[ContextDocument], is_causal: bool) -> dict[str, tuple[Document, ...]]:
         """Each group's documents: those that name it, after those that name none.
 
         A group that is paired with one of the latter does without those that are paired with other groups.
@@ -185,16 +188,17 @@ class Dataset:
         for entry in context:
             owned.setdefault(entry.group or (entry.stem if entry.stem in every else ""), []).append(entry)
         shared = owned.pop("", [])
-        paired = self._paired(shared)
-        paired_groups = set(paired.values())
+        paired = self._paired(shared, is_causal)
+        all_shared = tuple(entry.document for entry in shared)  # made and measured once, for all the unpaired groups
+        shared_size = _size(all_shared)
         documents = {}
+        largest_size = 0
         for group, own in names.items():
-            entries = shared
-            if group in paired_groups:
-                entries = [entry for index, entry in enumerate(shared) if paired.get(index, group) == group]
-            named = (entry for owner in sorted(own & owned.keys()) for entry in owned[owner])
-            documents[group] = tuple(entry.document for entry in chain(entries, named))
-        _check_size(max((sum(len(document.text) for document in own) for own in documents.values()), default=0))
+            named = tuple(entry.document for owner in sorted(own & owned.keys()) for entry in owned[owner])
+            documents[group] = paired.get(group, all_shared) + named
+            size = _size(documents[group]) if group in paired else shared_size + _size(named)
+            largest_size = max(largest_size, size)
+        _check_size(largest_size)
         if bare := [group for group, own in documents.items() if not own]:
             message = "--context has no document for %d groups, such as %r; check its `group` keys"
             log.warning(message, len(bare), bare[0])

@@ -1,12 +1,15 @@
 """Pairing a folder of lectures with a folder of slides."""
 
 import logging
+from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
 import rescore
-from rescore.records.own_documents import own_documents
+from rescore.records.own_documents import paired_documents
 from rescore.text.documents import ContextDocument, Document
+from rescore.text.supervision import Word
 
 SPEECH = {
     "lecture01": "Today we look at volcanoes, at magma and at the eruption of lava.",
@@ -15,12 +18,22 @@ SPEECH = {
 }
 VOLCANOES = "Volcanoes: magma, lava, eruption"
 GLACIERS = "Glaciers: moraines, ice, melting"
+UNCHECKED = {"checks": False}  # the tests' model knows few of these words
 MOSTLY_DESERTS = "Deserts, dunes and sand. Last week: glaciers, moraines and ice, and drifting."
 
 
-def owners(speech=SPEECH, **texts):
-    documents = [ContextDocument(Document(stem, text), stem=stem) for stem, text in texts.items()]
-    return {documents[index].stem: name for index, name in own_documents(speech, documents).items()}
+def documents_by_group(speech=SPEECH, is_causal=False, **texts):
+    transcripts = {name: [SimpleNamespace(words=[Word(text, "", 0)])] for name, text in speech.items()}
+    shared = [ContextDocument(Document(stem, text), stem=stem, path=Path(stem)) for stem, text in texts.items()]
+    paired = paired_documents(transcripts, shared, is_causal)
+    return {group: [document.id for document in documents] for group, documents in paired.items()}
+
+
+def owners(speech=SPEECH, is_causal=False, **texts):
+    """By stem, for the documents that just one of the paired groups gets."""
+    by_group = documents_by_group(speech, is_causal, **texts)
+    readers = {stem: [group for group, stems in by_group.items() if stem in stems] for stem in texts}
+    return {stem: groups[0] for stem, groups in readers.items() if len(groups) == 1}
 
 
 def test_content_pairs_and_a_document_on_every_subject_stays_unpaired():
@@ -36,6 +49,38 @@ def test_a_number_in_the_name_settles_a_narrow_lead_but_never_overrules_the_cont
 def test_numbers_alone_and_a_single_pair_are_not_enough():
     assert owners(chapter1="Pay by Friday", chapter2="Bring a pencil") == {}
     assert owners(hot=VOLCANOES, fees="Pay by Friday") == {}
+
+
+def test_the_documents_keep_their_order():
+    found = documents_by_group(hot=VOLCANOES, fees="Pay by Friday", cold=GLACIERS)
+    assert found == {"lecture01": ["hot", "fees"], "lecture02": ["fees", "cold"]}
+
+
+def test_a_name_that_fits_two_recordings_pairs_neither():
+    speech = {**SPEECH, "seminar03": "Questions."}
+    found = owners(speech, is_causal=True, slides1="a", slides2="b", slides3="c")
+    assert found == {"slides1": "lecture01", "slides2": "lecture02"}
+
+
+@pytest.mark.parametrize(
+    ("options", "pairs"),
+    [
+        ({}, {"slides-1": "lecture02", "slides-2": "lecture01"}),
+        ({"causal": True}, {"slides-1": "lecture01", "slides-2": "lecture02"}),
+        ({"settings": {**UNCHECKED, "causal": True}}, {"slides-1": "lecture01", "slides-2": "lecture02"}),
+    ],
+)
+def test_a_causal_run_pairs_by_names_alone(en, tmp_path, caplog, options, pairs):
+    lectures = [tmp_path / f"{name}.srt" for name in SPEECH]
+    for path in lectures:
+        path.write_text(f"1\n00:00:01,000 --> 00:00:09,000\n{SPEECH[path.stem]}\n")
+    slides = [tmp_path / "slides-1.md", tmp_path / "slides-2.md"]
+    slides[0].write_text(GLACIERS)
+    slides[1].write_text(VOLCANOES)
+    with caplog.at_level(logging.INFO, "rescore"):
+        rescore.run(en / "model", lectures, context=slides, jobs=1, **{"settings": UNCHECKED, **options})
+    notes = [message for message in caplog.messages if message.startswith("paired")]
+    assert notes == [f"paired {path} with {pairs[path.stem]}" for path in slides]
 
 
 def test_unspaced_text_is_paired():
