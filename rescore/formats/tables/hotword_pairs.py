@@ -10,6 +10,7 @@ import re
 from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
 from enum import Enum
+from itertools import product
 from typing import NamedTuple
 
 from rescore.base.errors import PathLike, RescoreError, bad_input, excerpt
@@ -167,6 +168,16 @@ def _is_broken_up(heard: str, term: str) -> bool:
     return is_small and term != term.lower() and len(words) > len(_words(term))
 
 
+def _order_by_spelling(pair: Pair) -> Order | None:
+    """The order in which every heard form is the term broken up, if there is one."""
+    combinations = list(product(forms(pair.left), pair.right_forms))
+    if combinations and all(_is_broken_up(right, left) for left, right in combinations):
+        return Order.TERM_FIRST
+    if combinations and all(_is_broken_up(left, right) for left, right in combinations):
+        return Order.HEARD_FIRST
+    return None
+
+
 def _evidence(pair: Pair, terms: Collection[str]) -> Order | None:
     """The order that a pair shows by itself. `terms` are spelt exactly, since a rule may only set the capitals."""
     left = unquoted(pair.left)
@@ -242,6 +253,9 @@ class PairReader:
 
     def _inferred(self, run: _Run, by_shape: dict[Pair, Order], terms: Collection[str]) -> dict[Pair, Order]:
         """The rules among the pairs whose shape says nothing. All the evidence of the section must agree."""
+        for pair, shape_order in by_shape.items():
+            if _order_by_spelling(pair) not in (None, shape_order):  # as in `core vex: [Quorvex]`
+                raise self._unclear(pair, run.pairs[0])
         others = [pair for pair in run.pairs if pair not in by_shape]
         alike = [pair for pair in others if sounds_like_rule(pair)]
         known_terms = {*terms, *_shared_sides(alike)}
@@ -268,6 +282,17 @@ class PairReader:
             note_lines(self._place, lines, f"is read as a rule, in the order `{order.value}`", remedy)
         return rules
 
+    def _under_header(self, pair: Pair, shape_order: Order, stated: Order) -> Order:
+        """The header decides, unless both the shape and the spelling of the pair speak against it."""
+        if shape_order is stated or _order_by_spelling(pair) is shape_order:
+            return shape_order
+        terms = pair.right_forms if stated is Order.HEARD_FIRST else forms(pair.left)
+        if len(terms) > 1:
+            problem = f"in the order `{stated.value}`, {excerpt(pair.text)} has several terms"
+            remedy = f"keep one of them, or turn the pair round if {excerpt(terms[0])} is a wrong form"
+            raise bad_input(self._place, problem, remedy, pair.line)
+        return stated
+
     def _orders(self, run: _Run, terms: Collection[str]) -> dict[Pair, Order]:
         """Of those pairs that are rules."""
         if run.is_headed and run.stated is Order.DEFINITIONS:
@@ -278,7 +303,8 @@ class PairReader:
         # Any other list stands under a heading, as in `products: [Loki, Mimir]`.
         is_term_first = run.stated is Order.TERM_FIRST
         fitting = [pair for pair in run.pairs if not pair.members or (is_term_first and _may_list_heard_forms(pair))]
-        return {**dict.fromkeys(fitting, run.stated), **by_shape}
+        shaped = {pair: self._under_header(pair, order, run.stated) for pair, order in by_shape.items()}
+        return {**dict.fromkeys(fitting, run.stated), **shaped}
 
     def rules(self, pairs: Sequence[Pair], terms: Collection[str]) -> dict[Pair, Listed]:
         """What each rule or header lists. The other pairs are left out.

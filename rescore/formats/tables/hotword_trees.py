@@ -23,6 +23,8 @@ from rescore.formats.tables.hotword_pairs import (
 )
 from rescore.language.glossary import Listed
 
+_YAML_NULLS = ("null", "~")  # as programs write an empty value; `NULL` and `Null` are likelier terms
+
 
 class _Node(NamedTuple):
     """A string, a list or a mapping, with the key that it stands under."""
@@ -62,7 +64,8 @@ def _of_yaml(node: Any, seen: set[int], key: Any = None) -> _Node:
     line = 1 + (key or node).start_mark.line
     name = key.value if key and key.id == "scalar" else ""
     if node.id == "scalar":
-        return _Node(line, name, " ".join(node.value.split()))
+        is_null = key is not None and not node.style and node.value in _YAML_NULLS
+        return _Node(line, name, "" if is_null else " ".join(node.value.split()))
     if id(node) in seen:
         return _Node(line)
     seen.add(id(node))
@@ -88,6 +91,15 @@ def _is_record(node: _Node, is_in_list: bool) -> bool:
         return True  # as in `Postgres: {variants: [post grass]}`, whose list has no terms
     has_rule = "heard" in kinds or "meant" in kinds
     return has_rule and (names_term or bool(node.key)) and all(column_kind(child.key) for child in lists)
+
+
+def _two_that_sound_alike(node: _Node, section: int) -> Pair | None:
+    """From a list such as `[post grass, Postgres]`."""
+    if len(node.strings) != 2:
+        return None
+    left, right = node.strings
+    pair = Pair(node.line, section, left, right)
+    return pair if sounds_like_rule(pair) else None
 
 
 class _Tree:
@@ -145,9 +157,7 @@ class _Tree:
                 self.add_string(child.text, child.line, section, is_heard=column_kind(node.key) == "heard")
             elif _is_record(child, is_in_list=True):
                 self._add_record(child)
-            elif len(child.strings) == 2 and sounds_like_rule(
-                pair := Pair(child.line, section, child.strings[0], child.strings[1])
-            ):
+            elif pair := _two_that_sound_alike(child, section):
                 self._add(child.line, Listed(child.strings), pair)
             else:
                 self._add_children(child, section)
