@@ -98,3 +98,9 @@ def test_a_changed_cell_is_no_formula(tmp_path, caplog, name, layout, meant):
 def test_nor_is_a_cell_that_loses_its_first_word(tmp_path):
     written = corrected(tmp_path, "a.csv", "start,end,text\n0,2,it is low\n2,4,key =A1 here\n")
     assert written == "start,end,text\n0,2,it is Loki\n2,4,'=A1 here\n"
+
+
+def test_nor_is_a_formula_in_quotes(tmp_path):
+    layout = "start\tend\ttext\n0\t2000\t{} is it\n"
+    written = corrected(tmp_path, "a.tsv", layout.format("low key"), ['low key => `"=1+1"` (only)'])
+    assert written == layout.format('\'"=1+1"')

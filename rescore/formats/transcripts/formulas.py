@@ -12,6 +12,12 @@ from rescore.formats.transcripts.words import Changes
 from rescore.text.supervision import Word
 
 
+def _formula_sign(cell: str) -> str:
+    """Empty if the cell starts with none. A spreadsheet drops the quotes that a cell of a TSV file starts with."""
+    start = cell.lstrip('"')[:1]
+    return start if start in FORMULA_SIGNS else ""
+
+
 def rewrite_without_formulas(
     rewrite: Callable[[Changes], str], cells: Sequence[Sequence[Word]], path: PathLike, changes: Changes
 ) -> str:
@@ -23,7 +29,8 @@ def rewrite_without_formulas(
     for words in cells:
         kept = ((word, text) for word in words if (text := changes.get(word.at, word.text)))
         first, text = next(kept, (None, ""))
-        if first and text.startswith(FORMULA_SIGNS) and not words[0].text.startswith(text[0]):
+        sign = _formula_sign(text)
+        if first and sign and sign != _formula_sign(words[0].text):
             guards[first.at] = "'" + text
     if guards:
         message = "%s: %s would start like a spreadsheet's formula, so a ' comes first, as in %s"

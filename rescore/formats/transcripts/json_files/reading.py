@@ -51,9 +51,8 @@ def is_transcript(head: str) -> bool:
     """Whether JSON that starts with `head` may be one, and is neither n-best lists nor lhotse's manifest."""
     keys = set(re.findall(r'"(\w{1,20})"\s*:', head))
     is_whisper = "segments" in keys and "hyps" not in keys and "supervisions" not in keys
-    is_vosk = keys.isdisjoint(("transcript", *GOOGLE_RESULT_KEYS)) and _VOSK.search(
-        head
-    )  # Google has `alternatives` too
+    is_google = not keys.isdisjoint(("transcript", *GOOGLE_RESULT_KEYS))  # it has `alternatives`, as Vosk does
+    is_vosk = not is_google and _VOSK.search(head)
     return is_whisper or not (any(own <= keys for own in _OF_DECODERS) or is_vosk)
 
 
