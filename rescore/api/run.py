@@ -22,7 +22,7 @@ from rescore.language.glossary import Hotwords
 from rescore.methods.options import SURE
 from rescore.methods.registry import playing
 from rescore.methods.roles import Proposer
-from rescore.output.folder import check_folder, working_in, write_folder
+from rescore.output.folder import check_folder, holds_review, working_in, write_folder
 from rescore.output.job import Job
 from rescore.output.summary import summarise
 from rescore.records.dataset import Dataset
@@ -162,7 +162,7 @@ def run(
         web_cache: Where web answers and pages are kept.
         settings: Values by name; `rescore settings` lists them.
         set: The same, under the flag's name.
-        force: Replace files that rescore did not write.
+        force: Replace files that rescore did not write, and a reviewed result.
         jobs: Worker processes; by default the cores, up to 8.
         scheduler: The address of a dask.distributed cluster to run on.
         encoding: Of files that are not Unicode, if it is unclear.
@@ -177,6 +177,9 @@ def run(
     if not re.fullmatch(r"[\w.+-]+", name):
         raise bad_input("--name", f"cannot be {excerpt(name)}", "use letters, digits, dots and dashes")
     folder = check_output_folder(out, ref)
+    if folder and not force and holds_review(folder):
+        problem = "this folder holds a reviewed result, whose decisions `run` cannot keep"
+        raise bad_input(folder, problem, "give another --out, or --force to replace it")
     with recording_reads(encoding=encoding), open_workers(jobs, scheduler) as workers, working_in(folder) as work:
         setup = set_up(request)
         dataset, plan = read_and_plan(setup)

@@ -115,6 +115,8 @@ def _decision(record: object, place: str) -> Decision:
         problem = f'it has words that you typed, but its "decision" is not "{ACCEPT}"'
         raise bad_input(place, problem, f"accept or delete it, or {SAVE_AGAIN}")
     values["old"] = " ".join(values["old"].split())  # as the page has the speech
+    for key in ("new", "typed"):
+        values[key] = values[key] and values[key].replace("\t", " ")  # a tab would start another cell of a TSV file
     values["confidence"] = float(values["confidence"])  # JavaScript writes 1.0 as 1
     return Decision(**values)
 

@@ -17,6 +17,7 @@ from rescore.base.errors import RescoreError, bad_input
 from rescore.base.reads import STANDARD_INPUT
 from rescore.base.replacing import RECORD, OutputFolder
 from rescore.evaluation.caveats import LABEL_FILE
+from rescore.formats.decisions import REVIEW
 from rescore.formats.tables.grouping import Grouping
 from rescore.output import lines
 from rescore.output.job import Job
@@ -30,6 +31,7 @@ if TYPE_CHECKING:
     from rescore.formats.transcripts.files import TranscriptFile
 
 _WORK = ".unfinished"
+_METHOD_LINE = re.compile(r' "method": "([^"]*)"')  # of summary.json, where one space marks the top level
 _ALWAYS_WRITTEN = ("text", "details.jsonl", "summary.json", "report.html")
 _SOMETIMES_WRITTEN = (
     "nbest.jsonl",
@@ -185,6 +187,15 @@ def _write_transcripts(folder: Path, dataset: Dataset, results: ResultSet) -> li
         ids = [key for key in file.content.recordings if key in recordings and recordings[key].file is file]
         (folder / name).write_bytes(file.edited({key: results[key].edits for key in ids}))
     return list(files)
+
+
+def holds_review(out: Path) -> bool:
+    """Whether its summary.json names `review` among the methods. Only the start is read, since it may be large."""
+    with contextlib.suppress(OSError), (out / "summary.json").open(encoding="utf-8", errors="replace") as summary:
+        for line in summary:
+            if method := _METHOD_LINE.match(line):
+                return REVIEW in method[1].split(",")
+    return False
 
 
 def check_folder(out: Path, dataset: Dataset, job: Job) -> None:

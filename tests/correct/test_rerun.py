@@ -1,5 +1,7 @@
 """`correct` into a folder that holds a reviewed result."""
 
+import json
+
 import pytest
 
 import rescore
@@ -76,3 +78,22 @@ def test_an_older_file_of_decisions_counts_alone_but_gets_a_warning(folder):
     older = save_decisions(folder / "out", lambda record: "accept" if record["new"] == "Betelgeuse" else None)
     assert "lacks 1 decision that" in tools.rescore(*command(folder), "--review", older).err
     assert "Halvorsen" in mended(folder)
+
+
+def test_run_replaces_a_reviewed_result_only_by_force(folder, en):
+    run = ("run", en / "model", folder / "talk.srt", "--set", "checks=false", "--jobs", 1, "--out", folder / "out")
+    assert "holds a reviewed result" in refusal(*run)
+    assert mended(folder) == REVIEWED
+    tools.rescore(*run, "--force")
+    assert "Betelgeuse" not in mended(folder)
+    tools.rescore(*run)
+
+
+def test_a_tab_in_typed_words_starts_no_cell(tmp_path):
+    (tmp_path / "talk.tsv").write_text("start\tend\ttext\n0\t2000\tWe saw beetle juice\n")
+    tools.rescore(*command(tmp_path, name="talk.tsv"))
+    facts = facts_of(tmp_path / "out")
+    typed = {**facts["decisions"][0], "decision": "accept", "typed": "the\tstar"}
+    (tmp_path / "saved.json").write_text(json.dumps({**facts["head"], "decisions": [typed]}))
+    tools.rescore(*command(tmp_path, name="talk.tsv"), "--review", tmp_path / "saved.json")
+    assert (tmp_path / "out" / "talk.tsv").read_text().endswith("\t2000\tWe saw the star\n")

@@ -14,7 +14,8 @@ from rescore.base.progress import counted, log
 from rescore.correct.review.checks import described
 from rescore.correct.review.speech import checksum
 from rescore.correct.rules import RULE
-from rescore.formats.decisions import CONTENT, REJECT, REVIEW, Decision, Review, review_of
+from rescore.formats.decisions import CONTENT, REJECT, Decision, Review, review_of
+from rescore.output.folder import holds_review
 from rescore.records.utterances import UtteranceSet
 
 Decisions = Mapping[str, Sequence[Decision]]  # by id, in spoken order
@@ -37,10 +38,7 @@ def earlier_review(out: Path) -> Review | None:
 
 def check_unreviewed(out: Path) -> None:
     """For a folder without its page, whose decisions are therefore unknown."""
-    methods = []
-    with contextlib.suppress(*_NOT_AS_WE_WROTE_IT):
-        methods = json.loads((out / "summary.json").read_text(encoding="utf-8"))["method"].split(",")
-    if REVIEW in methods:
+    if holds_review(out):
         problem = "this folder holds a reviewed result, and its report.html, which had the decisions, is gone"
         raise bad_input(out, problem, "give the saved decisions with --review, another --out, or --force to replace it")
 
