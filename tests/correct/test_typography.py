@@ -94,7 +94,7 @@ def test_one_slip_on_a_slide_replaces_no_right_name(right, slip):
 
 def test_a_usual_spelling_of_a_name_counts_though_it_is_written_once():
     notes = "Jacquie Morland - Chair\nCollin Hartwig - Treasurer"
-    result = corrected("Thank you, Jackie Morland. Next is Colin Hartwig.", notes, threshold=0.1)
+    result = corrected("Thank you, Jackie Morland. Next is Colin Hartwig.", notes)
     assert result.text == "Thank you, Jacquie Morland. Next is Collin Hartwig."
 
 

@@ -158,6 +158,7 @@ def is_respelling(candidates: Candidates) -> np.ndarray:
     is_word = words.is_ordinary | (words.zipf > _EVERYDAY)
     new_is_word = holds_for_all(candidates.new, is_word & ~words.is_no_word)
     # The list of ordinary words lacks many British spellings, such as `factorises`.
-    new_is_word |= _is_common_noun(candidates) & (candidates.old.lengths == 1) & (candidates.new.lengths == 1)
+    is_lower_case = _is_common_noun(candidates) & (candidates.capital_share < 0.5)
+    new_is_word |= is_lower_case & (candidates.old.lengths == 1) & (candidates.new.lengths == 1)
     is_no_name = _is_common_noun(candidates) | holds_for_all(candidates.old, is_word)
     return is_same & new_is_word & is_no_name & _is_real_for_a_document(candidates) & words.is_english
