@@ -118,6 +118,9 @@ def paired_documents(
     for index, group in owners.items():
         log.info("paired %s with %s", readable(str(shared[index].path)), group)
         indices_by_group.setdefault(group, []).append(index)
+    for group in transcripts if owners else ():
+        if group not in indices_by_group:
+            log.info("no file is plainly that of %s, so it gets them all", group)
     unpaired = [index for index in range(len(shared)) if index not in owners]
     return {
         group: tuple(shared[index].document for index in sorted(unpaired + indices))

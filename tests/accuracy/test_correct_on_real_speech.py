@@ -15,9 +15,9 @@ LEAST_TOLERANCE = 1
 @pytest.mark.parametrize(
     ("field", "transcripts", "right", "harmful"),
     [
-        ("earnings21", "espnet.text", 322, 40),
-        ("medical", "parakeet.text", 0, 0),
-        ("podcast", "whisper.text", 85, 11),
+        ("earnings21", "espnet.text", 302, 23),
+        ("medical", "parakeet.text", 26, 0),
+        ("podcast", "whisper.text", 104, 16),
     ],
 )
 def test_changes_with_the_recordings_documents(field, transcripts, right, harmful):

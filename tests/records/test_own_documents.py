@@ -104,3 +104,4 @@ def test_a_paired_lecture_does_without_the_others_slides_and_an_unpaired_one_get
     assert texts["lecture02"].endswith("github, or on OpenStreetMap.")
     assert texts["lecture03"].endswith("GitHub, or on OpenStreetMap.")
     assert f"paired {slides / 'hot.md'} with lecture01" in caplog.messages
+    assert "no file is plainly that of lecture03, so it gets them all" in caplog.messages
