@@ -106,3 +106,8 @@ def test_a_heading_takes_no_accent_away():
 
 def test_one_letter_for_another_is_no_slip_of_the_writers():
     assert corrected("We move away from Octa.", "We move away from Okta.").text == "We move away from Okta."
+
+
+def test_an_identifier_with_accents_is_typography_too():
+    text = "Wir setzen die Puffer Größe auf acht, und dann ist die Puffer Größe für uns in Ordnung."
+    assert corrected(text, "x = puffer_größe\ny = puffer_größe", language="de", threshold=0.05).text == text

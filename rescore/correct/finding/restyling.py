@@ -136,10 +136,10 @@ def _is_typography(match: Match, found: Candidates, row: int) -> bool:
     So it is with `sequence_length` in a code sample, the tag `genai`, a house style such as `eCommerce`, and the stops
     of `J.P`. Nor is a web address, or a word that the speaker spells out, a mishearing of the name in it.
     """
-    if found.is_hot[row] or bare(found.old_letters[row]) != found.new_letters[row]:
+    if found.is_hot[row]:
         return False
     if found.old_letters[row] != found.new_letters[row]:
-        return True  # it only lacks the accents, as a heading in capitals often does
+        return bare(found.old_letters[row]) == found.new_letters[row]  # a heading in capitals often lacks its accents
     is_one_written_word = " " not in match.old
     if is_one_written_word and " " in match.new:
         rest_of_text = found.heard.texts[match.utterance][found.heard.tokens.end[found.end[row] - 1] :]
