@@ -12,7 +12,7 @@ from operator import methodcaller
 
 import numpy as np
 from rapidfuzz import process
-from rapidfuzz.distance import OSA, Levenshtein, Postfix, Prefix
+from rapidfuzz.distance import Levenshtein, Postfix, Prefix
 
 from rescore.correct.classifier.occurrences import collection_features, document_features, speech_features
 from rescore.correct.classifier.situation import Features, situation_features
@@ -62,7 +62,7 @@ def _spelling_features(candidates: Candidates) -> Features:
     shared_end = process.cpdist(old, new, scorer=Postfix.similarity)
     return {
         "letter_distance": process.cpdist(old, new, scorer=Levenshtein.normalized_distance),
-        "keystrokes": process.cpdist(old, new, scorer=OSA.distance).clip(0, 4),
+        "keystrokes": candidates.keystrokes.clip(0, 4),
         "letters_gained": (sizes_of(new) - sizes_of(old)).clip(-4, 4),
         "same_letters": old == new,
         "old_starts_new": (shared_start == sizes_of(old)) & (old != new),

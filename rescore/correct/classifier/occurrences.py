@@ -145,14 +145,13 @@ def document_features(candidates: Candidates) -> Features:
     in_documents = candidates.words.in_documents
     documents = _Documents(candidates)
     similarity = documents.relative_similarity()
-    new_uses = in_documents.uses(candidates.new)
     log_density = np.log(documents.count / (documents.lengths[documents.document] + 100))
     is_given = documents.best_for_term(1.0 * ~documents.is_retrieved[documents.document])
     return {
         **_recurrence_features(candidates, documents, similarity),
         "old_in_documents": np.log1p(in_documents.uses(candidates.old).clip(0, 30)),
-        "new_in_documents": np.log1p(new_uses.clip(0, 100)),
-        "new_is_written_once": (new_uses == 1) & ~candidates.is_hot,
+        "new_in_documents": np.log1p(in_documents.uses(candidates.new).clip(0, 100)),
+        "new_is_written_once": candidates.is_written_once,
         "new_neighbours_in_documents": _shared_neighbours(candidates, in_documents),
         "new_context_in_documents": _shared_context(candidates),
         "new_density": documents.best_for_term(log_density),

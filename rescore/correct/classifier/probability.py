@@ -20,7 +20,7 @@ from rescore.correct.terms.rows import covering, over
 WEIGHTS = Path(__file__).with_name("choice.npz")
 _LEAST_FOR_SECOND_ROUND = 0.01  # a probability from the first round; it spares nearly all candidates the second
 _SET_PHRASE = 0.3  # log10 of how much oftener than by chance words follow each other; set by hand
-_CONTENT_WORD = 3.0  # the surprise of a neighbour that is no function word; set by hand
+TELLING_NEIGHBOUR = 3.0  # the surprise of a neighbour that is no function word; set by hand
 _UNCOMMON = 3.5  # on the Zipf scale, and set by hand: "telescope" has 3.7, and "nebula" 3.1
 
 
@@ -93,8 +93,8 @@ def second_round_inputs(
 
 def is_in_a_set_phrase(features: Features) -> np.ndarray:
     """Whether the old words suit their neighbours in English at large, and the term is not found beside them."""
-    is_term_found_there = features["new_neighbours_in_documents"] + features["new_neighbours_in_speech"] > _CONTENT_WORD
-    return (features["old_fit"] > _SET_PHRASE) & ~is_term_found_there
+    shared_neighbours = features["new_neighbours_in_documents"] + features["new_neighbours_in_speech"]
+    return (features["old_fit"] > _SET_PHRASE) & (shared_neighbours <= TELLING_NEIGHBOUR)
 
 
 def _share_decided_once(features: Features) -> np.ndarray:

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from rescore.correct.classifier.probability import is_in_a_set_phrase
+from rescore.correct.classifier.probability import TELLING_NEIGHBOUR, is_in_a_set_phrase
 from rescore.correct.classifier.situation import Features
 from rescore.correct.terms.candidates import Candidates
 from rescore.correct.terms.rows import holds_for_all, over, sizes_of
@@ -26,7 +26,6 @@ _MOST_LETTERS_GAINED = 2  # by a term that sounds like the whole of a word, and 
 _COMMONEST_STAND_IN = 5.0  # on the Zipf scale: "bird" has 4.6, and "next" 5.7
 _SPACING_HARM = 0.25  # `event bridge` as EventBridge puts only a space and some capitals at stake
 # These are in the features' own units.
-_TELLING_NEIGHBOUR = 3.0  # a neighbour that is no function word
 _RECURS = np.log(2)  # more than twice as often as chance and the documents explain
 _COMPLETE = np.log(2 / 3)  # the list has two in five of the transcript's rare words, right or wrong
 _OTHER_SOUND = 0.7  # more than a vowel differs
@@ -47,7 +46,7 @@ def harm_weights(features: Features) -> np.ndarray:
 
 def _has_telling_neighbour(features: Features) -> np.ndarray:
     """Whether the documents have the term beside the same uncommon word."""
-    return features["new_neighbours_in_documents"] > _TELLING_NEIGHBOUR
+    return features["new_neighbours_in_documents"] > TELLING_NEIGHBOUR
 
 
 def _is_mostly_lower_case(candidates: Candidates) -> np.ndarray:

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import numpy as np
 from rapidfuzz import process
-from rapidfuzz.distance import OSA, Hamming, Indel, Prefix
+from rapidfuzz.distance import Hamming, Indel, Prefix
 
 from rescore.correct.terms.candidates import Candidates
 from rescore.correct.terms.rows import firsts, holds_for_all, joined, lasts, over, sizes_of
@@ -116,11 +116,10 @@ def is_slip_or_abbreviation(candidates: Candidates) -> np.ndarray:
     new = candidates.new_letters
     new_zipf = over(np.minimum, candidates.new, words.zipf)
     is_rarer = new_zipf < over(np.minimum, candidates.old, words.zipf)
-    is_mistyped = process.cpdist(old, new, scorer=OSA.distance) <= _MOST_KEYSTROKES
+    is_mistyped = candidates.keystrokes <= _MOST_KEYSTROKES
     letters_lost = sizes_of(old) - sizes_of(new)
     is_shortened = (letters_lost > 0) & (process.cpdist(old, new, scorer=Indel.distance) == letters_lost)
-    is_written_once = words.in_documents.uses(candidates.new) == 1
-    is_garbled = is_written_once & (new_zipf < IN_USE) & holds_for_all(candidates.old, words.is_ordinary)
+    is_garbled = candidates.is_written_once & (new_zipf < IN_USE) & holds_for_all(candidates.old, words.is_ordinary)
     is_suspect = _is_common_noun(candidates) & is_rarer & ~_is_established(candidates)
     is_one_real_word = _is_real_for_a_document(candidates) & (candidates.old.lengths == 1)
     return is_one_real_word & is_suspect & (is_mistyped | is_shortened | is_garbled)
@@ -138,14 +137,12 @@ def may_be_a_lone_slip(candidates: Candidates) -> np.ndarray:
     is_one_word = (candidates.old.lengths == 1) & (candidates.new.lengths == 1) & ~words.is_no_word[old_word]
     is_commoner = words.zipf[old_word] > np.maximum(words.zipf[new_word], UNHEARD_OF)
     is_better_known = is_commoner | (words.is_known[old_word] & ~words.is_known[new_word])
-    is_written_once = ~candidates.is_hot & (words.in_documents.uses(candidates.new) == 1)
-    keystrokes = process.cpdist(candidates.old_letters, candidates.new_letters, scorer=OSA.distance)
     letters_that_differ = process.cpdist(candidates.old_letters, candidates.new_letters, scorer=Hamming.distance)
     has_same_length = sizes_of(candidates.old_letters) == sizes_of(candidates.new_letters)
     is_substitution = has_same_length & (letters_that_differ == 1)
     is_familiar = words.is_ordinary[old_word] | (words.zipf[old_word] > _RARE)
-    is_slip = (keystrokes == 1) & (~is_substitution | is_familiar)
-    return is_one_word & is_better_known & is_written_once & is_slip & ~_is_established(candidates)
+    is_slip = (candidates.keystrokes == 1) & (~is_substitution | is_familiar)
+    return is_one_word & is_better_known & candidates.is_written_once & is_slip & ~_is_established(candidates)
 
 
 def is_respelling(candidates: Candidates) -> np.ndarray:

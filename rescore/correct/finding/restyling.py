@@ -16,7 +16,7 @@ import numpy as np
 from rescore.correct.matches import Match
 from rescore.correct.terms.candidates import Candidates
 from rescore.correct.terms.sources import COMMON, Source
-from rescore.correct.terms.tokens import HYPHEN, SPACE, START
+from rescore.correct.terms.tokens import HYPHEN, SPACE
 from rescore.language.script import bare
 
 # The confidence in a change of capitals, accents and signs alone. Error rates ignore those, so it is set by hand.
@@ -55,10 +55,10 @@ def _by_list(match: Match, found: Candidates, words: np.ndarray) -> float:
 def _stands_in_prose(source: Source, token: int) -> bool:
     """Whether the word somewhere follows one in lower case, and does not start a longer name."""
     places = source.places_of(token, token + 1)
-    link = np.append(source.tokens.link, START)
-    has_capital = np.append(source.has_capital, False)
-    follows_plain_word = (link[places] == SPACE) & ~has_capital[places - 1]
-    starts_name = (link[places + 1] >= SPACE) & has_capital[places + 1]
+    link = source.tokens.link
+    next_tokens = (places + 1) % len(link)  # after the last comes the first, which follows no space
+    follows_plain_word = (link[places] == SPACE) & ~source.has_capital[places - 1]
+    starts_name = (link[next_tokens] >= SPACE) & source.has_capital[next_tokens]
     return bool((follows_plain_word & ~starts_name).any())
 
 

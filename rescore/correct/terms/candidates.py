@@ -5,6 +5,8 @@ from __future__ import annotations
 from functools import cached_property
 
 import numpy as np
+from rapidfuzz import process
+from rapidfuzz.distance import OSA
 
 from rescore.correct.terms.catalogue import Catalogue
 from rescore.correct.terms.heard import Heard
@@ -47,6 +49,16 @@ class Candidates:
     @cached_property
     def new_letters(self) -> np.ndarray:
         return joined(self.new, self.words.letters)
+
+    @cached_property
+    def keystrokes(self) -> np.ndarray:
+        """The letters to add, drop, replace or swap, to get from one side to the other."""
+        return process.cpdist(self.old_letters, self.new_letters, scorer=OSA.distance)
+
+    @cached_property
+    def is_written_once(self) -> np.ndarray:
+        """Whether the term is a document's, and the documents have it just once."""
+        return ~self.is_hot & (self.words.in_documents.uses(self.new) == 1)
 
     @cached_property
     def old_log_probability(self) -> np.ndarray:

@@ -45,9 +45,8 @@ _NO_WORDS = re.compile(
     r"|(?<![!-~])(?:[\w.+-]{1,64}@[\w.-]+\.\w+|[\w.-]{1,64}\.[a-z]{2,3}/[a-z][!-~]*|[~.]*/[\w.-]+/[!-~]*)"
     r"|\b(?:[ldjn]|qu|[dn]ell|[LD](?=.[a-zé]))['’](?=[aeiouhéêèAEIOUHÉ]\w)"  # French and Italian elisions
 )
-_ENDS_IN_OTHER_SCRIPT = re.compile(
-    r"[^\W\d_][^.?!\n。？！•]*$"
-)  # the sentence has begun, though not with a word of ours
+# The sentence has begun, though not with a word of ours.
+_ENDS_IN_OTHER_SCRIPT = re.compile(r"[^\W\d_][^.?!\n。？！•]*$")
 _ABBREVIATIONS = ("inc", "corp", "co", "ltd", "vs", "etc", "e.g", "i.e", "u.s", "ms", "jr")  # their stops end nothing
 _LONGEST_WORD = 60  # characters: anything longer is data, such as a key or a picture
 
